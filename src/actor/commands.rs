@@ -1,0 +1,189 @@
+//! The words that handlers use.
+
+use rand_pcg::rand_core::Rng;
+
+use super::step::Ending;
+use super::{Actors, actors, clock, population, protocol};
+use crate::heretcl::{Form, Stream};
+use crate::library::{file, operand, unknown_option};
+use crate::object::{Copying, Handle, Items, Machine, Message, Realm, Symbol, Timer, Value, symbol};
+use crate::source::{Error, Kind};
+use crate::vm::{Native, Outcome, Unwind, Vm};
+
+pub static COMMANDS: &[Native] = &[
+    Native::new(
+        "send",
+        &["TO", "MESSAGE", "WORD..."],
+        send,
+        "Sends a copy of the words to a machine, a name, a collection of them, or nil.",
+    )
+    .quiet()
+    .named(1),
+    Native::new("goto", &["STATE"], goto, "Ends the handler, cancels the wait, and runs the `enter` of STATE.")
+        .named(0),
+    Native::new("wait", &["?MS?"], wait, "Ends the handler. `timeout` comes after MS, in place of any earlier wait."),
+    Native::new(
+        "timer",
+        &["NAME", "MS"],
+        timer,
+        "Has the message NAME come once, after MS; `timer NAME off` cancels it.",
+    )
+    .quiet()
+    .named(0),
+    Native::new("stop", &[], stop, "Ends the handler and the machine. The step's sends still go out."),
+    Native::new("watch", &["MACHINE"], watch, "Has `down NAME REASON` come when MACHINE stops, fails or crashes.")
+        .quiet(),
+    Native::new(
+        "choose",
+        &["COLLECTION"],
+        choose,
+        "One element: at random when running, and each in turn when checking.",
+    ),
+    Native::new("now", &[], now, "The milliseconds since the start, real or virtual."),
+];
+
+pub static FORMS: &[Form] =
+    &[Form::new("run", &["?-for MS?"], run, "Runs the machines until nothing is left to happen, or for MS.").quiet()];
+
+/// The machine whose handler is running.
+#[inline]
+fn running(vm: &mut Vm, word: &str) -> Result<Handle<Machine>, Error> {
+    let open = vm.machine;
+    let outside = || Error::new(Kind::Syntax, format!("`{word}` can be used only while a handler is running"));
+    actors(vm).step.running.filter(|&machine| open == Some(machine)).ok_or_else(outside)
+}
+
+fn send(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
+    if vm.heap.realm == Realm::Property {
+        vm.only_at_top(|| "send a message".to_owned())?;
+    }
+    let selector = operand::name(vm, operands[1])?;
+    for_each_address(vm, operands[0], |vm, address| {
+        let found = population::find(vm, address)?;
+        let mut words = Items::new();
+        for &word in &operands[2..] {
+            words.push(vm.heap.copy(word, Copying::Message, Realm::Machine)?);
+        }
+        let (Some(to), actors) = (found, vm.extensions.get::<Actors>()) else { return Ok(()) };
+        let message = Message { to, from: actors.step.running, selector, words };
+        match message.from {
+            Some(_) => actors.step.sends.push(message),
+            None => actors.world.post(message),
+        }
+        // One step may send without end, and must then meet the limit on memory.
+        if actors.step.sends.len() > 64 || actors.step.running.is_none() {
+            vm.heap.charge(size_of::<Message>());
+        }
+        Ok(())
+    })
+}
+
+#[inline]
+fn for_each_address(
+    vm: &mut Vm,
+    addresses: Value,
+    mut act: impl FnMut(&mut Vm, Value) -> Result<(), Error>,
+) -> Outcome<Value> {
+    match addresses {
+        Value::Nil => {}
+        Value::Machine(_) | Value::Symbol(_) | Value::Char(_) | Value::String(_) => act(vm, addresses)?,
+        Value::Array(_) | Value::Set(_) | Value::Instance(_) => {
+            let all = operand::elements(vm, addresses)?;
+            let all = vm.heap.items(all).to_vec();
+            all.into_iter().filter(|address| address.is_true()).try_for_each(|address| act(vm, address))?;
+        }
+        _ => return Err(operand::wanted(vm, "a machine, its name or a collection of them", addresses).into()),
+    }
+    Ok(Value::Nil)
+}
+
+fn end_handler(vm: &mut Vm, ending: Ending) -> Outcome<Value> {
+    actors(vm).step.ending = ending;
+    Err(Unwind::EndHandler)
+}
+
+fn goto(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
+    let (machine, state) = (running(vm, "goto")?, operand::name(vm, operands[0])?);
+    let class = vm.heap.machines[machine].class;
+    if let protocol::Reaction::NoSuchState = protocol::reaction(vm, class, Some(state), symbol!("enter")) {
+        let error = Error::new(Kind::Undefined, format!("{} has no state `{state}`", vm.classes[class].name));
+        return Err(error.suggest(state.text(), protocol::states(vm, class).into_iter().map(Symbol::text)).into());
+    }
+    end_handler(vm, Ending::Goto(state))
+}
+
+fn wait(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
+    let machine = running(vm, "wait")?;
+    let time = operands.first().map(|&time| clock::microseconds(vm, time)).transpose()?;
+    vm.heap.machines[machine].wait = time.map_or(0, |time| actors(vm).step.arm(machine, time));
+    end_handler(vm, Ending::Stay)
+}
+
+fn timer(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
+    let (machine, name) = (running(vm, "timer")?, operand::name(vm, operands[0])?);
+    let time = if vm.heap.spelling(operands[1]).is_some_and(|word| word == "off") {
+        None
+    } else {
+        Some(clock::microseconds(vm, operands[1])?)
+    };
+    let timer = time.map(|time| Timer { name, ticket: actors(vm).step.arm(machine, time) });
+    let timers = &mut vm.heap.machines[machine].rare().timers;
+    timers.retain(|timer| timer.name != name);
+    timers.extend(timer);
+    vm.heap.charge(size_of::<Timer>());
+    Ok(Value::Nil)
+}
+
+fn stop(vm: &mut Vm, _: Value, _: &[Value]) -> Outcome<Value> {
+    running(vm, "stop")?;
+    end_handler(vm, Ending::Stop)
+}
+
+fn watch(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
+    running(vm, "watch")?;
+    for_each_address(vm, operands[0], |vm, address| {
+        population::find(vm, address).map(|_| actors(vm).step.watched.push(address))
+    })
+}
+
+fn choose(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
+    if vm.heap.realm == Realm::Property {
+        vm.only_at_top(|| "`choose`".to_owned())?;
+    }
+    if let Some(range) = vm.heap.as_range(operands[0]) {
+        let place = pick(vm, range.size().try_into().unwrap_or(i64::MAX as usize).min(i64::MAX as usize))?;
+        return Ok(range.get(place as i64).map(Value::Integer).into());
+    }
+    let elements = match operands[0] {
+        Value::Dict(_) => return Err(operand::wanted(vm, "an Enumerator, such as its `keys`", operands[0]).into()),
+        collection => operand::elements(vm, collection)?,
+    };
+    let place = pick(vm, vm.heap.items(elements).len())?;
+    Ok(vm.heap.items(elements)[place])
+}
+
+/// One of `count` places.
+fn pick(vm: &mut Vm, count: usize) -> Result<usize, Error> {
+    if count == 0 {
+        return Err(Error::new(Kind::Index, "there is nothing to choose from"));
+    }
+    Ok(((u128::from(vm.random.next_u64()) * count as u128) >> 64) as usize)
+}
+
+fn now(vm: &mut Vm, _: Value, _: &[Value]) -> Outcome<Value> {
+    file::unsealed(vm, "`now`")?;
+    Ok(actors(vm).world.clock.milliseconds())
+}
+
+fn run(vm: &mut Vm, _: Value, stream: &mut Stream) -> Outcome<Value> {
+    let mut limit = None;
+    while let Some(option) = stream.option(vm)? {
+        if option != symbol!("for") {
+            return Err(stream.blame_last(unknown_option(symbol!("run"), option, [symbol!("for")].into_iter())).into());
+        }
+        let time = stream.next(vm)?;
+        limit = Some(clock::microseconds(vm, time)?);
+    }
+    stream.end(vm)?;
+    super::run(vm, limit).map(|()| Value::Nil)
+}

@@ -1,0 +1,52 @@
+//! Machines: their states and handlers, the one `step` that runs them, and the queue and clock of a real run.
+
+mod clock;
+mod commands;
+mod population;
+mod property;
+mod protocol;
+mod run;
+mod step;
+
+pub use clock::Clock;
+pub use run::run;
+
+use crate::heretcl;
+use crate::library;
+use crate::object::{ClassId, Marker};
+use crate::vm::{Extension, Outcome, Vm};
+
+/// All that a VM knows about its machines.
+#[derive(Default)]
+pub struct Actors {
+    pub protocols: protocol::Protocols,
+    pub population: population::Population,
+    pub properties: Vec<property::Property>,
+    /// The step that is running, or else what the last one left.
+    pub step: step::Step,
+    pub world: run::World,
+}
+
+impl Extension for Actors {
+    fn trace(&self, marker: &mut Marker) {
+        self.population.trace(marker);
+        self.properties.iter().for_each(|property| property.trace(marker));
+        self.step.trace(marker);
+        self.world.trace(marker);
+    }
+}
+
+#[inline]
+pub fn actors(vm: &mut Vm) -> &mut Actors {
+    vm.extensions.get()
+}
+
+/// Puts machines into the library.
+pub fn install(vm: &mut Vm) -> Outcome<()> {
+    vm.define_natives(ClassId::MACHINE, population::MACHINE);
+    let machine_type = library::define_class_side(vm, ClassId::MACHINE, population::MACHINE_TYPE);
+    heretcl::define_methods(vm, machine_type, protocol::MACHINE_TYPE)?;
+    heretcl::define_commands(vm, commands::COMMANDS)?;
+    heretcl::define_forms(vm, commands::FORMS)?;
+    Ok(heretcl::define_forms(vm, property::COMMANDS)?)
+}

@@ -1,0 +1,255 @@
+//! The machines that exist: making them, finding them by name, and asking about them from outside.
+
+use super::{actors, protocol};
+use crate::library::{self, MAKE, operand};
+use crate::object::{
+    Copying, Handle, Heap, Items, Life, Machine, Map, Marker, Name, Namespace, Realm, Symbol, Value, symbol,
+};
+use crate::source::{Error, Kind};
+use crate::vm::{Method, Native, Outcome, Vm};
+
+pub static MACHINE: &[Native] = &[
+    Native::new("name", &[], |vm, it, _| Ok(name_of(&mut vm.heap, machine(it))), "Its name."),
+    Native::new(
+        "state",
+        &[],
+        |vm, it, _| Ok(look_into(vm, it)?.state.map(Value::word).into()),
+        "The name of its state.",
+    ),
+    Native::new(
+        "alive",
+        &[],
+        |vm, it, _| Ok(look_into(vm, it)?.is_alive().into()),
+        "Whether it has not stopped, failed or crashed.",
+    ),
+    Native::new("<=>", &["OTHER"], library::compare, "-1, 0 or 1, by its name."),
+    Native::new(
+        "==",
+        &["OTHER"],
+        |vm, it, other| Ok(vm.heap.same_key(it, other[0]).into()),
+        "Whether OTHER is it, or its name.",
+    ),
+];
+
+pub static MACHINE_TYPE: &[Native] = &[
+    Native::new("instances", &[], instances, "Its machines and those of its heirs, in order of making."),
+    Native::new(MAKE, &["NAME", "OPTION..."], make, ""),
+];
+
+#[derive(Clone, Default)]
+pub struct Population {
+    /// In order of making. Machines that are forgotten stay until they are the greater part.
+    all: Vec<Handle<Machine>>,
+    forgotten: usize,
+    named: Map<Symbol, Handle<Machine>>,
+    /// The machines in `all[..spelled]` that were made with `new`. Most programs never ask for one by name.
+    by_spelling: Map<Box<str>, Handle<Machine>>,
+    spelled: usize,
+    last_serial: u64,
+    made_at_top: u32,
+}
+
+fn is_forgotten(machine: &Machine) -> bool {
+    machine.life == Life::Gone || !machine.is_alive() && matches!(machine.name, Name::Made(_))
+}
+
+impl Population {
+    pub fn trace(&self, marker: &mut Marker) {
+        self.all.iter().chain(self.named.values()).for_each(|&machine| marker.value(Value::Machine(machine)));
+    }
+
+    /// In order of making.
+    pub fn machines<'a>(&'a self, heap: &'a Heap) -> impl Iterator<Item = Handle<Machine>> + 'a {
+        self.all.iter().copied().filter(|&machine| !is_forgotten(&heap.machines[machine]))
+    }
+
+    /// Call this when a machine has ended.
+    pub fn note_end(&mut self, heap: &Heap, machine: Handle<Machine>) {
+        self.forgotten += usize::from(is_forgotten(&heap.machines[machine]));
+        if self.forgotten * 2 > self.all.len() + 64 {
+            self.all.retain(|&machine| !is_forgotten(&heap.machines[machine]));
+            (self.forgotten, self.spelled) = (0, 0);
+            self.by_spelling.clear();
+        }
+    }
+
+    fn find_made(&mut self, heap: &Heap, name: &str) -> Option<Handle<Machine>> {
+        for &machine in &self.all[std::mem::replace(&mut self.spelled, self.all.len())..] {
+            if let made @ Name::Made(_) = &heap.machines[machine].name {
+                self.by_spelling.insert(made.text().into(), machine);
+            }
+        }
+        self.by_spelling.get(name).copied()
+    }
+}
+
+fn machine(receiver: Value) -> Handle<Machine> {
+    let Value::Machine(machine) = receiver else { unreachable!("only machines inherit from Machine") };
+    machine
+}
+
+fn look_into(vm: &mut Vm, receiver: Value) -> Result<&Machine, Error> {
+    vm.may_look_into(machine(receiver))?;
+    Ok(&vm.heap.machines[machine(receiver)])
+}
+
+pub fn name_of(heap: &mut Heap, machine: Handle<Machine>) -> Value {
+    match &heap.machines[machine].name {
+        Name::Given(name) => Value::word(*name),
+        made => heap.string(made.text()),
+    }
+}
+
+/// The machine that a machine or a name stands for; none if it was made with `new` and is forgotten.
+#[inline]
+pub fn find(vm: &mut Vm, address: Value) -> Result<Option<Handle<Machine>>, Error> {
+    match address {
+        Value::Machine(machine) if vm.heap.machines[machine].life != Life::Gone => Ok(Some(machine)),
+        Value::Symbol(name) | Value::Char(name) if let Some(&machine) = actors(vm).population.named.get(&name) => {
+            Ok(Some(machine))
+        }
+        _ => find_by_spelling(vm, address),
+    }
+}
+
+fn find_by_spelling(vm: &mut Vm, address: Value) -> Result<Option<Handle<Machine>>, Error> {
+    let name = vm.heap.spelling(address).ok_or_else(|| operand::wanted(vm, "a machine or its name", address))?;
+    let population = &mut vm.extensions.get::<super::Actors>().population;
+    if Name::is_reserved(&name) {
+        return Ok(population.find_made(&vm.heap, &name));
+    }
+    population.named.get(&Symbol::new(&name)).map(|&machine| Some(machine)).ok_or_else(|| {
+        Error::new(Kind::Undefined, format!("there is no machine `{name}`"))
+            .suggest(&name, population.named.keys().map(|name| name.text()))
+    })
+}
+
+fn instances(vm: &mut Vm, receiver: Value, _: &[Value]) -> Outcome<Value> {
+    let family = vm.classes.family(operand::class(vm, receiver)?);
+    let machines = vm.extensions.get::<super::Actors>().population.machines(&vm.heap);
+    let machines: Items =
+        machines.filter(|&machine| family.contains(&vm.heap.machines[machine].class)).map(Value::Machine).collect();
+    Ok(vm.heap.array(machines))
+}
+
+fn make(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
+    let class = operand::class(vm, receiver)?;
+    if vm.heap.realm == Realm::Property {
+        vm.only_at_top(|| "make a machine".to_owned())?;
+    }
+    let (mut options, mut restarts) = (smallvec::SmallVec::<[Value; 8]>::new(), 0);
+    for option in operands[1..].chunks_exact(2) {
+        if option[0] == Value::Symbol(symbol!("restart")) && vm.classes[class].field(symbol!("restart")).is_none() {
+            restarts = operand::integer(vm, option[1])?.clamp(0, u32::MAX.into()) as u32;
+        } else {
+            options.extend_from_slice(option);
+        }
+    }
+    let makers_realm = std::mem::replace(&mut vm.heap.realm, Realm::Machine);
+    let instance =
+        library::make_instance(vm, class, &options, |vm, value| vm.heap.copy(value, Copying::Message, Realm::Machine));
+    vm.heap.realm = makers_realm;
+    let (fields, name) = (instance?.fields.as_slice().into(), new_name(vm, operands[0])?);
+    let state = protocol::initial_state(vm, class);
+    let machine = vm.heap.machine(Machine {
+        class,
+        name,
+        fields,
+        state,
+        life: Life::New,
+        serial: 0,
+        made: 0,
+        wait: 0,
+        rare: None,
+    });
+    initialise(vm, machine)?;
+    // A reboot may come to any machine, but only a check brings one, and a check can say so beforehand.
+    let is_named = matches!(operands[0], Value::Symbol(_));
+    if restarts > 0 || is_named || actors(vm).step.keeps_origins {
+        let constructed = copy_fields(&mut vm.heap, machine)?;
+        let rare = vm.heap.machines[machine].rare();
+        (rare.constructed, rare.restarts_left) = (Some(constructed), restarts);
+    }
+    enrol(vm, machine);
+    Ok(Value::Machine(machine))
+}
+
+fn new_name(vm: &mut Vm, given: Value) -> Result<Name, Error> {
+    if let Value::Symbol(name) = given {
+        let reserved =
+            || Error::new(Kind::Syntax, format!("names like `{name}` are kept for machines made with `new`"));
+        return if Name::is_reserved(name.text()) { Err(reserved()) } else { Ok(Name::Given(name)) };
+    }
+    let actors = vm.extensions.get::<super::Actors>();
+    let (maker, made) = match actors.step.running {
+        Some(maker) => (Some(vm.heap.machines[maker].name.clone()), &mut vm.heap.machines[maker].made),
+        None => (None, &mut actors.population.made_at_top),
+    };
+    *made = made
+        .checked_add(1)
+        .ok_or_else(|| Error::new(Kind::Limit, "one maker cannot make more than four billion machines"))?;
+    Ok(Name::made(maker, *made))
+}
+
+/// Runs `init` as the maker's own work, with the new machine's fields open to it.
+fn initialise(vm: &mut Vm, machine: Handle<Machine>) -> Outcome<()> {
+    let Some(init @ Method::Function(_)) = vm.lookup(vm.heap.machines[machine].class, symbol!("init")) else {
+        return Ok(());
+    };
+    vm.holding(|vm| {
+        let receiver = vm.hold(Value::Machine(machine));
+        let maker = vm.machine.replace(machine);
+        let result = vm.invoke(init, receiver, &[]);
+        vm.machine = maker;
+        result
+    })?;
+    vm.heap.machines[machine].fields = copy_fields(&mut vm.heap, machine)?;
+    Ok(())
+}
+
+fn copy_fields(heap: &mut Heap, machine: Handle<Machine>) -> Result<Box<[Value]>, Error> {
+    let fields = heap.machines[machine].fields.clone();
+    copy_all(heap, &fields)
+}
+
+/// Copies for a machine to own. What the values share, their copies share.
+pub fn copy_all(heap: &mut Heap, values: &[Value]) -> Result<Box<[Value]>, Error> {
+    if !values.iter().any(|value| value.can_change()) {
+        return Ok(values.into());
+    }
+    let together = heap.array(Items::from_slice(values));
+    let Value::Array(copies) = heap.copy(together, Copying::Whole, Realm::Machine)? else { return Ok(values.into()) };
+    Ok(heap.items(copies).into())
+}
+
+/// Lists a new machine, in place of any older one of its name, and has it wait for its first `enter`.
+fn enrol(vm: &mut Vm, machine: Handle<Machine>) {
+    let actors = vm.extensions.get::<super::Actors>();
+    actors.population.last_serial += 1;
+    vm.heap.machines[machine].serial = actors.population.last_serial;
+    actors.population.all.push(machine);
+    match actors.step.running {
+        Some(_) => actors.step.newborn.push_back(machine),
+        None => actors.world.unstarted.push_back(machine),
+    }
+    if let Name::Given(name) = vm.heap.machines[machine].name {
+        if let Some(old) = actors.population.named.insert(name, machine) {
+            remove(vm, old);
+        }
+        vm.name_object(Namespace::MAIN, name, Some(Value::Machine(machine)));
+    }
+}
+
+/// Takes a machine out as if it had never been: no one hears of it.
+pub fn remove(vm: &mut Vm, machine: Handle<Machine>) {
+    let record = &mut vm.heap.machines[machine];
+    (record.life, record.wait, record.rare) = (Life::Gone, 0, None);
+    let population = &mut vm.extensions.get::<super::Actors>().population;
+    population.note_end(&vm.heap, machine);
+    if let Name::Given(name) = vm.heap.machines[machine].name
+        && population.named.get(&name) == Some(&machine)
+    {
+        population.named.remove(&name);
+        vm.name_object(Namespace::MAIN, name, None);
+    }
+}

@@ -1,0 +1,177 @@
+//! What a machine type does with each message in each state.
+//!
+//! A handler is a method under a selector that no word can name, so inheriting, reopening,
+//! replacing and `super` work for handlers as they do for methods.
+
+use super::actors;
+use crate::heretcl::{Form, Stream, define};
+use crate::library::operand;
+use crate::object::{ClassId, FunctionId, Map, Symbol, Value, symbol};
+use crate::source::{Error, Kind};
+use crate::vm::{BodyKind, Function, Method, Native, Outcome, Vm};
+
+pub static MACHINE_TYPE: &[Form] = &[
+    Form::new(
+        "state",
+        &["NAME", "BODY"],
+        state,
+        "Defines a state, or adds to its handlers. The first is the initial one.",
+    )
+    .quiet(),
+    Form::new(
+        "on",
+        &["MESSAGE", "?PARAMETERS?", "BODY"],
+        on,
+        "Defines a handler; outside any state, for every state that has none.",
+    )
+    .quiet(),
+    Form::new("ignore", &["MESSAGE..."], |vm, it, stream| mark(vm, it, stream, &IGNORE), "Drops these messages.")
+        .quiet(),
+    Form::new(
+        "defer",
+        &["MESSAGE..."],
+        |vm, it, stream| mark(vm, it, stream, &DEFER),
+        "Keeps these messages until the state changes.",
+    )
+    .quiet(),
+];
+
+static IGNORE: Native = Native::new("ignore", &["WORD..."], |_, _, _| Ok(Value::Nil), "");
+static DEFER: Native = Native::new("defer", &["WORD..."], |_, _, _| Ok(Value::Nil), "");
+
+#[derive(Clone, Copy)]
+pub enum Reaction {
+    Handle(FunctionId),
+    /// The handler for `missing`, which also takes the selector.
+    Missing(FunctionId),
+    Ignore,
+    Defer,
+    Unhandled,
+    NoSuchState,
+}
+
+#[derive(Clone, Default)]
+pub struct Protocols {
+    /// The states that each type itself names, in that order.
+    states: Map<ClassId, Vec<Symbol>>,
+    /// The state whose body is running.
+    defining: Option<(ClassId, Symbol)>,
+    reactions: Map<(ClassId, Option<Symbol>, Symbol), Reaction>,
+    /// The VM's epoch when `reactions` were found.
+    epoch: u64,
+}
+
+fn selector(state: Option<Symbol>, message: Symbol) -> Symbol {
+    Symbol::new(&format!("on\0{}\0{message}", state.map_or("", Symbol::text)))
+}
+
+/// The states of a type, inherited ones first.
+pub fn states(vm: &mut Vm, class: ClassId) -> Vec<Symbol> {
+    let (chain, mut states) = (vm.classes.chain(class), Vec::new());
+    let named = &actors(vm).protocols.states;
+    for &state in chain.iter().rev().filter_map(|class| named.get(class)).flatten() {
+        if !states.contains(&state) {
+            states.push(state);
+        }
+    }
+    states
+}
+
+pub fn initial_state(vm: &mut Vm, class: ClassId) -> Option<Symbol> {
+    let named = &vm.extensions.get::<super::Actors>().protocols.states;
+    let line = std::iter::successors(Some(class), |&class| vm.classes[class].parent);
+    line.filter_map(|class| named.get(&class)?.first().copied()).last()
+}
+
+/// The messages that a type has a handler, an `ignore` or a `defer` for, each with its state. Inherited ones come first.
+pub fn entries(vm: &Vm, class: ClassId) -> Vec<(Option<Symbol>, Symbol)> {
+    let selectors = vm.classes.chain(class).into_iter().rev().flat_map(|class| vm.classes[class].methods.keys());
+    let mut entries = Vec::new();
+    for (state, message) in selectors.filter_map(|selector| selector.text().strip_prefix("on\0")?.split_once('\0')) {
+        let entry = ((!state.is_empty()).then(|| Symbol::new(state)), Symbol::new(message));
+        if !entries.contains(&entry) {
+            entries.push(entry);
+        }
+    }
+    entries
+}
+
+#[inline]
+pub fn reaction(vm: &mut Vm, class: ClassId, state: Option<Symbol>, message: Symbol) -> Reaction {
+    let epoch = vm.epoch();
+    let protocols = &actors(vm).protocols;
+    match protocols.reactions.get(&(class, state, message)) {
+        Some(&known) if protocols.epoch == epoch => known,
+        _ => find_reaction(vm, class, state, message),
+    }
+}
+
+fn find_reaction(vm: &mut Vm, class: ClassId, state: Option<Symbol>, message: Symbol) -> Reaction {
+    let exists = state.is_none_or(|state| states(vm, class).contains(&state));
+    let mut entry =
+        |message| vm.lookup(class, selector(state, message)).or_else(|| vm.lookup(class, selector(None, message)));
+    let as_reaction = |method, handle: fn(FunctionId) -> Reaction| match method {
+        Method::Function(function) => handle(function),
+        Method::Native(native) if std::ptr::eq(native, &DEFER) && message != symbol!("enter") => Reaction::Defer,
+        _ => Reaction::Ignore,
+    };
+    let found = match entry(message).filter(|_| message != symbol!("missing")) {
+        _ if !exists => Reaction::NoSuchState,
+        Some(method) => as_reaction(method, Reaction::Handle),
+        None if matches!(message.text(), "enter" | "timeout") => Reaction::Ignore,
+        None => entry(symbol!("missing")).map_or(Reaction::Unhandled, |method| as_reaction(method, Reaction::Missing)),
+    };
+    let epoch = vm.epoch();
+    let protocols = &mut actors(vm).protocols;
+    if std::mem::replace(&mut protocols.epoch, epoch) != epoch {
+        protocols.reactions.clear();
+    }
+    protocols.reactions.insert((class, state, message), found);
+    found
+}
+
+fn state_being_defined(vm: &mut Vm, class: ClassId) -> Option<Symbol> {
+    actors(vm).protocols.defining.filter(|&(defining, _)| defining == class).map(|(_, state)| state)
+}
+
+fn state(vm: &mut Vm, head: Value, stream: &mut Stream) -> Outcome<Value> {
+    let (class, name) = (operand::class(vm, head)?, stream.name(vm)?);
+    vm.only_at_top(|| "define a state".to_owned())?;
+    if state_being_defined(vm, class).is_some() || name.text().is_empty() {
+        return Err(Error::new(Kind::Syntax, "a state needs a name, and cannot be inside another").into());
+    }
+    let body = if stream.more(vm)? { Some(stream.source(vm)?) } else { None };
+    let protocols = &mut actors(vm).protocols;
+    protocols.states.entry(class).or_default().push(name);
+    protocols.reactions.clear();
+    let outer = protocols.defining.replace((class, name));
+    let result = body.map_or(Ok(()), |body| define::run_class_body(vm, class, &body));
+    actors(vm).protocols.defining = outer;
+    result.map(|()| head)
+}
+
+fn on(vm: &mut Vm, head: Value, stream: &mut Stream) -> Outcome<Value> {
+    let (class, message, first) = (operand::class(vm, head)?, stream.name(vm)?, stream.source(vm)?);
+    let second = if stream.more(vm)? { Some(stream.source(vm)?) } else { None };
+    let (parameters, body) = second.as_ref().map_or((&[][..], &first), |body| (first.data(), body));
+    let (state, span) = (state_being_defined(vm, class), stream.taken().unwrap_or_else(|| body.text.clone()));
+    let name = Symbol::new(&format!("{} on {message}", vm.classes[class].name));
+    let definition = define::body(name, BodyKind::Method, parameters, &[symbol!("sender")], body, span)?;
+    let mut function = Function::new(definition, vm.namespace());
+    function.owner = Some((class, selector(state, message)));
+    let function = vm.add_function(function);
+    vm.define_method(class, selector(state, message), Method::Function(function))?;
+    Ok(head)
+}
+
+fn mark(vm: &mut Vm, head: Value, stream: &mut Stream, what: &'static Native) -> Outcome<Value> {
+    let class = operand::class(vm, head)?;
+    let state = state_being_defined(vm, class);
+    loop {
+        let message = stream.name(vm)?;
+        vm.define_method(class, selector(state, message), Method::Native(what))?;
+        if !stream.more(vm)? {
+            return Ok(head);
+        }
+    }
+}

@@ -1,0 +1,309 @@
+//! One step: one event happens to one machine, and every handler that this sets off runs to its end.
+//!
+//! It knows nothing of queues, clocks or threads. It changes the machine, and leaves what was sent
+//! and which timers were set in [`Step`], for whoever picks the steps to carry out.
+
+use std::collections::VecDeque;
+
+use smallvec::SmallVec;
+
+use super::protocol::{self, Reaction};
+use super::{Actors, actors, population};
+use crate::object::{FunctionId, Handle, Items, Life, Machine, Marker, Message, Realm, Symbol, Value, symbol};
+use crate::source::{Error, Kind};
+use crate::vm::{Outcome, Unwind, Vm, wrong_count};
+
+pub enum Event {
+    /// A new machine's first `enter`.
+    Start(Handle<Machine>),
+    Deliver(Message),
+    /// The timer or wait with this ticket runs out.
+    Timer(Handle<Machine>, u64),
+}
+
+/// How a handler said that it ends.
+#[derive(Clone, Copy, Default)]
+pub enum Ending {
+    #[default]
+    Stay,
+    Goto(Symbol),
+    Stop,
+}
+
+/// A timer or wait that a step has set.
+pub struct Armed {
+    pub machine: Handle<Machine>,
+    pub ticket: u64,
+    pub microseconds: u64,
+}
+
+#[derive(Default)]
+pub struct Step {
+    /// In order. Some may be for machines that have stopped.
+    pub sends: Vec<Message>,
+    pub armed: Vec<Armed>,
+    /// Failures that no watcher or restart covers.
+    pub failures: Vec<Error>,
+    /// Whether every new machine keeps its fields as constructed, so that it can be rebooted.
+    pub keeps_origins: bool,
+    pub(super) running: Option<Handle<Machine>>,
+    pub(super) ending: Ending,
+    /// Machines made in this step that have not had their first `enter`.
+    pub(super) newborn: VecDeque<Handle<Machine>>,
+    /// What the running machine has asked to watch.
+    pub(super) watched: Vec<Value>,
+    last_ticket: u64,
+}
+
+impl Step {
+    pub fn trace(&self, marker: &mut Marker) {
+        self.sends.iter().for_each(|message| marker.message(message));
+        let machines =
+            self.newborn.iter().copied().chain(self.running).chain(self.armed.iter().map(|armed| armed.machine));
+        machines.for_each(|machine| marker.value(Value::Machine(machine)));
+        marker.values(&self.watched);
+    }
+
+    pub(super) fn arm(&mut self, machine: Handle<Machine>, microseconds: u64) -> u64 {
+        self.last_ticket += 1;
+        self.armed.push(Armed { machine, ticket: self.last_ticket, microseconds });
+        self.last_ticket
+    }
+}
+
+/// Takes one step. A handler's error is the machine's own affair; only `exit` and Ctrl-C come out.
+pub fn step(vm: &mut Vm, event: Event) -> Outcome<()> {
+    let (realm, floor, depth) = (vm.heap.realm, vm.floor, vm.depth());
+    (vm.heap.realm, vm.floor) = (Realm::Machine, depth);
+    let result = vm.holding(|vm| {
+        turn(vm, event)?;
+        while let Some(child) = actors(vm).step.newborn.pop_front() {
+            turn(vm, Event::Start(child))?;
+        }
+        Ok(())
+    });
+    (vm.heap.realm, vm.floor, vm.machine) = (realm, floor, None);
+    actors(vm).step.running = None;
+    result
+}
+
+/// One machine's part of a step, with as many restarts as that takes.
+fn turn(vm: &mut Vm, mut event: Event) -> Outcome<()> {
+    let (Event::Start(machine) | Event::Timer(machine, _) | Event::Deliver(Message { to: machine, .. })) = event;
+    if !vm.heap.machines[machine].is_alive() {
+        return Ok(());
+    }
+    vm.machine = Some(machine);
+    loop {
+        let step = &mut actors(vm).step;
+        step.running = Some(machine);
+        let (sent, born) = (step.sends.len(), step.newborn.len());
+        let unwind = match react(vm, machine, event) {
+            Ok(ending) => return commit(vm, machine, ending),
+            Err(unwind) => unwind.stranded(),
+        };
+        let step = &mut actors(vm).step;
+        step.sends.truncate(sent);
+        step.watched.clear();
+        step.newborn.split_off(born).into_iter().for_each(|child| population::remove(vm, child));
+        let Unwind::Error(error) = unwind else { return Err(unwind) };
+        match vm.heap.machines[machine].rare.as_mut().filter(|rare| rare.restarts_left > 0) {
+            Some(rare) => rare.restarts_left -= 1,
+            None => return fail(vm, machine, error),
+        }
+        reset(vm, machine)?;
+        event = Event::Start(machine);
+    }
+}
+
+fn react(vm: &mut Vm, machine: Handle<Machine>, event: Event) -> Outcome<Ending> {
+    let record = &mut vm.heap.machines[machine];
+    let signal = |selector| Message { to: machine, from: None, selector, words: Items::new() };
+    let message = match event {
+        Event::Deliver(message) => message,
+        Event::Start(_) => {
+            record.life = Life::Running;
+            signal(symbol!("enter"))
+        }
+        Event::Timer(_, ticket) if record.wait == ticket => {
+            record.wait = 0;
+            signal(symbol!("timeout"))
+        }
+        Event::Timer(_, ticket) => match record.timers().iter().position(|timer| timer.ticket == ticket) {
+            Some(place) => signal(record.rare().timers.remove(place).name),
+            None => return Ok(Ending::Stay),
+        },
+    };
+    let mut from = message.from;
+    let (mut ending, mut offered) = (take(vm, message)?, None);
+    loop {
+        ending = match (ending, offered) {
+            (Ending::Goto(state), _) => {
+                let record = &mut vm.heap.machines[machine];
+                (record.state, record.wait, offered) = (Some(state), 0, Some(0));
+                take(vm, Message { from, ..signal(symbol!("enter")) })?
+            }
+            (Ending::Stay, Some(skip)) if let Some((place, message)) = next_deferred(vm, machine, skip) => {
+                (from, offered) = (message.from, Some(place));
+                take(vm, message)?
+            }
+            _ => return Ok(ending),
+        };
+    }
+}
+
+/// Removes the oldest deferred message, after the first `skip`, that the present state does not defer.
+fn next_deferred(vm: &mut Vm, machine: Handle<Machine>, skip: usize) -> Option<(usize, Message)> {
+    let (class, state) = (vm.heap.machines[machine].class, vm.heap.machines[machine].state);
+    for place in skip.. {
+        let selector = vm.heap.machines[machine].rare.as_ref()?.deferred.get(place)?.selector;
+        if !matches!(protocol::reaction(vm, class, state, selector), Reaction::Defer) {
+            return Some((place, vm.heap.machines[machine].rare().deferred.remove(place)?));
+        }
+    }
+    None
+}
+
+/// Gives a message to the machine's present state.
+fn take(vm: &mut Vm, message: Message) -> Outcome<Ending> {
+    let Machine { class, state, .. } = vm.heap.machines[message.to];
+    let sender = message.from.map_or(Value::Nil, |from| vm.hold(Value::Machine(from)));
+    let mut operands = SmallVec::<[Value; 6]>::new();
+    operands.push(sender);
+    let handler = match protocol::reaction(vm, class, state, message.selector) {
+        Reaction::Handle(handler) => handler,
+        Reaction::Missing(handler) => {
+            operands.push(Value::word(message.selector));
+            handler
+        }
+        Reaction::Ignore => return Ok(Ending::Stay),
+        Reaction::Defer => {
+            vm.heap.charge(size_of::<Message>());
+            vm.heap.machines[message.to].rare().deferred.push_back(message);
+            return Ok(Ending::Stay);
+        }
+        Reaction::Unhandled | Reaction::NoSuchState => return Err(unhandled(vm, &message).into()),
+    };
+    message.words.iter().for_each(|&word| operands.push(word));
+    match vm.call_function(handler, Value::Machine(message.to), None, &operands) {
+        Ok(_) => Ok(Ending::Stay),
+        Err(Unwind::EndHandler) => Ok(std::mem::take(&mut actors(vm).step.ending)),
+        Err(unwind) => Err(unwind.stranded().map(|error| explain(vm, error, &message, handler, operands.len()))),
+    }
+}
+
+/// Says which machine failed, and on what.
+#[cold]
+fn explain(vm: &Vm, mut error: Error, message: &Message, handler: FunctionId, operands: usize) -> Error {
+    let definition = &vm.function(handler).definition;
+    let signature = &definition.signature;
+    if !(signature.required..=signature.most()).contains(&operands) {
+        // The sender is a parameter too, but not one that the script wrote.
+        let usage = signature.usage(message.selector.text()).replacen(" SENDER", "", 1);
+        let name = format!("the handler for `{}`", message.selector);
+        error = wrong_count(&name, &usage, operands - 1, signature.required - 1, signature.most() - 1);
+    }
+    if let (None, Some(span)) = (error.span(), &definition.span) {
+        error = error.at(span);
+    }
+    error.note(circumstances(vm, message))
+}
+
+fn circumstances(vm: &Vm, message: &Message) -> String {
+    let machine = &vm.heap.machines[message.to];
+    let state = machine.state.map(|state| format!(", in state {state},")).unwrap_or_default();
+    let sender = message.from.map(|from| format!(" from {}", vm.heap.machines[from].name.text())).unwrap_or_default();
+    format!("machine {}{state} was handling `{}`{sender}", machine.name.text(), message.selector)
+}
+
+#[cold]
+fn unhandled(vm: &Vm, message: &Message) -> Error {
+    let Machine { class, state, ref name, .. } = vm.heap.machines[message.to];
+    let (selector, place) = (message.selector, state.map(|state| format!(" in state {state}")).unwrap_or_default());
+    let known = protocol::entries(vm, class)
+        .into_iter()
+        .filter(|(of, _)| of.is_none() || *of == state)
+        .map(|(_, message)| message.text());
+    let error = Error::new(Kind::Unhandled, format!("{} has no handler for `{selector}`{place}", name.text()))
+        .note(circumstances(vm, message))
+        .help(format!("add `on {selector}`, `ignore {selector}` or `defer {selector}`"))
+        .suggest(selector.text(), known);
+    vm.classes[class].span.iter().fold(error, Error::at)
+}
+
+/// Carries out what a machine's handlers asked for, now that none of them has failed.
+#[inline]
+fn commit(vm: &mut Vm, machine: Handle<Machine>, ending: Ending) -> Outcome<()> {
+    if !actors(vm).step.watched.is_empty() {
+        for target in std::mem::take(&mut actors(vm).step.watched) {
+            start_watching(vm, machine, target)?;
+        }
+    }
+    if let Ending::Stop = ending {
+        end(vm, machine, symbol!("stopped"));
+    }
+    Ok(())
+}
+
+fn start_watching(vm: &mut Vm, watcher: Handle<Machine>, target: Value) -> Result<(), Error> {
+    let found = population::find(vm, target).ok().flatten();
+    match found.map(|target| (target, vm.heap.machines[target].life)) {
+        Some((target, Life::New | Life::Running)) if !vm.heap.machines[target].watchers().contains(&watcher) => {
+            vm.heap.machines[target].rare().watchers.push(watcher);
+        }
+        Some((_, Life::New | Life::Running)) => {}
+        Some((target, Life::Down(reason))) => tell_down(vm, watcher, target, reason),
+        _ => {
+            let words = Items::from_buf([target, Value::Symbol(symbol!("stopped"))]);
+            actors(vm).step.sends.push(Message { to: watcher, from: None, selector: symbol!("down"), words });
+        }
+    }
+    Ok(())
+}
+
+fn tell_down(vm: &mut Vm, watcher: Handle<Machine>, machine: Handle<Machine>, reason: Symbol) {
+    let words = Items::from_buf([population::name_of(&mut vm.heap, machine), Value::word(reason)]);
+    actors(vm).step.sends.push(Message { to: watcher, from: Some(machine), selector: symbol!("down"), words });
+}
+
+fn fail(vm: &mut Vm, machine: Handle<Machine>, error: Error) -> Outcome<()> {
+    let watchers = vm.heap.machines[machine].watchers();
+    let is_covered = watchers.iter().any(|&watcher| watcher != machine && vm.heap.machines[watcher].is_alive());
+    end(vm, machine, Symbol::new(error.kind.name()));
+    if !is_covered {
+        actors(vm).step.failures.push(error);
+    }
+    Ok(())
+}
+
+/// Ends a machine for good. Its state and fields stay readable.
+fn end(vm: &mut Vm, machine: Handle<Machine>, reason: Symbol) {
+    let record = &mut vm.heap.machines[machine];
+    if record.life == Life::Gone {
+        return;
+    }
+    (record.life, record.wait) = (Life::Down(reason), 0);
+    if let Some(rare) = record.rare.take() {
+        rare.watchers.into_iter().for_each(|watcher| tell_down(vm, watcher, machine, reason));
+    }
+    vm.extensions.get::<Actors>().population.note_end(&vm.heap, machine);
+}
+
+/// Puts a machine back as it was constructed, but for its durable fields, its watchers and its counts.
+fn reset(vm: &mut Vm, machine: Handle<Machine>) -> Outcome<()> {
+    vm.tick()?;
+    let class = vm.heap.machines[machine].class;
+    let state = protocol::initial_state(vm, class);
+    let record = &mut vm.heap.machines[machine];
+    (record.state, record.wait) = (state, 0);
+    let rare = record.rare();
+    rare.timers.clear();
+    rare.deferred.clear();
+    let constructed = rare.constructed.clone().unwrap_or_default();
+    for (place, value) in population::copy_all(&mut vm.heap, &constructed)?.into_iter().enumerate() {
+        if !vm.classes[class].fields[place].durable {
+            vm.heap.machines[machine].fields[place] = value;
+        }
+    }
+    Ok(())
+}

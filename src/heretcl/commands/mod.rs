@@ -1,0 +1,45 @@
+//! The commands: Hecl's, with HereTcl's words, truth, arithmetic and errors, and a few of HereTcl's own.
+
+mod help;
+mod lists;
+mod numbers;
+mod scripts;
+mod system;
+mod text;
+pub mod variables;
+
+pub use variables::param_overrides;
+
+use super::{control, define, define_commands, form};
+use crate::library;
+use crate::object::{ClassId, Namespace, Symbol, Value, symbol};
+use crate::vm::{Native, Outcome, Vm};
+
+/// What the library needs, and scripts do not.
+static PRIVATE: &[Native] =
+    &[Native::new("related", &["ONE", "OTHER"], related, "Whether the two have a class other than Object in common.")];
+
+pub fn install(vm: &mut Vm) -> Outcome<()> {
+    for forms in [control::COMMANDS, define::COMMANDS, variables::FORMS, lists::FORMS, scripts::FORMS] {
+        form::define_commands(vm, forms)?;
+    }
+    for natives in [lists::LISTS, text::TEXT, numbers::NUMBERS, scripts::SCRIPTS, system::SYSTEM, help::HELP, PRIVATE] {
+        define_commands(vm, natives)?;
+    }
+    PRIVATE.iter().for_each(|native| vm.names.keep_private(Symbol::new(native.description.name)));
+    library::define_class(
+        vm,
+        "Module",
+        "What `import` answers. Its selectors are the file's procs and top-level variables.",
+    );
+    let pi = vm.names.slot(Namespace::LIBRARY, symbol!("pi"));
+    Ok(vm.set_global(pi, Value::float(std::f64::consts::PI))?)
+}
+
+fn related(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
+    let eldest = |value| {
+        let line = std::iter::successors(Some(vm.class_of(value)), |&class| vm.classes[class].parent);
+        line.take_while(|&class| class != ClassId::OBJECT).last()
+    };
+    Ok((eldest(operands[0]) == eldest(operands[1])).into())
+}

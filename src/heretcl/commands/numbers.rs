@@ -1,0 +1,141 @@
+//! Hecl's commands for numbers and truth, in prefix form. They calculate as the selectors do.
+
+use std::cmp::Ordering;
+
+use rand_pcg::rand_core::Rng;
+
+use crate::library::{equal, number, operand, order};
+use crate::object::Value;
+use crate::vm::{Native, Outcome, Vm};
+
+/// A command that sends a selector to its first operand.
+macro_rules! like {
+    ($name:literal, $operands:expr, $selector:literal) => {
+        Native::new(
+            $name,
+            $operands,
+            |vm, _, operands| vm.send(operands[0], crate::object::symbol!($selector), &operands[1..]),
+            concat!("What the first operand answers to `", $selector, "`."),
+        )
+    };
+    ($name:literal) => {
+        like!($name, &["NUMBER"], $name)
+    };
+}
+
+macro_rules! function {
+    ($name:literal, $function:expr, $help:literal) => {
+        Native::new(
+            $name,
+            &["NUMBER"],
+            |vm, _, operands| Ok(Value::float($function(number::float(vm, operands[0])?))),
+            $help,
+        )
+    };
+}
+
+macro_rules! relation {
+    ($name:literal, $holds:expr, $help:literal) => {
+        Native::new(
+            $name,
+            &["ONE", "OTHER"],
+            |vm, _, operands| Ok($holds(order(vm, operands[0], operands[1])?).into()),
+            $help,
+        )
+    };
+}
+
+pub static NUMBERS: &[Native] = &[
+    Native::new("+", &["NUMBER..."], |vm, _, all| fold(vm, 0, all, number::add), "The sum."),
+    Native::new("*", &["NUMBER..."], |vm, _, all| fold(vm, 1, all, number::multiply), "The product."),
+    Native::new(
+        "-",
+        &["NUMBER..."],
+        |vm, _, all| fold(vm, 0, all, number::subtract),
+        "The first less the others; one alone is negated.",
+    ),
+    like!("/", &["NUMBER", "DIVISOR"], "/"),
+    like!("%", &["NUMBER", "DIVISOR"], "%"),
+    like!("pow", &["NUMBER", "POWER"], "**"),
+    like!("hypot", &["NUMBER", "OTHER"], "hypot"),
+    like!("min", &["ONE", "OTHER"], "min"),
+    like!("max", &["ONE", "OTHER"], "max"),
+    like!("int", &["NUMBER"], "toInteger"),
+    like!("long", &["NUMBER"], "toInteger"),
+    like!("float", &["NUMBER"], "toFloat"),
+    like!("double", &["NUMBER"], "toFloat"),
+    like!("abs"),
+    like!("round"),
+    like!("floor"),
+    like!("ceil"),
+    like!("sqrt"),
+    like!("cbrt"),
+    like!("exp"),
+    like!("log"),
+    like!("log10"),
+    like!("sin"),
+    like!("cos"),
+    like!("tan"),
+    like!("asin"),
+    like!("acos"),
+    like!("atan"),
+    like!("sinh"),
+    like!("cosh"),
+    like!("tanh"),
+    function!("expm1", f64::exp_m1, "e to this power, less 1."),
+    function!("log1p", f64::ln_1p, "The natural logarithm of 1 more than NUMBER."),
+    function!("toDegrees", f64::to_degrees, "Radians as degrees."),
+    function!("toRadians", f64::to_radians, "Degrees as radians."),
+    Native::new(
+        "signum",
+        &["NUMBER"],
+        |vm, _, it| Ok(order(vm, it[0], Value::Integer(0))?.into()),
+        "-1, 0 or 1, by its sign.",
+    ),
+    Native::new("random", &[], random, "A Float from 0 up to 1; `--seed` repeats them."),
+    Native::new("=", &["ONE", "OTHER"], |vm, _, it| Ok(equal(vm, it[0], it[1])?.into()), "Whether they are equal."),
+    Native::new("!=", &["ONE", "OTHER"], |vm, _, it| Ok((!equal(vm, it[0], it[1])?).into()), "Whether they differ."),
+    relation!("<", Ordering::is_lt, "Whether ONE is less."),
+    relation!("<=", Ordering::is_le, "Whether ONE is less or equal."),
+    relation!(">", Ordering::is_gt, "Whether ONE is greater."),
+    relation!(">=", Ordering::is_ge, "Whether ONE is greater or equal."),
+    Native::new(
+        "and",
+        &["VALUE", "VALUE..."],
+        |_, _, all| Ok(all.iter().all(|it| it.is_true()).into()),
+        "Whether all are true.",
+    ),
+    Native::new(
+        "or",
+        &["VALUE", "VALUE..."],
+        |_, _, all| Ok(all.iter().any(|it| it.is_true()).into()),
+        "Whether any is true.",
+    ),
+    Native::new("not", &["VALUE"], |_, _, it| Ok((!it[0].is_true()).into()), "Whether VALUE is nil."),
+];
+
+/// Combines from left to right. One operand alone is combined with `unit`.
+fn fold(
+    vm: &mut Vm,
+    unit: i64,
+    operands: &[Value],
+    combine: fn(&mut Vm, Value, &[Value]) -> Outcome<Value>,
+) -> Outcome<Value> {
+    if let Some(&odd) = operands.iter().find(|&&operand| !number::is_number(vm, operand)) {
+        return Err(operand::wanted(vm, "a number", odd).into());
+    }
+    let (first, rest) = if let [first, rest @ ..] = operands
+        && !rest.is_empty()
+    {
+        (*first, rest)
+    } else {
+        (Value::Integer(unit), operands)
+    };
+    rest.iter().try_fold(first, |so_far, &next| combine(vm, so_far, &[next]))
+}
+
+fn random(vm: &mut Vm, _: Value, _: &[Value]) -> Outcome<Value> {
+    crate::library::file::unsealed(vm, "`random`")
+        .map_err(|error| error.help("`choose` tries each element in turn".to_owned()))?;
+    Ok(Value::float((vm.random.next_u64() >> 11) as f64 / (1u64 << 53) as f64))
+}

@@ -1,0 +1,234 @@
+//! Commands that run text: `eval` and its kin, and other files.
+
+use std::path::{Path, PathBuf};
+use std::time::Instant;
+
+use super::super::stream::source_of;
+use super::super::word::{Word, WordKind};
+use super::super::{Form, Stream, data, evaluate, read, reader, run_top_level, substitute, trace};
+use crate::library::{self, file, operand, show};
+use crate::object::{Context, Instance, Map, Marker, Namespace, Symbol, Value, symbol};
+use crate::source::{Error, Kind, Source};
+use crate::vm::{ClassKind, Extension, Method, Native, Outcome, Unwind, Vm};
+
+pub static SCRIPTS: &[Native] = &[
+    Native::new(
+        "eval",
+        &["SCRIPT"],
+        |vm, _, script| eval(vm, script[0]),
+        "Runs SCRIPT here. An Array that was built is one line, with its elements as they are.",
+    ),
+    Native::new(
+        "upeval",
+        &["?LEVEL?", "SCRIPT"],
+        upeval,
+        "Runs SCRIPT where this proc was called; LEVEL 0 is top level, and -2 the caller's caller.",
+    ),
+    Native::new(
+        "R",
+        &["WORD"],
+        |vm, _, word| show(vm, word[0]).and_then(|text| read_word(vm, &text)),
+        "Reads the text of WORD into an object.",
+    ),
+    Native::new("RE", &["LINE"], |vm, _, line| eval(vm, line[0]), "Reads and evaluates LINE here."),
+    Native::new("REP", &["LINE"], rep, "Reads and evaluates LINE here, and prints its value.").quiet(),
+    Native::new("REPL", &["SCRIPT"], repl, "Reads and evaluates each line of SCRIPT here, and prints its value.")
+        .quiet(),
+    Native::new(
+        "time",
+        &["SCRIPT", "?COUNT?"],
+        time,
+        "The milliseconds that it takes to run SCRIPT, or to run it COUNT times.",
+    ),
+];
+
+pub static FORMS: &[Form] = &[
+    Form::new("trace", &["SCRIPT"], traced, "Runs SCRIPT here, and prints the stream after each step."),
+    Form::new(
+        "source",
+        &["PATH"],
+        |vm, _, stream| source(vm, stream, false),
+        "Runs a file here. PATH is sought in the working folder, then beside this file.",
+    ),
+    Form::new(
+        "sourcehere",
+        &["PATH"],
+        |vm, _, stream| source(vm, stream, true),
+        "Runs a file here. PATH is sought beside this file first.",
+    ),
+    Form::new(
+        "import",
+        &["PATH"],
+        import,
+        "Runs a file, once, with top-level names of its own, and answers it as a Module.",
+    ),
+];
+
+/// What a word reads as, with nothing substituted. Text that is not one word is a String.
+pub fn read_word(vm: &mut Vm, text: &str) -> Outcome<Value> {
+    let span = Source::new("<word>", text).whole()?;
+    match &data::read_data(&span)[..] {
+        [datum] if datum.span.text() == text && text.starts_with(['{', '"']) => {
+            Ok(data::datum_in(vm, datum, Context::top(vm.namespace()))?)
+        }
+        _ if text.is_empty() || text.contains(char::is_whitespace) => Ok(vm.heap.string(text)),
+        _ => substitute::word(vm, &Word::new(reader::bare(text), span)),
+    }
+}
+
+fn eval(vm: &mut Vm, script: Value) -> Outcome<Value> {
+    match script {
+        Value::Proc(_) => vm.apply(script, &[]),
+        Value::Array(array) if data::written_as(vm, script).is_none() => {
+            let words = vm.heap.items(array).to_vec();
+            vm.descend(|vm| eval_values(vm, &words))
+        }
+        _ => {
+            let source = source_of(vm, script)?;
+            let result =
+                source.script().map_err(Unwind::from).and_then(|script| evaluate::run_script(vm, script, false));
+            // Text that was put together at run time has no file, so its error also needs the place of the `eval`.
+            if data::written_as(vm, script).is_some() { result } else { leaving(result, "text that was evaluated") }
+        }
+    }
+}
+
+fn leaving(result: Outcome<Value>, name: &str) -> Outcome<Value> {
+    result.map_err(|unwind| {
+        unwind.map(|mut error| {
+            error.leave(|| name.to_owned());
+            error
+        })
+    })
+}
+
+fn eval_values(vm: &mut Vm, words: &[Value]) -> Outcome<Value> {
+    let Some((&first, rest)) = words.split_first() else { return Ok(Value::Nil) };
+    let name = vm.heap.text(first).map(Symbol::new);
+    if let Some((name, command)) = name.and_then(|name| Some((name, vm.names.command(vm.namespace(), name)?))) {
+        return evaluate::run_with_values(vm, name, command, rest);
+    }
+    vm.holding(|vm| {
+        let head = vm.hold(name.and_then(|name| vm.names.object(vm.namespace(), name)).unwrap_or(first));
+        let mut stream = Stream::of_values(vm, rest);
+        evaluate::finish(vm, head, &mut stream)
+    })
+}
+
+fn upeval(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
+    let (level, script) =
+        if let [level, script] = *operands { (operand::integer(vm, level)?, script) } else { (-1, operands[0]) };
+    let mut callers = vec![vm.context()];
+    while (level >= 0 || callers.len() as u64 <= level.unsigned_abs())
+        && let Some(caller) = vm.caller(callers[callers.len() - 1])
+    {
+        callers.push(caller);
+    }
+    let place = if level < 0 {
+        usize::try_from(level.unsigned_abs()).ok()
+    } else {
+        (callers.len() - 1).checked_sub(level as usize)
+    };
+    let context = match place.and_then(|place| callers.get(place)) {
+        _ if level == 0 => Context::top(vm.namespace()),
+        Some(&context) => context,
+        None => return Err(Error::new(Kind::Index, format!("`upeval` finds no caller at level {level}")).into()),
+    };
+    let result = vm.in_context(context, |vm| eval(vm, script));
+    // As in Hecl, a `return` in the script ends the proc that called `upeval`.
+    vm.returned(&result, context).map_or(result, |value| Err(vm.leave(value)))
+}
+
+fn print(vm: &mut Vm, value: Value) -> Outcome<Value> {
+    let text = show(vm, value)?;
+    vm.output.line(&text).map(|()| Value::Nil)
+}
+
+fn rep(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
+    let value = if show(vm, operands[0])?.trim().is_empty() { operands[0] } else { eval(vm, operands[0])? };
+    print(vm, value)
+}
+
+fn repl(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
+    for line in &source_of(vm, operands[0])?.script()?.lines {
+        let value = vm.descend(|vm| evaluate::run_line(vm, line, false))?;
+        print(vm, value)?;
+    }
+    Ok(Value::Nil)
+}
+
+fn time(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
+    file::unsealed(vm, "the clock")?;
+    let (count, start) = (operands.get(1).map_or(Ok(1), |&count| operand::integer(vm, count))?, Instant::now());
+    for _ in 0..count {
+        vm.tick()?;
+        eval(vm, operands[0])?;
+    }
+    Ok(Value::Integer(start.elapsed().as_millis() as i64))
+}
+
+fn traced(vm: &mut Vm, _: Value, stream: &mut Stream) -> Outcome<Value> {
+    let source = stream.source(vm)?;
+    stream.end(vm)?;
+    trace::traced(vm, |vm| evaluate::run_script(vm, source.script()?, false))
+}
+
+/// Takes a path, and finds it in the working folder or beside the file that the line is in.
+fn locate(vm: &mut Vm, stream: &mut Stream, beside_first: bool) -> Outcome<PathBuf> {
+    let is_bare =
+        matches!(stream.words().first(), Some(Word { kind: WordKind::Bare(_), .. })) && stream.pushed.is_empty();
+    let value = if is_bare { Value::Symbol(stream.name(vm)?) } else { stream.next(vm)? };
+    stream.end(vm)?;
+    let given = file::path(vm, value)?;
+    let folder = stream.line.and_then(|line| line.span.source.path.as_deref()).and_then(Path::parent);
+    let beside =
+        folder.map(|folder| folder.join(&given)).filter(|beside| beside.exists() && (beside_first || !given.exists()));
+    Ok(beside.unwrap_or(given))
+}
+
+fn source(vm: &mut Vm, stream: &mut Stream, beside_first: bool) -> Outcome<Value> {
+    let text = Source::load(&locate(vm, stream, beside_first)?)?.whole()?;
+    let (context, script) = (vm.context(), read(&text));
+    let result = script.map_err(Unwind::from).and_then(|script| evaluate::run_script(vm, &script, false));
+    vm.returned(&result, context).map_or_else(|| leaving(result, "a sourced file"), Ok)
+}
+
+/// The modules that have been imported, by their files.
+#[derive(Default)]
+struct Modules(Map<PathBuf, Value>);
+
+impl Extension for Modules {
+    fn trace(&self, marker: &mut Marker) {
+        self.0.values().for_each(|&module| marker.value(module));
+    }
+}
+
+fn import(vm: &mut Vm, _: Value, stream: &mut Stream) -> Outcome<Value> {
+    let path = locate(vm, stream, true)?;
+    let key = path.canonicalize().unwrap_or_else(|_| path.clone());
+    if let Some(&module) = vm.extensions.get::<Modules>().0.get(&key) {
+        return Ok(module);
+    }
+    vm.only_at_top(|| "be the first to import a file".to_owned())?;
+    let text = Source::load(&path)?.whole()?;
+    let parent = operand::class(vm, vm.names.object(Namespace::LIBRARY, symbol!("Module")).into())?;
+    let class = vm.classes.add(vm.classes[parent].name, ClassKind::Plain, Some(parent));
+    let instance: Instance = library::make_instance(vm, class, &[], |_, value| Ok(value))?;
+    let (instance, namespace) = (vm.heap.instance(instance), vm.names.new_namespace());
+    vm.heap.labels.insert(instance, Symbol::new(&path.file_stem().unwrap_or_default().to_string_lossy()));
+    vm.names.publish(namespace);
+    // It is listed before it runs, so that two files may import each other.
+    vm.extensions.get::<Modules>().0.insert(key.clone(), Value::Instance(instance));
+    leaving(run_top_level(vm, &text, namespace), "an imported file")
+        .inspect_err(|_| _ = vm.extensions.get::<Modules>().0.remove(&key))?;
+    let exports: Vec<(Symbol, Method)> = vm
+        .names
+        .all(namespace)
+        .filter_map(|(slot, name)| match name.command {
+            Some(proc @ Method::Function(_)) => Some((name.name, proc)),
+            _ => (!name.variable.is_mark()).then_some((name.name, Method::Variable(slot))),
+        })
+        .collect();
+    exports.into_iter().try_for_each(|(name, method)| vm.define_method(class, name, method))?;
+    Ok(Value::Instance(instance))
+}

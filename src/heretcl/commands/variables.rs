@@ -1,0 +1,211 @@
+//! Commands that work on variables. They put a changed copy in the variable, so no one who shares its old value sees anything.
+
+use super::super::stream::Token;
+use super::super::word::variable_name;
+use super::super::{Form, Stream, session, substitute};
+use super::lists::{as_dict, as_list, list_index};
+use super::scripts::read_word;
+use crate::library::{array, dict, number, operand};
+use crate::object::{ArrayEdit, Items, Namespace, OrderedMap, Symbol, Value};
+use crate::vm::{Extension, Native, Outcome, Vm, wrong_count};
+
+macro_rules! update {
+    ($place:literal, $name:literal, $operands:expr, $help:literal) => {
+        Form::new($name, $operands, |vm, _, stream| UPDATES[$place].read(vm, stream), $help).quiet()
+    };
+}
+
+pub static FORMS: &[Form] = &[
+    Form::new("set", &["NAME", "?VALUE?"], set, "Sets a variable, and answers its value.").passing_on(),
+    Form::new("unset", &["NAME"], unset, "Removes a variable.").quiet(),
+    Form::new("global", &["NAME..."], global, "Makes each NAME here the top-level variable.").quiet(),
+    Form::new(
+        "param",
+        &["NAME", "DEFAULT"],
+        param,
+        "Sets a top-level variable, unless `-D NAME=WORD` gave it a value.",
+    )
+    .quiet(),
+    Form::new("incr", &["NAME", "?AMOUNT?"], increment, "Adds AMOUNT, or 1, to a variable.").quiet(),
+    update!(0, "append", &["NAME", "TEXT..."], "Adds text to the end of a variable."),
+    update!(1, "lappend", &["NAME", "VALUE..."], "Adds elements to the end of the Array in a variable."),
+    update!(
+        2,
+        "lset",
+        &["NAME", "INDEX", "?VALUE?"],
+        "Replaces an element of the Array in a variable; with no VALUE, removes it."
+    ),
+    update!(3, "linsert", &["NAME", "INDEX", "VALUE"], "Adds an element before INDEX to the Array in a variable."),
+    update!(4, "hset", &["NAME", "KEY", "VALUE"], "Sets a key of the Dict in a variable, and answers VALUE."),
+    update!(5, "hremove", &["NAME", "KEY"], "Removes a key from the Dict in a variable."),
+    update!(6, "hclear", &["NAME"], "Empties the Dict in a variable."),
+];
+
+/// A change to a variable. Its native takes the command's operands and then the old value, and answers the new one.
+pub struct Update(pub Native);
+
+static UPDATES: [Update; 7] = [
+    Update(Native::new("append", &["OLD", "TEXT..."], append, "")),
+    Update(Native::new("lappend", &["OLD", "VALUE..."], lappend, "")),
+    Update(Native::new("lset", &["OLD", "INDEX", "?VALUE?"], lset, "")),
+    Update(Native::new("linsert", &["OLD", "INDEX", "VALUE"], linsert, "")),
+    Update(Native::new("hset", &["OLD", "KEY", "VALUE"], hset, "")),
+    Update(Native::new("hremove", &["OLD", "KEY"], hremove, "")),
+    Update(Native::new("hclear", &["OLD"], |vm, _, _| Ok(Value::Dict(vm.heap.new_table())), "")),
+];
+
+pub fn update_for(command: &str) -> Option<&'static Update> {
+    UPDATES.iter().find(|update| update.0.description.name == command)
+}
+
+impl Update {
+    /// Whether the command is just a store of what its native answers.
+    pub fn compiles(&self, operands: usize, discarded: bool) -> bool {
+        (self.0.least..=self.0.most).contains(&(operands + 1)) && (discarded || !self.answers_value())
+    }
+
+    fn answers_value(&self) -> bool {
+        self.0.description.name == "hset"
+    }
+
+    fn read(&self, vm: &mut Vm, stream: &mut Stream) -> Outcome<Value> {
+        let name = target(vm, stream)?;
+        let mut operands = stream.rest(vm)?;
+        let Native { least, most, run, .. } = self.0;
+        if !(least..=most).contains(&(operands.len() + 1)) {
+            let usage = stream.taker.2.map(|description| description.usage()).unwrap_or_default();
+            return Err(wrong_count(&format!("`{}`", stream.taker.0), &usage, operands.len() + 1, least, most).into());
+        }
+        let old = vm.variable(name)?;
+        operands.push(vm.hold(old));
+        let new = run(vm, Value::Nil, &operands)?;
+        vm.set_variable(name, new)?;
+        Ok(if self.answers_value() { operands[1] } else { new })
+    }
+}
+
+/// Takes the name of the variable to change. Hecl's habit of giving its value instead gets a word of advice.
+fn target(vm: &mut Vm, stream: &mut Stream) -> Outcome<Symbol> {
+    if matches!(stream.peek(vm)?, Some(Token::Word(word)) if word.bare().is_some()) {
+        return stream.variable(vm);
+    }
+    match stream.next(vm)? {
+        name if vm.heap.text(name).is_some() => operand::name(vm, name).map(variable_name),
+        other => Err(stream
+            .blame_last(operand::wanted(vm, "the name of a variable", other))
+            .help("leave out the `$`".to_owned())
+            .into()),
+    }
+}
+
+fn set(vm: &mut Vm, _: Value, stream: &mut Stream) -> Outcome<Value> {
+    let (name, value) = (stream.variable(vm)?, stream.optional(vm)?);
+    stream.end(vm)?;
+    session(vm).quiet = value.is_some();
+    value.map_or(Ok(()), |value| vm.set_variable(name, value))?;
+    Ok(value.map_or_else(|| vm.variable(name), Ok)?)
+}
+
+fn unset(vm: &mut Vm, _: Value, stream: &mut Stream) -> Outcome<Value> {
+    let name = stream.variable(vm)?;
+    stream.end(vm)?;
+    Ok(vm.unset_variable(name).map(|()| Value::Nil)?)
+}
+
+fn global(vm: &mut Vm, _: Value, stream: &mut Stream) -> Outcome<Value> {
+    while stream.more(vm)? {
+        let name = stream.variable(vm)?;
+        vm.link_global(name)?;
+    }
+    Ok(Value::Nil)
+}
+
+/// What `-D` gave, and whether a `param` has asked for it.
+#[derive(Default)]
+pub struct Overrides(pub OrderedMap<String, (String, bool)>);
+
+impl Extension for Overrides {}
+
+pub fn param_overrides(vm: &mut Vm) -> &mut OrderedMap<String, (String, bool)> {
+    &mut vm.extensions.get::<Overrides>().0
+}
+
+fn param(vm: &mut Vm, _: Value, stream: &mut Stream) -> Outcome<Value> {
+    let (name, default) = (stream.variable(vm)?, stream.token(vm)?);
+    stream.end(vm)?;
+    let given = param_overrides(vm).get_mut(name.text()).map(|(word, asked)| {
+        *asked = true;
+        word.clone()
+    });
+    let value = match given {
+        Some(word) => read_word(vm, &word)?,
+        None => stream.value_of(vm, default)?,
+    };
+    let namespace = if vm.namespace() == Namespace::LIBRARY { Namespace::MAIN } else { vm.namespace() };
+    let slot = vm.names.slot(namespace, name);
+    Ok(vm.set_global(slot, value).map(|()| value)?)
+}
+
+pub static ADD: Native = Native::new("incr", &["AMOUNT"], add, "");
+
+/// `incr` adds numbers, whatever `+` has been redefined to do.
+fn add(vm: &mut Vm, one: Value, operands: &[Value]) -> Outcome<Value> {
+    number::float(vm, one).and(number::float(vm, operands[0]))?;
+    number::add(vm, one, operands)
+}
+
+fn increment(vm: &mut Vm, _: Value, stream: &mut Stream) -> Outcome<Value> {
+    let (name, amount) = (target(vm, stream)?, stream.optional(vm)?.unwrap_or(Value::Integer(1)));
+    stream.end(vm)?;
+    let old = vm.variable(name)?;
+    let new = add(vm, old, &[amount])?;
+    Ok(vm.set_variable(name, new).map(|()| new)?)
+}
+
+fn append(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
+    let mut parts = Items::from_slice(operands);
+    parts.rotate_right(1);
+    substitute::glue(vm, Value::Nil, &parts)
+}
+
+fn lappend(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
+    let (values, mut array) = (&operands[..operands.len() - 1], as_list(vm, operands[operands.len() - 1])?);
+    for &value in values {
+        array = vm.heap.array_with(array, ArrayEdit::Insert(vm.heap.items(array).len(), value));
+    }
+    Ok(Value::Array(array))
+}
+
+fn lset(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
+    let array = as_list(vm, operands[operands.len() - 1])?;
+    let place = operand::index(vm, list_index(vm, operands[0]), vm.heap.items(array).len())?;
+    let edit = if let [_, value, _] = *operands { ArrayEdit::Set(place, value) } else { ArrayEdit::Remove(place) };
+    Ok(Value::Array(vm.heap.array_with(array, edit)))
+}
+
+fn linsert(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
+    let array = as_list(vm, operands[2])?;
+    let place = array::gap(vm, list_index(vm, operands[0]), vm.heap.items(array).len())?;
+    Ok(Value::Array(vm.heap.array_with(array, ArrayEdit::Insert(place, operands[1]))))
+}
+
+fn hset(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
+    vm.holding(|vm| {
+        let table = as_dict(vm, operands[2])?;
+        vm.hold(Value::Dict(table));
+        let key = dict::key_to_store(vm, table, operands[0])?;
+        Ok(Value::Dict(vm.heap.table_with(table, key, operands[1])))
+    })
+}
+
+fn hremove(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
+    vm.holding(|vm| {
+        let table = as_dict(vm, operands[1])?;
+        vm.hold(Value::Dict(table));
+        let key = dict::find_key(vm, table, operands[0])?;
+        // Setting the key makes the copy; removing it from that is then a change in place.
+        let copy = vm.heap.table_with(table, key, Value::Nil);
+        vm.heap.take(copy, key)?;
+        Ok(Value::Dict(copy))
+    })
+}

@@ -1,0 +1,324 @@
+//! Choosing, looping and failing, as the stream loop does them. `lower/commands.rs` compiles the same forms.
+
+use std::sync::Arc;
+
+use super::stream::{Token, source_of};
+use super::word::{Braced, WordKind, variable_name};
+use super::{Form, Stream, data, evaluate, lower};
+use crate::library::{operand, show};
+use crate::object::{Object, Proc, Symbol, Value, symbol};
+use crate::source::{Error, Kind};
+use crate::vm::{Callable, Outcome, Unwind, Vm};
+
+pub static OBJECT: &[Form] = &[
+    Form::new("then", &["A", "?else B?"], then, "A if it is true; otherwise B, or nil.").passing_on(),
+    Form::new("else", &["B"], or, "It, unless it is nil; then B.").passing_on(),
+    Form::new("or", &["B"], or, "It, unless it is nil; then B.").passing_on(),
+    Form::new("and", &["B"], and, "Nil if it is nil; otherwise B.").passing_on(),
+];
+
+pub static BLOCK: &[Form] = &[
+    Form::new("call", &["OPERAND..."], call, "Calls it as a Proc, with as many operands as it has parameters."),
+    Form::new("ensure", &["CLEANUP"], ensure, "Runs it as a block, and then CLEANUP, however it ended."),
+];
+
+pub static COMMANDS: &[Form] = &[
+    Form::new(
+        "if",
+        &["TEST", "BODY", "?elseif TEST BODY...?", "?else BODY?"],
+        branch,
+        "Runs the BODY of the first TEST that is true.",
+    )
+    .passing_on(),
+    Form::new("while", &["TEST", "BODY"], repeat, "Runs BODY as long as TEST is true.").quiet(),
+    Form::new(
+        "for",
+        &["START", "TEST", "STEP", "BODY"],
+        count,
+        "Runs START; then BODY and STEP as long as TEST is true.",
+    )
+    .quiet(),
+    Form::new(
+        "foreach",
+        &["NAMES", "COLLECTION", "BODY"],
+        foreach,
+        "Runs BODY for each element, or for each group of as many as there are NAMES.",
+    )
+    .quiet(),
+    Form::new(
+        "break",
+        &[],
+        |vm, _, stream| stream.end(vm).and(Err(Unwind::Break)),
+        "Leaves the loop, or the call that the block was given to.",
+    ),
+    Form::new(
+        "continue",
+        &[],
+        |vm, _, stream| stream.end(vm).and(Err(Unwind::Continue)),
+        "Leaves this round of the loop, or the block.",
+    ),
+    Form::new("return", &["?VALUE?"], leave, "Leaves the proc, method, handler or script that it is written in."),
+    Form::new(
+        "catch",
+        &["BODY", "?NAME?"],
+        catch,
+        "Whether BODY failed. The variable NAME gets the Error, or else the value.",
+    ),
+    Form::new("assert", &["TEST", "?MESSAGE?"], assert, "Fails with the kind `assertion`, unless TEST is true.")
+        .quiet(),
+];
+
+/// An operand that is run if it is written in braces right there, and otherwise is its own value.
+fn lazy(vm: &mut Vm, stream: &mut Stream, token: Token, discarded: bool) -> Outcome<Value> {
+    match token {
+        Token::Word(word) if let Some(braced) = word.plain_braces() => {
+            evaluate::run_script(vm, braced.script()?, discarded)
+        }
+        _ => stream.value_of(vm, token),
+    }
+}
+
+/// Runs the branch that was taken, which is as good as the line's last word if nothing follows it.
+fn take(vm: &mut Vm, stream: &mut Stream, branch: Token) -> Outcome<Value> {
+    let discarded = stream.discarded && stream.words().is_empty() && stream.pushed.is_empty();
+    lazy(vm, stream, branch, discarded)
+}
+
+fn then(vm: &mut Vm, head: Value, stream: &mut Stream) -> Outcome<Value> {
+    let first = stream.token(vm)?;
+    let second = if stream.accept(vm, "else")? { Some(stream.token(vm)?) } else { None };
+    Some(first).filter(|_| head.is_true()).or(second).map_or(Ok(Value::Nil), |branch| take(vm, stream, branch))
+}
+
+fn or(vm: &mut Vm, head: Value, stream: &mut Stream) -> Outcome<Value> {
+    let branch = stream.token(vm)?;
+    if head.is_true() { Ok(head) } else { take(vm, stream, branch) }
+}
+
+fn and(vm: &mut Vm, head: Value, stream: &mut Stream) -> Outcome<Value> {
+    let branch = stream.token(vm)?;
+    if head.is_true() { take(vm, stream, branch) } else { Ok(head) }
+}
+
+fn call(vm: &mut Vm, head: Value, stream: &mut Stream) -> Outcome<Value> {
+    let (least, most) = match vm.callable(head)? {
+        Callable::Body { proc, .. } => {
+            let signature = &vm.function(proc.function).definition.signature;
+            (signature.required, signature.most())
+        }
+        Callable::Selector(_) => (1, 1),
+        Callable::Nothing => (0, 0),
+    };
+    let mut operands = Vec::new();
+    while operands.len() < least || operands.len() < most && stream.more(vm)? {
+        operands.push(stream.next(vm)?);
+    }
+    vm.apply(head, &operands)
+}
+
+/// What a control command runs.
+enum Body {
+    /// Braces written right there, or text. Its names, `break` and `continue` belong to the code around it.
+    InPlace(Arc<Braced>),
+    Block(Value),
+    /// Anything else is its own value.
+    Value(Value),
+}
+
+impl Body {
+    fn take(vm: &mut Vm, stream: &mut Stream) -> Outcome<Body> {
+        let token = stream.token(vm)?;
+        Body::of(vm, stream, token)
+    }
+
+    fn of(vm: &mut Vm, stream: &Stream, token: Token) -> Outcome<Body> {
+        let value = match token {
+            Token::Word(word) if let Some(braced) = word.plain_braces() => return Ok(Body::InPlace(braced.clone())),
+            _ => stream.value_of(vm, token)?,
+        };
+        Ok(match (value, token) {
+            (Value::Array(_) | Value::Proc(_), _) => Body::Block(value),
+            (Value::Symbol(_), Token::Word(word)) if word.bare().is_some() => {
+                Body::InPlace(Braced::new(word.span.clone()))
+            }
+            (Value::String(_) | Value::Symbol(_), _) => Body::InPlace(source_of(vm, value)?),
+            _ => Body::Value(value),
+        })
+    }
+
+    fn run(&self, vm: &mut Vm, discarded: bool) -> Outcome<Value> {
+        match self {
+            Body::InPlace(braced) => evaluate::run_script(vm, braced.script()?, discarded),
+            Body::Block(block) => vm.callable(*block).map_err(Unwind::from).and_then(|block| vm.call(block, &[])),
+            Body::Value(value) => Ok(*value),
+        }
+    }
+
+    /// Runs it as the body of a loop; false if it broke.
+    fn round(&self, vm: &mut Vm) -> Outcome<bool> {
+        vm.tick()?;
+        let result = match self {
+            Body::InPlace(braced) if evaluate::may_compile(vm) => {
+                braced.script()?.lines.iter().try_for_each(|line| lower::run_compiled(vm, line, true).map(drop))
+            }
+            _ => self.run(vm, true).map(drop),
+        };
+        match result {
+            Ok(()) | Err(Unwind::Continue) => Ok(true),
+            Err(Unwind::Break) => Ok(false),
+            Err(unwind) => Err(unwind),
+        }
+    }
+}
+
+fn ensure(vm: &mut Vm, head: Value, stream: &mut Stream) -> Outcome<Value> {
+    let written_here = stream.line.filter(|line| stream.position == 2 && line.words[0].plain_braces().is_some());
+    let body = match data::written_as(vm, head) {
+        Some(braced) if written_here.is_some() => Body::InPlace(braced),
+        _ => Body::Block(head),
+    };
+    let cleanup = Body::take(vm, stream)?;
+    let result = body.run(vm, false).inspect(|&value| _ = vm.hold(value));
+    vm.between_unwinding(|vm| cleanup.run(vm, false))?;
+    result
+}
+
+fn branch(vm: &mut Vm, _: Value, stream: &mut Stream) -> Outcome<Value> {
+    let mut clauses = vec![(Some(stream.token(vm)?), stream.token(vm)?)];
+    while stream.accept(vm, "elseif")? {
+        clauses.push((Some(stream.token(vm)?), stream.token(vm)?));
+    }
+    if stream.accept(vm, "else")? {
+        clauses.push((None, stream.token(vm)?));
+    }
+    stream.end(vm).map_err(|unwind| {
+        unwind.map(|error| error.help("it is used as `if {TEST} {BODY} elseif {TEST} {BODY} else {BODY}`".to_owned()))
+    })?;
+    for (test, body) in clauses {
+        if test.map_or(Ok(Value::True), |test| lazy(vm, stream, test, false))?.is_true() {
+            return Body::of(vm, stream, body)?.run(vm, stream.discarded);
+        }
+    }
+    super::session(vm).quiet = true;
+    Ok(Value::Nil)
+}
+
+fn repeat(vm: &mut Vm, _: Value, stream: &mut Stream) -> Outcome<Value> {
+    let (test, body) = (Body::take(vm, stream)?, Body::take(vm, stream)?);
+    stream.end(vm)?;
+    while test.run(vm, false)?.is_true() && body.round(vm)? {}
+    Ok(Value::Nil)
+}
+
+fn count(vm: &mut Vm, _: Value, stream: &mut Stream) -> Outcome<Value> {
+    let (start, test) = (Body::take(vm, stream)?, Body::take(vm, stream)?);
+    let (step, body) = (Body::take(vm, stream)?, Body::take(vm, stream)?);
+    stream.end(vm)?;
+    start.run(vm, true)?;
+    while test.run(vm, false)?.is_true() && body.round(vm)? {
+        step.run(vm, true)?;
+    }
+    Ok(Value::Nil)
+}
+
+fn foreach(vm: &mut Vm, _: Value, stream: &mut Stream) -> Outcome<Value> {
+    let names = loop_variables(vm, stream)?;
+    let collection = stream.next(vm)?;
+    walk(vm, &names, collection, stream)
+}
+
+fn loop_variables(vm: &mut Vm, stream: &mut Stream) -> Outcome<Vec<Symbol>> {
+    let names: Vec<Symbol> =
+        stream.source(vm)?.data().iter().map(|name| variable_name(Symbol::new(name.span.text()))).collect();
+    if names.is_empty() {
+        Err(Error::new(Kind::Syntax, "`foreach` needs the name of a variable").into())
+    } else {
+        Ok(names)
+    }
+}
+
+/// Takes over a `foreach` whose collection compiled code has evaluated, and cannot walk.
+pub fn resume_foreach(vm: &mut Vm, collection: Value, stream: &mut Stream) -> Outcome<Value> {
+    stream.position = 1;
+    let names = loop_variables(vm, stream)?;
+    stream.skip(vm)?;
+    walk(vm, &names, collection, stream)
+}
+
+fn walk(vm: &mut Vm, names: &[Symbol], collection: Value, stream: &mut Stream) -> Outcome<Value> {
+    let body = Body::take(vm, stream)?;
+    stream.end(vm)?;
+    let class = vm.class_of(collection);
+    let is_plain = matches!(collection, Value::Dict(_))
+        || matches!(vm.lookup(class, symbol!("each")), None | Some(crate::vm::Method::Native(_)));
+    // Only `each` can walk an endless Range or a script's own collection, and stop in the middle.
+    if let ([name], Body::InPlace(braced)) = (names, &body)
+        && (!is_plain || matches!(collection, Value::Object(_)) && vm.lookup(class, symbol!("each")).is_some())
+    {
+        let context = vm.context();
+        let function = vm.nested_function(&lower::loop_body(*name, braced)?, context);
+        let proc = Value::Proc(vm.heap.proc(Proc { function, scope: context.scope }));
+        return match vm.send(collection, symbol!("each"), &[proc]) {
+            Err(Unwind::BreakLoop(broken)) if broken == context => Ok(Value::Nil),
+            result => result.map(|_| Value::Nil),
+        };
+    }
+    let array = operand::elements(vm, collection)?;
+    vm.hold(Value::Array(array));
+    for first in (0..).step_by(names.len()) {
+        if first >= vm.heap.items(array).len() {
+            break;
+        }
+        let uneven = || {
+            Error::new(
+                Kind::MissingOperand,
+                format!("`foreach` takes {} elements a round, but the last round has fewer", names.len()),
+            )
+        };
+        let group = vm.heap.items(array).get(first..first + names.len()).ok_or_else(uneven)?.to_vec();
+        names.iter().zip(group).try_for_each(|(&name, value)| vm.set_variable(name, value))?;
+        if !body.round(vm)? {
+            break;
+        }
+    }
+    Ok(Value::Nil)
+}
+
+fn leave(vm: &mut Vm, _: Value, stream: &mut Stream) -> Outcome<Value> {
+    let value = stream.optional(vm)?.into();
+    stream.end(vm)?;
+    Err(vm.leave(value))
+}
+
+fn catch(vm: &mut Vm, _: Value, stream: &mut Stream) -> Outcome<Value> {
+    let body = Body::take(vm, stream)?;
+    let name = if stream.more(vm)? { Some(stream.variable(vm)?) } else { None };
+    stream.end(vm)?;
+    let (failed, value) = match body.run(vm, false) {
+        Err(Unwind::Error(error)) => (true, vm.heap.object(Object::Error(error))),
+        result => (false, result?),
+    };
+    name.map_or(Ok(()), |name| vm.set_variable(name, value))?;
+    Ok(failed.into())
+}
+
+fn assert(vm: &mut Vm, _: Value, stream: &mut Stream) -> Outcome<Value> {
+    let test = stream.token(vm)?;
+    let message = if stream.more(vm)? { Some(stream.token(vm)?) } else { None };
+    stream.end(vm)?;
+    if lazy(vm, stream, test, false)?.is_true() {
+        return Ok(Value::Nil);
+    }
+    let message = match (message, test) {
+        (Some(message), _) => stream.value_of(vm, message).and_then(|message| show(vm, message))?,
+        (None, Token::Word(word)) => does_not_hold(word),
+        (None, Token::Value(_)) => "an assertion does not hold".to_owned(),
+    };
+    Err(Error::new(Kind::Assertion, message).into())
+}
+
+/// The message of an `assert` that has none of its own.
+pub fn does_not_hold(test: &super::word::Word) -> String {
+    let text = if let WordKind::Braced(braced) = &test.kind { braced.text.text() } else { test.span.text() };
+    format!("`{}` does not hold", text.trim())
+}

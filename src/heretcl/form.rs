@@ -1,0 +1,54 @@
+//! Natives that read the stream themselves, because they skip words, take names, or run braces in place.
+
+use std::any::Any;
+
+use super::Stream;
+use crate::object::{ClassId, Namespace, Symbol, Value};
+use crate::source::Error;
+use crate::vm::{Description, Method, Outcome, Reader, Vm};
+
+type Read = fn(vm: &mut Vm, head: Value, stream: &mut Stream) -> Outcome<Value>;
+
+pub struct Form {
+    pub description: Description,
+    pub read: Read,
+    /// Its value is that of a line that it runs, so it is as quiet as that line was.
+    pub passes_on: bool,
+}
+
+impl Form {
+    pub const fn new(name: &'static str, operands: &'static [&'static str], read: Read, help: &'static str) -> Form {
+        Form { description: Description::new(name, operands, help), read, passes_on: false }
+    }
+
+    pub const fn quiet(mut self) -> Form {
+        self.description.quiet = true;
+        self
+    }
+
+    pub const fn passing_on(mut self) -> Form {
+        self.passes_on = true;
+        self
+    }
+
+    pub fn of(method: Method) -> Option<&'static Form> {
+        let Method::Reader(reader) = method else { return None };
+        (reader as &dyn Any).downcast_ref()
+    }
+}
+
+impl Reader for Form {
+    fn description(&self) -> &Description {
+        &self.description
+    }
+}
+
+pub fn define_methods(vm: &mut Vm, class: ClassId, forms: &'static [Form]) -> Result<(), Error> {
+    forms.iter().try_for_each(|form| vm.define_method(class, Symbol::new(form.description.name), Method::Reader(form)))
+}
+
+pub fn define_commands(vm: &mut Vm, forms: &'static [Form]) -> Result<(), Error> {
+    forms.iter().try_for_each(|form| {
+        vm.define_command(Namespace::LIBRARY, Symbol::new(form.description.name), Some(Method::Reader(form)))
+    })
+}

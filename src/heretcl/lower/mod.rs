@@ -1,0 +1,237 @@
+//! HereTcl to the core tree.
+//!
+//! Every line becomes a guess that the stream loop can take over: at its start, or at any selector.
+//! A line that is too unusual to guess at is left to the stream loop whole, so nothing here can
+//! change what a script means.
+
+mod commands;
+mod guess;
+mod sends;
+
+use std::sync::{Arc, Weak};
+
+use super::word::{Braced, Line, Script, Word, WordKind};
+use super::{Stream, control, data, evaluate, mistake, substitute};
+use crate::library::number::Numeral;
+use crate::object::{Symbol, Value, symbol};
+use crate::source::{Error, with_stack};
+use crate::vm::{
+    Assumption, BodyKind, Definition, Entry, Function, Lower, Names, Node, Outcome, Resume, Signature, Tree, Unwind, Vm,
+};
+
+pub use commands::operand_counts;
+
+/// Each send nests the tree one deeper, so a longer chain is left to the stream loop.
+const LONGEST_LINE: usize = 200;
+/// The position at which a `foreach` is resumed, with its collection as the head.
+const AT_COLLECTION: usize = 0;
+
+/// The body of a proc, a method, a handler or a block.
+pub struct Body {
+    pub script: Arc<Script>,
+    /// For each optional parameter, its name and its default.
+    pub defaults: Vec<Arc<Line>>,
+}
+
+impl Lower for Body {
+    fn lower(&self, vm: &mut Vm, function: &Function) -> Result<Tree, Error> {
+        let signature = &function.definition.signature;
+        Lowering::run(vm, function, |lowering| {
+            let mut nodes = Vec::new();
+            for (place, pair) in (signature.required..).zip(&self.defaults) {
+                let default = match pair.words[1].bare() {
+                    Some(text) => Node::Constant(data::bare_value(text)),
+                    None => lowering.word(&pair.words[1]),
+                };
+                // The register is unset, and setting by name would look outward for the name first.
+                nodes.push(Node::branch(
+                    Node::IsGiven(place + 1),
+                    Node::Nothing,
+                    Node::Give(place + 1, Box::new(default)),
+                ));
+            }
+            nodes.push(lowering.script(&self.script, false));
+            Node::Sequence(nodes)
+        })
+    }
+}
+
+/// One line, to run in place. The line owns this, and is alive whenever it is run.
+struct LineInPlace(Weak<Line>, bool);
+
+impl Lower for LineInPlace {
+    fn lower(&self, vm: &mut Vm, function: &Function) -> Result<Tree, Error> {
+        Lowering::run(vm, function, |lowering| {
+            self.0.upgrade().map_or(Node::Nothing, |line| lowering.line(&line, self.1))
+        })
+    }
+}
+
+fn in_place(parameters: Vec<Symbol>, body: impl Lower) -> Arc<Definition> {
+    let (name, signature) = (symbol!("the body of a `foreach`"), Signature::of(parameters));
+    Arc::new(Definition { name, kind: BodyKind::InPlace, signature, span: None, body: Box::new(body) })
+}
+
+/// Compiles a line on its own, and runs it with the current frame's variables.
+pub fn run_compiled(vm: &mut Vm, line: &Arc<Line>, discarded: bool) -> Outcome<Value> {
+    let definition = line.in_place[usize::from(discarded)]
+        .get_or_init(|| in_place(Vec::new(), LineInPlace(Arc::downgrade(line), discarded)));
+    let context = vm.context();
+    let function = vm.nested_function(definition, context);
+    vm.call_function(function, Value::Nil, context.scope, &[])
+}
+
+/// The body of a `foreach`, as a Proc of one parameter for a collection's `each`.
+struct LoopBody(Symbol, Arc<Script>, crate::source::Span);
+
+impl Lower for LoopBody {
+    fn lower(&self, vm: &mut Vm, function: &Function) -> Result<Tree, Error> {
+        let LoopBody(name, script, span) = self;
+        Lowering::run(vm, function, |lowering| {
+            let body = Box::new(lowering.script(script, true));
+            Node::Sequence(vec![
+                Node::Set(*name, Box::new(Node::Register(1)), span.clone()),
+                Node::Loop { test: Box::new(Node::Constant(Value::True)), body, step: Box::new(Node::Finish) },
+                Node::Make(Arc::new(|vm| Err(Unwind::BreakLoop(vm.context()))), span.clone()),
+            ])
+        })
+    }
+}
+
+pub fn loop_body(name: Symbol, braced: &Braced) -> Result<Arc<Definition>, Error> {
+    let script = braced.script()?;
+    let define = || in_place(vec![name], LoopBody(name, script.clone(), braced.text.clone()));
+    let (known_name, known) = braced.loop_body.get_or_init(|| (name, define()));
+    Ok(if *known_name == name { known.clone() } else { define() })
+}
+
+/// How the stream loop takes a line over.
+struct Takeover {
+    line: Arc<Line>,
+    discarded: bool,
+}
+
+impl Resume for Takeover {
+    fn resume(&self, vm: &mut Vm, entry: Entry) -> Outcome<Value> {
+        match entry {
+            Entry::Again if evaluate::may_compile(vm) => run_compiled(vm, &self.line, self.discarded),
+            Entry::Plain | Entry::Again => evaluate::interpret(vm, &self.line, self.discarded),
+            Entry::At(position, head) => vm.holding(|vm| {
+                let (head, mut stream) = (vm.hold(head), Stream::new(Some(&self.line), position, self.discarded));
+                let result = match position {
+                    AT_COLLECTION => control::resume_foreach(vm, head, &mut stream)
+                        .map_err(|unwind| unwind.at(&self.line.words[0].span)),
+                    _ => evaluate::finish(vm, head, &mut stream),
+                };
+                result.map_err(|unwind| unwind.map(|error| mistake::on_line(error, &self.line)))
+            }),
+        }
+    }
+
+    fn learn(&self, vm: &mut Vm, position: usize, head: Value) -> bool {
+        guess::learn(vm, &self.line.words[position], head)
+    }
+}
+
+struct Lowering<'a> {
+    vm: &'a mut Vm,
+    function: &'a Function,
+    tree: Tree,
+}
+
+impl Lowering<'_> {
+    fn run(vm: &mut Vm, function: &Function, root: impl FnOnce(&mut Lowering) -> Node) -> Result<Tree, Error> {
+        let mut lowering = Lowering { vm, function, tree: Tree::default() };
+        lowering.tree.root = root(&mut lowering);
+        Ok(lowering.tree)
+    }
+
+    fn script(&mut self, script: &Script, discarded: bool) -> Node {
+        let last = script.lines.len().saturating_sub(1);
+        let mut lines: Vec<Node> = with_stack(|| {
+            script.lines.iter().enumerate().map(|(place, line)| self.line(line, discarded || place < last)).collect()
+        });
+        if lines.len() == 1 { lines.remove(0) } else { Node::Sequence(lines) }
+    }
+
+    fn line(&mut self, line: &Arc<Line>, discarded: bool) -> Node {
+        let body = match &line.words[..] {
+            _ if !self.vm.compiling => None,
+            words if words.iter().any(|word| matches!(word.kind, WordKind::Splice(_))) => None,
+            // Only a bare word can come to mean something else.
+            [only] if only.bare().is_none() => return self.word(only),
+            words => self.guess_at(words, discarded),
+        };
+        Node::Line {
+            resume: Arc::new(Takeover { line: line.clone(), discarded }),
+            body: body.map(Box::new),
+            span: line.span.clone(),
+        }
+    }
+
+    fn guess_at(&mut self, words: &[Word], discarded: bool) -> Option<Node> {
+        if let Some(name) = words[0].bare() {
+            self.assume(Assumption::FirstWord(name));
+            if let Some(command) = self.vm.names.command(self.function.namespace, name) {
+                return self.command(name, command, words, discarded);
+            } else if discarded && words.len() == 1 {
+                return None;
+            }
+        }
+        (words.len() <= LONGEST_LINE).then(|| self.sends(words, discarded))
+    }
+
+    fn word(&mut self, word: &Word) -> Node {
+        match &word.kind {
+            WordKind::Number(Numeral::Small(value)) => Node::Constant(*value),
+            WordKind::Number(big) => Node::Constant(big.value(&mut self.vm.heap)),
+            WordKind::Bare(text) => Node::Word(self.vm.names.slot(Names::objects_of(self.function.namespace), *text)),
+            WordKind::Text(text) => Node::Constant(self.vm.heap.string(&**text)),
+            WordKind::Variable(name) => Node::Get(*name, word.span.clone()),
+            WordKind::Bracket(script) => self.script(script, false),
+            WordKind::Splice(spliced) => self.word(spliced),
+            WordKind::Glued(parts) => {
+                let at_risk = substitute::parts_at_risk(parts);
+                let part = |(place, part): (usize, &Word)| match self.word(part) {
+                    node if place >= at_risk || matches!(node, Node::Constant(_)) => node,
+                    node => Node::native(&substitute::SETTLE, [node], &word.span),
+                };
+                Node::native(&substitute::GLUE, parts.iter().enumerate().map(part).collect::<Vec<_>>(), &word.span)
+            }
+            WordKind::Braced(braced) if braced.text.text().is_empty() => Node::Array(Vec::new()),
+            WordKind::Braced(braced)
+                if braced.bars.is_some()
+                    && let Ok(definition) = braced.block() =>
+            {
+                Node::Closure(definition.clone())
+            }
+            WordKind::Braced(braced) => {
+                let braced = braced.clone();
+                Node::Make(Arc::new(move |vm| Ok(data::value_of(vm, &braced)?)), word.span.clone())
+            }
+        }
+    }
+
+    fn words(&mut self, words: &[Word]) -> Vec<Node> {
+        words.iter().map(|word| self.word(word)).collect()
+    }
+
+    /// Braces that are run in place; nothing if the word is not such braces.
+    fn braces(&mut self, word: &Word, discarded: bool) -> Option<Node> {
+        Some(match word.plain_braces()?.script() {
+            Ok(script) => self.script(script, discarded),
+            Err(error) => {
+                Node::Sequence(vec![Node::Make(Arc::new(move |_| Err(error.clone().into())), word.span.clone())])
+            }
+        })
+    }
+
+    /// An operand that is run if it is written in braces, and otherwise is its own value.
+    fn lazy(&mut self, word: &Word, discarded: bool) -> Node {
+        self.braces(word, discarded).unwrap_or_else(|| self.word(word))
+    }
+
+    fn assume(&mut self, assumption: Assumption) {
+        self.tree.assumptions.push(assumption);
+    }
+}

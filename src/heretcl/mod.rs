@@ -1,0 +1,110 @@
+//! The HereTcl language: its reader, the stream loop that defines it, its lowering to the core tree, and its commands.
+
+mod commands;
+mod control;
+mod data;
+pub mod define;
+mod evaluate;
+mod form;
+mod lower;
+mod mistake;
+mod reader;
+mod stream;
+mod stream_object;
+mod substitute;
+mod trace;
+mod word;
+
+pub use commands::param_overrides;
+pub use form::Form;
+pub use reader::read;
+pub use stream::Stream;
+pub use trace::trace_everything;
+pub use word::Script;
+
+use crate::library;
+use crate::object::{ClassId, Context, Namespace, Symbol, Value, symbol};
+use crate::source::{Source, Span};
+use crate::vm::{Extension, Hooks, Method, Native, Outcome, Unwind, Vm};
+
+/// The part of the library that is written in HereTcl.
+const OBJECTS: [(&str, &str); 4] = [
+    ("objects/comparator.ht", include_str!("../../objects/comparator.ht")),
+    ("objects/enumerator.ht", include_str!("../../objects/enumerator.ht")),
+    ("objects/iterator.ht", include_str!("../../objects/iterator.ht")),
+    ("objects/builtin.ht", include_str!("../../objects/builtin.ht")),
+];
+
+pub const HOOKS: Hooks =
+    Hooks { perform: evaluate::perform, command: evaluate::perform_command, block: data::block_of };
+
+/// What the stream loop keeps between lines.
+#[derive(Default)]
+struct Session {
+    /// The last line only bound, defined, sent or printed.
+    quiet: bool,
+    /// The class whose body is running, and the depth of the frame that runs it.
+    defining: Option<(ClassId, usize)>,
+    trace: Option<trace::Trace>,
+}
+
+impl Extension for Session {}
+
+fn session(vm: &mut Vm) -> &mut Session {
+    vm.extensions.get()
+}
+
+/// Whether the last line only bound, defined, sent or printed.
+pub fn was_quiet(vm: &mut Vm) -> bool {
+    session(vm).quiet
+}
+
+/// Puts the language and its library into the library's namespace.
+pub fn install(vm: &mut Vm) -> Outcome<()> {
+    library::install(vm)?;
+    form::define_methods(vm, ClassId::OBJECT, control::OBJECT)?;
+    for class in [ClassId::PROC, ClassId::ARRAY, ClassId::STRING] {
+        form::define_methods(vm, class, control::BLOCK)?;
+    }
+    define::install(vm)?;
+    stream_object::install(vm);
+    commands::install(vm)?;
+    for (name, text) in OBJECTS {
+        run_top_level(vm, &Source::new(name, text).whole()?, Namespace::LIBRARY)?;
+    }
+    vm.names.keep_private(symbol!("Cursor"));
+    Ok(())
+}
+
+/// Adds commands to the library.
+pub fn define_commands(vm: &mut Vm, natives: &'static [Native]) -> Outcome<()> {
+    for native in natives {
+        vm.define_command(Namespace::LIBRARY, Symbol::new(native.description.name), Some(Method::Native(native)))?;
+    }
+    Ok(())
+}
+
+pub use form::{define_commands as define_forms, define_methods};
+
+/// Reads and runs a text as top-level code.
+pub fn run_top_level(vm: &mut Vm, text: &Span, namespace: Namespace) -> Outcome<Value> {
+    run_read(vm, &read(text)?, namespace)
+}
+
+/// Runs lines as top-level code, which `return` ends.
+pub fn run_read(vm: &mut Vm, script: &Script, namespace: Namespace) -> Outcome<Value> {
+    let run = |vm: &mut Vm| {
+        let mut value = Value::Nil;
+        for (place, line) in script.lines.iter().enumerate() {
+            value = evaluate::run_line(vm, line, place + 1 < script.lines.len()).map_err(|unwind| match unwind {
+                Unwind::LeaveTop => unwind,
+                _ => unwind.stranded().at(&line.span),
+            })?;
+        }
+        Ok(value)
+    };
+    match vm.in_context(Context::top(namespace), run) {
+        Err(Unwind::LeaveTop) => Ok(vm.leaving()),
+        result => result,
+    }
+}

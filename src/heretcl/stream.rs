@@ -1,0 +1,206 @@
+//! The rest of a line, from which methods and commands take what they want.
+//!
+//! A word is substituted when it is taken, and a skipped word never is. Whatever is taken is held
+//! until the line ends.
+
+use std::sync::Arc;
+
+use super::word::{Braced, Line, Word, WordKind, option_name, variable_name};
+use super::{data, mistake, substitute, trace};
+use crate::library::{operand, show};
+use crate::object::{Symbol, Value};
+use crate::source::{Error, Kind, Source, Span};
+use crate::vm::{Description, Outcome, Vm};
+
+pub struct Stream<'a> {
+    /// None if it is all values, as for `perform`.
+    pub(super) line: Option<&'a Arc<Line>>,
+    /// The next word of the line.
+    pub(super) position: usize,
+    /// Values that were spliced or pushed, and come before that word. The first is last.
+    pub(super) pushed: Vec<Value>,
+    /// The text shows that the line's value is thrown away.
+    pub(super) discarded: bool,
+    /// The selector or command that is taking words now, its word, and how it is used.
+    pub(super) taker: (Symbol, Option<&'a Word>, Option<&'static Description>),
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Token<'a> {
+    Word(&'a Word),
+    Value(Value),
+}
+
+impl<'a> Stream<'a> {
+    pub(super) fn new(line: Option<&'a Arc<Line>>, position: usize, discarded: bool) -> Stream<'a> {
+        Stream { line, position, pushed: Vec::new(), discarded, taker: (crate::object::symbol!(""), None, None) }
+    }
+
+    pub(super) fn of_values(vm: &mut Vm, values: &[Value]) -> Stream<'a> {
+        let mut stream = Stream::new(None, 0, false);
+        values.iter().rev().for_each(|&value| stream.push(vm, value));
+        stream
+    }
+
+    /// The words of the line that have not been taken.
+    pub(super) fn words(&self) -> &'a [Word] {
+        self.line.map_or(&[], |line| &line.words[self.position..])
+    }
+
+    pub(super) fn push(&mut self, vm: &mut Vm, value: Value) {
+        self.pushed.push(vm.hold(value));
+    }
+
+    /// Looks at what comes next. A splice must be substituted to see that.
+    pub(super) fn peek(&mut self, vm: &mut Vm) -> Outcome<Option<Token<'a>>> {
+        loop {
+            match (self.pushed.last(), self.words().first()) {
+                (Some(&value), _) => return Ok(Some(Token::Value(value))),
+                (_, Some(Word { kind: WordKind::Splice(word), span, .. })) => {
+                    self.position += 1;
+                    let collection = substitute::word(vm, word)?;
+                    let collection = vm.hold(collection);
+                    let elements = operand::elements(vm, collection).map_err(|unwind| unwind.at(span))?;
+                    vm.heap.items(elements).to_vec().into_iter().rev().for_each(|value| self.push(vm, value));
+                }
+                (_, word) => return Ok(word.map(Token::Word)),
+            }
+        }
+    }
+
+    pub fn more(&mut self, vm: &mut Vm) -> Outcome<bool> {
+        Ok(self.peek(vm)?.is_some())
+    }
+
+    pub(super) fn token(&mut self, vm: &mut Vm) -> Outcome<Token<'a>> {
+        let token = self.peek(vm)?.ok_or_else(|| mistake::missing_operand(self))?;
+        if self.pushed.pop().is_none() {
+            self.position += 1;
+        }
+        Ok(token)
+    }
+
+    pub(super) fn value_of(&self, vm: &mut Vm, token: Token) -> Outcome<Value> {
+        match token {
+            Token::Value(value) => Ok(value),
+            Token::Word(word) => {
+                let value = substitute::word(vm, word)?;
+                trace::read(vm, word, value);
+                Ok(vm.hold(value))
+            }
+        }
+    }
+
+    /// Takes an operand.
+    pub fn next(&mut self, vm: &mut Vm) -> Outcome<Value> {
+        let token = self.token(vm)?;
+        self.value_of(vm, token)
+    }
+
+    /// Takes an operand, if there is one.
+    pub fn optional(&mut self, vm: &mut Vm) -> Outcome<Option<Value>> {
+        if self.more(vm)? { self.next(vm).map(Some) } else { Ok(None) }
+    }
+
+    /// Takes all that remain.
+    pub fn rest(&mut self, vm: &mut Vm) -> Outcome<Vec<Value>> {
+        std::iter::from_fn(|| self.optional(vm).transpose()).collect()
+    }
+
+    pub(super) fn skip(&mut self, vm: &mut Vm) -> Outcome<()> {
+        self.token(vm).map(drop)
+    }
+
+    /// Takes a word's text after substitution, never the object so named.
+    pub fn name(&mut self, vm: &mut Vm) -> Outcome<Symbol> {
+        match self.token(vm)? {
+            Token::Word(Word { kind: WordKind::Bare(text), .. }) => Ok(*text),
+            Token::Word(Word { kind: WordKind::Number(_), span, .. }) => Ok(Symbol::new(span.text())),
+            Token::Word(word) => {
+                let value = substitute::word(vm, word)?;
+                let value = vm.hold(value);
+                operand::name(vm, value)
+            }
+            Token::Value(value) => operand::name(vm, value),
+        }
+    }
+
+    pub(super) fn variable(&mut self, vm: &mut Vm) -> Outcome<Symbol> {
+        self.name(vm).map(variable_name)
+    }
+
+    /// The text of the next word, if it is bare or was spliced, and so could be a keyword or an option.
+    fn keyword(&mut self, vm: &mut Vm) -> Outcome<Option<Symbol>> {
+        Ok(match self.peek(vm)? {
+            Some(Token::Word(word)) => word.bare(),
+            Some(Token::Value(Value::Symbol(text))) => Some(text),
+            Some(Token::Value(Value::String(text))) if vm.heap.str(text).len() < 64 => {
+                Some(Symbol::new(vm.heap.str(text)))
+            }
+            _ => None,
+        })
+    }
+
+    /// Takes the next word if it is `keyword`.
+    pub fn accept(&mut self, vm: &mut Vm, keyword: &str) -> Outcome<bool> {
+        let found = self.keyword(vm)?.is_some_and(|text| text.text() == keyword);
+        if found {
+            self.skip(vm)?;
+        }
+        Ok(found)
+    }
+
+    /// Takes the next word if it is like `-name`, and answers the name.
+    pub fn option(&mut self, vm: &mut Vm) -> Outcome<Option<Symbol>> {
+        let name = self.keyword(vm)?.and_then(|text| option_name(text.text()));
+        if let Some(name) = name {
+            self.skip(vm)?;
+            if !self.more(vm)? {
+                return Err(self
+                    .blame_last(Error::new(Kind::MissingOperand, format!("the option `-{name}` needs a value")))
+                    .into());
+            }
+        }
+        Ok(name)
+    }
+
+    /// Takes a word as source text: what is in its braces, or else what it prints as.
+    pub fn source(&mut self, vm: &mut Vm) -> Outcome<Arc<Braced>> {
+        match self.token(vm)? {
+            Token::Word(Word { kind: WordKind::Braced(braced), .. }) => Ok(braced.clone()),
+            Token::Word(word @ Word { kind: WordKind::Bare(_) | WordKind::Number(_), .. }) => {
+                Ok(Braced::new(word.span.clone()))
+            }
+            token => {
+                let value = self.value_of(vm, token)?;
+                source_of(vm, value)
+            }
+        }
+    }
+
+    /// A `syntax` error, if a command has words left over.
+    pub fn end(&mut self, vm: &mut Vm) -> Outcome<()> {
+        if self.more(vm)? { Err(mistake::surplus(self, self.position).into()) } else { Ok(()) }
+    }
+
+    /// From the word of the selector or command through the last word that it has taken.
+    pub fn taken(&self) -> Option<Span> {
+        Some(self.taker.1?.span.through(&self.line?.words[..self.position].last()?.span))
+    }
+
+    /// Marks the last word that was taken.
+    pub fn blame_last(&self, error: Error) -> Error {
+        match self.line.and_then(|line| line.words[..self.position].last()) {
+            Some(word) => error.at(&word.span),
+            None => error,
+        }
+    }
+}
+
+/// A value as source text: the braced word that it still is, or else what it prints as.
+pub fn source_of(vm: &mut Vm, value: Value) -> Outcome<Arc<Braced>> {
+    match data::written_as(vm, value) {
+        Some(braced) => Ok(braced),
+        None => Ok(Braced::new(Source::new("<eval>", show(vm, value)?).whole()?)),
+    }
+}

@@ -1,0 +1,114 @@
+//! A script as it is read: lines of words. A braced word stays text until it is used, as code or as data.
+
+use std::sync::atomic::AtomicU32;
+use std::sync::{Arc, OnceLock};
+
+use super::data::Datum;
+use super::reader;
+use crate::library::number::Numeral;
+use crate::object::Symbol;
+use crate::source::{Error, Span};
+use crate::vm::Definition;
+
+#[derive(Default)]
+pub struct Script {
+    pub lines: Vec<Arc<Line>>,
+}
+
+pub struct Line {
+    /// Never empty.
+    pub words: Box<[Word]>,
+    pub span: Span,
+    /// The line as code of its own, to run in place: when its value is used, and when it is thrown away.
+    pub in_place: [OnceLock<Arc<Definition>>; 2],
+}
+
+pub struct Word {
+    pub kind: WordKind,
+    pub span: Span,
+    /// As a selector: what its receivers were seen to take, for the next guess.
+    pub seen: AtomicU32,
+}
+
+pub enum WordKind {
+    Number(Numeral),
+    Bare(Symbol),
+    /// Quoted, with nothing to substitute.
+    Text(Box<str>),
+    Variable(Symbol),
+    Bracket(Script),
+    /// Text with substitutions in it. Each part is text, a variable or a bracket.
+    Glued(Vec<Word>),
+    Braced(Arc<Braced>),
+    Splice(Box<Word>),
+}
+
+pub struct Braced {
+    /// What is between the braces.
+    pub text: Span,
+    /// If it is a Proc: what is between the bars, and what follows them.
+    pub bars: Option<(Span, Span)>,
+    script: OnceLock<Result<Arc<Script>, Error>>,
+    pub(super) data: OnceLock<Vec<Datum>>,
+    pub(super) block: OnceLock<Result<Arc<Definition>, Error>>,
+    /// As the body of a `foreach`, with this variable.
+    pub(super) loop_body: OnceLock<(Symbol, Arc<Definition>)>,
+}
+
+impl Braced {
+    pub fn new(text: Span) -> Arc<Braced> {
+        let bars = text.text().trim_start().strip_prefix('|').and_then(|after| {
+            let (start, length) = (text.range().end - after.len(), after.find('|')?);
+            Some((text.with(start..start + length), text.with(start + length + 1..text.range().end)))
+        });
+        Arc::new(Braced {
+            text,
+            bars,
+            script: OnceLock::new(),
+            data: OnceLock::new(),
+            block: OnceLock::new(),
+            loop_body: OnceLock::new(),
+        })
+    }
+
+    /// Its lines; for a Proc, those after the bars.
+    pub fn script(&self) -> Result<&Arc<Script>, Error> {
+        let body = self.bars.as_ref().map_or(&self.text, |(_, body)| body);
+        self.script.get_or_init(|| reader::read(body).map(Arc::new)).as_ref().map_err(Error::clone)
+    }
+}
+
+impl Word {
+    pub fn new(kind: WordKind, span: Span) -> Word {
+        Word { kind, span, seen: AtomicU32::new(0) }
+    }
+
+    pub fn bare(&self) -> Option<Symbol> {
+        if let WordKind::Bare(text) = self.kind { Some(text) } else { None }
+    }
+
+    pub fn is(&self, text: &str) -> bool {
+        self.bare().is_some_and(|bare| bare.text() == text)
+    }
+
+    /// The word, if it is in braces and is not a Proc.
+    pub fn plain_braces(&self) -> Option<&Arc<Braced>> {
+        if let WordKind::Braced(braced) = &self.kind {
+            Some(braced).filter(|braced| braced.bars.is_none())
+        } else {
+            None
+        }
+    }
+}
+
+/// The name in a word such as `-colour`.
+pub fn option_name(word: &str) -> Option<Symbol> {
+    word.strip_prefix('-')
+        .filter(|name| name.starts_with(|first: char| first.is_alphabetic() || first == '_'))
+        .map(Symbol::new)
+}
+
+/// A variable may be named as `i` or `&i`.
+pub fn variable_name(word: Symbol) -> Symbol {
+    word.text().strip_prefix('&').filter(|name| !name.is_empty()).map_or(word, Symbol::new)
+}

@@ -1,0 +1,285 @@
+//! Files: whole ones by path, and open ones.
+
+use std::fs::{self, OpenOptions};
+use std::io::{self, BufRead, BufReader, Cursor, Read, Write};
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, PoisonError};
+
+use super::operand::wanted;
+use super::show;
+use crate::object::{ClassId, Foreign, Object, Value};
+use crate::source::{Error, Kind, decode, read_text};
+use crate::vm::{Native, Outcome, Vm};
+
+pub static FILE_CLASS: &[Native] = &[
+    Native::new(
+        "read",
+        &["PATH"],
+        |vm, _, path| Ok(read_path(vm, path[0]).map(|text| vm.heap.string(text))?),
+        "The text of a file.",
+    ),
+    Native::new(
+        "lines",
+        &["PATH"],
+        |vm, _, path| Ok(read_path(vm, path[0]).map(|text| vm.heap.strings(text.lines()))?),
+        "The lines of a file.",
+    ),
+    Native::new(
+        "write",
+        &["PATH", "TEXT"],
+        |vm, _, operands| write_path(vm, operands, false),
+        "Makes or replaces a file.",
+    )
+    .quiet(),
+    Native::new(
+        "append",
+        &["PATH", "TEXT"],
+        |vm, _, operands| write_path(vm, operands, true),
+        "Adds to the end of a file.",
+    )
+    .quiet(),
+    Native::new(
+        "exists",
+        &["PATH"],
+        |vm, _, operands| Ok(path(vm, operands[0])?.exists().into()),
+        "Whether there is a file or folder there.",
+    ),
+    Native::new(
+        "isFolder",
+        &["PATH"],
+        |vm, _, operands| Ok(path(vm, operands[0])?.is_dir().into()),
+        "Whether there is a folder there.",
+    ),
+    Native::new("size", &["PATH"], size, "How many bytes a file has."),
+    Native::new("list", &["PATH"], list, "The names in a folder, sorted."),
+    Native::new("makeFolder", &["PATH"], make_folder, "Makes a folder, and any that lead to it.").quiet(),
+    Native::new("rename", &["PATH", "NEW"], rename, "Moves a file or folder.").quiet(),
+    Native::new("delete", &["PATH"], delete, "Removes a file, or an empty folder.").quiet(),
+    Native::new("open", &["PATH"], |vm, _, path| open_file(vm, path[0], "r"), "A File that reads from PATH."),
+    Native::new(
+        "create",
+        &["PATH"],
+        |vm, _, path| open_file(vm, path[0], "w"),
+        "A File that writes to PATH, which is emptied first.",
+    ),
+    Native::new(
+        "stdin",
+        &[],
+        |vm, _, _| Ok(wrap(vm, "standard input", End::Input)),
+        "A File that reads standard input.",
+    ),
+    Native::new(
+        "stdout",
+        &[],
+        |vm, _, _| Ok(wrap(vm, "standard output", End::Output)),
+        "A File that writes where `puts` does.",
+    ),
+    Native::new(
+        "stderr",
+        &[],
+        |vm, _, _| Ok(wrap(vm, "standard error", End::Writer(Box::new(io::stderr())))),
+        "A File that writes to standard error.",
+    ),
+];
+
+pub static FILE: &[Native] = &[
+    Native::new("read", &[], read, "All the text that is left."),
+    Native::new("readLine", &[], read_line, "The next line, without its end; nil when there is none."),
+    Native::new("each", &["PROC"], each, "Calls PROC with each line that is left."),
+    Native::new(
+        "write",
+        &["TEXT"],
+        |vm, file, text| write(vm, file, text[0], ""),
+        "Writes TEXT, and answers the File.",
+    )
+    .quiet(),
+    Native::new(
+        "writeLine",
+        &["TEXT"],
+        |vm, file, text| write(vm, file, text[0], "\n"),
+        "Writes TEXT and a line end, and answers the File.",
+    )
+    .quiet(),
+    Native::new("close", &[], close, "Closes it. Nothing is buffered, so nothing is lost if this is forgotten.")
+        .quiet(),
+];
+
+struct File {
+    name: String,
+    end: Mutex<End>,
+}
+
+enum End {
+    Reader(Box<dyn BufRead + Send>),
+    Writer(Box<dyn Write + Send>),
+    Input,
+    Output,
+    Closed,
+}
+
+impl Foreign for File {
+    fn class(&self) -> ClassId {
+        ClassId::FILE
+    }
+}
+
+/// An `io` error, if the outside world may not be touched just now.
+pub fn unsealed(vm: &Vm, what: &str) -> Result<(), Error> {
+    vm.sealed.map_or(Ok(()), |reason| Err(Error::new(Kind::Io, format!("{what} cannot be used {reason}"))))
+}
+
+pub fn path(vm: &mut Vm, value: Value) -> Outcome<PathBuf> {
+    unsealed(vm, "files")?;
+    Ok(show(vm, value)?.into())
+}
+
+/// Names the path and the act in the system's error.
+fn on_path<T>(act: &str, path: &Path, result: io::Result<T>) -> Result<T, Error> {
+    result.map_err(|reason| Error::io(format!("cannot {act} {}", path.display()), &reason))
+}
+
+fn read_path(vm: &mut Vm, value: Value) -> Outcome<String> {
+    let path = path(vm, value)?;
+    let mut file = on_path("read", &path, fs::File::open(&path))?;
+    let bytes = on_path("read", &path, read_within_limit(vm, &mut file))?;
+    vm.afford(bytes.len())?;
+    Ok(decode(&bytes))
+}
+
+/// A device may never end, so reading stops just past what could be kept.
+fn read_within_limit(vm: &Vm, reader: &mut dyn Read) -> io::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    reader.take(vm.limits.memory() as u64 + 1).read_to_end(&mut bytes).map(|_| bytes)
+}
+
+fn write_path(vm: &mut Vm, operands: &[Value], append: bool) -> Outcome<Value> {
+    let (path, text) = (path(vm, operands[0])?, show(vm, operands[1])?);
+    let opened = OpenOptions::new().create(true).write(true).append(append).truncate(!append).open(&path);
+    on_path("write", &path, opened.and_then(|mut file| file.write_all(text.as_bytes())))?;
+    Ok(Value::Nil)
+}
+
+fn size(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
+    let path = path(vm, operands[0])?;
+    Ok(Value::Integer(on_path("read", &path, path.metadata())?.len() as i64))
+}
+
+fn list(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
+    let path = path(vm, operands[0])?;
+    let entries = on_path("list", &path, fs::read_dir(&path).and_then(Iterator::collect::<io::Result<Vec<_>>>))?;
+    let mut names: Vec<String> = entries.iter().map(|entry| entry.file_name().to_string_lossy().into_owned()).collect();
+    names.sort();
+    Ok(vm.heap.strings(names))
+}
+
+fn make_folder(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
+    let path = path(vm, operands[0])?;
+    Ok(on_path("make", &path, fs::create_dir_all(&path)).map(|()| Value::Nil)?)
+}
+
+fn rename(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
+    let (old, new) = (path(vm, operands[0])?, path(vm, operands[1])?);
+    Ok(on_path("rename", &old, fs::rename(&old, new)).map(|()| Value::Nil)?)
+}
+
+fn delete(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
+    let path = path(vm, operands[0])?;
+    let is_folder = path.symlink_metadata().is_ok_and(|facts| facts.is_dir());
+    Ok(on_path("delete", &path, if is_folder { fs::remove_dir(&path) } else { fs::remove_file(&path) })
+        .map(|()| Value::Nil)?)
+}
+
+/// Opens a file to write if `mode` has a `w`, to append if it has an `a`, and else to read.
+pub fn open_file(vm: &mut Vm, path: Value, mode: &str) -> Outcome<Value> {
+    let path = self::path(vm, path)?;
+    let end = if mode.contains(['w', 'a']) {
+        let append = mode.contains('a');
+        let opened = OpenOptions::new().create(true).write(true).append(append).truncate(!append).open(&path);
+        End::Writer(Box::new(on_path("write", &path, opened)?))
+    } else if path.metadata().is_ok_and(|facts| facts.is_dir() || facts.is_file() && facts.len() < 64 << 20) {
+        // Only the whole of a file shows its encoding. Huge files and pipes are read as they come.
+        End::Reader(Box::new(Cursor::new(read_text(&path)?)))
+    } else {
+        End::Reader(Box::new(BufReader::new(on_path("read", &path, fs::File::open(&path))?)))
+    };
+    Ok(wrap(vm, &path.display().to_string(), end))
+}
+
+fn wrap(vm: &mut Vm, name: &str, end: End) -> Value {
+    vm.heap.object(Object::Foreign(Arc::new(File { name: name.to_owned(), end: Mutex::new(end) })))
+}
+
+/// Runs `work` on an open file's end. It answers nothing if that end does not go the way it needs.
+fn with_end<T>(
+    vm: &mut Vm,
+    value: Value,
+    act: &str,
+    work: impl FnOnce(&mut Vm, &mut End) -> Option<io::Result<T>>,
+) -> Outcome<T> {
+    unsealed(vm, "files")?;
+    let file = vm.heap.as_foreign::<File>(value).ok_or_else(|| wanted(vm, "a File", value))?;
+    let mut end = file.end.lock().unwrap_or_else(PoisonError::into_inner);
+    let refusal = if let End::Closed = *end { "it is closed" } else { "it is not open for that" };
+    let result = work(vm, &mut end).unwrap_or_else(|| Err(io::Error::other(refusal)));
+    Ok(on_path(act, Path::new(&file.name), result)?)
+}
+
+fn reading(
+    vm: &mut Vm,
+    file: Value,
+    work: impl FnOnce(&Vm, &mut dyn BufRead) -> io::Result<Vec<u8>>,
+) -> Outcome<String> {
+    // Whoever is to answer may be waiting to see the question.
+    vm.output.flush()?;
+    let bytes = with_end(vm, file, "read", |vm, end| match end {
+        End::Reader(reader) => Some(work(vm, reader)),
+        End::Input => Some(work(vm, &mut io::stdin().lock())),
+        _ => None,
+    })?;
+    vm.afford(bytes.len())?;
+    Ok(decode(&bytes))
+}
+
+fn read(vm: &mut Vm, file: Value, _: &[Value]) -> Outcome<Value> {
+    reading(vm, file, |vm, reader| read_within_limit(vm, reader)).map(|text| vm.heap.string(text))
+}
+
+fn read_line(vm: &mut Vm, file: Value, _: &[Value]) -> Outcome<Value> {
+    let line = reading(vm, file, |vm, reader| {
+        let mut bytes = Vec::new();
+        reader.take(vm.limits.memory() as u64 + 1).read_until(b'\n', &mut bytes).map(|_| bytes)
+    })?;
+    Ok(line.lines().next().map(|line| vm.heap.string(line)).into())
+}
+
+fn each(vm: &mut Vm, file: Value, operands: &[Value]) -> Outcome<Value> {
+    let proc = vm.callable(operands[0])?;
+    while let line @ Value::String(_) = read_line(vm, file, &[])? {
+        vm.call(proc, &[line])?;
+    }
+    Ok(file)
+}
+
+fn write(vm: &mut Vm, file: Value, text: Value, ending: &str) -> Outcome<Value> {
+    let text = show(vm, text)? + ending;
+    let is_output = with_end(vm, file, "write", |vm, end| match end {
+        End::Output => Some(Ok(true)),
+        End::Writer(writer) => {
+            // Standard error must not get ahead of what was printed before. A failure there comes up again.
+            let _ = vm.output.flush();
+            Some(writer.write_all(text.as_bytes()).map(|()| false))
+        }
+        _ => None,
+    })?;
+    if is_output {
+        vm.output.write(text.as_bytes())?;
+    }
+    Ok(file)
+}
+
+fn close(vm: &mut Vm, file: Value, _: &[Value]) -> Outcome<Value> {
+    with_end(vm, file, "close", |_, end| {
+        *end = End::Closed;
+        Some(Ok(Value::Nil))
+    })
+}

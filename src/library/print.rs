@@ -1,0 +1,271 @@
+//! Values as text. Collections print as Tcl lists, at any depth, and a cycle prints as `...`.
+
+use std::fmt::Write;
+
+use super::operand;
+use crate::object::{ClassId, Object, Set, Value, symbol};
+use crate::vm::{Method, Outcome, Vm};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Style {
+    /// For people: what `toString` answers.
+    Plain,
+    /// For programmers: every kind can be told from the others, and no `toString` runs.
+    Inspect,
+}
+
+/// What `toString` answers, whoever defined it.
+pub fn show(vm: &mut Vm, value: Value) -> Outcome<String> {
+    let mut text = String::new();
+    show_into(vm, value, &mut text)?;
+    Ok(text)
+}
+
+#[inline]
+pub fn show_into(vm: &mut Vm, value: Value, out: &mut impl Write) -> Outcome<()> {
+    let value = if has_own_text(vm, value) { vm.send(value, symbol!("toString"), &[])? } else { value };
+    // Writing to a String cannot fail.
+    let _ = match (value, vm.heap.text(value)) {
+        (_, Some(text)) => out.write_str(text),
+        (Value::Integer(number), _) => out.write_str(itoa::Buffer::new().format(number)),
+        _ => out.write_str(&print(vm, value, Style::Plain)?),
+    };
+    Ok(())
+}
+
+/// Object's own `toString`.
+pub(super) fn to_string(vm: &mut Vm, value: Value, _: &[Value]) -> Outcome<Value> {
+    if let Value::String(_) = value {
+        return Ok(value);
+    }
+    let text = print(vm, value, Style::Plain)?;
+    Ok(vm.heap.string(text))
+}
+
+pub(super) fn inspect(vm: &mut Vm, value: Value, _: &[Value]) -> Outcome<Value> {
+    let text = print(vm, value, Style::Inspect)?;
+    Ok(vm.heap.string(text))
+}
+
+#[inline]
+fn has_own_text(vm: &mut Vm, value: Value) -> bool {
+    !matches!(vm.lookup(vm.class_of(value), symbol!("toString")), Some(Method::Native(_)))
+}
+
+/// A collection that is partly printed.
+struct Open {
+    holder: Value,
+    parts: std::vec::IntoIter<Value>,
+    size: usize,
+    start: usize,
+    /// An element needed quoting, so the whole does too.
+    quoted: bool,
+}
+
+struct Printer {
+    style: Style,
+    text: String,
+    open: Vec<Open>,
+    within: Set<Value>,
+    /// Where `{` belongs. Whether a list needs braces is known only at its end.
+    braces: Vec<usize>,
+}
+
+fn print(vm: &mut Vm, value: Value, style: Style) -> Outcome<String> {
+    let mut printer = Printer { style, text: String::new(), open: Vec::new(), within: Set::new(), braces: Vec::new() };
+    vm.holding(|vm| -> Outcome<()> {
+        vm.hold(value);
+        printer.value(vm, value)?;
+        while let Some(open) = printer.open.last_mut() {
+            vm.tick()?;
+            vm.afford(printer.text.len() + 8 * printer.braces.len())?;
+            let is_first = open.parts.len() == open.size;
+            match open.parts.next() {
+                Some(part) => {
+                    if !is_first {
+                        printer.text.push(' ');
+                    }
+                    printer.value(vm, part)?;
+                }
+                None => printer.close(),
+            }
+        }
+        Ok(())
+    })?;
+    Ok(printer.finish())
+}
+
+impl Printer {
+    fn value(&mut self, vm: &mut Vm, value: Value) -> Outcome<()> {
+        if self.style == Style::Plain && !self.open.is_empty() && has_own_text(vm, value) {
+            let text = show(vm, value)?;
+            self.element(&text);
+        } else if self.within.contains(&value) {
+            self.text.push_str("...");
+        } else if let Some(parts) = self.parts(vm, value)? {
+            // A `toString` may change the collection while it is being printed.
+            parts.iter().for_each(|&part| _ = vm.hold(part));
+            self.within.insert(value);
+            self.open.push(Open {
+                holder: value,
+                size: parts.len(),
+                parts: parts.into_iter(),
+                start: self.text.len(),
+                quoted: false,
+            });
+        } else if self.style == Style::Inspect {
+            self.text.push_str(&inspected(vm, value));
+        } else {
+            self.element(&brief(vm, value));
+        }
+        Ok(())
+    }
+
+    /// The elements of a value that prints as a list. Inspecting also writes the list's opening.
+    fn parts(&mut self, vm: &mut Vm, value: Value) -> Outcome<Option<Vec<Value>>> {
+        let (class, inspecting) = (vm.class_of(value), self.style == Style::Inspect);
+        let parts = match value {
+            Value::Array(_) if !inspecting && is_as_written(vm, value) => return Ok(None),
+            Value::Array(array) => vm.heap.items(array).to_vec(),
+            Value::Instance(instance) if inspecting => {
+                let fields = vm.classes[class].fields.iter().zip(&vm.heap.instances[instance].fields);
+                let options = fields.flat_map(|(field, &value)| {
+                    [Value::Symbol(crate::object::Symbol::new(&format!("-{}", field.name))), value]
+                });
+                let name = vm.heap.labels.get(&instance).copied().unwrap_or(symbol!("new"));
+                self.text.push('[');
+                return Ok(Some(
+                    [Value::Symbol(vm.classes[class].name), Value::Symbol(name)].into_iter().chain(options).collect(),
+                ));
+            }
+            Value::Dict(_) | Value::Set(_) => operand::snapshot(vm, value)?.unwrap_or_default().into_vec(),
+            _ if class == ClassId::RANGE && !inspecting => operand::snapshot(vm, value)?.unwrap_or_default().into_vec(),
+            _ => return Ok(None),
+        };
+        if inspecting {
+            self.text.push_str(match value {
+                Value::Dict(_) => "[Dict new -value {",
+                Value::Set(_) => "[Set new -value {",
+                _ => "{",
+            });
+        }
+        Ok(Some(parts))
+    }
+
+    fn close(&mut self) {
+        let Some(closed) = self.open.pop() else { return };
+        self.within.remove(&closed.holder);
+        match (self.style, self.open.last_mut(), closed.holder) {
+            (Style::Inspect, _, Value::Array(_)) => self.text.push('}'),
+            (Style::Inspect, _, Value::Instance(_)) => self.text.push(']'),
+            (Style::Inspect, ..) => self.text.push_str("}]"),
+            (Style::Plain, Some(outer), _) if closed.size != 1 || closed.quoted => {
+                outer.quoted = true;
+                self.braces.push(closed.start);
+                self.text.push('}');
+            }
+            _ => {}
+        }
+    }
+
+    fn element(&mut self, text: &str) {
+        let is_special = |letter: char| letter.is_whitespace() || "{}[]$\";\\".contains(letter);
+        let Some(open) = self.open.last_mut().filter(|_| text.is_empty() || text == "#" || text.contains(is_special))
+        else {
+            return self.text.push_str(text);
+        };
+        open.quoted = true;
+        if fits_in_braces(text) {
+            return self.text.extend(["{", text, "}"]);
+        }
+        for letter in text.chars() {
+            match letter {
+                '\n' => self.text.push_str("\\n"),
+                _ if is_special(letter) => self.text.extend(['\\', letter]),
+                _ => self.text.push(letter),
+            }
+        }
+    }
+
+    fn finish(mut self) -> String {
+        if self.braces.is_empty() {
+            return self.text;
+        }
+        self.braces.sort_unstable();
+        let (mut text, mut copied) = (String::with_capacity(self.text.len() + self.braces.len()), 0);
+        for place in self.braces {
+            text.extend([&self.text[copied..place], "{"]);
+            copied = place;
+        }
+        text + &self.text[copied..]
+    }
+}
+
+fn fits_in_braces(text: &str) -> bool {
+    let (mut depth, mut letters) = (0usize, text.chars());
+    while let Some(letter) = letters.next() {
+        match letter {
+            '\\' if letters.next().is_none() => return false,
+            '{' => depth += 1,
+            '}' if depth == 0 => return false,
+            '}' => depth -= 1,
+            _ => {}
+        }
+    }
+    depth == 0
+}
+
+/// Whether an Array is a braced word, and nothing in it has changed.
+fn is_as_written(vm: &Vm, value: Value) -> bool {
+    let mut work = vec![value];
+    while let Some(value) = work.pop() {
+        let Value::Array(array) = value else { continue };
+        if vm.heap.arrays[array].origin().is_none() {
+            return false;
+        }
+        work.extend(vm.heap.items(array).iter().filter(|item| matches!(item, Value::Array(_))));
+    }
+    true
+}
+
+/// A value that is no collection as text, without running any of the script's code.
+pub fn brief(vm: &Vm, value: Value) -> String {
+    let unnamed = || format!("<{}>", vm.classes[vm.class_of(value)].name);
+    match (value, vm.heap.as_object(value)) {
+        (Value::Nil, _) => "nil".into(),
+        (Value::True, _) => "t".into(),
+        (Value::Integer(number), _) => number.to_string(),
+        (Value::Float(number), _) => format!("{:?}", number.get()).to_lowercase(),
+        (Value::Class(class), _) => vm.classes[class].name.to_string(),
+        (Value::Array(array), _) => {
+            vm.heap.arrays[array].origin().map_or_else(unnamed, |origin| origin.text.text().into())
+        }
+        (Value::Instance(instance), _) => vm.heap.labels.get(&instance).map_or_else(unnamed, |name| name.to_string()),
+        (Value::Proc(proc), _) => vm
+            .function(vm.heap.procs[proc].function)
+            .definition
+            .span
+            .as_ref()
+            .map_or_else(unnamed, |span| span.text().into()),
+        (_, Some(Object::Big(number))) => number.to_string(),
+        (_, Some(Object::Error(error))) => format!("{}: {}", error.kind.name(), error.message),
+        _ => vm.heap.spelling(value).map_or_else(unnamed, String::from),
+    }
+}
+
+fn inspected(vm: &Vm, value: Value) -> String {
+    match (value, vm.heap.as_range(value)) {
+        (Value::String(text), _) => {
+            let escape = |letter| match letter {
+                '"' | '\\' | '$' | '[' => format!("\\{letter}"),
+                '\n' | '\t' | '\r' => letter.escape_default().to_string(),
+                _ => letter.to_string(),
+            };
+            format!("\"{}\"", vm.heap.str(text).chars().map(escape).collect::<String>())
+        }
+        (Value::Proc(_), _) => format!("{{{}}}", brief(vm, value)),
+        (_, Some(range)) if range.step == 1 => format!("[{} to {}]", range.from, range.to),
+        (_, Some(range)) => format!("[{} to {} by {}]", range.from, range.to, range.step),
+        _ => brief(vm, value),
+    }
+}

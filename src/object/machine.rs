@@ -1,0 +1,132 @@
+//! A machine as data. What machines do is in `actor`.
+
+use std::borrow::Cow;
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use super::{ClassId, Handle, Items, Symbol, Value};
+
+#[derive(Clone)]
+pub struct Machine {
+    pub class: ClassId,
+    pub name: Name,
+    pub fields: Box<[Value]>,
+    /// None if its class has no states.
+    pub state: Option<Symbol>,
+    pub life: Life,
+    /// Its place in the order of making.
+    pub serial: u64,
+    /// How many machines it has made with `new`.
+    pub made: u32,
+    /// The ticket of the running `wait`, or 0.
+    pub wait: u64,
+    /// Most machines never need these, and a million of them should stay small.
+    pub rare: Option<Box<Rare>>,
+}
+
+#[derive(Clone, Default)]
+pub struct Rare {
+    pub timers: Vec<Timer>,
+    pub deferred: VecDeque<Message>,
+    pub watchers: Vec<Handle<Machine>>,
+    pub restarts_left: u32,
+    /// The fields as constructed, kept if the machine may have to start again.
+    pub constructed: Option<Box<[Value]>>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Life {
+    /// Made, and waiting for its first `enter`.
+    New,
+    Running,
+    /// Ended, for the reason that `down` gives.
+    Down(Symbol),
+    /// Another object took its name, or the step that made it failed.
+    Gone,
+}
+
+/// A timer is armed as long as its machine holds the ticket, so cancelling one touches no queue.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Timer {
+    pub name: Symbol,
+    pub ticket: u64,
+}
+
+#[derive(Clone)]
+pub struct Message {
+    pub to: Handle<Machine>,
+    pub from: Option<Handle<Machine>>,
+    pub selector: Symbol,
+    pub words: Items,
+}
+
+/// A name that was given, or one made of the maker's name and a count: `boss/2/1`.
+/// The second kind is spelled out only when someone looks.
+#[derive(Clone)]
+pub enum Name {
+    Given(Symbol),
+    Made(Arc<Lineage>),
+}
+
+pub struct Lineage {
+    maker: Option<Name>,
+    count: u32,
+}
+
+impl Name {
+    /// The name of the `count`th machine that `maker`, or top level, has made.
+    pub fn made(maker: Option<Name>, count: u32) -> Name {
+        Name::Made(Arc::new(Lineage { maker, count }))
+    }
+
+    /// Whether `text` has the form that is reserved for machines made with `new`.
+    pub fn is_reserved(text: &str) -> bool {
+        text.rsplit_once('/')
+            .is_some_and(|(_, count)| !count.is_empty() && count.bytes().all(|byte| byte.is_ascii_digit()))
+    }
+
+    pub fn text(&self) -> Cow<'static, str> {
+        let (mut counts, mut name) = (Vec::new(), Some(self));
+        while let Some(Name::Made(lineage)) = name {
+            counts.push(lineage.count);
+            name = lineage.maker.as_ref();
+        }
+        let mut text = Cow::Borrowed(if let Some(Name::Given(first)) = name { first.text() } else { "" });
+        for count in counts.into_iter().rev() {
+            text.to_mut().push('/');
+            text.to_mut().push_str(itoa::Buffer::new().format(count));
+        }
+        text
+    }
+}
+
+impl Drop for Lineage {
+    /// A line of makers can be a million long, too long to drop by recursion.
+    fn drop(&mut self) {
+        while let Some(Name::Made(maker)) = self.maker.take() {
+            self.maker = Arc::into_inner(maker).and_then(|mut lineage| lineage.maker.take());
+        }
+    }
+}
+
+impl Machine {
+    pub fn is_alive(&self) -> bool {
+        matches!(self.life, Life::New | Life::Running)
+    }
+
+    pub fn rare(&mut self) -> &mut Rare {
+        self.rare.get_or_insert_default()
+    }
+
+    pub fn timers(&self) -> &[Timer] {
+        self.rare.as_ref().map_or(&[], |rare| &rare.timers)
+    }
+
+    pub fn watchers(&self) -> &[Handle<Machine>] {
+        self.rare.as_ref().map_or(&[], |rare| &rare.watchers)
+    }
+
+    pub fn holds_ticket(&self, ticket: u64) -> bool {
+        self.wait == ticket || self.timers().iter().any(|timer| timer.ticket == ticket)
+    }
+}

@@ -1,0 +1,32 @@
+//! Values, and the heap that holds the objects they refer to. Nothing here runs a script's code.
+
+mod arena;
+mod collection;
+mod collector;
+mod copy;
+mod heap;
+mod key;
+mod machine;
+mod scope;
+mod symbol;
+mod table;
+mod text;
+mod value;
+
+pub use arena::{Handle, Realm};
+pub use collection::{Array, ArrayEdit, Items, Origin};
+pub use collector::Marker;
+pub use copy::Copying;
+pub use heap::{Foreign, Heap, Instance, Object, Range};
+pub use key::compare_numbers;
+pub use machine::{Life, Machine, Message, Name, Timer};
+pub use scope::{CodeId, Context, FunctionId, Namespace, Proc, Scope, Variables};
+pub use symbol::Symbol;
+pub(crate) use symbol::symbol;
+pub use table::Table;
+pub use value::{ClassId, Slot, Value};
+
+pub type Map<K, V> = hashbrown::HashMap<K, V>;
+pub type Set<K> = hashbrown::HashSet<K>;
+/// A map that enumerates in the order of insertion, for whatever may show in output.
+pub type OrderedMap<K, V> = indexmap::IndexMap<K, V, foldhash::fast::RandomState>;

@@ -1,0 +1,89 @@
+//! Interned text. A Symbol is one pointer, compared by address and valid on every thread and heap.
+//!
+//! Symbols are never freed, so nothing that a program makes in bulk (Strings, the names of
+//! machines made with `new`) is interned.
+
+use std::fmt;
+use std::hash::{BuildHasher, Hash, Hasher};
+use std::sync::{LazyLock, Mutex, PoisonError};
+
+use hashbrown::HashTable;
+
+#[derive(Clone, Copy)]
+pub struct Symbol(&'static Interned);
+
+struct Interned {
+    hash: u64,
+    text: Box<str>,
+}
+
+static INTERNED: Mutex<HashTable<Symbol>> = Mutex::new(HashTable::new());
+static ASCII: LazyLock<[Symbol; 128]> =
+    LazyLock::new(|| std::array::from_fn(|code| Symbol::new(char::from(code as u8).encode_utf8(&mut [0; 4]))));
+
+/// The Symbol for a literal, interned once.
+macro_rules! symbol {
+    ($text:literal) => {{
+        static SYMBOL: std::sync::LazyLock<$crate::object::Symbol> =
+            std::sync::LazyLock::new(|| $crate::object::Symbol::new($text));
+        *SYMBOL
+    }};
+}
+pub(crate) use symbol;
+
+/// The hash that Strings, Symbols and Chars of equal text share.
+pub fn hash_text(text: &str) -> u64 {
+    foldhash::fast::FixedState::default().hash_one(text)
+}
+
+impl Symbol {
+    pub fn new(text: &str) -> Symbol {
+        let hash = hash_text(text);
+        let mut interned = INTERNED.lock().unwrap_or_else(PoisonError::into_inner);
+        *interned
+            .entry(hash, |known| known.text() == text, |known| known.0.hash)
+            .or_insert_with(|| Symbol(Box::leak(Box::new(Interned { hash, text: text.into() }))))
+            .get()
+    }
+
+    pub fn of_char(letter: char) -> Symbol {
+        match ASCII.get(letter as usize) {
+            Some(&symbol) => symbol,
+            None => Symbol::new(letter.encode_utf8(&mut [0; 4])),
+        }
+    }
+
+    pub fn text(self) -> &'static str {
+        &self.0.text
+    }
+
+    pub fn text_hash(self) -> u64 {
+        self.0.hash
+    }
+}
+
+impl PartialEq for Symbol {
+    fn eq(&self, other: &Symbol) -> bool {
+        std::ptr::eq(self.0, other.0)
+    }
+}
+
+impl Eq for Symbol {}
+
+impl Hash for Symbol {
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        hasher.write_usize(std::ptr::from_ref(self.0).addr());
+    }
+}
+
+impl fmt::Display for Symbol {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        out.pad(self.text())
+    }
+}
+
+impl fmt::Debug for Symbol {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        out.pad(self.text())
+    }
+}

@@ -1,0 +1,174 @@
+//! The contents of a Dict or a Set: hashed for look-up, and sorted only when enumerated.
+
+use std::cell::OnceCell;
+
+use hashbrown::HashTable;
+
+use super::arena::Arena;
+use super::collection::{Collection, Contents};
+use super::{Handle, Heap, Value};
+use crate::source::Error;
+
+pub type Table = Collection<Entries>;
+
+#[derive(Clone, Default)]
+pub struct Entries {
+    pub(super) list: Vec<Entry>,
+    index: HashTable<usize>,
+    /// Places in `list` in key order, until the keys change.
+    order: OnceCell<Box<[usize]>>,
+}
+
+#[derive(Clone)]
+pub struct Entry {
+    pub hash: u64,
+    pub key: Value,
+    pub value: Value,
+}
+
+#[derive(Clone)]
+pub enum TableEdit {
+    Set(usize, Value),
+    /// Puts the entry at this place, and what was there at the end.
+    Insert(usize, Entry),
+    /// Removes the entry at this place, and puts the last one there.
+    Remove(usize),
+}
+
+impl Entries {
+    /// The entries in no order that may show.
+    pub fn unordered(&self) -> &[Entry] {
+        &self.list
+    }
+
+    pub(super) fn find(&self, hash: u64, mut matches: impl FnMut(Value) -> bool) -> Option<usize> {
+        self.index.find(hash, |&place| self.list[place].hash == hash && matches(self.list[place].key)).copied()
+    }
+
+    fn swap(&mut self, one: usize, other: usize) {
+        if one == other {
+            return;
+        }
+        let bucket = |place: usize| self.index.find_bucket_index(self.list[place].hash, |&found| found == place);
+        for (bucket, place) in [(bucket(one), other), (bucket(other), one)] {
+            if let Some(found) = bucket.and_then(|bucket| self.index.get_bucket_mut(bucket)) {
+                *found = place;
+            }
+        }
+        self.list.swap(one, other);
+    }
+}
+
+impl Contents for Entries {
+    type Edit = TableEdit;
+
+    fn apply(&mut self, edit: TableEdit) -> TableEdit {
+        match edit {
+            TableEdit::Set(place, value) => {
+                TableEdit::Set(place, std::mem::replace(&mut self.list[place].value, value))
+            }
+            TableEdit::Insert(place, entry) => {
+                let (last, hash) = (self.list.len(), entry.hash);
+                self.list.push(entry);
+                self.index.insert_unique(hash, last, |&place| self.list[place].hash);
+                self.swap(place, last);
+                self.order.take();
+                TableEdit::Remove(place)
+            }
+            TableEdit::Remove(place) => {
+                let last = self.list.len() - 1;
+                self.swap(place, last);
+                let entry = self.list.swap_remove(last);
+                if let Ok(found) = self.index.find_entry(entry.hash, |&found| found == last) {
+                    found.remove();
+                }
+                self.order.take();
+                TableEdit::Insert(place, entry)
+            }
+        }
+    }
+
+    fn size(&self) -> usize {
+        self.list.len()
+    }
+}
+
+/// What one entry takes, with its share of the index.
+pub(super) const ENTRY_BYTES: usize = size_of::<Entry>() + 16;
+
+impl Heap {
+    pub fn new_table(&mut self) -> Handle<Table> {
+        self.charge(Arena::<Table>::SLOT);
+        self.tables.insert(Table::new(Entries::default()), self.realm)
+    }
+
+    pub(super) fn clone_table(&mut self, table: Handle<Table>) -> Handle<Table> {
+        self.charge(Arena::<Table>::SLOT + self.entries(table).len() * ENTRY_BYTES);
+        self.tables.insert(Table::new(self.tables.contents(table).clone()), self.realm)
+    }
+
+    pub fn entries(&self, table: Handle<Table>) -> &[Entry] {
+        self.tables.contents(table).unordered()
+    }
+
+    pub fn lookup(&self, table: Handle<Table>, key: Value) -> Option<Value> {
+        let entries = self.tables.contents(table);
+        entries.find(self.hash(key), |known| self.same_key(known, key)).map(|place| entries.list[place].value)
+    }
+
+    /// Keys and values in key order.
+    pub fn sorted(&self, table: Handle<Table>) -> impl ExactSizeIterator<Item = (Value, Value)> {
+        let entries = self.tables.contents(table);
+        if entries.order.get().is_none() {
+            let mut order: Box<[usize]> = (0..entries.list.len()).collect();
+            order.sort_by(|&one, &other| self.key_order(entries.list[one].key, entries.list[other].key));
+            entries.order.get_or_init(|| order);
+        }
+        let order = entries.order.get().map_or(&[][..], |order| order);
+        order.iter().map(|&place| (entries.list[place].key, entries.list[place].value))
+    }
+
+    /// Sets `key` in place. The caller has copied the key, if it is one that can change.
+    pub fn put(&mut self, table: Handle<Table>, key: Value, value: Value) -> Result<(), Error> {
+        self.may_change(self.tables.realm(table), "a Dict or Set")?;
+        let edit = self.putting(table, key, value);
+        self.tables.edit(table, edit);
+        Ok(())
+    }
+
+    /// A new table that is this one with `key` set.
+    pub fn table_with(&mut self, table: Handle<Table>, key: Value, value: Value) -> Handle<Table> {
+        let edit = self.putting(table, key, value);
+        let (next, copied) = self.tables.successor(table, edit, self.realm);
+        self.charge(4 * Arena::<Table>::SLOT + copied * ENTRY_BYTES);
+        next
+    }
+
+    /// Removes `key` in place, and answers the value it had.
+    pub fn take(&mut self, table: Handle<Table>, key: Value) -> Result<Option<Value>, Error> {
+        self.may_change(self.tables.realm(table), "a Dict or Set")?;
+        let entries = self.tables.contents(table);
+        let Some(place) = entries.find(self.hash(key), |known| self.same_key(known, key)) else { return Ok(None) };
+        let value = entries.list[place].value;
+        self.tables.edit(table, TableEdit::Remove(place));
+        Ok(Some(value))
+    }
+
+    pub fn clear_table(&mut self, table: Handle<Table>) -> Result<(), Error> {
+        self.may_change(self.tables.realm(table), "a Dict or Set")?;
+        *self.tables.rewrite(table) = Entries::default();
+        Ok(())
+    }
+
+    fn putting(&mut self, table: Handle<Table>, key: Value, value: Value) -> TableEdit {
+        let (entries, hash) = (self.tables.contents(table), self.hash(key));
+        match entries.find(hash, |known| self.same_key(known, key)) {
+            Some(place) => TableEdit::Set(place, value),
+            None => {
+                let edit = TableEdit::Insert(entries.list.len(), Entry { hash, key, value });
+                self.charge(ENTRY_BYTES);
+                edit
+            }
+        }
+    }
+}

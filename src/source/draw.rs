@@ -1,0 +1,33 @@
+//! The one place that draws an error.
+
+use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
+
+use super::{Error, Span};
+
+impl Error {
+    /// The error as the user sees it, with terminal colours if `styled`.
+    pub fn draw(&self, styled: bool) -> String {
+        let mut group = Group::with_title(Level::ERROR.primary_title(self.message.as_str()).id(self.kind.name()));
+        if let Some(span) = self.span() {
+            group = group.element(excerpt(span));
+        }
+        if !self.calls.is_empty() {
+            group = group.element(Level::NOTE.with_name("calls").message(self.trace().join("\n")));
+        }
+        group = group.elements(self.notes.iter().map(|note| Level::NOTE.message(note.as_str())));
+        group = group.elements(self.help.iter().map(|help| Level::HELP.message(help.as_str())));
+        let renderer = if styled { Renderer::styled() } else { Renderer::plain() };
+        renderer.render(&[group])
+    }
+}
+
+/// The line on which the span starts, with the span's part of it marked.
+fn excerpt(span: &Span) -> Snippet<'_, annotate_snippets::Annotation<'_>> {
+    let (text, range) = (&span.source.text, span.range());
+    let start = span.before().rfind('\n').map_or(0, |newline| newline + 1);
+    let end = text[range.start..].find('\n').map_or(text.len(), |newline| range.start + newline);
+    Snippet::source(&text[start..end])
+        .path(span.source.name.as_str())
+        .line_start(span.line())
+        .annotation(AnnotationKind::Primary.span(range.start - start..range.end.min(end) - start))
+}

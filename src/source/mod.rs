@@ -1,0 +1,18 @@
+//! Source text, places in it, and the one error type that every language reports.
+
+mod decode;
+mod draw;
+mod error;
+mod span;
+
+pub use decode::{decode, read_text, with_plain_line_ends};
+pub use error::{Error, Kind, nearest};
+pub use span::{Source, Span};
+
+/// How deep braces, brackets and parentheses may nest in source text.
+pub const NESTING_LIMIT: usize = 1000;
+
+/// Runs `work` with room on the Rust stack, for recursion that [`NESTING_LIMIT`] bounds.
+pub fn with_stack<T>(work: impl FnOnce() -> T) -> T {
+    stacker::maybe_grow(256 << 10, 4 << 20, work)
+}

@@ -1,0 +1,89 @@
+//! A named text, and a stretch of it.
+
+use std::fmt;
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::{Error, Kind, read_text, with_plain_line_ends};
+
+pub struct Source {
+    /// What errors call it: a path, or a word such as `<input>`.
+    pub name: String,
+    pub path: Option<PathBuf>,
+    pub text: String,
+    /// The REPL reads one source an entry, and numbers the lines through.
+    pub first_line: usize,
+}
+
+impl Source {
+    pub fn new(name: impl Into<String>, text: impl Into<String>) -> Source {
+        Source { name: name.into(), path: None, text: text.into(), first_line: 1 }
+    }
+
+    /// A script file.
+    pub fn load(path: &Path) -> Result<Source, Error> {
+        let text = with_plain_line_ends(read_text(path)?);
+        Ok(Source { path: Some(path.to_owned()), ..Source::new(path.display().to_string(), text) })
+    }
+
+    /// The span of all the text.
+    pub fn whole(self) -> Result<Span, Error> {
+        let end = u32::try_from(self.text.len())
+            .map_err(|_| Error::new(Kind::Limit, format!("{} is larger than 4 GB", self.name)))?;
+        Ok(Span { source: Arc::new(self), start: 0, end })
+    }
+}
+
+#[derive(Clone)]
+pub struct Span {
+    pub source: Arc<Source>,
+    start: u32,
+    end: u32,
+}
+
+impl Span {
+    /// Another stretch of the same source; `range` counts from the start of the source.
+    pub fn with(&self, range: Range<usize>) -> Span {
+        Span { source: self.source.clone(), start: range.start as u32, end: range.end as u32 }
+    }
+
+    /// From the start of this span to the end of `last`.
+    pub fn through(&self, last: &Span) -> Span {
+        self.with(self.range().start..last.range().end)
+    }
+
+    pub fn range(&self) -> Range<usize> {
+        self.start as usize..self.end as usize
+    }
+
+    pub fn text(&self) -> &str {
+        &self.source.text[self.range()]
+    }
+
+    /// The source text before the span.
+    pub fn before(&self) -> &str {
+        &self.source.text[..self.start as usize]
+    }
+
+    pub fn line(&self) -> usize {
+        self.source.first_line + self.before().bytes().filter(|&byte| byte == b'\n').count()
+    }
+
+    /// Counted in characters, from 1.
+    pub fn column(&self) -> usize {
+        self.before().chars().rev().take_while(|&letter| letter != '\n').count() + 1
+    }
+}
+
+impl fmt::Display for Span {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        write!(out, "{}:{}:{}", self.source.name, self.line(), self.column())
+    }
+}
+
+impl fmt::Debug for Span {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        fmt::Display::fmt(self, out)
+    }
+}

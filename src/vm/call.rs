@@ -1,0 +1,353 @@
+//! Calling into scripts from Rust: methods, procs, and whatever serves as a Proc.
+
+use smallvec::SmallVec;
+
+use super::code::CodePointer;
+use super::{Frame, Method, Native, Outcome, Unwind, Vm, wrong_count};
+use crate::object::{
+    ClassId, Context, Copying, FunctionId, Handle, Items, Machine, Namespace, Proc, Realm, Scope, Symbol, Value,
+};
+use crate::source::{Error, Kind};
+
+/// How deep calls may nest. A recursion through `map` takes three for each level.
+const DEPTH_LIMIT: usize = 1 << 19;
+/// Rust's stack grows by this much whenever less than the margin is left.
+const SEGMENT: usize = 16 << 20;
+const MARGIN: usize = 256 << 10;
+
+/// Something that serves as a Proc, made ready to be called many times. Its maker keeps the value rooted.
+#[derive(Clone, Copy)]
+pub enum Callable {
+    /// `value` is the Proc, or the braced word that it was made from.
+    Body {
+        value: Value,
+        proc: Proc,
+    },
+    Selector(Symbol),
+    /// An empty block.
+    Nothing,
+}
+
+impl Vm {
+    /// Runs `work`, which may recurse without end, with room on the Rust stack or a `recursion` error.
+    #[inline]
+    pub fn descend<T>(&mut self, work: impl FnOnce(&mut Vm) -> Outcome<T>) -> Outcome<T> {
+        if stacker::remaining_stack().is_some_and(|left| left >= MARGIN) {
+            work(self)
+        } else {
+            self.on_new_segment(work)
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn on_new_segment<T>(&mut self, work: impl FnOnce(&mut Vm) -> Outcome<T>) -> Outcome<T> {
+        if self.limits.rust_stack + SEGMENT > (self.limits.memory() / 2).clamp(SEGMENT, 1 << 30) {
+            return Err(too_deep().into());
+        }
+        self.limits.rust_stack += SEGMENT;
+        let result = stacker::grow(SEGMENT, || work(self));
+        self.limits.rust_stack -= SEGMENT;
+        result
+    }
+
+    /// Sends `selector` with exactly these operands.
+    pub fn send(&mut self, receiver: Value, selector: Symbol, operands: &[Value]) -> Outcome<Value> {
+        self.descend(|vm| match vm.lookup(vm.class_of(receiver), selector) {
+            Some(method) if vm.takes(method, operands.len(), true) => vm.invoke(method, receiver, operands),
+            _ => (vm.hooks.perform)(vm, receiver, selector, operands),
+        })
+    }
+
+    /// Runs a method or a command that has its operands. They are rooted until it returns.
+    #[inline]
+    pub fn invoke(&mut self, method: Method, receiver: Value, operands: &[Value]) -> Outcome<Value> {
+        match method {
+            Method::Function(function) => self.call_function(function, receiver, None, operands),
+            Method::Native(native) => self.invoke_native(native, receiver, operands),
+            Method::Field(index) => Ok(self.answer_field(receiver, index)?),
+            Method::Variable(slot) => Ok(Some(self.names[slot].variable).filter(|value| !value.is_mark()).into()),
+            Method::Reader(reader) => (self.hooks.command)(self, Symbol::new(reader.description().name), operands),
+        }
+    }
+
+    fn invoke_native(&mut self, native: &Native, receiver: Value, operands: &[Value]) -> Outcome<Value> {
+        if !(native.least..=native.most).contains(&operands.len()) {
+            let (name, usage) = (format!("`{}`", native.description.name), native.description.usage());
+            return Err(wrong_count(&name, &usage, operands.len(), native.least, native.most).into());
+        }
+        self.holding(|vm| {
+            vm.hold(receiver);
+            operands.iter().for_each(|&operand| vm.held.push(operand));
+            unless_broken((native.run)(vm, receiver, operands))
+        })
+    }
+
+    pub(super) fn run_native_at(&mut self, native: &Native, base: usize, count: usize) -> Outcome<Value> {
+        let operands: SmallVec<[Value; 8]> = SmallVec::from_slice(&self.stack[base + 1..=base + count]);
+        (native.run)(self, self.stack[base], &operands)
+    }
+
+    /// A field, as its selector answers it. Top level gets a copy of a machine's, and so cannot change it unseen.
+    pub fn answer_field(&mut self, receiver: Value, index: usize) -> Result<Value, Error> {
+        match receiver {
+            Value::Instance(instance) => Ok(self.heap.instances[instance].fields[index]),
+            Value::Machine(machine) => {
+                self.may_look_into(machine)?;
+                let value = self.heap.machines[machine].fields[index];
+                if self.heap.realm == Realm::Top {
+                    self.heap.copy(value, Copying::Whole, Realm::Top)
+                } else {
+                    Ok(value)
+                }
+            }
+            _ => Ok(Value::Nil),
+        }
+    }
+
+    /// An `isolation` error, if another machine's handler is running.
+    pub fn may_look_into(&self, machine: Handle<Machine>) -> Result<(), Error> {
+        if self.heap.realm != Realm::Machine || self.machine == Some(machine) {
+            return Ok(());
+        }
+        let name = self.heap.machines[machine].name.text();
+        Err(Error::new(Kind::Isolation, format!("a handler cannot look into another machine, here {name}"))
+            .help("`send` it a message, and have it answer `$sender`".to_owned()))
+    }
+
+    pub fn callable(&mut self, value: Value) -> Result<Callable, Error> {
+        match value {
+            Value::Proc(proc) => return Ok(Callable::Body { value, proc: self.heap.procs[proc] }),
+            Value::Char(name) | Value::Symbol(name) => return Ok(Callable::Selector(name)),
+            Value::Array(array) if let Some(origin) = self.heap.arrays[array].origin() => {
+                let block = match origin.block {
+                    Some(block) => block,
+                    None => {
+                        let (definition, context) = ((self.hooks.block)(origin)?, origin.context);
+                        let function = self.nested_function(&definition, context);
+                        self.heap.proc(Proc { function, scope: context.scope })
+                    }
+                };
+                if let Some(origin) = self.heap.arrays[array].origin_mut() {
+                    origin.block = Some(block);
+                }
+                return Ok(Callable::Body { value, proc: self.heap.procs[block] });
+            }
+            Value::Array(array) if self.heap.items(array).is_empty() => return Ok(Callable::Nothing),
+            _ => {}
+        }
+        let name = match value {
+            // A selector's word may happen to name an object, and then reads as that object.
+            Value::Instance(instance) => self.heap.labels.get(&instance).copied(),
+            _ => self.heap.spelling(value).map(|text| Symbol::new(&text)),
+        };
+        name.map(Callable::Selector).ok_or_else(|| {
+            let class = self.class_of(value);
+            let found = if class == ClassId::ARRAY {
+                "an Array that was not written in braces"
+            } else {
+                self.classes[class].name.text()
+            };
+            Error::new(Kind::Type, format!("wanted a Proc, a block or a selector, but found {found}"))
+        })
+    }
+
+    /// Calls it. A `break` in it comes back as [`Unwind::BreakCall`], which ends the calling native.
+    #[inline]
+    pub fn call(&mut self, callable: Callable, operands: &[Value]) -> Outcome<Value> {
+        match callable {
+            Callable::Body { value, proc } => {
+                let code = self.code_of(proc.function)?;
+                if code.arity == operands.len() {
+                    return self.call_code(code, value, proc.scope, operands);
+                }
+                let count = self.operands_for(proc.function, operands.len());
+                self.call_function(proc.function, value, proc.scope, &operands[..count])
+            }
+            Callable::Selector(name) => self.call_selector(name, operands),
+            Callable::Nothing => self.tick().map(|()| Value::Nil),
+        }
+    }
+
+    /// Calls `proc` once.
+    pub fn apply(&mut self, proc: Value, operands: &[Value]) -> Outcome<Value> {
+        let callable = self.callable(proc)?;
+        unless_broken(self.call(callable, operands))
+    }
+
+    /// A block without parameters ignores its operands.
+    pub(super) fn operands_for(&self, function: FunctionId, count: usize) -> usize {
+        if self.function(function).definition.signature.names.is_empty() { 0 } else { count }
+    }
+
+    fn call_selector(&mut self, name: Symbol, operands: &[Value]) -> Outcome<Value> {
+        self.holding(|vm| {
+            operands.iter().for_each(|&operand| vm.held.push(operand));
+            vm.tick()?;
+            let understood = operands.first().is_some_and(|&first| vm.lookup(vm.class_of(first), name).is_some());
+            if !understood {
+                let namespace = vm.user_namespace();
+                match vm.names.find(namespace, name).and_then(|slot| vm.names[slot].command) {
+                    Some(command) => return vm.descend(|vm| vm.invoke(command, Value::Nil, operands)),
+                    None if operands.is_empty() => {
+                        return Err(Error::new(Kind::Undefined, format!("there is no command `{name}`")).into());
+                    }
+                    None => {}
+                }
+            }
+            vm.send(operands[0], name, &operands[1..])
+        })
+    }
+
+    /// The namespace of the nearest code that is not the library's.
+    fn user_namespace(&self) -> Namespace {
+        let mut namespaces = self.frames.iter().rev().map(|frame| frame.code.namespace);
+        namespaces.find(|&namespace| namespace != Namespace::LIBRARY).unwrap_or(Namespace::MAIN)
+    }
+
+    /// Calls a function that is written in the scope `outer`.
+    #[inline]
+    pub fn call_function(
+        &mut self,
+        function: FunctionId,
+        receiver: Value,
+        outer: Option<Handle<Scope>>,
+        operands: &[Value],
+    ) -> Outcome<Value> {
+        let base = self.lay_out(receiver, operands);
+        self.push_frame(function, base, operands.len(), outer)?;
+        self.run_frame()
+    }
+
+    /// Calls code that takes these operands as they are.
+    #[inline]
+    pub(super) fn call_code(
+        &mut self,
+        code: CodePointer,
+        receiver: Value,
+        outer: Option<Handle<Scope>>,
+        operands: &[Value],
+    ) -> Outcome<Value> {
+        let base = self.lay_out(receiver, operands);
+        self.push_code(code, base, operands.len(), outer)?;
+        self.run_frame()
+    }
+
+    #[inline]
+    fn run_frame(&mut self) -> Outcome<Value> {
+        let depth = self.frames.len();
+        let result = self.tick().and_then(|()| self.descend(Vm::execute));
+        if self.frames.len() == depth {
+            self.pop_frame();
+        }
+        result
+    }
+
+    /// Puts a receiver and operands above the top frame, and answers where.
+    #[inline]
+    fn lay_out(&mut self, receiver: Value, operands: &[Value]) -> usize {
+        let base = self.top();
+        self.make_room(base + 1 + operands.len());
+        self.stack[base] = receiver;
+        for (place, &operand) in operands.iter().enumerate() {
+            self.stack[base + 1 + place] = operand;
+        }
+        base
+    }
+
+    #[inline]
+    pub(super) fn top(&self) -> usize {
+        self.frame().base + self.frame().code.size
+    }
+
+    #[inline]
+    fn make_room(&mut self, size: usize) {
+        if size > self.stack.len() {
+            self.stack.resize(size + size / 4, Value::Unset);
+        }
+    }
+
+    /// Starts a call whose receiver is at `base` on the stack, with `count` operands after it.
+    #[inline]
+    pub(super) fn push_frame(
+        &mut self,
+        function: FunctionId,
+        base: usize,
+        count: usize,
+        outer: Option<Handle<Scope>>,
+    ) -> Result<(), Error> {
+        let code = self.code_of(function)?;
+        let count = if code.arity == count { count } else { self.arrange(function, base, count)? };
+        self.push_code(code, base, count, outer)
+    }
+
+    /// Gathers the operands for a `*rest` parameter, and answers how many registers are filled then.
+    fn arrange(&mut self, function: FunctionId, base: usize, count: usize) -> Result<usize, Error> {
+        let definition = &self.function(function).definition;
+        let signature = &definition.signature;
+        if !(signature.required..=signature.most()).contains(&count) {
+            let name = definition.name.text();
+            let quoted = if name.contains(' ') { name.to_owned() } else { format!("`{name}`") };
+            return Err(wrong_count(&quoted, &signature.usage(name), count, signature.required, signature.most()));
+        }
+        if !signature.rest {
+            return Ok(count);
+        }
+        let named = signature.names.len() - 1;
+        let rest = self.heap.array(Items::from_slice(&self.stack[base + 1 + count.min(named)..base + 1 + count]));
+        self.make_room(base + named + 2);
+        self.stack[base + 1 + count.min(named)..=base + named].fill(Value::Unset);
+        self.stack[base + named + 1] = rest;
+        Ok(named + 1)
+    }
+
+    #[inline]
+    fn push_code(
+        &mut self,
+        code: CodePointer,
+        base: usize,
+        count: usize,
+        outer: Option<Handle<Scope>>,
+    ) -> Result<(), Error> {
+        // The interpreter pushes frames as long as there is capacity, which doubles up to exactly the limit.
+        if self.frames.len() >= DEPTH_LIMIT
+            || base + code.size > self.stack.len() && !self.can_grow_stack(base + code.size)
+        {
+            return Err(too_deep());
+        }
+        self.make_room(base + code.size);
+        for variable in count + 1..code.variables {
+            self.stack[base + variable] = Value::Unset;
+        }
+        self.frames.push(Frame { code, next: code.start(), base, outer, scope: None });
+        Ok(())
+    }
+
+    fn can_grow_stack(&self, size: usize) -> bool {
+        size < 1 << 16 || size * size_of::<Value>() < self.limits.memory() / 2
+    }
+
+    pub(super) fn push_bottom_frame(&mut self) {
+        let code = self.shell(Namespace::MAIN);
+        self.frames.push(Frame { code, next: code.start(), base: 0, outer: None, scope: None });
+    }
+
+    /// Runs `work` as if it were written in `context`.
+    pub fn in_context<T>(&mut self, context: Context, work: impl FnOnce(&mut Vm) -> Outcome<T>) -> Outcome<T> {
+        let shell = self.shell(context.namespace);
+        self.push_code(shell, self.top(), 0, context.scope)?;
+        let result = self.descend(work);
+        self.pop_frame();
+        result
+    }
+}
+
+fn unless_broken(result: Outcome<Value>) -> Outcome<Value> {
+    if let Err(Unwind::BreakCall) = result { Ok(Value::Nil) } else { result }
+}
+
+#[cold]
+fn too_deep() -> Error {
+    Error::new(Kind::Recursion, "calls are nested too deep")
+        .help("look for a recursion that never reaches its end".to_owned())
+}

@@ -1,0 +1,442 @@
+//! Register bytecode.
+//!
+//! An instruction does only the common case. For all else it has a [`Site`], which says in full what
+//! it stands for, and `slow` does that. So retiring code is a matter of overwriting instructions
+//! with [`Op::Slow`] and [`Op::Line`], which works while frames are running it.
+
+use std::cell::{Cell, RefCell};
+use std::ops::Deref;
+use std::ptr::NonNull;
+use std::sync::Arc;
+
+use super::tree::Host;
+use super::{BodyKind, Callee, Check, Function, Native, Resume, Vm};
+use crate::object::{ClassId, CodeId, FunctionId, Marker, Namespace, OrderedMap, Set, Symbol, Value};
+use crate::source::Span;
+
+/// A register, as its distance in bytes from the frame's base, which saves a shift at each use.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Debug)]
+pub struct Register(pub u32);
+
+impl Register {
+    pub fn at(index: usize) -> Register {
+        Register((index * size_of::<Value>()) as u32)
+    }
+
+    #[inline(always)]
+    pub fn index(self) -> usize {
+        self.0 as usize / size_of::<Value>()
+    }
+
+    pub fn plus(self, count: usize) -> Register {
+        Register::at(self.index() + count)
+    }
+}
+
+/// A jump's `by` counts instructions from the next one. A call has its receiver in `r[window]` and
+/// `count` operands after it; the callee's frame starts there, and leaves its result there.
+#[derive(Clone, Copy, Debug)]
+pub enum Op {
+    /// `r[to] = r[from]`
+    Move { to: Register, from: Register },
+    /// `r[to] = constants[index]`
+    Constant { to: Register, index: u32 },
+    /// `r[to] = value`
+    Integer { to: Register, value: i64 },
+    /// `r[to] = value`
+    Float { to: Register, value: f64 },
+    /// `r[to] = t` or `nil`
+    Truth { to: Register, value: bool },
+    /// `r[to] = names[slot].word`
+    Word { to: Register, slot: u32 },
+    /// `r[to] = names[slot].variable`
+    GetGlobal { to: Register, slot: u32 },
+    /// `names[slot].variable = r[from]`
+    SetGlobal { from: Register, slot: u32 },
+    /// `r[to] = r[from]`, if `r[to]` holds a value already
+    SetChecked { to: Register, from: Register },
+    /// `r[to] = scopes[depth].r[index]`, where depth 0 is the scope that the body was written in
+    GetOuter { to: Register, depth: u32, index: u32 },
+    /// `scopes[depth].r[index] = r[from]`
+    SetOuter { from: Register, depth: u32, index: u32 },
+    /// `r[to] = r[object].fields[index]`
+    GetField { to: Register, object: Register, index: u32 },
+    /// `r[object].fields[index] = r[from]`
+    SetField { from: Register, object: Register, index: u32 },
+    /// `r[to] = r[left] + r[right]`
+    Add { to: Register, left: Register, right: Register },
+    /// `r[to] = r[left] - r[right]`
+    Subtract { to: Register, left: Register, right: Register },
+    /// `r[to] = r[left] x r[right]`
+    Multiply { to: Register, left: Register, right: Register },
+    /// `r[to] = r[left] / r[right]`
+    Divide { to: Register, left: Register, right: Register },
+    /// `r[to] = r[left] % r[right]`
+    Modulo { to: Register, left: Register, right: Register },
+    /// `r[to] = r[left] + right`
+    AddInteger { to: Register, left: Register, right: i32 },
+    /// `r[to] = r[left] x right`
+    MultiplyInteger { to: Register, left: Register, right: i32 },
+    /// `r[to] = r[left] % right`, where `right` is positive
+    ModuloInteger { to: Register, left: Register, right: i32 },
+    /// `r[to] = r[array].items[r[index]]`
+    Get { to: Register, array: Register, index: Register },
+    /// `r[array].items[r[index]] = r[from]`
+    Set { array: Register, index: Register, from: Register },
+    /// `r[array].items.push(r[from])`
+    Append { array: Register, from: Register },
+    /// `r[to] = r[array].items.len()`
+    Size { to: Register, array: Register },
+    /// `r[to] = Array(r[first], ...)`
+    Array { to: Register, first: Register, count: u32 },
+    /// `r[to] = Proc(functions[index], this scope)`
+    Closure { to: Register, index: u32 },
+    /// `pc += by`
+    Jump { by: i32 },
+    /// `if (r[test] is not nil) == when { pc += by }`
+    JumpIf { when: bool, test: Register, by: i32 },
+    /// `if (r[test] is set) == when { pc += by }`
+    JumpIfGiven { when: bool, test: Register, by: i32 },
+    /// `if (r[left] < r[right]) == when { pc += by }`
+    JumpIfLess { when: bool, left: Register, right: Register, by: i32 },
+    /// `if (r[left] == r[right]) == when { pc += by }`
+    JumpIfEqual { when: bool, left: Register, right: Register, by: i32 },
+    /// `if (r[left] < right) == when { pc += by }`
+    JumpIfLessInteger { when: bool, left: Register, right: i32, by: i32 },
+    /// `if (r[left] > right) == when { pc += by }`
+    JumpIfGreaterInteger { when: bool, left: Register, right: i32, by: i32 },
+    /// `if (r[left] == right) == when { pc += by }`
+    JumpIfEqualInteger { when: bool, left: Register, right: i32, by: i32 },
+    /// Readies the three registers from `state` to walk the collection in the first.
+    EachStart { state: Register },
+    /// `if state has more { r[to] = the next; pc += by }`
+    EachNext { to: Register, state: Register, by: i32 },
+    /// `r[to] = r[from]`, if its method takes as many operands as were guessed
+    Expect { to: Register, from: Register, cache: u32 },
+    /// `Expect`, where numbers are known to pass
+    ExpectNumber { to: Register, from: Register, cache: u32 },
+    /// `Expect`, where Arrays are known to pass
+    ExpectArray { to: Register, from: Register, cache: u32 },
+    /// `r[window] = r[receiver].method(r[window + 1], ...)`
+    Send { count: u16, window: Register, receiver: Register, cache: u32 },
+    /// `r[window] = command(r[window + 1], ...)`
+    Call { count: u16, window: Register, cache: u32 },
+    /// `r[window] = native(r[window], r[window + 1], ...)`
+    Native { count: u16, window: Register, native: &'static Native },
+    /// `r[window] = r[receiver](r[window + 1], ...)`
+    CallProc { count: u16, window: Register, receiver: Register },
+    /// Ends the frame with `r[from]`.
+    Return { from: Register },
+    /// Does what the site says.
+    Slow,
+    /// Hands `lines[index]` to its language, from the start.
+    Line { index: u32 },
+}
+
+const _: () = assert!(size_of::<Op>() == 16);
+
+impl std::fmt::Debug for Native {
+    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        out.write_str(self.description.name)
+    }
+}
+
+/// A place in the code, by its number in [`Code::labels`].
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Label(pub usize);
+
+/// Where a value goes.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Target {
+    Discard,
+    Into(Register),
+    /// Jump to `to` if the value's truth is `when`.
+    Branch {
+        when: bool,
+        to: Label,
+    },
+    Return,
+}
+
+/// Where a value goes, and where the code goes on if that is no jump.
+#[derive(Clone, Copy)]
+pub struct Exit {
+    pub target: Target,
+    pub next: Label,
+}
+
+#[derive(Clone)]
+pub enum Operand {
+    Temporary(Register),
+    Constant(Value),
+    /// A variable, to be sought by name unless its register holds a value.
+    Variable {
+        register: Option<Register>,
+        name: Symbol,
+        span: Span,
+    },
+}
+
+#[derive(Clone, Default)]
+pub struct Site {
+    pub span: Option<Span>,
+    pub action: Action,
+    pub miss: Option<Miss>,
+    /// The instruction is a short cut that holds only as long as the code's assumptions do.
+    pub assuming: bool,
+}
+
+#[derive(Clone, Default)]
+pub enum Action {
+    #[default]
+    None,
+    Deliver {
+        from: Operand,
+        exit: Exit,
+    },
+    Guard {
+        from: Operand,
+        check: Option<Check>,
+        exit: Exit,
+    },
+    Assign {
+        name: Symbol,
+        from: Operand,
+    },
+    Make {
+        make: Host,
+        to: Register,
+    },
+    Operate {
+        callee: Callee,
+        operands: Box<[Operand]>,
+        exit: Exit,
+        cache: u32,
+    },
+    Expect {
+        callee: Callee,
+        count: usize,
+        from: Operand,
+        to: Register,
+        cache: u32,
+    },
+    Call {
+        callee: Callee,
+        count: usize,
+        receiver: Option<Operand>,
+        window: Register,
+        cache: u32,
+    },
+    EachStart {
+        state: Register,
+        prepare: fn(&mut Vm, Value) -> Option<Value>,
+    },
+}
+
+/// How to resume the line if the guess fails.
+#[derive(Clone)]
+pub struct Miss {
+    pub line: usize,
+    pub position: usize,
+    pub head: Operand,
+}
+
+#[derive(Clone)]
+pub struct Line {
+    pub resume: Arc<dyn Resume>,
+    pub span: Span,
+    pub start: Label,
+    pub exit: Exit,
+    pub compiled: bool,
+    pub misses: Cell<u32>,
+}
+
+/// Where unwinding stops, for the instructions from `start` up to `end`.
+#[derive(Clone)]
+pub struct Handler {
+    pub start: Label,
+    pub end: Label,
+    pub catches: Catches,
+}
+
+#[derive(Clone, Copy)]
+pub enum Catches {
+    Loop { on_break: Label, on_continue: Label },
+    Errors { into: Register, at: Label },
+}
+
+#[derive(Clone, Copy, Default)]
+pub enum Cached {
+    /// The method is right for the site, but is not called directly.
+    #[default]
+    Other,
+    Code(CodePointer),
+    Native(&'static Native),
+    Field(usize),
+}
+
+/// What a site found for the last few classes of receiver.
+#[derive(Clone, Default)]
+pub struct Cache {
+    entries: [Cell<(u64, Cached)>; 4],
+    filled: Cell<usize>,
+}
+
+impl Cache {
+    #[inline(always)]
+    pub fn get(&self, key: u64) -> Option<Cached> {
+        self.entries.iter().map(Cell::get).find(|(known, _)| *known == key).map(|(_, cached)| cached)
+    }
+
+    pub fn put(&self, key: u64, cached: Cached) {
+        if self.get(key).is_some() {
+            return;
+        }
+        if self.entries[0].get().0 >> 32 != key >> 32 {
+            self.filled.set(0);
+        }
+        self.entries[self.filled.replace(self.filled.get() + 1) % self.entries.len()].set((key, cached));
+    }
+}
+
+#[derive(Clone)]
+pub struct Code {
+    pub id: CodeId,
+    pub function: FunctionId,
+    pub kind: BodyKind,
+    pub namespace: Namespace,
+    /// The class whose fields the body sees.
+    pub class: Option<ClassId>,
+    pub parent: Option<CodeId>,
+    /// How many operands fill the parameters with nothing to arrange; `usize::MAX` if no number does.
+    pub arity: usize,
+    pub parameters: usize,
+    /// The registers below this one are register 0 and the variables.
+    pub variables: usize,
+    /// All its registers.
+    pub size: usize,
+    /// The variables, from register 1, and whether stores to each look at what it holds first.
+    pub names: OrderedMap<Symbol, bool>,
+    /// The variables that its scopes have been given by name.
+    pub extras: RefCell<Set<Symbol>>,
+    pub ops: Vec<Cell<Op>>,
+    /// One for each instruction.
+    pub sites: Vec<Site>,
+    pub labels: Vec<usize>,
+    pub constants: Vec<Value>,
+    pub functions: Vec<FunctionId>,
+    pub caches: Vec<Cache>,
+    /// Outer lines come before the lines within them.
+    pub lines: Vec<Line>,
+    /// Inner handlers come first.
+    pub handlers: Vec<Handler>,
+    pub retired: Cell<bool>,
+}
+
+impl Code {
+    pub fn empty(id: CodeId, function_id: FunctionId, function: &Function) -> Code {
+        let signature = &function.definition.signature;
+        Code {
+            id,
+            function: function_id,
+            kind: function.definition.kind,
+            namespace: function.namespace,
+            class: function.class,
+            parent: function.parent,
+            arity: if signature.rest || signature.stream { usize::MAX } else { signature.names.len() },
+            parameters: signature.names.len(),
+            variables: 1,
+            size: 1,
+            names: OrderedMap::default(),
+            extras: RefCell::default(),
+            ops: Vec::new(),
+            sites: Vec::new(),
+            labels: Vec::new(),
+            constants: Vec::new(),
+            functions: Vec::new(),
+            caches: Vec::new(),
+            lines: Vec::new(),
+            handlers: Vec::new(),
+            retired: Cell::new(false),
+        }
+    }
+
+    #[inline(always)]
+    pub fn start(&self) -> *const Op {
+        self.ops.as_ptr().cast()
+    }
+
+    pub fn address(&self, label: Label) -> *const Op {
+        self.start().wrapping_add(self.labels[label.0])
+    }
+
+    /// The number of the instruction before `next`; 0 for a frame that has not begun.
+    pub fn running(&self, next: *const Op) -> usize {
+        ((next.addr() - self.start().addr()) / size_of::<Op>()).saturating_sub(1)
+    }
+
+    /// The index of the register of a variable.
+    pub fn register(&self, name: Symbol) -> Option<usize> {
+        match self.names.get_index_of(&name) {
+            Some(place) if self.kind != BodyKind::InPlace => Some(place + 1),
+            _ => (self.kind == BodyKind::Method && name == crate::object::symbol!("self")).then_some(0),
+        }
+    }
+
+    /// Takes out every short cut, for the frames that are still running this code.
+    pub fn distrust(&self) {
+        if self.retired.replace(true) {
+            return;
+        }
+        for (op, site) in self.ops.iter().zip(&self.sites) {
+            if site.assuming && !matches!(op.get(), Op::Line { .. }) {
+                op.set(Op::Slow);
+            }
+        }
+        (0..self.lines.len()).rev().for_each(|line| self.hand_over(line));
+    }
+
+    /// Has the language take this line from its start from now on.
+    pub fn hand_over(&self, line: usize) {
+        let (start, end) = (self.labels[self.lines[line].start.0], self.labels[self.lines[line].exit.next.0]);
+        let taken_by_outer = |op| matches!(op, Op::Line { index } if (index as usize) < line);
+        if start < end && !taken_by_outer(self.ops[start].get()) {
+            self.ops[start].set(Op::Line { index: line as u32 });
+        }
+    }
+
+    pub fn bytes(&self) -> usize {
+        size_of::<Code>() + self.ops.len() * (size_of::<Op>() + size_of::<Site>()) + size_of_val(&self.caches[..])
+    }
+
+    pub fn trace(&self, marker: &mut Marker) {
+        marker.functions.push(self.function);
+        marker.functions.extend(&self.functions);
+        marker.values(&self.constants);
+        marker.bytes += self.bytes();
+    }
+}
+
+/// A reference to code that the VM keeps alive, without the price of a look-up at each call.
+///
+/// Code is boxed, so it never moves, and only the collector frees it. Pointers are kept by frames
+/// and functions, which the collector marks through, and by caches, whose keys go out of date
+/// before their code can stop being reachable.
+#[derive(Clone, Copy)]
+pub struct CodePointer(NonNull<Code>);
+
+impl CodePointer {
+    pub fn to(code: &Code) -> CodePointer {
+        CodePointer(NonNull::from(code))
+    }
+}
+
+impl Deref for CodePointer {
+    type Target = Code;
+
+    #[inline(always)]
+    fn deref(&self) -> &Code {
+        // SAFETY: the code is alive, as the type's comment explains, and is changed only through its cells.
+        unsafe { self.0.as_ref() }
+    }
+}

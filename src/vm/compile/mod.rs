@@ -1,0 +1,461 @@
+//! The core tree to bytecode, in one pass. Each node is compiled for the [`Target`] that its value goes to.
+//!
+//! Temporary registers are a stack above the variables. A node writes to its target register only
+//! as its last act, unless that register is the top temporary, which it may use for its own work.
+
+mod perform;
+mod variables;
+
+use std::cell::Cell;
+use std::sync::Arc;
+
+use super::code::{
+    Action, Cache, Catches, Code, Exit, Handler, Label, Line, Miss, Op, Operand, Register, Site, Target,
+};
+use super::{Assumption, BodyKind, Check, Function, Node, Operator, Tree, Unwind, Vm};
+use crate::object::{CodeId, Set, Value};
+use crate::source::{Span, with_stack};
+
+struct Compiler<'a> {
+    vm: &'a mut Vm,
+    function: &'a Function,
+    code: Code,
+    assumptions: Set<Assumption>,
+    /// The first register that is not in use.
+    free: usize,
+    /// Jumps, and the labels that they are to reach.
+    jumps: Vec<(usize, Label)>,
+    /// Where `break` and `continue` go.
+    innermost_loop: Option<(Label, Label)>,
+    tried: Option<Register>,
+    line: Option<usize>,
+    /// While pure operands are loaded ahead of their send: how to resume if one turns out to be undefined.
+    ahead: Option<Miss>,
+}
+
+pub fn compile(vm: &mut Vm, id: CodeId, function: &Function, tree: Tree) -> (Code, Set<Assumption>) {
+    let code = (*vm.program.codes[id]).clone();
+    let assumptions = tree.assumptions.into_iter().collect();
+    let mut compiler = Compiler {
+        vm,
+        function,
+        code,
+        assumptions,
+        free: 0,
+        jumps: Vec::new(),
+        innermost_loop: None,
+        tried: None,
+        line: None,
+        ahead: None,
+    };
+    compiler.declare(&tree.assigned, &tree.linked);
+    compiler.node(tree.root, Target::Return);
+    compiler.finish()
+}
+
+impl Compiler<'_> {
+    fn finish(mut self) -> (Code, Set<Assumption>) {
+        // Labels can stand at the very end, and the interpreter must never run past it.
+        self.constant(Value::Nil, Target::Return);
+        for (place, label) in self.jumps {
+            let distance = self.code.labels[label.0] as i32 - place as i32 - 1;
+            use Op::*;
+            if let Jump { by }
+            | JumpIf { by, .. }
+            | JumpIfGiven { by, .. }
+            | JumpIfLess { by, .. }
+            | JumpIfEqual { by, .. }
+            | JumpIfLessInteger { by, .. }
+            | JumpIfGreaterInteger { by, .. }
+            | JumpIfEqualInteger { by, .. }
+            | EachNext { by, .. } = self.code.ops[place].get_mut()
+            {
+                *by = distance;
+            }
+        }
+        (self.code, self.assumptions)
+    }
+
+    fn node(&mut self, node: Node, target: Target) {
+        let free = self.free;
+        with_stack(|| self.any_node(node, target));
+        self.free = free;
+    }
+
+    fn any_node(&mut self, node: Node, target: Target) {
+        match node {
+            Node::Nothing => self.constant(Value::Nil, target),
+            Node::Constant(value) => self.constant(value, target),
+            Node::Get(name, span) => self.get(name, span, target),
+            Node::Set(name, value, span) => self.set(name, *value, span, target),
+            Node::Word(slot) => self.produce(target, |_, to| Op::Word { to, slot: slot.0 as u32 }),
+            Node::Register(_) | Node::Tried => {
+                let from = self.operand(node, Target::Discard);
+                self.deliver(from, target);
+            }
+            Node::IsGiven(place) => {
+                let test = Register::at(place);
+                self.test(target, Site::default(), |when| Op::JumpIfGiven { when, test, by: 0 });
+            }
+            Node::Give(place, default) => {
+                self.node(*default, Target::Into(Register::at(place)));
+                self.constant(Value::Nil, target);
+            }
+            Node::Array(items) => {
+                let (first, count) = (Register::at(self.free), items.len() as u32);
+                self.in_a_row(items);
+                self.produce(target, |_, to| Op::Array { to, first, count });
+            }
+            Node::Closure(definition) => self.produce(target, |compiler, to| {
+                let code = &mut compiler.code;
+                let parent = if code.kind == BodyKind::InPlace { code.parent } else { Some(code.id) };
+                code.functions.push(compiler.vm.add_function(compiler.function.inner(definition, parent)));
+                Op::Closure { to, index: code.functions.len() as u32 - 1 }
+            }),
+            Node::Make(make, span) => {
+                let to = self.destination(target);
+                self.emit(Op::Slow, Site { span: Some(span), action: Action::Make { make, to }, ..Site::default() });
+                self.deliver(Operand::Temporary(to), target);
+            }
+            Node::Sequence(mut nodes) => {
+                let last = nodes.pop().unwrap_or_default();
+                nodes.into_iter().for_each(|node| self.node(node, Target::Discard));
+                self.node(last, target);
+            }
+            Node::If { test, then, otherwise } => self.branch(*test, *then, *otherwise, target),
+            Node::And(left, right) => self.short_circuit(*left, *right, false, target),
+            Node::Or(left, right) => self.short_circuit(*left, *right, true, target),
+            Node::Not(value) => match target {
+                Target::Branch { when, to } => self.node(*value, Target::Branch { when: !when, to }),
+                _ => self.branch(*value, Node::Nothing, Node::Constant(Value::True), target),
+            },
+            Node::Loop { test, body, step } => self.repeat(
+                target,
+                |compiler| compiler.node(*body, Target::Discard),
+                Some(*step),
+                |compiler, again| compiler.node(*test, Target::Branch { when: true, to: again }),
+            ),
+            Node::Each { name, collection, body, prepare, position, span } => {
+                let state = self.temporary();
+                self.node(*collection, Target::Into(state));
+                let miss = self.miss(position, Operand::Temporary(state));
+                let action = Action::EachStart { state, prepare };
+                self.emit(Op::EachStart { state }, Site { span: Some(span.clone()), action, miss, assuming: true });
+                self.reserve(2);
+                let direct = self.plain_register(name);
+                let to = direct.unwrap_or_else(|| self.temporary());
+                let body = |compiler: &mut Self| {
+                    if direct.is_none() {
+                        compiler.store(name, Operand::Temporary(to), span);
+                    }
+                    compiler.node(*body, Target::Discard);
+                };
+                self.repeat(target, body, None, |compiler, again| {
+                    compiler.jump(Op::EachNext { to, state, by: 0 }, again, Site::default());
+                });
+            }
+            Node::Break(span) => match self.innermost_loop {
+                Some((on_break, _)) => self.go_to(on_break),
+                None => self.node(Node::Make(Arc::new(|_| Err(Unwind::Break)), span), Target::Discard),
+            },
+            Node::Continue(span) => match self.innermost_loop {
+                Some((_, on_continue)) => self.go_to(on_continue),
+                None if self.code.kind == BodyKind::Block => self.constant(Value::Nil, Target::Return),
+                None => self.node(Node::Make(Arc::new(|_| Err(Unwind::Continue)), span), Target::Discard),
+            },
+            Node::Return(value, span) => match self.code.kind {
+                BodyKind::Block | BodyKind::InPlace => {
+                    self.node(Node::native(&LEAVE, [*value], &span), Target::Discard)
+                }
+                _ => self.node(*value, Target::Return),
+            },
+            Node::Finish => self.constant(Value::Nil, Target::Return),
+            Node::Try { body, passed, failed } => self.attempt(*body, *passed, *failed, target),
+            Node::Perform(perform) => self.perform(*perform, target),
+            Node::Guard { head, check, position } => self.guard(*head, check, position, target),
+            Node::Line { resume, body, span } => {
+                let (index, start, exit) = (self.code.lines.len(), self.here(), self.exit(target));
+                self.code.lines.push(Line {
+                    resume,
+                    span,
+                    start,
+                    exit,
+                    compiled: body.is_some(),
+                    misses: Cell::new(0),
+                });
+                let outer = self.line.replace(index);
+                match body {
+                    Some(body) => self.node(*body, target),
+                    None => self.plain(Op::Line { index: index as u32 }),
+                }
+                self.line = outer;
+                self.place(exit.next);
+            }
+        }
+    }
+
+    fn constant(&mut self, value: Value, target: Target) {
+        match target {
+            Target::Discard => {}
+            Target::Branch { when, to } if when == value.is_true() => self.go_to(to),
+            Target::Branch { .. } => self.plain(Op::Jump { by: 0 }),
+            _ => self.produce(target, |compiler, to| match value {
+                Value::Integer(value) => Op::Integer { to, value },
+                Value::Float(value) => Op::Float { to, value: value.get() },
+                Value::Nil | Value::True => Op::Truth { to, value: value.is_true() },
+                _ => {
+                    compiler.code.constants.push(value);
+                    Op::Constant { to, index: compiler.code.constants.len() as u32 - 1 }
+                }
+            }),
+        }
+    }
+
+    fn branch(&mut self, test: Node, then: Node, otherwise: Node, target: Target) {
+        let (other, end) = (self.label(), self.label());
+        self.node(test, Target::Branch { when: false, to: other });
+        self.node(then, target);
+        let nothing_else = target == Target::Discard && matches!(otherwise, Node::Nothing);
+        if target != Target::Return && !nothing_else {
+            self.go_to(end);
+        }
+        self.place(other);
+        self.node(otherwise, target);
+        self.place(end);
+    }
+
+    /// `left`, if its truth is `decisive`; else `right`.
+    fn short_circuit(&mut self, left: Node, right: Node, decisive: bool, target: Target) {
+        let end = self.label();
+        match target {
+            Target::Branch { when, .. } if when == decisive => self.node(left, target),
+            Target::Branch { .. } | Target::Discard => self.node(left, Target::Branch { when: decisive, to: end }),
+            // What `and` answers for a false left side is always nil.
+            _ if !decisive => return self.branch(left, right, Node::Nothing, target),
+            _ => {
+                let value = self.work_register(target);
+                self.node(left, Target::Into(value));
+                self.deliver(Operand::Temporary(value), Target::Branch { when: decisive, to: end });
+                self.node(right, Target::Into(value));
+                self.place(end);
+                return self.deliver(Operand::Temporary(value), target);
+            }
+        }
+        self.node(right, target);
+        self.place(end);
+    }
+
+    /// A loop with its test at the bottom, which takes one jump a round.
+    fn repeat(
+        &mut self,
+        target: Target,
+        body: impl FnOnce(&mut Self),
+        step: Option<Node>,
+        test: impl FnOnce(&mut Self, Label),
+    ) {
+        let (bottom, on_continue, on_break) = (self.label(), self.label(), self.label());
+        self.go_to(bottom);
+        let start = self.here();
+        let outer = self.innermost_loop.replace((on_break, on_continue));
+        body(self);
+        self.innermost_loop = outer;
+        self.place(on_continue);
+        self.code.handlers.push(Handler { start, end: on_continue, catches: Catches::Loop { on_break, on_continue } });
+        self.node(step.unwrap_or_default(), Target::Discard);
+        self.place(bottom);
+        test(self, start);
+        self.place(on_break);
+        self.constant(Value::Nil, target);
+    }
+
+    fn attempt(&mut self, body: Node, passed: Node, failed: Node, target: Target) {
+        let (into, at, done) = (self.temporary(), self.label(), self.label());
+        // The line around it may come to be handed over at its first instruction, which must not be covered.
+        self.plain(Op::Jump { by: 0 });
+        let start = self.here();
+        self.node(body, Target::Into(into));
+        let end = self.here();
+        self.code.handlers.push(Handler { start, end, catches: Catches::Errors { into, at } });
+        let outer = self.tried.replace(into);
+        // Keeps `into` from being the top temporary, which a node would be free to overwrite.
+        self.reserve(1);
+        self.node(passed, target);
+        self.go_to(done);
+        self.place(at);
+        self.node(failed, target);
+        self.place(done);
+        self.tried = outer;
+    }
+
+    fn guard(&mut self, head: Node, check: Option<Check>, position: usize, target: Target) {
+        let is_fused = match &head {
+            Node::Perform(perform) => perform.operator.is_some_and(Operator::is_comparison),
+            _ => matches!(head, Node::And(..) | Node::Or(..) | Node::Not(_)),
+        };
+        // A test that only jumps leaves no head to resume with; its own instructions are guarded.
+        if check.is_none() && (is_fused || !matches!(target, Target::Branch { .. })) {
+            return self.node(head, target);
+        }
+        let from = self.operand(head, target);
+        let (exit, miss) = (self.exit(target), self.miss(position, from.clone()));
+        let (test, is_checked) = (self.register_of(&from), check.is_some());
+        let site = Site { span: None, action: Action::Guard { from, check, exit }, miss, assuming: true };
+        match target {
+            Target::Branch { when, to } if !is_checked => self.jump(Op::JumpIf { when, test, by: 0 }, to, site),
+            _ => self.emit(Op::Slow, site),
+        }
+        self.place(exit.next);
+    }
+
+    /// A jump on a condition, which gives `t` or `nil` if a value is wanted.
+    fn test(&mut self, target: Target, site: Site, jump: impl FnOnce(bool) -> Op) {
+        if let Target::Branch { when, to } = target {
+            return self.jump(jump(when), to, site);
+        }
+        let (holds, end) = (self.label(), self.label());
+        self.jump(jump(true), holds, site);
+        self.constant(Value::Nil, target);
+        if target != Target::Return {
+            self.go_to(end);
+        }
+        self.place(holds);
+        self.constant(Value::True, target);
+        self.place(end);
+    }
+
+    /// An instruction that cannot fail, and writes one register.
+    fn produce(&mut self, target: Target, op: impl FnOnce(&mut Self, Register) -> Op) {
+        let to = self.destination(target);
+        let op = op(self, to);
+        self.plain(op);
+        self.deliver(Operand::Temporary(to), target);
+    }
+
+    /// Sends on a value that is in a register.
+    fn deliver(&mut self, from: Operand, target: Target) {
+        let register = self.register_of(&from);
+        let is_temporary = matches!(from, Operand::Temporary(_));
+        if is_temporary && (target == Target::Discard || target == Target::Into(register)) {
+            return;
+        }
+        let exit = self.exit(target);
+        let site = Site { action: Action::Deliver { from, exit }, miss: self.ahead.clone(), ..Site::default() };
+        match target {
+            Target::Branch { when, to } => self.jump(Op::JumpIf { when, test: register, by: 0 }, to, site),
+            Target::Return => self.emit(Op::Return { from: register }, site),
+            _ => {
+                let to = self.destination(target);
+                self.emit(Op::Move { to, from: register }, site);
+            }
+        }
+        self.place(exit.next);
+    }
+
+    /// Puts a node's value in a register, unless it is in one already. `target` is where the work on it will end up.
+    fn operand(&mut self, node: Node, target: Target) -> Operand {
+        match node {
+            Node::Register(index) => return Operand::Temporary(Register::at(index)),
+            Node::Tried if let Some(register) = self.tried => return Operand::Temporary(register),
+            Node::Get(name, ref span) if let Some(register) = self.readable_register(name) => {
+                return Operand::Variable { register: Some(register), name, span: span.clone() };
+            }
+            _ => {}
+        }
+        let register = self.work_register(target);
+        self.node(node, Target::Into(register));
+        Operand::Temporary(register)
+    }
+
+    fn register_of(&self, operand: &Operand) -> Register {
+        match operand {
+            Operand::Temporary(register) | Operand::Variable { register: Some(register), .. } => *register,
+            _ => unreachable!("`operand` gives only operands that are in registers"),
+        }
+    }
+
+    /// Evaluates nodes into the next free registers.
+    fn in_a_row(&mut self, nodes: Vec<Node>) {
+        for node in nodes {
+            let register = self.temporary();
+            self.node(node, Target::Into(register));
+        }
+    }
+
+    fn destination(&mut self, target: Target) -> Register {
+        if let Target::Into(register) = target { register } else { self.temporary() }
+    }
+
+    /// The top temporary, which is the target's own register if that is it.
+    fn work_register(&mut self, target: Target) -> Register {
+        match target {
+            Target::Into(register) if register.index() + 1 == self.free && register.index() >= self.code.variables => {
+                register
+            }
+            _ => self.temporary(),
+        }
+    }
+
+    fn temporary(&mut self) -> Register {
+        self.reserve(1);
+        Register::at(self.free - 1)
+    }
+
+    fn reserve(&mut self, count: usize) {
+        self.free += count;
+        self.code.size = self.code.size.max(self.free);
+    }
+
+    fn miss(&self, position: usize, head: Operand) -> Option<Miss> {
+        self.line.map(|line| Miss { line, position, head })
+    }
+
+    fn cache(&mut self) -> u32 {
+        self.code.caches.push(Cache::default());
+        self.code.caches.len() as u32 - 1
+    }
+
+    fn exit(&mut self, target: Target) -> Exit {
+        Exit { target, next: self.label() }
+    }
+
+    fn label(&mut self) -> Label {
+        self.code.labels.push(0);
+        Label(self.code.labels.len() - 1)
+    }
+
+    fn place(&mut self, label: Label) {
+        self.code.labels[label.0] = self.code.ops.len();
+    }
+
+    fn here(&mut self) -> Label {
+        let label = self.label();
+        self.place(label);
+        label
+    }
+
+    fn emit(&mut self, op: Op, mut site: Site) {
+        site.span = site.span.or_else(|| self.line_span());
+        self.code.ops.push(Cell::new(op));
+        self.code.sites.push(site);
+    }
+
+    fn line_span(&self) -> Option<Span> {
+        self.line.map(|line| self.code.lines[line].span.clone())
+    }
+
+    fn plain(&mut self, op: Op) {
+        self.emit(op, Site::default());
+    }
+
+    fn jump(&mut self, op: Op, to: Label, site: Site) {
+        self.jumps.push((self.code.ops.len(), to));
+        self.emit(op, site);
+    }
+
+    fn go_to(&mut self, label: Label) {
+        self.jump(Op::Jump { by: 0 }, label, Site::default());
+    }
+}
+
+static LEAVE: super::Native =
+    super::Native::new("return", &["VALUE"], |vm, _, operands| Err(vm.leave(operands[0])), "");

@@ -1,0 +1,203 @@
+//! Sends, calls and operators.
+//!
+//! A guess must be checked before any operand has an effect. If the operands are pure, the send
+//! itself checks it, after they are loaded. Otherwise an `Expect` goes ahead of them.
+
+use super::super::code::{Action, Miss, Op, Operand, Register, Site, Target};
+use super::super::{Callee, Node, Operator, Perform};
+use super::Compiler;
+use crate::object::Value;
+use crate::source::Span;
+
+impl Operator {
+    pub(super) fn is_comparison(self) -> bool {
+        use Operator::*;
+        matches!(self, Less | LessOrEqual | Greater | GreaterOrEqual | Equal | NotEqual)
+    }
+
+    fn is_for_arrays(self) -> bool {
+        matches!(self, Operator::Get | Operator::Set | Operator::Append | Operator::Size)
+    }
+
+    /// Whether it has a form with this number built in.
+    fn embeds(self, number: i32) -> bool {
+        match self {
+            Operator::Add | Operator::Multiply => true,
+            // Subtracting is adding the opposite, but for the sign of a zero.
+            Operator::Subtract | Operator::Modulo => number > 0,
+            _ => self.is_comparison(),
+        }
+    }
+}
+
+impl Compiler<'_> {
+    pub(super) fn perform(&mut self, mut perform: Perform, target: Target) {
+        let mut operands = std::mem::take(&mut perform.operands);
+        let receiver = operands.remove(0);
+        match perform.operator {
+            Some(operator) => self.operate(operator, &perform, receiver, operands, target),
+            None => self.call(&perform, receiver, operands, target),
+        }
+    }
+
+    /// Evaluates the receiver and makes it safe from the operands; also answers the miss that is left to check.
+    fn receiver(
+        &mut self,
+        perform: &Perform,
+        receiver: Node,
+        operands: &[Node],
+        work: Target,
+    ) -> (Operand, Option<Miss>) {
+        let from = self.operand(receiver, work);
+        let miss = perform.guess.and_then(|position| self.miss(position, from.clone()));
+        if operands.iter().all(Node::is_pure) {
+            return (from, miss);
+        }
+        let source = self.register_of(&from);
+        let to = if source.index() >= self.code.variables && source.index() + 1 == self.free {
+            source
+        } else {
+            self.work_register(work)
+        };
+        if miss.is_none() {
+            self.deliver(from, Target::Into(to));
+            return (Operand::Temporary(to), None);
+        }
+        let cache = self.cache();
+        let op = match perform.operator {
+            Some(operator) if operator.is_for_arrays() => Op::ExpectArray { to, from: source, cache },
+            Some(_) => Op::ExpectNumber { to, from: source, cache },
+            None => Op::Expect { to, from: source, cache },
+        };
+        let action = Action::Expect { callee: perform.callee, count: operands.len(), from, to, cache };
+        self.emit(op, site(&perform.span, action, miss, true));
+        (Operand::Temporary(to), None)
+    }
+
+    fn call(&mut self, perform: &Perform, receiver: Node, operands: Vec<Node>, target: Target) {
+        let (callee, count, window) = (perform.callee, operands.len(), self.work_register(target));
+        let is_direct = !matches!(callee, Callee::Send { .. } | Callee::Call | Callee::Apply);
+        let (receiver, miss) = match receiver {
+            Node::Nothing if is_direct => (None, None),
+            _ if is_direct => {
+                self.node(receiver, Target::Into(window));
+                (None, None)
+            }
+            _ => {
+                let (from, miss) = self.receiver(perform, receiver, &operands, Target::Into(window));
+                (Some(from), miss)
+            }
+        };
+        self.loading(&miss, |compiler| compiler.in_a_row(operands));
+        let (from, cache) = (receiver.as_ref().map_or(window, |from| self.register_of(from)), self.cache());
+        let op = match (u16::try_from(count), callee) {
+            (Err(_), _) => Op::Slow,
+            (Ok(count), Callee::Send { .. }) => Op::Send { count, window, receiver: from, cache },
+            (Ok(count), Callee::Call | Callee::Apply) => Op::CallProc { count, window, receiver: from },
+            (Ok(count), Callee::Native(native)) => Op::Native { count, window, native },
+            (Ok(count), Callee::Command(_) | Callee::Method(_)) => Op::Call { count, window, cache },
+        };
+        let assuming = matches!(op, Op::CallProc { .. });
+        self.emit(op, site(&perform.span, Action::Call { callee, count, receiver, window, cache }, miss, assuming));
+        self.free = window.index() + 1;
+        self.deliver(Operand::Temporary(window), target);
+    }
+
+    fn loading<T>(&mut self, miss: &Option<Miss>, load: impl FnOnce(&mut Self) -> T) -> T {
+        let outer = std::mem::replace(&mut self.ahead, miss.clone());
+        let loaded = load(self);
+        self.ahead = outer;
+        loaded
+    }
+
+    fn operate(&mut self, operator: Operator, perform: &Perform, receiver: Node, operands: Vec<Node>, target: Target) {
+        let (head, miss) = self.receiver(perform, receiver, &operands, target);
+        let left = self.register_of(&head);
+        let embedded = match operands.first() {
+            Some(&Node::Constant(Value::Integer(number))) => {
+                i32::try_from(number).ok().filter(|&number| operator.embeds(number))
+            }
+            _ => None,
+        };
+        let mut all = vec![head];
+        match embedded {
+            Some(number) => all.push(Operand::Constant(Value::Integer(number.into()))),
+            None => self.loading(&miss, |compiler| compiler.operands(operands, &mut all)),
+        }
+        let register = |place: usize| match all.get(place) {
+            Some(Operand::Constant(_)) | None => left,
+            Some(operand) => self.register_of(operand),
+        };
+        let (right, third) = (register(1), register(2));
+        let (exit, cache) = (self.exit(target), self.cache());
+        let action = Action::Operate { callee: perform.callee, operands: all.into(), exit, cache };
+        let site = site(&perform.span, action, miss, true);
+        match operator {
+            _ if operator.is_comparison() => {
+                self.test(target, site, |when| comparison(operator, when, left, right, embedded))
+            }
+            Operator::Set | Operator::Append => {
+                let op = match operator {
+                    Operator::Set => Op::Set { array: left, index: right, from: third },
+                    _ => Op::Append { array: left, from: right },
+                };
+                self.emit(op, site);
+                self.deliver(Operand::Temporary(left), target);
+            }
+            _ => {
+                let to = self.destination(target);
+                self.emit(arithmetic(operator, to, left, right, embedded), site);
+                self.deliver(Operand::Temporary(to), target);
+            }
+        }
+        self.place(exit.next);
+    }
+
+    /// A variable serves from its own register only if no later operand could change it.
+    fn operands(&mut self, nodes: Vec<Node>, operands: &mut Vec<Operand>) {
+        let last_effect = nodes.iter().rposition(|node| !node.is_pure());
+        for (place, node) in nodes.into_iter().enumerate() {
+            if last_effect.is_some_and(|last| place < last) {
+                operands.push(Operand::Temporary(Register::at(self.free)));
+                self.in_a_row(vec![node]);
+            } else {
+                operands.push(self.operand(node, Target::Discard));
+            }
+        }
+    }
+}
+
+fn site(span: &Span, action: Action, miss: Option<Miss>, assuming: bool) -> Site {
+    Site { span: Some(span.clone()), action, miss, assuming }
+}
+
+fn arithmetic(operator: Operator, to: Register, left: Register, right: Register, embedded: Option<i32>) -> Op {
+    match (operator, embedded) {
+        (Operator::Add, Some(right)) => Op::AddInteger { to, left, right },
+        (Operator::Subtract, Some(right)) => Op::AddInteger { to, left, right: -right },
+        (Operator::Multiply, Some(right)) => Op::MultiplyInteger { to, left, right },
+        (Operator::Modulo, Some(right)) => Op::ModuloInteger { to, left, right },
+        (Operator::Add, _) => Op::Add { to, left, right },
+        (Operator::Subtract, _) => Op::Subtract { to, left, right },
+        (Operator::Multiply, _) => Op::Multiply { to, left, right },
+        (Operator::Divide, _) => Op::Divide { to, left, right },
+        (Operator::Modulo, _) => Op::Modulo { to, left, right },
+        (Operator::Get, _) => Op::Get { to, array: left, index: right },
+        (Operator::Size, _) => Op::Size { to, array: left },
+        _ => Op::Slow,
+    }
+}
+
+/// Not-a-number takes the slow path, so each relation here is the exact opposite of another.
+fn comparison(operator: Operator, when: bool, left: Register, right: Register, embedded: Option<i32>) -> Op {
+    use Operator::*;
+    let (when, by) = (when != matches!(operator, GreaterOrEqual | LessOrEqual | NotEqual), 0);
+    match (operator, embedded) {
+        (Less | GreaterOrEqual, Some(right)) => Op::JumpIfLessInteger { when, left, right, by },
+        (Greater | LessOrEqual, Some(right)) => Op::JumpIfGreaterInteger { when, left, right, by },
+        (_, Some(right)) => Op::JumpIfEqualInteger { when, left, right, by },
+        (Less | GreaterOrEqual, None) => Op::JumpIfLess { when, left, right, by },
+        (Greater | LessOrEqual, None) => Op::JumpIfLess { when, left: right, right: left, by },
+        (_, None) => Op::JumpIfEqual { when, left, right, by },
+    }
+}

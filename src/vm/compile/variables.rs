@@ -1,0 +1,170 @@
+//! Where compiled code looks first for each variable.
+//!
+//! The look-up by name in `vm/variables.rs` is the definition. Code goes straight to the likeliest
+//! place, and falls back on that look-up when it finds no value there.
+
+use super::super::code::{Action, Code, Op, Operand, Register, Site, Target};
+use super::super::{Assumption, BodyKind, Node};
+use super::Compiler;
+use crate::object::{Slot, Symbol, symbol};
+use crate::source::Span;
+
+#[derive(Clone, Copy)]
+enum Location {
+    Register {
+        register: Register,
+        checked: bool,
+    },
+    Outer {
+        depth: u32,
+        index: u32,
+    },
+    /// `depth` is that of the method's scope, if this body is a block in it.
+    Field {
+        depth: Option<u32>,
+        index: u32,
+    },
+    Shared(Slot),
+    /// `shared` if setting the name here sets the top-level variable.
+    Global {
+        slot: Slot,
+        shared: bool,
+    },
+    ByName,
+}
+
+impl Compiler<'_> {
+    /// Gives registers to the parameters, and to each variable that the body sets and that is not someone else's.
+    pub(super) fn declare(&mut self, assigned: &[Symbol], linked: &[Symbol]) {
+        let function = self.function;
+        self.code.names.extend(function.definition.signature.names.iter().map(|&name| (name, false)));
+        if self.code.kind != BodyKind::InPlace {
+            self.code.names.extend(linked.iter().chain(&function.learned).map(|&name| (name, true)));
+            for &name in assigned {
+                match self.locate(name) {
+                    Location::Global { slot, shared: true } if self.vm.names[slot].variable.is_mark() => {
+                        self.assumptions.insert(Assumption::NoGlobal(slot));
+                    }
+                    Location::Global { shared: false, .. } => {}
+                    _ => continue,
+                }
+                self.code.names.insert(name, false);
+            }
+        }
+        self.code.variables = 1 + self.code.names.len();
+        self.reserve(self.code.variables);
+        // These were noted on the way, but the body has registers for those names now.
+        let code = &self.code;
+        self.assumptions.retain(
+            |it| !matches!(*it, Assumption::NoExtra(id, name) if id == code.id && code.names.contains_key(&name)),
+        );
+    }
+
+    fn locate(&mut self, name: Symbol) -> Location {
+        let in_place = self.code.kind == BodyKind::InPlace;
+        if let Some(index) = self.code.register(name) {
+            return Location::Register {
+                register: Register::at(index),
+                checked: self.code.names.get(&name) != Some(&false),
+            };
+        }
+        if !in_place {
+            self.assumptions.insert(Assumption::NoExtra(self.code.id, name));
+        }
+        let (mut home, mut home_depth): (&Code, _) = (&self.code, None);
+        while let Some(id) = home.parent {
+            home = &self.vm.program.codes[id];
+            let depth = *home_depth.insert(home_depth.map_or(0, |depth| depth + 1));
+            if let Some(index) = home.register(name) {
+                return Location::Outer { depth, index: index as u32 };
+            }
+            if home.extras.borrow().contains(&name) {
+                return Location::ByName;
+            }
+            self.assumptions.insert(Assumption::NoExtra(id, name));
+        }
+        if let Some(class) = self.vm.visible_class(home) {
+            self.assumptions.insert(Assumption::Fields(class));
+            if let Some(index) = self.vm.classes[class].field(name) {
+                return Location::Field { depth: home_depth, index: index as u32 };
+            }
+            if let Some(slot) = self.vm.classes.shared(class, name) {
+                return Location::Shared(slot);
+            }
+        }
+        let shared = !matches!(home.kind, BodyKind::Proc | BodyKind::Method);
+        Location::Global { slot: self.vm.names.slot(self.code.namespace, name), shared }
+    }
+
+    /// The variable's register, if storing there needs no check.
+    pub(super) fn plain_register(&mut self, name: Symbol) -> Option<Register> {
+        if let Location::Register { register, checked: false } = self.locate(name) { Some(register) } else { None }
+    }
+
+    /// The variable's register, if that is where its value usually is.
+    pub(super) fn readable_register(&mut self, name: Symbol) -> Option<Register> {
+        if self.code.register(name) == Some(0) { Some(Register::at(0)) } else { self.plain_register(name) }
+    }
+
+    pub(super) fn get(&mut self, name: Symbol, span: Span, target: Target) {
+        let location = self.locate(name);
+        if let Location::Register { register, .. } = location {
+            return self.deliver(Operand::Variable { register: Some(register), name, span }, target);
+        }
+        let to = self.destination(target);
+        let op = match location {
+            Location::Outer { depth, index } => Op::GetOuter { to, depth, index },
+            Location::Field { depth, index } => Op::GetField { to, object: self.field_holder(depth), index },
+            Location::Shared(slot) | Location::Global { slot, .. } => Op::GetGlobal { to, slot: slot.0 as u32 },
+            _ => Op::Slow,
+        };
+        let exit = self.exit(Target::Into(to));
+        let action = Action::Deliver { from: Operand::Variable { register: None, name, span: span.clone() }, exit };
+        self.emit(op, Site { span: Some(span), action, miss: self.ahead.clone(), assuming: true });
+        self.place(exit.next);
+        self.deliver(Operand::Temporary(to), target);
+    }
+
+    pub(super) fn set(&mut self, name: Symbol, value: Node, span: Span, target: Target) {
+        let from = match self.plain_register(name) {
+            Some(register) => {
+                self.node(value, Target::Into(register));
+                Operand::Temporary(register)
+            }
+            None => {
+                let from = self.operand(value, target);
+                self.store(name, from.clone(), span);
+                from
+            }
+        };
+        if target != Target::Discard {
+            self.deliver(from, target);
+        }
+    }
+
+    pub(super) fn store(&mut self, name: Symbol, value: Operand, span: Span) {
+        let from = self.register_of(&value);
+        let op = match self.locate(name) {
+            _ if name == symbol!("self") => Op::Slow,
+            Location::Register { register, .. } => Op::SetChecked { to: register, from },
+            Location::Outer { depth, index } => Op::SetOuter { from, depth, index },
+            Location::Field { depth, index } => Op::SetField { from, object: self.field_holder(depth), index },
+            Location::Shared(slot) | Location::Global { slot, shared: true } => {
+                Op::SetGlobal { from, slot: slot.0 as u32 }
+            }
+            Location::Global { .. } | Location::ByName => Op::Slow,
+        };
+        self.emit(
+            op,
+            Site { span: Some(span), action: Action::Assign { name, from: value }, miss: None, assuming: true },
+        );
+    }
+
+    /// The register with `self` in it.
+    fn field_holder(&mut self, depth: Option<u32>) -> Register {
+        let Some(depth) = depth else { return Register::at(0) };
+        let to = self.temporary();
+        self.plain(Op::GetOuter { to, depth, index: 0 });
+        to
+    }
+}

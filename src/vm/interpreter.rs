@@ -1,0 +1,506 @@
+//! The loop that runs bytecode. Each arm does an instruction's common case and continues; an arm
+//! that falls out of the `match` leaves the instruction to `slow`.
+//!
+//! This is the one place that goes without bounds checks, which would double the work of most
+//! instructions. It relies on the compiler for these: every register is below its code's `size`,
+//! every cache and constant exists, every jump stays within the code, and the last instruction
+//! is a `Return`. A frame is pushed only when the stack has room for all its registers, and the
+//! pointers into the stack are worked out again after anything that may move it.
+
+use super::code::{Cached, CodePointer, Op, Register};
+use super::slow::Flow;
+use super::{Frame, Native, Outcome, Vm};
+use crate::object::{Items, Proc, Realm, Value, Variables};
+
+impl Vm {
+    /// Runs the top frame until it ends.
+    pub(super) fn execute(&mut self) -> Outcome<Value> {
+        let floor = self.frames.len();
+        let (mut code, mut next, mut registers): (CodePointer, *const Op, *mut Value);
+
+        // SAFETY, for all of these: see the module's comment.
+        macro_rules! frame {
+            () => {
+                unsafe { &mut *self.frames.as_mut_ptr().add(self.frames.len() - 1) }
+            };
+        }
+        macro_rules! load {
+            () => {{
+                let frame = frame!();
+                (code, next) = (frame.code, frame.next);
+                registers = self.stack.as_mut_ptr().wrapping_add(frame.base);
+            }};
+        }
+        macro_rules! get {
+            ($register:expr) => {{
+                let place = registers.wrapping_byte_add($register.0 as usize);
+                unsafe { *place }
+            }};
+        }
+        macro_rules! put {
+            ($register:expr, $value:expr) => {{
+                let (place, value) = (registers.wrapping_byte_add($register.0 as usize), $value);
+                unsafe { *place = value }
+            }};
+        }
+        macro_rules! cached {
+            ($cache:expr, $key:expr) => {{
+                let key = $key;
+                unsafe { code.caches.get_unchecked($cache as usize) }.get(key)
+            }};
+        }
+        macro_rules! cached_for {
+            ($cache:expr, $receiver:expr) => {
+                if $receiver.is_mark() { None } else { cached!($cache, self.epoch | self.class_of($receiver).0 as u64) }
+            };
+        }
+
+        load!();
+        'run: loop {
+            let flow = 'flow: {
+                macro_rules! set {
+                    ($register:expr, $value:expr) => {{
+                        put!($register, $value);
+                        continue 'run;
+                    }};
+                }
+                macro_rules! set_unless_mark {
+                    ($register:expr, $value:expr) => {{
+                        let value: Value = $value;
+                        if !value.is_mark() {
+                            set!($register, value)
+                        }
+                    }};
+                }
+                macro_rules! burn_fuel {
+                    () => {{
+                        self.heap.fuel -= 1;
+                        if self.heap.fuel >= 0 {
+                            continue 'run;
+                        }
+                        frame!().next = next;
+                        break 'flow self.poll_at_next();
+                    }};
+                }
+                macro_rules! jump_if {
+                    ($condition:expr, $by:expr) => {{
+                        if !$condition {
+                            continue 'run;
+                        }
+                        next = next.wrapping_offset($by as isize);
+                        burn_fuel!()
+                    }};
+                }
+                macro_rules! arithmetic {
+                    ($to:expr, $left:expr, $right:expr, $integers:expr, $floats:expr) => {
+                        match ($left, $right) {
+                            (Value::Integer(left), Value::Integer(right)) => {
+                                if let Some(result) = $integers(left, right) {
+                                    set!($to, Value::Integer(result))
+                                }
+                            }
+                            (Value::Float(left), Value::Float(right)) => {
+                                if let Some(result) = $floats(left.get(), right.get()) {
+                                    set!($to, Value::float(result))
+                                }
+                            }
+                            (left, right) => {
+                                if let Some(result) =
+                                    as_floats(left, right).and_then(|(left, right)| $floats(left, right))
+                                {
+                                    set!($to, Value::float(result))
+                                }
+                            }
+                        }
+                    };
+                }
+                macro_rules! compare {
+                    ($left:expr, $relation:tt, $right:expr, $when:expr, $by:expr) => {
+                        match ($left, $right) {
+                            (Value::Integer(left), Value::Integer(right)) => jump_if!((left $relation right) == $when, $by),
+                            (left, right) => {
+                                if let Some((left, right)) = as_ordered_floats(left, right) {
+                                    jump_if!((left $relation right) == $when, $by)
+                                }
+                            }
+                        }
+                    };
+                }
+                macro_rules! enter {
+                    ($callee:expr, $window:expr, $count:expr, $outer:expr) => {{
+                        let (callee, caller): (CodePointer, _) = ($callee, frame!());
+                        let base = caller.base + $window.index();
+                        if base + callee.size <= self.stack.len() && self.frames.len() < self.frames.capacity() {
+                            caller.next = next;
+                            (code, next) = (callee, callee.start());
+                            registers = registers.wrapping_byte_add($window.0 as usize);
+                            self.frames.push(Frame { code, next, base, outer: $outer, scope: None });
+                            let mut variable = usize::from($count) + 1;
+                            while variable < code.variables {
+                                put!(Register::at(variable), Value::Unset);
+                                variable += 1;
+                            }
+                            burn_fuel!()
+                        }
+                    }};
+                }
+                macro_rules! call_native {
+                    ($native:expr, $window:expr, $count:expr) => {{
+                        let (native, operand): (&Native, _) = ($native, |place: usize| get!($window.plus(place)));
+                        frame!().next = next;
+                        let result = match $count {
+                            0 => (native.run)(self, operand(0), &[]),
+                            1 => (native.run)(self, operand(0), &[operand(1)]),
+                            2 => (native.run)(self, operand(0), &[operand(1), operand(2)]),
+                            3 => (native.run)(self, operand(0), &[operand(1), operand(2), operand(3)]),
+                            count => self.run_native_at(native, self.frame().base + $window.index(), count.into()),
+                        };
+                        match result {
+                            Ok(value) => {
+                                registers = self.stack.as_mut_ptr().wrapping_add(frame!().base);
+                                set!($window, value)
+                            }
+                            Err(unwind) => break 'flow self.native_failed(unwind, $window),
+                        }
+                    }};
+                }
+
+                let op = next;
+                next = next.wrapping_add(1);
+                // SAFETY: `next` always points into the frame's code, and no instruction is overwritten during this read.
+                match *unsafe { &*op } {
+                    Op::Move { to, from } => match get!(from) {
+                        Value::Global(slot) => set_unless_mark!(to, self.names[slot].variable),
+                        value => set_unless_mark!(to, value),
+                    },
+                    Op::Constant { to, index } => set!(to, code.constants[index as usize]),
+                    Op::Integer { to, value } => set!(to, Value::Integer(value)),
+                    Op::Float { to, value } => set!(to, Value::float(value)),
+                    Op::Truth { to, value } => set!(to, Value::from(value)),
+                    Op::Word { to, slot } => set!(to, self.names.slots[slot as usize].word),
+                    Op::GetGlobal { to, slot } => set_unless_mark!(to, self.names.slots[slot as usize].variable),
+                    Op::SetGlobal { from, slot } => {
+                        if self.heap.realm == Realm::Top
+                            && replace(&mut self.names.slots[slot as usize].variable, get!(from))
+                        {
+                            continue 'run;
+                        }
+                    }
+                    Op::SetChecked { to, from } => match get!(to) {
+                        Value::Global(slot) => {
+                            if self.heap.realm == Realm::Top && replace(&mut self.names[slot].variable, get!(from)) {
+                                continue 'run;
+                            }
+                        }
+                        Value::Unset => {}
+                        _ => set_unless_mark!(to, get!(from)),
+                    },
+                    Op::GetOuter { to, depth, index } => {
+                        if let Some((variable, _)) = self.outer_variable(depth, index) {
+                            set_unless_mark!(to, *variable)
+                        }
+                    }
+                    Op::SetOuter { from, depth, index } => {
+                        let (value, realm) = (get!(from), self.heap.realm);
+                        if let Some((variable, owner)) = self.outer_variable(depth, index)
+                            && owner == realm
+                            && replace(variable, value)
+                        {
+                            continue 'run;
+                        }
+                    }
+                    Op::GetField { to, object, index } => match get!(object) {
+                        Value::Instance(instance) => set!(to, self.heap.instances[instance].fields[index as usize]),
+                        Value::Machine(machine) if self.machine == Some(machine) => {
+                            set!(to, self.heap.machines[machine].fields[index as usize])
+                        }
+                        _ => {}
+                    },
+                    Op::SetField { from, object, index } => {
+                        let (value, realm) = (get!(from), self.heap.realm);
+                        let fields = match get!(object) {
+                            Value::Instance(instance) => self
+                                .heap
+                                .instances
+                                .entry(instance)
+                                .filter(|it| it.realm == realm)
+                                .map(|it| &mut it.object.fields[..]),
+                            Value::Machine(machine) if self.machine == Some(machine) => {
+                                Some(&mut self.heap.machines[machine].fields[..])
+                            }
+                            _ => None,
+                        };
+                        if fields.is_some_and(|fields| replace(&mut fields[index as usize], value)) {
+                            continue 'run;
+                        }
+                    }
+                    Op::Add { to, left, right } => arithmetic!(to, get!(left), get!(right), i64::checked_add, add),
+                    Op::Subtract { to, left, right } => {
+                        arithmetic!(to, get!(left), get!(right), i64::checked_sub, subtract)
+                    }
+                    Op::Multiply { to, left, right } => {
+                        arithmetic!(to, get!(left), get!(right), i64::checked_mul, multiply)
+                    }
+                    Op::Divide { to, left, right } => arithmetic!(to, get!(left), get!(right), quotient, divide),
+                    Op::Modulo { to, left, right } => arithmetic!(to, get!(left), get!(right), remainder, |_, _| None),
+                    Op::AddInteger { to, left, right } => {
+                        arithmetic!(to, get!(left), small(right), i64::checked_add, add)
+                    }
+                    Op::MultiplyInteger { to, left, right } => {
+                        arithmetic!(to, get!(left), small(right), i64::checked_mul, multiply)
+                    }
+                    Op::ModuloInteger { to, left, right } => {
+                        arithmetic!(to, get!(left), small(right), remainder, |_, _| None)
+                    }
+                    Op::Get { to, array, index } => {
+                        if let (Value::Array(array), Value::Integer(index)) = (get!(array), get!(index))
+                            && let Some(&item) = self.heap.items(array).get(index as usize)
+                        {
+                            set!(to, item)
+                        }
+                    }
+                    Op::Set { array, index, from } => {
+                        if let (Value::Array(array), Value::Integer(index)) = (get!(array), get!(index))
+                            && let Some(items) = self.heap.arrays.plain_mut(array, self.heap.realm)
+                            && let Some(item) = items.get_mut(index as usize)
+                            && !get!(from).is_mark()
+                        {
+                            *item = get!(from);
+                            continue 'run;
+                        }
+                    }
+                    Op::Append { array, from } => {
+                        if let Value::Array(array) = get!(array)
+                            && let Some(items) = self.heap.arrays.plain_mut(array, self.heap.realm)
+                            && !get!(from).is_mark()
+                        {
+                            items.push(get!(from));
+                            self.heap.charge(size_of::<Value>());
+                            continue 'run;
+                        }
+                    }
+                    Op::Size { to, array } => {
+                        if let Value::Array(array) = get!(array) {
+                            set!(to, Value::size(self.heap.items(array).len()))
+                        }
+                    }
+                    Op::Array { to, first, count } => {
+                        let item = |place: usize| get!(first.plus(place));
+                        let items = match count {
+                            0 => Items::new(),
+                            2 => Items::from_buf([item(0), item(1)]),
+                            _ => (0..count as usize).map(item).collect(),
+                        };
+                        set!(to, self.heap.array(items))
+                    }
+                    Op::Closure { to, index } => {
+                        let proc = Proc { function: code.functions[index as usize], scope: self.context().scope };
+                        set!(to, Value::Proc(self.heap.proc(proc)))
+                    }
+                    Op::Jump { by } => jump_if!(true, by),
+                    Op::JumpIf { when, test, by } => {
+                        if !get!(test).is_mark() {
+                            jump_if!(get!(test).is_true() == when, by)
+                        }
+                    }
+                    Op::JumpIfGiven { when, test, by } => jump_if!((get!(test) != Value::Unset) == when, by),
+                    Op::JumpIfLess { when, left, right, by } => compare!(get!(left), <, get!(right), when, by),
+                    Op::JumpIfEqual { when, left, right, by } => match (get!(left), get!(right)) {
+                        (Value::Symbol(left) | Value::Char(left), Value::Symbol(right) | Value::Char(right)) => {
+                            jump_if!((left == right) == when, by)
+                        }
+                        (left, right) => compare!(left, ==, right, when, by),
+                    },
+                    Op::JumpIfLessInteger { when, left, right, by } => compare!(get!(left), <, small(right), when, by),
+                    Op::JumpIfGreaterInteger { when, left, right, by } => {
+                        compare!(get!(left), >, small(right), when, by)
+                    }
+                    Op::JumpIfEqualInteger { when, left, right, by } => {
+                        compare!(get!(left), ==, small(right), when, by)
+                    }
+                    Op::EachStart { state } => {
+                        if let Value::Array(_) = get!(state) {
+                            set!(state.plus(1), Value::Integer(0))
+                        }
+                    }
+                    Op::EachNext { to, state, by } => {
+                        match (get!(state), get!(state.plus(1)), get!(state.plus(2))) {
+                            (Value::Array(array), Value::Integer(index), _) => {
+                                let Some(&item) = self.heap.items(array).get(index as usize) else { continue 'run };
+                                put!(state.plus(1), Value::Integer(index + 1));
+                                put!(to, item);
+                            }
+                            (Value::Integer(item), Value::Integer(left @ 1..), Value::Integer(step)) => {
+                                put!(state, Value::Integer(item.wrapping_add(step)));
+                                put!(state.plus(1), Value::Integer(left - 1));
+                                put!(to, Value::Integer(item));
+                            }
+                            _ => continue 'run,
+                        }
+                        jump_if!(true, by)
+                    }
+                    Op::ExpectNumber { to, from, .. } if matches!(get!(from), Value::Integer(_) | Value::Float(_)) => {
+                        set!(to, get!(from))
+                    }
+                    Op::ExpectArray { to, from, .. } if matches!(get!(from), Value::Array(_)) => set!(to, get!(from)),
+                    Op::Expect { to, from, cache }
+                    | Op::ExpectNumber { to, from, cache }
+                    | Op::ExpectArray { to, from, cache } => {
+                        if cached_for!(cache, get!(from)).is_some() {
+                            set!(to, get!(from))
+                        }
+                    }
+                    Op::Send { count, window, receiver, cache } => {
+                        let receiver = get!(receiver);
+                        match (cached_for!(cache, receiver), receiver) {
+                            (Some(Cached::Code(callee)), _) => {
+                                put!(window, receiver);
+                                enter!(callee, window, count, None)
+                            }
+                            (Some(Cached::Native(native)), _) => {
+                                put!(window, receiver);
+                                call_native!(native, window, count)
+                            }
+                            (Some(Cached::Field(index)), Value::Instance(instance)) => {
+                                set!(window, self.heap.instances[instance].fields[index])
+                            }
+                            _ => {}
+                        }
+                    }
+                    Op::Call { count, window, cache } => match cached!(cache, self.epoch) {
+                        Some(Cached::Code(callee)) => enter!(callee, window, count, None),
+                        Some(Cached::Native(native)) => call_native!(native, window, count),
+                        _ => {}
+                    },
+                    Op::Native { count, window, native } => call_native!(native, window, count),
+                    Op::CallProc { count, window, receiver } => {
+                        if let Value::Proc(handle) = get!(receiver) {
+                            let proc = self.heap.procs[handle];
+                            if let Some(callee) = self.function(proc.function).code
+                                && callee.arity == usize::from(count)
+                            {
+                                put!(window, Value::Proc(handle));
+                                enter!(callee, window, count, proc.scope)
+                            }
+                        }
+                    }
+                    Op::Return { from } => {
+                        let value = get!(from);
+                        if !value.is_mark() {
+                            if frame!().scope.is_some() {
+                                break 'flow Ok(Flow::Return(value));
+                            }
+                            let depth = self.frames.len();
+                            self.frames.truncate(depth - 1);
+                            if depth == floor {
+                                return Ok(value);
+                            }
+                            put!(Register(0), value);
+                            load!();
+                            continue 'run;
+                        }
+                    }
+                    Op::Slow => {}
+                    Op::Line { index } => {
+                        frame!().next = next;
+                        break 'flow self.hand_over(index as usize);
+                    }
+                }
+                frame!().next = next;
+                match self.slow() {
+                    // The slow path can jump too, and a loop may have no other jump.
+                    Ok(Flow::Next) if self.heap.fuel < 0 => self.poll_at_next(),
+                    flow => flow,
+                }
+            };
+            if !matches!(flow, Ok(Flow::Next))
+                && let Some(result) = self.leave_frames(flow, floor)
+            {
+                return result;
+            }
+            load!();
+        }
+    }
+
+    /// A variable of a scope around the running body, and the realm that it belongs to.
+    #[inline(always)]
+    fn outer_variable(&mut self, depth: u32, index: u32) -> Option<(&mut Value, Realm)> {
+        let mut scope = self.frames.last()?.outer;
+        for _ in 0..depth {
+            scope = self.heap.scopes.get(scope?)?.outer;
+        }
+        let entry = self.heap.scopes.entry(scope?)?;
+        let variable = match &mut entry.object.variables {
+            Variables::Open { base, .. } => self.stack.get_mut(*base + index as usize),
+            Variables::Closed(values) => values.get_mut(index as usize),
+        };
+        Some((variable?, entry.realm))
+    }
+}
+
+/// Stores a value over a value; false if either is a mark.
+#[inline(always)]
+fn replace(variable: &mut Value, value: Value) -> bool {
+    let plain = !variable.is_mark() && !value.is_mark();
+    if plain {
+        *variable = value;
+    }
+    plain
+}
+
+#[inline(always)]
+fn small(number: i32) -> Value {
+    Value::Integer(number.into())
+}
+
+#[inline(always)]
+fn as_floats(left: Value, right: Value) -> Option<(f64, f64)> {
+    match (left, right) {
+        (Value::Float(left), Value::Integer(right)) => Some((left.get(), right as f64)),
+        (Value::Integer(left), Value::Float(right)) => Some((left as f64, right.get())),
+        _ => None,
+    }
+}
+
+/// Two numbers as floats, if comparing those gives the exact answer.
+#[inline(always)]
+fn as_ordered_floats(left: Value, right: Value) -> Option<(f64, f64)> {
+    let exact = |value| match value {
+        Value::Float(number) => Some(number.get()),
+        Value::Integer(number) => i32::try_from(number).ok().map(f64::from),
+        _ => None,
+    };
+    let (left, right) = (exact(left)?, exact(right)?);
+    left.partial_cmp(&right).map(|_| (left, right))
+}
+
+#[inline(always)]
+fn add(left: f64, right: f64) -> Option<f64> {
+    Some(left + right)
+}
+
+#[inline(always)]
+fn subtract(left: f64, right: f64) -> Option<f64> {
+    Some(left - right)
+}
+
+#[inline(always)]
+fn multiply(left: f64, right: f64) -> Option<f64> {
+    Some(left * right)
+}
+
+#[inline(always)]
+fn divide(left: f64, right: f64) -> Option<f64> {
+    (right != 0.0).then(|| left / right)
+}
+
+/// Languages round a negative quotient in different ways, so that is left to their natives.
+#[inline(always)]
+fn quotient(left: i64, right: i64) -> Option<i64> {
+    (left >= 0 && right > 0).then(|| (left as u64 / right as u64) as i64)
+}
+
+#[inline(always)]
+fn remainder(left: i64, right: i64) -> Option<i64> {
+    (left >= 0 && right > 0).then(|| (left as u64 % right as u64) as i64)
+}

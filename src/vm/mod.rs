@@ -1,0 +1,185 @@
+//! The one virtual machine: the core tree that languages lower to, its compiler, and its interpreter.
+//!
+//! Compiled code is a guess about a line, made with what is known when it first runs. Wherever the
+//! guess fails, the language that wrote the line takes over through [`Resume`], in the same frame.
+
+mod call;
+mod class;
+mod code;
+mod compile;
+mod function;
+mod interpreter;
+mod method;
+mod names;
+mod output;
+mod poll;
+mod slow;
+mod tree;
+mod unwind;
+mod variables;
+
+use std::any::{Any, TypeId};
+use std::sync::Arc;
+
+use rand_pcg::Pcg64Mcg;
+
+pub use call::Callable;
+pub use class::{ClassKind, Classes, Field};
+pub use function::{Assumption, BodyKind, Definition, Function, Lower, Signature};
+pub use method::{Description, Method, Native, Reader, wrong_count};
+pub use names::Names;
+pub use output::Output;
+pub use poll::Limits;
+pub use slow::changed_meanwhile;
+pub use tree::{Callee, Check, Entry, Node, Operator, Perform, Resume, Tree};
+pub use unwind::{Outcome, Unwind};
+
+use crate::object::{Handle, Heap, Machine, Marker, Origin, Scope, Symbol, Value};
+use crate::source::Error;
+use code::{CodePointer, Op};
+use function::Program;
+
+pub struct Vm {
+    pub heap: Heap,
+    pub classes: Classes,
+    pub names: Names,
+    pub output: Output,
+    pub limits: Limits,
+    pub extensions: Extensions,
+    pub random: Pcg64Mcg,
+    /// Off under `--stream`: every line then goes through its language's plain loop.
+    pub compiling: bool,
+    /// The machine whose handler is running.
+    pub machine: Option<Handle<Machine>>,
+    /// Frames below this one belong to whoever runs the handler, and are out of its reach.
+    pub floor: usize,
+    /// Why files, processes and clocks are refused just now, if they are.
+    pub sealed: Option<&'static str>,
+    hooks: Hooks,
+    program: Program,
+    stack: Vec<Value>,
+    frames: Vec<Frame>,
+    /// Roots for values that only Rust code holds.
+    held: Vec<Value>,
+    /// The value that a `return` is carrying out to its body.
+    leaving: Value,
+    /// Part of every inline cache's key, in the bits above the class. Raising it empties them all.
+    epoch: u64,
+}
+
+/// What the VM needs from the language that is built on it.
+#[derive(Clone, Copy)]
+pub struct Hooks {
+    /// Sends a selector whose method does not simply take these operands, or that has no method.
+    pub perform: fn(&mut Vm, Value, Symbol, &[Value]) -> Outcome<Value>,
+    /// Calls a command that reads its own words.
+    pub command: fn(&mut Vm, Symbol, &[Value]) -> Outcome<Value>,
+    /// A braced word as a block.
+    pub block: fn(&Origin) -> Result<Arc<Definition>, Error>,
+}
+
+#[derive(Clone, Copy)]
+struct Frame {
+    code: CodePointer,
+    /// The instruction after the one that is running.
+    next: *const Op,
+    /// Where its registers start on the stack.
+    base: usize,
+    /// The scope that the body was written in.
+    outer: Option<Handle<Scope>>,
+    /// Its own scope, once something has captured it or asked for a variable by name.
+    scope: Option<Handle<Scope>>,
+}
+
+/// State that a later folder keeps in the VM.
+pub trait Extension: Any {
+    /// Marks the values that it holds.
+    fn trace(&self, _marker: &mut Marker) {}
+}
+
+#[derive(Default)]
+pub struct Extensions(Vec<(TypeId, Box<dyn Extension>)>);
+
+impl Extensions {
+    /// The VM's one `T`, made when it is first wanted.
+    #[inline]
+    pub fn get<T: Extension + Default>(&mut self) -> &mut T {
+        let place = self.0.iter().position(|(id, _)| *id == TypeId::of::<T>()).unwrap_or_else(|| self.add::<T>());
+        let extension: &mut dyn Any = &mut *self.0[place].1;
+        extension.downcast_mut().expect("each extension is stored beside its own type's id")
+    }
+
+    #[cold]
+    fn add<T: Extension + Default>(&mut self) -> usize {
+        self.0.push((TypeId::of::<T>(), Box::new(T::default())));
+        self.0.len() - 1
+    }
+}
+
+impl Vm {
+    pub fn new(hooks: Hooks) -> Vm {
+        let mut vm = Vm {
+            heap: Heap::default(),
+            classes: Classes::default(),
+            names: Names::default(),
+            output: Output::default(),
+            limits: Limits::default(),
+            extensions: Extensions::default(),
+            random: Pcg64Mcg::new(0),
+            compiling: true,
+            machine: None,
+            floor: 0,
+            sealed: None,
+            hooks,
+            program: Program::default(),
+            stack: vec![Value::Unset; 1024],
+            frames: Vec::with_capacity(64),
+            held: Vec::new(),
+            leaving: Value::Nil,
+            epoch: 1 << 32,
+        };
+        vm.push_bottom_frame();
+        vm
+    }
+
+    /// Keeps `value` alive until the [`Vm::holding`] around this call ends.
+    #[inline]
+    pub fn hold(&mut self, value: Value) -> Value {
+        self.held.push(value);
+        value
+    }
+
+    /// Runs `work`, then lets go of all that it held.
+    #[inline]
+    pub fn holding<T>(&mut self, work: impl FnOnce(&mut Vm) -> T) -> T {
+        let mark = self.held.len();
+        let result = work(self);
+        self.held.truncate(mark);
+        result
+    }
+
+    /// A number that changes whenever a method or command may have.
+    pub fn epoch(&self) -> u64 {
+        self.epoch
+    }
+
+    /// How many frames there are.
+    pub fn depth(&self) -> usize {
+        self.frames.len()
+    }
+
+    fn empty_caches(&mut self) {
+        self.epoch = self.epoch.checked_add(1 << 32).unwrap_or(1 << 32);
+    }
+
+    #[inline(always)]
+    fn frame(&self) -> &Frame {
+        &self.frames[self.frames.len() - 1]
+    }
+
+    #[inline(always)]
+    fn frame_mut(&mut self) -> &mut Frame {
+        let last = self.frames.len() - 1;
+        &mut self.frames[last]
+    }
+}

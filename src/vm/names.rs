@@ -1,0 +1,178 @@
+//! Top-level names. One name can be a variable, the name of an object and a command, all at once.
+//!
+//! The library has a namespace of its own, which is copied into the script's before the script
+//! starts. So nothing that a script names or redefines can change what the library's words mean.
+
+use std::ops::{Index, IndexMut};
+
+use super::{Assumption, Method, Vm};
+use crate::object::{Map, Marker, Namespace, Realm, Slot, Symbol, Value};
+use crate::source::{Error, Kind};
+
+#[derive(Clone)]
+pub struct Name {
+    pub name: Symbol,
+    pub variable: Value,
+    /// What the name reads as when it is a bare word.
+    pub word: Value,
+    pub is_object: bool,
+    pub command: Option<Method>,
+}
+
+#[derive(Clone)]
+pub struct Names {
+    pub(super) slots: Vec<Name>,
+    namespaces: Vec<Map<Symbol, Slot>>,
+    /// Commands that only the library sees.
+    private: Vec<Symbol>,
+}
+
+impl Default for Names {
+    fn default() -> Names {
+        Names { slots: Vec::with_capacity(512), namespaces: vec![Map::new(), Map::new()], private: Vec::new() }
+    }
+}
+
+impl Names {
+    pub fn find(&self, namespace: Namespace, name: Symbol) -> Option<Slot> {
+        self.namespaces[namespace.0 as usize].get(&name).copied()
+    }
+
+    pub fn slot(&mut self, namespace: Namespace, name: Symbol) -> Slot {
+        self.find(namespace, name).unwrap_or_else(|| {
+            let slot = self.unlisted(name);
+            self.namespaces[namespace.0 as usize].insert(name, slot);
+            slot
+        })
+    }
+
+    /// A slot that no namespace leads to, for a class's shared variable.
+    pub fn unlisted(&mut self, name: Symbol) -> Slot {
+        self.slots.push(Name {
+            name,
+            variable: Value::Unset,
+            word: Value::word(name),
+            is_object: false,
+            command: None,
+        });
+        Slot(self.slots.len() - 1)
+    }
+
+    /// Modules share the script's named objects, since machines and classes travel by name.
+    pub fn objects_of(namespace: Namespace) -> Namespace {
+        if namespace == Namespace::LIBRARY { namespace } else { Namespace::MAIN }
+    }
+
+    pub fn object(&self, namespace: Namespace, name: Symbol) -> Option<Value> {
+        let found = &self[self.find(Names::objects_of(namespace), name)?];
+        found.is_object.then_some(found.word)
+    }
+
+    /// The command of that name, unless an object's name hides it.
+    pub fn command(&self, namespace: Namespace, name: Symbol) -> Option<Method> {
+        self[self.find(namespace, name)?].command.filter(|_| self.object(namespace, name).is_none())
+    }
+
+    /// All the names of a namespace, in order of first mention.
+    pub fn all(&self, namespace: Namespace) -> impl Iterator<Item = (Slot, &Name)> {
+        let mut slots: Vec<Slot> = self.namespaces[namespace.0 as usize].values().copied().collect();
+        slots.sort_unstable_by_key(|slot| slot.0);
+        slots.into_iter().map(|slot| (slot, &self[slot]))
+    }
+
+    pub fn keep_private(&mut self, name: Symbol) {
+        self.private.push(name);
+    }
+
+    /// Gives `namespace` the library's public names.
+    pub fn publish(&mut self, namespace: Namespace) {
+        let public: Vec<Name> = self
+            .all(Namespace::LIBRARY)
+            .map(|(_, name)| name.clone())
+            .filter(|name| !self.private.contains(&name.name))
+            .collect();
+        for name in public {
+            let slot = self.slot(namespace, name.name);
+            self[slot] = name;
+        }
+    }
+
+    /// A namespace with nothing in it.
+    pub fn new_namespace(&mut self) -> Namespace {
+        self.namespaces.push(Map::new());
+        Namespace(self.namespaces.len() as u32 - 1)
+    }
+
+    pub(super) fn trace(&self, marker: &mut Marker) {
+        for name in &self.slots {
+            marker.values(&[name.variable, name.word]);
+            if let Some(Method::Function(function)) = name.command {
+                marker.functions.push(function);
+            }
+        }
+        marker.bytes += size_of_val(&self.slots[..]);
+    }
+}
+
+impl Index<Slot> for Names {
+    type Output = Name;
+
+    #[inline(always)]
+    fn index(&self, slot: Slot) -> &Name {
+        &self.slots[slot.0]
+    }
+}
+
+impl IndexMut<Slot> for Names {
+    #[inline(always)]
+    fn index_mut(&mut self, slot: Slot) -> &mut Name {
+        &mut self.slots[slot.0]
+    }
+}
+
+impl Vm {
+    /// An `isolation` error, unless top-level code is running. `what` completes "a handler cannot ...".
+    pub fn only_at_top(&self, what: impl FnOnce() -> String) -> Result<(), Error> {
+        match self.heap.realm {
+            Realm::Top => Ok(()),
+            Realm::Machine => Err(Error::new(Kind::Isolation, format!("a handler cannot {}", what()))),
+            Realm::Property => Err(Error::new(Kind::Isolation, format!("a property cannot {}", what()))),
+        }
+    }
+
+    /// Makes `name` read as `object`, or as itself again.
+    pub fn name_object(&mut self, namespace: Namespace, name: Symbol, object: Option<Value>) {
+        let slot = self.names.slot(Names::objects_of(namespace), name);
+        self.names[slot].word = object.unwrap_or(Value::word(name));
+        let was_object = std::mem::replace(&mut self.names[slot].is_object, object.is_some());
+        let is_command =
+            |names: &Map<Symbol, Slot>| names.get(&name).is_some_and(|&slot| self.names[slot].command.is_some());
+        if was_object != object.is_some() && self.names.namespaces.iter().any(is_command) {
+            self.give_up(Assumption::FirstWord(name));
+        }
+    }
+
+    /// Defines, replaces or removes a command.
+    pub fn define_command(&mut self, namespace: Namespace, name: Symbol, command: Option<Method>) -> Result<(), Error> {
+        self.only_at_top(|| format!("define the command `{name}`"))?;
+        let slot = self.names.slot(namespace, name);
+        let old = std::mem::replace(&mut self.names[slot].command, command);
+        // A call of a proc looks it up through a cache; only other kinds of line are built on more.
+        if !matches!((old, command), (Some(Method::Function(_)), Some(Method::Function(_)))) {
+            self.give_up(Assumption::FirstWord(name));
+        }
+        self.empty_caches();
+        Ok(())
+    }
+
+    pub fn set_global(&mut self, slot: Slot, value: Value) -> Result<(), Error> {
+        let name = self.names[slot].name;
+        self.only_at_top(|| format!("change `{name}`, which all machines share")).map_err(|error| {
+            error.help("keep what changes in a field, or send it to the machine that needs it".to_owned())
+        })?;
+        if std::mem::replace(&mut self.names[slot].variable, value) == Value::Unset {
+            self.give_up(Assumption::NoGlobal(slot));
+        }
+        Ok(())
+    }
+}

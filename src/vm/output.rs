@@ -1,0 +1,81 @@
+//! Where scripts print. Lines are gathered and written whole, soon enough that no one sees the delay.
+
+use std::io::{ErrorKind, IsTerminal, Write};
+use std::time::{Duration, Instant};
+
+use super::{Outcome, Unwind};
+use crate::source::Error;
+
+const BUFFER: usize = 32 << 10;
+const LONGEST_DELAY: Duration = Duration::from_millis(20);
+
+pub struct Output {
+    sink: Box<dyn Write + Send>,
+    buffer: Vec<u8>,
+    /// When the oldest unwritten byte was first noticed.
+    waiting_since: Option<Instant>,
+    /// A person is watching, so nothing is held back.
+    eager: bool,
+    pub silent: bool,
+}
+
+impl Default for Output {
+    fn default() -> Output {
+        let eager = std::io::stdout().is_terminal();
+        Output { sink: Box::new(std::io::stdout()), buffer: Vec::new(), waiting_since: None, eager, silent: false }
+    }
+}
+
+impl Output {
+    pub fn write(&mut self, bytes: &[u8]) -> Outcome<()> {
+        if !self.silent {
+            self.buffer.extend_from_slice(bytes);
+        }
+        if self.eager || self.buffer.len() >= BUFFER { self.flush() } else { Ok(()) }
+    }
+
+    pub fn line(&mut self, text: &str) -> Outcome<()> {
+        if !self.silent {
+            self.buffer.extend_from_slice(text.as_bytes());
+        }
+        self.write(b"\n")
+    }
+
+    /// A closed pipe means that the reader has seen enough, so the program ends quietly.
+    pub fn flush(&mut self) -> Outcome<()> {
+        self.waiting_since = None;
+        if self.buffer.is_empty() {
+            return Ok(());
+        }
+        let written = self.sink.write_all(&self.buffer).and_then(|()| self.sink.flush());
+        self.buffer.clear();
+        written.map_err(|reason| match reason.kind() {
+            ErrorKind::BrokenPipe => Unwind::Exit(0),
+            _ => Error::io("cannot write to standard output", &reason).into(),
+        })
+    }
+
+    pub(super) fn flush_if_stale(&mut self) -> Outcome<()> {
+        if !self.buffer.is_empty() && self.waiting_since.get_or_insert_with(Instant::now).elapsed() > LONGEST_DELAY {
+            self.flush()?;
+        }
+        Ok(())
+    }
+
+    pub fn report(&mut self, error: &Error) {
+        self.warn(&error.draw(true));
+    }
+
+    /// Writes a line to standard error, after all that was printed before it.
+    pub fn warn(&mut self, text: &str) {
+        // There is nowhere left to report a failure to write.
+        let _ = self.flush();
+        let _ = writeln!(anstream::stderr(), "{text}");
+    }
+}
+
+impl Drop for Output {
+    fn drop(&mut self) {
+        let _ = self.flush();
+    }
+}

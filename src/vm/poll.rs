@@ -1,0 +1,135 @@
+//! What the VM does when it looks up from its work: collect, notice Ctrl-C, and keep to its limits.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, LazyLock};
+
+use super::slow::Flow;
+use super::{Outcome, Unwind, Vm};
+use crate::object::Marker;
+use crate::source::{Error, Kind};
+
+/// Jumps and calls between two looks.
+const FUEL: i32 = 4096;
+
+#[derive(Clone, Default)]
+pub struct Limits {
+    /// Set from a signal handler or another thread.
+    pub interrupt: Arc<AtomicBool>,
+    /// Jumps and calls that are still allowed.
+    pub steps: Option<u64>,
+    /// Bytes of live objects; by default, a share of what the computer has.
+    pub memory: Option<usize>,
+    /// Collects at every chance, which shows up any value that is not rooted.
+    pub always_collect: bool,
+    /// Bytes of Rust stack in use beyond the thread's own.
+    pub(super) rust_stack: usize,
+}
+
+impl Limits {
+    pub fn memory(&self) -> usize {
+        // Growing a vector, and garbage that is not yet collected, can each double what is alive.
+        self.memory.unwrap_or_else(|| Limits::memory_of_computer() / 5)
+    }
+
+    /// The least of the physical memory and any limit that is set on this process.
+    pub fn memory_of_computer() -> usize {
+        static BYTES: LazyLock<usize> = LazyLock::new(|| {
+            use rustix::process::{Resource, getrlimit};
+            let group = ["/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"]
+                .map(|path| std::fs::read_to_string(path).ok().and_then(|text| text.trim().parse().ok()));
+            let process = [getrlimit(Resource::As).current, getrlimit(Resource::Data).current];
+            let least = group.into_iter().chain(process).flatten().fold(physical_memory(), u64::min);
+            usize::try_from(least).unwrap_or(usize::MAX)
+        });
+        *BYTES
+    }
+}
+
+#[cfg(target_os = "linux")]
+fn physical_memory() -> u64 {
+    let system = rustix::system::sysinfo();
+    (system.totalram as u64).saturating_mul(system.mem_unit.into())
+}
+
+#[cfg(not(target_os = "linux"))]
+fn physical_memory() -> u64 {
+    8 << 30
+}
+
+impl Vm {
+    /// Counts one step of work. It may collect, so every live value must be in a root.
+    #[inline(always)]
+    pub fn tick(&mut self) -> Outcome<()> {
+        self.heap.fuel -= 1;
+        if self.heap.fuel < 0 { self.poll() } else { Ok(()) }
+    }
+
+    /// Polls between two instructions. A failure belongs to the one that is about to run.
+    #[cold]
+    pub(super) fn poll_at_next(&mut self) -> Outcome<Flow> {
+        self.poll().map(|()| Flow::Next).inspect_err(|_| self.frame_mut().next = self.frame().next.wrapping_add(1))
+    }
+
+    #[cold]
+    fn poll(&mut self) -> Outcome<()> {
+        let granted = if self.limits.always_collect { 0 } else { FUEL };
+        self.heap.fuel = granted;
+        if self.limits.interrupt.load(Ordering::Relaxed) {
+            self.limits.interrupt.store(false, Ordering::Relaxed);
+            return Err(Unwind::Interrupt);
+        }
+        if let Some(steps) = &mut self.limits.steps {
+            let Some(left) = steps.checked_sub(granted as u64 + 1) else {
+                // No fuel, so that a `catch` in a loop cannot carry on.
+                self.heap.fuel = 0;
+                return Err(Error::new(Kind::Limit, "this has taken too many steps")
+                    .help("look for a loop that never ends".to_owned())
+                    .into());
+            };
+            *steps = left;
+        }
+        self.output.flush_if_stale()?;
+        if self.heap.collection_is_due() || self.limits.always_collect {
+            self.collect();
+            self.afford(0)?;
+        }
+        Ok(())
+    }
+
+    /// A `limit` error, unless there is room for `bytes` more. Ask before making anything as large as a script says.
+    pub fn afford(&self, bytes: usize) -> Result<(), Error> {
+        let wanted = self.heap.live_bytes().saturating_add(bytes);
+        if wanted < 1 << 20 || wanted <= self.limits.memory() {
+            return Ok(());
+        }
+        Err(Error::new(
+            Kind::Limit,
+            format!("this needs more than the {} MB of memory that it may use", self.limits.memory() >> 20),
+        ))
+    }
+
+    pub fn collect(&mut self) {
+        let mut marker = Marker::default();
+        // What lies above the top frame is dead, even where it is within a caller's registers.
+        marker.values(&self.stack[..self.top()]);
+        marker.values(&self.held);
+        marker.bytes += size_of_val(&self.held[..]);
+        marker.value(self.leaving);
+        marker.value(self.machine.map(crate::object::Value::Machine).into());
+        for frame in &self.frames {
+            marker.codes.push(frame.code.id);
+            marker.scope(frame.outer);
+            marker.scope(frame.scope);
+        }
+        self.names.trace(&mut marker);
+        self.classes.trace(&mut marker);
+        self.program.trace_roots(&mut marker);
+        self.extensions.0.iter().for_each(|(_, extension)| extension.trace(&mut marker));
+        self.heap.mark(&mut marker);
+        while self.program.mark(&mut marker) {
+            self.heap.mark(&mut marker);
+        }
+        self.program.sweep();
+        self.heap.sweep(&marker, self.limits.memory());
+    }
+}
