@@ -17,7 +17,7 @@ use crate::object::{ClassId, Marker};
 use crate::vm::{Extension, Outcome, Vm};
 
 /// All that a VM knows about its machines.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Actors {
     pub protocols: protocol::Protocols,
     pub population: population::Population,

@@ -13,7 +13,7 @@ use crate::vm::{Outcome, Vm};
 const STEPS_BETWEEN_LOOKS: u32 = 64;
 
 /// What is still to happen. It rests here between runs.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct World {
     /// Machines made at top level, which get their first `enter` before any message is delivered.
     pub unstarted: VecDeque<Handle<Machine>>,

@@ -13,6 +13,7 @@ use crate::object::{FunctionId, Handle, Items, Life, Machine, Marker, Message, R
 use crate::source::{Error, Kind};
 use crate::vm::{Outcome, Unwind, Vm, wrong_count};
 
+#[derive(Clone)]
 pub enum Event {
     /// A new machine's first `enter`.
     Start(Handle<Machine>),
@@ -31,13 +32,14 @@ pub enum Ending {
 }
 
 /// A timer or wait that a step has set.
+#[derive(Clone, Copy)]
 pub struct Armed {
     pub machine: Handle<Machine>,
     pub ticket: u64,
     pub microseconds: u64,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Step {
     /// In order. Some may be for machines that have stopped.
     pub sends: Vec<Message>,

@@ -3,6 +3,7 @@
 use std::ffi::OsString;
 use std::path::PathBuf;
 
+use clap::builder::PossibleValuesParser;
 use clap::{Args, CommandFactory, Parser, Subcommand};
 
 /// An infix object language whose actors are state machines.
@@ -56,6 +57,9 @@ pub struct Setting {
     /// Give the script's `param NAME` this value
     #[arg(short = 'D', value_name = "NAME=WORD", value_parser = define)]
     pub defines: Vec<(String, String)>,
+    /// The language of the script, of `-e` and of the REPL; by default, what the file's name suggests
+    #[arg(long, value_name = "NAME", value_parser = PossibleValuesParser::new(super::languages().map(|language| language.name)))]
+    pub lang: Option<String>,
     /// Start `choose` and `random` from this number
     #[arg(long, value_name = "N", default_value_t = 0)]
     pub seed: u64,

@@ -12,10 +12,11 @@ use rand_pcg::rand_core::SeedableRng;
 use signal_hook::consts::SIGINT;
 
 use crate::actor::{self, Clock, actors};
+use crate::guest;
 use crate::heretcl;
-use crate::library::show;
-use crate::object::{Namespace, Value, symbol};
-use crate::source::{Error, Source, decode, nearest};
+use crate::library::language::{self, Language};
+use crate::object::{Namespace, symbol};
+use crate::source::{Error, Source, Span, decode, nearest};
 use crate::vm::{Outcome, Unwind, Vm};
 use arguments::{Arguments, Script, Setting, Verb};
 
@@ -53,6 +54,7 @@ fn report(vm: &mut Vm, unwind: Unwind) -> u8 {
 fn set_up(vm: &mut Vm, setting: &Setting) -> Outcome<()> {
     heretcl::install(vm)?;
     actor::install(vm)?;
+    guest::LANGUAGES.iter().for_each(|guest| language::register(vm, guest));
     vm.names.publish(Namespace::MAIN);
     vm.compiling = !setting.stream;
     vm.limits.always_collect = setting.always_collect;
@@ -77,13 +79,16 @@ fn run(vm: &mut Vm, script: &Script) -> Outcome<u8> {
     let argv = vm.heap.strings(first.chain(script.arguments.iter().map(|word| word.to_string_lossy())));
     let slot = vm.names.slot(Namespace::MAIN, symbol!("argv"));
     vm.set_global(slot, argv)?;
+    let language = language(vm, &script.setting, script.file.as_deref().filter(|_| script.lines.is_empty()));
     let loaded = match &script.file {
-        _ if !script.lines.is_empty() => evaluate(vm, &script.lines.join("\n")),
-        Some(file) => load(vm, file),
+        _ if !script.lines.is_empty() => {
+            (language.evaluate)(vm, &Source::new("<-e>", script.lines.join("\n")).whole()?)
+        }
+        Some(file) => read(file).map_err(Unwind::from).and_then(|text| (language.run)(vm, &text)),
         None => Ok(()),
     };
     if interactive {
-        return repl::run(vm, loaded);
+        return repl::run(vm, language, loaded);
     }
     loaded?;
     warn_of_unused_defines(vm)?;
@@ -105,7 +110,17 @@ fn catch_interrupts(vm: &Vm, survive: bool) -> Result<(), Error> {
         .map_err(|reason| Error::io("cannot catch Ctrl-C", &reason))
 }
 
-fn load(vm: &mut Vm, file: &Path) -> Outcome<()> {
+/// The language that `--lang` names, or else the one that the file's name suggests.
+fn language(vm: &mut Vm, setting: &Setting, file: Option<&Path>) -> &'static Language {
+    let named = languages().find(|language| Some(language.name) == setting.lang.as_deref());
+    named.unwrap_or_else(|| language::of_file(vm, file.unwrap_or(Path::new(""))))
+}
+
+fn languages() -> impl Iterator<Item = &'static Language> {
+    [&heretcl::LANGUAGE].into_iter().chain(guest::LANGUAGES.iter().copied())
+}
+
+fn read(file: &Path) -> Result<Span, Error> {
     let source = if file == Path::new("-") {
         let mut bytes = Vec::new();
         std::io::stdin().read_to_end(&mut bytes).map_err(|reason| Error::io("cannot read standard input", &reason))?;
@@ -113,18 +128,7 @@ fn load(vm: &mut Vm, file: &Path) -> Outcome<()> {
     } else {
         Source::load(file)?
     };
-    heretcl::run_top_level(vm, &source.whole()?, Namespace::MAIN).map(drop)
-}
-
-/// Runs the text of `-e`, and prints its value, unless all it did was print or define.
-fn evaluate(vm: &mut Vm, text: &str) -> Outcome<()> {
-    let script = heretcl::read(&Source::new("<-e>", text).whole()?)?;
-    let value = heretcl::run_read(vm, &script, Namespace::MAIN)?;
-    if value == Value::Nil && (heretcl::was_quiet(vm) || script.lines.is_empty()) {
-        return Ok(());
-    }
-    let text = show(vm, value)?;
-    vm.output.line(&text)
+    source.whole()
 }
 
 fn warn_of_unused_defines(vm: &mut Vm) -> Outcome<()> {

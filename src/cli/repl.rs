@@ -12,9 +12,7 @@ use rustyline::{Config, Editor};
 
 use super::{FAILED, report};
 use crate::actor::actors;
-use crate::heretcl::{self, Script};
-use crate::library::show;
-use crate::object::Namespace;
+use crate::library::language::Language;
 use crate::source::{Error, Source, decode, with_plain_line_ends};
 use crate::vm::{Outcome, Unwind, Vm};
 
@@ -23,8 +21,8 @@ pub fn is_for_a_person() -> bool {
 }
 
 /// `loaded` is how loading the script of `-i` went.
-pub fn run(vm: &mut Vm, loaded: Outcome<()>) -> Outcome<u8> {
-    let mut repl = Repl { vm, lines_read: 0, failed: false, for_a_person: is_for_a_person() };
+pub fn run(vm: &mut Vm, language: &'static Language, loaded: Outcome<()>) -> Outcome<u8> {
+    let mut repl = Repl { vm, language, lines_read: 0, failed: false, for_a_person: is_for_a_person() };
     repl.survive(loaded)?;
     if repl.for_a_person {
         return repl.converse().map(|()| 0);
@@ -35,19 +33,10 @@ pub fn run(vm: &mut Vm, loaded: Outcome<()>) -> Outcome<u8> {
 
 struct Repl<'a> {
     vm: &'a mut Vm,
+    language: &'static Language,
     lines_read: usize,
     failed: bool,
     for_a_person: bool,
-}
-
-/// Whether more lines could still belong to this entry.
-fn is_unfinished(entry: &str) -> bool {
-    let backslashes = entry.chars().rev().take_while(|&letter| letter == '\\').count();
-    let read = Source::new("", entry).whole().and_then(|text| heretcl::read(&text));
-    read.map_or_else(
-        |error| error.unfinished,
-        |script| backslashes % 2 == 1 && script.lines.last().is_some_and(|line| line.span.range().end == entry.len()),
-    )
 }
 
 impl Repl<'_> {
@@ -65,23 +54,8 @@ impl Repl<'_> {
     fn enter(&mut self, entry: &str) -> Outcome<()> {
         let source = Source { first_line: self.lines_read + 1, ..Source::new("<input>", entry) };
         self.lines_read += entry.lines().count().max(1);
-        let script = match source.whole().and_then(|text| heretcl::read(&text)) {
-            Ok(script) => script,
-            Err(error) => return self.survive(Err(error.into())),
-        };
-        // A transcript can be pasted back in, answers and all.
-        let mut lines = script.lines.into_iter().filter(|line| !line.words[0].is("=>"));
-        let result = lines.try_for_each(|line| self.answer(&Script { lines: vec![line] }));
+        let result = source.whole().map_err(Unwind::from).and_then(|text| (self.language.answer)(self.vm, &text));
         self.survive(result)
-    }
-
-    fn answer(&mut self, line: &Script) -> Outcome<()> {
-        let value = heretcl::run_read(self.vm, line, Namespace::MAIN)?;
-        if heretcl::was_quiet(self.vm) {
-            return Ok(());
-        }
-        let text = show(self.vm, value)?;
-        self.vm.output.line(&format!("=> {text}"))
     }
 
     /// rustyline would drop an unfinished last entry, which should get its error.
@@ -90,7 +64,7 @@ impl Repl<'_> {
         while let Some(lines) = next_lines()? {
             for line in lines.lines() {
                 entry.push_str(line);
-                if is_unfinished(&entry) {
+                if (self.language.is_unfinished)(&entry) {
                     entry.push('\n');
                 } else {
                     self.enter(&std::mem::take(&mut entry))?;
@@ -105,16 +79,18 @@ impl Repl<'_> {
             |reason: ReadlineError| Error::new(crate::source::Kind::Io, format!("cannot use the terminal: {reason}"));
         let config = Config::builder().max_history_size(10_000).map_err(trouble)?.build();
         let mut editor = Editor::<Entries, FileHistory>::with_config(config).map_err(trouble)?;
-        editor.set_helper(Some(Entries));
+        editor.set_helper(Some(Entries(self.language)));
         // History is a convenience: without a place for it, the REPL works all the same.
         let history = history_file();
         history.iter().for_each(|path| _ = editor.load_history(path));
-        self.vm
-            .output
-            .line(&format!("HereTcl {}. Try `2 + 3 x 8` or `help`; Ctrl-D leaves.", env!("CARGO_PKG_VERSION")))?;
+        self.vm.output.line(&format!(
+            "HereTcl {}. {} Ctrl-D leaves.",
+            env!("CARGO_PKG_VERSION"),
+            self.language.greeting
+        ))?;
         loop {
             self.vm.output.flush()?;
-            match editor.readline("% ") {
+            match editor.readline(self.language.prompt) {
                 Ok(entry) => {
                     if editor.add_history_entry(&entry).unwrap_or(false) {
                         history.iter().for_each(|path| _ = editor.append_history(path));
@@ -150,11 +126,15 @@ fn history_file() -> Option<PathBuf> {
 }
 
 /// Tells the editor where an entry ends.
-struct Entries;
+struct Entries(&'static Language);
 
 impl Validator for Entries {
     fn validate(&self, context: &mut ValidationContext) -> rustyline::Result<ValidationResult> {
-        Ok(if is_unfinished(context.input()) { ValidationResult::Incomplete } else { ValidationResult::Valid(None) })
+        Ok(if (self.0.is_unfinished)(context.input()) {
+            ValidationResult::Incomplete
+        } else {
+            ValidationResult::Valid(None)
+        })
     }
 }
 

@@ -6,6 +6,7 @@ mod data;
 pub mod define;
 mod evaluate;
 mod form;
+mod language;
 mod lower;
 mod mistake;
 mod reader;
@@ -17,10 +18,11 @@ mod word;
 
 pub use commands::param_overrides;
 pub use form::Form;
-pub use reader::read;
+pub use language::LANGUAGE;
+use reader::read;
 pub use stream::Stream;
 pub use trace::trace_everything;
-pub use word::Script;
+use word::Script;
 
 use crate::library;
 use crate::object::{ClassId, Context, Namespace, Symbol, Value, symbol};
@@ -39,7 +41,7 @@ pub const HOOKS: Hooks =
     Hooks { perform: evaluate::perform, command: evaluate::perform_command, block: data::block_of };
 
 /// What the stream loop keeps between lines.
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct Session {
     /// The last line only bound, defined, sent or printed.
     quiet: bool,
@@ -54,14 +56,10 @@ fn session(vm: &mut Vm) -> &mut Session {
     vm.extensions.get()
 }
 
-/// Whether the last line only bound, defined, sent or printed.
-pub fn was_quiet(vm: &mut Vm) -> bool {
-    session(vm).quiet
-}
-
 /// Puts the language and its library into the library's namespace.
 pub fn install(vm: &mut Vm) -> Outcome<()> {
     library::install(vm)?;
+    library::language::register(vm, &LANGUAGE);
     form::define_methods(vm, ClassId::OBJECT, control::OBJECT)?;
     for class in [ClassId::PROC, ClassId::ARRAY, ClassId::STRING] {
         form::define_methods(vm, class, control::BLOCK)?;
@@ -92,7 +90,7 @@ pub fn run_top_level(vm: &mut Vm, text: &Span, namespace: Namespace) -> Outcome<
 }
 
 /// Runs lines as top-level code, which `return` ends.
-pub fn run_read(vm: &mut Vm, script: &Script, namespace: Namespace) -> Outcome<Value> {
+fn run_read(vm: &mut Vm, script: &Script, namespace: Namespace) -> Outcome<Value> {
     let run = |vm: &mut Vm| {
         let mut value = Value::Nil;
         for (place, line) in script.lines.iter().enumerate() {

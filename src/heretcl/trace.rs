@@ -6,7 +6,7 @@ use crate::library::brief;
 use crate::object::{Namespace, Symbol, Value};
 use crate::vm::{Outcome, Vm};
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Trace {
     /// The depth of the one frame whose lines are shown; none to show all but the library's.
     depth: Option<usize>,

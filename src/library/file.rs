@@ -15,13 +15,13 @@ pub static FILE_CLASS: &[Native] = &[
     Native::new(
         "read",
         &["PATH"],
-        |vm, _, path| Ok(read_path(vm, path[0]).map(|text| vm.heap.string(text))?),
+        |vm, _, path| read_path(vm, path[0]).map(|text| vm.heap.string(text)),
         "The text of a file.",
     ),
     Native::new(
         "lines",
         &["PATH"],
-        |vm, _, path| Ok(read_path(vm, path[0]).map(|text| vm.heap.strings(text.lines()))?),
+        |vm, _, path| read_path(vm, path[0]).map(|text| vm.heap.strings(text.lines())),
         "The lines of a file.",
     ),
     Native::new(

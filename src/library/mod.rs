@@ -9,6 +9,7 @@ pub mod file;
 pub mod float;
 mod integer;
 mod json;
+pub mod language;
 pub mod number;
 mod object;
 pub mod operand;
@@ -65,6 +66,7 @@ pub fn install(vm: &mut Vm) -> Result<(), Error> {
     define_class_side(vm, ClassId::FILE, file::FILE_CLASS);
     let json = define_class(vm, "Json", "Reads and writes JSON.");
     define_class_side(vm, json, json::JSON_CLASS);
+    define_class(vm, "Module", "What `import` answers. Its selectors are the file's procs and top-level variables.");
     process::install(vm)
 }
 

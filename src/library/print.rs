@@ -248,6 +248,7 @@ pub fn brief(vm: &Vm, value: Value) -> String {
             .as_ref()
             .map_or_else(unnamed, |span| span.text().into()),
         (_, Some(Object::Big(number))) => number.to_string(),
+        (_, Some(Object::Bytes(bytes))) => String::from_utf8_lossy(bytes).into_owned(),
         (_, Some(Object::Error(error))) => format!("{}: {}", error.kind.name(), error.message),
         _ => vm.heap.spelling(value).map_or_else(unnamed, String::from),
     }

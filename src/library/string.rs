@@ -184,7 +184,7 @@ pub fn replace(vm: &mut Vm, text: Value, operands: &[Value]) -> Outcome<Value> {
 }
 
 /// Patterns that were compiled lately, since a loop tends to use the same few.
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct Patterns(Map<CompactString, Regex>);
 
 impl Extension for Patterns {}

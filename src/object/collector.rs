@@ -29,6 +29,8 @@ impl Marker {
         use Value::*;
         if matches!(value, String(_) | Array(_) | Dict(_) | Set(_) | Proc(_) | Instance(_) | Machine(_) | Object(_)) {
             self.values.push(value);
+        } else if let Link(link) = value {
+            self.values.push(Object(link));
         }
     }
 
@@ -124,8 +126,10 @@ impl Heap {
             }
             Value::Object(handle) => {
                 let object = self.objects.mark(handle)?;
-                if let Object::Foreign(foreign) = object {
-                    foreign.trace(marker);
+                match object {
+                    Object::Foreign(foreign) => foreign.trace(marker),
+                    Object::Link(scope, _) => marker.scope(Some(*scope)),
+                    _ => {}
                 }
                 marker.bytes += object.bytes();
             }

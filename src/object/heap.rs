@@ -56,6 +56,10 @@ pub enum Object {
     /// Always beyond the range of an `i64`.
     Big(BigInt),
     Range(Range),
+    /// Hedgehog's strings. They are equal by content, and print as text.
+    Bytes(Box<[u8]>),
+    /// A variable of a scope.
+    Link(Handle<Scope>, Symbol),
     Error(Error),
     Foreign(Arc<dyn Foreign>),
 }
@@ -230,6 +234,11 @@ impl Heap {
         if let Some(Object::Range(range)) = self.as_object(value) { Some(*range) } else { None }
     }
 
+    #[inline]
+    pub fn as_bytes(&self, value: Value) -> Option<&[u8]> {
+        if let Some(Object::Bytes(bytes)) = self.as_object(value) { Some(bytes) } else { None }
+    }
+
     pub fn as_foreign<T: Foreign>(&self, value: Value) -> Option<Arc<T>> {
         let Some(Object::Foreign(foreign)) = self.as_object(value) else { return None };
         (foreign.clone() as Arc<dyn Any + Send + Sync>).downcast().ok()
@@ -249,7 +258,8 @@ impl Object {
         Arena::<Object>::SLOT
             + match self {
                 Object::Big(number) => number.bits() as usize / 8,
-                Object::Range(_) => 0,
+                Object::Range(_) | Object::Link(..) => 0,
+                Object::Bytes(bytes) => bytes.len(),
                 Object::Error(error) => 256 + error.message.len(),
                 // Counted high, so that forgotten files are closed before descriptors run out.
                 Object::Foreign(foreign) if foreign.class() == ClassId::FILE => 16 << 10,

@@ -91,6 +91,7 @@ impl Heap {
             _ => match self.as_object(value) {
                 Some(Object::Big(number)) => mix(number.to_f64().unwrap_or_default().to_bits()),
                 Some(Object::Range(range)) => mix(range),
+                Some(Object::Bytes(bytes)) => mix(bytes),
                 _ => mix(value),
             },
         }
@@ -146,6 +147,9 @@ impl Heap {
     pub fn compare_simple(&self, one: Value, other: Value) -> Option<Ordering> {
         match (self.spelling(one), self.spelling(other)) {
             (Some(one), Some(other)) => Some(one.cmp(&other)),
+            (None, None) if let (Some(one), Some(other)) = (self.as_bytes(one), self.as_bytes(other)) => {
+                Some(one.cmp(other))
+            }
             (None, None) => compare_numbers(self, one, other),
             _ => None,
         }

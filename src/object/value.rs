@@ -28,6 +28,8 @@ pub enum Value {
     Unset,
     /// In a variable only: `global` made it another name of a top-level variable.
     Global(Slot),
+    /// In a variable only: it is another name of the variable that this [`Object::Link`] names.
+    Link(Handle<Object>),
 }
 
 const _: () = assert!(size_of::<Value>() == 16);
@@ -65,6 +67,7 @@ impl ClassId {
     pub const MACHINE: ClassId = ClassId(15);
     pub const STREAM: ClassId = ClassId(16);
     pub const FILE: ClassId = ClassId(17);
+    pub const BYTES: ClassId = ClassId(18);
 }
 
 /// A top-level name, by its place in the VM's list.
@@ -100,7 +103,7 @@ impl Value {
     /// Whether this is a mark that stands in a variable in place of a value.
     #[inline(always)]
     pub fn is_mark(self) -> bool {
-        matches!(self, Value::Unset | Value::Global(_))
+        matches!(self, Value::Unset | Value::Global(_) | Value::Link(_))
     }
 }
 

@@ -1,7 +1,9 @@
 //! An error as data: its kind, its place, and the calls that it left on its way out.
 
+use std::any::Any;
 use std::fmt;
 use std::ops::{Deref, DerefMut};
+use std::sync::Arc;
 
 use super::Span;
 
@@ -67,6 +69,8 @@ pub struct Details {
     pub notes: Vec<String>,
     /// The text ended inside something open, so more of it might put things right.
     pub unfinished: bool,
+    /// Whatever else the language that raised it needs to carry, such as the tag of a throw.
+    pub cargo: Option<Arc<dyn Any + Send + Sync>>,
     /// Innermost first.
     pub calls: Vec<Call>,
     /// How many calls are missing from the middle of `calls`.
@@ -84,6 +88,7 @@ impl Error {
             help: None,
             notes: Vec::new(),
             unfinished: false,
+            cargo: None,
             calls: Vec::new(),
             omitted: 0,
             place: None,

@@ -199,6 +199,11 @@ impl Vm {
         })
     }
 
+    /// Compiles a function now, so that any mistake in it is reported before anything runs.
+    pub fn prepare(&mut self, function: FunctionId) -> Result<(), Error> {
+        self.code_of(function).map(drop)
+    }
+
     /// The namespace of the nearest code that is not the library's.
     fn user_namespace(&self) -> Namespace {
         let mut namespaces = self.frames.iter().rev().map(|frame| frame.code.namespace);

@@ -59,7 +59,7 @@ pub struct Classes {
 }
 
 /// In the order of the constants on [`ClassId`].
-const BUILTIN: [(&str, Option<ClassId>); 18] = {
+const BUILTIN: [(&str, Option<ClassId>); 19] = {
     const OBJECT: Option<ClassId> = Some(ClassId::OBJECT);
     [
         ("Nil", OBJECT),
@@ -80,6 +80,7 @@ const BUILTIN: [(&str, Option<ClassId>); 18] = {
         ("Machine", OBJECT),
         ("Stream", OBJECT),
         ("File", OBJECT),
+        ("Bytes", OBJECT),
     ]
 };
 
@@ -248,6 +249,7 @@ impl Vm {
             (Value::Class(class), _) => self.classes[class].meta,
             (_, Some(Object::Big(_))) => ClassId::INTEGER,
             (_, Some(Object::Range(_))) => ClassId::RANGE,
+            (_, Some(Object::Bytes(_))) => ClassId::BYTES,
             (_, Some(Object::Error(_))) => ClassId::ERROR,
             (_, Some(Object::Foreign(foreign))) => foreign.class(),
             _ => ClassId::NIL,

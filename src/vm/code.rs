@@ -11,7 +11,7 @@ use std::sync::Arc;
 
 use super::tree::Host;
 use super::{BodyKind, Callee, Check, Function, Native, Resume, Vm};
-use crate::object::{ClassId, CodeId, FunctionId, Marker, Namespace, OrderedMap, Set, Symbol, Value};
+use crate::object::{ClassId, CodeId, FunctionId, Marker, Namespace, OrderedMap, Set, Slot, Symbol, Value};
 use crate::source::Span;
 
 /// A register, as its distance in bytes from the frame's base, which saves a shift at each use.
@@ -79,6 +79,16 @@ pub enum Op {
     MultiplyInteger { to: Register, left: Register, right: i32 },
     /// `r[to] = r[left] % right`, where `right` is positive
     ModuloInteger { to: Register, left: Register, right: i32 },
+    /// `r[to] = r[left] + r[right]`, in 32 bits
+    WrappingAdd { to: Register, left: Register, right: Register },
+    /// `r[to] = r[left] - r[right]`, in 32 bits
+    WrappingSubtract { to: Register, left: Register, right: Register },
+    /// `r[to] = r[left] x r[right]`, in 32 bits
+    WrappingMultiply { to: Register, left: Register, right: Register },
+    /// `r[to] = r[left] + right`, in 32 bits
+    WrappingAddInteger { to: Register, left: Register, right: i32 },
+    /// `r[to] = r[pair].items[second]`, if it has two
+    Half { second: bool, to: Register, pair: Register },
     /// `r[to] = r[array].items[r[index]]`
     Get { to: Register, array: Register, index: Register },
     /// `r[array].items[r[index]] = r[from]`
@@ -95,12 +105,14 @@ pub enum Op {
     Jump { by: i32 },
     /// `if (r[test] is not nil) == when { pc += by }`
     JumpIf { when: bool, test: Register, by: i32 },
+    /// `if (r[test] is not nil or 0) == when { pc += by }`; unless `any`, only for nil, `t` and Integers
+    JumpIfTruthy { when: bool, any: bool, test: Register, by: i32 },
     /// `if (r[test] is set) == when { pc += by }`
     JumpIfGiven { when: bool, test: Register, by: i32 },
     /// `if (r[left] < r[right]) == when { pc += by }`
     JumpIfLess { when: bool, left: Register, right: Register, by: i32 },
-    /// `if (r[left] == r[right]) == when { pc += by }`
-    JumpIfEqual { when: bool, left: Register, right: Register, by: i32 },
+    /// `if (r[left] == r[right]) == when { pc += by }`, for numbers, and if `words` for Symbols and nil too
+    JumpIfEqual { when: bool, words: bool, left: Register, right: Register, by: i32 },
     /// `if (r[left] < right) == when { pc += by }`
     JumpIfLessInteger { when: bool, left: Register, right: i32, by: i32 },
     /// `if (r[left] > right) == when { pc += by }`
@@ -125,6 +137,10 @@ pub enum Op {
     Native { count: u16, window: Register, native: &'static Native },
     /// `r[window] = r[receiver](r[window + 1], ...)`
     CallProc { count: u16, window: Register, receiver: Register },
+    /// `Call`, in place of this frame
+    TailCall { count: u16, window: Register, cache: u32 },
+    /// `CallProc`, in place of this frame
+    TailCallProc { count: u16, window: Register, receiver: Register },
     /// Ends the frame with `r[from]`.
     Return { from: Register },
     /// Does what the site says.
@@ -169,6 +185,9 @@ pub struct Exit {
 pub enum Operand {
     Temporary(Register),
     Constant(Value),
+    Global(Slot),
+    /// A variable, or the mark for none if it is not set.
+    Maybe(Symbol),
     /// A variable, to be sought by name unless its register holds a value.
     Variable {
         register: Option<Register>,
@@ -199,6 +218,10 @@ pub enum Action {
         check: Option<Check>,
         exit: Exit,
     },
+    AssignGlobal {
+        slot: Slot,
+        from: Operand,
+    },
     Assign {
         name: Symbol,
         from: Operand,
@@ -224,6 +247,7 @@ pub enum Action {
         callee: Callee,
         count: usize,
         receiver: Option<Operand>,
+        tail: bool,
         window: Register,
         cache: u32,
     },
@@ -311,6 +335,7 @@ pub struct Code {
     /// How many operands fill the parameters with nothing to arrange; `usize::MAX` if no number does.
     pub arity: usize,
     pub parameters: usize,
+    pub hides_globals: bool,
     /// The registers below this one are register 0 and the variables.
     pub variables: usize,
     /// All its registers.
@@ -345,6 +370,7 @@ impl Code {
             parent: function.parent,
             arity: if signature.rest || signature.stream { usize::MAX } else { signature.names.len() },
             parameters: signature.names.len(),
+            hides_globals: false,
             variables: 1,
             size: 1,
             names: OrderedMap::default(),

@@ -10,7 +10,7 @@
 use super::code::{Cached, CodePointer, Op, Register};
 use super::slow::Flow;
 use super::{Frame, Native, Outcome, Vm};
-use crate::object::{Items, Proc, Realm, Value, Variables};
+use crate::object::{Handle, Items, Proc, Realm, Scope, Value, Variables};
 
 impl Vm {
     /// Runs the top frame until it ends.
@@ -126,6 +126,16 @@ impl Vm {
                         }
                     };
                 }
+                macro_rules! begin {
+                    ($count:expr) => {{
+                        let mut variable = usize::from($count) + 1;
+                        while variable < code.variables {
+                            put!(Register::at(variable), Value::Unset);
+                            variable += 1;
+                        }
+                        burn_fuel!()
+                    }};
+                }
                 macro_rules! enter {
                     ($callee:expr, $window:expr, $count:expr, $outer:expr) => {{
                         let (callee, caller): (CodePointer, _) = ($callee, frame!());
@@ -135,14 +145,29 @@ impl Vm {
                             (code, next) = (callee, callee.start());
                             registers = registers.wrapping_byte_add($window.0 as usize);
                             self.frames.push(Frame { code, next, base, outer: $outer, scope: None });
-                            let mut variable = usize::from($count) + 1;
-                            while variable < code.variables {
-                                put!(Register::at(variable), Value::Unset);
-                                variable += 1;
-                            }
-                            burn_fuel!()
+                            begin!($count)
                         }
                     }};
+                }
+                macro_rules! replace_frame {
+                    ($callee:expr, $window:expr, $count:expr, $outer:expr) => {{
+                        let (callee, frame): (CodePointer, _) = ($callee, frame!());
+                        if frame.scope.is_none() && frame.base + callee.size <= self.stack.len() {
+                            for place in 0..=usize::from($count) {
+                                put!(Register::at(place), get!($window.plus(place)));
+                            }
+                            (code, next) = (callee, callee.start());
+                            (frame.code, frame.outer) = (code, $outer);
+                            begin!($count)
+                        }
+                    }};
+                }
+                macro_rules! wrapping {
+                    ($to:expr, $left:expr, $right:expr, $operation:expr) => {
+                        if let (Value::Integer(left), Value::Integer(right)) = ($left, $right) {
+                            set!($to, small($operation(left as i32, right as i32)))
+                        }
+                    };
                 }
                 macro_rules! call_native {
                     ($native:expr, $window:expr, $count:expr) => {{
@@ -192,7 +217,7 @@ impl Vm {
                                 continue 'run;
                             }
                         }
-                        Value::Unset => {}
+                        Value::Unset | Value::Link(_) => {}
                         _ => set_unless_mark!(to, get!(from)),
                     },
                     Op::GetOuter { to, depth, index } => {
@@ -252,6 +277,23 @@ impl Vm {
                     Op::ModuloInteger { to, left, right } => {
                         arithmetic!(to, get!(left), small(right), remainder, |_, _| None)
                     }
+                    Op::WrappingAdd { to, left, right } => wrapping!(to, get!(left), get!(right), i32::wrapping_add),
+                    Op::WrappingSubtract { to, left, right } => {
+                        wrapping!(to, get!(left), get!(right), i32::wrapping_sub)
+                    }
+                    Op::WrappingMultiply { to, left, right } => {
+                        wrapping!(to, get!(left), get!(right), i32::wrapping_mul)
+                    }
+                    Op::WrappingAddInteger { to, left, right } => {
+                        wrapping!(to, get!(left), small(right), i32::wrapping_add)
+                    }
+                    Op::Half { second, to, pair } => {
+                        if let Value::Array(pair) = get!(pair)
+                            && let halves @ [_, _] = self.heap.items(pair)
+                        {
+                            set!(to, halves[usize::from(second)])
+                        }
+                    }
                     Op::Get { to, array, index } => {
                         if let (Value::Array(array), Value::Integer(index)) = (get!(array), get!(index))
                             && let Some(&item) = self.heap.items(array).get(index as usize)
@@ -303,12 +345,22 @@ impl Vm {
                             jump_if!(get!(test).is_true() == when, by)
                         }
                     }
+                    Op::JumpIfTruthy { when, any, test, by } => match get!(test) {
+                        Value::Nil | Value::Integer(0) => jump_if!(!when, by),
+                        Value::True | Value::Integer(_) => jump_if!(when, by),
+                        other if any && !other.is_mark() => jump_if!(when, by),
+                        _ => {}
+                    },
                     Op::JumpIfGiven { when, test, by } => jump_if!((get!(test) != Value::Unset) == when, by),
                     Op::JumpIfLess { when, left, right, by } => compare!(get!(left), <, get!(right), when, by),
-                    Op::JumpIfEqual { when, left, right, by } => match (get!(left), get!(right)) {
-                        (Value::Symbol(left) | Value::Char(left), Value::Symbol(right) | Value::Char(right)) => {
+                    Op::JumpIfEqual { when, words, left, right, by } => match (get!(left), get!(right)) {
+                        (Value::Integer(left), Value::Integer(right)) => jump_if!((left == right) == when, by),
+                        (Value::Symbol(left) | Value::Char(left), Value::Symbol(right) | Value::Char(right))
+                            if words =>
+                        {
                             jump_if!((left == right) == when, by)
                         }
+                        (Value::Nil, right) if words && !right.is_mark() => jump_if!(right.is_true() != when, by),
                         (left, right) => compare!(left, ==, right, when, by),
                     },
                     Op::JumpIfLessInteger { when, left, right, by } => compare!(get!(left), <, small(right), when, by),
@@ -374,14 +426,20 @@ impl Vm {
                     },
                     Op::Native { count, window, native } => call_native!(native, window, count),
                     Op::CallProc { count, window, receiver } => {
-                        if let Value::Proc(handle) = get!(receiver) {
-                            let proc = self.heap.procs[handle];
-                            if let Some(callee) = self.function(proc.function).code
-                                && callee.arity == usize::from(count)
-                            {
-                                put!(window, Value::Proc(handle));
-                                enter!(callee, window, count, proc.scope)
-                            }
+                        if let Some((callee, outer)) = self.ready_to_call(get!(receiver), count) {
+                            put!(window, get!(receiver));
+                            enter!(callee, window, count, outer)
+                        }
+                    }
+                    Op::TailCall { count, window, cache } => match cached!(cache, self.epoch) {
+                        Some(Cached::Code(callee)) => replace_frame!(callee, window, count, None),
+                        Some(Cached::Native(native)) => call_native!(native, window, count),
+                        _ => {}
+                    },
+                    Op::TailCallProc { count, window, receiver } => {
+                        if let Some((callee, outer)) = self.ready_to_call(get!(receiver), count) {
+                            put!(window, get!(receiver));
+                            replace_frame!(callee, window, count, outer)
                         }
                     }
                     Op::Return { from } => {
@@ -420,6 +478,14 @@ impl Vm {
             }
             load!();
         }
+    }
+
+    /// The code and scope of a Proc that is compiled, and takes `count` operands as they are.
+    #[inline(always)]
+    fn ready_to_call(&self, value: Value, count: u16) -> Option<(CodePointer, Option<Handle<Scope>>)> {
+        let Value::Proc(proc) = value else { return None };
+        let proc = self.heap.procs.get(proc)?;
+        Some((self.function(proc.function).code.filter(|code| code.arity == usize::from(count))?, proc.scope))
     }
 
     /// A variable of a scope around the running body, and the realm that it belongs to.

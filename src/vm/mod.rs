@@ -91,8 +91,8 @@ struct Frame {
     scope: Option<Handle<Scope>>,
 }
 
-/// State that a later folder keeps in the VM.
-pub trait Extension: Any {
+/// State that a later folder keeps in the VM. Each worker thread gets a clone of it.
+pub trait Extension: Any + Send {
     /// Marks the values that it holds.
     fn trace(&self, _marker: &mut Marker) {}
 }
@@ -103,7 +103,7 @@ pub struct Extensions(Vec<(TypeId, Box<dyn Extension>)>);
 impl Extensions {
     /// The VM's one `T`, made when it is first wanted.
     #[inline]
-    pub fn get<T: Extension + Default>(&mut self) -> &mut T {
+    pub fn get<T: Extension + Default + Clone>(&mut self) -> &mut T {
         let place = self.0.iter().position(|(id, _)| *id == TypeId::of::<T>()).unwrap_or_else(|| self.add::<T>());
         let extension: &mut dyn Any = &mut *self.0[place].1;
         extension.downcast_mut().expect("each extension is stored beside its own type's id")

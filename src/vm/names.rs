@@ -165,6 +165,20 @@ impl Vm {
         Ok(())
     }
 
+    /// Makes the top-level variable `name` the same as the one in `slot`. Its command and object stay its own.
+    pub(super) fn alias_global(&mut self, namespace: Namespace, name: Symbol, slot: Slot) -> Result<(), Error> {
+        let own = self.names.slot(namespace, name);
+        if own == slot { Ok(()) } else { self.set_global(own, Value::Global(slot)) }
+    }
+
+    /// The slot that holds the value of a top-level variable, which is another's if this one is an alias.
+    pub(super) fn behind_aliases(&self, mut slot: Slot) -> Slot {
+        while let Value::Global(next) = self.names[slot].variable {
+            slot = next;
+        }
+        slot
+    }
+
     pub fn set_global(&mut self, slot: Slot, value: Value) -> Result<(), Error> {
         let name = self.names[slot].name;
         self.only_at_top(|| format!("change `{name}`, which all machines share")).map_err(|error| {

@@ -19,7 +19,7 @@ pub struct Limits {
     pub steps: Option<u64>,
     /// Bytes of live objects; by default, a share of what the computer has.
     pub memory: Option<usize>,
-    /// Collects at every chance, which shows up any value that is not rooted.
+    /// Collects at every chance while the heap is small, which shows up any value that is not rooted.
     pub always_collect: bool,
     /// Bytes of Rust stack in use beyond the thread's own.
     pub(super) rust_stack: usize,
@@ -72,7 +72,9 @@ impl Vm {
 
     #[cold]
     fn poll(&mut self) -> Outcome<()> {
-        let granted = if self.limits.always_collect { 0 } else { FUEL };
+        // Collecting at every step of a large program would take time in the square of its size.
+        let granted =
+            if self.limits.always_collect { (self.heap.live_bytes() >> 18).pow(3).min(1 << 20) as i32 } else { FUEL };
         self.heap.fuel = granted;
         if self.limits.interrupt.load(Ordering::Relaxed) {
             self.limits.interrupt.store(false, Ordering::Relaxed);
@@ -113,7 +115,9 @@ impl Vm {
         // What lies above the top frame is dead, even where it is within a caller's registers.
         marker.values(&self.stack[..self.top()]);
         marker.values(&self.held);
-        marker.bytes += size_of_val(&self.held[..]);
+        marker.bytes += size_of_val(&self.held[..])
+            + size_of_val(&self.frames[..])
+            + self.top() * size_of::<crate::object::Value>();
         marker.value(self.leaving);
         marker.value(self.machine.map(crate::object::Value::Machine).into());
         for frame in &self.frames {

@@ -42,6 +42,11 @@ impl Vm {
                 self.set_variable(*name, value)?;
                 Ok(Flow::Next)
             }
+            Action::AssignGlobal { slot, from } => {
+                let value = self.read(from)?;
+                self.set_global(*slot, value)?;
+                Ok(Flow::Next)
+            }
             Action::Make { make, to } => {
                 let value = make(self)?;
                 Ok(self.write(*to, value))
@@ -59,7 +64,7 @@ impl Vm {
                 }
                 Ok(self.write(*to, head))
             }
-            Action::Call { callee, count, receiver, window, cache } => {
+            Action::Call { callee, count, receiver, tail, window, cache } => {
                 let receiver = match receiver {
                     Some(receiver) => self.read(receiver)?,
                     None => self.register(*window),
@@ -70,7 +75,7 @@ impl Vm {
                     (Some(method), _) => {
                         self.write(*window, receiver);
                         self.fill(&code.caches[*cache as usize], *callee, receiver, method, *count)?;
-                        self.call_in_window(*callee, method, *window, *count)
+                        self.call_in_window(*callee, method, *window, *count, *tail)
                     }
                 }
             }
@@ -118,7 +123,7 @@ impl Vm {
                 self.lookup(self.class_of(receiver), selector).filter(|&method| self.takes(method, count, last))
             }
             Callee::Command(slot) => self.names[slot].command.filter(|method| !matches!(method, Method::Reader(_))),
-            Callee::Native(native) => Some(Method::Native(native)),
+            Callee::Native(native) | Callee::Value(native) => Some(Method::Native(native)),
             Callee::Method(method) => Some(method),
             Callee::Call | Callee::Apply => {
                 let selector = if matches!(callee, Callee::Call) { symbol!("call") } else { symbol!("apply") };
@@ -158,7 +163,14 @@ impl Vm {
     }
 
     /// Pushes a frame where it can, so that a script's recursion takes no Rust stack.
-    fn call_in_window(&mut self, callee: Callee, method: Method, window: Register, count: usize) -> Outcome<Flow> {
+    fn call_in_window(
+        &mut self,
+        callee: Callee,
+        method: Method,
+        window: Register,
+        count: usize,
+        tail: bool,
+    ) -> Outcome<Flow> {
         let base = self.frame().base + window.index();
         match (callee, method, self.stack[base]) {
             (Callee::Call | Callee::Apply, _, Value::Proc(proc)) => {
@@ -166,14 +178,32 @@ impl Vm {
                 let count = self.operands_for(proc.function, count);
                 self.push_frame(proc.function, base, count, proc.scope)?;
             }
+            (Callee::Value(_), _, Value::Proc(proc)) => {
+                let proc = self.heap.procs[proc];
+                self.push_frame(proc.function, base, count, proc.scope)?;
+            }
             (_, Method::Function(function), _) => self.push_frame(function, base, count, None)?,
             (.., receiver) => {
                 let operands: SmallVec<[Value; 4]> = SmallVec::from_slice(&self.stack[base + 1..=base + count]);
-                self.stack[base] = self.invoke(method, receiver, &operands)?;
+                let value = self.invoke(method, receiver, &operands)?;
+                return Ok(self.write(window, value));
             }
+        }
+        if tail {
+            self.drop_caller();
         }
         self.heap.fuel -= 1;
         Ok(Flow::Next)
+    }
+
+    /// Moves the frame that has just been pushed down over its caller's.
+    fn drop_caller(&mut self) {
+        let Some(mut callee) = self.frames.pop() else { return };
+        let base = self.frame().base;
+        self.pop_frame();
+        self.stack.copy_within(callee.base..callee.base + callee.code.variables, base);
+        callee.base = base;
+        self.frames.push(callee);
     }
 
     fn start_each(
@@ -241,6 +271,10 @@ impl Vm {
         match operand {
             Operand::Temporary(register) => Ok(self.register(*register)),
             Operand::Constant(value) => Ok(*value),
+            Operand::Maybe(name) => Ok(self.find_variable(*name)?.unwrap_or(Value::Unset)),
+            Operand::Global(slot) => Some(self.names[*slot].variable)
+                .filter(|value| !value.is_mark())
+                .ok_or_else(|| Error::new(Kind::Undefined, format!("`{}` has no value yet", self.names[*slot].name))),
             Operand::Variable { register, name, span } => match register.map(|register| self.register(register)) {
                 Some(value) if !value.is_mark() => Ok(value),
                 _ => self.variable(*name).map_err(|error| error.at(span)),

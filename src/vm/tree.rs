@@ -14,6 +14,8 @@ pub struct Tree {
     /// Those that it may make another name of some other variable.
     pub linked: Vec<Symbol>,
     pub assumptions: Vec<Assumption>,
+    /// Neither this proc nor the blocks in it see top-level variables that they have not linked.
+    pub hides_globals: bool,
 }
 
 pub type Host = Arc<dyn Fn(&mut Vm) -> Outcome<Value> + Send + Sync>;
@@ -27,6 +29,11 @@ pub enum Node {
     Constant(Value),
     Get(Symbol, Span),
     Set(Symbol, Box<Node>, Span),
+    /// The variable if it is set, and else the other node.
+    GetOr(Symbol, Box<Node>, Span),
+    /// A top-level variable, whatever else has its name.
+    GetGlobal(Slot, Span),
+    SetGlobal(Slot, Box<Node>, Span),
     /// What this top-level name reads as, as a bare word.
     Word(Slot),
     /// Register 0 is the receiver or the Proc itself, and the parameters follow.
@@ -99,6 +106,8 @@ pub struct Perform {
     pub operator: Option<Operator>,
     /// If the number of operands is a guess: where to resume the line when the receiver takes another number.
     pub guess: Option<usize>,
+    /// The callee's frame replaces the caller's. Only for a `Command` or a `Value`, and outside any `Try`.
+    pub tail: bool,
     pub span: Span,
 }
 
@@ -117,6 +126,8 @@ pub enum Callee {
     Call,
     /// The receiver, which is anything that serves as a Proc.
     Apply,
+    /// The receiver if it is a Proc, which must take just these operands; otherwise this native.
+    Value(&'static Native),
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
@@ -136,6 +147,19 @@ pub enum Operator {
     Set,
     Append,
     Size,
+    /// On Integers, wrapping at 32 bits.
+    WrappingAdd,
+    WrappingSubtract,
+    WrappingMultiply,
+    /// `Equal`, on numbers only.
+    EqualNumbers,
+    /// Whether it is neither nil nor 0. For anything but those, `t` and other Integers, the callee decides.
+    Truthy,
+    /// Whether it is neither nil nor 0.
+    NeitherNilNorZero,
+    /// An element of an Array of two.
+    First,
+    Second,
 }
 
 /// Where a language takes a line over.
@@ -159,7 +183,20 @@ pub trait Resume: Send + Sync {
 
 impl Node {
     pub fn perform(callee: Callee, operands: Vec<Node>, span: &Span) -> Node {
-        Node::Perform(Box::new(Perform { callee, operands, operator: None, guess: None, span: span.clone() }))
+        Node::Perform(Box::new(Perform {
+            callee,
+            operands,
+            operator: None,
+            guess: None,
+            tail: false,
+            span: span.clone(),
+        }))
+    }
+
+    /// An operator, with the native that does its work in full. The first operand is the native's receiver.
+    pub fn operate(operator: Operator, native: &'static Native, operands: Vec<Node>, span: &Span) -> Node {
+        let (callee, operator) = (Callee::Native(native), Some(operator));
+        Node::Perform(Box::new(Perform { callee, operands, operator, guess: None, tail: false, span: span.clone() }))
     }
 
     /// A call of a native that has no receiver.
@@ -174,7 +211,9 @@ impl Node {
     /// Whether evaluating it early, or in vain, makes no difference that a script could see.
     pub fn is_pure(&self) -> bool {
         use Node::*;
-        matches!(self, Nothing | Constant(_) | Get(..) | Word(_) | Register(_) | Tried | Closure(_) | Make(..))
-            || matches!(self, Array(items) if items.is_empty())
+        matches!(
+            self,
+            Nothing | Constant(_) | Get(..) | GetGlobal(..) | Word(_) | Register(_) | Tried | Closure(_) | Make(..)
+        ) || matches!(self, Array(items) if items.is_empty())
     }
 }

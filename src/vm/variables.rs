@@ -7,13 +7,13 @@
 use super::code::Code;
 use super::{Assumption, BodyKind, Vm};
 use crate::object::{
-    ClassId, Context, Copying, Handle, Namespace, Realm, Scope, Slot, Symbol, Value, Variables, symbol,
+    ClassId, Context, Copying, Handle, Namespace, Object, Realm, Scope, Slot, Symbol, Value, Variables, symbol,
 };
 use crate::source::{Error, Kind};
 
 #[derive(Clone, Copy)]
 enum Place {
-    Local(Handle<Scope>),
+    Local(Handle<Scope>, Symbol),
     Field(Value, usize),
     /// A top-level or shared variable that setting the name changes.
     Global(Slot),
@@ -79,7 +79,7 @@ impl Vm {
         let context = self.context();
         let value = match self.place(context, name) {
             None => Value::Unset,
-            Some(Place::Local(scope)) => self.local(scope, name),
+            Some(Place::Local(scope, name)) => self.local(scope, name),
             Some(Place::Global(slot) | Place::Visible(slot)) => self.names[slot].variable,
             Some(Place::Field(Value::Machine(machine), index)) => {
                 self.may_look_into(machine)?;
@@ -95,7 +95,8 @@ impl Vm {
         match (self.place(context, name), context.scope) {
             (Some(Place::Global(slot)), _) => self.set_global(slot, value),
             (Some(Place::Field(receiver, index)), _) => self.set_field(receiver, index, value),
-            (Some(Place::Local(scope)), _) | (_, Some(scope)) => self.set_local(scope, name, value),
+            (Some(Place::Local(scope, name)), _) => self.set_local(scope, name, value),
+            (_, Some(scope)) => self.set_local(scope, name, value),
             (_, None) => {
                 let slot = self.names.slot(context.namespace, name);
                 self.set_global(slot, value)
@@ -123,11 +124,38 @@ impl Vm {
 
     /// Makes `name` in the running body another name of the top-level variable.
     pub fn link_global(&mut self, name: Symbol) -> Result<(), Error> {
+        let slot = self.names.slot(self.namespace(), name);
+        if self.context().scope.is_some() { self.link(name, Value::Global(slot)) } else { Ok(()) }
+    }
+
+    /// A mark that stands for the variable `name`, set or not. It may be given to [`Vm::link`], or as the
+    /// operand for a parameter that its tree lists as linked, and must go nowhere else.
+    pub fn reference(&mut self, name: Symbol) -> Value {
         let context = self.context();
-        let Some(scope) = context.scope else { return Ok(()) };
-        self.learn(self.heap.scopes[scope].code, name);
-        let slot = self.names.slot(context.namespace, name);
-        self.set_local(scope, name, Value::Global(slot))
+        let (scope, name) = match (self.place(context, name), context.scope) {
+            (Some(Place::Global(slot) | Place::Visible(slot)), _) => return Value::Global(slot),
+            (Some(Place::Local(scope, name)), _) => (scope, name),
+            (_, Some(scope)) => (scope, name),
+            (_, None) => return Value::Global(self.names.slot(context.namespace, name)),
+        };
+        self.heap.charge(64);
+        Value::Link(self.heap.objects.insert(Object::Link(scope, name), self.heap.realm))
+    }
+
+    /// Makes `name` in the running body another name of the variable that `reference` was just made for.
+    pub fn link(&mut self, name: Symbol, reference: Value) -> Result<(), Error> {
+        let context = self.context();
+        match (context.scope, reference) {
+            (Some(scope), Value::Link(link)) if matches!(self.heap.objects[link], Object::Link(to, called) if (to, called) == (scope, name)) => {
+                Ok(())
+            }
+            (Some(scope), _) => {
+                self.learn(self.heap.scopes[scope].code, name);
+                self.set_local(scope, name, reference)
+            }
+            (None, Value::Global(slot)) => self.alias_global(context.namespace, name, slot),
+            (None, _) => Err(Error::new(Kind::Type, "a top-level variable cannot be another name of a local one")),
+        }
     }
 
     /// Retires code that stores to this variable without looking at what it holds.
@@ -153,8 +181,7 @@ impl Vm {
         for scope in self.scopes(context) {
             match self.local(scope, name) {
                 Value::Unset => home = Some(scope),
-                Value::Global(slot) => return Some(Place::Global(slot)),
-                _ => return Some(Place::Local(scope)),
+                _ => return Some(self.follow_links(scope, name)),
             }
         }
         let body = home.map(|scope| (scope, self.code_in(scope)));
@@ -168,10 +195,27 @@ impl Vm {
                 return Some(Place::Global(slot));
             }
         }
+        if body.is_some_and(|(_, code)| code.hides_globals) {
+            return None;
+        }
         let slot =
             self.names.find(context.namespace, name).filter(|&slot| self.names[slot].variable != Value::Unset)?;
         let in_body = body.is_some_and(|(_, code)| matches!(code.kind, BodyKind::Proc | BodyKind::Method));
+        let slot = self.behind_aliases(slot);
         Some(if in_body { Place::Visible(slot) } else { Place::Global(slot) })
+    }
+
+    /// A link is made to a variable that is no link, and never to itself, so this ends.
+    fn follow_links(&self, mut scope: Handle<Scope>, mut name: Symbol) -> Place {
+        loop {
+            match self.local(scope, name) {
+                Value::Global(slot) => return Place::Global(self.behind_aliases(slot)),
+                Value::Link(link) if let Object::Link(next, called) = self.heap.objects[link] => {
+                    (scope, name) = (next, called)
+                }
+                _ => return Place::Local(scope, name),
+            }
+        }
     }
 
     fn scopes(&self, context: Context) -> impl Iterator<Item = Handle<Scope>> {

@@ -11,7 +11,6 @@ pub mod variables;
 pub use variables::param_overrides;
 
 use super::{control, define, define_commands, form};
-use crate::library;
 use crate::object::{ClassId, Namespace, Symbol, Value, symbol};
 use crate::vm::{Native, Outcome, Vm};
 
@@ -27,11 +26,6 @@ pub fn install(vm: &mut Vm) -> Outcome<()> {
         define_commands(vm, natives)?;
     }
     PRIVATE.iter().for_each(|native| vm.names.keep_private(Symbol::new(native.description.name)));
-    library::define_class(
-        vm,
-        "Module",
-        "What `import` answers. Its selectors are the file's procs and top-level variables.",
-    );
     let pi = vm.names.slot(Namespace::LIBRARY, symbol!("pi"));
     Ok(vm.set_global(pi, Value::float(std::f64::consts::PI))?)
 }

@@ -5,11 +5,11 @@ use std::time::Instant;
 
 use super::super::stream::source_of;
 use super::super::word::{Word, WordKind};
-use super::super::{Form, Stream, data, evaluate, read, reader, run_top_level, substitute, trace};
-use crate::library::{self, file, operand, show};
-use crate::object::{Context, Instance, Map, Marker, Namespace, Symbol, Value, symbol};
+use super::super::{Form, Stream, data, evaluate, read, reader, substitute, trace};
+use crate::library::{file, language, operand, show};
+use crate::object::{Context, Symbol, Value};
 use crate::source::{Error, Kind, Source};
-use crate::vm::{ClassKind, Extension, Method, Native, Outcome, Unwind, Vm};
+use crate::vm::{Method, Native, Outcome, Unwind, Vm};
 
 pub static SCRIPTS: &[Native] = &[
     Native::new(
@@ -93,7 +93,7 @@ fn eval(vm: &mut Vm, script: Value) -> Outcome<Value> {
     }
 }
 
-fn leaving(result: Outcome<Value>, name: &str) -> Outcome<Value> {
+fn leaving<T>(result: Outcome<T>, name: &str) -> Outcome<T> {
     result.map_err(|unwind| {
         unwind.map(|mut error| {
             error.leave(|| name.to_owned());
@@ -187,48 +187,26 @@ fn locate(vm: &mut Vm, stream: &mut Stream, beside_first: bool) -> Outcome<PathB
 }
 
 fn source(vm: &mut Vm, stream: &mut Stream, beside_first: bool) -> Outcome<Value> {
-    let text = Source::load(&locate(vm, stream, beside_first)?)?.whole()?;
+    let path = locate(vm, stream, beside_first)?;
+    let (text, language) = (Source::load(&path)?.whole()?, language::of_file(vm, &path));
+    if !std::ptr::eq(language, &super::super::LANGUAGE) {
+        // A guest cannot run among this language's variables, but its functions can become commands here.
+        for (name, export) in leaving((language.export)(vm, &text), "a sourced file")? {
+            match export {
+                Method::Variable(slot) if !vm.names[slot].variable.is_mark() => {
+                    vm.set_variable(name, vm.names[slot].variable)?
+                }
+                _ => vm.define_command(vm.namespace(), name, Some(export))?,
+            }
+        }
+        return Ok(Value::Nil);
+    }
     let (context, script) = (vm.context(), read(&text));
     let result = script.map_err(Unwind::from).and_then(|script| evaluate::run_script(vm, &script, false));
     vm.returned(&result, context).map_or_else(|| leaving(result, "a sourced file"), Ok)
 }
 
-/// The modules that have been imported, by their files.
-#[derive(Default)]
-struct Modules(Map<PathBuf, Value>);
-
-impl Extension for Modules {
-    fn trace(&self, marker: &mut Marker) {
-        self.0.values().for_each(|&module| marker.value(module));
-    }
-}
-
 fn import(vm: &mut Vm, _: Value, stream: &mut Stream) -> Outcome<Value> {
     let path = locate(vm, stream, true)?;
-    let key = path.canonicalize().unwrap_or_else(|_| path.clone());
-    if let Some(&module) = vm.extensions.get::<Modules>().0.get(&key) {
-        return Ok(module);
-    }
-    vm.only_at_top(|| "be the first to import a file".to_owned())?;
-    let text = Source::load(&path)?.whole()?;
-    let parent = operand::class(vm, vm.names.object(Namespace::LIBRARY, symbol!("Module")).into())?;
-    let class = vm.classes.add(vm.classes[parent].name, ClassKind::Plain, Some(parent));
-    let instance: Instance = library::make_instance(vm, class, &[], |_, value| Ok(value))?;
-    let (instance, namespace) = (vm.heap.instance(instance), vm.names.new_namespace());
-    vm.heap.labels.insert(instance, Symbol::new(&path.file_stem().unwrap_or_default().to_string_lossy()));
-    vm.names.publish(namespace);
-    // It is listed before it runs, so that two files may import each other.
-    vm.extensions.get::<Modules>().0.insert(key.clone(), Value::Instance(instance));
-    leaving(run_top_level(vm, &text, namespace), "an imported file")
-        .inspect_err(|_| _ = vm.extensions.get::<Modules>().0.remove(&key))?;
-    let exports: Vec<(Symbol, Method)> = vm
-        .names
-        .all(namespace)
-        .filter_map(|(slot, name)| match name.command {
-            Some(proc @ Method::Function(_)) => Some((name.name, proc)),
-            _ => (!name.variable.is_mark()).then_some((name.name, Method::Variable(slot))),
-        })
-        .collect();
-    exports.into_iter().try_for_each(|(name, method)| vm.define_method(class, name, method))?;
-    Ok(Value::Instance(instance))
+    leaving(language::import(vm, &path), "an imported file")
 }

@@ -121,7 +121,7 @@ fn global(vm: &mut Vm, _: Value, stream: &mut Stream) -> Outcome<Value> {
 }
 
 /// What `-D` gave, and whether a `param` has asked for it.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Overrides(pub OrderedMap<String, (String, bool)>);
 
 impl Extension for Overrides {}

@@ -10,7 +10,7 @@ use super::{AT_COLLECTION, Lowering};
 use crate::library::{operand, show};
 use crate::object::{ClassId, Symbol, Value, symbol};
 use crate::source::{Error, Kind};
-use crate::vm::{Assumption, Callee, Method, Native, Node, Operator, Perform, Vm};
+use crate::vm::{Assumption, Callee, Method, Native, Node, Operator, Vm};
 
 /// How many operands a command that does not read the stream may be given.
 pub fn operand_counts(vm: &Vm, command: Method) -> RangeInclusive<usize> {
@@ -78,14 +78,7 @@ impl Lowering<'_> {
                         amount @ Node::Constant(_) => vec![variable, amount],
                         amount => vec![amount, variable],
                     };
-                let add = Perform {
-                    callee: Callee::Native(&variables::ADD),
-                    operands,
-                    operator: Some(Operator::Add),
-                    guess: None,
-                    span: span.clone(),
-                };
-                Node::Set(name, Box::new(Node::Perform(Box::new(add))), span)
+                Node::Set(name, Box::new(Node::operate(Operator::Add, &variables::ADD, operands, &span)), span)
             }
             (_, [name, rest @ ..])
                 if let Some(update) =

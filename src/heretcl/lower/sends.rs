@@ -78,6 +78,7 @@ impl Lowering<'_> {
                     operands,
                     operator,
                     guess: Some(position),
+                    tail: false,
                     span: words[position].span.clone(),
                 }))
             };

@@ -34,7 +34,7 @@ struct Compiler<'a> {
 }
 
 pub fn compile(vm: &mut Vm, id: CodeId, function: &Function, tree: Tree) -> (Code, Set<Assumption>) {
-    let code = (*vm.program.codes[id]).clone();
+    let code = Code { hides_globals: tree.hides_globals, ..(*vm.program.codes[id]).clone() };
     let assumptions = tree.assumptions.into_iter().collect();
     let mut compiler = Compiler {
         vm,
@@ -63,6 +63,7 @@ impl Compiler<'_> {
             if let Jump { by }
             | JumpIf { by, .. }
             | JumpIfGiven { by, .. }
+            | JumpIfTruthy { by, .. }
             | JumpIfLess { by, .. }
             | JumpIfEqual { by, .. }
             | JumpIfLessInteger { by, .. }
@@ -88,6 +89,9 @@ impl Compiler<'_> {
             Node::Constant(value) => self.constant(value, target),
             Node::Get(name, span) => self.get(name, span, target),
             Node::Set(name, value, span) => self.set(name, *value, span, target),
+            Node::GetOr(name, otherwise, span) => self.get_or(name, *otherwise, span, target),
+            Node::GetGlobal(slot, span) => self.get_global(slot, span, target),
+            Node::SetGlobal(slot, value, span) => self.set_global(slot, *value, span, target),
             Node::Word(slot) => self.produce(target, |_, to| Op::Word { to, slot: slot.0 as u32 }),
             Node::Register(_) | Node::Tried => {
                 let from = self.operand(node, Target::Discard);
@@ -440,7 +444,10 @@ impl Compiler<'_> {
     }
 
     fn line_span(&self) -> Option<Span> {
-        self.line.map(|line| self.code.lines[line].span.clone())
+        match self.line {
+            Some(line) => Some(self.code.lines[line].span.clone()),
+            None => self.code.sites.last().map_or(&self.function.definition.span, |site| &site.span).clone(),
+        }
     }
 
     fn plain(&mut self, op: Op) {

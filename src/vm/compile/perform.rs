@@ -12,7 +12,17 @@ use crate::source::Span;
 impl Operator {
     pub(super) fn is_comparison(self) -> bool {
         use Operator::*;
-        matches!(self, Less | LessOrEqual | Greater | GreaterOrEqual | Equal | NotEqual)
+        matches!(
+            self,
+            Less | LessOrEqual
+                | Greater
+                | GreaterOrEqual
+                | Equal
+                | NotEqual
+                | EqualNumbers
+                | Truthy
+                | NeitherNilNorZero
+        )
     }
 
     fn is_for_arrays(self) -> bool {
@@ -22,7 +32,7 @@ impl Operator {
     /// Whether it has a form with this number built in.
     fn embeds(self, number: i32) -> bool {
         match self {
-            Operator::Add | Operator::Multiply => true,
+            Operator::Add | Operator::Multiply | Operator::WrappingAdd | Operator::WrappingSubtract => true,
             // Subtracting is adding the opposite, but for the sign of a zero.
             Operator::Subtract | Operator::Modulo => number > 0,
             _ => self.is_comparison(),
@@ -76,7 +86,8 @@ impl Compiler<'_> {
 
     fn call(&mut self, perform: &Perform, receiver: Node, operands: Vec<Node>, target: Target) {
         let (callee, count, window) = (perform.callee, operands.len(), self.work_register(target));
-        let is_direct = !matches!(callee, Callee::Send { .. } | Callee::Call | Callee::Apply);
+        let tail = perform.tail && target == Target::Return;
+        let is_direct = !matches!(callee, Callee::Send { .. } | Callee::Call | Callee::Apply | Callee::Value(_));
         let (receiver, miss) = match receiver {
             Node::Nothing if is_direct => (None, None),
             _ if is_direct => {
@@ -93,12 +104,19 @@ impl Compiler<'_> {
         let op = match (u16::try_from(count), callee) {
             (Err(_), _) => Op::Slow,
             (Ok(count), Callee::Send { .. }) => Op::Send { count, window, receiver: from, cache },
-            (Ok(count), Callee::Call | Callee::Apply) => Op::CallProc { count, window, receiver: from },
+            (Ok(count), Callee::Command(_)) if tail => Op::TailCall { count, window, cache },
+            (Ok(count), Callee::Value(_)) if tail => Op::TailCallProc { count, window, receiver: from },
+            (Ok(count), Callee::Call | Callee::Apply | Callee::Value(_)) => {
+                Op::CallProc { count, window, receiver: from }
+            }
             (Ok(count), Callee::Native(native)) => Op::Native { count, window, native },
             (Ok(count), Callee::Command(_) | Callee::Method(_)) => Op::Call { count, window, cache },
         };
-        let assuming = matches!(op, Op::CallProc { .. });
-        self.emit(op, site(&perform.span, Action::Call { callee, count, receiver, window, cache }, miss, assuming));
+        let assuming = matches!(callee, Callee::Call | Callee::Apply);
+        self.emit(
+            op,
+            site(&perform.span, Action::Call { callee, count, receiver, tail, window, cache }, miss, assuming),
+        );
         self.free = window.index() + 1;
         self.deliver(Operand::Temporary(window), target);
     }
@@ -182,6 +200,12 @@ fn arithmetic(operator: Operator, to: Register, left: Register, right: Register,
         (Operator::Multiply, _) => Op::Multiply { to, left, right },
         (Operator::Divide, _) => Op::Divide { to, left, right },
         (Operator::Modulo, _) => Op::Modulo { to, left, right },
+        (Operator::WrappingAdd, Some(right)) => Op::WrappingAddInteger { to, left, right },
+        (Operator::WrappingSubtract, Some(right)) => Op::WrappingAddInteger { to, left, right: right.wrapping_neg() },
+        (Operator::WrappingAdd, _) => Op::WrappingAdd { to, left, right },
+        (Operator::WrappingSubtract, _) => Op::WrappingSubtract { to, left, right },
+        (Operator::WrappingMultiply, _) => Op::WrappingMultiply { to, left, right },
+        (Operator::First | Operator::Second, _) => Op::Half { second: operator == Operator::Second, to, pair: left },
         (Operator::Get, _) => Op::Get { to, array: left, index: right },
         (Operator::Size, _) => Op::Size { to, array: left },
         _ => Op::Slow,
@@ -193,11 +217,12 @@ fn comparison(operator: Operator, when: bool, left: Register, right: Register, e
     use Operator::*;
     let (when, by) = (when != matches!(operator, GreaterOrEqual | LessOrEqual | NotEqual), 0);
     match (operator, embedded) {
+        (Truthy | NeitherNilNorZero, _) => Op::JumpIfTruthy { when, any: operator != Truthy, test: left, by },
         (Less | GreaterOrEqual, Some(right)) => Op::JumpIfLessInteger { when, left, right, by },
         (Greater | LessOrEqual, Some(right)) => Op::JumpIfGreaterInteger { when, left, right, by },
         (_, Some(right)) => Op::JumpIfEqualInteger { when, left, right, by },
         (Less | GreaterOrEqual, None) => Op::JumpIfLess { when, left, right, by },
         (Greater | LessOrEqual, None) => Op::JumpIfLess { when, left: right, right: left, by },
-        (_, None) => Op::JumpIfEqual { when, left, right, by },
+        (_, None) => Op::JumpIfEqual { when, words: operator != EqualNumbers, left, right, by },
     }
 }

@@ -31,6 +31,8 @@ enum Location {
         shared: bool,
     },
     ByName,
+    /// No one has it, unless it is made by name.
+    Nowhere,
 }
 
 impl Compiler<'_> {
@@ -45,7 +47,7 @@ impl Compiler<'_> {
                     Location::Global { slot, shared: true } if self.vm.names[slot].variable.is_mark() => {
                         self.assumptions.insert(Assumption::NoGlobal(slot));
                     }
-                    Location::Global { shared: false, .. } => {}
+                    Location::Global { shared: false, .. } | Location::Nowhere => {}
                     _ => continue,
                 }
                 self.code.names.insert(name, false);
@@ -92,6 +94,9 @@ impl Compiler<'_> {
                 return Location::Shared(slot);
             }
         }
+        if home.hides_globals {
+            return Location::Nowhere;
+        }
         let shared = !matches!(home.kind, BodyKind::Proc | BodyKind::Method);
         Location::Global { slot: self.vm.names.slot(self.code.namespace, name), shared }
     }
@@ -125,6 +130,36 @@ impl Compiler<'_> {
         self.deliver(Operand::Temporary(to), target);
     }
 
+    pub(super) fn get_or(&mut self, name: Symbol, otherwise: Node, span: Span, target: Target) {
+        let (to, found) = (self.work_register(target), self.label());
+        self.get(name, span, Target::Into(to));
+        if let Some(Site { action: Action::Deliver { from, .. }, .. }) = self.code.sites.last_mut() {
+            *from = Operand::Maybe(name);
+        }
+        self.free = to.index() + 1;
+        self.jump(Op::JumpIfGiven { when: true, test: to, by: 0 }, found, Site::default());
+        self.node(otherwise, Target::Into(to));
+        self.place(found);
+        self.deliver(Operand::Temporary(to), target);
+    }
+
+    pub(super) fn get_global(&mut self, slot: Slot, span: Span, target: Target) {
+        let to = self.destination(target);
+        let exit = self.exit(Target::Into(to));
+        let action = Action::Deliver { from: Operand::Global(slot), exit };
+        self.emit(Op::GetGlobal { to, slot: slot.0 as u32 }, Site { span: Some(span), action, ..Site::default() });
+        self.place(exit.next);
+        self.deliver(Operand::Temporary(to), target);
+    }
+
+    pub(super) fn set_global(&mut self, slot: Slot, value: Node, span: Span, target: Target) {
+        let from = self.operand(value, target);
+        let op = Op::SetGlobal { from: self.register_of(&from), slot: slot.0 as u32 };
+        let action = Action::AssignGlobal { slot, from: from.clone() };
+        self.emit(op, Site { span: Some(span), action, ..Site::default() });
+        self.deliver(from, target);
+    }
+
     pub(super) fn set(&mut self, name: Symbol, value: Node, span: Span, target: Target) {
         let from = match self.plain_register(name) {
             Some(register) => {
@@ -152,7 +187,7 @@ impl Compiler<'_> {
             Location::Shared(slot) | Location::Global { slot, shared: true } => {
                 Op::SetGlobal { from, slot: slot.0 as u32 }
             }
-            Location::Global { .. } | Location::ByName => Op::Slow,
+            Location::Global { .. } | Location::ByName | Location::Nowhere => Op::Slow,
         };
         self.emit(
             op,
