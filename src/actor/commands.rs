@@ -150,16 +150,24 @@ fn choose(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     if vm.heap.realm == Realm::Property {
         vm.only_at_top(|| "`choose`".to_owned())?;
     }
-    if let Some(range) = vm.heap.as_range(operands[0]) {
-        let place = pick(vm, range.size().try_into().unwrap_or(i64::MAX as usize).min(i64::MAX as usize))?;
-        return Ok(range.get(place as i64).map(Value::Integer).into());
-    }
-    let elements = match operands[0] {
-        Value::Dict(_) => return Err(operand::wanted(vm, "an Enumerator, such as its `keys`", operands[0]).into()),
-        collection => operand::elements(vm, collection)?,
+    let chosen = match (operands[0], vm.heap.as_range(operands[0])) {
+        (_, Some(range)) => {
+            range.get(pick(vm, range.size().min(i64::MAX.into()) as usize)? as i64).map(Value::Integer).into()
+        }
+        (Value::Dict(_), _) => return Err(operand::wanted(vm, "an Enumerator, such as its `keys`", operands[0]).into()),
+        (collection, _) => {
+            let elements = operand::elements(vm, collection)?;
+            let place = pick(vm, vm.heap.items(elements).len())?;
+            vm.heap.items(elements)[place]
+        }
     };
-    let place = pick(vm, vm.heap.items(elements).len())?;
-    Ok(vm.heap.items(elements)[place])
+    actors(vm)
+        .step
+        .probe
+        .iter_mut()
+        .filter(|probe| probe.chosen.len() < 16)
+        .for_each(|probe| probe.chosen.push(chosen));
+    Ok(chosen)
 }
 
 /// One of `count` places.
@@ -167,7 +175,19 @@ fn pick(vm: &mut Vm, count: usize) -> Result<usize, Error> {
     if count == 0 {
         return Err(Error::new(Kind::Index, "there is nothing to choose from"));
     }
-    Ok(((u128::from(vm.random.next_u64()) * count as u128) >> 64) as usize)
+    let Some(probe) = &mut vm.extensions.get::<Actors>().step.probe else { return Ok(below(&mut vm.random, count)) };
+    let place = match probe.script.get(probe.choices.len()) {
+        Some(&place) => place.min(count - 1),
+        None if probe.random => below(&mut vm.random, count),
+        None => 0,
+    };
+    probe.choices.push((place, count));
+    Ok(place)
+}
+
+/// A random number below `count`, the same on every computer.
+pub fn below(random: &mut impl Rng, count: usize) -> usize {
+    ((u128::from(random.next_u64()) * count as u128) >> 64) as usize
 }
 
 fn now(vm: &mut Vm, _: Value, _: &[Value]) -> Outcome<Value> {

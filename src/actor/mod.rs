@@ -2,14 +2,18 @@
 
 mod clock;
 mod commands;
-mod population;
-mod property;
-mod protocol;
+mod frozen;
+pub mod population;
+pub mod property;
+pub mod protocol;
 mod run;
 mod step;
 
 pub use clock::Clock;
-pub use run::run;
+pub use commands::below;
+pub use frozen::{Frozen, Letter};
+pub use run::{advance, carry_out, rearm, run};
+pub use step::{Event, Probe};
 
 use crate::heretcl;
 use crate::library;

@@ -3,7 +3,7 @@
 use super::{actors, protocol};
 use crate::library::{self, MAKE, operand};
 use crate::object::{
-    Copying, Handle, Heap, Items, Life, Machine, Map, Marker, Name, Namespace, Realm, Symbol, Value, symbol,
+    Copying, Handle, Heap, Items, Life, Look, Machine, Map, Marker, Name, Namespace, Realm, Symbol, Value, symbol,
 };
 use crate::source::{Error, Kind};
 use crate::vm::{Method, Native, Outcome, Vm};
@@ -13,13 +13,13 @@ pub static MACHINE: &[Native] = &[
     Native::new(
         "state",
         &[],
-        |vm, it, _| Ok(look_into(vm, it)?.state.map(Value::word).into()),
+        |vm, it, _| Ok(look_into(vm, it, Look::State)?.state.map(Value::word).into()),
         "The name of its state.",
     ),
     Native::new(
         "alive",
         &[],
-        |vm, it, _| Ok(look_into(vm, it)?.is_alive().into()),
+        |vm, it, _| Ok(look_into(vm, it, Look::Alive)?.is_alive().into()),
         "Whether it has not stopped, failed or crashed.",
     ),
     Native::new("<=>", &["OTHER"], library::compare, "-1, 0 or 1, by its name."),
@@ -45,17 +45,22 @@ pub struct Population {
     /// The machines in `all[..spelled]` that were made with `new`. Most programs never ask for one by name.
     by_spelling: Map<Box<str>, Handle<Machine>>,
     spelled: usize,
-    last_serial: u64,
+    /// While moments are being kept and brought back: the one record that each name ever has.
+    pub records: Option<Map<Box<str>, Handle<Machine>>>,
     made_at_top: u32,
 }
 
-fn is_forgotten(machine: &Machine) -> bool {
+pub fn is_forgotten(machine: &Machine) -> bool {
     machine.life == Life::Gone || !machine.is_alive() && matches!(machine.name, Name::Made(_))
 }
 
 impl Population {
     pub fn trace(&self, marker: &mut Marker) {
-        self.all.iter().chain(self.named.values()).for_each(|&machine| marker.value(Value::Machine(machine)));
+        self.all
+            .iter()
+            .chain(self.named.values())
+            .chain(self.records.iter().flat_map(Map::values))
+            .for_each(|&machine| marker.value(Value::Machine(machine)));
     }
 
     /// In order of making.
@@ -88,8 +93,8 @@ fn machine(receiver: Value) -> Handle<Machine> {
     machine
 }
 
-fn look_into(vm: &mut Vm, receiver: Value) -> Result<&Machine, Error> {
-    vm.may_look_into(machine(receiver))?;
+fn look_into(vm: &mut Vm, receiver: Value, look: fn(Handle<Machine>) -> Look) -> Result<&Machine, Error> {
+    vm.look(look(machine(receiver)))?;
     Ok(&vm.heap.machines[machine(receiver)])
 }
 
@@ -113,6 +118,7 @@ pub fn find(vm: &mut Vm, address: Value) -> Result<Option<Handle<Machine>>, Erro
 }
 
 fn find_by_spelling(vm: &mut Vm, address: Value) -> Result<Option<Handle<Machine>>, Error> {
+    vm.note(Look::Census);
     let name = vm.heap.spelling(address).ok_or_else(|| operand::wanted(vm, "a machine or its name", address))?;
     let population = &mut vm.extensions.get::<super::Actors>().population;
     if Name::is_reserved(&name) {
@@ -125,6 +131,7 @@ fn find_by_spelling(vm: &mut Vm, address: Value) -> Result<Option<Handle<Machine
 }
 
 fn instances(vm: &mut Vm, receiver: Value, _: &[Value]) -> Outcome<Value> {
+    vm.note(Look::Census);
     let family = vm.classes.family(operand::class(vm, receiver)?);
     let machines = vm.extensions.get::<super::Actors>().population.machines(&vm.heap);
     let machines: Items =
@@ -151,17 +158,7 @@ fn make(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
     vm.heap.realm = makers_realm;
     let (fields, name) = (instance?.fields.as_slice().into(), new_name(vm, operands[0])?);
     let state = protocol::initial_state(vm, class);
-    let machine = vm.heap.machine(Machine {
-        class,
-        name,
-        fields,
-        state,
-        life: Life::New,
-        serial: 0,
-        made: 0,
-        wait: 0,
-        rare: None,
-    });
+    let machine = place(vm, Machine { class, name, fields, state, life: Life::New, made: 0, wait: 0, rare: None });
     initialise(vm, machine)?;
     // A reboot may come to any machine, but only a check brings one, and a check can say so beforehand.
     let is_named = matches!(operands[0], Value::Symbol(_));
@@ -172,6 +169,22 @@ fn make(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
     }
     enrol(vm, machine);
     Ok(Value::Machine(machine))
+}
+
+fn place(vm: &mut Vm, record: Machine) -> Handle<Machine> {
+    let actors = vm.extensions.get::<super::Actors>();
+    let Some(records) = &mut actors.population.records else { return vm.heap.machine(record) };
+    let name = record.name.text();
+    let Some(&known) = records.get(&*name) else {
+        let machine = vm.heap.machine(record);
+        records.insert(name.into(), machine);
+        return machine;
+    };
+    vm.heap.machines[known] = record;
+    actors.population.all.retain(|&machine| machine != known);
+    actors.population.spelled = 0;
+    actors.world.drop_messages_to(known);
+    known
 }
 
 fn new_name(vm: &mut Vm, given: Value) -> Result<Name, Error> {
@@ -225,15 +238,13 @@ pub fn copy_all(heap: &mut Heap, values: &[Value]) -> Result<Box<[Value]>, Error
 /// Lists a new machine, in place of any older one of its name, and has it wait for its first `enter`.
 fn enrol(vm: &mut Vm, machine: Handle<Machine>) {
     let actors = vm.extensions.get::<super::Actors>();
-    actors.population.last_serial += 1;
-    vm.heap.machines[machine].serial = actors.population.last_serial;
     actors.population.all.push(machine);
     match actors.step.running {
         Some(_) => actors.step.newborn.push_back(machine),
         None => actors.world.unstarted.push_back(machine),
     }
     if let Name::Given(name) = vm.heap.machines[machine].name {
-        if let Some(old) = actors.population.named.insert(name, machine) {
+        if let Some(old) = actors.population.named.insert(name, machine).filter(|&old| old != machine) {
             remove(vm, old);
         }
         vm.name_object(Namespace::MAIN, name, Some(Value::Machine(machine)));
@@ -252,4 +263,53 @@ pub fn remove(vm: &mut Vm, machine: Handle<Machine>) {
         population.named.remove(&name);
         vm.name_object(Namespace::MAIN, name, None);
     }
+}
+
+/// Has each name keep one record from now on, so that a moment can be brought back with all its references whole.
+pub fn keep_records(vm: &mut Vm) {
+    let population = &mut vm.extensions.get::<super::Actors>().population;
+    if population.records.is_none() {
+        let records = population.all.iter().filter(|&&machine| vm.heap.machines[machine].life != Life::Gone);
+        population.records =
+            Some(records.map(|&machine| (vm.heap.machines[machine].name.text().into(), machine)).collect());
+    }
+}
+
+/// Makes these the machines that exist, in this order, and forgets all others.
+pub fn restore(vm: &mut Vm, machines: &[Handle<Machine>]) {
+    let population = &mut actors(vm).population;
+    let old = std::mem::replace(&mut population.all, machines.to_vec());
+    (population.forgotten, population.spelled) = (0, 0);
+    population.by_spelling.clear();
+    let staying: crate::object::Set<_> = machines.iter().collect();
+    old.into_iter().filter(|machine| !staying.contains(machine)).for_each(|machine| forget(vm, machine));
+    for &machine in machines {
+        if let Name::Given(name) = vm.heap.machines[machine].name
+            && actors(vm).population.named.insert(name, machine) != Some(machine)
+        {
+            vm.name_object(Namespace::MAIN, name, Some(Value::Machine(machine)));
+        }
+    }
+}
+
+/// Leaves of a machine only what a reference to it still needs.
+pub fn forget(vm: &mut Vm, machine: Handle<Machine>) {
+    let record = &mut vm.heap.machines[machine];
+    (record.life, record.state, record.wait, record.rare) = (Life::Down(symbol!("stopped")), None, 0, None);
+    record.fields.fill(Value::Nil);
+    if let Name::Given(_) = record.name {
+        remove(vm, machine);
+    }
+}
+
+/// Has every machine keep its fields as constructed. For one that did not, its present fields must do.
+pub fn keep_origins(vm: &mut Vm) -> Result<(), Error> {
+    let actors = vm.extensions.get::<super::Actors>();
+    actors.step.keeps_origins = true;
+    for machine in actors.population.machines(&vm.heap).collect::<Vec<_>>() {
+        if vm.heap.machines[machine].rare().constructed.is_none() {
+            vm.heap.machines[machine].rare().constructed = Some(copy_fields(&mut vm.heap, machine)?);
+        }
+    }
+    Ok(())
 }

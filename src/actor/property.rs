@@ -82,13 +82,17 @@ fn declare(vm: &mut Vm, stream: &mut Stream, claim: Claim) -> Outcome<Value> {
     Ok(Value::Nil)
 }
 
-/// Runs a property's block, which may read every machine and change nothing.
-pub fn holds(vm: &mut Vm, block: Value) -> Outcome<bool> {
+/// Runs code that may read every machine and change nothing.
+pub fn as_property<T>(vm: &mut Vm, work: impl FnOnce(&mut Vm) -> T) -> T {
     let (realm, floor, depth) = (vm.heap.realm, vm.floor, vm.depth());
     (vm.heap.realm, vm.floor) = (Realm::Property, depth);
-    let result = vm.apply(block, &[]);
+    let result = work(vm);
     (vm.heap.realm, vm.floor) = (realm, floor);
-    match result {
+    result
+}
+
+pub fn holds(vm: &mut Vm, block: Value) -> Outcome<bool> {
+    match as_property(vm, |vm| vm.apply(block, &[])) {
         Err(Unwind::LeaveTop) => Ok(vm.leaving().is_true()),
         result => result.map(Value::is_true).map_err(Unwind::stranded),
     }

@@ -50,8 +50,24 @@ pub enum Reaction {
     NoSuchState,
 }
 
+impl Reaction {
+    pub fn handler(self) -> Option<FunctionId> {
+        if let Reaction::Handle(handler) | Reaction::Missing(handler) = self { Some(handler) } else { None }
+    }
+}
+
+/// An arrow of a state diagram that a guest has declared, since only it can read its handlers.
+#[derive(Clone)]
+pub struct Transition {
+    pub class: ClassId,
+    pub from: Symbol,
+    pub label: String,
+    pub to: Symbol,
+}
+
 #[derive(Clone, Default)]
 pub struct Protocols {
+    pub transitions: Vec<Transition>,
     /// The states that each type itself names, in that order.
     states: Map<ClassId, Vec<Symbol>>,
     /// The state whose body is running.
@@ -141,10 +157,8 @@ fn state(vm: &mut Vm, head: Value, stream: &mut Stream) -> Outcome<Value> {
         return Err(Error::new(Kind::Syntax, "a state needs a name, and cannot be inside another").into());
     }
     let body = if stream.more(vm)? { Some(stream.source(vm)?) } else { None };
-    let protocols = &mut actors(vm).protocols;
-    protocols.states.entry(class).or_default().push(name);
-    protocols.reactions.clear();
-    let outer = protocols.defining.replace((class, name));
+    declare_state(vm, class, name);
+    let outer = actors(vm).protocols.defining.replace((class, name));
     let result = body.map_or(Ok(()), |body| define::run_class_body(vm, class, &body));
     actors(vm).protocols.defining = outer;
     result.map(|()| head)
@@ -157,11 +171,35 @@ fn on(vm: &mut Vm, head: Value, stream: &mut Stream) -> Outcome<Value> {
     let (state, span) = (state_being_defined(vm, class), stream.taken().unwrap_or_else(|| body.text.clone()));
     let name = Symbol::new(&format!("{} on {message}", vm.classes[class].name));
     let definition = define::body(name, BodyKind::Method, parameters, &[symbol!("sender")], body, span)?;
-    let mut function = Function::new(definition, vm.namespace());
+    define_handler(vm, class, state, message, Function::new(definition, vm.namespace()))?;
+    Ok(head)
+}
+
+pub fn declare_state(vm: &mut Vm, class: ClassId, name: Symbol) {
+    let protocols = &mut actors(vm).protocols;
+    let states = protocols.states.entry(class).or_default();
+    if !states.contains(&name) {
+        states.push(name);
+        protocols.reactions.clear();
+    }
+}
+
+/// The function is a method whose first parameter is the sender. For `missing`, the second is the selector.
+pub fn define_handler(
+    vm: &mut Vm,
+    class: ClassId,
+    state: Option<Symbol>,
+    message: Symbol,
+    mut function: Function,
+) -> Result<(), Error> {
     function.owner = Some((class, selector(state, message)));
     let function = vm.add_function(function);
-    vm.define_method(class, selector(state, message), Method::Function(function))?;
-    Ok(head)
+    vm.define_method(class, selector(state, message), Method::Function(function))
+}
+
+/// The handler that a type has under just this state and message, if it is one and not an `ignore` or a `defer`.
+pub fn handler(vm: &mut Vm, class: ClassId, state: Option<Symbol>, message: Symbol) -> Option<FunctionId> {
+    if let Method::Function(function) = vm.lookup(class, selector(state, message))? { Some(function) } else { None }
 }
 
 fn mark(vm: &mut Vm, head: Value, stream: &mut Stream, what: &'static Native) -> Outcome<Value> {

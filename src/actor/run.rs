@@ -6,11 +6,13 @@ use std::collections::{BinaryHeap, VecDeque};
 use super::property::{self, Claim};
 use super::step::{self, Event};
 use super::{Actors, Clock, actors};
-use crate::object::{Handle, Heap, Machine, Marker, Message, Value};
-use crate::vm::{Outcome, Vm};
+use crate::object::{Handle, Heap, Machine, Map, Marker, Message, Symbol, Value};
+use crate::vm::{Outcome, Unwind, Vm};
 
 /// While messages keep coming, the clock is read once in this many steps.
 const STEPS_BETWEEN_LOOKS: u32 = 64;
+
+pub type Scheduler = fn(&mut Vm, Option<u64>) -> Outcome<()>;
 
 /// What is still to happen. It rests here between runs.
 #[derive(Clone, Default)]
@@ -20,7 +22,14 @@ pub struct World {
     pub clock: Clock,
     /// Some machine has failed, and no watcher or restart covered it.
     pub failed: bool,
-    queue: VecDeque<Event>,
+    /// The script is being loaded for exploring, which takes over at its first `run`.
+    pub loading: bool,
+    /// A guest's own rules for which step comes next, in place of [`run`]'s. It is given the same limit.
+    pub scheduler: Option<Scheduler>,
+    /// Takes each step of a run in place of [`carry_out`], so that the REPL can record it.
+    pub recorder: Option<fn(&mut Vm, Event) -> Outcome<()>>,
+    /// Messages, and timers that have come due.
+    pub queue: VecDeque<Event>,
     /// Cancelled timers stay here until they come up, or are the greater part.
     timers: BinaryHeap<Due>,
     armed_when_tidied: usize,
@@ -59,7 +68,7 @@ impl World {
         for event in &self.queue {
             match event {
                 Event::Deliver(message) => marker.message(message),
-                Event::Start(machine) | Event::Timer(machine, _) => marker.value(Value::Machine(*machine)),
+                _ => marker.value(Value::Machine(event.machine())),
             }
         }
     }
@@ -67,6 +76,28 @@ impl World {
     #[inline]
     pub fn post(&mut self, message: Message) {
         self.queue.push_back(Event::Deliver(message));
+    }
+
+    pub fn drop_messages_to(&mut self, machine: Handle<Machine>) {
+        self.queue.retain(|event| event.machine() != machine);
+    }
+
+    /// Moves virtual time on to that of a timer which is about to be fired by hand.
+    pub fn reach_timer(&mut self, ticket: u64) {
+        if let (Clock::Virtual(_), Some(due)) = (self.clock, self.timers.iter().find(|due| due.ticket == ticket)) {
+            self.clock.pass(due.time);
+        }
+    }
+
+    /// When each timer is due, by its ticket. One that is in the queue already is not among them.
+    pub fn schedule_by_ticket(&self) -> Map<u64, u64> {
+        self.timers.iter().map(|due| (due.ticket, due.time)).collect()
+    }
+
+    pub fn clear(&mut self) {
+        self.unstarted.clear();
+        self.queue.clear();
+        self.timers.clear();
     }
 
     fn next_timer(&mut self, heap: &Heap) -> Option<Due> {
@@ -86,9 +117,24 @@ impl World {
     }
 }
 
-/// Takes a step, and puts what it sent and set into the world.
+/// Takes a step of a run, and reports any failure in it.
 #[inline]
-fn advance(vm: &mut Vm, event: Event) -> Outcome<()> {
+pub fn advance(vm: &mut Vm, event: Event) -> Outcome<()> {
+    let result = match actors(vm).world.recorder {
+        Some(recorder) => recorder(vm, event),
+        None => carry_out(vm, event),
+    };
+    let Actors { step, world, .. } = vm.extensions.get();
+    if !step.failures.is_empty() {
+        world.failed = true;
+        step.failures.drain(..).for_each(|error| vm.output.report(&error));
+    }
+    result
+}
+
+/// Takes a step, and puts what it sent and set into the world. Its failures are left for the caller.
+#[inline]
+pub fn carry_out(vm: &mut Vm, event: Event) -> Outcome<()> {
     let result = step::step(vm, event);
     let Actors { step, world, .. } = vm.extensions.get();
     let capacity = world.queue.capacity();
@@ -107,16 +153,17 @@ fn advance(vm: &mut Vm, event: Event) -> Outcome<()> {
             world.armed_when_tidied = world.timers.len();
         }
     }
-    if !step.failures.is_empty() {
-        world.failed = true;
-        step.failures.drain(..).for_each(|error| vm.output.report(&error));
-    }
     result
 }
 
 /// Runs until nothing is left to happen, or until `limit` microseconds have passed.
 pub fn run(vm: &mut Vm, limit: Option<u64>) -> Outcome<()> {
     vm.only_at_top(|| "`run` the machines".to_owned())?;
+    if std::mem::take(&mut actors(vm).world.loading) {
+        return Err(Unwind::Exit(0));
+    } else if let Some(scheduler) = actors(vm).world.scheduler {
+        return scheduler(vm, limit);
+    }
     let end = actors(vm).world.clock.now().saturating_add(limit.unwrap_or(u64::MAX));
     let watchful = actors(vm).properties.iter().any(|property| property.claim == Claim::Always);
     while let Some(machine) = actors(vm).world.unstarted.pop_front() {
@@ -154,4 +201,17 @@ pub fn run(vm: &mut Vm, limit: Option<u64>) -> Outcome<()> {
             }
         }
     }
+}
+
+/// Has a timer that the machine holds, or its wait, come due after `microseconds`.
+pub fn rearm(vm: &mut Vm, machine: Handle<Machine>, name: Option<Symbol>, microseconds: u64) {
+    let Actors { step, world, .. } = vm.extensions.get();
+    let (ticket, record) = (step.ticket(), &mut vm.heap.machines[machine]);
+    match name {
+        None => record.wait = ticket,
+        Some(name) => {
+            record.rare().timers.iter_mut().filter(|timer| timer.name == name).for_each(|timer| timer.ticket = ticket)
+        }
+    }
+    world.timers.push(Due { time: world.clock.now().saturating_add(microseconds), ticket, machine });
 }

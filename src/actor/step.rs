@@ -4,14 +4,18 @@
 //! and which timers were set in [`Step`], for whoever picks the steps to carry out.
 
 use std::collections::VecDeque;
+use std::sync::Arc;
 
 use smallvec::SmallVec;
 
 use super::protocol::{self, Reaction};
 use super::{Actors, actors, population};
-use crate::object::{FunctionId, Handle, Items, Life, Machine, Marker, Message, Realm, Symbol, Value, symbol};
+use crate::object::{
+    ClassId, FunctionId, Handle, Items, Life, Look, Machine, Marker, Message, OrderedMap, Realm, Set, Symbol, Value,
+    symbol,
+};
 use crate::source::{Error, Kind};
-use crate::vm::{Outcome, Unwind, Vm, wrong_count};
+use crate::vm::{Definition, Outcome, Unwind, Vm, wrong_count};
 
 #[derive(Clone)]
 pub enum Event {
@@ -20,6 +24,43 @@ pub enum Event {
     Deliver(Message),
     /// The timer or wait with this ticket runs out.
     Timer(Handle<Machine>, u64),
+    /// The machine stops for good.
+    Crash(Handle<Machine>),
+    /// The machine starts again, and it does not count as a restart.
+    Reboot(Handle<Machine>),
+}
+
+impl Event {
+    #[inline]
+    pub fn machine(&self) -> Handle<Machine> {
+        let (Event::Start(machine)
+        | Event::Timer(machine, _)
+        | Event::Crash(machine)
+        | Event::Reboot(machine)
+        | Event::Deliver(Message { to: machine, .. })) = *self;
+        machine
+    }
+}
+
+/// What those who explore tell a step, and learn from it.
+#[derive(Clone, Default)]
+pub struct Probe {
+    /// What `choose` is to pick, in turn. After these it picks the first element, or if `random`, any.
+    pub script: Vec<usize>,
+    pub random: bool,
+    /// What it picked, and out of how many.
+    pub choices: Vec<(usize, usize)>,
+    /// The first few elements that it picked.
+    pub chosen: Vec<Value>,
+    /// Each handler that ran, once, by the address of its definition.
+    pub handlers: OrderedMap<usize, Arc<Definition>>,
+    pub states: Set<(ClassId, Symbol)>,
+    /// Every machine that was made, in order.
+    pub born: Vec<Handle<Machine>>,
+    /// Some machines were made, and taken back because their maker failed.
+    pub unmade: bool,
+    /// Someone watched a machine that had already ended, and so heard why it did.
+    pub asked_why: bool,
 }
 
 /// How a handler said that it ends.
@@ -48,7 +89,10 @@ pub struct Step {
     pub failures: Vec<Error>,
     /// Whether every new machine keeps its fields as constructed, so that it can be rebooted.
     pub keeps_origins: bool,
-    pub(super) running: Option<Handle<Machine>>,
+    pub probe: Option<Box<Probe>>,
+    /// A guest's handler has ended the whole run, with nothing amiss.
+    pub halted: bool,
+    pub running: Option<Handle<Machine>>,
     pub(super) ending: Ending,
     /// Machines made in this step that have not had their first `enter`.
     pub(super) newborn: VecDeque<Handle<Machine>>,
@@ -64,12 +108,19 @@ impl Step {
             self.newborn.iter().copied().chain(self.running).chain(self.armed.iter().map(|armed| armed.machine));
         machines.for_each(|machine| marker.value(Value::Machine(machine)));
         marker.values(&self.watched);
+        self.probe.iter().for_each(|probe| marker.values(&probe.chosen));
     }
 
-    pub(super) fn arm(&mut self, machine: Handle<Machine>, microseconds: u64) -> u64 {
+    pub(super) fn ticket(&mut self) -> u64 {
         self.last_ticket += 1;
-        self.armed.push(Armed { machine, ticket: self.last_ticket, microseconds });
         self.last_ticket
+    }
+
+    /// A ticket for a timer or wait of `machine`, which the machine must then hold.
+    pub fn arm(&mut self, machine: Handle<Machine>, microseconds: u64) -> u64 {
+        let ticket = self.ticket();
+        self.armed.push(Armed { machine, ticket, microseconds });
+        ticket
     }
 }
 
@@ -80,6 +131,7 @@ pub fn step(vm: &mut Vm, event: Event) -> Outcome<()> {
     let result = vm.holding(|vm| {
         turn(vm, event)?;
         while let Some(child) = actors(vm).step.newborn.pop_front() {
+            actors(vm).step.probe.iter_mut().for_each(|probe| probe.born.push(child));
             turn(vm, Event::Start(child))?;
         }
         Ok(())
@@ -91,7 +143,7 @@ pub fn step(vm: &mut Vm, event: Event) -> Outcome<()> {
 
 /// One machine's part of a step, with as many restarts as that takes.
 fn turn(vm: &mut Vm, mut event: Event) -> Outcome<()> {
-    let (Event::Start(machine) | Event::Timer(machine, _) | Event::Deliver(Message { to: machine, .. })) = event;
+    let machine = event.machine();
     if !vm.heap.machines[machine].is_alive() {
         return Ok(());
     }
@@ -107,6 +159,7 @@ fn turn(vm: &mut Vm, mut event: Event) -> Outcome<()> {
         let step = &mut actors(vm).step;
         step.sends.truncate(sent);
         step.watched.clear();
+        step.probe.iter_mut().for_each(|probe| probe.unmade |= step.newborn.len() > born);
         step.newborn.split_off(born).into_iter().for_each(|child| population::remove(vm, child));
         let Unwind::Error(error) = unwind else { return Err(unwind) };
         match vm.heap.machines[machine].rare.as_mut().filter(|rare| rare.restarts_left > 0) {
@@ -127,6 +180,14 @@ fn react(vm: &mut Vm, machine: Handle<Machine>, event: Event) -> Outcome<Ending>
             record.life = Life::Running;
             signal(symbol!("enter"))
         }
+        Event::Crash(_) => {
+            end(vm, machine, symbol!("crashed"));
+            return Ok(Ending::Stay);
+        }
+        Event::Reboot(_) => {
+            reset(vm, machine)?;
+            signal(symbol!("enter"))
+        }
         Event::Timer(_, ticket) if record.wait == ticket => {
             record.wait = 0;
             signal(symbol!("timeout"))
@@ -137,6 +198,7 @@ fn react(vm: &mut Vm, machine: Handle<Machine>, event: Event) -> Outcome<Ending>
         },
     };
     let mut from = message.from;
+    vm.hold(from.map(Value::Machine).into());
     let (mut ending, mut offered) = (take(vm, message)?, None);
     loop {
         ending = match (ending, offered) {
@@ -147,6 +209,7 @@ fn react(vm: &mut Vm, machine: Handle<Machine>, event: Event) -> Outcome<Ending>
             }
             (Ending::Stay, Some(skip)) if let Some((place, message)) = next_deferred(vm, machine, skip) => {
                 (from, offered) = (message.from, Some(place));
+                vm.hold(from.map(Value::Machine).into());
                 take(vm, message)?
             }
             _ => return Ok(ending),
@@ -169,10 +232,14 @@ fn next_deferred(vm: &mut Vm, machine: Handle<Machine>, skip: usize) -> Option<(
 /// Gives a message to the machine's present state.
 fn take(vm: &mut Vm, message: Message) -> Outcome<Ending> {
     let Machine { class, state, .. } = vm.heap.machines[message.to];
-    let sender = message.from.map_or(Value::Nil, |from| vm.hold(Value::Machine(from)));
+    let sender = message.from.map(Value::Machine).into();
     let mut operands = SmallVec::<[Value; 6]>::new();
     operands.push(sender);
-    let handler = match protocol::reaction(vm, class, state, message.selector) {
+    let reaction = protocol::reaction(vm, class, state, message.selector);
+    if actors(vm).step.probe.is_some() {
+        note_reached(vm, class, state, reaction);
+    }
+    let handler = match reaction {
         Reaction::Handle(handler) => handler,
         Reaction::Missing(handler) => {
             operands.push(Value::word(message.selector));
@@ -192,6 +259,16 @@ fn take(vm: &mut Vm, message: Message) -> Outcome<Ending> {
         Err(Unwind::EndHandler) => Ok(std::mem::take(&mut actors(vm).step.ending)),
         Err(unwind) => Err(unwind.stranded().map(|error| explain(vm, error, &message, handler, operands.len()))),
     }
+}
+
+fn note_reached(vm: &mut Vm, class: ClassId, state: Option<Symbol>, reaction: Reaction) {
+    let definition = reaction.handler().map(|handler| vm.function(handler).definition.clone());
+    if let Some(probe) = &mut actors(vm).step.probe {
+        probe.states.extend(state.map(|state| (class, state)));
+        probe.handlers.extend(definition.map(|definition| (Arc::as_ptr(&definition).addr(), definition)));
+    }
+    // A turn of a ring of `goto`s takes as long as many jumps, and should meet the limit on steps as soon.
+    vm.heap.fuel -= 16;
 }
 
 /// Says which machine failed, and on what.
@@ -249,12 +326,17 @@ fn commit(vm: &mut Vm, machine: Handle<Machine>, ending: Ending) -> Outcome<()> 
 
 fn start_watching(vm: &mut Vm, watcher: Handle<Machine>, target: Value) -> Result<(), Error> {
     let found = population::find(vm, target).ok().flatten();
+    found.into_iter().for_each(|target| vm.note(Look::Whole(target)));
     match found.map(|target| (target, vm.heap.machines[target].life)) {
         Some((target, Life::New | Life::Running)) if !vm.heap.machines[target].watchers().contains(&watcher) => {
             vm.heap.machines[target].rare().watchers.push(watcher);
         }
         Some((_, Life::New | Life::Running)) => {}
-        Some((target, Life::Down(reason))) => tell_down(vm, watcher, target, reason),
+        Some((target, Life::Down(reason))) => {
+            actors(vm).step.probe.iter_mut().for_each(|probe| probe.asked_why = true);
+            let is_forgotten = population::is_forgotten(&vm.heap.machines[target]);
+            tell_down(vm, watcher, target, if is_forgotten { symbol!("stopped") } else { reason });
+        }
         _ => {
             let words = Items::from_buf([target, Value::Symbol(symbol!("stopped"))]);
             actors(vm).step.sends.push(Message { to: watcher, from: None, selector: symbol!("down"), words });
@@ -269,7 +351,8 @@ fn tell_down(vm: &mut Vm, watcher: Handle<Machine>, machine: Handle<Machine>, re
 }
 
 fn fail(vm: &mut Vm, machine: Handle<Machine>, error: Error) -> Outcome<()> {
-    let watchers = vm.heap.machines[machine].watchers();
+    let watchers = vm.heap.machines[machine].watchers().to_vec();
+    watchers.iter().for_each(|&watcher| vm.note(Look::Alive(watcher)));
     let is_covered = watchers.iter().any(|&watcher| watcher != machine && vm.heap.machines[watcher].is_alive());
     end(vm, machine, Symbol::new(error.kind.name()));
     if !is_covered {
@@ -285,8 +368,10 @@ fn end(vm: &mut Vm, machine: Handle<Machine>, reason: Symbol) {
         return;
     }
     (record.life, record.wait) = (Life::Down(reason), 0);
-    if let Some(rare) = record.rare.take() {
-        rare.watchers.into_iter().for_each(|watcher| tell_down(vm, watcher, machine, reason));
+    if let Some(rare) = &mut record.rare {
+        rare.timers.clear();
+        rare.deferred.clear();
+        std::mem::take(&mut rare.watchers).into_iter().for_each(|watcher| tell_down(vm, watcher, machine, reason));
     }
     vm.extensions.get::<Actors>().population.note_end(&vm.heap, machine);
 }

@@ -6,6 +6,8 @@ use std::path::PathBuf;
 use clap::builder::PossibleValuesParser;
 use clap::{Args, CommandFactory, Parser, Subcommand};
 
+use crate::explore::{Network, Timers, parse_size};
+
 /// An infix object language whose actors are state machines.
 ///
 /// With no FILE it is a REPL, which also reads lines from a pipe.
@@ -26,14 +28,21 @@ pub enum Verb {
     /// Run a script, and then its machines
     #[command(mut_arg("file", |file| file.required(true)))]
     Run(Script),
+    /// Explore every interleaving of a script's machines
+    Check(Check),
+    /// Try random schedules of a script's machines
+    Simulate(Simulate),
+    /// Show a saved trace again, and where the script now departs from it
+    Replay(Replay),
 }
 
 #[derive(Args)]
 pub struct Script {
     /// The script to run; `-` is standard input
+    #[arg(index = 1)]
     pub file: Option<PathBuf>,
     /// Words for the script, in $argv
-    #[arg(trailing_var_arg = true, allow_hyphen_values = true)]
+    #[arg(index = 2, trailing_var_arg = true, allow_hyphen_values = true)]
     pub arguments: Vec<OsString>,
     /// Run LINE in place of a file, and print its value
     #[arg(short = 'e', value_name = "LINE", allow_hyphen_values = true)]
@@ -51,18 +60,102 @@ pub struct Script {
     pub setting: Setting,
 }
 
-/// What every way of running a script shares.
 #[derive(Args)]
+pub struct Check {
+    #[command(flatten)]
+    pub exploration: Exploration,
+    /// Give up after this many states
+    #[arg(long, value_name = "N")]
+    pub max_states: Option<usize>,
+    /// Give up after this many steps from the start
+    #[arg(long, value_name = "N")]
+    pub max_depth: Option<usize>,
+}
+
+#[derive(Args)]
+pub struct Simulate {
+    #[command(flatten)]
+    pub exploration: Exploration,
+    /// How many runs to try [default: 1000]
+    #[arg(long, value_name = "N")]
+    pub runs: Option<usize>,
+    /// The most steps in one run [default: 1000]
+    #[arg(long, value_name = "N")]
+    pub steps: Option<usize>,
+}
+
+#[derive(Args)]
+pub struct Replay {
+    /// The script that the trace was saved from
+    pub script: PathBuf,
+    /// A file from `--save`
+    pub trace: PathBuf,
+    /// Open the REPL where the trace ends
+    #[arg(short)]
+    pub interactive: bool,
+    #[command(flatten)]
+    pub showing: Showing,
+    #[command(flatten)]
+    pub setting: Setting,
+}
+
+/// What `check` and `simulate` share.
+#[derive(Args, Clone)]
+pub struct Exploration {
+    /// The script, which is run up to its end or its first `run`
+    pub file: PathBuf,
+    /// Which messages can arrive
+    #[arg(long, value_enum, default_value_t)]
+    pub network: Network,
+    /// When a timer can fire [default: any; for Hedgehog, idle]
+    #[arg(long, value_enum)]
+    pub timers: Option<Timers>,
+    /// Let up to N messages vanish
+    #[arg(long, value_name = "N", default_value_t)]
+    pub lose: u32,
+    /// Let up to N messages arrive and stay in flight
+    #[arg(long, value_name = "N", default_value_t)]
+    pub duplicate: u32,
+    /// Let up to N machines stop for good
+    #[arg(long, value_name = "N", default_value_t)]
+    pub crash: u32,
+    /// Let machines start again, up to N times in all
+    #[arg(long, value_name = "N", default_value_t)]
+    pub reboot: u32,
+    /// Write the failing trace, for `replay`
+    #[arg(long, value_name = "FILE")]
+    pub save: Option<PathBuf>,
+    #[command(flatten)]
+    pub showing: Showing,
+    #[command(flatten)]
+    pub setting: Setting,
+}
+
+#[derive(Args, Clone)]
+pub struct Showing {
+    /// Print one JSON object in place of the report
+    #[arg(long)]
+    pub json: bool,
+}
+
+/// What every way of running a script shares.
+#[derive(Args, Clone)]
 pub struct Setting {
     /// Give the script's `param NAME` this value
     #[arg(short = 'D', value_name = "NAME=WORD", value_parser = define)]
     pub defines: Vec<(String, String)>,
     /// The language of the script, of `-e` and of the REPL; by default, what the file's name suggests
-    #[arg(long, value_name = "NAME", value_parser = PossibleValuesParser::new(super::languages().map(|language| language.name)))]
+    #[arg(long, value_name = "NAME", value_parser = PossibleValuesParser::new(crate::host::languages().map(|language| language.name)))]
     pub lang: Option<String>,
-    /// Start `choose` and `random` from this number
-    #[arg(long, value_name = "N", default_value_t = 0)]
-    pub seed: u64,
+    /// Start `choose`, `random` and a simulation from this number
+    #[arg(long, value_name = "N")]
+    pub seed: Option<u64>,
+    /// Use this many threads
+    #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u16).range(1..=1024))]
+    pub threads: u16,
+    /// Stop at this much memory, such as 500M
+    #[arg(long, value_name = "SIZE", value_parser = parse_size)]
+    pub max_memory: Option<usize>,
     /// Run every line through the plain stream loop, with no compiling
     #[arg(long)]
     pub stream: bool,
@@ -72,8 +165,8 @@ pub struct Setting {
 }
 
 fn define(word: &str) -> Result<(String, String), String> {
-    let (name, value) = word.split_once('=').filter(|(name, _)| !name.is_empty()).ok_or("it should be NAME=WORD")?;
-    Ok((name.to_owned(), value.to_owned()))
+    let (name, value) = word.split_once('=').unwrap_or((word, ""));
+    if name.is_empty() { Err("it should be NAME=WORD".to_owned()) } else { Ok((name.to_owned(), value.to_owned())) }
 }
 
 /// Exits with status 2 on wrong usage.

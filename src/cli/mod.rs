@@ -1,8 +1,10 @@
 //! The `heretcl` command: its arguments, scripts and the REPL.
 
 mod arguments;
+mod explore;
 mod repl;
 
+use std::ffi::OsStr;
 use std::io::Read;
 use std::path::Path;
 use std::process::ExitCode;
@@ -12,8 +14,8 @@ use rand_pcg::rand_core::SeedableRng;
 use signal_hook::consts::SIGINT;
 
 use crate::actor::{self, Clock, actors};
-use crate::guest;
 use crate::heretcl;
+use crate::host;
 use crate::library::language::{self, Language};
 use crate::object::{Namespace, symbol};
 use crate::source::{Error, Source, Span, decode, nearest};
@@ -21,17 +23,19 @@ use crate::vm::{Outcome, Unwind, Vm};
 use arguments::{Arguments, Script, Setting, Verb};
 
 const FAILED: u8 = 1;
+const CUT_SHORT: u8 = 3;
 const INTERRUPTED: u8 = 130;
 
 /// Runs the `heretcl` command with the process's arguments.
 pub fn main() -> ExitCode {
     let Arguments { verb, script } = arguments::parse();
-    let script = match verb {
-        Some(Verb::Run(script)) => script,
-        None => script,
-    };
     let mut vm = Vm::new(heretcl::HOOKS);
-    let result = set_up(&mut vm, &script.setting).and_then(|()| run(&mut vm, &script));
+    let result = match verb.unwrap_or(Verb::Run(script)) {
+        Verb::Run(script) => run(&mut vm, &script),
+        Verb::Check(arguments) => explore::check(&mut vm, &arguments),
+        Verb::Simulate(arguments) => explore::simulate(&mut vm, &arguments),
+        Verb::Replay(arguments) => explore::replay(&mut vm, &arguments),
+    };
     let flushed = vm.output.flush();
     let status = result.and_then(|status| flushed.map(|()| status)).unwrap_or_else(|unwind| report(&mut vm, unwind));
     // The system frees a large heap much faster than dropping it would.
@@ -51,21 +55,29 @@ fn report(vm: &mut Vm, unwind: Unwind) -> u8 {
     }
 }
 
-fn set_up(vm: &mut Vm, setting: &Setting) -> Outcome<()> {
-    heretcl::install(vm)?;
-    actor::install(vm)?;
-    guest::LANGUAGES.iter().for_each(|guest| language::register(vm, guest));
-    vm.names.publish(Namespace::MAIN);
+fn set_up(vm: &mut Vm, setting: &Setting, arguments: &[&OsStr]) -> Outcome<()> {
+    host::install(vm)?;
+    let argv = vm.heap.strings(arguments.iter().map(|word| word.to_string_lossy()));
+    let slot = vm.names.slot(Namespace::MAIN, symbol!("argv"));
+    vm.set_global(slot, argv)?;
+    vm.limits.memory = setting.max_memory;
     vm.compiling = !setting.stream;
     vm.limits.always_collect = setting.always_collect;
     vm.heap.fuel = 0;
-    vm.random = Pcg64Mcg::seed_from_u64(setting.seed);
+    vm.random = Pcg64Mcg::seed_from_u64(setting.seed.unwrap_or(0));
     heretcl::param_overrides(vm)
         .extend(setting.defines.iter().map(|(name, word)| (name.clone(), (word.clone(), false))));
     Ok(())
 }
 
 fn run(vm: &mut Vm, script: &Script) -> Outcome<u8> {
+    // With `-e` there is no file, so the first word is an argument too.
+    let first = script.file.iter().filter(|_| !script.lines.is_empty()).map(|word| word.as_os_str());
+    set_up(
+        vm,
+        &script.setting,
+        &first.chain(script.arguments.iter().map(|word| word.as_os_str())).collect::<Vec<_>>(),
+    )?;
     let interactive = script.interactive || script.file.is_none() && script.lines.is_empty();
     catch_interrupts(vm, interactive && repl::is_for_a_person())?;
     if script.trace {
@@ -74,11 +86,12 @@ fn run(vm: &mut Vm, script: &Script) -> Outcome<u8> {
     if script.virtual_time {
         actors(vm).world.clock = Clock::Virtual(0);
     }
-    // With `-e` there is no file, so the first word is an argument too.
-    let first = script.file.iter().filter(|_| !script.lines.is_empty()).map(|word| word.to_string_lossy());
-    let argv = vm.heap.strings(first.chain(script.arguments.iter().map(|word| word.to_string_lossy())));
-    let slot = vm.names.slot(Namespace::MAIN, symbol!("argv"));
-    vm.set_global(slot, argv)?;
+    // A guest's `run` is the last thing its program does, so the REPL gets its machines at rest only by taking over there.
+    let is_guest = script
+        .file
+        .as_deref()
+        .is_some_and(|file| !std::ptr::eq(language(vm, &script.setting, Some(file)), &heretcl::LANGUAGE));
+    actors(vm).world.loading = interactive && is_guest;
     let language = language(vm, &script.setting, script.file.as_deref().filter(|_| script.lines.is_empty()));
     let loaded = match &script.file {
         _ if !script.lines.is_empty() => {
@@ -88,7 +101,12 @@ fn run(vm: &mut Vm, script: &Script) -> Outcome<u8> {
         None => Ok(()),
     };
     if interactive {
-        return repl::run(vm, language, loaded);
+        let took_over = is_guest && !std::mem::take(&mut actors(vm).world.loading);
+        return match (took_over, &script.setting.lang) {
+            (false, _) => repl::run(vm, language, loaded),
+            (true, Some(_)) => repl::run(vm, language, Ok(())),
+            (true, None) => repl::run(vm, &heretcl::LANGUAGE, Ok(())),
+        };
     }
     loaded?;
     warn_of_unused_defines(vm)?;
@@ -112,12 +130,8 @@ fn catch_interrupts(vm: &Vm, survive: bool) -> Result<(), Error> {
 
 /// The language that `--lang` names, or else the one that the file's name suggests.
 fn language(vm: &mut Vm, setting: &Setting, file: Option<&Path>) -> &'static Language {
-    let named = languages().find(|language| Some(language.name) == setting.lang.as_deref());
+    let named = host::languages().find(|language| Some(language.name) == setting.lang.as_deref());
     named.unwrap_or_else(|| language::of_file(vm, file.unwrap_or(Path::new(""))))
-}
-
-fn languages() -> impl Iterator<Item = &'static Language> {
-    [&heretcl::LANGUAGE].into_iter().chain(guest::LANGUAGES.iter().copied())
 }
 
 fn read(file: &Path) -> Result<Span, Error> {

@@ -23,6 +23,7 @@ pub fn is_for_a_person() -> bool {
 /// `loaded` is how loading the script of `-i` went.
 pub fn run(vm: &mut Vm, language: &'static Language, loaded: Outcome<()>) -> Outcome<u8> {
     let mut repl = Repl { vm, language, lines_read: 0, failed: false, for_a_person: is_for_a_person() };
+    crate::explore::timeline::record_runs(repl.vm);
     repl.survive(loaded)?;
     if repl.for_a_person {
         return repl.converse().map(|()| 0);

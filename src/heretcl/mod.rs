@@ -1,6 +1,6 @@
 //! The HereTcl language: its reader, the stream loop that defines it, its lowering to the core tree, and its commands.
 
-mod commands;
+pub mod commands;
 mod control;
 mod data;
 pub mod define;
@@ -19,6 +19,7 @@ mod word;
 pub use commands::param_overrides;
 pub use form::Form;
 pub use language::LANGUAGE;
+pub use mistake::odd_character;
 use reader::read;
 pub use stream::Stream;
 pub use trace::trace_everything;
@@ -54,6 +55,11 @@ impl Extension for Session {}
 
 fn session(vm: &mut Vm) -> &mut Session {
     vm.extensions.get()
+}
+
+/// For a form that decides for itself whether the REPL should show its value.
+pub fn stay_quiet(vm: &mut Vm, quiet: bool) {
+    session(vm).quiet = quiet;
 }
 
 /// Puts the language and its library into the library's namespace.

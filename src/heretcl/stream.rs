@@ -188,6 +188,12 @@ impl<'a> Stream<'a> {
         Some(self.taker.1?.span.through(&self.line?.words[..self.position].last()?.span))
     }
 
+    /// Whether this line stands alone in an entry of the REPL, and not in a bracket or a body.
+    pub fn is_typed_alone(&self) -> bool {
+        let is_alone = |line: &&Arc<Line>| line.span.source.path.is_none() && !line.span.before().contains(['[', '{']);
+        self.line.as_ref().is_some_and(is_alone)
+    }
+
     /// Marks the last word that was taken.
     pub fn blame_last(&self, error: Error) -> Error {
         match self.line.and_then(|line| line.words[..self.position].last()) {

@@ -100,6 +100,16 @@ pub static FILE: &[Native] = &[
         "Writes TEXT and a line end, and answers the File.",
     )
     .quiet(),
+    Native::new("readln", &[], read_line, "Hecl's name for `readLine`."),
+    Native::new("writeln", &["TEXT"], |vm, file, text| write(vm, file, text[0], "\n"), "Hecl's name for `writeLine`.")
+        .quiet(),
+    Native::new(
+        "flush",
+        &[],
+        |vm, file, _| vm.output.flush().map(|()| file),
+        "Sends on what `puts` holds back, and answers the File.",
+    )
+    .quiet(),
     Native::new("close", &[], close, "Closes it. Nothing is buffered, so nothing is lost if this is forgotten.")
         .quiet(),
 ];
@@ -134,7 +144,7 @@ pub fn path(vm: &mut Vm, value: Value) -> Outcome<PathBuf> {
 }
 
 /// Names the path and the act in the system's error.
-fn on_path<T>(act: &str, path: &Path, result: io::Result<T>) -> Result<T, Error> {
+pub fn on_path<T>(act: &str, path: &Path, result: io::Result<T>) -> Result<T, Error> {
     result.map_err(|reason| Error::io(format!("cannot {act} {}", path.display()), &reason))
 }
 
@@ -164,7 +174,7 @@ fn size(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     Ok(Value::Integer(on_path("read", &path, path.metadata())?.len() as i64))
 }
 
-fn list(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
+pub fn list(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let path = path(vm, operands[0])?;
     let entries = on_path("list", &path, fs::read_dir(&path).and_then(Iterator::collect::<io::Result<Vec<_>>>))?;
     let mut names: Vec<String> = entries.iter().map(|entry| entry.file_name().to_string_lossy().into_owned()).collect();
@@ -177,12 +187,12 @@ fn make_folder(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     Ok(on_path("make", &path, fs::create_dir_all(&path)).map(|()| Value::Nil)?)
 }
 
-fn rename(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
+pub fn rename(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let (old, new) = (path(vm, operands[0])?, path(vm, operands[1])?);
     Ok(on_path("rename", &old, fs::rename(&old, new)).map(|()| Value::Nil)?)
 }
 
-fn delete(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
+pub fn delete(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let path = path(vm, operands[0])?;
     let is_folder = path.symlink_metadata().is_ok_and(|facts| facts.is_dir());
     Ok(on_path("delete", &path, if is_folder { fs::remove_dir(&path) } else { fs::remove_file(&path) })
@@ -224,7 +234,7 @@ fn with_end<T>(
     Ok(on_path(act, Path::new(&file.name), result)?)
 }
 
-fn reading(
+pub fn reading(
     vm: &mut Vm,
     file: Value,
     work: impl FnOnce(&Vm, &mut dyn BufRead) -> io::Result<Vec<u8>>,
@@ -240,11 +250,11 @@ fn reading(
     Ok(decode(&bytes))
 }
 
-fn read(vm: &mut Vm, file: Value, _: &[Value]) -> Outcome<Value> {
+pub fn read(vm: &mut Vm, file: Value, _: &[Value]) -> Outcome<Value> {
     reading(vm, file, |vm, reader| read_within_limit(vm, reader)).map(|text| vm.heap.string(text))
 }
 
-fn read_line(vm: &mut Vm, file: Value, _: &[Value]) -> Outcome<Value> {
+pub fn read_line(vm: &mut Vm, file: Value, _: &[Value]) -> Outcome<Value> {
     let line = reading(vm, file, |vm, reader| {
         let mut bytes = Vec::new();
         reader.take(vm.limits.memory() as u64 + 1).read_until(b'\n', &mut bytes).map(|_| bytes)
@@ -260,7 +270,7 @@ fn each(vm: &mut Vm, file: Value, operands: &[Value]) -> Outcome<Value> {
     Ok(file)
 }
 
-fn write(vm: &mut Vm, file: Value, text: Value, ending: &str) -> Outcome<Value> {
+pub fn write(vm: &mut Vm, file: Value, text: Value, ending: &str) -> Outcome<Value> {
     let text = show(vm, text)? + ending;
     let is_output = with_end(vm, file, "write", |vm, end| match end {
         End::Output => Some(Ok(true)),
@@ -277,7 +287,7 @@ fn write(vm: &mut Vm, file: Value, text: Value, ending: &str) -> Outcome<Value> 
     Ok(file)
 }
 
-fn close(vm: &mut Vm, file: Value, _: &[Value]) -> Outcome<Value> {
+pub fn close(vm: &mut Vm, file: Value, _: &[Value]) -> Outcome<Value> {
     with_end(vm, file, "close", |_, end| {
         *end = End::Closed;
         Some(Ok(Value::Nil))

@@ -21,7 +21,7 @@ pub mod string;
 
 pub use class::{MAKE, construct, help_above, make_instance, unknown_option};
 pub use compare::{compare, equal, merge_sort, order};
-pub use print::{brief, show, show_into};
+pub use print::{brief, inspect, show, show_into};
 
 use crate::object::{ClassId, Namespace, Symbol, Value};
 use crate::source::Error;

@@ -129,7 +129,7 @@ fn sign(vm: &Vm, number: Value) -> Ordering {
 }
 
 /// A `limit` error, unless an Integer of `bits` bits is allowed.
-pub(super) fn allow_bits(bits: u64) -> Result<(), Error> {
+pub fn allow_bits(bits: u64) -> Result<(), Error> {
     if bits <= BITS_LIMIT {
         Ok(())
     } else {

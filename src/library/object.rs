@@ -5,6 +5,7 @@ use crate::object::{Copying, Items, Value, symbol};
 use crate::vm::{Native, Outcome, Vm};
 
 pub static OBJECT: &[Native] = &[
+    Native::new("toString", &[], print::to_string, "Its text, as `puts` prints it."),
     Native::new("not", &[], is_nil, "`t` for nil, and nil for all else."),
     Native::new("null", &[], is_nil, "Whether it is nil."),
     Native::new("xor", &["OTHER"], xor, "Whether exactly one of the two is true."),
@@ -15,9 +16,13 @@ pub static OBJECT: &[Native] = &[
         "Whether they are equal: collections by content, instances by identity.",
     ),
     Native::new("!=", &["OTHER"], compare::is_unequal, "The opposite of `==`."),
-    Native::new("toString", &[], print::to_string, "Its text, as `puts` prints it."),
     Native::new("s", &[], |vm, value, _| vm.send(value, symbol!("toString"), &[]), "The same as `toString`."),
-    Native::new("inspect", &[], print::inspect, "Its text for a programmer, with quotes, braces and fields."),
+    Native::new(
+        "inspect",
+        &[],
+        |vm, value, _| print::inspect(vm, value).map(|text| vm.heap.string(text)),
+        "Its text for a programmer, with quotes, braces and fields.",
+    ),
     Native::new("copy", &[], copy, "A deep copy."),
     Native::new("id", &[], |vm, value, _| Ok(Value::Integer(vm.heap.id(value))), "A number that no other object has."),
     Native::new("class", &[], |vm, value, _| Ok(Value::Class(vm.class_of(value))), "Its class."),
@@ -38,6 +43,10 @@ pub static OBJECT: &[Native] = &[
     ),
     Native::new("init", &[], |_, value, _| Ok(value), "Runs once the options have set a new object's fields."),
 ];
+
+pub(super) fn to_string() -> &'static Native {
+    &OBJECT[0]
+}
 
 fn is_nil(_: &mut Vm, value: Value, _: &[Value]) -> Outcome<Value> {
     Ok((!value.is_true()).into())

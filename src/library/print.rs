@@ -42,14 +42,15 @@ pub(super) fn to_string(vm: &mut Vm, value: Value, _: &[Value]) -> Outcome<Value
     Ok(vm.heap.string(text))
 }
 
-pub(super) fn inspect(vm: &mut Vm, value: Value, _: &[Value]) -> Outcome<Value> {
-    let text = print(vm, value, Style::Inspect)?;
-    Ok(vm.heap.string(text))
+/// A value as a programmer would write it. None of the script's code runs, but the collector may.
+pub fn inspect(vm: &mut Vm, value: Value) -> Outcome<String> {
+    print(vm, value, Style::Inspect)
 }
 
 #[inline]
 fn has_own_text(vm: &mut Vm, value: Value) -> bool {
-    !matches!(vm.lookup(vm.class_of(value), symbol!("toString")), Some(Method::Native(_)))
+    let objects_own = super::object::to_string();
+    !matches!(vm.lookup(vm.class_of(value), symbol!("toString")), Some(Method::Native(native)) if std::ptr::eq(native, objects_own))
 }
 
 /// A collection that is partly printed.

@@ -100,7 +100,7 @@ impl<C: Contents> Collection<C> {
     }
 
     /// The contents of a collection that is still being made.
-    pub(super) fn fresh_contents(&mut self) -> &mut C {
+    pub fn fresh_contents(&mut self) -> &mut C {
         &mut self.contents
     }
 

@@ -14,8 +14,6 @@ pub struct Machine {
     /// None if its class has no states.
     pub state: Option<Symbol>,
     pub life: Life,
-    /// Its place in the order of making.
-    pub serial: u64,
     /// How many machines it has made with `new`.
     pub made: u32,
     /// The ticket of the running `wait`, or 0.
@@ -43,6 +41,29 @@ pub enum Life {
     Down(Symbol),
     /// Another object took its name, or the step that made it failed.
     Gone,
+}
+
+/// Something about the machines that code has looked at, and that its result may therefore depend on.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Look {
+    Field(Handle<Machine>, usize),
+    State(Handle<Machine>),
+    Alive(Handle<Machine>),
+    /// Anything at all about it. It may also have been changed.
+    Whole(Handle<Machine>),
+    /// Which machines exist.
+    Census,
+}
+
+impl Look {
+    pub fn machine(self) -> Option<Handle<Machine>> {
+        match self {
+            Look::Field(machine, _) | Look::State(machine) | Look::Alive(machine) | Look::Whole(machine) => {
+                Some(machine)
+            }
+            Look::Census => None,
+        }
+    }
 }
 
 /// A timer is armed as long as its machine holds the ticket, so cancelling one touches no queue.
@@ -124,6 +145,14 @@ impl Machine {
 
     pub fn watchers(&self) -> &[Handle<Machine>] {
         self.rare.as_ref().map_or(&[], |rare| &rare.watchers)
+    }
+
+    /// The name and ticket of each timer. The wait has no name.
+    pub fn armed(&self) -> impl Iterator<Item = (Option<Symbol>, u64)> {
+        (self.wait != 0)
+            .then_some((None, self.wait))
+            .into_iter()
+            .chain(self.timers().iter().map(|timer| (Some(timer.name), timer.ticket)))
     }
 
     pub fn holds_ticket(&self, ticket: u64) -> bool {

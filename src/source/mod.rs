@@ -1,12 +1,12 @@
 //! Source text, places in it, and the one error type that every language reports.
 
-mod decode;
 mod draw;
 mod error;
+mod file;
 mod span;
 
-pub use decode::{decode, read_text, with_plain_line_ends};
 pub use error::{Error, Kind, nearest};
+pub use file::{decode, read_text, with_plain_line_ends, write_whole};
 pub use span::{Source, Span};
 
 /// How deep braces, brackets and parentheses may nest in source text.

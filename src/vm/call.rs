@@ -5,7 +5,7 @@ use smallvec::SmallVec;
 use super::code::CodePointer;
 use super::{Frame, Method, Native, Outcome, Unwind, Vm, wrong_count};
 use crate::object::{
-    ClassId, Context, Copying, FunctionId, Handle, Items, Machine, Namespace, Proc, Realm, Scope, Symbol, Value,
+    ClassId, Context, Copying, FunctionId, Handle, Items, Look, Namespace, Proc, Realm, Scope, Symbol, Value,
 };
 use crate::source::{Error, Kind};
 
@@ -93,7 +93,7 @@ impl Vm {
         match receiver {
             Value::Instance(instance) => Ok(self.heap.instances[instance].fields[index]),
             Value::Machine(machine) => {
-                self.may_look_into(machine)?;
+                self.look(Look::Field(machine, index))?;
                 let value = self.heap.machines[machine].fields[index];
                 if self.heap.realm == Realm::Top {
                     self.heap.copy(value, Copying::Whole, Realm::Top)
@@ -105,11 +105,21 @@ impl Vm {
         }
     }
 
-    /// An `isolation` error, if another machine's handler is running.
-    pub fn may_look_into(&self, machine: Handle<Machine>) -> Result<(), Error> {
-        if self.heap.realm != Realm::Machine || self.machine == Some(machine) {
-            return Ok(());
+    #[inline]
+    pub fn note(&mut self, look: Look) {
+        if let Some(looks) = &mut self.looks {
+            looks.insert(look, ());
         }
+    }
+
+    /// Notes a look into a machine. It is an `isolation` error, if another machine's handler is running.
+    pub fn look(&mut self, look: Look) -> Result<(), Error> {
+        self.note(look);
+        let Some(machine) =
+            look.machine().filter(|&machine| self.heap.realm == Realm::Machine && self.machine != Some(machine))
+        else {
+            return Ok(());
+        };
         let name = self.heap.machines[machine].name.text();
         Err(Error::new(Kind::Isolation, format!("a handler cannot look into another machine, here {name}"))
             .help("`send` it a message, and have it answer `$sender`".to_owned()))

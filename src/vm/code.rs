@@ -107,6 +107,8 @@ pub enum Op {
     JumpIf { when: bool, test: Register, by: i32 },
     /// `if (r[test] is not nil or 0) == when { pc += by }`; unless `any`, only for nil, `t` and Integers
     JumpIfTruthy { when: bool, any: bool, test: Register, by: i32 },
+    /// `if (r[test] is a Proc) == when { pc += by }`
+    JumpIfProc { when: bool, test: Register, by: i32 },
     /// `if (r[test] is set) == when { pc += by }`
     JumpIfGiven { when: bool, test: Register, by: i32 },
     /// `if (r[left] < r[right]) == when { pc += by }`

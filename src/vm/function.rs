@@ -93,8 +93,8 @@ pub(super) struct Program {
     pub functions: SlotMap<FunctionId, Function>,
     pub codes: SlotMap<CodeId, Box<Code>>,
     assumed: Map<Assumption, Vec<CodeId>>,
-    /// Bodies made at run time, by the code and namespace around them and their definition's address.
-    nested: Map<(Option<CodeId>, Namespace, usize), FunctionId>,
+    /// Bodies made at run time, by their setting and their definition's address.
+    nested: Map<(Option<CodeId>, Namespace, Option<ClassId>, usize), FunctionId>,
     /// For each namespace, code with no instructions, for frames that only give a context.
     shells: Map<Namespace, CodePointer>,
     marked_functions: SecondaryMap<FunctionId, ()>,
@@ -154,14 +154,19 @@ impl Vm {
     /// The function for a block, or for lines to run in place, that are written in `context`.
     pub fn nested_function(&mut self, definition: &Arc<Definition>, context: Context) -> FunctionId {
         let parent = context.scope.map(|scope| self.heap.scopes[scope].code);
-        let key = (parent, context.namespace, Arc::as_ptr(definition).addr());
+        self.reuse_function(match parent {
+            Some(code) => self.function(self.program.codes[code].function).inner(definition.clone(), parent),
+            None => Function::new(definition.clone(), context.namespace),
+        })
+    }
+
+    /// A function that was made for the same definition in the same setting, or else this one.
+    pub(super) fn reuse_function(&mut self, function: Function) -> FunctionId {
+        let key = (function.parent, function.namespace, function.class, Arc::as_ptr(&function.definition).addr());
         if let Some(&known) = self.program.nested.get(&key) {
             return known;
         }
-        let function = self.add_function(match parent {
-            Some(code) => self.function(self.program.codes[code].function).inner(definition.clone(), parent),
-            None => Function::new(definition.clone(), context.namespace),
-        });
+        let function = self.add_function(function);
         if self.program.nested.len() == NESTED_KEPT {
             self.program.nested.clear();
         }

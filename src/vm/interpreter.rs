@@ -351,6 +351,11 @@ impl Vm {
                         other if any && !other.is_mark() => jump_if!(when, by),
                         _ => {}
                     },
+                    Op::JumpIfProc { when, test, by } => {
+                        if !get!(test).is_mark() {
+                            jump_if!(matches!(get!(test), Value::Proc(_)) == when, by)
+                        }
+                    }
                     Op::JumpIfGiven { when, test, by } => jump_if!((get!(test) != Value::Unset) == when, by),
                     Op::JumpIfLess { when, left, right, by } => compare!(get!(left), <, get!(right), when, by),
                     Op::JumpIfEqual { when, words, left, right, by } => match (get!(left), get!(right)) {

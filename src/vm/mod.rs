@@ -12,6 +12,7 @@ mod interpreter;
 mod method;
 mod names;
 mod output;
+mod parcel;
 mod poll;
 mod slow;
 mod tree;
@@ -29,12 +30,13 @@ pub use function::{Assumption, BodyKind, Definition, Function, Lower, Signature}
 pub use method::{Description, Method, Native, Reader, wrong_count};
 pub use names::Names;
 pub use output::Output;
+pub use parcel::Parcel;
 pub use poll::Limits;
 pub use slow::changed_meanwhile;
 pub use tree::{Callee, Check, Entry, Node, Operator, Perform, Resume, Tree};
 pub use unwind::{Outcome, Unwind};
 
-use crate::object::{Handle, Heap, Machine, Marker, Origin, Scope, Symbol, Value};
+use crate::object::{Handle, Heap, Look, Machine, Marker, OrderedMap, Origin, Scope, Symbol, Value};
 use crate::source::Error;
 use code::{CodePointer, Op};
 use function::Program;
@@ -55,6 +57,8 @@ pub struct Vm {
     pub floor: usize,
     /// Why files, processes and clocks are refused just now, if they are.
     pub sealed: Option<&'static str>,
+    /// What the running code has looked at, in order, if the checker wants to know.
+    pub looks: Option<OrderedMap<Look, ()>>,
     hooks: Hooks,
     program: Program,
     stack: Vec<Value>,
@@ -130,6 +134,7 @@ impl Vm {
             machine: None,
             floor: 0,
             sealed: None,
+            looks: None,
             hooks,
             program: Program::default(),
             stack: vec![Value::Unset; 1024],

@@ -41,6 +41,15 @@ impl Output {
         self.write(b"\n")
     }
 
+    /// Writes a line that has terminal colours in it, or the same without them if they would not be shown.
+    pub fn styled(&mut self, text: &str) -> Outcome<()> {
+        if self.shows_colours() { self.line(text) } else { self.line(&anstream::adapter::strip_str(text).to_string()) }
+    }
+
+    pub fn shows_colours(&self) -> bool {
+        self.eager && anstream::AutoStream::choice(&std::io::stdout()) != anstream::ColorChoice::Never
+    }
+
     /// A closed pipe means that the reader has seen enough, so the program ends quietly.
     pub fn flush(&mut self) -> Outcome<()> {
         self.waiting_since = None;

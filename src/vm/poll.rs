@@ -31,6 +31,14 @@ impl Limits {
         self.memory.unwrap_or_else(|| Limits::memory_of_computer() / 5)
     }
 
+    /// The memory that the process has now; 0 where the system does not say.
+    pub fn memory_in_use() -> usize {
+        let pages = std::fs::read_to_string("/proc/self/statm")
+            .ok()
+            .and_then(|text| text.split(' ').nth(1)?.parse::<usize>().ok());
+        pages.unwrap_or(0) * rustix::param::page_size()
+    }
+
     /// The least of the physical memory and any limit that is set on this process.
     pub fn memory_of_computer() -> usize {
         static BYTES: LazyLock<usize> = LazyLock::new(|| {

@@ -6,7 +6,7 @@ use super::{Assumption, Definition, Method, Native, Outcome, Vm};
 use crate::object::{Slot, Symbol, Value};
 use crate::source::Span;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Tree {
     pub root: Node,
     /// The variables that the body sets.
@@ -21,7 +21,7 @@ pub struct Tree {
 pub type Host = Arc<dyn Fn(&mut Vm) -> Outcome<Value> + Send + Sync>;
 pub type Check = Arc<dyn Fn(&mut Vm, Value) -> bool + Send + Sync>;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub enum Node {
     /// Stands for the receiver of a command, which has none. As a value it is nil.
     #[default]
@@ -98,6 +98,7 @@ pub enum Node {
     },
 }
 
+#[derive(Clone)]
 pub struct Perform {
     pub callee: Callee,
     /// The receiver, then the operands.
@@ -157,6 +158,7 @@ pub enum Operator {
     Truthy,
     /// Whether it is neither nil nor 0.
     NeitherNilNorZero,
+    IsProc,
     /// An element of an Array of two.
     First,
     Second,

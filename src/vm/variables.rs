@@ -7,7 +7,7 @@
 use super::code::Code;
 use super::{Assumption, BodyKind, Vm};
 use crate::object::{
-    ClassId, Context, Copying, Handle, Namespace, Object, Realm, Scope, Slot, Symbol, Value, Variables, symbol,
+    ClassId, Context, Copying, Handle, Look, Namespace, Object, Realm, Scope, Slot, Symbol, Value, Variables, symbol,
 };
 use crate::source::{Error, Kind};
 
@@ -82,7 +82,7 @@ impl Vm {
             Some(Place::Local(scope, name)) => self.local(scope, name),
             Some(Place::Global(slot) | Place::Visible(slot)) => self.names[slot].variable,
             Some(Place::Field(Value::Machine(machine), index)) => {
-                self.may_look_into(machine)?;
+                self.look(Look::Field(machine, index))?;
                 self.heap.machines[machine].fields[index]
             }
             Some(Place::Field(receiver, index)) => self.answer_field(receiver, index)?,
@@ -246,8 +246,15 @@ impl Vm {
 
     fn set_local(&mut self, scope: Handle<Scope>, name: Symbol, value: Value) -> Result<(), Error> {
         self.heap.may_change(self.heap.scopes.realm(scope), "a variable")?;
+        if self.code_in(scope).register(name) == Some(0) {
+            return Err(Error::new(Kind::Syntax, "`self` cannot be changed"));
+        }
+        self.put_local(scope, name, value);
+        Ok(())
+    }
+
+    pub(super) fn put_local(&mut self, scope: Handle<Scope>, name: Symbol, value: Value) {
         match (self.code_in(scope).register(name), &mut self.heap.scopes[scope].variables) {
-            (Some(0), _) => return Err(Error::new(Kind::Syntax, "`self` cannot be changed")),
             (Some(index), Variables::Open { base, .. }) => self.stack[*base + index] = value,
             (Some(index), Variables::Closed(values)) => values[index] = value,
             (None, _) => {
@@ -257,7 +264,14 @@ impl Vm {
                 }
             }
         }
-        Ok(())
+    }
+
+    /// The variables that are set in one scope.
+    pub(super) fn variables_in(&self, scope: Handle<Scope>) -> Vec<(Symbol, Value)> {
+        let (code, extras) = (self.code_in(scope), &self.heap.scopes[scope].extras);
+        let receiver = (code.kind == BodyKind::Method).then_some(symbol!("self"));
+        let names = code.names.keys().chain(extras.iter().flat_map(|extras| extras.keys())).copied().chain(receiver);
+        names.map(|name| (name, self.local(scope, name))).filter(|&(_, value)| value != Value::Unset).collect()
     }
 
     /// A scope has got a variable that its code has no register for. Code that looked past it is wrong now.
@@ -278,7 +292,7 @@ impl Vm {
                 self.heap.instances[instance].fields[index] = value;
             }
             Value::Machine(machine) => {
-                self.may_look_into(machine)?;
+                self.look(Look::Field(machine, index))?;
                 self.heap.may_change(Realm::Machine, "a field")?;
                 let from_outside = self.heap.realm == Realm::Top;
                 let value = if from_outside { self.heap.copy(value, Copying::Whole, Realm::Machine)? } else { value };
@@ -294,15 +308,10 @@ impl Vm {
         let context = self.context();
         let mut names: Vec<Symbol> = self.names.all(context.namespace).map(|(_, name)| name.name).collect();
         for scope in self.scopes(context) {
-            let code = self.code_in(scope);
-            names.extend(
-                code.names.keys().chain(self.heap.scopes[scope].extras.iter().flat_map(|extras| extras.keys())),
-            );
-            names.extend(
-                self.visible_class(code).iter().flat_map(|&class| &self.classes[class].fields).map(|field| field.name),
-            );
+            names.extend(self.variables_in(scope).into_iter().map(|(name, _)| name));
+            let class = self.visible_class(self.code_in(scope));
+            names.extend(class.iter().flat_map(|&class| &self.classes[class].fields).map(|field| field.name));
         }
-        names.push(symbol!("self"));
         names.retain(|&name| self.place(context, name).is_some());
         names
     }

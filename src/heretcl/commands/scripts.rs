@@ -76,7 +76,7 @@ pub fn read_word(vm: &mut Vm, text: &str) -> Outcome<Value> {
     }
 }
 
-fn eval(vm: &mut Vm, script: Value) -> Outcome<Value> {
+pub fn eval(vm: &mut Vm, script: Value) -> Outcome<Value> {
     match script {
         Value::Proc(_) => vm.apply(script, &[]),
         Value::Array(array) if data::written_as(vm, script).is_none() => {
@@ -115,9 +115,8 @@ fn eval_values(vm: &mut Vm, words: &[Value]) -> Outcome<Value> {
     })
 }
 
-fn upeval(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let (level, script) =
-        if let [level, script] = *operands { (operand::integer(vm, level)?, script) } else { (-1, operands[0]) };
+/// The context that `upeval` means by `level`.
+pub fn context_at_level(vm: &mut Vm, level: i64) -> Outcome<Context> {
     let mut callers = vec![vm.context()];
     while (level >= 0 || callers.len() as u64 <= level.unsigned_abs())
         && let Some(caller) = vm.caller(callers[callers.len() - 1])
@@ -129,11 +128,17 @@ fn upeval(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     } else {
         (callers.len() - 1).checked_sub(level as usize)
     };
-    let context = match place.and_then(|place| callers.get(place)) {
+    Ok(match place.and_then(|place| callers.get(place)) {
         _ if level == 0 => Context::top(vm.namespace()),
         Some(&context) => context,
         None => return Err(Error::new(Kind::Index, format!("`upeval` finds no caller at level {level}")).into()),
-    };
+    })
+}
+
+fn upeval(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
+    let (level, script) =
+        if let [level, script] = *operands { (operand::integer(vm, level)?, script) } else { (-1, operands[0]) };
+    let context = context_at_level(vm, level)?;
     let result = vm.in_context(context, |vm| eval(vm, script));
     // As in Hecl, a `return` in the script ends the proc that called `upeval`.
     vm.returned(&result, context).map_or(result, |value| Err(vm.leave(value)))

@@ -63,6 +63,7 @@ impl Compiler<'_> {
             if let Jump { by }
             | JumpIf { by, .. }
             | JumpIfGiven { by, .. }
+            | JumpIfProc { by, .. }
             | JumpIfTruthy { by, .. }
             | JumpIfLess { by, .. }
             | JumpIfEqual { by, .. }

@@ -22,6 +22,7 @@ impl Operator {
                 | EqualNumbers
                 | Truthy
                 | NeitherNilNorZero
+                | IsProc
         )
     }
 
@@ -217,6 +218,7 @@ fn comparison(operator: Operator, when: bool, left: Register, right: Register, e
     use Operator::*;
     let (when, by) = (when != matches!(operator, GreaterOrEqual | LessOrEqual | NotEqual), 0);
     match (operator, embedded) {
+        (IsProc, _) => Op::JumpIfProc { when, test: left, by },
         (Truthy | NeitherNilNorZero, _) => Op::JumpIfTruthy { when, any: operator != Truthy, test: left, by },
         (Less | GreaterOrEqual, Some(right)) => Op::JumpIfLessInteger { when, left, right, by },
         (Greater | LessOrEqual, Some(right)) => Op::JumpIfGreaterInteger { when, left, right, by },

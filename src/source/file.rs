@@ -1,4 +1,4 @@
-//! Bytes to text, however the editor saved them.
+//! Files and their text: read however the editor saved them, and written whole.
 
 use std::path::Path;
 
@@ -35,4 +35,22 @@ pub fn read_text(path: &Path) -> Result<String, Error> {
         Ok(bytes) => Ok(decode(&bytes)),
         Err(reason) => Err(Error::io(format!("cannot read {}", path.display()), &reason)),
     }
+}
+
+/// Writes a whole file or nothing, so that a failure never leaves half of one in place of a good one.
+pub fn write_whole(path: &Path, text: &str) -> Result<(), Error> {
+    let failed = |reason| Error::io(format!("cannot write {}", path.display()), &reason);
+    let existing = path.metadata().ok();
+    // A pipe or a device cannot be replaced, and a link should go on leading where it did.
+    if existing.as_ref().is_some_and(|facts| !facts.is_file()) {
+        return std::fs::write(path, text).map_err(failed);
+    }
+    let target = path.canonicalize().unwrap_or_else(|_| path.to_owned());
+    let draft = target.with_added_extension(format!("{}.part", std::process::id()));
+    let written = std::fs::write(&draft, text)
+        .and_then(|()| existing.map_or(Ok(()), |facts| std::fs::set_permissions(&draft, facts.permissions())));
+    written
+        .and_then(|()| std::fs::rename(&draft, &target))
+        .inspect_err(|_| _ = std::fs::remove_file(&draft))
+        .map_err(failed)
 }

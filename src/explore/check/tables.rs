@@ -1,0 +1,314 @@
+//! What is known so far about a system, as tables of small integers. The search reads only these.
+//!
+//! A machine's *local* state and its *inbox* together are a *node*. A global state is a row: the
+//! faults that have happened, the census of machines, and each machine's node. What a step or a
+//! property comes to is kept in a tree of the questions that it asked about the state. Whatever the
+//! tables lack is a [`Gap`], which `model` fills by running the real code.
+
+use super::super::{Action, Options, Timers};
+use super::rows::Layout;
+use crate::object::Map;
+
+/// The columns of a row. The four faults come first.
+pub const CENSUS: usize = 4;
+pub const FIRST_SEAT: usize = 5;
+/// The local state and the node of a machine that does not exist, and the inbox with nothing in it.
+pub const NONE: u32 = 0;
+
+/// What a question can ask of a seat, beside its whole local state. The fields follow these.
+pub const STATE: u32 = 0;
+pub const ALIVE: u32 = 1;
+pub const FIRST_FIELD: u32 = 2;
+pub const WHOLE: u32 = u32::MAX;
+
+/// One name that a machine has had.
+#[derive(Default)]
+pub struct Seat {
+    pub nodes: Vec<Node>,
+    /// For each local state: whether it is alive, and its answer to each question.
+    pub locals: Vec<(bool, Box<[u32]>)>,
+    /// By local state and inbox.
+    pub node_of: Map<(u32, u32), u32>,
+    /// By node and letter: the node once that letter is in flight to it.
+    pub with_letter: Map<(u32, u32), u32>,
+}
+
+pub struct Node {
+    pub local: u32,
+    pub inbox: u32,
+    pub ways: Option<Box<[Way]>>,
+}
+
+/// Something that can happen to a node: a delivery, a timer, a crash or a reboot.
+#[derive(Clone, Copy)]
+pub struct Way {
+    pub action: Action,
+    /// The letter, or the timer's number.
+    pub what: u32,
+    /// The inbox without the letter.
+    pub inbox: u32,
+    pub tree: u32,
+}
+
+/// One way that a step can turn out.
+pub struct Upshot {
+    /// The machine's own new local state.
+    pub local: u32,
+    /// Other seats, their new local states, and whether the machine there is a new one.
+    pub others: Box<[(u32, u32, bool)]>,
+    /// Seats and letters.
+    pub sends: Box<[(u32, u32)]>,
+    pub census: Option<u32>,
+    pub end: End,
+    pub choices: Box<[usize]>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum End {
+    Well,
+    Failed,
+    /// A guest's program has ended, so there is no next state.
+    Halted,
+}
+
+#[derive(Clone, Copy)]
+pub struct Question {
+    pub column: u32,
+    pub aspect: u32,
+}
+
+#[derive(Clone, Copy, Default)]
+pub enum Link {
+    #[default]
+    Unknown,
+    Fork(u32),
+    Leaf(u32),
+}
+
+struct Fork {
+    question: Question,
+    /// Where the first few answers lead. The others are in `far`.
+    near: [Link; 7],
+}
+
+/// Trees of questions. A leaf is a place in `upshots`, or for a property, a [`Truth`].
+#[derive(Default)]
+pub struct Forest {
+    pub roots: Vec<Link>,
+    forks: Vec<Fork>,
+    far: Map<(u32, u32), Link>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Truth {
+    False,
+    True,
+    Error,
+}
+
+#[derive(Clone, Copy)]
+pub enum Gap {
+    Ways {
+        seat: u32,
+        node: u32,
+    },
+    Step {
+        seat: u32,
+        way: Way,
+    },
+    Node {
+        seat: u32,
+        local: u32,
+        inbox: u32,
+    },
+    WithLetter {
+        seat: u32,
+        node: u32,
+        letter: u32,
+    },
+    /// The tree of a property's block.
+    Test(u32),
+}
+
+/// A step from one row to another.
+#[derive(Clone, Copy)]
+pub struct Edge<'a> {
+    pub action: Action,
+    pub seat: u32,
+    pub what: u32,
+    pub upshot: Option<&'a Upshot>,
+}
+
+#[derive(Default)]
+pub struct Tables {
+    pub options: Options,
+    pub layout: Layout,
+    pub seats: Vec<Seat>,
+    pub forest: Forest,
+    pub upshots: Vec<Box<[Upshot]>>,
+}
+
+impl Forest {
+    pub fn plant(&mut self) -> u32 {
+        self.roots.push(Link::Unknown);
+        self.roots.len() as u32 - 1
+    }
+
+    #[inline]
+    fn leaf(&self, tree: u32, answer: impl Fn(Question) -> u32) -> Option<u32> {
+        let mut link = self.roots[tree as usize];
+        loop {
+            match link {
+                Link::Leaf(leaf) => return Some(leaf),
+                Link::Unknown => return None,
+                Link::Fork(place) => {
+                    let fork = &self.forks[place as usize];
+                    let answer = answer(fork.question);
+                    link = *fork.near.get(answer as usize).or_else(|| self.far.get(&(place, answer)))?;
+                }
+            }
+        }
+    }
+
+    /// Code is deterministic, so the same answers always lead it to the same next question.
+    pub fn add(&mut self, tree: u32, asked: &[(Question, u32)], leaf: u32) {
+        let mut from = None;
+        for &(question, answer) in asked {
+            let fresh = self.forks.len() as u32;
+            let link = self.link(tree, from);
+            let place = if let Link::Fork(place) = *link { place } else { fresh };
+            *link = Link::Fork(place);
+            if place == fresh {
+                self.forks.push(Fork { question, near: Default::default() });
+            }
+            from = Some((place, answer));
+        }
+        *self.link(tree, from) = Link::Leaf(leaf);
+    }
+
+    fn link(&mut self, tree: u32, from: Option<(u32, u32)>) -> &mut Link {
+        let Some((place, answer)) = from else { return &mut self.roots[tree as usize] };
+        self.forks[place as usize]
+            .near
+            .get_mut(answer as usize)
+            .unwrap_or_else(|| self.far.entry((place, answer)).or_default())
+    }
+
+    pub fn forget(&mut self) {
+        *self = Forest { roots: vec![Link::Unknown; self.roots.len()], ..Forest::default() };
+    }
+}
+
+impl Tables {
+    #[inline]
+    pub fn node(&self, row: &[u64], seat: usize) -> &Node {
+        &self.seats[seat].nodes[self.layout.get(row, FIRST_SEAT + seat) as usize]
+    }
+
+    #[inline]
+    pub fn answer(&self, row: &[u64], Question { column, aspect }: Question) -> u32 {
+        let Some(seat) = (column as usize).checked_sub(FIRST_SEAT) else {
+            return self.layout.get(row, column as usize);
+        };
+        let local = self.node(row, seat).local;
+        if aspect == WHOLE {
+            local
+        } else {
+            self.seats[seat].locals[local as usize].1.get(aspect as usize).copied().unwrap_or(NONE)
+        }
+    }
+
+    #[inline]
+    pub fn test(&self, row: &[u64], tree: u32) -> Result<Truth, Gap> {
+        let leaf = self.forest.leaf(tree, |question| self.answer(row, question)).ok_or(Gap::Test(tree))?;
+        Ok([Truth::False, Truth::True, Truth::Error][leaf as usize])
+    }
+
+    /// Gives `visit` every step from `row`, and the row that it leads to if it ends well. `next` is room for that row.
+    /// Answers whether any message or timer is left.
+    #[inline]
+    pub fn steps<'a>(
+        &'a self,
+        row: &[u64],
+        next: &mut [u64],
+        mut visit: impl FnMut(Edge<'a>, Option<&[u64]>),
+    ) -> Result<bool, Gap> {
+        let allowed = self.options.faults();
+        let may = |fault: usize| allowed[fault] > 0 && self.layout.get(row, fault) < allowed[fault];
+        let (may_lose, may_duplicate) = (may(0), may(1));
+        let timers_fire =
+            self.options.timers == Timers::Any || (0..self.seats.len()).all(|seat| self.node(row, seat).inbox == NONE);
+        let mut busy = false;
+        for seat in 0..self.seats.len() as u32 {
+            let place = self.layout.get(row, FIRST_SEAT + seat as usize);
+            let node = &self.seats[seat as usize].nodes[place as usize];
+            for &way in node.ways.as_deref().ok_or(Gap::Ways { seat, node: place })? {
+                match way.action.fault() {
+                    Some(fault) if !may(fault) => continue,
+                    Some(_) => {}
+                    None if way.action == Action::Timer && !timers_fire => continue,
+                    None => busy = true,
+                }
+                let leaf =
+                    self.forest.leaf(way.tree, |question| self.answer(row, question)).ok_or(Gap::Step { seat, way })?;
+                let is_delivery = way.action == Action::Deliver;
+                let variants = [
+                    Some((way.action, way.inbox)),
+                    (is_delivery && may_duplicate).then_some((Action::Duplicate, node.inbox)),
+                ];
+                for (action, inbox) in variants.into_iter().flatten() {
+                    for upshot in &self.upshots[leaf as usize] {
+                        let edge = Edge { action, seat, what: way.what, upshot: Some(upshot) };
+                        if upshot.end == End::Well {
+                            self.begin(row, next, action);
+                            self.apply(next, seat, inbox, upshot)?;
+                        }
+                        visit(edge, (upshot.end == End::Well).then_some(next));
+                    }
+                }
+                if is_delivery && may_lose {
+                    self.begin(row, next, Action::Lose);
+                    self.seat(next, seat, node.local, way.inbox)?;
+                    visit(Edge { action: Action::Lose, seat, what: way.what, upshot: None }, Some(next));
+                }
+            }
+        }
+        Ok(busy)
+    }
+
+    #[inline]
+    fn begin(&self, row: &[u64], next: &mut [u64], action: Action) {
+        super::rows::copy(next, row);
+        if let Some(fault) = action.fault() {
+            self.layout.set(next, fault, self.layout.get(row, fault) + 1);
+        }
+    }
+
+    #[inline]
+    fn apply(&self, next: &mut [u64], seat: u32, inbox: u32, upshot: &Upshot) -> Result<(), Gap> {
+        self.seat(next, seat, upshot.local, inbox)?;
+        for &(other, local, is_new) in &upshot.others {
+            self.seat(next, other, local, if is_new { NONE } else { self.node(next, other as usize).inbox })?;
+        }
+        if let Some(census) = upshot.census {
+            self.layout.set(next, CENSUS, census);
+        }
+        for &(seat, letter) in &upshot.sends {
+            let node = self.layout.get(next, FIRST_SEAT + seat as usize);
+            let after = self.seats[seat as usize].with_letter.get(&(node, letter)).ok_or(Gap::WithLetter {
+                seat,
+                node,
+                letter,
+            })?;
+            self.layout.set(next, FIRST_SEAT + seat as usize, *after);
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn seat(&self, next: &mut [u64], seat: u32, local: u32, inbox: u32) -> Result<(), Gap> {
+        let node = self.seats[seat as usize].node_of.get(&(local, inbox)).ok_or(Gap::Node { seat, local, inbox })?;
+        self.layout.set(next, FIRST_SEAT + seat as usize, *node);
+        Ok(())
+    }
+}

@@ -1,0 +1,378 @@
+//! Taking chosen steps, faults included, on the real machines. Simulation, replay and the REPL all do it here.
+
+use std::time::Instant;
+
+use super::report::Coverage;
+use super::story::{Effects, name};
+use super::{
+    Action, Cause, Failure, Method, Moment, Move, Network, Note, Options, Picture, Record, Report, Story, Timers,
+    bounded,
+};
+use crate::actor::property::{self, Claim, Property};
+use crate::actor::{Actors, Event, Probe, actors, carry_out};
+use crate::library::inspect;
+use crate::object::{Handle, Machine, Message, Set, symbol};
+use crate::source::Error;
+use crate::vm::{Outcome, Unwind, Vm};
+
+/// Something that can happen next.
+#[derive(Clone, Copy)]
+pub struct Pending {
+    pub action: Action,
+    machine: Handle<Machine>,
+    /// A message's place in the queue, or a timer's ticket.
+    which: u64,
+}
+
+/// What steps came to, before any of it is put into words.
+pub struct Taken {
+    pub probe: Probe,
+    pub error: Option<Error>,
+    /// How many of the messages at the end of the queue are new.
+    sent: usize,
+}
+
+impl Taken {
+    pub fn choices(&self) -> Vec<usize> {
+        let count = self.probe.choices.iter().rposition(|&(place, _)| place > 0).map_or(0, |last| last + 1);
+        self.probe.choices[..count].iter().map(|&(place, _)| place).collect()
+    }
+
+    pub fn effects(self, vm: &mut Vm, before: &Picture) -> Outcome<Effects> {
+        vm.holding(|vm| {
+            self.probe.chosen.iter().for_each(|&value| _ = vm.hold(value));
+            let queue = &actors(vm).world.queue;
+            let sent: Vec<Event> = queue.range(queue.len().saturating_sub(self.sent)..).cloned().collect();
+            let sent = sent.iter().filter_map(|event| {
+                if let Event::Deliver(message) = event { Some(Note::of(vm, message)) } else { None }
+            });
+            let (sent, after) = (sent.collect::<Outcome<_>>()?, Picture::now(vm)?);
+            Ok(Effects {
+                handlers: self.probe.handlers.values().filter_map(|definition| definition.span.clone()).collect(),
+                chosen: self.probe.chosen.iter().map(|&value| inspect(vm, value)).collect::<Outcome<_>>()?,
+                changes: after.changes_since(before),
+                sent,
+                error: self.error,
+                after,
+            })
+        })
+    }
+}
+
+/// Takes the steps of `events` under one probe, up to the first failure.
+pub fn probed(
+    vm: &mut Vm,
+    choices: &[usize],
+    random: bool,
+    mut events: impl FnMut(&mut Vm) -> Option<Event>,
+) -> Outcome<Taken> {
+    actors(vm).step.probe = Some(Box::new(Probe { script: choices.to_vec(), random, ..Probe::default() }));
+    let (mut sent, mut result) = (0, Ok(()));
+    while result.is_ok()
+        && actors(vm).step.failures.is_empty()
+        && let Some(event) = events(vm)
+    {
+        let queued = actors(vm).world.queue.len();
+        result = bounded(vm, |vm| carry_out(vm, event));
+        sent += actors(vm).world.queue.len().saturating_sub(queued);
+    }
+    let step = &mut actors(vm).step;
+    let (probe, error) = (*step.probe.take().unwrap_or_default(), step.failures.drain(..).next());
+    match result {
+        Err(Unwind::Error(error)) => Ok(Taken { probe, error: Some(error), sent }),
+        result => result.map(|()| Taken { probe, error, sent }),
+    }
+}
+
+/// Gives every new machine its first `enter`.
+pub fn start(vm: &mut Vm, choices: &[usize], random: bool) -> Outcome<Taken> {
+    actors(vm).step.halted = false;
+    probed(vm, choices, random, |vm| actors(vm).world.unstarted.pop_front().map(Event::Start))
+}
+
+#[derive(Clone, Default)]
+pub struct Stage {
+    pub options: Options,
+    /// How many of each fault have happened.
+    pub faults: [u32; 4],
+}
+
+impl Stage {
+    pub fn new(options: &Options) -> Stage {
+        Stage { options: options.clone(), faults: [0; 4] }
+    }
+
+    /// Deliveries, oldest first; then timers, soonest first; then faults.
+    pub fn pending(&self, vm: &mut Vm) -> Vec<Pending> {
+        let Actors { population, world, step, .. } = vm.extensions.get();
+        if step.halted {
+            return Vec::new();
+        }
+        world.queue.retain(|event| vm.heap.machines[event.machine()].is_alive());
+        let (mut pending, mut channels) = (Vec::new(), Set::new());
+        for (place, event) in world.queue.iter().enumerate() {
+            if let Event::Deliver(message) = event
+                && (self.options.network == Network::Unordered || channels.insert((message.from, message.to)))
+            {
+                pending.push(Pending { action: Action::Deliver, machine: message.to, which: place as u64 });
+            }
+        }
+        let deliveries = pending.len();
+        let living = || population.machines(&vm.heap).filter(|&machine| vm.heap.machines[machine].is_alive());
+        if self.options.timers == Timers::Any || deliveries == 0 {
+            let timer = |machine| move |(_, which)| Pending { action: Action::Timer, machine, which };
+            pending.extend(living().flat_map(|machine| vm.heap.machines[machine].armed().map(timer(machine))));
+        }
+        if !vm.output.silent && pending.len() > deliveries + 1 {
+            let schedule = world.schedule_by_ticket();
+            pending[deliveries..].sort_by_key(|timer| (schedule.get(&timer.which), timer.which));
+        }
+        for (place, action) in Action::FAULTS
+            .into_iter()
+            .enumerate()
+            .filter(|&(place, _)| self.faults[place] < self.options.faults()[place])
+        {
+            match place {
+                0 | 1 => (0..deliveries).for_each(|delivery| pending.push(Pending { action, ..pending[delivery] })),
+                _ => pending.extend(living().map(|machine| Pending { action, machine, which: 0 })),
+            }
+        }
+        pending
+    }
+
+    pub fn take(&mut self, vm: &mut Vm, pending: Pending, choices: &[usize], random: bool) -> Outcome<Taken> {
+        pending.action.fault().into_iter().for_each(|place| self.faults[place] += 1);
+        let (place, queue) = (pending.which as usize, &mut actors(vm).world.queue);
+        let mut event = match pending.action {
+            Action::Deliver => queue.remove(place),
+            Action::Lose => queue.remove(place).and(None),
+            Action::Duplicate => pending
+                .message(vm)
+                .map(|message| crate::actor::Letter::of(vm, &message).thaw(vm))
+                .transpose()?
+                .map(Event::Deliver),
+            Action::Timer => {
+                actors(vm).world.reach_timer(pending.which);
+                Some(Event::Timer(pending.machine, pending.which))
+            }
+            Action::Crash => Some(Event::Crash(pending.machine)),
+            Action::Reboot => Some(Event::Reboot(pending.machine)),
+        };
+        probed(vm, choices, random, |_| event.take())
+    }
+
+    /// The pending step that `wanted` names. If `roughly`, its words may differ.
+    pub fn find(&self, vm: &mut Vm, wanted: &Move, roughly: bool) -> Outcome<Option<Pending>> {
+        let mut nearest = None;
+        for pending in self.pending(vm).into_iter().filter(|pending| pending.action == wanted.action) {
+            if vm.heap.machines[pending.machine].name.text() == wanted.note.to {
+                let note = pending.note(vm)?;
+                if note == wanted.note {
+                    return Ok(Some(pending));
+                } else if roughly && (&note.from, &note.selector) == (&wanted.note.from, &wanted.note.selector) {
+                    nearest.get_or_insert(pending);
+                }
+            }
+        }
+        Ok(nearest)
+    }
+
+    pub fn record(
+        &mut self,
+        vm: &mut Vm,
+        pending: Pending,
+        choices: &[usize],
+        random: bool,
+        before: &Picture,
+    ) -> Outcome<Record> {
+        let note = pending.note(vm)?;
+        let taken = self.take(vm, pending, choices, random)?;
+        Ok(Record {
+            taken: Move { action: pending.action, note, choices: taken.choices() },
+            effects: taken.effects(vm, before)?,
+        })
+    }
+}
+
+impl Pending {
+    fn message(self, vm: &mut Vm) -> Option<Message> {
+        let is_message = matches!(self.action, Action::Deliver | Action::Lose | Action::Duplicate);
+        match actors(vm).world.queue.get(self.which as usize) {
+            Some(Event::Deliver(message)) if is_message => Some(message.clone()),
+            _ => None,
+        }
+    }
+
+    pub fn note(self, vm: &mut Vm) -> Outcome<Note> {
+        match self.message(vm) {
+            Some(message) => Note::of(vm, &message),
+            None => Ok(signal(vm, self.machine, (self.action == Action::Timer).then_some(self.which))),
+        }
+    }
+}
+
+/// The note for the timer with this ticket, or for a fault of the machine itself.
+pub fn signal(vm: &Vm, machine: Handle<Machine>, ticket: Option<u64>) -> Note {
+    let timer = vm.heap.machines[machine].armed().find(|&(_, armed)| Some(armed) == ticket);
+    Note {
+        to: name(vm, machine),
+        ..Note::signal(vm, machine, timer.map(|(name, _)| name.unwrap_or(symbol!("timeout"))))
+    }
+}
+
+/// Judges the properties along one run.
+pub struct Judge {
+    pub properties: Vec<Property>,
+    /// Which `sometimes` have held.
+    pub seen: Vec<bool>,
+    /// Which `eventually` are still owed.
+    owed: Vec<bool>,
+}
+
+impl Judge {
+    pub fn new(vm: &mut Vm) -> Judge {
+        let properties = actors(vm).properties.clone();
+        let mut judge = Judge { seen: vec![false; properties.len()], owed: Vec::new(), properties };
+        judge.begin();
+        judge
+    }
+
+    pub fn begin(&mut self) {
+        self.owed = self
+            .properties
+            .iter()
+            .map(|property| property.claim == Claim::Eventually && property.whenever.is_none())
+            .collect();
+    }
+
+    /// What is wrong with the present state. `at_rest` says that no message or timer is left.
+    pub fn judge(&mut self, vm: &mut Vm, at_rest: bool) -> Outcome<Option<Cause>> {
+        if actors(vm).step.halted {
+            return Ok(None);
+        }
+        let mut broken = None;
+        for (place, Property { claim, block, whenever, name, .. }) in self.properties.iter().enumerate() {
+            let mut holds = |block| bounded(vm, |vm| property::holds(vm, block));
+            let judged = match claim {
+                Claim::Finally if !at_rest => Ok(()),
+                Claim::Always | Claim::Finally => {
+                    holds(*block).map(|holds| broken = broken.or((!holds).then_some(place)))
+                }
+                Claim::Sometimes if self.seen[place] => Ok(()),
+                Claim::Sometimes => holds(*block).map(|holds| self.seen[place] = holds),
+                Claim::Eventually => whenever
+                    .map_or(Ok(false), &mut holds)
+                    .and_then(|asked| holds(*block).map(|met| self.owed[place] = (self.owed[place] || asked) && !met)),
+            };
+            match judged {
+                Err(Unwind::Error(error)) => return Ok(Some(Cause::Error(error, Some(name.to_string())))),
+                judged => judged?,
+            }
+        }
+        Ok(broken.or(self.first_owed().filter(|_| at_rest)).map(Cause::Broken))
+    }
+
+    fn first_owed(&self) -> Option<usize> {
+        self.owed.iter().position(|&owed| owed)
+    }
+}
+
+/// Whether nothing but a fault can happen.
+pub fn is_at_rest(pending: &[Pending]) -> bool {
+    pending.iter().all(|pending| pending.action.fault().is_some())
+}
+
+/// Where a run could not follow a trace.
+pub struct Departure {
+    /// The place of the move that was not possible.
+    pub step: usize,
+    pub wanted: Move,
+    pub possible: Vec<Move>,
+}
+
+/// The story of these moves from `origin`, as far as they are possible, and what is wrong where it ends.
+pub(super) fn tell(
+    vm: &mut Vm,
+    origin: &Moment,
+    options: &Options,
+    start_choices: &[usize],
+    moves: &[Move],
+    loop_start: Option<usize>,
+) -> Outcome<(Story, Result<Option<Cause>, Departure>)> {
+    origin.restore(vm)?;
+    let (mut stage, mut judge, before) = (Stage::new(options), Judge::new(vm), Picture::now(vm)?);
+    let begun = start(vm, start_choices, false)?;
+    let mut story = Story {
+        start_choices: begun.choices(),
+        start: begun.effects(vm, &before)?,
+        steps: Vec::new(),
+        loop_start: None,
+    };
+    let (mut loop_origin, mut owed_throughout) = (None, vec![true; judge.properties.len()]);
+    loop {
+        let (step, pending) = (story.steps.len(), stage.pending(vm));
+        let cause = match &story.last().error {
+            Some(error) => Some(Cause::Error(error.clone(), None)),
+            None => judge.judge(vm, is_at_rest(&pending))?,
+        };
+        if loop_start == Some(step) {
+            loop_origin = Some(story.last().after.clone());
+        }
+        if loop_origin.is_some() {
+            owed_throughout.iter_mut().zip(&judge.owed).for_each(|(throughout, owed)| *throughout &= owed);
+        }
+        // A trace may pass a dead end by way of a fault, on its way to another failure.
+        let is_passing =
+            matches!(cause, Some(Cause::Broken(place)) if judge.properties[place].claim == Claim::Eventually);
+        let Some(wanted) = moves.get(step).filter(|_| cause.is_none() || is_passing) else {
+            let closes = loop_origin.is_some_and(|origin| is_same(&origin, &story.last().after));
+            story.loop_start = loop_start.filter(|_| closes);
+            return Ok((
+                story,
+                Ok(cause.or(owed_throughout.iter().position(|&owed| owed && closes).map(Cause::Broken))),
+            ));
+        };
+        let Some(found) = stage.find(vm, wanted, false)? else {
+            let possible = pending
+                .into_iter()
+                .map(|it| Ok(Move { action: it.action, note: it.note(vm)?, choices: Vec::new() }))
+                .collect::<Outcome<_>>()?;
+            return Ok((story, Err(Departure { step, wanted: wanted.clone(), possible })));
+        };
+        let record = stage.record(vm, found, &wanted.choices, false, &story.last().after)?;
+        story.steps.push(record);
+    }
+}
+
+fn is_same(one: &Picture, other: &Picture) -> bool {
+    let sorted = |picture: &Picture| {
+        let mut notes: Vec<_> =
+            picture.in_flight.iter().map(|note| (note.to.clone(), note.from.clone(), note.text())).collect();
+        notes.sort();
+        notes
+    };
+    one.machines == other.machines && sorted(one) == sorted(other)
+}
+
+/// Follows a saved trace. Answers what came of it, its story so far, and where it could go no further.
+pub fn replay(vm: &mut Vm, trace: &super::trace_file::Trace) -> Outcome<(Report, Story, Option<Departure>)> {
+    super::exploring(vm, &trace.options, |vm, origin| {
+        let (began, properties) = (Instant::now(), actors(vm).properties.clone());
+        let mut report = Report::new(Method::Replay, &trace.options, &properties);
+        let (story, ending) = tell(vm, origin, &trace.options, &trace.start_choices, &trace.moves, trace.loop_start)?;
+        (report.depth, report.states, report.transitions) =
+            (story.steps.len(), story.steps.len() as u64 + 1, story.steps.len() as u64);
+        report.elapsed = began.elapsed();
+        if let Ok(Some(cause)) = &ending {
+            report.fail(Failure::new(cause.clone(), &properties, Some(story.clone())));
+        }
+        Ok((report, story, ending.err()))
+    })
+}
+
+impl Coverage {
+    pub fn of(&mut self, taken: Taken) -> Option<Cause> {
+        self.add(&taken.probe);
+        taken.error.map(|error| Cause::Error(error, None))
+    }
+}

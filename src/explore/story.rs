@@ -1,0 +1,268 @@
+//! What happened, step by step, as plain text that any view can draw.
+
+use std::fmt;
+
+use crate::actor::{Actors, Event, property};
+use crate::library::{inspect, show};
+use crate::object::{Handle, Life, Machine, Message, Symbol, Value};
+use crate::source::{Error, Span};
+use crate::vm::{Outcome, Unwind, Vm};
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
+pub enum Action {
+    Deliver,
+    Timer,
+    Lose,
+    /// The message arrives, and also stays in flight.
+    Duplicate,
+    Crash,
+    Reboot,
+}
+
+impl Action {
+    pub const FAULTS: [Action; 4] = [Action::Lose, Action::Duplicate, Action::Crash, Action::Reboot];
+    pub const ALL: [Action; 6] =
+        [Action::Deliver, Action::Timer, Action::Lose, Action::Duplicate, Action::Crash, Action::Reboot];
+
+    pub fn word(self) -> &'static str {
+        ["deliver", "timer", "lose", "duplicate", "crash", "reboot"][self as usize]
+    }
+
+    /// Its place in [`Action::FAULTS`].
+    pub fn fault(self) -> Option<usize> {
+        (self as usize).checked_sub(Action::Lose as usize)
+    }
+}
+
+/// A message. For a timer, the selector is its name; for a crash or a reboot, it is empty.
+#[derive(Clone, PartialEq, Eq, Debug)]
+pub struct Note {
+    /// None for top level and for timers.
+    pub from: Option<String>,
+    pub to: String,
+    pub selector: String,
+    /// As `inspect` gives them.
+    pub words: Vec<String>,
+}
+
+/// A step, named so that it can be found again in another run.
+#[derive(Clone, PartialEq, Eq, Debug)]
+pub struct Move {
+    pub action: Action,
+    pub note: Note,
+    /// The place of the element that each `choose` picked. Any after these picked the first.
+    pub choices: Vec<usize>,
+}
+
+/// One machine at one time.
+#[derive(Clone, PartialEq, Eq)]
+pub struct Portrait {
+    pub name: String,
+    pub class: String,
+    pub state: Option<String>,
+    /// Why it has ended, if it has.
+    pub down: Option<String>,
+    pub fields: Vec<(String, String)>,
+    /// The wait is `timeout`.
+    pub timers: Vec<String>,
+    pub deferred: Vec<Note>,
+}
+
+#[derive(Clone, Default)]
+pub struct Picture {
+    /// In order of making.
+    pub machines: Vec<Portrait>,
+    pub in_flight: Vec<Note>,
+}
+
+/// A field that changed; or with the field `state`, a state; or with `alive`, a machine's beginning or end.
+#[derive(Clone, PartialEq, Eq)]
+pub struct Change {
+    pub machine: String,
+    pub field: String,
+    /// None for a machine that has just been made.
+    pub old: Option<String>,
+    pub new: String,
+}
+
+/// What a step did.
+#[derive(Clone, Default)]
+pub struct Effects {
+    /// The handlers that ran, each once.
+    pub handlers: Vec<Span>,
+    pub chosen: Vec<String>,
+    pub changes: Vec<Change>,
+    pub sent: Vec<Note>,
+    /// A failure that no watcher or restart covered.
+    pub error: Option<Error>,
+    pub after: Picture,
+}
+
+#[derive(Clone)]
+pub struct Record {
+    pub taken: Move,
+    pub effects: Effects,
+}
+
+#[derive(Clone, Default)]
+pub struct Story {
+    /// What the first `enter`s chose and did.
+    pub start_choices: Vec<usize>,
+    pub start: Effects,
+    pub steps: Vec<Record>,
+    /// The steps from this place on lead back to where they began.
+    pub loop_start: Option<usize>,
+}
+
+pub fn name(vm: &Vm, machine: Handle<Machine>) -> String {
+    vm.heap.machines[machine].name.text().into_owned()
+}
+
+impl Note {
+    pub fn signal(vm: &Vm, machine: Handle<Machine>, selector: Option<Symbol>) -> Note {
+        Note {
+            from: None,
+            to: name(vm, machine),
+            selector: selector.map(|it| it.to_string()).unwrap_or_default(),
+            words: Vec::new(),
+        }
+    }
+
+    pub fn of(vm: &mut Vm, message: &Message) -> Outcome<Note> {
+        let note = Note {
+            from: message.from.map(|from| name(vm, from)),
+            ..Note::signal(vm, message.to, Some(message.selector))
+        };
+        vm.holding(|vm| {
+            message.words.iter().for_each(|&word| _ = vm.hold(word));
+            Ok(Note { words: message.words.iter().map(|&word| inspect(vm, word)).collect::<Outcome<_>>()?, ..note })
+        })
+    }
+
+    /// The selector and the words.
+    pub fn text(&self) -> String {
+        [&self.selector].into_iter().chain(&self.words).map(String::as_str).collect::<Vec<_>>().join(" ")
+    }
+
+    pub fn sender(&self) -> &str {
+        self.from.as_deref().unwrap_or("top level")
+    }
+}
+
+impl fmt::Display for Move {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        let (to, text, from) = (&self.note.to, self.note.text(), self.note.sender());
+        match self.action {
+            Action::Deliver => write!(out, "{to} gets `{text}` from {from}"),
+            Action::Timer if text == "timeout" => write!(out, "{to} times out"),
+            Action::Timer => write!(out, "{to} gets its timer `{text}`"),
+            Action::Lose => write!(out, "`{text}` from {from} to {to} is lost"),
+            Action::Duplicate => write!(out, "{to} gets a duplicate of `{text}` from {from}"),
+            Action::Crash => write!(out, "{to} crashes"),
+            Action::Reboot => write!(out, "{to} reboots"),
+        }
+    }
+}
+
+/// A field as `puts` would print it, unless its `toString` fails.
+fn shown(vm: &mut Vm, value: Value) -> Outcome<String> {
+    match super::bounded(vm, |vm| property::as_property(vm, |vm| show(vm, value))) {
+        Ok(text) if !text.is_empty() && !matches!(value, Value::Instance(_) if text.starts_with('<')) => Ok(text),
+        Ok(_) if value.can_change() && !matches!(value, Value::Instance(_)) => Ok("{}".to_owned()),
+        Ok(_) | Err(Unwind::Error(_)) => inspect(vm, value),
+        Err(unwind) => Err(unwind),
+    }
+}
+
+impl Portrait {
+    pub fn of(vm: &mut Vm, machine: Handle<Machine>) -> Outcome<Portrait> {
+        let record = vm.heap.machines[machine].clone();
+        let names: Vec<String> = vm.classes[record.class].fields.iter().map(|field| field.name.to_string()).collect();
+        let mut timers: Vec<String> =
+            record.armed().map(|(name, _)| name.map_or("timeout", Symbol::text).to_owned()).collect();
+        timers.sort();
+        Ok(Portrait {
+            name: name(vm, machine),
+            class: vm.classes[record.class].name.to_string(),
+            state: record.state.map(|state| state.to_string()),
+            down: if let Life::Down(reason) = record.life { Some(reason.to_string()) } else { None },
+            fields: names
+                .into_iter()
+                .zip(&record.fields)
+                .map(|(name, &value)| Ok((name, shown(vm, value)?)))
+                .collect::<Outcome<_>>()?,
+            timers,
+            deferred: record
+                .rare
+                .iter()
+                .flat_map(|rare| &rare.deferred)
+                .map(|message| Note::of(vm, message))
+                .collect::<Outcome<_>>()?,
+        })
+    }
+
+    fn facts(&self) -> impl Iterator<Item = (&str, &str)> {
+        let life = ("alive", self.down.as_deref().unwrap_or("t"));
+        let fields = self.fields.iter().map(|(name, value)| (name.as_str(), value.as_str()));
+        self.state.iter().map(|state| ("state", state.as_str())).chain(fields).chain([life])
+    }
+}
+
+impl Picture {
+    pub fn now(vm: &mut Vm) -> Outcome<Picture> {
+        let Actors { population, world, .. } = vm.extensions.get();
+        let (machines, events): (Vec<_>, _) = (population.machines(&vm.heap).collect(), world.queue.clone());
+        let mut picture = Picture {
+            machines: machines.into_iter().map(|machine| Portrait::of(vm, machine)).collect::<Outcome<_>>()?,
+            in_flight: Vec::new(),
+        };
+        for event in events {
+            if let Event::Deliver(message) = event
+                && vm.heap.machines[message.to].is_alive()
+            {
+                picture.in_flight.push(Note::of(vm, &message)?);
+            }
+        }
+        Ok(picture)
+    }
+
+    pub fn changes_since(&self, before: &Picture) -> Vec<Change> {
+        let by_name = |picture: &Picture| -> crate::object::Map<String, usize> {
+            picture.machines.iter().map(|it| it.name.clone()).zip(0..).collect()
+        };
+        let (earlier, now, mut changes) = (by_name(before), by_name(self), Vec::new());
+        let mut change = |machine: &str, field: &str, old: Option<&str>, new: &str| {
+            changes.push(Change {
+                machine: machine.to_owned(),
+                field: field.to_owned(),
+                old: old.map(str::to_owned),
+                new: new.to_owned(),
+            });
+        };
+        for machine in &self.machines {
+            let mut old = earlier.get(&machine.name).into_iter().flat_map(|&place| before.machines[place].facts());
+            for (field, new) in machine.facts() {
+                match old.next().map(|(_, old)| old) {
+                    Some(old) if old == new => {}
+                    old => change(&machine.name, field, old, new),
+                }
+            }
+        }
+        before
+            .machines
+            .iter()
+            .filter(|machine| !now.contains_key(&machine.name))
+            .for_each(|gone| change(&gone.name, "alive", Some("t"), "gone"));
+        changes
+    }
+}
+
+impl Story {
+    pub fn moves(&self) -> Vec<Move> {
+        self.steps.iter().map(|record| record.taken.clone()).collect()
+    }
+
+    pub fn last(&self) -> &Effects {
+        self.steps.last().map_or(&self.start, |record| &record.effects)
+    }
+}

@@ -1,0 +1,206 @@
+//! The steps taken in the REPL, with a moment kept before each, so that they can be undone.
+
+use std::sync::Arc;
+
+use super::stage::{self, Stage};
+use super::story::Effects;
+use super::{Action, Moment, Move, Note, Options, Picture, Record, Story};
+use crate::actor::{Event, actors, carry_out, population};
+use crate::object::Marker;
+use crate::source::{Error, Kind};
+use crate::vm::{Extension, Outcome, Vm};
+
+/// A `run` is recorded until its steps have taken this many machines and messages to keep, in all.
+const RECORDING_BUDGET: usize = 20_000;
+
+#[derive(Clone, Default)]
+pub struct Timeline {
+    stage: Stage,
+    story: Story,
+    /// For each step of the story: how things stood before it.
+    before: Vec<(Arc<Moment>, [u32; 4])>,
+    /// Steps that were undone, the next one last.
+    ahead: Vec<Move>,
+    /// If the story is a counterexample: where its search began, and how many machines and messages its last step left.
+    searched_from: Option<(Arc<Moment>, (usize, usize))>,
+    recorded: usize,
+    /// Steps of a `run` that came after the last one recorded.
+    pub unrecorded: usize,
+}
+
+impl Extension for Timeline {
+    fn trace(&self, marker: &mut Marker) {
+        let moments =
+            self.before.iter().map(|(moment, _)| moment).chain(self.searched_from.iter().map(|(moment, _)| moment));
+        moments.for_each(|moment| moment.trace(marker));
+    }
+}
+
+pub fn timeline(vm: &mut Vm) -> &mut Timeline {
+    vm.extensions.get()
+}
+
+impl Timeline {
+    pub fn story(&self) -> &Story {
+        &self.story
+    }
+
+    /// The step that `step` alone would take again.
+    pub fn next(&self) -> Option<&Move> {
+        self.ahead.last()
+    }
+}
+
+/// Has `run` record its steps too, and every machine keep what a reboot needs.
+pub fn record_runs(vm: &mut Vm) {
+    actors(vm).world.recorder = Some(recorder);
+    actors(vm).step.keeps_origins = true;
+}
+
+fn size(vm: &mut Vm) -> (usize, usize) {
+    let actors = vm.extensions.get::<crate::actor::Actors>();
+    let messages = actors.world.queue.iter().filter(|event| vm.heap.machines[event.machine()].is_alive()).count();
+    (actors.population.machines(&vm.heap).count(), messages)
+}
+
+fn note_size(vm: &mut Vm) {
+    let now = size(vm);
+    timeline(vm).searched_from.iter_mut().for_each(|(_, size)| *size = now);
+}
+
+/// Gives new machines their first `enter`. Answers what that did, if there were any.
+pub fn start(vm: &mut Vm, choices: Option<&[usize]>) -> Outcome<Option<Effects>> {
+    vm.only_at_top(|| "take steps".to_owned())?;
+    population::keep_records(vm);
+    let (any, before) = (!actors(vm).world.unstarted.is_empty(), Picture::now(vm)?);
+    let mut effects = stage::start(vm, choices.unwrap_or_default(), choices.is_none())?.effects(vm, &before)?;
+    if timeline(vm).story.steps.is_empty() && (any || timeline(vm).story.start.after.machines.is_empty()) {
+        timeline(vm).story.start = effects.clone();
+    }
+    effects.changes.retain(|change| change.old.is_some());
+    Ok(any.then_some(effects))
+}
+
+/// What can happen next, in the order that `step` numbers it.
+pub fn pending(vm: &mut Vm) -> Outcome<Vec<Move>> {
+    let stage = timeline(vm).stage.clone();
+    stage
+        .pending(vm)
+        .into_iter()
+        .map(|it| Ok(Move { action: it.action, note: it.note(vm)?, choices: Vec::new() }))
+        .collect()
+}
+
+/// Takes the pending step at `place`; without one, the step that was last undone, or else the first.
+pub fn step(vm: &mut Vm, place: Option<usize>) -> Outcome<Record> {
+    let (mut stage, again) = (timeline(vm).stage.clone(), timeline(vm).next().cloned().filter(|_| place.is_none()));
+    let found = again.as_ref().map(|again| stage.find(vm, again, true)).transpose()?.flatten();
+    let pending = stage.pending(vm);
+    let Some(picked) = found.or(pending.get(place.unwrap_or(0)).copied()) else {
+        let message = if pending.is_empty() {
+            "nothing is left to happen".to_owned()
+        } else {
+            format!("the steps that can be taken are 1 to {}", pending.len())
+        };
+        return Err(Error::new(Kind::Index, message).into());
+    };
+    let choices = again.filter(|_| found.is_some()).map(|again| again.choices);
+    let record = keeping(vm, |vm, before| {
+        stage.record(vm, picked, choices.as_deref().unwrap_or_default(), choices.is_none(), before)
+    })?;
+    let timeline = timeline(vm);
+    timeline.stage = stage;
+    timeline.ahead.truncate(if choices.is_some() { timeline.ahead.len() - 1 } else { 0 });
+    Ok(record)
+}
+
+/// Takes a step, with the moment before it kept. A step that is interrupted is undone.
+fn keeping(vm: &mut Vm, take: impl FnOnce(&mut Vm, &Picture) -> Outcome<Record>) -> Outcome<Record> {
+    let (moment, faults) = (Arc::new(Moment::now(vm)), timeline(vm).stage.faults);
+    timeline(vm).before.push((moment.clone(), faults));
+    let result = Picture::now(vm).and_then(|before| take(vm, &before));
+    match &result {
+        Ok(record) => timeline(vm).story.steps.push(record.clone()),
+        Err(_) => {
+            timeline(vm).before.pop();
+            moment.restore(vm)?;
+        }
+    }
+    note_size(vm);
+    result
+}
+
+/// Undoes up to `count` steps, and answers how many there were.
+pub fn back(vm: &mut Vm, count: usize) -> Outcome<usize> {
+    vm.only_at_top(|| "undo steps".to_owned())?;
+    let timeline = timeline(vm);
+    let kept = timeline.before.len().saturating_sub(count);
+    let Some((moment, faults)) = timeline.before.drain(kept..).next() else { return Ok(0) };
+    let undone = timeline.story.steps.split_off(kept);
+    timeline.ahead.extend(undone.iter().rev().map(|record| record.taken.clone()));
+    (timeline.stage.faults, timeline.unrecorded, timeline.recorded) = (faults, 0, 0);
+    moment.restore(vm)?;
+    actors(vm).step.halted = false;
+    note_size(vm);
+    Ok(undone.len())
+}
+
+/// Takes all the steps of a story, silently, so that `back` and `step` move along it.
+pub fn load(vm: &mut Vm, options: &Options, story: &Story) -> Outcome<()> {
+    population::keep_records(vm);
+    let (origin, ahead) = (Arc::new(Moment::now(vm)), story.moves().into_iter().rev().collect());
+    *timeline(vm) =
+        Timeline { stage: Stage::new(options), ahead, searched_from: Some((origin, (0, 0))), ..Timeline::default() };
+    let silent = std::mem::replace(&mut vm.output.silent, true);
+    let result = start(vm, Some(&story.start_choices))
+        .and_then(|_| story.steps.iter().try_for_each(|_| step(vm, None).map(drop)));
+    vm.output.silent = silent;
+    timeline(vm).story.loop_start = story.loop_start;
+    note_size(vm);
+    result
+}
+
+/// If a counterexample is loaded, and no machine or message has been added since, goes back to where its search began.
+pub fn unload(vm: &mut Vm) -> Outcome<()> {
+    let now = size(vm);
+    if let Some((origin, _)) = timeline(vm).searched_from.take().filter(|(_, size)| *size == now) {
+        origin.restore(vm)?;
+        actors(vm).step.halted = false;
+        *timeline(vm) = Timeline::default();
+    }
+    Ok(())
+}
+
+fn recorder(vm: &mut Vm, event: Event) -> Outcome<()> {
+    let is_stale = matches!(event, Event::Timer(machine, ticket) if !vm.heap.machines[machine].holds_ticket(ticket));
+    if matches!(event, Event::Start(_)) || is_stale || !vm.heap.machines[event.machine()].is_alive() {
+        return carry_out(vm, event);
+    } else if timeline(vm).unrecorded > 0 || timeline(vm).recorded > RECORDING_BUDGET {
+        timeline(vm).unrecorded += 1;
+        // Records keep every machine that there ever was, which a long run cannot afford.
+        actors(vm).population.records = None;
+        return carry_out(vm, event);
+    }
+    let (machines, messages) = size(vm);
+    timeline(vm).recorded += 10 + machines + messages;
+    timeline(vm).ahead.clear();
+    // The message goes back for the moment that is kept, so that undoing the step finds it there.
+    actors(vm).world.queue.push_front(event.clone());
+    population::keep_records(vm);
+    if timeline(vm).story.steps.is_empty() {
+        let after = Picture::now(vm)?;
+        timeline(vm).story.start = Effects { sent: after.in_flight.clone(), after, ..Effects::default() };
+    }
+    let record = keeping(vm, |vm, before| {
+        let (action, note) = match &event {
+            Event::Deliver(message) => (Action::Deliver, Note::of(vm, message)?),
+            Event::Timer(machine, ticket) => (Action::Timer, stage::signal(vm, *machine, Some(*ticket))),
+            _ => (Action::Crash, stage::signal(vm, event.machine(), None)),
+        };
+        let mut event = actors(vm).world.queue.pop_front();
+        let taken = stage::probed(vm, &[], true, |_| event.take())?;
+        Ok(Record { taken: Move { action, note, choices: taken.choices() }, effects: taken.effects(vm, before)? })
+    })?;
+    actors(vm).step.failures.extend(record.effects.error);
+    Ok(())
+}

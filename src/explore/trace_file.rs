@@ -1,0 +1,163 @@
+//! Traces as JSON: the elements of `--json`'s `trace`, and the versioned file of `--save`.
+//!
+//! A released format must stay readable. Add keys freely; to change one, raise the version and keep reading the old.
+
+use std::path::Path;
+
+use clap::ValueEnum;
+use serde_json::{Map, Value as Json, json};
+
+use super::story::Effects;
+use super::{Action, Move, Network, Note, Options, Record, Report, Story, Timers};
+use crate::source::{Error, Kind, read_text};
+
+const FORMAT: &str = "heretcl-trace";
+const VERSION: u64 = 1;
+
+pub struct Trace {
+    pub options: Options,
+    /// The `-D` options and the `--seed` that the script was loaded with.
+    pub defines: Vec<(String, String)>,
+    pub seed: u64,
+    pub property: String,
+    pub start_choices: Vec<usize>,
+    pub moves: Vec<Move>,
+    pub loop_start: Option<usize>,
+    /// What each step changed and sent, for telling whether it still does.
+    effects: Vec<[Json; 2]>,
+}
+
+fn note(note: &Note) -> Json {
+    json!({ "from": note.from, "to": note.to, "message": note.selector, "words": note.words })
+}
+
+fn effects(effects: &Effects) -> [Json; 2] {
+    let changes = effects
+        .changes
+        .iter()
+        .map(|it| json!({ "machine": it.machine, "field": it.field, "old": it.old, "new": it.new }));
+    [changes.collect(), effects.sent.iter().map(note).collect()]
+}
+
+pub fn step(Record { taken, effects: done }: &Record) -> Json {
+    let [changes, sent] = effects(done);
+    json!({
+        "action": taken.action.word(),
+        "machine": taken.note.to,
+        "from": taken.note.from,
+        "message": taken.note.selector,
+        "words": taken.note.words,
+        "choices": taken.choices,
+        "text": taken.to_string(),
+        "line": done.handlers.first().map(|span| span.line()),
+        "changes": changes,
+        "sent": sent,
+    })
+}
+
+pub fn options(options: &Options) -> Json {
+    let mut all = Map::from_iter([
+        ("network".to_owned(), options.network.word().into()),
+        ("timers".to_owned(), options.timers.word().into()),
+    ]);
+    all.extend(
+        Action::FAULTS.into_iter().zip(options.faults()).map(|(fault, count)| (fault.word().to_owned(), count.into())),
+    );
+    all.into()
+}
+
+/// The text of the file for a report's failing trace, if it has one.
+pub fn write(report: &Report, defines: &[(String, String)], seed: u64) -> Option<String> {
+    let story = report.story()?;
+    let file = json!({
+        "format": FORMAT,
+        "version": VERSION,
+        "property": report.failure.as_ref()?.name,
+        "options": options(&report.options),
+        "defines": defines.iter().map(|(name, word)| (name.clone(), Json::from(word.as_str()))).collect::<Map<_, _>>(),
+        "seed": seed,
+        "start_choices": story.start_choices,
+        "loop_start": story.loop_start,
+        "trace": story.steps.iter().map(step).collect::<Json>(),
+    });
+    Some(format!("{file:#}\n"))
+}
+
+impl Trace {
+    pub fn load(path: &Path) -> Result<Trace, Error> {
+        Trace::parse(&read_text(path)?).map_err(|reason| {
+            Error::new(Kind::Syntax, format!("{} is not a trace that can be replayed: {reason}", path.display()))
+        })
+    }
+
+    pub fn parse(text: &str) -> Result<Trace, String> {
+        let file: Json = serde_json::from_str(text).map_err(|reason| reason.to_string())?;
+        if file["format"] != FORMAT {
+            return Err("it was not made by `--save`".to_owned());
+        } else if file["version"] != VERSION {
+            return Err(format!("its version is {}, and this heretcl reads version {VERSION}", file["version"]));
+        }
+        let given = &file["options"];
+        let fault = |name| read(given, name, |count| count.as_u64()?.try_into().ok());
+        let steps = read(&file, "trace", Json::as_array)?;
+        Ok(Trace {
+            options: Options {
+                network: read(given, "network", |word| Network::from_str(word.as_str()?, false).ok())?,
+                timers: read(given, "timers", |word| Timers::from_str(word.as_str()?, false).ok())?,
+                lose: fault("lose")?,
+                duplicate: fault("duplicate")?,
+                crash: fault("crash")?,
+                reboot: fault("reboot")?,
+                ..Options::default()
+            },
+            defines: read(&file, "defines", |all| {
+                all.as_object()?.iter().map(|(name, word)| Some((name.clone(), string(word)?))).collect()
+            })?,
+            seed: read(&file, "seed", Json::as_u64)?,
+            property: read(&file, "property", string)?,
+            start_choices: read(&file, "start_choices", places)?,
+            moves: (1..)
+                .zip(steps)
+                .map(|(number, step)| parse_move(step).map_err(|reason| format!("in step {number}, {reason}")))
+                .collect::<Result<_, _>>()?,
+            loop_start: read(&file, "loop_start", |start| {
+                if start.is_null() { Some(None) } else { place(start).filter(|&it| it < steps.len()).map(Some) }
+            })?,
+            effects: steps.iter().map(|step| [step["changes"].clone(), step["sent"].clone()]).collect(),
+        })
+    }
+
+    /// The first step of `story` that changes or sends something other than it did when the trace was saved.
+    pub fn first_difference(&self, story: &Story) -> Option<usize> {
+        story.steps.iter().zip(&self.effects).position(|(record, saved)| effects(&record.effects) != *saved)
+    }
+}
+
+fn parse_move(step: &Json) -> Result<Move, String> {
+    Ok(Move {
+        action: read(step, "action", |word| Action::ALL.into_iter().find(|action| word == action.word()))?,
+        note: Note {
+            from: read(step, "from", |from| if from.is_null() { Some(None) } else { string(from).map(Some) })?,
+            to: read(step, "machine", string)?,
+            selector: read(step, "message", string)?,
+            words: read(step, "words", |words| words.as_array()?.iter().map(string).collect())?,
+        },
+        choices: read(step, "choices", places)?,
+    })
+}
+
+fn read<'a, T>(object: &'a Json, key: &str, take: impl FnOnce(&'a Json) -> Option<T>) -> Result<T, String> {
+    object.get(key).and_then(take).ok_or_else(|| format!("`{key}` is missing or damaged"))
+}
+
+fn string(json: &Json) -> Option<String> {
+    json.as_str().map(str::to_owned)
+}
+
+fn place(json: &Json) -> Option<usize> {
+    json.as_u64()?.try_into().ok()
+}
+
+fn places(json: &Json) -> Option<Vec<usize>> {
+    json.as_array()?.iter().map(place).collect()
+}

@@ -1,0 +1,37 @@
+//! A report as the one object of `--json`. Its keys are a promise: add to them, and change none.
+
+use serde_json::{Value as Json, json};
+
+use crate::explore::{Cause, Method, Report, trace_file};
+
+pub fn report(report: &Report) -> Json {
+    let properties =
+        report.properties.iter().map(|it| json!({ "name": it.name, "kind": it.claim.word(), "holds": it.holds }));
+    let mut object = json!({
+        "verdict": report.verdict().word(),
+        "states": report.states,
+        "transitions": report.transitions,
+        "depth": report.depth,
+        "properties": properties.collect::<Json>(),
+        "options": trace_file::options(&report.options),
+        "unreached": report.unreached.iter().map(|(what, _)| what.as_str()).collect::<Json>(),
+    });
+    if let Method::Simulate { seed, runs, .. } = report.method {
+        (object["seed"], object["runs"]) = (seed.into(), runs.into());
+    }
+    if let Some(reason) = &report.cut_short {
+        object["reason"] = reason.as_str().into();
+        object["growing"] = report.growing.iter().map(|growth| format!("{} ({})", growth.what, growth.how)).collect();
+    }
+    if let Some(failure) = &report.failure {
+        object["failure"] = json!({
+            "property": failure.name,
+            "kind": failure.claim.map_or("error", |claim| claim.word()),
+            "message": if let Cause::Error(error, _) = &failure.cause { Some(&error.message) } else { None },
+            "line": failure.span.as_ref().map(|span| span.line()),
+            "loop_start": report.story().and_then(|story| story.loop_start),
+            "trace": report.story().iter().flat_map(|story| &story.steps).map(trace_file::step).collect::<Json>(),
+        });
+    }
+    object
+}

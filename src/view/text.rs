@@ -1,0 +1,308 @@
+//! Reports, steps and machines as lines of text. They carry terminal colours, which the writer strips where there is no terminal.
+
+use anstyle::{AnsiColor, Style};
+
+use crate::actor::property::Claim;
+use crate::explore::{
+    Action, Cause, Departure, Effects, Failure, Method, Network, Note, Options, Picture, Record, Report, Story, Timers,
+    Verdict,
+};
+use crate::source::Span;
+
+pub const BOLD: Style = Style::new().bold();
+pub const DIM: Style = Style::new().dimmed();
+pub const BAD: Style = AnsiColor::Red.on_default().bold();
+pub const GOOD: Style = AnsiColor::Green.on_default().bold();
+pub const UNSURE: Style = AnsiColor::Yellow.on_default().bold();
+
+/// A value longer than this many characters is cut in the middle.
+const LONGEST_VALUE: usize = 120;
+
+/// A user's text on one line, with nothing in it that a terminal would obey.
+pub fn tame(text: &str) -> String {
+    let letters: Vec<char> = text
+        .chars()
+        .flat_map(|letter| if letter.is_control() { letter.escape_default().collect() } else { vec![letter] })
+        .collect();
+    if letters.len() <= LONGEST_VALUE {
+        return letters.into_iter().collect();
+    }
+    letters[..LONGEST_VALUE / 2]
+        .iter()
+        .chain(&[' ', '.', '.', '.', ' '])
+        .chain(&letters[letters.len() - LONGEST_VALUE / 2..])
+        .collect()
+}
+
+/// `1 step`, `7,919,359 states`.
+pub fn count(number: impl TryInto<u64>, noun: &str) -> String {
+    let digits = number.try_into().unwrap_or(u64::MAX).to_string();
+    let groups: Vec<&str> = digits.as_bytes().rchunks(3).rev().filter_map(|group| str::from_utf8(group).ok()).collect();
+    format!("{} {noun}{}", groups.join(","), if digits == "1" { "" } else { "s" })
+}
+
+fn place(span: &Span) -> String {
+    format!("{}:{}", span.source.name, span.line())
+}
+
+/// The one line that says how it went.
+pub fn headline(report: &Report) -> String {
+    let figures = format!(
+        "{}, {}, depth {}",
+        count(report.states, "state"),
+        count(report.transitions, "transition"),
+        report.depth
+    );
+    match (&report.failure, &report.cut_short, report.method) {
+        (Some(failure), ..) => what_failed(failure),
+        (_, Some(reason), _) => format!("{reason}, after {figures}"),
+        (.., Method::Simulate { runs, .. }) => {
+            format!("nothing failed in {} of {} in all", count(runs, "run"), count(report.transitions, "step"))
+        }
+        (.., Method::Replay) => format!("nothing failed in {}", count(report.depth, "step")),
+        _ => figures,
+    }
+}
+
+fn what_failed(failure: &Failure) -> String {
+    let steps = failure.story.as_ref().map_or(0, |story| story.steps.len());
+    let (name, when) = (
+        tame(&failure.name),
+        if steps == 0 { "at the start".to_owned() } else { format!("after {}", count(steps, "step")) },
+    );
+    match (&failure.cause, failure.claim) {
+        (Cause::Error(_, Some(property)), _) => {
+            format!("the property \"{}\" has an error of kind {name} {when}", tame(property))
+        }
+        (Cause::Error(..), _) => format!("a handler has an error of kind {name} {when}"),
+        (_, Some(Claim::Sometimes)) => format!("sometimes \"{name}\" holds in no state"),
+        (_, Some(Claim::Eventually)) => format!("eventually \"{name}\" may never come to hold"),
+        (_, claim) => format!("{} \"{name}\" does not hold {when}", claim.map_or("", Claim::word)),
+    }
+}
+
+/// What the last state of a failing trace means.
+pub fn moral(failure: &Failure) -> Option<String> {
+    let story = failure.story.as_ref()?;
+    Some(match (failure.claim?, story.loop_start) {
+        (Claim::Eventually, Some(start)) => {
+            let (first, last) = (start + 1, story.steps.len());
+            let steps = if first == last {
+                format!("Step {first} leads back to where it")
+            } else {
+                format!("Steps {first} to {last} lead back to where they")
+            };
+            format!(
+                "{steps} began. This loop can repeat for ever, fair to every message and timer, and the property never holds in it."
+            )
+        }
+        (Claim::Eventually, None) => {
+            "This is a dead end: no message or timer is left, and the property has not come to hold.".to_owned()
+        }
+        (Claim::Finally, _) => "No message or timer is left here, and the property does not hold.".to_owned(),
+        _ => "The property does not hold here.".to_owned(),
+    })
+}
+
+fn faults(options: &Options) -> String {
+    let allowed = Action::FAULTS.iter().zip(options.faults()).filter(|&(_, most)| most > 0);
+    let words: Vec<String> = allowed.map(|(fault, most)| format!("{} up to {most}", fault.word())).collect();
+    format!("faults: {}", if words.is_empty() { "none".to_owned() } else { words.join(", ") })
+}
+
+pub fn assumptions(report: &Report) -> Vec<String> {
+    let network = match report.options.network {
+        Network::Fifo => "network fifo: order holds between one sender and one receiver",
+        Network::Unordered => "network unordered: messages arrive in any order",
+    };
+    let timers = match report.options.timers {
+        Timers::Any => "timers any: a timer may fire at any step",
+        Timers::Idle => "timers idle: a timer fires only when no message is in flight",
+    };
+    let fairness = match report.method {
+        _ if report.properties.iter().all(|property| property.claim != Claim::Eventually) => "fairness: none needed",
+        Method::Check => "fairness: no delivery or timer stays possible for ever without being taken",
+        _ => "fairness: none; `eventually` was judged only where a run came to rest",
+    };
+    vec![network.to_owned(), timers.to_owned(), faults(&report.options), fairness.to_owned()]
+}
+
+pub fn report(report: &Report) -> String {
+    let style = [GOOD, BAD, UNSURE][report.verdict() as usize];
+    let mut lines = vec![format!("{style}{}{style:#}: {BOLD}{}{BOLD:#}", report.verdict().word(), headline(report))];
+    match &report.failure {
+        Some(failure) => failure_lines(failure, &mut lines),
+        None => summary(report, &mut lines),
+    }
+    match report.method {
+        Method::Simulate { seed, runs, shrunk_from: Some(length) } => {
+            lines.push(format!("\nFound in run {runs} with --seed {seed}, and shrunk from {}.", count(length, "step")));
+        }
+        Method::Simulate { seed, .. } => {
+            lines.push(format!("\nThis is no proof: only some random schedules were tried, with --seed {seed}."))
+        }
+        Method::Check if report.verdict() == Verdict::Fail => {
+            let searched = format!("{}, {}", count(report.states, "state"), count(report.transitions, "transition"));
+            let Options { network, timers, .. } = report.options;
+            let assumed = format!("network {}, timers {}, {}", network.word(), timers.word(), faults(&report.options));
+            lines.push(format!("\n{DIM}Searched {searched}; {assumed}.{DIM:#}"));
+        }
+        _ => {}
+    }
+    lines.join("\n")
+}
+
+fn summary(report: &Report, lines: &mut Vec<String>) {
+    for property in &report.properties {
+        let (style, word) = match (property.holds, property.claim, report.method) {
+            (Some(_), Claim::Sometimes, _) => (GOOD, "seen"),
+            (None, Claim::Sometimes, _) => (UNSURE, "not seen"),
+            (Some(_), _, Method::Check) => (GOOD, "holds"),
+            _ => (UNSURE, "unbroken"),
+        };
+        lines.push(format!("  {style}{word:<8}{style:#}  {} \"{}\"", property.claim.word(), tame(&property.name)));
+    }
+    if report.properties.is_empty() {
+        lines.push("  There are no properties, so only errors in handlers were sought.".to_owned());
+    }
+    let mut section = |title: &str, items: Vec<String>| {
+        lines.extend((!items.is_empty()).then(|| format!("\n{BOLD}{title}{BOLD:#}")));
+        lines.extend(items.into_iter().map(|item| format!("  {item}")));
+    };
+    section(
+        "Still growing",
+        report.growing.iter().map(|growth| format!("{}: {}", tame(&growth.what), growth.how)).collect(),
+    );
+    section("Assuming", assumptions(report));
+    let unreached = |(what, span): &(String, Option<Span>)| {
+        tame(what) + &span.as_ref().map(|span| format!("  {DIM}{}{DIM:#}", place(span))).unwrap_or_default()
+    };
+    section("Never reached", report.unreached.iter().map(unreached).collect());
+    if report.verdict() == Verdict::Incomplete && !report.interrupted {
+        lines.push(
+            "\nThis is no pass. Bound what grows, try `--timers idle`, raise the limit, or use `simulate`.".to_owned(),
+        );
+    }
+}
+
+fn failure_lines(failure: &Failure, lines: &mut Vec<String>) {
+    if let (Cause::Broken(_), Some(span)) = (&failure.cause, &failure.span) {
+        lines.push(format!("  {DIM}{}{DIM:#}  {}", place(span), tame(span.text().lines().next().unwrap_or_default())));
+    }
+    let Some(story) = &failure.story else { return };
+    lines.push(format!("\n{}", steps(story)));
+    lines.push(match &failure.cause {
+        Cause::Error(error, _) => format!("\n{}", error.draw(true)),
+        Cause::Broken(_) => format!("\n{}", moral(failure).unwrap_or_default()),
+    });
+    lines.push(format!("\n{}", machines(&story.last().after)));
+}
+
+/// The start, and each step with what it did.
+pub fn steps(story: &Story) -> String {
+    let mut lines = vec![format!("{BOLD}start{BOLD:#}")];
+    let waiting =
+        &story.start.after.in_flight[..story.start.after.in_flight.len().saturating_sub(story.start.sent.len())];
+    lines.extend(sends(waiting, None).into_iter().map(|line| format!("       {line}")));
+    lines.extend(effects(&story.start, None));
+    for (place, record) in story.steps.iter().enumerate() {
+        if story.loop_start == Some(place) {
+            lines.push(format!("{UNSURE}the loop starts here{UNSURE:#}"));
+        }
+        lines.push(step(place + 1, record));
+    }
+    lines.join("\n")
+}
+
+pub fn step(number: usize, record: &Record) -> String {
+    let style = if record.taken.action.fault().is_some() { BAD } else { BOLD };
+    let source =
+        record.effects.handlers.first().map(|span| format!("  {DIM}{}{DIM:#}", place(span))).unwrap_or_default();
+    let heading = format!("{number:>3}. {style}{}{style:#}{source}", tame(&record.taken.to_string()));
+    [heading].into_iter().chain(effects(&record.effects, Some(&record.taken.note.to))).collect::<Vec<_>>().join("\n")
+}
+
+/// What was chosen, changed and sent. The name of `actor` goes without saying.
+pub fn effects(effects: &Effects, actor: Option<&str>) -> Vec<String> {
+    let mut lines: Vec<String> = effects.chosen.iter().map(|chosen| format!("chooses {}", tame(chosen))).collect();
+    for change in &effects.changes {
+        let who =
+            if Some(change.machine.as_str()) == actor { String::new() } else { format!("{} ", tame(&change.machine)) };
+        lines.extend(match (change.field.as_str(), &change.old, change.new.as_str()) {
+            ("alive", None, _) => Some(format!("{who}is made")),
+            (_, None, _) => None,
+            ("alive", _, "stopped" | "gone") => Some(format!("{who}stops")),
+            ("alive", _, "crashed") => None,
+            ("alive", _, reason) => Some(format!("{who}fails: {}", tame(reason))),
+            (field, Some(old), new) => Some(format!("{who}{}: {} -> {}", tame(field), tame(old), tame(new))),
+        });
+    }
+    lines.extend(sends(&effects.sent, actor));
+    lines.into_iter().map(|line| format!("       {line}")).collect()
+}
+
+/// One line for each message, with all its receivers.
+fn sends(notes: &[Note], actor: Option<&str>) -> Vec<String> {
+    let line = |same: &[Note]| {
+        let who = if same[0].from.is_some() && same[0].from.as_deref() == actor {
+            String::new()
+        } else {
+            format!("{} ", tame(same[0].sender()))
+        };
+        let receivers: Vec<&str> = same.iter().map(|note| note.to.as_str()).collect();
+        format!("{who}sends `{}` to {}", tame(&same[0].text()), tame(&receivers.join(", ")))
+    };
+    notes
+        .chunk_by(|one, other| (&one.from, &one.selector, &one.words) == (&other.from, &other.selector, &other.words))
+        .map(line)
+        .collect()
+}
+
+/// A table of the machines, and the messages in flight.
+pub fn machines(picture: &Picture) -> String {
+    if picture.machines.is_empty() {
+        return "There are no machines.".to_owned();
+    }
+    let mut rows = vec![["machine", "type", "state", "fields"].map(str::to_owned)];
+    for machine in &picture.machines {
+        let fields = machine.fields.iter().map(|(name, value)| format!("{name}: {}", tame(value)));
+        let timers = machine.timers.iter().map(|timer| format!("({timer} is armed)"));
+        let deferred = machine.deferred.iter().map(|note| format!("(`{}` is deferred)", tame(&note.text())));
+        let state = machine.state.clone().unwrap_or_default()
+            + &machine.down.as_ref().map(|reason| format!(" ({reason})")).unwrap_or_default();
+        rows.push([
+            tame(&machine.name),
+            tame(&machine.class),
+            tame(&state),
+            fields.chain(timers).chain(deferred).collect::<Vec<_>>().join("  "),
+        ]);
+    }
+    let [name, class, state] =
+        [0, 1, 2].map(|column| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0));
+    let mut lines: Vec<String> = rows
+        .iter()
+        .map(|[a, b, c, d]| format!("{a:name$}  {b:class$}  {c:state$}  {d}").trim_end().to_owned())
+        .collect();
+    lines[0] = format!("{DIM}{}{DIM:#}", lines[0]);
+    lines.extend(
+        picture.in_flight.iter().map(|note| {
+            format!("in flight: `{}` from {} to {}", tame(&note.text()), tame(note.sender()), tame(&note.to))
+        }),
+    );
+    lines.join("\n")
+}
+
+/// Where a script could not follow a trace.
+pub fn departure(departure: &Departure) -> String {
+    let mut lines = vec![format!(
+        "{BAD}The script departs from the trace at step {}{BAD:#}, where {}.",
+        departure.step + 1,
+        tame(&departure.wanted.to_string())
+    )];
+    lines.push(
+        if departure.possible.is_empty() { "Nothing can happen there now." } else { "What can happen there now:" }
+            .to_owned(),
+    );
+    lines.extend(departure.possible.iter().map(|possible| format!("  {}", tame(&possible.to_string()))));
+    lines.join("\n")
+}
