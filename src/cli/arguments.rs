@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use clap::builder::PossibleValuesParser;
 use clap::{Args, CommandFactory, Parser, Subcommand};
 
+use super::explore::Showing;
 use crate::explore::{Network, Timers, parse_size};
 
 /// An infix object language whose actors are state machines.
@@ -129,13 +130,6 @@ pub struct Exploration {
     pub showing: Showing,
     #[command(flatten)]
     pub setting: Setting,
-}
-
-#[derive(Args, Clone)]
-pub struct Showing {
-    /// Print one JSON object in place of the report
-    #[arg(long)]
-    pub json: bool,
 }
 
 /// What every way of running a script shares.

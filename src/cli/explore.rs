@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::arguments::{Check, Exploration, Replay, Setting, Showing, Simulate};
+use super::arguments::{Check, Exploration, Replay, Setting, Simulate};
 use super::{CUT_SHORT, FAILED, INTERRUPTED, catch_interrupts, repl, set_up};
 use crate::actor::actors;
 use crate::explore::trace_file::{self, Trace};
@@ -12,6 +12,14 @@ use crate::source::write_whole;
 use crate::view::{json, text};
 use crate::vm::{Outcome, Unwind, Vm};
 use crate::{heretcl, host};
+
+/// How a report is shown.
+#[derive(clap::Args, Clone)]
+pub struct Showing {
+    /// Print one JSON object in place of the report
+    #[arg(long)]
+    pub json: bool,
+}
 
 /// Runs a script up to its end or its first `run`. Answers its language.
 pub fn load(vm: &mut Vm, file: &Path, setting: &Setting, silently: bool) -> Outcome<&'static Language> {

@@ -101,6 +101,7 @@ impl Heap {
             Value::Dict(handle) | Value::Set(handle) => {
                 self.tables.mark(handle)?;
                 self.tables.settle(handle);
+                self.tables[handle].fresh_contents().is_set = matches!(value, Value::Set(_));
                 self.entries(handle).iter().for_each(|entry| marker.values(&[entry.key, entry.value]));
                 marker.bytes += Arena::<Table>::SLOT + self.entries(handle).len() * ENTRY_BYTES;
             }

@@ -244,6 +244,21 @@ impl Heap {
         (foreign.clone() as Arc<dyn Any + Send + Sync>).downcast().ok()
     }
 
+    /// Every object, as a value. A table is given as what the last collection found it to be.
+    pub fn values(&self) -> impl Iterator<Item = Value> {
+        (self.texts.handles().map(Value::String))
+            .chain(self.arrays.handles().map(Value::Array))
+            .chain(
+                self.tables.handles().map(|table| {
+                    if self.tables.contents(table).is_set { Value::Set(table) } else { Value::Dict(table) }
+                }),
+            )
+            .chain(self.procs.handles().map(Value::Proc))
+            .chain(self.instances.handles().map(Value::Instance))
+            .chain(self.machines.handles().map(Value::Machine))
+            .chain(self.objects.handles().map(Value::Object))
+    }
+
     /// A number that is this object's alone. They are given out in order of asking, so a run repeats exactly.
     pub fn id(&mut self, value: Value) -> i64 {
         *self.ids.entry(value).or_insert_with(|| {

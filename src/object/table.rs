@@ -14,6 +14,8 @@ pub type Table = Collection<Entries>;
 #[derive(Clone, Default)]
 pub struct Entries {
     pub(super) list: Vec<Entry>,
+    /// Only what refers to a table knows whether it is a Set, so the collector notes that here.
+    pub(super) is_set: bool,
     index: HashTable<usize>,
     /// Places in `list` in key order, until the keys change.
     order: OnceCell<Box<[usize]>>,
