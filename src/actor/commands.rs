@@ -5,10 +5,13 @@ use rand_pcg::rand_core::Rng;
 use super::step::Ending;
 use super::{Actors, actors, clock, population, protocol};
 use crate::heretcl::{Form, Stream};
-use crate::library::{file, operand, unknown_option};
+use crate::library::{file, operand, port, unknown_option};
 use crate::object::{Copying, Handle, Items, Machine, Message, Realm, Symbol, Timer, Value, symbol};
 use crate::source::{Error, Kind};
 use crate::vm::{Native, Outcome, Unwind, Vm};
+
+/// How many messages may wait for one machine, unless `--max-queue` says otherwise.
+const MAX_QUEUE: u32 = 2_000_000;
 
 pub static COMMANDS: &[Native] = &[
     Native::new(
@@ -21,7 +24,12 @@ pub static COMMANDS: &[Native] = &[
     .named(1),
     Native::new("goto", &["STATE"], goto, "Ends the handler, cancels the wait, and runs the `enter` of STATE.")
         .named(0),
-    Native::new("wait", &["?MS?"], wait, "Ends the handler. `timeout` comes after MS, in place of any earlier wait."),
+    Native::new(
+        "wait",
+        &["?MS?", "?-read FILES?", "?-write FILES?..."],
+        wait,
+        "Ends the handler. `timeout`, `readable FILE` or `writable FILE` follows, in place of any earlier wait.",
+    ),
     Native::new(
         "timer",
         &["NAME", "MS"],
@@ -64,7 +72,9 @@ fn send(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
         for &word in &operands[2..] {
             words.push(vm.heap.copy(word, Copying::Message, Realm::Machine)?);
         }
-        let (Some(to), actors) = (found, vm.extensions.get::<Actors>()) else { return Ok(()) };
+        let Some(to) = found else { return Ok(()) };
+        admit(vm, to)?;
+        let actors = vm.extensions.get::<Actors>();
         let message = Message { to, from: actors.step.running, selector, words };
         match message.from {
             Some(_) => actors.step.sends.push(message),
@@ -76,6 +86,27 @@ fn send(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
         }
         Ok(())
     })
+}
+
+/// Counts one more message as waiting for a machine, unless too many are.
+#[inline]
+pub fn admit(vm: &mut Vm, to: Handle<Machine>) -> Result<(), Error> {
+    let (actors, record) = (vm.extensions.get::<Actors>(), &mut vm.heap.machines[to]);
+    let most = actors.world.max_queue.unwrap_or(MAX_QUEUE);
+    // The checker takes each step once, out of order, so that no count would mean anything.
+    if vm.looks.is_some() {
+        return Ok(());
+    } else if record.backlog() >= most && record.is_alive_anywhere() {
+        let error = Error::new(
+            Kind::Limit,
+            format!("{most} messages are already waiting for the machine {}", record.name.text()),
+        );
+        return Err(
+            error.help("have it answer each message or batch before more are sent, or raise `--max-queue`".to_owned())
+        );
+    }
+    record.count_message(true);
+    Ok(())
 }
 
 #[inline]
@@ -114,9 +145,50 @@ fn goto(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
 
 fn wait(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let machine = running(vm, "wait")?;
-    let time = operands.first().map(|&time| clock::microseconds(vm, time)).transpose()?;
-    vm.heap.machines[machine].wait = time.map_or(0, |time| actors(vm).step.arm(machine, time));
+    let (time, options) = operands.split_at(operands.len() % 2);
+    let time = time.first().map(|&time| clock::microseconds(vm, time)).transpose()?;
+    let files = options
+        .chunks(2)
+        .try_fold(Vec::new(), |mut files, option| files_to_await(vm, option, &mut files).map(|()| files))?;
+    let step = &mut actors(vm).step;
+    step.awaiting.extend((!files.is_empty()).then_some(machine));
+    let ticket = match time {
+        Some(time) => step.arm(machine, time),
+        None if files.is_empty() => 0,
+        None => step.ticket(),
+    };
+    let record = &mut vm.heap.machines[machine];
+    record.wait = ticket;
+    if !files.is_empty() || record.rare.is_some() {
+        (record.rare().is_untimed, record.rare().files) = (time.is_none(), files);
+    }
     end_handler(vm, Ending::Stay)
+}
+
+fn files_to_await(vm: &mut Vm, option: &[Value], files: &mut Vec<(Value, bool)>) -> Outcome<()> {
+    let to_write = match vm.heap.text(option[0]) {
+        Some("-read") => false,
+        Some("-write") => true,
+        _ => {
+            return Err(Error::new(Kind::Syntax, "`wait` takes one time, `-read FILES` and `-write FILES`")
+                .help("words that make one operand go in [brackets]".to_owned())
+                .into());
+        }
+    };
+    file::unsealed(vm, "files")?;
+    let given = if let Value::Array(_) | Value::Set(_) = option[1] {
+        operand::elements(vm, option[1]).map(|all| vm.heap.items(all).to_vec())?
+    } else {
+        vec![option[1]]
+    };
+    for file in given.into_iter().filter(|file| file.is_true()) {
+        if vm.class_of(file) != crate::object::ClassId::FILE {
+            return Err(operand::wanted(vm, "a File", file).into());
+        }
+        port::of(vm, file).map(|port| port.descriptor("wait for")).transpose()?;
+        files.push((file, to_write));
+    }
+    Ok(())
 }
 
 fn timer(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
@@ -176,6 +248,12 @@ fn pick(vm: &mut Vm, count: usize) -> Result<usize, Error> {
         return Err(Error::new(Kind::Index, "there is nothing to choose from"));
     }
     let Some(probe) = &mut vm.extensions.get::<Actors>().step.probe else { return Ok(below(&mut vm.random, count)) };
+    if vm.sealed.is_some() && probe.choices.len() >= population::MOST_EXPLORED {
+        return Err(vm.refuse(Error::new(
+            Kind::Limit,
+            format!("one step has chosen {} times, and may never end", population::MOST_EXPLORED),
+        )));
+    }
     let place = match probe.script.get(probe.choices.len()) {
         Some(&place) => place.min(count - 1),
         None if probe.random => below(&mut vm.random, count),
@@ -191,7 +269,7 @@ pub fn below(random: &mut impl Rng, count: usize) -> usize {
 }
 
 fn now(vm: &mut Vm, _: Value, _: &[Value]) -> Outcome<Value> {
-    file::unsealed(vm, "`now`")?;
+    file::unexplored(vm, "`now`")?;
     Ok(actors(vm).world.clock.milliseconds())
 }
 

@@ -20,6 +20,8 @@ pub struct Frozen {
     /// In the order of their names.
     pub watchers: Vec<Handle<Machine>>,
     pub constructed: Option<Parcel>,
+    /// The files of its wait, and which of them are to be written.
+    files: Option<Box<(Parcel, Vec<bool>)>>,
 }
 
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -42,6 +44,12 @@ impl Letter {
 
     pub fn thaw(&self, vm: &mut Vm) -> Result<Message, Error> {
         Ok(Message { to: self.to, from: self.from, selector: self.selector, words: self.words.unpack(vm)? })
+    }
+
+    #[inline]
+    pub fn each_machine(&mut self, visit: &mut impl FnMut(&mut Handle<Machine>)) {
+        [&mut self.to].into_iter().chain(&mut self.from).for_each(&mut *visit);
+        self.words.each_machine(visit);
     }
 
     pub fn trace(&self, marker: &mut Marker) {
@@ -68,6 +76,10 @@ impl Frozen {
             timers,
             deferred: rare.iter().flat_map(|rare| &rare.deferred).map(|message| Letter::of(vm, message)).collect(),
             watchers,
+            files: (!record.files().is_empty()).then(|| {
+                let (files, to_write): (Vec<_>, _) = record.files().iter().copied().unzip();
+                Box::new((Parcel::pack(vm, &files), to_write))
+            }),
             constructed: rare.and_then(|rare| rare.constructed.as_ref()).map(|fields| Parcel::pack(vm, fields)),
         }
     }
@@ -78,11 +90,27 @@ impl Frozen {
         let constructed = self.constructed.as_ref().map(|fields| self.all_fields(vm, fields)).transpose()?;
         let deferred = self.deferred.iter().map(|letter| letter.thaw(vm)).collect::<Result<_, _>>()?;
         let tickets: Vec<_> = self.timers.iter().map(|&name| (name, actors(vm).step.ticket())).collect();
+        let files = self
+            .files
+            .as_deref()
+            .map(|(files, to_write)| files.unpack(vm).map(|files| files.into_iter().zip(to_write.clone()).collect()));
+        let (files, untimed): (Vec<_>, _) = (files.transpose()?.unwrap_or_default(), actors(vm).step.ticket());
         let record = &mut vm.heap.machines[machine];
         (record.class, record.state, record.life, record.fields, record.made) =
             (self.class, self.state, self.life, fields, self.made);
         record.wait = tickets.iter().find(|(name, _)| name.is_none()).map_or(0, |&(_, ticket)| ticket);
+        let is_untimed = record.wait == 0 && !files.is_empty();
+        (record.wait, record.queued) = (if is_untimed { untimed } else { record.wait }, 0);
+        let is_plain = self.timers.iter().all(Option::is_none)
+            && self.deferred.is_empty()
+            && self.watchers.is_empty()
+            && self.restarts_left == 0;
+        if is_plain && files.is_empty() && constructed.is_none() {
+            record.rare = None;
+            return Ok(());
+        }
         let rare = record.rare();
+        (rare.files, rare.is_untimed) = (files, is_untimed);
         rare.timers = tickets.into_iter().filter_map(|(name, ticket)| Some(Timer { name: name?, ticket })).collect();
         (rare.deferred, rare.watchers, rare.restarts_left, rare.constructed) =
             (deferred, self.watchers.clone(), self.restarts_left, constructed);
@@ -100,6 +128,12 @@ impl Frozen {
 
     pub fn is_alive(&self) -> bool {
         matches!(self.life, Life::New | Life::Running)
+    }
+
+    pub fn each_machine(&mut self, visit: &mut impl FnMut(&mut Handle<Machine>)) {
+        [&mut self.fields].into_iter().chain(&mut self.constructed).for_each(|parcel| parcel.each_machine(visit));
+        self.deferred.iter_mut().for_each(|letter| letter.each_machine(visit));
+        self.watchers.iter_mut().for_each(visit);
     }
 
     pub fn parcels(&self) -> impl Iterator<Item = &Parcel> {

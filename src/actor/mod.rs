@@ -2,7 +2,9 @@
 
 mod clock;
 mod commands;
+mod crew;
 mod frozen;
+mod mail;
 pub mod population;
 pub mod property;
 pub mod protocol;
@@ -10,8 +12,9 @@ mod run;
 mod step;
 
 pub use clock::Clock;
-pub use commands::below;
+pub use commands::{admit, below};
 pub use frozen::{Frozen, Letter};
+pub use mail::{Post, await_files};
 pub use run::{advance, carry_out, rearm, run};
 pub use step::{Event, Probe};
 
@@ -29,6 +32,7 @@ pub struct Actors {
     /// The step that is running, or else what the last one left.
     pub step: step::Step,
     pub world: run::World,
+    directory: crew::Directory,
 }
 
 impl Extension for Actors {

@@ -8,6 +8,9 @@ use crate::object::{
 use crate::source::{Error, Kind};
 use crate::vm::{Method, Native, Outcome, Vm};
 
+/// How many machines one step may make, and how often it may `choose`, while it is being explored.
+pub const MOST_EXPLORED: usize = 2000;
+
 pub static MACHINE: &[Native] = &[
     Native::new("name", &[], |vm, it, _| Ok(name_of(&mut vm.heap, machine(it))), "Its name."),
     Native::new(
@@ -65,17 +68,28 @@ impl Population {
 
     /// In order of making.
     pub fn machines<'a>(&'a self, heap: &'a Heap) -> impl Iterator<Item = Handle<Machine>> + 'a {
-        self.all.iter().copied().filter(|&machine| !is_forgotten(&heap.machines[machine]))
+        self.all
+            .iter()
+            .copied()
+            .filter(|&machine| heap.machines[machine].is_listed && !is_forgotten(&heap.machines[machine]))
     }
 
     /// Call this when a machine has ended.
-    pub fn note_end(&mut self, heap: &Heap, machine: Handle<Machine>) {
+    pub fn note_end(&mut self, heap: &mut Heap, machine: Handle<Machine>) {
         self.forgotten += usize::from(is_forgotten(&heap.machines[machine]));
         if self.forgotten * 2 > self.all.len() + 64 {
-            self.all.retain(|&machine| !is_forgotten(&heap.machines[machine]));
-            (self.forgotten, self.spelled) = (0, 0);
-            self.by_spelling.clear();
+            self.tidy(heap);
         }
+    }
+
+    fn tidy(&mut self, heap: &mut Heap) {
+        self.all.retain(|&machine| {
+            let record = &mut heap.machines[machine];
+            record.is_listed &= !is_forgotten(record);
+            record.is_listed
+        });
+        (self.forgotten, self.spelled) = (0, 0);
+        self.by_spelling.clear();
     }
 
     fn find_made(&mut self, heap: &Heap, name: &str) -> Option<Handle<Machine>> {
@@ -120,8 +134,11 @@ pub fn find(vm: &mut Vm, address: Value) -> Result<Option<Handle<Machine>>, Erro
 fn find_by_spelling(vm: &mut Vm, address: Value) -> Result<Option<Handle<Machine>>, Error> {
     vm.note(Look::Census);
     let name = vm.heap.spelling(address).ok_or_else(|| operand::wanted(vm, "a machine or its name", address))?;
-    let population = &mut vm.extensions.get::<super::Actors>().population;
-    if Name::is_reserved(&name) {
+    let super::Actors { population, world, .. } = vm.extensions.get();
+    if Name::is_reserved(&name) && world.crew_size > 1 {
+        let name = name.into_owned();
+        return Ok(super::crew::card_by_name(vm, &name));
+    } else if Name::is_reserved(&name) {
         return Ok(population.find_made(&vm.heap, &name));
     }
     population.named.get(&Symbol::new(&name)).map(|&machine| Some(machine)).ok_or_else(|| {
@@ -144,6 +161,14 @@ fn make(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
     if vm.heap.realm == Realm::Property {
         vm.only_at_top(|| "make a machine".to_owned())?;
     }
+    let step = &vm.extensions.get::<super::Actors>().step;
+    if vm.sealed.is_some()
+        && step.probe.as_ref().is_some_and(|probe| probe.born.len() + step.newborn.len() >= MOST_EXPLORED)
+    {
+        return Err(vm
+            .refuse(Error::new(Kind::Limit, format!("one step has made {MOST_EXPLORED} machines, and may never end")))
+            .into());
+    }
     let (mut options, mut restarts) = (smallvec::SmallVec::<[Value; 8]>::new(), 0);
     for option in operands[1..].chunks_exact(2) {
         if option[0] == Value::Symbol(symbol!("restart")) && vm.classes[class].field(symbol!("restart")).is_none() {
@@ -158,7 +183,8 @@ fn make(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
     vm.heap.realm = makers_realm;
     let (fields, name) = (instance?.fields.as_slice().into(), new_name(vm, operands[0])?);
     let state = protocol::initial_state(vm, class);
-    let machine = place(vm, Machine { class, name, fields, state, life: Life::New, made: 0, wait: 0, rare: None });
+    let is_heir = matches!(name, Name::Given(name) if actors(vm).population.named.contains_key(&name));
+    let machine = place(vm, Machine::new(class, name, fields, state));
     initialise(vm, machine)?;
     // A reboot may come to any machine, but only a check brings one, and a check can say so beforehand.
     let is_named = matches!(operands[0], Value::Symbol(_));
@@ -168,6 +194,7 @@ fn make(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
         (rare.constructed, rare.restarts_left) = (Some(constructed), restarts);
     }
     enrol(vm, machine);
+    vm.heap.machines[machine].is_heir = is_heir;
     Ok(Value::Machine(machine))
 }
 
@@ -184,6 +211,7 @@ fn place(vm: &mut Vm, record: Machine) -> Handle<Machine> {
     actors.population.all.retain(|&machine| machine != known);
     actors.population.spelled = 0;
     actors.world.drop_messages_to(known);
+    actors.step.sends.retain(|message| message.to != known);
     known
 }
 
@@ -191,6 +219,14 @@ fn new_name(vm: &mut Vm, given: Value) -> Result<Name, Error> {
     if let Value::Symbol(name) = given {
         let reserved =
             || Error::new(Kind::Syntax, format!("names like `{name}` are kept for machines made with `new`"));
+        if let Some(&old) = actors(vm).population.named.get(&name)
+            && vm.heap.realm != Realm::Top
+        {
+            vm.note(Look::Alive(old));
+            if vm.heap.machines[old].is_alive_anywhere() {
+                vm.only_at_top(|| format!("replace the machine {name} while it is alive"))?;
+            }
+        }
         return if Name::is_reserved(name.text()) { Err(reserved()) } else { Ok(Name::Given(name)) };
     }
     let actors = vm.extensions.get::<super::Actors>();
@@ -235,20 +271,67 @@ pub fn copy_all(heap: &mut Heap, values: &[Value]) -> Result<Box<[Value]>, Error
     Ok(heap.items(copies).into())
 }
 
-/// Lists a new machine, in place of any older one of its name, and has it wait for its first `enter`.
+/// Lists a new machine, and has it wait for its first `enter`.
 fn enrol(vm: &mut Vm, machine: Handle<Machine>) {
-    let actors = vm.extensions.get::<super::Actors>();
-    actors.population.all.push(machine);
+    let actors = actors(vm);
     match actors.step.running {
         Some(_) => actors.step.newborn.push_back(machine),
         None => actors.world.unstarted.push_back(machine),
     }
+    list(vm, machine);
+}
+
+/// Lists a machine, in place of any older one of its name.
+pub fn list(vm: &mut Vm, machine: Handle<Machine>) {
+    let population = &mut vm.extensions.get::<super::Actors>().population;
+    if !std::mem::replace(&mut vm.heap.machines[machine].is_listed, true) {
+        population.all.push(machine);
+    }
     if let Name::Given(name) = vm.heap.machines[machine].name {
-        if let Some(old) = actors.population.named.insert(name, machine).filter(|&old| old != machine) {
+        if let Some(old) = population.named.insert(name, machine).filter(|&old| old != machine) {
             remove(vm, old);
         }
         vm.name_object(Namespace::MAIN, name, Some(Value::Machine(machine)));
     }
+}
+
+/// A new machine has gone to another worker. Only its name stays listed here, and only if it was given.
+pub fn note_departure(vm: &mut Vm, machine: Handle<Machine>) {
+    let record = &mut vm.heap.machines[machine];
+    (record.life, record.rare) = (Life::Running, None);
+    record.fields.fill(Value::Nil);
+    if let Name::Made(_) = record.name {
+        record.is_listed = false;
+        let population = &mut vm.extensions.get::<super::Actors>().population;
+        population.forgotten += 1;
+        population.note_end(&mut vm.heap, machine);
+    }
+}
+
+/// All the machines are back on one thread. Puts them in order of making, and forgets those that ended elsewhere.
+pub fn end_sharing(vm: &mut Vm) {
+    let actors = vm.extensions.get::<super::Actors>();
+    actors.directory = Default::default();
+    actors
+        .population
+        .all
+        .sort_by_key(|&machine| vm.heap.machines[machine].card.as_ref().map_or(u64::MAX, |card| card.born));
+    for machine in vm.heap.machines.handles().collect::<Vec<_>>() {
+        let record = &mut vm.heap.machines[machine];
+        let (has_ended, backlog) =
+            (record.is_alive() && (!record.is_alive_anywhere() || !record.is_listed), record.backlog());
+        (record.card, record.queued) = (None, backlog);
+        if has_ended {
+            forget(vm, machine);
+        }
+    }
+    tidy(vm);
+}
+
+/// Takes back a machine whose maker has failed. A name that had been used stays known.
+pub fn unmake(vm: &mut Vm, machine: Handle<Machine>) {
+    let record = &mut vm.heap.machines[machine];
+    if record.is_heir { record.life = Life::Down(symbol!("stopped")) } else { remove(vm, machine) }
 }
 
 /// Takes a machine out as if it had never been: no one hears of it.
@@ -256,7 +339,7 @@ pub fn remove(vm: &mut Vm, machine: Handle<Machine>) {
     let record = &mut vm.heap.machines[machine];
     (record.life, record.wait, record.rare) = (Life::Gone, 0, None);
     let population = &mut vm.extensions.get::<super::Actors>().population;
-    population.note_end(&vm.heap, machine);
+    population.note_end(&mut vm.heap, machine);
     if let Name::Given(name) = vm.heap.machines[machine].name
         && population.named.get(&name) == Some(&machine)
     {
@@ -281,8 +364,13 @@ pub fn restore(vm: &mut Vm, machines: &[Handle<Machine>]) {
     let old = std::mem::replace(&mut population.all, machines.to_vec());
     (population.forgotten, population.spelled) = (0, 0);
     population.by_spelling.clear();
-    let staying: crate::object::Set<_> = machines.iter().collect();
-    old.into_iter().filter(|machine| !staying.contains(machine)).for_each(|machine| forget(vm, machine));
+    old.iter().for_each(|&machine| vm.heap.machines[machine].is_listed = false);
+    machines.iter().for_each(|&machine| vm.heap.machines[machine].is_listed = true);
+    for machine in old {
+        if !vm.heap.machines[machine].is_listed {
+            forget(vm, machine);
+        }
+    }
     for &machine in machines {
         if let Name::Given(name) = vm.heap.machines[machine].name
             && actors(vm).population.named.insert(name, machine) != Some(machine)
@@ -312,4 +400,9 @@ pub fn keep_origins(vm: &mut Vm) -> Result<(), Error> {
         }
     }
     Ok(())
+}
+
+/// Drops what the list no longer needs, so that a machine which comes back is not listed twice.
+pub fn tidy(vm: &mut Vm) {
+    vm.extensions.get::<super::Actors>().population.tidy(&mut vm.heap);
 }

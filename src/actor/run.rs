@@ -2,15 +2,20 @@
 
 use std::cmp::Ordering;
 use std::collections::{BinaryHeap, VecDeque};
+use std::time::Duration;
 
+use super::mail::{Mail, Post, await_files};
 use super::property::{self, Claim};
 use super::step::{self, Event};
-use super::{Actors, Clock, actors};
+use super::{Actors, Clock, actors, crew};
 use crate::object::{Handle, Heap, Machine, Map, Marker, Message, Symbol, Value};
+use crate::source::Error;
 use crate::vm::{Outcome, Unwind, Vm};
 
 /// While messages keep coming, the clock is read once in this many steps.
-const STEPS_BETWEEN_LOOKS: u32 = 64;
+pub const STEPS_BETWEEN_LOOKS: u32 = 64;
+/// Waiting is cut into pieces this long, so that Ctrl-C is noticed.
+pub const NAP: Duration = Duration::from_millis(50);
 
 pub type Scheduler = fn(&mut Vm, Option<u64>) -> Outcome<()>;
 
@@ -20,8 +25,18 @@ pub struct World {
     /// Machines made at top level, which get their first `enter` before any message is delivered.
     pub unstarted: VecDeque<Handle<Machine>>,
     pub clock: Clock,
-    /// Some machine has failed, and no watcher or restart covered it.
-    pub failed: bool,
+    /// The first failure of a machine that no watcher or restart covered.
+    pub failure: Option<Error>,
+    /// How many threads a run is to have, and how many messages may wait for one machine.
+    pub threads: usize,
+    pub max_queue: Option<u32>,
+    /// During a run on several threads: how many there are, and which this is.
+    pub(super) crew_size: usize,
+    pub(super) seat: usize,
+    pub(super) mail: Option<Mail>,
+    /// The waits for files, by their tickets. Some may be over.
+    listening: Vec<(Handle<Machine>, u64)>,
+    listening_when_tidied: usize,
     /// The script is being loaded for exploring, which takes over at its first `run`.
     pub loading: bool,
     /// A guest's own rules for which step comes next, in place of [`run`]'s. It is given the same limit.
@@ -62,6 +77,10 @@ impl Due {
     }
 }
 
+fn is_running(heap: &Heap, (machine, ticket): (Handle<Machine>, u64)) -> bool {
+    heap.machines.get(machine).is_some_and(|machine| machine.wait == ticket)
+}
+
 impl World {
     pub fn trace(&self, marker: &mut Marker) {
         self.unstarted.iter().for_each(|&machine| marker.value(Value::Machine(machine)));
@@ -76,6 +95,30 @@ impl World {
     #[inline]
     pub fn post(&mut self, message: Message) {
         self.queue.push_back(Event::Deliver(message));
+    }
+
+    pub fn mail(&mut self) -> &Mail {
+        self.mail.get_or_insert_default()
+    }
+
+    pub(super) fn has_hosts(&self) -> bool {
+        self.mail.as_ref().is_some_and(Mail::has_hosts)
+    }
+
+    pub(super) fn expect_files(&mut self, heap: &Heap, machine: Handle<Machine>, ticket: u64) {
+        if self.listening.len() > 2 * self.listening_when_tidied + 1024 {
+            self.listening.retain(|&wait| is_running(heap, wait));
+            self.listening_when_tidied = self.listening.len();
+        }
+        self.listening.push((machine, ticket));
+    }
+
+    /// Whether a file or the host may yet have something to say.
+    fn is_listening(&mut self, heap: &Heap) -> bool {
+        while self.listening.pop_if(|&mut wait| !is_running(heap, wait)).is_some() {}
+        !self.listening.is_empty()
+            || self.has_hosts()
+            || self.mail.as_ref().is_some_and(|mail| !mail.receiver.is_empty())
     }
 
     pub fn drop_messages_to(&mut self, machine: Handle<Machine>) {
@@ -124,12 +167,17 @@ pub fn advance(vm: &mut Vm, event: Event) -> Outcome<()> {
         Some(recorder) => recorder(vm, event),
         None => carry_out(vm, event),
     };
+    report_failures(vm);
+    result
+}
+
+#[inline]
+pub(super) fn report_failures(vm: &mut Vm) {
     let Actors { step, world, .. } = vm.extensions.get();
     if !step.failures.is_empty() {
-        world.failed = true;
-        step.failures.drain(..).for_each(|error| vm.output.report(&error));
+        step.failures.iter().for_each(|error| vm.output.report(error));
+        world.failure = world.failure.take().or(step.failures.drain(..).next());
     }
-    result
 }
 
 /// Takes a step, and puts what it sent and set into the world. Its failures are left for the caller.
@@ -140,6 +188,19 @@ pub fn carry_out(vm: &mut Vm, event: Event) -> Outcome<()> {
     let capacity = world.queue.capacity();
     step.sends.drain(..).for_each(|message| world.post(message));
     vm.heap.charge((world.queue.capacity() - capacity) * size_of::<Event>());
+    if !step.armed.is_empty() || !step.awaiting.is_empty() {
+        set_timers(vm);
+    }
+    result
+}
+
+/// Starts the timers and waits that the last step set.
+#[inline]
+pub(super) fn set_timers(vm: &mut Vm) {
+    while let Some(machine) = actors(vm).step.awaiting.pop() {
+        await_files(vm, machine);
+    }
+    let Actors { step, world, .. } = vm.extensions.get();
     if !step.armed.is_empty() {
         let now = world.clock.now();
         let due = |armed: step::Armed| Due {
@@ -153,7 +214,6 @@ pub fn carry_out(vm: &mut Vm, event: Event) -> Outcome<()> {
             world.armed_when_tidied = world.timers.len();
         }
     }
-    result
 }
 
 /// Runs until nothing is left to happen, or until `limit` microseconds have passed.
@@ -165,10 +225,14 @@ pub fn run(vm: &mut Vm, limit: Option<u64>) -> Outcome<()> {
         return scheduler(vm, limit);
     }
     let end = actors(vm).world.clock.now().saturating_add(limit.unwrap_or(u64::MAX));
-    let watchful = actors(vm).properties.iter().any(|property| property.claim == Claim::Always);
-    while let Some(machine) = actors(vm).world.unstarted.pop_front() {
-        advance(vm, Event::Start(machine))?;
+    if let threads @ 2.. = actors(vm).world.threads {
+        crew::run(vm, threads, end)?;
+        // No one moment of such a run is the state of all the machines, but its end is.
+        property::require(vm, Claim::Always)?;
+        return if let Lull::Done = survey(vm, 0) { property::require(vm, Claim::Finally) } else { Ok(()) };
     }
+    let watchful = actors(vm).properties.iter().any(|property| property.claim == Claim::Always);
+    start_all(vm)?;
     property::require(vm, Claim::Always)?;
     loop {
         for _ in 0..STEPS_BETWEEN_LOOKS {
@@ -178,29 +242,66 @@ pub fn run(vm: &mut Vm, limit: Option<u64>) -> Outcome<()> {
                 property::require(vm, Claim::Always)?;
             }
         }
+        vm.notice_interrupt()?;
         vm.tick()?;
-        let world = &mut vm.extensions.get::<Actors>().world;
-        let now = world.clock.now();
-        if now > end {
-            return Ok(());
-        } else if !world.queue.is_empty() {
-            world.queue_timers(&vm.heap, now, usize::MAX);
-            continue;
-        }
-        match world.next_timer(&vm.heap) {
-            None => return property::require(vm, Claim::Finally),
-            // One at a time, so that what a timer sets off comes before the next timer of the same moment.
-            Some(due) if due.time <= now => world.queue_timers(&vm.heap, now, 1),
-            Some(_) if now == end => return Ok(()),
-            Some(due) => {
-                if let Clock::Real(_) = world.clock {
-                    vm.output.flush()?;
-                    vm.heap.fuel = 0;
-                }
-                world.clock.pass(due.time.min(end));
+        read_mail(vm, Duration::ZERO)?;
+        match (survey(vm, end), actors(vm).world.clock) {
+            (Lull::Busy, _) => {}
+            (Lull::Done, _) => return property::require(vm, Claim::Finally),
+            (Lull::OutOfTime, _) => return Ok(()),
+            (Lull::Until(time), Clock::Virtual(_)) => actors(vm).world.clock.pass(time.min(end)),
+            (Lull::Listening, Clock::Virtual(_)) if limit.is_some() => actors(vm).world.clock.pass(end),
+            (Lull::Until(time), clock) => {
+                read_mail(vm, Duration::from_micros(time.min(end).saturating_sub(clock.now())).min(NAP))?
             }
+            (Lull::Listening, clock) => read_mail(vm, Duration::from_micros(end.saturating_sub(clock.now())).min(NAP))?,
         }
     }
+}
+
+/// Gives the machines that top level has made their first `enter`.
+pub(super) fn start_all(vm: &mut Vm) -> Outcome<()> {
+    while let Some(machine) = actors(vm).world.unstarted.pop_front() {
+        advance(vm, Event::Start(machine))?;
+    }
+    Ok(())
+}
+
+/// Runs the errands that have come, after waiting this long for the first.
+fn read_mail(vm: &mut Vm, patience: Duration) -> Outcome<()> {
+    if patience.is_zero() && actors(vm).world.mail.as_ref().is_none_or(|mail| mail.receiver.is_empty()) {
+        return Ok(());
+    }
+    vm.output.flush()?;
+    let mail = actors(vm).world.mail().clone();
+    let mut posts = mail.wait(Some(patience)).into_iter().chain(mail.receiver.try_iter().take(mail.receiver.len()));
+    posts.try_for_each(|post| if let Post::Errand(errand) = post { errand(vm) } else { Ok(()) })
+}
+
+/// What a run has before it.
+pub(super) enum Lull {
+    Busy,
+    /// Nothing, until a timer at this time.
+    Until(u64),
+    /// Nothing, until a file or the host speaks.
+    Listening,
+    OutOfTime,
+    Done,
+}
+
+/// Queues the timers that are due, and says what is left of a run that is to end at `end`.
+pub(super) fn survey(vm: &mut Vm, end: u64) -> Lull {
+    let world = &mut vm.extensions.get::<Actors>().world;
+    let (now, was_busy) = (world.clock.now(), !world.queue.is_empty());
+    // When all is quiet they go one at a time, so that what a timer sets off comes before the next of the same moment.
+    world.queue_timers(&vm.heap, now.min(end), if was_busy { usize::MAX } else { 1 });
+    let lull = match world.next_timer(&vm.heap) {
+        _ if !world.queue.is_empty() => return if now > end && was_busy { Lull::OutOfTime } else { Lull::Busy },
+        Some(due) => Lull::Until(due.time),
+        None if world.is_listening(&vm.heap) => Lull::Listening,
+        None => return Lull::Done,
+    };
+    if now >= end { Lull::OutOfTime } else { lull }
 }
 
 /// Has a timer that the machine holds, or its wait, come due after `microseconds`.

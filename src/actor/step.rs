@@ -24,6 +24,8 @@ pub enum Event {
     Deliver(Message),
     /// The timer or wait with this ticket runs out.
     Timer(Handle<Machine>, u64),
+    /// The file at this place in the wait with this ticket is ready.
+    Ready(Handle<Machine>, u64, usize),
     /// The machine stops for good.
     Crash(Handle<Machine>),
     /// The machine starts again, and it does not count as a restart.
@@ -35,6 +37,7 @@ impl Event {
     pub fn machine(&self) -> Handle<Machine> {
         let (Event::Start(machine)
         | Event::Timer(machine, _)
+        | Event::Ready(machine, ..)
         | Event::Crash(machine)
         | Event::Reboot(machine)
         | Event::Deliver(Message { to: machine, .. })) = *self;
@@ -57,8 +60,6 @@ pub struct Probe {
     pub states: Set<(ClassId, Symbol)>,
     /// Every machine that was made, in order.
     pub born: Vec<Handle<Machine>>,
-    /// Some machines were made, and taken back because their maker failed.
-    pub unmade: bool,
     /// Someone watched a machine that had already ended, and so heard why it did.
     pub asked_why: bool,
 }
@@ -89,6 +90,11 @@ pub struct Step {
     pub failures: Vec<Error>,
     /// Whether every new machine keeps its fields as constructed, so that it can be rebooted.
     pub keeps_origins: bool,
+    /// Machines whose wait is for files.
+    pub(super) awaiting: Vec<Handle<Machine>>,
+    /// On a worker: new machines get their first `enter` where they will live, and these watches are for others to note.
+    pub(super) leaves_newborn: bool,
+    pub(super) distant_watches: Vec<(Handle<Machine>, Handle<Machine>)>,
     pub probe: Option<Box<Probe>>,
     /// A guest's handler has ended the whole run, with nothing amiss.
     pub halted: bool,
@@ -130,7 +136,9 @@ pub fn step(vm: &mut Vm, event: Event) -> Outcome<()> {
     (vm.heap.realm, vm.floor) = (Realm::Machine, depth);
     let result = vm.holding(|vm| {
         turn(vm, event)?;
-        while let Some(child) = actors(vm).step.newborn.pop_front() {
+        while !actors(vm).step.leaves_newborn
+            && let Some(child) = actors(vm).step.newborn.pop_front()
+        {
             actors(vm).step.probe.iter_mut().for_each(|probe| probe.born.push(child));
             turn(vm, Event::Start(child))?;
         }
@@ -144,6 +152,9 @@ pub fn step(vm: &mut Vm, event: Event) -> Outcome<()> {
 /// One machine's part of a step, with as many restarts as that takes.
 fn turn(vm: &mut Vm, mut event: Event) -> Outcome<()> {
     let machine = event.machine();
+    if let Event::Deliver(_) = event {
+        vm.heap.machines[machine].count_message(false);
+    }
     if !vm.heap.machines[machine].is_alive() {
         return Ok(());
     }
@@ -156,11 +167,14 @@ fn turn(vm: &mut Vm, mut event: Event) -> Outcome<()> {
             Ok(ending) => return commit(vm, machine, ending),
             Err(unwind) => unwind.stranded(),
         };
-        let step = &mut actors(vm).step;
-        step.sends.truncate(sent);
+        let step = &mut vm.extensions.get::<Actors>().step;
+        step.sends
+            .drain(sent.min(step.sends.len())..)
+            .for_each(|message| vm.heap.machines[message.to].count_message(false));
         step.watched.clear();
-        step.probe.iter_mut().for_each(|probe| probe.unmade |= step.newborn.len() > born);
-        step.newborn.split_off(born).into_iter().for_each(|child| population::remove(vm, child));
+        let unmade = step.newborn.split_off(born);
+        step.probe.iter_mut().for_each(|probe| probe.born.extend(&unmade));
+        unmade.into_iter().for_each(|child| population::unmake(vm, child));
         let Unwind::Error(error) = unwind else { return Err(unwind) };
         match vm.heap.machines[machine].rare.as_mut().filter(|rare| rare.restarts_left > 0) {
             Some(rare) => rare.restarts_left -= 1,
@@ -179,6 +193,16 @@ fn react(vm: &mut Vm, machine: Handle<Machine>, event: Event) -> Outcome<Ending>
         Event::Start(_) => {
             record.life = Life::Running;
             signal(symbol!("enter"))
+        }
+        Event::Ready(_, ticket, place) => {
+            let Some(&(file, to_write)) = record.files().get(place).filter(|_| record.wait == ticket) else {
+                return Ok(Ending::Stay);
+            };
+            record.wait = 0;
+            Message {
+                words: Items::from_slice(&[file]),
+                ..signal(if to_write { symbol!("writable") } else { symbol!("readable") })
+            }
         }
         Event::Crash(_) => {
             end(vm, machine, symbol!("crashed"));
@@ -220,13 +244,22 @@ fn react(vm: &mut Vm, machine: Handle<Machine>, event: Event) -> Outcome<Ending>
 /// Removes the oldest deferred message, after the first `skip`, that the present state does not defer.
 fn next_deferred(vm: &mut Vm, machine: Handle<Machine>, skip: usize) -> Option<(usize, Message)> {
     let (class, state) = (vm.heap.machines[machine].class, vm.heap.machines[machine].state);
-    for place in skip.. {
-        let selector = vm.heap.machines[machine].rare.as_ref()?.deferred.get(place)?.selector;
+    let (mut place, mut kept) = (skip, None);
+    loop {
+        let mut later = vm.heap.machines[machine]
+            .rare
+            .as_ref()?
+            .deferred
+            .range(place..)
+            .map(|message| message.selector)
+            .enumerate();
+        let (further, selector) = later.find(|&(_, selector)| Some(selector) != kept)?;
+        (place, kept) = (place + further, Some(selector));
         if !matches!(protocol::reaction(vm, class, state, selector), Reaction::Defer) {
+            vm.heap.machines[machine].count_message(false);
             return Some((place, vm.heap.machines[machine].rare().deferred.remove(place)?));
         }
     }
-    None
 }
 
 /// Gives a message to the machine's present state.
@@ -248,12 +281,15 @@ fn take(vm: &mut Vm, message: Message) -> Outcome<Ending> {
         Reaction::Ignore => return Ok(Ending::Stay),
         Reaction::Defer => {
             vm.heap.charge(size_of::<Message>());
+            vm.heap.machines[message.to].count_message(true);
             vm.heap.machines[message.to].rare().deferred.push_back(message);
             return Ok(Ending::Stay);
         }
         Reaction::Unhandled | Reaction::NoSuchState => return Err(unhandled(vm, &message).into()),
     };
     message.words.iter().for_each(|&word| operands.push(word));
+    // An error's note shows the words, and by then the handler may have let go of them.
+    message.words.iter().for_each(|&word| _ = vm.hold(word));
     match vm.call_function(handler, Value::Machine(message.to), None, &operands) {
         Ok(_) => Ok(Ending::Stay),
         Err(Unwind::EndHandler) => Ok(std::mem::take(&mut actors(vm).step.ending)),
@@ -292,7 +328,13 @@ fn circumstances(vm: &Vm, message: &Message) -> String {
     let machine = &vm.heap.machines[message.to];
     let state = machine.state.map(|state| format!(", in state {state},")).unwrap_or_default();
     let sender = message.from.map(|from| format!(" from {}", vm.heap.machines[from].name.text())).unwrap_or_default();
-    format!("machine {}{state} was handling `{}`{sender}", machine.name.text(), message.selector)
+    let words: String = message
+        .words
+        .iter()
+        .take(8)
+        .map(|&word| format!(" {}", crate::library::brief(vm, word).chars().take(40).collect::<String>()))
+        .collect();
+    format!("machine {}{state} was handling `{}{words}`{sender}", machine.name.text(), message.selector)
 }
 
 #[cold]
@@ -324,9 +366,16 @@ fn commit(vm: &mut Vm, machine: Handle<Machine>, ending: Ending) -> Outcome<()> 
     Ok(())
 }
 
-fn start_watching(vm: &mut Vm, watcher: Handle<Machine>, target: Value) -> Result<(), Error> {
+pub(super) fn start_watching(vm: &mut Vm, watcher: Handle<Machine>, target: Value) -> Result<(), Error> {
     let found = population::find(vm, target).ok().flatten();
     found.into_iter().for_each(|target| vm.note(Look::Whole(target)));
+    let seat = actors(vm).world.seat;
+    if let Some(target) =
+        found.filter(|&target| vm.heap.machines[target].card.as_ref().is_some_and(|card| card.home != seat))
+    {
+        actors(vm).step.distant_watches.push((target, watcher));
+        return Ok(());
+    }
     match found.map(|target| (target, vm.heap.machines[target].life)) {
         Some((target, Life::New | Life::Running)) if !vm.heap.machines[target].watchers().contains(&watcher) => {
             vm.heap.machines[target].rare().watchers.push(watcher);
@@ -346,6 +395,8 @@ fn start_watching(vm: &mut Vm, watcher: Handle<Machine>, target: Value) -> Resul
 }
 
 fn tell_down(vm: &mut Vm, watcher: Handle<Machine>, machine: Handle<Machine>, reason: Symbol) {
+    // A watcher whose name has gone to another machine is heard by that one, as with any address.
+    let watcher = population::find(vm, Value::Machine(watcher)).ok().flatten().unwrap_or(watcher);
     let words = Items::from_buf([population::name_of(&mut vm.heap, machine), Value::word(reason)]);
     actors(vm).step.sends.push(Message { to: watcher, from: Some(machine), selector: symbol!("down"), words });
 }
@@ -353,7 +404,8 @@ fn tell_down(vm: &mut Vm, watcher: Handle<Machine>, machine: Handle<Machine>, re
 fn fail(vm: &mut Vm, machine: Handle<Machine>, error: Error) -> Outcome<()> {
     let watchers = vm.heap.machines[machine].watchers().to_vec();
     watchers.iter().for_each(|&watcher| vm.note(Look::Alive(watcher)));
-    let is_covered = watchers.iter().any(|&watcher| watcher != machine && vm.heap.machines[watcher].is_alive());
+    let is_covered =
+        watchers.iter().any(|&watcher| watcher != machine && vm.heap.machines[watcher].is_alive_anywhere());
     end(vm, machine, Symbol::new(error.kind.name()));
     if !is_covered {
         actors(vm).step.failures.push(error);
@@ -368,12 +420,14 @@ fn end(vm: &mut Vm, machine: Handle<Machine>, reason: Symbol) {
         return;
     }
     (record.life, record.wait) = (Life::Down(reason), 0);
+    record.card.iter().for_each(|card| card.alive.store(false, std::sync::atomic::Ordering::Relaxed));
     if let Some(rare) = &mut record.rare {
+        rare.files.clear();
         rare.timers.clear();
         rare.deferred.clear();
         std::mem::take(&mut rare.watchers).into_iter().for_each(|watcher| tell_down(vm, watcher, machine, reason));
     }
-    vm.extensions.get::<Actors>().population.note_end(&vm.heap, machine);
+    vm.extensions.get::<Actors>().population.note_end(&mut vm.heap, machine);
 }
 
 /// Puts a machine back as it was constructed, but for its durable fields, its watchers and its counts.
@@ -385,8 +439,8 @@ fn reset(vm: &mut Vm, machine: Handle<Machine>) -> Outcome<()> {
     (record.state, record.wait) = (state, 0);
     let rare = record.rare();
     rare.timers.clear();
-    rare.deferred.clear();
-    let constructed = rare.constructed.clone().unwrap_or_default();
+    let (deferred, constructed) = (std::mem::take(&mut rare.deferred), rare.constructed.clone().unwrap_or_default());
+    deferred.iter().for_each(|_| record.count_message(false));
     for (place, value) in population::copy_all(&mut vm.heap, &constructed)?.into_iter().enumerate() {
         if !vm.classes[class].fields[place].durable {
             vm.heap.machines[machine].fields[place] = value;

@@ -29,6 +29,8 @@ pub enum Verb {
     /// Run a script, and then its machines
     #[command(mut_arg("file", |file| file.required(true)))]
     Run(Script),
+    /// List the bytecode of a script against its lines
+    Disasm(Disasm),
     /// Explore every interleaving of a script's machines
     Check(Check),
     /// Try random schedules of a script's machines
@@ -54,9 +56,23 @@ pub struct Script {
     /// Print the stream after each step
     #[arg(long)]
     pub trace: bool,
+    /// Report where the time went, by function and by line
+    #[arg(long)]
+    pub profile: bool,
+    /// Let this many messages wait for one machine [default: 2000000]
+    #[arg(long, value_name = "N")]
+    pub max_queue: Option<u32>,
     /// Let timers run out at once, in virtual time
     #[arg(long = "virtual")]
     pub virtual_time: bool,
+    #[command(flatten)]
+    pub setting: Setting,
+}
+
+#[derive(Args)]
+pub struct Disasm {
+    /// The script. Only its definitions are run
+    pub file: PathBuf,
     #[command(flatten)]
     pub setting: Setting,
 }
@@ -78,7 +94,7 @@ pub struct Simulate {
     #[command(flatten)]
     pub exploration: Exploration,
     /// How many runs to try [default: 1000]
-    #[arg(long, value_name = "N")]
+    #[arg(long, value_name = "N", value_parser = clap::builder::RangedU64ValueParser::<usize>::new().range(1..))]
     pub runs: Option<usize>,
     /// The most steps in one run [default: 1000]
     #[arg(long, value_name = "N")]
@@ -150,6 +166,12 @@ pub struct Setting {
     /// Stop at this much memory, such as 500M
     #[arg(long, value_name = "SIZE", value_parser = parse_size)]
     pub max_memory: Option<usize>,
+    /// Stop after about this many jumps and calls
+    #[arg(long, value_name = "N")]
+    pub max_steps: Option<u64>,
+    /// Refuse files, processes and sockets, and by default allow a billion steps and 256M
+    #[arg(long)]
+    pub sandbox: bool,
     /// Run every line through the plain stream loop, with no compiling
     #[arg(long)]
     pub stream: bool,

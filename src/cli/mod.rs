@@ -32,12 +32,18 @@ pub fn main() -> ExitCode {
     let mut vm = Vm::new(heretcl::HOOKS);
     let result = match verb.unwrap_or(Verb::Run(script)) {
         Verb::Run(script) => run(&mut vm, &script),
+        Verb::Disasm(arguments) => disassemble(&mut vm, &arguments),
         Verb::Check(arguments) => explore::check(&mut vm, &arguments),
         Verb::Simulate(arguments) => explore::simulate(&mut vm, &arguments),
         Verb::Replay(arguments) => explore::replay(&mut vm, &arguments),
     };
     let flushed = vm.output.flush();
     let status = result.and_then(|status| flushed.map(|()| status)).unwrap_or_else(|unwind| report(&mut vm, unwind));
+    vm.sample();
+    vm.profile.take().iter().for_each(|profile| vm.output.warn(&profile.report()));
+    if status != INTERRUPTED {
+        crate::library::port::finish_sending();
+    }
     // The system frees a large heap much faster than dropping it would.
     std::mem::forget(vm);
     ExitCode::from(status)
@@ -60,7 +66,9 @@ fn set_up(vm: &mut Vm, setting: &Setting, arguments: &[&OsStr]) -> Outcome<()> {
     let argv = vm.heap.strings(arguments.iter().map(|word| word.to_string_lossy()));
     let slot = vm.names.slot(Namespace::MAIN, symbol!("argv"));
     vm.set_global(slot, argv)?;
-    vm.limits.memory = setting.max_memory;
+    vm.sandboxed = setting.sandbox;
+    vm.limits.memory = setting.max_memory.or(setting.sandbox.then_some(256 << 20));
+    vm.limits.steps = setting.max_steps.or(setting.sandbox.then_some(1_000_000_000));
     vm.compiling = !setting.stream;
     vm.limits.always_collect = setting.always_collect;
     vm.heap.fuel = 0;
@@ -83,6 +91,8 @@ fn run(vm: &mut Vm, script: &Script) -> Outcome<u8> {
     if script.trace {
         heretcl::trace_everything(vm, interactive);
     }
+    vm.profile = script.profile.then(Box::default);
+    (actors(vm).world.threads, actors(vm).world.max_queue) = (script.setting.threads.into(), script.max_queue);
     if script.virtual_time {
         actors(vm).world.clock = Clock::Virtual(0);
     }
@@ -111,7 +121,17 @@ fn run(vm: &mut Vm, script: &Script) -> Outcome<u8> {
     loaded?;
     warn_of_unused_defines(vm)?;
     actor::run(vm, None)?;
-    Ok(if actors(vm).world.failed { FAILED } else { 0 })
+    vm.notice_interrupt()?;
+    Ok(if actors(vm).world.failure.is_some() { FAILED } else { 0 })
+}
+
+fn disassemble(vm: &mut Vm, arguments: &arguments::Disasm) -> Outcome<u8> {
+    set_up(vm, &arguments.setting, &[])?;
+    vm.output.silent = true;
+    let functions = (language(vm, &arguments.setting, Some(&arguments.file)).functions)(vm, &read(&arguments.file)?)?;
+    vm.output.silent = false;
+    let listing = vm.disassemble(&functions)?;
+    vm.output.line(&listing).map(|()| 0)
 }
 
 /// Ctrl-C asks the VM to stop. If a script is stuck in the system and cannot hear, a second one ends it.

@@ -29,7 +29,7 @@ pub fn run(vm: &mut Vm, language: &'static Language, loaded: Outcome<()>) -> Out
         return repl.converse().map(|()| 0);
     }
     repl.read_pipe()?;
-    Ok(if repl.failed || actors(vm).world.failed { FAILED } else { 0 })
+    Ok(if repl.failed || actors(vm).world.failure.is_some() { FAILED } else { 0 })
 }
 
 struct Repl<'a> {

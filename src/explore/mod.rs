@@ -35,10 +35,10 @@ fn exploring<T>(vm: &mut Vm, options: &Options, work: impl FnOnce(&mut Vm, &Mome
         population::keep_origins(vm)?;
     }
     let origin = Moment::pinned(vm);
-    let before = (vm.sealed, vm.output.silent, vm.random.clone(), vm.limits.steps);
+    let before = (vm.sealed, vm.output.silent, vm.random.clone());
     (vm.sealed, vm.output.silent) = (Some("while exploring, where a step must always turn out the same"), true);
     let result = work(vm, &origin);
-    (vm.sealed, vm.output.silent, vm.random, vm.limits.steps) = before;
+    (vm.sealed, vm.output.silent, vm.random) = before;
     origin.restore(vm)?;
     moment::unpin(vm);
     if !had_records {
@@ -53,7 +53,7 @@ fn bounded<T>(vm: &mut Vm, work: impl FnOnce(&mut Vm) -> T) -> T {
     if vm.output.silent {
         vm.limits.steps = Some(limit.map_or(STEP_LIMIT, |limit| limit.min(STEP_LIMIT)));
     }
-    let result = work(vm);
-    vm.limits.steps = limit;
+    let (granted, result) = (vm.limits.steps.unwrap_or(0), work(vm));
+    vm.limits.steps = limit.map(|limit| limit.saturating_sub(granted.saturating_sub(vm.limits.steps.unwrap_or(0))));
     result
 }

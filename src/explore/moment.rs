@@ -89,6 +89,7 @@ impl Moment {
             *now = self.now;
         }
         self.timers.iter().for_each(|&(machine, name, left)| crate::actor::rearm(vm, machine, name, left));
+        self.machines.iter().for_each(|&(machine, _)| crate::actor::await_files(vm, machine));
         Ok(())
     }
 

@@ -175,6 +175,7 @@ impl Coverage {
                     .filter(|&state| !entered(state))
                     .map(|state| (format!("{name} state {state}"), None)),
             );
+            let initial = protocol::initial_state(vm, class);
             for (state, message) in
                 protocol::entries(vm, class).into_iter().filter(|(state, _)| state.is_none_or(entered))
             {
@@ -187,7 +188,9 @@ impl Coverage {
                     Arc::as_ptr(definition).addr(),
                     state.map(|state| format!(" in state {state}")).unwrap_or_default(),
                 );
-                if !self.handlers.contains(&address) && definition.span.is_some() {
+                // A first `enter` may have run before the exploration began.
+                let is_first = message.text() == "enter" && state.is_none_or(|_| state == initial);
+                if !is_first && !self.handlers.contains(&address) && definition.span.is_some() {
                     handlers.entry(address).or_insert((format!("{name} on {message}{place}"), definition.span.clone()));
                 }
             }

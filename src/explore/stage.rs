@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use super::report::Coverage;
-use super::story::{Effects, name};
+use super::story::Effects;
 use super::{
     Action, Cause, Failure, Method, Moment, Move, Network, Note, Options, Picture, Record, Report, Story, Timers,
     bounded,
@@ -11,7 +11,7 @@ use super::{
 use crate::actor::property::{self, Claim, Property};
 use crate::actor::{Actors, Event, Probe, actors, carry_out};
 use crate::library::inspect;
-use crate::object::{Handle, Machine, Message, Set, symbol};
+use crate::object::{Handle, Machine, Message, Set};
 use crate::source::Error;
 use crate::vm::{Outcome, Unwind, Vm};
 
@@ -68,6 +68,7 @@ pub fn probed(
 ) -> Outcome<Taken> {
     actors(vm).step.probe = Some(Box::new(Probe { script: choices.to_vec(), random, ..Probe::default() }));
     let (mut sent, mut result) = (0, Ok(()));
+    vm.refused.take();
     while result.is_ok()
         && actors(vm).step.failures.is_empty()
         && let Some(event) = events(vm)
@@ -76,8 +77,8 @@ pub fn probed(
         result = bounded(vm, |vm| carry_out(vm, event));
         sent += actors(vm).world.queue.len().saturating_sub(queued);
     }
-    let step = &mut actors(vm).step;
-    let (probe, error) = (*step.probe.take().unwrap_or_default(), step.failures.drain(..).next());
+    let (refused, step) = (vm.refused.take(), &mut actors(vm).step);
+    let (probe, error) = (*step.probe.take().unwrap_or_default(), step.failures.drain(..).next().or(refused));
     match result {
         Err(Unwind::Error(error)) => Ok(Taken { probe, error: Some(error), sent }),
         result => result.map(|()| Taken { probe, error, sent }),
@@ -214,10 +215,7 @@ impl Pending {
 /// The note for the timer with this ticket, or for a fault of the machine itself.
 pub fn signal(vm: &Vm, machine: Handle<Machine>, ticket: Option<u64>) -> Note {
     let timer = vm.heap.machines[machine].armed().find(|&(_, armed)| Some(armed) == ticket);
-    Note {
-        to: name(vm, machine),
-        ..Note::signal(vm, machine, timer.map(|(name, _)| name.unwrap_or(symbol!("timeout"))))
-    }
+    timer.map_or_else(|| Note::signal(vm, machine, None), |(name, _)| Note::timer(vm, machine, name))
 }
 
 /// Judges the properties along one run.
@@ -258,8 +256,7 @@ impl Judge {
                 Claim::Always | Claim::Finally => {
                     holds(*block).map(|holds| broken = broken.or((!holds).then_some(place)))
                 }
-                Claim::Sometimes if self.seen[place] => Ok(()),
-                Claim::Sometimes => holds(*block).map(|holds| self.seen[place] = holds),
+                Claim::Sometimes => holds(*block).map(|holds| self.seen[place] |= holds),
                 Claim::Eventually => whenever
                     .map_or(Ok(false), &mut holds)
                     .and_then(|asked| holds(*block).map(|met| self.owed[place] = (self.owed[place] || asked) && !met)),

@@ -128,6 +128,12 @@ impl Note {
         }
     }
 
+    /// With no name it is the wait, which must be told from a timer that is called `timeout`.
+    pub fn timer(vm: &Vm, machine: Handle<Machine>, name: Option<Symbol>) -> Note {
+        let words = name.filter(|name| name.text() == "timeout").map(|_| "(by name)".to_owned()).into_iter().collect();
+        Note { words, ..Note::signal(vm, machine, name.or(Some(Symbol::new("timeout")))) }
+    }
+
     pub fn of(vm: &mut Vm, message: &Message) -> Outcome<Note> {
         let note = Note {
             from: message.from.map(|from| name(vm, from)),

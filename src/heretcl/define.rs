@@ -64,6 +64,9 @@ pub fn body(
             return mistake("no parameter can follow one that takes the rest");
         }
         let text = parameter.span.text();
+        if let (DatumKind::Bare(_), Some(help)) = (&parameter.kind, super::odd_character(text)) {
+            return mistake("this is no name for a parameter").map_err(|error: Error| error.help(help));
+        }
         let name = match &parameter.kind {
             DatumKind::Braced(pair) => match &pair.script()?.lines[..] {
                 [line]
@@ -168,10 +171,7 @@ fn make_proc(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
         }
         _ => return Err(Error::new(Kind::Type, "a Proc is made with `-value {PARAMETERS BODY}`").into()),
     };
-    if let Some(name) = name {
-        vm.only_at_top(|| format!("name an object, here `{name}`"))?;
-        vm.name_object(vm.namespace(), name, Some(made));
-    }
+    library::give_name(vm, operands[0], made)?;
     Ok(made)
 }
 

@@ -43,6 +43,11 @@ pub fn may_compile(vm: &mut Vm) -> bool {
 pub fn interpret(vm: &mut Vm, line: &Arc<Line>, discarded: bool) -> Outcome<Value> {
     let (mut stream, first) = (Stream::new(Some(line), 0, discarded), &line.words[0]);
     vm.holding(|vm| {
+        if vm.profile.is_some() && vm.namespace() != crate::object::Namespace::LIBRARY {
+            vm.sample();
+            let depth = vm.depth();
+            vm.profile.iter_mut().for_each(|profile| profile.line = Some((depth, line.span.clone())));
+        }
         vm.tick()?;
         trace::line(vm, line)?;
         if let Some(name) = first.bare() {
@@ -53,7 +58,10 @@ pub fn interpret(vm: &mut Vm, line: &Arc<Line>, discarded: bool) -> Outcome<Valu
                 stream.taker = (name, Some(first), command.description());
                 let value = run_command(vm, command, &mut stream)?;
                 return trace::step(vm, value, &stream).map(|()| value);
-            } else if discarded && line.words.len() == 1 && vm.names.object(vm.namespace(), name).is_none() {
+            } else if (discarded || mistake::odd_character(name.text()).is_some() && name.text().len() > 3)
+                && line.words.len() == 1
+                && vm.names.object(vm.namespace(), name).is_none()
+            {
                 return Err(mistake::unknown_word(vm, name).into());
             }
         }

@@ -2,8 +2,8 @@
 
 use super::Stream;
 use super::word::{Line, WordKind};
-use crate::library::operand::describe;
-use crate::object::{Symbol, Value};
+use crate::library::operand::{describe, wanted};
+use crate::object::{ClassId, Namespace, Symbol, Value, symbol};
 use crate::source::{Error, Kind};
 use crate::vm::{Names, Vm};
 
@@ -14,21 +14,58 @@ fn first_words(vm: &Vm) -> Vec<&'static str> {
     commands.chain(objects).map(|(_, name)| name.name.text()).collect()
 }
 
+/// First words from other languages, and what to write here.
+const FOREIGN_COMMANDS: &[(&[&str], &str)] = &[
+    (&["print", "println", "echo"], "printing is `puts`"),
+    (&["llength"], "it is `llen` here, or the selector `size`"),
+    (&["error", "raise"], "failing is `throw KIND MESSAGE`"),
+    (&["switch"], "choose with `if ... elseif ...`"),
+    (&["string"], "text has selectors, as in `$text size`; see `help String`"),
+    (&["upvar", "uplevel"], "a proc reaches its caller with `upeval`"),
+    (&["def", "function", "fn"], "a command is defined with `proc NAME {PARAMETERS} {BODY}`"),
+    (&["expr"], "arithmetic needs no command: write `[1 + 2]`"),
+    (&["else", "elseif"], "it goes on the same line as the brace before it"),
+    (&["}"], "this brace closes nothing"),
+    (&["field", "method", "mixin", "shared"], "it belongs in the body of a class, or after the class's name"),
+    (&["state", "on", "ignore", "defer"], "it belongs in the body of a Machine, or after its type's name"),
+];
+
+/// Selectors from other languages, and those that may be meant by them here.
+const FOREIGN_SELECTORS: &[(&[&str], &[&str])] = &[
+    (&["&&"], &["and"]),
+    (&["||"], &["or"]),
+    (&["=", "eq"], &["=="]),
+    (&["ne"], &["!="]),
+    (&["length", "len"], &["size"]),
+    (&["push", "add", "append"], &["append", "add", "++"]),
+    (&["+"], &["++"]),
+    (&["x", "*"], &["repeat"]),
+    (&["mod"], &["%"]),
+    (&["contains", "includes", "has", "member"], &["member", "has"]),
+    (&["last"], &["end"]),
+];
+
 /// Says what a first word that names nothing may have been meant as.
 fn suggest_first_word(vm: &mut Vm, error: Error, word: Symbol) -> Error {
-    if vm.visible_variables().contains(&word) {
-        return error.help(format!("the variable's value is `${word}`"));
-    }
-    let help = match word.text() {
-        "else" | "elseif" => Some(format!("`{word}` goes on the same line as the brace before it")),
-        "}" => Some("this brace closes nothing".to_owned()),
-        "expr" => Some("arithmetic needs no command: write `[1 + 2]`".to_owned()),
-        "field" | "method" | "mixin" | "shared" | "state" | "on" | "ignore" | "defer" => {
-            Some(format!("`{word}` belongs in the body of a class or a machine, or after its name"))
-        }
-        _ => None,
+    let receiver = vm.running_method().map(|(receiver, ..)| vm.class_of(receiver));
+    let help = if vm.visible_variables().contains(&word) {
+        Some(format!("the variable's value is `${word}`"))
+    } else if receiver.is_some_and(|class| vm.lookup(class, word).is_some()) {
+        Some(format!("a method is sent to its object: `$self {word}`"))
+    } else if let Some((_, help)) = FOREIGN_COMMANDS.iter().find(|(words, _)| words.contains(&word.text())) {
+        Some((*help).to_owned())
+    } else if word.text().starts_with('(') {
+        Some("it is brackets that group: `[1 + 2]`".to_owned())
+    } else if word != symbol!("class") && vm.lookup(ClassId::CLASS, word).is_some() {
+        Some(format!("a class answers `{word}` itself, so it cannot make an object of that name"))
+    } else {
+        None
     };
-    error.suggest(word.text(), first_words(vm)).help(help)
+    let declarations = ["field", "method", "mixin", "shared", "state", "ignore", "defer"];
+    let error = error.suggest(word.text(), first_words(vm));
+    let error =
+        if super::define::class_being_defined(vm).is_some() { error.suggest(word.text(), declarations) } else { error };
+    error.help(help)
 }
 
 pub fn unknown_word(vm: &mut Vm, word: Symbol) -> Error {
@@ -37,15 +74,20 @@ pub fn unknown_word(vm: &mut Vm, word: Symbol) -> Error {
 
 pub fn not_understood(vm: &mut Vm, head: Value, selector: Symbol, stream: &Stream) -> Error {
     let class = vm.class_of(head);
-    let who = if head == Value::Nil { "nil" } else { vm.classes[class].name.text() };
+    if selector == symbol!("apply") && vm.namespace() == Namespace::LIBRARY {
+        return wanted(vm, "a Proc, a block or a selector", head);
+    }
+    let who = if let Value::Nil | Value::True = head { describe(vm, head) } else { vm.classes[class].name.to_string() };
     let error = Error::new(Kind::NotUnderstood, format!("{who} does not understand `{selector}`"))
-        .suggest(selector.text(), vm.classes.selectors(class).into_iter().map(Symbol::text));
+        .suggest(selector.text(), vm.classes.selectors(class).into_iter().map(Symbol::text))
+        .help(other_way(vm, head, selector));
     let before = stream.line.map_or(&[][..], |line| &line.words[..stream.position]);
     match before {
         [first, _] if let Some(word) = first.bare().filter(|&word| Value::word(word) == head) => {
-            let error =
-                error.note(format!("there is no command or object `{word}`, so it was read as {}", describe(vm, head)));
-            suggest_first_word(vm, error, word)
+            let mut error = suggest_first_word(vm, error, word);
+            let reading = format!("it was read as {}, which does not understand `{selector}`", describe(vm, head));
+            error.message = format!("there is no command or object `{word}`");
+            error.note(reading).at(&first.span)
         }
         [.., joiner, operand, _]
             if (joiner.is("and") || joiner.is("or")) && !matches!(operand.kind, WordKind::Braced(_)) =>
@@ -57,11 +99,31 @@ pub fn not_understood(vm: &mut Vm, head: Value, selector: Symbol, stream: &Strea
                 rest.text()
             ))
         }
-        [.., last] if matches!(last.kind, WordKind::Number(_)) => {
-            error.help("a selector was expected here; the one before it took fewer operands than this".to_owned())
-        }
+        [.., last] if matches!(last.kind, WordKind::Number(_)) => error.help(match last.span.text().split_at(1) {
+            (sign @ ("-" | "+"), number) => format!("to calculate, put a space after the sign: `{sign} {number}`"),
+            _ => "a selector was expected here; the one before it took fewer operands than this".to_owned(),
+        }),
         _ => error,
     }
+}
+
+/// How to get what `selector` was probably meant for.
+fn other_way(vm: &mut Vm, head: Value, selector: Symbol) -> Option<String> {
+    let class = vm.class_of(head);
+    let meant =
+        FOREIGN_SELECTORS.iter().filter(|(words, _)| words.contains(&selector.text())).flat_map(|(_, meant)| *meant);
+    if let Some(meant) = meant.into_iter().find(|meant| vm.lookup(class, Symbol::new(meant)).is_some()) {
+        return Some(format!("did you mean `{meant}`?"));
+    } else if let Value::Machine(machine) = head {
+        let handlers = vm.classes.chain(class).into_iter().flat_map(|class| vm.classes[class].methods.keys());
+        let is_message = handlers
+            .into_iter()
+            .any(|handler| handler.text().rsplit_once('\0').is_some_and(|(_, message)| message == selector.text()));
+        return is_message
+            .then(|| format!("that is a message: `send {} {selector}`", vm.heap.machines[machine].name.text()));
+    }
+    let via_array = vm.lookup(class, symbol!("toArray")).is_some() && vm.lookup(ClassId::ARRAY, selector).is_some();
+    via_array.then(|| format!("an Array does: `toArray {selector}`"))
 }
 
 pub fn missing_operand(stream: &Stream) -> Error {
@@ -80,7 +142,17 @@ pub fn surplus(stream: &Stream, first_extra: usize) -> Error {
     match &line.words[..first_extra] {
         [first, .., last] if !line.span.text().contains('\n') => {
             let before = line.span.with(first.span.range().start..last.span.range().start);
-            error.help(format!("put them in brackets: `{}[{}]`", before.text(), last.span.through(&line.span).text()))
+            let operand =
+                format!("put them in brackets: `{}[{}]`", before.text(), last.span.through(&line.span).text());
+            let result = format!(
+                "; or, to go on with its value: `[{}] {}`",
+                first.span.through(&last.span).text(),
+                line.words[first_extra].span.through(&line.span).text()
+            );
+            let has_value = description.is_none_or(|description| {
+                !description.quiet && !matches!(description.name, "set" | "return" | "throw")
+            });
+            error.help(if has_value { operand + &result } else { operand })
         }
         _ => error,
     }

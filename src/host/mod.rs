@@ -1,9 +1,18 @@
-//! A whole interpreter: every folder put together, with the commands that explore machines.
+//! A whole interpreter: every folder put together, with the commands that explore machines, and the Rust API.
 
 mod exploring;
+mod interpreter;
+mod mailbox;
+mod module;
 mod stepping;
+mod value;
 
 pub use exploring::{check_with_progress, default_timers};
+
+pub use interpreter::{Builder, Interpreter, Interrupter};
+pub use mailbox::{Mailbox, Message};
+pub use module::{Class, Module};
+pub use value::{Error, Object, Value};
 
 use crate::library::language::{self, Language};
 use crate::object::Namespace;

@@ -177,11 +177,13 @@ fn compact(vm: &mut Vm, receiver: Value, _: &[Value]) -> Outcome<Value> {
 }
 
 fn flatten(vm: &mut Vm, receiver: Value, _: &[Value]) -> Outcome<Value> {
-    let outermost = array(vm, receiver)?;
+    // Arrays that share others can hold more empty ones than there is time to visit.
+    let (outermost, mut visits) = (array(vm, receiver)?, 0);
     let (mut flat, mut open, mut within) = (Items::new(), vec![(outermost, 0)], Set::from([outermost]));
     while let Some((array, place)) = open.pop() {
         vm.tick()?;
-        vm.afford(size_of_val(&flat[..]))?;
+        visits += 1;
+        vm.afford(visits * size_of::<Value>())?;
         let Some(&item) = vm.heap.items(array).get(place) else {
             within.remove(&array);
             continue;

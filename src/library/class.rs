@@ -4,7 +4,7 @@ use smallvec::SmallVec;
 
 use super::operand::{self, class};
 use super::{dict, number, object, show};
-use crate::object::{ClassId, Copying, Instance, Items, Symbol, Value, symbol};
+use crate::object::{ClassId, Copying, Instance, Items, Namespace, Symbol, Value, symbol};
 use crate::source::{Error, Kind, Span};
 use crate::vm::{ClassKind, Method, Native, Outcome, Vm};
 
@@ -89,10 +89,6 @@ pub fn construct(vm: &mut Vm, class: ClassId, operands: &[Value]) -> Outcome<Val
 fn make(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
     let (class, options) = (class(vm, receiver)?, &operands[1..]);
     let name = if let Value::Symbol(name) = operands[0] { Some(name) } else { None };
-    if let Some(name) = name {
-        vm.only_at_top(|| format!("name an object, here `{name}`"))
-            .map_err(|error| error.help("make it with `new`, and keep it in a variable or a field".to_owned()))?;
-    }
     let made = match vm.classes[class].kind {
         ClassKind::Plain => {
             let instance = make_instance(vm, class, options, |_, value| Ok(value))?;
@@ -108,10 +104,18 @@ fn make(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
             vm.invoke(init, made, &[])
         })?;
     }
-    if let Some(name) = name {
-        vm.name_object(vm.namespace(), name, Some(made));
-    }
+    give_name(vm, operands[0], made)?;
     Ok(made)
+}
+
+/// Binds the name that [`MAKE`] was given, if it was given one.
+pub fn give_name(vm: &mut Vm, name: Value, made: Value) -> Result<(), Error> {
+    if let Value::Symbol(name) = name {
+        vm.only_at_top(|| format!("name an object, here `{name}`"))
+            .map_err(|error| error.help("make it with `new`, and keep it in a variable or a field".to_owned()))?;
+        vm.name_object(Namespace::MAIN, name, Some(made));
+    }
+    Ok(())
 }
 
 /// The fields of a new instance: each option's value, by way of `accept`, and copies of the other defaults.

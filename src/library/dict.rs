@@ -92,7 +92,7 @@ pub fn dict_from(vm: &mut Vm, pairs: Value) -> Outcome<Value> {
     filled(vm, pairs, 2, Value::Dict)
 }
 
-pub(super) fn set_from(vm: &mut Vm, elements: Value) -> Outcome<Value> {
+pub fn set_from(vm: &mut Vm, elements: Value) -> Outcome<Value> {
     filled(vm, elements, 1, Value::Set)
 }
 

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use super::operand::wanted;
-use super::show;
+use super::{port, show};
 use crate::object::{ClassId, Foreign, Object, Value};
 use crate::source::{Error, Kind, decode, read_text};
 use crate::vm::{Native, Outcome, Vm};
@@ -62,12 +62,8 @@ pub static FILE_CLASS: &[Native] = &[
         |vm, _, path| open_file(vm, path[0], "w"),
         "A File that writes to PATH, which is emptied first.",
     ),
-    Native::new(
-        "stdin",
-        &[],
-        |vm, _, _| Ok(wrap(vm, "standard input", End::Input)),
-        "A File that reads standard input.",
-    ),
+    Native::new("stdin", &[], |vm, _, _| Ok(port::standard_input(vm)), "A File that reads standard input."),
+    Native::new("pipe", &[], port::pipe, "A File that reads, and one that writes to it."),
     Native::new(
         "stdout",
         &[],
@@ -83,8 +79,14 @@ pub static FILE_CLASS: &[Native] = &[
 ];
 
 pub static FILE: &[Native] = &[
-    Native::new("read", &[], read, "All the text that is left."),
-    Native::new("readLine", &[], read_line, "The next line, without its end; nil when there is none."),
+    Native::new("read", &[], read, "All the text that is left; in a handler, all that has come."),
+    Native::new(
+        "readLine",
+        &[],
+        read_line,
+        "The next line, without its end; nil when there is none, or in a handler, none yet.",
+    ),
+    Native::new("ended", &[], ended, "Whether all that will ever come has been read."),
     Native::new("each", &["PROC"], each, "Calls PROC with each line that is left."),
     Native::new(
         "write",
@@ -110,8 +112,7 @@ pub static FILE: &[Native] = &[
         "Sends on what `puts` holds back, and answers the File.",
     )
     .quiet(),
-    Native::new("close", &[], close, "Closes it. Nothing is buffered, so nothing is lost if this is forgotten.")
-        .quiet(),
+    Native::new("close", &[], close, "Closes it. Nothing is lost if this is forgotten.").quiet(),
 ];
 
 struct File {
@@ -122,7 +123,6 @@ struct File {
 enum End {
     Reader(Box<dyn BufRead + Send>),
     Writer(Box<dyn Write + Send>),
-    Input,
     Output,
     Closed,
 }
@@ -135,7 +135,16 @@ impl Foreign for File {
 
 /// An `io` error, if the outside world may not be touched just now.
 pub fn unsealed(vm: &Vm, what: &str) -> Result<(), Error> {
-    vm.sealed.map_or(Ok(()), |reason| Err(Error::new(Kind::Io, format!("{what} cannot be used {reason}"))))
+    if vm.sandboxed {
+        Err(Error::new(Kind::Io, format!("{what} cannot be used in a sandbox")))
+    } else {
+        unexplored(vm, what)
+    }
+}
+
+/// The same, for what harms no one but does not repeat, such as the clock.
+pub fn unexplored(vm: &Vm, what: &str) -> Result<(), Error> {
+    vm.sealed.map_or(Ok(()), |reason| Err(vm.refuse(Error::new(Kind::Io, format!("{what} cannot be used {reason}")))))
 }
 
 pub fn path(vm: &mut Vm, value: Value) -> Outcome<PathBuf> {
@@ -202,12 +211,17 @@ pub fn delete(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
 /// Opens a file to write if `mode` has a `w`, to append if it has an `a`, and else to read.
 pub fn open_file(vm: &mut Vm, path: Value, mode: &str) -> Outcome<Value> {
     let path = self::path(vm, path)?;
+    if path.metadata().is_ok_and(|facts| std::os::unix::fs::FileTypeExt::is_fifo(&facts.file_type())) {
+        let writes = mode.contains(['w', 'a']);
+        let opened = on_path("open", &path, OpenOptions::new().read(!writes).write(writes).open(&path))?;
+        return Ok(port::wrap(vm, path.display().to_string(), opened)?);
+    }
     let end = if mode.contains(['w', 'a']) {
         let append = mode.contains('a');
         let opened = OpenOptions::new().create(true).write(true).append(append).truncate(!append).open(&path);
         End::Writer(Box::new(on_path("write", &path, opened)?))
     } else if path.metadata().is_ok_and(|facts| facts.is_dir() || facts.is_file() && facts.len() < 64 << 20) {
-        // Only the whole of a file shows its encoding. Huge files and pipes are read as they come.
+        // Only the whole of a file shows its encoding. Huge files and devices are read as they come.
         End::Reader(Box::new(Cursor::new(read_text(&path)?)))
     } else {
         End::Reader(Box::new(BufReader::new(on_path("read", &path, fs::File::open(&path))?)))
@@ -243,22 +257,35 @@ pub fn reading(
     vm.output.flush()?;
     let bytes = with_end(vm, file, "read", |vm, end| match end {
         End::Reader(reader) => Some(work(vm, reader)),
-        End::Input => Some(work(vm, &mut io::stdin().lock())),
         _ => None,
     })?;
     vm.afford(bytes.len())?;
     Ok(decode(&bytes))
 }
 
+fn ended(vm: &mut Vm, file: Value, _: &[Value]) -> Outcome<Value> {
+    Ok(match port::of(vm, file) {
+        Some(port) => port.has_ended(),
+        None => reading(vm, file, |_, reader| Ok(vec![b'.'; reader.fill_buf()?.len().min(1)]))?.is_empty(),
+    }
+    .into())
+}
+
 pub fn read(vm: &mut Vm, file: Value, _: &[Value]) -> Outcome<Value> {
+    if let Some(port) = port::of(vm, file) {
+        return port.read(vm).map(|bytes| vm.heap.string(decode(&bytes)));
+    }
     reading(vm, file, |vm, reader| read_within_limit(vm, reader)).map(|text| vm.heap.string(text))
 }
 
 pub fn read_line(vm: &mut Vm, file: Value, _: &[Value]) -> Outcome<Value> {
-    let line = reading(vm, file, |vm, reader| {
-        let mut bytes = Vec::new();
-        reader.take(vm.limits.memory() as u64 + 1).read_until(b'\n', &mut bytes).map(|_| bytes)
-    })?;
+    let line = match port::of(vm, file) {
+        Some(port) => decode(&port.read_line(vm)?),
+        None => reading(vm, file, |vm, reader| {
+            let mut bytes = Vec::new();
+            reader.take(vm.limits.memory() as u64 + 1).read_until(b'\n', &mut bytes).map(|_| bytes)
+        })?,
+    };
     Ok(line.lines().next().map(|line| vm.heap.string(line)).into())
 }
 
@@ -272,6 +299,9 @@ fn each(vm: &mut Vm, file: Value, operands: &[Value]) -> Outcome<Value> {
 
 pub fn write(vm: &mut Vm, file: Value, text: Value, ending: &str) -> Outcome<Value> {
     let text = show(vm, text)? + ending;
+    if let Some(port) = port::of(vm, file) {
+        return port.write(vm, text.as_bytes()).map(|()| file);
+    }
     let is_output = with_end(vm, file, "write", |vm, end| match end {
         End::Output => Some(Ok(true)),
         End::Writer(writer) => {
@@ -288,6 +318,11 @@ pub fn write(vm: &mut Vm, file: Value, text: Value, ending: &str) -> Outcome<Val
 }
 
 pub fn close(vm: &mut Vm, file: Value, _: &[Value]) -> Outcome<Value> {
+    if let Some(port) = port::of(vm, file) {
+        unsealed(vm, "files")?;
+        port.close();
+        return Ok(Value::Nil);
+    }
     with_end(vm, file, "close", |_, end| {
         *end = End::Closed;
         Some(Ok(Value::Nil))

@@ -30,7 +30,7 @@ macro_rules! function {
 
 pub static MATHS: &[Native] = &[
     Native::new("fixed", &["DIGITS"], fixed, "Its text, with DIGITS digits after the point."),
-    function!("sqrt", f64::sqrt, "The square root, a Float."),
+    Native::new("sqrt", &[], square_root, "The square root, a Float."),
     function!("cbrt", f64::cbrt, "The cube root."),
     function!("exp", f64::exp, "e to this power."),
     function!("log", f64::ln, "The natural logarithm."),
@@ -56,6 +56,17 @@ pub fn real(number: f64, what: &str) -> Result<Value, Error> {
     } else {
         Ok(Value::float(number))
     }
+}
+
+fn square_root(vm: &mut Vm, number: Value, _: &[Value]) -> Outcome<Value> {
+    // An Integer may be too large for a Float when its root is not.
+    let root = match float(vm, number)? {
+        f64::INFINITY if let Ok(big) = super::number::whole(vm, number) => {
+            num_traits::ToPrimitive::to_f64(&big.sqrt()).unwrap_or(f64::INFINITY)
+        }
+        number => number.sqrt(),
+    };
+    Ok(real(root, "this `sqrt`")?)
 }
 
 fn fixed(vm: &mut Vm, number: Value, operands: &[Value]) -> Outcome<Value> {

@@ -19,8 +19,11 @@ pub static JSON_CLASS: &[Native] = &[
 
 fn parse(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let text = show(vm, operands[0])?;
-    let json = serde_json::from_str(text.trim_start_matches('\u{feff}'))
-        .map_err(|reason| Error::new(Kind::Syntax, format!("this is not JSON: {reason}")))?;
+    let json = serde_json::from_str(text.trim_start_matches('\u{feff}')).map_err(|reason| {
+        let help = matches!(operands[0], Value::Array(_))
+            .then(|| "the outer braces are HereTcl's, so an object needs two pairs".to_owned());
+        Error::new(Kind::Syntax, format!("this is not JSON: {reason}")).help(help)
+    })?;
     Ok(from_json(vm, &json)?)
 }
 

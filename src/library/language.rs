@@ -2,9 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
-use super::{make_instance, operand};
-use crate::object::{FunctionId, Map, Marker, Namespace, Symbol, Value, symbol};
-use crate::source::{Source, Span};
+use super::{file, make_instance, operand};
+use crate::object::{FunctionId, Map, Marker, Namespace, Set, Symbol, Value, symbol};
+use crate::source::{Error, Source, Span, with_plain_line_ends};
 use crate::vm::{ClassKind, Extension, Method, Outcome, Vm};
 
 /// What a Module answers, by selector.
@@ -34,11 +34,15 @@ pub struct Language {
     pub functions: fn(&mut Vm, &Span) -> Outcome<Vec<FunctionId>>,
 }
 
+/// Answers the text of the script with this name.
+pub type Loader = std::sync::Arc<dyn Fn(&str) -> std::io::Result<String> + Send + Sync>;
+
 #[derive(Clone, Default)]
 struct Languages {
     /// The first is that of any file which no other claims.
     known: Vec<&'static Language>,
     modules: Map<PathBuf, Value>,
+    loader: Option<Loader>,
 }
 
 impl Extension for Languages {
@@ -63,21 +67,59 @@ pub fn of_file(vm: &mut Vm, path: &Path) -> &'static Language {
         .unwrap_or(&known[0])
 }
 
+pub fn set_loader(vm: &mut Vm, loader: Loader) {
+    languages(vm).loader = Some(loader);
+}
+
+/// Whether scripts come from files, so that it makes sense to look for them there.
+pub fn reads_files(vm: &mut Vm) -> bool {
+    languages(vm).loader.is_none() && !vm.sandboxed
+}
+
+/// The text of a script that another asks for, from the host's loader or else from a file.
+pub fn load(vm: &mut Vm, path: &Path) -> Result<Span, Error> {
+    if languages(vm).loader.is_some() {
+        file::unexplored(vm, "other scripts")?
+    } else {
+        file::unsealed(vm, "files")?
+    }
+    load_for_host(vm, path)
+}
+
+/// The same, where the host itself asks, which no sandbox forbids.
+pub fn load_for_host(vm: &mut Vm, path: &Path) -> Result<Span, Error> {
+    let Some(loader) = &languages(vm).loader else { return Source::load(path)?.whole() };
+    let name = path.to_string_lossy();
+    let text = loader(&name).map_err(|reason| Error::io(format!("cannot load {name}"), &reason))?;
+    Source::new(name, with_plain_line_ends(text)).whole()
+}
+
+fn named_objects(vm: &Vm) -> Vec<(Symbol, Value)> {
+    vm.names.all(Namespace::MAIN).filter(|(_, name)| name.is_object).map(|(_, name)| (name.name, name.word)).collect()
+}
+
 /// The Module of a file, which runs when it is first imported.
 pub fn import(vm: &mut Vm, path: &Path) -> Outcome<Value> {
-    let key = path.canonicalize().unwrap_or_else(|_| path.to_owned());
+    let key = reads_files(vm).then(|| path.canonicalize().ok()).flatten().unwrap_or_else(|| path.to_owned());
     if let Some(&module) = languages(vm).modules.get(&key) {
         return Ok(module);
     }
     vm.only_at_top(|| "be the first to import a file".to_owned())?;
-    let text = Source::load(path)?.whole()?;
+    let text = load(vm, path)?;
     let parent = operand::class(vm, vm.names.object(Namespace::LIBRARY, symbol!("Module")).into())?;
     let class = vm.classes.add(vm.classes[parent].name, ClassKind::Plain, Some(parent));
     let module = make_instance(vm, class, &[], |_, value| Ok(value)).map(|module| vm.heap.instance(module))?;
     vm.heap.labels.insert(module, Symbol::new(&path.file_stem().unwrap_or_default().to_string_lossy()));
     // It is listed before it runs, so that two files may import each other.
     languages(vm).modules.insert(key.clone(), Value::Instance(module));
+    let before: Set<_> = named_objects(vm).into_iter().collect();
     let exports = (of_file(vm, path).export)(vm, &text).inspect_err(|_| _ = languages(vm).modules.remove(&key))?;
+    // The objects that it named, such as its classes, are everyone's, but can be asked of it too.
+    for (name, object) in named_objects(vm).into_iter().filter(|named| !before.contains(named)) {
+        let slot = vm.names.unlisted(name);
+        vm.names[slot].variable = object;
+        vm.define_method(class, name, Method::Variable(slot))?;
+    }
     exports.into_iter().try_for_each(|(name, method)| vm.define_method(class, name, method))?;
     Ok(Value::Instance(module))
 }

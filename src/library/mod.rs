@@ -13,13 +13,14 @@ pub mod language;
 pub mod number;
 mod object;
 pub mod operand;
+pub mod port;
 mod print;
 mod proc;
 mod process;
 mod range;
 pub mod string;
 
-pub use class::{MAKE, construct, help_above, make_instance, unknown_option};
+pub use class::{MAKE, construct, give_name, help_above, make_instance, unknown_option};
 pub use compare::{compare, equal, merge_sort, order};
 pub use print::{brief, inspect, show, show_into};
 
@@ -57,8 +58,8 @@ pub fn install(vm: &mut Vm) -> Result<(), Error> {
         vm.classes[class].help = help;
         vm.name_object(Namespace::LIBRARY, vm.classes[class].name, Some(Value::Class(class)));
     }
-    for class in [ClassId::PROC, ClassId::STRING, ClassId::ARRAY] {
-        vm.define_natives(class, proc::APPLY);
+    for class in [ClassId::STRING, ClassId::ARRAY] {
+        vm.define_natives(class, proc::PROC);
     }
     for (name, value) in [("t", Value::True), ("true", Value::True), ("nil", Value::Nil), ("false", Value::Nil)] {
         vm.name_object(Namespace::LIBRARY, Symbol::new(name), Some(value));
@@ -67,6 +68,7 @@ pub fn install(vm: &mut Vm) -> Result<(), Error> {
     let json = define_class(vm, "Json", "Reads and writes JSON.");
     define_class_side(vm, json, json::JSON_CLASS);
     define_class(vm, "Module", "What `import` answers. Its selectors are the file's procs and top-level variables.");
+    port::install(vm)?;
     process::install(vm)
 }
 

@@ -78,7 +78,11 @@ pub fn table(vm: &Vm, value: Value) -> Result<Handle<Table>, Error> {
 }
 
 pub fn class(vm: &Vm, value: Value) -> Result<ClassId, Error> {
-    if let Value::Class(class) = value { Ok(class) } else { Err(wanted(vm, "a class", value)) }
+    let Value::Class(class) = value else {
+        let names = vm.classes.ids().map(|class| vm.classes[class].name.text());
+        return Err(wanted(vm, "a class", value).suggest(vm.heap.text(value).unwrap_or_default(), names));
+    };
+    Ok(class)
 }
 
 /// A name or a selector. Its word may have read as the object of that name, which then stands for it.
@@ -123,7 +127,12 @@ pub fn elements(vm: &mut Vm, value: Value) -> Outcome<Handle<Array>> {
         Value::Array(array) if !has_own_each => return Ok(array),
         _ if !has_own_each && let Some(items) = snapshot(vm, value)? => vm.heap.array(items),
         _ if vm.lookup(class, symbol!("toArray")).is_some() => vm.send(value, symbol!("toArray"), &[])?,
-        _ => return Err(wanted(vm, "a collection", value).into()),
+        _ => {
+            let has_each = vm.lookup(class, symbol!("each")).is_some();
+            return Err(wanted(vm, "a collection", value)
+                .help(has_each.then(|| "its class needs `mixin Enumerator`".to_owned()))
+                .into());
+        }
     };
     Ok(array(vm, all)?)
 }

@@ -4,10 +4,9 @@ use super::operand;
 use crate::object::Value;
 use crate::vm::{Callable, Native, Outcome, Vm};
 
-pub static PROC: &[Native] = &[Native::new("source", &[], super::print::to_string, "Its text, as written.")];
-
 /// Blocks and selectors understand these too.
-pub static APPLY: &[Native] = &[
+pub static PROC: &[Native] = &[
+    Native::new("source", &[], super::print::to_string, "Its text as a Proc, as written."),
     Native::new("apply", &["ARRAY"], apply, "Calls it as a Proc, with the elements of ARRAY."),
     Native::new("arity", &[], arity, "How many operands it needs as a Proc."),
 ];

@@ -17,6 +17,7 @@ static PROCESS_CLASS: &[Native] = &[
         "Runs a program with arguments, and answers how it Finished.",
     ),
     Native::new("feed", &["TEXT", "ARRAY"], feed, "Like `run`, with TEXT as the program's standard input."),
+    Native::new("start", &["ARRAY"], super::port::start, "Starts a program, and answers it as a Child at once."),
     Native::new("environment", &["NAME"], environment, "The environment variable NAME, or nil."),
 ];
 
@@ -32,6 +33,11 @@ pub(super) fn install(vm: &mut Vm) -> Result<(), Error> {
     FINISHED.into_iter().try_for_each(|name| {
         vm.add_field(finished, Field { name: Symbol::new(name), default: Value::Nil, durable: false })
     })
+}
+
+/// As a shell gives it: a signal counts from 128.
+pub fn status(status: std::process::ExitStatus) -> i64 {
+    status.code().or(status.signal().map(|signal| 128 + signal)).unwrap_or(1).into()
 }
 
 fn feed(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
@@ -75,9 +81,10 @@ fn run(vm: &mut Vm, array: Value, input: Option<String>) -> Outcome<Value> {
         })
     });
     let ended = ended.map_err(|reason| Error::io(format!("cannot run {program}"), &reason))?;
-    let status = ended.status.code().or(ended.status.signal().map(|signal| 128 + signal)).unwrap_or(1);
+    vm.notice_interrupt()?;
+    let status = status(ended.status);
     let (output, errors) = (vm.heap.string(decode(&ended.stdout)), vm.heap.string(decode(&ended.stderr)));
-    let values = [Value::Integer(status.into()), (status == 0).into(), output, errors];
+    let values = [Value::Integer(status), (status == 0).into(), output, errors];
     let options = FINISHED.into_iter().zip(values).flat_map(|(name, value)| [Value::Symbol(Symbol::new(name)), value]);
     let class = operand::class(vm, vm.names.object(Namespace::LIBRARY, symbol!("Finished")).into())?;
     super::construct(vm, class, &[Value::Nil].into_iter().chain(options).collect::<Vec<_>>())

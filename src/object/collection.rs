@@ -25,6 +25,9 @@ pub trait Contents: Clone + Default {
     /// Makes the edit, and answers the edit that undoes it.
     fn apply(&mut self, edit: Self::Edit) -> Self::Edit;
     fn size(&self) -> usize;
+
+    /// Only an Array is ever used as a queue.
+    fn drop_first(&mut self, _count: usize) {}
 }
 
 #[derive(Clone)]
@@ -37,6 +40,8 @@ pub struct Collection<C: Contents> {
 enum Note<C: Contents> {
     /// An unchanged braced word.
     Written(Origin),
+    /// This many elements at the front have been removed, and not yet moved over.
+    Queue(usize),
     /// It took the contents of `previous`, and `age` edits have been made since the last real copy.
     Latest { previous: Handle<Collection<C>>, age: usize },
     /// Its contents are those of `next`, after `undo` from last to first.
@@ -86,6 +91,35 @@ impl Contents for Items {
 
     fn size(&self) -> usize {
         self.len()
+    }
+
+    fn drop_first(&mut self, count: usize) {
+        self.drain(..count);
+    }
+}
+
+impl Arena<Array> {
+    #[inline(always)]
+    pub fn items(&self, array: Handle<Array>) -> &[Value] {
+        let collection = &self[array];
+        match collection.note.as_deref() {
+            None => &collection.contents,
+            Some(Note::Queue(removed)) => &collection.contents[*removed..],
+            Some(_) => self.contents(array),
+        }
+    }
+
+    /// Like `edit`, but removing the first element takes constant time too.
+    pub(super) fn edit_items(&mut self, array: Handle<Array>, edit: ArrayEdit) {
+        let Collection { contents, note } = &mut self[array];
+        match (note.as_deref_mut(), edit) {
+            (None, ArrayEdit::Remove(0)) if contents.len() > WORTH_SHARING => *note = Some(Box::new(Note::Queue(1))),
+            (Some(Note::Queue(removed)), ArrayEdit::Remove(0)) if *removed * 2 < contents.len() => *removed += 1,
+            (Some(Note::Queue(removed)), ArrayEdit::Set(place, value)) => contents[*removed + place] = value,
+            (Some(Note::Queue(removed)), ArrayEdit::Insert(place, value)) => contents.insert(*removed + place, value),
+            (Some(Note::Queue(removed)), ArrayEdit::Remove(place @ 1..)) => _ = contents.remove(*removed + place),
+            (_, edit) => self.edit(array, edit),
+        }
     }
 }
 
@@ -192,10 +226,13 @@ impl<C: Contents> Arena<Collection<C>> {
         (next, 1)
     }
 
-    /// Gives a past collection contents of its own.
+    /// Gives a past collection contents of its own, and moves a queue over.
     #[inline]
     pub(super) fn settle(&mut self, handle: Handle<Collection<C>>) {
-        if let Some(Note::Past { previous, .. }) = self[handle].note.as_deref() {
+        if let Some(&Note::Queue(removed)) = self[handle].note.as_deref() {
+            self[handle].note = None;
+            self[handle].contents.drop_first(removed);
+        } else if let Some(Note::Past { previous, .. }) = self[handle].note.as_deref() {
             // No more edits are added to the way back from here: its length is not known.
             let note = previous.map(|previous| Box::new(Note::Latest { previous, age: usize::MAX }));
             self[handle] = Collection { contents: self.rebuild(handle), note };

@@ -119,6 +119,7 @@ impl Heap {
                 let machine = self.machines.mark(handle)?;
                 marker.spilled(&machine.fields, 0);
                 if let Some(rare) = &machine.rare {
+                    rare.files.iter().for_each(|&(file, _)| marker.value(file));
                     rare.deferred.iter().for_each(|message| marker.message(message));
                     marker.values.extend(rare.watchers.iter().copied().map(Value::Machine));
                     marker.spilled(rare.constructed.as_deref().unwrap_or_default(), 0);

@@ -4,7 +4,7 @@ use super::{Heap, Items, Map, Realm, Value};
 use crate::source::{Error, Kind};
 
 /// How many collections deep a key may be. This also refuses a cyclic one, which has no order.
-const KEY_DEPTH: usize = 200;
+pub(super) const KEY_DEPTH: usize = 200;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Copying {

@@ -165,14 +165,14 @@ impl Heap {
 
     #[inline(always)]
     pub fn items(&self, array: Handle<Array>) -> &[Value] {
-        self.arrays.contents(array)
+        self.arrays.items(array)
     }
 
     /// Changes an Array in place.
     pub fn edit(&mut self, array: Handle<Array>, edit: ArrayEdit) -> Result<(), Error> {
         self.may_change(self.arrays.realm(array), "an Array")?;
         self.charge(size_of::<Value>());
-        self.arrays.edit(array, edit);
+        self.arrays.edit_items(array, edit);
         Ok(())
     }
 

@@ -15,8 +15,9 @@ use super::{Heap, Object, Set, Value};
 
 /// A walk starts to look out for cycles only after this many collections; most are done by then.
 const UNWATCHED: usize = 64;
-/// How far into a key its hash looks.
-const HASH_DEPTH: usize = 3;
+/// How much of a key its hash looks at. Each collection takes a toll of this, and shares the rest among those in it.
+const HASH_BUDGET: usize = 1 << 16;
+const HASH_TOLL: usize = 16;
 
 fn mix(parts: impl Hash) -> u64 {
     foldhash::fast::FixedState::default().hash_one(parts)
@@ -67,12 +68,19 @@ impl Heap {
             Value::Integer(number) => mix(number),
             Value::Char(symbol) | Value::Symbol(symbol) => symbol.text_hash(),
             Value::String(text) => hash_text(self.str(text)),
-            _ => self.hash_to_depth(value, HASH_DEPTH),
+            _ => self.hash_within(value, HASH_BUDGET, 0),
         }
     }
 
-    fn hash_to_depth(&self, value: Value, depth: usize) -> u64 {
-        let inner = |value| self.hash_to_depth(value, depth - 1);
+    fn hash_within(&self, value: Value, budget: usize, depth: usize) -> u64 {
+        let (size, nested) = match value {
+            Value::Array(array) => {
+                (self.items(array).len(), self.items(array).iter().filter(|item| item.can_change()).count())
+            }
+            Value::Dict(table) | Value::Set(table) => (self.entries(table).len(), self.entries(table).len()),
+            _ => (0, 0),
+        };
+        let inner = |value| self.hash_within(value, budget.saturating_sub(HASH_TOLL + size) / nested.max(1), depth + 1);
         let float = |number: f64| match number as i64 {
             whole if whole as f64 == number && whole != i64::MAX => mix(whole),
             _ if number.is_nan() => 0,
@@ -82,7 +90,11 @@ impl Heap {
             Value::Integer(_) | Value::Char(_) | Value::Symbol(_) | Value::String(_) => self.hash(value),
             Value::Float(number) => float(number.get()),
             Value::Machine(machine) => hash_text(&self.machines[machine].name.text()),
-            Value::Array(_) | Value::Dict(_) | Value::Set(_) if depth == 0 => 1,
+            Value::Array(_) | Value::Dict(_) | Value::Set(_)
+                if budget < HASH_TOLL || depth > super::copy::KEY_DEPTH =>
+            {
+                1
+            }
             Value::Array(array) => self.items(array).iter().fold(2, |hash, &item| mix((hash, inner(item)))),
             Value::Dict(table) | Value::Set(table) => self
                 .entries(table)
@@ -92,6 +104,7 @@ impl Heap {
                 Some(Object::Big(number)) => mix(number.to_f64().unwrap_or_default().to_bits()),
                 Some(Object::Range(range)) => mix(range),
                 Some(Object::Bytes(bytes)) => mix(bytes),
+                Some(Object::Foreign(foreign)) => mix(std::sync::Arc::as_ptr(foreign).addr()),
                 _ => mix(value),
             },
         }
@@ -131,8 +144,10 @@ impl Heap {
                     same_size
                 }
                 (Value::Instance(_), _) => undecided(one, other),
-                _ => match (self.as_range(one), self.as_range(other)) {
-                    (Some(one), Some(other)) => one == other,
+                _ => match (self.as_object(one), self.as_object(other)) {
+                    (Some(Object::Range(one)), Some(Object::Range(other))) => one == other,
+                    // A file that has been to another worker and back is still the same file.
+                    (Some(Object::Foreign(one)), Some(Object::Foreign(other))) => std::sync::Arc::ptr_eq(one, other),
                     _ => self.compare_simple(one, other) == Some(Ordering::Equal),
                 },
             };

@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::collections::VecDeque;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
 
 use super::{ClassId, Handle, Items, Symbol, Value};
 
@@ -18,6 +19,14 @@ pub struct Machine {
     pub made: u32,
     /// The ticket of the running `wait`, or 0.
     pub wait: u64,
+    /// How many messages are waiting for it, unless its card keeps that count.
+    pub queued: u32,
+    /// Whether the population's list has it.
+    pub is_listed: bool,
+    /// Another machine had its name before.
+    pub is_heir: bool,
+    /// While machines run on several threads.
+    pub card: Option<Arc<Card>>,
     /// Most machines never need these, and a million of them should stay small.
     pub rare: Option<Box<Rare>>,
 }
@@ -28,8 +37,27 @@ pub struct Rare {
     pub deferred: VecDeque<Message>,
     pub watchers: Vec<Handle<Machine>>,
     pub restarts_left: u32,
+    /// The files of the running `wait`, each with whether it is to be written.
+    pub files: Vec<(Value, bool)>,
+    /// The running `wait` is for files alone.
+    pub is_untimed: bool,
     /// The fields as constructed, kept if the machine may have to start again.
     pub constructed: Option<Box<[Value]>>,
+}
+
+/// What all the workers know of a machine.
+pub struct Card {
+    pub id: u128,
+    /// The worker that runs it.
+    pub home: usize,
+    /// Its place in the order of making.
+    pub born: u64,
+    pub class: ClassId,
+    pub name: Name,
+    pub alive: AtomicBool,
+    pub backlog: AtomicU32,
+    /// It was worked out from a name, so only `id`, `home` and `name` are of any use.
+    pub is_guess: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -106,14 +134,26 @@ impl Name {
             .is_some_and(|(_, count)| !count.is_empty() && count.bytes().all(|byte| byte.is_ascii_digit()))
     }
 
-    pub fn text(&self) -> Cow<'static, str> {
+    /// The last count, if it was made with `new`.
+    pub fn count(&self) -> Option<u32> {
+        if let Name::Made(lineage) = self { Some(lineage.count) } else { None }
+    }
+
+    /// The given name that it starts with, if any, and the counts that follow.
+    pub fn parts(&self) -> (Option<Symbol>, Vec<u32>) {
         let (mut counts, mut name) = (Vec::new(), Some(self));
         while let Some(Name::Made(lineage)) = name {
             counts.push(lineage.count);
             name = lineage.maker.as_ref();
         }
-        let mut text = Cow::Borrowed(if let Some(Name::Given(first)) = name { first.text() } else { "" });
-        for count in counts.into_iter().rev() {
+        counts.reverse();
+        (if let Some(Name::Given(first)) = name { Some(*first) } else { None }, counts)
+    }
+
+    pub fn text(&self) -> Cow<'static, str> {
+        let (first, counts) = self.parts();
+        let mut text = Cow::Borrowed(first.map_or("", Symbol::text));
+        for count in counts {
             text.to_mut().push('/');
             text.to_mut().push_str(itoa::Buffer::new().format(count));
         }
@@ -131,6 +171,54 @@ impl Drop for Lineage {
 }
 
 impl Machine {
+    pub fn new(class: ClassId, name: Name, fields: Box<[Value]>, state: Option<Symbol>) -> Machine {
+        Machine {
+            class,
+            name,
+            fields,
+            state,
+            life: Life::New,
+            made: 0,
+            wait: 0,
+            queued: 0,
+            is_listed: false,
+            is_heir: false,
+            card: None,
+            rare: None,
+        }
+    }
+
+    /// How many messages are waiting for it.
+    #[inline]
+    pub fn backlog(&self) -> u32 {
+        self.card.as_ref().map_or(self.queued, |card| card.backlog.load(Relaxed))
+    }
+
+    /// The count is only ever too low, since messages that come back from a moment are not in it.
+    #[inline]
+    pub fn count_message(&mut self, waiting: bool) {
+        let change = |count: u32| Some(if waiting { count.saturating_add(1) } else { count.saturating_sub(1) });
+        match &self.card {
+            None => self.queued = change(self.queued).unwrap_or(0),
+            Some(card) if card.is_guess => {}
+            Some(card) => _ = card.backlog.fetch_update(Relaxed, Relaxed, change),
+        }
+    }
+
+    /// Like `is_alive`, but true to the facts on any worker.
+    pub fn is_alive_anywhere(&self) -> bool {
+        self.card.as_ref().map_or(self.is_alive(), |card| card.alive.load(Relaxed))
+    }
+
+    pub fn is_waiting(&self) -> bool {
+        self.wait != 0 || !self.timers().is_empty()
+    }
+
+    /// The files of the running `wait`.
+    pub fn files(&self) -> &[(Value, bool)] {
+        self.rare.as_ref().filter(|_| self.wait != 0).map_or(&[], |rare| &rare.files)
+    }
+
     pub fn is_alive(&self) -> bool {
         matches!(self.life, Life::New | Life::Running)
     }
@@ -149,7 +237,7 @@ impl Machine {
 
     /// The name and ticket of each timer. The wait has no name.
     pub fn armed(&self) -> impl Iterator<Item = (Option<Symbol>, u64)> {
-        (self.wait != 0)
+        (self.wait != 0 && !self.rare.as_ref().is_some_and(|rare| rare.is_untimed))
             .then_some((None, self.wait))
             .into_iter()
             .chain(self.timers().iter().map(|timer| (Some(timer.name), timer.ticket)))

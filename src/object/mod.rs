@@ -19,7 +19,7 @@ pub use collector::Marker;
 pub use copy::Copying;
 pub use heap::{Foreign, Heap, Instance, Object, Range};
 pub use key::compare_numbers;
-pub use machine::{Life, Look, Machine, Message, Name, Timer};
+pub use machine::{Card, Life, Look, Machine, Message, Name, Timer};
 pub use scope::{CodeId, Context, FunctionId, Namespace, Proc, Scope, Variables};
 pub use symbol::Symbol;
 pub(crate) use symbol::symbol;

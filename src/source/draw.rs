@@ -7,18 +7,27 @@ use super::{Error, Span};
 impl Error {
     /// The error as the user sees it, with terminal colours if `styled`.
     pub fn draw(&self, styled: bool) -> String {
-        let mut group = Group::with_title(Level::ERROR.primary_title(self.message.as_str()).id(self.kind.name()));
+        let mut group = Group::with_title(Level::ERROR.primary_title(abridged(&self.message)).id(self.kind.name()));
         if let Some(span) = self.span() {
             group = group.element(excerpt(span));
         }
         if !self.calls.is_empty() {
             group = group.element(Level::NOTE.with_name("calls").message(self.trace().join("\n")));
         }
-        group = group.elements(self.notes.iter().map(|note| Level::NOTE.message(note.as_str())));
-        group = group.elements(self.help.iter().map(|help| Level::HELP.message(help.as_str())));
+        group = group.elements(self.notes.iter().map(|note| Level::NOTE.message(abridged(note))));
+        group = group.elements(self.help.iter().map(|help| Level::HELP.message(abridged(help))));
         let renderer = if styled { Renderer::styled() } else { Renderer::plain() };
         renderer.render(&[group])
     }
+}
+
+/// A message may quote a word of any length.
+fn abridged(text: &str) -> String {
+    const HALF: usize = 600;
+    if text.len() <= 2 * HALF {
+        return text.to_owned();
+    }
+    format!("{} ... {}", &text[..text.floor_char_boundary(HALF)], &text[text.ceil_char_boundary(text.len() - HALF)..])
 }
 
 /// The line on which the span starts, with the span's part of it marked.

@@ -138,12 +138,19 @@ impl Error {
         self.calls.first().map(|call| &call.span).or(self.place.as_ref())
     }
 
-    /// A line for each call that led to the error, innermost first.
+    /// A line for each call that led to the error, innermost first. Repeats are counted, not listed.
     pub fn trace(&self) -> Vec<String> {
-        let mut lines: Vec<String> = self.calls.iter().map(|call| format!("in {}, {}", call.name, call.span)).collect();
-        if self.omitted > 0 {
-            lines.insert(CALLS_KEPT, format!("... {} more calls", self.omitted));
+        let (mut lines, mut hidden) = (Vec::<String>::new(), 0);
+        for (place, call) in self.calls.iter().enumerate() {
+            hidden += if place == CALLS_KEPT { self.omitted } else { 0 };
+            let line = format!("in {}, {}", call.name, call.span);
+            if lines.last() == Some(&line) {
+                hidden += 1;
+                continue;
+            }
+            lines.extend(more_calls(std::mem::take(&mut hidden)).into_iter().chain([line]));
         }
+        lines.extend(more_calls(hidden));
         lines.extend(self.place.iter().map(|span| format!("at {span}")));
         lines
     }
@@ -161,6 +168,10 @@ impl DerefMut for Error {
     fn deref_mut(&mut self) -> &mut Details {
         &mut self.0
     }
+}
+
+fn more_calls(count: usize) -> Option<String> {
+    (count > 0).then(|| format!("... {count} more call{}", if count == 1 { "" } else { "s" }))
 }
 
 /// The known name that `word` is most likely a slip for. Ties go to the first in alphabetical order.

@@ -302,6 +302,11 @@ impl Vm {
         let signature = &definition.signature;
         if !(signature.required..=signature.most()).contains(&count) {
             let name = definition.name.text();
+            if definition.kind == super::BodyKind::Block {
+                let parameters: Vec<&str> = signature.names.iter().map(|name| name.text()).collect();
+                let error = wrong_count(name, "", count, signature.required, signature.most());
+                return Err(error.help(format!("its parameters are `|{}|`", parameters.join(" "))));
+            }
             let quoted = if name.contains(' ') { name.to_owned() } else { format!("`{name}`") };
             return Err(wrong_count(&quoted, &signature.usage(name), count, signature.required, signature.most()));
         }

@@ -15,8 +15,14 @@ use crate::object::{ClassId, CodeId, FunctionId, Marker, Namespace, OrderedMap, 
 use crate::source::Span;
 
 /// A register, as its distance in bytes from the frame's base, which saves a shift at each use.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Debug)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Register(pub u32);
+
+impl std::fmt::Debug for Register {
+    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        write!(out, "r{}", self.index())
+    }
+}
 
 impl Register {
     pub fn at(index: usize) -> Register {

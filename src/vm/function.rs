@@ -245,6 +245,17 @@ impl Vm {
 }
 
 impl Program {
+    /// A copy whose pointers lead to its own code, but for those in caches.
+    pub fn fork(&self) -> Program {
+        let (functions, codes, assumed, nested) =
+            (self.functions.clone(), self.codes.clone(), self.assumed.clone(), self.nested.clone());
+        let mut copy = Program { functions, codes, assumed, nested, shells: self.shells.clone(), ..Program::default() };
+        let pointers =
+            copy.functions.values_mut().filter_map(|function| function.code.as_mut()).chain(copy.shells.values_mut());
+        pointers.for_each(|pointer| *pointer = CodePointer::to(&copy.codes[pointer.id]));
+        copy
+    }
+
     pub fn trace_roots(&self, marker: &mut Marker) {
         marker.functions.extend(self.nested.values());
         marker.codes.extend(self.shells.values().map(|shell| shell.id));

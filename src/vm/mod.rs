@@ -7,6 +7,7 @@ mod call;
 mod class;
 mod code;
 mod compile;
+mod fork;
 mod function;
 mod interpreter;
 mod method;
@@ -15,6 +16,7 @@ mod output;
 mod parcel;
 mod poll;
 mod slow;
+mod tools;
 mod tree;
 mod unwind;
 mod variables;
@@ -26,6 +28,7 @@ use rand_pcg::Pcg64Mcg;
 
 pub use call::Callable;
 pub use class::{ClassKind, Classes, Field};
+pub use fork::Fork;
 pub use function::{Assumption, BodyKind, Definition, Function, Lower, Signature};
 pub use method::{Description, Method, Native, Reader, wrong_count};
 pub use names::Names;
@@ -59,6 +62,11 @@ pub struct Vm {
     pub sealed: Option<&'static str>,
     /// What the running code has looked at, in order, if the checker wants to know.
     pub looks: Option<OrderedMap<Look, ()>>,
+    /// An error that only exploring causes. It fails the step even if something catches it, since a real run would differ.
+    pub refused: std::cell::OnceCell<Error>,
+    /// Files, processes and sockets are refused for good.
+    pub sandboxed: bool,
+    pub profile: Option<Box<tools::Profile>>,
     hooks: Hooks,
     program: Program,
     stack: Vec<Value>,
@@ -102,20 +110,24 @@ pub trait Extension: Any + Send {
 }
 
 #[derive(Default)]
-pub struct Extensions(Vec<(TypeId, Box<dyn Extension>)>);
+pub struct Extensions(Vec<(TypeId, Box<dyn Extension>, CloneExtension)>);
+
+type CloneExtension = fn(&dyn Extension) -> Box<dyn Extension>;
 
 impl Extensions {
     /// The VM's one `T`, made when it is first wanted.
     #[inline]
     pub fn get<T: Extension + Default + Clone>(&mut self) -> &mut T {
-        let place = self.0.iter().position(|(id, _)| *id == TypeId::of::<T>()).unwrap_or_else(|| self.add::<T>());
+        let place = self.0.iter().position(|(id, ..)| *id == TypeId::of::<T>()).unwrap_or_else(|| self.add::<T>());
         let extension: &mut dyn Any = &mut *self.0[place].1;
         extension.downcast_mut().expect("each extension is stored beside its own type's id")
     }
 
     #[cold]
-    fn add<T: Extension + Default>(&mut self) -> usize {
-        self.0.push((TypeId::of::<T>(), Box::new(T::default())));
+    fn add<T: Extension + Default + Clone>(&mut self) -> usize {
+        let clone: CloneExtension =
+            |extension| Box::new((extension as &dyn Any).downcast_ref::<T>().cloned().unwrap_or_default());
+        self.0.push((TypeId::of::<T>(), Box::new(T::default()), clone));
         self.0.len() - 1
     }
 }
@@ -135,6 +147,9 @@ impl Vm {
             floor: 0,
             sealed: None,
             looks: None,
+            refused: Default::default(),
+            sandboxed: false,
+            profile: None,
             hooks,
             program: Program::default(),
             stack: vec![Value::Unset; 1024],

@@ -179,6 +179,12 @@ impl Vm {
         slot
     }
 
+    /// Defines a command of the host. In the library it is only there for modules to inherit, and replaces nothing.
+    pub fn define_host_command(&mut self, namespace: Namespace, name: Symbol, command: Method) -> Result<(), Error> {
+        let is_taken = namespace == Namespace::LIBRARY && self.names.command(namespace, name).is_some();
+        if is_taken { Ok(()) } else { self.define_command(namespace, name, Some(command)) }
+    }
+
     pub fn set_global(&mut self, slot: Slot, value: Value) -> Result<(), Error> {
         let name = self.names[slot].name;
         self.only_at_top(|| format!("change `{name}`, which all machines share")).map_err(|error| {

@@ -1,6 +1,7 @@
 //! Where scripts print. Lines are gathered and written whole, soon enough that no one sees the delay.
 
 use std::io::{ErrorKind, IsTerminal, Write};
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use super::{Outcome, Unwind};
@@ -10,7 +11,8 @@ const BUFFER: usize = 32 << 10;
 const LONGEST_DELAY: Duration = Duration::from_millis(20);
 
 pub struct Output {
-    sink: Box<dyn Write + Send>,
+    /// None for standard output.
+    sink: Option<Arc<Mutex<dyn Write + Send>>>,
     buffer: Vec<u8>,
     /// When the oldest unwritten byte was first noticed.
     waiting_since: Option<Instant>,
@@ -22,11 +24,27 @@ pub struct Output {
 impl Default for Output {
     fn default() -> Output {
         let eager = std::io::stdout().is_terminal();
-        Output { sink: Box::new(std::io::stdout()), buffer: Vec::new(), waiting_since: None, eager, silent: false }
+        Output { sink: None, buffer: Vec::new(), waiting_since: None, eager, silent: false }
     }
 }
 
 impl Output {
+    /// Output that goes to `writer`, errors included.
+    pub fn to(writer: impl Write + Send + 'static) -> Output {
+        Output {
+            sink: Some(Arc::new(Mutex::new(writer))),
+            buffer: Vec::new(),
+            waiting_since: None,
+            eager: false,
+            silent: false,
+        }
+    }
+
+    /// Output to the same place, for another thread.
+    pub(super) fn another(&self) -> Output {
+        Output { sink: self.sink.clone(), buffer: Vec::new(), waiting_since: None, ..*self }
+    }
+
     pub fn write(&mut self, bytes: &[u8]) -> Outcome<()> {
         if !self.silent {
             self.buffer.extend_from_slice(bytes);
@@ -56,7 +74,11 @@ impl Output {
         if self.buffer.is_empty() {
             return Ok(());
         }
-        let written = self.sink.write_all(&self.buffer).and_then(|()| self.sink.flush());
+        let write = |sink: &mut dyn Write| sink.write_all(&self.buffer).and_then(|()| sink.flush());
+        let written = match &self.sink {
+            Some(sink) => write(&mut *sink.lock().unwrap_or_else(PoisonError::into_inner)),
+            None => write(&mut std::io::stdout().lock()),
+        };
         self.buffer.clear();
         written.map_err(|reason| match reason.kind() {
             ErrorKind::BrokenPipe => Unwind::Exit(0),
@@ -78,8 +100,13 @@ impl Output {
     /// Writes a line to standard error, after all that was printed before it.
     pub fn warn(&mut self, text: &str) {
         // There is nowhere left to report a failure to write.
+        if self.sink.is_some() {
+            let _ = self.styled(text);
+        }
         let _ = self.flush();
-        let _ = writeln!(anstream::stderr(), "{text}");
+        if self.sink.is_none() {
+            let _ = writeln!(anstream::stderr().lock(), "{text}");
+        }
     }
 }
 

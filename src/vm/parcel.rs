@@ -30,8 +30,6 @@ enum Part {
     Object(usize),
     /// A scope of top level.
     Scope(Handle<Scope>),
-    /// A machine, by a number that means the same on every thread.
-    Address(u64),
 }
 
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -357,23 +355,13 @@ impl Parcel {
             || self.objects.iter().any(|object| is_written(object) || object.parts.iter().any(is_shared))
     }
 
-    /// Puts an address in place of each machine, before the parcel leaves this heap.
+    /// Visits each machine, in a fixed order, on the way to another heap. A link to a top-level variable cannot go there.
     #[inline]
-    pub fn address(&mut self, mut address: impl FnMut(Handle<Machine>) -> u64) {
-        self.each_part(&mut |part| {
-            if let Part::Value(Value::Machine(machine)) = *part {
-                *part = Part::Address(address(machine));
-            }
-        });
-    }
-
-    /// Puts this heap's machine in place of each address.
-    #[inline]
-    pub fn resolve(&mut self, mut machine: impl FnMut(u64) -> Handle<Machine>) {
-        self.each_part(&mut |part| {
-            if let Part::Address(address) = *part {
-                *part = Part::Value(Value::Machine(machine(address)));
-            }
+    pub fn each_machine(&mut self, visit: &mut impl FnMut(&mut Handle<Machine>)) {
+        self.each_part(&mut |part| match part {
+            Part::Value(Value::Machine(machine)) => visit(machine),
+            Part::Value(mark @ Value::Global(_)) => *mark = Value::Unset,
+            _ => {}
         });
     }
 }

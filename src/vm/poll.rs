@@ -10,6 +10,8 @@ use crate::source::{Error, Kind};
 
 /// Jumps and calls between two looks.
 const FUEL: i32 = 4096;
+/// Polls that a handler may take to end after an interrupt.
+const GRACE: u32 = 256;
 
 #[derive(Clone, Default)]
 pub struct Limits {
@@ -23,9 +25,17 @@ pub struct Limits {
     pub always_collect: bool,
     /// Bytes of Rust stack in use beyond the thread's own.
     pub(super) rust_stack: usize,
+    polls: u64,
+    /// How many polls a handler has had since an interrupt.
+    grace: u32,
 }
 
 impl Limits {
+    /// The same limits, for another thread.
+    pub(super) fn another(&self) -> Limits {
+        Limits { interrupt: Arc::default(), rust_stack: 0, ..self.clone() }
+    }
+
     pub fn memory(&self) -> usize {
         // Growing a vector, and garbage that is not yet collected, can each double what is alive.
         self.memory.unwrap_or_else(|| Limits::memory_of_computer() / 5)
@@ -72,6 +82,30 @@ impl Vm {
         if self.heap.fuel < 0 { self.poll() } else { Ok(()) }
     }
 
+    /// The error, noted in [`Vm::refused`] if machines are being explored.
+    pub fn refuse(&self, error: Error) -> Error {
+        if self.sealed.is_some() {
+            self.refused.get_or_init(|| error.clone());
+        }
+        error
+    }
+
+    /// Unlike [`Vm::tick`], it never collects.
+    #[inline]
+    pub fn notice_interrupt(&mut self) -> Outcome<()> {
+        if !self.limits.interrupt.load(Ordering::Relaxed) {
+            return Ok(());
+        }
+        self.limits.interrupt.store(false, Ordering::Relaxed);
+        self.limits.grace = 0;
+        Err(Unwind::Interrupt)
+    }
+
+    /// A number that rises after every few thousand jumps and calls.
+    pub fn polls(&self) -> u64 {
+        self.limits.polls
+    }
+
     /// Polls between two instructions. A failure belongs to the one that is about to run.
     #[cold]
     pub(super) fn poll_at_next(&mut self) -> Outcome<Flow> {
@@ -84,17 +118,21 @@ impl Vm {
         let granted =
             if self.limits.always_collect { (self.heap.live_bytes() >> 18).pow(3).min(1 << 20) as i32 } else { FUEL };
         self.heap.fuel = granted;
+        self.limits.polls += 1;
+        self.sample();
+        // A run looks for an interrupt between steps, where nothing is lost, so a handler gets a moment to end.
         if self.limits.interrupt.load(Ordering::Relaxed) {
-            self.limits.interrupt.store(false, Ordering::Relaxed);
-            return Err(Unwind::Interrupt);
+            self.limits.grace += 1;
+            if self.machine.is_none() || self.limits.grace > GRACE {
+                self.notice_interrupt()?;
+            }
         }
         if let Some(steps) = &mut self.limits.steps {
             let Some(left) = steps.checked_sub(granted as u64 + 1) else {
                 // No fuel, so that a `catch` in a loop cannot carry on.
                 self.heap.fuel = 0;
-                return Err(Error::new(Kind::Limit, "this has taken too many steps")
-                    .help("look for a loop that never ends".to_owned())
-                    .into());
+                let error = Error::new(Kind::Limit, "this has taken too many steps");
+                return Err(self.refuse(error.help("look for a loop that never ends".to_owned())).into());
             };
             *steps = left;
         }
@@ -136,7 +174,7 @@ impl Vm {
         self.names.trace(&mut marker);
         self.classes.trace(&mut marker);
         self.program.trace_roots(&mut marker);
-        self.extensions.0.iter().for_each(|(_, extension)| extension.trace(&mut marker));
+        self.extensions.0.iter().for_each(|(_, extension, _)| extension.trace(&mut marker));
         self.heap.mark(&mut marker);
         while self.program.mark(&mut marker) {
             self.heap.mark(&mut marker);

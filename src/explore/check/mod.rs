@@ -57,6 +57,7 @@ pub fn check(vm: &mut Vm, options: &Options, progress: &mut dyn FnMut(Progress))
                 starts: Vec::new(),
                 began,
                 looked: began,
+                memory_before: Limits::memory_in_use(),
                 progress,
             };
             match search.run(vm) {
@@ -190,6 +191,7 @@ struct Search<'a> {
     starts: Vec<(Vec<u32>, Vec<usize>)>,
     began: Instant,
     looked: Instant,
+    memory_before: usize,
     progress: &'a mut dyn FnMut(Progress),
 }
 
@@ -232,7 +234,7 @@ impl Search<'_> {
                 (_, Some(stop)) => return Err(stop),
                 _ if is_last && (fault.is_some() || !level.is_empty()) => {
                     self.report.states = level.start as u64;
-                    return Err(Stop::Limit(format!("it reached the limit of {} steps deep", self.model.depth)));
+                    return Err(Stop::Limit(format!("it reached --max-depth {}", self.model.depth)));
                 }
                 _ => {}
             }
@@ -243,9 +245,7 @@ impl Search<'_> {
     /// The trees to consult for each state, each with its property's place and claim.
     fn tests(&self) -> Vec<(u32, usize, Claim)> {
         let mut tests = Vec::new();
-        for (place, property) in
-            self.properties.iter().enumerate().filter(|&(place, _)| self.report.properties[place].holds.is_none())
-        {
+        for (place, property) in self.properties.iter().enumerate() {
             tests.push((place as u32, place, property.claim));
             tests.extend(property.whenever.map(|_| ((self.properties.len() + place) as u32, place, property.claim)));
         }
@@ -321,8 +321,8 @@ impl Search<'_> {
     fn within_limits(&mut self, vm: &mut Vm) -> Result<(), Stop> {
         match self.report.options.max_states {
             Some(most) if self.model.store.len() > most => {
-                self.report.states = most as u64;
-                Err(Stop::Limit(format!("it reached the limit of {most} states")))
+                self.report.states = most.max(1) as u64;
+                Err(Stop::Limit(format!("it reached --max-states {most}")))
             }
             _ => self.look_up(vm),
         }
@@ -344,7 +344,12 @@ impl Search<'_> {
             elapsed: self.began.elapsed(),
         });
         // Tables grow by doubling, so the default leaves room for that.
-        let limit = self.report.options.max_memory.unwrap_or_else(|| Limits::memory_of_computer() / 3);
+        let limit = self
+            .report
+            .options
+            .max_memory
+            .or(vm.limits.memory.map(|most| self.memory_before + most))
+            .unwrap_or_else(|| Limits::memory_of_computer() / 3);
         if memory + self.model.store.headroom() > limit {
             return Err(Stop::Limit(format!("it reached the limit of {} MB of memory", limit >> 20)));
         }

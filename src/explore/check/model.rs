@@ -343,7 +343,9 @@ impl Model {
             let taken = stage::probed(vm, &choices, false, |_| event.take());
             let (mut looked, taken) = (vm.looks.take().unwrap_or_default(), taken?);
             looked.retain(|look, ()| {
-                look.machine().is_none_or(|other| other != machine && !taken.probe.born.contains(&other))
+                look.machine().is_none_or(|other| {
+                    other != machine && (matches!(look, Look::Alive(_)) || !taken.probe.born.contains(&other))
+                })
             });
             self.digest(vm, &taken);
             upshots.push(self.upshot(vm, seat, &taken, &mut looked));
@@ -372,9 +374,6 @@ impl Model {
         let census = (local == NONE || !taken.probe.born.is_empty()).then(|| self.census(vm));
         if census.is_some() {
             looked.insert(Look::Census, ());
-        }
-        // A step that failed may have made machines and taken them back, with no trace in the probe.
-        if census.is_some() || taken.probe.unmade {
             self.loaded_census = None;
             self.seats.values_mut().for_each(|meanings| meanings.loaded = None);
         }
@@ -411,7 +410,7 @@ impl Model {
         let machine = self.machine(edge.seat);
         let note = match edge.action {
             Action::Crash | Action::Reboot => Note::signal(vm, machine, None),
-            Action::Timer => Note::signal(vm, machine, nth(&self.timers, edge.what).or(Some(symbol!("timeout")))),
+            Action::Timer => Note::timer(vm, machine, *nth(&self.timers, edge.what)),
             _ => nth(&self.letters, edge.what)
                 .thaw(vm)
                 .map_err(Unwind::from)

@@ -163,7 +163,7 @@ fn repl(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
 }
 
 fn time(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    file::unsealed(vm, "the clock")?;
+    file::unexplored(vm, "the clock")?;
     let (count, start) = (operands.get(1).map_or(Ok(1), |&count| operand::integer(vm, count))?, Instant::now());
     for _ in 0..count {
         vm.tick()?;
@@ -184,7 +184,10 @@ fn locate(vm: &mut Vm, stream: &mut Stream, beside_first: bool) -> Outcome<PathB
         matches!(stream.words().first(), Some(Word { kind: WordKind::Bare(_), .. })) && stream.pushed.is_empty();
     let value = if is_bare { Value::Symbol(stream.name(vm)?) } else { stream.next(vm)? };
     stream.end(vm)?;
-    let given = file::path(vm, value)?;
+    let given = PathBuf::from(show(vm, value)?);
+    if !language::reads_files(vm) {
+        return Ok(given);
+    }
     let folder = stream.line.and_then(|line| line.span.source.path.as_deref()).and_then(Path::parent);
     let beside =
         folder.map(|folder| folder.join(&given)).filter(|beside| beside.exists() && (beside_first || !given.exists()));
@@ -193,7 +196,7 @@ fn locate(vm: &mut Vm, stream: &mut Stream, beside_first: bool) -> Outcome<PathB
 
 fn source(vm: &mut Vm, stream: &mut Stream, beside_first: bool) -> Outcome<Value> {
     let path = locate(vm, stream, beside_first)?;
-    let (text, language) = (Source::load(&path)?.whole()?, language::of_file(vm, &path));
+    let (text, language) = (language::load(vm, &path)?, language::of_file(vm, &path));
     if !std::ptr::eq(language, &super::super::LANGUAGE) {
         // A guest cannot run among this language's variables, but its functions can become commands here.
         for (name, export) in leaving((language.export)(vm, &text), "a sourced file")? {

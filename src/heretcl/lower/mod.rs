@@ -174,7 +174,7 @@ impl Lowering<'_> {
             self.assume(Assumption::FirstWord(name));
             if let Some(command) = self.vm.names.command(self.function.namespace, name) {
                 return self.command(name, command, words, discarded);
-            } else if discarded && words.len() == 1 {
+            } else if words.len() == 1 && (discarded || !name.text().is_ascii()) {
                 return None;
             }
         }

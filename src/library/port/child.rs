@@ -1,0 +1,113 @@
+//! Pipes, and programs that run beside the script.
+
+use std::os::fd::OwnedFd;
+use std::process::{Child, Stdio};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+use super::super::file::unsealed;
+use super::super::operand::{self, wanted};
+use super::super::{define_class, process};
+use super::{Port, of, wrap};
+use crate::object::{ClassId, Foreign, Namespace, Object, Value, symbol};
+use crate::source::Error;
+use crate::vm::{ClassKind, Native, Outcome, Vm};
+
+static CHILD: &[Native] = &[
+    Native::new("input", &[], |vm, it, _| stream(vm, it, 0), "A File that writes to its standard input."),
+    Native::new("output", &[], |vm, it, _| stream(vm, it, 1), "A File that reads its standard output."),
+    Native::new("errors", &[], |vm, it, _| stream(vm, it, 2), "A File that reads its standard error."),
+    Native::new("pid", &[], |vm, it, _| Ok(Value::Integer(running(vm, it)?.child().id().into())), "Its process id."),
+    Native::new("status", &[], status, "Its exit status, or nil if it is still running."),
+    Native::new(
+        "wait",
+        &[],
+        wait,
+        "Waits for it to end, and answers its exit status. In a handler, do so once its output has ended.",
+    ),
+    Native::new("kill", &[], kill, "Ends it.").quiet(),
+];
+
+struct Running {
+    class: ClassId,
+    child: Mutex<Child>,
+    streams: Vec<Arc<Port>>,
+}
+
+impl Running {
+    fn child(&self) -> MutexGuard<'_, Child> {
+        self.child.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Foreign for Running {
+    fn class(&self) -> ClassId {
+        self.class
+    }
+}
+
+pub(super) fn install(vm: &mut Vm) -> Result<(), Error> {
+    let class = define_class(vm, "Child", "A program that `Process start` has started.");
+    vm.classes[class].kind = ClassKind::Builtin;
+    vm.names.keep_private(symbol!("Child"));
+    vm.define_natives(class, CHILD);
+    Ok(())
+}
+
+pub fn pipe(vm: &mut Vm, _: Value, _: &[Value]) -> Outcome<Value> {
+    unsealed(vm, "files")?;
+    let (reader, writer) = std::io::pipe().map_err(|reason| Error::io("cannot make a pipe", &reason))?;
+    let ends = [wrap(vm, "a pipe", reader)?, wrap(vm, "a pipe", writer)?];
+    Ok(vm.heap.array(ends))
+}
+
+pub fn start(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
+    let (program, mut command) = process::command(vm, operands[0])?;
+    let started = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn();
+    let mut child = started.map_err(|reason| Error::io(format!("cannot run {program}"), &reason))?;
+    let ends = [
+        child.stdin.take().map(OwnedFd::from),
+        child.stdout.take().map(OwnedFd::from),
+        child.stderr.take().map(OwnedFd::from),
+    ];
+    let mut streams = Vec::new();
+    for (name, end) in ["input", "output", "errors"].into_iter().zip(ends.into_iter().flatten()) {
+        let file = wrap(vm, format!("the {name} of {program}"), end)?;
+        streams.extend(of(vm, file));
+    }
+    let class = operand::class(vm, vm.names.object(Namespace::LIBRARY, symbol!("Child")).into())?;
+    Ok(vm.heap.object(Object::Foreign(Arc::new(Running { class, child: Mutex::new(child), streams }))))
+}
+
+fn running(vm: &Vm, value: Value) -> Result<Arc<Running>, Error> {
+    unsealed(vm, "processes")?;
+    vm.heap.as_foreign(value).ok_or_else(|| wanted(vm, "a Child", value))
+}
+
+fn stream(vm: &mut Vm, child: Value, place: usize) -> Outcome<Value> {
+    Ok(running(vm, child)?.streams.get(place).map(|port| vm.heap.object(Object::Foreign(port.clone()))).into())
+}
+
+fn status(vm: &mut Vm, child: Value, _: &[Value]) -> Outcome<Value> {
+    let ended =
+        running(vm, child)?.child().try_wait().map_err(|reason| Error::io("cannot ask about a program", &reason))?;
+    Ok(ended.map(|status| Value::Integer(process::status(status))).into())
+}
+
+fn wait(vm: &mut Vm, child: Value, _: &[Value]) -> Outcome<Value> {
+    vm.output.flush()?;
+    let mut pause = Duration::from_micros(50);
+    loop {
+        if let status @ Value::Integer(_) = status(vm, child, &[])? {
+            return Ok(status);
+        }
+        std::thread::sleep(pause);
+        pause = (2 * pause).min(Duration::from_millis(10));
+        vm.notice_interrupt()?;
+    }
+}
+
+fn kill(vm: &mut Vm, child: Value, _: &[Value]) -> Outcome<Value> {
+    running(vm, child)?.child().kill().map_err(|reason| Error::io("cannot end a program", &reason))?;
+    Ok(Value::Nil)
+}

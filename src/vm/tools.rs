@@ -1,0 +1,161 @@
+//! Looking at compiled code: a listing of it, and where the time went in it. Both serve every language.
+
+use std::fmt::Write;
+use std::time::{Duration, Instant};
+
+use super::code::Action;
+use super::{Callee, Vm};
+use crate::object::{FunctionId, Map, Namespace, Set};
+use crate::source::{Error, Span};
+
+/// How many rows each table of a profile has at most.
+const ROWS: usize = 15;
+
+/// Time is read often, and all that has passed since the last reading goes to the place that is running.
+pub struct Profile {
+    last: Instant,
+    /// By the address of the source and the start of the span.
+    places: Map<(usize, usize, String), (Span, Duration)>,
+    /// The line that the stream loop is on, and the depth of its frame.
+    pub line: Option<(usize, Span)>,
+}
+
+impl Default for Profile {
+    fn default() -> Profile {
+        Profile { last: Instant::now(), places: Map::new(), line: None }
+    }
+}
+
+impl Profile {
+    pub fn report(&self) -> String {
+        let total: Duration = self.places.values().map(|(_, time)| *time).sum();
+        let (mut functions, mut lines) = (Map::<String, Duration>::new(), Map::<String, Duration>::new());
+        for ((.., function), (span, time)) in &self.places {
+            let text = span.source.text.lines().nth(span.line() - span.source.first_line).unwrap_or_default().trim();
+            *functions.entry(function.clone()).or_default() += *time;
+            *lines
+                .entry(format!("{}:{}  {}", span.source.name, span.line(), text.chars().take(80).collect::<String>()))
+                .or_default() += *time;
+        }
+        let mut report = format!(
+            "profile: {:.3} s; the library's time counts toward the line that called it\n",
+            total.as_secs_f64()
+        );
+        for (title, table) in [("function", functions), ("line", lines)] {
+            let mut rows: Vec<_> = table.into_iter().collect();
+            rows.sort_by(|one, other| other.1.cmp(&one.1).then_with(|| one.0.cmp(&other.0)));
+            let _ = writeln!(report, "\n share  seconds  {title}");
+            for (name, time) in rows.into_iter().take(ROWS) {
+                let _ = writeln!(
+                    report,
+                    "{:>5.1}%  {:>7.3}  {name}",
+                    100.0 * time.div_duration_f64(total),
+                    time.as_secs_f64()
+                );
+            }
+        }
+        report.trim_end().to_owned()
+    }
+}
+
+impl Vm {
+    pub fn sample(&mut self) {
+        let Some(mut profile) = self.profile.take() else { return };
+        let elapsed = std::mem::replace(&mut profile.last, Instant::now()).elapsed();
+        let place = self
+            .frames
+            .iter()
+            .enumerate()
+            .rev()
+            .filter(|(_, frame)| frame.code.namespace != Namespace::LIBRARY)
+            .find_map(|(depth, frame)| {
+                let streamed = profile
+                    .line
+                    .as_ref()
+                    .filter(|(at, _)| *at == depth + 1 && (frame.code.sites.is_empty() || !self.compiling));
+                let compiled = || frame.code.sites.get(frame.code.running(frame.next))?.span.as_ref();
+                Some((
+                    depth,
+                    streamed
+                        .map(|(_, span)| span)
+                        .or_else(compiled)
+                        .filter(|span| !span.source.name.starts_with("objects/"))?
+                        .clone(),
+                ))
+            });
+        if let Some((depth, span)) = place {
+            // A block's time is that of the proc or method that it is written in.
+            let codes = std::iter::successors(Some(&*self.frames[depth].code), |code| {
+                code.parent.map(|parent| &*self.program.codes[parent])
+            });
+            let home = codes
+                .map(|code| &self.function(code.function).definition)
+                .find(|it| !matches!(it.kind, super::BodyKind::Block | super::BodyKind::InPlace));
+            let key = (
+                std::sync::Arc::as_ptr(&span.source).addr(),
+                span.range().start,
+                home.map_or("top level", |home| home.name.text()).to_owned(),
+            );
+            profile.places.entry(key).or_insert((span, Duration::ZERO)).1 += elapsed;
+        }
+        self.profile = Some(profile);
+    }
+
+    /// The bytecode of these functions and of those written in them, against their source lines.
+    pub fn disassemble(&mut self, functions: &[FunctionId]) -> Result<String, Error> {
+        let (mut listing, mut work, mut seen) =
+            (String::new(), functions.iter().rev().copied().collect::<Vec<_>>(), Set::new());
+        while let Some(function) = work.pop() {
+            if !seen.insert(function) {
+                continue;
+            }
+            let (code, name) = (self.code_of(function)?, self.function(function).definition.name);
+            let variables: String = (1..)
+                .zip(code.names.keys())
+                .map(|(place, name)| format!(", r{place} is {}", name.text().escape_debug()))
+                .collect();
+            let _ = writeln!(listing, "{name}: {} registers{variables}", code.size);
+            let mut last_line = None;
+            for (place, (op, site)) in code.ops.iter().zip(&code.sites).enumerate() {
+                if let Some(span) = &site.span {
+                    let start = span.before().rfind('\n').map_or(0, |newline| newline + 1);
+                    if last_line.replace(start) != Some(start) {
+                        let _ = writeln!(
+                            listing,
+                            "{:>6} | {}",
+                            span.line(),
+                            span.source.text[start..].lines().next().unwrap_or_default().trim()
+                        );
+                    }
+                }
+                let instruction = format!("{:?}", op.get()).replace([',', '{', '}'], "").replace(": ", "=");
+                let _ = writeln!(
+                    listing,
+                    "{}",
+                    format!("{place:>12}  {:<56}{}", instruction.replace("  ", " "), self.remark(&site.action))
+                        .trim_end()
+                );
+            }
+            listing.push('\n');
+            work.extend(code.functions.iter().rev());
+        }
+        Ok(listing.trim_end().to_owned())
+    }
+
+    fn remark(&self, action: &Action) -> String {
+        match action {
+            Action::Call { callee, .. } | Action::Operate { callee, .. } | Action::Expect { callee, .. } => {
+                match callee {
+                    Callee::Send { selector, .. } => format!("; {selector}"),
+                    Callee::Command(slot) => format!("; {}", self.names[*slot].name),
+                    Callee::Native(native) => format!("; {}", native.description.name),
+                    _ => String::new(),
+                }
+            }
+            Action::Assign { name, .. } | Action::Deliver { from: super::code::Operand::Variable { name, .. }, .. } => {
+                format!("; {}", name.text().escape_debug())
+            }
+            _ => String::new(),
+        }
+    }
+}
