@@ -6,7 +6,7 @@
 use super::actors;
 use crate::heretcl::{Form, Stream, define};
 use crate::library::operand;
-use crate::object::{ClassId, FunctionId, Map, Symbol, Value, symbol};
+use crate::object::{ClassId, FunctionId, Handle, Machine, Map, Message, Symbol, Value, symbol};
 use crate::source::{Error, Kind};
 use crate::vm::{BodyKind, Function, Method, Native, Outcome, Vm};
 
@@ -65,8 +65,21 @@ pub struct Transition {
     pub to: Symbol,
 }
 
+/// How a guest writes the messages and fields of its machines, which are those that inherit from `class`.
+#[derive(Clone, Copy)]
+pub struct Notation {
+    pub class: ClassId,
+    pub message: fn(&mut Vm, &Message) -> Outcome<String>,
+    pub fields: fn(&mut Vm, Handle<Machine>) -> Outcome<Vec<(String, String)>>,
+}
+
+pub fn notation(vm: &mut Vm, machine: Handle<Machine>) -> Option<Notation> {
+    actors(vm).protocols.notation.filter(|it| vm.classes.inherits(vm.heap.machines[machine].class, it.class))
+}
+
 #[derive(Clone, Default)]
 pub struct Protocols {
+    pub notation: Option<Notation>,
     pub transitions: Vec<Transition>,
     /// The states that each type itself names, in that order.
     states: Map<ClassId, Vec<Symbol>>,

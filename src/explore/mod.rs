@@ -39,6 +39,7 @@ fn exploring<T>(vm: &mut Vm, options: &Options, work: impl FnOnce(&mut Vm, &Mome
     (vm.sealed, vm.output.silent) = (Some("while exploring, where a step must always turn out the same"), true);
     let result = work(vm, &origin);
     (vm.sealed, vm.output.silent, vm.random) = before;
+    actors(vm).step.halted = false;
     origin.restore(vm)?;
     moment::unpin(vm);
     if !had_records {

@@ -16,6 +16,25 @@ pub enum Timers {
     Any,
     /// Timers fire only when no message is in flight
     Idle,
+    /// Hedgehog's rule: when no message is in flight, any set of timers fires, in the order of their machines
+    Rounds,
+}
+
+/// Under [`Timers::Rounds`], how far the timers have got: one more than the place of the machine whose timer has
+/// just fired, or 0 after a delivery. A timer named `timeout` is *due*, and no round can pass it over.
+#[derive(Clone, Copy, Default)]
+pub struct Round(pub usize);
+
+impl Round {
+    /// Whether a message may arrive, given which of `count` machines have a timer that is due.
+    pub fn may_end(self, count: usize, is_due: impl Fn(usize) -> bool) -> bool {
+        self.0 == 0 || !(self.0..count).any(is_due)
+    }
+
+    /// Whether the timer of the machine at `place` may fire, in this round or, if `may_begin`, in a new one.
+    pub fn allows(self, place: usize, may_begin: bool, is_due: impl Fn(usize) -> bool) -> bool {
+        may_begin && !(0..place).any(&is_due) || (1..=place).contains(&self.0) && !(self.0..place).any(is_due)
+    }
 }
 
 #[derive(Clone, Default)]
@@ -47,7 +66,7 @@ impl Network {
 
 impl Timers {
     pub fn word(self) -> &'static str {
-        if self == Timers::Any { "any" } else { "idle" }
+        ["any", "idle", "rounds"][self as usize]
     }
 }
 

@@ -2,6 +2,7 @@
 
 use std::time::Instant;
 
+use super::options::Round;
 use super::report::Coverage;
 use super::story::Effects;
 use super::{
@@ -96,11 +97,12 @@ pub struct Stage {
     pub options: Options,
     /// How many of each fault have happened.
     pub faults: [u32; 4],
+    pub round: Round,
 }
 
 impl Stage {
     pub fn new(options: &Options) -> Stage {
-        Stage { options: options.clone(), faults: [0; 4] }
+        Stage { options: options.clone(), ..Stage::default() }
     }
 
     /// Deliveries, oldest first; then timers, soonest first; then faults.
@@ -118,11 +120,23 @@ impl Stage {
                 pending.push(Pending { action: Action::Deliver, machine: message.to, which: place as u64 });
             }
         }
+        let is_idle = pending.is_empty();
+        let seats: Vec<_> =
+            if self.options.timers == Timers::Rounds { population.machines(&vm.heap).collect() } else { Vec::new() };
+        let is_due =
+            |place: usize| vm.heap.machines[seats[place]].timers().iter().any(|it| it.name == symbol!("timeout"));
+        let may_deliver = self.round.may_end(seats.len(), is_due);
+        pending.retain(|_| may_deliver);
         let deliveries = pending.len();
         let living = || population.machines(&vm.heap).filter(|&machine| vm.heap.machines[machine].is_alive());
-        if self.options.timers == Timers::Any || deliveries == 0 {
-            let timer = |machine| move |(_, which)| Pending { action: Action::Timer, machine, which };
-            pending.extend(living().flat_map(|machine| vm.heap.machines[machine].armed().map(timer(machine))));
+        let timers = |machine| {
+            vm.heap.machines[machine].armed().map(move |(_, which)| Pending { action: Action::Timer, machine, which })
+        };
+        if self.options.timers == Timers::Rounds {
+            let places = (0..seats.len()).filter(|&place| self.round.allows(place, is_idle && may_deliver, is_due));
+            pending.extend(places.flat_map(|place| timers(seats[place])));
+        } else if self.options.timers == Timers::Any || is_idle {
+            pending.extend(living().flat_map(timers));
         }
         if !vm.output.silent && pending.len() > deliveries + 1 {
             let schedule = world.schedule_by_ticket();
@@ -143,6 +157,14 @@ impl Stage {
 
     pub fn take(&mut self, vm: &mut Vm, pending: Pending, choices: &[usize], random: bool) -> Outcome<Taken> {
         pending.action.fault().into_iter().for_each(|place| self.faults[place] += 1);
+        self.round = match pending.action {
+            Action::Timer if self.options.timers == Timers::Rounds => {
+                let mut machines = vm.extensions.get::<Actors>().population.machines(&vm.heap);
+                Round(machines.position(|machine| machine == pending.machine).map_or(0, |place| place + 1))
+            }
+            Action::Deliver | Action::Duplicate => Round(0),
+            _ => self.round,
+        };
         let (place, queue) = (pending.which as usize, &mut actors(vm).world.queue);
         let mut event = match pending.action {
             Action::Deliver => queue.remove(place),

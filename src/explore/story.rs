@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::actor::{Actors, Event, property};
+use crate::actor::{Actors, Event, property, protocol};
 use crate::library::{inspect, show};
 use crate::object::{Handle, Life, Machine, Message, Symbol, Value};
 use crate::source::{Error, Span};
@@ -139,6 +139,9 @@ impl Note {
             from: message.from.map(|from| name(vm, from)),
             ..Note::signal(vm, message.to, Some(message.selector))
         };
+        if let Some(notation) = protocol::notation(vm, message.to) {
+            return Ok(Note { selector: (notation.message)(vm, message)?, ..note });
+        }
         vm.holding(|vm| {
             message.words.iter().for_each(|&word| _ = vm.hold(word));
             Ok(Note { words: message.words.iter().map(|&word| inspect(vm, word)).collect::<Outcome<_>>()?, ..note })
@@ -192,11 +195,14 @@ impl Portrait {
             class: vm.classes[record.class].name.to_string(),
             state: record.state.map(|state| state.to_string()),
             down: if let Life::Down(reason) = record.life { Some(reason.to_string()) } else { None },
-            fields: names
-                .into_iter()
-                .zip(&record.fields)
-                .map(|(name, &value)| Ok((name, shown(vm, value)?)))
-                .collect::<Outcome<_>>()?,
+            fields: match protocol::notation(vm, machine) {
+                Some(notation) => (notation.fields)(vm, machine)?,
+                None => names
+                    .into_iter()
+                    .zip(&record.fields)
+                    .map(|(name, &value)| Ok((name, shown(vm, value)?)))
+                    .collect::<Outcome<_>>()?,
+            },
             timers,
             deferred: record
                 .rare

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::stage::{self, Stage};
 use super::story::Effects;
-use super::{Action, Moment, Move, Note, Options, Picture, Record, Story};
+use super::{Action, Moment, Move, Note, Options, Picture, Record, Story, Timers};
 use crate::actor::{Event, actors, carry_out, population};
 use crate::object::Marker;
 use crate::source::{Error, Kind};
@@ -18,7 +18,7 @@ pub struct Timeline {
     stage: Stage,
     story: Story,
     /// For each step of the story: how things stood before it.
-    before: Vec<(Arc<Moment>, [u32; 4])>,
+    before: Vec<(Arc<Moment>, Stage)>,
     /// Steps that were undone, the next one last.
     ahead: Vec<Move>,
     /// If the story is a counterexample: where its search began, and how many machines and messages its last step left.
@@ -72,8 +72,14 @@ fn note_size(vm: &mut Vm) {
 pub fn start(vm: &mut Vm, choices: Option<&[usize]>) -> Outcome<Option<Effects>> {
     vm.only_at_top(|| "take steps".to_owned())?;
     population::keep_records(vm);
+    if actors(vm).world.scheduler.is_some() && timeline(vm).searched_from.is_none() {
+        timeline(vm).stage.options.timers = Timers::Rounds;
+    }
     let (any, before) = (!actors(vm).world.unstarted.is_empty(), Picture::now(vm)?);
+    // A run that has halted stays so until its last step is undone.
+    let halted = actors(vm).step.halted && !timeline(vm).story.steps.is_empty();
     let mut effects = stage::start(vm, choices.unwrap_or_default(), choices.is_none())?.effects(vm, &before)?;
+    actors(vm).step.halted |= halted;
     if timeline(vm).story.steps.is_empty() && (any || timeline(vm).story.start.after.machines.is_empty()) {
         timeline(vm).story.start = effects.clone();
     }
@@ -116,8 +122,8 @@ pub fn step(vm: &mut Vm, place: Option<usize>) -> Outcome<Record> {
 
 /// Takes a step, with the moment before it kept. A step that is interrupted is undone.
 fn keeping(vm: &mut Vm, take: impl FnOnce(&mut Vm, &Picture) -> Outcome<Record>) -> Outcome<Record> {
-    let (moment, faults) = (Arc::new(Moment::now(vm)), timeline(vm).stage.faults);
-    timeline(vm).before.push((moment.clone(), faults));
+    let (moment, stage) = (Arc::new(Moment::now(vm)), timeline(vm).stage.clone());
+    timeline(vm).before.push((moment.clone(), stage));
     let result = Picture::now(vm).and_then(|before| take(vm, &before));
     match &result {
         Ok(record) => timeline(vm).story.steps.push(record.clone()),
@@ -135,10 +141,10 @@ pub fn back(vm: &mut Vm, count: usize) -> Outcome<usize> {
     vm.only_at_top(|| "undo steps".to_owned())?;
     let timeline = timeline(vm);
     let kept = timeline.before.len().saturating_sub(count);
-    let Some((moment, faults)) = timeline.before.drain(kept..).next() else { return Ok(0) };
+    let Some((moment, stage)) = timeline.before.drain(kept..).next() else { return Ok(0) };
     let undone = timeline.story.steps.split_off(kept);
     timeline.ahead.extend(undone.iter().rev().map(|record| record.taken.clone()));
-    (timeline.stage.faults, timeline.unrecorded, timeline.recorded) = (faults, 0, 0);
+    (timeline.stage, timeline.unrecorded, timeline.recorded) = (stage, 0, 0);
     moment.restore(vm)?;
     actors(vm).step.halted = false;
     note_size(vm);

@@ -192,7 +192,14 @@ fn branch(vm: &mut Vm, _: Value, stream: &mut Stream) -> Outcome<Value> {
         clauses.push((None, stream.token(vm)?));
     }
     stream.end(vm).map_err(|unwind| {
-        unwind.map(|error| error.help("it is used as `if {TEST} {BODY} elseif {TEST} {BODY} else {BODY}`".to_owned()))
+        let help = match clauses[..] {
+            [.., (None, Token::Word(body))] if body.is("if") => "write `elseif` as one word",
+            [(Some(Token::Word(test)), _), ..] if test.plain_braces().is_none() => {
+                "put the test in braces: `if {$a < $b} {...}`"
+            }
+            _ => "it is used as `if {TEST} {BODY} elseif {TEST} {BODY} else {BODY}`",
+        };
+        unwind.map(|error| error.help(help.to_owned()))
     })?;
     for (test, body) in clauses {
         if test.map_or(Ok(Value::True), |test| lazy(vm, stream, test, false))?.is_true() {

@@ -93,10 +93,6 @@ pub fn finish(vm: &mut Vm, mut head: Value, stream: &mut Stream) -> Outcome<Valu
 fn send(vm: &mut Vm, head: Value, selector: Symbol, stream: &mut Stream) -> Outcome<Value> {
     let class = vm.class_of(head);
     match (vm.lookup(class, selector), head) {
-        // Classes do not understand `s`, so that `Set s` makes a Set.
-        (Some(Method::Native(_)), Value::Class(class)) if selector == symbol!("s") => {
-            define::construct(vm, class, selector, stream)
-        }
         (Some(method), _) => run_method(vm, head, method, Some((class, selector)), stream),
         (None, Value::Class(class)) => define::construct(vm, class, selector, stream),
         (None, _) => match vm.lookup(class, symbol!("missing")) {

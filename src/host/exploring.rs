@@ -116,7 +116,7 @@ fn trace(vm: &mut Vm, report: Value, _: &[Value]) -> Outcome<Value> {
 
 /// A guest with a scheduler of its own fires timers only when all is quiet.
 pub fn default_timers(vm: &mut Vm) -> Timers {
-    if actors(vm).world.scheduler.is_some() { Timers::Idle } else { Timers::Any }
+    if actors(vm).world.scheduler.is_some() { Timers::Rounds } else { Timers::Any }
 }
 
 /// Checks, with a line of progress if a terminal is there to see it and it takes a while.
@@ -156,7 +156,7 @@ fn explore(vm: &mut Vm, stream: &mut Stream, randomly: bool) -> Outcome<Value> {
                 options.network = ValueEnum::from_str(&word, false).map_err(|_| wrong("`fifo` or `unordered`"))?
             }
             ("timers", _) => {
-                options.timers = ValueEnum::from_str(&word, false).map_err(|_| wrong("`any` or `idle`"))?
+                options.timers = ValueEnum::from_str(&word, false).map_err(|_| wrong("`any`, `idle` or `rounds`"))?
             }
             ("lose", _) => options.lose = faults()?,
             ("duplicate", _) => options.duplicate = faults()?,

@@ -92,7 +92,7 @@ impl Numeral {
         if let Ok(small) = i64::from_str_radix(digits, radix) {
             return Some(Numeral::Small(Value::Integer(sign * small)));
         }
-        Some(Numeral::Big(Box::new(BigInt::parse_bytes(digits.as_bytes(), radix)? * sign)))
+        Some(Numeral::Big(Box::new(parse_digits(digits.as_bytes(), radix)? * sign)))
     }
 
     pub fn value(&self, heap: &mut Heap) -> Value {
@@ -101,6 +101,15 @@ impl Numeral {
             Numeral::Big(number) => heap.integer((**number).clone()),
         }
     }
+}
+
+/// Halving keeps millions of digits from taking time in the square of their number.
+fn parse_digits(digits: &[u8], radix: u32) -> Option<BigInt> {
+    if digits.len() < 2000 {
+        return BigInt::parse_bytes(digits, radix);
+    }
+    let (high, low) = digits.split_at(digits.len() / 2);
+    Some(parse_digits(high, radix)? * BigInt::from(radix).pow(low.len() as u32) + parse_digits(low, radix)?)
 }
 
 pub fn is_number(vm: &Vm, value: Value) -> bool {

@@ -118,6 +118,7 @@ pub fn assumptions(report: &Report) -> Vec<String> {
     let timers = match report.options.timers {
         Timers::Any => "timers any: a timer may fire at any step",
         Timers::Idle => "timers idle: a timer fires only when no message is in flight",
+        Timers::Rounds => "timers rounds: when no message is in flight, any set of timers may fire",
     };
     let fairness = match report.method {
         _ if report.properties.iter().all(|property| property.claim != Claim::Eventually) => "fairness: none needed",

@@ -5,7 +5,7 @@ use smallvec::SmallVec;
 use super::code::CodePointer;
 use super::{Frame, Method, Native, Outcome, Unwind, Vm, wrong_count};
 use crate::object::{
-    ClassId, Context, Copying, FunctionId, Handle, Items, Look, Namespace, Proc, Realm, Scope, Symbol, Value,
+    ClassId, Context, Copying, FunctionId, Handle, Items, Look, Name, Namespace, Proc, Realm, Scope, Symbol, Value,
 };
 use crate::source::{Error, Kind};
 
@@ -112,14 +112,19 @@ impl Vm {
         }
     }
 
-    /// Notes a look into a machine. It is an `isolation` error, if another machine's handler is running.
+    /// Notes a look into a machine. It is an `isolation` error, if another machine's handler is running,
+    /// and of a machine that is forgotten there is nothing to see but that.
     pub fn look(&mut self, look: Look) -> Result<(), Error> {
         self.note(look);
-        let Some(machine) =
-            look.machine().filter(|&machine| self.heap.realm == Realm::Machine && self.machine != Some(machine))
-        else {
-            return Ok(());
-        };
+        let Some(machine) = look.machine().filter(|&machine| self.machine != Some(machine)) else { return Ok(()) };
+        let record = &self.heap.machines[machine];
+        if self.heap.realm != Realm::Machine {
+            if matches!(look, Look::Alive(_)) || record.is_alive() || matches!(record.name, Name::Given(_)) {
+                return Ok(());
+            }
+            let error = Error::new(Kind::Undefined, format!("{} has stopped, and so is forgotten", record.name.text()));
+            return Err(error.help("a machine that is given a name keeps its state and fields".to_owned()));
+        }
         let name = self.heap.machines[machine].name.text();
         Err(Error::new(Kind::Isolation, format!("a handler cannot look into another machine, here {name}"))
             .help("`send` it a message, and have it answer `$sender`".to_owned()))

@@ -279,6 +279,8 @@ impl Vm {
     /// Like [`Vm::lookup`], but past the class `after`, as `super` looks.
     pub fn lookup_after(&mut self, class: ClassId, selector: Symbol, after: Option<ClassId>) -> Option<Method> {
         Some(match self.classes.search(class, selector, after)?.1 {
+            // Classes do not understand `s`, so that `Set s` makes a Set.
+            Method::Native(_) if selector.text() == "s" && self.classes.inherits(class, ClassId::CLASS) => return None,
             Method::Field(_) => Method::Field(self.classes[class].field(selector)?),
             Method::Function(general) if self.function(general).definition.kind == BodyKind::Method => {
                 let known = self.classes[class].specialised.get(&general).copied();

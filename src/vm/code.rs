@@ -259,6 +259,11 @@ pub enum Action {
         window: Register,
         cache: u32,
     },
+    EachNext {
+        name: Symbol,
+        state: Register,
+        again: Label,
+    },
     EachStart {
         state: Register,
         prepare: fn(&mut Vm, Value) -> Option<Value>,
@@ -411,7 +416,12 @@ impl Code {
 
     /// The index of the register of a variable.
     pub fn register(&self, name: Symbol) -> Option<usize> {
-        match self.names.get_index_of(&name) {
+        // Most bodies have so few that a scan beats a hash.
+        match if self.names.len() <= 8 {
+            self.names.keys().position(|&known| known == name)
+        } else {
+            self.names.get_index_of(&name)
+        } {
             Some(place) if self.kind != BodyKind::InPlace => Some(place + 1),
             _ => (self.kind == BodyKind::Method && name == crate::object::symbol!("self")).then_some(0),
         }

@@ -381,19 +381,10 @@ impl Vm {
                         }
                     }
                     Op::EachNext { to, state, by } => {
-                        match (get!(state), get!(state.plus(1)), get!(state.plus(2))) {
-                            (Value::Array(array), Value::Integer(index), _) => {
-                                let Some(&item) = self.heap.items(array).get(index as usize) else { continue 'run };
-                                put!(state.plus(1), Value::Integer(index + 1));
-                                put!(to, item);
-                            }
-                            (Value::Integer(item), Value::Integer(left @ 1..), Value::Integer(step)) => {
-                                put!(state, Value::Integer(item.wrapping_add(step)));
-                                put!(state.plus(1), Value::Integer(left - 1));
-                                put!(to, Value::Integer(item));
-                            }
-                            _ => continue 'run,
-                        }
+                        // SAFETY: the compiler reserves three registers from `state`.
+                        let state = unsafe { &mut *registers.wrapping_byte_add(state.0 as usize).cast() };
+                        let Some(item) = super::slow::next_item(&self.heap, state) else { continue 'run };
+                        put!(to, item);
                         jump_if!(true, by)
                     }
                     Op::ExpectNumber { to, from, .. } if matches!(get!(from), Value::Integer(_) | Value::Float(_)) => {

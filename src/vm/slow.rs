@@ -4,7 +4,7 @@ use smallvec::SmallVec;
 
 use super::code::{Action, Cache, Cached, Code, Exit, Miss, Operand, Register, Site, Target};
 use super::{Callee, Entry, Method, Outcome, Unwind, Vm};
-use crate::object::{Value, symbol};
+use crate::object::{Heap, Value, symbol};
 use crate::source::{Error, Kind};
 
 /// A line is compiled again after this many wrong guesses, if its language has learned from them.
@@ -78,6 +78,15 @@ impl Vm {
                         self.call_in_window(*callee, method, *window, *count, *tail)
                     }
                 }
+            }
+            Action::EachNext { name, state, again } => {
+                let base = self.frame().base + state.index();
+                if let Some(item) = self.stack[base..].first_chunk_mut().and_then(|state| next_item(&self.heap, state))
+                {
+                    self.set_variable(*name, item)?;
+                    self.frame_mut().next = code.address(*again);
+                }
+                Ok(Flow::Next)
             }
             Action::EachStart { state, prepare } => self.start_each(&code, site, *state, *prepare),
         }
@@ -308,6 +317,23 @@ impl Vm {
         self.frame_mut().next = code.address(next);
         self.heap.fuel -= 1;
         Flow::Next
+    }
+}
+
+/// Moves a `foreach` on. Its state is an Array and an index, or a Range's next Integer, how many are left, and its step.
+#[inline(always)]
+pub(super) fn next_item(heap: &Heap, state: &mut [Value; 3]) -> Option<Value> {
+    match state {
+        [Value::Array(array), Value::Integer(index), _] => {
+            let item = *heap.items(*array).get(*index as usize)?;
+            *index += 1;
+            Some(item)
+        }
+        [Value::Integer(next), Value::Integer(left @ 1..), Value::Integer(step)] => {
+            *left -= 1;
+            Some(Value::Integer(std::mem::replace(next, next.wrapping_add(*step))))
+        }
+        _ => None,
     }
 }
 

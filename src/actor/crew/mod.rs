@@ -161,6 +161,7 @@ fn gather(vm: &mut Vm, workers: &mut [Worker], forks: &mut [crate::vm::Fork]) ->
     {}
     let (own, others) = workers.split_at_mut(1);
     let (vm, forks) = vms.split_at_mut(1);
+    own[0].catch_up(vm[0]);
     population::tidy(vm[0]);
     for (worker, fork) in others.iter_mut().zip(forks) {
         fork.output.flush()?;
@@ -168,7 +169,6 @@ fn gather(vm: &mut Vm, workers: &mut [Worker], forks: &mut [crate::vm::Fork]) ->
         actors(vm[0]).world.failure = actors(vm[0]).world.failure.take().or(failure);
         worker.move_out(fork).into_iter().try_for_each(|packet| own[0].take_back(vm[0], packet))?;
     }
-    own[0].catch_up(vm[0]);
     population::end_sharing(vm[0]);
     Ok(())
 }

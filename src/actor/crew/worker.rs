@@ -242,6 +242,7 @@ impl<'a> Worker<'a> {
         if !std::mem::replace(&mut self.is_counted, true) {
             self.crew.busy.fetch_add(1, SeqCst);
         }
+        self.catch_up(vm);
         match post {
             Post::Wake => Ok(()),
             Post::Errand(errand) => errand(vm),

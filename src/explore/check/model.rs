@@ -4,7 +4,7 @@ use super::super::moment::pin;
 use super::super::report::Coverage;
 use super::super::stage::{self, Taken};
 use super::super::story::name;
-use super::super::{Action, Moment, Move, Network, Note, Options, bounded};
+use super::super::{Action, Moment, Move, Network, Note, Options, Timers, bounded};
 use super::rows::{Layout, Store};
 use super::tables::{
     ALIVE, CENSUS, Edge, End, FIRST_FIELD, FIRST_SEAT, Gap, NONE, Node, Question, STATE, Seat, Tables, Truth, Upshot,
@@ -140,7 +140,9 @@ impl Model {
     /// Gives the rows a new shape, if some column has outgrown the old one.
     fn fit(&mut self) {
         if std::mem::take(&mut self.outgrown) {
-            let greatest = self.tables.options.faults().into_iter().chain([self.censuses.len().max(1) as u32 - 1]);
+            let rounds = if self.tables.options.timers == Timers::Rounds { self.seats.len() as u32 } else { 0 };
+            let greatest =
+                self.tables.options.faults().into_iter().chain([self.censuses.len().max(1) as u32 - 1, rounds]);
             let layout = Layout::new(
                 &greatest.chain(self.tables.seats.iter().map(|seat| seat.nodes.len() as u32)).collect::<Vec<_>>(),
             );
@@ -157,7 +159,7 @@ impl Model {
         meanings.locals.insert(None, 0);
         meanings.inboxes.insert(Vec::new(), 0);
         self.seats.insert(machine, meanings);
-        self.tables.seats.push(Seat { locals: vec![(false, Box::default())], ..Seat::default() });
+        self.tables.seats.push(Seat { locals: vec![(false, Box::default())], due: vec![false], ..Seat::default() });
         self.node(self.seats.len() as u32 - 1, NONE, NONE);
         self.seats.len() as u32 - 1
     }
@@ -247,8 +249,10 @@ impl Model {
         }
         let (meanings, alive, state) =
             (&mut self.seats[seat as usize], frozen.is_alive(), frozen.state.map(Value::Symbol).into());
+        let is_due = frozen.timers.contains(&Some(symbol!("timeout")));
         let (local, is_new) = number(&mut meanings.locals, Some(frozen), self.depth);
         if is_new {
+            self.tables.seats[seat as usize].due.push(is_due);
             nth(&meanings.locals, local).iter().flat_map(Frozen::parcels).for_each(|parcel| pin(vm, parcel));
             let values: Vec<Value> =
                 [state, alive.into()].into_iter().chain(vm.heap.machines[machine].fields.iter().copied()).collect();

@@ -5,13 +5,15 @@
 //! property comes to is kept in a tree of the questions that it asked about the state. Whatever the
 //! tables lack is a [`Gap`], which `model` fills by running the real code.
 
+use super::super::options::Round;
 use super::super::{Action, Options, Timers};
 use super::rows::Layout;
 use crate::object::Map;
 
 /// The columns of a row. The four faults come first.
 pub const CENSUS: usize = 4;
-pub const FIRST_SEAT: usize = 5;
+pub const ROUND: usize = 5;
+pub const FIRST_SEAT: usize = 6;
 /// The local state and the node of a machine that does not exist, and the inbox with nothing in it.
 pub const NONE: u32 = 0;
 
@@ -27,6 +29,8 @@ pub struct Seat {
     pub nodes: Vec<Node>,
     /// For each local state: whether it is alive, and its answer to each question.
     pub locals: Vec<(bool, Box<[u32]>)>,
+    /// For each local state: whether it has a timer that is due.
+    pub due: Vec<bool>,
     /// By local state and inbox.
     pub node_of: Map<(u32, u32), u32>,
     /// By node and letter: the node once that letter is in flight to it.
@@ -238,6 +242,12 @@ impl Tables {
         let (may_lose, may_duplicate) = (may(0), may(1));
         let timers_fire =
             self.options.timers == Timers::Any || (0..self.seats.len()).all(|seat| self.node(row, seat).inbox == NONE);
+        let round = (self.options.timers == Timers::Rounds).then(|| Round(self.layout.get(row, ROUND) as usize));
+        let is_due = |seat: usize| self.seats[seat].due[self.node(row, seat).local as usize];
+        let may_deliver = round.is_none_or(|round| round.may_end(self.seats.len(), is_due));
+        let may_fire = |seat: u32| {
+            round.map_or(timers_fire, |round| round.allows(seat as usize, timers_fire && may_deliver, is_due))
+        };
         let mut busy = false;
         for seat in 0..self.seats.len() as u32 {
             let place = self.layout.get(row, FIRST_SEAT + seat as usize);
@@ -246,7 +256,8 @@ impl Tables {
                 match way.action.fault() {
                     Some(fault) if !may(fault) => continue,
                     Some(_) => {}
-                    None if way.action == Action::Timer && !timers_fire => continue,
+                    None if way.action == Action::Timer && !may_fire(seat) => continue,
+                    None if way.action == Action::Deliver && !may_deliver => continue,
                     None => busy = true,
                 }
                 let leaf =
@@ -262,6 +273,9 @@ impl Tables {
                         if upshot.end == End::Well {
                             self.begin(row, next, action);
                             self.apply(next, seat, inbox, upshot)?;
+                            if round.is_some() && way.action.fault().is_none() {
+                                self.layout.set(next, ROUND, if is_delivery { 0 } else { seat + 1 });
+                            }
                         }
                         visit(edge, (upshot.end == End::Well).then_some(next));
                     }

@@ -156,7 +156,12 @@ impl Compiler<'_> {
                     compiler.node(*body, Target::Discard);
                 };
                 self.repeat(target, body, None, |compiler, again| {
-                    compiler.jump(Op::EachNext { to, state, by: 0 }, again, Site::default());
+                    let action = Action::EachNext { name, state, again };
+                    compiler.jump(
+                        Op::EachNext { to, state, by: 0 },
+                        again,
+                        Site { action, assuming: direct.is_some(), ..Site::default() },
+                    );
                 });
             }
             Node::Break(span) => match self.innermost_loop {
