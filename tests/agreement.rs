@@ -194,7 +194,15 @@ const STATEMENTS: &[&str] = &[
     "set name @v; set $name @n",
     "@T then {@J}",
     "@D",
+    "foreach v [list @r @r] {puts [[catch {@S} e] then {$e kind} else $e]}",
+    "puts [[catch {@S} e] then {$e kind} else $e]",
 ];
+
+/// Words that are strung together with no regard for sense.
+const SELECTORS: &str = "+ - x / < == != <=> max min abs get set append size not null and or then else call apply \
+                         ensure new work scaled total pick plus -by -a within top is s";
+const OPERANDS: &[&str] =
+    &["@r", "$v", "@t", "[note @n]", "{note @n}", "{|n| note $n}", "{*}{1 2}", "Box", "neg", "[set v @r]", "{@J}"];
 
 const JUMPS: &[&str] = &["break", "continue"];
 
@@ -215,8 +223,19 @@ const FAILURES: &[&str] = &[
 ];
 
 /// Ends of a line whose words group differently for each receiver.
-const AMBIGUOUS: &[&str] =
-    &["max", "max 4", "max [note abs]", "x [note neg]", "x abs", "get 0", "get", "abs neg", "size + 1", "min @n", "+ @n"];
+const AMBIGUOUS: &[&str] = &[
+    "max",
+    "max 4",
+    "max [note abs]",
+    "x [note neg]",
+    "x abs",
+    "get 0",
+    "get",
+    "abs neg",
+    "size + 1",
+    "min @n",
+    "+ @n",
+];
 
 const REDEFINITIONS: &[&str] = &[
     "Box method work {b} {spend; @P}",
@@ -255,6 +274,7 @@ const REDEFINITIONS: &[&str] = &[
 /// The places where a stretch of a program can stand.
 const SETTINGS: &[&str] = &[
     "@B",
+    "proc main {v} {catch {return [@S]} e; $e kind}; foreach v [list @r @r @r @r] {puts [main $v]}",
     "foreach round {1 2 3} {@B}",
     "proc main {b} {@P}; foreach round {1 2 3} {puts [main $round]}",
     "proc main {} {set a 1; set b 2; set c 3; set l {1 2}; @P}; puts [main]; puts [main]",
@@ -303,12 +323,22 @@ impl Writer<'_> {
         lines
     }
 
+    fn jumble(&mut self) -> String {
+        let (selectors, mut words) = (SELECTORS.split(' ').collect::<Vec<_>>(), vec![self.one_of(OPERANDS)]);
+        for _ in 0..=self.choose(3) {
+            words.push(self.one_of(&selectors));
+            words.extend((0..self.choose(3)).map(|_| self.one_of(OPERANDS)));
+        }
+        words.join(" ")
+    }
+
     fn part(&mut self, letter: char) -> String {
         match letter {
             'N' => self.nested(NUMBER_LINES),
             'T' => self.nested(TEST_LINES),
             'L' => self.nested(LIST_LINES),
             'D' => self.nested(REDEFINITIONS),
+            'S' => self.jumble(),
             'F' => self.one_of(FAILURES),
             'n' => self.word(PLAIN_NUMBERS, NUMBER_LINES),
             't' => self.word(&["t", "nil"], TEST_LINES),

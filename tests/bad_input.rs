@@ -1,0 +1,195 @@
+//! Monstrous HereTcl gets a clear error or the right answer, under a cap on memory and processor time.
+
+mod common;
+
+use std::process::Command;
+
+use common::{Ran, finish};
+
+const HUGE: &str = "99999999999999999999";
+
+/// The VM sets its own limit on memory by the cap, so a small one makes these tests quick.
+fn capped(script: &[u8], mode: &[&str]) -> Ran {
+    let shell = "ulimit -v 1000000; ulimit -t 30; exec \"$0\" --virtual \"$@\" -";
+    let mut command = Command::new("sh");
+    finish(command.args(["-c", shell, env!("CARGO_BIN_EXE_heretcl")]).args(mode).env("NO_COLOR", "1"), script)
+}
+
+/// Runs a script both ways through a line. A report must be short enough to read.
+#[track_caller]
+fn check(script: &str, wanted: &str, holds: impl Fn(&Ran) -> bool) {
+    for mode in [&[][..], &["--stream"]] {
+        let ran = capped(script.as_bytes(), mode);
+        assert!(
+            holds(&ran) && ran.errors.len() < 10_000,
+            "`{script:.200}` {mode:?} should give `{wanted}`, but gave status {}, `{:.200}` and\n{:.600}",
+            ran.status,
+            ran.output,
+            ran.errors
+        );
+    }
+}
+
+#[track_caller]
+fn fails(script: &str, kind: &str) {
+    check(script, kind, |ran| ran.status == 1 && ran.errors.starts_with(&format!("error[{kind}]")));
+}
+
+#[track_caller]
+fn prints(script: &str, line: &str) {
+    check(script, line, |ran| ran.status == 0 && ran.output.trim_end() == line);
+}
+
+#[test]
+fn deep_nesting_in_the_text_meets_a_limit() {
+    for (open, close) in
+        [("[", "]"), ("{", "}"), ("\"[", "]\""), ("if t {", "}"), ("{*}[list ", "]"), ("{|| ", "} call")]
+    {
+        fails(&format!("{}1{}", open.repeat(200_000), close.repeat(200_000)), "limit");
+    }
+    fails("Json parse [strrep \"\\[\" 200000]", "syntax");
+}
+
+#[test]
+fn nesting_within_the_limit_compiles() {
+    for (open, close) in [("[1 x ", "]"), ("if t {", "}"), ("{|| ", "} call"), ("t and {", "}")] {
+        prints(&format!("proc deep {{}} {{{}7{}}}; puts [deep]", open.repeat(990), close.repeat(990)), "7");
+    }
+}
+
+#[test]
+fn an_unclosed_opener_is_pointed_at() {
+    for opener in ["{", "[", "\""] {
+        let script = format!("set a 1\nputs {opener}one\n{}", "puts two\n".repeat(50_000));
+        check(&script, "2:6", |ran| ran.errors.contains("never closed") && ran.errors.contains("<input>:2:6"));
+    }
+}
+
+#[test]
+fn long_lines_and_long_bodies_run() {
+    let body = |text: String| format!("proc long {{}} {{{text}}}; puts [long]");
+    prints(&body(format!("0{}", " + 1".repeat(200_000))), "200000");
+    prints(&body(format!("[list{}] size", " 1".repeat(100_000))), "100000");
+    prints(&body(format!("set a 1; \"{}\" size", "$a".repeat(100_000))), "100000");
+    prints(&body((1..=70_000).map(|number| format!("set v{number} {number}\n")).collect()), "70000");
+    prints(&body(format!("if nil {{1}}{} else {{2}}", " elseif nil {1}".repeat(50_000))), "2");
+}
+
+#[test]
+fn an_error_about_a_long_word_or_line_is_short() {
+    let long = "a".repeat(200_000);
+    fails(&format!("1 {long}"), "not-understood");
+    fails(&format!("puts ${long}"), "undefined");
+    fails(&format!("puts{}", " 1".repeat(100_000)), "syntax");
+}
+
+#[test]
+fn endless_recursion_is_an_error() {
+    for script in [
+        "proc f {} {f}; f",
+        "proc f {} {eval {f}}; f",
+        "proc f {} {upeval {f}}; f",
+        "proc f {} {{1} map {|n| f}}; f",
+        "proc f {} {{1 2} sortBy {|n| f}}; f",
+        "proc f {} {{f} ensure {1}}; f",
+        "set text {eval $text}; eval $text",
+        "set block {$block call}; $block call",
+        "Class C { method init {} {C new} }; C new",
+        "Class C { method toString {} {\"$self\"} }; puts [C new]",
+        "Class C { method missing {selector ...words} {$self again} }; C new once",
+        "Machine M { method f {} {$self f}; on enter {$self f} }; M new",
+    ] {
+        fails(script, "recursion");
+    }
+}
+
+#[test]
+fn numbers_of_twenty_digits_are_refused_or_served() {
+    for line in ["{1} get @", "{1} get -@", "{1} set @ 0", "{1} insert @ 0", "{1} remove @", "abc get @", "@ toChar"] {
+        fails(&line.replace('@', HUGE), "index");
+    }
+    for line in ["1 << @", "2 ** @", "1.5 fixed @", "ab repeat @", "ab padLeft @", "strrep ab @", "1 to @"] {
+        fails(&line.replace('@', HUGE), "limit");
+    }
+    for (line, answer) in [
+        ("1 >> @", "0"),
+        ("0 << @", "0"),
+        ("-1 ** @", "-1"),
+        ("{1 2} slice -@ @", "1 2"),
+        ("abc slice 1 @", "bc"),
+        ("@ times {break}; 1", "1"),
+        ("-9223372036854775808 / -1", "9223372036854775808"),
+        ("-9223372036854775808 % -1", "0"),
+    ] {
+        prints(&format!("proc f {{}} {{{}}}; puts [f]", line.replace('@', HUGE)), answer);
+    }
+}
+
+#[test]
+fn endless_growth_meets_a_limit() {
+    for script in [
+        "set n 2; while t {set n [$n x $n]}",
+        "set text ab; while t {append text $text}",
+        "set all {1}; while t {set all [$all ++ $all]}",
+        "set all {}; while t {set all [list $all 1 2 3 4 5 6 7]}",
+        "list {*}[1 to 9999999999999]",
+        "File read /dev/zero",
+    ] {
+        fails(script, "limit");
+    }
+}
+
+/// Makes `$deep` by wrapping it, again and again.
+fn wrapped(times: u32, wrapping: &str) -> String {
+    format!("Class Link {{field next nil}}; set deep {{}}; {times} times {{set deep [{wrapping}]}}")
+}
+
+#[test]
+fn deep_data_is_printed_compared_copied_sent_and_freed() {
+    // A million levels and a copy of them need more memory than the cap leaves.
+    let uncapped = |script: String| common::piped(&["-"], &script).output;
+    let send = "Machine Sink { on take {it} {puts taken} }; send [Sink new] take $deep; run; set deep nil";
+    for (wrapping, equal) in [("list $deep", "t"), ("Dict new set k $deep", "t"), ("Link new -next $deep", "nil")] {
+        let uses = "puts [$deep inspect size > 1000000]; puts [$deep == [$deep copy]]";
+        assert_eq!(
+            uncapped(format!("{}; {uses}; {send}", wrapped(1_000_000, wrapping))),
+            format!("t\n{equal}\ntaken\n")
+        );
+    }
+    let uses = "puts [list [$deep s size] [$deep <=> [$deep copy]] [$deep flatten size]]";
+    assert_eq!(uncapped(format!("{}; {uses}", wrapped(1_000_000, "list $deep"))), "2000000 0 0\n");
+    fails(&format!("{}; Set new add $deep", wrapped(100_000, "list $deep")), "limit");
+    fails(&format!("{}; Json generate $deep", wrapped(100_000, "list $deep")), "limit");
+}
+
+#[test]
+fn a_cycle_is_printed_compared_copied_and_sent() {
+    let ring = "set ring {1}; $ring append $ring";
+    prints(&format!("{ring}; puts [list [$ring == [$ring copy]] [$ring <=> [$ring copy]] $ring]"), "t 0 {1 ...}");
+    prints(&format!("{ring}; Machine Sink {{ on take {{it}} {{puts $it}} }}; send [Sink new] take $ring"), "1 ...");
+    fails(&format!("{ring}; $ring flatten"), "recursion");
+    fails(&format!("{ring}; Dict new set $ring 1"), "limit");
+    fails(&format!("{ring}; Json generate $ring"), "limit");
+}
+
+#[test]
+fn data_that_doubles_at_each_level_does_not_take_for_ever() {
+    let doubled = wrapped(100, "list $deep $deep");
+    prints(&format!("{doubled}; puts [$deep == [$deep copy]]"), "t");
+    fails(&format!("{doubled}; puts $deep"), "limit");
+    check(&format!("{doubled}; puts [$deep flatten size]"), "0, or a limit", |ran| {
+        ran.output == "0\n" || ran.errors.starts_with("error[limit]")
+    });
+}
+
+#[test]
+fn a_pattern_that_would_backtrack_for_ever_is_quick() {
+    prints("puts [[strrep a 100] ++ b matches {^(a*)*$}]", "nil");
+}
+
+#[test]
+fn bytes_that_are_not_text_get_an_error() {
+    let bytes: Vec<u8> = (0..100_000u32).map(|place| (place.wrapping_mul(2_654_435_761) >> 13) as u8).collect();
+    let ran = capped(&bytes, &[]);
+    assert!(ran.status == 1 && ran.errors.starts_with("error["), "{ran:?}");
+}
