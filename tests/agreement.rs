@@ -280,6 +280,7 @@ const SETTINGS: &[&str] = &[
     "proc main {} {set a 1; set b 2; set c 3; set l {1 2}; @P}; puts [main]; puts [main]",
     "Box method main {b} {@P}; puts [$o main 1]; puts [Crate new main 2]; puts [$o main 3]",
     "proc make {a} {return {|b| @B; @N}}; set g [make 1]; puts [$g call 2]; puts [$g call 3]",
+    "Machine Actor {field a 1; field l {1 2}; on go {b} {when {catch {@P} e} {puts [$e kind]}}}; send [Actor new] go 2; run",
 ];
 
 struct Writer<'a> {
