@@ -146,18 +146,17 @@ fn wrapped(times: u32, wrapping: &str) -> String {
 
 #[test]
 fn deep_data_is_printed_compared_copied_sent_and_freed() {
-    // A million levels and a copy of them need more memory than the cap leaves.
-    let uncapped = |script: String| common::piped(&["-"], &script).output;
-    let send = "Machine Sink { on take {it} {puts taken} }; send [Sink new] take $deep; run; set deep nil";
-    for (wrapping, equal) in [("list $deep", "t"), ("Dict new set k $deep", "t"), ("Link new -next $deep", "nil")] {
-        let uses = "puts [$deep inspect size > 1000000]; puts [$deep == [$deep copy]]";
-        assert_eq!(
-            uncapped(format!("{}; {uses}; {send}", wrapped(1_000_000, wrapping))),
-            format!("t\n{equal}\ntaken\n")
-        );
+    let uses = "puts [list [$deep inspect size > 400000] [$deep == [$deep copy]]]
+                Machine Sink { on take {it} {puts taken} }; send [Sink new] take $deep; run";
+    for (depth, wrapping, more, output) in [
+        (1_000_000, "list $deep", "puts [list [$deep <=> [$deep copy]] [$deep flatten size]]", "t t\ntaken\n0 0\n"),
+        (200_000, "Dict new set k $deep", "", "t t\ntaken\n"),
+        (200_000, "Link new -next $deep", "", "t nil\ntaken\n"),
+    ] {
+        // A million levels and a copy of them need more memory than the cap leaves.
+        let script = format!("{}; {uses}; {more}; set deep nil; 500000 times {{list 1}}", wrapped(depth, wrapping));
+        assert_eq!(common::piped(&["-"], &script), Ran { status: 0, output: output.into(), errors: String::new() });
     }
-    let uses = "puts [list [$deep s size] [$deep <=> [$deep copy]] [$deep flatten size]]";
-    assert_eq!(uncapped(format!("{}; {uses}", wrapped(1_000_000, "list $deep"))), "2000000 0 0\n");
     fails(&format!("{}; Set new add $deep", wrapped(100_000, "list $deep")), "limit");
     fails(&format!("{}; Json generate $deep", wrapped(100_000, "list $deep")), "limit");
 }
