@@ -1,0 +1,563 @@
+//! `check`, `simulate`, `replay` and stepping, as a user meets them.
+
+mod common;
+
+use std::io::{BufRead, BufReader, Read};
+use std::process::Stdio;
+
+use common::{Ran, assert_no_faults, command, files, heretcl, piped, root};
+use rustix::process::{Pid, Signal, kill_process};
+use serde_json::{Value as Json, json};
+
+const COMMIT: &str = "tests/cases/check/commit.ht";
+const RUNAWAY: &str = "tests/cases/check/runaway.ht";
+const STORED: &str = "tests/stored/version-1";
+const COUNTER: &str = "Machine Counter { field n 0; state idle { on go { incr n } } }
+Counter counter
+3 times { send counter go }
+always small { counter n < 3 }
+";
+
+/// Runs the words of `line`, with `input` for a script named `-` or for the REPL.
+fn run(line: &str, input: &str) -> Ran {
+    piped(&line.split_whitespace().collect::<Vec<_>>(), input)
+}
+
+fn parsed(ran: &Ran) -> Json {
+    serde_json::from_str(&ran.output).unwrap_or_else(|_| panic!("no report in {ran:?}"))
+}
+
+fn steps(report: &Json) -> usize {
+    report["failure"]["trace"].as_array().unwrap().len()
+}
+
+/// A check in a few words: `pass 55`, `small after 3`, or `home after 1, looping 2`.
+fn checked(options: &str, script: &str) -> String {
+    let report = parsed(&run(&format!("check - --json {options}"), script));
+    match (report["failure"]["property"].as_str(), report["failure"]["loop_start"].as_u64()) {
+        (Some(name), Some(start)) => format!("{name} after {start}, looping {}", steps(&report) - start as usize),
+        (Some(name), None) => format!("{name} after {}", steps(&report)),
+        (None, _) => format!("{} {}", report["verdict"].as_str().unwrap(), report["states"]),
+    }
+}
+
+/// The parts must come in this order.
+#[track_caller]
+fn assert_says(text: &str, parts: &[&str]) {
+    let mut rest = text;
+    for part in parts {
+        let Some((_, after)) = rest.split_once(part) else { panic!("`{part}` is missing or out of order in\n{text}") };
+        rest = after;
+    }
+}
+
+#[track_caller]
+fn assert_ran(ran: &Ran, status: i32, parts: &[&str]) {
+    assert_eq!(ran.status, status, "{ran:?}");
+    assert_says(&format!("{}{}", ran.output, ran.errors), parts);
+}
+
+fn read(path: &str) -> String {
+    std::fs::read_to_string(root().join(path)).unwrap()
+}
+
+fn assert_table(folder: &str, threads: &[u8]) {
+    let (mut tried, mut faults) = (0, Vec::new());
+    for row in read(&format!("{folder}/expected.tsv")).lines().skip(1) {
+        let cells: Vec<&str> = row.split('\t').collect();
+        let options = if cells[1] == "-" { "" } else { cells[1] };
+        for threads in threads {
+            let ran = run(&format!("check {folder}/{} --json --threads {threads} {options}", cells[0]), "");
+            let (report, status) = (parsed(&ran), [("pass", 0), ("fail", 1), ("incomplete", 3)]);
+            let length = json!(report["failure"]["trace"].as_array().map(Vec::len));
+            let found = [&report["verdict"], &report["states"], &report["failure"]["property"], &length];
+            let agrees = |(&cell, found): (&&str, &Json)| cell == "-" || cell == found.to_string().trim_matches('"');
+            if !cells[2..].iter().zip(found).all(agrees) || !status.contains(&(cells[2], ran.status)) {
+                faults.push(format!("{row}, on {threads} threads: {found:?}, with status {}", ran.status));
+            }
+            tried += 1;
+        }
+    }
+    assert_no_faults(tried, &faults);
+}
+
+#[test]
+fn known_models_have_their_verdicts_and_counts_on_one_thread_and_two() {
+    assert_table("tests/cases/check", &[1, 2]);
+}
+
+#[test]
+fn example_protocols_have_their_verdicts_and_counts() {
+    assert_table("examples/protocols", &[2]);
+}
+
+#[test]
+fn every_example_protocol_has_a_right_form_and_a_broken_one() {
+    let table = read("examples/protocols/expected.tsv");
+    for file in files("examples/protocols").iter().filter(|file| file.extension().is_some_and(|it| it == "ht")) {
+        let rows = || table.lines().filter(|row| row.starts_with(file.file_name().unwrap().to_str().unwrap()));
+        assert!(rows().any(|row| row.contains("\tpass\t")), "{file:?}");
+        assert!(rows().any(|row| row.contains("-D ") && row.contains("\tfail\t")), "{file:?}");
+    }
+}
+
+/// A machine that walks a graph from `start`, by a timer, and must reach `home`. Each arrow is `FROM TO...`.
+fn walker(arrows: &str, whenever: &str) -> String {
+    let state = |arrow: &str| match arrow.split_once(' ') {
+        Some((from, to)) => {
+            format!("state {from} {{ on enter {{ wait 1 }}; on timeout {{ goto [choose {{{to}}}] }} }}\n")
+        }
+        None => format!("state {arrow} {{}}\n"),
+    };
+    let states: String = arrows.split(", ").map(state).collect();
+    format!("Machine Walker {{\n{states}}}\nWalker walker\neventually home {whenever} {{ walker state == home }}\n")
+}
+
+#[test]
+fn eventually_is_sound_on_loops_dead_ends_and_diamonds() {
+    for (arrows, outcome) in [
+        ("start home, home", "pass 2"),
+        ("start home, home start", "pass 2"),
+        ("start home, home pit, pit", "pass 3"),
+        ("start left right, left home, right home, home", "pass 4"),
+        ("start pit home, pit, home", "home after 1"),
+        ("start", "home after 0"),
+        // The far corner of these diamonds is first reached, or last, by way of `home`.
+        ("start home side, home pit, side pit, pit", "home after 2"),
+        ("start side home, home pit, side pit, pit", "home after 2"),
+        ("start home side, home pit, side detour, detour pit, pit", "home after 3"),
+        ("start home side, home ring, side ring, ring round, round ring", "home after 2, looping 2"),
+        // Fairness is owed to the timer, and not to what `choose` picks.
+        ("start start home, home", "home after 0, looping 1"),
+        ("start ring, ring round, round ring home, home", "home after 1, looping 2"),
+    ] {
+        assert_eq!(checked("", &walker(arrows, "")), outcome, "{arrows}");
+    }
+}
+
+#[test]
+fn eventually_is_owed_again_whenever_its_condition_holds() {
+    let away = "-whenever { walker state == away }";
+    assert_eq!(checked("", &walker("start home, home away, away home", away)), "pass 3");
+    assert_eq!(checked("", &walker("start home, home away, away pit, pit", away)), "home after 3");
+    assert_eq!(checked("", &walker("start home, home away, away away home", away)), "home after 2, looping 1");
+    assert_eq!(checked("", &walker("start pit away, pit, away home, home", away)), "pass 4");
+    assert_eq!(checked("", &walker("start home, home pit, pit", "-whenever { walker state == home }")), "pass 3");
+}
+
+#[test]
+fn a_busy_machine_starves_only_what_is_not_always_possible() {
+    let script = |prompt| {
+        format!(
+            "Machine Spinner {{ on enter {{ send $self spin }}; on spin {{ send $self spin }} }}
+            Machine Sleeper {{ state asleep {{ on enter {{ {prompt} }}; on timeout {{ goto awake }} }}; state awake {{}} }}
+            Spinner spinner; Sleeper sleeper
+            eventually wakes {{ sleeper state == awake }}"
+        )
+    };
+    assert_eq!(checked("", &script("send $self timeout")), "pass 2");
+    assert_eq!(checked("", &script("wait 1")), "pass 2");
+    assert_eq!(checked("--timers idle", &script("wait 1")), "wakes after 0, looping 1");
+    assert_eq!(checked("--lose 1", &script("send $self timeout")), "wakes after 1, looping 1");
+}
+
+#[test]
+fn a_fault_is_not_counted_on_to_end_a_wait() {
+    let script = "Machine Idle { field -durable boots 0; on enter { incr boots } }; Idle idle
+        eventually again { idle boots == 2 }";
+    assert_eq!(checked("--reboot 1", script), "again after 0");
+}
+
+#[test]
+fn failures_are_reported_shortest_first_then_errors_then_as_written() {
+    let with = |more: &str| checked("", &format!("sometimes never {{ nil }}\n{COUNTER}{more}"));
+    assert_eq!(with("finally later { nil }"), "small after 3");
+    assert_eq!(with("always sooner { counter n < 2 }"), "sooner after 2");
+    assert_eq!(with("always wrong { 1 / [counter n - 3] }"), "divide-by-zero after 3");
+    assert_eq!(with("Counter state idle { on go { assert [[incr n] < 3] } }"), "assertion after 3");
+    assert_eq!(with("Counter state idle { ignore go }"), "never after 0");
+}
+
+#[test]
+fn an_error_in_a_sometimes_fails_even_after_it_has_held() {
+    let script = format!("{COUNTER}sometimes zero {{ counter n == 0 or {{1 / 0}} }}");
+    assert_eq!(checked("", &script), "divide-by-zero after 1");
+}
+
+#[test]
+fn a_failure_reads_as_a_story() {
+    let story =
+        ["fail: always \"small\"", "1. counter gets `go` from top level", "n: 0 -> 1", "3. counter", "n: 2 -> 3"];
+    assert_ran(&run("check -", COUNTER), 1, &story);
+    let looping = ["may never come to hold", "the loop starts here", "corridor.ht:8", "can repeat for ever"];
+    assert_ran(&run("check tests/cases/check/corridor.ht", ""), 1, &looping);
+    assert_ran(&run("check -", &walker("start pit, pit", "")), 1, &["state: start -> pit", "dead end"]);
+}
+
+#[test]
+fn a_pass_says_what_it_assumed_and_never_reached() {
+    let script = "Machine Lamp {
+            state dark { on press { goto lit }; on kick { goto broken } }
+            state lit {}
+            state broken { on mend { goto dark } }
+        }
+        Lamp lamp; send lamp press";
+    let parts = ["pass: 3 states", "network unordered", "timers idle", "lose up to 1", "Never reached", "state broken"];
+    assert_ran(&run("check - --network unordered --timers idle --lose 1", script), 0, &parts);
+    let unreached = json!(["Lamp state broken", "Lamp on kick in state dark"]);
+    assert_eq!(parsed(&run("check - --json", script))["unreached"], unreached);
+}
+
+#[test]
+fn each_limit_makes_a_search_incomplete_and_names_what_grows() {
+    for (limit, reason) in [("states 500", "500 states"), ("depth 40", "40 steps"), ("memory 40M", "40 MB")] {
+        let parts = ["incomplete: ", reason, "Still growing", "the field `ticks` of ticker", "This is no pass"];
+        assert_ran(&run(&format!("check {RUNAWAY} --max-{limit}"), ""), 3, &parts);
+    }
+    for (handler, hint) in [
+        ("send $self go; send $self go", "the channel from grower to grower"),
+        ("send $self go; send $self later", "the deferred messages of grower"),
+        ("send $self go; Brief new", "machines that grower has made"),
+    ] {
+        let script = format!(
+            "Machine Brief {{ on enter {{ stop }} }}; Machine Grower {{ on go {{ {handler} }}; defer later }}
+            Grower grower; send grower go"
+        );
+        assert_ran(&run("check - --max-states 100", &script), 3, &["Still growing", hint]);
+    }
+}
+
+#[test]
+fn a_limit_that_is_just_enough_changes_no_verdict() {
+    let commit = read(COMMIT);
+    assert_eq!(checked("--max-states 559 --max-depth 9", &commit), "pass 559");
+    assert_eq!(checked("--max-states 558", &commit), "incomplete 558");
+    assert!(checked("--max-depth 8", &commit).starts_with("incomplete"));
+    assert_eq!(checked("--max-depth 3", COUNTER), "small after 3");
+    assert_eq!(checked("--max-depth 2", COUNTER), "incomplete 3");
+    assert_eq!(checked("--max-states 9", &format!("{}sometimes far {{ nil }}", read(RUNAWAY))), "incomplete 9");
+}
+
+#[test]
+fn ctrl_c_gives_the_figures_so_far() {
+    let folder = tempfile::tempdir().unwrap();
+    let script = folder.path().join("endless.ht");
+    std::fs::write(&script, read(RUNAWAY) + "puts loaded\n").unwrap();
+    let mut check = command(&["check", script.to_str().unwrap(), "--max-memory", "1G"]);
+    let mut child = check.stdout(Stdio::piped()).spawn().unwrap();
+    let (mut output, mut text) = (BufReader::new(child.stdout.take().unwrap()), String::new());
+    output.read_line(&mut text).unwrap();
+    std::thread::sleep(std::time::Duration::from_millis(200));
+    kill_process(Pid::from_child(&child), Signal::INT).unwrap();
+    output.read_to_string(&mut text).unwrap();
+    assert_eq!(child.wait().unwrap().code(), Some(130));
+    assert_says(&text, &["loaded", "incomplete: it was interrupted", " state", " transition", "depth "]);
+}
+
+/// A machine that does this on its one message.
+fn doing(handler: &str) -> String {
+    format!("Machine Doer {{ on go {{ {handler} }}; state ring {{}} }}\nDoer doer\nsend doer go\n")
+}
+
+#[test]
+fn a_step_or_property_that_does_not_end_fails_with_limit() {
+    assert_eq!(checked("", &doing("while {t} {}")), "limit after 1");
+    assert_eq!(checked("", &doing("while {t} { catch { while {t} {} } }")), "limit after 1");
+    assert_eq!(checked("", &(doing("") + "Doer state ring { on enter { goto ring } }")), "limit after 0");
+    assert_eq!(checked("", &(doing("") + "always stuck { while {t} {} }")), "limit after 0");
+    assert_ran(&run("simulate -", &doing("while {t} {}")), 1, &["error[limit]"]);
+}
+
+#[test]
+fn a_step_that_chooses_or_makes_machines_without_end_fails_with_limit() {
+    assert_eq!(checked("", &doing("while {t} { choose {1 2} }")), "limit after 1");
+    assert_eq!(checked("", &doing("while {choose {nil t}} {}")), "limit after 1");
+    assert_eq!(checked("", "Machine Breeder { on enter { Breeder new } }; Breeder first"), "limit after 0");
+}
+
+#[test]
+fn the_outside_world_is_refused_while_exploring_and_puts_is_silent() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("written");
+    let write = format!("File write \"{}\" text", path.display());
+    for handler in ["now", "random", "exit 0", "Process run {echo}", &write] {
+        assert_ran(&run("check -", &doing(handler)), 1, &["error[io]", "while exploring"]);
+    }
+    assert!(!path.exists());
+    assert!(!run("check -", &doing("puts [6 x 7000]")).output.contains("42000"));
+    assert_ran(&run("-", &doing(&write)), 0, &[]);
+    assert!(path.exists());
+}
+
+/// A real run would have met no error there, so what follows the error says nothing about the program.
+#[test]
+fn nothing_covers_an_error_that_only_exploring_causes() {
+    let watcher = "Machine Watcher { on enter { watch doer }; ignore down }; Watcher watcher";
+    assert_eq!(checked("", &(doing("throw oops") + watcher)), "pass 3");
+    assert_eq!(checked("", &(doing("while {t} {}") + watcher)), "limit after 1");
+    assert_eq!(checked("", &doing("now").replace("Doer doer", "Doer doer -restart 1")), "io after 1");
+    assert_eq!(checked("", &doing("catch {now}")), "io after 1");
+}
+
+#[test]
+fn handlers_and_properties_are_isolated() {
+    assert_eq!(checked("", &format!("set all {{}}\n{}", doing("$all append 1"))), "isolation after 1");
+    assert_eq!(checked("", &format!("{COUNTER}{}", doing("counter n"))), "isolation after 1");
+    assert_eq!(checked("", &(doing("") + "always meddles { send doer go }")), "isolation after 0");
+}
+
+/// Three numbers arrive in any order: there are 8 subsets of them, and 16 sequences.
+#[test]
+fn fields_are_compared_by_content() {
+    for (first, add, sum, outcome) in [
+        ("{}", "$kept append $number", "kept sum", "pass 16"),
+        ("[Set new]", "$kept add $number", "kept sum", "pass 8"),
+        ("[Dict new]", "$kept set $number [list $number]", "kept keys sum", "pass 8"),
+        ("[Tally new]", "$kept add $number", "kept total", "pass 8"),
+        ("nil", "set kept [$kept else {adder}]; set last [$kept call $number]", "last", "pass 8"),
+        ("[Set new]", "$kept add $number; $number == 2 then {$kept remove 1}", "kept sum", "summed after 3"),
+    ] {
+        let script = format!(
+            "Class Tally {{ field total 0; method add {{number}} {{ incr total $number }} }}
+            proc adder {{}} {{ set total 0; return {{|number| incr total $number}} }}
+            Machine Keeper {{ field kept {first}; field last 0; on add {{number}} {{ {add} }} }}
+            Keeper keeper
+            foreach number {{1 2 4}} {{ send keeper add $number }}
+            finally summed {{ keeper {sum} == 7 }}"
+        );
+        assert_eq!(checked("--network unordered", &script), outcome, "{add}");
+    }
+}
+
+#[test]
+fn fields_that_share_an_array_differ_from_fields_that_are_equal() {
+    let script = "Machine Pair {
+            field one {}; field other {}
+            on link { [choose {nil t}] then {set other $one} }
+            on grow { $one append 1 }
+        }
+        Pair pair; send pair link; send pair grow
+        always apart { pair other empty }";
+    assert_eq!(checked("", script), "apart after 2");
+}
+
+#[test]
+fn messages_that_print_alike_are_told_apart_in_a_trace() {
+    let script = "proc constant {n} { return {|| $n} }
+        Machine First { field n 0; on go {block} { $n == 0 then {set n [$block call]} } }
+        First first; send first go [constant 1]; send first go [constant 2]
+        always one { first n != 2 }";
+    assert_eq!(checked("--network unordered", script), "one after 1");
+}
+
+const HELPER: &str = "Machine Helper { field got 0; on hello { incr got } }\n";
+
+#[test]
+fn a_name_given_in_a_handler_exists_only_on_the_paths_that_gave_it() {
+    let greeter = "Machine Greeter { on go { send helper hello } }; Greeter greeter\n";
+    let in_turn =
+        format!("{HELPER}{greeter}{}finally got {{ helper got == 1 }}", doing("Helper helper; send greeter go"));
+    assert_eq!(checked("", &in_turn), "pass 4");
+    assert_eq!(
+        checked("", &format!("{HELPER}{greeter}{}send greeter go", doing("Helper helper"))),
+        "undefined after 1"
+    );
+}
+
+#[test]
+fn a_check_agrees_with_a_run_when_a_handler_replaces_a_machine() {
+    let watcher =
+        "Machine Watcher { on enter { watch doer }; on down {who why} { send helper hello } }; Watcher watcher";
+    let watching = "Helper on enter { $got == 1 then {watch doer} }; Helper on down {who why} { set got 9 }
+        Helper helper -got 1; always quiet { helper got < 9 }";
+    for (handler, more) in [
+        ("send helper hello; Helper helper", "always quiet { helper got == 0 }"),
+        ("Helper helper; throw oops", watcher),
+        ("Helper helper; stop", watching),
+    ] {
+        let script = format!("{HELPER}Helper helper\n{}{more}", doing(handler));
+        let statuses = ["check -", "simulate - --runs 20"].map(|line| run(line, &script).status);
+        assert_eq!(statuses, [run("-", &script).status; 2], "{handler}");
+    }
+}
+
+#[test]
+fn loading_stops_at_the_first_run() {
+    assert_eq!(checked("", &(doing("") + "run\nthrow unreached")), "pass 2");
+    assert_ran(&run("check -", "throw early"), 1, &["error[early]"]);
+    for options in ["--lose -1", "--network lossy", "--max-memory much"] {
+        assert_eq!(run(&format!("check {COMMIT} {options}"), "").status, 2, "{options}");
+    }
+}
+
+#[test]
+fn json_is_one_object_with_the_promised_keys() {
+    let report = parsed(&run("check - --json", &format!("puts noise\n{COUNTER}")));
+    let figures = json!([report["verdict"], report["states"], report["transitions"], report["depth"]]);
+    assert_eq!(figures, json!(["fail", 4, 3, 3]));
+    assert_eq!(report["properties"], json!([{ "name": "small", "kind": "always", "holds": false }]));
+    let last = json!({
+        "action": "deliver", "machine": "counter", "from": null, "message": "go", "words": [], "choices": [],
+        "text": "counter gets `go` from top level", "line": 2, "sent": [],
+        "changes": [{ "machine": "counter", "field": "n", "old": "2", "new": "3" }],
+    });
+    last.as_object().unwrap().iter().for_each(|(key, value)| assert_eq!(&report["failure"]["trace"][2][key], value));
+    let report = parsed(&run(&format!("check {RUNAWAY} --json --max-states 50"), ""));
+    assert_eq!(json!([report["properties"][0]["holds"], report["failure"]]), json!([null, null]));
+    assert_says(&format!("{} {}", report["reason"], report["growing"]), &["50 states", "`ticks`"]);
+}
+
+#[test]
+fn a_simulation_prints_a_seed_that_repeats_it() {
+    let line = format!("simulate {COMMIT} --crash 1 --lose 1");
+    let first = run(&line, "");
+    let seed = first.output.split_once("--seed ").unwrap().1.split(',').next().unwrap();
+    assert_ran(&first, 1, &["fail: finally \"nobody is left waiting\""]);
+    assert_eq!(run(&format!("{line} --seed {seed}"), ""), first);
+    let passed = run(&format!("simulate {COMMIT} --runs 20 --seed 7"), "");
+    assert_ran(&passed, 0, &["pass: ", "20 runs", "no proof", "--seed 7"]);
+    let report = parsed(&run(&format!("simulate {RUNAWAY} --runs 3 --steps 25 --seed 7 --json"), ""));
+    assert_eq!(json!([report["seed"], report["runs"], report["transitions"], report["depth"]]), json!([7, 3, 75, 25]));
+}
+
+#[test]
+fn a_simulated_failure_is_shrunk_to_the_steps_that_matter() {
+    let noisy =
+        format!("{COUNTER}Machine Noise {{ on enter {{ wait 1 }}; on timeout {{ wait 1 }} }}; 9 times {{ Noise new }}");
+    for seed in 1..=5 {
+        assert_eq!(steps(&parsed(&run(&format!("simulate - --json --lose 1 --seed {seed}"), &noisy))), 3);
+    }
+    assert_ran(&run("simulate - --seed 1", &walker("start pit home, pit, home", "")), 1, &["dead end", "shrunk from"]);
+}
+
+/// Replays the text of a trace on the text of a script.
+fn replay(script: &str, trace: &str, options: &str, input: &str) -> Ran {
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join("script.ht"), script).unwrap();
+    std::fs::write(folder.path().join("trace.json"), trace).unwrap();
+    let mut command = command(&["replay", "script.ht", "trace.json"]);
+    common::finish(command.args(options.split_whitespace()).current_dir(&folder), input.as_bytes())
+}
+
+#[test]
+fn a_saved_trace_replays_to_the_same_failure() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("trace.json");
+    let saving =
+        |line: &str| heretcl(&line.split(' ').chain(["--json", "--save", path.to_str().unwrap()]).collect::<Vec<_>>());
+    assert_ran(&saving(&format!("check {COMMIT}")), 0, &["was not written"]);
+    assert!(!path.exists());
+    for (method, model, options) in [
+        ("check", "commit", "-D n=2 --duplicate 1"),
+        ("check", "corridor", "--network unordered"),
+        ("check", "bit", "--timers idle --duplicate 1 --network unordered"),
+        ("simulate", "paxos", "-D careless=1 --seed 1"),
+    ] {
+        let script = format!("tests/cases/check/{model}.ht");
+        let found = saving(&format!("{method} {script} {options}"));
+        let again = heretcl(&["replay", &script, path.to_str().unwrap(), "--json"]);
+        assert_eq!((found.status, again.status, again.errors.as_str()), (1, 1, ""));
+        assert_eq!(parsed(&again)["failure"], parsed(&found)["failure"]);
+    }
+}
+
+#[test]
+fn a_trace_of_version_1_is_still_read() {
+    let (script, trace) = (read(&format!("{STORED}.ht")), read(&format!("{STORED}.json")));
+    let ran = replay(&script, &trace, "", "");
+    assert_ran(&ran, 1, &["the total is not reached", "reboots", "timer `feed`", "duplicate", "is lost", "crashes"]);
+    assert!(!ran.output.contains("departs"), "{ran:?}");
+    let asked = replay(&script, &trace, "-i", "counter total\nback 3\ncounter total\nstep\ncounter total\n");
+    assert_says(&asked.output, &["=> 12", "=> 6", "=> 12"]);
+}
+
+#[test]
+fn replay_says_where_a_changed_script_departs() {
+    let (script, trace) = (read(&format!("{STORED}.ht")), read(&format!("{STORED}.json")));
+    let changed = |old, new| replay(&script.replace(old, new), &trace, "", "");
+    assert_ran(&changed("timer feed", "timer fed"), 1, &["departs from the trace at step 2", "timer `fed`"]);
+    assert_ran(&changed("x $size", "+ $size"), 0, &["departs from the trace at step 3", "does not happen now"]);
+    assert_ran(&replay(&script, &trace, "-D wanted=1", ""), 0, &["does not happen now"]);
+    assert!(!changed("param wanted", "\n\nparam wanted").output.contains("departs"));
+}
+
+#[test]
+fn a_damaged_trace_is_refused_with_the_reason() {
+    let (script, trace) = (read(&format!("{STORED}.ht")), read(&format!("{STORED}.json")));
+    for (damaged, reason) in [
+        (String::new(), "EOF"),
+        (trace[..trace.len() / 2].to_owned(), "EOF"),
+        ("[".repeat(200_000), "recursion"),
+        ("{}".to_owned(), "not made by `--save`"),
+        (trace.replace("\"version\": 1", "\"version\": 99"), "its version is 99"),
+        (trace.replace("\"timer\"", "\"alarm\""), "in step 2, `action`"),
+        (trace.replace("\"lose\": 1", "\"lose\": -1"), "`lose`"),
+        (trace.replace("\"loop_start\": null", "\"loop_start\": 6"), "`loop_start`"),
+    ] {
+        assert_ran(&replay(&script, &damaged, "", ""), 1, &["trace.json is not a trace", reason]);
+    }
+    assert_ran(&run(&format!("replay {STORED}.ht absent.json"), ""), 1, &["error[io]", "absent.json"]);
+}
+
+#[test]
+fn a_script_can_explore_and_finds_its_machines_as_it_left_them() {
+    let script = format!(
+        r#"{COUNTER}set report [check]
+        puts "[$report verdict] [$report property] [$report states] [$report trace size] [$report trace top]"
+        puts "[[check -max-depth 1] verdict] [[check -duplicate 1 -threads 2] verdict] [[simulate -seed 1] verdict]"
+        puts "[[simulate -steps 2 -runs 5] verdict] [counter n]"
+        catch {{ check -loose 1 }} error; puts [$error message]
+        catch {{ run }}; puts [counter n]"#
+    );
+    let lines =
+        ["fail small 4 3 counter gets `go` from top level\n", "incomplete fail fail\n", "pass 0\n", "loose", "\n3\n"];
+    assert_says(&run("-", &script).output, &lines);
+    assert_ran(&run("-", &doing("check")), 1, &["error[isolation]"]);
+}
+
+#[test]
+fn the_stream_goes_on_after_check() {
+    assert_ran(&run("-", &(doing("") + "puts [check -lose 1 verdict]; puts [check states]")), 0, &["pass\n2\n"]);
+}
+
+#[test]
+fn the_repl_steps_forward_and_back() {
+    let session = "machines\npending\nstep 2\nrm2 state != working\npending\nback\nrm2 state\nstep\nhistory\n";
+    let table = ["rm1", "Participant", "working", "tm", "Coordinator", "collecting"];
+    let first =
+        ["1  rm1 gets `prepare`", "2  rm2 gets `prepare`", "1. rm2 gets `prepare` from tm", "=> t", "3  tm gets"];
+    let then = ["Back at the start", "=> working", "1. rm2 gets `prepare`", "start", "1. rm2 gets `prepare`"];
+    assert_ran(&run(&format!("-i {COMMIT}"), session), 0, &[&table[..], &first, &then].concat());
+    let refusals = ["no step to undo", "are 1 to 1", "counted from 1", "nothing is left"];
+    assert_ran(&run("", &(doing("") + "back\nstep 2\nstep 0\nstep\nstep\n")), 1, &refusals);
+}
+
+#[test]
+fn the_repl_can_undo_a_run_with_its_timers_and_new_machines() {
+    let session = format!(
+        "{HELPER}{}Doer on timeout {{ send helper hello }}
+        run\nhelper got\nhistory\nback 2\nhelper got\npending\nback\nHelper instances size\nrun\nhelper got\n",
+        doing("Helper helper; wait 5")
+    );
+    let parts = ["=> 1", "2. doer times out", "after step 1", "=> 0", "1  doer times out", "=> 0", "=> 1"];
+    assert_ran(&run("--virtual", &session), 0, &parts);
+}
+
+#[test]
+fn a_counterexample_is_loaded_and_a_mended_handler_is_checked_from_the_start() {
+    let session = format!(
+        "{COUNTER}check\ncounter n\nback 2\ncounter n\npending\nstep\nstep
+        Counter state idle {{ on go {{ set n [$n + 1 min 2] }} }}\ncheck\ncounter n\n"
+    );
+    let found = ["fail: always \"small\"", "=> 3", "=> 1", "(next)", "n: 2 -> 3", "always \"small\" does not hold"];
+    assert_ran(&run("", &session), 0, &[&found[..], &["pass: 4 states", "=> 0"]].concat());
+    let faulty = run(&format!("-i {COMMIT}"), "simulate -crash 1 -seed 1\ntm alive\nback 99\ntm alive\ncheck\n");
+    assert_ran(&faulty, 0, &["tm crashes", "=> nil", "=> t", "pass: 559 states"]);
+}
+
+#[test]
+fn a_handler_that_ran_before_the_check_is_not_called_unreached() {
+    let ran = run(&format!("-i {COMMIT}"), "pending\ncheck\n");
+    assert_ran(&ran, 0, &["pass: 559 states"]);
+    assert!(!ran.output.contains("Coordinator on enter"), "{ran:?}");
+}
