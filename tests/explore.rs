@@ -350,6 +350,15 @@ fn messages_that_print_alike_are_told_apart_in_a_trace() {
     assert_eq!(checked("--network unordered", script), "one after 1");
 }
 
+/// For a script whose outcome does not depend on the order of its steps.
+#[track_caller]
+fn assert_agreed(script: &str) {
+    let verdict = if run("-", script).status == 0 { "pass" } else { "fail" };
+    for line in ["check - --json", "simulate - --json --runs 20"] {
+        assert_eq!(parsed(&run(line, script))["verdict"], verdict, "{line} on\n{script}");
+    }
+}
+
 const HELPER: &str = "Machine Helper { field got 0; on hello { incr got } }\n";
 
 #[test]
@@ -375,9 +384,18 @@ fn a_check_agrees_with_a_run_when_a_handler_replaces_a_machine() {
         ("Helper helper; throw oops", watcher),
         ("Helper helper; stop", watching),
     ] {
-        let script = format!("{HELPER}Helper helper\n{}{more}", doing(handler));
-        let statuses = ["check -", "simulate - --runs 20"].map(|line| run(line, &script).status);
-        assert_eq!(statuses, [run("-", &script).status; 2], "{handler}");
+        assert_agreed(&format!("{HELPER}Helper helper\n{}{more}", doing(handler)));
+    }
+    assert_agreed(
+        "Machine Own { field n 0; on go { Own own -n 1; set n 5 } }; Own own; send own go\nalways low { own n < 5 }",
+    );
+}
+
+#[test]
+fn a_check_agrees_with_a_run_about_a_forgotten_machine() {
+    let script = "Machine Brief { field n 3; state here { on go { stop } } }; set brief [Brief new]; send $brief go";
+    for test in ["$brief n == 3", "$brief n null", "$brief state == here", "$brief alive"] {
+        assert_agreed(&format!("{script}\nfinally kept {{ {test} }}"));
     }
 }
 
