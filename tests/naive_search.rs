@@ -83,8 +83,8 @@ struct System {
     types: Vec<Type>,
     /// For each founder.
     restarts: Vec<u8>,
-    /// The founders that top level sends a `ping` to.
-    pinged: Vec<usize>,
+    /// The founders that top level sends a `ping` to, each with the operand.
+    pinged: Vec<(u8, u8)>,
     properties: Vec<Property>,
     unordered: bool,
     idle: bool,
@@ -172,6 +172,15 @@ impl Dice {
         let (mut fallbacks, missing) = (entries(0, &["ping", "pong", "tick", "down"], 2), entries(0, &["missing"], 0));
         states.truncate(self.states);
         fallbacks.extend(missing.into_iter().filter(|_| !self.risky || self.one_in(2)));
+        // Endless runs, and deferred messages that are offered again, are too rare unless they are helped along.
+        let opening = match self.below(5) {
+            0 => vec![("timeout", Entry::On(vec![self.line("timeout", 0, is_child, false), Line::Wait]))],
+            1 => vec![("timeout", Entry::On(vec![Line::Goto(1)])), ("ping", Entry::Defer), ("pong", Entry::Defer)],
+            _ => return Type { states, fallbacks },
+        };
+        states[0].retain(|old| old.0 != "enter" && opening.iter().all(|new| new.0 != old.0));
+        states[0].extend(opening);
+        states[0].push(("enter", Entry::On(vec![self.line("enter", 0, is_child, false), Line::Wait])));
         Type { states, fallbacks }
     }
 
@@ -206,7 +215,7 @@ impl Dice {
         System {
             types: (0..=founders).map(|place| self.machine_type(place == founders)).collect(),
             restarts: (0..founders).map(|_| self.below(4).saturating_sub(1) as u8).collect(),
-            pinged: self.some(0, founders + 1, |dice| dice.below(founders)),
+            pinged: self.some(0, founders + 1, |dice| (dice.below(founders) as u8, dice.below(3) as u8)),
             properties: self.some(1, 3, property),
             unordered: self.one_in(2),
             idle: self.one_in(2),
@@ -294,7 +303,7 @@ impl System {
             script += &format!("{}}}\n", table(fallbacks));
         }
         script.extend((0..).zip(&self.restarts).map(|(place, most)| format!("Type{place} m{place} -restart {most}\n")));
-        script.extend(self.pinged.iter().map(|place| format!("send m{place} ping 0\n")));
+        script.extend(self.pinged.iter().map(|(place, operand)| format!("send m{place} ping {operand}\n")));
         for (place, Property { claim, whenever, test }) in self.properties.iter().enumerate() {
             let whenever = whenever.as_ref().map(|test| format!(" -whenever {{{test}}}")).unwrap_or_default();
             script += &format!("{claim} p{place}{whenever} {{{test}}}\n");
@@ -652,7 +661,11 @@ impl Graph {
         let founder = |(place, &restarts)| Machine { name: (place, 0), restarts, ..Machine::default() };
         let origin = World {
             machines: (0..).zip(&system.restarts).map(founder).collect(),
-            letters: system.pinged.iter().map(|&place| signal((place as u8, 0), "ping")).collect(),
+            letters: system
+                .pinged
+                .iter()
+                .map(|&(place, operand)| Letter { operand, ..signal((place, 0), "ping") })
+                .collect(),
             faults: system.faults,
         };
         let starts: Vec<Event> = origin.machines.iter().map(|it| ("start", signal(it.name, "enter"))).collect();
