@@ -1,151 +1,157 @@
-//! Hecl's commands for lists and hashes, which here are Arrays and Dicts. Text is read as a list where one is wanted.
+//! Commands that read lists and hashes, which are Arrays and Dicts. Text is read as a list where one is wanted.
 
-use super::super::stream::source_of;
-use super::super::{Form, Stream, data, evaluate};
-use crate::library::{array, dict, merge_sort, operand, show_into, string};
-use crate::object::{Array, Context, Handle, Items, Symbol, Table, Value};
+use compact_str::CompactString;
+
+use super::super::{Form, Stream, evaluate};
+use super::dialect::{Commands, Dialect, HereTcl};
+use crate::library::{dict, merge_sort, operand, string};
+use crate::object::{Array, Handle, Items, Value};
 use crate::vm::{Native, Outcome, Vm};
 
-pub static LISTS: &[Native] = &[
-    Native::new(
-        "list",
-        &["VALUE..."],
-        |vm, _, values| Ok(vm.heap.array(Items::from_slice(values))),
-        "An Array of the VALUEs.",
-    ),
-    Native::new(
-        "llen",
-        &["LIST"],
-        |vm, _, list| as_list(vm, list[0]).map(|list| Value::size(vm.heap.items(list).len())),
-        "How many elements LIST has.",
-    ),
-    Native::new("lindex", &["LIST", "INDEX", "INDEX..."], lindex, "The element at INDEX; further indexes go into it."),
-    Native::new("lrange", &["LIST", "FROM", "TO"], lrange, "The elements from index FROM through TO."),
-    Native::new(
-        "join",
-        &["LIST", "?SEPARATOR?"],
-        join,
-        "The text of the elements, with SEPARATOR or a space between them.",
-    ),
-    Native::new("split", &["TEXT", "?SEPARATOR?"], split, "The Strings between the SEPARATORs, or between spaces."),
-    Native::new(
-        "sort",
-        &["LIST", "OPTION..."],
-        sort,
-        "The elements in order; `by proc command P` asks P to compare two.",
-    ),
-    Native::new(
-        "hash",
-        &["LIST"],
-        |vm, _, list| as_list(vm, list[0]).and_then(|list| dict::dict_from(vm, Value::Array(list))),
-        "A Dict of alternating keys and values.",
-    ),
-    Native::new(
-        "hget",
-        &["DICT", "KEY"],
-        |vm, _, operands| Ok(hget(vm, operands)?.into()),
-        "The value under KEY, or nil.",
-    ),
-    Native::new(
-        "hcontains",
-        &["DICT", "KEY"],
-        |vm, _, operands| Ok(hget(vm, operands)?.is_some().into()),
-        "Whether DICT has KEY.",
-    ),
-    Native::new(
-        "hkeys",
-        &["DICT"],
-        |vm, _, it| as_dict(vm, it[0]).and_then(|table| dict::column(vm, Value::Dict(table), 0)),
-        "The keys of DICT, in order.",
-    ),
-];
+impl<D: Dialect> Commands<D> {
+    pub const LISTS: &[Native] = &[
+        Native::new(
+            "list",
+            &["VALUE..."],
+            |vm, _, values| Ok(vm.heap.array(Items::from_slice(values))),
+            "An Array of the VALUEs.",
+        ),
+        Native::new(
+            "llen",
+            &["LIST"],
+            |vm, _, list| D::list(vm, list[0]).map(|list| Value::size(vm.heap.items(list).len())),
+            "How many elements LIST has.",
+        ),
+        Native::new(
+            "lindex",
+            &["LIST", "INDEX", "INDEX..."],
+            lindex::<D>,
+            "The element at INDEX; further indexes go into it.",
+        ),
+        Native::new("lrange", &["LIST", "FROM", "TO"], lrange::<D>, "The elements from index FROM through TO."),
+        Native::new(
+            "join",
+            &["LIST", "?SEPARATOR?"],
+            join::<D>,
+            "The text of the elements, with SEPARATOR or a space between them.",
+        ),
+        Native::new(
+            "split",
+            &["TEXT", "?SEPARATOR?"],
+            split::<D>,
+            "The Strings between the SEPARATORs, or between spaces.",
+        ),
+        Native::new(
+            "sort",
+            &["LIST", "OPTION..."],
+            sort::<D>,
+            "The elements in order; `by proc command P` asks P to compare two.",
+        ),
+        Native::new(
+            "hash",
+            &["LIST"],
+            |vm, _, list| D::list(vm, list[0]).and_then(|list| D::new_dict(vm, list)),
+            "A Dict of alternating keys and values.",
+        ),
+        Native::new(
+            "hget",
+            &["DICT", "KEY"],
+            |vm, _, it| Ok(value_under::<D>(vm, it[0], it[1])?.unwrap_or_else(D::nothing)),
+            "The value under KEY, or nil.",
+        ),
+        Native::new(
+            "hcontains",
+            &["DICT", "KEY"],
+            |vm, _, it| Ok(D::truth(value_under::<D>(vm, it[0], it[1])?.is_some())),
+            "Whether DICT has KEY.",
+        ),
+        Native::new(
+            "hkeys",
+            &["DICT"],
+            |vm, _, it| D::dict(vm, it[0]).and_then(|table| dict::column(vm, Value::Dict(table), 0)),
+            "The keys of DICT, in order.",
+        ),
+    ];
+}
 
 pub static FORMS: &[Form] = &[
     Form::new(
         "filter",
         &["LIST", "NAME", "TEST"],
-        |vm, _, stream| select(vm, stream, usize::MAX),
+        |vm, _, stream| read_selection(vm, stream, usize::MAX),
         "The elements for which TEST is true, with each in the variable NAME.",
     ),
     Form::new(
         "search",
         &["LIST", "NAME", "TEST"],
-        |vm, _, stream| select(vm, stream, 1),
+        |vm, _, stream| read_selection(vm, stream, 1),
         "Like `filter`, but it stops at the first.",
     ),
 ];
 
-/// Hecl's programs name a collection as `&name` even to read it.
-fn dereference(vm: &mut Vm, value: Value) -> Outcome<Value> {
-    match value {
-        Value::Symbol(word) if let Some(name) = word.text().strip_prefix('&') => {
-            Ok(vm.find_variable(Symbol::new(name))?.unwrap_or(value))
-        }
-        _ => Ok(value),
-    }
-}
-
-/// The caller holds the answer, if it runs any code while using it.
 #[inline]
-pub fn as_list(vm: &mut Vm, value: Value) -> Outcome<Handle<Array>> {
-    match dereference(vm, value)? {
-        Value::Array(array) => Ok(array),
-        text @ (Value::String(_) | Value::Symbol(_) | Value::Char(_) | Value::Integer(_) | Value::Float(_)) => {
-            let (source, context) = (source_of(vm, text)?, Context::top(vm.namespace()));
-            let items =
-                source.data().iter().map(|datum| data::datum_in(vm, datum, context)).collect::<Result<Items, _>>()?;
-            let list = vm.heap.array(items);
-            Ok(operand::array(vm, list)?)
-        }
-        other => operand::elements(vm, other),
-    }
+pub fn element_at<D: Dialect>(vm: &mut Vm, list: Value, index: Value) -> Outcome<Option<Value>> {
+    let list = D::list(vm, list)?;
+    let place = D::element(vm, index, vm.heap.items(list).len())?;
+    Ok(vm.heap.items(list).get(place).copied())
 }
 
-pub fn as_dict(vm: &mut Vm, value: Value) -> Outcome<Handle<Table>> {
-    let value = match dereference(vm, value)? {
-        dict @ Value::Dict(_) => dict,
-        other => as_list(vm, other).and_then(|list| dict::dict_from(vm, Value::Array(list)))?,
-    };
-    Ok(operand::table(vm, value)?)
-}
-
-/// `start` and `end` are indexes too.
-pub fn list_index(vm: &Vm, index: Value) -> Value {
-    match vm.heap.text(index) {
-        Some("start") => Value::Integer(0),
-        Some("end") => Value::Integer(-1),
-        _ => index,
-    }
-}
-
-fn lindex(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    operands[1..].iter().try_fold(operands[0], |list, &index| {
-        let list = Value::Array(as_list(vm, list)?);
-        array::get(vm, list, &[list_index(vm, index)])
+#[inline]
+pub fn value_under<D: Dialect>(vm: &mut Vm, dict: Value, key: Value) -> Outcome<Option<Value>> {
+    vm.holding(|vm| {
+        let table = D::dict(vm, dict)?;
+        vm.hold(Value::Dict(table));
+        let key = D::key(vm, table, key, false)?;
+        Ok(vm.heap.lookup(table, key))
     })
 }
 
-fn lrange(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let list = Value::Array(as_list(vm, operands[0])?);
-    array::slice(vm, list, &[list_index(vm, operands[1]), list_index(vm, operands[2])])
+fn lindex<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
+    operands[1..]
+        .iter()
+        .try_fold(operands[0], |list, &index| Ok(element_at::<D>(vm, list, index)?.unwrap_or_else(D::nothing)))
 }
 
-/// Runs `work` with the first operand as a list that is held.
-fn with_list(vm: &mut Vm, value: Value, work: impl FnOnce(&mut Vm, Handle<Array>) -> Outcome<Value>) -> Outcome<Value> {
+fn lrange<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
+    let list = D::list(vm, operands[0])?;
+    let places = D::elements(vm, operands[1], operands[2], vm.heap.items(list).len())?;
+    Ok(vm.heap.array(Items::from_slice(&vm.heap.items(list)[places])))
+}
+
+/// Runs `work` with the value as a list that is held.
+pub fn with_list<D: Dialect, T>(
+    vm: &mut Vm,
+    value: Value,
+    work: impl FnOnce(&mut Vm, Handle<Array>) -> Outcome<T>,
+) -> Outcome<T> {
     vm.holding(|vm| {
-        let list = as_list(vm, value)?;
+        let list = D::list(vm, value)?;
         vm.hold(Value::Array(list));
         work(vm, list)
     })
 }
 
-fn join(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let separator = operands.get(1).map_or(Ok(" ".into()), |&separator| string::text_of(vm, separator))?;
-    with_list(vm, operands[0], |vm, list| {
-        let (mut text, mut place) = (String::new(), 0);
+/// The text of each element.
+pub fn texts<D: Dialect>(vm: &mut Vm, list: Value) -> Outcome<Vec<CompactString>> {
+    with_list::<D, _>(vm, list, |vm, list| {
+        let (mut texts, mut bytes) = (Vec::new(), 0);
+        while let Some(&item) = vm.heap.items(list).get(texts.len()) {
+            let text = D::text(vm, item)?;
+            bytes += text.len();
+            vm.afford(bytes)?;
+            texts.push(text);
+        }
+        Ok(texts)
+    })
+}
+
+fn join<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
+    let separator = operands.get(1).map_or(Ok(" ".into()), |&separator| D::text(vm, separator))?;
+    with_list::<D, _>(vm, operands[0], |vm, list| {
+        let (mut text, mut place) = (CompactString::default(), 0);
         while let Some(&item) = vm.heap.items(list).get(place) {
             text.push_str(if place > 0 { &separator } else { "" });
-            show_into(vm, item, &mut text)?;
+            D::write(vm, item, &mut text)?;
             vm.afford(text.len())?;
             place += 1;
         }
@@ -153,61 +159,74 @@ fn join(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     })
 }
 
-fn split(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    super::text::on_text(vm, operands[0], string::split, &[operands.get(1).copied().unwrap_or(Value::char(' '))])
-}
-
-fn sort(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let command = operands[1..]
-        .chunks(2)
-        .find(|option| vm.heap.text(option[0]) == Some("command"))
-        .and_then(|option| option.get(1));
-    let as_text = operands[1..]
-        .chunks(2)
-        .any(|option| option.iter().map(|&word| vm.heap.text(word)).eq([Some("by"), Some("string")]));
-    if !operands[1..]
-        .chunks(2)
-        .all(|option| option.len() == 2 && matches!(vm.heap.text(option[0]), Some("by" | "command")))
-    {
-        return Err(operand::wanted(vm, "`by string`, `by int` or `by proc command P`", operands[1]).into());
-    }
-    with_list(vm, operands[0], |vm, list| {
-        if command.is_none() && !as_text {
-            return array::sort(vm, Value::Array(list), &[]);
-        }
-        let mut items = vm.heap.items(list).to_vec();
-        items.iter().for_each(|&item| _ = vm.hold(item));
-        merge_sort(&mut items, |one, other| match command {
-            Some(&command) => {
-                vm.apply(command, &[one, other]).and_then(|order| Ok(crate::library::number::float(vm, order)? > 0.0))
-            }
-            None => Ok(string::text_of(vm, one)? > string::text_of(vm, other)?),
-        })?;
-        Ok(vm.heap.array(items))
-    })
-}
-
-fn hget(vm: &mut Vm, operands: &[Value]) -> Outcome<Option<Value>> {
+fn split<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
+    let separator = operands.get(1).copied().unwrap_or(Value::char(' '));
     vm.holding(|vm| {
-        let dict = Value::Dict(as_dict(vm, operands[0])?);
-        vm.hold(dict);
-        dict::lookup(vm, dict, operands[1])
+        let text = D::as_text(vm, operands[0]).map(|text| vm.hold(text))?;
+        let separator = D::as_text(vm, separator).map(|text| vm.hold(text))?;
+        string::split(vm, text, &[separator])
     })
 }
 
-fn select(vm: &mut Vm, stream: &mut Stream, most: usize) -> Outcome<Value> {
-    let (list, name, test) = (stream.next(vm)?, stream.variable(vm)?, stream.source(vm)?);
-    stream.end(vm)?;
-    with_list(vm, list, |vm, list| {
+fn sort<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
+    let (mut by, mut command) = (CompactString::default(), None);
+    for option in operands[1..].chunks(2) {
+        let wanted = |vm: &Vm| operand::wanted(vm, "`by string`, `by int` or `by proc command P`", option[0]);
+        match (vm.heap.text(option[0]), option) {
+            (_, [_]) => return Err(D::refusal(wanted(vm), "Properties must be name-value pairs").into()),
+            (Some("by"), &[_, kind]) => by = D::text(vm, kind)?,
+            (Some("command"), &[_, given]) => command = Some(given),
+            _ => return Err(wanted(vm).into()),
+        }
+    }
+    with_list::<D, _>(vm, operands[0], |vm, list| match command {
+        Some(command) => {
+            let mut items = vm.heap.items(list).to_vec();
+            items.iter().for_each(|&item| _ = vm.hold(item));
+            // Only a negative answer moves an element, so a command that always answers 1 keeps the order.
+            merge_sort(&mut items, |earlier, later| {
+                let order = D::call(vm, command, &[later, earlier])?;
+                Ok(D::float(vm, order)? < 0.0)
+            })?;
+            Ok(vm.heap.array(items))
+        }
+        None if by == "string" => sort_as_text::<D>(vm, list),
+        None => D::sort(vm, list, by == "int"),
+    })
+}
+
+pub fn sort_as_text<D: Dialect>(vm: &mut Vm, list: Handle<Array>) -> Outcome<Value> {
+    let texts = texts::<D>(vm, Value::Array(list))?;
+    let mut pairs: Vec<_> = texts.into_iter().zip(vm.heap.items(list).iter().copied()).collect();
+    pairs.sort_by(|one, other| one.0.cmp(&other.0));
+    Ok(vm.heap.array(pairs.into_iter().map(|(_, item)| item).collect::<Items>()))
+}
+
+/// The first elements that pass `test`, and at most `most` of them.
+pub fn select<D: Dialect>(
+    vm: &mut Vm,
+    list: Value,
+    most: usize,
+    mut test: impl FnMut(&mut Vm, Value) -> Outcome<bool>,
+) -> Outcome<Value> {
+    with_list::<D, _>(vm, list, |vm, list| {
         let (mut kept, mut place) = (Items::new(), 0);
         while let Some(&item) = vm.heap.items(list).get(place).filter(|_| kept.len() < most) {
             vm.hold(item);
-            vm.set_variable(name, item)?;
-            if evaluate::run_script(vm, test.script()?, false)?.is_true() {
+            if test(vm, item)? {
                 kept.push(item);
             }
             place += 1;
         }
         Ok(vm.heap.array(kept))
+    })
+}
+
+fn read_selection(vm: &mut Vm, stream: &mut Stream, most: usize) -> Outcome<Value> {
+    let (list, name, test) = (stream.next(vm)?, stream.variable(vm)?, stream.source(vm)?);
+    stream.end(vm)?;
+    select::<HereTcl>(vm, list, most, |vm, item| {
+        vm.set_variable(name, item)?;
+        Ok(evaluate::run_script(vm, test.script()?, false)?.is_true())
     })
 }

@@ -1,14 +1,24 @@
 //! The commands: Hecl's, with HereTcl's words, truth, arithmetic and errors, and a few of HereTcl's own.
+//!
+//! Those that Hecl has too are written once, for a [`Dialect`].
 
+pub mod changes;
+mod dialect;
+pub mod files;
 mod help;
-mod lists;
+pub mod lists;
 mod numbers;
 mod scripts;
-mod system;
-mod text;
+pub mod system;
+pub mod text;
+pub mod timers;
 pub mod variables;
 
+pub use dialect::{Commands, Dialect, list_index};
+pub use scripts::context_at_level;
 pub use variables::param_overrides;
+
+use dialect::HereTcl;
 
 use super::{control, define, define_commands, form};
 use crate::object::{ClassId, Namespace, Symbol, Value, symbol};
@@ -18,11 +28,17 @@ use crate::vm::{Native, Outcome, Vm};
 static PRIVATE: &[Native] =
     &[Native::new("related", &["ONE", "OTHER"], related, "Whether the two have a class other than Object in common.")];
 
+impl<D: Dialect> Commands<D> {
+    /// Every table that the two languages share.
+    pub const SHARED: [&[Native]; 6] = [Self::LISTS, Self::TEXT, Self::MATHS, Self::SYSTEM, Self::FILES, Self::TIMERS];
+}
+
 pub fn install(vm: &mut Vm) -> Outcome<()> {
-    for forms in [control::COMMANDS, define::COMMANDS, variables::FORMS, lists::FORMS, scripts::FORMS] {
+    for forms in [control::COMMANDS, define::COMMANDS, variables::FORMS, lists::FORMS, files::FORMS, scripts::FORMS] {
         form::define_commands(vm, forms)?;
     }
-    for natives in [lists::LISTS, text::TEXT, numbers::NUMBERS, scripts::SCRIPTS, system::SYSTEM, help::HELP, PRIVATE] {
+    let own = [numbers::NUMBERS, scripts::SCRIPTS, system::SYSTEM, help::HELP, PRIVATE];
+    for natives in Commands::<HereTcl>::SHARED.into_iter().chain(own) {
         define_commands(vm, natives)?;
     }
     PRIVATE.iter().for_each(|native| vm.names.keep_private(Symbol::new(native.description.name)));

@@ -1,9 +1,10 @@
-//! Hecl's commands for numbers and truth, in prefix form. They calculate as the selectors do.
+//! Commands for numbers and truth, in prefix form. HereTcl's calculate as its selectors do, so Hecl shares only a few.
 
 use std::cmp::Ordering;
 
 use rand_pcg::rand_core::Rng;
 
+use super::dialect::{Commands, Dialect};
 use crate::library::{equal, number, operand, order};
 use crate::object::Value;
 use crate::vm::{Native, Outcome, Vm};
@@ -28,7 +29,7 @@ macro_rules! function {
         Native::new(
             $name,
             &["NUMBER"],
-            |vm, _, operands| Ok(Value::float($function(number::float(vm, operands[0])?))),
+            |vm, _, operands| Ok(Value::float($function(D::float(vm, operands[0])?))),
             $help,
         )
     };
@@ -45,6 +46,16 @@ macro_rules! relation {
     };
 }
 
+impl<D: Dialect> Commands<D> {
+ pub const MATHS: &[Native] = &[
+    function!("expm1", f64::exp_m1, "e to this power, less 1."),
+    function!("log1p", f64::ln_1p, "The natural logarithm of 1 more than NUMBER."),
+    function!("toDegrees", f64::to_degrees, "Radians as degrees."),
+    function!("toRadians", f64::to_radians, "Degrees as radians."),
+    Native::new("random", &[], random, "A Float from 0 up to 1; `--seed` repeats them."),
+];
+}
+
 pub static NUMBERS: &[Native] = &[
     Native::new("+", &["NUMBER..."], |vm, _, all| fold(vm, 0, all, number::add), "The sum."),
     Native::new("*", &["NUMBER..."], |vm, _, all| fold(vm, 1, all, number::multiply), "The product."),
@@ -54,6 +65,8 @@ pub static NUMBERS: &[Native] = &[
         |vm, _, all| fold(vm, 0, all, number::subtract),
         "The first less the others; one alone is negated.",
     ),
+    Native::new("1+", &["NUMBER", "?AMOUNT?"], |vm, _, it| step(vm, it, number::add), "NUMBER plus AMOUNT, or 1."),
+    Native::new("1-", &["NUMBER", "?AMOUNT?"], |vm, _, it| step(vm, it, number::subtract), "NUMBER less AMOUNT, or 1."),
     like!("/", &["NUMBER", "DIVISOR"], "/"),
     like!("%", &["NUMBER", "DIVISOR"], "%"),
     like!("pow", &["NUMBER", "POWER"], "**"),
@@ -82,17 +95,12 @@ pub static NUMBERS: &[Native] = &[
     like!("sinh"),
     like!("cosh"),
     like!("tanh"),
-    function!("expm1", f64::exp_m1, "e to this power, less 1."),
-    function!("log1p", f64::ln_1p, "The natural logarithm of 1 more than NUMBER."),
-    function!("toDegrees", f64::to_degrees, "Radians as degrees."),
-    function!("toRadians", f64::to_radians, "Degrees as radians."),
     Native::new(
         "signum",
         &["NUMBER"],
         |vm, _, it| Ok(order(vm, it[0], Value::Integer(0))?.into()),
         "-1, 0 or 1, by its sign.",
     ),
-    Native::new("random", &[], random, "A Float from 0 up to 1; `--seed` repeats them."),
     Native::new("=", &["ONE", "OTHER"], |vm, _, it| Ok(equal(vm, it[0], it[1])?.into()), "Whether they are equal."),
     Native::new("!=", &["ONE", "OTHER"], |vm, _, it| Ok((!equal(vm, it[0], it[1])?).into()), "Whether they differ."),
     relation!("<", Ordering::is_lt, "Whether ONE is less."),
@@ -114,12 +122,18 @@ pub static NUMBERS: &[Native] = &[
     Native::new("not", &["VALUE"], |_, _, it| Ok((!it[0].is_true()).into()), "Whether VALUE is nil."),
 ];
 
+type Combine = fn(&mut Vm, Value, &[Value]) -> Outcome<Value>;
+
+fn step(vm: &mut Vm, operands: &[Value], combine: Combine) -> Outcome<Value> {
+    fold(vm, 0, &[operands[0], operands.get(1).copied().unwrap_or(Value::Integer(1))], combine)
+}
+
 /// Combines from left to right. One operand alone is combined with `unit`.
 fn fold(
     vm: &mut Vm,
     unit: i64,
     operands: &[Value],
-    combine: fn(&mut Vm, Value, &[Value]) -> Outcome<Value>,
+    combine: Combine,
 ) -> Outcome<Value> {
     if let Some(&odd) = operands.iter().find(|&&operand| !number::is_number(vm, operand)) {
         return Err(operand::wanted(vm, "a number", odd).into());

@@ -2,13 +2,14 @@
 
 use std::time::SystemTime;
 
-use crate::library::{file, operand, show, string};
-use crate::object::{Copying, Items, Object, Value};
+use super::dialect::{Commands, Dialect, HereTcl};
+use crate::library::{file, operand, show};
+use crate::object::{Copying, Items, Object, Symbol, Value};
 use crate::source::{Error, Kind};
 use crate::vm::{Method, Native, Outcome, Unwind, Vm};
 
 pub static SYSTEM: &[Native] = &[
-    Native::new("puts", &["?VALUE?"], puts, "Prints VALUE and a line end.").quiet(),
+    Native::new("puts", &["?VALUE?"], puts::<HereTcl>, "Prints VALUE and a line end.").quiet(),
     Native::new(
         "throw",
         &["KIND", "?MESSAGE?"],
@@ -16,7 +17,6 @@ pub static SYSTEM: &[Native] = &[
         "Fails with an Error of KIND. Given an Error, it throws that again.",
     )
     .named(0),
-    Native::new("exit", &["?STATUS?"], exit, "Ends the program."),
     Native::new(
         "copy",
         &["VALUE"],
@@ -24,39 +24,39 @@ pub static SYSTEM: &[Native] = &[
         "A deep copy of VALUE.",
     ),
     Native::new("classof", &["VALUE"], |vm, _, it| Ok(Value::Class(vm.class_of(it[0]))), "The class of VALUE."),
+];
+
+impl<D: Dialect> Commands<D> {
+pub const SYSTEM: &[Native] = &[
+    Native::new("exit", &["?STATUS?"], exit::<D>, "Ends the program."),
     Native::new(
         "rename",
         &["OLD", "NEW"],
-        |vm, _, names| rename(vm, names, false),
+        |vm, _, names| rename::<D>(vm, names, false),
         "Gives a command another name in place of its own.",
     )
     .quiet(),
     Native::new(
         "alias",
         &["OLD", "NEW"],
-        |vm, _, names| rename(vm, names, true),
+        |vm, _, names| rename::<D>(vm, names, true),
         "Gives a command another name as well.",
     )
     .quiet(),
     Native::new(
         "intro",
         &["WHAT", "?NAME?"],
-        intro,
+intro::<D>,
         "`intro commands` lists the commands; `intro proccode NAME` is a proc's text.",
     )
     .named(0),
-    Native::new("clock", &["UNIT"], clock, "The time since 1970, in `seconds` or `milli`seconds.").named(0),
-    Native::new(
-        "open",
-        &["PATH", "?MODE?"],
-        open,
-        "A File that reads PATH; with the MODE `w` it writes, and with `a` it appends.",
-    ),
+    Native::new("clock", &["UNIT"], clock::<D>, "The time since 1970, in `seconds` or `milli`seconds.").named(0),
 ];
+}
 
-fn puts(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let text = operands.first().map_or(Ok("".into()), |&value| string::text_of(vm, value))?;
-    vm.output.line(&text).map(|()| Value::Nil)
+pub fn puts<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
+    let text = operands.first().map_or(Ok("".into()), |&value| D::text(vm, value))?;
+    vm.output.line(&text).map(|()| D::nothing())
 }
 
 fn throw(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
@@ -68,29 +68,33 @@ fn throw(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     Err(Error::new(Kind::Thrown(kind.into()), message).into())
 }
 
-fn exit(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
+fn exit<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     file::unsealed(vm, "`exit`")?;
-    let status = operands.first().map_or(Ok(0), |&status| operand::integer(vm, status))?;
+    let status = operands.first().map_or(Ok(0), |&status| D::integer(vm, status))?;
     Err(Unwind::Exit(u8::try_from(status).map_err(|_| operand::wanted(vm, "a status from 0 to 255", operands[0]))?))
 }
 
-fn command(vm: &mut Vm, name: Value) -> Outcome<(crate::object::Symbol, Method)> {
+fn command<D: Dialect>(vm: &mut Vm, name: Value) -> Outcome<(Symbol, Method)> {
     let (name, namespace) = (operand::name(vm, name)?, vm.namespace());
     let found = vm.names.find(namespace, name).and_then(|slot| vm.names[slot].command);
-    Ok((name, found.ok_or_else(|| Error::new(Kind::Undefined, format!("there is no command `{name}`")))?))
+    let missing = || {
+        let error = Error::new(Kind::Undefined, format!("there is no command `{name}`"));
+        D::refusal(error, &format!("Command {name} does not exist"))
+    };
+    Ok((name, found.ok_or_else(missing)?))
 }
 
-fn rename(vm: &mut Vm, names: &[Value], keep: bool) -> Outcome<Value> {
+fn rename<D: Dialect>(vm: &mut Vm, names: &[Value], keep: bool) -> Outcome<Value> {
     let new = operand::name(vm, names[1])?;
-    let (old, command) = command(vm, names[0])?;
+    let (old, command) = command::<D>(vm, names[0])?;
     if !keep {
         vm.define_command(vm.namespace(), old, None)?;
     }
     vm.define_command(vm.namespace(), new, Some(command))?;
-    Ok(Value::Nil)
+    Ok(D::nothing())
 }
 
-fn intro(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
+pub fn intro<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     match (vm.heap.text(operands[0]), operands.get(1)) {
         (Some("commands"), None) => {
             let mut names: Vec<_> = vm
@@ -103,7 +107,7 @@ fn intro(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
             Ok(vm.heap.array(names.into_iter().map(Value::word).collect::<Items>()))
         }
         (Some("proccode"), Some(&name)) => {
-            let Method::Function(function) = command(vm, name)?.1 else { return Ok(Value::Nil) };
+            let Method::Function(function) = command::<D>(vm, name)?.1 else { return Ok(D::nothing()) };
             let text = vm.function(function).definition.span.clone();
             Ok(text.map(|span| vm.heap.string(span.text())).into())
         }
@@ -111,7 +115,7 @@ fn intro(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     }
 }
 
-fn clock(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
+fn clock<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     file::unsealed(vm, "the clock")?;
     let since = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
     match vm.heap.text(operands[0]) {
@@ -119,9 +123,4 @@ fn clock(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
         Some("milli" | "time") => Ok(Value::Integer(since.as_millis() as i64)),
         _ => Err(operand::wanted(vm, "`seconds` or `milli`", operands[0]).into()),
     }
-}
-
-fn open(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let mode = operands.get(1).map_or(Ok(String::new()), |&mode| show(vm, mode))?;
-    file::open_file(vm, operands[0], &mode)
 }

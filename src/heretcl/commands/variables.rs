@@ -2,11 +2,12 @@
 
 use super::super::stream::Token;
 use super::super::word::variable_name;
-use super::super::{Form, Stream, session, substitute};
-use super::lists::{as_dict, as_list, list_index};
+use super::super::{Form, Stream, session};
+use super::changes::{self, Change, Sharing};
+use super::dialect::HereTcl;
 use super::scripts::read_word;
-use crate::library::{array, dict, number, operand};
-use crate::object::{ArrayEdit, Items, Namespace, OrderedMap, Symbol, Value};
+use crate::library::{number, operand};
+use crate::object::{Namespace, OrderedMap, Symbol, Value};
 use crate::vm::{Extension, Native, Outcome, Vm, wrong_count};
 
 macro_rules! update {
@@ -44,15 +45,27 @@ pub static FORMS: &[Form] = &[
 /// A change to a variable. Its native takes the command's operands and then the old value, and answers the new one.
 pub struct Update(pub Native);
 
+macro_rules! copying {
+    ($name:literal, $operands:expr, $change:expr) => {
+        Update(Native::new($name, $operands, |vm, _, operands| change_copy(vm, operands, $change), ""))
+    };
+}
+
 static UPDATES: [Update; 7] = [
-    Update(Native::new("append", &["OLD", "TEXT..."], append, "")),
-    Update(Native::new("lappend", &["OLD", "VALUE..."], lappend, "")),
-    Update(Native::new("lset", &["OLD", "INDEX", "?VALUE?"], lset, "")),
-    Update(Native::new("linsert", &["OLD", "INDEX", "VALUE"], linsert, "")),
-    Update(Native::new("hset", &["OLD", "KEY", "VALUE"], hset, "")),
-    Update(Native::new("hremove", &["OLD", "KEY"], hremove, "")),
-    Update(Native::new("hclear", &["OLD"], |vm, _, _| Ok(Value::Dict(vm.heap.new_table())), "")),
+    copying!("append", &["OLD", "TEXT..."], changes::append::<HereTcl>),
+    copying!("lappend", &["OLD", "VALUE..."], changes::lappend::<HereTcl>),
+    copying!("lset", &["OLD", "INDEX", "?VALUE?"], changes::lset::<HereTcl>),
+    copying!("linsert", &["OLD", "INDEX", "VALUE"], changes::linsert::<HereTcl>),
+    copying!("hset", &["OLD", "KEY", "VALUE"], changes::hset::<HereTcl>),
+    copying!("hremove", &["OLD", "KEY"], changes::hremove::<HereTcl>),
+    copying!("hclear", &["OLD"], changes::hclear),
 ];
+
+#[inline(always)]
+fn change_copy(vm: &mut Vm, operands: &[Value], change: Change) -> Outcome<Value> {
+    let last = operands.len() - 1;
+    change(vm, operands[last], &operands[..last], Sharing::Copy)
+}
 
 pub fn update_for(command: &str) -> Option<&'static Update> {
     UPDATES.iter().find(|update| update.0.description.name == command)
@@ -160,52 +173,4 @@ fn increment(vm: &mut Vm, _: Value, stream: &mut Stream) -> Outcome<Value> {
     let old = vm.variable(name)?;
     let new = add(vm, old, &[amount])?;
     Ok(vm.set_variable(name, new).map(|()| new)?)
-}
-
-fn append(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let mut parts = Items::from_slice(operands);
-    parts.rotate_right(1);
-    substitute::glue(vm, Value::Nil, &parts)
-}
-
-fn lappend(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let (values, mut array) = (&operands[..operands.len() - 1], as_list(vm, operands[operands.len() - 1])?);
-    for &value in values {
-        array = vm.heap.array_with(array, ArrayEdit::Insert(vm.heap.items(array).len(), value));
-    }
-    Ok(Value::Array(array))
-}
-
-fn lset(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let array = as_list(vm, operands[operands.len() - 1])?;
-    let place = operand::index(vm, list_index(vm, operands[0]), vm.heap.items(array).len())?;
-    let edit = if let [_, value, _] = *operands { ArrayEdit::Set(place, value) } else { ArrayEdit::Remove(place) };
-    Ok(Value::Array(vm.heap.array_with(array, edit)))
-}
-
-fn linsert(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let array = as_list(vm, operands[2])?;
-    let place = array::gap(vm, list_index(vm, operands[0]), vm.heap.items(array).len())?;
-    Ok(Value::Array(vm.heap.array_with(array, ArrayEdit::Insert(place, operands[1]))))
-}
-
-fn hset(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    vm.holding(|vm| {
-        let table = as_dict(vm, operands[2])?;
-        vm.hold(Value::Dict(table));
-        let key = dict::key_to_store(vm, table, operands[0])?;
-        Ok(Value::Dict(vm.heap.table_with(table, key, operands[1])))
-    })
-}
-
-fn hremove(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    vm.holding(|vm| {
-        let table = as_dict(vm, operands[1])?;
-        vm.hold(Value::Dict(table));
-        let key = dict::find_key(vm, table, operands[0])?;
-        // Setting the key makes the copy; removing it from that is then a change in place.
-        let copy = vm.heap.table_with(table, key, Value::Nil);
-        vm.heap.take(copy, key)?;
-        Ok(Value::Dict(copy))
-    })
 }

@@ -1,0 +1,192 @@
+//! Commands that change their first operand, and where the change goes.
+//!
+//! Through `&x`, the variable gets a changed copy. Through anything else a list or a hash is changed in place,
+//! while a number or text, which cannot change, is replaced in the variable or element that it came from.
+
+use super::super::dialect::Hecl;
+use super::super::dispatch::{Holder, note};
+use super::super::number::Number;
+use super::super::{trace, value};
+use super::variables::{self, name_of, no_key};
+use crate::heretcl::commands::changes::{self, Change, Sharing};
+use crate::heretcl::commands::{Dialect, lists};
+use crate::object::Value;
+use crate::source::Kind;
+use crate::vm::{Native, Outcome, Vm};
+
+pub struct Mutator {
+    /// The command, for when nothing is known of how its first operand was written.
+    pub native: Native,
+    /// For compiled code, through `$x` and through `&x`. They take the old value last, and answer the new one.
+    pub in_place: Native,
+    pub copying: Native,
+    change: Change,
+    pub role: Role,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Role {
+    /// It adds this many times its amount.
+    Counts(i64),
+    /// It answers the value that it was given.
+    Stores,
+    /// It answers the value that it took out.
+    Removes,
+    Other,
+}
+
+macro_rules! mutator {
+    ($place:literal, $name:literal, $operands:expr, $change:expr, $role:expr, $help:literal) => {
+        Mutator {
+            native: Native::new(
+                $name,
+                $operands,
+                |vm, _, all| Target { mutator: &MUTATORS[$place], holder: Holder::None, path: Vec::new() }.change(vm, all),
+                $help,
+            ),
+            in_place: Native::new($name, $operands, |vm, _, all| on_last(vm, all, $change, Sharing::InPlace), ""),
+            copying: Native::new($name, $operands, |vm, _, all| on_last(vm, all, $change, Sharing::Copy), ""),
+            change: $change,
+            role: $role,
+        }
+    };
+}
+
+pub static MUTATORS: [Mutator; 10] = [
+    mutator!(0, "incr", &["INTEGER", "?AMOUNT?"], count::<1>, Role::Counts(1), "Adds AMOUNT, or 1."),
+    mutator!(1, "1+", &["INTEGER", "?AMOUNT?"], count::<1>, Role::Counts(1), "Adds AMOUNT, or 1."),
+    mutator!(2, "1-", &["INTEGER", "?AMOUNT?"], count::<-1>, Role::Counts(-1), "Takes away AMOUNT, or 1."),
+    mutator!(3, "append", &["TEXT", "MORE..."], changes::append::<Hecl>, Role::Other, "Adds text to the end."),
+    mutator!(4, "lappend", &["LIST", "VALUE..."], changes::lappend::<Hecl>, Role::Other, "Adds elements to the end."),
+    mutator!(5, "lset", &["LIST", "INDEX", "?VALUE?"], changes::lset::<Hecl>, Role::Other, "Replaces or deletes one."),
+    mutator!(6, "linsert", &["LIST", "INDEX", "VALUE"], changes::linsert::<Hecl>, Role::Other, "Adds before INDEX."),
+    mutator!(7, "hset", &["HASH", "KEY", "VALUE"], hset, Role::Stores, "Sets a key."),
+    mutator!(8, "hremove", &["HASH", "KEY"], hremove, Role::Removes, "Removes a key."),
+    mutator!(9, "hclear", &["HASH"], hclear, Role::Other, "Removes every key."),
+];
+
+#[inline(always)]
+fn on_last(vm: &mut Vm, operands: &[Value], change: Change, sharing: Sharing) -> Outcome<Value> {
+    let last = operands.len() - 1;
+    change(vm, operands[last], &operands[..last], sharing)
+}
+
+impl Mutator {
+    pub fn named(name: &str) -> Option<&'static Mutator> {
+        MUTATORS.iter().find(|mutator| mutator.native.description.name == name)
+    }
+
+    pub fn answers_new_value(&self) -> bool {
+        !matches!(self.role, Role::Stores | Role::Removes)
+    }
+}
+
+pub fn counter(vm: &Vm, value: Value) -> Outcome<i64> {
+    match Number::of(vm, value)? {
+        Number::Integer(number) => Ok(number),
+        Number::Double(_) => {
+            Err(trace::failure(Kind::Type, format!("Argument '{}' not an integer.", value::text(vm, value)?)).into())
+        }
+    }
+}
+
+#[inline]
+fn count<const SIGN: i64>(vm: &mut Vm, old: Value, operands: &[Value], _: Sharing) -> Outcome<Value> {
+    let (old, amount) = (counter(vm, old)?, operands.first().map_or(Ok(1), |&amount| Hecl::integer(vm, amount))?);
+    Ok(Value::Integer(old.wrapping_add(amount.wrapping_mul(SIGN))))
+}
+
+fn hset(vm: &mut Vm, old: Value, operands: &[Value], sharing: Sharing) -> Outcome<Value> {
+    change_hash(vm, old, operands, sharing, changes::hset::<Hecl>)
+}
+
+fn hremove(vm: &mut Vm, old: Value, operands: &[Value], sharing: Sharing) -> Outcome<Value> {
+    change_hash(vm, old, operands, sharing, changes::hremove::<Hecl>)
+}
+
+fn hclear(vm: &mut Vm, old: Value, operands: &[Value], sharing: Sharing) -> Outcome<Value> {
+    change_hash(vm, old, operands, sharing, changes::hclear)
+}
+
+/// A list cannot turn into a hash in place, so its other holders get the same change as a list.
+#[inline(always)]
+fn change_hash(vm: &mut Vm, old: Value, operands: &[Value], sharing: Sharing, change: Change) -> Outcome<Value> {
+    let new = change(vm, old, operands, sharing)?;
+    if let (Value::Array(list), Sharing::InPlace) = (old, sharing) {
+        *vm.heap.items_mut(list)? = value::parts(vm, new).unwrap_or_default();
+    }
+    Ok(new)
+}
+
+/// How a collection is gone into.
+#[derive(Clone, Copy)]
+pub enum Step {
+    Index,
+    Key,
+    /// A key that must be there.
+    KnownKey,
+}
+
+/// What a command changes: what its holder has, or the element at the end of a path from there.
+pub struct Target {
+    pub mutator: &'static Mutator,
+    pub holder: Holder,
+    pub path: Vec<Step>,
+}
+
+/// Its note is a [`Target`].
+pub static CHANGE: Native =
+    Native::new("change", &["WORD..."], |vm, target, words| note::<Target>(vm, target).0.change(vm, words), "");
+
+impl Target {
+    /// `words` are the outermost value, an index or key for each step, and the command's other operands.
+    pub fn change(&self, vm: &mut Vm, words: &[Value]) -> Outcome<Value> {
+        let (keys, operands) = words[1..].split_at(self.path.len());
+        let holder = self.holder_of(vm, words[0])?;
+        // The other operands may have changed the variable since it was read.
+        let mut old = holder.name().map_or(Ok(words[0]), |name| variables::read(vm, name))?;
+        let (mut containers, mut is_stored) = (Vec::new(), true);
+        for (&step, &key) in self.path.iter().zip(keys) {
+            let element = match step {
+                Step::Index => lists::element_at::<Hecl>(vm, old, key)?,
+                Step::Key => lists::value_under::<Hecl>(vm, old, key)?,
+                Step::KnownKey => Some(lists::value_under::<Hecl>(vm, old, key)?.ok_or_else(|| no_key(vm, key))?),
+            };
+            containers.push((old, step, key));
+            is_stored &= element.is_some();
+            old = element.unwrap_or_else(value::empty);
+        }
+        let answer = match self.mutator.role {
+            Role::Stores => Some(operands[1]),
+            Role::Removes => Some(lists::value_under::<Hecl>(vm, old, operands[0])?.unwrap_or_else(value::empty)),
+            _ => None,
+        };
+        let is_copied = matches!(holder, Holder::Reference(_)) && keys.is_empty();
+        let mut new = (self.mutator.change)(vm, old, operands, if is_copied { Sharing::Copy } else { Sharing::InPlace })?;
+        let answer = answer.unwrap_or(new);
+        while is_stored && new != old {
+            let Some((container, step, key)) = containers.pop() else {
+                holder.name().map(|name| vm.set_variable(name, new)).transpose()?;
+                break;
+            };
+            new = match step {
+                Step::Index => changes::lset::<Hecl>(vm, container, &[key, new], Sharing::InPlace)?,
+                _ => hset(vm, container, &[key, new], Sharing::InPlace)?,
+            };
+            old = container;
+        }
+        Ok(answer)
+    }
+
+    /// `incr i` is taken for `incr &i`.
+    fn holder_of(&self, vm: &mut Vm, first: Value) -> Outcome<Holder> {
+        let is_loose = matches!((self.holder, self.mutator.role), (Holder::None, Role::Counts(_))) && self.path.is_empty();
+        if is_loose && vm.heap.text(first).is_some_and(|text| Number::parse(text).is_none()) {
+            let name = name_of(vm, first)?;
+            if vm.find_variable(name)?.is_some() {
+                return Ok(Holder::Reference(name));
+            }
+        }
+        Ok(self.holder)
+    }
+}

@@ -1,0 +1,254 @@
+//! Scripts to the core tree.
+//!
+//! Each command is compiled for what its name means just now, and assumes that this stays so. If `rename`, `alias`
+//! or `proc` changes that while the code is running, each command that has yet to start is compiled afresh by itself.
+
+mod forms;
+mod natives;
+
+use std::any::Any;
+use std::sync::{Arc, OnceLock};
+
+use compact_str::CompactString;
+
+use super::commands::{control, may_signal};
+use super::dispatch::{self, Holder, Note};
+use super::number::{Number, unquoted};
+use super::script::{Command, Literal, Quoting, Script, Variable, Word, WordKind};
+use super::state::state;
+use super::{trace, value};
+use crate::object::{Namespace, Object, Symbol, Value, symbol};
+use crate::source::{Error, Span, with_stack};
+use crate::vm::{
+    Assumption, BodyKind, Callee, Definition, Entry, Function, Lower, Method, Node, Operator, Outcome, Resume, Signature,
+    Tree, Vm,
+};
+
+/// A script, ready to run among the variables of any body.
+#[derive(Clone)]
+pub struct Code {
+    pub script: Arc<Script>,
+    pub definition: Arc<Definition>,
+}
+
+impl Code {
+    pub fn new(script: Script) -> Code {
+        let (script, kind, signature) = (Arc::new(script), BodyKind::InPlace, Signature::default());
+        let body = Box::new(InPlace(script.clone()));
+        Code { script, definition: Arc::new(Definition { name: symbol!("top level"), kind, signature, span: None, body }) }
+    }
+
+    pub fn of(command: &Arc<Command>) -> Code {
+        Code::new(Script { commands: vec![command.clone()], is_open: false })
+    }
+}
+
+pub fn proc(name: Symbol, parameters: &[CompactString], body: Arc<Literal>) -> Arc<Definition> {
+    let (mut names, mut seen) = (Vec::new(), crate::object::Set::new());
+    // Of two parameters with one name the later wins, and the earlier still needs a register.
+    for (place, name) in parameters.iter().enumerate().rev() {
+        names.push(if seen.insert(name) { Symbol::new(name) } else { Symbol::new(&format!("{name} ({place})")) });
+    }
+    names.reverse();
+    let rest = names.last() == Some(&symbol!("args"));
+    let signature = Signature { required: names.len() - usize::from(rest), rest, names, ..Signature::default() };
+    let span = Some(body.text.clone());
+    Arc::new(Definition { name, kind: BodyKind::Proc, signature, span, body: Box::new(ProcBody(body)) })
+}
+
+/// Whether it is one of Hecl's, whose parameters can be other names for variables.
+pub fn is_proc(definition: &Definition) -> bool {
+    (&*definition.body as &dyn Any).is::<ProcBody>()
+}
+
+struct InPlace(Arc<Script>);
+
+impl Lower for InPlace {
+    fn lower(&self, vm: &mut Vm, function: &Function) -> Result<Tree, Error> {
+        let mut lowering = Lowering::new(vm, function);
+        let root = lowering.script(&self.0, Use::Value);
+        Ok(Tree { root, ..lowering.tree })
+    }
+}
+
+struct ProcBody(Arc<Literal>);
+
+impl Lower for ProcBody {
+    fn lower(&self, vm: &mut Vm, function: &Function) -> Result<Tree, Error> {
+        let (script, mut lowering) = (&self.0.code()?.script, Lowering::new(vm, function));
+        lowering.tree.linked.extend(&function.definition.signature.names);
+        let body = lowering.script(script, Use::Value);
+        let operands = vec![lowering.note(script.clone()), Node::Tried];
+        let failed = Node::perform(Callee::Native(&natives::LEAVE_PROC), operands, &self.0.text);
+        let root = Node::Try { body: Box::new(body), passed: Box::new(Node::Tried), failed: Box::new(failed) };
+        Ok(Tree { root, hides_globals: true, ..lowering.tree })
+    }
+}
+
+/// What becomes of a node's value.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Use {
+    Discard,
+    Value,
+    /// It is the VM's truth: `t` or `nil`.
+    Test,
+}
+
+struct Lowering<'a> {
+    vm: &'a mut Vm,
+    namespace: Namespace,
+    tree: Tree,
+    in_proc: bool,
+    /// In the body of a loop that is compiled in place.
+    in_loop: bool,
+    /// How many calls so far could end in a `break` or a `continue`.
+    signalling_calls: usize,
+    /// How many scripts this one is compiled within.
+    depth: usize,
+}
+
+impl<'a> Lowering<'a> {
+    fn new(vm: &'a mut Vm, function: &Function) -> Lowering<'a> {
+        let (namespace, in_proc) = (function.namespace, function.definition.kind == BodyKind::Proc);
+        Lowering { vm, namespace, tree: Tree::default(), in_proc, in_loop: false, signalling_calls: 0, depth: 0 }
+    }
+
+    fn note<T: Send + Sync + 'static>(&mut self, fact: T) -> Node {
+        Node::Constant(self.vm.heap.object(Object::Foreign(Arc::new(Note(fact)))))
+    }
+
+    /// The commands in a row. `last` lowers the last of them.
+    fn sequence(&mut self, script: &Script, last: impl FnOnce(&mut Self, Option<&Arc<Command>>) -> Node) -> Node {
+        let leading = &script.commands[..script.commands.len().saturating_sub(1)];
+        self.depth += 1;
+        let mut nodes: Vec<Node> =
+            with_stack(|| leading.iter().map(|command| self.line(command, Use::Discard)).collect());
+        nodes.push(with_stack(|| last(self, script.commands.last())));
+        self.depth -= 1;
+        Node::Sequence(nodes)
+    }
+
+    fn script(&mut self, script: &Script, used: Use) -> Node {
+        self.sequence(script, |this, last| last.map_or(Node::Constant(value::empty()), |last| this.line(last, used)))
+    }
+
+    /// A script as a condition of the command at `span`.
+    fn test(&mut self, script: &Script, span: &Span) -> Node {
+        self.sequence(script, |this, last| match last {
+            Some(last) if let Some(test) = this.predicate(last) => this.resumable(last, test, Use::Test),
+            _ => truth_of(last.map_or(Node::Constant(value::empty()), |last| this.line(last, Use::Value)), span),
+        })
+    }
+
+    fn line(&mut self, command: &Arc<Command>, used: Use) -> Node {
+        let body = self.command(command, used);
+        self.resumable(command, body, used)
+    }
+
+    fn resumable(&self, command: &Arc<Command>, body: Node, used: Use) -> Node {
+        let again = Again { command: command.clone(), code: OnceLock::new(), used, in_loop: self.in_loop };
+        Node::Line { resume: Arc::new(again), body: Some(Box::new(body)), span: command.span.clone() }
+    }
+
+    /// What a command's first word names, if it is literal and names anything.
+    fn meaning(&mut self, command: &Command) -> Option<Method> {
+        let name = command.words[0].name()?;
+        self.tree.assumptions.push(Assumption::FirstWord(name));
+        self.vm.names[self.vm.names.find(self.namespace, name)?].command
+    }
+
+    /// The built-in command that it calls, if it gives that a right number of operands.
+    fn builtin(&mut self, command: &Command) -> Option<&'static crate::vm::Native> {
+        let Method::Native(native) = self.meaning(command)? else { return None };
+        (native.least..=native.most).contains(&(command.words.len() - 1)).then_some(native)
+    }
+
+    fn command(&mut self, command: &Command, used: Use) -> Node {
+        let (operands, span) = (&command.words[1..], &command.span);
+        if let Some(native) = self.builtin(command) {
+            return self.form(native, command, used).unwrap_or_else(|| {
+                self.signalling_calls += usize::from(may_signal(native));
+                Node::native(native, self.words(operands), span)
+            });
+        }
+        let has_reference = operands.iter().any(|word| matches!(word.kind, WordKind::Reference(_)));
+        let Some(name) = command.words[0].name().filter(|_| !has_reference) else { return self.dispatched(command) };
+        self.signalling_calls += 1;
+        let operands = [Node::Nothing].into_iter().chain(self.words(operands)).collect();
+        Node::perform(Callee::Command(self.vm.names.slot(self.namespace, name)), operands, span)
+    }
+
+    fn dispatched(&mut self, command: &Command) -> Node {
+        self.signalling_calls += 1;
+        let holders: Vec<Holder> = command.words[1..].iter().map(Holder::of).collect();
+        let operands = [self.note(holders)].into_iter().chain(self.words(&command.words)).collect();
+        Node::perform(Callee::Native(&dispatch::CALL), operands, &command.span)
+    }
+
+    fn words(&mut self, words: &[Word]) -> Vec<Node> {
+        words.iter().map(|word| self.word(word)).collect()
+    }
+
+    fn word(&mut self, word: &Word) -> Node {
+        match &word.kind {
+            WordKind::Literal(literal) => Node::Constant(self.constant(literal)),
+            WordKind::Text(text) => Node::Constant(self.vm.heap.string(text.clone())),
+            WordKind::Variable(Variable { name, shorter: None }) | WordKind::Reference(name) => {
+                Node::Get(*name, word.span.clone())
+            }
+            WordKind::Variable(Variable { name, shorter: Some(shorter) }) => {
+                let rest = Node::Constant(self.vm.heap.string(&name.text()[shorter.text().len()..]));
+                let head = Node::Get(*shorter, word.span.clone());
+                Node::GetOr(*name, Box::new(Node::native(&natives::JOIN, [head, rest], &word.span)), word.span.clone())
+            }
+            WordKind::Brackets(script) => self.script(script, Use::Value),
+            WordKind::Joined(parts) => Node::native(&natives::JOIN, self.words(parts), &word.span),
+        }
+    }
+
+    fn constant(&mut self, literal: &Arc<Literal>) -> Value {
+        let text = literal.text.text();
+        let value = match literal.quoting {
+            Quoting::Quotes => self.vm.heap.string(text),
+            Quoting::Bare if Number::parse(text).is_none() => Value::word(Symbol::new(text)),
+            _ => unquoted(&mut self.vm.heap, text),
+        };
+        if let Value::String(_) = value {
+            state(self.vm).literals.put(value, literal.clone(), 0);
+        }
+        value
+    }
+}
+
+fn truth_of(value: Node, span: &Span) -> Node {
+    Node::operate(Operator::Truthy, &natives::HOLDS, vec![value], span)
+}
+
+/// Runs a command whose compiled code is out of date.
+struct Again {
+    command: Arc<Command>,
+    code: OnceLock<Code>,
+    used: Use,
+    in_loop: bool,
+}
+
+impl Resume for Again {
+    fn resume(&self, vm: &mut Vm, entry: Entry) -> Outcome<Value> {
+        let result = match (entry, &self.command.words[..]) {
+            // A `foreach` that has just worked out its list.
+            (Entry::At(_, list), [_, name, _, body]) if let (Some(name), Some(body)) = (name.name(), body.code()) => {
+                control::each(vm, &[name], list, |vm| body.run(vm))
+            }
+            _ => self.code.get_or_init(|| Code::of(&self.command)).run(vm).map_err(|it| it.map(trace::left_already)),
+        };
+        match result {
+            Ok(value) if self.used == Use::Test => (natives::HOLDS.run)(vm, value, &[]),
+            Err(unwind) if self.in_loop => Err(natives::toward_loop(unwind)),
+            _ => result,
+        }
+    }
+
+    fn learn(&self, _: &mut Vm, _: usize, _: Value) -> bool {
+        false
+    }
+}

@@ -1,0 +1,126 @@
+//! Hecl, of both its eras: a reader, a lowering and a vocabulary. `docs/hecl.md` has the rules.
+//!
+//! Text is a String or a Symbol, a list an Array, and a hash a Dict, so values pass to and from HereTcl as they are.
+
+mod commands;
+mod dialect;
+mod dispatch;
+mod lower;
+mod number;
+mod reader;
+mod run;
+mod script;
+mod state;
+mod trace;
+mod value;
+
+use std::f64::consts::{E, PI};
+
+use lower::Code;
+use state::state;
+
+use crate::heretcl::commands::timers;
+use crate::library::language::{Exports, Language};
+use crate::object::{Context, FunctionId, Items, Namespace, Value, symbol};
+use crate::source::{Error, Source, Span};
+use crate::vm::{Function, Method, Outcome, Vm};
+
+pub static LANGUAGE: Language = Language {
+    name: "hecl",
+    extension: "hcl",
+    prompt: "hecl> ",
+    greeting: "Try `+ 2 [* 3 8]` or `intro commands`.",
+    run: |vm, text| run_program(vm, text).map(drop),
+    evaluate: |vm, text| run_program(vm, text).and_then(|value| print(vm, "", value)),
+    answer,
+    is_unfinished,
+    export,
+    functions,
+};
+
+/// A namespace with Hecl's commands and preset variables.
+fn new_namespace(vm: &mut Vm, text: &Span) -> Result<Namespace, Error> {
+    let namespace = vm.names.new_namespace();
+    commands::install(vm, namespace)?;
+    let given = vm.names.find(Namespace::MAIN, symbol!("argv")).map(|slot| vm.names[slot].variable);
+    let mut argv: Items = text.source.path.iter().map(|path| vm.heap.string(path.to_string_lossy())).collect();
+    argv.extend(given.and_then(|given| value::parts(vm, given)).unwrap_or_default());
+    for (name, value) in [(symbol!("argv"), vm.heap.array(argv)), (symbol!("pi"), Value::float(PI)), (symbol!("e"), Value::float(E))] {
+        let slot = vm.names.slot(namespace, name);
+        vm.set_global(slot, value)?;
+    }
+    Ok(namespace)
+}
+
+fn program_namespace(vm: &mut Vm, text: &Span) -> Result<Namespace, Error> {
+    let namespace = state(vm).namespace.map_or_else(|| new_namespace(vm, text), Ok)?;
+    Ok(*state(vm).namespace.insert(namespace))
+}
+
+/// Runs `work` as top-level code, whose errors no Hecl code can catch any more.
+fn at_top(vm: &mut Vm, namespace: Namespace, work: impl FnOnce(&mut Vm) -> Outcome<Value>) -> Outcome<Value> {
+    vm.in_context(Context::top(namespace), |vm| {
+        let result = work(vm);
+        trace::returned(vm, result).map_err(|unwind| unwind.map(|error| trace::uncaught(vm, error)))
+    })
+}
+
+/// Timers that are due when the text ends still run.
+fn run_program(vm: &mut Vm, text: &Span) -> Outcome<Value> {
+    let namespace = program_namespace(vm, text)?;
+    at_top(vm, namespace, |vm| {
+        let value = run::file(vm, text)?;
+        vm.holding(|vm| {
+            vm.hold(value);
+            timers::run_ready_scripts(vm).map(|()| value)
+        })
+    })
+}
+
+/// An empty result shows as nothing at all.
+fn print(vm: &mut Vm, prefix: &str, value: Value) -> Outcome<()> {
+    let text = value::text(vm, value)?;
+    if text.is_empty() { Ok(()) } else { vm.output.line(&format!("{prefix}{text}")) }
+}
+
+fn answer(vm: &mut Vm, text: &Span) -> Outcome<()> {
+    // A transcript can be pasted back in, answers and all.
+    if text.text().trim_start().starts_with("=> ") {
+        return Ok(());
+    }
+    run_program(vm, text).and_then(|value| print(vm, "=> ", value))
+}
+
+fn is_unfinished(entry: &str) -> bool {
+    let script = Source::new("", entry).whole().and_then(|text| reader::read(&text));
+    script.map_or_else(|error| error.unfinished, |script| script.is_open)
+}
+
+fn export(vm: &mut Vm, text: &Span) -> Outcome<Exports> {
+    let namespace = new_namespace(vm, text)?;
+    let presets: Vec<_> = vm.names.all(namespace).map(|(slot, name)| (slot, name.variable)).collect();
+    at_top(vm, namespace, |vm| run::file(vm, text))?;
+    let exports = vm.names.all(namespace).filter_map(|(slot, name)| match name.command {
+        Some(proc @ Method::Function(_)) => Some((name.name, proc)),
+        _ if name.variable.is_mark() || presets.contains(&(slot, name.variable)) => None,
+        _ => Some((name.name, Method::Variable(slot))),
+    });
+    Ok(exports.collect())
+}
+
+/// The literal `proc` commands are run, since nothing else gives the bodies.
+fn functions(vm: &mut Vm, text: &Span) -> Outcome<Vec<FunctionId>> {
+    let (namespace, mut script) = (program_namespace(vm, text)?, reader::read(text).map_err(trace::with_place)?);
+    let defines = |words: &[script::Word]| {
+        words[0].text() == Some("proc") && words.iter().all(|word| word.text().is_some())
+    };
+    for definition in script.commands.extract_if(.., |command| defines(&command.words)).collect::<Vec<_>>() {
+        at_top(vm, namespace, |vm| Code::of(&definition).run(vm))?;
+    }
+    let top = vm.add_function(Function::new(Code::new(script).definition, namespace));
+    let procs = vm.names.all(namespace).filter_map(|(_, name)| match name.command {
+        Some(Method::Function(function)) => Some(function),
+        _ => None,
+    });
+    Ok([top].into_iter().chain(procs).collect())
+}
