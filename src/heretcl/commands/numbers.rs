@@ -4,9 +4,10 @@ use std::cmp::Ordering;
 
 use rand_pcg::rand_core::Rng;
 
+use super::super::word::variable_name;
 use super::dialect::{Commands, Dialect};
 use crate::library::{equal, number, operand, order};
-use crate::object::Value;
+use crate::object::{Symbol, Value};
 use crate::vm::{Native, Outcome, Vm};
 
 /// A command that sends a selector to its first operand.
@@ -65,8 +66,8 @@ pub static NUMBERS: &[Native] = &[
         |vm, _, all| fold(vm, 0, all, number::subtract),
         "The first less the others; one alone is negated.",
     ),
-    Native::new("1+", &["NUMBER", "?AMOUNT?"], |vm, _, it| step(vm, it, number::add), "NUMBER plus AMOUNT, or 1."),
-    Native::new("1-", &["NUMBER", "?AMOUNT?"], |vm, _, it| step(vm, it, number::subtract), "NUMBER less AMOUNT, or 1."),
+    Native::new("1+", &["NUMBER", "?AMOUNT?"], |vm, _, it| step(vm, it, number::add), "NUMBER plus AMOUNT, or 1. Given a name, it changes that variable.").named(0),
+    Native::new("1-", &["NUMBER", "?AMOUNT?"], |vm, _, it| step(vm, it, number::subtract), "NUMBER less AMOUNT, or 1, likewise.").named(0),
     like!("/", &["NUMBER", "DIVISOR"], "/"),
     like!("%", &["NUMBER", "DIVISOR"], "%"),
     like!("pow", &["NUMBER", "POWER"], "**"),
@@ -124,8 +125,13 @@ pub static NUMBERS: &[Native] = &[
 
 type Combine = fn(&mut Vm, Value, &[Value]) -> Outcome<Value>;
 
+/// Given a name in place of a number, it changes that variable, as `incr` does.
 fn step(vm: &mut Vm, operands: &[Value], combine: Combine) -> Outcome<Value> {
-    fold(vm, 0, &[operands[0], operands.get(1).copied().unwrap_or(Value::Integer(1))], combine)
+    let name = vm.heap.text(operands[0]).map(|name| variable_name(Symbol::new(name)));
+    let old = name.map_or(Ok(operands[0]), |name| vm.variable(name))?;
+    let new = fold(vm, 0, &[old, operands.get(1).copied().unwrap_or(Value::Integer(1))], combine)?;
+    name.map(|name| vm.set_variable(name, new)).transpose()?;
+    Ok(new)
 }
 
 /// Combines from left to right. One operand alone is combined with `unit`.

@@ -239,7 +239,10 @@ impl Resume for Again {
             (Entry::At(_, list), [_, name, _, body]) if let (Some(name), Some(body)) = (name.name(), body.code()) => {
                 control::each(vm, &[name], list, |vm| body.run(vm))
             }
-            _ => self.code.get_or_init(|| Code::of(&self.command)).run(vm).map_err(|it| it.map(trace::left_already)),
+            _ => {
+                let result = self.code.get_or_init(|| Code::of(&self.command)).run(vm);
+                result.map_err(|unwind| unwind.map(trace::left_already).at(&self.command.span))
+            }
         };
         match result {
             Ok(value) if self.used == Use::Test => (natives::HOLDS.run)(vm, value, &[]),
