@@ -100,7 +100,8 @@ impl Dialect for Hecl {
 
     #[inline]
     fn character(vm: &mut Vm, index: Value, size: usize) -> Outcome<usize> {
-        Hecl::integer(vm, index).map(|index| if index < 0 { (index + size as i64).max(0) } else { index } as usize)
+        Hecl::integer(vm, index)
+            .map(|index| if index < 0 { (index + size as i64).max(0) } else { index } as usize)
             .map(|place| place.min(isize::MAX as usize))
     }
 

@@ -45,7 +45,9 @@ fn new_namespace(vm: &mut Vm, text: &Span) -> Result<Namespace, Error> {
     let given = vm.names.find(Namespace::MAIN, symbol!("argv")).map(|slot| vm.names[slot].variable);
     let mut argv: Items = text.source.path.iter().map(|path| vm.heap.string(path.to_string_lossy())).collect();
     argv.extend(given.and_then(|given| value::parts(vm, given)).unwrap_or_default());
-    for (name, value) in [(symbol!("argv"), vm.heap.array(argv)), (symbol!("pi"), Value::float(PI)), (symbol!("e"), Value::float(E))] {
+    for (name, value) in
+        [(symbol!("argv"), vm.heap.array(argv)), (symbol!("pi"), Value::float(PI)), (symbol!("e"), Value::float(E))]
+    {
         let slot = vm.names.slot(namespace, name);
         vm.set_global(slot, value)?;
     }
@@ -111,9 +113,8 @@ fn export(vm: &mut Vm, text: &Span) -> Outcome<Exports> {
 /// The literal `proc` commands are run, since nothing else gives the bodies.
 fn functions(vm: &mut Vm, text: &Span) -> Outcome<Vec<FunctionId>> {
     let (namespace, mut script) = (program_namespace(vm, text)?, reader::read(text).map_err(trace::with_place)?);
-    let defines = |words: &[script::Word]| {
-        words[0].text() == Some("proc") && words.iter().all(|word| word.text().is_some())
-    };
+    let defines =
+        |words: &[script::Word]| words[0].text() == Some("proc") && words.iter().all(|word| word.text().is_some());
     for definition in script.commands.extract_if(.., |command| defines(&command.words)).collect::<Vec<_>>() {
         at_top(vm, namespace, |vm| Code::of(&definition).run(vm))?;
     }

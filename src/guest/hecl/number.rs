@@ -70,7 +70,9 @@ impl Number {
     pub fn text(self) -> CompactString {
         match self {
             Number::Integer(number) => number.to_compact_string(),
-            Number::Double(number) if number.is_infinite() => if number > 0.0 { "Infinity" } else { "-Infinity" }.into(),
+            Number::Double(number) if number.is_infinite() => {
+                if number > 0.0 { "Infinity" } else { "-Infinity" }.into()
+            }
             Number::Double(number) if number.is_nan() || number == 0.0 || (1e-3..1e7).contains(&number.abs()) => {
                 format_compact!("{number:?}")
             }

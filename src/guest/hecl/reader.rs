@@ -244,7 +244,11 @@ impl<'a> Reader<'a> {
             parts.push(Word { kind, span: self.since(here) });
         }
         if parts.is_empty() {
-            return Ok(if escaped { WordKind::Text(text) } else { WordKind::Literal(Literal::new(self.since(start), quoting)) });
+            return Ok(if escaped {
+                WordKind::Text(text)
+            } else {
+                WordKind::Literal(Literal::new(self.since(start), quoting))
+            });
         }
         parts.extend(text_part(&mut text, self.since(self.at)));
         Ok(if parts.len() == 1 { parts.remove(0).kind } else { WordKind::Joined(parts) })

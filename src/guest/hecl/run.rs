@@ -34,7 +34,9 @@ pub fn literal(vm: &mut Vm, script: Value) -> Result<Arc<Literal>, Error> {
         (_, Some(words)) => {
             let quoted = |&word: &Value| {
                 let text = value::text(vm, word)?;
-                let escaped = ["\\", "\"", "$", "["].iter().fold(text.into_string(), |text, special| text.replace(special, &format!("\\{special}")));
+                let escaped = ["\\", "\"", "$", "["]
+                    .iter()
+                    .fold(text.into_string(), |text, special| text.replace(special, &format!("\\{special}")));
                 Ok(format!("\"{escaped}\""))
             };
             words.iter().map(quoted).collect::<Result<Vec<_>, Error>>()?.join(" ").into()

@@ -48,13 +48,13 @@ macro_rules! relation {
 }
 
 impl<D: Dialect> Commands<D> {
- pub const MATHS: &[Native] = &[
-    function!("expm1", f64::exp_m1, "e to this power, less 1."),
-    function!("log1p", f64::ln_1p, "The natural logarithm of 1 more than NUMBER."),
-    function!("toDegrees", f64::to_degrees, "Radians as degrees."),
-    function!("toRadians", f64::to_radians, "Degrees as radians."),
-    Native::new("random", &[], random, "A Float from 0 up to 1; `--seed` repeats them."),
-];
+    pub const MATHS: &[Native] = &[
+        function!("expm1", f64::exp_m1, "e to this power, less 1."),
+        function!("log1p", f64::ln_1p, "The natural logarithm of 1 more than NUMBER."),
+        function!("toDegrees", f64::to_degrees, "Radians as degrees."),
+        function!("toRadians", f64::to_radians, "Degrees as radians."),
+        Native::new("random", &[], random, "A Float from 0 up to 1; `--seed` repeats them."),
+    ];
 }
 
 pub static NUMBERS: &[Native] = &[
@@ -66,8 +66,20 @@ pub static NUMBERS: &[Native] = &[
         |vm, _, all| fold(vm, 0, all, number::subtract),
         "The first less the others; one alone is negated.",
     ),
-    Native::new("1+", &["NUMBER", "?AMOUNT?"], |vm, _, it| step(vm, it, number::add), "NUMBER plus AMOUNT, or 1. Given a name, it changes that variable.").named(0),
-    Native::new("1-", &["NUMBER", "?AMOUNT?"], |vm, _, it| step(vm, it, number::subtract), "NUMBER less AMOUNT, or 1, likewise.").named(0),
+    Native::new(
+        "1+",
+        &["NUMBER", "?AMOUNT?"],
+        |vm, _, it| step(vm, it, number::add),
+        "NUMBER plus AMOUNT, or 1. Given a name, it changes that variable.",
+    )
+    .named(0),
+    Native::new(
+        "1-",
+        &["NUMBER", "?AMOUNT?"],
+        |vm, _, it| step(vm, it, number::subtract),
+        "NUMBER less AMOUNT, or 1, likewise.",
+    )
+    .named(0),
     like!("/", &["NUMBER", "DIVISOR"], "/"),
     like!("%", &["NUMBER", "DIVISOR"], "%"),
     like!("pow", &["NUMBER", "POWER"], "**"),
@@ -135,12 +147,7 @@ fn step(vm: &mut Vm, operands: &[Value], combine: Combine) -> Outcome<Value> {
 }
 
 /// Combines from left to right. One operand alone is combined with `unit`.
-fn fold(
-    vm: &mut Vm,
-    unit: i64,
-    operands: &[Value],
-    combine: Combine,
-) -> Outcome<Value> {
+fn fold(vm: &mut Vm, unit: i64, operands: &[Value], combine: Combine) -> Outcome<Value> {
     if let Some(&odd) = operands.iter().find(|&&operand| !number::is_number(vm, operand)) {
         return Err(operand::wanted(vm, "a number", odd).into());
     }

@@ -27,31 +27,31 @@ pub static SYSTEM: &[Native] = &[
 ];
 
 impl<D: Dialect> Commands<D> {
-pub const SYSTEM: &[Native] = &[
-    Native::new("exit", &["?STATUS?"], exit::<D>, "Ends the program."),
-    Native::new(
-        "rename",
-        &["OLD", "NEW"],
-        |vm, _, names| rename::<D>(vm, names, false),
-        "Gives a command another name in place of its own.",
-    )
-    .quiet(),
-    Native::new(
-        "alias",
-        &["OLD", "NEW"],
-        |vm, _, names| rename::<D>(vm, names, true),
-        "Gives a command another name as well.",
-    )
-    .quiet(),
-    Native::new(
-        "intro",
-        &["WHAT", "?NAME?"],
-intro::<D>,
-        "`intro commands` lists the commands; `intro proccode NAME` is a proc's text.",
-    )
-    .named(0),
-    Native::new("clock", &["UNIT"], clock::<D>, "The time since 1970, in `seconds` or `milli`seconds.").named(0),
-];
+    pub const SYSTEM: &[Native] = &[
+        Native::new("exit", &["?STATUS?"], exit::<D>, "Ends the program."),
+        Native::new(
+            "rename",
+            &["OLD", "NEW"],
+            |vm, _, names| rename::<D>(vm, names, false),
+            "Gives a command another name in place of its own.",
+        )
+        .quiet(),
+        Native::new(
+            "alias",
+            &["OLD", "NEW"],
+            |vm, _, names| rename::<D>(vm, names, true),
+            "Gives a command another name as well.",
+        )
+        .quiet(),
+        Native::new(
+            "intro",
+            &["WHAT", "?NAME?"],
+            intro::<D>,
+            "`intro commands` lists the commands; `intro proccode NAME` is a proc's text.",
+        )
+        .named(0),
+        Native::new("clock", &["UNIT"], clock::<D>, "The time since 1970, in `seconds` or `milli`seconds.").named(0),
+    ];
 }
 
 pub fn puts<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {

@@ -162,7 +162,13 @@ fn find<D: Dialect>(vm: &mut Vm, operands: &[Value], last: bool) -> Outcome<Valu
     let size = length::<D>(vm, text);
     let from = match operands.get(2) {
         Some(&from) => D::position(vm, from, size)?,
-        None => if last { size as i64 } else { 0 },
+        None => {
+            if last {
+                size as i64
+            } else {
+                0
+            }
+        }
     };
     let (all, start) = (letters(vm, text), offset::<D>(vm, text, from.clamp(0, size as i64) as usize));
     let place = match last {

@@ -41,7 +41,9 @@ macro_rules! mutator {
             native: Native::new(
                 $name,
                 $operands,
-                |vm, _, all| Target { mutator: &MUTATORS[$place], holder: Holder::None, path: Vec::new() }.change(vm, all),
+                |vm, _, all| {
+                    Target { mutator: &MUTATORS[$place], holder: Holder::None, path: Vec::new() }.change(vm, all)
+                },
                 $help,
             ),
             in_place: Native::new($name, $operands, |vm, _, all| on_last(vm, all, $change, Sharing::InPlace), ""),
@@ -162,7 +164,8 @@ impl Target {
             _ => None,
         };
         let is_copied = matches!(holder, Holder::Reference(_)) && keys.is_empty();
-        let mut new = (self.mutator.change)(vm, old, operands, if is_copied { Sharing::Copy } else { Sharing::InPlace })?;
+        let mut new =
+            (self.mutator.change)(vm, old, operands, if is_copied { Sharing::Copy } else { Sharing::InPlace })?;
         let answer = answer.unwrap_or(new);
         while is_stored && new != old {
             let Some((container, step, key)) = containers.pop() else {
@@ -180,7 +183,8 @@ impl Target {
 
     /// `incr i` is taken for `incr &i`.
     fn holder_of(&self, vm: &mut Vm, first: Value) -> Outcome<Holder> {
-        let is_loose = matches!((self.holder, self.mutator.role), (Holder::None, Role::Counts(_))) && self.path.is_empty();
+        let is_loose =
+            matches!((self.holder, self.mutator.role), (Holder::None, Role::Counts(_))) && self.path.is_empty();
         if is_loose && vm.heap.text(first).is_some_and(|text| Number::parse(text).is_none()) {
             let name = name_of(vm, first)?;
             if vm.find_variable(name)?.is_some() {

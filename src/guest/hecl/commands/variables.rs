@@ -89,7 +89,9 @@ fn define(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let definition = lower::proc(name.unwrap_or(symbol!("anonproc")), &parameters, run::literal(vm, rest[1])?);
     let function = vm.add_function(Function::new(definition, vm.namespace()));
     match name {
-        Some(name) => Ok(vm.define_command(vm.namespace(), name, Some(Method::Function(function))).map(|()| empty())?),
+        Some(name) => {
+            Ok(vm.define_command(vm.namespace(), name, Some(Method::Function(function))).map(|()| empty())?)
+        }
         None => Ok(Value::Proc(vm.heap.proc(Proc { function, scope: None }))),
     }
 }

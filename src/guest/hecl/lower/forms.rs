@@ -43,7 +43,8 @@ impl Lowering<'_> {
                     && (1..DEEPEST).contains(&rest.len()) =>
             {
                 let first = self.word(first);
-                rest.iter().fold(first, |left, right| Node::operate(*operator, slow, vec![left, self.word(right)], span))
+                rest.iter()
+                    .fold(first, |left, right| Node::operate(*operator, slow, vec![left, self.word(right)], span))
             }
             ("list", _) => Node::Array(self.words(operands)),
             ("set", [variable]) => {
@@ -77,7 +78,9 @@ impl Lowering<'_> {
             }
             _ if self.depth > DEEPEST => return None,
             ("if", _) => self.clauses(operands, span, used)?,
-            ("while", [test, body]) => then_empty([self.repeat(&test.code()?.script, &body.code()?.script, None, span)]),
+            ("while", [test, body]) => {
+                then_empty([self.repeat(&test.code()?.script, &body.code()?.script, None, span)])
+            }
             ("for", [start, test, step, body]) => {
                 let [start, test, step, body] = [start.code()?, test.code()?, step.code()?, body.code()?];
                 let start = self.script(&start.script, Use::Discard);
@@ -139,17 +142,24 @@ impl Lowering<'_> {
         if self.signalling_calls == calls {
             return body;
         }
-        let (body, failed) = (Node::Sequence(vec![body, Node::Nothing]), Node::native(&natives::LEAVE_ROUND, [Node::Tried], span));
+        let (body, failed) =
+            (Node::Sequence(vec![body, Node::Nothing]), Node::native(&natives::LEAVE_ROUND, [Node::Tried], span));
         Node::Try { body: Box::new(body), passed: Box::new(Node::Nothing), failed: Box::new(failed) }
     }
 
     fn repeat(&mut self, test: &Script, body: &Script, step: Option<&Script>, span: &Span) -> Node {
         let step = step.map_or(Node::Nothing, |step| self.script(step, Use::Discard));
-        Node::Loop { test: Box::new(self.test(test, span)), body: Box::new(self.round(body, span)), step: Box::new(step) }
+        Node::Loop {
+            test: Box::new(self.test(test, span)),
+            body: Box::new(self.round(body, span)),
+            step: Box::new(step),
+        }
     }
 
     fn each(&mut self, variable: &Word, list: &Word, body: &Word, span: &Span) -> Option<Node> {
-        let is_one_name = |text: &&str| !text.is_empty() && !text.contains(|letter: char| letter.is_whitespace() || "{\"".contains(letter));
+        let is_one_name = |text: &&str| {
+            !text.is_empty() && !text.contains(|letter: char| letter.is_whitespace() || "{\"".contains(letter))
+        };
         let (name, body) = (Symbol::new(variable.text().filter(is_one_name)?), body.code()?);
         let collection = Box::new(Node::native(&natives::LIST, [self.word(list)], span));
         let own_copy = self.assign(name, Node::native(&natives::COPY, [Node::Get(name, span.clone())], span), span);
@@ -197,7 +207,10 @@ impl Lowering<'_> {
                 Some("lindex") => Step::Index,
                 Some("hget") if is_reference(&command.words[1]) => Step::KnownKey,
                 Some("hget") => Step::Key,
-                Some("set") if let [_, variable] = &command.words[..] && let Some(name) = variable.name() => {
+                Some("set")
+                    if let [_, variable] = &command.words[..]
+                        && let Some(name) = variable.name() =>
+                {
                     target.holder = Holder::Variable(name);
                     break;
                 }

@@ -20,8 +20,8 @@ use super::{trace, value};
 use crate::object::{Namespace, Object, Symbol, Value, symbol};
 use crate::source::{Error, Span, with_stack};
 use crate::vm::{
-    Assumption, BodyKind, Callee, Definition, Entry, Function, Lower, Method, Node, Operator, Outcome, Resume, Signature,
-    Tree, Vm,
+    Assumption, BodyKind, Callee, Definition, Entry, Function, Lower, Method, Node, Operator, Outcome, Resume,
+    Signature, Tree, Vm,
 };
 
 /// A script, ready to run among the variables of any body.
@@ -35,7 +35,10 @@ impl Code {
     pub fn new(script: Script) -> Code {
         let (script, kind, signature) = (Arc::new(script), BodyKind::InPlace, Signature::default());
         let body = Box::new(InPlace(script.clone()));
-        Code { script, definition: Arc::new(Definition { name: symbol!("top level"), kind, signature, span: None, body }) }
+        Code {
+            script,
+            definition: Arc::new(Definition { name: symbol!("top level"), kind, signature, span: None, body }),
+        }
     }
 
     pub fn of(command: &Arc<Command>) -> Code {
