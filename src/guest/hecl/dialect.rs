@@ -171,13 +171,21 @@ fn read_list(vm: &mut Vm, value: Value) -> Outcome<Handle<Array>> {
 }
 
 fn read_dict(vm: &mut Vm, value: Value) -> Outcome<Handle<Table>> {
-    if let Some(known) = state(vm).dicts.get(&value) {
-        return Ok(known);
+    let pairs = Hecl::list(vm, value)?;
+    // A list may have changed since it was last read as a hash, but comparing is much quicker than reading it again.
+    if let Some((table, read)) = state(vm).dicts.get(&value)
+        && (read == pairs || vm.heap.items(read) == vm.heap.items(pairs))
+    {
+        return Ok(table);
     }
-    let dict = Hecl::list(vm, value).and_then(|pairs| Hecl::new_dict(vm, pairs))?;
-    let table = operand::table(vm, dict)?;
-    if let Some(bytes) = vm.heap.text(value).map(str::len) {
-        state(vm).dicts.put(value, table, bytes);
+    let dict = Hecl::new_dict(vm, pairs)?;
+    let (table, items) = (operand::table(vm, dict)?, vm.heap.items(pairs));
+    if !items.iter().step_by(2).any(|key| key.can_change()) {
+        let bytes = size_of_val(items);
+        let read =
+            if value == Value::Array(pairs) { vm.heap.array(Items::from_slice(items)) } else { Value::Array(pairs) };
+        let read = operand::array(vm, read)?;
+        state(vm).dicts.put(value, (table, read), bytes);
     }
     Ok(table)
 }

@@ -86,6 +86,13 @@ impl Word {
         self.text().map(Symbol::new)
     }
 
+    pub fn runs_script(&self) -> bool {
+        match &self.kind {
+            WordKind::Joined(parts) => parts.iter().any(Word::runs_script),
+            kind => matches!(kind, WordKind::Brackets(_)),
+        }
+    }
+
     /// The script that it spells, if it is a literal that reads as one.
     pub fn code(&self) -> Option<&Code> {
         if let WordKind::Literal(literal) = &self.kind { literal.code().ok() } else { None }

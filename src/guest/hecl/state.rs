@@ -20,7 +20,8 @@ pub struct State {
     /// Text that was put together and then run.
     pub scripts: Recent<CompactString, Arc<Literal>, 512>,
     pub lists: Recent<Value, Handle<Array>, 128>,
-    pub dicts: Recent<Value, Handle<Table>, 128>,
+    /// With the keys and values that each was read from.
+    pub dicts: Recent<Value, (Handle<Table>, Handle<Array>), 128>,
     /// What the `return` that is under way is carrying.
     pub returning: Option<Value>,
     /// The file that is running, and the one that was started last.
@@ -31,7 +32,7 @@ pub struct State {
 impl Extension for State {
     fn trace(&self, marker: &mut Marker) {
         self.lists.values().for_each(|&list| marker.value(Value::Array(list)));
-        self.dicts.values().for_each(|&dict| marker.value(Value::Dict(dict)));
+        self.dicts.values().for_each(|&(dict, read)| marker.values(&[Value::Dict(dict), Value::Array(read)]));
         marker.value(self.returning.into());
     }
 }

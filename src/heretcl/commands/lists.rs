@@ -16,12 +16,7 @@ impl<D: Dialect> Commands<D> {
             |vm, _, values| Ok(vm.heap.array(Items::from_slice(values))),
             "An Array of the VALUEs.",
         ),
-        Native::new(
-            "llen",
-            &["LIST"],
-            |vm, _, list| D::list(vm, list[0]).map(|list| Value::size(vm.heap.items(list).len())),
-            "How many elements LIST has.",
-        ),
+        Native::new("llen", &["LIST"], llen::<D>, "How many elements LIST has."),
         Native::new(
             "lindex",
             &["LIST", "INDEX", "INDEX..."],
@@ -104,6 +99,13 @@ pub fn value_under<D: Dialect>(vm: &mut Vm, dict: Value, key: Value) -> Outcome<
         let key = D::key(vm, table, key, false)?;
         Ok(vm.heap.lookup(table, key))
     })
+}
+
+fn llen<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
+    Ok(Value::size(match operands[0] {
+        Value::Dict(table) => 2 * vm.heap.entries(table).len(),
+        list => D::list(vm, list).map(|list| vm.heap.items(list).len())?,
+    }))
 }
 
 fn lindex<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {

@@ -6,7 +6,7 @@ use super::dialect::{Commands, Dialect};
 use super::lists::texts;
 use crate::library::{operand, string};
 use crate::object::Value;
-use crate::vm::{Native, Outcome, Vm};
+use crate::vm::{Extension, Native, Outcome, Vm};
 
 impl<D: Dialect> Commands<D> {
     pub const TEXT: &[Native] = &[
@@ -90,22 +90,32 @@ fn letters(vm: &Vm, text: Value) -> &str {
     vm.heap.text(text).unwrap_or_default()
 }
 
+/// The text that was last searched for UTF-16 pairs, and whether it has any. A loop tends to index one text.
+#[derive(Clone, Default)]
+struct LastSearched(Option<(Value, bool)>);
+
+impl Extension for LastSearched {}
+
 /// Whether the language's positions in this text differ from the heap's, which count characters.
-fn has_pairs<D: Dialect>(vm: &Vm, text: Value) -> bool {
-    let letters = letters(vm, text);
-    D::COUNTS_UTF16 && letters.len() >= vm.heap.characters(text) + 3 && letters.bytes().max() >= Some(0xf0)
+fn has_pairs<D: Dialect>(vm: &mut Vm, text: Value) -> bool {
+    if !D::COUNTS_UTF16 || letters(vm, text).len() == vm.heap.characters(text) {
+        return false;
+    }
+    let known = vm.extensions.get::<LastSearched>().0.filter(|&(last, _)| last == text);
+    let answer = known.unwrap_or_else(|| (text, letters(vm, text).chars().any(|letter| letter.len_utf16() == 2)));
+    vm.extensions.get::<LastSearched>().0.insert(answer).1
 }
 
 fn count<D: Dialect>(letters: &str) -> usize {
     if D::COUNTS_UTF16 { letters.encode_utf16().count() } else { letters.chars().count() }
 }
 
-fn length<D: Dialect>(vm: &Vm, text: Value) -> usize {
+fn length<D: Dialect>(vm: &mut Vm, text: Value) -> usize {
     if has_pairs::<D>(vm, text) { count::<D>(letters(vm, text)) } else { vm.heap.characters(text) }
 }
 
 /// The byte at which a position starts. The second half of a UTF-16 pair starts where the pair ends.
-fn offset<D: Dialect>(vm: &Vm, text: Value, position: usize) -> usize {
+fn offset<D: Dialect>(vm: &mut Vm, text: Value, position: usize) -> usize {
     if !has_pairs::<D>(vm, text) {
         return vm.heap.offset(text, position);
     }
@@ -147,7 +157,8 @@ pub fn strindex<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcom
 
 fn strrange<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let text = D::as_text(vm, operands[0])?;
-    let places = D::characters(vm, operands[1], operands[2], length::<D>(vm, text))?;
+    let size = length::<D>(vm, text);
+    let places = D::characters(vm, operands[1], operands[2], size)?;
     let [start, end] = [places.start, places.end].map(|place| offset::<D>(vm, text, place));
     Ok(vm.heap.string(CompactString::new(&letters(vm, text)[start..end])))
 }
@@ -170,7 +181,7 @@ fn find<D: Dialect>(vm: &mut Vm, operands: &[Value], last: bool) -> Outcome<Valu
             }
         }
     };
-    let (all, start) = (letters(vm, text), offset::<D>(vm, text, from.clamp(0, size as i64) as usize));
+    let (start, all) = (offset::<D>(vm, text, from.clamp(0, size as i64) as usize), letters(vm, text));
     let place = match last {
         true if from >= 0 => {
             let found = all[..all.floor_char_boundary(start + sought.len())].rfind(sought.as_str());

@@ -28,3 +28,9 @@ puts "[hget $h 1] [hget $h "1.0"] [hget $h {a b}] [llen $h]" ;# expect: uno floa
 puts "<[hget $h 01]> [catch {hget &h 01}]"   ;# expect: <> 1
 puts [hcontains [list k v] k]                ;# expect: 1
 puts "<[hclear $h]> [classof $h]"            ;# expect: <> <hash>
+
+# A list that serves as a hash is read as it is now.
+set pairs [list k 1]
+hget $pairs k
+lset $pairs 1 2
+puts [hget $pairs k]                         ;# expect: 2

@@ -16,3 +16,6 @@ catch {incr $half} t
 puts "$half $t"                          ;# expect: 2.5 {ERROR {Argument '2.5' not an integer.}} {incr 1}
 set text "41"
 puts [incr $text]                        ;# expect: 42
+proc add {n by} {incr $n $by; 1- $n $by; incr $n $by}
+puts [list [add 0 0] [add 0 3] [add 3 2.9] [add "3" "-2"] [add 9223372036854775807 1]]
+# expect: 0 3 5 1 -9223372036854775808

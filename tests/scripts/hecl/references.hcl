@@ -32,3 +32,8 @@ proc twice {a a} {set a}
 puts [twice 1 2]              ;# expect: 2
 proc factorial {n} {if {< $n 2} {return 1}; * [factorial [- $n 1]] $n}
 puts [factorial 20]           ;# expect: 2432902008176640000
+
+# The command that gets a reference is the one that its operands leave behind.
+proc target {a b} {set a linked}
+puts [llen [target &one [alias list target]]] ;# expect: 2
+puts $one                     ;# expect: 0

@@ -83,7 +83,8 @@ impl Mutator {
     }
 }
 
-pub fn counter(vm: &Vm, value: Value) -> Outcome<i64> {
+#[inline]
+fn counter(vm: &Vm, value: Value) -> Outcome<i64> {
     match Number::of(vm, value)? {
         Number::Integer(number) => Ok(number),
         Number::Double(_) => {

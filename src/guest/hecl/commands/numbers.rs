@@ -121,7 +121,7 @@ macro_rules! instruction {
     };
 }
 
-/// The commands that the VM has an instruction for, and what does the rest of its work.
+/// The commands that the VM has an instruction for, and what does the rest of its work. `+` and `-` come first.
 pub static OPERATIONS: [(Operator, Native); 5] = [
     instruction!("+", Add, ADD),
     instruction!("-", Subtract, SUBTRACT),

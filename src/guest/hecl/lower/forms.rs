@@ -4,7 +4,6 @@ use super::super::commands::mutators::{CHANGE, Mutator, Role, Step, Target};
 use super::super::commands::numbers::{COMPARISONS, OPERATIONS};
 use super::super::commands::variables::HGET_OR_FAIL;
 use super::super::dispatch::Holder;
-use super::super::number::Number;
 use super::super::script::{Command, Script, Word, WordKind};
 use super::super::value::{empty, truth};
 use super::{Lowering, Use, natives, truth_of};
@@ -178,21 +177,25 @@ impl Lowering<'_> {
             return Node::perform(Callee::Native(&CHANGE), nodes, span);
         };
         let old = || Node::Get(name, first.span.clone());
-        let amount = operands.first().map_or(Some(Number::Integer(1)), |amount| Number::parse(amount.text()?));
-        let new = match (mutator.role, amount) {
-            (Role::Counts(sign), Some(Number::Integer(amount))) => {
-                // Adding would take a double too. The test for truth passes only integers without asking.
-                let check = Node::operate(Operator::Truthy, &natives::COUNTER, vec![old()], span);
-                let (operator, slow) = &OPERATIONS[0];
-                let amount = Node::Constant(Value::Integer(amount.wrapping_mul(sign)));
+        let native = if is_reference(first) { &mutator.copying } else { &mutator.in_place };
+        // The variable is read last, since the other operands may change it.
+        let call = |this: &mut Self| Node::native(native, this.words(operands).into_iter().chain([old()]), span);
+        let new = match (mutator.role, operands) {
+            (Role::Counts(sign), _) if !operands.iter().any(Word::runs_script) => {
+                // Adding would take doubles too, so it is kept for integers that the test for truth has let by.
+                let is_plain = |value| Node::operate(Operator::Truthy, &natives::NEVER, vec![value], span);
+                let (amount, test) = match operands.first().map(|amount| (amount, self.word(amount))) {
+                    None => (Node::Constant(Value::Integer(1)), is_plain(old())),
+                    Some((_, amount @ Node::Constant(Value::Integer(_)))) => (amount, is_plain(old())),
+                    Some((word, amount)) => {
+                        (amount, Node::And(Box::new(is_plain(old())), Box::new(is_plain(self.word(word)))))
+                    }
+                };
+                let (operator, slow) = &OPERATIONS[usize::from(sign < 0)];
                 let sum = Node::operate(*operator, slow, vec![old(), amount], span);
-                Node::Sequence(vec![Node::branch(check, Node::Nothing, Node::Nothing), sum])
+                Node::branch(Node::Not(Box::new(test)), call(self), sum)
             }
-            _ => {
-                let native = if is_reference(first) { &mutator.copying } else { &mutator.in_place };
-                // The variable is read last, since the other operands may change it.
-                Node::native(native, self.words(operands).into_iter().chain([old()]), span)
-            }
+            _ => call(self),
         };
         self.assign(name, new, span)
     }

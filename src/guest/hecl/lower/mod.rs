@@ -17,10 +17,10 @@ use super::number::{Number, unquoted};
 use super::script::{Command, Literal, Quoting, Script, Variable, Word, WordKind};
 use super::state::state;
 use super::{trace, value};
-use crate::object::{Namespace, Object, Symbol, Value, symbol};
+use crate::object::{Namespace, Object, Slot, Symbol, Value, symbol};
 use crate::source::{Error, Span, with_stack};
 use crate::vm::{
-    Assumption, BodyKind, Callee, Definition, Entry, Function, Lower, Method, Node, Operator, Outcome, Resume,
+    Assumption, BodyKind, Callee, Definition, Entry, Function, Lower, Method, Native, Node, Operator, Outcome, Resume,
     Signature, Tree, Vm,
 };
 
@@ -161,7 +161,7 @@ impl<'a> Lowering<'a> {
     }
 
     /// The built-in command that it calls, if it gives that a right number of operands.
-    fn builtin(&mut self, command: &Command) -> Option<&'static crate::vm::Native> {
+    fn builtin(&mut self, command: &Command) -> Option<&'static Native> {
         let Method::Native(native) = self.meaning(command)? else { return None };
         (native.least..=native.most).contains(&(command.words.len() - 1)).then_some(native)
     }
@@ -174,11 +174,21 @@ impl<'a> Lowering<'a> {
                 Node::native(native, self.words(operands), span)
             });
         }
-        let has_reference = operands.iter().any(|word| matches!(word.kind, WordKind::Reference(_)));
-        let Some(name) = command.words[0].name().filter(|_| !has_reference) else { return self.dispatched(command) };
+        let Some(name) = command.words[0].name() else { return self.dispatched(command) };
+        let slot = self.vm.names.slot(self.namespace, name);
+        // Only a proc may be handed a reference, so no script may run between making one and the call.
+        let mut from_first_reference = operands.iter().skip_while(|word| !matches!(word.kind, WordKind::Reference(_)));
+        if from_first_reference.any(Word::runs_script) {
+            return self.dispatched(command);
+        }
         self.signalling_calls += 1;
-        let operands = [Node::Nothing].into_iter().chain(self.words(operands)).collect();
-        Node::perform(Callee::Command(self.vm.names.slot(self.namespace, name)), operands, span)
+        let operands = operands.iter().enumerate().map(|(place, word)| match word.kind {
+            WordKind::Reference(variable) => {
+                Node::Sequence(vec![self.word(word), reference(variable, slot, place, word)])
+            }
+            _ => self.word(word),
+        });
+        Node::perform(Callee::Command(slot), [Node::Nothing].into_iter().chain(operands).collect(), span)
     }
 
     fn dispatched(&mut self, command: &Command) -> Node {
@@ -221,6 +231,17 @@ impl<'a> Lowering<'a> {
         }
         value
     }
+}
+
+/// `&variable` as operand number `place` of the command in `slot`: the variable itself, if a parameter takes it.
+fn reference(variable: Symbol, slot: Slot, place: usize, word: &Word) -> Node {
+    let make = move |vm: &mut Vm| match vm.names[slot].command {
+        Some(Method::Function(proc)) if place < vm.function(proc).definition.signature.required => {
+            Ok(vm.reference(variable))
+        }
+        _ => Ok(vm.variable(variable)?),
+    };
+    Node::Make(Arc::new(make), word.span.clone())
 }
 
 fn truth_of(value: Node, span: &Span) -> Node {

@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use super::super::commands::mutators::counter;
 use super::super::dialect::Hecl;
 use super::super::dispatch::note;
 use super::super::script::Script;
@@ -21,8 +20,8 @@ pub static JOIN: Native = Native::new("join", &["PART..."], join, "");
 /// Whether its receiver is true, as the VM's truth.
 pub static HOLDS: Native = Native::new("test", &[], |vm, value, _| Ok((Hecl::integer(vm, value)? != 0).into()), "");
 
-/// Fails unless its receiver is an integer.
-pub static COUNTER: Native = Native::new("incr", &[], |vm, value, _| counter(vm, value).map(|_| Value::True), "");
+/// Makes a test for truth hold only for the integers that its instruction knows.
+pub static NEVER: Native = Native::new("test", &[], |_, _, _| Ok(Value::Nil), "");
 
 pub static LIST: Native = Native::new("list", &["LIST"], |vm, _, it| Hecl::list(vm, it[0]).map(Value::Array), "");
 
