@@ -1,0 +1,171 @@
+//! Object, Kernel and Method: making objects, truth, equality, and what every module can call.
+
+use super::super::model::call::{Arguments, append, apply, bind, send, send_with, truth, unpack};
+use super::super::model::errors::{type_error, unknown_name, wanted};
+use super::super::model::routine::{ANYTHING, BLOCK, arity, routine};
+use super::super::model::tables::{field, make, view};
+use super::super::model::world::Core;
+use super::super::model::{NO_BLOCK, NONE, REBIND_SELF};
+use super::super::reader::syntax::Parameters;
+use super::{array, dictionary, enumerable, given, number, print, string};
+use crate::object::{Items, Set, Value, symbol};
+use crate::vm::{BodyKind, Native, Outcome, Vm};
+
+pub static OBJECT: &[Native] = &[
+    Native::new("init", &[], |_, _, _| Ok(NONE), "Does nothing."),
+    Native::new("str", &[], print::str, "It as text."),
+    Native::new("repr", &[], print::repr, "It as it shows within a collection."),
+    Native::new("bool", &[], |vm, it, _| Ok(is_true(vm, it).into()), "Whether it counts as true."),
+    Native::new("not", &[], |vm, it, _| not(vm, it), "The opposite of `__bool__`."),
+    Native::new("none?", &[], |_, it, _| Ok((it == NONE).into()), "Whether it is `none`."),
+    Native::new("eq", &["x"], |vm, it, x| Ok(equal(vm, it, x[0]).into()), "Whether x has the same content."),
+    Native::new("neq", &["x"], |vm, it, x| unless(vm, it, symbol!("__eq__"), x[0]), "The opposite of `__eq__`."),
+    Native::new("le", &["x"], less_or_equal, "`__lt__` or `__eq__`."),
+    Native::new("gt", &["x"], |vm, it, x| unless(vm, it, symbol!("__le__"), x[0]), "The opposite of `__le__`."),
+    Native::new("ge", &["x"], |vm, it, x| unless(vm, it, symbol!("__lt__"), x[0]), "The opposite of `__lt__`."),
+    Native::new("instance_exec", &["args...", "blockvalue"], instance_exec, "Runs a block with it as `self`."),
+];
+
+pub static OBJECT_CLASS: &[Native] =
+    &[Native::new("new", &[ANYTHING, BLOCK], new, "An instance, whose `init` gets the arguments and the block.")];
+
+pub static KERNEL: &[Native] = &[
+    Native::new("print", &["xs..."], |vm, _, xs| print::output(vm, xs[0], "\n"), "Prints a line for each value."),
+    Native::new("write", &["xs..."], |vm, _, xs| print::output(vm, xs[0], ""), "Prints values with nothing between."),
+    Native::new("range", &["end", ANYTHING], range, "An Array of the Integers from `start` up to `end`, by `step`."),
+    Native::new("method_missing", &["name", ANYTHING], method_missing, "Raises a NameException."),
+];
+
+pub static METHOD: &[Native] = &[
+    Native::new("arity", &[], |vm, method, _| Ok(Value::size(arity(vm, method))), "How many plain parameters it has."),
+    Native::new("break?", &[], |_, _, _| Ok(Value::Nil), "False, since nothing runs while a `return` is unwinding."),
+];
+
+fn is_true(vm: &mut Vm, value: Value) -> bool {
+    match value {
+        Value::Nil | NONE | Value::Integer(0) => false,
+        Value::Float(number) => number.get() != 0.0,
+        Value::String(text) => !vm.heap.str(text).is_empty(),
+        _ if view(vm).is_a(value, Core::Process) => {
+            field(&vm.heap, value, symbol!("status")) == Some(Value::Integer(0))
+        }
+        _ => enumerable::size_of(vm, value) != Some(0),
+    }
+}
+
+fn not(vm: &mut Vm, value: Value) -> Outcome<Value> {
+    let answer = send(vm, value, symbol!("__bool__"), &[])?;
+    Ok((!truth(vm, answer)?).into())
+}
+
+/// Whether `left.twin right` is true.
+pub fn holds(vm: &mut Vm, left: Value, twin: crate::object::Symbol, right: Value) -> Outcome<bool> {
+    let answer = send(vm, left, twin, &[right])?;
+    truth(vm, answer)
+}
+
+fn unless(vm: &mut Vm, left: Value, twin: crate::object::Symbol, right: Value) -> Outcome<Value> {
+    Ok((!holds(vm, left, twin, right)?).into())
+}
+
+fn less_or_equal(vm: &mut Vm, left: Value, right: &[Value]) -> Outcome<Value> {
+    Ok((holds(vm, left, symbol!("__lt__"), right[0])? || holds(vm, left, symbol!("__eq__"), right[0])?).into())
+}
+
+/// Numbers, text and collections are equal by content, and all else by identity.
+fn equal(vm: &mut Vm, one: Value, other: Value) -> bool {
+    let (mut work, mut entered) = (smallvec::SmallVec::<[_; 4]>::from_elem((one, other), 1), Set::new());
+    while let Some((one, other)) = work.pop() {
+        let pattern = |value| field(&vm.heap, value, symbol!("%pattern")).and_then(|text| vm.heap.text(text));
+        let same = if one == other {
+            true
+        } else if let Some(texts) = vm.heap.text(one).zip(vm.heap.text(other)).or(pattern(one).zip(pattern(other))) {
+            texts.0 == texts.1
+        } else if let Some((left, right)) = array::handle(vm, one).zip(array::handle(vm, other)) {
+            let (left, right) = (vm.heap.items(left), vm.heap.items(right));
+            if left.len() == right.len() && !left.is_empty() && entered.insert((one, other)) {
+                work.extend(left.iter().copied().zip(right.iter().copied()));
+            }
+            left.len() == right.len()
+        } else if let Some((left, right)) = dictionary::parts(vm, one).zip(dictionary::parts(vm, other)) {
+            let pairs = left.paired_values(vm, right);
+            if entered.insert((one, other)) {
+                work.extend(pairs.iter().flatten().copied());
+            }
+            pairs.is_some()
+        } else if let Some(bounds) = enumerable::bounds(vm, one) {
+            Some(bounds) == enumerable::bounds(vm, other)
+        } else {
+            number::order(vm, one, other).is_some_and(std::cmp::Ordering::is_eq)
+        };
+        if !same {
+            return false;
+        }
+    }
+    true
+}
+
+fn instance_exec(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
+    let (Value::Proc(proc), Some(_)) = (operands[1], routine(vm, operands[1])) else {
+        return Err(wanted(vm, "a block", operands[1]));
+    };
+    let is_block = vm.function(vm.heap.procs[proc].function).definition.kind == BodyKind::Block;
+    let (positional, block) = (unpack(vm, operands[0]), if is_block { REBIND_SELF } else { NO_BLOCK });
+    apply(vm, operands[1], symbol!("yield"), receiver, Arguments::of(&positional).with_block(block))
+}
+
+/// An instance of `class` that `init` has not yet seen.
+pub fn allocate(vm: &mut Vm, class: crate::object::ClassId) -> Outcome<Value> {
+    let view = view(vm);
+    let (core, is_native) = (view.core_of(class), view.world.core(class).is_some());
+    let state = match core {
+        Core::Array if is_native => return Ok(vm.heap.array(Items::new())),
+        Core::Array => (symbol!("%items"), vm.heap.array(Items::new())),
+        Core::Dictionary => return Ok(dictionary::new(vm, class)),
+        Core::Range => return Ok(enumerable::range_of(vm, class, (0, 0, false))),
+        Core::StringStream => (symbol!("%text"), vm.heap.string("")),
+        Core::Object => return Ok(make(vm, class, &[])),
+        Core::Enumerable | Core::Number | Core::Kernel if !is_native => return Ok(make(vm, class, &[])),
+        _ => return Err(type_error(format!("`new` cannot make an instance of {}", vm.classes[class].name))),
+    };
+    Ok(make(vm, class, &[state]))
+}
+
+fn new(vm: &mut Vm, class: Value, operands: &[Value]) -> Outcome<Value> {
+    let class = view(vm).as_class(class).ok_or_else(|| wanted(vm, "a class", class))?;
+    let (positional, keywords) = (unpack(vm, operands[0]), unpack(vm, operands[1]));
+    let (instance, arguments) =
+        (allocate(vm, class)?, Arguments { positional: &positional, keywords: &keywords, block: operands[2] });
+    vm.holding(|vm| {
+        vm.hold(instance);
+        send_with(vm, instance, symbol!("init"), arguments).map(|_| instance)
+    })
+}
+
+fn range(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
+    let (mut positional, keywords) = (unpack(vm, operands[0]), unpack(vm, operands[1]));
+    if positional.len() > 1 {
+        positional.swap(0, 1);
+    }
+    let parameters =
+        Parameters { names: vec![symbol!("end"), symbol!("start"), symbol!("step")], group: None, keywords: 2 };
+    let values =
+        bind(vm, symbol!("range"), &parameters, Arguments { keywords: &keywords, ..Arguments::of(&positional) })?;
+    let mut integer = |place: usize, default| given(values[place]).map_or(Ok(default), |it| number::small(vm, it));
+    let (end, start, step) = (integer(0, 0)?, integer(1, 0)?, integer(2, 1)?);
+    if step < 1 {
+        return Err(super::super::model::errors::arguments_error("the `step` of a `range` must be positive"));
+    }
+    let numbers = (start..end).step_by(step as usize);
+    vm.afford(numbers.size_hint().0.saturating_mul(size_of::<Value>()))?;
+    vm.holding(|vm| {
+        let array = vm.heap.array(Items::new());
+        vm.hold(array);
+        numbers.map(Value::Integer).try_for_each(|number| append(vm, array, number)).map(|()| array)
+    })
+}
+
+fn method_missing(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
+    let name = string::text(vm, unpack(vm, operands[0]).first().copied().unwrap_or(NONE))?.to_owned();
+    Err(unknown_name(vm, &name, &[receiver]))
+}

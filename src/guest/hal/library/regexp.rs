@@ -1,0 +1,169 @@
+//! `gsub`, whose patterns and replacements are written as Java's are.
+
+use std::sync::Arc;
+
+use fancy_regex::{Captures, Regex};
+
+use super::super::model::tables::field;
+use super::string::text;
+use crate::object::{Map, Value, symbol};
+use crate::source::{Error, Kind};
+use crate::vm::{Extension, Outcome, Vm};
+
+const PATTERNS_KEPT: usize = 256;
+
+/// Java's named classes, which cover only ASCII.
+const POSIX: [&str; 13] = [
+    "Lower", "Upper", "ASCII", "Alpha", "Digit", "Alnum", "Punct", "Graph", "Print", "Blank", "Cntrl", "XDigit",
+    "Space",
+];
+
+#[derive(Clone, Default)]
+struct Compiled(Map<String, Arc<Regex>>);
+
+impl Extension for Compiled {}
+
+fn compile(vm: &mut Vm, pattern: &str) -> Result<Arc<Regex>, Error> {
+    let Compiled(known) = vm.extensions.get();
+    if let Some(regex) = known.get(pattern) {
+        return Ok(regex.clone());
+    }
+    let regex = Regex::new(&translate(pattern))
+        .map_err(|reason| Error::new(Kind::Syntax, format!("/{pattern}/ is not a valid regexp: {reason}")))?;
+    if known.len() == PATTERNS_KEPT {
+        known.clear();
+    }
+    Ok(known.entry(pattern.to_owned()).or_insert(Arc::new(regex)).clone())
+}
+
+fn literal(letter: char) -> String {
+    format!("\\x{{{:x}}}", letter as u32)
+}
+
+/// Rewrites what Java spells in another way, or means otherwise.
+fn translate(pattern: &str) -> String {
+    let (mut out, mut rest, mut classes, mut multiline) = (String::new(), pattern, 0usize, false);
+    while let Some(letter) = next(&mut rest) {
+        match letter {
+            '\\' => escape(&mut rest, &mut out),
+            '[' => {
+                classes += 1;
+                out.push('[');
+                out.extend(rest.starts_with('^').then(|| next(&mut rest)).flatten());
+                // In Java neither `]` nor `:` means anything at the start of a class.
+                out.extend(rest.starts_with([']', ':']).then(|| next(&mut rest)).flatten().map(literal));
+            }
+            ']' if classes > 0 => {
+                classes -= 1;
+                out.push(']');
+            }
+            '~' => out += &literal(letter),
+            '$' if classes == 0 && !multiline => out += r"(?=\n?\z)",
+            _ => {
+                if let ('(', 0, Some(flags)) = (letter, classes, rest.strip_prefix('?')) {
+                    multiline |= flags.chars().take_while(char::is_ascii_lowercase).any(|flag| flag == 'm');
+                }
+                out.push(letter);
+            }
+        }
+    }
+    out
+}
+
+fn next(rest: &mut &str) -> Option<char> {
+    let letter = rest.chars().next()?;
+    *rest = &rest[letter.len_utf8()..];
+    Some(letter)
+}
+
+fn escape(rest: &mut &str, out: &mut String) {
+    let Some(letter) = next(rest) else { return out.push('\\') };
+    let class = |members: &str| format!("[{}{members}]", if letter.is_ascii_uppercase() { "^" } else { "" });
+    let named = rest.strip_prefix('{').and_then(|rest| rest.split_once('}')).filter(|_| matches!(letter, 'p' | 'P'));
+    *out += &match letter {
+        'd' | 'D' => class("0-9"),
+        'w' | 'W' => class("0-9A-Za-z_"),
+        's' | 'S' => class(r"\x20\t-\r"),
+        'h' | 'H' => class(r"\t\p{Zs}"),
+        'v' | 'V' => class(r"\n-\r\x{85}\x{2028}\x{2029}"),
+        'R' => r"(?:\r\n|[\n-\r\x{85}\x{2028}\x{2029}])".to_owned(),
+        'Z' => r"(?=\n?\z)".to_owned(),
+        'Q' => {
+            let quoted;
+            (quoted, *rest) = rest.split_once("\\E").unwrap_or((rest, ""));
+            quoted.chars().map(literal).collect()
+        }
+        '0' => {
+            let most = if rest.starts_with(['0', '1', '2', '3']) { 3 } else { 2 };
+            let digits;
+            (digits, *rest) = rest.split_at(rest.chars().take(most).take_while(|digit| digit.is_digit(8)).count());
+            literal(u8::from_str_radix(digits, 8).unwrap_or(0).into())
+        }
+        'c' if let Some(control) = next(rest) => literal((control as u8 ^ 64).into()),
+        _ if let Some((name, after)) = named => {
+            *rest = after;
+            match POSIX.contains(&name) {
+                true => class(&format!("[:{}:]", name.to_lowercase())),
+                false => format!("\\{letter}{{{}}}", name.strip_prefix("Is").unwrap_or(name)),
+            }
+        }
+        _ if letter.is_ascii_alphanumeric() => format!("\\{letter}"),
+        _ => literal(letter),
+    };
+}
+
+/// Adds the replacement for one match.
+fn expand(mut rest: &str, groups: &Captures<str>, regex: &Regex, out: &mut String) -> Result<(), Error> {
+    let mistake = |message: &str| {
+        Error::new(Kind::Syntax, format!("the replacement {message}"))
+            .help("in a string, a dollar itself is written `\\\\$`, and a backslash `\\\\\\\\`".to_owned())
+    };
+    while let Some(letter) = next(&mut rest) {
+        match letter {
+            '\\' => out.push(next(&mut rest).ok_or_else(|| mistake("ends in a backslash"))?),
+            '$' => {
+                let group = group(&mut rest, regex).ok_or_else(|| mistake("has a `$` that names no group"))?;
+                out.push_str(groups.get(group).map_or("", |found| found.as_str()));
+            }
+            _ => out.push(letter),
+        }
+    }
+    Ok(())
+}
+
+/// Takes `{name}`, or as many digits as still number a group.
+fn group(rest: &mut &str, regex: &Regex) -> Option<usize> {
+    if let Some((name, after)) = rest.strip_prefix('{').and_then(|rest| rest.split_once('}')) {
+        *rest = after;
+        return regex.capture_names().position(|known| known == Some(name));
+    }
+    let mut group = None;
+    while let Some(digit) = rest.chars().next().and_then(|digit| digit.to_digit(10))
+        && let longer = group.unwrap_or(0) * 10 + digit as usize
+        && longer < regex.captures_len()
+    {
+        (group, *rest) = (Some(longer), &rest[1..]);
+    }
+    group
+}
+
+pub fn substitute(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
+    let pattern = text(vm, field(&vm.heap, operands[0], symbol!("%pattern")).unwrap_or(operands[0]))?.to_owned();
+    let (regex, replacement) = (compile(vm, &pattern)?, text(vm, operands[1])?.to_owned());
+    let (subject, mut out, mut copied, mut from) = (text(vm, receiver)?.to_owned(), String::new(), 0, 0);
+    let gave_up = |reason| Error::new(Kind::Limit, format!("/{pattern}/ cannot be matched: {reason}"));
+    // Unlike Rust's iterators, Java finds an empty match straight after another match.
+    while from <= subject.len()
+        && let Some(groups) = regex.captures_from_pos(subject.as_str(), from).map_err(gave_up)?
+        && let Some(found) = groups.get(0)
+    {
+        out.push_str(subject.get(copied..found.start()).unwrap_or_default());
+        expand(&replacement, &groups, &regex, &mut out)?;
+        vm.afford(out.len())?;
+        vm.tick()?;
+        copied = found.end();
+        from = copied
+            + if found.range().is_empty() { subject[copied..].chars().next().map_or(1, char::len_utf8) } else { 0 };
+    }
+    Ok(vm.heap.string(out + &subject[copied..]))
+}

@@ -1,0 +1,103 @@
+//! Files, StringStreams, commands and random numbers.
+
+use std::os::unix::process::ExitStatusExt;
+use std::process::{Command, Stdio};
+
+use rand_pcg::rand_core::Rng;
+
+use super::super::model::call::{call_block, unpack};
+use super::super::model::errors::wanted;
+use super::super::model::routine::BLOCK;
+use super::super::model::tables::{field, make_native, replace_field};
+use super::super::model::world::Core;
+use super::super::model::{NO_BLOCK, NONE};
+use super::{print, string};
+use crate::library::file::{open_file, unsealed};
+use crate::object::{Value, symbol};
+use crate::source::{Error, Kind, decode};
+use crate::vm::{Native, Outcome, Unwind, Vm};
+
+pub static FILE_CLASS: &[Native] = &[Native::new(
+    "open",
+    &["path", BLOCK],
+    open,
+    "Creates or empties a file. A block gets it, and then it is closed.",
+)];
+
+pub static FILE: &[Native] = &[WRITE, PRINT, CLOSE, Native::new("close!", &[], close, "Closes it.")];
+
+pub static STRING_STREAM: &[Native] = &[WRITE, PRINT];
+
+pub static PROCESS_CLASS: &[Native] =
+    &[Native::new("exec", &["command"], execute, "Runs a shell command; gives its `output`, `error` and `status`.")];
+
+pub static RANDOM: &[Native] = &[Native::new("integer", &[], random, "Any signed 32-bit Integer.")];
+
+const WRITE: Native = Native::new(
+    "write",
+    &["xs..."],
+    |vm, it, xs| write(vm, it, xs[0], " ", ""),
+    "Writes values, with a space between.",
+);
+const PRINT: Native =
+    Native::new("print", &["xs..."], |vm, it, xs| write(vm, it, xs[0], "\n", "\n"), "Writes a line for each value.");
+const CLOSE: Native = Native::new("close", &[], close, "Closes it. Nothing is lost if this is forgotten.");
+
+fn as_os_exception(unwind: Unwind) -> Unwind {
+    unwind.map(|mut error| {
+        if error.kind == Kind::Io {
+            error.kind = Kind::Thrown("OSException".into());
+        }
+        error
+    })
+}
+
+fn open(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
+    let path = print::text(vm, operands[0]).map(|path| vm.heap.string(path))?;
+    let opened = open_file(vm, path, "w").map_err(as_os_exception)?;
+    let file = make_native(vm, Core::File, &[(symbol!("%file"), opened)]);
+    if operands[1] == NO_BLOCK {
+        return Ok(file);
+    }
+    vm.holding(|vm| {
+        vm.hold(file);
+        let result = call_block(vm, operands[1], &[file]);
+        let closed = vm.between_unwinding(|vm| close(vm, file, &[]));
+        result.and(closed).map(|_| file)
+    })
+}
+
+fn write(vm: &mut Vm, stream: Value, group: Value, separator: &str, ending: &str) -> Outcome<Value> {
+    let text = print::joined(vm, &unpack(vm, group), separator)? + ending;
+    if let Some(so_far) = field(&vm.heap, stream, symbol!("%text")) {
+        let longer = vm.heap.join(so_far, &text);
+        return replace_field(&mut vm.heap, stream, symbol!("%text"), longer).map(|_| NONE);
+    }
+    let file = field(&vm.heap, stream, symbol!("%file")).ok_or_else(|| wanted(vm, "a File", stream))?;
+    let text = vm.heap.string(string::printable(text));
+    vm.send(file, symbol!("write"), &[text]).map(|_| NONE).map_err(as_os_exception)
+}
+
+fn close(vm: &mut Vm, file: Value, _: &[Value]) -> Outcome<Value> {
+    let file = field(&vm.heap, file, symbol!("%file")).ok_or_else(|| wanted(vm, "a File", file))?;
+    vm.send(file, symbol!("close"), &[]).map(|_| NONE).map_err(as_os_exception)
+}
+
+fn execute(vm: &mut Vm, _: Value, command: &[Value]) -> Outcome<Value> {
+    unsealed(vm, "processes")?;
+    let command = print::text(vm, command[0])?;
+    vm.output.flush()?;
+    let ended = Command::new("sh").arg("-c").arg(&command).stdin(Stdio::null()).output();
+    let ended = ended.map_err(|reason| as_os_exception(Error::io("cannot run sh", &reason).into()))?;
+    let status = ended.status.code().or(ended.status.signal().map(|signal| 128 + signal)).unwrap_or(1);
+    let [output, error] =
+        [ended.stdout, ended.stderr].map(|bytes| vm.heap.string(decode(&bytes).lines().collect::<Vec<_>>().join("\n")));
+    let status = Value::Integer(status.into());
+    let entries = [(symbol!("output"), output), (symbol!("error"), error), (symbol!("status"), status)];
+    Ok(make_native(vm, Core::Process, &entries))
+}
+
+fn random(vm: &mut Vm, _: Value, _: &[Value]) -> Outcome<Value> {
+    unsealed(vm, "`random`")?;
+    Ok(Value::Integer(vm.random.next_u32().cast_signed().into()))
+}

@@ -1,0 +1,299 @@
+//! HAL's tree to the VM's: bodies, statements and literals.
+//!
+//! A file's top level runs in place, with its locals in a namespace of its own, so the REPL can go on with them.
+//! Methods and class bodies are written inside nothing, and blocks inside the body around them. The variables
+//! that the lowering adds start with `%`, and carry the depth of their body, so that no block shares them.
+
+mod calls;
+mod definitions;
+pub mod modules;
+mod operators;
+mod variables;
+
+use std::sync::Arc;
+
+use super::library::{dictionary, enumerable, number};
+use super::model::call::{array_of, send, unpack};
+use super::model::errors::exception;
+use super::model::routine::{Routine, Work, leading_names};
+use super::model::tables::{make_native, still_native};
+use super::model::world::{Core, is_pristine, world};
+use super::model::{NO_BLOCK, NONE};
+use super::reader::syntax::{Body, Expression, Form};
+use crate::object::{Namespace, Set, Symbol, Value, symbol};
+use crate::source::{Error, Span, with_stack};
+use crate::vm::{BodyKind, Callee, Definition, Function, Lower, Native, Node, Outcome, Signature, Tree, Unwind, Vm};
+
+pub use calls::ANSWER;
+
+/// The body that a block is written in, through any other blocks.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Home {
+    File,
+    Class,
+    /// The body of `class << object`.
+    Singleton,
+    /// `for_instances` unless it is written in a `class << object`.
+    Method {
+        name: Symbol,
+        for_instances: bool,
+    },
+}
+
+/// A body in its setting.
+struct Scope {
+    body: Arc<Body>,
+    module: Value,
+    home: Home,
+    /// 0 for a file, and 1 for a method.
+    depth: usize,
+    assigned: Set<Symbol>,
+    /// That of the body around a block.
+    outer: Option<Arc<Scope>>,
+}
+
+struct Lowering<'a> {
+    vm: &'a mut Vm,
+    scope: &'a Arc<Scope>,
+    namespace: Namespace,
+    /// The locals that every way to this point has assigned, in order.
+    assured: indexmap::IndexSet<Symbol>,
+    temporaries: Set<Symbol>,
+}
+
+impl Scope {
+    fn new(body: &Arc<Body>, module: Value, home: Home, outer: Option<&Arc<Scope>>) -> Scope {
+        let depth = outer.map_or(usize::from(home != Home::File), |outer| outer.depth + 1);
+        let assigned = body.usage.assigned.iter().copied().collect();
+        Scope { body: body.clone(), module, home, depth, assigned, outer: outer.cloned() }
+    }
+
+    fn chain(&self) -> impl Iterator<Item = &Scope> {
+        std::iter::successors(Some(self), |scope| scope.outer.as_deref())
+    }
+
+    /// The body as a method or a block.
+    fn define(self) -> Arc<Definition> {
+        let (body, depth) = (self.body.clone(), self.depth);
+        let kind = if self.outer.is_some() { BodyKind::Block } else { BodyKind::Proc };
+        let (parameters, work) = (body.parameters.clone(), Work::Written(Box::new(Arc::new(self))));
+        Routine { parameters, work, yields: body.usage.yields }.define(body.name, kind, depth, Some(body.span.clone()))
+    }
+
+    /// `self`, or with `place` 1 the block, as the blocks in this body see it.
+    fn leading(&self, place: usize) -> Node {
+        match self.depth {
+            0 => Node::Constant([self.module, NO_BLOCK][place]),
+            depth => Node::Get(leading_names(depth)[place], self.body.span.clone()),
+        }
+    }
+}
+
+/// The top level of a file. The locals that `namespace` has already are its too.
+pub fn file(vm: &Vm, body: &Arc<Body>, module: Value, namespace: Namespace) -> Function {
+    let mut scope = Scope::new(body, module, Home::File, None);
+    scope.assigned.extend(vm.names.all(namespace).map(|(_, name)| name.name));
+    let (kind, signature, span) = (BodyKind::InPlace, Signature::default(), Some(body.span.clone()));
+    let definition = Definition { name: body.name, kind, signature, span, body: Box::new(Arc::new(scope)) };
+    Function::new(Arc::new(definition), namespace)
+}
+
+/// A method, apart from the `def` that would define it.
+pub fn method(body: &Arc<Body>, module: Value, namespace: Namespace) -> Function {
+    let home = Home::Method { name: body.name, for_instances: true };
+    Function::new(Scope::new(body, module, home, None).define(), namespace)
+}
+
+impl Lower for Arc<Scope> {
+    fn lower(&self, vm: &mut Vm, function: &Function) -> Result<Tree, Error> {
+        let (assured, temporaries) = Default::default();
+        let mut lowering = Lowering { vm, scope: self, namespace: function.namespace, assured, temporaries };
+        let mut nodes = lowering.prologue();
+        nodes.push(lowering.value(&self.body.statements));
+        let mut added: Vec<Symbol> = lowering.temporaries.into_iter().collect();
+        added.sort_unstable_by_key(|name| name.text());
+        Ok(Tree {
+            root: Node::Sequence(nodes),
+            assigned: [&self.body.usage.assigned[..], &added].concat(),
+            assumptions: vec![still_native()],
+            hides_globals: self.home != Home::File,
+            ..Tree::default()
+        })
+    }
+}
+
+fn perform(native: &'static Native, operands: impl Into<Vec<Node>>, span: &Span) -> Node {
+    Node::perform(Callee::Native(native), operands.into(), span)
+}
+
+fn name_of(name: Symbol) -> Node {
+    Node::Constant(Value::Symbol(name))
+}
+
+fn raise(kind: &'static str, message: &'static str, span: &Span) -> Node {
+    Node::Make(Arc::new(move |_| Err(exception(kind, message))), span.clone())
+}
+
+impl Lowering<'_> {
+    fn receiver(&self) -> Node {
+        if self.scope.depth == 0 { self.scope.leading(0) } else { Node::Register(1) }
+    }
+
+    fn given_block(&self) -> Node {
+        if self.scope.depth == 0 { self.scope.leading(1) } else { Node::Register(2) }
+    }
+
+    /// A variable of this body's own. One that must outlast other code has that code's place in its `purpose`.
+    fn temporary(&mut self, purpose: &str) -> Symbol {
+        let name = Symbol::new(&format!("%{purpose} {}", self.scope.depth));
+        self.temporaries.insert(name);
+        name
+    }
+
+    /// Lowers code that may not run, and so assures nothing after it.
+    fn perhaps<T>(&mut self, lower: impl FnOnce(&mut Self) -> T) -> T {
+        let known = self.assured.len();
+        let lowered = lower(self);
+        self.assured.truncate(known);
+        lowered
+    }
+
+    fn value(&mut self, expression: &Expression) -> Node {
+        self.statement(expression, true)
+    }
+
+    fn values(&mut self, expressions: &[Expression]) -> Vec<Node> {
+        expressions.iter().map(|expression| self.value(expression)).collect()
+    }
+
+    /// `wanted` says that something uses the value.
+    fn statement(&mut self, expression: &Expression, wanted: bool) -> Node {
+        with_stack(|| self.form(&expression.form, &expression.span, wanted))
+    }
+
+    fn form(&mut self, form: &Form, span: &Span, wanted: bool) -> Node {
+        match form {
+            Form::None => Node::Constant(NONE),
+            Form::Boolean(truth) => Node::Constant((*truth).into()),
+            Form::Number(numeral) => Node::Constant(numeral.value(&mut self.vm.heap)),
+            Form::String(text) => Node::Constant(self.vm.heap.string(text)),
+            Form::Symbol(name) => name_of(*name),
+            Form::Regexp(pattern) => {
+                let pattern = self.vm.heap.string(pattern);
+                Node::Constant(make_native(self.vm, Core::RegExp, &[(symbol!("%pattern"), pattern)]))
+            }
+            Form::Command(command) => perform(&COMMAND, [Node::Constant(self.vm.heap.string(command))], span),
+            Form::Array(items) => perform(&ARRAY, [Node::Array(self.values(items))], span),
+            Form::Dictionary(parts) => perform(&DICTIONARY, [Node::Array(self.values(parts))], span),
+            Form::Range { bounds, inclusive } => {
+                let inclusive = Node::Constant((*inclusive).into());
+                perform(&RANGE, [self.value(&bounds[0]), self.value(&bounds[1]), inclusive], span)
+            }
+            Form::Variable(sigil, name) => self.variable(*sigil, *name, span),
+            Form::Call(call) => self.call(call, span),
+            Form::Prefix(twin, operand) => self.prefix(*twin, operand, span),
+            Form::Infix(twin, operands) => self.infix(*twin, operands, span, false),
+            Form::And(operands) => self.short_circuit(operands, false, span),
+            Form::Or(operands) => self.short_circuit(operands, true, span),
+            Form::Assign(sides) => self.assign(&sides[0], &sides[1]),
+            Form::Return(value) => match (self.value(value), self.scope.depth, &self.scope.outer) {
+                (_, 0, _) => raise("SyntaxException", "`return` is outside any method", span),
+                (value, _, Some(_)) => perform(&RETURN, [value], span),
+                (value, _, None) => Node::Return(Box::new(value), span.clone()),
+            },
+            Form::Sequence(statements) if statements.is_empty() => Node::Constant(NONE),
+            Form::Sequence(statements) => {
+                let lower = |(count, statement)| self.statement(statement, wanted && count == statements.len());
+                Node::Sequence((1..).zip(statements).map(lower).collect())
+            }
+            Form::If(branches, otherwise) => self.choose(branches, otherwise.as_deref(), wanted, Lowering::test),
+            Form::Case(subject, branches, otherwise) => {
+                let kept = self.temporary(&format!("case at {}", span.range().start));
+                let subject = Node::Set(kept, Box::new(self.value(subject)), span.clone());
+                let choice = self.choose(branches, otherwise.as_deref(), wanted, |lowering, value| {
+                    let operands = vec![Node::Get(kept, span.clone()), lowering.value(value)];
+                    lowering.operator(symbol!("__eq__"), operands, &value.span, true)
+                });
+                Node::Sequence(vec![subject, choice])
+            }
+            Form::While(parts) => self.repeat(parts, span, wanted),
+            Form::Def(body) => self.def(body),
+            Form::Class(parent, body) => self.class(parent.as_deref(), body),
+            Form::Singleton(object, body) => {
+                let object = self.value(object);
+                self.run_body(object, body, Home::Singleton)
+            }
+            Form::Import(path, names) => self.import(path, names, span),
+            Form::Mistake(message) => raise("SyntaxException", message, span),
+        }
+    }
+
+    fn choose(
+        &mut self,
+        branches: &[[Expression; 2]],
+        otherwise: Option<&Expression>,
+        wanted: bool,
+        test: impl Fn(&mut Self, &Expression) -> Node,
+    ) -> Node {
+        let mut lower =
+            |[condition, body]: &[Expression; 2]| self.perhaps(|it| (test(it, condition), it.statement(body, wanted)));
+        let branches: Vec<(Node, Node)> = branches.iter().map(&mut lower).collect();
+        let last = match otherwise {
+            Some(otherwise) => self.perhaps(|lowering| lowering.statement(otherwise, wanted)),
+            None if wanted => Node::Constant(NONE),
+            None => Node::Nothing,
+        };
+        branches.into_iter().rfold(last, |otherwise, (test, then)| Node::branch(test, then, otherwise))
+    }
+
+    fn repeat(&mut self, [condition, body]: &[Expression; 2], span: &Span, wanted: bool) -> Node {
+        let (test, body) = (self.test(condition), self.perhaps(|lowering| lowering.statement(body, wanted)));
+        let repeat = |body| Node::Loop { test: Box::new(test), body: Box::new(body), step: Box::default() };
+        if !wanted {
+            return repeat(body);
+        }
+        let last = self.temporary(&format!("while at {}", span.range().start));
+        let keep = |value| Node::Set(last, Box::new(value), span.clone());
+        Node::Sequence(vec![keep(Node::Constant(NONE)), repeat(keep(body)), Node::Get(last, span.clone())])
+    }
+}
+
+static ARRAY: Native = Native::new("[]", &[], array, "Its elements, each through `__append!__`.");
+static DICTIONARY: Native = Native::new("{}", &[], dictionary, "Its keys and values, each through `__setitem__`.");
+static RANGE: Native = Native::new("..", &["end", "inclusive"], range, "A Range that starts at it.");
+static COMMAND: Native = Native::new("``", &[], command, "What it prints, as a command.");
+static RETURN: Native =
+    Native::new("return", &[], leave, "Ends a block's method if that is running, or else the block.");
+
+fn array(vm: &mut Vm, items: Value, _: &[Value]) -> Outcome<Value> {
+    if is_pristine(vm) { Ok(items) } else { array_of(vm, &unpack(vm, items)) }
+}
+
+fn dictionary(vm: &mut Vm, parts: Value, _: &[Value]) -> Outcome<Value> {
+    let class = world(vm).class(Core::Dictionary);
+    let made = dictionary::new(vm, class);
+    vm.holding(|vm| {
+        vm.hold(made);
+        unpack(vm, parts).chunks(2).try_for_each(|entry| send(vm, made, symbol!("__setitem__"), entry).map(drop))?;
+        Ok(made)
+    })
+}
+
+fn range(vm: &mut Vm, start: Value, operands: &[Value]) -> Outcome<Value> {
+    let bounds = (number::small(vm, start)?, number::small(vm, operands[0])?, operands[1].is_true());
+    let class = world(vm).class(Core::Range);
+    Ok(enumerable::range_of(vm, class, bounds))
+}
+
+fn command(vm: &mut Vm, text: Value, _: &[Value]) -> Outcome<Value> {
+    let class = Value::Class(world(vm).class(Core::Process));
+    let process = send(vm, class, symbol!("__exec__"), &[text])?;
+    send(vm, process, symbol!("output"), &[])
+}
+
+fn leave(vm: &mut Vm, value: Value, _: &[Value]) -> Outcome<Value> {
+    Err(match vm.leave(value) {
+        method @ Unwind::Leave(_) => method,
+        _ => Unwind::Leave(vm.depth() - 1),
+    })
+}

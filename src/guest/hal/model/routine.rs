@@ -1,0 +1,120 @@
+//! Methods and blocks as the VM sees them. Each is a Proc that takes `self`, a block and then its parameters.
+//!
+//! A native method is a row whose operands name its parameters: `x`, the group `xs...`, or the keyword `?x?`,
+//! which is `Unset` when it is not given. It gets those, and last the block, which it lists as [`BLOCK`] if it
+//! uses one. With [`ANYTHING`] it gets an Array of the positional arguments and one of names and values instead.
+
+use std::any::Any;
+use std::sync::Arc;
+
+use crate::guest::hal::reader::syntax::Parameters;
+use crate::object::{Namespace, Proc, Symbol, Value};
+use crate::source::{Error, Span};
+use crate::vm::{BodyKind, Callee, Definition, Function, Lower, Native, Node, Signature, Tree, Vm};
+
+pub const BLOCK: &str = "&block";
+pub const ANYTHING: &str = "arguments and keywords...";
+
+pub struct Routine {
+    pub parameters: Arc<Parameters>,
+    pub work: Work,
+    /// It makes use of a block.
+    pub yields: bool,
+}
+
+pub enum Work {
+    Written(Box<dyn Lower>),
+    Native {
+        native: &'static Native,
+        /// What the native gets in the place of `self`.
+        bound: Option<Value>,
+        binds_its_own: bool,
+        span: Span,
+    },
+}
+
+/// The variables for `self` and for the block, in a body that is `depth` bodies deep.
+pub fn leading_names(depth: usize) -> [Symbol; 2] {
+    ["self", "block"].map(|name| Symbol::new(&format!("%{name} {depth}")))
+}
+
+impl Routine {
+    pub fn define(self, name: Symbol, kind: BodyKind, depth: usize, span: Option<Span>) -> Arc<Definition> {
+        let names = [&leading_names(depth)[..], &self.parameters.names].concat();
+        let optional = self.parameters.keywords;
+        let signature = Signature { required: names.len() - optional, optional, names, ..Signature::default() };
+        Arc::new(Definition { name, kind, signature, span, body: Box::new(self) })
+    }
+
+    /// Whether `count` positional arguments go to the parameters just as they are.
+    #[inline]
+    pub fn fits(&self, count: usize) -> bool {
+        let Parameters { names, group, keywords } = &*self.parameters;
+        group.is_none() && (names.len() - keywords..=names.len()).contains(&count)
+    }
+}
+
+impl Lower for Routine {
+    fn lower(&self, vm: &mut Vm, function: &Function) -> Result<Tree, Error> {
+        match &self.work {
+            Work::Written(body) => body.lower(vm, function),
+            Work::Native { native, bound, span, .. } => {
+                let parameters = (3..3 + self.parameters.names.len()).chain([2]).map(Node::Register);
+                let operands = [bound.map_or(Node::Register(1), Node::Constant)].into_iter().chain(parameters);
+                Ok(Tree { root: Node::perform(Callee::Native(native), operands.collect(), span), ..Tree::default() })
+            }
+        }
+    }
+}
+
+/// Nothing for what is no Proc, or is one of HereTcl's.
+#[inline]
+pub fn routine(vm: &Vm, value: Value) -> Option<&Routine> {
+    let Value::Proc(proc) = value else { return None };
+    let body: &dyn Any = &*vm.function(vm.heap.procs[proc].function).definition.body;
+    body.downcast_ref()
+}
+
+pub fn is_native(vm: &Vm, method: Value, name: &str) -> bool {
+    matches!(routine(vm, method), Some(Routine { work: Work::Native { native, .. }, .. }) if native.description.name == name)
+}
+
+pub fn arity(vm: &Vm, method: Value) -> usize {
+    match (routine(vm, method), method) {
+        (Some(routine), _) => routine.parameters.arity(),
+        (_, Value::Proc(proc)) => vm.function(vm.heap.procs[proc].function).definition.signature.required,
+        _ => 0,
+    }
+}
+
+/// A Proc for a body that is written inside no other.
+pub fn standalone(vm: &mut Vm, definition: Arc<Definition>, namespace: Namespace) -> Value {
+    let function = vm.add_function(Function::new(definition, namespace));
+    Value::Proc(vm.heap.proc(Proc { function, scope: None }))
+}
+
+/// Like [`standalone`], for a body that refers to values. It is compiled at once, since only code marks them.
+pub fn compiled(vm: &mut Vm, definition: Arc<Definition>) -> Result<Value, Error> {
+    let function = vm.add_function(Function::new(definition, Namespace::LIBRARY));
+    vm.prepare(function)?;
+    Ok(Value::Proc(vm.heap.proc(Proc { function, scope: None })))
+}
+
+/// The place of code that Rust makes. It is the library's, so no error shows it.
+pub fn nowhere() -> Result<Span, Error> {
+    crate::source::Source::new("<native>", "").whole()
+}
+
+pub fn native_method(vm: &mut Vm, native: &'static Native, bound: Option<Value>) -> Result<Value, Error> {
+    let listed = native.description.operands;
+    let operands = listed.strip_suffix(&[BLOCK]).unwrap_or(listed);
+    let parameters = Arc::new(Parameters {
+        names: operands.iter().map(|name| Symbol::new(name.trim_matches(['?', '.']))).collect(),
+        group: operands.iter().position(|name| name.ends_with("...")),
+        keywords: operands.iter().filter(|name| name.starts_with('?')).count(),
+    });
+    let work = Work::Native { native, bound, binds_its_own: operands.contains(&ANYTHING), span: nowhere()? };
+    let routine = Routine { parameters, work, yields: listed.contains(&BLOCK) };
+    let definition = routine.define(Symbol::new(native.description.name), BodyKind::Proc, 1, None);
+    if bound.is_some() { compiled(vm, definition) } else { Ok(standalone(vm, definition, Namespace::LIBRARY)) }
+}

@@ -1,0 +1,184 @@
+//! The reader: text to a tree, by recursive descent. A text is read whole before any of it runs.
+
+mod expression;
+mod statement;
+pub mod syntax;
+mod token;
+
+use std::sync::Arc;
+
+use crate::object::{Symbol, symbol};
+use crate::source::{Error, Kind, NESTING_LIMIT, Span, with_stack};
+use syntax::{Body, Expression, Form, Parameters, Usage};
+use token::{Class, Token};
+
+pub struct Program {
+    pub top: Arc<Body>,
+    /// Every `def`, however deep.
+    pub methods: Vec<Arc<Body>>,
+    /// It ends in an indented block, which a further line could still belong to.
+    pub ends_indented: bool,
+}
+
+struct Reader {
+    tokens: Vec<Token>,
+    at: usize,
+    depth: usize,
+    /// Of the body that is being read.
+    usage: Usage,
+    methods: Vec<Arc<Body>>,
+}
+
+/// A list of parameters as it is written.
+#[derive(Default)]
+struct Header {
+    parameters: Parameters,
+    defaults: Vec<Expression>,
+    second_group: Option<Span>,
+}
+
+type Read<T = Expression> = Result<T, Error>;
+
+pub fn read(text: &Span) -> Read<Program> {
+    let tokens = token::scan(text)?;
+    let ends_indented = matches!(tokens[tokens.len() - 2].class, Class::Dedent);
+    let mut reader = Reader { tokens, at: 0, depth: 0, usage: Usage::default(), methods: Vec::new() };
+    let top = reader.body(symbol!("top level"), Header::default(), text, Reader::statements)?;
+    Ok(Program { top, methods: reader.methods, ends_indented })
+}
+
+fn at(span: &Span, form: Form) -> Expression {
+    Expression { form, span: span.clone() }
+}
+
+impl Header {
+    /// `whole`, unless the parameters make it a mistake.
+    fn checked(second_group: Option<Span>, whole: Expression) -> Expression {
+        second_group.map_or(whole, |span| at(&span, Form::Mistake("a list of parameters can have only one group")))
+    }
+}
+
+impl Reader {
+    fn ahead(&self, distance: usize) -> &Token {
+        &self.tokens[(self.at + distance).min(self.tokens.len() - 1)]
+    }
+
+    fn peek(&self) -> &Token {
+        self.ahead(0)
+    }
+
+    fn take(&mut self) -> Span {
+        let span = self.peek().span.clone();
+        self.at = (self.at + 1).min(self.tokens.len() - 1);
+        span
+    }
+
+    fn eat(&mut self, text: &str) -> Option<Span> {
+        self.peek().is(text).then(|| self.take())
+    }
+
+    fn expect(&mut self, text: &str) -> Read<Span> {
+        self.eat(text).ok_or_else(|| self.wanted(&format!("`{text}`")))
+    }
+
+    fn touches_last(&self) -> bool {
+        self.at > 0 && self.tokens[self.at - 1].touches(self.peek())
+    }
+
+    fn name(&mut self) -> Read<(Symbol, Span)> {
+        if let Class::Name(name) = self.peek().class { Ok((name, self.take())) } else { Err(self.wanted("a name")) }
+    }
+
+    fn is_at_end(&self) -> bool {
+        self.tokens[self.at..].iter().all(|token| matches!(token.class, Class::Newline | Class::Dedent | Class::End))
+    }
+
+    fn wanted(&self, what: &str) -> Error {
+        let token = self.peek();
+        let found = match token.class {
+            Class::Newline => "the end of the line".to_owned(),
+            Class::Indent => "a line that is indented further".to_owned(),
+            Class::Dedent => "the end of the block".to_owned(),
+            Class::End => "the end of the text".to_owned(),
+            Class::String(_) => "a string".to_owned(),
+            _ => format!("`{}`", token.span.text().chars().take(40).collect::<String>()),
+        };
+        let mut error = Error::new(Kind::Syntax, format!("wanted {what}, but found {found}")).at(&token.span);
+        error.unfinished = self.is_at_end() && self.at > 0 && self.tokens[self.at - 1].is(",");
+        error
+    }
+
+    /// Reads what stands between an opening bracket, which has been taken, and `closer`.
+    fn enclosed<T>(&mut self, opener: &Span, closer: &str, inside: impl FnOnce(&mut Self) -> Read<T>) -> Read<T> {
+        let read = inside(self).and_then(|inside| self.expect(closer).map(|_| inside));
+        read.map_err(|error| {
+            let is_here = error.span().is_some_and(|span| span.range() == self.peek().span.range());
+            if !is_here || !matches!(self.peek().class, Class::Newline) {
+                return error;
+            }
+            let mut unclosed = Error::new(Kind::Syntax, format!("this `{}` is never closed", opener.text())).at(opener);
+            unclosed.unfinished = error.unfinished || self.is_at_end() && closer != ")";
+            unclosed.help("a line continues only after `\\`, `,`, `[` or `{`, and before `]` or `}`".to_owned())
+        })
+    }
+
+    fn nested<T>(&mut self, read: impl FnOnce(&mut Self) -> Read<T>) -> Read<T> {
+        if self.depth > NESTING_LIMIT {
+            let message = format!("this is nested more than {NESTING_LIMIT} deep");
+            return Err(Error::new(Kind::Limit, message).at(&self.peek().span));
+        }
+        self.depth += 1;
+        let read = with_stack(|| read(self));
+        self.depth -= 1;
+        read
+    }
+
+    fn body(
+        &mut self,
+        name: Symbol,
+        header: Header,
+        span: &Span,
+        read: impl FnOnce(&mut Self) -> Read,
+    ) -> Read<Arc<Body>> {
+        let outer = std::mem::take(&mut self.usage);
+        let statements = read(self)?;
+        let usage = std::mem::replace(&mut self.usage, outer);
+        let (parameters, defaults) = (Arc::new(header.parameters), header.defaults);
+        Ok(Arc::new(Body { name, parameters, defaults, statements, usage, span: span.clone() }))
+    }
+
+    /// Reads a block's body, and gives it to `call`.
+    fn give_block(&mut self, mut call: Expression, mut header: Header, read: impl FnOnce(&mut Self) -> Read) -> Read {
+        let second_group = header.second_group.take();
+        let block = self.body(symbol!("a block"), header, &call.span, read)?;
+        self.usage.yields |= block.usage.yields;
+        self.usage.calls_super |= block.usage.calls_super;
+        match &mut call.form {
+            Form::Call(call) if call.block.is_none() => call.block = Some(block),
+            form => *form = Form::Mistake("only a call can be given a block, and only one"),
+        }
+        Ok(Header::checked(second_group, call))
+    }
+
+    fn header(&mut self) -> Read<Header> {
+        let mut header = Header::default();
+        let mut more = self.peek().is("*") || matches!(self.peek().class, Class::Name(_));
+        while more {
+            let (star, (name, span)) = (self.eat("*"), self.name()?);
+            let parameters = &mut header.parameters;
+            if parameters.names.contains(&name) {
+                return Err(Error::new(Kind::Syntax, format!("there are two parameters called `{name}`")).at(&span));
+            } else if star.is_none() && self.eat("=>").is_some() {
+                parameters.keywords += 1;
+                header.defaults.push(self.expression()?);
+            } else if parameters.keywords > 0 {
+                return Err(Error::new(Kind::Syntax, "parameters with defaults must come last").at(&span));
+            } else if star.is_some() && parameters.group.replace(parameters.names.len()).is_some() {
+                header.second_group = star;
+            }
+            parameters.names.push(name);
+            more = self.eat(",").is_some();
+        }
+        Ok(header)
+    }
+}
