@@ -20,7 +20,7 @@ use crate::source::Span;
 use crate::vm::{Callee, Native, Node, Operator, Outcome, Vm};
 
 pub(super) fn is_method(value: Node, span: &Span) -> Node {
-    perform(&IS_METHOD, [value], span)
+    Node::operate(Operator::IsProc, &IS_METHOD, vec![value], span)
 }
 
 fn invoke(callee: Node, receiver: Node, block: Node, arguments: Vec<Node>, span: &Span) -> Node {
