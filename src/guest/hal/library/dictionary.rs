@@ -14,6 +14,8 @@ use crate::vm::{Native, Outcome, Vm};
 
 /// How many collections deep a key may be. This also refuses one that holds itself.
 const KEY_DEPTH: usize = 200;
+/// A small key can hold one Array so many times over that its fingerprint would never end.
+const KEY_BYTES: usize = 4 << 20;
 
 pub static DICTIONARY: &[Native] = &[
     Native::new("keys", &[], |vm, it, _| column(vm, it, |parts| parts.keys), "An Array of its keys."),
@@ -99,7 +101,9 @@ fn fingerprint(vm: &mut Vm, key: Value, depth: usize) -> Result<String, Error> {
     };
     let all = |vm: &mut Vm, parts: &[Value]| {
         parts.iter().try_fold(String::new(), |text, &part| {
-            vm.afford(text.len().saturating_mul(64))?;
+            if text.len() > KEY_BYTES {
+                return Err(Error::new(Kind::Limit, format!("a key cannot be more than {} MB as text", KEY_BYTES >> 20)));
+            }
             Ok::<_, Error>(text + &fingerprint(vm, part, depth)? + ",")
         })
     };

@@ -3,12 +3,12 @@
 //! A *finder* runs first. If it finds a method that takes the arguments as they are, the VM calls that like
 //! any Proc, with no Rust stack. If not, it answers a *site*, which says what to look for, and [`CALL`] does
 //! the whole call. A site is a Symbol for a dotted name, and otherwise an Array of the name, the module and,
-//! if there is one, the value of the local.
+//! if there is one, the value of the local. Where `self` is the module, a memo stands in for the finder.
 
 use super::super::library::enumerable::{Gathering, gather};
 use super::super::model::call::{Arguments, apply, call_bare, send_with, unpack};
 use super::super::model::routine::routine;
-use super::super::model::tables::view;
+use super::super::model::tables::{memo, view};
 use super::super::model::world::world;
 use super::super::model::{NO_BLOCK, NONE};
 use super::super::reader::syntax::{Argument, Call};
@@ -49,8 +49,11 @@ impl Lowering<'_> {
     }
 
     fn bare_call(&mut self, call: &Call, span: &Span) -> Node {
-        let site = self.vm.heap.array(Items::from_buf([Value::Symbol(call.name), self.scope.module]));
-        let (local, site) = (self.local(call.name), Node::Constant(site));
+        if call.is_plain() && self.guess_plain(call.name) {
+            return Node::Get(call.name, span.clone());
+        }
+        let sought = self.vm.heap.array(Items::from_buf([Value::Symbol(call.name), self.scope.module]));
+        let (local, site) = (self.local(call.name), Node::Constant(sought));
         if !is_positional(call) {
             let site = match local {
                 Some(local) => perform(&FIT, [self.read(local, span), site, Node::Nothing], span),
@@ -67,7 +70,11 @@ impl Lowering<'_> {
                     span,
                 );
             }
-            let finder = perform(&FIND_BARE, [self.receiver(), site, count_of(&call.arguments)], span);
+            let finder = if self.guess_module() {
+                Node::GetGlobal(memo(self.vm, self.scope.module, call.name, call.arguments.len(), sought), span.clone())
+            } else {
+                perform(&FIND_BARE, [self.receiver(), site, count_of(&call.arguments)], span)
+            };
             return self.direct_call(finder, self.receiver(), call, span);
         };
         let finder = perform(&FIT, [self.read(local, span), site, count_of(&call.arguments)], span);

@@ -88,7 +88,8 @@ impl Lowering<'_> {
     pub(super) fn def(&mut self, body: &Arc<Body>) -> Node {
         let for_instances = self.scope.home != Home::Singleton;
         let home = Home::Method { name: body.name, for_instances };
-        let method = self.closure(Scope::new(body, self.scope.module, home, None));
+        let scope = Scope::new(body, self.scope.module, home, None);
+let method = self.closure(Scope { is_modules: self.scope.is_modules, ..scope });
         perform(
             if for_instances { &DEFINE } else { &DEFINE_OWN },
             [self.receiver(), name_of(body.name), method],

@@ -48,6 +48,8 @@ struct Scope {
     /// 0 for a file, and 1 for a method.
     depth: usize,
     assigned: Set<Symbol>,
+    /// It is not written in a class, so its `self` is most likely the module.
+    is_modules: bool,
     /// That of the body around a block.
     outer: Option<Arc<Scope>>,
 }
@@ -59,13 +61,24 @@ struct Lowering<'a> {
     /// The locals that every way to this point has assigned, in order.
     assured: indexmap::IndexSet<Symbol>,
     temporaries: Set<Symbol>,
+    /// Nothing while the general version of the body is being lowered.
+    guesses: Option<Guesses>,
+}
+
+/// What the quick version of a body takes for granted. One test on entry chooses between the two versions.
+#[derive(Default)]
+struct Guesses {
+    self_is_module: bool,
+    /// Parameters that are never assigned, and hold no method.
+    plain: indexmap::IndexSet<Symbol>,
 }
 
 impl Scope {
     fn new(body: &Arc<Body>, module: Value, home: Home, outer: Option<&Arc<Scope>>) -> Scope {
         let depth = outer.map_or(usize::from(home != Home::File), |outer| outer.depth + 1);
         let assigned = body.usage.assigned.iter().copied().collect();
-        Scope { body: body.clone(), module, home, depth, assigned, outer: outer.cloned() }
+        let is_modules = outer.map_or(home == Home::File, |outer| outer.is_modules);
+        Scope { body: body.clone(), module, home, depth, assigned, is_modules, outer: outer.cloned() }
     }
 
     fn chain(&self) -> impl Iterator<Item = &Scope> {
@@ -107,9 +120,10 @@ pub fn method(body: &Arc<Body>, module: Value, namespace: Namespace) -> Function
 impl Lower for Arc<Scope> {
     fn lower(&self, vm: &mut Vm, function: &Function) -> Result<Tree, Error> {
         let (assured, temporaries) = Default::default();
-        let mut lowering = Lowering { vm, scope: self, namespace: function.namespace, assured, temporaries };
+        let (namespace, guesses) = (function.namespace, Some(Guesses::default()));
+        let mut lowering = Lowering { vm, scope: self, namespace, assured, temporaries, guesses };
         let mut nodes = lowering.prologue();
-        nodes.push(lowering.value(&self.body.statements));
+        nodes.push(lowering.both_versions());
         let mut added: Vec<Symbol> = lowering.temporaries.into_iter().collect();
         added.sort_unstable_by_key(|name| name.text());
         Ok(Tree {
@@ -135,6 +149,38 @@ fn raise(kind: &'static str, message: &'static str, span: &Span) -> Node {
 }
 
 impl Lowering<'_> {
+    fn both_versions(&mut self) -> Node {
+        let Body { statements, span, .. } = &*self.scope.body;
+        let quick = self.perhaps(|lowering| lowering.value(statements));
+        let Guesses { self_is_module, plain } = self.guesses.take().unwrap_or_default();
+        let is_other = self_is_module.then(|| perform(&IS_OTHER, [self.receiver(), Node::Constant(self.scope.module)], span));
+        let doubts = plain.into_iter().map(|name| calls::is_method(Node::Get(name, span.clone()), span)).chain(is_other);
+        match doubts.reduce(|one, other| Node::Or(Box::new(one), Box::new(other))) {
+            Some(doubt) => Node::branch(Node::Not(Box::new(doubt)), quick, self.value(statements)),
+            None => quick,
+        }
+    }
+
+    /// Whether this version of the body may take `self` to be the module.
+    fn guess_module(&mut self) -> bool {
+        match &mut self.guesses {
+            _ if self.scope.depth == 0 => true,
+            Some(guesses) => {
+                guesses.self_is_module = self.scope.is_modules;
+                guesses.self_is_module
+            }
+            None => false,
+        }
+    }
+
+    /// Whether this version of the body may take the local to hold no method.
+    fn guess_plain(&mut self, name: Symbol) -> bool {
+        let body = &self.scope.body;
+        let is_assigned = self.scope.assigned.contains(&name) || body.usage.assigned_in_blocks.contains(&name);
+        let guesses = self.guesses.as_mut().filter(|_| !is_assigned && body.parameters.names.contains(&name));
+        guesses.map(|guesses| guesses.plain.insert(name)).is_some()
+    }
+
     fn receiver(&self) -> Node {
         if self.scope.depth == 0 { self.scope.leading(0) } else { Node::Register(1) }
     }
@@ -258,6 +304,8 @@ impl Lowering<'_> {
     }
 }
 
+static IS_OTHER: Native =
+    Native::new("is other", &["x"], |_, it, x| Ok((it != x[0]).into()), "Whether x is another object.");
 static ARRAY: Native = Native::new("[]", &[], array, "Its elements, each through `__append!__`.");
 static DICTIONARY: Native = Native::new("{}", &[], dictionary, "Its keys and values, each through `__setitem__`.");
 static RANGE: Native = Native::new("..", &["end", "inclusive"], range, "A Range that starts at it.");

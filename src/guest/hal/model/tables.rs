@@ -1,8 +1,9 @@
 //! Reading and writing tables. An object has one, for fields and methods alike, which falls back on its class.
 
 use super::NONE;
-use super::world::{Core, Entries, Tables, World, world};
-use crate::object::{ClassId, Heap, Instance, Object, Symbol, Value, symbol};
+use super::routine::routine;
+use super::world::{Core, Entries, Memo, Tables, World, world};
+use crate::object::{ClassId, Heap, Instance, Object, Slot, Symbol, Value, symbol};
 use crate::vm::{Assumption, Classes, Outcome, Vm};
 
 /// What a look-up reads.
@@ -43,7 +44,7 @@ pub fn make_native(vm: &mut Vm, core: Core, entries: &[(Symbol, Value)]) -> Valu
 
 impl<'a> View<'a> {
     /// The class that a value's table falls back on. What HereTcl made is a mere Object.
-    #[inline]
+    #[inline(always)]
     pub fn holder_of(self, value: Value) -> ClassId {
         self.world.class(match value {
             Value::Instance(instance) => match self.heap.instances[instance].class {
@@ -107,7 +108,7 @@ impl<'a> View<'a> {
     }
 
     /// Seeks a name in the table of `object`, with its fallbacks.
-    #[inline]
+    #[inline(always)]
     pub fn find(self, object: Value, name: Symbol) -> Option<Value> {
         let own = match object {
             Value::Instance(_) => field(self.heap, object, name),
@@ -229,12 +230,32 @@ pub fn define(vm: &mut Vm, object: Value, name: Symbol, value: Value) -> Outcome
 fn add_method(vm: &mut Vm, class: ClassId, name: Symbol, value: Value) -> Outcome<()> {
     use Core::*;
     vm.only_at_top(|| format!("change `{name}`, which all machines share"))?;
-    let world = world(vm);
-    world.tables_mut(class).methods.insert(name, value);
-    if matches!(world.core(class), Some(Object | Boolean | Symbol | Enumerable | Array | Number | Integer | Float)) {
+    world(vm).tables_mut(class).methods.insert(name, value);
+    if matches!(world(vm).core(class), Some(Object | Boolean | Symbol | Enumerable | Array | Number | Integer | Float)) {
         note_redefinition(vm, name);
     }
+    for memo in world(vm).memos.get(&name).cloned().unwrap_or_default() {
+        refresh(vm, name, memo);
+    }
     expose(vm, class, name, value)
+}
+
+/// The slot of the [`Memo`] for this call, which is made if there is none yet.
+pub fn memo(vm: &mut Vm, module: Value, name: Symbol, count: usize, fallback: Value) -> Slot {
+    let known = world(vm).memos.get(&name).into_iter().flatten().find(|memo| (memo.module, memo.count) == (module, count));
+    if let Some(memo) = known {
+        return memo.slot;
+    }
+    let memo = Memo { slot: vm.names.unlisted(name), module, count, fallback };
+    world(vm).memos.entry(name).or_default().push(memo);
+    refresh(vm, name, memo);
+    memo.slot
+}
+
+fn refresh(vm: &mut Vm, name: Symbol, memo: Memo) {
+    let found = view(vm).find(memo.module, name);
+    let fits = |&found: &Value| routine(vm, found).is_some_and(|routine| routine.fits(memo.count));
+    vm.names[memo.slot].variable = found.filter(fits).unwrap_or(memo.fallback);
 }
 
 fn note_redefinition(vm: &mut Vm, name: Symbol) {

@@ -1,6 +1,6 @@
 //! All that a VM keeps for HAL. Its classes are among the VM's, but no HereTcl value belongs to one.
 
-use crate::object::{ClassId, Map, Marker, Set, Symbol, Value};
+use crate::object::{ClassId, Map, Marker, Set, Slot, Symbol, Value};
 use crate::vm::{ClassKind, Extension, Outcome, Vm};
 
 pub type Entries = Map<Symbol, Value>;
@@ -83,6 +83,16 @@ pub struct Tables {
     pub is_module: bool,
 }
 
+/// A variable of the VM's that always holds what a module finds for a name, if that is a method which takes
+/// `count` arguments as they are. Otherwise it holds `fallback`.
+#[derive(Clone, Copy)]
+pub struct Memo {
+    pub slot: Slot,
+    pub module: Value,
+    pub count: usize,
+    pub fallback: Value,
+}
+
 /// What HAL needs from HereTcl, once a script has imported some of it.
 #[derive(Clone, Copy)]
 pub struct Host {
@@ -103,6 +113,8 @@ pub struct World {
     pub globals: Entries,
     /// Compiled code refers to its module without marking it.
     pub modules: Vec<Value>,
+    /// By name, so that a new entry finds those that it may change.
+    pub memos: Map<Symbol, Vec<Memo>>,
     /// The names that a number, a Boolean or an Array may no longer answer natively.
     pub redefined: Set<Symbol>,
     /// A method that answers `answer`.
@@ -116,6 +128,7 @@ impl Extension for World {
         let of_classes = self.tables.iter().flatten().flat_map(|tables| [&tables.methods, &tables.own]);
         let entries = of_classes.chain(self.attached.values()).chain([&self.globals]).flat_map(Entries::values);
         let others = self.attached.keys().chain(&self.modules).chain(&self.answerer).chain(&self.answer);
+        self.memos.values().flatten().for_each(|memo| marker.value(memo.fallback));
         entries.chain(others).for_each(|&value| marker.value(value));
     }
 }

@@ -139,8 +139,7 @@ impl Reader {
                 Ok(first)
             });
         }
-        self.usage.yields |= inner.yields;
-        self.usage.calls_super |= inner.calls_super;
+        self.usage.absorb(&inner);
         let mut items = vec![first];
         while self.eat(",").is_some() {
             items.push(self.expression()?);

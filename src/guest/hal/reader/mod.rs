@@ -151,8 +151,7 @@ impl Reader {
     fn give_block(&mut self, mut call: Expression, mut header: Header, read: impl FnOnce(&mut Self) -> Read) -> Read {
         let second_group = header.second_group.take();
         let block = self.body(symbol!("a block"), header, &call.span, read)?;
-        self.usage.yields |= block.usage.yields;
-        self.usage.calls_super |= block.usage.calls_super;
+        self.usage.absorb(&block.usage);
         match &mut call.form {
             Form::Call(call) if call.block.is_none() => call.block = Some(block),
             form => *form = Form::Mistake("only a call can be given a block, and only one"),

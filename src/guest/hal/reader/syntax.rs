@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::library::number::Numeral;
-use crate::object::Symbol;
+use crate::object::{Set, Symbol};
 use crate::source::{Span, with_stack};
 
 pub struct Expression {
@@ -98,8 +98,17 @@ pub struct Body {
 #[derive(Default)]
 pub struct Usage {
     pub assigned: Vec<Symbol>,
+    pub assigned_in_blocks: Set<Symbol>,
     pub yields: bool,
     pub calls_super: bool,
+}
+
+impl Usage {
+    pub fn absorb(&mut self, block: &Usage) {
+        self.assigned_in_blocks.extend(block.assigned.iter().chain(&block.assigned_in_blocks));
+        self.yields |= block.yields;
+        self.calls_super |= block.calls_super;
+    }
 }
 
 impl Call {
