@@ -102,7 +102,10 @@ fn fingerprint(vm: &mut Vm, key: Value, depth: usize) -> Result<String, Error> {
     let all = |vm: &mut Vm, parts: &[Value]| {
         parts.iter().try_fold(String::new(), |text, &part| {
             if text.len() > KEY_BYTES {
-                return Err(Error::new(Kind::Limit, format!("a key cannot be more than {} MB as text", KEY_BYTES >> 20)));
+                return Err(Error::new(
+                    Kind::Limit,
+                    format!("a key cannot be more than {} MB as text", KEY_BYTES >> 20),
+                ));
             }
             Ok::<_, Error>(text + &fingerprint(vm, part, depth)? + ",")
         })

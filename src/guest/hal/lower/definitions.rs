@@ -89,7 +89,7 @@ impl Lowering<'_> {
         let for_instances = self.scope.home != Home::Singleton;
         let home = Home::Method { name: body.name, for_instances };
         let scope = Scope::new(body, self.scope.module, home, None);
-let method = self.closure(Scope { is_modules: self.scope.is_modules, ..scope });
+        let method = self.closure(Scope { is_modules: self.scope.is_modules, ..scope });
         perform(
             if for_instances { &DEFINE } else { &DEFINE_OWN },
             [self.receiver(), name_of(body.name), method],

@@ -153,8 +153,10 @@ impl Lowering<'_> {
         let Body { statements, span, .. } = &*self.scope.body;
         let quick = self.perhaps(|lowering| lowering.value(statements));
         let Guesses { self_is_module, plain } = self.guesses.take().unwrap_or_default();
-        let is_other = self_is_module.then(|| perform(&IS_OTHER, [self.receiver(), Node::Constant(self.scope.module)], span));
-        let doubts = plain.into_iter().map(|name| calls::is_method(Node::Get(name, span.clone()), span)).chain(is_other);
+        let is_other =
+            self_is_module.then(|| perform(&IS_OTHER, [self.receiver(), Node::Constant(self.scope.module)], span));
+        let doubts =
+            plain.into_iter().map(|name| calls::is_method(Node::Get(name, span.clone()), span)).chain(is_other);
         match doubts.reduce(|one, other| Node::Or(Box::new(one), Box::new(other))) {
             Some(doubt) => Node::branch(Node::Not(Box::new(doubt)), quick, self.value(statements)),
             None => quick,

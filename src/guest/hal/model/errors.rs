@@ -55,7 +55,8 @@ pub fn no_method(vm: &mut Vm, receiver: Value, name: Symbol) -> Unwind {
 pub fn unknown_name(vm: &mut Vm, name: &str, places: &[Value]) -> Unwind {
     let mut names: Vec<&str> = places.iter().flat_map(|&place| view(vm).names(place)).collect();
     names.extend(vm.visible_variables().into_iter().map(Symbol::text).filter(|name| !name.starts_with('%')));
-    let at_top_level = vm.names.find(vm.namespace(), Symbol::new(name)).filter(|&slot| !vm.names[slot].variable.is_mark());
+    let at_top_level =
+        vm.names.find(vm.namespace(), Symbol::new(name)).filter(|&slot| !vm.names[slot].variable.is_mark());
     let help = at_top_level.map(|_| format!("methods do not see a file's top-level locals; assign `@{name}` there"));
     name_error(format!("there is no variable or method `{name}`")).map(|error| error.suggest(name, names).help(help))
 }

@@ -231,7 +231,8 @@ fn add_method(vm: &mut Vm, class: ClassId, name: Symbol, value: Value) -> Outcom
     use Core::*;
     vm.only_at_top(|| format!("change `{name}`, which all machines share"))?;
     world(vm).tables_mut(class).methods.insert(name, value);
-    if matches!(world(vm).core(class), Some(Object | Boolean | Symbol | Enumerable | Array | Number | Integer | Float)) {
+    if matches!(world(vm).core(class), Some(Object | Boolean | Symbol | Enumerable | Array | Number | Integer | Float))
+    {
         note_redefinition(vm, name);
     }
     for memo in world(vm).memos.get(&name).cloned().unwrap_or_default() {
@@ -242,7 +243,8 @@ fn add_method(vm: &mut Vm, class: ClassId, name: Symbol, value: Value) -> Outcom
 
 /// The slot of the [`Memo`] for this call, which is made if there is none yet.
 pub fn memo(vm: &mut Vm, module: Value, name: Symbol, count: usize, fallback: Value) -> Slot {
-    let known = world(vm).memos.get(&name).into_iter().flatten().find(|memo| (memo.module, memo.count) == (module, count));
+    let known =
+        world(vm).memos.get(&name).into_iter().flatten().find(|memo| (memo.module, memo.count) == (module, count));
     if let Some(memo) = known {
         return memo.slot;
     }
