@@ -1,7 +1,8 @@
 //! The guest languages. Each is a reader and a lowering onto the shared VM, with a vocabulary of its own.
 
+mod hal;
 mod hecl;
 
 use crate::library::language::Language;
 
-pub static LANGUAGES: &[&Language] = &[&hecl::LANGUAGE];
+pub static LANGUAGES: &[&Language] = &[&hecl::LANGUAGE, &hal::LANGUAGE];
