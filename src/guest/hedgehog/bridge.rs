@@ -1,0 +1,204 @@
+//! Values on their way between Hedgehog and HereTcl, and the Module that a file becomes.
+//!
+//! A list is an Array, a dictionary a Dict, and a string a String if it is UTF-8. Any other tuple is an
+//! Array too, one that is remembered so that it goes back as a tuple.
+
+use std::sync::Arc;
+
+use super::builtins::control::call;
+use super::builtins::trees::put;
+use super::lower::definition;
+use super::program::{Program, in_own_words};
+use super::value::{self, as_branch, entries, fields, unchain};
+use crate::library::language::Exports;
+use crate::library::operand;
+use crate::object::{Array, FunctionId, Handle, Map, Namespace, Proc, Set, Symbol, Value, symbol};
+use crate::source::{Error, Kind, Span};
+use crate::vm::{Extension, Function, Method, Native, Node, Outcome, Signature, Vm};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Toward {
+    HereTcl,
+    Hedgehog,
+}
+
+/// The Arrays that HereTcl was given for tuples. It keeps none of them alive.
+#[derive(Clone, Default)]
+struct Tuples(Set<Handle<Array>>);
+
+impl Extension for Tuples {}
+
+/// What is left to do for one value.
+enum Task {
+    Visit(Value),
+    /// Its parts, this many, have been converted.
+    Build(Value, usize),
+}
+
+pub fn convert(vm: &mut Vm, value: Value, toward: Toward) -> Result<Value, Error> {
+    // A collection is here, with nothing for it yet, while its parts are being converted.
+    let mut known: Map<Value, Option<Value>> = Map::new();
+    let (mut tasks, mut done) = (vec![Task::Visit(value)], Vec::new());
+    while let Some(task) = tasks.pop() {
+        match task {
+            Task::Visit(value) if let Some(converted) = known.get(&value) => {
+                done.push(converted.ok_or_else(|| Error::new(Kind::Type, "Hedgehog has no value that holds itself"))?)
+            }
+            Task::Visit(value) => match parts(vm, value, toward) {
+                Some(parts) => {
+                    known.insert(value, None);
+                    tasks.push(Task::Build(value, parts.len()));
+                    tasks.extend(parts.into_iter().rev().map(Task::Visit));
+                }
+                None => done.push(atom(vm, value, toward)?),
+            },
+            Task::Build(value, count) => {
+                let parts = done.split_off(done.len() - count);
+                vm.afford(size_of::<Value>() * (count + known.len()))?;
+                let whole = if toward == Toward::HereTcl { collection } else { compound }(vm, value, parts)?;
+                known.insert(value, Some(whole));
+                done.push(whole);
+            }
+        }
+    }
+    Ok(done.pop().into())
+}
+
+/// The elements of a collection; for a dictionary, its keys and values in turn.
+fn parts(vm: &Vm, value: Value, toward: Toward) -> Option<Vec<Value>> {
+    let heap = &vm.heap;
+    Some(match (value, toward) {
+        (Value::Array(_), Toward::HereTcl) if let (items, Value::Nil) = unchain(heap, value) => items,
+        (Value::Array(_), _) => fields(heap, value).to_vec(),
+        (_, Toward::HereTcl) if as_branch(heap, value).is_some() => {
+            entries(heap, value).into_iter().flat_map(<[Value; 2]>::from).collect()
+        }
+        (Value::Dict(table), Toward::Hedgehog) => heap.sorted(table).flat_map(<[Value; 2]>::from).collect(),
+        _ => return None,
+    })
+}
+
+/// HereTcl's collection for a list, a tuple or a dictionary.
+fn collection(vm: &mut Vm, original: Value, parts: Vec<Value>) -> Result<Value, Error> {
+    if as_branch(&vm.heap, original).is_some() {
+        let table = vm.heap.new_table();
+        parts.chunks(2).try_for_each(|entry| vm.heap.put(table, entry[0], entry[1]))?;
+        return Ok(Value::Dict(table));
+    }
+    let (whole, is_tuple) = (vm.heap.array(parts), unchain(&vm.heap, original).1 != Value::Nil);
+    if let (Value::Array(array), true) = (whole, is_tuple) {
+        let Tuples(tuples) = vm.extensions.get();
+        if tuples.len() == tuples.capacity() {
+            tuples.retain(|&tuple| vm.heap.arrays.get(tuple).is_some());
+            tuples.reserve(tuples.len());
+        }
+        tuples.insert(array);
+    }
+    Ok(whole)
+}
+
+/// Hedgehog's value for an Array or a Dict.
+fn compound(vm: &mut Vm, original: Value, parts: Vec<Value>) -> Result<Value, Error> {
+    match original {
+        Value::Array(array) if parts.len() > 1 && vm.extensions.get::<Tuples>().0.contains(&array) => {
+            Ok(vm.heap.array(parts))
+        }
+        Value::Array(_) => Ok(value::list(&mut vm.heap, &parts)),
+        _ => parts.chunks(2).try_fold(Value::Nil, |tree, entry| put(vm, tree, entry[0], entry[1])),
+    }
+}
+
+fn atom(vm: &mut Vm, value: Value, toward: Toward) -> Result<Value, Error> {
+    Ok(match (value, toward) {
+        (Value::Proc(_), _) => wrapped(vm, value, toward)?,
+        (Value::Symbol(name), Toward::HereTcl) => Value::word(name),
+        (_, Toward::HereTcl) => match vm.heap.as_bytes(value).map(str::from_utf8) {
+            Some(Ok(text)) => vm.heap.string(text.to_owned()),
+            _ => value,
+        },
+        (Value::Nil | Value::True | Value::Symbol(_), _) => value,
+        (Value::Integer(number), _) if i32::try_from(number).is_ok() => value,
+        (Value::Integer(bits), _) if let Ok(bits) = u32::try_from(bits) => value::number(bits.cast_signed()),
+        (Value::Char(name), _) => Value::Symbol(name),
+        (Value::String(text), _) => {
+            let bytes = vm.heap.str(text).as_bytes().to_vec();
+            value::string(&mut vm.heap, bytes)
+        }
+        (Value::Machine(machine), _) => Value::Symbol(Symbol::new(&vm.heap.machines[machine].name.text())),
+        _ if vm.heap.as_bytes(value).is_some() => value,
+        _ => {
+            let what = "a value that Hedgehog has: an Integer of 32 bits, text, an Array, a Dict or a Proc";
+            return Err(operand::wanted(vm, what, value));
+        }
+    })
+}
+
+/// Calls a function of the other language, for HereTcl and for Hedgehog.
+static CALL_HEDGEHOG: Native = Native::new("call", &["FUNCTION", "OPERANDS"], |vm, _, all| cross(vm, all, true), "");
+static CALL_HERETCL: Native = Native::new("call", &["PROC", "OPERANDS"], |vm, _, all| cross(vm, all, false), "");
+
+fn cross(vm: &mut Vm, operands: &[Value], into_hedgehog: bool) -> Outcome<Value> {
+    let (there, back) =
+        if into_hedgehog { (Toward::Hedgehog, Toward::HereTcl) } else { (Toward::HereTcl, Toward::Hedgehog) };
+    let given = fields(&vm.heap, operands[1]).to_vec();
+    let given = given.into_iter().map(|operand| convert(vm, operand, there)).collect::<Result<Vec<_>, _>>()?;
+    let result = if into_hedgehog { call(vm, operands[0], &given) } else { vm.apply(operands[0], &given) };
+    Ok(convert(vm, result?, back)?)
+}
+
+/// A function that calls `callee` with its operands converted, and converts the result `toward` its caller.
+fn crossing(vm: &mut Vm, callee: Value, toward: Toward) -> Result<FunctionId, Error> {
+    let own = if let Value::Proc(proc) = callee { vm.heap.procs[proc].function } else { FunctionId::default() };
+    let own = vm.function(own).definition.clone();
+    let span = own.span.clone().map_or_else(|| crate::source::Source::new("", "").whole(), Ok)?;
+    let get = |&name: &Symbol| Node::Get(name, span.clone());
+    // With the callee's own number of operands, it can stand in the middle of a line of HereTcl.
+    let (signature, operands) = if own.signature.required == own.signature.names.len() && toward == Toward::HereTcl {
+        (own.signature.clone(), Node::Array(own.signature.names.iter().map(get).collect()))
+    } else {
+        let all = symbol!("operands");
+        (Signature { names: vec![all], rest: true, ..Signature::default() }, get(&all))
+    };
+    let native = if toward == Toward::HereTcl { &CALL_HEDGEHOG } else { &CALL_HERETCL };
+    let root = Node::native(native, [Node::Constant(callee), operands], &span);
+    let definition = Arc::new(definition(own.name, signature, root, Vec::new(), &span));
+    let function = vm.add_function(Function::new(definition, Namespace::LIBRARY));
+    // Its code is what roots the callee.
+    vm.prepare(function).map(|()| function)
+}
+
+fn wrapped(vm: &mut Vm, callee: Value, toward: Toward) -> Result<Value, Error> {
+    let function = crossing(vm, callee, toward)?;
+    Ok(Value::Proc(vm.heap.proc(Proc { function, scope: None })))
+}
+
+/// A function that raises the compile error of a `def` that the program itself never reaches.
+fn broken(vm: &mut Vm, name: Symbol, error: Error, span: &Span) -> FunctionId {
+    let mut error = error;
+    error.leave(|| name.to_string());
+    let root = Node::Make(Arc::new(move |_| Err(error.clone().into())), span.clone());
+    let signature = Signature { names: vec![symbol!("operands")], rest: true, ..Signature::default() };
+    vm.add_function(Function::new(Arc::new(definition(name, signature, root, Vec::new(), span)), Namespace::LIBRARY))
+}
+
+/// Runs a file, and answers its top-level functions and variables.
+pub fn export(vm: &mut Vm, text: &Span) -> Outcome<Exports> {
+    let mut program = Program::new(vm)?;
+    super::machines::until_they_start(vm, |vm| program.compile(vm, text)?.run(vm))?;
+    let mut exports = Exports::new();
+    for (name, def) in program.top_level.functions.clone() {
+        let function = match program.require(vm, name) {
+            Ok(_) => crossing(vm, vm.names[def.slot].variable, Toward::HereTcl)?,
+            Err(error) => broken(vm, name, in_own_words(error), text),
+        };
+        exports.push((name, Method::Function(function)));
+    }
+    for (&name, &slot) in &program.top_level.variables {
+        if !vm.names[slot].variable.is_mark() {
+            let copy = vm.names.unlisted(name);
+            vm.names[copy].variable = convert(vm, vm.names[slot].variable, Toward::HereTcl)?;
+            exports.push((name, Method::Variable(copy)));
+        }
+    }
+    Ok(exports)
+}

@@ -1,0 +1,233 @@
+//! Top-level names. A `def` is lowered when something reaches it, so one that nothing reaches is never checked.
+
+use std::sync::Arc;
+
+use super::builtins::{BUILTINS, may_be_replaced};
+use super::form::Form;
+use super::lower::{Lowering, builtin_as_function, parts_of_def, parts_of_set};
+use super::rules::Rules;
+use crate::heretcl::odd_character;
+use crate::object::{FunctionId, Map, Namespace, OrderedMap, Proc, Set, Slot, Symbol, Value, symbol};
+use crate::source::{Error, Kind, Span};
+use crate::vm::{Definition, Function, Method, Native, Vm};
+
+/// A top-level `def`. Its slot's command is the function, and its slot's variable that function as a value.
+#[derive(Clone)]
+pub struct Def {
+    pub slot: Slot,
+    pub form: Form,
+    /// Another `def` of the same name.
+    twin: Option<Span>,
+    reached: bool,
+}
+
+/// What a program, or the prelude, has at its top level.
+#[derive(Clone, Default)]
+pub struct TopLevel {
+    pub functions: OrderedMap<Symbol, Def>,
+    pub variables: OrderedMap<Symbol, Slot>,
+    /// The variables whose first `set` is above the top-level form being lowered.
+    passed: Set<Symbol>,
+    builtin_values: Map<&'static str, Slot>,
+}
+
+#[derive(Clone, Copy)]
+pub enum Global {
+    Variable(Slot),
+    Function(Slot),
+    Prelude(Slot),
+    Builtin(&'static Native),
+}
+
+pub struct Linker<'a> {
+    pub vm: &'a mut Vm,
+    /// Whether the code being lowered is the prelude's, which sees none of the program's names.
+    pub in_prelude: bool,
+    /// The program's functions that have been made so far.
+    pub made: Vec<FunctionId>,
+    prelude: &'a mut TopLevel,
+    program: &'a mut TopLevel,
+    rules: &'a Rules,
+    /// Each `def` that has been reached and is not sure to work yet, and whether it is the prelude's.
+    reached: Vec<(Symbol, bool)>,
+}
+
+pub fn top_level_name() -> Symbol {
+    symbol!("top level")
+}
+
+impl<'a> Linker<'a> {
+    pub fn new(vm: &'a mut Vm, prelude: &'a mut TopLevel, program: &'a mut TopLevel, rules: &'a Rules) -> Linker<'a> {
+        Linker { vm, in_prelude: false, made: Vec::new(), prelude, program, rules, reached: Vec::new() }
+    }
+
+    /// Adds expanded forms to the program, and answers the function that runs them.
+    pub fn add(&mut self, forms: &[Form], span: &Span) -> Result<FunctionId, Error> {
+        self.linking(|linker| {
+            linker.declare(forms)?;
+            let top_level = Lowering::new(linker).top_level(top_level_name(), forms, span)?;
+            Ok(linker.function(top_level, None))
+        })
+    }
+
+    /// Lowers one of the program's `def`s, whether or not anything reaches it.
+    pub fn require(&mut self, name: Symbol) -> Result<(), Error> {
+        self.linking(|linker| linker.reach(name, false).map(drop))
+    }
+
+    /// Does `work`, then lowers all that it has reached.
+    fn linking<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T, Error>) -> Result<T, Error> {
+        let result = work(self).and_then(|result| self.lower_reached().map(|()| result));
+        for (name, in_prelude) in std::mem::take(&mut self.reached) {
+            self.top_level(in_prelude).functions[&name].reached = result.is_ok();
+        }
+        self.in_prelude = false;
+        result
+    }
+
+    fn lower_reached(&mut self) -> Result<(), Error> {
+        let mut done = 0;
+        while let Some(&(name, in_prelude)) = self.reached.get(done) {
+            let Def { slot, form, .. } = self.top_level(in_prelude).functions[&name].clone();
+            (self.in_prelude, done) = (in_prelude, done + 1);
+            if let Some((_, parameters, body)) = parts_of_def(&form)? {
+                let (function, _) = Lowering::new(self).function(name, parameters, body, true, &form)?;
+                self.function(function, Some(slot));
+            }
+        }
+        Ok(())
+    }
+
+    fn top_level(&mut self, in_prelude: bool) -> &mut TopLevel {
+        if in_prelude { self.prelude } else { self.program }
+    }
+
+    /// Notes the names that the forms define. In the REPL, a `def` replaces what earlier entries made of its name.
+    fn declare(&mut self, forms: &[Form]) -> Result<(), Error> {
+        let earlier_variables = self.program.passed.clone();
+        self.program.variables.retain(|name, _| earlier_variables.contains(name));
+        let mut defined = Set::new();
+        for form in forms {
+            if let Some((name, _)) = parts_of_set(form)? {
+                self.program.variables.entry(name).or_insert_with(|| self.vm.names.unlisted(name));
+            } else if let Some((name, ..)) = parts_of_def(form)? {
+                let old = self.program.functions.get(&name).cloned();
+                let slot = old.as_ref().map_or_else(|| self.vm.names.unlisted(name), |old| old.slot);
+                let twin = old.as_ref().filter(|_| !defined.insert(name)).map(|old| old.form.span.clone());
+                defined.insert(name);
+                self.program.functions.insert(name, Def { slot, form: form.clone(), twin, reached: false });
+                if earlier_variables.contains(&name) && self.program.passed.remove(&name) {
+                    self.program.variables.shift_remove(&name);
+                }
+                if old.is_some_and(|old| old.reached) {
+                    self.reach(name, false)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// The variable of a top-level `set`, which the top-level code after it sees.
+    pub fn pass_set(&mut self, name: Symbol) -> Slot {
+        self.program.passed.insert(name);
+        *self.program.variables.entry(name).or_insert_with(|| self.vm.names.unlisted(name))
+    }
+
+    /// What a name that is not local stands for. Code `at_top` is in no function.
+    pub fn find(&mut self, name: Symbol, at_top: bool) -> Result<Option<Global>, Error> {
+        if !self.in_prelude {
+            if let Some(&slot) = self.program.variables.get(&name)
+                && (!at_top || self.program.passed.contains(&name))
+            {
+                return Ok(Some(Global::Variable(slot)));
+            } else if let Some(slot) = self.reach(name, false)? {
+                return Ok(Some(Global::Function(slot)));
+            }
+        }
+        let variable = self.prelude.variables.get(&name).copied().map(Global::Variable);
+        let builtin = BUILTINS.get(&name).copied().map(Global::Builtin);
+        Ok(self.reach(name, true)?.map(Global::Prelude).or(variable).or(builtin))
+    }
+
+    fn reach(&mut self, name: Symbol, in_prelude: bool) -> Result<Option<Slot>, Error> {
+        let is_taken = !in_prelude && self.prelude.functions.contains_key(&name) && !may_be_replaced(name);
+        let Some(def) = self.top_level(in_prelude).functions.get_mut(&name) else { return Ok(None) };
+        if let Some(twin) = &def.twin {
+            return Err(def.form.mistake(format!("`{name}` is defined twice")).note(format!("the other is at {twin}")));
+        } else if is_taken {
+            let help = "choose another name, or define it inside the function that uses it".to_owned();
+            return Err(def.form.mistake(format!("`{name}` is a function of the prelude already")).help(help));
+        }
+        let slot = def.slot;
+        if !std::mem::replace(&mut def.reached, true) {
+            self.reached.push((name, in_prelude));
+        }
+        Ok(Some(slot))
+    }
+
+    /// The error for a name that stands for nothing.
+    pub fn unknown(&self, name: Symbol, locals: &[Symbol]) -> Error {
+        let error = |message: String| Error::new(Kind::Undefined, message);
+        if self.rules.is_macro(name) {
+            return Error::new(Kind::Syntax, format!("`{name}` is a macro, and none of its patterns matches here"));
+        } else if self.program.variables.contains_key(&name) {
+            return error(format!("`{name}` is used before its `set`"));
+        }
+        let tops = [&*self.program, &*self.prelude].into_iter();
+        let globals = tops.flat_map(|top| top.functions.keys().chain(top.variables.keys())).chain(BUILTINS.keys());
+        error(format!("there is no function or variable `{name}`"))
+            .suggest(name.text(), locals.iter().chain(globals).map(|name| name.text()))
+            .help(odd_character(name.text()))
+    }
+
+    /// Where the value of a global is.
+    pub fn slot_of(&mut self, global: Global, span: &Span) -> Slot {
+        let native = match global {
+            Global::Variable(slot) | Global::Function(slot) | Global::Prelude(slot) => return slot,
+            Global::Builtin(native) => native,
+        };
+        if let Some(&slot) = self.prelude.builtin_values.get(native.description.name) {
+            return slot;
+        }
+        let outer = std::mem::replace(&mut self.in_prelude, true);
+        let slot = self.nameless(builtin_as_function(native, span));
+        self.in_prelude = outer;
+        *self.prelude.builtin_values.entry(native.description.name).or_insert(slot)
+    }
+
+    /// A slot of its own for a function.
+    pub fn nameless(&mut self, definition: Definition) -> Slot {
+        let slot = self.vm.names.unlisted(definition.name);
+        self.function(definition, Some(slot));
+        slot
+    }
+
+    fn function(&mut self, definition: Definition, slot: Option<Slot>) -> FunctionId {
+        // No name is looked up in either. Errors leave out the lines of what is in the library.
+        let namespace = if self.in_prelude { Namespace::LIBRARY } else { Namespace::MAIN };
+        let function = self.vm.add_function(Function::new(Arc::new(definition), namespace));
+        self.made.extend((!self.in_prelude).then_some(function));
+        if let Some(slot) = slot {
+            self.vm.names[slot].variable = Value::Proc(self.vm.heap.proc(Proc { function, scope: None }));
+            if self.vm.names[slot].command.replace(Method::Function(function)).is_some() {
+                forget_callees(self.vm);
+            }
+        }
+        function
+    }
+
+    /// Roots a constant for good, since the code that has it is compiled only when it is first called.
+    pub fn keep(&mut self, value: Value) -> Value {
+        if matches!(value, Value::Array(_) | Value::Object(_)) {
+            let slot = self.vm.names.unlisted(symbol!("a constant"));
+            self.vm.names[slot].variable = value;
+        }
+        value
+    }
+}
+
+/// Makes calls look their functions up again, as defining any command does.
+fn forget_callees(vm: &mut Vm) {
+    // Entries of the REPL run at top level, where this cannot fail.
+    let _ = vm.define_command(Namespace::LIBRARY, top_level_name(), None);
+}

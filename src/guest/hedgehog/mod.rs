@@ -1,0 +1,91 @@
+//! Hedgehog Lisp: a reader, a macro expander and a lowering, with its builtins and its prelude.
+//!
+//! Text becomes forms in `reader`, `expand` rewrites them, `link` finds the functions that a program reaches,
+//! and `lower` turns each into a core tree. All of that comes before anything runs.
+
+mod bridge;
+mod builtins;
+mod expand;
+mod form;
+mod link;
+mod lower;
+mod machines;
+mod print;
+mod program;
+mod reader;
+mod rules;
+mod unix;
+mod value;
+
+use crate::library::language::Language;
+use crate::object::{FunctionId, Value};
+use crate::source::{Source, Span};
+use crate::vm::{Outcome, Vm};
+use form::Form;
+use print::Printer;
+use program::{Compiled, Program, with_main};
+
+pub static LANGUAGE: Language = Language {
+    name: "hedgehog",
+    extension: "hl",
+    prompt: "hh> ",
+    greeting: "This is Hedgehog Lisp. Try `(map (fn (n) (* n n)) '(1 2 3))`.",
+    run: |vm, text| with_main(vm, |vm, main| main.compile(vm, text))?.run(vm).map(drop),
+    evaluate,
+    answer,
+    is_unfinished,
+    export: bridge::export,
+    functions,
+};
+
+/// Whether a form only defines or prints, so that its value is not worth showing.
+fn is_quiet(form: &Form) -> bool {
+    form.call().is_some_and(|(head, _)| matches!(head.text(), "def" | "set" | "print" | "pr" | "trace"))
+}
+
+/// Runs compiled forms, and prints the value of the last after `prefix`.
+fn run_and_show(vm: &mut Vm, compiled: &Compiled, prefix: &str, printer: fn(Value) -> Printer) -> Outcome<()> {
+    let value = compiled.run(vm)?;
+    if compiled.forms.last().is_none_or(is_quiet) {
+        return Ok(());
+    }
+    vm.holding(|vm| {
+        vm.output.write(prefix.as_bytes())?;
+        printer(vm.hold(value)).print(vm)?;
+        vm.output.line("")
+    })
+}
+
+fn evaluate(vm: &mut Vm, text: &Span) -> Outcome<()> {
+    let compiled = with_main(vm, |vm, main| main.compile(vm, text))?;
+    run_and_show(vm, &compiled, "", Printer::new)
+}
+
+fn answer(vm: &mut Vm, text: &Span) -> Outcome<()> {
+    // A transcript can be pasted back in, answers and all.
+    if text.text().trim_start().starts_with("=> ") {
+        return Ok(());
+    }
+    for form in with_main(vm, |_, main| main.read(text))? {
+        let compiled = with_main(vm, |vm, main| main.compile_forms(vm, &[form], text))?;
+        run_and_show(vm, &compiled, "=> ", |value| Printer::new(value).quoting())?;
+    }
+    Ok(())
+}
+
+fn is_unfinished(entry: &str) -> bool {
+    let forms = Source::new("", entry).whole().and_then(|text| reader::read(&text, &mut program::predefined()));
+    forms.is_err_and(|error| error.unfinished)
+}
+
+fn functions(vm: &mut Vm, text: &Span) -> Outcome<Vec<FunctionId>> {
+    let mut program = Program::new(vm)?;
+    let Compiled { top_level, mut functions, .. } = program.compile(vm, text)?;
+    for name in program.top_level.functions.keys().copied().collect::<Vec<_>>() {
+        // A mistake in a function that nothing reaches is none, and there is no code to list.
+        functions.extend(program.require(vm, name).unwrap_or_default());
+    }
+    functions.sort_by_key(|&function| vm.function(function).definition.span.as_ref().map(|span| span.range().start));
+    functions.insert(0, top_level);
+    Ok(functions)
+}

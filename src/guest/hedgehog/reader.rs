@@ -1,0 +1,284 @@
+//! Text to forms, with `#ifdef` and its kin acted on along the way.
+
+use super::form::{Form, Shape};
+use super::value::stray_byte;
+use crate::object::{Set, Symbol, symbol};
+use crate::source::{Error, Kind, NESTING_LIMIT, Source, Span, with_stack};
+
+/// The names that `#ifdef` finds.
+pub type Defines = Set<String>;
+
+const SPACES: [char; 4] = [' ', '\t', '\r', '\n'];
+
+struct Reader<'a> {
+    whole: &'a Span,
+    text: &'a str,
+    at: usize,
+    /// The file is not UTF-8, and each character of the text stands for one of its bytes.
+    bytewise: bool,
+    defines: &'a mut Defines,
+    /// Each open `#ifdef`, and whether its `#else` has been passed.
+    conditions: Vec<(Span, bool)>,
+}
+
+pub fn read(text: &Span, defines: &mut Defines) -> Result<Vec<Form>, Error> {
+    let (whole, bytewise) = as_saved(text)?;
+    let (text, at) = (&whole.source.text[..whole.range().end], whole.range().start);
+    let mut reader = Reader { whole: &whole, text, at, bytewise, defines, conditions: Vec::new() };
+    if reader.rest().starts_with("#!/") {
+        reader.skip_line();
+    }
+    let mut forms = Vec::new();
+    while reader.next_token()?.is_some() {
+        forms.push(reader.form(0)?);
+    }
+    reader.conditions.last().map_or(Ok(forms), |(opener, _)| Err(never_ended(opener)))
+}
+
+/// A string holds the very bytes between its quotes, so decoding and the change of line ends are undone.
+fn as_saved(text: &Span) -> Result<(Span, bool), Error> {
+    let source = &text.source;
+    let saved = source.path.as_ref().filter(|path| path.is_file()).and_then(|path| std::fs::read(path).ok());
+    let is_utf16 = |bytes: &[u8]| bytes.contains(&0) && !source.text.contains('\0');
+    let Some(saved) = saved.filter(|bytes| bytes != source.text.as_bytes() && !is_utf16(bytes)) else {
+        return Ok((text.clone(), false));
+    };
+    let saved = saved.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&saved);
+    let (text, bytewise) = match str::from_utf8(saved) {
+        Ok(text) => (text.to_owned(), false),
+        Err(_) => (saved.iter().copied().map(char::from).collect(), true),
+    };
+    Ok((Source { path: source.path.clone(), ..Source::new(source.name.clone(), text) }.whole()?, bytewise))
+}
+
+fn unfinished(opener: &Span, message: &str) -> Error {
+    let mut error = Error::new(Kind::Syntax, message).at(opener);
+    error.unfinished = true;
+    error
+}
+
+fn never_ended(opener: &Span) -> Error {
+    unfinished(opener, "this condition has no `#endif`")
+}
+
+impl<'a> Reader<'a> {
+    fn rest(&self) -> &'a str {
+        &self.text[self.at..]
+    }
+
+    fn since(&self, start: usize) -> Span {
+        self.whole.with(start..self.at)
+    }
+
+    fn mistake(&self, start: usize, message: impl Into<String>) -> Error {
+        Error::new(Kind::Syntax, message).at(&self.since(start))
+    }
+
+    fn take_while(&mut self, belongs: impl Fn(char) -> bool) -> &'a str {
+        let rest = self.rest();
+        let taken = &rest[..rest.find(|letter| !belongs(letter)).unwrap_or(rest.len())];
+        self.at += taken.len();
+        taken
+    }
+
+    fn take(&mut self) -> Option<char> {
+        self.rest().chars().next().inspect(|letter| self.at += letter.len_utf8())
+    }
+
+    fn skip_line(&mut self) {
+        self.take_while(|letter| letter != '\n');
+    }
+
+    /// Passes spaces, comments and directives, and answers the character that the next token starts with.
+    fn next_token(&mut self) -> Result<Option<char>, Error> {
+        loop {
+            self.take_while(|letter| SPACES.contains(&letter));
+            let start = self.at;
+            match self.rest().chars().next() {
+                Some(';') => self.skip_line(),
+                Some('#') if let Some(directive) = self.directive() => self.obey(directive, start)?,
+                first => return Ok(first),
+            }
+        }
+    }
+
+    /// Takes the directive that starts here, if this is the start of a line.
+    fn directive(&mut self) -> Option<&'static str> {
+        let before = self.text[..self.at].trim_end_matches([' ', '\t']);
+        let is_here =
+            |name: &&str| self.rest().strip_prefix(*name).is_some_and(|after| !after.starts_with(is_in_defined_name));
+        let name = ["#define", "#ifdef", "#ifndef", "#else", "#endif"].into_iter().find(is_here);
+        name.filter(|_| before.is_empty() || before.ends_with('\n')).inspect(|name| self.at += name.len())
+    }
+
+    fn obey(&mut self, directive: &str, start: usize) -> Result<(), Error> {
+        if directive == "#endif" {
+            return self.conditions.pop().map(drop).ok_or_else(|| self.mistake(start, "this `#endif` has no `#ifdef`"));
+        } else if directive == "#else" {
+            self.pass_else(start)?;
+            return self.skip_branch();
+        }
+        self.take_while(|letter| letter == ' ' || letter == '\t');
+        let name = self.take_while(is_in_defined_name);
+        if name.is_empty() {
+            return Err(self.mistake(start, format!("`{directive}` needs a name of letters, digits, `_` and `-`")));
+        } else if directive == "#define" {
+            self.defines.insert(name.to_owned());
+            return Ok(());
+        }
+        self.conditions.push((self.since(start), false));
+        if self.defines.contains(name) == (directive == "#ifdef") { Ok(()) } else { self.skip_branch() }
+    }
+
+    fn pass_else(&mut self, start: usize) -> Result<(), Error> {
+        match self.conditions.last_mut().map(|(_, passed)| std::mem::replace(passed, true)) {
+            Some(false) => Ok(()),
+            _ => Err(self.mistake(start, "this `#else` has no `#ifdef`")),
+        }
+    }
+
+    /// Skips whole lines, through the `#else` or `#endif` of the innermost condition.
+    fn skip_branch(&mut self) -> Result<(), Error> {
+        let mut nested = 0;
+        while self.at < self.text.len() {
+            self.skip_line();
+            self.take_while(|letter| SPACES.contains(&letter));
+            let start = self.at;
+            match self.directive() {
+                Some("#ifdef" | "#ifndef") => nested += 1,
+                Some("#endif") if nested > 0 => nested -= 1,
+                Some("#endif") => return self.obey("#endif", start),
+                Some("#else") if nested == 0 => return self.pass_else(start),
+                _ => {}
+            }
+        }
+        self.conditions.last().map_or(Ok(()), |(opener, _)| Err(never_ended(opener)))
+    }
+
+    /// The form that starts here, inside `depth` lists.
+    fn form(&mut self, depth: usize) -> Result<Form, Error> {
+        let start = self.at;
+        if let Some(code) = self.character() {
+            return Ok(Form::atom(Shape::Integer(code.into()), self.since(start)));
+        }
+        let shape = match self.take() {
+            Some('(' | '\'') if depth == NESTING_LIMIT => {
+                let message = format!("lists are nested more than {NESTING_LIMIT} deep");
+                return Err(Error::new(Kind::Limit, message).at(&self.since(start)));
+            }
+            Some('(') => return with_stack(|| self.list(start, depth + 1)),
+            Some('\'') => return with_stack(|| self.quoted(start, depth + 1)),
+            Some(')') => return Err(self.mistake(start, "this `)` closes nothing")),
+            Some('$') => return Err(self.mistake(start, "a name cannot start with `$`")),
+            Some('"') => self.string(start)?,
+            _ => self.number_or_symbol(start)?,
+        };
+        Ok(Form::atom(shape, self.since(start)))
+    }
+
+    fn list(&mut self, start: usize, depth: usize) -> Result<Form, Error> {
+        let (opener, mut items) = (self.since(start), Vec::new());
+        while self.next_token()?.ok_or_else(|| unfinished(&opener, "this `(` is never closed"))? != ')' {
+            items.push(self.form(depth)?);
+        }
+        self.at += 1;
+        match items.iter().position(|item| item.symbol() == Some(symbol!("..."))) {
+            Some(place) if place + 2 != items.len() => {
+                Err(items[place].mistake("`...` and one name after it must be the last things in a list"))
+            }
+            _ => Ok(Form::list(items, self.since(start))),
+        }
+    }
+
+    fn quoted(&mut self, start: usize, depth: usize) -> Result<Form, Error> {
+        let mark = self.since(start);
+        match self.next_token()? {
+            None => Err(unfinished(&mark, "there is nothing after this `'`")),
+            Some(')') => Err(Error::new(Kind::Syntax, "there is nothing after this `'`").at(&mark)),
+            Some(_) => {
+                let items = vec![Form::atom(Shape::Symbol(symbol!("quote")), mark), self.form(depth)?];
+                Ok(Form::list(items, self.since(start)))
+            }
+        }
+    }
+
+    /// Takes a character between apostrophes, if one is here.
+    fn character(&mut self) -> Option<u8> {
+        let mut letters = self.rest().strip_prefix('\'')?.chars();
+        let code = match letters.next()? {
+            '\'' => None,
+            '\\' => letters.next().and_then(|letter| if letter == '0' { Some(0) } else { escaped(letter) }),
+            letter => u8::try_from(letter).ok().filter(|code| code.is_ascii() || self.bytewise),
+        }?;
+        self.at = self.text.len() - letters.as_str().strip_prefix('\'')?.len();
+        Some(code)
+    }
+
+    fn string(&mut self, start: usize) -> Result<Shape, Error> {
+        let (opener, mut bytes) = (self.since(start), Vec::new());
+        loop {
+            match self.take().ok_or_else(|| unfinished(&opener, "this string is never closed"))? {
+                '"' => return Ok(Shape::String(bytes.into())),
+                '\\' if self.at < self.text.len() => bytes.push(self.escape()?),
+                letter if self.bytewise => bytes.push(letter as u8),
+                letter => bytes.extend(letter.encode_utf8(&mut [0; 4]).bytes()),
+            }
+        }
+    }
+
+    /// The byte that the text after a backslash stands for.
+    fn escape(&mut self) -> Result<u8, Error> {
+        let start = self.at - 1;
+        let low_byte = |digits: &str, base: u8| {
+            let values = digits.chars().filter_map(|digit| digit.to_digit(base.into()));
+            values.fold(0, |byte: u8, value| byte.wrapping_mul(base).wrapping_add(value as u8))
+        };
+        let code = match self.take() {
+            Some(quote @ ('"' | '\'')) => Some(quote as u8),
+            Some('0'..='7') => {
+                self.at += self.rest().chars().take(2).take_while(|digit| digit.is_digit(8)).count();
+                Some(low_byte(&self.text[start + 1..self.at], 8))
+            }
+            Some('x' | 'X') => Some(self.take_while(|digit| digit.is_ascii_hexdigit()))
+                .filter(|digits| !digits.is_empty())
+                .map(|digits| low_byte(digits, 16)),
+            letter => letter.and_then(escaped),
+        };
+        code.ok_or_else(|| {
+            self.mistake(start, "there is no such escape").help("a backslash itself is written `\\\\`".to_owned())
+        })
+    }
+
+    fn number_or_symbol(&mut self, start: usize) -> Result<Shape, Error> {
+        self.at = start;
+        let number = match self.rest().as_bytes() {
+            [b'0', b'x' | b'X', digit, ..] if digit.is_ascii_hexdigit() => {
+                self.at += 2;
+                u32::from_str_radix(self.take_while(|digit| digit.is_ascii_hexdigit()), 16).map(u32::cast_signed)
+            }
+            [b'0', ..] => u32::from_str_radix(self.take_while(|digit| digit.is_digit(8)), 8).map(u32::cast_signed),
+            [b'1'..=b'9', ..] => self.take_while(|digit| digit.is_ascii_digit()).parse(),
+            _ => {
+                let word = self.take_while(|letter| !SPACES.contains(&letter) && letter != '(' && letter != ')');
+                match word.as_bytes() {
+                    [b'-', b'1'..=b'9', digits @ ..] if digits.iter().all(u8::is_ascii_digit) => word.parse(),
+                    _ if self.bytewise => {
+                        let name: String = word.chars().map(|letter| stray_byte(letter as u8)).collect();
+                        return Ok(Shape::Symbol(Symbol::new(&name)));
+                    }
+                    _ => return Ok(Shape::Symbol(Symbol::new(word))),
+                }
+            }
+        };
+        number.map(Shape::Integer).map_err(|_| self.mistake(start, "this number does not fit in 32 bits"))
+    }
+}
+
+fn is_in_defined_name(letter: char) -> bool {
+    letter.is_ascii_alphanumeric() || letter == '_' || letter == '-'
+}
+
+/// The escapes that strings and characters share.
+fn escaped(letter: char) -> Option<u8> {
+    "abtnvfr".find(letter).map(|place| 7 + place as u8).or((letter == '\\').then_some(b'\\'))
+}

@@ -1,0 +1,118 @@
+//! The rules that `def-syntax` makes, and how a form is matched against them.
+
+use super::form::{Form, Shape, split_rest};
+use crate::object::{Map, Symbol};
+use crate::source::{Error, with_stack};
+
+#[derive(Clone)]
+struct Rule {
+    pattern: Form,
+    replacement: Vec<Form>,
+}
+
+/// What a form must be for a rule to be worth trying on it.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Key {
+    Symbol(Symbol),
+    Head(Symbol),
+    Anything,
+}
+
+/// The rules in force, oldest first.
+#[derive(Clone, Default)]
+pub struct Rules {
+    list: Vec<Rule>,
+    places: Map<Key, Vec<usize>>,
+}
+
+/// What each pattern variable stands for.
+pub type Bindings = Vec<(Symbol, Form)>;
+
+/// The name of a pattern variable.
+pub fn variable(form: &Form) -> Option<Symbol> {
+    form.symbol().filter(|name| name.text().starts_with('?'))
+}
+
+fn key(form: &Form) -> Key {
+    match (form.symbol(), form.call()) {
+        (Some(name), _) if !name.text().starts_with('?') => Key::Symbol(name),
+        (_, Some((name, _))) if !name.text().starts_with('?') && name.text() != "..." => Key::Head(name),
+        _ => Key::Anything,
+    }
+}
+
+impl Rules {
+    pub fn add(&mut self, pattern: &Form, replacement: &[Form]) -> Result<(), Error> {
+        let (mut seen, mut work) = (Vec::new(), vec![pattern]);
+        while let Some(part) = work.pop() {
+            work.extend(part.items().unwrap_or_default().iter().rev());
+            if let Some(name) = variable(part) {
+                if seen.contains(&name) {
+                    return Err(part.mistake(format!("`{name}` stands twice in this pattern")));
+                }
+                seen.push(name);
+            }
+        }
+        self.places.entry(key(pattern)).or_default().push(self.list.len());
+        self.list.push(Rule { pattern: pattern.clone(), replacement: replacement.to_vec() });
+        Ok(())
+    }
+
+    pub fn count(&self) -> usize {
+        self.list.len()
+    }
+
+    /// Forgets all but the oldest `count`.
+    pub fn truncate(&mut self, count: usize) {
+        for rule in self.list.drain(count..) {
+            self.places.entry(key(&rule.pattern)).or_default().pop();
+        }
+    }
+
+    /// Whether some rule is for lists that start with `name`.
+    pub fn is_macro(&self, name: Symbol) -> bool {
+        !self.under(Key::Head(name)).is_empty()
+    }
+
+    fn under(&self, key: Key) -> &[usize] {
+        self.places.get(&key).map_or(&[], Vec::as_slice)
+    }
+
+    /// The replacement of the newest rule that matches.
+    pub fn find(&self, form: &Form) -> Option<(&[Form], Bindings)> {
+        let newest = |key| {
+            self.under(key).iter().rev().find_map(|&place| {
+                let mut bindings = Bindings::new();
+                matches(&self.list[place].pattern, form, &mut bindings).then_some((place, bindings))
+            })
+        };
+        let (place, bindings) =
+            [key(form), Key::Anything].into_iter().filter_map(newest).max_by_key(|found| found.0)?;
+        Some((&self.list[place].replacement, bindings))
+    }
+}
+
+fn matches(pattern: &Form, form: &Form, bindings: &mut Bindings) -> bool {
+    if let Some(name) = variable(pattern) {
+        bindings.push((name, form.clone()));
+        return true;
+    }
+    match (&pattern.shape, &form.shape) {
+        (Shape::Integer(one), Shape::Integer(other)) => one == other,
+        (Shape::String(one), Shape::String(other)) => one == other,
+        (Shape::Symbol(one), Shape::Symbol(other)) => one == other,
+        (Shape::List(patterns), Shape::List(items)) => {
+            let (fixed, rest) = match split_rest(patterns) {
+                (fixed, Some(rest)) if let Some(name) = variable(rest) => (fixed, Some(name)),
+                _ => (&patterns[..], None),
+            };
+            let fits = if rest.is_some() { items.len() >= fixed.len() } else { items.len() == fixed.len() };
+            if !fits || !with_stack(|| fixed.iter().zip(&items[..]).all(|(part, item)| matches(part, item, bindings))) {
+                return false;
+            }
+            bindings.extend(rest.map(|name| (name, Form::list(items[fixed.len()..].to_vec(), form.span.clone()))));
+            true
+        }
+        _ => false,
+    }
+}

@@ -1,0 +1,100 @@
+//! Waiting for descriptors: `select` as a program sees it, on top of `poll`, which takes descriptors of any size.
+
+use std::collections::BTreeSet;
+use std::io;
+
+use super::super::value::number;
+use super::{fail, integers};
+use crate::actor::{Clock, actors};
+use crate::object::Value;
+use crate::vm::{Extension, Native, Outcome, Vm};
+
+/// A real wait is cut into pieces of this many milliseconds, so that Ctrl-C is noticed.
+const NAP: u64 = 100;
+
+pub const SELECT: &[Native] = &[
+    Native::new("unix-clr-fdsets", &[], clear, "Empties both sets of descriptors."),
+    Native::new("unix-add-to-read-fds", &["FD"], |vm, _, file| add(vm, file, 0), "Has `unix-select` wait to read."),
+    Native::new("unix-add-to-write-fds", &["FD"], |vm, _, file| add(vm, file, 1), "Has `unix-select` wait to write."),
+    Native::new("unix-select", &["SECONDS", "MICROSECONDS"], select, "Waits, and leaves the ready ones in the sets."),
+    Native::new("unix-fd-is-readable", &["FD"], |vm, _, file| has(vm, file, 0), "Whether it is in the read set."),
+    Native::new("unix-fd-is-writable", &["FD"], |vm, _, file| has(vm, file, 1), "Whether it is in the write set."),
+];
+
+/// Descriptors to read, and descriptors to write.
+#[derive(Clone, Default)]
+pub struct Ready(pub [BTreeSet<i32>; 2]);
+
+impl Extension for Ready {}
+
+impl Ready {
+    pub fn count(&self) -> usize {
+        self.0[0].len() + self.0[1].len()
+    }
+}
+
+fn clear(vm: &mut Vm, _: Value, _: &[Value]) -> Outcome<Value> {
+    super::begin(vm)?;
+    *vm.extensions.get() = Ready::default();
+    Ok(Value::Nil)
+}
+
+fn add(vm: &mut Vm, operands: &[Value], set: usize) -> Outcome<Value> {
+    let [file] = integers(vm, operands)?;
+    vm.extensions.get::<Ready>().0[set].insert(file);
+    Ok(operands[0])
+}
+
+fn has(vm: &mut Vm, operands: &[Value], set: usize) -> Outcome<Value> {
+    let [file] = integers(vm, operands)?;
+    Ok(vm.extensions.get::<Ready>().0[set].contains(&file).into())
+}
+
+fn select(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
+    let [Ok(seconds), Ok(microseconds)] = integers(vm, operands)?.map(u64::try_from) else {
+        fail(vm, &io::Error::from_raw_os_error(libc::EINVAL));
+        return Ok(number(-1));
+    };
+    let [read, write] = vm.extensions.get::<Ready>().0.clone().map(Vec::from_iter);
+    let Some(ready) = poll(vm, &read, &write, seconds * 1_000_000 + microseconds)? else { return Ok(number(-1)) };
+    let count = ready.count();
+    *vm.extensions.get() = ready;
+    Ok(Value::size(count))
+}
+
+/// Those that are ready, as soon as any is or the time is up; nothing if the wait fails.
+/// A virtual clock skips the wait only if there is no descriptor, since those live in real time.
+pub fn poll(vm: &mut Vm, read: &[i32], write: &[i32], microseconds: u64) -> Outcome<Option<Ready>> {
+    vm.output.flush()?;
+    let wish = |events| move |&fd: &i32| libc::pollfd { fd, events, revents: 0 };
+    let mut files: Vec<_> = read.iter().map(wish(libc::POLLIN)).chain(write.iter().map(wish(libc::POLLOUT))).collect();
+    let real = Clock::default();
+    let skips = files.is_empty() && matches!(actors(vm).world.clock, Clock::Virtual(_));
+    let waited = loop {
+        let left = if skips { 0 } else { microseconds.saturating_sub(real.now()) };
+        if left < 1000 {
+            std::thread::sleep(std::time::Duration::from_micros(left));
+        }
+        // SAFETY: the pointer and the length are those of `files`.
+        let count = unsafe { libc::poll(files.as_mut_ptr(), files.len() as _, (left / 1000).min(NAP) as i32) };
+        let reason = io::Error::last_os_error();
+        if count < 0 && reason.kind() != io::ErrorKind::Interrupted {
+            fail(vm, &reason);
+            return Ok(None);
+        } else if count > 0 || left < 1000 {
+            break if count > 0 { real.now().min(microseconds) } else { microseconds };
+        }
+        vm.heap.fuel = 0;
+        vm.tick()?;
+    };
+    if let Clock::Virtual(now) = &mut actors(vm).world.clock {
+        *now += waited;
+    }
+    if files.iter().any(|file| file.revents & libc::POLLNVAL != 0) {
+        fail(vm, &io::Error::from_raw_os_error(libc::EBADF));
+        return Ok(None);
+    }
+    let (read, write) = files.split_at(read.len());
+    let ready = |files: &[libc::pollfd]| files.iter().filter(|file| file.revents != 0).map(|file| file.fd).collect();
+    Ok(Some(Ready([ready(read), ready(write)])))
+}
