@@ -32,7 +32,7 @@ impl Expander {
     pub fn program(&mut self, forms: &[Form]) -> Result<Vec<Form>, Error> {
         let mut expanded = Vec::new();
         for form in forms {
-            self.work_left = WORK_LIMIT + form.span.range().len();
+            self.work_left = WORK_LIMIT + 4 * form.size;
             let outer = self.rules.count();
             self.statement(form, 0, false, &mut expanded).inspect_err(|_| self.rules.truncate(outer))?;
         }
@@ -127,7 +127,9 @@ impl Expander {
             return Ok(kept.clone());
         }
         let filled = Form::list(with_stack(|| self.fill_all(items, bindings, span))?, span.clone());
-        self.spend(0, filled.depth, span)?;
+        if filled.depth > DEPTH_LIMIT || filled.size > self.work_left {
+            return Err(endless(span));
+        }
         match filled.operands_of(symbol!("##")) {
             Some(parts) if template.operands_of(symbol!("##")).is_some() => joined(parts, span),
             _ => Ok(filled),

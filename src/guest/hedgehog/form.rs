@@ -11,6 +11,8 @@ pub struct Form {
     pub span: Span,
     /// How many lists deep it is. The reader and the expander bound this, so forms may be walked by recursion.
     pub depth: usize,
+    /// How many forms a walk would meet. Macros share parts, so this can be far more than there are.
+    pub size: usize,
 }
 
 #[derive(Clone)]
@@ -23,12 +25,13 @@ pub enum Shape {
 
 impl Form {
     pub fn atom(shape: Shape, span: Span) -> Form {
-        Form { shape, span, depth: 0 }
+        Form { shape, span, depth: 0, size: 1 }
     }
 
     pub fn list(items: Vec<Form>, span: Span) -> Form {
         let depth = 1 + items.iter().map(|item| item.depth).max().unwrap_or(0);
-        Form { shape: Shape::List(items.into()), span, depth }
+        let size = items.iter().fold(1, |size: usize, item| size.saturating_add(item.size));
+        Form { shape: Shape::List(items.into()), span, depth, size }
     }
 
     pub fn symbol(&self) -> Option<Symbol> {

@@ -4,6 +4,7 @@ use super::builtins::trees;
 use super::expand::Expander;
 use super::form::{Form, Shape};
 use super::link::{Linker, TopLevel, top_level_name};
+use super::lower::nameless;
 use super::reader::{Defines, read};
 use super::unix;
 use crate::heretcl::param_overrides;
@@ -145,6 +146,7 @@ pub fn in_own_words(mut error: Error) -> Error {
         error.place = Some(call.span);
     }
     let usage = error.help.as_ref().and_then(|help| help.strip_prefix("it is used as `")?.rsplit_once('`'));
-    let help = usage.map(|(usage, _)| format!("it is used as `({})`", usage.trim_matches(['(', ')'])));
+    let usage = usage.filter(|(usage, _)| !usage.starts_with('('));
+    let help = usage.map(|(usage, _)| format!("it is used as `({})`", usage.replace(nameless().text(), "FUNCTION")));
     error.help(help)
 }

@@ -36,6 +36,11 @@ pub fn definition(name: Symbol, signature: Signature, root: Node, assigned: Vec<
     Definition { name, kind: BodyKind::Proc, signature, span: Some(span.clone()), body }
 }
 
+/// What errors call a `fn`.
+pub fn nameless() -> Symbol {
+    symbol!("a nameless function")
+}
+
 #[derive(Clone, Copy)]
 struct Local {
     register: Symbol,
@@ -155,7 +160,7 @@ impl<'a, 'b> Lowering<'a, 'b> {
 
     /// A `fn`. It is made inside a function whose parameters are just what it captures.
     fn closure(&mut self, parameters: &[Form], body: &[Form], tail: bool, form: &Form) -> Result<Node, Error> {
-        let (name, span) = (symbol!("a nameless function"), &form.span);
+        let (name, span) = (nameless(), &form.span);
         let (function, captured) = self.function(name, parameters, body, tail, form)?;
         if captured.is_empty() {
             return Ok(Node::GetGlobal(self.linker.nameless(function), span.clone()));
