@@ -8,6 +8,7 @@ use std::sync::Arc;
 use super::builtins::control::call;
 use super::builtins::trees::put;
 use super::lower::definition;
+use super::machines::hosted;
 use super::program::{Program, in_own_words};
 use super::value::{self, as_branch, entries, fields, unchain};
 use crate::library::language::Exports;
@@ -142,7 +143,8 @@ fn cross(vm: &mut Vm, operands: &[Value], into_hedgehog: bool) -> Outcome<Value>
         if into_hedgehog { (Toward::Hedgehog, Toward::HereTcl) } else { (Toward::HereTcl, Toward::Hedgehog) };
     let given = fields(&vm.heap, operands[1]).to_vec();
     let given = given.into_iter().map(|operand| convert(vm, operand, there)).collect::<Result<Vec<_>, _>>()?;
-    let result = if into_hedgehog { call(vm, operands[0], &given) } else { vm.apply(operands[0], &given) };
+    let result =
+        if into_hedgehog { hosted(vm, |vm| call(vm, operands[0], &given)) } else { vm.apply(operands[0], &given) };
     Ok(convert(vm, result?, back)?)
 }
 
@@ -184,7 +186,7 @@ fn broken(vm: &mut Vm, name: Symbol, error: Error, span: &Span) -> FunctionId {
 /// Runs a file, and answers its top-level functions and variables.
 pub fn export(vm: &mut Vm, text: &Span) -> Outcome<Exports> {
     let mut program = Program::new(vm)?;
-    super::machines::until_they_start(vm, |vm| program.compile(vm, text)?.run(vm))?;
+    hosted(vm, |vm| program.compile(vm, text)?.run(vm))?;
     let mut exports = Exports::new();
     for (name, def) in program.top_level.functions.clone() {
         let function = match program.require(vm, name) {

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::builtins::{BUILTINS, may_be_replaced};
 use super::form::Form;
 use super::lower::{Lowering, builtin_as_function, parts_of_def, parts_of_set};
+use super::machines::sketch;
 use super::rules::Rules;
 use crate::heretcl::odd_character;
 use crate::object::{FunctionId, Map, Namespace, OrderedMap, Proc, Set, Slot, Symbol, Value, symbol};
@@ -93,6 +94,9 @@ impl<'a> Linker<'a> {
             if let Some((_, parameters, body)) = parts_of_def(&form)? {
                 let (function, _) = Lowering::new(self).function(name, parameters, body, true, &form)?;
                 self.function(function, Some(slot));
+                if !in_prelude {
+                    sketch::note(self.vm, self.program, self.vm.names[slot].variable, body);
+                }
             }
         }
         Ok(())

@@ -17,6 +17,7 @@ mod rules;
 mod unix;
 mod value;
 
+use crate::heretcl;
 use crate::library::language::Language;
 use crate::object::{FunctionId, Value};
 use crate::source::{Source, Span};
@@ -37,6 +38,9 @@ pub static LANGUAGE: Language = Language {
     export: bridge::export,
     functions,
 };
+
+/// HereTcl's commands that the REPL takes too, without parentheses, while it has machines to step.
+const STEPPING: [&str; 8] = ["machines", "pending", "step", "back", "history", "run", "check", "simulate"];
 
 /// Whether a form only defines or prints, so that its value is not worth showing.
 fn is_quiet(form: &Form) -> bool {
@@ -65,6 +69,9 @@ fn answer(vm: &mut Vm, text: &Span) -> Outcome<()> {
     // A transcript can be pasted back in, answers and all.
     if text.text().trim_start().starts_with("=> ") {
         return Ok(());
+    }
+    if machines::are_at_rest(vm) && text.text().split_whitespace().next().is_some_and(|word| STEPPING.contains(&word)) {
+        return (heretcl::LANGUAGE.answer)(vm, text);
     }
     for form in with_main(vm, |_, main| main.read(text))? {
         let compiled = with_main(vm, |vm, main| main.compile_forms(vm, &[form], text))?;

@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use super::value::{afford, as_branch, as_pair, fields, height, spelling};
+use super::value::{afford, as_branch, as_pair, entries, fields, height, spelling};
 use crate::object::{Heap, Value};
 use crate::vm::{Outcome, Vm};
 
@@ -27,6 +27,8 @@ pub struct Printer {
     deepest: Option<i64>,
     /// A string shows its raw bytes, as one that is not inside anything does.
     raw: bool,
+    /// A tree shows its keys and values, and not its shape.
+    flat_trees: bool,
 }
 
 /// A short text for a message.
@@ -41,11 +43,16 @@ pub fn brief(heap: &Heap, value: Value) -> String {
 impl Printer {
     /// The caller keeps `value` rooted.
     pub fn new(value: Value) -> Printer {
-        Printer { text: Vec::new(), parts: vec![Part::Value(value, 0)], deepest: None, raw: true }
+        Printer { text: Vec::new(), parts: vec![Part::Value(value, 0)], deepest: None, raw: true, flat_trees: false }
     }
 
     pub fn quoting(self) -> Printer {
         Printer { raw: false, ..self }
+    }
+
+    /// For a trace, where a dictionary is `{key value, key value}`.
+    pub fn for_people(self) -> Printer {
+        Printer { flat_trees: true, ..self.quoting() }
     }
 
     /// A negative accuracy leaves nothing out.
@@ -111,6 +118,15 @@ impl Printer {
             _ if self.deepest.is_some_and(|deepest| depth >= deepest) => self.put("..."),
             _ if let Some((item, rest)) = as_pair(heap, value) => {
                 self.parts.extend([Part::Rest(rest, inside), Part::Value(item, inside), Part::Text("(")]);
+            }
+            Value::Instance(_) if self.flat_trees => {
+                let mut after = "}";
+                for (key, value) in entries(heap, value).into_iter().rev() {
+                    let (key, value) = (Part::Value(key, inside), Part::Value(value, inside));
+                    self.parts.extend([Part::Text(after), value, Part::Text(" "), key]);
+                    after = ", ";
+                }
+                self.put("{");
             }
             _ if let Some(branch) = as_branch(heap, value) => {
                 let (left, right) = (height(heap, branch.left), height(heap, branch.right));

@@ -6,7 +6,7 @@ use super::form::{Form, Shape};
 use super::link::{Linker, TopLevel, top_level_name};
 use super::lower::nameless;
 use super::reader::{Defines, read};
-use super::unix;
+use super::{machines, unix};
 use crate::heretcl::param_overrides;
 use crate::object::{FunctionId, Symbol, Value};
 use crate::source::{Error, Source, Span};
@@ -136,7 +136,8 @@ impl Program {
 
 impl Compiled {
     pub fn run(&self, vm: &mut Vm) -> Outcome<Value> {
-        vm.call_function(self.top_level, Value::Nil, None, &[]).map_err(|unwind| unwind.map(in_own_words))
+        let result = vm.call_function(self.top_level, Value::Nil, None, &[]);
+        machines::concluded(vm, result).map_err(|unwind| unwind.map(in_own_words))
     }
 }
 

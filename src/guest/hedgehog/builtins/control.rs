@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::super::machines;
 use super::super::print::Printer;
 use super::super::value::{self, as_pair, integer, is_true, string, wanted};
 use super::BUILTINS;
@@ -72,7 +73,11 @@ fn throw(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
 fn catch(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let tag = name(vm, operands[1])?;
     match vm.heap.as_object(operands[0]) {
-        Some(Object::Error(error)) if tag_of(error) != Some(tag) => return Err(error.clone().into()),
+        Some(Object::Error(error)) if tag_of(error) != Some(tag) => {
+            let error = error.clone();
+            machines::passing_catch(vm, &error, tag);
+            return Err(error.into());
+        }
         // Until the next collection, the heap would count as full of what the body has dropped.
         _ if tag == out_of_memory() => vm.collect(),
         _ => {}

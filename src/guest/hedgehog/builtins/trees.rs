@@ -126,15 +126,18 @@ fn make_node(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
 }
 
 fn get(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let mut tree = operands[0];
-    while let Some(branch) = top(&vm.heap, tree)? {
-        tree = match order(&vm.heap, operands[1], branch.key)? {
+    Ok(find(&vm.heap, operands[0], operands[1])?.unwrap_or(operands[2]))
+}
+
+pub fn find(heap: &Heap, mut tree: Value, key: Value) -> Result<Option<Value>, Error> {
+    while let Some(branch) = top(heap, tree)? {
+        tree = match order(heap, key, branch.key)? {
             Ordering::Less => branch.left,
-            Ordering::Equal => return Ok(branch.value),
+            Ordering::Equal => return Ok(Some(branch.value)),
             Ordering::Greater => branch.right,
         };
     }
-    Ok(operands[2])
+    Ok(None)
 }
 
 fn put_value(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {

@@ -4,7 +4,7 @@ use std::ffi::CString;
 use std::time::{Duration, SystemTime};
 
 use super::super::value::{cons, items, number, wanted};
-use super::{Errno, begin, c_string, integers, poll, status, succeeded};
+use super::{Errno, Ready, begin, c_string, integers, poll, status, succeeded};
 use crate::actor::{Clock, actors};
 use crate::object::Value;
 use crate::vm::{Native, Outcome, Vm};
@@ -29,7 +29,7 @@ fn time(vm: &mut Vm, _: Value, _: &[Value]) -> Outcome<Value> {
 
 fn sleep(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let [microseconds] = integers(vm, operands)?;
-    poll(vm, &[], &[], microseconds.try_into().unwrap_or(0))?;
+    poll(vm, &Ready::default(), microseconds.try_into().unwrap_or(0))?;
     Ok(number(0))
 }
 

@@ -9,8 +9,8 @@ use crate::actor::{Clock, actors};
 use crate::object::Value;
 use crate::vm::{Extension, Native, Outcome, Vm};
 
-/// A real wait is cut into pieces of this many milliseconds, so that Ctrl-C is noticed.
-const NAP: u64 = 100;
+/// A real wait is cut into pieces of this many microseconds, so that Ctrl-C is noticed.
+const NAP: u64 = 50_000;
 
 pub const SELECT: &[Native] = &[
     Native::new("unix-clr-fdsets", &[], clear, "Empties both sets of descriptors."),
@@ -55,46 +55,51 @@ fn select(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
         fail(vm, &io::Error::from_raw_os_error(libc::EINVAL));
         return Ok(number(-1));
     };
-    let [read, write] = vm.extensions.get::<Ready>().0.clone().map(Vec::from_iter);
-    let Some(ready) = poll(vm, &read, &write, seconds * 1_000_000 + microseconds)? else { return Ok(number(-1)) };
+    let listed = vm.extensions.get::<Ready>().clone();
+    let Some(ready) = poll(vm, &listed, seconds * 1_000_000 + microseconds)? else { return Ok(number(-1)) };
     let count = ready.count();
     *vm.extensions.get() = ready;
     Ok(Value::size(count))
 }
 
-/// Those that are ready, as soon as any is or the time is up; nothing if the wait fails.
-/// A virtual clock skips the wait only if there is no descriptor, since those live in real time.
-pub fn poll(vm: &mut Vm, read: &[i32], write: &[i32], microseconds: u64) -> Outcome<Option<Ready>> {
-    vm.output.flush()?;
-    let wish = |events| move |&fd: &i32| libc::pollfd { fd, events, revents: 0 };
-    let mut files: Vec<_> = read.iter().map(wish(libc::POLLIN)).chain(write.iter().map(wish(libc::POLLOUT))).collect();
-    let real = Clock::default();
-    let skips = files.is_empty() && matches!(actors(vm).world.clock, Clock::Virtual(_));
-    let waited = loop {
-        let left = if skips { 0 } else { microseconds.saturating_sub(real.now()) };
-        if left < 1000 {
-            std::thread::sleep(std::time::Duration::from_micros(left));
-        }
+/// Those of `listed` that are ready, as soon as any is or the time is up; nothing if the wait fails.
+/// A virtual clock skips the wait, once descriptors, which live in real time, have had one nap to get ready.
+pub fn poll(vm: &mut Vm, listed: &Ready, microseconds: u64) -> Outcome<Option<Ready>> {
+    let wishes = |set: usize, events| listed.0[set].iter().map(move |&fd| libc::pollfd { fd, events, revents: 0 });
+    let mut files: Vec<_> = wishes(0, libc::POLLIN).chain(wishes(1, libc::POLLOUT)).collect();
+    let patience = match actors(vm).world.clock {
+        Clock::Real(_) => microseconds,
+        Clock::Virtual(_) if files.is_empty() => 0,
+        Clock::Virtual(_) => microseconds.min(NAP),
+    };
+    let (real, mut left) = (Clock::default(), patience);
+    while left > 0 || !files.is_empty() {
+        vm.output.flush()?;
         // SAFETY: the pointer and the length are those of `files`.
-        let count = unsafe { libc::poll(files.as_mut_ptr(), files.len() as _, (left / 1000).min(NAP) as i32) };
+        let count = unsafe { libc::poll(files.as_mut_ptr(), files.len() as _, (left.min(NAP) / 1000) as i32) };
         let reason = io::Error::last_os_error();
         if count < 0 && reason.kind() != io::ErrorKind::Interrupted {
             fail(vm, &reason);
             return Ok(None);
-        } else if count > 0 || left < 1000 {
-            break if count > 0 { real.now().min(microseconds) } else { microseconds };
+        } else if count > 0 || left == 0 {
+            break;
+        } else if left < 1000 {
+            std::thread::sleep(std::time::Duration::from_micros(left));
         }
+        left = patience.saturating_sub(real.now());
         vm.heap.fuel = 0;
         vm.tick()?;
-    };
-    if let Clock::Virtual(now) = &mut actors(vm).world.clock {
-        *now += waited;
+    }
+    if let Clock::Virtual(now) = &mut actors(vm).world.clock
+        && files.iter().all(|file| file.revents == 0)
+    {
+        *now += microseconds;
     }
     if files.iter().any(|file| file.revents & libc::POLLNVAL != 0) {
         fail(vm, &io::Error::from_raw_os_error(libc::EBADF));
         return Ok(None);
     }
-    let (read, write) = files.split_at(read.len());
+    let (read, write) = files.split_at(listed.0[0].len());
     let ready = |files: &[libc::pollfd]| files.iter().filter(|file| file.revents != 0).map(|file| file.fd).collect();
     Ok(Some(Ready([ready(read), ready(write)])))
 }

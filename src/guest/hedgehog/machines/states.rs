@@ -1,0 +1,263 @@
+//! One step of a machine: its state function is called, and its wishes are carried out.
+//!
+//! A message that is a symbol travels as a selector, and any other as the one word of `(...)`. So HereTcl's
+//! `send bank close` arrives as `close`, and `send bank charge 30` is taken as the list `(charge 30)`.
+
+use std::sync::Arc;
+
+use super::super::bridge::{Toward, convert};
+use super::super::builtins::control::{call, tag_of};
+use super::super::builtins::trees;
+use super::super::lower::{definition, nameless};
+use super::super::print::{Printer, brief};
+use super::super::program::in_own_words;
+use super::super::value::{as_pair, fields, list, unchain, wanted};
+use super::roster;
+use super::schedule::{LONGEST_POLL, SLOP};
+use crate::actor::protocol::{self, Notation};
+use crate::actor::{actors, rearm};
+use crate::object::{ClassId, Handle, Items, Look, Machine, Message, Namespace, Symbol, Timer, Value, symbol};
+use crate::source::{Error, Kind, Source};
+use crate::vm::{BodyKind, Definition, Field, Function, Native, Node, Outcome, Signature, Unwind, Vm};
+
+/// A machine's fields. `timed` says that its timeout is an integer; how long it is, is no part of its state.
+const FIELDS: [&str; 5] = ["data", "readables", "writables", "function", "timed"];
+const DATA: usize = 0;
+pub const READABLES: usize = 1;
+pub const WRITABLES: usize = 2;
+const FUNCTION: usize = 3;
+const TIMED: usize = 4;
+
+/// How much of a value a trace shows.
+const SHOWN: usize = 2000;
+
+static ANSWERS: &[Native] = &[
+    Native::new("data", &[], |vm, it, _| answer(vm, it, DATA), "Its private data."),
+    Native::new("readables", &[], |vm, it, _| answer(vm, it, READABLES), "The descriptors that it waits to read."),
+    Native::new("writables", &[], |vm, it, _| answer(vm, it, WRITABLES), "The descriptors that it waits to write."),
+];
+
+static TAKE: Native = Native::new("take", &["MACHINE", "SELECTOR", "WORDS"], take, "");
+
+fn compound() -> Symbol {
+    symbol!("(...)")
+}
+
+/// Gives the type that all others inherit from its fields and handlers.
+pub fn define(vm: &mut Vm, base: ClassId) -> Result<(), Error> {
+    vm.define_natives(base, ANSWERS);
+    for name in FIELDS {
+        vm.add_field(base, Field { name: Symbol::new(name), default: Value::Nil, durable: false })?;
+    }
+    let span = Source::new("", "").whole()?;
+    for message in [symbol!("enter"), symbol!("timeout"), symbol!("missing")] {
+        let (names, selector) = match message.text() {
+            "missing" => (vec![symbol!("sender"), symbol!("selector"), symbol!("words")], Node::Register(2)),
+            _ => (vec![symbol!("sender"), symbol!("words")], Node::Constant(Value::Symbol(message))),
+        };
+        let root = Node::native(&TAKE, [Node::Register(0), selector, Node::Register(names.len())], &span);
+        let signature = Signature { required: names.len() - 1, names, rest: true, ..Signature::default() };
+        let handler = definition(message, signature, root, Vec::new(), &span);
+        let handler = Arc::new(Definition { kind: BodyKind::Method, span: None, ..handler });
+        protocol::define_handler(vm, base, None, message, Function::new(handler, Namespace::LIBRARY))?;
+    }
+    actors(vm).protocols.notation = Some(Notation { class: base, message: message_text, fields: fields_text });
+    Ok(())
+}
+
+fn answer(vm: &mut Vm, receiver: Value, field: usize) -> Outcome<Value> {
+    let Value::Machine(machine) = receiver else { return Ok(Value::Nil) };
+    vm.look(Look::Field(machine, field))?;
+    Ok(convert(vm, vm.heap.machines[machine].fields[field], Toward::HereTcl)?)
+}
+
+fn text(vm: &mut Vm, value: Value) -> Outcome<String> {
+    let text = vm.holding(|vm| Printer::new(vm.hold(value)).for_people().take(vm, SHOWN))?;
+    Ok(String::from_utf8_lossy(&text).into_owned() + if text.len() == SHOWN { "..." } else { "" })
+}
+
+fn message_text(vm: &mut Vm, message: &Message) -> Outcome<String> {
+    let value = received(vm, message.selector, &message.words)?;
+    text(vm, value)
+}
+
+fn fields_text(vm: &mut Vm, machine: Handle<Machine>) -> Outcome<Vec<(String, String)>> {
+    Ok(vec![(FIELDS[DATA].to_owned(), text(vm, vm.heap.machines[machine].fields[DATA])?)])
+}
+
+fn definition_of(vm: &Vm, state: Value) -> Option<&Arc<Definition>> {
+    let Value::Proc(proc) = state else { return None };
+    Some(&vm.function(vm.heap.procs[proc].function).definition)
+}
+
+/// What a state is called.
+pub fn name_of(vm: &Vm, state: Value) -> Symbol {
+    definition_of(vm, state).map(|it| it.name).filter(|&name| name != nameless()).unwrap_or(symbol!("fn"))
+}
+
+/// Gives a new machine its state, its data and what it waits for.
+pub fn begin(vm: &mut Vm, machine: Handle<Machine>, state: Value, data: Value, awaited: [Value; 3]) {
+    let record = &mut vm.heap.machines[machine];
+    (record.fields[FUNCTION], record.fields[DATA]) = (state, data);
+    let (microseconds, timer) = wait(vm, machine, awaited);
+    hold_ticket(&mut vm.heap.machines[machine], timer, 0);
+    rearm(vm, machine, timer, microseconds);
+    let record = &mut vm.heap.machines[machine];
+    record.rare().constructed = Some(record.fields.clone());
+}
+
+/// Notes the descriptors and the timeout. Answers how long that is, and the timer for it unless the machine's wait
+/// serves: one that is due at the very next poll is the timer `timeout`, which the checker cannot put off.
+fn wait(vm: &mut Vm, machine: Handle<Machine>, [readables, writables, timeout]: [Value; 3]) -> (u64, Option<Symbol>) {
+    let time = if let Value::Integer(time) = timeout { Some(time.max(0).cast_unsigned()) } else { None };
+    let fields = &mut vm.heap.machines[machine].fields;
+    (fields[READABLES], fields[WRITABLES], fields[TIMED]) = (readables, writables, time.is_some().into());
+    let microseconds = time.unwrap_or(LONGEST_POLL);
+    roster(vm).seats.insert(machine, microseconds);
+    (microseconds, (microseconds < SLOP).then_some(symbol!("timeout")))
+}
+
+fn hold_ticket(record: &mut Machine, timer: Option<Symbol>, ticket: u64) {
+    record.wait = if timer.is_none() { ticket } else { 0 };
+    let timers = &mut record.rare().timers;
+    timers.clear();
+    timers.extend(timer.map(|name| Timer { name, ticket }));
+}
+
+/// An error, if the machine's timeout is not an integer. That matters only once a poll ends.
+pub fn require_timeout(vm: &Vm, machine: Handle<Machine>) -> Result<(), Error> {
+    let record = &vm.heap.machines[machine];
+    if record.fields[TIMED].is_true() {
+        return Ok(());
+    }
+    let error = Error::new(Kind::Type, format!("the timeout of machine {} is not an integer", record.name.text()));
+    Err(blame(
+        vm,
+        record.fields[FUNCTION],
+        error.help("a machine with nothing to do waits `sm-max-timeout`".to_owned()),
+    ))
+}
+
+/// Places an error at a state's definition, unless it has a place.
+fn blame(vm: &Vm, state: Value, mut error: Error) -> Error {
+    if let (None, Some(Definition { name, span: Some(span), .. })) =
+        (error.span(), definition_of(vm, state).map(|it| &**it))
+    {
+        error = error.at(span);
+        error.leave(|| name.to_string());
+    }
+    error
+}
+
+/// Adds the messages that an `sm-msg` stands for. A name that no machine has is passed over.
+pub fn address(
+    vm: &mut Vm,
+    from: Option<Handle<Machine>>,
+    message: Value,
+    messages: &mut Vec<Message>,
+) -> Result<(), Error> {
+    let (to, content) = as_pair(&vm.heap, message).ok_or_else(|| wanted(&vm.heap, "an `sm-msg`", message))?;
+    let (by_key, (names, last)) = (roster(vm).by_key.into(), unchain(&vm.heap, to));
+    for name in names.into_iter().chain(Some(last).filter(|&name| name != Value::Nil)) {
+        if let Some(Value::Machine(to)) = trees::find(&vm.heap, by_key, name)? {
+            messages.push(letter(to, from, content));
+            vm.heap.charge(size_of::<Message>());
+        }
+    }
+    Ok(())
+}
+
+pub fn letter(to: Handle<Machine>, from: Option<Handle<Machine>>, content: Value) -> Message {
+    match content {
+        Value::Symbol(selector) => Message { to, from, selector, words: Items::new() },
+        _ => Message { to, from, selector: compound(), words: Items::from_slice(&[content]) },
+    }
+}
+
+/// A message as a state gets it.
+fn received(vm: &mut Vm, selector: Symbol, words: &[Value]) -> Result<Value, Error> {
+    match words {
+        [] => Ok(Value::Symbol(selector)),
+        [content] if selector == compound() => Ok(*content),
+        _ => {
+            let mut items = vec![Value::Symbol(selector)];
+            words.iter().try_for_each(|&word| convert(vm, word, Toward::Hedgehog).map(|item| items.push(item)))?;
+            Ok(list(&mut vm.heap, &items))
+        }
+    }
+}
+
+/// The handler for every message.
+fn take(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
+    let &[Value::Machine(machine), Value::Symbol(selector) | Value::Char(selector), words] = operands else {
+        return Ok(Value::Nil);
+    };
+    if selector == symbol!("timeout") && vm.heap.machines[machine].armed().next().is_none() {
+        require_timeout(vm, machine)?;
+    }
+    let message = received(vm, selector, &Items::from_slice(fields(&vm.heap, words)))?;
+    vm.holding(|vm| match deliver(vm, machine, message) {
+        Err(Unwind::Error(error)) if ends_the_run(vm, &error) => {
+            let step = &mut actors(vm).step;
+            (step.halted, step.sends) = (true, Vec::new());
+            Ok(Value::Nil)
+        }
+        Err(Unwind::Error(error)) => {
+            let mut error = in_own_words(blame(vm, vm.heap.machines[machine].fields[FUNCTION], error));
+            error
+                .notes
+                .extend((selector == compound()).then(|| format!("the message is {}", brief(&vm.heap, message))));
+            Err(error.into())
+        }
+        result => result.map(|()| Value::Nil),
+    })
+}
+
+/// Whether it is a throw to a `catch` around machines that were handed over. A full heap proves nothing.
+fn ends_the_run(vm: &mut Vm, error: &Error) -> bool {
+    error.kind != Kind::Limit && tag_of(error).is_some_and(|tag| roster(vm).caught.contains(&tag))
+}
+
+/// Calls the machine's state, and each one that it goes to, until one waits.
+fn deliver(vm: &mut Vm, machine: Handle<Machine>, mut message: Value) -> Outcome<()> {
+    vm.hold(message);
+    loop {
+        let fields = &vm.heap.machines[machine].fields;
+        let (state, data) = (fields[FUNCTION], fields[DATA]);
+        note_reached(vm, machine, state);
+        let wishes = call(vm, state, &[data, message])?;
+        let (sends, last) = unchain(&vm.heap, wishes);
+        let Some(&[_, next, data, ref awaited @ ..]) = self::fields(&vm.heap, last).first_chunk::<6>() else {
+            return Err(wanted(&vm.heap, "a `wait` or a `goto` from this state", last).into());
+        };
+        let (awaited, mut messages) = (*awaited, std::mem::take(&mut actors(vm).step.sends));
+        let addressed = sends.into_iter().try_for_each(|send| address(vm, Some(machine), send, &mut messages));
+        actors(vm).step.sends = messages;
+        addressed?;
+        vm.heap.machines[machine].fields[DATA] = data;
+        if next == Value::Nil {
+            let (microseconds, timer) = wait(vm, machine, awaited);
+            let ticket = actors(vm).step.arm(machine, microseconds);
+            hold_ticket(&mut vm.heap.machines[machine], timer, ticket);
+            return Ok(());
+        } else if !matches!(next, Value::Proc(_)) {
+            return Err(wanted(&vm.heap, "a state to go to", next).into());
+        }
+        let (name, record) = (name_of(vm, next), &mut vm.heap.machines[machine]);
+        (record.state, record.fields[FUNCTION], message) = (Some(name), next, Value::Symbol(symbol!("enter")));
+        let class = record.class;
+        protocol::declare_state(vm, class, name);
+    }
+}
+
+/// Tells whoever explores that this state has run, so that a trace can point at it.
+fn note_reached(vm: &mut Vm, machine: Handle<Machine>, state: Value) {
+    if actors(vm).step.probe.is_some() {
+        let reached = (vm.heap.machines[machine].class, name_of(vm, state));
+        let definition = definition_of(vm, state).cloned();
+        if let Some(probe) = &mut actors(vm).step.probe {
+            probe.states.insert(reached);
+            probe.handlers.extend(definition.map(|definition| (Arc::as_ptr(&definition).addr(), definition)));
+        }
+    }
+}
