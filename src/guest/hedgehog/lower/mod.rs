@@ -283,5 +283,7 @@ fn set(register: Symbol, value: Node, span: &Span) -> Node {
 }
 
 fn closed_over(function: Definition) -> Node {
-    Node::Closure(Arc::new(Definition { kind: BodyKind::Closure, ..function }))
+    let closure = Node::Closure(Arc::new(Definition { kind: BodyKind::Closure, ..function }));
+    // The scope would also keep whatever an earlier call had left in register 0.
+    Node::Sequence(vec![Node::Give(0, Box::default()), closure])
 }
