@@ -2,7 +2,8 @@
 
 mod hal;
 mod hecl;
+mod hedgehog;
 
 use crate::library::language::Language;
 
-pub static LANGUAGES: &[&Language] = &[&hecl::LANGUAGE, &hal::LANGUAGE];
+pub static LANGUAGES: &[&Language] = &[&hecl::LANGUAGE, &hedgehog::LANGUAGE, &hal::LANGUAGE];
