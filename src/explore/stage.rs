@@ -12,7 +12,7 @@ use super::{
 use crate::actor::property::{self, Claim, Property};
 use crate::actor::{Actors, Event, Probe, actors, carry_out};
 use crate::library::inspect;
-use crate::object::{Handle, Machine, Message, Set};
+use crate::object::{Handle, Machine, Message, Set, symbol};
 use crate::source::Error;
 use crate::vm::{Outcome, Unwind, Vm};
 
