@@ -66,30 +66,41 @@ fn send(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
         vm.only_at_top(|| "send a message".to_owned())?;
     }
     let selector = operand::name(vm, operands[1])?;
-    for_each_address(vm, operands[0], |vm, address| {
-        let found = population::find(vm, address)?;
-        let mut words = Items::new();
-        for &word in &operands[2..] {
-            words.push(vm.heap.copy(word, Copying::Message, Realm::Machine)?);
+    match operands[0] {
+        Value::Machine(_) => {
+            send_to(vm, operands[0], selector, &operands[2..]).map(|()| Value::Nil).map_err(Into::into)
         }
-        let Some(to) = found else { return Ok(()) };
-        admit(vm, to)?;
-        let actors = vm.extensions.get::<Actors>();
-        let message = Message { to, from: actors.step.running, selector, words };
-        match message.from {
-            Some(_) => actors.step.sends.push(message),
-            None => actors.world.post(message),
-        }
-        // One step may send without end, and must then meet the limit on memory.
-        if actors.step.sends.len() > 64 || actors.step.running.is_none() {
-            vm.heap.charge(size_of::<Message>());
-        }
-        Ok(())
-    })
+        addresses => for_each_address(vm, addresses, |vm, address| send_to(vm, address, selector, &operands[2..])),
+    }
+}
+
+#[inline(always)]
+fn send_to(vm: &mut Vm, address: Value, selector: Symbol, given: &[Value]) -> Result<(), Error> {
+    let found = population::find(vm, address)?;
+    let mut copy = |word| vm.heap.copy(word, Copying::Message, Realm::Machine);
+    let words = match *given {
+        [] => Items::new(),
+        [only] => Items::from_buf_and_len([copy(only)?, Value::Nil], 1),
+        [first, second] => Items::from_buf([copy(first)?, copy(second)?]),
+        _ => given.iter().copied().map(copy).collect::<Result<_, _>>()?,
+    };
+    let Some(to) = found else { return Ok(()) };
+    admit(vm, to)?;
+    let actors = vm.extensions.get::<Actors>();
+    let (from, count) = (actors.step.running, actors.step.sends.len());
+    match from {
+        Some(_) => actors.step.sends.push(Message { to, from, selector, words }),
+        None => actors.world.post(Message { to, from, selector, words }),
+    }
+    // One step may send without end, and must then meet the limit on memory.
+    if count > 64 || from.is_none() {
+        vm.heap.charge(size_of::<Message>());
+    }
+    Ok(())
 }
 
 /// Counts one more message as waiting for a machine, unless too many are.
-#[inline]
+#[inline(always)]
 pub fn admit(vm: &mut Vm, to: Handle<Machine>) -> Result<(), Error> {
     let (actors, record) = (vm.extensions.get::<Actors>(), &mut vm.heap.machines[to]);
     let most = actors.world.max_queue.unwrap_or(MAX_QUEUE);
@@ -97,16 +108,16 @@ pub fn admit(vm: &mut Vm, to: Handle<Machine>) -> Result<(), Error> {
     if vm.looks.is_some() {
         return Ok(());
     } else if record.backlog() >= most && record.is_alive_anywhere() {
-        let error = Error::new(
-            Kind::Limit,
-            format!("{most} messages are already waiting for the machine {}", record.name.text()),
-        );
-        return Err(
-            error.help("have it answer each message or batch before more are sent, or raise `--max-queue`".to_owned())
-        );
+        return Err(too_many_waiting(most, record));
     }
     record.count_message(true);
     Ok(())
+}
+
+#[cold]
+fn too_many_waiting(count: u32, machine: &Machine) -> Error {
+    Error::new(Kind::Limit, format!("{count} messages are already waiting for the machine {}", machine.name.text()))
+        .help("have it answer each message or batch before more are sent, or raise `--max-queue`".to_owned())
 }
 
 #[inline]
@@ -136,11 +147,13 @@ fn end_handler(vm: &mut Vm, ending: Ending) -> Outcome<Value> {
 fn goto(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let (machine, state) = (running(vm, "goto")?, operand::name(vm, operands[0])?);
     let class = vm.heap.machines[machine].class;
-    if let protocol::Reaction::NoSuchState = protocol::reaction(vm, class, Some(state), symbol!("enter")) {
+    let reaction = protocol::reaction(vm, class, Some(state), symbol!("enter"));
+    if let protocol::Reaction::NoSuchState = reaction {
         let error = Error::new(Kind::Undefined, format!("{} has no state `{state}`", vm.classes[class].name));
         return Err(error.suggest(state.text(), protocol::states(vm, class).into_iter().map(Symbol::text)).into());
     }
-    end_handler(vm, Ending::Goto(state))
+    let has_enter = !matches!(reaction, protocol::Reaction::Ignore) || actors(vm).step.probe.is_some();
+    end_handler(vm, Ending::Goto(state, has_enter))
 }
 
 fn wait(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {

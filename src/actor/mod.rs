@@ -44,13 +44,14 @@ impl Extension for Actors {
     }
 }
 
-#[inline]
+#[inline(always)]
 pub fn actors(vm: &mut Vm) -> &mut Actors {
     vm.extensions.get()
 }
 
 /// Puts machines into the library.
 pub fn install(vm: &mut Vm) -> Outcome<()> {
+    vm.extensions.favour::<Actors>();
     vm.define_natives(ClassId::MACHINE, population::MACHINE);
     let machine_type = library::define_class_side(vm, ClassId::MACHINE, population::MACHINE_TYPE);
     heretcl::define_methods(vm, machine_type, protocol::MACHINE_TYPE)?;

@@ -186,9 +186,9 @@ fn make(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
     let is_heir = matches!(name, Name::Given(name) if actors(vm).population.named.contains_key(&name));
     let machine = place(vm, Machine::new(class, name, fields, state));
     initialise(vm, machine)?;
-    // A reboot may come to any machine, but only a check brings one, and a check can say so beforehand.
+    // Only exploring brings a reboot, and it says so beforehand, unless a small script runs first and checks later.
     let is_named = matches!(operands[0], Value::Symbol(_));
-    if restarts > 0 || is_named || actors(vm).step.keeps_origins {
+    if restarts > 0 || is_named && actors(vm).population.all.len() < MOST_EXPLORED || actors(vm).step.keeps_origins {
         let constructed = copy_fields(&mut vm.heap, machine)?;
         let rare = vm.heap.machines[machine].rare();
         (rare.constructed, rare.restarts_left) = (Some(constructed), restarts);

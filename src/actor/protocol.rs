@@ -77,6 +77,9 @@ pub fn notation(vm: &mut Vm, machine: Handle<Machine>) -> Option<Notation> {
     actors(vm).protocols.notation.filter(|it| vm.classes.inherits(vm.heap.machines[machine].class, it.class))
 }
 
+/// A type, a state and a message.
+type Occasion = (ClassId, Option<Symbol>, Symbol);
+
 #[derive(Clone, Default)]
 pub struct Protocols {
     pub notation: Option<Notation>,
@@ -85,7 +88,9 @@ pub struct Protocols {
     states: Map<ClassId, Vec<Symbol>>,
     /// The state whose body is running.
     defining: Option<(ClassId, Symbol)>,
-    reactions: Map<(ClassId, Option<Symbol>, Symbol), Reaction>,
+    reactions: Map<Occasion, Reaction>,
+    /// The last few of those, where they can be found without hashing.
+    recent: [Option<(Occasion, Reaction)>; 32],
     /// The VM's epoch when `reactions` were found.
     epoch: u64,
 }
@@ -125,17 +130,34 @@ pub fn entries(vm: &Vm, class: ClassId) -> Vec<(Option<Symbol>, Symbol)> {
     entries
 }
 
-#[inline]
+#[inline(always)]
 pub fn reaction(vm: &mut Vm, class: ClassId, state: Option<Symbol>, message: Symbol) -> Reaction {
-    let epoch = vm.epoch();
+    let (epoch, occasion) = (vm.epoch(), (class, state, message));
     let protocols = &actors(vm).protocols;
-    match protocols.reactions.get(&(class, state, message)) {
-        Some(&known) if protocols.epoch == epoch => known,
-        _ => find_reaction(vm, class, state, message),
+    let place = (message.text_hash() ^ state.map_or(0, Symbol::text_hash) >> 8 ^ class.0 as u64) as usize
+        % protocols.recent.len();
+    match protocols.recent[place] {
+        Some((known, reaction)) if known == occasion && protocols.epoch == epoch => reaction,
+        _ => recall_reaction(vm, occasion, place),
     }
 }
 
-fn find_reaction(vm: &mut Vm, class: ClassId, state: Option<Symbol>, message: Symbol) -> Reaction {
+#[inline(never)]
+fn recall_reaction(vm: &mut Vm, occasion: Occasion, place: usize) -> Reaction {
+    let epoch = vm.epoch();
+    let protocols = &mut actors(vm).protocols;
+    if std::mem::replace(&mut protocols.epoch, epoch) != epoch {
+        protocols.reactions.clear();
+        protocols.recent.fill(None);
+    }
+    let found = protocols.reactions.get(&occasion).copied().unwrap_or_else(|| find_reaction(vm, occasion));
+    let protocols = &mut actors(vm).protocols;
+    protocols.reactions.insert(occasion, found);
+    protocols.recent[place] = Some((occasion, found));
+    found
+}
+
+fn find_reaction(vm: &mut Vm, (class, state, message): Occasion) -> Reaction {
     let exists = state.is_none_or(|state| states(vm, class).contains(&state));
     let mut entry =
         |message| vm.lookup(class, selector(state, message)).or_else(|| vm.lookup(class, selector(None, message)));
@@ -144,19 +166,12 @@ fn find_reaction(vm: &mut Vm, class: ClassId, state: Option<Symbol>, message: Sy
         Method::Native(native) if std::ptr::eq(native, &DEFER) && message != symbol!("enter") => Reaction::Defer,
         _ => Reaction::Ignore,
     };
-    let found = match entry(message).filter(|_| message != symbol!("missing")) {
+    match entry(message).filter(|_| message != symbol!("missing")) {
         _ if !exists => Reaction::NoSuchState,
         Some(method) => as_reaction(method, Reaction::Handle),
         None if matches!(message.text(), "enter" | "timeout") => Reaction::Ignore,
         None => entry(symbol!("missing")).map_or(Reaction::Unhandled, |method| as_reaction(method, Reaction::Missing)),
-    };
-    let epoch = vm.epoch();
-    let protocols = &mut actors(vm).protocols;
-    if std::mem::replace(&mut protocols.epoch, epoch) != epoch {
-        protocols.reactions.clear();
     }
-    protocols.reactions.insert((class, state, message), found);
-    found
 }
 
 fn state_being_defined(vm: &mut Vm, class: ClassId) -> Option<Symbol> {
@@ -193,7 +208,7 @@ pub fn declare_state(vm: &mut Vm, class: ClassId, name: Symbol) {
     let states = protocols.states.entry(class).or_default();
     if !states.contains(&name) {
         states.push(name);
-        protocols.reactions.clear();
+        protocols.epoch = 0;
     }
 }
 

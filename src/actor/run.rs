@@ -161,7 +161,7 @@ impl World {
 }
 
 /// Takes a step of a run, and reports any failure in it.
-#[inline]
+#[inline(always)]
 pub fn advance(vm: &mut Vm, event: Event) -> Outcome<()> {
     let result = match actors(vm).world.recorder {
         Some(recorder) => recorder(vm, event),
@@ -181,13 +181,17 @@ pub(super) fn report_failures(vm: &mut Vm) {
 }
 
 /// Takes a step, and puts what it sent and set into the world. Its failures are left for the caller.
-#[inline]
+#[inline(always)]
 pub fn carry_out(vm: &mut Vm, event: Event) -> Outcome<()> {
-    let result = step::step(vm, event);
+    let result = step::step(vm, &event);
     let Actors { step, world, .. } = vm.extensions.get();
-    let capacity = world.queue.capacity();
-    step.sends.drain(..).for_each(|message| world.post(message));
-    vm.heap.charge((world.queue.capacity() - capacity) * size_of::<Event>());
+    if world.queue.len() + step.sends.len() > world.queue.capacity() {
+        vm.heap.charge(world.queue.len() * size_of::<Event>());
+    }
+    match step.sends.len() {
+        0 | 1 => step.sends.pop().into_iter().for_each(|message| world.post(message)),
+        _ => step.sends.drain(..).for_each(|message| world.post(message)),
+    }
     if !step.armed.is_empty() || !step.awaiting.is_empty() {
         set_timers(vm);
     }
@@ -292,7 +296,11 @@ pub(super) enum Lull {
 /// Queues the timers that are due, and says what is left of a run that is to end at `end`.
 pub(super) fn survey(vm: &mut Vm, end: u64) -> Lull {
     let world = &mut vm.extensions.get::<Actors>().world;
-    let (now, was_busy) = (world.clock.now(), !world.queue.is_empty());
+    let was_busy = !world.queue.is_empty();
+    if was_busy && world.timers.is_empty() && end == u64::MAX {
+        return Lull::Busy;
+    }
+    let now = world.clock.now();
     // When all is quiet they go one at a time, so that what a timer sets off comes before the next of the same moment.
     world.queue_timers(&vm.heap, now.min(end), if was_busy { usize::MAX } else { 1 });
     let lull = match world.next_timer(&vm.heap) {

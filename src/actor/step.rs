@@ -6,8 +6,6 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use smallvec::SmallVec;
-
 use super::protocol::{self, Reaction};
 use super::{Actors, actors, population};
 use crate::object::{
@@ -69,7 +67,8 @@ pub struct Probe {
 pub enum Ending {
     #[default]
     Stay,
-    Goto(Symbol),
+    /// And whether the state has anything to do with its `enter`.
+    Goto(Symbol, bool),
     Stop,
 }
 
@@ -117,6 +116,13 @@ impl Step {
         self.probe.iter().for_each(|probe| marker.values(&probe.chosen));
     }
 
+    #[inline(always)]
+    fn next_to_start(&mut self) -> Option<Handle<Machine>> {
+        let child = self.newborn.pop_front_if(|_| !self.leaves_newborn)?;
+        self.probe.iter_mut().for_each(|probe| probe.born.push(child));
+        Some(child)
+    }
+
     pub(super) fn ticket(&mut self) -> u64 {
         self.last_ticket += 1;
         self.last_ticket
@@ -131,42 +137,45 @@ impl Step {
 }
 
 /// Takes one step. A handler's error is the machine's own affair; only `exit` and Ctrl-C come out.
-pub fn step(vm: &mut Vm, event: Event) -> Outcome<()> {
+#[inline]
+pub fn step(vm: &mut Vm, event: &Event) -> Outcome<()> {
     let (realm, floor, depth) = (vm.heap.realm, vm.floor, vm.depth());
     (vm.heap.realm, vm.floor) = (Realm::Machine, depth);
-    let result = vm.holding(|vm| {
-        turn(vm, event)?;
-        while !actors(vm).step.leaves_newborn
-            && let Some(child) = actors(vm).step.newborn.pop_front()
-        {
-            actors(vm).step.probe.iter_mut().for_each(|probe| probe.born.push(child));
-            turn(vm, Event::Start(child))?;
-        }
-        Ok(())
-    });
+    let mut result = turn(vm, event);
+    while result.is_ok()
+        && let Some(child) = actors(vm).step.next_to_start()
+    {
+        result = turn(vm, &Event::Start(child));
+    }
     (vm.heap.realm, vm.floor, vm.machine) = (realm, floor, None);
     actors(vm).step.running = None;
     result
 }
 
-/// One machine's part of a step, with as many restarts as that takes.
-fn turn(vm: &mut Vm, mut event: Event) -> Outcome<()> {
+/// One machine's part of a step.
+fn turn(vm: &mut Vm, event: &Event) -> Outcome<()> {
     let machine = event.machine();
+    let record = &mut vm.heap.machines[machine];
     if let Event::Deliver(_) = event {
-        vm.heap.machines[machine].count_message(false);
+        record.count_message(false);
     }
-    if !vm.heap.machines[machine].is_alive() {
+    if !record.is_alive() {
         return Ok(());
     }
     vm.machine = Some(machine);
+    let step = &mut actors(vm).step;
+    step.running = Some(machine);
+    let before = (step.sends.len(), step.newborn.len());
+    match react(vm, machine, event) {
+        Ok(ending) => commit(vm, machine, ending),
+        Err(unwind) => recover(vm, machine, unwind, before),
+    }
+}
+
+/// Takes back what a failed handler sent and made, and restarts its machine as often as it may.
+#[cold]
+fn recover(vm: &mut Vm, machine: Handle<Machine>, mut unwind: Unwind, (sent, born): (usize, usize)) -> Outcome<()> {
     loop {
-        let step = &mut actors(vm).step;
-        step.running = Some(machine);
-        let (sent, born) = (step.sends.len(), step.newborn.len());
-        let unwind = match react(vm, machine, event) {
-            Ok(ending) => return commit(vm, machine, ending),
-            Err(unwind) => unwind.stranded(),
-        };
         let step = &mut vm.extensions.get::<Actors>().step;
         step.sends
             .drain(sent.min(step.sends.len())..)
@@ -181,60 +190,72 @@ fn turn(vm: &mut Vm, mut event: Event) -> Outcome<()> {
             None => return fail(vm, machine, error),
         }
         reset(vm, machine)?;
-        event = Event::Start(machine);
+        unwind = match react(vm, machine, &Event::Start(machine)) {
+            Ok(ending) => return commit(vm, machine, ending),
+            Err(unwind) => unwind,
+        };
     }
 }
 
-fn react(vm: &mut Vm, machine: Handle<Machine>, event: Event) -> Outcome<Ending> {
+fn signal(machine: Handle<Machine>, selector: Symbol) -> Message {
+    Message { to: machine, from: None, selector, words: Items::new() }
+}
+
+/// The message that an event other than a delivery brings, if any.
+fn message_for(vm: &mut Vm, machine: Handle<Machine>, event: &Event) -> Outcome<Option<Message>> {
     let record = &mut vm.heap.machines[machine];
-    let signal = |selector| Message { to: machine, from: None, selector, words: Items::new() };
-    let message = match event {
-        Event::Deliver(message) => message,
+    let selector = match *event {
         Event::Start(_) => {
             record.life = Life::Running;
-            signal(symbol!("enter"))
+            symbol!("enter")
         }
-        Event::Ready(_, ticket, place) => {
-            let Some(&(file, to_write)) = record.files().get(place).filter(|_| record.wait == ticket) else {
-                return Ok(Ending::Stay);
-            };
+        Event::Reboot(_) => reset(vm, machine).map(|()| symbol!("enter"))?,
+        Event::Timer(_, ticket) if record.wait == ticket => {
             record.wait = 0;
-            Message {
-                words: Items::from_slice(&[file]),
-                ..signal(if to_write { symbol!("writable") } else { symbol!("readable") })
-            }
+            symbol!("timeout")
+        }
+        Event::Timer(_, ticket)
+            if let Some(place) = record.timers().iter().position(|timer| timer.ticket == ticket) =>
+        {
+            record.rare().timers.remove(place).name
+        }
+        Event::Ready(_, ticket, place)
+            if record.wait == ticket
+                && let Some(&(file, to_write)) = record.files().get(place) =>
+        {
+            record.wait = 0;
+            let selector = if to_write { symbol!("writable") } else { symbol!("readable") };
+            return Ok(Some(Message { words: Items::from_slice(&[file]), ..signal(machine, selector) }));
         }
         Event::Crash(_) => {
             end(vm, machine, symbol!("crashed"));
-            return Ok(Ending::Stay);
+            return Ok(None);
         }
-        Event::Reboot(_) => {
-            reset(vm, machine)?;
-            signal(symbol!("enter"))
-        }
-        Event::Timer(_, ticket) if record.wait == ticket => {
-            record.wait = 0;
-            signal(symbol!("timeout"))
-        }
-        Event::Timer(_, ticket) => match record.timers().iter().position(|timer| timer.ticket == ticket) {
-            Some(place) => signal(record.rare().timers.remove(place).name),
-            None => return Ok(Ending::Stay),
-        },
+        _ => return Ok(None),
     };
-    let mut from = message.from;
-    vm.hold(from.map(Value::Machine).into());
-    let (mut ending, mut offered) = (take(vm, message)?, None);
+    Ok(Some(signal(machine, selector)))
+}
+
+/// Runs the handler for an event, the `enter` of each state that it leads to, and then those of deferred messages.
+#[inline(always)]
+fn react(vm: &mut Vm, machine: Handle<Machine>, event: &Event) -> Outcome<Ending> {
+    let (mut from, mut ending) = match event {
+        Event::Deliver(message) => (message.from, take(vm, message)?),
+        _ => (None, message_for(vm, machine, event)?.map_or(Ok(Ending::Stay), |message| take(vm, &message))?),
+    };
+    let mut offered = None;
     loop {
         ending = match (ending, offered) {
-            (Ending::Goto(state), _) => {
+            (Ending::Goto(state, has_enter), _) => {
                 let record = &mut vm.heap.machines[machine];
-                (record.state, record.wait, offered) = (Some(state), 0, Some(0));
-                take(vm, Message { from, ..signal(symbol!("enter")) })?
+                (record.state, record.wait, offered) = (Some(state), 0, record.rare.is_some().then_some(0));
+                // The handler may have let go of the sender, and a forgotten one may be gone by now.
+                from = from.filter(|&from| vm.heap.machines.get(from).is_some());
+                if has_enter { take(vm, &Message { from, ..signal(machine, symbol!("enter")) })? } else { Ending::Stay }
             }
             (Ending::Stay, Some(skip)) if let Some((place, message)) = next_deferred(vm, machine, skip) => {
                 (from, offered) = (message.from, Some(place));
-                vm.hold(from.map(Value::Machine).into());
-                take(vm, message)?
+                take(vm, &message)?
             }
             _ => return Ok(ending),
         };
@@ -263,40 +284,39 @@ fn next_deferred(vm: &mut Vm, machine: Handle<Machine>, skip: usize) -> Option<(
 }
 
 /// Gives a message to the machine's present state.
-fn take(vm: &mut Vm, message: Message) -> Outcome<Ending> {
+fn take(vm: &mut Vm, message: &Message) -> Outcome<Ending> {
     let Machine { class, state, .. } = vm.heap.machines[message.to];
-    let sender = message.from.map(Value::Machine).into();
-    let mut operands = SmallVec::<[Value; 6]>::new();
-    operands.push(sender);
     let reaction = protocol::reaction(vm, class, state, message.selector);
     if actors(vm).step.probe.is_some() {
         note_reached(vm, class, state, reaction);
     }
-    let handler = match reaction {
-        Reaction::Handle(handler) => handler,
+    let (receiver, sender) = (Value::Machine(message.to), message.from.map(Value::Machine).into());
+    let (handler, result) = match reaction {
+        Reaction::Handle(handler) => (handler, vm.call_with_first(handler, receiver, sender, &message.words)),
         Reaction::Missing(handler) => {
-            operands.push(Value::word(message.selector));
-            handler
+            let words = [&[Value::word(message.selector)], &message.words[..]].concat();
+            (handler, vm.call_with_first(handler, receiver, sender, &words))
         }
         Reaction::Ignore => return Ok(Ending::Stay),
         Reaction::Defer => {
             vm.heap.charge(size_of::<Message>());
             vm.heap.machines[message.to].count_message(true);
-            vm.heap.machines[message.to].rare().deferred.push_back(message);
+            vm.heap.machines[message.to].rare().deferred.push_back(message.clone());
             return Ok(Ending::Stay);
         }
-        Reaction::Unhandled | Reaction::NoSuchState => return Err(unhandled(vm, &message).into()),
+        Reaction::Unhandled | Reaction::NoSuchState => return Err(unhandled(vm, message).into()),
     };
-    message.words.iter().for_each(|&word| operands.push(word));
-    // An error's note shows the words, and by then the handler may have let go of them.
-    message.words.iter().for_each(|&word| _ = vm.hold(word));
-    match vm.call_function(handler, Value::Machine(message.to), None, &operands) {
+    match result {
         Ok(_) => Ok(Ending::Stay),
         Err(Unwind::EndHandler) => Ok(std::mem::take(&mut actors(vm).step.ending)),
-        Err(unwind) => Err(unwind.stranded().map(|error| explain(vm, error, &message, handler, operands.len()))),
+        Err(unwind) => {
+            let operands = 1 + usize::from(matches!(reaction, Reaction::Missing(_))) + message.words.len();
+            Err(unwind.stranded().map(|error| explain(vm, error, message, handler, operands)))
+        }
     }
 }
 
+#[cold]
 fn note_reached(vm: &mut Vm, class: ClassId, state: Option<Symbol>, reaction: Reaction) {
     let definition = reaction.handler().map(|handler| vm.function(handler).definition.clone());
     if let Some(probe) = &mut actors(vm).step.probe {
@@ -327,11 +347,16 @@ fn explain(vm: &Vm, mut error: Error, message: &Message, handler: FunctionId, op
 fn circumstances(vm: &Vm, message: &Message) -> String {
     let machine = &vm.heap.machines[message.to];
     let state = machine.state.map(|state| format!(", in state {state},")).unwrap_or_default();
-    let sender = message.from.map(|from| format!(" from {}", vm.heap.machines[from].name.text())).unwrap_or_default();
+    let sender = message
+        .from
+        .and_then(|from| Some(format!(" from {}", vm.heap.machines.get(from)?.name.text())))
+        .unwrap_or_default();
+    // The handler may have let go of some, which are then gone.
     let words: String = message
         .words
         .iter()
         .take(8)
+        .take_while(|&&word| vm.heap.holds(word))
         .map(|&word| format!(" {}", crate::library::brief(vm, word).chars().take(40).collect::<String>()))
         .collect();
     format!("machine {}{state} was handling `{}{words}`{sender}", machine.name.text(), message.selector)

@@ -28,7 +28,7 @@ pub fn run_script(vm: &mut Vm, script: &Script, discarded: bool) -> Outcome<Valu
 pub fn run_line(vm: &mut Vm, line: &Arc<Line>, discarded: bool) -> Outcome<Value> {
     let is_loop = line.words[0].bare().is_some_and(|first| matches!(first.text(), "while" | "for" | "foreach"));
     if is_loop && may_compile(vm) {
-        let value = lower::run_compiled(vm, line, discarded)?;
+        let value = lower::run_loop(vm, line, discarded)?;
         session(vm).quiet = true;
         return Ok(value);
     }

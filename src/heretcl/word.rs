@@ -19,8 +19,8 @@ pub struct Line {
     /// Never empty.
     pub words: Box<[Word]>,
     pub span: Span,
-    /// The line as code of its own, to run in place: when its value is used, and when it is thrown away.
-    pub in_place: [OnceLock<Arc<Definition>>; 2],
+    /// The line as code of its own, to run in place: when its value is used, when it is thrown away, and as a loop at top level.
+    pub in_place: [OnceLock<Arc<Definition>>; 3],
 }
 
 pub struct Word {

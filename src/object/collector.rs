@@ -170,7 +170,8 @@ impl Heap {
         self.allowance = fair.max(LEAST_ALLOWANCE) as isize;
     }
 
-    fn holds(&self, value: Value) -> bool {
+    /// Whether the value has not been freed.
+    pub fn holds(&self, value: Value) -> bool {
         match value {
             Value::String(handle) => self.texts.get(handle).is_some(),
             Value::Array(handle) => self.arrays.get(handle).is_some(),

@@ -24,11 +24,16 @@ impl Value {
 
 impl Heap {
     /// A copy that belongs to `realm`.
-    #[inline]
+    #[inline(always)]
     pub fn copy(&mut self, value: Value, how: Copying, realm: Realm) -> Result<Value, Error> {
         if !value.can_change() && !matches!(value, Value::Proc(_)) {
             return Ok(value);
         }
+        self.copy_into(value, how, realm)
+    }
+
+    #[inline(never)]
+    fn copy_into(&mut self, value: Value, how: Copying, realm: Realm) -> Result<Value, Error> {
         let running = std::mem::replace(&mut self.realm, realm);
         let copy = self.copy_graph(value, how);
         self.realm = running;

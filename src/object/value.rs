@@ -30,6 +30,8 @@ pub enum Value {
     Global(Slot),
     /// In a variable only: it is another name of the variable that this [`Object::Link`] names.
     Link(Handle<Object>),
+    /// In a top-level variable only: a loop has borrowed it, and its value is at this place on the stack.
+    Borrowed(usize),
 }
 
 const _: () = assert!(size_of::<Value>() == 16);
@@ -103,7 +105,7 @@ impl Value {
     /// Whether this is a mark that stands in a variable in place of a value.
     #[inline(always)]
     pub fn is_mark(self) -> bool {
-        matches!(self, Value::Unset | Value::Global(_) | Value::Link(_))
+        matches!(self, Value::Unset | Value::Global(_) | Value::Link(_) | Value::Borrowed(_))
     }
 }
 

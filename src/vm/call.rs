@@ -66,7 +66,7 @@ impl Vm {
             Method::Function(function) => self.call_function(function, receiver, None, operands),
             Method::Native(native) => self.invoke_native(native, receiver, operands),
             Method::Field(index) => Ok(self.answer_field(receiver, index)?),
-            Method::Variable(slot) => Ok(Some(self.names[slot].variable).filter(|value| !value.is_mark()).into()),
+            Method::Variable(slot) => Ok(Some(self.global(slot)).filter(|value| !value.is_mark()).into()),
             Method::Reader(reader) => (self.hooks.command)(self, Symbol::new(reader.description().name), operands),
         }
     }
@@ -168,7 +168,7 @@ impl Vm {
     }
 
     /// Calls it. A `break` in it comes back as [`Unwind::BreakCall`], which ends the calling native.
-    #[inline]
+    #[inline(always)]
     pub fn call(&mut self, callable: Callable, operands: &[Value]) -> Outcome<Value> {
         match callable {
             Callable::Body { value, proc } => {
@@ -239,8 +239,58 @@ impl Vm {
         self.run_frame()
     }
 
+    /// Runs top-level code whose tree borrows variables. Others still find them, by way of a mark in each one's own place.
+    pub fn call_borrowing(&mut self, function: FunctionId) -> Outcome<Value> {
+        let (code, base) = (self.code_of(function)?, self.lay_out(Value::Nil, &[]));
+        self.push_code(code, base, 0, None)?;
+        let mut loans = Vec::with_capacity(code.borrowed.len());
+        for (place, &slot) in (base + 1..).zip(&code.borrowed) {
+            self.stack[place] = self.global(slot);
+            loans.push((place, slot, std::mem::replace(&mut self.names[slot].variable, Value::Borrowed(place))));
+            // The loop may set it at any time, and will tell no one.
+            self.give_up(super::Assumption::NoGlobal(slot));
+        }
+        let result = self.run_frame();
+        for (place, slot, before) in loans {
+            self.names[slot].variable = before;
+            *self.global_mut(slot) = self.stack[place];
+        }
+        result
+    }
+
+    /// Calls a function with `first` before the other operands.
+    #[inline(always)]
+    pub fn call_with_first(
+        &mut self,
+        function: FunctionId,
+        receiver: Value,
+        first: Value,
+        others: &[Value],
+    ) -> Outcome<Value> {
+        let base = self.top();
+        self.make_room(base + 2 + others.len());
+        self.stack[base] = receiver;
+        self.put_in_a_row(base + 1, first, others);
+        self.push_frame(function, base, 1 + others.len(), None)?;
+        self.run_frame()
+    }
+
+    /// A loop would become a call of `memcpy`, which takes longer than all else here.
+    #[inline(always)]
+    fn put_in_a_row(&mut self, start: usize, first: Value, others: &[Value]) {
+        match (&mut self.stack[start..=start + others.len()], others) {
+            ([a], []) => *a = first,
+            ([a, b], &[second]) => (*a, *b) = (first, second),
+            ([a, b, c], &[second, third]) => (*a, *b, *c) = (first, second, third),
+            (places, _) => {
+                places[0] = first;
+                places[1..].copy_from_slice(others);
+            }
+        }
+    }
+
     /// Calls code that takes these operands as they are.
-    #[inline]
+    #[inline(always)]
     pub(super) fn call_code(
         &mut self,
         code: CodePointer,
@@ -253,7 +303,7 @@ impl Vm {
         self.run_frame()
     }
 
-    #[inline]
+    #[inline(always)]
     fn run_frame(&mut self) -> Outcome<Value> {
         let depth = self.frames.len();
         let result = self.tick().and_then(|()| self.descend(Vm::execute));
@@ -264,14 +314,11 @@ impl Vm {
     }
 
     /// Puts a receiver and operands above the top frame, and answers where.
-    #[inline]
+    #[inline(always)]
     fn lay_out(&mut self, receiver: Value, operands: &[Value]) -> usize {
         let base = self.top();
         self.make_room(base + 1 + operands.len());
-        self.stack[base] = receiver;
-        for (place, &operand) in operands.iter().enumerate() {
-            self.stack[base + 1 + place] = operand;
-        }
+        self.put_in_a_row(base, receiver, operands);
         base
     }
 
@@ -288,7 +335,7 @@ impl Vm {
     }
 
     /// Starts a call whose receiver is at `base` on the stack, with `count` operands after it.
-    #[inline]
+    #[inline(always)]
     pub(super) fn push_frame(
         &mut self,
         function: FunctionId,
@@ -302,6 +349,7 @@ impl Vm {
     }
 
     /// Gathers the operands for a `*rest` parameter, and answers how many registers are filled then.
+    #[inline(never)]
     fn arrange(&mut self, function: FunctionId, base: usize, count: usize) -> Result<usize, Error> {
         let definition = &self.function(function).definition;
         let signature = &definition.signature;
@@ -326,7 +374,7 @@ impl Vm {
         Ok(named + 1)
     }
 
-    #[inline]
+    #[inline(always)]
     fn push_code(
         &mut self,
         code: CodePointer,
@@ -335,12 +383,9 @@ impl Vm {
         outer: Option<Handle<Scope>>,
     ) -> Result<(), Error> {
         // The interpreter pushes frames as long as there is capacity, which doubles up to exactly the limit.
-        if self.frames.len() >= DEPTH_LIMIT
-            || base + code.size > self.stack.len() && !self.can_grow_stack(base + code.size)
-        {
-            return Err(too_deep());
+        if self.frames.len() == self.frames.capacity() || base + code.size > self.stack.len() {
+            self.grow(base + code.size)?;
         }
-        self.make_room(base + code.size);
         for variable in count + 1..code.variables {
             self.stack[base + variable] = Value::Unset;
         }
@@ -348,8 +393,13 @@ impl Vm {
         Ok(())
     }
 
-    fn can_grow_stack(&self, size: usize) -> bool {
-        size < 1 << 16 || size * size_of::<Value>() < self.limits.memory() / 2
+    #[cold]
+    fn grow(&mut self, size: usize) -> Result<(), Error> {
+        if self.frames.len() >= DEPTH_LIMIT || size > 1 << 16 && size * size_of::<Value>() > self.limits.memory() / 2 {
+            return Err(too_deep());
+        }
+        self.make_room(size);
+        Ok(())
     }
 
     pub(super) fn push_bottom_frame(&mut self) {

@@ -349,6 +349,8 @@ pub struct Code {
     pub arity: usize,
     pub parameters: usize,
     pub hides_globals: bool,
+    /// The top-level variables that are in its registers, from register 1.
+    pub borrowed: Vec<Slot>,
     /// The registers below this one are register 0 and the variables.
     pub variables: usize,
     /// All its registers.
@@ -384,6 +386,7 @@ impl Code {
             arity: if signature.rest || signature.stream { usize::MAX } else { signature.names.len() },
             parameters: signature.names.len(),
             hides_globals: false,
+            borrowed: Vec::new(),
             variables: 1,
             size: 1,
             names: OrderedMap::default(),

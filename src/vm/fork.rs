@@ -60,6 +60,11 @@ impl Vm {
             floor: 0,
             ..*self
         };
+        vm.names
+            .slots
+            .iter_mut()
+            .zip(0..)
+            .for_each(|(name, slot)| name.variable = self.global(crate::object::Slot(slot)));
         // The caches still point at the original's code.
         vm.empty_caches();
         vm.push_bottom_frame();

@@ -9,8 +9,8 @@
 
 use super::code::{Cached, CodePointer, Op, Register};
 use super::slow::Flow;
-use super::{Frame, Native, Outcome, Vm};
-use crate::object::{Handle, Items, Proc, Realm, Scope, Value, Variables};
+use super::{Frame, Native, Outcome, Unwind, Vm};
+use crate::object::{Handle, Items, Proc, Realm, Scope, Slot, Value, Variables};
 
 impl Vm {
     /// Runs the top frame until it ends.
@@ -185,6 +185,10 @@ impl Vm {
                                 registers = self.stack.as_mut_ptr().wrapping_add(frame!().base);
                                 set!($window, value)
                             }
+                            Err(Unwind::EndHandler) if self.frames.len() == floor && frame!().scope.is_none() => {
+                                self.frames.truncate(floor - 1);
+                                return Err(Unwind::EndHandler);
+                            }
                             Err(unwind) => break 'flow self.native_failed(unwind, $window),
                         }
                     }};
@@ -195,7 +199,7 @@ impl Vm {
                 // SAFETY: `next` always points into the frame's code, and no instruction is overwritten during this read.
                 match *unsafe { &*op } {
                     Op::Move { to, from } => match get!(from) {
-                        Value::Global(slot) => set_unless_mark!(to, self.names[slot].variable),
+                        Value::Global(slot) => set_unless_mark!(to, self.global(slot)),
                         value => set_unless_mark!(to, value),
                     },
                     Op::Constant { to, index } => set!(to, code.constants[index as usize]),
@@ -203,17 +207,18 @@ impl Vm {
                     Op::Float { to, value } => set!(to, Value::float(value)),
                     Op::Truth { to, value } => set!(to, Value::from(value)),
                     Op::Word { to, slot } => set!(to, self.names.slots[slot as usize].word),
-                    Op::GetGlobal { to, slot } => set_unless_mark!(to, self.names.slots[slot as usize].variable),
+                    Op::GetGlobal { to, slot } => match self.names.slots[slot as usize].variable {
+                        Value::Borrowed(place) => set_unless_mark!(to, self.stack[place]),
+                        value => set_unless_mark!(to, value),
+                    },
                     Op::SetGlobal { from, slot } => {
-                        if self.heap.realm == Realm::Top
-                            && replace(&mut self.names.slots[slot as usize].variable, get!(from))
-                        {
+                        if self.heap.realm == Realm::Top && replace(self.global_mut(Slot(slot as usize)), get!(from)) {
                             continue 'run;
                         }
                     }
                     Op::SetChecked { to, from } => match get!(to) {
                         Value::Global(slot) => {
-                            if self.heap.realm == Realm::Top && replace(&mut self.names[slot].variable, get!(from)) {
+                            if self.heap.realm == Realm::Top && replace(self.global_mut(slot), get!(from)) {
                                 continue 'run;
                             }
                         }

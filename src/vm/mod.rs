@@ -116,11 +116,25 @@ type CloneExtension = fn(&dyn Extension) -> Box<dyn Extension>;
 
 impl Extensions {
     /// The VM's one `T`, made when it is first wanted.
-    #[inline]
+    #[inline(always)]
     pub fn get<T: Extension + Default + Clone>(&mut self) -> &mut T {
-        let place = self.0.iter().position(|(id, ..)| *id == TypeId::of::<T>()).unwrap_or_else(|| self.add::<T>());
-        let extension: &mut dyn Any = &mut *self.0[place].1;
-        extension.downcast_mut().expect("each extension is stored beside its own type's id")
+        let is_first = self.0.first().is_some_and(|(id, ..)| *id == TypeId::of::<T>());
+        let place = if is_first { 0 } else { self.find::<T>() };
+        let extension: *mut dyn Extension = &mut *self.0[place].1;
+        // SAFETY: each extension is stored beside the id of its own type. Asking it again takes a virtual
+        // call, and a step of a machine would make a dozen.
+        unsafe { &mut *extension.cast() }
+    }
+
+    /// Makes `T` the quickest to get.
+    pub fn favour<T: Extension + Default + Clone>(&mut self) {
+        let place = self.find::<T>();
+        self.0.swap(0, place);
+    }
+
+    #[inline(never)]
+    fn find<T: Extension + Default + Clone>(&mut self) -> usize {
+        self.0.iter().position(|(id, ..)| *id == TypeId::of::<T>()).unwrap_or_else(|| self.add::<T>())
     }
 
     #[cold]

@@ -185,12 +185,29 @@ impl Vm {
         if is_taken { Ok(()) } else { self.define_command(namespace, name, Some(command)) }
     }
 
+    /// What a top-level variable holds, wherever that is just now.
+    #[inline(always)]
+    pub fn global(&self, slot: Slot) -> Value {
+        match self.names[slot].variable {
+            Value::Borrowed(place) => self.stack[place],
+            value => value,
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn global_mut(&mut self, slot: Slot) -> &mut Value {
+        match &mut self.names[slot].variable {
+            Value::Borrowed(place) => &mut self.stack[*place],
+            value => value,
+        }
+    }
+
     pub fn set_global(&mut self, slot: Slot, value: Value) -> Result<(), Error> {
         let name = self.names[slot].name;
         self.only_at_top(|| format!("change `{name}`, which all machines share")).map_err(|error| {
             error.help("keep what changes in a field, or send it to the machine that needs it".to_owned())
         })?;
-        if std::mem::replace(&mut self.names[slot].variable, value) == Value::Unset {
+        if std::mem::replace(self.global_mut(slot), value) == Value::Unset {
             self.give_up(Assumption::NoGlobal(slot));
         }
         Ok(())

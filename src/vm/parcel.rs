@@ -283,8 +283,9 @@ impl Parcel {
             Kind::Dict => Part::Value(Value::Dict(vm.heap.new_table())),
             Kind::Set => Part::Value(Value::Set(vm.heap.new_table())),
             Kind::Instance(class) => {
-                // The class may have gained fields since.
-                let fields = vm.classes[*class].fields.iter().map(|field| field.default).collect();
+                // The class may have gained fields since, and a guest's object may have more than its class lists.
+                let mut fields: SmallVec<_> = vm.classes[*class].fields.iter().map(|field| field.default).collect();
+                fields.resize(fields.len().max(parts.len()), Value::Nil);
                 Part::Value(Value::Instance(vm.heap.instance(Instance { class: *class, fields })))
             }
             Kind::Proc(recipe) => {

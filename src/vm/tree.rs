@@ -16,6 +16,8 @@ pub struct Tree {
     pub assumptions: Vec<Assumption>,
     /// Neither this proc nor the blocks in it see top-level variables that they have not linked.
     pub hides_globals: bool,
+    /// The top-level variables that this code keeps in registers while it runs. Call it with [`Vm::call_borrowing`].
+    pub borrowed: Vec<Symbol>,
 }
 
 pub type Host = Arc<dyn Fn(&mut Vm) -> Outcome<Value> + Send + Sync>;

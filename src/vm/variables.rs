@@ -80,7 +80,7 @@ impl Vm {
         let value = match self.place(context, name) {
             None => Value::Unset,
             Some(Place::Local(scope, name)) => self.local(scope, name),
-            Some(Place::Global(slot) | Place::Visible(slot)) => self.names[slot].variable,
+            Some(Place::Global(slot) | Place::Visible(slot)) => self.global(slot),
             Some(Place::Field(Value::Machine(machine), index)) => {
                 self.look(Look::Field(machine, index))?;
                 self.heap.machines[machine].fields[index]
@@ -198,8 +198,7 @@ impl Vm {
         if body.is_some_and(|(_, code)| code.hides_globals) {
             return None;
         }
-        let slot =
-            self.names.find(context.namespace, name).filter(|&slot| self.names[slot].variable != Value::Unset)?;
+        let slot = self.names.find(context.namespace, name).filter(|&slot| self.global(slot) != Value::Unset)?;
         let in_body = body.is_some_and(|(_, code)| matches!(code.kind, BodyKind::Proc | BodyKind::Method));
         let slot = self.behind_aliases(slot);
         Some(if in_body { Place::Visible(slot) } else { Place::Global(slot) })

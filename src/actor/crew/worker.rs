@@ -149,7 +149,7 @@ impl<'a> Worker<'a> {
             }
             return Ok(());
         }
-        let result = step::step(vm, event);
+        let result = step::step(vm, &event);
         if !actors(vm).step.newborn.is_empty() {
             self.place_children(vm, maker);
         }
@@ -160,12 +160,13 @@ impl<'a> Worker<'a> {
 
     #[inline]
     fn pass_on(&mut self, vm: &mut Vm) {
-        for (target, watcher) in std::mem::take(&mut actors(vm).step.distant_watches) {
+        while let Some((target, watcher)) = actors(vm).step.distant_watches.pop() {
             self.queue(self.home(vm, target), 1, Packet::Watch(card_of(vm, target), card_of(vm, watcher)));
         }
-        let mut sends = std::mem::take(&mut actors(vm).step.sends);
-        sends.drain(..).for_each(|message| self.route(vm, message));
-        actors(vm).step.sends = sends;
+        actors(vm).step.sends.reverse();
+        while let Some(message) = actors(vm).step.sends.pop() {
+            self.route(vm, message);
+        }
         run::set_timers(vm);
     }
 

@@ -81,6 +81,30 @@ pub fn run_compiled(vm: &mut Vm, line: &Arc<Line>, discarded: bool) -> Outcome<V
     vm.call_function(function, Value::Nil, context.scope, &[])
 }
 
+/// A loop at top level, which keeps its variables in registers as a proc would.
+struct TopLoop(Weak<Line>, bool);
+
+impl Lower for TopLoop {
+    fn lower(&self, vm: &mut Vm, function: &Function) -> Result<Tree, Error> {
+        Lowering::run(vm, function, |lowering| {
+            let root = self.0.upgrade().map_or(Node::Nothing, |line| lowering.line(&line, self.1));
+            lowering.tree.borrowed = [&lowering.tree.assigned[..], &lowering.read].concat();
+            root
+        })
+    }
+}
+
+/// Like [`run_compiled`], for a line that is a loop.
+pub fn run_loop(vm: &mut Vm, line: &Arc<Line>, discarded: bool) -> Outcome<Value> {
+    let context = vm.context();
+    if context.scope.is_some() || vm.heap.realm != crate::object::Realm::Top {
+        return run_compiled(vm, line, discarded);
+    }
+    let definition = line.in_place[2].get_or_init(|| in_place(Vec::new(), TopLoop(Arc::downgrade(line), discarded)));
+    let function = vm.nested_function(definition, context);
+    vm.call_borrowing(function)
+}
+
 /// The body of a `foreach`, as a Proc of one parameter for a collection's `each`.
 struct LoopBody(Symbol, Arc<Script>, crate::source::Span);
 
@@ -137,11 +161,13 @@ struct Lowering<'a> {
     vm: &'a mut Vm,
     function: &'a Function,
     tree: Tree,
+    /// The variables that it reads.
+    read: Vec<Symbol>,
 }
 
 impl Lowering<'_> {
     fn run(vm: &mut Vm, function: &Function, root: impl FnOnce(&mut Lowering) -> Node) -> Result<Tree, Error> {
-        let mut lowering = Lowering { vm, function, tree: Tree::default() };
+        let mut lowering = Lowering { vm, function, tree: Tree::default(), read: Vec::new() };
         lowering.tree.root = root(&mut lowering);
         Ok(lowering.tree)
     }
@@ -187,7 +213,10 @@ impl Lowering<'_> {
             WordKind::Number(big) => Node::Constant(big.value(&mut self.vm.heap)),
             WordKind::Bare(text) => Node::Word(self.vm.names.slot(Names::objects_of(self.function.namespace), *text)),
             WordKind::Text(text) => Node::Constant(self.vm.heap.string(&**text)),
-            WordKind::Variable(name) => Node::Get(*name, word.span.clone()),
+            WordKind::Variable(name) => {
+                self.read.push(*name);
+                Node::Get(*name, word.span.clone())
+            }
             WordKind::Bracket(script) => self.script(script, false),
             WordKind::Splice(spliced) => self.word(spliced),
             WordKind::Glued(parts) => {

@@ -48,6 +48,7 @@ pub fn compile(vm: &mut Vm, id: CodeId, function: &Function, tree: Tree) -> (Cod
         line: None,
         ahead: None,
     };
+    compiler.borrow(&tree.borrowed);
     compiler.declare(&tree.assigned, &tree.linked);
     compiler.node(tree.root, Target::Return);
     compiler.finish()

@@ -36,6 +36,14 @@ enum Location {
 }
 
 impl Compiler<'_> {
+    pub(super) fn borrow(&mut self, names: &[Symbol]) {
+        for &name in names {
+            if self.code.names.insert(name, false).is_none() {
+                self.code.borrowed.push(self.vm.names.slot(self.code.namespace, name));
+            }
+        }
+    }
+
     /// Gives registers to the parameters, and to each variable that the body sets and that is not someone else's.
     pub(super) fn declare(&mut self, assigned: &[Symbol], linked: &[Symbol]) {
         let function = self.function;
@@ -44,7 +52,9 @@ impl Compiler<'_> {
             self.code.names.extend(linked.iter().chain(&function.learned).map(|&name| (name, true)));
             for &name in assigned {
                 match self.locate(name) {
-                    Location::Global { slot, shared: true } if self.vm.names[slot].variable.is_mark() => {
+                    Location::Global { slot, shared: true }
+                        if self.vm.names[slot].variable == crate::object::Value::Unset =>
+                    {
                         self.assumptions.insert(Assumption::NoGlobal(slot));
                     }
                     Location::Global { shared: false, .. } | Location::Nowhere => {}
@@ -64,7 +74,9 @@ impl Compiler<'_> {
 
     fn locate(&mut self, name: Symbol) -> Location {
         let in_place = self.code.kind == BodyKind::InPlace;
-        if let Some(index) = self.code.register(name) {
+        if let Some(place) = self.code.names.get_index_of(&name).filter(|_| !self.code.borrowed.is_empty()) {
+            return Location::Register { register: Register::at(place + 1), checked: false };
+        } else if let Some(index) = self.code.register(name) {
             return Location::Register {
                 register: Register::at(index),
                 checked: self.code.names.get(&name) != Some(&false),
