@@ -129,8 +129,10 @@ impl Note {
     }
 
     /// With no name it is the wait, which must be told from a timer that is called `timeout`.
-    pub fn timer(vm: &Vm, machine: Handle<Machine>, name: Option<Symbol>) -> Note {
-        let words = name.filter(|name| name.text() == "timeout").map(|_| "(by name)".to_owned()).into_iter().collect();
+    /// A guest's machine never holds both.
+    pub fn timer(vm: &mut Vm, machine: Handle<Machine>, name: Option<Symbol>) -> Note {
+        let ambiguous = name.is_some_and(|name| name.text() == "timeout") && protocol::notation(vm, machine).is_none();
+        let words = if ambiguous { vec!["(by name)".to_owned()] } else { Vec::new() };
         Note { words, ..Note::signal(vm, machine, name.or(Some(Symbol::new("timeout")))) }
     }
 

@@ -1,0 +1,128 @@
+//! Runs each workload and its twins in turn, checks that they agree, and prints ratios.
+//!
+//! `cargo bench` runs them all; `cargo bench -- scripts actors` only the groups named.
+
+mod measure;
+mod peers;
+
+use std::process::ExitCode;
+
+use measure::{Figures, Program, race};
+use peers::{Peer, workload};
+
+const SCRIPTS: [&str; 7] = ["arrays", "blocks", "calls", "dispatch", "floats", "trees", "words"];
+const ACTORS: [(&str, &str); 4] = [("ring", "10000000"), ("rally", "5000000"), ("spawn", "1000000"), ("crunch", "27")];
+
+type Group = (&'static str, fn() -> Result<(), String>);
+
+fn main() -> ExitCode {
+    let groups: [Group; 4] = [("scripts", scripts), ("actors", actors), ("check", check), ("start", start)];
+    let wanted: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
+    if let Some(unknown) = wanted.iter().find(|word| groups.iter().all(|(name, _)| name != word)) {
+        eprintln!("no group `{unknown}`: choose from scripts, actors, check and start");
+        return ExitCode::from(2);
+    }
+    println!("Ratios are ours over the peer's, as time / peak memory. Lower is better.");
+    for (name, run) in groups {
+        if wanted.is_empty() || wanted.iter().any(|word| word == name) {
+            println!("\n{name}");
+            if let Err(problem) = run() {
+                eprintln!("{problem}");
+                return ExitCode::FAILURE;
+            }
+        }
+    }
+    ExitCode::SUCCESS
+}
+
+fn heretcl(label: &'static str, words: &[&str]) -> Program {
+    Program::new(label, env!("CARGO_BIN_EXE_heretcl"), words)
+}
+
+/// Races the programs, of which the first is ours, and prints their line.
+fn compare(work: &str, rounds: usize, programs: &[Option<Program>]) -> Result<Vec<Figures>, String> {
+    let programs: Vec<&Program> = programs.iter().flatten().collect();
+    let figures = race(&programs, rounds)?;
+    let ours = figures[0];
+    print!("  {work:<18} {:>7.3} s {:>6.0} MB", ours.seconds, ours.megabytes);
+    for (program, theirs) in programs.iter().zip(&figures).skip(1) {
+        print!("   {} {:.2} / {:.2}", program.label, ours.seconds / theirs.seconds, ours.megabytes / theirs.megabytes);
+    }
+    println!();
+    Ok(figures)
+}
+
+fn scripts() -> Result<(), String> {
+    let (lua, tcl) = (Peer::lua(), Peer::tcl());
+    let mut product = 1.0;
+    for name in SCRIPTS {
+        let file = |extension| workload(&format!("scripts/{name}.{extension}"));
+        let programs = [
+            Some(heretcl("heretcl", &[&file("ht")])),
+            lua.as_ref().map(|lua| lua.with(&[&file("lua")])),
+            tcl.as_ref().map(|tcl| tcl.with(&[&file("tcl")])),
+        ];
+        let figures = compare(name, 3, &programs)?;
+        product *= figures.get(1).map_or(1.0, |peer| figures[0].seconds / peer.seconds);
+    }
+    if lua.is_some() {
+        println!("  geometric mean of the time against Lua: {:.2}", product.powf(1.0 / SCRIPTS.len() as f64));
+    }
+    Ok(())
+}
+
+fn actors() -> Result<(), String> {
+    let erlang = Peer::erlang();
+    for (name, size) in ACTORS {
+        let file = workload(&format!("actors/{name}.ht"));
+        let programs = [
+            Some(heretcl("heretcl", &[&file])),
+            Some(heretcl("2 threads", &[&file, "--threads", "2"])),
+            erlang.as_ref().map(|erlang| erlang.with(&[name, size])),
+        ];
+        compare(name, 2, &programs)?;
+    }
+    Ok(())
+}
+
+fn check() -> Result<(), String> {
+    let stateright = Peer::stateright();
+    let models: [(&str, &str, &[&str], &[&str]); 3] = [
+        ("commit", "n=6", &["-DN=6"], &["commit", "6", "1"]),
+        ("commit", "n=7", &["-DN=7"], &["commit", "7", "1"]),
+        ("paxos", "acceptors=4", &["-DPROPOSERS=2", "-DACCEPTORS=4"], &["paxos", "2", "4", "1"]),
+    ];
+    for (name, size, for_spin, for_stateright) in models {
+        let file = workload(&format!("check/{name}.ht"));
+        let ours = |label, threads| {
+            heretcl(label, &["check", &file, "-D", size, "--json", "--threads", threads]).answering(states_in_json)
+        };
+        let programs = [
+            Some(ours("heretcl", "1")),
+            Some(ours("2 threads", "2")),
+            Peer::spin(name, for_spin).map(|pan| pan.with(&["-n", "-w24"]).answering(states_of_spin)),
+            stateright.as_ref().map(|twin| twin.with(for_stateright)),
+        ];
+        compare(&format!("{name} {size}"), 1, &programs)?;
+    }
+    Ok(())
+}
+
+fn start() -> Result<(), String> {
+    let programs = [
+        Some(heretcl("heretcl", &["-e", "1"]).answering(|_| Some(String::new()))),
+        Peer::tcl().map(|tcl| tcl.with(&["/dev/null"])),
+    ];
+    compare("-e 1", 200, &programs).map(drop)
+}
+
+fn states_in_json(output: &str) -> Option<String> {
+    let report: serde_json::Value = serde_json::from_str(output).ok()?;
+    Some(report.get("states")?.to_string())
+}
+
+/// SPIN also stores the state before any machine has entered.
+fn states_of_spin(output: &str) -> Option<String> {
+    let stored = output.lines().find_map(|line| line.trim().strip_suffix(" states, stored"))?;
+    Some((stored.parse::<u64>().ok()? - 1).to_string())
+}
