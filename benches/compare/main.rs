@@ -11,15 +11,25 @@ use measure::{Figures, Program, race};
 use peers::{Peer, workload};
 
 const SCRIPTS: [&str; 7] = ["arrays", "blocks", "calls", "dispatch", "floats", "trees", "words"];
+const OTHERS: [&str; 4] = ["globals", "letters", "operators", "sorting"];
+const SCALING: [(&str, u32); 5] =
+    [("array", 1_000_000), ("dict", 100_000), ("lines", 10_000), ("text", 100_000), ("timers", 100_000)];
 const ACTORS: [(&str, &str); 4] = [("ring", "10000000"), ("rally", "5000000"), ("spawn", "1000000"), ("crunch", "27")];
 
 type Group = (&'static str, fn() -> Result<(), String>);
 
 fn main() -> ExitCode {
-    let groups: [Group; 4] = [("scripts", scripts), ("actors", actors), ("check", check), ("start", start)];
+    let groups: [Group; 6] = [
+        ("scripts", scripts),
+        ("others", others),
+        ("actors", actors),
+        ("check", check),
+        ("start", start),
+        ("scaling", scaling),
+    ];
     let wanted: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
     if let Some(unknown) = wanted.iter().find(|word| groups.iter().all(|(name, _)| name != word)) {
-        eprintln!("no group `{unknown}`: choose from scripts, actors, check and start");
+        eprintln!("no group `{unknown}`: choose from {}", groups.map(|(name, _)| name).join(", "));
         return ExitCode::from(2);
     }
     println!("Ratios are ours over the peer's, as time / peak memory. Lower is better.");
@@ -67,6 +77,31 @@ fn scripts() -> Result<(), String> {
     }
     if lua.is_some() {
         println!("  geometric mean of the time against Lua: {:.2}", product.powf(1.0 / SCRIPTS.len() as f64));
+    }
+    Ok(())
+}
+
+fn others() -> Result<(), String> {
+    let lua = Peer::lua();
+    for name in OTHERS {
+        let file = |extension| workload(&format!("others/{name}.{extension}"));
+        compare(
+            name,
+            3,
+            &[Some(heretcl("heretcl", &[&file("ht")])), lua.as_ref().map(|lua| lua.with(&[&file("lua")]))],
+        )?;
+    }
+    Ok(())
+}
+
+/// Here the peer is the same script at a tenth of the size, so ratios near 10 are right.
+fn scaling() -> Result<(), String> {
+    for (name, tenth) in SCALING {
+        let file = workload(&format!("scaling/{name}.ht"));
+        let sized = |label, size: u32| {
+            Some(heretcl(label, &[&file, "--virtual", "-D", &format!("n={size}")]).answering(|_| Some(String::new())))
+        };
+        compare(&format!("{name} {}", 10 * tenth), 2, &[sized("heretcl", 10 * tenth), sized("a tenth", tenth)])?;
     }
     Ok(())
 }
