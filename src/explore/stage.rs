@@ -237,7 +237,10 @@ impl Pending {
 /// The note for the timer with this ticket, or for a fault of the machine itself.
 pub fn signal(vm: &mut Vm, machine: Handle<Machine>, ticket: Option<u64>) -> Note {
     let timer = vm.heap.machines[machine].armed().find(|&(_, armed)| Some(armed) == ticket);
-    timer.map_or_else(|| Note::signal(vm, machine, None), |(name, _)| Note::timer(vm, machine, name))
+    match timer {
+        Some((name, _)) => Note::timer(vm, machine, name),
+        None => Note::signal(vm, machine, None),
+    }
 }
 
 /// Judges the properties along one run.
