@@ -158,7 +158,7 @@ fn help_and_version_go_to_standard_output() {
 
 #[test]
 fn wrong_usage_exits_2() {
-    for arguments in [&["--no-such-option"][..], &["-e"], &["run"], &["-D", "n", "-e", "1"], &["--lang", "cobol"]] {
+    for arguments in [&["--no-such-option"][..], &["-e"], &["run"], &["-D", "=1", "-e", "1"], &["--lang", "cobol"]] {
         assert_fails(&heretcl(arguments), 2, "error:");
     }
 }
