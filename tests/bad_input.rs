@@ -175,11 +175,10 @@ fn a_cycle_is_printed_compared_copied_and_sent() {
 fn data_that_doubles_at_each_level_does_not_take_for_ever() {
     let doubled = wrapped(100, "list $deep $deep");
     prints(&format!("{doubled}; puts [$deep == [$deep copy]]"), "t");
-    let printed = capped(format!("{doubled}; puts $deep").as_bytes(), &["--max-memory", "10M"]);
-    assert!(printed.errors.starts_with("error[limit]"), "{printed:?}");
-    check(&format!("{doubled}; puts [$deep flatten size]"), "0, or a limit", |ran| {
-        ran.output == "0\n" || ran.errors.starts_with("error[limit]")
-    });
+    for line in ["puts $deep", "$deep flatten"] {
+        let ran = capped(format!("{doubled}; {line}").as_bytes(), &["--max-memory", "2M"]);
+        assert!(ran.errors.starts_with("error[limit]"), "{line}: {ran:?}");
+    }
 }
 
 #[test]
