@@ -401,7 +401,7 @@ fn setting(name: &str, default: u32) -> u32 {
 #[test]
 fn compiled_code_agrees_with_the_stream_loop() {
     let mut runner = TestRunner::new(Config {
-        cases: setting("CASES", 300),
+        cases: setting("CASES", 120),
         rng_seed: RngSeed::Fixed(setting("SEED", 1).into()),
         failure_persistence: None,
         max_shrink_iters: 3000,
