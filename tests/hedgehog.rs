@@ -212,6 +212,19 @@ fn a_throw_ends_a_path_only_if_a_catch_around_the_loop_takes_it() {
 }
 
 #[test]
+fn check_does_not_pass_a_machine_that_waits_for_a_descriptor() {
+    let shown = "...\nerror[io]: descriptors cannot be used while exploring...\n...";
+    assert_shows(&heretcl(&["check", "examples/echo-server.hl"]), 1, shown);
+}
+
+#[test]
+fn the_tools_show_hedgehog_functions() {
+    let text = b"(def (spin n)\n  (if n (spin (- n 1))))\n(def (spare) (fn () 1))\n(spin 2000000)";
+    assert_shows(&on_file(&["disasm"], text), 0, "...\n...spin...\n...\n...(spin (- n 1))...\n...\n...spare...\n...");
+    assert!(on_file(&["--profile"], text).errors.contains("spin"));
+}
+
+#[test]
 fn check_keeps_the_rules_for_timeouts() {
     // `b` is due at once, so its timeout comes before anything that `a` sends; later, either may come first.
     let check = |timeout: &str| {

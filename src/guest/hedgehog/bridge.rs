@@ -10,11 +10,11 @@ use super::builtins::trees::put;
 use super::lower::definition;
 use super::machines::hosted;
 use super::program::{Program, in_own_words};
-use super::value::{self, as_branch, entries, fields, unchain};
+use super::value::{self, as_branch, definition_of, entries, fields, unchain, wanted};
 use crate::library::language::Exports;
 use crate::library::operand;
 use crate::object::{Array, FunctionId, Handle, Map, Namespace, Proc, Set, Symbol, Value, symbol};
-use crate::source::{Error, Kind, Span};
+use crate::source::{Error, Kind, Source, Span};
 use crate::vm::{Extension, Function, Method, Native, Node, Outcome, Signature, Vm};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -135,24 +135,25 @@ fn atom(vm: &mut Vm, value: Value, toward: Toward) -> Result<Value, Error> {
 }
 
 /// Calls a function of the other language, for HereTcl and for Hedgehog.
-static CALL_HEDGEHOG: Native = Native::new("call", &["FUNCTION", "OPERANDS"], |vm, _, all| cross(vm, all, true), "");
-static CALL_HERETCL: Native = Native::new("call", &["PROC", "OPERANDS"], |vm, _, all| cross(vm, all, false), "");
+static CALL_HEDGEHOG: Native =
+    Native::new("call", &["FUNCTION", "OPERANDS"], |vm, _, all| cross(vm, all, Toward::Hedgehog), "");
+static CALL_HERETCL: Native =
+    Native::new("call", &["PROC", "OPERANDS"], |vm, _, all| cross(vm, all, Toward::HereTcl), "");
 
-fn cross(vm: &mut Vm, operands: &[Value], into_hedgehog: bool) -> Outcome<Value> {
-    let (there, back) =
-        if into_hedgehog { (Toward::Hedgehog, Toward::HereTcl) } else { (Toward::HereTcl, Toward::Hedgehog) };
+fn cross(vm: &mut Vm, operands: &[Value], there: Toward) -> Outcome<Value> {
     let given = fields(&vm.heap, operands[1]).to_vec();
     let given = given.into_iter().map(|operand| convert(vm, operand, there)).collect::<Result<Vec<_>, _>>()?;
-    let result =
-        if into_hedgehog { hosted(vm, |vm| call(vm, operands[0], &given)) } else { vm.apply(operands[0], &given) };
+    let (result, back) = match there {
+        Toward::Hedgehog => (hosted(vm, |vm| call(vm, operands[0], &given)), Toward::HereTcl),
+        Toward::HereTcl => (vm.apply(operands[0], &given), Toward::Hedgehog),
+    };
     Ok(convert(vm, result?, back)?)
 }
 
 /// A function that calls `callee` with its operands converted, and converts the result `toward` its caller.
 fn crossing(vm: &mut Vm, callee: Value, toward: Toward) -> Result<FunctionId, Error> {
-    let own = if let Value::Proc(proc) = callee { vm.heap.procs[proc].function } else { FunctionId::default() };
-    let own = vm.function(own).definition.clone();
-    let span = own.span.clone().map_or_else(|| crate::source::Source::new("", "").whole(), Ok)?;
+    let own = definition_of(vm, callee).ok_or_else(|| wanted(&vm.heap, "a function", callee))?.clone();
+    let span = own.span.clone().map_or_else(|| Source::new("", "").whole(), Ok)?;
     let get = |&name: &Symbol| Node::Get(name, span.clone());
     // With the callee's own number of operands, it can stand in the middle of a line of HereTcl.
     let (signature, operands) = if own.signature.required == own.signature.names.len() && toward == Toward::HereTcl {
@@ -175,8 +176,7 @@ fn wrapped(vm: &mut Vm, callee: Value, toward: Toward) -> Result<Value, Error> {
 }
 
 /// A function that raises the compile error of a `def` that the program itself never reaches.
-fn broken(vm: &mut Vm, name: Symbol, error: Error, span: &Span) -> FunctionId {
-    let mut error = error;
+fn broken(vm: &mut Vm, name: Symbol, mut error: Error, span: &Span) -> FunctionId {
     error.leave(|| name.to_string());
     let root = Node::Make(Arc::new(move |_| Err(error.clone().into())), span.clone());
     let signature = Signature { names: vec![symbol!("operands")], rest: true, ..Signature::default() };

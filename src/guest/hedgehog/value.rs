@@ -4,11 +4,12 @@
 //! a node of an AVL tree is an Instance, and a function is a Proc.
 
 use std::borrow::Cow;
+use std::sync::Arc;
 
 use super::print;
 use crate::object::{Heap, Items, Object, Symbol, Value};
 use crate::source::{Error, Kind};
-use crate::vm::Vm;
+use crate::vm::{Definition, Vm};
 
 /// Where, among the characters for private use, the bytes of names that are not UTF-8 are kept.
 const STRAY_BYTES: u32 = 0x10_ff00;
@@ -107,6 +108,11 @@ pub fn items(heap: &Heap, list: Value) -> Result<Vec<Value>, Error> {
         (items, Value::Nil) => Ok(items),
         _ => Err(wanted(heap, "a list", list)),
     }
+}
+
+pub fn definition_of(vm: &Vm, function: Value) -> Option<&Arc<Definition>> {
+    let Value::Proc(proc) = function else { return None };
+    Some(&vm.function(vm.heap.procs[proc].function).definition)
 }
 
 /// A node of an AVL tree.

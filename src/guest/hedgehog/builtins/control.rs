@@ -6,9 +6,10 @@ use super::super::machines;
 use super::super::print::Printer;
 use super::super::value::{self, as_pair, integer, is_true, string, wanted};
 use super::BUILTINS;
+use crate::library::file::unexplored;
 use crate::object::{Object, Symbol, Value, symbol};
 use crate::source::{Error, Kind};
-use crate::vm::{Native, Outcome, Vm};
+use crate::vm::{Method, Native, Outcome, Vm};
 
 /// The release whose manual this implements.
 const VERSION: &str = "2.1.1";
@@ -130,7 +131,7 @@ fn apply(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
 
 fn spread(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let (native, given) = (BUILTINS[&name(vm, operands[0])?], value::fields(&vm.heap, operands[1]).to_vec());
-    vm.invoke(crate::vm::Method::Native(native), Value::Nil, &given)
+    vm.invoke(Method::Native(native), Value::Nil, &given)
 }
 
 fn gathered(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
@@ -177,7 +178,7 @@ fn collect(vm: &mut Vm, _: Value, _: &[Value]) -> Outcome<Value> {
 }
 
 fn available_memory(vm: &mut Vm, _: Value, _: &[Value]) -> Outcome<Value> {
-    crate::library::file::unsealed(vm, "`available-mem`")?;
+    unexplored(vm, "`available-mem`")?;
     let free = vm.limits.memory().min(i32::MAX as usize).saturating_sub(vm.heap.live_bytes());
     Ok(Value::size(free))
 }

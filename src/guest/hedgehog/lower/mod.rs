@@ -12,7 +12,7 @@ use std::sync::Arc;
 use super::builtins::control::GATHERED;
 use super::builtins::is_reserved;
 use super::form::{Form, Shape, split_rest};
-use super::link::Linker;
+use super::link::{Global, Linker};
 use super::value::number;
 use crate::object::{Map, OrderedMap, Symbol, Value, symbol};
 use crate::source::{Error, Span, with_stack};
@@ -246,7 +246,7 @@ impl<'a, 'b> Lowering<'a, 'b> {
         self.locals.get(&name)?.last().copied()
     }
 
-    fn global(&mut self, name: Symbol, span: &Span) -> Result<super::link::Global, Error> {
+    fn global(&mut self, name: Symbol, span: &Span) -> Result<Global, Error> {
         match self.linker.find(name, self.at_top && self.around.is_empty())? {
             Some(global) => Ok(global),
             None => Err(self.linker.unknown(name, &self.bound).at(span)),

@@ -8,7 +8,7 @@ use super::states::{self, READABLES, WRITABLES};
 use super::{Roster, roster, stop};
 use crate::actor::property::{self, Claim};
 use crate::actor::{self, Actors, Event, actors, advance, carry_out};
-use crate::object::{Handle, Machine, Symbol, Value, symbol};
+use crate::object::{Handle, Machine, Value, symbol};
 use crate::source::Error;
 use crate::vm::{Outcome, Vm};
 
@@ -29,6 +29,7 @@ pub fn run(vm: &mut Vm, limit: Option<u64>) -> Outcome<()> {
     let has_ended = !seats.is_empty() && !seats.keys().any(|&machine| vm.heap.machines[machine].is_alive());
     while !has_ended && !actors(vm).step.halted {
         property::require(vm, Claim::Always)?;
+        vm.notice_interrupt()?;
         vm.tick()?;
         let left = time_left(vm);
         if left == Some(None) {
@@ -103,7 +104,7 @@ fn poll_once(vm: &mut Vm, most: u64) -> Outcome<()> {
     let ready = poll(vm, &listed, times.fold(most.min(LONGEST_POLL), u64::min))?.unwrap_or(listed);
     let now = actors(vm).world.clock.now();
     for (machine, left, files) in waits {
-        states::require_timeout(vm, machine).inspect_err(|_| stop(vm))?;
+        states::check_poll(vm, machine).inspect_err(|_| stop(vm))?;
         let left = left.saturating_sub(now - start);
         roster(vm).seats.insert(machine, left);
         let event = if ready.count() > 0 {
@@ -120,7 +121,7 @@ fn poll_once(vm: &mut Vm, most: u64) -> Outcome<()> {
 
 /// `(readable fd...)`, or failing that `(writable fd...)`, if any of the machine's descriptors is ready.
 fn readiness(vm: &mut Vm, machine: Handle<Machine>, files: &[Vec<i32>; 2], ready: &Ready) -> Option<Event> {
-    let words: [Symbol; 2] = [symbol!("readable"), symbol!("writable")];
+    let words = [symbol!("readable"), symbol!("writable")];
     let message = |set: usize| -> Vec<Value> {
         let files = files[set].iter().filter(|file| ready.0[set].contains(file)).map(|&file| number(file));
         [Value::Symbol(words[set])].into_iter().chain(files).collect()

@@ -5,7 +5,7 @@ use super::super::link::TopLevel;
 use super::states::name_of;
 use crate::actor::actors;
 use crate::actor::protocol::{self, Transition};
-use crate::object::{ClassId, Map, Set, Slot, Symbol, Value, symbol};
+use crate::object::{ClassId, Map, Set, Slot, Value, symbol};
 use crate::source::with_stack;
 use crate::vm::{Extension, Vm};
 
@@ -76,7 +76,7 @@ fn label(test: &Form) -> String {
 pub fn declare(vm: &mut Vm, class: ClassId, first: Value) {
     let (mut states, mut done) = (vec![first], 0);
     while let Some(&state) = states.get(done) {
-        let from: Symbol = name_of(vm, state);
+        let from = name_of(vm, state);
         for (label, next) in gotos(vm, state) {
             let to = name_of(vm, next);
             protocol::declare_state(vm, class, to);

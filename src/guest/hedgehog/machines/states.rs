@@ -11,11 +11,12 @@ use super::super::builtins::trees;
 use super::super::lower::{definition, nameless};
 use super::super::print::{Printer, brief};
 use super::super::program::in_own_words;
-use super::super::value::{as_pair, fields, list, unchain, wanted};
+use super::super::value::{as_pair, definition_of, fields, list, unchain, wanted};
 use super::roster;
 use super::schedule::{LONGEST_POLL, SLOP};
 use crate::actor::protocol::{self, Notation};
 use crate::actor::{actors, rearm};
+use crate::library::file::unexplored;
 use crate::object::{ClassId, Handle, Items, Look, Machine, Message, Namespace, Symbol, Timer, Value, symbol};
 use crate::source::{Error, Kind, Source};
 use crate::vm::{BodyKind, Definition, Field, Function, Native, Node, Outcome, Signature, Unwind, Vm};
@@ -85,11 +86,6 @@ fn fields_text(vm: &mut Vm, machine: Handle<Machine>) -> Outcome<Vec<(String, St
     Ok(vec![(FIELDS[DATA].to_owned(), text(vm, vm.heap.machines[machine].fields[DATA])?)])
 }
 
-fn definition_of(vm: &Vm, state: Value) -> Option<&Arc<Definition>> {
-    let Value::Proc(proc) = state else { return None };
-    Some(&vm.function(vm.heap.procs[proc].function).definition)
-}
-
 /// What a state is called.
 pub fn name_of(vm: &Vm, state: Value) -> Symbol {
     definition_of(vm, state).map(|it| it.name).filter(|&name| name != nameless()).unwrap_or(symbol!("fn"))
@@ -124,9 +120,13 @@ fn hold_ticket(record: &mut Machine, timer: Option<Symbol>, ticket: u64) {
     timers.extend(timer.map(|name| Timer { name, ticket }));
 }
 
-/// An error, if the machine's timeout is not an integer. That matters only once a poll ends.
-pub fn require_timeout(vm: &Vm, machine: Handle<Machine>) -> Result<(), Error> {
+/// What is wrong with what the machine waits for, which matters only once a poll ends. No descriptor is ever
+/// ready while exploring, so to pass a machine that waits for one would prove nothing.
+pub fn check_poll(vm: &Vm, machine: Handle<Machine>) -> Result<(), Error> {
     let record = &vm.heap.machines[machine];
+    if record.fields[READABLES].is_true() || record.fields[WRITABLES].is_true() {
+        unexplored(vm, "descriptors").map_err(|error| blame(vm, record.fields[FUNCTION], error))?;
+    }
     if record.fields[TIMED].is_true() {
         return Ok(());
     }
@@ -193,7 +193,7 @@ fn take(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
         return Ok(Value::Nil);
     };
     if selector == symbol!("timeout") && vm.heap.machines[machine].armed().next().is_none() {
-        require_timeout(vm, machine)?;
+        check_poll(vm, machine)?;
     }
     let message = received(vm, selector, &Items::from_slice(fields(&vm.heap, words)))?;
     vm.holding(|vm| match deliver(vm, machine, message) {

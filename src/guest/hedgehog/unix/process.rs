@@ -3,9 +3,10 @@
 use std::ffi::CString;
 use std::time::{Duration, SystemTime};
 
-use super::super::value::{cons, items, number, wanted};
-use super::{Errno, Ready, begin, c_string, integers, poll, status, succeeded};
+use super::super::value::{cons, integer, items, number, wanted};
+use super::{Errno, Ready, begin, c_string, poll, status, succeeded};
 use crate::actor::{Clock, actors};
+use crate::library::file::unexplored;
 use crate::object::Value;
 use crate::vm::{Native, Outcome, Vm};
 
@@ -19,7 +20,7 @@ pub const PROCESS: &[Native] = &[
 ];
 
 fn time(vm: &mut Vm, _: Value, _: &[Value]) -> Outcome<Value> {
-    crate::library::file::unsealed(vm, "the clock")?;
+    unexplored(vm, "the clock")?;
     let time = match actors(vm).world.clock {
         Clock::Virtual(now) => Duration::from_micros(now),
         Clock::Real(_) => SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default(),
@@ -28,8 +29,11 @@ fn time(vm: &mut Vm, _: Value, _: &[Value]) -> Outcome<Value> {
 }
 
 fn sleep(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let [microseconds] = integers(vm, operands)?;
-    poll(vm, &Ready::default(), microseconds.try_into().unwrap_or(0))?;
+    let microseconds = integer(&vm.heap, operands[0])?;
+    // The checker keeps no time, so there is none to pass.
+    if vm.sealed.is_none() {
+        poll(vm, &Ready::default(), microseconds.try_into().unwrap_or(0))?;
+    }
     Ok(number(0))
 }
 

@@ -6,6 +6,7 @@ use std::io;
 use super::super::value::number;
 use super::{fail, integers};
 use crate::actor::{Clock, actors};
+use crate::library::file::unsealed;
 use crate::object::Value;
 use crate::vm::{Extension, Native, Outcome, Vm};
 
@@ -67,6 +68,9 @@ fn select(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
 pub fn poll(vm: &mut Vm, listed: &Ready, microseconds: u64) -> Outcome<Option<Ready>> {
     let wishes = |set: usize, events| listed.0[set].iter().map(move |&fd| libc::pollfd { fd, events, revents: 0 });
     let mut files: Vec<_> = wishes(0, libc::POLLIN).chain(wishes(1, libc::POLLOUT)).collect();
+    if !files.is_empty() {
+        unsealed(vm, "descriptors")?;
+    }
     let patience = match actors(vm).world.clock {
         Clock::Real(_) => microseconds,
         Clock::Virtual(_) if files.is_empty() => 0,
@@ -87,8 +91,7 @@ pub fn poll(vm: &mut Vm, listed: &Ready, microseconds: u64) -> Outcome<Option<Re
             std::thread::sleep(std::time::Duration::from_micros(left));
         }
         left = patience.saturating_sub(real.now());
-        vm.heap.fuel = 0;
-        vm.tick()?;
+        vm.notice_interrupt()?;
     }
     if let Clock::Virtual(now) = &mut actors(vm).world.clock
         && files.iter().all(|file| file.revents == 0)
