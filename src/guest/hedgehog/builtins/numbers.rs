@@ -32,25 +32,29 @@ pub const NUMBERS: &[Native] = &[
 
 /// The instruction for a builtin of two operands, with the builtin as the instruction calls it.
 pub fn operator(name: &str) -> Option<(Operator, &'static Native)> {
-    macro_rules! operator {
-        ($operator:ident, $run:expr) => {{
-            static IN_FULL: Native = Native::new("", &["B"], |vm, a, b| $run(vm, Value::Nil, &[a, b[0]]), "");
-            (Operator::$operator, &IN_FULL)
-        }};
+    macro_rules! operators {
+        ($($name:literal: $operator:ident, $run:expr;)*) => {
+            match name {
+                $($name => {
+                    static IN_FULL: Native = Native::new($name, &["B"], |vm, a, b| $run(vm, Value::Nil, &[a, b[0]]), "");
+                    Some((Operator::$operator, &IN_FULL))
+                })*
+                _ => None,
+            }
+        };
     }
-    Some(match name {
-        "+" => operator!(WrappingAdd, add),
-        "-" => operator!(WrappingSubtract, subtract),
-        "*" => operator!(WrappingMultiply, multiply),
-        "/" => operator!(Divide, divide),
-        "%" => operator!(Modulo, remainder),
-        "<" => operator!(Less, |vm, _, both| chain(vm, both, i32::lt)),
-        "<=" => operator!(LessOrEqual, |vm, _, both| chain(vm, both, i32::le)),
-        "=" => operator!(EqualNumbers, |vm, _, both| chain(vm, both, i32::eq)),
-        ">=" => operator!(GreaterOrEqual, |vm, _, both| chain(vm, both, i32::ge)),
-        ">" => operator!(Greater, |vm, _, both| chain(vm, both, i32::gt)),
-        _ => return None,
-    })
+    operators! {
+        "+": WrappingAdd, add;
+        "-": WrappingSubtract, subtract;
+        "*": WrappingMultiply, multiply;
+        "/": Divide, divide;
+        "%": Modulo, remainder;
+        "<": Less, |vm, _, both| chain(vm, both, i32::lt);
+        "<=": LessOrEqual, |vm, _, both| chain(vm, both, i32::le);
+        "=": EqualNumbers, |vm, _, both| chain(vm, both, i32::eq);
+        ">=": GreaterOrEqual, |vm, _, both| chain(vm, both, i32::ge);
+        ">": Greater, |vm, _, both| chain(vm, both, i32::gt);
+    }
 }
 
 fn add(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
