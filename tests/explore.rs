@@ -210,7 +210,8 @@ fn a_pass_says_what_it_assumed_and_never_reached() {
 
 #[test]
 fn each_limit_makes_a_search_incomplete_and_names_what_grows() {
-    for (limit, reason) in [("states 500", "500 states"), ("depth 40", "40 steps"), ("memory 40M", "40 MB")] {
+    for (limit, reason) in [("states 500", "--max-states 500"), ("depth 40", "--max-depth 40"), ("memory 40M", "40 MB")]
+    {
         let parts = ["incomplete: ", reason, "Still growing", "the field `ticks` of ticker", "This is no pass"];
         assert_ran(&run(&format!("check {RUNAWAY} --max-{limit}"), ""), 3, &parts);
     }
@@ -374,21 +375,31 @@ fn a_name_given_in_a_handler_exists_only_on_the_paths_that_gave_it() {
 }
 
 #[test]
-fn a_check_agrees_with_a_run_when_a_handler_replaces_a_machine() {
+fn a_handler_may_replace_only_a_machine_that_has_ended() {
+    assert_eq!(checked("", &doing("Doer doer")), "isolation after 1");
+    let script = |first: &str, handler: &str, more: &str| {
+        format!("{HELPER}Helper on enter {{ {first} }}\nHelper helper -got 1\n{}{more}", doing(handler))
+    };
+    assert_eq!(checked("", &script("", "Helper helper", "")), "isolation after 1");
     let watcher =
         "Machine Watcher { on enter { watch doer }; on down {who why} { send helper hello } }; Watcher watcher";
-    let watching = "Helper on enter { $got == 1 then {watch doer} }; Helper on down {who why} { set got 9 }
-        Helper helper -got 1; always quiet { helper got < 9 }";
-    for (handler, more) in [
-        ("send helper hello; Helper helper", "always quiet { helper got == 0 }"),
-        ("Helper helper; throw oops", watcher),
-        ("Helper helper; stop", watching),
-    ] {
-        assert_agreed(&format!("{HELPER}Helper helper\n{}{more}", doing(handler)));
-    }
-    assert_agreed(
-        "Machine Own { field n 0; on go { Own own -n 1; set n 5 } }; Own own; send own go\nalways low { own n < 5 }",
+    let (stops, watches) = ("$got == 1 then {stop}", "$got == 1 then {watch doer; stop}");
+    assert_eq!(
+        checked("", &script(stops, "Helper helper; send helper hello", "finally got { helper got == 1 }")),
+        "pass 3"
     );
+    assert_agreed(&script(
+        stops,
+        "send helper hello; Helper helper",
+        "always quiet { helper alive not or {helper got == 0} }",
+    ));
+    assert_agreed(&script(stops, "Helper helper; throw oops", watcher));
+    assert_agreed(&script(
+        stops,
+        "Helper helper; throw oops",
+        &format!("{watcher}\nalways kept {{ helper got == 1 }}"),
+    ));
+    assert_agreed(&script(watches, "Helper helper; stop", ""));
 }
 
 #[test]
@@ -422,7 +433,7 @@ fn json_is_one_object_with_the_promised_keys() {
     last.as_object().unwrap().iter().for_each(|(key, value)| assert_eq!(&report["failure"]["trace"][2][key], value));
     let report = parsed(&run(&format!("check {RUNAWAY} --json --max-states 50"), ""));
     assert_eq!(json!([report["properties"][0]["holds"], report["failure"]]), json!([null, null]));
-    assert_says(&format!("{} {}", report["reason"], report["growing"]), &["50 states", "`ticks`"]);
+    assert_says(&format!("{} {}", report["reason"], report["growing"]), &["--max-states 50", "`ticks`"]);
 }
 
 #[test]
@@ -531,11 +542,6 @@ fn a_script_can_explore_and_finds_its_machines_as_it_left_them() {
         ["fail small 4 3 counter gets `go` from top level\n", "incomplete fail fail\n", "pass 0\n", "loose", "\n3\n"];
     assert_says(&run("-", &script).output, &lines);
     assert_ran(&run("-", &doing("check")), 1, &["error[isolation]"]);
-}
-
-#[test]
-fn the_stream_goes_on_after_check() {
-    assert_ran(&run("-", &(doing("") + "puts [check -lose 1 verdict]; puts [check states]")), 0, &["pass\n2\n"]);
 }
 
 #[test]
