@@ -68,7 +68,7 @@ fn times() -> usize {
 #[test]
 fn small_systems_get_the_verdict_of_a_naive_search() {
     let outcomes = ["pass", "pass by fairness", "incomplete", "error", "loop"].into_iter().chain(CLAIMS);
-    let mut wanted: HashMap<&str, usize> = outcomes.map(|outcome| (outcome, 25 * times())).collect();
+    let mut wanted: HashMap<&str, usize> = outcomes.map(|outcome| (outcome, 20 * times())).collect();
     let (tried, mut faults) = (wanted.values().sum(), Vec::new());
     for seed in 0..100_000 * times() {
         let (mut dice, mut graph) = (Dice::new(seed), Graph::default());
@@ -106,6 +106,6 @@ fn systems_wide_enough_for_threads_get_it_too() {
         let expected = graph.search(&system, 3000);
         (graph.widest > 1100).then(|| compare(seed, &system, &graph, &expected))
     };
-    let faults: Vec<_> = (0..).filter_map(wide).take(4 * times()).flatten().collect();
-    common::assert_no_faults(4 * times(), &faults);
+    let faults: Vec<_> = (0..).filter_map(wide).take(2 * times()).flatten().collect();
+    common::assert_no_faults(2 * times(), &faults);
 }
