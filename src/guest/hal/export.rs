@@ -8,7 +8,7 @@ use super::library::{dictionary, number};
 use super::lower::modules::entries;
 use super::model::call::{Arguments, apply, send_with, unpack};
 use super::model::errors::settle_kind;
-use super::model::routine::{compiled, nowhere, routine};
+use super::model::routine::{binder, bound_value, closed_over, nowhere, routine};
 use super::model::tables::view;
 use super::model::world::{Core, Host, world};
 use super::model::{NO_BLOCK, NONE};
@@ -17,7 +17,8 @@ use crate::library::operand;
 use crate::object::{ClassId, Items, Map, Namespace, Realm, Symbol, Value, symbol};
 use crate::source::Error;
 use crate::vm::{
-    BodyKind, Callable, Callee, Definition, Function, Lower, Method, Native, Node, Outcome, Signature, Tree, Vm,
+    BodyKind, Callable, Callee, Definition, Extension, Function, Lower, Method, Native, Node, Outcome, Signature, Tree,
+    Vm,
 };
 
 /// The twins that HereTcl has a selector for.
@@ -42,15 +43,35 @@ const SELECTORS: [(&str, &str); 14] = [
 struct Bridge {
     /// Who gets them, if not the receiver of the selector.
     receiver: Option<Value>,
-    /// The name to send, or the method to call.
-    target: Value,
+    target: Target,
     yields: bool,
 }
+
+#[derive(Clone, Copy)]
+enum Target {
+    Name(Symbol),
+    /// The name is the one operand.
+    Missing,
+    /// The method or block that it is closed over.
+    Bound,
+}
+
+/// For each body that has crossed as a value, by its address: it, and the binder of its bridge.
+/// The checker compares Procs by their definitions, so a body must always get the same one.
+#[derive(Clone, Default)]
+struct Binders(Map<usize, [Arc<Definition>; 2]>);
+
+impl Extension for Binders {}
 
 impl Lower for Bridge {
     fn lower(&self, _: &mut Vm, function: &Function) -> Result<Tree, Error> {
         let signature = &function.definition.signature;
-        let facts = [self.target, self.yields.into(), signature.rest.into()].map(Node::Constant);
+        let target = match self.target {
+            Target::Name(name) => Node::Constant(Value::Symbol(name)),
+            Target::Missing => Node::Nothing,
+            Target::Bound => bound_value(&nowhere()?),
+        };
+        let facts = [target, Node::Constant(self.yields.into()), Node::Constant(signature.rest.into())];
         let receiver = self.receiver.map_or(Node::Register(0), Node::Constant);
         let operands = [receiver].into_iter().chain(facts).chain((1..=signature.names.len()).map(Node::Register));
         Ok(Tree { root: Node::perform(Callee::Native(&CROSS), operands.collect(), &nowhere()?), ..Tree::default() })
@@ -58,7 +79,7 @@ impl Lower for Bridge {
 }
 
 /// Keywords are optional operands, and so is a block after them. A group takes all the operands that remain.
-fn bridge(vm: &Vm, name: Symbol, entry: Value, receiver: Option<Value>, target: Value) -> Arc<Definition> {
+fn bridge(vm: &Vm, name: Symbol, entry: Value, receiver: Option<Value>, target: Target) -> Arc<Definition> {
     let (mut signature, mut yields) = (Signature::default(), false);
     if let Some(routine) = routine(vm, entry) {
         let (parameters, required) = (&routine.parameters, routine.parameters.arity());
@@ -84,7 +105,7 @@ fn bridge(vm: &Vm, name: Symbol, entry: Value, receiver: Option<Value>, target: 
 }
 
 fn selector(vm: &mut Vm, name: Symbol, entry: Value, receiver: Option<Value>) -> Method {
-    let definition = bridge(vm, name, entry, receiver, Value::Symbol(name));
+    let definition = bridge(vm, name, entry, receiver, Target::Name(name));
     Method::Function(vm.add_function(Function::new(definition, Namespace::LIBRARY)))
 }
 
@@ -109,7 +130,8 @@ pub fn prepare(vm: &mut Vm) -> Outcome<()> {
     natives.sort_unstable_by_key(|&(class, name, _)| (class, name.text()));
     natives.into_iter().try_for_each(|(class, name, entry)| expose(vm, class, name, entry))?;
     // A field that a handler is the first to set gets no selector of its own.
-    let (name, body) = (symbol!("missing"), Box::new(Bridge { receiver: None, target: Value::Nil, yields: false }));
+    let (name, body) =
+        (symbol!("missing"), Box::new(Bridge { receiver: None, target: Target::Missing, yields: false }));
     let signature = Signature::of(vec![symbol!("selector")]);
     let missing = Arc::new(Definition { name, kind: BodyKind::Proc, signature, span: None, body });
     let missing = vm.add_function(Function::new(missing, Namespace::LIBRARY));
@@ -174,7 +196,10 @@ enum Way {
 
 /// The values for the other language. Sharing and cycles are kept.
 fn convert(vm: &mut Vm, values: &[Value], way: Way) -> Outcome<Vec<Value>> {
-    let mut crossing = Crossing { way, copies: Map::new(), work: Vec::new() };
+    vm.holding(|vm| convert_all(vm, values, Crossing { way, copies: Map::new(), work: Vec::new() }))
+}
+
+fn convert_all(vm: &mut Vm, values: &[Value], mut crossing: Crossing) -> Outcome<Vec<Value>> {
     let (converted, mut tables) = (crossing.all(vm, values)?, Vec::new());
     while let Some((copy, parts)) = crossing.work.pop() {
         let parts = crossing.all(vm, &parts)?;
@@ -204,7 +229,8 @@ struct Crossing {
 
 impl Crossing {
     fn all(&mut self, vm: &mut Vm, values: &[Value]) -> Outcome<Vec<Value>> {
-        values.iter().map(|&value| self.one(vm, value)).collect()
+        values.iter().for_each(|&value| _ = vm.hold(value));
+        values.iter().map(|&value| self.one(vm, value).map(|converted| vm.hold(converted))).collect()
     }
 
     fn one(&mut self, vm: &mut Vm, value: Value) -> Outcome<Value> {
@@ -228,8 +254,12 @@ impl Crossing {
             {
                 (Value::Dict(vm.heap.new_table()), parts.flat(vm))
             }
-            (Way::Out, Value::Proc(_)) if routine(vm, value).is_some() => {
-                return Ok(compiled(vm, bridge(vm, symbol!("call"), value, Some(NONE), value))?);
+            (Way::Out, Value::Proc(proc)) if routine(vm, value).is_some() => {
+                let body = vm.function(vm.heap.procs[proc].function).definition.clone();
+                let fresh = binder(bridge(vm, symbol!("call"), value, Some(NONE), Target::Bound));
+                let Binders(known) = vm.extensions.get();
+                let [_, binder] = known.entry(Arc::as_ptr(&body).addr()).or_insert([body, fresh]).clone();
+                return closed_over(vm, binder, value);
             }
             _ => return Ok(value),
         };

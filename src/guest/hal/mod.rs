@@ -47,7 +47,7 @@ fn set_up(vm: &mut Vm) -> Result<(), Error> {
     library::install(vm)?;
     let (kernel, entries) = (world(vm).class(Core::Kernel), library::twins(vm, modules::KERNEL)?);
     world(vm).tables_mut(kernel).methods.extend(entries);
-    world(vm).answerer = Some(native_method(vm, &lower::ANSWER, None)?);
+    world(vm).answerer = Some(native_method(vm, &lower::ANSWER)?);
     Ok(())
 }
 

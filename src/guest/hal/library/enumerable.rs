@@ -3,7 +3,7 @@
 use super::super::model::NONE;
 use super::super::model::call::{Arguments, append, call_block, send, send_with, truth, unpack};
 use super::super::model::errors::{arguments_error, describe, exception, type_error, wanted};
-use super::super::model::routine::{ANYTHING, BLOCK, arity, is_native, native_method};
+use super::super::model::routine::{ANYTHING, BLOCK, arity, binder, closed_over, define_native, is_native};
 use super::super::model::tables::{field, make, replace_field, view};
 use super::{array, block_of, dictionary, given, number, string};
 use crate::library::operand;
@@ -156,12 +156,12 @@ pub enum Gathering {
 /// Goes through whatever has an `__each__`, fills `into`, and answers that. The caller holds the block.
 pub fn gather(vm: &mut Vm, how: Gathering, source: Value, block: Value, into: Value) -> Outcome<Value> {
     vm.holding(|vm| {
-        vm.hold(into);
+        (_, _) = (vm.hold(source), vm.hold(into));
         if view(vm).find(source, symbol!("__each__")).is_some_and(|each| is_native(vm, each, "each")) {
             walk(vm, source, arity(vm, block) > 1, &mut |vm, values| take(vm, how, block, into, values))?;
         } else {
             let job = vm.heap.array(Items::from_slice(&[Value::size(how as usize), block, into]));
-            let taker = native_method(vm, &TAKE, Some(job))?;
+            let taker = closed_over(vm, binder(define_native(&TAKE, true)?), job)?;
             send_with(vm, source, symbol!("__each__"), Arguments::of(&[]).with_block(taker))?;
         }
         Ok(into)
@@ -169,7 +169,7 @@ pub fn gather(vm: &mut Vm, how: Gathering, source: Value, block: Value, into: Va
 }
 
 static TAKE: Native =
-    Native::new("yield", &[ANYTHING], take_yielded, "The block that a program's own `__each__` gets.");
+    Native::new("yield", &["element", ANYTHING], take_yielded, "The block that a program's own `__each__` gets.");
 
 fn take_yielded(vm: &mut Vm, job: Value, operands: &[Value]) -> Outcome<Value> {
     use Gathering::*;

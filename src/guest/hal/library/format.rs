@@ -82,7 +82,7 @@ impl<'a> Field<'a> {
     }
 
     fn convert(&self, vm: &mut Vm, value: Value) -> Outcome<String> {
-        let value = if number::rational(vm, value).is_some() { Value::float(number::float(vm, value)?) } else { value };
+        let value = if number::is_rational(vm, value) { Value::float(number::float(vm, value)?) } else { value };
         let cut = |text: String| text.chars().take(self.precision.unwrap_or(usize::MAX)).collect();
         Ok(match (self.conversion.to_ascii_lowercase(), value) {
             ('s', _) => cut(print::text(vm, value)?),

@@ -42,7 +42,7 @@ fn natives(core: Core) -> [&'static [Native]; 2] {
 pub fn twins(vm: &mut Vm, natives: &'static [Native]) -> Result<Vec<(Symbol, Value)>, Error> {
     let mut entries = Vec::new();
     for native in natives {
-        let (name, method) = (native.description.name, native_method(vm, native, None)?);
+        let (name, method) = (native.description.name, native_method(vm, native)?);
         entries.extend([(Symbol::new(name), method), (Symbol::new(&format!("__{name}__")), method)]);
     }
     Ok(entries)

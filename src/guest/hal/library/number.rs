@@ -3,7 +3,6 @@
 //! An Integer beyond 32 bits is a Long, which differs only in that `/` gives a whole quotient.
 
 use std::cmp::Ordering;
-use std::sync::Arc;
 
 use num_bigint::BigInt;
 use num_rational::BigRational;
@@ -13,13 +12,13 @@ use super::super::model::NONE;
 use super::super::model::call::{call_block, send};
 use super::super::model::errors::{describe, exception, type_error, wanted};
 use super::super::model::routine::{BLOCK, arity};
-use super::super::model::tables::view;
-use super::super::model::world::{Core, world};
+use super::super::model::tables::{field, make_native, view};
+use super::super::model::world::Core;
 use super::block_of;
 use super::format::Decimal;
 use crate::library::number::{self, whole};
 use crate::library::{brief, operand};
-use crate::object::{ClassId, Foreign, Object, Symbol, Value, compare_numbers};
+use crate::object::{Symbol, Value, compare_numbers, symbol};
 use crate::source::{Error, Kind};
 use crate::vm::{Native, Outcome, Unwind, Vm};
 use Operation::*;
@@ -71,18 +70,6 @@ pub enum Operation {
     Pow,
 }
 
-/// Reduced, and never whole.
-pub struct Rational {
-    value: BigRational,
-    class: ClassId,
-}
-
-impl Foreign for Rational {
-    fn class(&self) -> ClassId {
-        self.class
-    }
-}
-
 /// From the narrowest.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Rank {
@@ -97,17 +84,23 @@ fn rank(vm: &Vm, value: Value) -> Option<Rank> {
         Value::Integer(number) if i32::try_from(number).is_ok() => Some(Rank::Integer),
         Value::Float(_) => Some(Rank::Float),
         _ if number::is_number(vm, value) => Some(Rank::Long),
-        _ => rational(vm, value).map(|_| Rank::Rational),
+        _ => is_rational(vm, value).then_some(Rank::Rational),
     }
 }
 
-pub fn rational(vm: &Vm, value: Value) -> Option<Arc<Rational>> {
-    vm.heap.as_foreign(value)
+pub fn is_rational(vm: &Vm, value: Value) -> bool {
+    field(&vm.heap, value, symbol!("%numerator")).is_some()
+}
+
+/// It is reduced, and never whole.
+fn rational(vm: &Vm, value: Value) -> Option<BigRational> {
+    let part = |name| whole(vm, field(&vm.heap, value, name)?).ok();
+    Some(BigRational::new_raw(part(symbol!("%numerator"))?, part(symbol!("%denominator"))?))
 }
 
 fn exact(vm: &mut Vm, value: Value) -> Outcome<BigRational> {
     match rational(vm, value) {
-        Some(rational) => Ok(rational.value.clone()),
+        Some(rational) => Ok(rational),
         None => whole(vm, value).map(BigRational::from).map_err(|_| wanted(vm, "an exact number", value)),
     }
 }
@@ -119,14 +112,13 @@ fn from_exact(vm: &mut Vm, value: BigRational) -> Outcome<Value> {
     } else if bits > RATIONAL_BITS {
         return Err(Error::new(Kind::Limit, "a Rational cannot have more than 300,000 digits").into());
     }
-    let class = world(vm).class(Core::Rational);
-    vm.heap.charge(bits as usize / 8);
-    Ok(vm.heap.object(Object::Foreign(Arc::new(Rational { value, class }))))
+    let [above, below] = <[BigInt; 2]>::from(value.into_raw()).map(|part| vm.heap.integer(part));
+    Ok(make_native(vm, Core::Rational, &[(symbol!("%numerator"), above), (symbol!("%denominator"), below)]))
 }
 
 pub fn float(vm: &mut Vm, value: Value) -> Outcome<f64> {
     match rational(vm, value) {
-        Some(rational) => Ok(rational.value.to_f64().unwrap_or(f64::NAN)),
+        Some(rational) => Ok(rational.to_f64().unwrap_or(f64::NAN)),
         None => number::float(vm, value).map_err(|_| wanted(vm, "a number", value)),
     }
 }
@@ -191,7 +183,7 @@ fn basic<T: num_traits::NumOps>(operation: Operation, left: T, right: T) -> T {
 
 /// An exact base to a whole exponent.
 fn power(vm: &mut Vm, base: Value, exponent: Value, is_negative: bool) -> Outcome<Value> {
-    if !is_negative && rational(vm, base).is_none() {
+    if !is_negative && !is_rational(vm, base) {
         return number::power(vm, base, &[exponent]);
     }
     let (exponent, (above, below)) = (absolute(vm, exponent, &[])?, exact(vm, base)?.into_raw());
@@ -291,6 +283,6 @@ pub fn text(vm: &Vm, value: Value) -> Option<String> {
     match value {
         Value::Float(number) => Some(float_text(number.get())),
         _ if number::is_number(vm, value) => Some(brief(vm, value)),
-        _ => rational(vm, value).map(|rational| rational.value.to_string()),
+        _ => rational(vm, value).map(|rational| rational.to_string()),
     }
 }

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use super::super::model::NO_BLOCK;
 use super::super::model::errors::{type_error, wanted};
-use super::super::model::routine::standalone;
+use super::super::model::routine::{maker, standalone};
 use super::super::model::tables::{define, set, view};
 use super::super::model::world::{Core, add_class, world};
 use super::super::reader::syntax::{Body, Expression};
@@ -15,20 +15,7 @@ use super::calls::is_method;
 use super::{Home, Lowering, Scope, name_of, perform};
 use crate::library::operand;
 use crate::object::{Symbol, Value, symbol};
-use crate::source::Error;
-use crate::vm::{BodyKind, Callee, Definition, Function, Lower, Native, Node, Outcome, Signature, Tree, Vm};
-
-struct Maker(Arc<Definition>);
-
-impl Lower for Maker {
-    fn lower(&self, _: &mut Vm, _: &Function) -> Result<Tree, Error> {
-        Ok(Tree {
-            root: Node::Closure(self.0.clone()),
-            hides_globals: self.0.kind == BodyKind::Proc,
-            ..Tree::default()
-        })
-    }
-}
+use crate::vm::{Callee, Native, Node, Outcome, Vm};
 
 pub(super) fn owner_name() -> Symbol {
     symbol!("%owner")
@@ -66,9 +53,7 @@ impl Lowering<'_> {
             operands.push(self.receiver());
         }
         if !names.is_empty() {
-            let (name, kind, signature, span) =
-                (body.name, definition.kind, Signature::of(names), Some(body.span.clone()));
-            definition = Arc::new(Definition { name, kind, signature, span, body: Box::new(Maker(definition)) });
+            definition = maker(definition, names);
         }
         let proc = match is_block {
             true => Node::Closure(definition),

@@ -52,9 +52,9 @@ pub fn apply(vm: &mut Vm, found: Value, name: Symbol, receiver: Value, arguments
     };
     let Some(routine) = routine(vm, found) else { return apply_foreign(vm, found, arguments) };
     let fits = arguments.keywords.is_empty() && routine.fits(arguments.positional.len());
-    let (native, receiver, binds_its_own) = match routine.work {
-        Work::Written(_) => (None, receiver, false),
-        Work::Native { native, bound, binds_its_own, .. } => (Some(native), bound.unwrap_or(receiver), binds_its_own),
+    let (native, binds_its_own) = match routine.work {
+        Work::Written(_) => (None, false),
+        Work::Native { native, is_bound, binds_its_own, .. } => ((!is_bound).then_some(native), binds_its_own),
     };
     let (count, parameters) = (routine.parameters.names.len(), (!fits).then(|| routine.parameters.clone()));
     vm.holding(|vm| {

@@ -3,7 +3,7 @@
 //! | HAL | Value |
 //! |---|---|
 //! | `true`, `false`, `none` | `True`, `Nil`, [`NONE`] |
-//! | numbers, Strings, Symbols, Arrays, classes | the VM's own; a Rational is a `Foreign` |
+//! | Integers, Floats, Strings, Symbols, Arrays, classes | the VM's own |
 //! | methods and blocks | Procs that take `self` and a block before their parameters |
 //! | all the rest | Instances, whose fields are each entry's name and then its value |
 

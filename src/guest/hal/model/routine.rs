@@ -8,9 +8,9 @@ use std::any::Any;
 use std::sync::Arc;
 
 use crate::guest::hal::reader::syntax::Parameters;
-use crate::object::{Namespace, Proc, Symbol, Value};
+use crate::object::{Namespace, Proc, Symbol, Value, symbol};
 use crate::source::{Error, Span};
-use crate::vm::{BodyKind, Callee, Definition, Function, Lower, Native, Node, Signature, Tree, Vm};
+use crate::vm::{BodyKind, Callee, Definition, Function, Lower, Native, Node, Outcome, Signature, Tree, Vm};
 
 pub const BLOCK: &str = "&block";
 pub const ANYTHING: &str = "arguments and keywords...";
@@ -26,8 +26,8 @@ pub enum Work {
     Written(Box<dyn Lower>),
     Native {
         native: &'static Native,
-        /// What the native gets in the place of `self`.
-        bound: Option<Value>,
+        /// It gets the value that it is [`closed_over`] in the place of `self`.
+        is_bound: bool,
         binds_its_own: bool,
         span: Span,
     },
@@ -58,9 +58,10 @@ impl Lower for Routine {
     fn lower(&self, vm: &mut Vm, function: &Function) -> Result<Tree, Error> {
         match &self.work {
             Work::Written(body) => body.lower(vm, function),
-            Work::Native { native, bound, span, .. } => {
+            Work::Native { native, is_bound, span, .. } => {
                 let parameters = (3..3 + self.parameters.names.len()).chain([2]).map(Node::Register);
-                let operands = [bound.map_or(Node::Register(1), Node::Constant)].into_iter().chain(parameters);
+                let receiver = if *is_bound { bound_value(span) } else { Node::Register(1) };
+                let operands = [receiver].into_iter().chain(parameters);
                 Ok(Tree { root: Node::perform(Callee::Native(native), operands.collect(), span), ..Tree::default() })
             }
         }
@@ -93,11 +94,34 @@ pub fn standalone(vm: &mut Vm, definition: Arc<Definition>, namespace: Namespace
     Value::Proc(vm.heap.proc(Proc { function, scope: None }))
 }
 
-/// Like [`standalone`], for a body that refers to values. It is compiled at once, since only code marks them.
-pub fn compiled(vm: &mut Vm, definition: Arc<Definition>) -> Result<Value, Error> {
-    let function = vm.add_function(Function::new(definition, Namespace::LIBRARY));
-    vm.prepare(function)?;
-    Ok(Value::Proc(vm.heap.proc(Proc { function, scope: None })))
+struct Maker(Arc<Definition>);
+
+impl Lower for Maker {
+    fn lower(&self, _: &mut Vm, _: &Function) -> Result<Tree, Error> {
+        let hides_globals = self.0.kind == BodyKind::Proc;
+        Ok(Tree { root: Node::Closure(self.0.clone()), hides_globals, ..Tree::default() })
+    }
+}
+
+/// A function that answers a Proc for `inner`, to which its own parameters are outer variables.
+pub fn maker(inner: Arc<Definition>, names: Vec<Symbol>) -> Arc<Definition> {
+    let (name, kind, signature, span) = (inner.name, inner.kind, Signature::of(names), inner.span.clone());
+    Arc::new(Definition { name, kind, signature, span, body: Box::new(Maker(inner)) })
+}
+
+/// A maker for a body that reads [`bound_value`].
+pub fn binder(inner: Arc<Definition>) -> Arc<Definition> {
+    maker(inner, vec![symbol!("%bound")])
+}
+
+pub fn bound_value(span: &Span) -> Node {
+    Node::Get(symbol!("%bound"), span.clone())
+}
+
+/// Runs a [`binder`].
+pub fn closed_over(vm: &mut Vm, binder: Arc<Definition>, value: Value) -> Outcome<Value> {
+    let function = vm.add_function(Function::new(binder, Namespace::LIBRARY));
+    vm.call_function(function, Value::Nil, None, &[value])
 }
 
 /// The place of code that Rust makes. It is the library's, so no error shows it.
@@ -105,7 +129,11 @@ pub fn nowhere() -> Result<Span, Error> {
     crate::source::Source::new("<native>", "").whole()
 }
 
-pub fn native_method(vm: &mut Vm, native: &'static Native, bound: Option<Value>) -> Result<Value, Error> {
+pub fn native_method(vm: &mut Vm, native: &'static Native) -> Result<Value, Error> {
+    Ok(standalone(vm, define_native(native, false)?, Namespace::LIBRARY))
+}
+
+pub fn define_native(native: &'static Native, is_bound: bool) -> Result<Arc<Definition>, Error> {
     let listed = native.description.operands;
     let operands = listed.strip_suffix(&[BLOCK]).unwrap_or(listed);
     let parameters = Arc::new(Parameters {
@@ -113,8 +141,7 @@ pub fn native_method(vm: &mut Vm, native: &'static Native, bound: Option<Value>)
         group: operands.iter().position(|name| name.ends_with("...")),
         keywords: operands.iter().filter(|name| name.starts_with('?')).count(),
     });
-    let work = Work::Native { native, bound, binds_its_own: operands.contains(&ANYTHING), span: nowhere()? };
+    let work = Work::Native { native, is_bound, binds_its_own: operands.contains(&ANYTHING), span: nowhere()? };
     let routine = Routine { parameters, work, yields: listed.contains(&BLOCK) };
-    let definition = routine.define(Symbol::new(native.description.name), BodyKind::Proc, 1, None);
-    if bound.is_some() { compiled(vm, definition) } else { Ok(standalone(vm, definition, Namespace::LIBRARY)) }
+    Ok(routine.define(Symbol::new(native.description.name), BodyKind::Proc, 1, None))
 }

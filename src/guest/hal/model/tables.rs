@@ -60,11 +60,8 @@ impl<'a> View<'a> {
             Value::Proc(_) => Core::Method,
             NONE => Core::None,
             Value::Class(class) if self.world.tables(class).is_some() => Core::Class,
-            _ => match self.heap.as_object(value) {
-                Some(Object::Big(_)) => Core::Integer,
-                Some(Object::Foreign(foreign)) if self.world.tables(foreign.class()).is_some() => Core::Rational,
-                _ => Core::Object,
-            },
+            _ if let Some(Object::Big(_)) = self.heap.as_object(value) => Core::Integer,
+            _ => Core::Object,
         })
     }
 
