@@ -35,6 +35,10 @@ pub enum Verb {
     Simulate(Simulate),
     /// Show a saved trace again, and where the script now departs from it
     Replay(Replay),
+    /// Draw each Machine's states and transitions
+    Graph(super::graph::Graph),
+    /// Print a script that completes this command in a shell
+    Completions { shell: clap_complete::Shell },
 }
 
 #[derive(Args)]
@@ -171,6 +175,12 @@ pub fn parse() -> Arguments {
         words[1..=place].rotate_right(1);
     }
     Arguments::parse_from(words)
+}
+
+pub fn completions(shell: clap_complete::Shell) -> Vec<u8> {
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Arguments::command(), "heretcl", &mut script);
+    script
 }
 
 fn place_of_verb(words: &[OsString]) -> Option<usize> {

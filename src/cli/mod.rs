@@ -2,6 +2,7 @@
 
 mod arguments;
 mod explore;
+mod graph;
 mod repl;
 
 use std::ffi::OsStr;
@@ -35,6 +36,8 @@ pub fn main() -> ExitCode {
         Verb::Check(arguments) => explore::check(&mut vm, &arguments),
         Verb::Simulate(arguments) => explore::simulate(&mut vm, &arguments),
         Verb::Replay(arguments) => explore::replay(&mut vm, &arguments),
+        Verb::Graph(arguments) => graph::run(&mut vm, &arguments),
+        Verb::Completions { shell } => vm.output.write(&arguments::completions(shell)).map(|()| 0),
     };
     let flushed = vm.output.flush();
     let status = result.and_then(|status| flushed.map(|()| status)).unwrap_or_else(|unwind| report(&mut vm, unwind));

@@ -1,5 +1,6 @@
 //! The HereTcl language: its reader, the stream loop that defines it, its lowering to the core tree, and its commands.
 
+pub mod assist;
 pub mod commands;
 mod control;
 mod data;
