@@ -1,6 +1,6 @@
 //! `heretcl check`, `simulate` and `replay`.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::arguments::{Check, Exploration, Replay, Setting, Simulate};
 use super::{CUT_SHORT, FAILED, INTERRUPTED, catch_interrupts, repl, set_up};
@@ -8,7 +8,10 @@ use crate::actor::actors;
 use crate::explore::trace_file::{self, Trace};
 use crate::explore::{self, Options, Report, Simulation, Story, Verdict, timeline};
 use crate::library::language::Language;
-use crate::source::write_whole;
+use crate::source::{Error, Kind, write_whole};
+use crate::view::chart::Chart;
+use crate::view::page::page;
+use crate::view::sequence::Canvas;
 use crate::view::{json, text};
 use crate::vm::{Outcome, Unwind, Vm};
 use crate::{heretcl, host};
@@ -19,6 +22,9 @@ pub struct Showing {
     /// Print one JSON object in place of the report
     #[arg(long)]
     pub json: bool,
+    /// Also write a page that steps through the trace in a browser
+    #[arg(long, value_name = "FILE")]
+    pub html: Option<PathBuf>,
 }
 
 /// Runs a script up to its end or its first `run`. Answers its language.
@@ -70,15 +76,25 @@ fn conclude(vm: &mut Vm, exploration: &Exploration, report: &Report) -> Outcome<
             None => vm.output.warn(&format!("There is no failing trace, so {} was not written.", path.display())),
         }
     }
-    Ok(status)
+    write_page(vm, &exploration.showing, &exploration.file, report, report.story()).map(|()| status)
+}
+
+fn write_page(vm: &mut Vm, showing: &Showing, script: &Path, report: &Report, story: Option<&Story>) -> Outcome<()> {
+    let Some(path) = &showing.html else { return Ok(()) };
+    if path.canonicalize().is_ok_and(|path| script.canonicalize().is_ok_and(|script| script == path)) {
+        return Err(Error::new(Kind::Io, format!("the page would replace the script, {}", script.display())).into());
+    }
+    vm.output.flush()?;
+    Ok(write_whole(path, &page(&script.to_string_lossy(), report, story, &Chart::all(vm)))?)
 }
 
 /// Shows a report, and answers the exit status for it.
 fn show(vm: &mut Vm, showing: &Showing, report: &Report, story: Option<&Story>) -> Outcome<u8> {
+    let canvas = Canvas::of(vm);
     match story {
         _ if showing.json => vm.output.line(&json::report(report).to_string())?,
-        Some(story) if report.failure.is_none() => vm.output.styled(&text::steps(story))?,
-        _ => vm.output.styled(&text::report(report))?,
+        Some(story) if report.failure.is_none() => vm.output.styled(&text::steps(story, canvas))?,
+        _ => vm.output.styled(&text::report(report, canvas))?,
     }
     Ok(match report.verdict() {
         _ if report.interrupted => INTERRUPTED,
@@ -112,6 +128,7 @@ pub fn replay(vm: &mut Vm, arguments: &Replay) -> Outcome<u8> {
     for remark in remarks {
         if arguments.showing.json { vm.output.warn(&remark) } else { vm.output.styled(&format!("\n{remark}"))? }
     }
+    write_page(vm, &arguments.showing, &arguments.script, &report, Some(&story))?;
     if !arguments.interactive {
         return Ok(if departure.is_some() { FAILED } else { status });
     }

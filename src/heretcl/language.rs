@@ -2,11 +2,13 @@
 
 use std::sync::Arc;
 
+use anstyle::Style;
+
 use super::word::{Line, Script};
-use super::{lower, read, run_read, run_top_level, session};
+use super::{assist, lower, read, run_read, run_top_level, session};
 use crate::library::language::{Exports, Language};
 use crate::library::show;
-use crate::object::{FunctionId, Namespace, Symbol, Value};
+use crate::object::{FunctionId, Namespace, Symbol, Value, symbol};
 use crate::source::{Source, Span};
 use crate::vm::{BodyKind, Definition, Function, Method, Outcome, Signature, Vm};
 
@@ -38,13 +40,26 @@ fn evaluate(vm: &mut Vm, text: &Span) -> Outcome<()> {
 
 fn answer(vm: &mut Vm, text: &Span) -> Outcome<()> {
     // A transcript can be pasted back in, answers and all.
-    if text.text().trim_start().starts_with("=> ") {
+    let mut code = text.text().lines().map(str::trim_start).filter(|line| !line.is_empty() && !line.starts_with('#'));
+    if code.next().is_some_and(|line| line.starts_with("=> ")) {
         return Ok(());
     }
     read(text)?.lines.into_iter().try_for_each(|line| {
         let value = run_read(vm, &Script { lines: vec![line] }, Namespace::MAIN)?;
-        if session(vm).quiet { Ok(()) } else { print(vm, "=> ", value) }
+        if session(vm).quiet { Ok(()) } else { show_answer(vm, value) }
     })
+}
+
+/// Prints a value for the REPL, and keeps it in `$_`.
+fn show_answer(vm: &mut Vm, value: Value) -> Outcome<()> {
+    const DIM: Style = Style::new().dimmed();
+    let last = vm.names.slot(Namespace::MAIN, symbol!("_"));
+    vm.set_global(last, value)?;
+    let Some(columns) = assist::columns(vm) else { return print(vm, "=> ", value) };
+    let (text, size) = assist::shortened(vm, value, columns)?;
+    let arrow = if vm.output.shows_colours() { format!("{DIM}=>{DIM:#}") } else { "=>".to_owned() };
+    vm.output.line(&format!("{arrow} {text}"))?;
+    size.map_or(Ok(()), |size| vm.output.styled(&format!("   {DIM}({size}; `puts $_` prints it all){DIM:#}")))
 }
 
 fn is_unfinished(entry: &str) -> bool {

@@ -1,10 +1,22 @@
 //! Showing the stream after each step. Each token read and each result is named by its class and a serial number.
+//!
+//! On a terminal the steps are set flush right, so that each word stays in its column until it is eaten.
+
+use anstyle::{AnsiColor, Style};
+use unicode_width::UnicodeWidthStr;
 
 use super::word::{Line, Word, WordKind};
-use super::{Stream, session};
+use super::{Stream, assist, session};
 use crate::library::brief;
 use crate::object::{Namespace, Symbol, Value};
 use crate::vm::{Outcome, Vm};
+
+/// Columns left of a line, for heads whose names are longer than the words that they stand for.
+const MARGIN: usize = 12;
+/// The most columns that a head's value takes, beside its step.
+const VALUE_ROOM: usize = 40;
+const HEAD: Style = AnsiColor::Cyan.on_default().bold();
+const DIM: Style = Style::new().dimmed();
 
 #[derive(Clone, Default)]
 pub struct Trace {
@@ -55,7 +67,7 @@ pub fn indented(vm: &mut Vm, work: impl FnOnce(&mut Vm) -> Outcome<Value>) -> Ou
 }
 
 pub fn line(vm: &mut Vm, line: &Line) -> Outcome<()> {
-    if is_on(vm) { print(vm, line.words.iter().map(abridged).collect()) } else { Ok(()) }
+    if is_on(vm) { print(vm, Some(line), None, line.words.iter().map(abridged).collect()) } else { Ok(()) }
 }
 
 /// Names a token that was just read. A bracket's value was named on the bracket's own last step.
@@ -72,14 +84,14 @@ pub fn read(vm: &mut Vm, word: &Word, value: Value) {
 pub fn head(vm: &mut Vm, head: Value, stream: &Stream) -> Outcome<()> {
     // A spliced head was not read from a word, so it has no name yet.
     let spliced = stream.line.is_some_and(|line| matches!(line.words[0].kind, WordKind::Splice(_)));
-    if spliced { step(vm, head, stream) } else { show(vm, stream) }
+    if spliced { step(vm, head, stream) } else { show(vm, head, stream) }
 }
 
-fn show(vm: &mut Vm, stream: &Stream) -> Outcome<()> {
+fn show(vm: &mut Vm, head: Value, stream: &Stream) -> Outcome<()> {
     let Some(name) = active(vm).map(|trace| trace.last_named.clone()) else { return Ok(()) };
     let pushed = stream.pushed.iter().rev().map(|&value| brief(vm, value));
     let words = [name].into_iter().chain(pushed).chain(stream.words().iter().map(abridged)).collect();
-    print(vm, words)
+    print(vm, stream.line.map(|line| &**line), Some(head), words)
 }
 
 /// Shows the stream with a result as its head.
@@ -88,7 +100,7 @@ pub fn step(vm: &mut Vm, result: Value, stream: &Stream) -> Outcome<()> {
         return Ok(());
     }
     name(vm, result);
-    show(vm, stream)
+    show(vm, result, stream)
 }
 
 fn name(vm: &mut Vm, value: Value) {
@@ -118,7 +130,16 @@ fn abridged(word: &Word) -> String {
     }
 }
 
-fn print(vm: &mut Vm, words: Vec<String>) -> Outcome<()> {
-    let indent = active(vm).map_or(0, |trace| trace.brackets);
-    vm.output.line(&format!("{}{}", "  ".repeat(indent), words.join(" ")))
+/// With a `head`, the first of the words is its name.
+fn print(vm: &mut Vm, line: Option<&Line>, head: Option<Value>, words: Vec<String>) -> Outcome<()> {
+    let (indent, text) = (2 * active(vm).map_or(0, |trace| trace.brackets), words.join(" "));
+    let Some(columns) = assist::columns(vm) else { return vm.output.line(&format!("{}{text}", " ".repeat(indent))) };
+    let whole: usize = line.iter().flat_map(|line| &line.words).map(|word| abridged(word).width() + 1).sum();
+    let edge = Some(MARGIN + 2 * indent + whole).filter(|&edge| edge <= columns).unwrap_or(0);
+    let margin = " ".repeat(edge.saturating_sub(text.width()).max(indent));
+    let Some(head) = head else { return vm.output.styled(&format!("{margin}{text}")) };
+    let room = columns.saturating_sub(margin.len() + text.width() + 5).min(VALUE_ROOM);
+    let value = Some(assist::glimpse(vm, head, room)).filter(|value| room > 3 && *value != words[0]);
+    let value = value.map(|value| format!("  {DIM}# {value}{DIM:#}")).unwrap_or_default();
+    vm.output.styled(&format!("{margin}{HEAD}{}{HEAD:#}{}{value}", words[0], &text[words[0].len()..]))
 }

@@ -1,5 +1,6 @@
 //! `check` and `simulate` as commands.
 
+use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -11,7 +12,10 @@ use crate::explore::{self, Options, Progress, Report, Simulation, Timers, parse_
 use crate::heretcl::{self, Form, Stream};
 use crate::library::{self, operand, show, unknown_option};
 use crate::object::{ClassId, Foreign, Object, Symbol, Value, symbol};
-use crate::source::{Error, Kind};
+use crate::source::{Error, Kind, write_whole};
+use crate::view::chart::Chart;
+use crate::view::page::page;
+use crate::view::sequence::Canvas;
 use crate::view::text::{self, count};
 use crate::vm::{ClassKind, Native, Outcome, Vm};
 
@@ -69,7 +73,7 @@ static REPORT: &[Native] = &[
         &[],
         |vm, it, _| {
             found(vm, it)
-                .map(|it| vm.heap.string(anstream::adapter::strip_str(&text::report(&it.1)).to_string()))
+                .map(|it| vm.heap.string(anstream::adapter::strip_str(&text::report(&it.1, Canvas::PLAIN)).to_string()))
                 .map_err(Into::into)
         },
         "The whole report, as text.",
@@ -145,6 +149,7 @@ pub fn check_with_progress(vm: &mut Vm, options: &Options) -> Outcome<Report> {
 fn explore(vm: &mut Vm, stream: &mut Stream, randomly: bool) -> Outcome<Value> {
     let (mut options, mut runs, mut steps, mut seed) =
         (Options { timers: default_timers(vm), ..Options::default() }, None, None, None);
+    let mut html = None;
     while let Some(name) = stream.option(vm)? {
         let word = stream.next(vm).and_then(|value| show(vm, value))?;
         let wrong =
@@ -162,6 +167,7 @@ fn explore(vm: &mut Vm, stream: &mut Stream, randomly: bool) -> Outcome<Value> {
             ("duplicate", _) => options.duplicate = faults()?,
             ("crash", _) => options.crash = faults()?,
             ("reboot", _) => options.reboot = faults()?,
+            ("html", _) => html = Some(library::file::unsealed(vm, "`-html`").map(|()| word)?),
             ("max-states", false) => options.max_states = Some(number()?),
             ("max-depth", false) => options.max_depth = Some(number()?),
             ("max-memory", false) => {
@@ -178,7 +184,7 @@ fn explore(vm: &mut Vm, stream: &mut Stream, randomly: bool) -> Outcome<Value> {
                     ("check", "max-states max-depth max-memory threads")
                 };
                 let known =
-                    "network timers lose duplicate crash reboot".split(' ').chain(own.split(' ')).map(Symbol::new);
+                    "network timers lose duplicate crash reboot html".split(' ').chain(own.split(' ')).map(Symbol::new);
                 return Err(unknown_option(Symbol::new(command), name, known).into());
             }
         }
@@ -195,9 +201,14 @@ fn explore(vm: &mut Vm, stream: &mut Stream, randomly: bool) -> Outcome<Value> {
     if report.interrupted && !in_repl {
         return Err(crate::vm::Unwind::Interrupt);
     }
+    if let Some(path) = html {
+        let script = stream.taken().map(|span| span.source.name.clone()).unwrap_or_default();
+        write_whole(Path::new(&path), &page(&script, &report, report.story(), &Chart::all(vm)))?;
+    }
     // At the prompt, a line that only explores gets the whole report. Anywhere else, the script decides what to show.
     if in_repl && stream.is_typed_alone() {
-        vm.output.styled(&text::report(&report))?;
+        let canvas = Canvas::of(vm);
+        vm.output.styled(&text::report(&report, canvas))?;
     }
     if let (Some(story), true) = (report.story(), in_repl) {
         timeline::load(vm, &options, story)?;

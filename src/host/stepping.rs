@@ -7,6 +7,7 @@ use crate::explore::{Effects, Picture};
 use crate::library::operand;
 use crate::object::Value;
 use crate::source::{Error, Kind};
+use crate::view::sequence::Canvas;
 use crate::view::text::{self, BAD, count, tame};
 use crate::vm::{Native, Outcome, Vm};
 
@@ -21,7 +22,7 @@ pub static COMMANDS: &[Native] = &[
     )
     .quiet(),
     Native::new("back", &["?COUNT?"], back, "Undoes the last step, or COUNT of them.").quiet(),
-    Native::new("history", &[], history, "Shows the steps so far.").quiet(),
+    Native::new("history", &[], history, "Lists the steps so far, and draws them as a sequence diagram.").quiet(),
 ];
 
 fn print(vm: &mut Vm, text: &str) -> Outcome<Value> {
@@ -92,11 +93,11 @@ fn back(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
 }
 
 fn history(vm: &mut Vm, _: Value, _: &[Value]) -> Outcome<Value> {
-    let timeline = timeline(vm);
+    let (canvas, timeline) = (Canvas::of(vm), timeline(vm));
     let mut text = if timeline.story().steps.is_empty() {
         "No step has been taken.".to_owned()
     } else {
-        text::steps(timeline.story())
+        text::steps(timeline.story(), canvas)
     };
     if timeline.unrecorded > 0 {
         text += &format!("\n... and then {} that were too many to keep", count(timeline.unrecorded, "step"));

@@ -1,4 +1,7 @@
-//! What explorations found, for people and for programs.
+//! What explorations found, and what machines are made of, for people and for programs.
 
+pub mod chart;
 pub mod json;
+pub mod page;
+pub mod sequence;
 pub mod text;

@@ -1,12 +1,15 @@
 //! Reports, steps and machines as lines of text. They carry terminal colours, which the writer strips where there is no terminal.
 
 use anstyle::{AnsiColor, Style};
+use unicode_width::UnicodeWidthStr;
 
+use super::sequence::{self, Canvas};
 use crate::actor::property::Claim;
 use crate::explore::{
-    Action, Cause, Departure, Effects, Failure, Method, Network, Note, Options, Picture, Record, Report, Story, Timers,
-    Verdict,
+    Action, Cause, Departure, Effects, Failure, Judgement, Method, Network, Note, Options, Picture, Record, Report,
+    Story, Timers, Verdict,
 };
+use crate::heretcl::assist::pad;
 use crate::source::Span;
 
 pub const BOLD: Style = Style::new().bold();
@@ -127,39 +130,59 @@ pub fn assumptions(report: &Report) -> Vec<String> {
     vec![network.to_owned(), timers.to_owned(), faults(&report.options), fairness.to_owned()]
 }
 
-pub fn report(report: &Report) -> String {
-    let style = [GOOD, BAD, UNSURE][report.verdict() as usize];
+fn style_of(verdict: Verdict) -> Style {
+    [GOOD, BAD, UNSURE][verdict as usize]
+}
+
+pub fn report(report: &Report, canvas: Canvas) -> String {
+    let style = style_of(report.verdict());
     let mut lines = vec![format!("{style}{}{style:#}: {BOLD}{}{BOLD:#}", report.verdict().word(), headline(report))];
     match &report.failure {
-        Some(failure) => failure_lines(failure, &mut lines),
+        Some(failure) => failure_lines(failure, canvas, &mut lines),
         None => summary(report, &mut lines),
     }
-    match report.method {
-        Method::Simulate { seed, runs, shrunk_from: Some(length) } => {
-            lines.push(format!("\nFound in run {runs} with --seed {seed}, and shrunk from {}.", count(length, "step")));
-        }
-        Method::Simulate { seed, .. } => {
-            lines.push(format!("\nThis is no proof: only some random schedules were tried, with --seed {seed}."))
-        }
-        Method::Check if report.verdict() == Verdict::Fail => {
-            let searched = format!("{}, {}", count(report.states, "state"), count(report.transitions, "transition"));
-            let Options { network, timers, .. } = report.options;
-            let assumed = format!("network {}, timers {}, {}", network.word(), timers.word(), faults(&report.options));
-            lines.push(format!("\n{DIM}Searched {searched}; {assumed}.{DIM:#}"));
-        }
+    match (report.method, search(report)) {
+        (Method::Simulate { .. }, Some(search)) => lines.push(format!("\n{search}")),
+        (_, Some(search)) => lines.push(format!("\n{DIM}{search}{DIM:#}")),
         _ => {}
     }
     lines.join("\n")
 }
 
+/// How the verdict was come by, where the headline does not say.
+pub fn search(report: &Report) -> Option<String> {
+    Some(match report.method {
+        Method::Simulate { seed, runs, shrunk_from: Some(length) } => {
+            format!("Found in run {runs} with --seed {seed}, and shrunk from {}.", count(length, "step"))
+        }
+        Method::Simulate { seed, .. } => {
+            format!("This is no proof: only some random schedules were tried, with --seed {seed}.")
+        }
+        Method::Check if report.verdict() == Verdict::Fail => {
+            let searched = format!("{}, {}", count(report.states, "state"), count(report.transitions, "transition"));
+            let Options { network, timers, .. } = report.options;
+            let assumed = format!("network {}, timers {}, {}", network.word(), timers.word(), faults(&report.options));
+            format!("Searched {searched}; {assumed}.")
+        }
+        _ => return None,
+    })
+}
+
+/// What is known about a property, as the verdict that it would get alone, and in a word.
+pub fn standing(property: &Judgement, method: Method) -> (Verdict, &'static str) {
+    match (property.holds, property.claim, method) {
+        (Some(false), ..) => (Verdict::Fail, "broken"),
+        (Some(_), Claim::Sometimes, _) => (Verdict::Pass, "seen"),
+        (None, Claim::Sometimes, _) => (Verdict::Incomplete, "not seen"),
+        (Some(_), _, Method::Check) => (Verdict::Pass, "holds"),
+        _ => (Verdict::Incomplete, "unbroken"),
+    }
+}
+
 fn summary(report: &Report, lines: &mut Vec<String>) {
     for property in &report.properties {
-        let (style, word) = match (property.holds, property.claim, report.method) {
-            (Some(_), Claim::Sometimes, _) => (GOOD, "seen"),
-            (None, Claim::Sometimes, _) => (UNSURE, "not seen"),
-            (Some(_), _, Method::Check) => (GOOD, "holds"),
-            _ => (UNSURE, "unbroken"),
-        };
+        let (standing, word) = standing(property, report.method);
+        let style = style_of(standing);
         lines.push(format!("  {style}{word:<8}{style:#}  {} \"{}\"", property.claim.word(), tame(&property.name)));
     }
     if report.properties.is_empty() {
@@ -185,12 +208,12 @@ fn summary(report: &Report, lines: &mut Vec<String>) {
     }
 }
 
-fn failure_lines(failure: &Failure, lines: &mut Vec<String>) {
+fn failure_lines(failure: &Failure, canvas: Canvas, lines: &mut Vec<String>) {
     if let (Cause::Broken(_), Some(span)) = (&failure.cause, &failure.span) {
         lines.push(format!("  {DIM}{}{DIM:#}  {}", place(span), tame(span.text().lines().next().unwrap_or_default())));
     }
     let Some(story) = &failure.story else { return };
-    lines.push(format!("\n{}", steps(story)));
+    lines.push(format!("\n{}", steps(story, canvas)));
     lines.push(match &failure.cause {
         Cause::Error(error, _) => format!("\n{}", error.draw(true)),
         Cause::Broken(_) => format!("\n{}", moral(failure).unwrap_or_default()),
@@ -198,8 +221,8 @@ fn failure_lines(failure: &Failure, lines: &mut Vec<String>) {
     lines.push(format!("\n{}", machines(&story.last().after)));
 }
 
-/// The start, and each step with what it did.
-pub fn steps(story: &Story) -> String {
+/// The start and each step with what it did, and then all of them as a sequence diagram.
+pub fn steps(story: &Story, canvas: Canvas) -> String {
     let mut lines = vec![format!("{BOLD}start{BOLD:#}")];
     let waiting =
         &story.start.after.in_flight[..story.start.after.in_flight.len().saturating_sub(story.start.sent.len())];
@@ -211,6 +234,7 @@ pub fn steps(story: &Story) -> String {
         }
         lines.push(step(place + 1, record));
     }
+    lines.extend((!story.steps.is_empty()).then(|| format!("\n{}", sequence::draw(story, canvas))));
     lines.join("\n")
 }
 
@@ -277,11 +301,12 @@ pub fn machines(picture: &Picture) -> String {
             fields.chain(timers).chain(deferred).collect::<Vec<_>>().join("  "),
         ]);
     }
-    let [name, class, state] =
-        [0, 1, 2].map(|column| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0));
+    let [name, class, state] = [0, 1, 2].map(|column| rows.iter().map(|row| row[column].width()).max().unwrap_or(0));
     let mut lines: Vec<String> = rows
         .iter()
-        .map(|[a, b, c, d]| format!("{a:name$}  {b:class$}  {c:state$}  {d}").trim_end().to_owned())
+        .map(|[a, b, c, d]| {
+            format!("{}  {}  {}  {d}", pad(a, name), pad(b, class), pad(c, state)).trim_end().to_owned()
+        })
         .collect();
     lines[0] = format!("{DIM}{}{DIM:#}", lines[0]);
     lines.extend(

@@ -1,0 +1,16 @@
+//! What tools need to know about HereTcl text without running it: for the REPL, for help and for state diagrams.
+
+mod colour;
+mod complete;
+mod flow;
+pub mod manual;
+mod screen;
+mod shorten;
+mod situation;
+mod sketch;
+
+pub use colour::{Colouring, colouring};
+pub use complete::{Completions, completions, hint};
+pub use flow::{Flow, flow};
+pub use screen::{clip, columns, pad, treat_as_piped};
+pub use shorten::{glimpse, shortened};

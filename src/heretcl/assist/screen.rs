@@ -1,0 +1,46 @@
+//! How much room there is for text that a person will read.
+
+use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
+
+use crate::vm::{Extension, Vm};
+
+#[derive(Clone, Default)]
+struct Screen {
+    piped: bool,
+}
+
+impl Extension for Screen {}
+
+/// Piped input gets the same answers wherever they go.
+pub fn treat_as_piped(vm: &mut Vm) {
+    vm.extensions.get::<Screen>().piped = true;
+}
+
+/// The width of the terminal, if output goes to one.
+pub fn columns(vm: &mut Vm) -> Option<usize> {
+    if vm.extensions.get::<Screen>().piped {
+        return None;
+    }
+    let size = rustix::termios::tcgetwinsize(std::io::stdout()).ok()?;
+    Some(if size.ws_col == 0 { 80 } else { size.ws_col.into() })
+}
+
+/// The text if it fits in `room` columns, or else its start and `...`.
+pub fn clip(text: &str, room: usize) -> String {
+    let fitting = |room: usize| {
+        let mut used = 0;
+        text.find(|letter: char| {
+            used += letter.width().unwrap_or(1);
+            used > room
+        })
+    };
+    match fitting(room).and_then(|_| fitting(room.saturating_sub(3))) {
+        Some(end) => format!("{}{}", &text[..end], ".".repeat(room.min(3))),
+        None => text.to_owned(),
+    }
+}
+
+/// The text, with spaces after it to fill `room` columns.
+pub fn pad(text: &str, room: usize) -> String {
+    format!("{text}{}", " ".repeat(room.saturating_sub(text.width())))
+}

@@ -1,0 +1,115 @@
+//! Charts as SVG, alone or within the page.
+
+use layout::core::geometry::Point;
+use maud::{Markup, PreEscaped, html};
+use unicode_width::UnicodeWidthStr;
+
+use super::layout::{Area, LETTER, LINE, Layout, Route};
+use super::{Arrow, Chart, Node};
+use crate::view::text::tame;
+
+/// In plain colours, which any viewer can show. The page has its own over these.
+pub const STYLE: &str = include_str!("chart.css");
+/// Charts are set side by side up to this width.
+const WIDEST: f64 = 1100.0;
+const TITLE: f64 = 32.0;
+const GAP: f64 = 16.0;
+
+fn round(number: f64) -> f64 {
+    (number * 10.0).round() / 10.0
+}
+
+/// All the charts in one picture.
+pub fn svg(charts: &[Chart]) -> String {
+    let (mut corner, mut size, mut panels) = (Point::splat(GAP), Point::zero(), Vec::new());
+    for chart in charts {
+        let (layout, name) = (Layout::of(chart), tame(&chart.name));
+        let panel =
+            Point::new(layout.size.x.max(name.width() as f64 * LETTER * 1.2) + GAP, layout.size.y + TITLE + 8.0);
+        if corner.x > GAP && corner.x + panel.x > WIDEST {
+            corner = Point::new(GAP, size.y);
+        }
+        panels.push(html! {
+            g transform={"translate(" (round(corner.x)) " " (round(corner.y)) ")"} {
+                rect.panel width=(round(panel.x)) height=(round(panel.y)) rx="8" {}
+                text.type x=(round(panel.x / 2.0)) y="22" { (name) }
+                g transform={"translate(" (round((panel.x - layout.size.x) / 2.0)) " " (TITLE) ")"} { (shapes(chart, &layout)) }
+            }
+        });
+        size = Point::new(size.x.max(corner.x + panel.x + GAP), size.y.max(corner.y + panel.y + GAP));
+        corner.x += panel.x + GAP;
+    }
+    let (width, height) = (size.x.ceil(), size.y.ceil());
+    let picture = html! {
+        svg.chart xmlns="http://www.w3.org/2000/svg" width=(width) height=(height) viewBox={"0 0 " (width) " " (height)} {
+            style { (PreEscaped(STYLE)) }
+            rect.paper width=(width) height=(height) {}
+            @for panel in panels { (panel) "\n" }
+        }
+    };
+    picture.into_string()
+}
+
+/// One chart, for a page that has [`STYLE`].
+pub fn drawing(chart: &Chart) -> Markup {
+    let layout = Layout::of(chart);
+    let (width, height) = (layout.size.x.ceil(), layout.size.y.ceil());
+    html! { svg.chart width=(width) height=(height) viewBox={"0 0 " (width) " " (height)} { (shapes(chart, &layout)) } }
+}
+
+fn shapes(chart: &Chart, layout: &Layout) -> Markup {
+    html! {
+        @for (arrow, route) in chart.arrows.iter().zip(&layout.routes) { (line(chart, arrow, route)) }
+        @for ((&node, notes), &area) in chart.nodes.iter().zip(&layout.nodes) { (shape(node, notes, area)) }
+    }
+}
+
+fn state_name(chart: &Chart, place: usize) -> Option<&'static str> {
+    if let (Node::State(state), _) = chart.nodes.get_index(place)? { state.map(|name| name.text()) } else { None }
+}
+
+fn rectangle(area: Area, radius: u8) -> Markup {
+    html! {
+        rect x=(round(area.left())) y=(round(area.top())) width=(round(area.size.x)) height=(round(area.size.y)) rx=(radius) {}
+    }
+}
+
+fn texts(lines: &[String], x: f64, top: f64) -> Markup {
+    html! { @for (row, line) in (0..).zip(lines) { text x=(round(x)) y=(round(top + 11.5 + LINE * f64::from(row))) { (line) } } }
+}
+
+fn line(chart: &Chart, arrow: &Arrow, Route { label, points }: &Route) -> Markup {
+    let [first, .., before, tip] = points[..] else { return html! {} };
+    let mut path = format!("M{:.1} {:.1}", first.x, first.y);
+    for (from, to) in points.iter().zip(&points[1..]) {
+        let middle = (from.y + to.y) / 2.0;
+        path += &format!("C{:.1} {middle:.1} {:.1} {middle:.1} {:.1} {:.1}", from.x, to.x, to.x, to.y);
+    }
+    let head = format!("M{:.1} {:.1}l-4 {}h8z", tip.x, tip.y, if before.y < tip.y { -8 } else { 8 });
+    html! {
+        g.arrow.guess[arrow.is_guess] data-from=[state_name(chart, arrow.from)] data-to=[state_name(chart, arrow.to)] {
+            path.line d=(path) {}
+            path.head d=(head) {}
+            @if !arrow.labels.is_empty() { (rectangle(*label, 3)) (texts(&arrow.labels, label.centre.x, label.top() + 1.0)) }
+        }
+    }
+}
+
+fn shape(node: Node, notes: &[String], area: Area) -> Markup {
+    let (x, y, rule) = (round(area.centre.x), round(area.centre.y), round(area.top() + LINE + 10.0));
+    let state = if let Node::State(state) = node { Some(state.map_or("", |name| name.text())) } else { None };
+    html! {
+        @match node {
+            Node::Start => circle.dot cx=(x) cy=(y) r="6" {},
+            Node::Stopped => { circle.ring cx=(x) cy=(y) r="7" {} circle.dot cx=(x) cy=(y) r="4" { title { "stopped" } } },
+            _ => g.state data-state=[state] {
+                (rectangle(area, 7))
+                text.name x=(x) y=(round(area.top() + 18.5)) { (node.title()) }
+                @if !notes.is_empty() {
+                    path.rule d={"M" (round(area.left())) " " (rule) "h" (round(area.size.x))} {}
+                    (texts(notes, x, rule + 4.0))
+                }
+            },
+        }
+    }
+}

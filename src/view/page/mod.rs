@@ -1,0 +1,116 @@
+//! A report as one page that needs nothing else.
+//!
+//! A user's text reaches the page only through maud, which escapes it, or as JSON, which the script sets as text.
+
+mod frames;
+
+use maud::{DOCTYPE, Markup, PreEscaped, html};
+
+use super::chart::{self, Chart};
+use super::sequence::{self, Sequence};
+use super::text::{self, count};
+use crate::explore::{Report, Story};
+
+/// Nothing may be fetched.
+const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'; img-src data:";
+
+/// `script` is the name of what was explored.
+pub fn page(script: &str, report: &Report, story: Option<&Story>, charts: &[Chart]) -> String {
+    let verdict = report.verdict().word();
+    let has_machines = |chart: &&Chart| {
+        let mut pictures = story.into_iter().flat_map(frames::all).map(|effects| &effects.after);
+        story.is_none() || pictures.any(|picture| picture.machines.iter().any(|machine| machine.class == chart.name))
+    };
+    let charts = html! {
+        section #charts {
+            h2 { "State diagrams" }
+            div {
+                @for chart in charts.iter().filter(has_machines) {
+                    figure data-type=(chart.name) { figcaption { (chart.name) } (chart::drawing(chart)) }
+                }
+            }
+        }
+    };
+    let page = html! {
+        (DOCTYPE)
+        html lang="en" {
+            head {
+                meta charset="utf-8";
+                meta name="viewport" content="width=device-width, initial-scale=1";
+                meta http-equiv="Content-Security-Policy" content=(POLICY);
+                link rel="icon" href="data:,";
+                title { (verdict) ": " (script) }
+                style { (PreEscaped(chart::STYLE)) (PreEscaped(include_str!("page.css"))) }
+            }
+            body.stepped[story.is_some()] {
+                (header(script, report, story.is_none()))
+                @match story {
+                    Some(story) => (steps(report, story, charts)),
+                    None => main { (charts) },
+                }
+            }
+        }
+    };
+    page.into_string()
+}
+
+fn header(script: &str, report: &Report, is_open: bool) -> Markup {
+    let list = |title: &str, items: Vec<String>| {
+        html! { @if !items.is_empty() { div { h2 { (title) } ul { @for item in items { li { (item) } } } } } }
+    };
+    let (verdict, unreached) = (report.verdict().word(), report.unreached.iter().map(|(what, _)| what.clone()));
+    html! {
+        header {
+            h1 { span #verdict .(verdict) { (verdict) } " " (text::headline(report)) " " small { (script) } }
+            ul #properties {
+                @for property in &report.properties {
+                    @let (standing, word) = text::standing(property, report.method);
+                    li.(standing.word()) { b { (word) } " " (property.claim.word()) " “" (property.name) "”" }
+                }
+            }
+            details open[is_open] {
+                summary { "What was explored" }
+                div {
+                    (list("Search", text::search(report).into_iter().collect()))
+                    (list("Assuming", text::assumptions(report)))
+                    (list("Still growing", report.growing.iter().map(|it| format!("{}: {}", it.what, it.how)).collect()))
+                    (list("Never reached", unreached.collect()))
+                }
+            }
+        }
+    }
+}
+
+fn steps(report: &Report, story: &Story, charts: Markup) -> Markup {
+    let sequence = Sequence::of(story);
+    // Without a `<`, nothing in the data can end its element.
+    let data = frames::frames(report, story).to_string().replace('<', "\\u003c");
+    html! {
+        nav {
+            button #first title="The start (Home)" { "Start" }
+            button #previous title="The step before (left arrow)" aria-label="The step before" { "←" }
+            button #next title="The next step (right arrow)" aria-label="The next step" { "→" }
+            button #last title="The last step (End)" { "End" }
+            input #slider type="range" min="0" max=(story.steps.len()) value="0" aria-label="Step" autocomplete="off";
+            output #position {}
+        }
+        main {
+            section #sequence aria-label="Sequence diagram" {
+                (sequence::heads(&sequence))
+                (sequence::lanes(&sequence))
+                @if sequence.idle > 0 { p.faint { "No lane for " (count(sequence.idle, "machine")) " that took no part." } }
+            }
+            section #step {
+                h2 #happened aria-live="polite" {}
+                ul #effects {}
+                pre #ending {}
+                div #source {}
+            }
+            section #flight { h2 { "In flight" } ul {} }
+            section #machines { h2 { "Machines" } table { tbody {} } }
+            (charts)
+        }
+        script #frames type="application/json" { (PreEscaped(data)) }
+        script { (PreEscaped(include_str!("page.js"))) }
+    }
+}
