@@ -106,7 +106,7 @@ fn operands(vm: &Vm, text: &str, words: &[&str], entry: &Entry, taken: usize) ->
             let classes = last.class(vm).map_or_else(|| vm.classes.family(ClassId::MACHINE), |it| vm.classes.chain(it));
             let messages =
                 classes.into_iter().flat_map(|class| manual::handlers(vm, class)).map(|(_, message, _)| message);
-            messages.filter(|message| !matches!(*message, "enter" | "missing")).map(str::to_owned).collect()
+            messages.filter(|message| !matches!(*message, "enter" | "timeout" | "missing")).map(str::to_owned).collect()
         }
         (_, "CLASS" | "MIXIN", _) => objects(vm, is_class).collect(),
         (_, "SELECTOR", _) => selectors(vm, Head::Unknown),

@@ -81,7 +81,7 @@ pub fn glimpse(vm: &mut Vm, value: Value, room: usize) -> String {
 
 /// What `toString` answers; or if that is too much for a terminal this wide, how it starts, and a remark on its size.
 pub fn shortened(vm: &mut Vm, value: Value, columns: usize) -> Outcome<(String, Option<String>)> {
-    let room = (ROWS * columns).min(LONGEST);
+    let room = (columns * (LONGEST / columns).clamp(1, ROWS)).min(LONGEST).saturating_sub(4);
     let size = elements(vm, value, 0).map(|(_, size)| size);
     // A character is at most four bytes, so an opening that long cannot fit.
     let is_long = size.is_some() && Opening::of(vm, value, 4 * room, false)?.len() > 4 * room;

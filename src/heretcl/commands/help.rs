@@ -237,13 +237,13 @@ fn instances(vm: &mut Vm, class: ClassId) -> Vec<String> {
     let is_wanted = |its: ClassId| its != ClassId::NIL && family.contains(&its);
     let found: Vec<Value> = vm.heap.values().filter(|&value| is_wanted(vm.class_of(value))).collect();
     let mut describe = |&value: &Value| {
-        let fields: Vec<(Symbol, Value)> = match value {
-            Value::Instance(instance) => {
-                let names = vm.classes[vm.class_of(value)].fields.iter().map(|field| field.name);
-                names.zip(vm.heap.instances[instance].fields.iter().copied()).collect()
-            }
-            _ => Vec::new(),
+        let values: &[Value] = match value {
+            Value::Instance(instance) => &vm.heap.instances[instance].fields,
+            Value::Machine(machine) => &vm.heap.machines[machine].fields,
+            _ => &[],
         };
+        let names = vm.classes[vm.class_of(value)].fields.iter().map(|field| field.name);
+        let fields: Vec<(Symbol, Value)> = names.zip(values.iter().copied()).collect();
         let fields: String =
             fields.into_iter().map(|(name, it)| format!("  {name}: {}", glimpse(vm, it, 24))).collect();
         glimpse(vm, value, room) + &fields

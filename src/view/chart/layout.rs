@@ -18,9 +18,9 @@ pub const LETTER: f64 = 7.3;
 pub const LINE: f64 = 15.0;
 const MARGIN: f64 = 8.0;
 /// With more arrows than this, sorting out their crossings takes too long.
-const MOST_UNTANGLED: usize = 60;
+const MOST_UNTANGLED: usize = 120;
 /// With more than this, so does placing them at all, and the states are set in one column.
-const MOST_PLACED: usize = 150;
+const MOST_PLACED: usize = 250;
 
 #[derive(Clone, Copy)]
 pub struct Area {
@@ -96,7 +96,7 @@ impl Layout {
         if ends.len() + chart.nodes.len() / 2 > MOST_PLACED {
             layout.place_in_column(&ends, &order);
         } else {
-            layout.place(&ends);
+            layout.place(&ends, &order);
             layout.straighten();
         }
         layout.attach(&ends);
@@ -110,7 +110,7 @@ impl Layout {
     }
 
     /// `ends` has each arrow's upper and lower node. Leaves in each route the points between them, downward.
-    fn place(&mut self, ends: &[(usize, usize)]) {
+    fn place(&mut self, ends: &[(usize, usize)], order: &[usize]) {
         let mut graph = VisualGraph::new(Orientation::TopToBottom);
         let mut add = |area: &Area, gap: Point| {
             let shape = ShapeKind::new_box("");
@@ -118,9 +118,16 @@ impl Layout {
             element.pos = layout::core::geometry::Position::new(Point::zero(), area.size, Point::zero(), gap);
             graph.add_node(element)
         };
-        let nodes: Vec<_> = self.nodes.iter().map(|area| add(area, Point::new(28.0, 24.0))).collect();
-        let labels: Vec<_> = self.routes.iter().map(|route| add(&route.label, Point::new(16.0, 24.0))).collect();
-        for (&(upper, lower), &label) in ends.iter().zip(&labels) {
+        // The more arrows meet at a node, the more room they need to fan out.
+        let room = |node| (16 + 8 * ends.iter().filter(|end| end.0 == node || end.1 == node).count()).min(96) as f64;
+        let nodes: Vec<_> =
+            (0..).zip(&self.nodes).map(|(node, area)| add(area, Point::new(28.0, room(node)))).collect();
+        let labels: Vec<_> = self.routes.iter().map(|route| add(&route.label, Point::new(16.0, 16.0))).collect();
+        // The library seeks cycles by trying every path. There are none, and in this order it has no path to try.
+        let mut downward: Vec<usize> = (0..ends.len()).collect();
+        downward.sort_by_key(|&arrow| order[ends[arrow].0]);
+        graph.dag.set_validate(false);
+        for ((upper, lower), label) in downward.iter().map(|&arrow| (ends[arrow], labels[arrow])) {
             graph.add_edge(Edge::simple(""), nodes[upper], label);
             if upper != lower {
                 graph.add_edge(Edge::simple(""), label, nodes[lower]);
@@ -130,7 +137,8 @@ impl Layout {
         graph.do_it(false, ends.len() > MOST_UNTANGLED, false, &mut bends);
         self.nodes.iter_mut().zip(nodes).for_each(|(area, node)| area.centre = graph.pos(node).center());
         let mut bends = bends.0.into_iter();
-        for ((route, label), (upper, lower)) in self.routes.iter_mut().zip(labels).zip(ends) {
+        for arrow in downward {
+            let (route, label, (upper, lower)) = (&mut self.routes[arrow], labels[arrow], ends[arrow]);
             route.label.centre = graph.pos(label).center();
             route.points.extend(bends.next().into_iter().flatten().chain([route.label.centre]));
             route.points.extend(if upper == lower { None } else { bends.next() }.into_iter().flatten());

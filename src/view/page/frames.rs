@@ -2,9 +2,9 @@
 
 use serde_json::{Value as Json, json};
 
-use crate::explore::{Cause, Effects, Note, Portrait, Report, Story};
+use crate::explore::{Cause, Effects, Note, Portrait, Record, Report, Story};
 use crate::object::OrderedMap;
-use crate::view::text;
+use crate::view::{sequence, text};
 
 #[derive(Default)]
 struct Catalogue(OrderedMap<String, Json>);
@@ -43,8 +43,9 @@ fn message(note: &Note) -> Json {
 
 pub fn frames(report: &Report, story: &Story) -> Json {
     let [mut machines, mut messages, mut sources] = <[Catalogue; 3]>::default();
-    let moves = [None].into_iter().chain(story.steps.iter().map(|record| Some(&record.taken)));
-    let frame = |(effects, taken): (&Effects, Option<&crate::explore::Move>)| {
+    let records = [None].into_iter().chain(story.steps.iter().map(Some));
+    let frame = |(effects, record): (&Effects, Option<&Record>)| {
+        let taken = record.map(|record| &record.taken);
         let actor = taken.map(|taken| taken.note.to.as_str());
         let handlers = effects.handlers.iter().map(|span| {
             // The first line gets back the indent that the others have.
@@ -57,6 +58,7 @@ pub fn frames(report: &Report, story: &Story) -> Json {
         json!({
             "happened": taken.map_or("The start".to_owned(), ToString::to_string),
             "actor": actor,
+            "deferred": record.is_some_and(sequence::is_deferred),
             "effects": text::effects(effects, actor).iter().map(|line| line.trim_start()).collect::<Json>(),
             "handlers": handlers.collect::<Json>(),
             "failing": failing.map(|span| json!({ "file": span.source.name, "line": span.line() })),
@@ -65,7 +67,7 @@ pub fn frames(report: &Report, story: &Story) -> Json {
             "sent": effects.sent.len(),
         })
     };
-    let frames: Json = all(story).zip(moves).map(frame).collect();
+    let frames: Json = all(story).zip(records).map(frame).collect();
     let ending = report.failure.as_ref().and_then(|failure| match &failure.cause {
         Cause::Error(error, _) => Some(error.draw(false)),
         Cause::Broken(_) => {

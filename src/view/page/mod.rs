@@ -107,8 +107,10 @@ fn steps(report: &Report, story: &Story, charts: Markup) -> Markup {
                 div #source {}
             }
             section #flight { h2 { "In flight" } ul {} }
-            section #machines { h2 { "Machines" } table { tbody {} } }
-            (charts)
+            aside {
+                section #machines { h2 { "Machines" } table { tbody {} } }
+                (charts)
+            }
         }
         script #frames type="application/json" { (PreEscaped(data)) }
         script { (PreEscaped(include_str!("page.js"))) }

@@ -94,11 +94,13 @@ function show(step) {
   one("#next").disabled = one("#last").disabled = current === last;
 
   rows[current].classList.add("current");
+  one(".flight").setAttribute("d", rows[current].dataset.flight ?? "");
   document.querySelectorAll(".lane").forEach((lane) => lane.classList.toggle("acting", lane.dataset.machine === frame.actor));
   reveal(one("#sequence"), rows[current].querySelector(".label") ?? rows[current].querySelector(".number"), 90, 70);
 
   one("#happened").textContent = (current > 0 ? `${current}. ` : "") + frame.happened;
-  fill("#effects", frame.effects.map((effect) => element("li", "", effect)));
+  const nothing = frame.deferred ? "It is deferred until the state changes." : "No field or state changes, and nothing is sent.";
+  fill("#effects", frame.effects.length > 0 ? frame.effects.map((it) => element("li", "", it)) : [element("li", "faint", nothing)]);
   one("#ending").textContent = current === last ? (ending ?? "") : "";
   fill("#source", frame.handlers.map((place) => listing(sources[place], frame.failing)));
 

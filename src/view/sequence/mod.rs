@@ -64,6 +64,13 @@ fn is_message(record: &Record) -> bool {
     matches!(record.taken.action, Action::Deliver | Action::Lose | Action::Duplicate)
 }
 
+/// Whether the step only put its message aside.
+pub fn is_deferred(Record { taken, effects }: &Record) -> bool {
+    let receiver = effects.after.machines.iter().find(|machine| machine.name == taken.note.to);
+    let is_kept = receiver.is_some_and(|machine| machine.deferred.last() == Some(&taken.note));
+    is_kept && effects.handlers.is_empty() && taken.action != Action::Lose
+}
+
 impl Sequence {
     pub fn of(story: &Story) -> Sequence {
         let (mut lanes, idle) = lanes_of(story);
@@ -76,6 +83,7 @@ impl Sequence {
                 found.map(|place| if action == Action::Duplicate { flying[place].1 } else { flying.remove(place).1 });
             flying.extend(record.effects.sent.iter().map(|note| (note, number)));
             let label = match action {
+                Action::Deliver if is_deferred(record) => format!("{} (deferred)", note.text()),
                 Action::Deliver => note.text(),
                 Action::Timer if note.selector == "timeout" => note.text(),
                 Action::Timer => format!("timer {}", note.text()),
@@ -88,7 +96,9 @@ impl Sequence {
             let to = lanes.get_index_of(&Some(note.to.as_str())).unwrap_or(0);
             rows.push(Row { action, from, to, label: tame(&label), sent, marks });
         }
-        Sequence { lanes: lanes.into_values().collect(), rows, loop_start: story.loop_start, idle }
+        // In the REPL, steps of the loop may have been undone.
+        let loop_start = story.loop_start.filter(|&start| start < rows.len());
+        Sequence { lanes: lanes.into_values().collect(), rows, loop_start, idle }
     }
 }
 
@@ -145,11 +155,12 @@ fn marks(effects: &Effects, number: usize, lanes: &mut Lanes) -> Vec<(usize, Mar
             }
             ("alive", _, reason) => {
                 lanes[place].ended.get_or_insert(number);
-                Mark::Ended(match reason {
-                    "stopped" | "gone" => "stopped".to_owned(),
-                    "crashed" => reason.to_owned(),
-                    _ => format!("failed: {}", tame(reason)),
-                })
+                match reason {
+                    "stopped" | "gone" => Mark::Ended("stopped".to_owned()),
+                    // The step itself says so.
+                    "crashed" => continue,
+                    _ => Mark::Ended(format!("failed: {}", tame(reason))),
+                }
             }
             ("state", Some(_), state) => Mark::State(tame(state)),
             _ => continue,

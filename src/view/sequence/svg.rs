@@ -26,14 +26,19 @@ fn width(sequence: &Sequence) -> usize {
     MARGIN + gap(sequence) * sequence.lanes.len() + 16
 }
 
-fn x(sequence_gap: usize, lane: usize) -> usize {
-    MARGIN + sequence_gap * lane + sequence_gap / 2
+/// The diagram shrinks a little before it has to be scrolled sideways.
+fn extent(sequence: &Sequence) -> String {
+    format!("width: clamp({}px, 100%, {}px)", width(sequence) * 4 / 5, width(sequence))
+}
+
+fn x(gap: usize, lane: usize) -> usize {
+    MARGIN + gap * lane + gap / 2
 }
 
 pub fn heads(sequence: &Sequence) -> Markup {
     let gap = gap(sequence);
     html! {
-        svg.heads width=(width(sequence)) height="40" {
+        svg.heads viewBox={"0 0 " (width(sequence)) " 40"} style=(extent(sequence)) {
             @for (place, lane) in sequence.lanes.iter().enumerate() {
                 g.lane data-machine=[&lane.name] {
                     title { (lane.title()) }
@@ -48,20 +53,17 @@ pub fn heads(sequence: &Sequence) -> Markup {
 
 pub fn lanes(sequence: &Sequence) -> Markup {
     let (gap, width) = (gap(sequence), width(sequence));
+    // The room under a step for the heading of the loop.
+    let heading = |step| if sequence.loop_start == Some(step) { MARK } else { 0 };
     // Where each row begins, the start's included, and where the last one ends.
-    let mut tops = vec![0, ROW];
-    for (place, row) in sequence.rows.iter().enumerate() {
-        let has_marks = !row.marks.is_empty() && row.action != Action::Crash;
-        let heading = if sequence.loop_start == Some(place + 1) { MARK } else { 0 };
-        tops.push(tops[place + 1] + ROW + if has_marks { MARK } else { 0 } + heading);
-    }
-    if sequence.loop_start == Some(0) {
-        tops[1..].iter_mut().for_each(|top| *top += MARK);
+    let mut tops = vec![0, ROW + heading(0)];
+    for (number, row) in (1..).zip(&sequence.rows) {
+        tops.push(tops[number] + ROW + if row.marks.is_empty() { 0 } else { MARK } + heading(number));
     }
     let (bottom, level) = (tops[tops.len() - 1], |step: usize| tops[step] + 19);
     html! {
-        svg.lanes width=(width) height=(bottom + 8) {
-            @if let Some(start) = sequence.loop_start.filter(|&start| start < sequence.rows.len()) {
+        svg.lanes viewBox={"0 0 " (width) " " (bottom + 8)} style=(extent(sequence)) {
+            @if let Some(start) = sequence.loop_start {
                 g.loop {
                     rect x="1" y=(tops[start + 1] - MARK + 2) width=(width - 2) height=(bottom - tops[start + 1] + MARK + 2) rx="6" {}
                 }
@@ -70,6 +72,7 @@ pub fn lanes(sequence: &Sequence) -> Markup {
                 @let (from, to) = (if lane.made == 0 { 0 } else { tops[lane.made] + ROW }, lane.ended.map_or(bottom, level));
                 path.lifeline d={"M" (x(gap, place)) " " (from) "V" (to.max(from))} {}
             }
+            path.flight {}
             g.row data-step="0" {
                 rect.band width=(width) height=(ROW) {}
                 text.number x="38" y="18" { "start" }
@@ -78,16 +81,13 @@ pub fn lanes(sequence: &Sequence) -> Markup {
                 }
             }
             @for (number, row) in (1..).zip(&sequence.rows) {
-                g.row.(row.action.word()) data-step=(number) {
+                @let flight = row.from.zip(row.sent).map(|(from, sent)| format!("M{} {}V{}", x(gap, from), level(sent), level(number)));
+                g.row.(row.action.word()) data-step=(number) data-flight=[flight] {
                     title { (row.label) }
-                    @let heading = if sequence.loop_start == Some(number) { MARK } else { 0 };
-                    rect.band y=(tops[number]) width=(width) height=(tops[number + 1] - tops[number] - heading) {}
+                    rect.band y=(tops[number]) width=(width) height=(tops[number + 1] - tops[number] - heading(number)) {}
                     text.number x="38" y=(level(number)) { (number) }
-                    @if let (Some(from), Some(sent)) = (row.from, row.sent) {
-                        path.flight d={"M" (x(gap, from)) " " (level(sent)) "V" (level(number))} {}
-                    }
                     (event(row, gap, width, level(number)))
-                    @for (lane, mark) in row.marks.iter().filter(|_| row.action != Action::Crash) {
+                    @for (lane, mark) in &row.marks {
                         @let (class, text) = match mark {
                             Mark::Made => ("made", "made"),
                             Mark::State(state) => ("state", state.as_str()),
@@ -98,7 +98,7 @@ pub fn lanes(sequence: &Sequence) -> Markup {
                     }
                 }
             }
-            @if let Some(start) = sequence.loop_start.filter(|&start| start < sequence.rows.len()) {
+            @if let Some(start) = sequence.loop_start {
                 text.loop x="10" y=(tops[start + 1] - 4) { "these steps repeat for ever" }
             }
         }

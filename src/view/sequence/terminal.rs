@@ -104,9 +104,9 @@ pub fn draw(story: &Story, canvas: Canvas) -> String {
     for (place, row) in diagram.sequence.rows.iter().enumerate() {
         lines.extend((diagram.sequence.loop_start == Some(place)).then(|| diagram.rule(place, "the loop starts here")));
         lines.push(diagram.step(place, row));
-        lines.extend(diagram.marks(place + 1, row.marks.iter().filter(|_| row.action != Action::Crash)));
+        lines.extend(diagram.marks(place + 1, &row.marks));
     }
-    if let Some(start) = diagram.sequence.loop_start.filter(|&start| start < diagram.sequence.rows.len()) {
+    if let Some(start) = diagram.sequence.loop_start {
         lines.push(diagram.rule(diagram.sequence.rows.len(), &format!("and again from step {}", start + 1)));
     }
     let mut lines: Vec<String> = lines.iter().map(Line::text).collect();
@@ -216,9 +216,9 @@ impl Diagram {
     }
 
     /// New states, beginnings and ends, on as few lines as keep them apart.
-    fn marks<'a>(&self, steps: usize, marks: impl Iterator<Item = &'a (usize, Mark)>) -> Vec<Line> {
+    fn marks(&self, steps: usize, marks: &[(usize, Mark)]) -> Vec<Line> {
         let (mut lines, mut reached) = (Vec::<Line>::new(), usize::MAX);
-        for (lane, mark) in marks.filter(|(lane, _)| *lane < self.shown) {
+        for (lane, mark) in marks.iter().filter(|(lane, _)| *lane < self.shown) {
             let (text, style) = wording(mark);
             let text = clip(&text, 2 * ASIDE - 2);
             let start = self.column(*lane).saturating_sub(text.width() / 2);
