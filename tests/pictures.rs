@@ -134,7 +134,7 @@ fn check_simulate_and_replay_write_a_page() {
         assert_eq!(text.matches("</script>").count(), 2);
         std::fs::remove_file(&page).unwrap();
     }
-    piped(&["-i", "examples/door.ht"], &format!("check -html \"{page}\""));
+    piped(&["-i", &model("shapes")], &format!("check -html \"{page}\""));
     assert!(std::fs::read_to_string(&page).unwrap().contains("<title>pass"));
 }
 
