@@ -64,6 +64,12 @@ fn a_goto_that_is_worked_out_leads_to_the_states_that_are_mentioned() {
 }
 
 #[test]
+fn a_guests_machines_have_the_arrows_that_it_declares() {
+    let ran = heretcl(&["graph", "examples/payment.hl"]);
+    assert!(arrows(&ran.output).iter().any(|arrow| arrow.contains(" : ")), "{ran:?}");
+}
+
+#[test]
 fn there_is_no_graph_without_a_machine() {
     let (empty, misnamed) = (graph("puts hello", "svg"), heretcl(&["graph", &model("shapes"), "--machine", "Lnik"]));
     assert!(empty.status == 1 && empty.output.is_empty() && empty.errors.contains("defines no Machine"));

@@ -200,6 +200,18 @@ fn pasted_lines_are_answered_in_turn() {
 }
 
 #[test]
+fn guests_get_history_whole_entries_and_matching_brackets() {
+    let entries = [("hedgehog", "(+ 40\r2)"), ("hecl", "+ 40 [+ 1\r1]"), ("hal", "[40,\r2][0] + 2")];
+    for (language, entry) in entries {
+        let mut command = repl(&["--lang", language]);
+        command.env_remove("NO_COLOR");
+        let mut terminal = Terminal::start(command);
+        assert!(terminal.enter(entry).ends_with("42") && terminal.enter(UP).ends_with("42"), "{language}");
+        assert!(terminal.drawn("(a (b))").contains("\x1b[7m(\x1b[0ma"), "{language}");
+    }
+}
+
+#[test]
 fn long_and_cyclic_values_are_shortened() {
     let mut terminal = Terminal::plain();
     let long = terminal.enter("1 to 1000000000000");

@@ -1,5 +1,9 @@
 //! The guest languages. Each is a reader and a lowering onto the shared VM, with a vocabulary of its own.
 
+mod hal;
+mod hecl;
+mod hedgehog;
+
 use crate::library::language::Language;
 
-pub static LANGUAGES: &[&Language] = &[];
+pub static LANGUAGES: &[&Language] = &[&hecl::LANGUAGE, &hedgehog::LANGUAGE, &hal::LANGUAGE];

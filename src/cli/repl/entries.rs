@@ -19,12 +19,24 @@ impl Entries {
         Entries { language, text: String::new(), lines: 0, open: None }
     }
 
+    /// The entries of a text, without the blank ones at its end.
+    pub fn all(language: &'static Language, text: &str) -> Vec<String> {
+        let mut entries = Entries::new(language);
+        let mut all: Vec<String> = text.split('\n').filter_map(|line| entries.add(line)).collect();
+        all.push(entries.rest());
+        while all.len() > 1 && all.pop_if(|entry| entry.trim().is_empty()).is_some() {}
+        all
+    }
+
     /// The entry, if this line completes it.
     pub fn add(&mut self, line: &str) -> Option<String> {
+        // An entry that goes on with nothing open and no backslash is a block, which an indented line does not end.
+        let is_block = self.open.is_none() && !self.text.ends_with("\\\n");
+        let stays_in_block = is_block && line.starts_with([' ', '\t']) && !line.trim().is_empty();
         self.text.push_str(line);
         self.lines += 1;
         // Asking takes time in the entry's length. Counting may be misled by a comment, so it is not trusted for ever.
-        let stays_open = self.stays_open(line);
+        let stays_open = self.stays_open(line) || stays_in_block;
         let is_trusted = self.lines > SHORT && !self.lines.is_power_of_two();
         if stays_open && is_trusted || (self.language.is_unfinished)(&self.text) {
             self.text.push('\n');

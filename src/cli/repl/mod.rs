@@ -35,7 +35,7 @@ pub fn run(vm: &mut Vm, language: &'static Language, loaded: Outcome<()>) -> Out
     }
     assist::treat_as_piped(repl.vm);
     repl.read_pipe()?;
-    Ok(if repl.failed || actors(vm).world.failed { FAILED } else { 0 })
+    Ok(if repl.failed || actors(vm).world.failure.is_some() { FAILED } else { 0 })
 }
 
 struct Repl<'a> {
@@ -102,10 +102,8 @@ impl Repl<'_> {
 
     /// Several pasted entries are answered one by one, up to the first that fails.
     fn enter_typed(&mut self, text: &str) -> Outcome<()> {
-        let mut entries = Entries::new(self.language);
-        let mut all: Vec<String> = text.split('\n').filter_map(|line| entries.add(line)).collect();
-        all.push(entries.rest());
-        while all.len() > 1 && all.pop_if(|entry| entry.trim().is_empty()).is_some() {}
+        // A guest gets the text whole, since a blank line that was pasted need not end a block.
+        let all = if self.is_heretcl() { Entries::all(self.language, text) } else { vec![text.to_owned()] };
         self.vm.limits.interrupt.store(false, Ordering::Relaxed);
         let mut left = all.iter();
         let result = left.try_for_each(|entry| self.answer(entry));
