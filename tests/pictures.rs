@@ -66,7 +66,8 @@ fn a_goto_that_is_worked_out_leads_to_the_states_that_are_mentioned() {
 #[test]
 fn a_guests_machines_have_the_arrows_that_it_declares() {
     let ran = heretcl(&["graph", "examples/payment.hl"]);
-    assert!(arrows(&ran.output).iter().any(|arrow| arrow.contains(" : ")), "{ran:?}");
+    assert!(arrows(&ran.output).contains(&"Mbank_open --> Mbank_clearing : charge"), "{ran:?}");
+    assert!(!ran.output.contains("no states"), "{ran:?}");
 }
 
 #[test]

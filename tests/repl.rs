@@ -201,7 +201,7 @@ fn pasted_lines_are_answered_in_turn() {
 
 #[test]
 fn guests_get_history_whole_entries_and_matching_brackets() {
-    let entries = [("hedgehog", "(+ 40\r2)"), ("hecl", "+ 40 [+ 1\r1]"), ("hal", "[40,\r2][0] + 2")];
+    let entries = [("hedgehog", "(+ 40\r2)"), ("hecl", "+ 40 [llen {a\rb}]"), ("hal", "[40,\r2][0] + 2")];
     for (language, entry) in entries {
         let mut command = repl(&["--lang", language]);
         command.env_remove("NO_COLOR");

@@ -34,13 +34,21 @@ struct Search<'a> {
     functions: OrderedMap<FunctionId, ()>,
 }
 
-/// The flow of a handler, in a machine of this class. A guest's handler has none.
+fn body(vm: &Vm, function: FunctionId) -> Option<&Body> {
+    (&*vm.function(function).definition.body as &dyn Any).downcast_ref()
+}
+
+/// Whether it is written in HereTcl.
+pub fn is_readable(vm: &Vm, handler: FunctionId) -> bool {
+    body(vm, handler).is_some()
+}
+
+/// The flow of a handler, in a machine of this class.
 pub fn flow(vm: &Vm, class: ClassId, handler: FunctionId) -> Flow {
     let mut search = Search { vm, class, flow: Flow::default(), functions: [(handler, ())].into_iter().collect() };
     let mut next = 0;
     while let Some((&function, ())) = search.functions.get_index(next) {
-        let body: &dyn Any = &*vm.function(function).definition.body;
-        if let Some(Body { script, .. }) = body.downcast_ref() {
+        if let Some(Body { script, .. }) = body(vm, function) {
             lines(script).iter().for_each(|line| search.line(function, line));
         }
         next += 1;

@@ -11,6 +11,6 @@ mod sketch;
 
 pub use colour::{Colouring, colouring};
 pub use complete::{Completions, completions, hint};
-pub use flow::{Flow, flow};
+pub use flow::{Flow, flow, is_readable};
 pub use screen::{clip, columns, pad, treat_as_piped};
 pub use shorten::{glimpse, shortened};

@@ -5,13 +5,14 @@
 
 use layout::core::base::Orientation;
 use layout::core::format::{ClipHandle, RenderBackend};
-use layout::core::geometry::Point;
+use layout::core::geometry::{Point, Position};
 use layout::core::style::StyleAttr;
 use layout::std_shapes::shapes::{Arrow as Edge, Element, ShapeKind};
 use layout::topo::layout::VisualGraph;
 use unicode_width::UnicodeWidthStr;
 
 use super::{Chart, Node};
+use crate::object::{Map, OrderedMap};
 
 /// The width of a character, in a monospace font of 12 pixels.
 pub const LETTER: f64 = 7.3;
@@ -61,7 +62,7 @@ fn text_size<'a>(lines: impl IntoIterator<Item = &'a String>) -> Point {
 
 /// For each node, when a walk from the start reaches it. An arrow to an earlier node points up.
 fn order(chart: &Chart) -> Vec<usize> {
-    let (mut reached, mut next) = (crate::object::OrderedMap::default(), 0);
+    let (mut reached, mut next) = (OrderedMap::default(), 0);
     for root in 0..chart.nodes.len() {
         reached.insert(root, ());
         while let Some((&from, ())) = reached.get_index(next) {
@@ -115,7 +116,7 @@ impl Layout {
         let mut add = |area: &Area, gap: Point| {
             let shape = ShapeKind::new_box("");
             let mut element = Element::create(shape, StyleAttr::simple(), Orientation::TopToBottom, area.size);
-            element.pos = layout::core::geometry::Position::new(Point::zero(), area.size, Point::zero(), gap);
+            element.pos = Position::new(Point::zero(), area.size, Point::zero(), gap);
             graph.add_node(element)
         };
         // The more arrows meet at a node, the more room they need to fan out.
@@ -135,13 +136,22 @@ impl Layout {
         }
         let mut bends = Bends::default();
         graph.do_it(false, ends.len() > MOST_UNTANGLED, false, &mut bends);
-        self.nodes.iter_mut().zip(nodes).for_each(|(area, node)| area.centre = graph.pos(node).center());
-        let mut bends = bends.0.into_iter();
+        self.nodes.iter_mut().zip(&nodes).for_each(|(area, &node)| area.centre = graph.pos(node).center());
+        // The library nudges bends out of their rows, so each goes back to the one that it is in.
+        let rows: Map<usize, f64> =
+            nodes.iter().chain(&labels).map(|&it| (graph.dag.level(it), graph.pos(it).center().y)).collect();
+        let mut edges = bends.0.into_iter();
+        let mut bends_under = |start| {
+            let bends = (graph.dag.level(start) + 1..).zip(edges.next().unwrap_or_default());
+            bends.map(|(row, bend)| Point::new(bend.x, rows.get(&row).copied().unwrap_or(bend.y))).collect::<Vec<_>>()
+        };
         for arrow in downward {
             let (route, label, (upper, lower)) = (&mut self.routes[arrow], labels[arrow], ends[arrow]);
             route.label.centre = graph.pos(label).center();
-            route.points.extend(bends.next().into_iter().flatten().chain([route.label.centre]));
-            route.points.extend(if upper == lower { None } else { bends.next() }.into_iter().flatten());
+            route.points = [bends_under(nodes[upper]), vec![route.label.centre]].concat();
+            if upper != lower {
+                route.points.extend(bends_under(label));
+            }
         }
     }
 

@@ -10,7 +10,7 @@ pub use svg::{STYLE, drawing, svg};
 use super::text::tame;
 use crate::actor::actors;
 use crate::actor::protocol::{self, Reaction};
-use crate::heretcl::assist::{Flow, flow};
+use crate::heretcl::assist::{Flow, flow, is_readable};
 use crate::object::{ClassId, OrderedMap, Symbol, symbol};
 use crate::vm::{ClassKind, Vm};
 
@@ -64,10 +64,11 @@ impl Chart {
     pub fn all(vm: &mut Vm) -> Vec<Chart> {
         let types = vm.classes.ids().filter(|&it| it != ClassId::MACHINE && vm.classes[it].kind == ClassKind::Machine);
         let latest: OrderedMap<Symbol, ClassId> = types.map(|class| (vm.classes[class].name, class)).collect();
-        latest.into_values().map(|class| Chart::of(vm, class)).collect()
+        latest.into_values().filter_map(|class| Chart::of(vm, class)).collect()
     }
 
-    fn of(vm: &mut Vm, class: ClassId) -> Chart {
+    /// None for the type that a guest's machines inherit their workings from.
+    fn of(vm: &mut Vm, class: ClassId) -> Option<Chart> {
         let mut chart =
             Chart { name: vm.classes[class].name.to_string(), nodes: OrderedMap::default(), arrows: Vec::new() };
         let (named, initial) = (protocol::states(vm, class), protocol::initial_state(vm, class));
@@ -82,10 +83,12 @@ impl Chart {
             let label = Some(tame(&arrow.label)).filter(|label| !label.is_empty());
             chart.connect(Node::State(Some(arrow.from)), Node::State(Some(arrow.to)), label, false);
         }
-        if !declared.is_empty() {
-            return chart;
-        }
         let entries = protocol::entries(vm, class);
+        let handlers: Vec<_> =
+            entries.iter().filter_map(|&(state, it)| protocol::handler(vm, class, state, it)).collect();
+        if !handlers.into_iter().all(|handler| is_readable(vm, handler)) {
+            return (!named.is_empty()).then_some(chart);
+        }
         let responses: Vec<_> = states.iter().map(|&state| responses(vm, class, state, &entries)).collect();
         let timers: Vec<_> = responses.iter().flatten().flat_map(|response| &response.flow.timers).collect();
         for (&state, responses) in states.iter().zip(&responses) {
@@ -94,7 +97,7 @@ impl Chart {
                 chart.add(Node::State(state), response, label(response.message, &waits, &timers), &named);
             }
         }
-        chart
+        Some(chart)
     }
 
     fn add(&mut self, from: Node, Response { message, word, flow }: &Response, label: String, states: &[Symbol]) {

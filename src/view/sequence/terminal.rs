@@ -16,6 +16,8 @@ const MARGIN: usize = 6;
 const WIDEST_LANE: usize = 32;
 /// Room right of the last lane, for labels.
 const ASIDE: usize = 16;
+/// A terminal narrower than this has to wrap the lines.
+const NARROWEST: usize = 50;
 
 /// What a diagram is drawn on.
 #[derive(Clone, Copy)]
@@ -31,7 +33,7 @@ impl Canvas {
 
     /// For the output, as it is now.
     pub fn of(vm: &mut Vm) -> Canvas {
-        let Some(columns) = columns(vm) else { return Canvas::PLAIN };
+        let Some(columns) = columns(vm).map(|columns| columns.max(NARROWEST)) else { return Canvas::PLAIN };
         let setting = |name| std::env::var(name).ok().filter(|value| !value.is_empty());
         let locale = ["LC_ALL", "LC_CTYPE", "LANG"].into_iter().find_map(setting).unwrap_or_default();
         let has_lines = locale.to_lowercase().contains("utf") && setting("TERM").is_some_and(|name| name != "dumb");
