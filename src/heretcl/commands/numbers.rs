@@ -162,7 +162,7 @@ fn fold(vm: &mut Vm, unit: i64, operands: &[Value], combine: Combine) -> Outcome
 }
 
 fn random(vm: &mut Vm, _: Value, _: &[Value]) -> Outcome<Value> {
-    crate::library::file::unsealed(vm, "`random`")
+    crate::library::file::unexplored(vm, "`random`")
         .map_err(|error| error.help("`choose` tries each element in turn".to_owned()))?;
     Ok(Value::float((vm.random.next_u64() >> 11) as f64 / (1u64 << 53) as f64))
 }

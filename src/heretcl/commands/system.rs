@@ -69,7 +69,7 @@ fn throw(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
 }
 
 fn exit<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    file::unsealed(vm, "`exit`")?;
+    file::unexplored(vm, "`exit`")?;
     let status = operands.first().map_or(Ok(0), |&status| D::integer(vm, status))?;
     Err(Unwind::Exit(u8::try_from(status).map_err(|_| operand::wanted(vm, "a status from 0 to 255", operands[0]))?))
 }
