@@ -54,7 +54,7 @@ pub static FORMS: &[Form] =
     &[Form::new("run", &["?-for MS?"], run, "Runs the machines until nothing is left to happen, or for MS.").quiet()];
 
 /// The machine whose handler is running.
-#[inline]
+#[inline(always)]
 fn running(vm: &mut Vm, word: &str) -> Result<Handle<Machine>, Error> {
     let open = vm.machine;
     let outside = || Error::new(Kind::Syntax, format!("`{word}` can be used only while a handler is running"));
@@ -67,7 +67,7 @@ fn send(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     }
     let selector = operand::name(vm, operands[1])?;
     match operands[0] {
-        Value::Machine(_) => {
+        Value::Machine(_) | Value::Symbol(_) | Value::Char(_) | Value::String(_) => {
             send_to(vm, operands[0], selector, &operands[2..]).map(|()| Value::Nil).map_err(Into::into)
         }
         addresses => for_each_address(vm, addresses, |vm, address| send_to(vm, address, selector, &operands[2..])),

@@ -45,6 +45,8 @@ pub struct Population {
     all: Vec<Handle<Machine>>,
     forgotten: usize,
     named: Map<Symbol, Handle<Machine>>,
+    /// Strings that were lately used as addresses. A String never changes, and its handle is never used again.
+    names_of_strings: Map<Value, Symbol>,
     /// The machines in `all[..spelled]` that were made with `new`. Most programs never ask for one by name.
     by_spelling: Map<Box<str>, Handle<Machine>>,
     spelled: usize,
@@ -120,14 +122,26 @@ pub fn name_of(heap: &mut Heap, machine: Handle<Machine>) -> Value {
 }
 
 /// The machine that a machine or a name stands for; none if it was made with `new` and is forgotten.
-#[inline]
+#[inline(always)]
 pub fn find(vm: &mut Vm, address: Value) -> Result<Option<Handle<Machine>>, Error> {
     match address {
         Value::Machine(machine) if vm.heap.machines[machine].life != Life::Gone => Ok(Some(machine)),
-        Value::Symbol(name) | Value::Char(name) if let Some(&machine) = actors(vm).population.named.get(&name) => {
-            Ok(Some(machine))
-        }
-        _ => find_by_spelling(vm, address),
+        _ => find_by_name(vm, address),
+    }
+}
+
+#[inline(never)]
+fn find_by_name(vm: &mut Vm, address: Value) -> Result<Option<Handle<Machine>>, Error> {
+    let population = &vm.extensions.get::<super::Actors>().population;
+    let name = match address {
+        Value::Symbol(name) | Value::Char(name) => Some(name),
+        // The checker needs the same looks from a step every time.
+        Value::String(_) if vm.looks.is_none() => population.names_of_strings.get(&address).copied(),
+        _ => None,
+    };
+    match name.and_then(|name| population.named.get(&name)) {
+        Some(&machine) => Ok(Some(machine)),
+        None => find_by_spelling(vm, address),
     }
 }
 
@@ -141,7 +155,14 @@ fn find_by_spelling(vm: &mut Vm, address: Value) -> Result<Option<Handle<Machine
     } else if Name::is_reserved(&name) {
         return Ok(population.find_made(&vm.heap, &name));
     }
-    population.named.get(&Symbol::new(&name)).map(|&machine| Some(machine)).ok_or_else(|| {
+    let symbol = Symbol::new(&name);
+    if let Value::String(_) = address {
+        if population.names_of_strings.len() > 2 * population.named.len() + 1024 {
+            population.names_of_strings.clear();
+        }
+        population.names_of_strings.insert(address, symbol);
+    }
+    population.named.get(&symbol).map(|&machine| Some(machine)).ok_or_else(|| {
         Error::new(Kind::Undefined, format!("there is no machine `{name}`"))
             .suggest(&name, population.named.keys().map(|name| name.text()))
     })

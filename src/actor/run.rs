@@ -171,12 +171,16 @@ pub fn advance(vm: &mut Vm, event: Event) -> Outcome<()> {
     result
 }
 
-#[inline]
+#[inline(always)]
 pub(super) fn report_failures(vm: &mut Vm) {
-    let Actors { step, world, .. } = vm.extensions.get();
-    if !step.failures.is_empty() {
+    #[cold]
+    fn report(vm: &mut Vm) {
+        let Actors { step, world, .. } = vm.extensions.get();
         step.failures.iter().for_each(|error| vm.output.report(error));
         world.failure = world.failure.take().or(step.failures.drain(..).next());
+    }
+    if !actors(vm).step.failures.is_empty() {
+        report(vm);
     }
 }
 

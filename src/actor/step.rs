@@ -137,22 +137,29 @@ impl Step {
 }
 
 /// Takes one step. A handler's error is the machine's own affair; only `exit` and Ctrl-C come out.
-#[inline]
+#[inline(always)]
 pub fn step(vm: &mut Vm, event: &Event) -> Outcome<()> {
     let (realm, floor, depth) = (vm.heap.realm, vm.floor, vm.depth());
     (vm.heap.realm, vm.floor) = (Realm::Machine, depth);
     let mut result = turn(vm, event);
-    while result.is_ok()
-        && let Some(child) = actors(vm).step.next_to_start()
-    {
-        result = turn(vm, &Event::Start(child));
+    if result.is_ok() && !actors(vm).step.newborn.is_empty() {
+        result = start_newborn(vm);
     }
     (vm.heap.realm, vm.floor, vm.machine) = (realm, floor, None);
     actors(vm).step.running = None;
     result
 }
 
+#[inline(never)]
+fn start_newborn(vm: &mut Vm) -> Outcome<()> {
+    while let Some(child) = actors(vm).step.next_to_start() {
+        turn(vm, &Event::Start(child))?;
+    }
+    Ok(())
+}
+
 /// One machine's part of a step.
+#[inline(always)]
 fn turn(vm: &mut Vm, event: &Event) -> Outcome<()> {
     let machine = event.machine();
     let record = &mut vm.heap.machines[machine];
@@ -202,6 +209,7 @@ fn signal(machine: Handle<Machine>, selector: Symbol) -> Message {
 }
 
 /// The message that an event other than a delivery brings, if any.
+#[inline(never)]
 fn message_for(vm: &mut Vm, machine: Handle<Machine>, event: &Event) -> Outcome<Option<Message>> {
     let record = &mut vm.heap.machines[machine];
     let selector = match *event {
@@ -240,7 +248,7 @@ fn message_for(vm: &mut Vm, machine: Handle<Machine>, event: &Event) -> Outcome<
 #[inline(always)]
 fn react(vm: &mut Vm, machine: Handle<Machine>, event: &Event) -> Outcome<Ending> {
     let (mut from, mut ending) = match event {
-        Event::Deliver(message) => (message.from, take(vm, message)?),
+        Event::Deliver(message) => (message.from, take_inline(vm, message)?),
         _ => (None, message_for(vm, machine, event)?.map_or(Ok(Ending::Stay), |message| take(vm, &message))?),
     };
     let mut offered = None;
@@ -248,7 +256,8 @@ fn react(vm: &mut Vm, machine: Handle<Machine>, event: &Event) -> Outcome<Ending
         ending = match (ending, offered) {
             (Ending::Goto(state, has_enter), _) => {
                 let record = &mut vm.heap.machines[machine];
-                (record.state, record.wait, offered) = (Some(state), 0, record.rare.is_some().then_some(0));
+                let has_deferred = record.rare.as_ref().is_some_and(|rare| !rare.deferred.is_empty());
+                (record.state, record.wait, offered) = (Some(state), 0, has_deferred.then_some(0));
                 // The handler may have let go of the sender, and a forgotten one may be gone by now.
                 from = from.filter(|&from| vm.heap.machines.get(from).is_some());
                 if has_enter { take(vm, &Message { from, ..signal(machine, symbol!("enter")) })? } else { Ending::Stay }
@@ -263,6 +272,7 @@ fn react(vm: &mut Vm, machine: Handle<Machine>, event: &Event) -> Outcome<Ending
 }
 
 /// Removes the oldest deferred message, after the first `skip`, that the present state does not defer.
+#[inline(never)]
 fn next_deferred(vm: &mut Vm, machine: Handle<Machine>, skip: usize) -> Option<(usize, Message)> {
     let (class, state) = (vm.heap.machines[machine].class, vm.heap.machines[machine].state);
     let (mut place, mut kept) = (skip, None);
@@ -284,7 +294,14 @@ fn next_deferred(vm: &mut Vm, machine: Handle<Machine>, skip: usize) -> Option<(
 }
 
 /// Gives a message to the machine's present state.
+#[inline(never)]
 fn take(vm: &mut Vm, message: &Message) -> Outcome<Ending> {
+    take_inline(vm, message)
+}
+
+/// A delivery is most steps, and is too short to pay for a call.
+#[inline(always)]
+fn take_inline(vm: &mut Vm, message: &Message) -> Outcome<Ending> {
     let Machine { class, state, .. } = vm.heap.machines[message.to];
     let reaction = protocol::reaction(vm, class, state, message.selector);
     if actors(vm).step.probe.is_some() {
@@ -293,15 +310,10 @@ fn take(vm: &mut Vm, message: &Message) -> Outcome<Ending> {
     let (receiver, sender) = (Value::Machine(message.to), message.from.map(Value::Machine).into());
     let (handler, result) = match reaction {
         Reaction::Handle(handler) => (handler, vm.call_with_first(handler, receiver, sender, &message.words)),
-        Reaction::Missing(handler) => {
-            let words = [&[Value::word(message.selector)], &message.words[..]].concat();
-            (handler, vm.call_with_first(handler, receiver, sender, &words))
-        }
+        Reaction::Missing(handler) => (handler, call_missing(vm, handler, sender, message)),
         Reaction::Ignore => return Ok(Ending::Stay),
         Reaction::Defer => {
-            vm.heap.charge(size_of::<Message>());
-            vm.heap.machines[message.to].count_message(true);
-            vm.heap.machines[message.to].rare().deferred.push_back(message.clone());
+            defer(vm, message);
             return Ok(Ending::Stay);
         }
         Reaction::Unhandled | Reaction::NoSuchState => return Err(unhandled(vm, message).into()),
@@ -314,6 +326,19 @@ fn take(vm: &mut Vm, message: &Message) -> Outcome<Ending> {
             Err(unwind.stranded().map(|error| explain(vm, error, message, handler, operands)))
         }
     }
+}
+
+#[inline(never)]
+fn call_missing(vm: &mut Vm, handler: FunctionId, sender: Value, message: &Message) -> Outcome<Value> {
+    let words = [&[Value::word(message.selector)], &message.words[..]].concat();
+    vm.call_with_first(handler, Value::Machine(message.to), sender, &words)
+}
+
+#[inline(never)]
+fn defer(vm: &mut Vm, message: &Message) {
+    vm.heap.charge(size_of::<Message>());
+    vm.heap.machines[message.to].count_message(true);
+    vm.heap.machines[message.to].rare().deferred.push_back(message.clone());
 }
 
 #[cold]
@@ -378,17 +403,20 @@ fn unhandled(vm: &Vm, message: &Message) -> Error {
 }
 
 /// Carries out what a machine's handlers asked for, now that none of them has failed.
-#[inline]
+#[inline(always)]
 fn commit(vm: &mut Vm, machine: Handle<Machine>, ending: Ending) -> Outcome<()> {
     if !actors(vm).step.watched.is_empty() {
-        for target in std::mem::take(&mut actors(vm).step.watched) {
-            start_watching(vm, machine, target)?;
-        }
+        start_watches(vm, machine)?;
     }
     if let Ending::Stop = ending {
         end(vm, machine, symbol!("stopped"));
     }
     Ok(())
+}
+
+#[cold]
+fn start_watches(vm: &mut Vm, watcher: Handle<Machine>) -> Result<(), Error> {
+    std::mem::take(&mut actors(vm).step.watched).into_iter().try_for_each(|target| start_watching(vm, watcher, target))
 }
 
 pub(super) fn start_watching(vm: &mut Vm, watcher: Handle<Machine>, target: Value) -> Result<(), Error> {

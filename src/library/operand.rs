@@ -86,10 +86,13 @@ pub fn class(vm: &Vm, value: Value) -> Result<ClassId, Error> {
 }
 
 /// A name or a selector. Its word may have read as the object of that name, which then stands for it.
-#[inline]
+#[inline(always)]
 pub fn name(vm: &mut Vm, value: Value) -> Outcome<Symbol> {
+    if let Value::Symbol(name) | Value::Char(name) = value { Ok(name) } else { spelled_name(vm, value) }
+}
+
+fn spelled_name(vm: &mut Vm, value: Value) -> Outcome<Symbol> {
     match value {
-        Value::Symbol(name) | Value::Char(name) => Ok(name),
         Value::Instance(instance) if let Some(&label) = vm.heap.labels.get(&instance) => Ok(label),
         _ => {
             let text = show(vm, value)?;

@@ -178,6 +178,7 @@ impl Vm {
                             1 => (native.run)(self, operand(0), &[operand(1)]),
                             2 => (native.run)(self, operand(0), &[operand(1), operand(2)]),
                             3 => (native.run)(self, operand(0), &[operand(1), operand(2), operand(3)]),
+                            4 => (native.run)(self, operand(0), &[operand(1), operand(2), operand(3), operand(4)]),
                             count => self.run_native_at(native, self.frame().base + $window.index(), count.into()),
                         };
                         match result {

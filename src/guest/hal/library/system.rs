@@ -12,7 +12,7 @@ use super::super::model::tables::{field, make_native, replace_field};
 use super::super::model::world::Core;
 use super::super::model::{NO_BLOCK, NONE};
 use super::{print, string};
-use crate::library::file::{open_file, unsealed};
+use crate::library::file::{open_file, unexplored, unsealed};
 use crate::object::{Value, symbol};
 use crate::source::{Error, Kind, decode};
 use crate::vm::{Native, Outcome, Unwind, Vm};
@@ -98,6 +98,6 @@ fn execute(vm: &mut Vm, _: Value, command: &[Value]) -> Outcome<Value> {
 }
 
 fn random(vm: &mut Vm, _: Value, _: &[Value]) -> Outcome<Value> {
-    unsealed(vm, "`random`")?;
+    unexplored(vm, "`random`")?;
     Ok(Value::Integer(vm.random.next_u32().cast_signed().into()))
 }

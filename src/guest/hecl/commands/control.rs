@@ -167,7 +167,7 @@ fn upeval(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
 }
 
 fn time(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    file::unsealed(vm, "the clock")?;
+    file::unexplored(vm, "the clock")?;
     let (count, start) = (operands.get(1).map_or(Ok(1), |&count| Hecl::integer(vm, count))?, Instant::now());
     (0..count).try_for_each(|_| eval(vm, operands[0]).map(drop))?;
     Ok(Value::Integer(start.elapsed().as_millis() as i64))
