@@ -225,6 +225,13 @@ fn the_tools_show_hedgehog_functions() {
 }
 
 #[test]
+fn graph_draws_the_gotos_of_each_machine() {
+    let arrows =
+        "...\n...open --> ...clearing : charge\n...\n...ordering --> ...paying\n...paying --> ...served : paid\n...";
+    assert_shows(&heretcl(&["graph", PAYMENT, "--format", "mermaid"]), 0, arrows);
+}
+
+#[test]
 fn check_keeps_the_rules_for_timeouts() {
     // `b` is due at once, so its timeout comes before anything that `a` sends; later, either may come first.
     let check = |timeout: &str| {
