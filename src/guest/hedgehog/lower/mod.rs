@@ -72,7 +72,9 @@ pub struct Lowering<'a, 'b> {
 }
 
 /// The name, parameters and body of a `def`.
-pub fn parts_of_def(form: &Form) -> Result<Option<(Symbol, &[Form], &[Form])>, Error> {
+type DefParts<'a> = (Symbol, &'a [Form], &'a [Form]);
+
+pub fn parts_of_def(form: &Form) -> Result<Option<DefParts<'_>>, Error> {
     let Some(operands) = form.operands_of(symbol!("def")) else { return Ok(None) };
     match operands.split_first().and_then(|(header, body)| Some((header.items()?.split_first()?, body))) {
         Some(((name, parameters), body)) => Ok(Some((bindable(name)?, parameters, body))),
