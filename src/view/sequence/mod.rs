@@ -123,9 +123,10 @@ fn lanes_of(story: &Story) -> (Lanes<'_>, usize) {
     let all = [&story.start].into_iter().chain(story.steps.iter().map(|record| &record.effects));
     for (number, effects) in all.enumerate() {
         for machine in &effects.after.machines {
-            // One that the REPL made between two steps was there before the second.
-            let is_new = effects.changes.iter().any(|change| change.old.is_none() && change.machine == machine.name);
             lanes.entry(Some(&machine.name)).or_insert_with(|| {
+                // One that the REPL made between two steps was there before the second.
+                let is_new =
+                    effects.changes.iter().any(|change| change.old.is_none() && change.machine == machine.name);
                 let made = if is_new { number } else { number.saturating_sub(1) };
                 let ended = machine.down.as_ref().map(|_| number);
                 lane(Some(&machine.name), &machine.class, machine.state.clone().filter(|_| number == 0), made, ended)
