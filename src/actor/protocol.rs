@@ -70,8 +70,10 @@ pub struct Transition {
 pub struct Notation {
     pub class: ClassId,
     pub message: fn(&mut Vm, &Message) -> Outcome<String>,
-    pub fields: fn(&mut Vm, Handle<Machine>) -> Outcome<Vec<(String, String)>>,
+    pub fields: fn(&mut Vm, Handle<Machine>) -> Outcome<NamedTexts>,
 }
+
+type NamedTexts = Vec<(String, String)>;
 
 pub fn notation(vm: &mut Vm, machine: Handle<Machine>) -> Option<Notation> {
     actors(vm).protocols.notation.filter(|it| vm.classes.inherits(vm.heap.machines[machine].class, it.class))

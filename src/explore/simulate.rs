@@ -109,9 +109,9 @@ impl Simulator<'_> {
                 return Ok(Some(Run { start_choices, moves, cause }));
             }
             let Some((picked, choices)) = next(vm, &stage, &pending)? else { return Ok(None) };
-            let note = if in_words { Some(picked.note(vm)?) } else { None };
+            let note = if in_words { Some((picked.note(vm)?, picked.twin(vm))) } else { None };
             taken = stage.take(vm, picked, &choices, random)?;
-            moves.extend(note.map(|note| Move { action: picked.action, note, choices: taken.choices() }));
+            moves.extend(note.map(|(note, twin)| Move { action: picked.action, note, choices: taken.choices(), twin }));
             self.steps_taken += 1;
         }
     }

@@ -4,13 +4,13 @@ use std::time::Instant;
 
 use super::options::Round;
 use super::report::Coverage;
-use super::story::Effects;
+use super::story::{Effects, Twin};
 use super::{
     Action, Cause, Failure, Method, Moment, Move, Network, Note, Options, Picture, Record, Report, Story, Timers,
     bounded,
 };
 use crate::actor::property::{self, Claim, Property};
-use crate::actor::{Actors, Event, Probe, actors, carry_out};
+use crate::actor::{Actors, Event, Letter, Probe, actors, carry_out};
 use crate::library::inspect;
 use crate::object::{Handle, Machine, Message, Set, symbol};
 use crate::source::Error;
@@ -169,11 +169,9 @@ impl Stage {
         let mut event = match pending.action {
             Action::Deliver => queue.remove(place),
             Action::Lose => queue.remove(place).and(None),
-            Action::Duplicate => pending
-                .message(vm)
-                .map(|message| crate::actor::Letter::of(vm, &message).thaw(vm))
-                .transpose()?
-                .map(Event::Deliver),
+            Action::Duplicate => {
+                pending.message(vm).map(|message| Letter::of(vm, &message).thaw(vm)).transpose()?.map(Event::Deliver)
+            }
             Action::Timer => {
                 actors(vm).world.reach_timer(pending.which);
                 Some(Event::Timer(pending.machine, pending.which))
@@ -186,18 +184,38 @@ impl Stage {
 
     /// The pending step that `wanted` names. If `roughly`, its words may differ.
     pub fn find(&self, vm: &mut Vm, wanted: &Move, roughly: bool) -> Outcome<Option<Pending>> {
-        let mut nearest = None;
+        let (mut nearest, mut twins) = (None, 0);
         for pending in self.pending(vm).into_iter().filter(|pending| pending.action == wanted.action) {
             if vm.heap.machines[pending.machine].name.text() == wanted.note.to {
                 let note = pending.note(vm)?;
                 if note == wanted.note {
-                    return Ok(Some(pending));
+                    if wanted.twin == Twin::Place(twins)
+                        || wanted.twin == pending.twin(vm) && wanted.twin != Twin::OLDEST
+                    {
+                        return Ok(Some(pending));
+                    } else if twins == 0 {
+                        nearest = Some(pending);
+                    }
+                    twins += 1;
                 } else if roughly && (&note.from, &note.selector) == (&wanted.note.from, &wanted.note.selector) {
                     nearest.get_or_insert(pending);
                 }
             }
         }
         Ok(nearest)
+    }
+
+    /// How many older pending steps would be named as this one is.
+    fn older_twins(&self, vm: &mut Vm, pending: Pending, note: &Note) -> Outcome<usize> {
+        let mut count = 0;
+        if self.options.network == Network::Unordered {
+            for other in self.pending(vm) {
+                let is_older =
+                    (other.action, other.machine) == (pending.action, pending.machine) && other.which < pending.which;
+                count += usize::from(is_older && other.note(vm)? == *note);
+            }
+        }
+        Ok(count)
     }
 
     pub fn record(
@@ -209,9 +227,10 @@ impl Stage {
         before: &Picture,
     ) -> Outcome<Record> {
         let note = pending.note(vm)?;
+        let twin = Twin::Place(self.older_twins(vm, pending, &note)?);
         let taken = self.take(vm, pending, choices, random)?;
         Ok(Record {
-            taken: Move { action: pending.action, note, choices: taken.choices() },
+            taken: Move { action: pending.action, note, choices: taken.choices(), twin },
             effects: taken.effects(vm, before)?,
         })
     }
@@ -224,6 +243,10 @@ impl Pending {
             Some(Event::Deliver(message)) if is_message => Some(message.clone()),
             _ => None,
         }
+    }
+
+    pub fn twin(self, vm: &mut Vm) -> Twin {
+        self.message(vm).map_or(Twin::OLDEST, |message| Twin::of(&Letter::of(vm, &message)))
     }
 
     pub fn note(self, vm: &mut Vm) -> Outcome<Note> {
@@ -357,7 +380,7 @@ pub(super) fn tell(
         let Some(found) = stage.find(vm, wanted, false)? else {
             let possible = pending
                 .into_iter()
-                .map(|it| Ok(Move { action: it.action, note: it.note(vm)?, choices: Vec::new() }))
+                .map(|it| Ok(Move { action: it.action, note: it.note(vm)?, choices: Vec::new(), twin: Twin::OLDEST }))
                 .collect::<Outcome<_>>()?;
             return Ok((story, Err(Departure { step, wanted: wanted.clone(), possible })));
         };

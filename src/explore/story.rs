@@ -1,8 +1,9 @@
 //! What happened, step by step, as plain text that any view can draw.
 
 use std::fmt;
+use std::hash::BuildHasher;
 
-use crate::actor::{Actors, Event, property, protocol};
+use crate::actor::{Actors, Event, Letter, property, protocol};
 use crate::library::{inspect, show};
 use crate::object::{Handle, Life, Machine, Message, Symbol, Value};
 use crate::source::{Error, Span};
@@ -52,6 +53,24 @@ pub struct Move {
     pub note: Note,
     /// The place of the element that each `choose` picked. Any after these picked the first.
     pub choices: Vec<usize>,
+    pub twin: Twin,
+}
+
+/// Which one is meant, of several messages that print alike and may differ, as closures can.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Twin {
+    /// Counting from the oldest.
+    Place(usize),
+    /// By the hash of its content, which holds only within one exploration.
+    Content(u64),
+}
+
+impl Twin {
+    pub const OLDEST: Twin = Twin::Place(0);
+
+    pub fn of(letter: &Letter) -> Twin {
+        Twin::Content(foldhash::quality::FixedState::default().hash_one(letter))
+    }
 }
 
 /// One machine at one time.

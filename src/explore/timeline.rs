@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::stage::{self, Stage};
 use super::story::Effects;
+use super::story::Twin;
 use super::{Action, Moment, Move, Note, Options, Picture, Record, Story, Timers};
 use crate::actor::{Event, actors, carry_out, population};
 use crate::object::Marker;
@@ -93,7 +94,7 @@ pub fn pending(vm: &mut Vm) -> Outcome<Vec<Move>> {
     stage
         .pending(vm)
         .into_iter()
-        .map(|it| Ok(Move { action: it.action, note: it.note(vm)?, choices: Vec::new() }))
+        .map(|it| Ok(Move { action: it.action, note: it.note(vm)?, choices: Vec::new(), twin: Twin::OLDEST }))
         .collect()
 }
 
@@ -205,7 +206,10 @@ fn recorder(vm: &mut Vm, event: Event) -> Outcome<()> {
         };
         let mut event = actors(vm).world.queue.pop_front();
         let taken = stage::probed(vm, &[], true, |_| event.take())?;
-        Ok(Record { taken: Move { action, note, choices: taken.choices() }, effects: taken.effects(vm, before)? })
+        Ok(Record {
+            taken: Move { action, note, choices: taken.choices(), twin: Twin::OLDEST },
+            effects: taken.effects(vm, before)?,
+        })
     })?;
     actors(vm).step.failures.extend(record.effects.error);
     Ok(())

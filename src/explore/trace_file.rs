@@ -8,6 +8,7 @@ use clap::ValueEnum;
 use serde_json::{Map, Value as Json, json};
 
 use super::story::Effects;
+use super::story::Twin;
 use super::{Action, Move, Network, Note, Options, Record, Report, Story, Timers};
 use crate::source::{Error, Kind, read_text};
 
@@ -48,6 +49,7 @@ pub fn step(Record { taken, effects: done }: &Record) -> Json {
         "message": taken.note.selector,
         "words": taken.note.words,
         "choices": taken.choices,
+    "twin": if let Twin::Place(place) = taken.twin { place } else { 0 },
         "text": taken.to_string(),
         "line": done.handlers.first().map(|span| span.line()),
         "changes": changes,
@@ -143,6 +145,7 @@ fn parse_move(step: &Json) -> Result<Move, String> {
             words: read(step, "words", |words| words.as_array()?.iter().map(string).collect())?,
         },
         choices: read(step, "choices", places)?,
+        twin: if step.get("twin").is_some() { Twin::Place(read(step, "twin", place)?) } else { Twin::OLDEST },
     })
 }
 

@@ -3,7 +3,7 @@
 use super::super::moment::pin;
 use super::super::report::Coverage;
 use super::super::stage::{self, Taken};
-use super::super::story::name;
+use super::super::story::{Twin, name};
 use super::super::{Action, Moment, Move, Network, Note, Options, Timers, bounded};
 use super::rows::{Layout, Store};
 use super::tables::{
@@ -17,6 +17,9 @@ use crate::vm::{Outcome, Parcel, Unwind, Vm};
 
 /// How many ways one step's choices may turn out.
 const CHOICES_LIMIT: usize = 1 << 20;
+
+/// A row of numbers, and the choices that lead to it.
+type FirstState = (Vec<u32>, Vec<usize>);
 
 /// Things numbered in the order that they were met, each with the depth of the search at that time.
 pub type Numbered<T> = OrderedMap<T, usize>;
@@ -80,12 +83,8 @@ impl Model {
         model
     }
 
-    /// The states after every first `enter`, each with the choices that lead to it; or the choices that fail.
-    pub fn first_states(
-        &mut self,
-        vm: &mut Vm,
-        origin: &Moment,
-    ) -> Outcome<Result<Vec<(Vec<u32>, Vec<usize>)>, Vec<usize>>> {
+    /// The states after every first `enter`, or the choices that fail.
+    pub fn first_states(&mut self, vm: &mut Vm, origin: &Moment) -> Outcome<Result<Vec<FirstState>, Vec<usize>>> {
         origin.machines.iter().for_each(|&(machine, _)| _ = self.seat_of(machine));
         self.founders = self.seats.len();
         let (mut states, mut script) = (Vec::new(), Some(Vec::new()));
@@ -424,6 +423,10 @@ impl Model {
             action: edge.action,
             note,
             choices: edge.upshot.map_or(Vec::new(), |upshot| upshot.choices.to_vec()),
+            twin: match edge.action {
+                Action::Deliver | Action::Lose | Action::Duplicate => Twin::of(nth(&self.letters, edge.what)),
+                _ => Twin::OLDEST,
+            },
         })
     }
 }
