@@ -122,6 +122,7 @@ fn limits_hold_even_against_catch_and_leave_the_interpreter_usable() {
     for script in [
         "while t { catch { while t {} } }",
         "proc grow {} { set a {}; while t { $a append \"item [$a size]\" } }; grow",
+        "proc hoard {} { set a {}; while t { catch { $a append [\"ab\" repeat 1000] } } }; hoard",
         "\"ab\" repeat 1000000000",
         "Machine M { on go { send $self go } }; M m; send m go; run",
     ] {

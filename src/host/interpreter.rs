@@ -144,6 +144,7 @@ impl Interpreter {
 
     fn enter<T>(&mut self, work: impl FnOnce(&mut Vm) -> Outcome<T>) -> Result<T, Error> {
         (self.vm.limits.steps, self.vm.heap.fuel) = (self.steps, 0);
+        self.vm.collect_if_due();
         let result = self.vm.holding(work);
         let flushed = self.vm.output.flush();
         result.and_then(|value| flushed.map(|()| value)).map_err(Error::of)

@@ -61,6 +61,10 @@ impl Heap {
         self.allowance < 0
     }
 
+    pub fn collect_within(&mut self, fuel: i32) {
+        (self.allowance, self.fuel) = (-1, self.fuel.min(fuel));
+    }
+
     /// The bytes that the last collection found alive.
     pub fn live_bytes(&self) -> usize {
         self.live

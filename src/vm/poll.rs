@@ -12,6 +12,8 @@ use crate::source::{Error, Kind};
 const FUEL: i32 = 4096;
 /// Polls that a handler may take to end after an interrupt.
 const GRACE: u32 = 256;
+/// Jumps and calls that a script gets after it has run out of memory, before it is counted again.
+const CHANCE_TO_FREE: i32 = 64;
 
 #[derive(Clone, Default)]
 pub struct Limits {
@@ -139,9 +141,17 @@ impl Vm {
         self.output.flush_if_stale()?;
         if self.heap.collection_is_due() || self.limits.always_collect {
             self.collect();
-            self.afford(0)?;
+            // What failed is likely to be dropped. If it is caught and kept, it must not go on growing.
+            self.afford(0).inspect_err(|_| self.heap.collect_within(CHANCE_TO_FREE))?;
         }
         Ok(())
+    }
+
+    /// Between the entries of a REPL or a host, so that what a failed one left does not count against the next.
+    pub fn collect_if_due(&mut self) {
+        if self.heap.collection_is_due() {
+            self.collect();
+        }
     }
 
     /// A `limit` error, unless there is room for `bytes` more. Ask before making anything as large as a script says.

@@ -73,6 +73,7 @@ impl Repl<'_> {
         let text = std::mem::take(&mut self.comment) + entry;
         let first_line = self.lines_read + 1;
         self.lines_read += text.lines().count().max(1) + usize::from(entry.is_empty() && !text.is_empty());
+        self.vm.collect_if_due();
         (self.language.answer)(self.vm, &Source { first_line, ..Source::new("<input>", text) }.whole()?)
     }
 

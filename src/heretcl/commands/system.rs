@@ -116,7 +116,7 @@ pub fn intro<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<V
 }
 
 fn clock<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    file::unsealed(vm, "the clock")?;
+    file::unexplored(vm, "the clock")?;
     let since = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
     match vm.heap.text(operands[0]) {
         Some("seconds") => Ok(Value::Integer(since.as_secs() as i64)),

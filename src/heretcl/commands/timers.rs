@@ -87,7 +87,7 @@ fn schedule(vm: &mut Vm) -> &mut Schedule {
 }
 
 fn may_use_timers(vm: &Vm) -> Result<(), Error> {
-    file::unsealed(vm, "the clock")?;
+    file::unexplored(vm, "the clock")?;
     vm.only_at_top(|| "use `after`, `twait` or `tnotify`".to_owned())
         .map_err(|error| error.help("a machine has `wait` and `timer`".to_owned()))
 }
