@@ -267,6 +267,11 @@ fn a_script_means_the_same_however_it_was_saved() {
 }
 
 #[test]
+fn an_extension_in_capitals_names_the_language_too() {
+    assert_eq!(among(&[("SUM.HCL", b"puts [+ 1 2]")], &["SUM.HCL"], ""), printed("3\n"));
+}
+
+#[test]
 fn data_means_the_same_however_it_was_saved() {
     for (saving, bytes) in savings("[\"café\",\n1]\n") {
         for lines in ["File lines {a b}", "[File read {a b}] lines", "File open {a b} toArray"] {

@@ -149,6 +149,11 @@ fn strings_and_names_keep_the_bytes_of_their_file() {
 }
 
 #[test]
+fn returns_alone_can_end_the_lines() {
+    assert_shows(&on_file(&[], b"; a comment\r(print 7)\r"), 0, "7");
+}
+
+#[test]
 fn the_repl_keeps_names_and_macros_and_survives_errors() {
     let entries = "(def (f) 1)\n(def (g)\n  (f))\n(g)\n(def (f) \"two\")\n(g)\n(car 1)\n(set x (nope))\n\
                    (def-syntax TEN 10)\n(set x TEN)\n(list x 'x)\n";

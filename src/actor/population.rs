@@ -3,7 +3,7 @@
 use super::{actors, protocol};
 use crate::library::{self, MAKE, operand};
 use crate::object::{
-    Copying, Handle, Heap, Items, Life, Look, Machine, Map, Marker, Name, Namespace, Realm, Symbol, Value, symbol,
+    Copying, Handle, Heap, Items, Life, Look, Machine, Map, Marker, Name, Namespace, Realm, Symbol, Text, Value, symbol,
 };
 use crate::source::{Error, Kind};
 use crate::vm::{Method, Native, Outcome, Vm};
@@ -45,8 +45,8 @@ pub struct Population {
     all: Vec<Handle<Machine>>,
     forgotten: usize,
     named: Map<Symbol, Handle<Machine>>,
-    /// Strings that were lately used as addresses. A String never changes, and its handle is never used again.
-    names_of_strings: Map<Value, Symbol>,
+    /// What Strings lately stood for as addresses, until a name changes hands. A String's handle is never used again.
+    addresses: Map<Handle<Text>, Handle<Machine>>,
     /// The machines in `all[..spelled]` that were made with `new`. Most programs never ask for one by name.
     by_spelling: Map<Box<str>, Handle<Machine>>,
     spelled: usize,
@@ -133,13 +133,13 @@ pub fn find(vm: &mut Vm, address: Value) -> Result<Option<Handle<Machine>>, Erro
 #[inline(never)]
 fn find_by_name(vm: &mut Vm, address: Value) -> Result<Option<Handle<Machine>>, Error> {
     let population = &vm.extensions.get::<super::Actors>().population;
-    let name = match address {
-        Value::Symbol(name) | Value::Char(name) => Some(name),
+    let found = match address {
+        Value::Symbol(name) | Value::Char(name) => population.named.get(&name),
         // The checker needs the same looks from a step every time.
-        Value::String(_) if vm.looks.is_none() => population.names_of_strings.get(&address).copied(),
+        Value::String(text) if vm.looks.is_none() => population.addresses.get(&text),
         _ => None,
     };
-    match name.and_then(|name| population.named.get(&name)) {
+    match found {
         Some(&machine) => Ok(Some(machine)),
         None => find_by_spelling(vm, address),
     }
@@ -155,14 +155,14 @@ fn find_by_spelling(vm: &mut Vm, address: Value) -> Result<Option<Handle<Machine
     } else if Name::is_reserved(&name) {
         return Ok(population.find_made(&vm.heap, &name));
     }
-    let symbol = Symbol::new(&name);
-    if let Value::String(_) = address {
-        if population.names_of_strings.len() > 2 * population.named.len() + 1024 {
-            population.names_of_strings.clear();
+    let found = population.named.get(&Symbol::new(&name)).copied();
+    if let (Value::String(text), Some(machine)) = (address, found) {
+        if population.addresses.len() > 2 * population.named.len() + 1024 {
+            population.addresses.clear();
         }
-        population.names_of_strings.insert(address, symbol);
+        population.addresses.insert(text, machine);
     }
-    population.named.get(&symbol).map(|&machine| Some(machine)).ok_or_else(|| {
+    found.map(Some).ok_or_else(|| {
         Error::new(Kind::Undefined, format!("there is no machine `{name}`"))
             .suggest(&name, population.named.keys().map(|name| name.text()))
     })
@@ -310,6 +310,7 @@ pub fn list(vm: &mut Vm, machine: Handle<Machine>) {
     }
     if let Name::Given(name) = vm.heap.machines[machine].name {
         if let Some(old) = population.named.insert(name, machine).filter(|&old| old != machine) {
+            population.addresses = Map::default();
             remove(vm, old);
         }
         vm.name_object(Namespace::MAIN, name, Some(Value::Machine(machine)));
@@ -365,6 +366,7 @@ pub fn remove(vm: &mut Vm, machine: Handle<Machine>) {
         && population.named.get(&name) == Some(&machine)
     {
         population.named.remove(&name);
+        population.addresses = Map::default();
         vm.name_object(Namespace::MAIN, name, None);
     }
 }
@@ -396,6 +398,7 @@ pub fn restore(vm: &mut Vm, machines: &[Handle<Machine>]) {
         if let Name::Given(name) = vm.heap.machines[machine].name
             && actors(vm).population.named.insert(name, machine) != Some(machine)
         {
+            actors(vm).population.addresses = Map::default();
             vm.name_object(Namespace::MAIN, name, Some(Value::Machine(machine)));
         }
     }

@@ -63,7 +63,7 @@ pub fn of_file(vm: &mut Vm, path: &Path) -> &'static Language {
     let known = &languages(vm).known;
     known
         .iter()
-        .find(|language| path.extension().is_some_and(|extension| extension == language.extension))
+        .find(|language| path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case(language.extension)))
         .unwrap_or(&known[0])
 }
 

@@ -24,6 +24,7 @@ pub use scope::{CodeId, Context, FunctionId, Namespace, Proc, Scope, Variables};
 pub use symbol::Symbol;
 pub(crate) use symbol::symbol;
 pub use table::Table;
+pub use text::Text;
 pub use value::{ClassId, Slot, Value};
 
 pub type Map<K, V> = hashbrown::HashMap<K, V>;

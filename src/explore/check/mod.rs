@@ -24,7 +24,7 @@ use rows::{SHARDS, Store};
 use tables::{Edge, End, Gap, Tables, Truth};
 
 /// Large enough to be worth starting threads for, and small enough that its successors stay in the cache.
-const BATCH: usize = 1 << 14;
+const BATCH: usize = 1 << 15;
 const WORTH_THREADS: usize = 1 << 10;
 const BETWEEN_LOOKS: Duration = Duration::from_millis(10);
 

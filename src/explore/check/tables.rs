@@ -204,12 +204,12 @@ impl Forest {
 }
 
 impl Tables {
-    #[inline]
+    #[inline(always)]
     pub fn node(&self, row: &[u64], seat: usize) -> &Node {
         &self.seats[seat].nodes[self.layout.get(row, FIRST_SEAT + seat) as usize]
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn answer(&self, row: &[u64], Question { column, aspect }: Question) -> u32 {
         let Some(seat) = (column as usize).checked_sub(FIRST_SEAT) else {
             return self.layout.get(row, column as usize);
@@ -222,7 +222,7 @@ impl Tables {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn test(&self, row: &[u64], tree: u32) -> Result<Truth, Gap> {
         let leaf = self.forest.leaf(tree, |question| self.answer(row, question)).ok_or(Gap::Test(tree))?;
         Ok([Truth::False, Truth::True, Truth::Error][leaf as usize])
@@ -290,7 +290,7 @@ impl Tables {
         Ok(busy)
     }
 
-    #[inline]
+    #[inline(always)]
     fn begin(&self, row: &[u64], next: &mut [u64], action: Action) {
         super::rows::copy(next, row);
         if let Some(fault) = action.fault() {
@@ -298,7 +298,7 @@ impl Tables {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn apply(&self, next: &mut [u64], seat: u32, inbox: u32, upshot: &Upshot) -> Result<(), Gap> {
         self.seat(next, seat, upshot.local, inbox)?;
         for &(other, local, is_new) in &upshot.others {
@@ -319,7 +319,7 @@ impl Tables {
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     fn seat(&self, next: &mut [u64], seat: u32, local: u32, inbox: u32) -> Result<(), Gap> {
         let node = self.seats[seat as usize].node_of.get(&(local, inbox)).ok_or(Gap::Node { seat, local, inbox })?;
         self.layout.set(next, FIRST_SEAT + seat as usize, *node);

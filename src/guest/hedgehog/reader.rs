@@ -48,6 +48,8 @@ fn as_saved(text: &Span) -> Result<(Span, bool), Error> {
         Ok(text) => (text.to_owned(), false),
         Err(_) => (saved.iter().copied().map(char::from).collect(), true),
     };
+    // Where returns alone end the lines, the first comment would swallow the program.
+    let text = if text.contains('\n') { text } else { text.replace('\r', "\n") };
     Ok((Source { path: source.path.clone(), ..Source::new(source.name.clone(), text) }.whole()?, bytewise))
 }
 
