@@ -90,6 +90,15 @@ fn a_million_numbered_messages_arrive_once_each_and_in_order() {
 }
 
 #[test]
+fn a_run_for_a_time_ends_while_one_message_goes_to_and_fro() {
+    let script = "Machine M { on go {to} { send $to go $self } }; M a; M b; send a go b
+        5 times { run -for 10 }; puts ended; exit 0";
+    for threads in THREADS {
+        assert_eq!(common::piped(&["--threads", threads, "-"], script).output, "ended\n");
+    }
+}
+
+#[test]
 fn printed_lines_never_interleave() {
     let script = r#"
         Machine Talker { on go { 2000 times { puts ["$self" repeat 50] } } }

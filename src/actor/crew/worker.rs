@@ -87,8 +87,11 @@ impl<'a> Worker<'a> {
             vm.tick()?;
             self.catch_up(vm);
             let is_virtual = matches!(actors(vm).world.clock, Clock::Virtual(_));
+            // A message that goes to and fro leaves every queue empty, and yet time runs out.
+            let is_late = !is_virtual && self.crew.end != NEVER && actors(vm).world.clock.now() > self.crew.end;
             match run::survey(vm, self.crew.end) {
                 _ if self.has_outgoing => {}
+                _ if is_late => self.crew.stop(),
                 Lull::Busy => {}
                 Lull::OutOfTime if !is_virtual => self.crew.stop(),
                 Lull::OutOfTime => self.idle(vm, self.crew.end.saturating_add(1))?,
