@@ -245,6 +245,11 @@ impl Pending {
         }
     }
 
+    /// As a list of what is possible names it, before any choice is made.
+    pub fn as_offered(self, vm: &mut Vm) -> Outcome<Move> {
+        Ok(Move { action: self.action, note: self.note(vm)?, choices: Vec::new(), twin: Twin::OLDEST })
+    }
+
     pub fn twin(self, vm: &mut Vm) -> Twin {
         self.message(vm).map_or(Twin::OLDEST, |message| Twin::of(&Letter::of(vm, &message)))
     }
@@ -378,10 +383,7 @@ pub(super) fn tell(
             ));
         };
         let Some(found) = stage.find(vm, wanted, false)? else {
-            let possible = pending
-                .into_iter()
-                .map(|it| Ok(Move { action: it.action, note: it.note(vm)?, choices: Vec::new(), twin: Twin::OLDEST }))
-                .collect::<Outcome<_>>()?;
+            let possible = pending.into_iter().map(|it| it.as_offered(vm)).collect::<Outcome<_>>()?;
             return Ok((story, Err(Departure { step, wanted: wanted.clone(), possible })));
         };
         let record = stage.record(vm, found, &wanted.choices, false, &story.last().after)?;

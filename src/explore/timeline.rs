@@ -91,11 +91,7 @@ pub fn start(vm: &mut Vm, choices: Option<&[usize]>) -> Outcome<Option<Effects>>
 /// What can happen next, in the order that `step` numbers it.
 pub fn pending(vm: &mut Vm) -> Outcome<Vec<Move>> {
     let stage = timeline(vm).stage.clone();
-    stage
-        .pending(vm)
-        .into_iter()
-        .map(|it| Ok(Move { action: it.action, note: it.note(vm)?, choices: Vec::new(), twin: Twin::OLDEST }))
-        .collect()
+    stage.pending(vm).into_iter().map(|it| it.as_offered(vm)).collect()
 }
 
 /// Takes the pending step at `place`; without one, the step that was last undone, or else the first.
