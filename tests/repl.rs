@@ -244,7 +244,7 @@ fn no_color_means_no_colours() {
 #[test]
 fn a_dumb_terminal_gets_no_escapes() {
     let mut command = repl(&[]);
-    command.env("TERM", "dumb").env_remove("NO_COLOR");
+    command.env("TERM", "dumb").env("CI", "true").env_remove("NO_COLOR");
     let mut terminal = Terminal(spawn_command(command, PATIENCE).unwrap());
     terminal.press("proc f {} {\n6 x 7\n}\nhelp f; trace {f}; 1 / 0\n\x04");
     let all = terminal.0.exp_eof().unwrap();

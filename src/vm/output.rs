@@ -4,6 +4,9 @@ use std::io::{ErrorKind, IsTerminal, Write};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
+use anstream::stream::RawStream;
+use anstream::{AutoStream, ColorChoice};
+
 use super::{Outcome, Unwind};
 use crate::source::Error;
 
@@ -19,6 +22,13 @@ pub struct Output {
     /// A person is watching, so nothing is held back.
     eager: bool,
     pub silent: bool,
+}
+
+/// Left to itself, anstream colours even a dumb terminal when `CI` or `CLICOLOR` is set.
+fn colour_choice(stream: &impl RawStream) -> ColorChoice {
+    let is_forced = std::env::var_os("CLICOLOR_FORCE").is_some_and(|value| !value.is_empty());
+    let is_dumb = std::env::var_os("TERM").is_some_and(|name| name == "dumb");
+    if is_dumb && !is_forced { ColorChoice::Never } else { AutoStream::choice(stream) }
 }
 
 impl Default for Output {
@@ -65,7 +75,7 @@ impl Output {
     }
 
     pub fn shows_colours(&self) -> bool {
-        self.eager && anstream::AutoStream::choice(&std::io::stdout()) != anstream::ColorChoice::Never
+        self.eager && colour_choice(&std::io::stdout()) != ColorChoice::Never
     }
 
     /// A closed pipe means that the reader has seen enough, so the program ends quietly.
@@ -105,7 +115,9 @@ impl Output {
         }
         let _ = self.flush();
         if self.sink.is_none() {
-            let _ = writeln!(anstream::stderr().lock(), "{text}");
+            let errors = std::io::stderr().lock();
+            let choice = colour_choice(&errors);
+            let _ = writeln!(AutoStream::new(errors, choice), "{text}");
         }
     }
 }
