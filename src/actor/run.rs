@@ -1,7 +1,6 @@
 //! A real run on one thread: one first-in first-out queue, and timers that come due as time passes.
 
-use std::cmp::Ordering;
-use std::collections::{BinaryHeap, VecDeque};
+use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
 use super::mail::{Mail, Post, await_files};
@@ -10,7 +9,7 @@ use super::step::{self, Event};
 use super::{Actors, Clock, actors, crew};
 use crate::object::{Handle, Heap, Machine, Map, Marker, Message, Symbol, Value};
 use crate::source::Error;
-use crate::vm::{Outcome, Unwind, Vm};
+use crate::vm::{AndAlways, Outcome, Unwind, Vm};
 
 /// While messages keep coming, the clock is read once in this many steps.
 pub const STEPS_BETWEEN_LOOKS: u32 = 64;
@@ -45,36 +44,15 @@ pub struct World {
     pub recorder: Option<fn(&mut Vm, Event) -> Outcome<()>>,
     /// Messages, and timers that have come due.
     pub queue: VecDeque<Event>,
+    /// By their time and ticket, so that of two at one time, the one that was set first comes first.
     /// Cancelled timers stay here until they come up, or are the greater part.
-    timers: BinaryHeap<Due>,
+    timers: BTreeMap<(u64, u64), Handle<Machine>>,
     armed_when_tidied: usize,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-struct Due {
-    time: u64,
-    ticket: u64,
-    machine: Handle<Machine>,
-}
-
-impl Ord for Due {
-    /// The earliest is the greatest, and of two at one time, the one that was set first.
-    fn cmp(&self, other: &Due) -> Ordering {
-        (other.time, other.ticket).cmp(&(self.time, self.ticket))
-    }
-}
-
-impl PartialOrd for Due {
-    fn partial_cmp(&self, other: &Due) -> Option<Ordering> {
-        Some(self.cmp(other))
-    }
-}
-
-impl Due {
-    /// The population keeps living machines alive, so one that the heap has let go of has no timers.
-    fn is_armed(&self, heap: &Heap) -> bool {
-        heap.machines.get(self.machine).is_some_and(|machine| machine.holds_ticket(self.ticket))
-    }
+/// The population keeps living machines alive, so one that the heap has let go of has no timers.
+fn is_armed(heap: &Heap, machine: Handle<Machine>, ticket: u64) -> bool {
+    heap.machines.get(machine).is_some_and(|machine| machine.holds_ticket(ticket))
 }
 
 fn is_running(heap: &Heap, (machine, ticket): (Handle<Machine>, u64)) -> bool {
@@ -127,14 +105,14 @@ impl World {
 
     /// Moves virtual time on to that of a timer which is about to be fired by hand.
     pub fn reach_timer(&mut self, ticket: u64) {
-        if let (Clock::Virtual(_), Some(due)) = (self.clock, self.timers.iter().find(|due| due.ticket == ticket)) {
-            self.clock.pass(due.time);
+        if let (Clock::Virtual(_), Some(&(time, _))) = (self.clock, self.timers.keys().find(|due| due.1 == ticket)) {
+            self.clock.pass(time);
         }
     }
 
     /// When each timer is due, by its ticket. One that is in the queue already is not among them.
     pub fn schedule_by_ticket(&self) -> Map<u64, u64> {
-        self.timers.iter().map(|due| (due.ticket, due.time)).collect()
+        self.timers.keys().map(|&(time, ticket)| (ticket, time)).collect()
     }
 
     pub fn clear(&mut self) {
@@ -143,19 +121,24 @@ impl World {
         self.timers.clear();
     }
 
-    fn next_timer(&mut self, heap: &Heap) -> Option<Due> {
-        while !self.timers.peek()?.is_armed(heap) {
-            self.timers.pop();
+    /// When the first timer is due.
+    fn next_timer(&mut self, heap: &Heap) -> Option<u64> {
+        loop {
+            let first = self.timers.first_entry()?;
+            let (time, ticket) = *first.key();
+            if is_armed(heap, *first.get(), ticket) {
+                return Some(time);
+            }
+            first.remove();
         }
-        self.timers.peek().copied()
     }
 
     /// Queues at most `most` of the timers that are due by `time`.
     fn queue_timers(&mut self, heap: &Heap, time: u64, most: usize) {
         for _ in 0..most {
-            let Some(due) = self.next_timer(heap).filter(|due| due.time <= time) else { return };
-            self.timers.pop();
-            self.queue.push_back(Event::Timer(due.machine, due.ticket));
+            let due = self.next_timer(heap).filter(|&due| due <= time).and_then(|_| self.timers.pop_first());
+            let Some(((_, ticket), machine)) = due else { return };
+            self.queue.push_back(Event::Timer(machine, ticket));
         }
     }
 }
@@ -167,8 +150,7 @@ pub fn advance(vm: &mut Vm, event: Event) -> Outcome<()> {
         Some(recorder) => recorder(vm, event),
         None => carry_out(vm, event),
     };
-    report_failures(vm);
-    result
+    result.and_always(|| report_failures(vm))
 }
 
 #[inline(always)]
@@ -187,7 +169,11 @@ pub(super) fn report_failures(vm: &mut Vm) {
 /// Takes a step, and puts what it sent and set into the world. Its failures are left for the caller.
 #[inline(always)]
 pub fn carry_out(vm: &mut Vm, event: Event) -> Outcome<()> {
-    let result = step::step(vm, &event);
+    step::step(vm, &event).and_always(|| post_effects(vm))
+}
+
+#[inline(always)]
+fn post_effects(vm: &mut Vm) {
     let Actors { step, world, .. } = vm.extensions.get();
     if world.queue.len() + step.sends.len() > world.queue.capacity() {
         vm.heap.charge(world.queue.len() * size_of::<Event>());
@@ -199,7 +185,6 @@ pub fn carry_out(vm: &mut Vm, event: Event) -> Outcome<()> {
     if !step.armed.is_empty() || !step.awaiting.is_empty() {
         set_timers(vm);
     }
-    result
 }
 
 /// Starts the timers and waits that the last step set.
@@ -211,14 +196,10 @@ pub(super) fn set_timers(vm: &mut Vm) {
     let Actors { step, world, .. } = vm.extensions.get();
     if !step.armed.is_empty() {
         let now = world.clock.now();
-        let due = |armed: step::Armed| Due {
-            time: now.saturating_add(armed.microseconds),
-            ticket: armed.ticket,
-            machine: armed.machine,
-        };
+        let due = |armed: step::Armed| ((now.saturating_add(armed.microseconds), armed.ticket), armed.machine);
         world.timers.extend(step.armed.drain(..).map(due));
         if world.timers.len() > 2 * world.armed_when_tidied + 1024 {
-            world.timers.retain(|due| due.is_armed(&vm.heap));
+            world.timers.retain(|&(_, ticket), machine| is_armed(&vm.heap, *machine, ticket));
             world.armed_when_tidied = world.timers.len();
         }
     }
@@ -309,7 +290,7 @@ pub(super) fn survey(vm: &mut Vm, end: u64) -> Lull {
     world.queue_timers(&vm.heap, now.min(end), if was_busy { usize::MAX } else { 1 });
     let lull = match world.next_timer(&vm.heap) {
         _ if !world.queue.is_empty() => return if now > end && was_busy { Lull::OutOfTime } else { Lull::Busy },
-        Some(due) => Lull::Until(due.time),
+        Some(time) => Lull::Until(time),
         None if world.is_listening(&vm.heap) => Lull::Listening,
         None => return Lull::Done,
     };
@@ -326,5 +307,5 @@ pub fn rearm(vm: &mut Vm, machine: Handle<Machine>, name: Option<Symbol>, micros
             record.rare().timers.iter_mut().filter(|timer| timer.name == name).for_each(|timer| timer.ticket = ticket)
         }
     }
-    world.timers.push(Due { time: world.clock.now().saturating_add(microseconds), ticket, machine });
+    world.timers.insert((world.clock.now().saturating_add(microseconds), ticket), machine);
 }

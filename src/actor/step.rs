@@ -13,7 +13,7 @@ use crate::object::{
     symbol,
 };
 use crate::source::{Error, Kind};
-use crate::vm::{Definition, Outcome, Unwind, Vm, wrong_count};
+use crate::vm::{AndAlways, Definition, Outcome, Unwind, Vm, wrong_count};
 
 #[derive(Clone)]
 pub enum Event {
@@ -141,13 +141,12 @@ impl Step {
 pub fn step(vm: &mut Vm, event: &Event) -> Outcome<()> {
     let (realm, floor, depth) = (vm.heap.realm, vm.floor, vm.depth());
     (vm.heap.realm, vm.floor) = (Realm::Machine, depth);
-    let mut result = turn(vm, event);
-    if result.is_ok() && !actors(vm).step.newborn.is_empty() {
-        result = start_newborn(vm);
-    }
-    (vm.heap.realm, vm.floor, vm.machine) = (realm, floor, None);
-    actors(vm).step.running = None;
-    result
+    let result =
+        turn(vm, event).and_then(|()| if actors(vm).step.newborn.is_empty() { Ok(()) } else { start_newborn(vm) });
+    result.and_always(|| {
+        (vm.heap.realm, vm.floor, vm.machine) = (realm, floor, None);
+        actors(vm).step.running = None;
+    })
 }
 
 #[inline(never)]
@@ -258,9 +257,7 @@ fn react(vm: &mut Vm, machine: Handle<Machine>, event: &Event) -> Outcome<Ending
                 let record = &mut vm.heap.machines[machine];
                 let has_deferred = record.rare.as_ref().is_some_and(|rare| !rare.deferred.is_empty());
                 (record.state, record.wait, offered) = (Some(state), 0, has_deferred.then_some(0));
-                // The handler may have let go of the sender, and a forgotten one may be gone by now.
-                from = from.filter(|&from| vm.heap.machines.get(from).is_some());
-                if has_enter { take(vm, &Message { from, ..signal(machine, symbol!("enter")) })? } else { Ending::Stay }
+                if has_enter { enter(vm, machine, from)? } else { Ending::Stay }
             }
             (Ending::Stay, Some(skip)) if let Some((place, message)) = next_deferred(vm, machine, skip) => {
                 (from, offered) = (message.from, Some(place));
@@ -269,6 +266,13 @@ fn react(vm: &mut Vm, machine: Handle<Machine>, event: &Event) -> Outcome<Ending
             _ => return Ok(ending),
         };
     }
+}
+
+#[inline(never)]
+fn enter(vm: &mut Vm, machine: Handle<Machine>, from: Option<Handle<Machine>>) -> Outcome<Ending> {
+    // The handler may have let go of the sender, and a forgotten one may be gone by now.
+    let from = from.filter(|&from| vm.heap.machines.get(from).is_some());
+    take(vm, &Message { from, ..signal(machine, symbol!("enter")) })
 }
 
 /// Removes the oldest deferred message, after the first `skip`, that the present state does not defer.
@@ -307,31 +311,38 @@ fn take_inline(vm: &mut Vm, message: &Message) -> Outcome<Ending> {
     if actors(vm).step.probe.is_some() {
         note_reached(vm, class, state, reaction);
     }
-    let (receiver, sender) = (Value::Machine(message.to), message.from.map(Value::Machine).into());
-    let (handler, result) = match reaction {
-        Reaction::Handle(handler) => (handler, vm.call_with_first(handler, receiver, sender, &message.words)),
-        Reaction::Missing(handler) => (handler, call_missing(vm, handler, sender, message)),
-        Reaction::Ignore => return Ok(Ending::Stay),
+    let sender = message.from.map(Value::Machine).into();
+    match reaction {
+        Reaction::Handle(handler) => call_handler(vm, handler, sender, &message.words, message),
+        Reaction::Missing(handler) => call_missing(vm, handler, sender, message),
+        Reaction::Ignore => Ok(Ending::Stay),
         Reaction::Defer => {
             defer(vm, message);
-            return Ok(Ending::Stay);
+            Ok(Ending::Stay)
         }
-        Reaction::Unhandled | Reaction::NoSuchState => return Err(unhandled(vm, message).into()),
-    };
-    match result {
+        Reaction::Unhandled | Reaction::NoSuchState => Err(unhandled(vm, message).into()),
+    }
+}
+
+#[inline(always)]
+fn call_handler(
+    vm: &mut Vm,
+    handler: FunctionId,
+    sender: Value,
+    words: &[Value],
+    message: &Message,
+) -> Outcome<Ending> {
+    match vm.call_with_first(handler, Value::Machine(message.to), sender, words) {
         Ok(_) => Ok(Ending::Stay),
-        Err(Unwind::EndHandler) => Ok(std::mem::take(&mut actors(vm).step.ending)),
-        Err(unwind) => {
-            let operands = 1 + usize::from(matches!(reaction, Reaction::Missing(_))) + message.words.len();
-            Err(unwind.stranded().map(|error| explain(vm, error, message, handler, operands)))
-        }
+        Err(Unwind::EndHandler) => Ok(actors(vm).step.ending),
+        Err(unwind) => Err(unwind.stranded().map(|error| explain(vm, error, message, handler, 1 + words.len()))),
     }
 }
 
 #[inline(never)]
-fn call_missing(vm: &mut Vm, handler: FunctionId, sender: Value, message: &Message) -> Outcome<Value> {
+fn call_missing(vm: &mut Vm, handler: FunctionId, sender: Value, message: &Message) -> Outcome<Ending> {
     let words = [&[Value::word(message.selector)], &message.words[..]].concat();
-    vm.call_with_first(handler, Value::Machine(message.to), sender, &words)
+    call_handler(vm, handler, sender, &words, message)
 }
 
 #[inline(never)]

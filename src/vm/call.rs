@@ -1,7 +1,5 @@
 //! Calling into scripts from Rust: methods, procs, and whatever serves as a Proc.
 
-use smallvec::SmallVec;
-
 use super::code::CodePointer;
 use super::{Frame, Method, Native, Outcome, Unwind, Vm, wrong_count};
 use crate::object::{
@@ -32,11 +30,7 @@ impl Vm {
     /// Runs `work`, which may recurse without end, with room on the Rust stack or a `recursion` error.
     #[inline]
     pub fn descend<T>(&mut self, work: impl FnOnce(&mut Vm) -> Outcome<T>) -> Outcome<T> {
-        if stacker::remaining_stack().is_some_and(|left| left >= MARGIN) {
-            work(self)
-        } else {
-            self.on_new_segment(work)
-        }
+        if stack_has_room() { work(self) } else { self.on_new_segment(work) }
     }
 
     #[cold]
@@ -81,11 +75,6 @@ impl Vm {
             operands.iter().for_each(|&operand| vm.held.push(operand));
             unless_broken((native.run)(vm, receiver, operands))
         })
-    }
-
-    pub(super) fn run_native_at(&mut self, native: &Native, base: usize, count: usize) -> Outcome<Value> {
-        let operands: SmallVec<[Value; 8]> = SmallVec::from_slice(&self.stack[base + 1..=base + count]);
-        (native.run)(self, self.stack[base], &operands)
     }
 
     /// A field, as its selector answers it. Top level gets a copy of a machine's, and so cannot change it unseen.
@@ -278,7 +267,7 @@ impl Vm {
     /// A loop would become a call of `memcpy`, which takes longer than all else here.
     #[inline(always)]
     fn put_in_a_row(&mut self, start: usize, first: Value, others: &[Value]) {
-        match (&mut self.stack[start..=start + others.len()], others) {
+        match (&mut self.stack[start..][..1 + others.len()], others) {
             ([a], []) => *a = first,
             ([a, b], &[second]) => (*a, *b) = (first, second),
             ([a, b, c], &[second, third]) => (*a, *b, *c) = (first, second, third),
@@ -305,6 +294,15 @@ impl Vm {
 
     #[inline(always)]
     fn run_frame(&mut self) -> Outcome<Value> {
+        if self.heap.fuel > 0 && stack_has_room() {
+            self.heap.fuel -= 1;
+            return self.execute();
+        }
+        self.run_frame_after_looking_up()
+    }
+
+    #[cold]
+    fn run_frame_after_looking_up(&mut self) -> Outcome<Value> {
         let depth = self.frames.len();
         let result = self.tick().and_then(|()| self.descend(Vm::execute));
         if self.frames.len() == depth {
@@ -417,7 +415,12 @@ impl Vm {
     }
 }
 
-fn unless_broken(result: Outcome<Value>) -> Outcome<Value> {
+#[inline(always)]
+fn stack_has_room() -> bool {
+    stacker::remaining_stack().is_some_and(|left| left >= MARGIN)
+}
+
+pub(super) fn unless_broken(result: Outcome<Value>) -> Outcome<Value> {
     if let Err(Unwind::BreakCall) = result { Ok(Value::Nil) } else { result }
 }
 

@@ -1,6 +1,6 @@
 //! A copy of a whole VM, for another thread.
 
-use super::{Extensions, Vm};
+use super::Vm;
 use crate::object::{Realm, Value};
 
 /// A VM that shares nothing mutable with the one that it was copied from.
@@ -46,9 +46,7 @@ impl Vm {
             names: self.names.clone(),
             output: self.output.another(),
             limits: self.limits.another(),
-            extensions: Extensions(
-                self.extensions.0.iter().map(|&(id, ref extension, clone)| (id, clone(&**extension), clone)).collect(),
-            ),
+            extensions: self.extensions.clone(),
             random: self.random.clone(),
             looks: None,
             refused: Default::default(),

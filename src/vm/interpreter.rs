@@ -173,25 +173,27 @@ impl Vm {
                     ($native:expr, $window:expr, $count:expr) => {{
                         let (native, operand): (&Native, _) = ($native, |place: usize| get!($window.plus(place)));
                         frame!().next = next;
-                        let result = match $count {
-                            0 => (native.run)(self, operand(0), &[]),
-                            1 => (native.run)(self, operand(0), &[operand(1)]),
-                            2 => (native.run)(self, operand(0), &[operand(1), operand(2)]),
-                            3 => (native.run)(self, operand(0), &[operand(1), operand(2), operand(3)]),
-                            4 => (native.run)(self, operand(0), &[operand(1), operand(2), operand(3), operand(4)]),
-                            count => self.run_native_at(native, self.frame().base + $window.index(), count.into()),
+                        let operands: &[Value] = match $count {
+                            0 => &[],
+                            1 => &[operand(1)],
+                            2 => &[operand(1), operand(2)],
+                            3 => &[operand(1), operand(2), operand(3)],
+                            4 => &[operand(1), operand(2), operand(3), operand(4)],
+                            count => break 'flow self.call_native_in(native, $window, count.into()),
                         };
-                        match result {
-                            Ok(value) => {
-                                registers = self.stack.as_mut_ptr().wrapping_add(frame!().base);
-                                set!($window, value)
-                            }
-                            Err(Unwind::EndHandler) if self.frames.len() == floor && frame!().scope.is_none() => {
-                                self.frames.truncate(floor - 1);
-                                return Err(Unwind::EndHandler);
-                            }
-                            Err(unwind) => break 'flow self.native_failed(unwind, $window),
+                        // Moving the result, so soon after it was stored, would stall the processor.
+                        let result = (native.run)(self, operand(0), operands);
+                        if let Ok(value) = result {
+                            registers = self.stack.as_mut_ptr().wrapping_add(frame!().base);
+                            set!($window, value)
+                        } else if matches!(result, Err(Unwind::EndHandler))
+                            && self.frames.len() == floor
+                            && frame!().scope.is_none()
+                        {
+                            self.frames.truncate(floor - 1);
+                            return Err(Unwind::EndHandler);
                         }
+                        break 'flow self.native_ended(result, $window);
                     }};
                 }
 

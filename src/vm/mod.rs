@@ -7,6 +7,7 @@ mod call;
 mod class;
 mod code;
 mod compile;
+mod extensions;
 mod fork;
 mod function;
 mod interpreter;
@@ -21,13 +22,13 @@ mod tree;
 mod unwind;
 mod variables;
 
-use std::any::{Any, TypeId};
 use std::sync::Arc;
 
 use rand_pcg::Pcg64Mcg;
 
 pub use call::Callable;
 pub use class::{ClassKind, Classes, Field};
+pub use extensions::{Extension, Extensions};
 pub use fork::Fork;
 pub use function::{Assumption, BodyKind, Definition, Function, Lower, Signature};
 pub use method::{Description, Method, Native, Reader, wrong_count};
@@ -37,9 +38,9 @@ pub use parcel::Parcel;
 pub use poll::Limits;
 pub use slow::changed_meanwhile;
 pub use tree::{Callee, Check, Entry, Node, Operator, Perform, Resume, Tree};
-pub use unwind::{Outcome, Unwind};
+pub use unwind::{AndAlways, Outcome, Unwind};
 
-use crate::object::{Handle, Heap, Look, Machine, Marker, OrderedMap, Origin, Scope, Symbol, Value};
+use crate::object::{Handle, Heap, Look, Machine, OrderedMap, Origin, Scope, Symbol, Value};
 use crate::source::Error;
 use code::{CodePointer, Op};
 use function::Program;
@@ -101,49 +102,6 @@ struct Frame {
     outer: Option<Handle<Scope>>,
     /// Its own scope, once something has captured it or asked for a variable by name.
     scope: Option<Handle<Scope>>,
-}
-
-/// State that a later folder keeps in the VM. Each worker thread gets a clone of it.
-pub trait Extension: Any + Send {
-    /// Marks the values that it holds.
-    fn trace(&self, _marker: &mut Marker) {}
-}
-
-#[derive(Default)]
-pub struct Extensions(Vec<(TypeId, Box<dyn Extension>, CloneExtension)>);
-
-type CloneExtension = fn(&dyn Extension) -> Box<dyn Extension>;
-
-impl Extensions {
-    /// The VM's one `T`, made when it is first wanted.
-    #[inline(always)]
-    pub fn get<T: Extension + Default + Clone>(&mut self) -> &mut T {
-        let is_first = self.0.first().is_some_and(|(id, ..)| *id == TypeId::of::<T>());
-        let place = if is_first { 0 } else { self.find::<T>() };
-        let extension: *mut dyn Extension = &mut *self.0[place].1;
-        // SAFETY: each extension is stored beside the id of its own type. Asking it again takes a virtual
-        // call, and a step of a machine would make a dozen.
-        unsafe { &mut *extension.cast() }
-    }
-
-    /// Makes `T` the quickest to get.
-    pub fn favour<T: Extension + Default + Clone>(&mut self) {
-        let place = self.find::<T>();
-        self.0.swap(0, place);
-    }
-
-    #[inline(never)]
-    fn find<T: Extension + Default + Clone>(&mut self) -> usize {
-        self.0.iter().position(|(id, ..)| *id == TypeId::of::<T>()).unwrap_or_else(|| self.add::<T>())
-    }
-
-    #[cold]
-    fn add<T: Extension + Default + Clone>(&mut self) -> usize {
-        let clone: CloneExtension =
-            |extension| Box::new((extension as &dyn Any).downcast_ref::<T>().cloned().unwrap_or_default());
-        self.0.push((TypeId::of::<T>(), Box::new(T::default()), clone));
-        self.0.len() - 1
-    }
 }
 
 impl Vm {

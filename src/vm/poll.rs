@@ -184,7 +184,7 @@ impl Vm {
         self.names.trace(&mut marker);
         self.classes.trace(&mut marker);
         self.program.trace_roots(&mut marker);
-        self.extensions.0.iter().for_each(|(_, extension, _)| extension.trace(&mut marker));
+        self.extensions.trace(&mut marker);
         self.heap.mark(&mut marker);
         while self.program.mark(&mut marker) {
             self.heap.mark(&mut marker);

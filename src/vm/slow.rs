@@ -3,7 +3,7 @@
 use smallvec::SmallVec;
 
 use super::code::{Action, Cache, Cached, Code, Exit, Miss, Operand, Register, Site, Target};
-use super::{Callee, Entry, Method, Outcome, Unwind, Vm};
+use super::{Callee, Entry, Method, Native, Outcome, Vm};
 use crate::object::{Heap, Value, symbol};
 use crate::source::{Error, Kind};
 
@@ -266,13 +266,19 @@ impl Vm {
         Ok(self.exit(&code, line.exit, value))
     }
 
+    /// Calls a native that has more operands than the interpreter passes itself.
+    #[inline(never)]
+    pub(super) fn call_native_in(&mut self, native: &Native, window: Register, count: usize) -> Outcome<Flow> {
+        let base = self.frame().base + window.index();
+        let operands: SmallVec<[Value; 8]> = SmallVec::from_slice(&self.stack[base + 1..=base + count]);
+        let result = (native.run)(self, self.stack[base], &operands);
+        self.native_ended(result, window)
+    }
+
     /// A `break` in a block that a native was running ends only that native.
     #[cold]
-    pub(super) fn native_failed(&mut self, unwind: Unwind, window: Register) -> Outcome<Flow> {
-        match unwind {
-            Unwind::BreakCall => Ok(self.write(window, Value::Nil)),
-            _ => Err(unwind),
-        }
+    pub(super) fn native_ended(&mut self, result: Outcome<Value>, window: Register) -> Outcome<Flow> {
+        super::call::unless_broken(result).map(|value| self.write(window, value))
     }
 
     #[inline]

@@ -8,6 +8,21 @@ use crate::source::{Error, Kind, Span};
 
 pub type Outcome<T> = Result<T, Unwind>;
 
+pub trait AndAlways {
+    /// The same outcome, after `cleanup`. Keeping an outcome in a variable meanwhile makes the compiler
+    /// copy it whole just after its tag was stored, which stalls the processor; this keeps only a pointer.
+    fn and_always(self, cleanup: impl FnOnce()) -> Self;
+}
+
+impl AndAlways for Outcome<()> {
+    #[inline(always)]
+    fn and_always(self, cleanup: impl FnOnce()) -> Self {
+        let unwind = self.err().map(Box::new);
+        cleanup();
+        unwind.map_or(Ok(()), |unwind| Err(*unwind))
+    }
+}
+
 /// Why code stopped short. Only an error can be caught by a script.
 #[derive(Debug)]
 pub enum Unwind {

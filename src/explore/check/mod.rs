@@ -5,10 +5,13 @@
 //! many threads there are, not even the order of the states.
 
 mod growth;
+mod harvest;
 mod liveness;
 mod model;
 mod rows;
+mod store;
 mod tables;
+mod team;
 
 use std::ops::Range;
 use std::sync::atomic::Ordering;
@@ -19,13 +22,16 @@ use crate::actor::actors;
 use crate::actor::property::{Claim, Property};
 use crate::source::{Error, Kind};
 use crate::vm::{Limits, Outcome, Unwind, Vm};
-use model::Model;
-use rows::{SHARDS, Store};
-use tables::{Edge, End, Gap, Tables, Truth};
+use harvest::{Fault, Harvest, Reaper, Test};
+use model::{FirstState, Model};
+use store::{Candidates, Store};
+use tables::{Edge, Gap};
+use team::Team;
 
-/// Large enough to be worth starting threads for, and small enough that its successors stay in the cache.
+/// Large enough to be worth waking threads for, and small enough that its successors stay in the cache.
 const BATCH: usize = 1 << 15;
-const WORTH_THREADS: usize = 1 << 10;
+/// How many states a thread takes at a time.
+const PIECE: usize = 1 << 9;
 const BETWEEN_LOOKS: Duration = Duration::from_millis(10);
 
 /// The figures so far.
@@ -55,6 +61,8 @@ pub fn check(vm: &mut Vm, options: &Options, progress: &mut dyn FnMut(Progress))
                 properties: &properties,
                 levels: Vec::new(),
                 starts: Vec::new(),
+                harvests: Vec::new(),
+                team: Team::new(options.threads),
                 began,
                 looked: began,
                 memory_before: Limits::memory_in_use(),
@@ -92,94 +100,6 @@ impl<T: Into<Unwind>> From<T> for Stop {
     }
 }
 
-/// What can be wrong at one depth, in the order that it is reported.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Fault {
-    InProperty,
-    Broken(usize),
-    /// A step from the state fails, which makes a trace one longer than the others.
-    InStep,
-}
-
-/// What expanding some states came to.
-#[derive(Default)]
-struct Harvest {
-    successors: [Vec<u64>; SHARDS],
-    transitions: u64,
-    fault: Option<(Fault, usize)>,
-    /// The `sometimes` that held.
-    seen: Vec<usize>,
-    /// The states that met a gap.
-    skipped: Vec<usize>,
-    rows: Vec<u64>,
-    next: Vec<u64>,
-}
-
-impl Harvest {
-    fn clear(&mut self, width: usize) {
-        self.successors.iter_mut().for_each(Vec::clear);
-        self.seen.clear();
-        self.skipped.clear();
-        self.next.resize(width, 0);
-        (self.transitions, self.fault) = (0, None);
-    }
-
-    /// Adds nothing if it meets a gap.
-    #[inline]
-    fn expand(
-        &mut self,
-        tables: &Tables,
-        store: &Store,
-        tests: &[(u32, usize, Claim)],
-        state: usize,
-    ) -> Result<(), Gap> {
-        let (row, mut fault, mut transitions) = (store.row(state), None, 0);
-        self.rows.clear();
-        let busy = tables.steps(row, &mut self.next, |edge, next| {
-            transitions += 1;
-            match next {
-                Some(next) => rows::append(&mut self.rows, next),
-                None if fails(edge) => fault = Some(Fault::InStep),
-                None => {}
-            }
-        })?;
-        for &(tree, place, claim) in tests.iter().filter(|test| test.2 != Claim::Finally || !busy) {
-            let found = match (tables.test(row, tree)?, claim) {
-                (Truth::Error, _) => Fault::InProperty,
-                (Truth::False, Claim::Always | Claim::Finally) => Fault::Broken(place),
-                (Truth::True, Claim::Sometimes) if !self.seen.contains(&place) => {
-                    self.seen.push(place);
-                    continue;
-                }
-                _ => continue,
-            };
-            fault = Some(fault.map_or(found, |fault| fault.min(found)));
-        }
-        self.fault = self.fault.into_iter().chain(fault.map(|fault| (fault, state))).min();
-        self.transitions += transitions;
-        self.rows
-            .chunks_exact(store.width)
-            .for_each(|next| rows::append(&mut self.successors[rows::shard_of(next)], next));
-        Ok(())
-    }
-}
-
-fn fails(edge: Edge) -> bool {
-    edge.upshot.is_some_and(|upshot| upshot.end == End::Failed)
-}
-
-/// Does each piece of work, the first on this thread and each other on one of its own.
-fn in_parallel<T: Send>(mut pieces: impl Iterator<Item = T>, work: impl Fn(T) + Sync) {
-    let (first, mut others) = (pieces.next(), pieces.peekable());
-    if others.peek().is_none() {
-        return first.into_iter().for_each(work);
-    }
-    std::thread::scope(|threads| {
-        others.for_each(|piece| _ = threads.spawn(|| work(piece)));
-        first.into_iter().for_each(&work);
-    });
-}
-
 struct Search<'a> {
     model: Model,
     report: Report,
@@ -187,8 +107,10 @@ struct Search<'a> {
     properties: &'a [Property],
     /// The first state at each depth.
     levels: Vec<usize>,
-    /// The first states, unpacked, and the choices that lead to each.
-    starts: Vec<(Vec<u32>, Vec<usize>)>,
+    starts: Vec<FirstState>,
+    /// Kept from batch to batch, for their room.
+    harvests: Vec<Harvest>,
+    team: Team,
     began: Instant,
     looked: Instant,
     memory_before: usize,
@@ -201,26 +123,23 @@ impl Search<'_> {
             Ok(starts) => self.starts = starts,
             Err(choices) => return self.fail(vm, &choices, &[], None, None),
         }
-        self.starts
-            .iter()
-            .for_each(|(numbers, _)| self.model.store.insert(&self.model.tables.layout.pack(numbers.iter().copied())));
-        self.model.store.collect_fresh();
-        let threads = self.report.options.threads.clamp(1, SHARDS);
-        let (mut harvests, mut level): (Vec<Harvest>, _) =
-            ((0..=threads).map(|_| Harvest::default()).collect(), 0..self.model.store.len());
+        let mut firsts = Candidates::default();
+        for row in self.starts.iter().map(|(numbers, _)| self.model.tables.layout.pack(numbers.iter().copied())) {
+            firsts.add(&row, rows::hash(&row));
+        }
+        self.model.store.insert(&[&firsts], &self.team);
+        let (tests, mut level) = (self.tests(), 0..self.model.store.len());
         while !level.is_empty() {
             self.model.depth = self.levels.len();
             self.levels.push(level.start);
             let is_last = self.report.options.max_depth == Some(self.model.depth);
             let (mut fault, mut stop) = (None, None);
             for first in level.clone().step_by(BATCH) {
-                let found = self.batch(vm, first..level.end.min(first + BATCH), &mut harvests, fault.is_none());
-                match found.and_then(|found| {
-                    self.within_limits(vm).inspect_err(|_| fault = fault.into_iter().chain(found).min()).map(|()| found)
-                }) {
-                    Ok(found) => fault = fault.into_iter().chain(found).min(),
-                    Err(reason) => stop = Some(reason),
-                }
+                let found = self.batch(vm, first..level.end.min(first + BATCH), &tests, fault.is_none());
+                stop = found
+                    .map(|found| fault = fault.into_iter().chain(found).min())
+                    .and_then(|()| self.within_limits(vm))
+                    .err();
                 if stop.is_some() {
                     break;
                 }
@@ -242,75 +161,76 @@ impl Search<'_> {
         self.judge_the_rest(vm)
     }
 
-    /// The trees to consult for each state, each with its property's place and claim.
-    fn tests(&self) -> Vec<(u32, usize, Claim)> {
+    fn tests(&self) -> Vec<Test> {
         let mut tests = Vec::new();
-        for (place, property) in self.properties.iter().enumerate() {
-            tests.push((place as u32, place, property.claim));
-            tests.extend(property.whenever.map(|_| ((self.properties.len() + place) as u32, place, property.claim)));
+        for (place, &Property { claim, whenever, .. }) in self.properties.iter().enumerate() {
+            let trees = [place].into_iter().chain(whenever.map(|_| self.properties.len() + place));
+            tests.extend(trees.map(|tree| Test { tree: tree as u32, place, claim }));
         }
         tests
     }
 
+    /// Expands some states of one level, and answers the first of their faults.
     fn batch(
         &mut self,
         vm: &mut Vm,
         states: Range<usize>,
-        harvests: &mut [Harvest],
+        tests: &[Test],
         inserting: bool,
     ) -> Result<Option<(Fault, usize)>, Stop> {
-        let (tests, threads) = (self.tests(), if states.len() < WORTH_THREADS { 1 } else { harvests.len() - 1 });
-        let harvests = &mut harvests[..=threads];
-        loop {
-            let (Model { tables, store, layouts, .. }, share) = (&self.model, states.len().div_ceil(threads));
-            let layouts = *layouts;
-            harvests.iter_mut().for_each(|harvest| harvest.clear(store.width));
-            in_parallel(harvests.iter_mut().zip(states.clone().step_by(share)), |(harvest, first)| {
-                // Working on the thread's own stack keeps two threads' counters off one cache line.
-                let mut own = std::mem::take(harvest);
-                for state in first..states.end.min(first + share) {
-                    if own.expand(tables, store, &tests, state).is_err() {
-                        own.skipped.push(state);
+        let (pieces, mut all) = (states.len().div_ceil(PIECE), std::mem::take(&mut self.harvests));
+        all.resize_with(all.len().max(pieces + 1), Harvest::default);
+        let harvests = &mut all[..=pieces];
+        let mut layouts = None;
+        // Rows that were packed before a column grew are of no use. With no gaps left, a second go is quick.
+        while layouts.replace(self.model.layouts) != Some(self.model.layouts) {
+            let Model { tables, store, .. } = &self.model;
+            let (work, reaper) =
+                (states.clone().step_by(PIECE).zip(&mut *harvests), || Reaper::new(states.len(), store.width));
+            self.team.share(pieces / 2, work, reaper, |reaper, (first, harvest)| {
+                harvest.clear();
+                for state in first..states.end.min(first + PIECE) {
+                    if reaper.expand((tables, store), tests, state, harvest).is_err() {
+                        harvest.skipped.push(state);
                     }
                 }
-                *harvest = own;
             });
-            for state in harvests.iter().flat_map(|harvest| &harvest.skipped).copied().collect::<Vec<_>>() {
-                let late = &mut harvests[threads];
-                while let Err(gap) = late.expand(&self.model.tables, &self.model.store, &tests, state) {
-                    self.fill(vm, state, gap)?;
-                    if self.model.layouts != layouts {
-                        late.clear(self.model.store.width);
-                    }
-                }
-            }
-            // Rows that were packed before a column grew are of no use. With no gaps left, a second go is quick.
-            if self.model.layouts == layouts {
-                break;
-            }
+            let skipped: Vec<usize> = harvests[..pieces].iter().flat_map(|harvest| &harvest.skipped).copied().collect();
+            self.expand_filling_gaps(vm, &skipped, tests, &mut harvests[pieces])?;
         }
-        let (harvests, width) = (&*harvests, self.model.store.width);
         if inserting {
-            let share = SHARDS.div_ceil(threads);
-            in_parallel(self.model.store.shards.chunks_mut(share).enumerate(), |(piece, shards)| {
-                for (place, shard) in (piece * share..).zip(shards) {
-                    let mut own = std::mem::take(shard);
-                    harvests
-                        .iter()
-                        .map(|harvest| &harvest.successors[place])
-                        .filter(|rows| !rows.is_empty())
-                        .for_each(|rows| own.insert_all(rows, width));
-                    *shard = own;
-                }
-            });
-            self.model.store.collect_fresh();
+            self.model
+                .store
+                .insert(&harvests.iter().map(|harvest| &harvest.successors).collect::<Vec<_>>(), &self.team);
         }
-        self.report.transitions += harvests.iter().map(|harvest| harvest.transitions).sum::<u64>();
-        harvests
-            .iter()
-            .flat_map(|harvest| &harvest.seen)
-            .for_each(|&place| self.report.properties[place].holds = Some(true));
-        Ok(harvests.iter().filter_map(|harvest| harvest.fault).min())
+        for harvest in &*harvests {
+            self.report.transitions += harvest.transitions;
+            harvest.seen.iter().for_each(|&place| self.report.properties[place].holds = Some(true));
+        }
+        let fault = harvests.iter().filter_map(|harvest| harvest.fault).min();
+        self.harvests = all;
+        Ok(fault)
+    }
+
+    fn expand_filling_gaps(
+        &mut self,
+        vm: &mut Vm,
+        states: &[usize],
+        tests: &[Test],
+        harvest: &mut Harvest,
+    ) -> Result<(), Stop> {
+        harvest.clear();
+        let mut reaper = Reaper::new(states.len(), self.model.store.width);
+        for &state in states {
+            while let Err(gap) = reaper.expand((&self.model.tables, &self.model.store), tests, state, harvest) {
+                let width = self.model.store.width;
+                self.fill(vm, state, gap)?;
+                if self.model.store.width != width {
+                    reaper = Reaper::new(states.len(), self.model.store.width);
+                }
+            }
+        }
+        Ok(())
     }
 
     fn fill(&mut self, vm: &mut Vm, state: usize, gap: Gap) -> Result<(), Stop> {
@@ -416,7 +336,7 @@ impl Search<'_> {
     fn fail_at(&mut self, vm: &mut Vm, fault: Fault, state: usize) -> Result<(), Stop> {
         let (choices, mut moves) = self.path_to(vm, state)?;
         if fault == Fault::InStep {
-            moves.extend(self.find_move(vm, state, |_, edge, _| fails(edge))?);
+            moves.extend(self.find_move(vm, state, |_, edge, _| edge.fails())?);
         }
         self.fail(vm, &choices, &moves, None, None)
     }
@@ -449,7 +369,7 @@ impl Search<'_> {
 
     /// With every state known, judges `sometimes` and `eventually` in the order written.
     fn judge_the_rest(&mut self, vm: &mut Vm) -> Result<(), Stop> {
-        self.model.store.shards = Default::default();
+        self.model.store.drop_index();
         self.report
             .properties
             .iter_mut()

@@ -5,10 +5,11 @@ use super::super::report::Coverage;
 use super::super::stage::{self, Taken};
 use super::super::story::{Twin, name};
 use super::super::{Action, Moment, Move, Network, Note, Options, Timers, bounded};
-use super::rows::{Layout, Store};
+use super::rows::Layout;
+use super::store::Store;
 use super::tables::{
-    ALIVE, CENSUS, Edge, End, FIRST_FIELD, FIRST_SEAT, Gap, NONE, Node, Question, STATE, Seat, Tables, Truth, Upshot,
-    WHOLE, Way,
+    ALIVE, CENSUS, Edge, End, FIRST_FIELD, FIRST_SEAT, Gap, NONE, Node, Pair, Question, STATE, Seat, Tables, Truth,
+    Upshot, WHOLE, Way,
 };
 use crate::actor::{Actors, Event, Frozen, Letter, actors, population, property};
 use crate::object::{Handle, Life, Look, Machine, Map, Name, OrderedMap, Symbol, Value, symbol};
@@ -19,7 +20,7 @@ use crate::vm::{Outcome, Parcel, Unwind, Vm};
 const CHOICES_LIMIT: usize = 1 << 20;
 
 /// A row of numbers, and the choices that lead to it.
-type FirstState = (Vec<u32>, Vec<usize>);
+pub type FirstState = (Vec<u32>, Vec<usize>);
 
 /// Things numbered in the order that they were met, each with the depth of the search at that time.
 pub type Numbered<T> = OrderedMap<T, usize>;
@@ -171,11 +172,11 @@ impl Model {
     fn node(&mut self, seat: u32, local: u32, inbox: u32) -> u32 {
         let tables = &mut self.tables.seats[seat as usize];
         let kept = if tables.locals[local as usize].0 { inbox } else { NONE };
-        let node = *tables.node_of.entry((local, kept)).or_insert_with(|| {
+        let node = *tables.node_of.entry(Pair::of(local, kept)).or_insert_with(|| {
             tables.nodes.push(Node { local, inbox: kept, ways: None });
             tables.nodes.len() as u32 - 1
         });
-        tables.node_of.insert((local, inbox), node);
+        tables.node_of.insert(Pair::of(local, inbox), node);
         self.outgrown |= !self.tables.layout.holds(FIRST_SEAT + seat as usize, node);
         node
     }
@@ -186,7 +187,7 @@ impl Model {
         letters.insert(letters.partition_point(|&other| self.channel(other) <= self.channel(letter)), letter);
         let inbox = number(&mut self.seats[seat as usize].inboxes, letters, self.depth).0;
         let after = self.node(seat, local, inbox);
-        self.tables.seats[seat as usize].with_letter.insert((node, letter), after);
+        self.tables.seats[seat as usize].with_letter.insert(Pair::of(node, letter), after);
         after
     }
 

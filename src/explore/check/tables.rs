@@ -23,6 +23,17 @@ pub const ALIVE: u32 = 1;
 pub const FIRST_FIELD: u32 = 2;
 pub const WHOLE: u32 = u32::MAX;
 
+/// Two numbers in one word, which is quicker to hash and compare.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Pair(u64);
+
+impl Pair {
+    #[inline(always)]
+    pub fn of(first: u32, second: u32) -> Pair {
+        Pair(u64::from(first) << 32 | u64::from(second))
+    }
+}
+
 /// One name that a machine has had.
 #[derive(Default)]
 pub struct Seat {
@@ -32,9 +43,9 @@ pub struct Seat {
     /// For each local state: whether it has a timer that is due.
     pub due: Vec<bool>,
     /// By local state and inbox.
-    pub node_of: Map<(u32, u32), u32>,
+    pub node_of: Map<Pair, u32>,
     /// By node and letter: the node once that letter is in flight to it.
-    pub with_letter: Map<(u32, u32), u32>,
+    pub with_letter: Map<Pair, u32>,
 }
 
 pub struct Node {
@@ -100,7 +111,7 @@ struct Fork {
 pub struct Forest {
     pub roots: Vec<Link>,
     forks: Vec<Fork>,
-    far: Map<(u32, u32), Link>,
+    far: Map<Pair, Link>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -143,6 +154,12 @@ pub struct Edge<'a> {
     pub upshot: Option<&'a Upshot>,
 }
 
+impl Edge<'_> {
+    pub fn fails(self) -> bool {
+        self.upshot.is_some_and(|upshot| upshot.end == End::Failed)
+    }
+}
+
 #[derive(Default)]
 pub struct Tables {
     pub options: Options,
@@ -158,7 +175,7 @@ impl Forest {
         self.roots.len() as u32 - 1
     }
 
-    #[inline]
+    #[inline(always)]
     fn leaf(&self, tree: u32, answer: impl Fn(Question) -> u32) -> Option<u32> {
         let mut link = self.roots[tree as usize];
         loop {
@@ -168,7 +185,7 @@ impl Forest {
                 Link::Fork(place) => {
                     let fork = &self.forks[place as usize];
                     let answer = answer(fork.question);
-                    link = *fork.near.get(answer as usize).or_else(|| self.far.get(&(place, answer)))?;
+                    link = *fork.near.get(answer as usize).or_else(|| self.far.get(&Pair::of(place, answer)))?;
                 }
             }
         }
@@ -195,7 +212,7 @@ impl Forest {
         self.forks[place as usize]
             .near
             .get_mut(answer as usize)
-            .unwrap_or_else(|| self.far.entry((place, answer)).or_default())
+            .unwrap_or_else(|| self.far.entry(Pair::of(place, answer)).or_default())
     }
 
     pub fn forget(&mut self) {
@@ -230,7 +247,7 @@ impl Tables {
 
     /// Gives `visit` every step from `row`, and the row that it leads to if it ends well. `next` is room for that row.
     /// Answers whether any message or timer is left.
-    #[inline]
+    #[inline(always)]
     pub fn steps<'a>(
         &'a self,
         row: &[u64],
@@ -252,33 +269,36 @@ impl Tables {
         for seat in 0..self.seats.len() as u32 {
             let place = self.layout.get(row, FIRST_SEAT + seat as usize);
             let node = &self.seats[seat as usize].nodes[place as usize];
-            for &way in node.ways.as_deref().ok_or(Gap::Ways { seat, node: place })? {
-                match way.action.fault() {
-                    Some(fault) if !may(fault) => continue,
-                    Some(_) => {}
-                    None if way.action == Action::Timer && !may_fire(seat) => continue,
-                    None if way.action == Action::Deliver && !may_deliver => continue,
-                    None => busy = true,
+            for way in node.ways.as_deref().ok_or(Gap::Ways { seat, node: place })? {
+                match way.action {
+                    Action::Deliver if may_deliver => busy = true,
+                    Action::Timer if may_fire(seat) => busy = true,
+                    action if action.fault().is_some_and(may) => {}
+                    _ => continue,
                 }
-                let leaf =
-                    self.forest.leaf(way.tree, |question| self.answer(row, question)).ok_or(Gap::Step { seat, way })?;
+                let leaf = self.forest.leaf(way.tree, |question| self.answer(row, question));
+                let upshots = &self.upshots[leaf.ok_or(Gap::Step { seat, way: *way })? as usize];
                 let is_delivery = way.action == Action::Deliver;
-                let variants = [
-                    Some((way.action, way.inbox)),
-                    (is_delivery && may_duplicate).then_some((Action::Duplicate, node.inbox)),
-                ];
-                for (action, inbox) in variants.into_iter().flatten() {
-                    for upshot in &self.upshots[leaf as usize] {
+                let (mut action, mut inbox) = (way.action, way.inbox);
+                loop {
+                    for upshot in upshots {
                         let edge = Edge { action, seat, what: way.what, upshot: Some(upshot) };
-                        if upshot.end == End::Well {
-                            self.begin(row, next, action);
-                            self.apply(next, seat, inbox, upshot)?;
-                            if round.is_some() && way.action.fault().is_none() {
-                                self.layout.set(next, ROUND, if is_delivery { 0 } else { seat + 1 });
-                            }
+                        if upshot.end != End::Well {
+                            visit(edge, None);
+                            continue;
                         }
-                        visit(edge, (upshot.end == End::Well).then_some(next));
+                        self.begin(row, next, action);
+                        self.apply(next, seat, inbox, upshot)?;
+                        if round.is_some() && way.action.fault().is_none() {
+                            self.layout.set(next, ROUND, if is_delivery { 0 } else { seat + 1 });
+                        }
+                        visit(edge, Some(next));
                     }
+                    if !may_duplicate || action != Action::Deliver {
+                        break;
+                    }
+                    // The same step again, but the letter stays in flight.
+                    (action, inbox) = (Action::Duplicate, node.inbox);
                 }
                 if is_delivery && may_lose {
                     self.begin(row, next, Action::Lose);
@@ -309,7 +329,7 @@ impl Tables {
         }
         for &(seat, letter) in &upshot.sends {
             let node = self.layout.get(next, FIRST_SEAT + seat as usize);
-            let after = self.seats[seat as usize].with_letter.get(&(node, letter)).ok_or(Gap::WithLetter {
+            let after = self.seats[seat as usize].with_letter.get(&Pair::of(node, letter)).ok_or(Gap::WithLetter {
                 seat,
                 node,
                 letter,
@@ -321,7 +341,8 @@ impl Tables {
 
     #[inline(always)]
     fn seat(&self, next: &mut [u64], seat: u32, local: u32, inbox: u32) -> Result<(), Gap> {
-        let node = self.seats[seat as usize].node_of.get(&(local, inbox)).ok_or(Gap::Node { seat, local, inbox })?;
+        let node =
+            self.seats[seat as usize].node_of.get(&Pair::of(local, inbox)).ok_or(Gap::Node { seat, local, inbox })?;
         self.layout.set(next, FIRST_SEAT + seat as usize, *node);
         Ok(())
     }
