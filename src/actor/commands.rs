@@ -6,7 +6,7 @@ use super::step::Ending;
 use super::{Actors, actors, clock, population, protocol};
 use crate::heretcl::{Form, Stream};
 use crate::library::{file, operand, port, unknown_option};
-use crate::object::{Copying, Handle, Items, Machine, Message, Realm, Symbol, Timer, Value, symbol};
+use crate::object::{ClassId, Copying, Handle, Items, Machine, Message, Realm, Symbol, Timer, Value, symbol};
 use crate::source::{Error, Kind};
 use crate::vm::{Native, Outcome, Unwind, Vm};
 
@@ -57,21 +57,25 @@ pub static FORMS: &[Form] =
 #[inline(always)]
 fn running(vm: &mut Vm, word: &str) -> Result<Handle<Machine>, Error> {
     let open = vm.machine;
-    let outside = || Error::new(Kind::Syntax, format!("`{word}` can be used only while a handler is running"));
-    actors(vm).step.running.filter(|&machine| open == Some(machine)).ok_or_else(outside)
+    actors(vm).step.running.filter(|&machine| open == Some(machine)).ok_or_else(|| outside_a_handler(word))
+}
+
+#[cold]
+fn outside_a_handler(word: &str) -> Error {
+    Error::new(Kind::Syntax, format!("`{word}` can be used only while a handler is running"))
 }
 
 fn send(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     if vm.heap.realm == Realm::Property {
         vm.only_at_top(|| "send a message".to_owned())?;
     }
-    let selector = operand::name(vm, operands[1])?;
-    match operands[0] {
-        Value::Machine(_) | Value::Symbol(_) | Value::Char(_) | Value::String(_) => {
-            send_to(vm, operands[0], selector, &operands[2..]).map(|()| Value::Nil).map_err(Into::into)
-        }
-        addresses => for_each_address(vm, addresses, |vm, address| send_to(vm, address, selector, &operands[2..])),
-    }
+    let (selector, words) = (operand::name(vm, operands[1])?, &operands[2..]);
+    for_each_address(
+        vm,
+        operands[0],
+        #[inline(always)]
+        move |vm, address| send_to(vm, address, selector, words),
+    )
 }
 
 #[inline(always)]
@@ -120,15 +124,27 @@ fn too_many_waiting(count: u32, machine: &Machine) -> Error {
         .help("have it answer each message or batch before more are sent, or raise `--max-queue`".to_owned())
 }
 
-#[inline]
+#[inline(always)]
 fn for_each_address(
+    vm: &mut Vm,
+    addresses: Value,
+    mut act: impl FnMut(&mut Vm, Value) -> Result<(), Error>,
+) -> Outcome<Value> {
+    if let Value::Machine(_) | Value::Symbol(_) | Value::Char(_) | Value::String(_) = addresses {
+        act(vm, addresses)?;
+        return Ok(Value::Nil);
+    }
+    for_each_element(vm, addresses, act)
+}
+
+#[inline(never)]
+fn for_each_element(
     vm: &mut Vm,
     addresses: Value,
     mut act: impl FnMut(&mut Vm, Value) -> Result<(), Error>,
 ) -> Outcome<Value> {
     match addresses {
         Value::Nil => {}
-        Value::Machine(_) | Value::Symbol(_) | Value::Char(_) | Value::String(_) => act(vm, addresses)?,
         Value::Array(_) | Value::Set(_) | Value::Instance(_) => {
             let all = operand::elements(vm, addresses)?;
             let all = vm.heap.items(all).to_vec();
@@ -149,11 +165,16 @@ fn goto(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let class = vm.heap.machines[machine].class;
     let reaction = protocol::reaction(vm, class, Some(state), symbol!("enter"));
     if let protocol::Reaction::NoSuchState = reaction {
-        let error = Error::new(Kind::Undefined, format!("{} has no state `{state}`", vm.classes[class].name));
-        return Err(error.suggest(state.text(), protocol::states(vm, class).into_iter().map(Symbol::text)).into());
+        return Err(no_such_state(vm, class, state).into());
     }
     let has_enter = !matches!(reaction, protocol::Reaction::Ignore) || actors(vm).step.probe.is_some();
-    end_handler(vm, Ending::Goto(state, has_enter))
+    end_handler(vm, if has_enter { Ending::GotoAndEnter(state) } else { Ending::Goto(state) })
+}
+
+#[cold]
+fn no_such_state(vm: &mut Vm, class: ClassId, state: Symbol) -> Error {
+    Error::new(Kind::Undefined, format!("{} has no state `{state}`", vm.classes[class].name))
+        .suggest(state.text(), protocol::states(vm, class).into_iter().map(Symbol::text))
 }
 
 fn wait(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
@@ -195,7 +216,7 @@ fn files_to_await(vm: &mut Vm, option: &[Value], files: &mut Vec<(Value, bool)>)
         vec![option[1]]
     };
     for file in given.into_iter().filter(|file| file.is_true()) {
-        if vm.class_of(file) != crate::object::ClassId::FILE {
+        if vm.class_of(file) != ClassId::FILE {
             return Err(operand::wanted(vm, "a File", file).into());
         }
         port::of(vm, file).map(|port| port.descriptor("wait for")).transpose()?;

@@ -140,13 +140,13 @@ pub fn reaction(vm: &mut Vm, class: ClassId, state: Option<Symbol>, message: Sym
         % protocols.recent.len();
     match protocols.recent[place] {
         Some((known, reaction)) if known == occasion && protocols.epoch == epoch => reaction,
-        _ => recall_reaction(vm, occasion, place),
+        _ => recall_reaction(vm, class, state, message, place),
     }
 }
 
 #[inline(never)]
-fn recall_reaction(vm: &mut Vm, occasion: Occasion, place: usize) -> Reaction {
-    let epoch = vm.epoch();
+fn recall_reaction(vm: &mut Vm, class: ClassId, state: Option<Symbol>, message: Symbol, place: usize) -> Reaction {
+    let (epoch, occasion) = (vm.epoch(), (class, state, message));
     let protocols = &mut actors(vm).protocols;
     if std::mem::replace(&mut protocols.epoch, epoch) != epoch {
         protocols.reactions.clear();

@@ -16,6 +16,7 @@ pub const STEPS_BETWEEN_LOOKS: u32 = 64;
 /// Waiting is cut into pieces this long, so that Ctrl-C is noticed.
 pub const NAP: Duration = Duration::from_millis(50);
 
+pub type Recorder = fn(&mut Vm, Event) -> Outcome<()>;
 pub type Scheduler = fn(&mut Vm, Option<u64>) -> Outcome<()>;
 
 /// What is still to happen. It rests here between runs.
@@ -41,7 +42,7 @@ pub struct World {
     /// A guest's own rules for which step comes next, in place of [`run`]'s. It is given the same limit.
     pub scheduler: Option<Scheduler>,
     /// Takes each step of a run in place of [`carry_out`], so that the REPL can record it.
-    pub recorder: Option<fn(&mut Vm, Event) -> Outcome<()>>,
+    pub recorder: Option<Recorder>,
     /// Messages, and timers that have come due.
     pub queue: VecDeque<Event>,
     /// By their time and ticket, so that of two at one time, the one that was set first comes first.
@@ -144,13 +145,26 @@ impl World {
 }
 
 /// Takes a step of a run, and reports any failure in it.
-#[inline(always)]
 pub fn advance(vm: &mut Vm, event: Event) -> Outcome<()> {
-    let result = match actors(vm).world.recorder {
-        Some(recorder) => recorder(vm, event),
-        None => carry_out(vm, event),
-    };
-    result.and_always(|| report_failures(vm))
+    advance_by(vm, &event)
+}
+
+#[inline(always)]
+fn advance_by(vm: &mut Vm, event: &Event) -> Outcome<()> {
+    #[cold]
+    fn record(vm: &mut Vm, recorder: Recorder, event: &Event) -> Outcome<()> {
+        recorder(vm, event.clone()).and_always(|| report_failures(vm))
+    }
+    if let Some(recorder) = actors(vm).world.recorder {
+        return record(vm, recorder, event);
+    }
+    step::step(vm, event).and_always(
+        #[inline(always)]
+        || {
+            post_effects(vm);
+            report_failures(vm);
+        },
+    )
 }
 
 #[inline(always)]
@@ -167,7 +181,6 @@ pub(super) fn report_failures(vm: &mut Vm) {
 }
 
 /// Takes a step, and puts what it sent and set into the world. Its failures are left for the caller.
-#[inline(always)]
 pub fn carry_out(vm: &mut Vm, event: Event) -> Outcome<()> {
     step::step(vm, &event).and_always(|| post_effects(vm))
 }
@@ -225,8 +238,8 @@ pub fn run(vm: &mut Vm, limit: Option<u64>) -> Outcome<()> {
     property::require(vm, Claim::Always)?;
     loop {
         for _ in 0..STEPS_BETWEEN_LOOKS {
-            let Some(event) = actors(vm).world.queue.pop_front() else { break };
-            advance(vm, event)?;
+            let Some(event) = &actors(vm).world.queue.pop_front() else { break };
+            advance_by(vm, event)?;
             if watchful {
                 property::require(vm, Claim::Always)?;
             }

@@ -67,8 +67,9 @@ pub struct Probe {
 pub enum Ending {
     #[default]
     Stay,
-    /// And whether the state has anything to do with its `enter`.
-    Goto(Symbol, bool),
+    /// To a state that has nothing to do on `enter`.
+    Goto(Symbol),
+    GotoAndEnter(Symbol),
     Stop,
 }
 
@@ -253,11 +254,11 @@ fn react(vm: &mut Vm, machine: Handle<Machine>, event: &Event) -> Outcome<Ending
     let mut offered = None;
     loop {
         ending = match (ending, offered) {
-            (Ending::Goto(state, has_enter), _) => {
+            (Ending::Goto(state) | Ending::GotoAndEnter(state), _) => {
                 let record = &mut vm.heap.machines[machine];
                 let has_deferred = record.rare.as_ref().is_some_and(|rare| !rare.deferred.is_empty());
                 (record.state, record.wait, offered) = (Some(state), 0, has_deferred.then_some(0));
-                if has_enter { enter(vm, machine, from)? } else { Ending::Stay }
+                if let Ending::GotoAndEnter(_) = ending { enter(vm, machine, from)? } else { Ending::Stay }
             }
             (Ending::Stay, Some(skip)) if let Some((place, message)) = next_deferred(vm, machine, skip) => {
                 (from, offered) = (message.from, Some(place));
@@ -334,7 +335,11 @@ fn call_handler(
 ) -> Outcome<Ending> {
     match vm.call_with_first(handler, Value::Machine(message.to), sender, words) {
         Ok(_) => Ok(Ending::Stay),
-        Err(Unwind::EndHandler) => Ok(actors(vm).step.ending),
+        Err(ended @ Unwind::EndHandler) => {
+            // It owns nothing, but dropping it would be a call.
+            std::mem::forget(ended);
+            Ok(actors(vm).step.ending)
+        }
         Err(unwind) => Err(unwind.stranded().map(|error| explain(vm, error, message, handler, 1 + words.len()))),
     }
 }

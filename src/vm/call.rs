@@ -320,15 +320,19 @@ impl Vm {
         base
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn top(&self) -> usize {
         self.frame().base + self.frame().code.size
     }
 
-    #[inline]
+    #[inline(always)]
     fn make_room(&mut self, size: usize) {
+        #[cold]
+        fn lengthen(stack: &mut Vec<Value>, size: usize) {
+            stack.resize(size + size / 4, Value::Unset);
+        }
         if size > self.stack.len() {
-            self.stack.resize(size + size / 4, Value::Unset);
+            lengthen(&mut self.stack, size);
         }
     }
 

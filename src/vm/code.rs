@@ -35,7 +35,7 @@ impl Register {
     }
 
     pub fn plus(self, count: usize) -> Register {
-        Register::at(self.index() + count)
+        Register(self.0 + Register::at(count).0)
     }
 }
 
@@ -315,24 +315,27 @@ pub enum Cached {
 /// What a site found for the last few classes of receiver.
 #[derive(Clone, Default)]
 pub struct Cache {
-    entries: [Cell<(u64, Cached)>; 4],
+    keys: [Cell<u64>; 4],
+    found: [Cell<Cached>; 4],
     filled: Cell<usize>,
 }
 
 impl Cache {
     #[inline(always)]
     pub fn get(&self, key: u64) -> Option<Cached> {
-        self.entries.iter().map(Cell::get).find(|(known, _)| *known == key).map(|(_, cached)| cached)
+        self.keys.iter().zip(&self.found).find(|(known, _)| known.get() == key).map(|(_, found)| found.get())
     }
 
     pub fn put(&self, key: u64, cached: Cached) {
         if self.get(key).is_some() {
             return;
         }
-        if self.entries[0].get().0 >> 32 != key >> 32 {
+        if self.keys[0].get() >> 32 != key >> 32 {
             self.filled.set(0);
         }
-        self.entries[self.filled.replace(self.filled.get() + 1) % self.entries.len()].set((key, cached));
+        let place = self.filled.replace(self.filled.get() + 1) % self.keys.len();
+        self.keys[place].set(key);
+        self.found[place].set(cached);
     }
 }
 

@@ -37,6 +37,12 @@ impl Vm {
                 unsafe { *place }
             }};
         }
+        macro_rules! get_in_halves {
+            ($register:expr) => {{
+                let place = registers.wrapping_byte_add($register.0 as usize);
+                in_halves(unsafe { &*place })
+            }};
+        }
         macro_rules! put {
             ($register:expr, $value:expr) => {{
                 let (place, value) = (registers.wrapping_byte_add($register.0 as usize), $value);
@@ -154,7 +160,7 @@ impl Vm {
                         let (callee, frame): (CodePointer, _) = ($callee, frame!());
                         if frame.scope.is_none() && frame.base + callee.size <= self.stack.len() {
                             for place in 0..=usize::from($count) {
-                                put!(Register::at(place), get!($window.plus(place)));
+                                put!(Register::at(place), get_in_halves!($window.plus(place)));
                             }
                             (code, next) = (callee, callee.start());
                             (frame.code, frame.outer) = (code, $outer);
@@ -171,7 +177,8 @@ impl Vm {
                 }
                 macro_rules! call_native {
                     ($native:expr, $window:expr, $count:expr) => {{
-                        let (native, operand): (&Native, _) = ($native, |place: usize| get!($window.plus(place)));
+                        let (native, operand): (&Native, _) =
+                            ($native, |place: usize| get_in_halves!($window.plus(place)));
                         frame!().next = next;
                         let operands: &[Value] = match $count {
                             0 => &[],
@@ -181,9 +188,9 @@ impl Vm {
                             4 => &[operand(1), operand(2), operand(3), operand(4)],
                             count => break 'flow self.call_native_in(native, $window, count.into()),
                         };
-                        // Moving the result, so soon after it was stored, would stall the processor.
                         let result = (native.run)(self, operand(0), operands);
-                        if let Ok(value) = result {
+                        if let Ok(value) = &result {
+                            let value = in_halves(value);
                             registers = self.stack.as_mut_ptr().wrapping_add(frame!().base);
                             set!($window, value)
                         } else if matches!(result, Err(Unwind::EndHandler))
@@ -335,7 +342,7 @@ impl Vm {
                         }
                     }
                     Op::Array { to, first, count } => {
-                        let item = |place: usize| get!(first.plus(place));
+                        let item = |place: usize| get_in_halves!(first.plus(place));
                         let items = match count {
                             0 => Items::new(),
                             2 => Items::from_buf([item(0), item(1)]),
@@ -506,6 +513,13 @@ impl Vm {
         };
         Some((variable?, entry.realm))
     }
+}
+
+/// Copies a value as two words. Left alone, the compiler copies it whole, which stalls if it was just stored.
+#[inline(always)]
+fn in_halves(value: &Value) -> Value {
+    // SAFETY: it reads through a reference.
+    unsafe { std::ptr::read_volatile(value) }
 }
 
 /// Stores a value over a value; false if either is a mark.
