@@ -195,14 +195,20 @@ fn post_effects(vm: &mut Vm) {
         0 | 1 => step.sends.pop().into_iter().for_each(|message| world.post(message)),
         _ => step.sends.drain(..).for_each(|message| world.post(message)),
     }
-    if !step.armed.is_empty() || !step.awaiting.is_empty() {
-        set_timers(vm);
-    }
+    set_timers(vm);
 }
 
 /// Starts the timers and waits that the last step set.
-#[inline]
+#[inline(always)]
 pub(super) fn set_timers(vm: &mut Vm) {
+    let step = &actors(vm).step;
+    if !step.armed.is_empty() || !step.awaiting.is_empty() {
+        set_some_timers(vm);
+    }
+}
+
+#[inline(never)]
+fn set_some_timers(vm: &mut Vm) {
     while let Some(machine) = actors(vm).step.awaiting.pop() {
         await_files(vm, machine);
     }

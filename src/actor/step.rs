@@ -439,9 +439,7 @@ pub(super) fn start_watching(vm: &mut Vm, watcher: Handle<Machine>, target: Valu
     let found = population::find(vm, target).ok().flatten();
     found.into_iter().for_each(|target| vm.note(Look::Whole(target)));
     let seat = actors(vm).world.seat;
-    if let Some(target) =
-        found.filter(|&target| vm.heap.machines[target].card.as_ref().is_some_and(|card| card.home != seat))
-    {
+    if let Some(target) = found.filter(|&target| vm.heap.machines[target].home_or(seat) != seat) {
         actors(vm).step.distant_watches.push((target, watcher));
         return Ok(());
     }

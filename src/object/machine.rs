@@ -205,6 +205,12 @@ impl Machine {
         }
     }
 
+    /// The worker that runs it, which is `seat` unless its card says otherwise.
+    #[inline(always)]
+    pub fn home_or(&self, seat: usize) -> usize {
+        self.card.as_ref().map_or(seat, |card| card.home)
+    }
+
     /// Like `is_alive`, but true to the facts on any worker.
     pub fn is_alive_anywhere(&self) -> bool {
         self.card.as_ref().map_or(self.is_alive(), |card| card.alive.load(Relaxed))

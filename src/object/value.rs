@@ -82,6 +82,13 @@ impl Value {
         Value::Float(Bits(number.to_bits()))
     }
 
+    /// A copy made as two words. Where the compiler sees no use for the parts, it would copy the value whole.
+    #[inline(always)]
+    pub fn in_halves(&self) -> Value {
+        // SAFETY: it reads through a reference.
+        unsafe { std::ptr::read_volatile(self) }
+    }
+
     pub fn char(letter: char) -> Value {
         Value::Char(Symbol::of_char(letter))
     }

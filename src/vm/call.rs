@@ -70,11 +70,21 @@ impl Vm {
             let (name, usage) = (format!("`{}`", native.description.name), native.description.usage());
             return Err(wrong_count(&name, &usage, operands.len(), native.least, native.most).into());
         }
-        self.holding(|vm| {
-            vm.hold(receiver);
-            operands.iter().for_each(|&operand| vm.held.push(operand));
-            unless_broken((native.run)(vm, receiver, operands))
-        })
+        self.run_native(native, receiver, operands)
+    }
+
+    /// Runs a native that takes this many operands.
+    #[inline(always)]
+    pub(super) fn run_native(&mut self, native: &Native, receiver: Value, operands: &[Value]) -> Outcome<Value> {
+        let mark = self.held.len();
+        self.hold(receiver);
+        operands.iter().for_each(|operand| self.held.push(operand.in_halves()));
+        let result = (native.run)(self, receiver, operands);
+        self.held.truncate(mark);
+        match &result {
+            Ok(value) => Ok(value.in_halves()),
+            Err(_) => unless_broken(result),
+        }
     }
 
     /// A field, as its selector answers it. Top level gets a copy of a machine's, and so cannot change it unseen.

@@ -40,7 +40,7 @@ impl Vm {
         macro_rules! get_in_halves {
             ($register:expr) => {{
                 let place = registers.wrapping_byte_add($register.0 as usize);
-                in_halves(unsafe { &*place })
+                unsafe { &*place }.in_halves()
             }};
         }
         macro_rules! put {
@@ -190,7 +190,7 @@ impl Vm {
                         };
                         let result = (native.run)(self, operand(0), operands);
                         if let Ok(value) = &result {
-                            let value = in_halves(value);
+                            let value = value.in_halves();
                             registers = self.stack.as_mut_ptr().wrapping_add(frame!().base);
                             set!($window, value)
                         } else if matches!(result, Err(Unwind::EndHandler))
@@ -513,13 +513,6 @@ impl Vm {
         };
         Some((variable?, entry.realm))
     }
-}
-
-/// Copies a value as two words. Left alone, the compiler copies it whole, which stalls if it was just stored.
-#[inline(always)]
-fn in_halves(value: &Value) -> Value {
-    // SAFETY: it reads through a reference.
-    unsafe { std::ptr::read_volatile(value) }
 }
 
 /// Stores a value over a value; false if either is a mark.

@@ -11,13 +11,14 @@ mod extensions;
 mod fork;
 mod function;
 mod interpreter;
+mod listing;
 mod method;
 mod names;
 mod output;
 mod parcel;
 mod poll;
+mod profile;
 mod slow;
-mod tools;
 mod tree;
 mod unwind;
 mod variables;
@@ -67,7 +68,7 @@ pub struct Vm {
     pub refused: std::cell::OnceCell<Error>,
     /// Files, processes and sockets are refused for good.
     pub sandboxed: bool,
-    pub profile: Option<Box<tools::Profile>>,
+    pub profile: Option<Box<profile::Profile>>,
     hooks: Hooks,
     program: Program,
     stack: Vec<Value>,

@@ -4,7 +4,7 @@ use smallvec::SmallVec;
 
 use super::code::{Action, Cache, Cached, Code, Exit, Miss, Operand, Register, Site, Target};
 use super::{Callee, Entry, Method, Native, Outcome, Vm};
-use crate::object::{Heap, Value, symbol};
+use crate::object::{Heap, Slot, Value, symbol};
 use crate::source::{Error, Kind};
 
 /// A line is compiled again after this many wrong guesses, if its language has learned from them.
@@ -110,19 +110,19 @@ impl Vm {
             }
         }
         let values = &values[..operands.len() - 1];
-        let result = match cache.get(self.cache_key(callee, receiver)) {
-            Some(Cached::Code(callee)) => self.call_code(callee, receiver, None, values),
-            Some(Cached::Native(native)) => self.invoke(Method::Native(native), receiver, values),
+        let value = match cache.get(self.cache_key(callee, receiver)) {
+            Some(Cached::Code(callee)) => self.call_code(callee, receiver, None, values)?,
+            Some(Cached::Native(native)) => self.run_native(native, receiver, values)?,
             _ => match (self.method_for(code, callee, receiver, values.len())?, &site.miss) {
                 (None, Some(miss)) => return self.wrong_guess(code, miss),
                 (None, None) => return Err(changed_meanwhile(callee).into()),
                 (Some(method), _) => {
                     self.fill(cache, callee, receiver, method, values.len())?;
-                    self.invoke(method, receiver, values)
+                    self.invoke(method, receiver, values)?
                 }
             },
         };
-        Ok(self.exit(code, exit, result?))
+        Ok(self.exit(code, exit, value))
     }
 
     /// The method to run, if it takes the `count` operands that the code has for it.
@@ -281,20 +281,25 @@ impl Vm {
         super::call::unless_broken(result).map(|value| self.write(window, value))
     }
 
-    #[inline]
+    #[inline(always)]
     fn read(&mut self, operand: &Operand) -> Result<Value, Error> {
         match operand {
             Operand::Temporary(register) => Ok(self.register(*register)),
             Operand::Constant(value) => Ok(*value),
             Operand::Maybe(name) => Ok(self.find_variable(*name)?.unwrap_or(Value::Unset)),
-            Operand::Global(slot) => Some(self.names[*slot].variable)
-                .filter(|value| !value.is_mark())
-                .ok_or_else(|| Error::new(Kind::Undefined, format!("`{}` has no value yet", self.names[*slot].name))),
+            Operand::Global(slot) => self.read_global(*slot),
             Operand::Variable { register, name, span } => match register.map(|register| self.register(register)) {
                 Some(value) if !value.is_mark() => Ok(value),
                 _ => self.variable(*name).map_err(|error| error.at(span)),
             },
         }
+    }
+
+    #[inline(never)]
+    fn read_global(&self, slot: Slot) -> Result<Value, Error> {
+        Some(self.names[slot].variable)
+            .filter(|value| !value.is_mark())
+            .ok_or_else(|| Error::new(Kind::Undefined, format!("`{}` has no value yet", self.names[slot].name)))
     }
 
     #[inline]
@@ -309,7 +314,7 @@ impl Vm {
         Flow::Next
     }
 
-    #[inline]
+    #[inline(always)]
     fn exit(&mut self, code: &Code, exit: Exit, value: Value) -> Flow {
         let next = match exit.target {
             Target::Return => return Flow::Return(value),

@@ -13,9 +13,15 @@ use super::super::step::{self, Event};
 use super::super::{Actors, Clock, Frozen, Letter, actors, population};
 use super::directory::{self, Cards, Packet, card_of, machine_for};
 use super::{Crew, NEVER};
-use crate::object::{Card, Handle, Life, Machine, Message, Name};
-use crate::vm::{Outcome, Unwind, Vm};
+use crate::object::{Card, Handle, Life, Machine, Message, Name, Symbol, Value};
+use crate::vm::{AndAlways, Outcome, Vm};
 
+/// Which of a worker's two outgoing lists a packet joins.
+const NEWS: usize = 0;
+const MESSAGES: usize = 1;
+
+/// Two workers' flags must not share a cache line.
+#[repr(align(128))]
 pub struct Worker<'a> {
     crew: &'a Crew,
     seat: usize,
@@ -40,7 +46,7 @@ impl<'a> Worker<'a> {
     }
 
     fn home(&self, vm: &Vm, machine: Handle<Machine>) -> usize {
-        vm.heap.machines[machine].card.as_ref().map_or(self.seat, |card| card.home)
+        vm.heap.machines[machine].home_or(self.seat)
     }
 
     /// Lets go of what is the other workers' in a new copy of the VM.
@@ -73,16 +79,14 @@ impl<'a> Worker<'a> {
             let polls = vm.polls();
             // A step that took long ends the round, so that its sends do not wait for more like it.
             for _ in 0..STEPS_BETWEEN_LOOKS {
-                let Some(event) = actors(vm).world.queue.pop_front() else { break };
+                let Some(event) = &actors(vm).world.queue.pop_front() else { break };
                 self.advance(vm, event)?;
                 if vm.polls() != polls {
                     break;
                 }
             }
             self.flush(vm)?;
-            for post in self.mail.receiver.clone().try_iter().take(self.mail.receiver.len()) {
-                self.receive(vm, post)?;
-            }
+            self.read_mail(vm)?;
             vm.notice_interrupt()?;
             vm.tick()?;
             self.catch_up(vm);
@@ -93,8 +97,8 @@ impl<'a> Worker<'a> {
                 _ if self.has_outgoing => {}
                 _ if is_late => self.crew.stop(),
                 Lull::Busy => {}
-                Lull::OutOfTime if !is_virtual => self.crew.stop(),
-                Lull::OutOfTime => self.idle(vm, self.crew.end.saturating_add(1))?,
+                Lull::OutOfTime if is_virtual => self.idle(vm, self.crew.end.saturating_add(1))?,
+                Lull::OutOfTime => self.crew.stop(),
                 Lull::Until(time) if is_virtual => self.idle(vm, time)?,
                 Lull::Until(time) => {
                     let left = time.min(self.crew.end).saturating_sub(actors(vm).world.clock.now());
@@ -142,47 +146,64 @@ impl<'a> Worker<'a> {
         self.mail.wait(patience).map_or(Ok(()), |post| self.receive(vm, post))
     }
 
-    #[inline]
-    fn advance(&mut self, vm: &mut Vm, event: Event) -> Outcome<()> {
+    #[inline(always)]
+    fn advance(&mut self, vm: &mut Vm, event: &Event) -> Outcome<()> {
         let maker = event.machine();
         if self.home(vm, maker) != self.seat {
             // It was sent to a name that has since gone to a machine elsewhere, or comes from the host.
             if let Event::Deliver(message) = event {
-                self.route(vm, message);
+                self.send_away(vm, message);
             }
             return Ok(());
         }
-        let result = step::step(vm, &event);
-        if !actors(vm).step.newborn.is_empty() {
-            self.place_children(vm, maker);
-        }
-        self.pass_on(vm);
-        run::report_failures(vm);
-        result
+        step::step(vm, event).and_always(
+            #[inline(always)]
+            || {
+                if !actors(vm).step.newborn.is_empty() {
+                    self.place_children(vm, maker);
+                }
+                self.pass_on(vm);
+                run::report_failures(vm);
+            },
+        )
     }
 
-    #[inline]
+    #[inline(always)]
     fn pass_on(&mut self, vm: &mut Vm) {
-        while let Some((target, watcher)) = actors(vm).step.distant_watches.pop() {
-            self.queue(self.home(vm, target), 1, Packet::Watch(card_of(vm, target), card_of(vm, watcher)));
-        }
-        actors(vm).step.sends.reverse();
-        while let Some(message) = actors(vm).step.sends.pop() {
-            self.route(vm, message);
+        let Actors { step, world, .. } = vm.extensions.get();
+        match &step.sends[..] {
+            _ if !step.distant_watches.is_empty() => self.pass_on_all(vm),
+            [] => {}
+            [only] if vm.heap.machines[only.to].home_or(self.seat) == self.seat => {
+                step.sends.pop().into_iter().for_each(|message| world.post(message))
+            }
+            _ => self.pass_on_all(vm),
         }
         run::set_timers(vm);
     }
 
-    #[inline]
-    fn route(&mut self, vm: &mut Vm, message: Message) {
-        let home = self.home(vm, message.to);
-        if home == self.seat {
-            actors(vm).world.post(message);
-        } else {
-            self.queue(home, 1, letter(vm, &message));
+    #[inline(never)]
+    fn pass_on_all(&mut self, vm: &mut Vm) {
+        while let Some((target, watcher)) = actors(vm).step.distant_watches.pop() {
+            self.queue(self.home(vm, target), MESSAGES, Packet::Watch(card_of(vm, target), card_of(vm, watcher)));
         }
+        let mut sends = std::mem::take(&mut actors(vm).step.sends);
+        for message in sends.drain(..) {
+            if self.home(vm, message.to) == self.seat {
+                actors(vm).world.post(message)
+            } else {
+                self.send_away(vm, &message)
+            }
+        }
+        actors(vm).step.sends = sends;
     }
 
+    #[inline(never)]
+    fn send_away(&mut self, vm: &mut Vm, message: &Message) {
+        self.queue(self.home(vm, message.to), MESSAGES, letter(vm, message));
+    }
+
+    #[inline(never)]
     fn place_children(&mut self, vm: &mut Vm, maker: Handle<Machine>) {
         let (maker, children) = (card_of(vm, maker), std::mem::take(&mut actors(vm).step.newborn));
         let first = self.crew.births.fetch_add(children.len() as u64, Relaxed);
@@ -200,11 +221,11 @@ impl<'a> Worker<'a> {
                 (0..self.outgoing.len()).filter(|&seat| matches!(card.name, Name::Given(_)) && seat != card.home)
             {
                 if seat != self.seat {
-                    self.queue(seat, 0, Packet::Announce(card.clone()));
+                    self.queue(seat, NEWS, Packet::Announce(card.clone()));
                 }
             }
             if card.home != self.seat {
-                self.queue(card.home, 0, emigrant(vm, child, Vec::new()));
+                self.queue(card.home, NEWS, emigrant(vm, child, Vec::new()));
                 population::note_departure(vm, child);
             }
         }
@@ -233,13 +254,26 @@ impl<'a> Worker<'a> {
             return Ok(());
         }
         let printed = vm.output.flush();
-        for (kind, seat) in (0..2).flat_map(|kind| (0..self.crew.senders.len()).map(move |seat| (kind, seat))) {
+        for (kind, seat) in
+            [NEWS, MESSAGES].into_iter().flat_map(|kind| (0..self.crew.senders.len()).map(move |seat| (kind, seat)))
+        {
             if !self.outgoing[seat][kind].is_empty() {
                 let batch = std::mem::take(&mut self.outgoing[seat][kind]);
                 self.post(seat, batch);
             }
         }
         printed
+    }
+
+    /// Takes in what has come so far. Answers whether a batch was among it.
+    fn read_mail(&mut self, vm: &mut Vm) -> Outcome<bool> {
+        let mut any = false;
+        for _ in 0..self.mail.receiver.len() {
+            let Ok(post) = self.mail.receiver.try_recv() else { break };
+            any |= matches!(post, Post::Batch(_));
+            self.receive(vm, post)?;
+        }
+        Ok(any)
     }
 
     fn receive(&mut self, vm: &mut Vm, post: Post) -> Outcome<()> {
@@ -280,7 +314,7 @@ impl<'a> Worker<'a> {
             }
             Packet::Watch(target, watcher) => {
                 let (target, watcher) = (machine_for(vm, &target), machine_for(vm, &watcher));
-                step::start_watching(vm, watcher, crate::object::Value::Machine(target))?;
+                step::start_watching(vm, watcher, Value::Machine(target))?;
             }
             Packet::Announce(card) => _ = directory::take_name(vm, &card),
             Packet::Adopt(card, mut frozen, cards, timers) => {
@@ -299,13 +333,9 @@ impl<'a> Worker<'a> {
 
     /// After the run: takes in the batches that are still on their way. Answers whether there were any.
     pub fn take_batches(&mut self, vm: &mut Vm) -> Outcome<bool> {
-        let mut any = self.has_outgoing;
+        let had_outgoing = self.has_outgoing;
         self.flush(vm)?;
-        for post in self.mail.receiver.clone().try_iter().take(self.mail.receiver.len()) {
-            any |= matches!(post, Post::Batch(_));
-            self.receive(vm, post)?;
-        }
-        Ok(any)
+        Ok(self.read_mail(vm)? || had_outgoing)
     }
 
     /// All of this worker's machines, and then its messages.
@@ -327,7 +357,7 @@ impl<'a> Worker<'a> {
             .collect()
     }
 
-    pub fn take_back(&mut self, vm: &mut Vm, packet: Packet) -> Result<(), Unwind> {
+    pub fn take_back(&mut self, vm: &mut Vm, packet: Packet) -> Outcome<()> {
         if let Packet::Adopt(card, ..) = &packet {
             directory::take_name(vm, card);
         }
@@ -342,7 +372,7 @@ fn letter(vm: &Vm, message: &Message) -> Packet {
     Packet::Letter(letter, cards)
 }
 
-fn emigrant(vm: &Vm, machine: Handle<Machine>, timers: Vec<(Option<crate::object::Symbol>, u64)>) -> Packet {
+fn emigrant(vm: &Vm, machine: Handle<Machine>, timers: Vec<(Option<Symbol>, u64)>) -> Packet {
     let (mut frozen, mut cards) = (Box::new(Frozen::of(vm, machine)), Cards::new());
     frozen.each_machine(&mut |machine| cards.push(card_of(vm, *machine)));
     Packet::Adopt(card_of(vm, machine), frozen, cards, timers)
