@@ -72,7 +72,7 @@ fn scripts() -> Result<(), String> {
             lua.as_ref().map(|lua| lua.with(&[&file("lua")])),
             tcl.as_ref().map(|tcl| tcl.with(&[&file("tcl")])),
         ];
-        let figures = compare(name, 3, &programs)?;
+        let figures = compare(name, 5, &programs)?;
         product *= figures.get(1).map_or(1.0, |peer| figures[0].seconds / peer.seconds);
     }
     if lua.is_some() {
@@ -87,7 +87,7 @@ fn others() -> Result<(), String> {
         let file = |extension| workload(&format!("others/{name}.{extension}"));
         compare(
             name,
-            3,
+            5,
             &[Some(heretcl("heretcl", &[&file("ht")])), lua.as_ref().map(|lua| lua.with(&[&file("lua")]))],
         )?;
     }
@@ -101,7 +101,7 @@ fn scaling() -> Result<(), String> {
         let sized = |label, size: u32| {
             Some(heretcl(label, &[&file, "--virtual", "-D", &format!("n={size}")]).answering(|_| Some(String::new())))
         };
-        compare(&format!("{name} {}", 10 * tenth), 2, &[sized("heretcl", 10 * tenth), sized("a tenth", tenth)])?;
+        compare(&format!("{name} {}", 10 * tenth), 5, &[sized("heretcl", 10 * tenth), sized("a tenth", tenth)])?;
     }
     Ok(())
 }
@@ -115,7 +115,7 @@ fn actors() -> Result<(), String> {
             Some(heretcl("2 threads", &[&file, "--threads", "2"])),
             erlang.as_ref().map(|erlang| erlang.with(&[name, size])),
         ];
-        compare(name, 2, &programs)?;
+        compare(name, 5, &programs)?;
     }
     Ok(())
 }
@@ -138,7 +138,8 @@ fn check() -> Result<(), String> {
             Peer::spin(name, for_spin).map(|pan| pan.with(&["-n", "-w24"]).answering(states_of_spin)),
             stateright.as_ref().map(|twin| twin.with(for_stateright)),
         ];
-        compare(&format!("{name} {size}"), 1, &programs)?;
+        // The peers take a minute over the largest.
+        compare(&format!("{name} {size}"), if size == "n=7" { 2 } else { 5 }, &programs)?;
     }
     Ok(())
 }

@@ -2,6 +2,7 @@
 
 use rand_pcg::rand_core::Rng;
 
+use super::making::MOST_EXPLORED;
 use super::step::Ending;
 use super::{Actors, actors, clock, population, protocol};
 use crate::heretcl::{Form, Stream};
@@ -282,10 +283,10 @@ fn pick(vm: &mut Vm, count: usize) -> Result<usize, Error> {
         return Err(Error::new(Kind::Index, "there is nothing to choose from"));
     }
     let Some(probe) = &mut vm.extensions.get::<Actors>().step.probe else { return Ok(below(&mut vm.random, count)) };
-    if vm.sealed.is_some() && probe.choices.len() >= population::MOST_EXPLORED {
+    if vm.sealed.is_some() && probe.choices.len() >= MOST_EXPLORED {
         return Err(vm.refuse(Error::new(
             Kind::Limit,
-            format!("one step has chosen {} times, and may never end", population::MOST_EXPLORED),
+            format!("one step has chosen {} times, and may never end", MOST_EXPLORED),
         )));
     }
     let place = match probe.script.get(probe.choices.len()) {

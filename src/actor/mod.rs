@@ -1,10 +1,13 @@
 //! Machines: their states and handlers, the one `step` that runs them, and the queue and clock of a real run.
 
+mod blame;
 mod clock;
 mod commands;
 mod crew;
 mod frozen;
+mod life;
 mod mail;
+mod making;
 pub mod population;
 pub mod property;
 pub mod protocol;

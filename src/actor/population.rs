@@ -1,15 +1,13 @@
-//! The machines that exist: making them, finding them by name, and asking about them from outside.
+//! The machines that exist: finding them by name, and asking about them from outside.
 
-use super::{actors, protocol};
+use super::making::{copy_fields, make};
+use super::{Actors, actors};
 use crate::library::{self, MAKE, operand};
 use crate::object::{
-    Copying, Handle, Heap, Items, Life, Look, Machine, Map, Marker, Name, Namespace, Realm, Symbol, Text, Value, symbol,
+    Handle, Heap, Items, Life, Look, Machine, Map, Marker, Name, Namespace, Symbol, Text, Value, symbol,
 };
 use crate::source::{Error, Kind};
-use crate::vm::{Method, Native, Outcome, Vm};
-
-/// How many machines one step may make, and how often it may `choose`, while it is being explored.
-pub const MOST_EXPLORED: usize = 2000;
+use crate::vm::{Native, Outcome, Vm};
 
 pub static MACHINE: &[Native] = &[
     Native::new("name", &[], |vm, it, _| Ok(name_of(&mut vm.heap, machine(it))), "Its name."),
@@ -42,17 +40,17 @@ pub static MACHINE_TYPE: &[Native] = &[
 #[derive(Clone, Default)]
 pub struct Population {
     /// In order of making. Machines that are forgotten stay until they are the greater part.
-    all: Vec<Handle<Machine>>,
+    pub(super) all: Vec<Handle<Machine>>,
     forgotten: usize,
-    named: Map<Symbol, Handle<Machine>>,
+    pub(super) named: Map<Symbol, Handle<Machine>>,
     /// What Strings lately stood for as addresses, until a name changes hands. A String's handle is never used again.
     addresses: Map<Handle<Text>, Handle<Machine>>,
     /// The machines in `all[..spelled]` that were made with `new`. Most programs never ask for one by name.
     by_spelling: Map<Box<str>, Handle<Machine>>,
-    spelled: usize,
+    pub(super) spelled: usize,
     /// While moments are being kept and brought back: the one record that each name ever has.
     pub records: Option<Map<Box<str>, Handle<Machine>>>,
-    made_at_top: u32,
+    pub(super) made_at_top: u32,
 }
 
 pub fn is_forgotten(machine: &Machine) -> bool {
@@ -132,7 +130,7 @@ pub fn find(vm: &mut Vm, address: Value) -> Result<Option<Handle<Machine>>, Erro
 
 #[inline(never)]
 fn find_by_name(vm: &mut Vm, address: Value) -> Result<Option<Handle<Machine>>, Error> {
-    let population = &vm.extensions.get::<super::Actors>().population;
+    let population = &vm.extensions.get::<Actors>().population;
     let found = match address {
         Value::Symbol(name) | Value::Char(name) => population.named.get(&name),
         // The checker needs the same looks from a step every time.
@@ -148,7 +146,7 @@ fn find_by_name(vm: &mut Vm, address: Value) -> Result<Option<Handle<Machine>>, 
 fn find_by_spelling(vm: &mut Vm, address: Value) -> Result<Option<Handle<Machine>>, Error> {
     vm.note(Look::Census);
     let name = vm.heap.spelling(address).ok_or_else(|| operand::wanted(vm, "a machine or its name", address))?;
-    let super::Actors { population, world, .. } = vm.extensions.get();
+    let Actors { population, world, .. } = vm.extensions.get();
     if Name::is_reserved(&name) && world.crew_size > 1 {
         let name = name.into_owned();
         return Ok(super::crew::card_by_name(vm, &name));
@@ -171,140 +169,15 @@ fn find_by_spelling(vm: &mut Vm, address: Value) -> Result<Option<Handle<Machine
 fn instances(vm: &mut Vm, receiver: Value, _: &[Value]) -> Outcome<Value> {
     vm.note(Look::Census);
     let family = vm.classes.family(operand::class(vm, receiver)?);
-    let machines = vm.extensions.get::<super::Actors>().population.machines(&vm.heap);
+    let machines = vm.extensions.get::<Actors>().population.machines(&vm.heap);
     let machines: Items =
         machines.filter(|&machine| family.contains(&vm.heap.machines[machine].class)).map(Value::Machine).collect();
     Ok(vm.heap.array(machines))
 }
 
-fn make(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
-    let class = operand::class(vm, receiver)?;
-    if vm.heap.realm == Realm::Property {
-        vm.only_at_top(|| "make a machine".to_owned())?;
-    }
-    let step = &vm.extensions.get::<super::Actors>().step;
-    if vm.sealed.is_some()
-        && step.probe.as_ref().is_some_and(|probe| probe.born.len() + step.newborn.len() >= MOST_EXPLORED)
-    {
-        return Err(vm
-            .refuse(Error::new(Kind::Limit, format!("one step has made {MOST_EXPLORED} machines, and may never end")))
-            .into());
-    }
-    let (mut options, mut restarts) = (smallvec::SmallVec::<[Value; 8]>::new(), 0);
-    for option in operands[1..].chunks_exact(2) {
-        if option[0] == Value::Symbol(symbol!("restart")) && vm.classes[class].field(symbol!("restart")).is_none() {
-            restarts = operand::integer(vm, option[1])?.clamp(0, u32::MAX.into()) as u32;
-        } else {
-            options.extend_from_slice(option);
-        }
-    }
-    let makers_realm = std::mem::replace(&mut vm.heap.realm, Realm::Machine);
-    let instance =
-        library::make_instance(vm, class, &options, |vm, value| vm.heap.copy(value, Copying::Message, Realm::Machine));
-    vm.heap.realm = makers_realm;
-    let (fields, name) = (instance?.fields.as_slice().into(), new_name(vm, operands[0])?);
-    let state = protocol::initial_state(vm, class);
-    let is_heir = matches!(name, Name::Given(name) if actors(vm).population.named.contains_key(&name));
-    let machine = place(vm, Machine::new(class, name, fields, state));
-    initialise(vm, machine)?;
-    // Only exploring brings a reboot, and it says so beforehand, unless a small script runs first and checks later.
-    let is_named = matches!(operands[0], Value::Symbol(_));
-    if restarts > 0 || is_named && actors(vm).population.all.len() < MOST_EXPLORED || actors(vm).step.keeps_origins {
-        let constructed = copy_fields(&mut vm.heap, machine)?;
-        let rare = vm.heap.machines[machine].rare();
-        (rare.constructed, rare.restarts_left) = (Some(constructed), restarts);
-    }
-    enrol(vm, machine);
-    vm.heap.machines[machine].is_heir = is_heir;
-    Ok(Value::Machine(machine))
-}
-
-fn place(vm: &mut Vm, record: Machine) -> Handle<Machine> {
-    let actors = vm.extensions.get::<super::Actors>();
-    let Some(records) = &mut actors.population.records else { return vm.heap.machine(record) };
-    let name = record.name.text();
-    let Some(&known) = records.get(&*name) else {
-        let machine = vm.heap.machine(record);
-        records.insert(name.into(), machine);
-        return machine;
-    };
-    vm.heap.machines[known] = record;
-    actors.population.all.retain(|&machine| machine != known);
-    actors.population.spelled = 0;
-    actors.world.drop_messages_to(known);
-    actors.step.sends.retain(|message| message.to != known);
-    known
-}
-
-fn new_name(vm: &mut Vm, given: Value) -> Result<Name, Error> {
-    if let Value::Symbol(name) = given {
-        let reserved =
-            || Error::new(Kind::Syntax, format!("names like `{name}` are kept for machines made with `new`"));
-        if let Some(&old) = actors(vm).population.named.get(&name)
-            && vm.heap.realm != Realm::Top
-        {
-            vm.note(Look::Alive(old));
-            if vm.heap.machines[old].is_alive_anywhere() {
-                vm.only_at_top(|| format!("replace the machine {name} while it is alive"))?;
-            }
-        }
-        return if Name::is_reserved(name.text()) { Err(reserved()) } else { Ok(Name::Given(name)) };
-    }
-    let actors = vm.extensions.get::<super::Actors>();
-    let (maker, made) = match actors.step.running {
-        Some(maker) => (Some(vm.heap.machines[maker].name.clone()), &mut vm.heap.machines[maker].made),
-        None => (None, &mut actors.population.made_at_top),
-    };
-    *made = made
-        .checked_add(1)
-        .ok_or_else(|| Error::new(Kind::Limit, "one maker cannot make more than four billion machines"))?;
-    Ok(Name::made(maker, *made))
-}
-
-/// Runs `init` as the maker's own work, with the new machine's fields open to it.
-fn initialise(vm: &mut Vm, machine: Handle<Machine>) -> Outcome<()> {
-    let Some(init @ Method::Function(_)) = vm.lookup(vm.heap.machines[machine].class, symbol!("init")) else {
-        return Ok(());
-    };
-    vm.holding(|vm| {
-        let receiver = vm.hold(Value::Machine(machine));
-        let maker = vm.machine.replace(machine);
-        let result = vm.invoke(init, receiver, &[]);
-        vm.machine = maker;
-        result
-    })?;
-    vm.heap.machines[machine].fields = copy_fields(&mut vm.heap, machine)?;
-    Ok(())
-}
-
-fn copy_fields(heap: &mut Heap, machine: Handle<Machine>) -> Result<Box<[Value]>, Error> {
-    let fields = heap.machines[machine].fields.clone();
-    copy_all(heap, &fields)
-}
-
-/// Copies for a machine to own. What the values share, their copies share.
-pub fn copy_all(heap: &mut Heap, values: &[Value]) -> Result<Box<[Value]>, Error> {
-    if !values.iter().any(|value| value.can_change()) {
-        return Ok(values.into());
-    }
-    let together = heap.array(Items::from_slice(values));
-    let Value::Array(copies) = heap.copy(together, Copying::Whole, Realm::Machine)? else { return Ok(values.into()) };
-    Ok(heap.items(copies).into())
-}
-
-/// Lists a new machine, and has it wait for its first `enter`.
-fn enrol(vm: &mut Vm, machine: Handle<Machine>) {
-    let actors = actors(vm);
-    match actors.step.running {
-        Some(_) => actors.step.newborn.push_back(machine),
-        None => actors.world.unstarted.push_back(machine),
-    }
-    list(vm, machine);
-}
-
 /// Lists a machine, in place of any older one of its name.
 pub fn list(vm: &mut Vm, machine: Handle<Machine>) {
-    let population = &mut vm.extensions.get::<super::Actors>().population;
+    let population = &mut vm.extensions.get::<Actors>().population;
     if !std::mem::replace(&mut vm.heap.machines[machine].is_listed, true) {
         population.all.push(machine);
     }
@@ -324,7 +197,7 @@ pub fn note_departure(vm: &mut Vm, machine: Handle<Machine>) {
     record.fields.fill(Value::Nil);
     if let Name::Made(_) = record.name {
         record.is_listed = false;
-        let population = &mut vm.extensions.get::<super::Actors>().population;
+        let population = &mut vm.extensions.get::<Actors>().population;
         population.forgotten += 1;
         population.note_end(&mut vm.heap, machine);
     }
@@ -332,7 +205,7 @@ pub fn note_departure(vm: &mut Vm, machine: Handle<Machine>) {
 
 /// All the machines are back on one thread. Puts them in order of making, and forgets those that ended elsewhere.
 pub fn end_sharing(vm: &mut Vm) {
-    let actors = vm.extensions.get::<super::Actors>();
+    let actors = vm.extensions.get::<Actors>();
     actors.directory = Default::default();
     actors
         .population
@@ -360,7 +233,7 @@ pub fn unmake(vm: &mut Vm, machine: Handle<Machine>) {
 pub fn remove(vm: &mut Vm, machine: Handle<Machine>) {
     let record = &mut vm.heap.machines[machine];
     (record.life, record.wait, record.rare) = (Life::Gone, 0, None);
-    let population = &mut vm.extensions.get::<super::Actors>().population;
+    let population = &mut vm.extensions.get::<Actors>().population;
     population.note_end(&mut vm.heap, machine);
     if let Name::Given(name) = vm.heap.machines[machine].name
         && population.named.get(&name) == Some(&machine)
@@ -373,7 +246,7 @@ pub fn remove(vm: &mut Vm, machine: Handle<Machine>) {
 
 /// Has each name keep one record from now on, so that a moment can be brought back with all its references whole.
 pub fn keep_records(vm: &mut Vm) {
-    let population = &mut vm.extensions.get::<super::Actors>().population;
+    let population = &mut vm.extensions.get::<Actors>().population;
     if population.records.is_none() {
         let records = population.all.iter().filter(|&&machine| vm.heap.machines[machine].life != Life::Gone);
         population.records =
@@ -416,7 +289,7 @@ pub fn forget(vm: &mut Vm, machine: Handle<Machine>) {
 
 /// Has every machine keep its fields as constructed. For one that did not, its present fields must do.
 pub fn keep_origins(vm: &mut Vm) -> Result<(), Error> {
-    let actors = vm.extensions.get::<super::Actors>();
+    let actors = vm.extensions.get::<Actors>();
     actors.step.keeps_origins = true;
     for machine in actors.population.machines(&vm.heap).collect::<Vec<_>>() {
         if vm.heap.machines[machine].rare().constructed.is_none() {
@@ -428,5 +301,5 @@ pub fn keep_origins(vm: &mut Vm) -> Result<(), Error> {
 
 /// Drops what the list no longer needs, so that a machine which comes back is not listed twice.
 pub fn tidy(vm: &mut Vm) {
-    vm.extensions.get::<super::Actors>().population.tidy(&mut vm.heap);
+    vm.extensions.get::<Actors>().population.tidy(&mut vm.heap);
 }

@@ -6,14 +6,15 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
+use super::blame::{explain, unhandled};
+use super::life::{end, fail, reset, start_watches};
 use super::protocol::{self, Reaction};
 use super::{Actors, actors, population};
 use crate::object::{
-    ClassId, FunctionId, Handle, Items, Life, Look, Machine, Marker, Message, OrderedMap, Realm, Set, Symbol, Value,
-    symbol,
+    ClassId, FunctionId, Handle, Items, Life, Machine, Marker, Message, OrderedMap, Realm, Set, Symbol, Value, symbol,
 };
-use crate::source::{Error, Kind};
-use crate::vm::{AndAlways, Definition, Outcome, Unwind, Vm, wrong_count};
+use crate::source::Error;
+use crate::vm::{AndAlways, Definition, Outcome, Unwind, Vm};
 
 #[derive(Clone)]
 pub enum Event {
@@ -368,56 +369,6 @@ fn note_reached(vm: &mut Vm, class: ClassId, state: Option<Symbol>, reaction: Re
     vm.heap.fuel -= 16;
 }
 
-/// Says which machine failed, and on what.
-#[cold]
-fn explain(vm: &Vm, mut error: Error, message: &Message, handler: FunctionId, operands: usize) -> Error {
-    let definition = &vm.function(handler).definition;
-    let signature = &definition.signature;
-    if !(signature.required..=signature.most()).contains(&operands) {
-        // The sender is a parameter too, but not one that the script wrote.
-        let usage = signature.usage(message.selector.text()).replacen(" SENDER", "", 1);
-        let name = format!("the handler for `{}`", message.selector);
-        error = wrong_count(&name, &usage, operands - 1, signature.required - 1, signature.most() - 1);
-    }
-    if let (None, Some(span)) = (error.span(), &definition.span) {
-        error = error.at(span);
-    }
-    error.note(circumstances(vm, message))
-}
-
-fn circumstances(vm: &Vm, message: &Message) -> String {
-    let machine = &vm.heap.machines[message.to];
-    let state = machine.state.map(|state| format!(", in state {state},")).unwrap_or_default();
-    let sender = message
-        .from
-        .and_then(|from| Some(format!(" from {}", vm.heap.machines.get(from)?.name.text())))
-        .unwrap_or_default();
-    // The handler may have let go of some, which are then gone.
-    let words: String = message
-        .words
-        .iter()
-        .take(8)
-        .take_while(|&&word| vm.heap.holds(word))
-        .map(|&word| format!(" {}", crate::library::brief(vm, word).chars().take(40).collect::<String>()))
-        .collect();
-    format!("machine {}{state} was handling `{}{words}`{sender}", machine.name.text(), message.selector)
-}
-
-#[cold]
-fn unhandled(vm: &Vm, message: &Message) -> Error {
-    let Machine { class, state, ref name, .. } = vm.heap.machines[message.to];
-    let (selector, place) = (message.selector, state.map(|state| format!(" in state {state}")).unwrap_or_default());
-    let known = protocol::entries(vm, class)
-        .into_iter()
-        .filter(|(of, _)| of.is_none() || *of == state)
-        .map(|(_, message)| message.text());
-    let error = Error::new(Kind::Unhandled, format!("{} has no handler for `{selector}`{place}", name.text()))
-        .note(circumstances(vm, message))
-        .help(format!("add `on {selector}`, `ignore {selector}` or `defer {selector}`"))
-        .suggest(selector.text(), known);
-    vm.classes[class].span.iter().fold(error, Error::at)
-}
-
 /// Carries out what a machine's handlers asked for, now that none of them has failed.
 #[inline(always)]
 fn commit(vm: &mut Vm, machine: Handle<Machine>, ending: Ending) -> Outcome<()> {
@@ -426,92 +377,6 @@ fn commit(vm: &mut Vm, machine: Handle<Machine>, ending: Ending) -> Outcome<()> 
     }
     if let Ending::Stop = ending {
         end(vm, machine, symbol!("stopped"));
-    }
-    Ok(())
-}
-
-#[cold]
-fn start_watches(vm: &mut Vm, watcher: Handle<Machine>) -> Result<(), Error> {
-    std::mem::take(&mut actors(vm).step.watched).into_iter().try_for_each(|target| start_watching(vm, watcher, target))
-}
-
-pub(super) fn start_watching(vm: &mut Vm, watcher: Handle<Machine>, target: Value) -> Result<(), Error> {
-    let found = population::find(vm, target).ok().flatten();
-    found.into_iter().for_each(|target| vm.note(Look::Whole(target)));
-    let seat = actors(vm).world.seat;
-    if let Some(target) = found.filter(|&target| vm.heap.machines[target].home_or(seat) != seat) {
-        actors(vm).step.distant_watches.push((target, watcher));
-        return Ok(());
-    }
-    match found.map(|target| (target, vm.heap.machines[target].life)) {
-        Some((target, Life::New | Life::Running)) if !vm.heap.machines[target].watchers().contains(&watcher) => {
-            vm.heap.machines[target].rare().watchers.push(watcher);
-        }
-        Some((_, Life::New | Life::Running)) => {}
-        Some((target, Life::Down(reason))) => {
-            actors(vm).step.probe.iter_mut().for_each(|probe| probe.asked_why = true);
-            let is_forgotten = population::is_forgotten(&vm.heap.machines[target]);
-            tell_down(vm, watcher, target, if is_forgotten { symbol!("stopped") } else { reason });
-        }
-        _ => {
-            let words = Items::from_buf([target, Value::Symbol(symbol!("stopped"))]);
-            actors(vm).step.sends.push(Message { to: watcher, from: None, selector: symbol!("down"), words });
-        }
-    }
-    Ok(())
-}
-
-fn tell_down(vm: &mut Vm, watcher: Handle<Machine>, machine: Handle<Machine>, reason: Symbol) {
-    // A watcher whose name has gone to another machine is heard by that one, as with any address.
-    let watcher = population::find(vm, Value::Machine(watcher)).ok().flatten().unwrap_or(watcher);
-    let words = Items::from_buf([population::name_of(&mut vm.heap, machine), Value::word(reason)]);
-    actors(vm).step.sends.push(Message { to: watcher, from: Some(machine), selector: symbol!("down"), words });
-}
-
-fn fail(vm: &mut Vm, machine: Handle<Machine>, error: Error) -> Outcome<()> {
-    let watchers = vm.heap.machines[machine].watchers().to_vec();
-    watchers.iter().for_each(|&watcher| vm.note(Look::Alive(watcher)));
-    let is_covered =
-        watchers.iter().any(|&watcher| watcher != machine && vm.heap.machines[watcher].is_alive_anywhere());
-    end(vm, machine, Symbol::new(error.kind.name()));
-    if !is_covered {
-        actors(vm).step.failures.push(error);
-    }
-    Ok(())
-}
-
-/// Ends a machine for good. Its state and fields stay readable.
-fn end(vm: &mut Vm, machine: Handle<Machine>, reason: Symbol) {
-    let record = &mut vm.heap.machines[machine];
-    if record.life == Life::Gone {
-        return;
-    }
-    (record.life, record.wait) = (Life::Down(reason), 0);
-    record.card.iter().for_each(|card| card.alive.store(false, std::sync::atomic::Ordering::Relaxed));
-    if let Some(rare) = &mut record.rare {
-        rare.files.clear();
-        rare.timers.clear();
-        rare.deferred.clear();
-        std::mem::take(&mut rare.watchers).into_iter().for_each(|watcher| tell_down(vm, watcher, machine, reason));
-    }
-    vm.extensions.get::<Actors>().population.note_end(&mut vm.heap, machine);
-}
-
-/// Puts a machine back as it was constructed, but for its durable fields, its watchers and its counts.
-fn reset(vm: &mut Vm, machine: Handle<Machine>) -> Outcome<()> {
-    vm.tick()?;
-    let class = vm.heap.machines[machine].class;
-    let state = protocol::initial_state(vm, class);
-    let record = &mut vm.heap.machines[machine];
-    (record.state, record.wait) = (state, 0);
-    let rare = record.rare();
-    rare.timers.clear();
-    let (deferred, constructed) = (std::mem::take(&mut rare.deferred), rare.constructed.clone().unwrap_or_default());
-    deferred.iter().for_each(|_| record.count_message(false));
-    for (place, value) in population::copy_all(&mut vm.heap, &constructed)?.into_iter().enumerate() {
-        if !vm.classes[class].fields[place].durable {
-            vm.heap.machines[machine].fields[place] = value;
-        }
     }
     Ok(())
 }

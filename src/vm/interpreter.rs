@@ -7,7 +7,9 @@
 //! is a `Return`. A frame is pushed only when the stack has room for all its registers, and the
 //! pointers into the stack are worked out again after anything that may move it.
 
-use super::code::{Cached, CodePointer, Op, Register};
+use super::arithmetic::{add, as_floats, as_ordered_floats, divide, multiply, quotient, remainder, small, subtract};
+use super::code::{Cached, CodePointer};
+use super::op::{Op, Register};
 use super::slow::Flow;
 use super::{Frame, Native, Outcome, Unwind, Vm};
 use crate::object::{Handle, Items, Proc, Realm, Scope, Slot, Value, Variables};
@@ -523,61 +525,4 @@ fn replace(variable: &mut Value, value: Value) -> bool {
         *variable = value;
     }
     plain
-}
-
-#[inline(always)]
-fn small(number: i32) -> Value {
-    Value::Integer(number.into())
-}
-
-#[inline(always)]
-fn as_floats(left: Value, right: Value) -> Option<(f64, f64)> {
-    match (left, right) {
-        (Value::Float(left), Value::Integer(right)) => Some((left.get(), right as f64)),
-        (Value::Integer(left), Value::Float(right)) => Some((left as f64, right.get())),
-        _ => None,
-    }
-}
-
-/// Two numbers as floats, if comparing those gives the exact answer.
-#[inline(always)]
-fn as_ordered_floats(left: Value, right: Value) -> Option<(f64, f64)> {
-    let exact = |value| match value {
-        Value::Float(number) => Some(number.get()),
-        Value::Integer(number) => i32::try_from(number).ok().map(f64::from),
-        _ => None,
-    };
-    let (left, right) = (exact(left)?, exact(right)?);
-    left.partial_cmp(&right).map(|_| (left, right))
-}
-
-#[inline(always)]
-fn add(left: f64, right: f64) -> Option<f64> {
-    Some(left + right)
-}
-
-#[inline(always)]
-fn subtract(left: f64, right: f64) -> Option<f64> {
-    Some(left - right)
-}
-
-#[inline(always)]
-fn multiply(left: f64, right: f64) -> Option<f64> {
-    Some(left * right)
-}
-
-#[inline(always)]
-fn divide(left: f64, right: f64) -> Option<f64> {
-    (right != 0.0).then(|| left / right)
-}
-
-/// Languages round a negative quotient in different ways, so that is left to their natives.
-#[inline(always)]
-fn quotient(left: i64, right: i64) -> Option<i64> {
-    (left >= 0 && right > 0).then(|| (left as u64 / right as u64) as i64)
-}
-
-#[inline(always)]
-fn remainder(left: i64, right: i64) -> Option<i64> {
-    (left >= 0 && right > 0).then(|| (left as u64 % right as u64) as i64)
 }

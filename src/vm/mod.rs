@@ -3,6 +3,7 @@
 //! Compiled code is a guess about a line, made with what is known when it first runs. Wherever the
 //! guess fails, the language that wrote the line takes over through [`Resume`], in the same frame.
 
+mod arithmetic;
 mod call;
 mod class;
 mod code;
@@ -14,6 +15,7 @@ mod interpreter;
 mod listing;
 mod method;
 mod names;
+mod op;
 mod output;
 mod parcel;
 mod poll;
@@ -43,8 +45,9 @@ pub use unwind::{AndAlways, Outcome, Unwind};
 
 use crate::object::{Handle, Heap, Look, Machine, OrderedMap, Origin, Scope, Symbol, Value};
 use crate::source::Error;
-use code::{CodePointer, Op};
+use code::CodePointer;
 use function::Program;
+use op::Op;
 
 pub struct Vm {
     pub heap: Heap,

@@ -2,7 +2,8 @@
 
 use smallvec::SmallVec;
 
-use super::code::{Action, Cache, Cached, Code, Exit, Miss, Operand, Register, Site, Target};
+use super::code::{Action, Cache, Cached, Code, Exit, Miss, Operand, Site, Target};
+use super::op::Register;
 use super::{Callee, Entry, Method, Native, Outcome, Vm};
 use crate::object::{Heap, Slot, Value, symbol};
 use crate::source::{Error, Kind};

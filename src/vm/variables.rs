@@ -7,7 +7,8 @@
 use super::code::Code;
 use super::{Assumption, BodyKind, Vm};
 use crate::object::{
-    ClassId, Context, Copying, Handle, Look, Namespace, Object, Realm, Scope, Slot, Symbol, Value, Variables, symbol,
+    ClassId, CodeId, Context, Copying, Handle, Look, Namespace, Object, Realm, Scope, Slot, Symbol, Value, Variables,
+    symbol,
 };
 use crate::source::{Error, Kind};
 
@@ -159,12 +160,11 @@ impl Vm {
     }
 
     /// Retires code that stores to this variable without looking at what it holds.
-    fn learn(&mut self, id: crate::object::CodeId, name: Symbol) {
+    fn learn(&mut self, id: CodeId, name: Symbol) {
         let code = &self.program.codes[id];
-        if code.names.get(&name) == Some(&false) && !self.function(code.function).learned.contains(&name) {
-            self.program.functions[code.function].learned.push(name);
-        }
         if code.names.get(&name) == Some(&false) {
+            let learned = &mut self.program.functions[code.function].learned;
+            learned.extend((!learned.contains(&name)).then_some(name));
             self.retire(id);
         }
     }

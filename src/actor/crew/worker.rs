@@ -10,7 +10,7 @@ use std::time::Duration;
 use super::super::mail::{self, Mail, Post};
 use super::super::run::{self, Lull, NAP, STEPS_BETWEEN_LOOKS};
 use super::super::step::{self, Event};
-use super::super::{Actors, Clock, Frozen, Letter, actors, population};
+use super::super::{Actors, Clock, Frozen, Letter, actors, life, population};
 use super::directory::{self, Cards, Packet, card_of, machine_for};
 use super::{Crew, NEVER};
 use crate::object::{Card, Handle, Life, Machine, Message, Name, Symbol, Value};
@@ -314,7 +314,7 @@ impl<'a> Worker<'a> {
             }
             Packet::Watch(target, watcher) => {
                 let (target, watcher) = (machine_for(vm, &target), machine_for(vm, &watcher));
-                step::start_watching(vm, watcher, Value::Machine(target))?;
+                life::start_watching(vm, watcher, Value::Machine(target))?;
             }
             Packet::Announce(card) => _ = directory::take_name(vm, &card),
             Packet::Adopt(card, mut frozen, cards, timers) => {

@@ -1,7 +1,7 @@
 //! The checker: every interleaving, breadth first, so that a failing trace is a shortest one.
 //!
 //! States are expanded in batches. Threads look successors up in the tables, then insert them, a shard
-//! each; between the two, this thread alone fills whatever gaps they met. Nothing depends on how
+//! at a time; between the two, this thread alone fills whatever gaps they met. Nothing depends on how
 //! many threads there are, not even the order of the states.
 
 mod growth;

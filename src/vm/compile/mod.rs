@@ -9,9 +9,8 @@ mod variables;
 use std::cell::Cell;
 use std::sync::Arc;
 
-use super::code::{
-    Action, Cache, Catches, Code, Exit, Handler, Label, Line, Miss, Op, Operand, Register, Site, Target,
-};
+use super::code::{Action, Cache, Catches, Code, Exit, Handler, Label, Line, Miss, Operand, Site, Target};
+use super::op::{Op, Register};
 use super::{Assumption, BodyKind, Check, Function, Node, Operator, Tree, Unwind, Vm};
 use crate::object::{CodeId, Set, Value};
 use crate::source::{Span, with_stack};

@@ -3,7 +3,8 @@
 //! A guess must be checked before any operand has an effect. If the operands are pure, the send
 //! itself checks it, after they are loaded. Otherwise an `Expect` goes ahead of them.
 
-use super::super::code::{Action, Miss, Op, Operand, Register, Site, Target};
+use super::super::code::{Action, Miss, Operand, Site, Target};
+use super::super::op::{Op, Register};
 use super::super::{Callee, Node, Operator, Perform};
 use super::Compiler;
 use crate::object::Value;

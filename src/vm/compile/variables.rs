@@ -3,7 +3,8 @@
 //! The look-up by name in `vm/variables.rs` is the definition. Code goes straight to the likeliest
 //! place, and falls back on that look-up when it finds no value there.
 
-use super::super::code::{Action, Code, Op, Operand, Register, Site, Target};
+use super::super::code::{Action, Code, Operand, Site, Target};
+use super::super::op::{Op, Register};
 use super::super::{Assumption, BodyKind, Node};
 use super::Compiler;
 use crate::object::{Slot, Symbol, symbol};
