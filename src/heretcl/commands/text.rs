@@ -50,13 +50,13 @@ impl<D: Dialect> Commands<D> {
         Native::new(
             "strfind",
             &["SOUGHT", "TEXT", "?FROM?"],
-            |vm, _, it| find::<D>(vm, it, false),
+            strfind::<D>,
             "Where SOUGHT first occurs in TEXT, at or after FROM; else -1.",
         ),
         Native::new(
             "strlast",
             &["SOUGHT", "TEXT", "?FROM?"],
-            |vm, _, it| find::<D>(vm, it, true),
+            strlast::<D>,
             "Where SOUGHT last occurs in TEXT, at or before FROM; else -1.",
         ),
         Native::new(
@@ -90,20 +90,36 @@ fn letters(vm: &Vm, text: Value) -> &str {
     vm.heap.text(text).unwrap_or_default()
 }
 
-/// The text that was last searched for UTF-16 pairs, and whether it has any. A loop tends to index one text.
+/// A text as UTF-16: how many units it has, and the place in it that was last asked for.
+#[derive(Clone, Copy)]
+struct Measure {
+    text: Value,
+    units: usize,
+    bookmark: Place,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Place {
+    position: usize,
+    byte: usize,
+}
+
+/// A loop tends to move through one text.
 #[derive(Clone, Default)]
-struct LastSearched(Option<(Value, bool)>);
+struct LastMeasured(Option<Measure>);
 
-impl Extension for LastSearched {}
+impl Extension for LastMeasured {}
 
-/// Whether the language's positions in this text differ from the heap's, which count characters.
-fn has_pairs<D: Dialect>(vm: &mut Vm, text: Value) -> bool {
+/// None if the language's positions in this text are the heap's, which count characters.
+fn measure<D: Dialect>(vm: &mut Vm, text: Value) -> Option<Measure> {
     if !D::COUNTS_UTF16 || letters(vm, text).len() == vm.heap.characters(text) {
-        return false;
+        return None;
     }
-    let known = vm.extensions.get::<LastSearched>().0.filter(|&(last, _)| last == text);
-    let answer = known.unwrap_or_else(|| (text, letters(vm, text).chars().any(|letter| letter.len_utf16() == 2)));
-    vm.extensions.get::<LastSearched>().0.insert(answer).1
+    let known = vm.extensions.get::<LastMeasured>().0.filter(|last| last.text == text);
+    let measure =
+        known.unwrap_or_else(|| Measure { text, units: count::<D>(letters(vm, text)), bookmark: Place::default() });
+    vm.extensions.get::<LastMeasured>().0 = Some(measure);
+    (measure.units != vm.heap.characters(text)).then_some(measure)
 }
 
 fn count<D: Dialect>(letters: &str) -> usize {
@@ -111,20 +127,27 @@ fn count<D: Dialect>(letters: &str) -> usize {
 }
 
 fn length<D: Dialect>(vm: &mut Vm, text: Value) -> usize {
-    if has_pairs::<D>(vm, text) { count::<D>(letters(vm, text)) } else { vm.heap.characters(text) }
+    measure::<D>(vm, text).map_or_else(|| vm.heap.characters(text), |measure| measure.units)
 }
 
-/// The byte at which a position starts. The second half of a UTF-16 pair starts where the pair ends.
-fn offset<D: Dialect>(vm: &mut Vm, text: Value, position: usize) -> usize {
-    if !has_pairs::<D>(vm, text) {
-        return vm.heap.offset(text, position);
+/// Where a position starts. The second half of a UTF-16 pair starts where the pair ends.
+fn locate<D: Dialect>(vm: &mut Vm, text: Value, position: usize) -> Place {
+    let Some(measure) = measure::<D>(vm, text) else { return Place { position, byte: vm.heap.offset(text, position) } };
+    let letters = letters(vm, text);
+    let mut place =
+        Some(measure.bookmark).filter(|mark| mark.position.abs_diff(position) < position).unwrap_or_default();
+    while place.position > position
+        && let Some(letter) = letters[..place.byte].chars().next_back()
+    {
+        place = Place { position: place.position - letter.len_utf16(), byte: place.byte - letter.len_utf8() };
     }
-    let (letters, mut units) = (letters(vm, text), 0);
-    let reached = letters.char_indices().find(|(_, letter)| {
-        units += letter.len_utf16();
-        units - letter.len_utf16() >= position
-    });
-    reached.map_or(letters.len(), |(offset, _)| offset)
+    while place.position < position
+        && let Some(letter) = letters[place.byte..].chars().next()
+    {
+        place = Place { position: place.position + letter.len_utf16(), byte: place.byte + letter.len_utf8() };
+    }
+    vm.extensions.get::<LastMeasured>().0 = Some(Measure { bookmark: place, ..measure });
+    place
 }
 
 fn same_text<D: Dialect>(vm: &mut Vm, one: Value, other: Value) -> Outcome<bool> {
@@ -151,7 +174,7 @@ pub fn strindex<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcom
     let text = D::as_text(vm, operands[0])?;
     let size = length::<D>(vm, text);
     let place = D::character(vm, operands[1], size)?;
-    let [start, end] = [place, place + 1].map(|place| offset::<D>(vm, text, place.min(size)));
+    let [start, end] = [place, place + 1].map(|place| locate::<D>(vm, text, place.min(size)).byte);
     Ok(letters(vm, text)[start..end].chars().next().map_or_else(D::nothing, Value::char))
 }
 
@@ -159,7 +182,7 @@ fn strrange<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Va
     let text = D::as_text(vm, operands[0])?;
     let size = length::<D>(vm, text);
     let places = D::characters(vm, operands[1], operands[2], size)?;
-    let [start, end] = [places.start, places.end].map(|place| offset::<D>(vm, text, place));
+    let [start, end] = [places.start, places.end].map(|place| locate::<D>(vm, text, place).byte);
     Ok(vm.heap.string(CompactString::new(&letters(vm, text)[start..end])))
 }
 
@@ -168,32 +191,33 @@ fn repeat<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Valu
     string::repeat(vm, text, &[Value::Integer(count)])
 }
 
-fn find<D: Dialect>(vm: &mut Vm, operands: &[Value], last: bool) -> Outcome<Value> {
+const NOT_FOUND: Value = Value::Integer(-1);
+
+fn strfind<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let (sought, text) = (D::text(vm, operands[0])?, D::as_text(vm, operands[1])?);
     let size = length::<D>(vm, text);
-    let from = match operands.get(2) {
-        Some(&from) => D::position(vm, from, size)?,
-        None => {
-            if last {
-                size as i64
-            } else {
-                0
-            }
-        }
-    };
-    let (start, all) = (offset::<D>(vm, text, from.clamp(0, size as i64) as usize), letters(vm, text));
-    let place = match last {
-        true if from >= 0 => {
-            let found = all[..all.floor_char_boundary(start + sought.len())].rfind(sought.as_str());
-            found.map(|found| from.min(size as i64) - count::<D>(&all[found..start]) as i64)
-        }
-        false if from <= size as i64 => {
-            let found = all[start..].find(sought.as_str());
-            found.map(|found| from.max(0) + count::<D>(&all[start..start + found]) as i64)
-        }
-        _ => None,
-    };
-    Ok(Value::Integer(place.unwrap_or(-1)))
+    let from = operands.get(2).map_or(Ok(0), |&from| D::position(vm, from, size))?;
+    if from > size as i64 {
+        return Ok(NOT_FOUND);
+    }
+    let start = locate::<D>(vm, text, from.max(0) as usize);
+    let rest = &letters(vm, text)[start.byte..];
+    Ok(rest.find(sought.as_str()).map_or(NOT_FOUND, |found| Value::size(start.position + count::<D>(&rest[..found]))))
+}
+
+fn strlast<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
+    let (sought, text) = (D::text(vm, operands[0])?, D::as_text(vm, operands[1])?);
+    let size = length::<D>(vm, text);
+    let from = operands.get(2).map_or(Ok(size as i64), |&from| D::position(vm, from, size))?;
+    let Ok(from) = usize::try_from(from.min(size as i64)) else { return Ok(NOT_FOUND) };
+    let mut start = locate::<D>(vm, text, from);
+    // From the middle of a pair, the search starts with that pair.
+    if start.position > from {
+        start = locate::<D>(vm, text, from - 1);
+    }
+    let all = letters(vm, text);
+    let found = all[..all.floor_char_boundary(start.byte + sought.len())].rfind(sought.as_str());
+    Ok(found.map_or(NOT_FOUND, |found| Value::size(start.position - count::<D>(&all[found..start.byte]))))
 }
 
 fn trim<D: Dialect>(vm: &mut Vm, operands: &[Value], start: bool, end: bool) -> Outcome<Value> {
