@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::super::commands::variables;
 use super::super::control::does_not_hold;
-use super::super::word::{Word, variable_name};
+use super::super::word::{Word, WordKind, variable_name};
 use super::{AT_COLLECTION, Lowering};
 use crate::library::{operand, show};
 use crate::object::{ClassId, Symbol, Value, symbol};
@@ -164,8 +164,11 @@ impl Lowering<'_> {
     }
 
     /// Whether a loop's test is its own value, as in `while t`.
-    fn is_constant(&self, test: &Word) -> bool {
-        matches!(test.kind, super::super::word::WordKind::Number(_)) || test.is("t") || test.is("true")
+    fn is_constant(&mut self, test: &Word) -> bool {
+        let Some(name) = test.bare() else { return matches!(test.kind, WordKind::Number(_)) };
+        // `t` may come to name another object, which the stream loop would run as a block.
+        self.assume(Assumption::FirstWord(name));
+        self.vm.names.object(self.function.namespace, name) == Some(Value::True)
     }
 
     fn clauses(&mut self, mut words: &[Word], discarded: bool) -> Option<Node> {
