@@ -118,7 +118,8 @@ fn a_sandbox_refuses_the_outside_world_but_not_the_clock() {
 
 #[test]
 fn limits_hold_even_against_catch_and_leave_the_interpreter_usable() {
-    let mut interpreter = Interpreter::builder().max_steps(5_000_000).max_memory(8 << 20).build();
+    let mut interpreter =
+        Interpreter::builder().max_steps(5_000_000).max_memory(8 << 20).output(Captured::default()).build();
     for script in [
         "while t { catch { while t {} } }",
         "proc grow {} { set a {}; while t { $a append \"item [$a size]\" } }; grow",
