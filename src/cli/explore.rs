@@ -2,13 +2,15 @@
 
 use std::path::{Path, PathBuf};
 
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
+
 use super::arguments::{Check, Exploration, Replay, Setting, Simulate};
-use super::{CUT_SHORT, FAILED, INTERRUPTED, catch_interrupts, repl, set_up};
+use super::{CUT_SHORT, FAILED, INTERRUPTED, catch_interrupts, even_if_unread, repl, set_up};
 use crate::actor::actors;
 use crate::explore::trace_file::{self, Trace};
 use crate::explore::{self, Options, Report, Simulation, Story, Verdict, timeline};
 use crate::library::language::Language;
-use crate::source::{Error, Kind, write_whole};
+use crate::source::{refuse_to_replace, write_whole};
 use crate::view::chart::Chart;
 use crate::view::page::page;
 use crate::view::sequence::Canvas;
@@ -35,11 +37,19 @@ pub fn load(vm: &mut Vm, file: &Path, setting: &Setting, silently: bool) -> Outc
     let result = (language.run)(vm, &text);
     vm.output.silent = false;
     match result {
-        Err(Unwind::Exit(0)) => {}
+        // A closed pipe ends a script as `run` does here, but leaves it half loaded.
+        Err(Unwind::Exit(0)) if !is_output_closed() => {}
         result => result?,
     }
     actors(vm).world.loading = false;
     super::warn_of_unused_defines(vm).map(|()| language)
+}
+
+fn is_output_closed() -> bool {
+    let output = std::io::stdout();
+    let mut asked = [PollFd::new(&output, PollFlags::OUT)];
+    poll(&mut asked, Some(&Timespec::default())).is_ok()
+        && asked[0].revents().intersects(PollFlags::ERR | PollFlags::HUP)
 }
 
 fn prepare(vm: &mut Vm, exploration: &Exploration) -> Outcome<Options> {
@@ -71,6 +81,7 @@ pub fn simulate(vm: &mut Vm, arguments: &Simulate) -> Outcome<u8> {
 fn conclude(vm: &mut Vm, exploration: &Exploration, report: &Report) -> Outcome<u8> {
     let status = show(vm, &exploration.showing, report, report.story())?;
     if let Some(path) = &exploration.save {
+        refuse_to_replace(("trace", path), ("script", &exploration.file))?;
         match trace_file::write(report, &exploration.setting.defines, exploration.setting.seed.unwrap_or(0)) {
             Some(text) => write_whole(path, &text)?,
             None => vm.output.warn(&format!("There is no failing trace, so {} was not written.", path.display())),
@@ -81,21 +92,20 @@ fn conclude(vm: &mut Vm, exploration: &Exploration, report: &Report) -> Outcome<
 
 fn write_page(vm: &mut Vm, showing: &Showing, script: &Path, report: &Report, story: Option<&Story>) -> Outcome<()> {
     let Some(path) = &showing.html else { return Ok(()) };
-    if path.canonicalize().is_ok_and(|path| script.canonicalize().is_ok_and(|script| script == path)) {
-        return Err(Error::new(Kind::Io, format!("the page would replace the script, {}", script.display())).into());
-    }
-    vm.output.flush()?;
+    refuse_to_replace(("page", path), ("script", script))?;
+    even_if_unread(vm.output.flush())?;
     Ok(write_whole(path, &page(&script.to_string_lossy(), report, story, &Chart::all(vm)))?)
 }
 
 /// Shows a report, and answers the exit status for it.
 fn show(vm: &mut Vm, showing: &Showing, report: &Report, story: Option<&Story>) -> Outcome<u8> {
     let canvas = Canvas::of(vm);
-    match story {
-        _ if showing.json => vm.output.line(&json::report(report).to_string())?,
-        Some(story) if report.failure.is_none() => vm.output.styled(&text::steps(story, canvas))?,
-        _ => vm.output.styled(&text::report(report, canvas))?,
-    }
+    let printed = match story {
+        _ if showing.json => vm.output.line(&json::report(report).to_string()),
+        Some(story) if report.failure.is_none() => vm.output.styled(&text::steps(story, canvas)),
+        _ => vm.output.styled(&text::report(report, canvas)),
+    };
+    even_if_unread(printed.and_then(|()| vm.output.flush()))?;
     Ok(match report.verdict() {
         _ if report.interrupted => INTERRUPTED,
         Verdict::Pass => 0,
@@ -127,6 +137,9 @@ pub fn replay(vm: &mut Vm, arguments: &Replay) -> Outcome<u8> {
     }
     for remark in remarks {
         if arguments.showing.json { vm.output.warn(&remark) } else { vm.output.styled(&format!("\n{remark}"))? }
+    }
+    if let Some(page) = &arguments.showing.html {
+        refuse_to_replace(("page", page), ("trace", &arguments.trace))?;
     }
     write_page(vm, &arguments.showing, &arguments.script, &report, Some(&story))?;
     if !arguments.interactive {

@@ -6,20 +6,20 @@ mod graph;
 mod repl;
 
 use std::ffi::OsStr;
-use std::io::Read;
 use std::path::Path;
 use std::process::ExitCode;
+use std::sync::Arc;
 
 use rand_pcg::Pcg64Mcg;
 use rand_pcg::rand_core::SeedableRng;
-use signal_hook::consts::SIGINT;
+use signal_hook::consts::{SIGINT, SIGXFSZ};
 
 use crate::actor::{self, Clock, actors};
 use crate::heretcl;
 use crate::host;
 use crate::library::language::{self, Language};
 use crate::object::{Namespace, symbol};
-use crate::source::{Error, Source, Span, decode, nearest};
+use crate::source::{Error, Source, Span, nearest, read_all, with_plain_line_ends};
 use crate::vm::{Outcome, Unwind, Vm};
 use arguments::{Arguments, Script, Setting, Verb};
 
@@ -30,6 +30,8 @@ const INTERRUPTED: u8 = 130;
 /// Runs the `heretcl` command with the process's arguments.
 pub fn main() -> ExitCode {
     let Arguments { verb, script } = arguments::parse();
+    // Unless it is caught, a write past `ulimit -f` ends the process with no error, and leaves a draft behind.
+    let _ = signal_hook::flag::register(SIGXFSZ, Arc::default());
     let mut vm = Vm::new(heretcl::HOOKS);
     let result = match verb.unwrap_or(Verb::Run(script)) {
         Verb::Run(script) => run(&mut vm, &script),
@@ -40,7 +42,7 @@ pub fn main() -> ExitCode {
         Verb::Graph(arguments) => graph::run(&mut vm, &arguments),
         Verb::Completions { shell } => vm.output.write(&arguments::completions(shell)).map(|()| 0),
     };
-    let flushed = vm.output.flush();
+    let flushed = even_if_unread(vm.output.flush());
     let status = result.and_then(|status| flushed.map(|()| status)).unwrap_or_else(|unwind| report(&mut vm, unwind));
     vm.sample();
     vm.profile.take().iter().for_each(|profile| vm.output.warn(&profile.report()));
@@ -50,6 +52,11 @@ pub fn main() -> ExitCode {
     // The system frees a large heap much faster than dropping it would.
     std::mem::forget(vm);
     ExitCode::from(status)
+}
+
+/// A closed pipe ends the program, but work that is already done keeps its files and its exit status.
+fn even_if_unread(printed: Outcome<()>) -> Outcome<()> {
+    if let Err(Unwind::Exit(0)) = printed { Ok(()) } else { printed }
 }
 
 /// Says why the program stopped, and answers the exit status for that.
@@ -159,9 +166,7 @@ fn language(vm: &mut Vm, setting: &Setting, file: Option<&Path>) -> &'static Lan
 
 fn read(file: &Path) -> Result<Span, Error> {
     let source = if file == Path::new("-") {
-        let mut bytes = Vec::new();
-        std::io::stdin().read_to_end(&mut bytes).map_err(|reason| Error::io("cannot read standard input", &reason))?;
-        Source::new("<input>", crate::source::with_plain_line_ends(decode(&bytes)))
+        Source::new("<input>", with_plain_line_ends(read_all("standard input", std::io::stdin())?))
     } else {
         Source::load(file)?
     };

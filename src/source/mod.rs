@@ -6,7 +6,7 @@ mod file;
 mod span;
 
 pub use error::{Error, Kind, nearest};
-pub use file::{decode, read_text, with_plain_line_ends, write_whole};
+pub use file::{decode, read_all, read_text, refuse_to_replace, with_plain_line_ends, write_whole};
 pub use span::{Source, Span};
 
 /// How deep braces, brackets and parentheses may nest in source text.

@@ -5,7 +5,8 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::{Error, Kind, read_text, with_plain_line_ends};
+use super::file::too_large;
+use super::{Error, read_text, with_plain_line_ends};
 
 pub struct Source {
     /// What errors call it: a path, or a word such as `<input>`.
@@ -29,8 +30,7 @@ impl Source {
 
     /// The span of all the text.
     pub fn whole(self) -> Result<Span, Error> {
-        let end = u32::try_from(self.text.len())
-            .map_err(|_| Error::new(Kind::Limit, format!("{} is larger than 4 GB", self.name)))?;
+        let end = u32::try_from(self.text.len()).map_err(|_| too_large(&self.name))?;
         Ok(Span { source: Arc::new(self), start: 0, end })
     }
 }
