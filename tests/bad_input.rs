@@ -8,11 +8,38 @@ use common::{Ran, finish};
 
 const HUGE: &str = "99999999999999999999";
 
+const IN_HANDLERS: [&[&str]; 4] =
+    [&["--threads", "2"], &["--threads", "4"], &["check", "--threads", "2"], &["simulate", "--runs", "1"]];
+
 /// The VM sets its own limit on memory by the cap, so a small one makes these tests quick.
-fn capped(script: &[u8], mode: &[&str]) -> Ran {
-    let shell = "ulimit -v 1000000; ulimit -t 30; exec \"$0\" --virtual \"$@\" -";
+fn under_caps(arguments: &[&str], input: &[u8]) -> Ran {
+    let shell = "ulimit -v 1000000; ulimit -t 30; exec \"$0\" \"$@\"";
     let mut command = Command::new("sh");
-    finish(command.args(["-c", shell, env!("CARGO_BIN_EXE_heretcl")]).args(mode).env("NO_COLOR", "1"), script)
+    finish(command.args(["-c", shell, env!("CARGO_BIN_EXE_heretcl")]).args(arguments).env("NO_COLOR", "1"), input)
+}
+
+fn capped(script: &[u8], mode: &[&str]) -> Ran {
+    under_caps(&[&["--virtual"], mode, &["-"]].concat(), script)
+}
+
+/// Runs `body` in a handler, on worker threads and while exploring. It can `send sink take` or `send sink refuse` a value.
+#[track_caller]
+fn fails_in_a_handler(definitions: &str, body: &str, kind: &str) {
+    let script = format!(
+        "{definitions}
+         Machine Sink {{ on take {{it}} {{}}; on refuse {{it}} {{throw refused}} }}
+         Machine Doer {{ field kept nil; on go {{{body}}} }}
+         Sink sink; Doer doer; send doer go"
+    );
+    for mode in IN_HANDLERS {
+        let ran = under_caps(&[mode, &["--max-memory", "100M", "-"]].concat(), script.as_bytes());
+        let report = ran.output + &ran.errors;
+        assert!(
+            ran.status == 1 && report.contains(&format!("error[{kind}]")) && report.len() < 10_000,
+            "`{body}` {mode:?} should give `{kind}`, but gave status {} and\n{report:.600}",
+            ran.status
+        );
+    }
 }
 
 /// Runs a script both ways through a line. A report must be short enough to read.
@@ -191,4 +218,65 @@ fn bytes_that_are_not_text_get_an_error() {
     let bytes: Vec<u8> = (0..100_000u32).map(|place| (place.wrapping_mul(2_654_435_761) >> 13) as u8).collect();
     let ran = capped(&bytes, &[]);
     assert!(ran.status == 1 && ran.errors.starts_with("error["), "{ran:?}");
+}
+
+#[test]
+fn a_handler_meets_the_same_limits() {
+    fails_in_a_handler("", r#"eval [strrep "\[" 200000]"#, "limit");
+    fails_in_a_handler("proc f {} {f}", "f", "recursion");
+    fails_in_a_handler("proc f {} {eval {f}}", "f", "recursion");
+    fails_in_a_handler("", &format!("{{1}} get {HUGE}"), "index");
+    fails_in_a_handler("", &format!("1 << {HUGE}"), "limit");
+    fails_in_a_handler("", &format!("ab padLeft {HUGE}"), "limit");
+}
+
+#[test]
+fn a_report_can_tell_of_any_data() {
+    for making in [
+        "set kept {1}; $kept append $kept",
+        "50000 times {set kept [list $kept]}",
+        "100 times {set kept [list $kept $kept]}",
+        "set kept [1 to 9999999999999]",
+    ] {
+        fails_in_a_handler("", &format!("{making}; send sink take [$kept copy]; send sink refuse $kept"), "refused");
+    }
+}
+
+#[test]
+fn text_that_swells_when_it_is_read_meets_a_limit() {
+    for line in [
+        r#"Json parse "\[[strrep 0, 20000000]0\]""#,
+        r#"llen [strrep "1 " 20000000]"#,
+        r#"eval [strrep "1;" 20000000]"#,
+    ] {
+        fails(line, "limit");
+    }
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("blank");
+    std::fs::write(&path, "\n".repeat(30_000_000)).unwrap();
+    fails(&format!("File lines {{{}}}", path.display()), "limit");
+}
+
+#[test]
+fn a_string_that_doubles_when_it_is_quoted_is_inspected_or_refused() {
+    let ran = capped(br#"puts [[strrep "\$" 150000000] inspect size]"#, &[]);
+    assert!(ran.output == "300000002\n" || ran.errors.starts_with("error[limit]"), "{ran:?}");
+}
+
+#[test]
+fn input_without_end_meets_a_limit() {
+    fails("Process run {yes}", "limit");
+    fails("Process run {sh -c {yes >&2}}", "limit");
+    let ran = under_caps(&["--max-memory", "2M"], &vec![b'1'; 3 << 20]);
+    assert!(ran.status == 1 && ran.errors.starts_with("error[limit]"), "{ran:?}");
+}
+
+#[test]
+fn an_option_of_twenty_digits_is_refused_or_served() {
+    let script = b"Machine M { ignore go }; send [M new] go";
+    assert_eq!(under_caps(&["check", "--max-memory", &format!("{HUGE}T"), "-"], script).status, 0);
+    assert_eq!(under_caps(&["check", "--lose", HUGE, "-"], script).status, 2);
+    for line in [&format!("check -max-states {HUGE}"), "check -threads 1025", "simulate -runs 0"] {
+        fails(line, "type");
+    }
 }

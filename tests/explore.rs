@@ -585,3 +585,29 @@ fn a_handler_that_ran_before_the_check_is_not_called_unreached() {
     assert_ran(&ran, 0, &["pass: 559 states"]);
     assert!(!ran.output.contains("Coordinator on enter"), "{ran:?}");
 }
+
+#[test]
+fn a_message_to_a_machine_that_has_ended_is_told_as_dropped() {
+    let script = "Machine Watcher { on enter { watch worker }; on end { stop } }; Machine Worker { on end { stop } }
+        Worker worker; Watcher watcher; send watcher end; send worker end
+        step; step";
+    let ran = run("-", script);
+    assert!(ran.output.contains("sends `down worker stopped` to watcher (dropped)\n"), "{ran:?}");
+}
+
+#[test]
+fn a_trace_with_a_very_long_word_replays_whether_it_was_saved_whole_or_cut() {
+    let script = "Machine Sink { on take {text} { throw refused } }; Sink sink; send sink take [strrep a 2000000]";
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("trace.json");
+    run(&format!("check - --save {}", path.display()), script);
+    let cut: Json = serde_json::from_str(&std::fs::read_to_string(&path).unwrap()).unwrap();
+    assert_eq!(cut["trace"][0]["words"][0].as_str().unwrap().len(), 1 << 20);
+    let mut whole = cut.clone();
+    whole["trace"][0]["words"][0] = format!("\"{}\"", "a".repeat(2_000_000)).into();
+    for trace in [cut, whole] {
+        std::fs::write(&path, trace.to_string()).unwrap();
+        let ran = run(&format!("replay - {}", path.display()), script);
+        assert!(ran.output.contains("error[refused]") && !ran.output.contains("departs"), "{ran:?}");
+    }
+}

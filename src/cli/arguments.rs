@@ -165,7 +165,7 @@ pub struct Setting {
     #[arg(long, value_name = "N")]
     pub seed: Option<u64>,
     /// Use this many threads
-    #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u16).range(1..=1024))]
+    #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u16).range(1..=crate::host::MOST_THREADS as i64))]
     pub threads: u16,
     /// Stop at this much memory, such as 500M
     #[arg(long, value_name = "SIZE", value_parser = parse_size)]

@@ -78,7 +78,8 @@ pub fn parse_size(text: &str) -> Result<usize, String> {
         .iter()
         .position(|&known| known == unit.trim().trim_end_matches('B').trim_end_matches('I'));
     match (upper[..upper.len() - unit.len()].parse::<f64>(), power) {
-        (Ok(number), Some(power)) => Ok((number * 1024f64.powi(power as i32)) as usize),
+        // No more can be addressed, and two such sizes can still be added.
+        (Ok(number), Some(power)) => Ok((number * 1024f64.powi(power as i32)) as isize as usize),
         _ => Err(format!("`{text}` is not a size such as 500M or 2G")),
     }
 }

@@ -4,14 +4,13 @@ use std::time::Instant;
 
 use super::options::Round;
 use super::report::Coverage;
-use super::story::{Effects, Twin};
+use super::story::{Effects, Twin, inspect};
 use super::{
     Action, Cause, Failure, Method, Moment, Move, Network, Note, Options, Picture, Record, Report, Story, Timers,
     bounded,
 };
 use crate::actor::property::{self, Claim, Property};
 use crate::actor::{Actors, Event, Letter, Probe, actors, carry_out};
-use crate::library::inspect;
 use crate::object::{Handle, Machine, Message, Set, symbol};
 use crate::source::Error;
 use crate::vm::{Outcome, Unwind, Vm};

@@ -4,10 +4,13 @@ use std::fmt;
 use std::hash::BuildHasher;
 
 use crate::actor::{Actors, Event, Letter, property, protocol};
-use crate::library::{inspect, show};
-use crate::object::{Handle, Life, Machine, Message, Symbol, Value};
+use crate::library::{inspect_within, show_within};
+use crate::object::{Handle, Life, Machine, Message, Set, Symbol, Value};
 use crate::source::{Error, Span};
 use crate::vm::{Outcome, Unwind, Vm};
+
+/// The most bytes of a value's text that a story keeps.
+pub const LONGEST_TEXT: usize = 1 << 20;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
 pub enum Action {
@@ -194,9 +197,13 @@ impl fmt::Display for Move {
     }
 }
 
+pub fn inspect(vm: &mut Vm, value: Value) -> Outcome<String> {
+    inspect_within(vm, value, LONGEST_TEXT)
+}
+
 /// A field as `puts` would print it, unless its `toString` fails.
 fn shown(vm: &mut Vm, value: Value) -> Outcome<String> {
-    match super::bounded(vm, |vm| property::as_property(vm, |vm| show(vm, value))) {
+    match super::bounded(vm, |vm| property::as_property(vm, |vm| show_within(vm, value, LONGEST_TEXT))) {
         Ok(text) if !text.is_empty() && !matches!(value, Value::Instance(_) if text.starts_with('<')) => Ok(text),
         Ok(_) if value.can_change() && !matches!(value, Value::Instance(_)) => Ok("{}".to_owned()),
         Ok(_) | Err(Unwind::Error(_)) => inspect(vm, value),
@@ -287,6 +294,25 @@ impl Picture {
             .filter(|machine| !now.contains_key(&machine.name))
             .for_each(|gone| change(&gone.name, "alive", Some("t"), "gone"));
         changes
+    }
+}
+
+impl Effects {
+    /// The machines that can still get a message. One that is sent to any other is dropped at once.
+    pub fn living(&self) -> Set<&str> {
+        self.after
+            .machines
+            .iter()
+            .filter(|machine| machine.down.is_none())
+            .map(|machine| machine.name.as_str())
+            .collect()
+    }
+
+    /// The messages in flight: those that already were, and those that the step added.
+    pub fn older_and_newer(&self) -> (&[Note], &[Note]) {
+        let (living, all) = (self.living(), &self.after.in_flight);
+        let added = self.sent.iter().filter(|note| living.contains(note.to.as_str())).count();
+        all.split_at(all.len().saturating_sub(added))
     }
 }
 

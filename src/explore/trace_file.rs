@@ -7,9 +7,9 @@ use std::path::Path;
 use clap::ValueEnum;
 use serde_json::{Map, Value as Json, json};
 
-use super::story::Effects;
-use super::story::Twin;
+use super::story::{Effects, LONGEST_TEXT, Twin};
 use super::{Action, Move, Network, Note, Options, Record, Report, Story, Timers};
+use crate::library::cut_to;
 use crate::source::{Error, Kind, read_text};
 
 const FORMAT: &str = "heretcl-trace";
@@ -49,7 +49,7 @@ pub fn step(Record { taken, effects: done }: &Record) -> Json {
         "message": taken.note.selector,
         "words": taken.note.words,
         "choices": taken.choices,
-    "twin": if let Twin::Place(place) = taken.twin { place } else { 0 },
+        "twin": if let Twin::Place(place) = taken.twin { place } else { 0 },
         "text": taken.to_string(),
         "line": done.handlers.first().map(|span| span.line()),
         "changes": changes,
@@ -93,12 +93,13 @@ impl Trace {
     }
 
     pub fn parse(text: &str) -> Result<Trace, String> {
-        let file: Json = serde_json::from_str(text).map_err(|reason| reason.to_string())?;
+        let mut file: Json = serde_json::from_str(text).map_err(|reason| reason.to_string())?;
         if file["format"] != FORMAT {
             return Err("it was not made by `--save`".to_owned());
         } else if file["version"] != VERSION {
             return Err(format!("its version is {}, and this heretcl reads version {VERSION}", file["version"]));
         }
+        cut_long_texts(&mut file["trace"]);
         let given = &file["options"];
         let fault = |name| read(given, name, |count| count.as_u64()?.try_into().ok());
         let steps = read(&file, "trace", Json::as_array)?;
@@ -132,6 +133,16 @@ impl Trace {
     /// The first step of `story` that changes or sends something other than it did when the trace was saved.
     pub fn first_difference(&self, story: &Story) -> Option<usize> {
         story.steps.iter().zip(&self.effects).position(|(record, saved)| effects(&record.effects) != *saved)
+    }
+}
+
+/// A file may hold more of a value than the story that it is compared with.
+fn cut_long_texts(json: &mut Json) {
+    match json {
+        Json::String(text) => cut_to(LONGEST_TEXT, text),
+        Json::Array(items) => items.iter_mut().for_each(cut_long_texts),
+        Json::Object(members) => members.values_mut().for_each(cut_long_texts),
+        _ => {}
     }
 }
 

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use super::word::{Braced, Line, Word, WordKind, option_name, variable_name};
 use super::{data, mistake, substitute, trace};
-use crate::library::{operand, show};
+use crate::library::{operand, show, string};
 use crate::object::{Symbol, Value};
 use crate::source::{Error, Kind, Source, Span};
 use crate::vm::{Description, Outcome, Vm};
@@ -205,8 +205,11 @@ impl<'a> Stream<'a> {
 
 /// A value as source text: the braced word that it still is, or else what it prints as.
 pub fn source_of(vm: &mut Vm, value: Value) -> Outcome<Arc<Braced>> {
-    match data::written_as(vm, value) {
-        Some(braced) => Ok(braced),
-        None => Ok(Braced::new(Source::new("<eval>", show(vm, value)?).whole()?)),
+    if let Some(braced) = data::written_as(vm, value) {
+        return Ok(braced);
     }
+    let text = show(vm, value)?;
+    let ends_word = |letter: char| letter.is_ascii_whitespace() || ";[$".contains(letter);
+    string::afford_pieces(vm, &text, |text| text.split(ends_word).filter(|word| !word.is_empty()).count())?;
+    Ok(Braced::new(Source::new("<eval>", text).whole()?))
 }

@@ -7,12 +7,13 @@ use std::time::Duration;
 use clap::ValueEnum;
 use indicatif::{ProgressBar, ProgressStyle};
 
+use super::MOST_THREADS;
 use crate::actor::actors;
 use crate::explore::{self, Options, Progress, Report, Simulation, Timers, parse_size, timeline};
 use crate::heretcl::{self, Form, Stream};
 use crate::library::{self, operand, show, unknown_option};
 use crate::object::{ClassId, Foreign, Object, Symbol, Value, symbol};
-use crate::source::{Error, Kind, write_whole};
+use crate::source::{Error, Kind, refuse_to_replace, write_whole};
 use crate::view::chart::Chart;
 use crate::view::page::page;
 use crate::view::sequence::Canvas;
@@ -173,7 +174,11 @@ fn explore(vm: &mut Vm, stream: &mut Stream, randomly: bool) -> Outcome<Value> {
             ("max-memory", false) => {
                 options.max_memory = Some(parse_size(&word).map_err(|_| wrong("a size such as 500M"))?)
             }
+            ("threads", false) if number()? > MOST_THREADS => {
+                return Err(wrong(&format!("at most {MOST_THREADS}")).into());
+            }
             ("threads", false) => options.threads = number()?,
+            ("runs", true) if number()? == 0 => return Err(wrong("at least 1").into()),
             ("runs", true) => runs = Some(number()?),
             ("steps", true) => steps = Some(number()?),
             ("seed", true) => seed = Some(number()? as u64),
@@ -202,8 +207,13 @@ fn explore(vm: &mut Vm, stream: &mut Stream, randomly: bool) -> Outcome<Value> {
         return Err(crate::vm::Unwind::Interrupt);
     }
     if let Some(path) = html {
-        let script = stream.taken().map(|span| span.source.name.clone()).unwrap_or_default();
-        write_whole(Path::new(&path), &page(&script, &report, report.story(), &Chart::all(vm)))?;
+        let script = stream.taken().map(|span| span.source);
+        if let Some(file) = script.as_ref().and_then(|script| script.path.as_deref()) {
+            refuse_to_replace(("page", Path::new(&path)), ("script", file))?;
+        }
+        vm.output.flush()?;
+        let name = script.as_ref().map_or("", |script| &script.name);
+        write_whole(Path::new(&path), &page(name, &report, report.story(), &Chart::all(vm)))?;
     }
     // At the prompt, a line that only explores gets the whole report. Anywhere else, the script decides what to show.
     if in_repl && stream.is_typed_alone() {

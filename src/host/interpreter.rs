@@ -95,7 +95,7 @@ impl Builder {
 
     /// Runs machines on this many threads.
     pub fn threads(mut self, threads: usize) -> Builder {
-        actors(&mut self.0.vm).world.threads = threads.min(1024);
+        actors(&mut self.0.vm).world.threads = threads.min(super::MOST_THREADS);
         self
     }
 

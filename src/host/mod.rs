@@ -19,6 +19,8 @@ use crate::object::Namespace;
 use crate::vm::{Outcome, Vm};
 use crate::{actor, guest, heretcl};
 
+pub const MOST_THREADS: usize = 1024;
+
 pub fn languages() -> impl Iterator<Item = &'static Language> {
     [&heretcl::LANGUAGE].into_iter().chain(guest::LANGUAGES.iter().copied())
 }

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use super::operand::wanted;
-use super::{port, show};
+use super::{port, show, string};
 use crate::object::{ClassId, Foreign, Object, Value};
 use crate::source::{Error, Kind, decode, read_text};
 use crate::vm::{Native, Outcome, Vm};
@@ -18,12 +18,7 @@ pub static FILE_CLASS: &[Native] = &[
         |vm, _, path| read_path(vm, path[0]).map(|text| vm.heap.string(text)),
         "The text of a file.",
     ),
-    Native::new(
-        "lines",
-        &["PATH"],
-        |vm, _, path| read_path(vm, path[0]).map(|text| vm.heap.strings(text.lines())),
-        "The lines of a file.",
-    ),
+    Native::new("lines", &["PATH"], lines, "The lines of a file."),
     Native::new(
         "write",
         &["PATH", "TEXT"],
@@ -160,15 +155,21 @@ pub fn on_path<T>(act: &str, path: &Path, result: io::Result<T>) -> Result<T, Er
 fn read_path(vm: &mut Vm, value: Value) -> Outcome<String> {
     let path = path(vm, value)?;
     let mut file = on_path("read", &path, fs::File::open(&path))?;
-    let bytes = on_path("read", &path, read_within_limit(vm, &mut file))?;
+    let bytes = on_path("read", &path, read_just_past(vm.limits.memory(), &mut file))?;
     vm.afford(bytes.len())?;
     Ok(decode(&bytes))
 }
 
-/// A device may never end, so reading stops just past what could be kept.
-fn read_within_limit(vm: &Vm, reader: &mut dyn Read) -> io::Result<Vec<u8>> {
+fn lines(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
+    let text = read_path(vm, operands[0])?;
+    string::afford_pieces(vm, &text, |text| text.lines().count())?;
+    Ok(vm.heap.strings(text.lines()))
+}
+
+/// A device may never end, so reading stops just past the `most` bytes that could be kept.
+pub(super) fn read_just_past(most: usize, reader: &mut dyn Read) -> io::Result<Vec<u8>> {
     let mut bytes = Vec::new();
-    reader.take(vm.limits.memory() as u64 + 1).read_to_end(&mut bytes).map(|_| bytes)
+    reader.take((most as u64).saturating_add(1)).read_to_end(&mut bytes).map(|_| bytes)
 }
 
 fn write_path(vm: &mut Vm, operands: &[Value], append: bool) -> Outcome<Value> {
@@ -275,7 +276,7 @@ pub fn read(vm: &mut Vm, file: Value, _: &[Value]) -> Outcome<Value> {
     if let Some(port) = port::of(vm, file) {
         return port.read(vm).map(|bytes| vm.heap.string(decode(&bytes)));
     }
-    reading(vm, file, |vm, reader| read_within_limit(vm, reader)).map(|text| vm.heap.string(text))
+    reading(vm, file, |vm, reader| read_just_past(vm.limits.memory(), reader)).map(|text| vm.heap.string(text))
 }
 
 pub fn read_line(vm: &mut Vm, file: Value, _: &[Value]) -> Outcome<Value> {
@@ -283,7 +284,7 @@ pub fn read_line(vm: &mut Vm, file: Value, _: &[Value]) -> Outcome<Value> {
         Some(port) => decode(&port.read_line(vm)?),
         None => reading(vm, file, |vm, reader| {
             let mut bytes = Vec::new();
-            reader.take(vm.limits.memory() as u64 + 1).read_until(b'\n', &mut bytes).map(|_| bytes)
+            reader.take((vm.limits.memory() as u64).saturating_add(1)).read_until(b'\n', &mut bytes).map(|_| bytes)
         })?,
     };
     Ok(line.lines().next().map(|line| vm.heap.string(line)).into())

@@ -3,7 +3,7 @@
 use serde_json::Value as Json;
 
 use super::number::{self, Numeral};
-use super::{operand, show};
+use super::{operand, show, string};
 use crate::object::{Items, Value};
 use crate::source::{Error, Kind};
 use crate::vm::{Native, Outcome, Vm};
@@ -19,6 +19,7 @@ pub static JSON_CLASS: &[Native] = &[
 
 fn parse(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let text = show(vm, operands[0])?;
+    string::afford_pieces(vm, &text, |text| text.matches([',', ':', '[']).count())?;
     let json = serde_json::from_str(text.trim_start_matches('\u{feff}')).map_err(|reason| {
         let help = matches!(operands[0], Value::Array(_))
             .then(|| "the outer braces are HereTcl's, so an object needs two pairs".to_owned());

@@ -209,8 +209,11 @@ pub fn power(vm: &mut Vm, base: Value, operands: &[Value]) -> Outcome<Value> {
             0 | 1 if !exponent.is_zero() => 2 - u32::from(exponent.is_odd()),
             _ => exponent.to_u32().unwrap_or(u32::MAX),
         };
+        // The least that it can come to is asked first, since working it out could take for ever.
         allow_bits(base.bits().saturating_sub(1).saturating_mul(exponent.into()))?;
-        return Ok(vm.heap.integer(base.pow(exponent)));
+        let result = base.pow(exponent);
+        allow_bits(result.bits())?;
+        return Ok(vm.heap.integer(result));
     }
     Ok(super::float::real(real_base.powf(real_exponent), "this power")?)
 }

@@ -28,7 +28,7 @@ pub fn show_into(vm: &mut Vm, value: Value, out: &mut impl Write) -> Outcome<()>
     let _ = match (value, vm.heap.text(value)) {
         (_, Some(text)) => out.write_str(text),
         (Value::Integer(number), _) => out.write_str(itoa::Buffer::new().format(number)),
-        _ => out.write_str(&print(vm, value, Style::Plain)?),
+        _ => out.write_str(&print(vm, value, Style::Plain, usize::MAX)?),
     };
     Ok(())
 }
@@ -38,13 +38,32 @@ pub(super) fn to_string(vm: &mut Vm, value: Value, _: &[Value]) -> Outcome<Value
     if let Value::String(_) = value {
         return Ok(value);
     }
-    let text = print(vm, value, Style::Plain)?;
+    let text = print(vm, value, Style::Plain, usize::MAX)?;
     Ok(vm.heap.string(text))
 }
 
 /// A value as a programmer would write it. None of the script's code runs, but the collector may.
 pub fn inspect(vm: &mut Vm, value: Value) -> Outcome<String> {
-    print(vm, value, Style::Inspect)
+    inspect_within(vm, value, usize::MAX)
+}
+
+/// Like [`inspect`], and [cut](cut_to) to `room` bytes. Collections that share others can have more text than any memory holds.
+pub fn inspect_within(vm: &mut Vm, value: Value, room: usize) -> Outcome<String> {
+    print(vm, value, Style::Inspect, room)
+}
+
+/// Like [`show`], and cut likewise.
+pub fn show_within(vm: &mut Vm, value: Value, room: usize) -> Outcome<String> {
+    let value = if has_own_text(vm, value) { vm.send(value, symbol!("toString"), &[])? } else { value };
+    print(vm, value, Style::Plain, room)
+}
+
+/// Ends a text with `...`, if it takes that to fit in `room` bytes.
+pub fn cut_to(room: usize, text: &mut String) {
+    if text.len() > room {
+        text.truncate(text.floor_char_boundary(room.saturating_sub(3)));
+        text.push_str("...");
+    }
 }
 
 #[inline]
@@ -65,6 +84,8 @@ struct Open {
 
 struct Printer {
     style: Style,
+    /// Once the text is longer than this, the parts that are left are passed over.
+    room: usize,
     text: String,
     open: Vec<Open>,
     within: Set<Value>,
@@ -72,8 +93,9 @@ struct Printer {
     braces: Vec<usize>,
 }
 
-fn print(vm: &mut Vm, value: Value, style: Style) -> Outcome<String> {
-    let mut printer = Printer { style, text: String::new(), open: Vec::new(), within: Set::new(), braces: Vec::new() };
+fn print(vm: &mut Vm, value: Value, style: Style, room: usize) -> Outcome<String> {
+    let mut printer =
+        Printer { style, room, text: String::new(), open: Vec::new(), within: Set::new(), braces: Vec::new() };
     vm.holding(|vm| -> Outcome<()> {
         vm.hold(value);
         printer.value(vm, value)?;
@@ -81,7 +103,7 @@ fn print(vm: &mut Vm, value: Value, style: Style) -> Outcome<String> {
             vm.tick()?;
             vm.afford(printer.text.len() + 8 * printer.braces.len())?;
             let is_first = open.parts.len() == open.size;
-            match open.parts.next() {
+            match open.parts.next().filter(|_| printer.text.len() <= room) {
                 Some(part) => {
                     if !is_first {
                         printer.text.push(' ');
@@ -93,7 +115,9 @@ fn print(vm: &mut Vm, value: Value, style: Style) -> Outcome<String> {
         }
         Ok(())
     })?;
-    Ok(printer.finish())
+    let mut text = printer.finish();
+    cut_to(room, &mut text);
+    Ok(text)
 }
 
 impl Printer {
@@ -114,6 +138,11 @@ impl Printer {
                 start: self.text.len(),
                 quoted: false,
             });
+        } else if let (Style::Inspect, Value::String(text)) = (self.style, value) {
+            let text = vm.heap.str(text);
+            let text = &text[..text.ceil_char_boundary(self.room)];
+            vm.afford(self.text.len() + text.len())?;
+            self.quote(text);
         } else if self.style == Style::Inspect {
             self.text.push_str(&inspected(vm, value));
         } else {
@@ -188,6 +217,18 @@ impl Printer {
         }
     }
 
+    fn quote(&mut self, text: &str) {
+        self.text.push('"');
+        for letter in text.chars() {
+            match letter {
+                '"' | '\\' | '$' | '[' => self.text.extend(['\\', letter]),
+                '\n' | '\t' | '\r' => self.text.extend(letter.escape_default()),
+                _ => self.text.push(letter),
+            }
+        }
+        self.text.push('"');
+    }
+
     fn finish(mut self) -> String {
         if self.braces.is_empty() {
             return self.text;
@@ -257,14 +298,6 @@ pub fn brief(vm: &Vm, value: Value) -> String {
 
 fn inspected(vm: &Vm, value: Value) -> String {
     match (value, vm.heap.as_range(value)) {
-        (Value::String(text), _) => {
-            let escape = |letter| match letter {
-                '"' | '\\' | '$' | '[' => format!("\\{letter}"),
-                '\n' | '\t' | '\r' => letter.escape_default().to_string(),
-                _ => letter.to_string(),
-            };
-            format!("\"{}\"", vm.heap.str(text).chars().map(escape).collect::<String>())
-        }
         (Value::Proc(_), _) => format!("{{{}}}", brief(vm, value)),
         (_, Some(range)) if range.step == 1 => format!("[{} to {}]", range.from, range.to),
         (_, Some(range)) => format!("[{} to {} by {}]", range.from, range.to, range.step),

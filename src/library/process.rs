@@ -1,8 +1,8 @@
 //! Running other programs. Their arguments never pass through a shell.
 
-use std::io::Write;
+use std::io::{self, Write};
 use std::os::unix::process::ExitStatusExt;
-use std::process::{Command, Stdio};
+use std::process::{Child, Command, Output, Stdio};
 
 use super::{define_class, define_class_side, file, operand, show};
 use crate::object::{Namespace, Symbol, Value, symbol};
@@ -71,23 +71,35 @@ fn run(vm: &mut Vm, array: Value, input: Option<String>) -> Outcome<Value> {
         .stdin(if input.is_some() { Stdio::piped() } else { Stdio::null() })
         .stdout(Stdio::piped())
         .stderr(Stdio::piped());
-    let ended = command.spawn().and_then(|mut child| {
-        std::thread::scope(|threads| {
-            if let (Some(mut pipe), Some(input)) = (child.stdin.take(), &input) {
-                // A program may end without reading it all, which is its own affair.
-                threads.spawn(move || pipe.write_all(input.as_bytes()).is_ok());
-            }
-            child.wait_with_output()
-        })
-    });
+    let ended = command.spawn().and_then(|child| finish(child, input.as_deref(), vm.limits.memory().max(1 << 20)));
     let ended = ended.map_err(|reason| Error::io(format!("cannot run {program}"), &reason))?;
     vm.notice_interrupt()?;
+    vm.afford(ended.stdout.len() + ended.stderr.len())?;
     let status = status(ended.status);
     let (output, errors) = (vm.heap.string(decode(&ended.stdout)), vm.heap.string(decode(&ended.stderr)));
     let values = [Value::Integer(status), (status == 0).into(), output, errors];
     let options = FINISHED.into_iter().zip(values).flat_map(|(name, value)| [Value::Symbol(Symbol::new(name)), value]);
     let class = operand::class(vm, vm.names.object(Namespace::LIBRARY, symbol!("Finished")).into())?;
     super::construct(vm, class, &[Value::Nil].into_iter().chain(options).collect::<Vec<_>>())
+}
+
+/// Feeds a program and waits for its end. One that prints more than `most` bytes finds its pipe closed.
+fn finish(mut child: Child, input: Option<&str>, most: usize) -> io::Result<Output> {
+    let (feeding, output, errors) = (child.stdin.take().zip(input), child.stdout.take(), child.stderr.take());
+    let printed = std::thread::scope(|threads| {
+        if let Some((mut pipe, input)) = feeding {
+            // A program may end without reading it all, which is its own affair.
+            std::thread::Builder::new().spawn_scoped(threads, move || pipe.write_all(input.as_bytes()).is_ok())?;
+        }
+        let errors = std::thread::Builder::new().spawn_scoped(threads, || drain(errors, most))?;
+        io::Result::Ok((drain(output, most)?, errors.join().map_err(|_| io::ErrorKind::Other)??))
+    });
+    let status = child.wait()?;
+    printed.map(|(stdout, stderr)| Output { status, stdout, stderr })
+}
+
+fn drain(pipe: Option<impl io::Read>, most: usize) -> io::Result<Vec<u8>> {
+    pipe.map_or(Ok(Vec::new()), |mut pipe| file::read_just_past(most, &mut pipe))
 }
 
 fn environment(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {

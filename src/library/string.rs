@@ -9,6 +9,9 @@ use crate::object::{Map, Symbol, Value};
 use crate::source::{Error, Kind};
 use crate::vm::{Extension, Native, Outcome, Vm};
 
+/// About what one piece of a text takes, once it is an object of its own.
+const PIECE_BYTES: usize = 80;
+
 /// A native that answers new text, made from the receiver's.
 macro_rules! change {
     ($change:expr) => {
@@ -157,11 +160,16 @@ fn pad(vm: &mut Vm, text: Value, width: Value, before: bool) -> Outcome<Value> {
     Ok(vm.heap.string(if before { spaces + text } else { text.to_owned() + &spaces }))
 }
 
+/// A `limit` error, unless there is room for what reading `text` makes of it. Only a long text has its pieces counted.
+pub fn afford_pieces(vm: &Vm, text: &str, count: impl FnOnce(&str) -> usize) -> Result<(), Error> {
+    vm.afford(text.len() * PIECE_BYTES).or_else(|_| vm.afford(count(text) * PIECE_BYTES))
+}
+
 fn pieces(vm: &mut Vm, text: Value, cut: impl FnOnce(&str) -> Vec<&str>) -> Outcome<Value> {
     let text = CompactString::new(own(vm, text));
     vm.afford(text.len() * 16)?;
     let pieces = cut(&text);
-    vm.afford(pieces.len() * 80)?;
+    vm.afford(pieces.len() * PIECE_BYTES)?;
     Ok(vm.heap.strings(pieces))
 }
 

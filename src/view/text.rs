@@ -10,6 +10,7 @@ use crate::explore::{
     Story, Timers, Verdict,
 };
 use crate::heretcl::assist::pad;
+use crate::object::Set;
 use crate::source::Span;
 
 pub const BOLD: Style = Style::new().bold();
@@ -23,18 +24,16 @@ const LONGEST_VALUE: usize = 120;
 
 /// A user's text on one line, with nothing in it that a terminal would obey.
 pub fn tame(text: &str) -> String {
-    let letters: Vec<char> = text
-        .chars()
-        .flat_map(|letter| if letter.is_control() { letter.escape_default().collect() } else { vec![letter] })
-        .collect();
-    if letters.len() <= LONGEST_VALUE {
-        return letters.into_iter().collect();
+    let mut tamed = String::with_capacity(text.len());
+    for letter in text.chars() {
+        if letter.is_control() { tamed.extend(letter.escape_default()) } else { tamed.push(letter) }
     }
-    letters[..LONGEST_VALUE / 2]
-        .iter()
-        .chain(&[' ', '.', '.', '.', ' '])
-        .chain(&letters[letters.len() - LONGEST_VALUE / 2..])
-        .collect()
+    let length = tamed.chars().count();
+    if length <= LONGEST_VALUE {
+        return tamed;
+    }
+    let (start, end) = (tamed.chars().take(LONGEST_VALUE / 2), tamed.chars().skip(length - LONGEST_VALUE / 2));
+    start.chain(" ... ".chars()).chain(end).collect()
 }
 
 /// `1 step`, `7,919,359 states`.
@@ -225,9 +224,8 @@ fn failure_lines(failure: &Failure, canvas: Canvas, lines: &mut Vec<String>) {
 /// The start and each step with what it did, and then all of them as a sequence diagram.
 pub fn steps(story: &Story, canvas: Canvas) -> String {
     let mut lines = vec![format!("{BOLD}start{BOLD:#}")];
-    let waiting =
-        &story.start.after.in_flight[..story.start.after.in_flight.len().saturating_sub(story.start.sent.len())];
-    lines.extend(sends(waiting, None).into_iter().map(|line| format!("       {line}")));
+    let (waiting, _) = story.start.older_and_newer();
+    lines.extend(sends(waiting, None, &story.start.living()).into_iter().map(|line| format!("       {line}")));
     lines.extend(effects(&story.start, None));
     for (place, record) in story.steps.iter().enumerate() {
         if story.loop_start == Some(place) {
@@ -262,19 +260,21 @@ pub fn effects(effects: &Effects, actor: Option<&str>) -> Vec<String> {
             (field, Some(old), new) => Some(format!("{who}{}: {} -> {}", tame(field), tame(old), tame(new))),
         });
     }
-    lines.extend(sends(&effects.sent, actor));
+    lines.extend(sends(&effects.sent, actor, &effects.living()));
     lines.into_iter().map(|line| format!("       {line}")).collect()
 }
 
 /// One line for each message, with all its receivers.
-fn sends(notes: &[Note], actor: Option<&str>) -> Vec<String> {
+fn sends(notes: &[Note], actor: Option<&str>, living: &Set<&str>) -> Vec<String> {
+    let receiver =
+        |Note { to, .. }: &Note| if living.contains(to.as_str()) { to.clone() } else { format!("{to} (dropped)") };
     let line = |same: &[Note]| {
         let who = if same[0].from.is_some() && same[0].from.as_deref() == actor {
             String::new()
         } else {
             format!("{} ", tame(same[0].sender()))
         };
-        let receivers: Vec<&str> = same.iter().map(|note| note.to.as_str()).collect();
+        let receivers: Vec<String> = same.iter().map(receiver).collect();
         format!("{who}sends `{}` to {}", tame(&same[0].text()), tame(&receivers.join(", ")))
     };
     notes

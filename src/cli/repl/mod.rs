@@ -5,7 +5,7 @@ mod editor;
 mod entries;
 mod history;
 
-use std::io::{BufRead, IsTerminal};
+use std::io::{BufRead, IsTerminal, Read};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -94,7 +94,7 @@ impl Repl<'_> {
             if self.vm.limits.interrupt.load(Ordering::SeqCst) {
                 return Err(Unwind::Interrupt);
             }
-            let lines = next_lines()?;
+            let lines = next_lines(self.vm)?;
             waiting.store(false, Ordering::SeqCst);
             let Some(lines) = lines else { return self.enter(&entries.rest()) };
             lines.lines().filter_map(|line| entries.add(line)).try_for_each(|entry| self.enter(&entry))?;
@@ -143,12 +143,15 @@ impl Repl<'_> {
 }
 
 /// The next line of standard input. UTF-16 cannot be cut at a byte, so all of that comes at once.
-fn next_lines() -> Result<Option<String>, Error> {
-    let (mut input, mut bytes) = (std::io::stdin().lock(), Vec::new());
+fn next_lines(vm: &Vm) -> Result<Option<String>, Error> {
+    let (mut input, mut bytes) = (std::io::stdin().lock().take(vm.limits.memory().max(1 << 20) as u64), Vec::new());
     let mut read = input.read_until(b'\n', &mut bytes);
     if bytes.contains(&0) {
-        read = read.and_then(|_| std::io::Read::read_to_end(&mut input, &mut bytes));
+        read = read.and_then(|_| input.read_to_end(&mut bytes));
     }
     read.map_err(|reason| Error::io("cannot read standard input", &reason))?;
+    if input.limit() == 0 {
+        return Err(Error::new(Kind::Limit, "a line of standard input needs more memory than may be used"));
+    }
     Ok((!bytes.is_empty()).then(|| with_plain_line_ends(decode(&bytes))))
 }

@@ -64,7 +64,7 @@ pub fn frames(report: &Report, story: &Story) -> Json {
             "failing": failing.map(|span| json!({ "file": span.source.name, "line": span.line() })),
             "machines": effects.after.machines.iter().map(|it| machines.place(machine(it))).collect::<Json>(),
             "flying": effects.after.in_flight.iter().map(|note| messages.place(message(note))).collect::<Json>(),
-            "sent": effects.sent.len(),
+            "sent": effects.older_and_newer().1.len(),
         })
     };
     let frames: Json = all(story).zip(records).map(frame).collect();
