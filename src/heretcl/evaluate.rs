@@ -6,11 +6,11 @@
 
 use std::sync::Arc;
 
-use super::stream::Token;
+use super::stream::{Taker, Token};
 use super::word::{Line, Script};
 use super::{Form, Stream, define, lower, mistake, session, stream_object, trace};
 use crate::library::unknown_option;
-use crate::object::{ClassId, Symbol, Value, symbol};
+use crate::object::{ClassId, Namespace, Symbol, Value, symbol};
 use crate::vm::{BodyKind, Callee, Method, Outcome, Unwind, Vm, changed_meanwhile};
 
 /// Runs lines in the current frame, and answers the last one's value. `discarded` says that no one wants it.
@@ -43,7 +43,7 @@ pub fn may_compile(vm: &mut Vm) -> bool {
 pub fn interpret(vm: &mut Vm, line: &Arc<Line>, discarded: bool) -> Outcome<Value> {
     let (mut stream, first) = (Stream::new(Some(line), 0, discarded), &line.words[0]);
     vm.holding(|vm| {
-        if vm.profile.is_some() && vm.namespace() != crate::object::Namespace::LIBRARY {
+        if vm.profile.is_some() && vm.namespace() != Namespace::LIBRARY {
             vm.sample();
             let depth = vm.depth();
             vm.profile.iter_mut().for_each(|profile| profile.line = Some((depth, line.span.clone())));
@@ -55,13 +55,10 @@ pub fn interpret(vm: &mut Vm, line: &Arc<Line>, discarded: bool) -> Outcome<Valu
                 return finish(vm, Value::Class(class), &mut stream).and_then(|value| stream.end(vm).map(|()| value));
             } else if let Some(command) = vm.names.command(vm.namespace(), name) {
                 stream.position = 1;
-                stream.taker = (name, Some(first), command.description());
+                stream.taker = Taker { name, word: Some(first), description: command.description() };
                 let value = run_command(vm, command, &mut stream)?;
                 return trace::step(vm, value, &stream).map(|()| value);
-            } else if (discarded || mistake::odd_character(name.text()).is_some() && name.text().len() > 3)
-                && line.words.len() == 1
-                && vm.names.object(vm.namespace(), name).is_none()
-            {
+            } else if line.words.len() == 1 && is_stray(vm, name, discarded) {
                 return Err(mistake::unknown_word(vm, name).into());
             }
         }
@@ -73,18 +70,25 @@ pub fn interpret(vm: &mut Vm, line: &Arc<Line>, discarded: bool) -> Outcome<Valu
     .map_err(|unwind| unwind.map(|error| mistake::on_line(error, line)))
 }
 
+/// Whether a word that is a line by itself must be a mistake: it names nothing, and its value is thrown away, or it
+/// is more than one character and has a word processor's punctuation in it.
+fn is_stray(vm: &Vm, word: Symbol, discarded: bool) -> bool {
+    let is_garbled = || mistake::odd_character(word.text()).is_some() && word.text().len() > 3;
+    (discarded || is_garbled()) && vm.names.object(vm.namespace(), word).is_none()
+}
+
 /// Sends the head each selector that is left.
 pub fn finish(vm: &mut Vm, mut head: Value, stream: &mut Stream) -> Outcome<Value> {
     while let Some(token) = stream.peek(vm)? {
-        let word = if let Token::Word(word) = token {
-            Some(word)
-        } else {
-            stream.line.map(|line| &line.words[stream.position.max(1) - 1])
+        let word = match token {
+            Token::Word(word) => Some(word),
+            // A value that was spliced or pushed is blamed on the last word that was taken.
+            Token::Value(_) => stream.line.map(|line| &line.words[stream.position.saturating_sub(1)]),
         };
-        let selector = stream.name(vm)?;
-        stream.taker = (selector, word, None);
-        let result = send(vm, head, selector, stream);
-        head = vm.hold(result.map_err(|unwind| word.iter().fold(unwind, |unwind, word| unwind.at(&word.span)))?);
+        let taker = Taker { name: stream.name(vm)?, word, description: None };
+        stream.taker = taker;
+        let result = send(vm, head, taker.name, stream);
+        head = vm.hold(result.map_err(|unwind| taker.blame(unwind))?);
         trace::step(vm, head, stream)?;
     }
     Ok(head)
@@ -113,10 +117,11 @@ pub fn run_method(
     found: Option<(ClassId, Symbol)>,
     stream: &mut Stream,
 ) -> Outcome<Value> {
-    stream.taker.2 = method.description();
+    stream.taker.description = method.description();
     if let Some(form) = Form::of(method) {
         return run_form(vm, form, head, stream);
     }
+    // A plain call has just the operands that were written, in order, as compiled code would give them.
     let (epoch, mut operands, mut plain) = (vm.epoch(), Vec::new(), true);
     let (required, most) = match method {
         Method::Native(native) => (native.least, native.most),
@@ -168,12 +173,12 @@ pub fn run_method(
 
 /// A command takes the whole rest of the line.
 fn run_command(vm: &mut Vm, command: Method, stream: &mut Stream) -> Outcome<Value> {
-    let (name, word, _) = stream.taker;
+    let taker = stream.taker;
     let result = match Form::of(command) {
         Some(form) => run_form(vm, form, Value::Nil, stream),
         None => command_operands(vm, command, stream).and_then(|operands| {
             // As with a method, the operands may have replaced it.
-            let slot = stream.line.and_then(|_| vm.names.find(vm.namespace(), name));
+            let slot = stream.line.and_then(|_| vm.names.find(vm.namespace(), taker.name));
             let command =
                 slot.map_or(Some(command), |slot| vm.names[slot].command.filter(|&now| Form::of(now).is_none()));
             let command = command.ok_or_else(|| changed_meanwhile(Callee::Apply))?;
@@ -183,7 +188,7 @@ fn run_command(vm: &mut Vm, command: Method, stream: &mut Stream) -> Outcome<Val
             }
         }),
     };
-    result.map_err(|unwind| word.iter().fold(unwind, |unwind, word| unwind.at(&word.span)))
+    result.map_err(|unwind| taker.blame(unwind))
 }
 
 fn command_operands(vm: &mut Vm, command: Method, stream: &mut Stream) -> Outcome<Vec<Value>> {
@@ -217,7 +222,7 @@ fn run_form(vm: &mut Vm, form: &Form, head: Value, stream: &mut Stream) -> Outco
 pub fn perform(vm: &mut Vm, head: Value, selector: Symbol, operands: &[Value]) -> Outcome<Value> {
     vm.holding(|vm| {
         let mut stream = Stream::of_values(vm, operands);
-        stream.taker.0 = selector;
+        stream.taker.name = selector;
         vm.hold(head);
         let value = send(vm, head, selector, &mut stream)?;
         stream.end(vm).map(|()| value)
@@ -226,15 +231,14 @@ pub fn perform(vm: &mut Vm, head: Value, selector: Symbol, operands: &[Value]) -
 
 /// Runs a command, with values in place of words.
 pub fn perform_command(vm: &mut Vm, name: Symbol, operands: &[Value]) -> Outcome<Value> {
-    let command =
-        vm.names.command(crate::object::Namespace::LIBRARY, name).ok_or_else(|| mistake::unknown_word(vm, name))?;
+    let command = vm.names.command(Namespace::LIBRARY, name).ok_or_else(|| mistake::unknown_word(vm, name))?;
     run_with_values(vm, name, command, operands)
 }
 
 pub fn run_with_values(vm: &mut Vm, name: Symbol, command: Method, operands: &[Value]) -> Outcome<Value> {
     vm.holding(|vm| {
         let mut stream = Stream::of_values(vm, operands);
-        stream.taker = (name, None, command.description());
+        stream.taker = Taker { name, word: None, description: command.description() };
         run_command(vm, command, &mut stream)
     })
 }

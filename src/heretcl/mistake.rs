@@ -1,6 +1,7 @@
 //! The errors that the stream loop finds in a line, each with what to try instead.
 
 use super::Stream;
+use super::stream::Taker;
 use super::word::{Line, WordKind};
 use crate::library::operand::{describe, wanted};
 use crate::object::{ClassId, Namespace, Symbol, Value, symbol};
@@ -127,16 +128,15 @@ fn other_way(vm: &mut Vm, head: Value, selector: Symbol) -> Option<String> {
 }
 
 pub fn missing_operand(stream: &Stream) -> Error {
-    let (name, _, description) = stream.taker;
-    Error::new(Kind::MissingOperand, format!("`{name}` needs another operand, but the line has ended"))
-        .help(description.map(|description| format!("it is used as `{}`", description.usage())))
+    Error::new(Kind::MissingOperand, format!("`{}` needs another operand, but the line has ended", stream.taker.name))
+        .help(stream.taker.usage_help())
 }
 
 /// For a command that has no use for the words of its line from `first_extra` on.
 pub fn surplus(stream: &Stream, first_extra: usize) -> Error {
-    let (name, _, description) = stream.taker;
+    let Taker { name, description, .. } = stream.taker;
     let error = Error::new(Kind::Syntax, format!("`{name}` was given more words than it takes"))
-        .help(description.map(|description| format!("it is used as `{}`", description.usage())));
+        .help(stream.taker.usage_help());
     let Some(line) = stream.line.filter(|line| first_extra < line.words.len()) else { return error };
     let error = error.at(&line.words[first_extra].span.through(&line.span));
     match &line.words[..first_extra] {

@@ -8,9 +8,9 @@ use std::sync::Arc;
 use super::word::{Braced, Line, Word, WordKind, option_name, variable_name};
 use super::{data, mistake, substitute, trace};
 use crate::library::{operand, show, string};
-use crate::object::{Symbol, Value};
+use crate::object::{Symbol, Value, symbol};
 use crate::source::{Error, Kind, Source, Span};
-use crate::vm::{Description, Outcome, Vm};
+use crate::vm::{Description, Outcome, Unwind, Vm};
 
 pub struct Stream<'a> {
     /// None if it is all values, as for `perform`.
@@ -21,8 +21,29 @@ pub struct Stream<'a> {
     pub(super) pushed: Vec<Value>,
     /// The text shows that the line's value is thrown away.
     pub(super) discarded: bool,
-    /// The selector or command that is taking words now, its word, and how it is used.
-    pub(super) taker: (Symbol, Option<&'a Word>, Option<&'static Description>),
+    pub(super) taker: Taker<'a>,
+}
+
+/// The selector or command that is taking words now.
+#[derive(Clone, Copy)]
+pub(super) struct Taker<'a> {
+    pub name: Symbol,
+    pub word: Option<&'a Word>,
+    pub description: Option<&'static Description>,
+}
+
+impl Taker<'_> {
+    /// Places a failure at its word, unless a closer place is known.
+    pub fn blame(self, unwind: Unwind) -> Unwind {
+        match self.word {
+            Some(word) => unwind.at(&word.span),
+            None => unwind,
+        }
+    }
+
+    pub fn usage_help(self) -> Option<String> {
+        self.description.map(|description| format!("it is used as `{}`", description.usage()))
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -33,7 +54,8 @@ pub(super) enum Token<'a> {
 
 impl<'a> Stream<'a> {
     pub(super) fn new(line: Option<&'a Arc<Line>>, position: usize, discarded: bool) -> Stream<'a> {
-        Stream { line, position, pushed: Vec::new(), discarded, taker: (crate::object::symbol!(""), None, None) }
+        let taker = Taker { name: symbol!(""), word: None, description: None };
+        Stream { line, position, pushed: Vec::new(), discarded, taker }
     }
 
     pub(super) fn of_values(vm: &mut Vm, values: &[Value]) -> Stream<'a> {
@@ -185,7 +207,7 @@ impl<'a> Stream<'a> {
 
     /// From the word of the selector or command through the last word that it has taken.
     pub fn taken(&self) -> Option<Span> {
-        Some(self.taker.1?.span.through(&self.line?.words[..self.position].last()?.span))
+        Some(self.taker.word?.span.through(&self.line?.words[..self.position].last()?.span))
     }
 
     /// Whether this line stands alone in an entry of the REPL, and not in a bracket or a body.

@@ -66,7 +66,7 @@ impl Foreign for Lent {
 /// Gives `method` the stream as an object, and takes back what it leaves.
 pub fn lend(vm: &mut Vm, stream: &mut Stream, method: impl FnOnce(&mut Vm, Value) -> Outcome<Value>) -> Outcome<Value> {
     let state = Mutex::new(Some((stream.position, std::mem::take(&mut stream.pushed))));
-    let lent = Arc::new(Lent { line: stream.line.cloned(), context: vm.context(), selector: stream.taker.0, state });
+    let lent = Arc::new(Lent { line: stream.line.cloned(), context: vm.context(), selector: stream.taker.name, state });
     let object = vm.heap.object(Object::Foreign(lent.clone()));
     vm.hold(object);
     let result = method(vm, object);
@@ -82,7 +82,7 @@ fn borrow(vm: &mut Vm, object: Value, work: impl FnOnce(&mut Vm, &mut Stream) ->
     let ended = || Error::new(Kind::Type, "a Stream can be used only while the method that got it is running");
     let (position, pushed) = lent.state().take().ok_or_else(ended)?;
     let mut stream = Stream::new(lent.line.as_ref(), position, false);
-    (stream.taker.0, stream.pushed) = (lent.selector, pushed);
+    (stream.taker.name, stream.pushed) = (lent.selector, pushed);
     // Script code runs only when no pushed value is waiting, or on one that is held, so none can be collected here.
     let result = vm.holding(|vm| vm.in_context(lent.context, |vm| work(vm, &mut stream)));
     *lent.state() = Some((stream.position, stream.pushed));

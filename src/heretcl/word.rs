@@ -19,8 +19,15 @@ pub struct Line {
     /// Never empty.
     pub words: Box<[Word]>,
     pub span: Span,
-    /// The line as code of its own, to run in place: when its value is used, when it is thrown away, and as a loop at top level.
-    pub in_place: [OnceLock<Arc<Definition>>; 3],
+    pub in_place: InPlace,
+}
+
+/// A line as code of its own, to run among the variables around it.
+#[derive(Default)]
+pub struct InPlace {
+    pub used: OnceLock<Arc<Definition>>,
+    pub discarded: OnceLock<Arc<Definition>>,
+    pub as_top_level_loop: OnceLock<Arc<Definition>>,
 }
 
 pub struct Word {

@@ -8,7 +8,7 @@ use crate::vm::{Callable, Native, Outcome, Vm};
 pub static PROC: &[Native] = &[
     Native::new("source", &[], super::print::to_string, "Its text as a Proc, as written."),
     Native::new("apply", &["ARRAY"], apply, "Calls it as a Proc, with the elements of ARRAY."),
-    Native::new("arity", &[], arity, "How many operands it needs as a Proc."),
+    Native::new("arity", &[], |vm, proc, _| Ok(Value::size(arity(vm, proc)?)), "How many operands it needs as a Proc."),
 ];
 
 fn apply(vm: &mut Vm, proc: Value, operands: &[Value]) -> Outcome<Value> {
@@ -16,10 +16,10 @@ fn apply(vm: &mut Vm, proc: Value, operands: &[Value]) -> Outcome<Value> {
     vm.apply(proc, &operands)
 }
 
-fn arity(vm: &mut Vm, proc: Value, _: &[Value]) -> Outcome<Value> {
-    Ok(Value::size(match vm.callable(proc)? {
+pub fn arity(vm: &mut Vm, proc: Value) -> Outcome<usize> {
+    Ok(match vm.callable(proc)? {
         Callable::Body { proc, .. } => vm.function(proc.function).definition.signature.required,
         Callable::Selector(_) => 1,
         Callable::Nothing => 0,
-    }))
+    })
 }

@@ -86,8 +86,10 @@ impl Update {
         let mut operands = stream.rest(vm)?;
         let Native { least, most, run, .. } = self.0;
         if !(least..=most).contains(&(operands.len() + 1)) {
-            let usage = stream.taker.2.map(|description| description.usage()).unwrap_or_default();
-            return Err(wrong_count(&format!("`{}`", stream.taker.0), &usage, operands.len() + 1, least, most).into());
+            let usage = stream.taker.description.map(|description| description.usage()).unwrap_or_default();
+            return Err(
+                wrong_count(&format!("`{}`", stream.taker.name), &usage, operands.len() + 1, least, most).into()
+            );
         }
         let old = vm.variable(name)?;
         operands.push(vm.hold(old));

@@ -7,11 +7,12 @@ use std::sync::atomic::Ordering;
 
 use super::super::Form;
 use super::super::word::Word;
+use crate::library::arity;
 use crate::object::{ClassId, Symbol, Value, symbol};
-use crate::vm::{BodyKind, Callable, Method, Vm};
+use crate::vm::{BodyKind, Method, Vm};
 
 /// A selector's guess is changed at most this often, so that receivers which differ do not compile a line for ever.
-const SECOND_THOUGHTS: u32 = 2;
+const SECOND_THOUGHTS: u8 = 2;
 /// What speaks against a reading of a line.
 const SELECTOR_AS_OPERAND: u32 = 1;
 const UNKNOWN_SELECTOR: u32 = 3;
@@ -51,43 +52,61 @@ impl Shape {
             }
         }
     }
+}
 
-    fn encode(self) -> u32 {
-        let (tag, count) = match self {
-            Shape::Operands(count) => (1, count),
-            Shape::Rest(count) => (2, count),
-            Shape::Call(count) => (3, count),
-            Shape::Control => (4, 0),
-            Shape::Unusual => (5, 0),
+/// What a selector's receivers were last seen to take, and how often that has changed. It is kept in [`Word::seen`].
+struct Seen {
+    shape: Option<Shape>,
+    changes: u8,
+}
+
+impl Seen {
+    fn of(word: &Word) -> Seen {
+        let [tag, count, changes, _] = word.seen.load(Ordering::Relaxed).to_le_bytes();
+        let shape = match tag {
+            0 => None,
+            1 => Some(Shape::Operands(count.into())),
+            2 => Some(Shape::Rest(count.into())),
+            3 => Some(Shape::Call(count.into())),
+            4 => Some(Shape::Control),
+            _ => Some(Shape::Unusual),
         };
-        tag | (count.min(255) as u32) << 8
+        Seen { shape, changes }
     }
 
-    fn decode(bits: u32) -> Option<Shape> {
-        let count = (bits >> 8 & 255) as usize;
-        [Shape::Operands(count), Shape::Rest(count), Shape::Call(count), Shape::Control, Shape::Unusual]
-            .get((bits as usize & 255).checked_sub(1)?)
-            .copied()
+    fn keep_in(self, word: &Word) {
+        let (tag, count) = match self.shape {
+            None => (0, 0),
+            Some(Shape::Operands(count)) => (1, count),
+            Some(Shape::Rest(count)) => (2, count),
+            Some(Shape::Call(count)) => (3, count),
+            Some(Shape::Control) => (4, 0),
+            Some(Shape::Unusual) => (5, 0),
+        };
+        let count = u8::try_from(count).unwrap_or(u8::MAX);
+        word.seen.store(u32::from_le_bytes([tag, count, self.changes, 0]), Ordering::Relaxed);
     }
 }
 
 /// Notes what `head` takes for the selector `word`; false if that is no news.
 pub fn learn(vm: &mut Vm, word: &Word, head: Value) -> bool {
-    let (Some(selector), seen) = (word.bare(), word.seen.load(Ordering::Relaxed)) else { return false };
+    let Some(selector) = word.bare() else { return false };
     let shape = match vm.lookup(vm.class_of(head), selector) {
-        Some(Method::Reader(_)) if selector == symbol!("call") => match vm.callable(head) {
-            Ok(Callable::Body { proc, .. }) => Shape::Call(vm.function(proc.function).definition.signature.required),
-            Ok(Callable::Selector(_)) => Shape::Call(1),
-            _ => Shape::Call(0),
-        },
+        Some(Method::Reader(_)) if selector == symbol!("call") => Shape::Call(arity(vm, head).unwrap_or(0)),
         Some(method) => Shape::of(vm, method),
         None => return false,
     };
-    let is_news = Shape::decode(seen) != Some(shape) && seen >> 16 < SECOND_THOUGHTS;
+    let seen = Seen::of(word);
+    let is_news = seen.shape != Some(shape) && seen.changes < SECOND_THOUGHTS;
     if is_news {
-        word.seen.store(shape.encode() | ((seen >> 16) + 1) << 16, Ordering::Relaxed);
+        Seen { shape: Some(shape), changes: seen.changes + 1 }.keep_in(word);
     }
     is_news
+}
+
+/// How many words `then`, `else`, `and` or `or` takes, at the start of `words`.
+pub fn control_operands(words: &[Word]) -> usize {
+    if words[0].is("then") && words.get(2).is_some_and(|word| word.is("else")) { 3 } else { 1 }
 }
 
 /// The shapes that methods for `selector` have, in any class.
@@ -115,18 +134,14 @@ pub fn shapes(vm: &mut Vm, words: &[Word], head: Option<ClassId>) -> Vec<Shape> 
     {
         known[1] = vec![Shape::of(vm, method)];
     }
+    // From the end backward: the least cost of the line from each word on, and the shape that gives it.
     let mut best = vec![(0, Shape::Unusual); words.len() + 1];
     for position in (1..words.len()).rev() {
         let cost = |shape: Shape| {
             let (count, penalised) = match shape {
                 Shape::Operands(count) | Shape::Call(count) => (count, true),
                 Shape::Rest(least) => (least.max(words.len() - position - 1), false),
-                Shape::Control
-                    if words[position].is("then") && words.get(position + 2).is_some_and(|word| word.is("else")) =>
-                {
-                    (3, false)
-                }
-                Shape::Control => (1, false),
+                Shape::Control => (control_operands(&words[position..]), false),
                 Shape::Unusual => return UNKNOWN_SELECTOR,
             };
             let Some(&(rest, _)) = best.get(position + 1 + count) else { return IMPOSSIBLE };
@@ -134,7 +149,7 @@ pub fn shapes(vm: &mut Vm, words: &[Word], head: Option<ClassId>) -> Vec<Shape> 
                 known[position + 1..=position + count].iter().filter(|shapes| penalised && !shapes.is_empty()).count();
             rest + suspects as u32 * SELECTOR_AS_OPERAND
         };
-        let seen = Shape::decode(words[position].seen.load(Ordering::Relaxed));
+        let seen = Seen::of(&words[position]).shape;
         let options = seen.as_ref().map_or(&known[position][..], std::slice::from_ref);
         let choice = options
             .iter()

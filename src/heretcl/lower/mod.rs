@@ -14,7 +14,7 @@ use super::word::{Braced, Line, Script, Word, WordKind};
 use super::{Stream, control, data, evaluate, mistake, substitute};
 use crate::library::number::Numeral;
 use crate::object::{Symbol, Value, symbol};
-use crate::source::{Error, with_stack};
+use crate::source::{Error, Span, with_stack};
 use crate::vm::{
     Assumption, BodyKind, Definition, Entry, Function, Lower, Names, Node, Outcome, Resume, Signature, Tree, Unwind, Vm,
 };
@@ -57,12 +57,27 @@ impl Lower for Body {
 }
 
 /// One line, to run in place. The line owns this, and is alive whenever it is run.
-struct LineInPlace(Weak<Line>, bool);
+struct LineInPlace {
+    line: Weak<Line>,
+    discarded: bool,
+    /// It is a loop at top level, which keeps its variables in registers as a proc would.
+    borrows: bool,
+}
+
+impl LineInPlace {
+    fn define(line: &Arc<Line>, discarded: bool, borrows: bool) -> Arc<Definition> {
+        in_place(Vec::new(), LineInPlace { line: Arc::downgrade(line), discarded, borrows })
+    }
+}
 
 impl Lower for LineInPlace {
     fn lower(&self, vm: &mut Vm, function: &Function) -> Result<Tree, Error> {
         Lowering::run(vm, function, |lowering| {
-            self.0.upgrade().map_or(Node::Nothing, |line| lowering.line(&line, self.1))
+            let root = self.line.upgrade().map_or(Node::Nothing, |line| lowering.line(&line, self.discarded));
+            if self.borrows {
+                lowering.tree.borrowed = [&lowering.tree.assigned[..], &lowering.read].concat();
+            }
+            root
         })
     }
 }
@@ -74,24 +89,11 @@ fn in_place(parameters: Vec<Symbol>, body: impl Lower) -> Arc<Definition> {
 
 /// Compiles a line on its own, and runs it with the current frame's variables.
 pub fn run_compiled(vm: &mut Vm, line: &Arc<Line>, discarded: bool) -> Outcome<Value> {
-    let definition = line.in_place[usize::from(discarded)]
-        .get_or_init(|| in_place(Vec::new(), LineInPlace(Arc::downgrade(line), discarded)));
+    let known = if discarded { &line.in_place.discarded } else { &line.in_place.used };
+    let definition = known.get_or_init(|| LineInPlace::define(line, discarded, false));
     let context = vm.context();
     let function = vm.nested_function(definition, context);
     vm.call_function(function, Value::Nil, context.scope, &[])
-}
-
-/// A loop at top level, which keeps its variables in registers as a proc would.
-struct TopLoop(Weak<Line>, bool);
-
-impl Lower for TopLoop {
-    fn lower(&self, vm: &mut Vm, function: &Function) -> Result<Tree, Error> {
-        Lowering::run(vm, function, |lowering| {
-            let root = self.0.upgrade().map_or(Node::Nothing, |line| lowering.line(&line, self.1));
-            lowering.tree.borrowed = [&lowering.tree.assigned[..], &lowering.read].concat();
-            root
-        })
-    }
 }
 
 /// Like [`run_compiled`], for a line that is a loop.
@@ -100,19 +102,24 @@ pub fn run_loop(vm: &mut Vm, line: &Arc<Line>, discarded: bool) -> Outcome<Value
     if context.scope.is_some() || vm.heap.realm != crate::object::Realm::Top {
         return run_compiled(vm, line, discarded);
     }
-    let definition = line.in_place[2].get_or_init(|| in_place(Vec::new(), TopLoop(Arc::downgrade(line), discarded)));
+    let definition = line.in_place.as_top_level_loop.get_or_init(|| LineInPlace::define(line, discarded, true));
     let function = vm.nested_function(definition, context);
     vm.call_borrowing(function)
 }
 
 /// The body of a `foreach`, as a Proc of one parameter for a collection's `each`.
-struct LoopBody(Symbol, Arc<Script>, crate::source::Span);
+struct LoopBody {
+    name: Symbol,
+    script: Arc<Script>,
+    span: Span,
+}
 
 impl Lower for LoopBody {
     fn lower(&self, vm: &mut Vm, function: &Function) -> Result<Tree, Error> {
-        let LoopBody(name, script, span) = self;
+        let LoopBody { name, script, span } = self;
         Lowering::run(vm, function, |lowering| {
             let body = Box::new(lowering.script(script, true));
+            // The loop gives `continue` and `break` their meaning. Its step ends the call, so only `break` gets past it.
             Node::Sequence(vec![
                 Node::Set(*name, Box::new(Node::Register(1)), span.clone()),
                 Node::Loop { test: Box::new(Node::Constant(Value::True)), body, step: Box::new(Node::Finish) },
@@ -124,7 +131,7 @@ impl Lower for LoopBody {
 
 pub fn loop_body(name: Symbol, braced: &Braced) -> Result<Arc<Definition>, Error> {
     let script = braced.script()?;
-    let define = || in_place(vec![name], LoopBody(name, script.clone(), braced.text.clone()));
+    let define = || in_place(vec![name], LoopBody { name, script: script.clone(), span: braced.text.clone() });
     let (known_name, known) = braced.loop_body.get_or_init(|| (name, define()));
     Ok(if *known_name == name { known.clone() } else { define() })
 }

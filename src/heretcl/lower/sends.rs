@@ -56,8 +56,7 @@ impl Lowering<'_> {
             let count = match shapes[position] {
                 Shape::Operands(count) | Shape::Call(count) => count,
                 Shape::Rest(_) => rest.len(),
-                Shape::Control if selector == symbol!("then") && rest.get(1).is_some_and(|word| word.is("else")) => 3,
-                Shape::Control => 1,
+                Shape::Control => guess::control_operands(&words[position..]),
                 Shape::Unusual if matches!(selector.text(), "new" | "%AUTO%") => {
                     2 * rest.chunks_exact(2).take_while(|pair| is_option(&pair[0])).count()
                 }
