@@ -90,12 +90,10 @@ fn set_up(vm: &mut Vm, setting: &Setting, arguments: &[&OsStr]) -> Outcome<()> {
 
 fn run(vm: &mut Vm, script: &Script) -> Outcome<u8> {
     // With `-e` there is no file, so the first word is an argument too.
-    let first = script.file.iter().filter(|_| !script.lines.is_empty()).map(|word| word.as_os_str());
-    set_up(
-        vm,
-        &script.setting,
-        &first.chain(script.arguments.iter().map(|word| word.as_os_str())).collect::<Vec<_>>(),
-    )?;
+    let (file, first) =
+        if script.lines.is_empty() { (script.file.as_deref(), None) } else { (None, script.file.as_deref()) };
+    let rest = script.arguments.iter().map(|word| word.as_os_str());
+    set_up(vm, &script.setting, &first.map(Path::as_os_str).into_iter().chain(rest).collect::<Vec<_>>())?;
     let interactive = script.interactive || script.file.is_none() && script.lines.is_empty();
     catch_interrupts(vm, interactive && repl::is_for_a_person())?;
     if script.trace {
@@ -106,19 +104,14 @@ fn run(vm: &mut Vm, script: &Script) -> Outcome<u8> {
     if script.virtual_time {
         actors(vm).world.clock = Clock::Virtual(0);
     }
+    let language = language(vm, &script.setting, file);
     // A guest's `run` is the last thing its program does, so the REPL gets its machines at rest only by taking over there.
-    let is_guest = script
-        .file
-        .as_deref()
-        .is_some_and(|file| !std::ptr::eq(language(vm, &script.setting, Some(file)), &heretcl::LANGUAGE));
+    let is_guest = file.is_some() && *language != heretcl::LANGUAGE;
     actors(vm).world.loading = interactive && is_guest;
-    let language = language(vm, &script.setting, script.file.as_deref().filter(|_| script.lines.is_empty()));
-    let loaded = match &script.file {
-        _ if !script.lines.is_empty() => {
-            (language.evaluate)(vm, &Source::new("<-e>", script.lines.join("\n")).whole()?)
-        }
+    let loaded = match file {
         Some(file) => read(file).map_err(Unwind::from).and_then(|text| (language.run)(vm, &text)),
-        None => Ok(()),
+        None if script.lines.is_empty() => Ok(()),
+        None => (language.evaluate)(vm, &Source::new("<-e>", script.lines.join("\n")).whole()?),
     };
     if interactive {
         let took_over = is_guest && !std::mem::take(&mut actors(vm).world.loading);
@@ -147,15 +140,11 @@ fn disassemble(vm: &mut Vm, arguments: &arguments::Disasm) -> Outcome<u8> {
 /// Ctrl-C asks the VM to stop. If a script is stuck in the system and cannot hear, a second one ends it.
 fn catch_interrupts(vm: &Vm, survive: bool) -> Result<(), Error> {
     let asked = &vm.limits.interrupt;
-    let second = if survive {
-        Ok(())
-    } else {
-        signal_hook::flag::register_conditional_shutdown(SIGINT, INTERRUPTED.into(), asked.clone()).map(drop)
-    };
-    second
-        .and_then(|()| signal_hook::flag::register(SIGINT, asked.clone()))
-        .map(drop)
-        .map_err(|reason| Error::io("cannot catch Ctrl-C", &reason))
+    let failed = |reason| Error::io("cannot catch Ctrl-C", &reason);
+    if !survive {
+        signal_hook::flag::register_conditional_shutdown(SIGINT, INTERRUPTED.into(), asked.clone()).map_err(failed)?;
+    }
+    signal_hook::flag::register(SIGINT, asked.clone()).map(drop).map_err(failed)
 }
 
 /// The language that `--lang` names, or else the one that the file's name suggests.

@@ -200,11 +200,16 @@ fn shared(vm: &mut Vm, head: Value, stream: &mut Stream) -> Outcome<Value> {
     Ok(head)
 }
 
+/// The state (empty outside any) and the message, if this is a selector under which a machine keeps a handler.
+pub fn handled_by(selector: Symbol) -> Option<(&'static str, &'static str)> {
+    selector.text().strip_prefix("on\0")?.split_once('\0')
+}
+
 fn call_super(vm: &mut Vm, _: Value, stream: &mut Stream) -> Outcome<Value> {
     let (receiver, owner, selector) =
         vm.running_method().ok_or_else(|| Error::new(Kind::Syntax, "`super` is not inside a method"))?;
     let Some(method) = vm.lookup_after(vm.class_of(receiver), selector, Some(owner)) else {
-        let name = selector.text().rsplit('\0').next().unwrap_or_default();
+        let name = handled_by(selector).map_or(selector.text(), |(_, message)| message);
         return Err(Error::new(
             Kind::NotUnderstood,
             format!("nothing above {} has a `{name}` for `super` to call", vm.classes[owner].name),
@@ -212,7 +217,7 @@ fn call_super(vm: &mut Vm, _: Value, stream: &mut Stream) -> Outcome<Value> {
         .into());
     };
     // A handler's first parameter is its sender, and its operands go by position.
-    if selector.text().contains('\0') {
+    if handled_by(selector).is_some() {
         let operands = [vec![vm.find_variable(symbol!("sender"))?.into()], stream.rest(vm)?].concat();
         return vm.invoke(method, receiver, &operands);
     }

@@ -2,8 +2,7 @@
 
 use std::sync::Arc;
 
-use anstyle::Style;
-
+use super::assist::DIM;
 use super::word::{Line, Script};
 use super::{assist, lower, read, run_read, run_top_level, session};
 use crate::library::language::{Exports, Language};
@@ -52,7 +51,6 @@ fn answer(vm: &mut Vm, text: &Span) -> Outcome<()> {
 
 /// Prints a value for the REPL, and keeps it in `$_`.
 fn show_answer(vm: &mut Vm, value: Value) -> Outcome<()> {
-    const DIM: Style = Style::new().dimmed();
     let last = vm.names.slot(Namespace::MAIN, symbol!("_"));
     vm.set_global(last, value)?;
     let Some(columns) = assist::columns(vm) else { return print(vm, "=> ", value) };

@@ -1,6 +1,7 @@
 //! The errors that the stream loop finds in a line, each with what to try instead.
 
 use super::Stream;
+use super::assist::manual;
 use super::stream::Taker;
 use super::word::{Line, WordKind};
 use crate::library::operand::{describe, wanted};
@@ -116,10 +117,8 @@ fn other_way(vm: &mut Vm, head: Value, selector: Symbol) -> Option<String> {
     if let Some(meant) = meant.into_iter().find(|meant| vm.lookup(class, Symbol::new(meant)).is_some()) {
         return Some(format!("did you mean `{meant}`?"));
     } else if let Value::Machine(machine) = head {
-        let handlers = vm.classes.chain(class).into_iter().flat_map(|class| vm.classes[class].methods.keys());
-        let is_message = handlers
-            .into_iter()
-            .any(|handler| handler.text().rsplit_once('\0').is_some_and(|(_, message)| message == selector.text()));
+        let mut handlers = vm.classes.chain(class).into_iter().flat_map(|class| manual::handlers(vm, class));
+        let is_message = handlers.any(|(_, message, _)| message == selector.text());
         return is_message
             .then(|| format!("that is a message: `send {} {selector}`", vm.heap.machines[machine].name.text()));
     }

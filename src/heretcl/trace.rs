@@ -5,6 +5,7 @@
 use anstyle::{AnsiColor, Style};
 use unicode_width::UnicodeWidthStr;
 
+use super::assist::DIM;
 use super::word::{Line, Word, WordKind};
 use super::{Stream, assist, session};
 use crate::library::brief;
@@ -16,7 +17,6 @@ const MARGIN: usize = 12;
 /// The most columns that a head's value takes, beside its step.
 const VALUE_ROOM: usize = 40;
 const HEAD: Style = AnsiColor::Cyan.on_default().bold();
-const DIM: Style = Style::new().dimmed();
 
 #[derive(Clone, Default)]
 pub struct Trace {

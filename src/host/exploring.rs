@@ -227,6 +227,6 @@ fn explore(vm: &mut Vm, stream: &mut Stream, randomly: bool) -> Outcome<Value> {
         }
     }
     heretcl::stay_quiet(vm, in_repl && stream.is_typed_alone());
-    let class = operand::class(vm, vm.names.object(crate::object::Namespace::LIBRARY, symbol!("Report")).into())?;
+    let class = library::class_named(vm, symbol!("Report"))?;
     Ok(vm.heap.object(Object::Foreign(Arc::new(Found(class, report)))))
 }

@@ -84,11 +84,9 @@ impl Mailbox {
         let deliver = move |vm: &mut Vm| -> Outcome<()> {
             let mut copies = Items::new();
             for word in &words {
-                copies.push(
-                    from_host(vm, word)
-                        .and_then(|word| Ok(vm.heap.copy(word, Copying::Message, Realm::Machine)?))
-                        .map(|word| vm.hold(word))?,
-                );
+                let word = from_host(vm, word)?;
+                let copy = vm.heap.copy(word, Copying::Message, Realm::Machine)?;
+                copies.push(vm.hold(copy));
             }
             let (address, from) = (vm.heap.string(to), population::find(vm, object::Value::Symbol(name))?);
             if let Some(to) = population::find(vm, address)? {

@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::{Arc, Weak};
 
 use crate::library::{dict, operand};
-use crate::object::{self, Items, Map, Marker, Symbol};
+use crate::object::{self, Items, Map, Marker};
 use crate::source::{self, Kind};
 use crate::vm::{Extension, Outcome, Unwind, Vm};
 
@@ -219,13 +219,8 @@ fn copy_out(vm: &mut Vm, value: object::Value, depth: usize, bytes: &mut usize) 
         object::Value::Float(number) => return Ok(Value::Float(number.get())),
         object::Value::Array(array) => Items::from_slice(vm.heap.items(array)),
         object::Value::Dict(_) | object::Value::Set(_) => operand::snapshot(vm, value)?.unwrap_or_default(),
-        _ => {
-            return Ok(vm
-                .heap
-                .spelling(value)
-                .map(String::from)
-                .map_or_else(|| Value::Object(lend(vm, value)), Value::String));
-        }
+        _ if let Some(text) = vm.heap.spelling(value) => return Ok(Value::String(text.into())),
+        _ => return Ok(Value::Object(lend(vm, value))),
     };
     let depth = depth.checked_sub(1).ok_or_else(too_deep)?;
     let mut parts =
@@ -259,15 +254,11 @@ fn copy_in(vm: &mut Vm, value: &Value, depth: usize) -> Outcome<object::Value> {
             .and_then(|pairs| dict::dict_from(vm, pairs))?,
         Value::Set(items) => array(&mut items.iter()).and_then(|items| dict::set_from(vm, items))?,
         Value::Object(Object(handle)) => {
-            let known = vm.extensions.get::<Lent>().objects.get(&Arc::as_ptr(handle).addr());
-            known
-                .ok_or_else(|| {
-                    source::Error::new(
-                        Kind::Isolation,
-                        format!("this {} belongs to another interpreter", Symbol::new(handle)),
-                    )
-                })?
-                .1
+            let foreign =
+                || source::Error::new(Kind::Isolation, format!("this {handle} belongs to another interpreter"));
+            let &(_, object) =
+                vm.extensions.get::<Lent>().objects.get(&Arc::as_ptr(handle).addr()).ok_or_else(foreign)?;
+            object
         }
     };
     Ok(vm.hold(made))

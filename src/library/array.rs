@@ -92,7 +92,7 @@ fn append(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
 }
 
 /// A place to insert at, which may be just past the end.
-pub fn gap(vm: &Vm, index: Value, size: usize) -> Result<usize, Error> {
+fn gap(vm: &Vm, index: Value, size: usize) -> Result<usize, Error> {
     if index == Value::size(size) { Ok(size) } else { operand::index(vm, index, size) }
 }
 

@@ -174,9 +174,12 @@ pub(super) fn read_just_past(most: usize, reader: &mut dyn Read) -> io::Result<V
 
 fn write_path(vm: &mut Vm, operands: &[Value], append: bool) -> Outcome<Value> {
     let (path, text) = (path(vm, operands[0])?, show(vm, operands[1])?);
-    let opened = OpenOptions::new().create(true).write(true).append(append).truncate(!append).open(&path);
-    on_path("write", &path, opened.and_then(|mut file| file.write_all(text.as_bytes())))?;
+    on_path("write", &path, open_to_write(&path, append)?.write_all(text.as_bytes()))?;
     Ok(Value::Nil)
+}
+
+fn open_to_write(path: &Path, append: bool) -> Result<fs::File, Error> {
+    on_path("write", path, OpenOptions::new().create(true).write(true).append(append).truncate(!append).open(path))
 }
 
 fn size(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
@@ -211,16 +214,13 @@ pub fn delete(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
 
 /// Opens a file to write if `mode` has a `w`, to append if it has an `a`, and else to read.
 pub fn open_file(vm: &mut Vm, path: Value, mode: &str) -> Outcome<Value> {
-    let path = self::path(vm, path)?;
+    let (path, writes) = (self::path(vm, path)?, mode.contains(['w', 'a']));
     if path.metadata().is_ok_and(|facts| std::os::unix::fs::FileTypeExt::is_fifo(&facts.file_type())) {
-        let writes = mode.contains(['w', 'a']);
         let opened = on_path("open", &path, OpenOptions::new().read(!writes).write(writes).open(&path))?;
         return Ok(port::wrap(vm, path.display().to_string(), opened)?);
     }
-    let end = if mode.contains(['w', 'a']) {
-        let append = mode.contains('a');
-        let opened = OpenOptions::new().create(true).write(true).append(append).truncate(!append).open(&path);
-        End::Writer(Box::new(on_path("write", &path, opened)?))
+    let end = if writes {
+        End::Writer(Box::new(open_to_write(&path, mode.contains('a'))?))
     } else if path.metadata().is_ok_and(|facts| facts.is_dir() || facts.is_file() && facts.len() < 64 << 20) {
         // Only the whole of a file shows its encoding. Huge files and devices are read as they come.
         End::Reader(Box::new(Cursor::new(read_text(&path)?)))

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use super::{file, make_instance, operand};
+use super::{file, make_instance};
 use crate::object::{FunctionId, Map, Marker, Namespace, Set, Symbol, Value, symbol};
 use crate::source::{Error, Source, Span, with_plain_line_ends};
 use crate::vm::{ClassKind, Extension, Method, Outcome, Vm};
@@ -32,6 +32,12 @@ pub struct Language {
     pub export: fn(&mut Vm, &Span) -> Outcome<Exports>,
     /// The top-level code of a program and each body that it defines, for `disasm`. It runs none of the program.
     pub functions: fn(&mut Vm, &Span) -> Outcome<Vec<FunctionId>>,
+}
+
+impl PartialEq for Language {
+    fn eq(&self, other: &Language) -> bool {
+        self.name == other.name
+    }
 }
 
 /// Answers the text of the script with this name.
@@ -106,7 +112,7 @@ pub fn import(vm: &mut Vm, path: &Path) -> Outcome<Value> {
     }
     vm.only_at_top(|| "be the first to import a file".to_owned())?;
     let text = load(vm, path)?;
-    let parent = operand::class(vm, vm.names.object(Namespace::LIBRARY, symbol!("Module")).into())?;
+    let parent = super::class_named(vm, symbol!("Module"))?;
     let class = vm.classes.add(vm.classes[parent].name, ClassKind::Plain, Some(parent));
     let module = make_instance(vm, class, &[], |_, value| Ok(value)).map(|module| vm.heap.instance(module))?;
     vm.heap.labels.insert(module, Symbol::new(&path.file_stem().unwrap_or_default().to_string_lossy()));

@@ -69,7 +69,7 @@ pub fn install(vm: &mut Vm) -> Result<(), Error> {
     let json = define_class(vm, "Json", "Reads and writes JSON.");
     define_class_side(vm, json, json::JSON_CLASS);
     define_class(vm, "Module", "What `import` answers. Its selectors are the file's procs and top-level variables.");
-    port::install(vm)?;
+    port::install(vm);
     process::install(vm)
 }
 
@@ -79,6 +79,19 @@ pub fn define_class(vm: &mut Vm, name: &str, help: &'static str) -> ClassId {
     vm.classes[class].help = help;
     vm.name_object(Namespace::LIBRARY, vm.classes[class].name, Some(Value::Class(class)));
     class
+}
+
+/// Adds a class whose instances only natives make, and which scripts cannot name.
+pub fn define_private_class(vm: &mut Vm, name: &str, help: &'static str, natives: &'static [Native]) {
+    let class = define_class(vm, name, help);
+    vm.classes[class].kind = ClassKind::Builtin;
+    vm.names.keep_private(Symbol::new(name));
+    vm.define_natives(class, natives);
+}
+
+/// The library's class of this name, whatever a script has given the name to.
+pub fn class_named(vm: &Vm, name: Symbol) -> Result<ClassId, Error> {
+    operand::class(vm, vm.names.object(Namespace::LIBRARY, name).into())
 }
 
 /// Gives a class, and those that will inherit from it, selectors of its own. Answers the class that holds them.

@@ -5,7 +5,7 @@ use std::os::unix::process::ExitStatusExt;
 use std::process::{Child, Command, Output, Stdio};
 
 use super::{define_class, define_class_side, file, operand, show};
-use crate::object::{Namespace, Symbol, Value, symbol};
+use crate::object::{Symbol, Value, symbol};
 use crate::source::{Error, Kind, decode};
 use crate::vm::{Field, Native, Outcome, Vm};
 
@@ -79,7 +79,7 @@ fn run(vm: &mut Vm, array: Value, input: Option<String>) -> Outcome<Value> {
     let (output, errors) = (vm.heap.string(decode(&ended.stdout)), vm.heap.string(decode(&ended.stderr)));
     let values = [Value::Integer(status), (status == 0).into(), output, errors];
     let options = FINISHED.into_iter().zip(values).flat_map(|(name, value)| [Value::Symbol(Symbol::new(name)), value]);
-    let class = operand::class(vm, vm.names.object(Namespace::LIBRARY, symbol!("Finished")).into())?;
+    let class = super::class_named(vm, symbol!("Finished"))?;
     super::construct(vm, class, &[Value::Nil].into_iter().chain(options).collect::<Vec<_>>())
 }
 

@@ -120,7 +120,7 @@ fn own(vm: &Vm, text: Value) -> &str {
 }
 
 /// An operand's text, apart from the heap.
-pub fn text_of(vm: &mut Vm, value: Value) -> Outcome<CompactString> {
+fn text_of(vm: &mut Vm, value: Value) -> Outcome<CompactString> {
     let mut text = CompactString::default();
     show_into(vm, value, &mut text)?;
     Ok(text)

@@ -9,14 +9,12 @@ use crate::explore::{
     Action, Cause, Departure, Effects, Failure, Judgement, Method, Network, Note, Options, Picture, Record, Report,
     Story, Timers, Verdict,
 };
-use crate::heretcl::assist::pad;
+use crate::heretcl::assist::{BOLD, DIM, pad};
 use crate::object::Set;
 use crate::source::Span;
 
-pub const BOLD: Style = Style::new().bold();
-pub const DIM: Style = Style::new().dimmed();
 pub const BAD: Style = AnsiColor::Red.on_default().bold();
-pub const GOOD: Style = AnsiColor::Green.on_default().bold();
+const GOOD: Style = AnsiColor::Green.on_default().bold();
 pub const UNSURE: Style = AnsiColor::Yellow.on_default().bold();
 
 /// A value longer than this many characters is cut in the middle.

@@ -13,8 +13,7 @@ use rustyline::{ColorMode, CompletionType, Config, Context, Editor};
 use unicode_width::UnicodeWidthStr;
 
 use super::{Repl, brackets, history};
-use crate::heretcl::assist::{self, Colouring, Completions};
-use crate::view::text::{BOLD, DIM};
+use crate::heretcl::assist::{self, BOLD, Colouring, Completions, DIM};
 
 const MATCHED: Style = Style::new().bold().invert();
 const INDENT: &str = "    ";

@@ -28,7 +28,7 @@ pub struct History {
 impl History {
     pub fn of(language: &Language) -> History {
         let path = std::env::var_os("HERETCL_HISTORY").map(PathBuf::from).or_else(|| {
-            let is_guest = !std::ptr::eq(language, &crate::heretcl::LANGUAGE);
+            let is_guest = *language != crate::heretcl::LANGUAGE;
             let name = if is_guest { format!("history-{}", language.name) } else { "history".to_owned() };
             Some(etcetera::choose_base_strategy().ok()?.data_dir().join("heretcl").join(name))
         });

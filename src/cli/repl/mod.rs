@@ -51,7 +51,7 @@ struct Repl<'a> {
 
 impl Repl<'_> {
     fn is_heretcl(&self) -> bool {
-        std::ptr::eq(self.language, &heretcl::LANGUAGE)
+        *self.language == heretcl::LANGUAGE
     }
 
     /// Reports what went wrong, and passes on only what should end the REPL.

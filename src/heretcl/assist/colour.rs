@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use anstyle::{AnsiColor, Style};
 
+use super::DIM;
 use super::sketch::{Sketch, Token};
 use crate::object::{Namespace, Symbol};
 use crate::vm::Vm;
@@ -22,7 +23,7 @@ pub fn colouring(vm: &Vm, text: &str) -> Colouring {
         Token::Number => Some(AnsiColor::Magenta.on_default()),
         Token::Quoted => Some(AnsiColor::Green.on_default()),
         Token::Variable => Some(AnsiColor::Cyan.on_default()),
-        Token::Comment => Some(Style::new().dimmed()),
+        Token::Comment => Some(DIM),
         _ if vm.names.object(Namespace::MAIN, Symbol::new(word)).is_some() => Some(AnsiColor::Yellow.on_default()),
         Token::First => {
             vm.names.command(Namespace::MAIN, Symbol::new(word)).map(|_| AnsiColor::Blue.on_default().bold())

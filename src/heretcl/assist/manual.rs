@@ -1,7 +1,8 @@
 //! The declarations of natives and the comments above definitions, as the entries that help, hints and the reference share.
 
+use crate::heretcl::define::handled_by;
 use crate::library::help_above;
-use crate::object::{ClassId, Namespace, Symbol};
+use crate::object::{ClassId, Namespace, Symbol, Value};
 use crate::vm::{BodyKind, ClassKind, Method, Vm};
 
 /// How a method or a command is used, and what it does.
@@ -22,7 +23,7 @@ impl Entry {
             }
             (Method::Function(function), _) => {
                 let definition = &vm.function(function).definition;
-                let is_handler = vm.function(function).owner.is_some_and(|(_, it)| it.text().contains('\0'));
+                let is_handler = vm.function(function).owner.is_some_and(|(_, it)| handled_by(it).is_some());
                 let (signature, has_options) =
                     (&definition.signature, definition.kind == BodyKind::Method && !is_handler);
                 let operand = |(place, name): (usize, &Symbol)| match name.text().to_uppercase() {
@@ -80,8 +81,7 @@ pub fn commands(vm: &Vm, namespace: Namespace) -> Vec<Entry> {
 /// The library's classes, those that cannot be named too, and the script's. In alphabetical order.
 pub fn classes(vm: &Vm) -> Vec<ClassId> {
     let is_named = |&class: &ClassId| {
-        let names =
-            |namespace| vm.names.object(namespace, vm.classes[class].name) == Some(crate::object::Value::Class(class));
+        let names = |namespace| vm.names.object(namespace, vm.classes[class].name) == Some(Value::Class(class));
         names(Namespace::MAIN) || names(Namespace::LIBRARY)
     };
     let mut classes: Vec<ClassId> = vm.classes.ids().filter(is_named).collect();
@@ -108,7 +108,7 @@ pub fn class_side(vm: &Vm, class: ClassId) -> Vec<Entry> {
 /// The state (empty outside any), the message and the method of each handler that the class itself has.
 pub fn handlers(vm: &Vm, class: ClassId) -> impl Iterator<Item = (&'static str, &'static str, Method)> {
     vm.classes[class].methods.iter().filter_map(|(selector, &method)| {
-        let (state, message) = selector.text().strip_prefix("on\0")?.split_once('\0')?;
+        let (state, message) = handled_by(*selector)?;
         Some((state, message, method))
     })
 }

@@ -12,5 +12,5 @@ mod sketch;
 pub use colour::{Colouring, colouring};
 pub use complete::{Completions, completions, hint};
 pub use flow::{Flow, flow, is_readable};
-pub use screen::{clip, columns, pad, treat_as_piped};
+pub use screen::{BOLD, DIM, clip, columns, pad, treat_as_piped};
 pub use shorten::{glimpse, shortened};

@@ -1,8 +1,12 @@
-//! How much room there is for text that a person will read.
+//! Text that a person will read: its emphasis, and how much room there is for it.
 
+use anstyle::Style;
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
 use crate::vm::{Extension, Vm};
+
+pub const BOLD: Style = Style::new().bold();
+pub const DIM: Style = Style::new().dimmed();
 
 #[derive(Clone, Default)]
 struct Screen {

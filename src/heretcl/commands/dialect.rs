@@ -8,9 +8,9 @@ use std::ops::Range;
 
 use compact_str::CompactString;
 
-use super::super::data;
-use super::super::stream::source_of;
 use super::scripts;
+use crate::heretcl::data;
+use crate::heretcl::stream::source_of;
 use crate::library::{array, dict, number, operand, show_into};
 use crate::object::{Array, Context, Handle, Items, Symbol, Table, Value};
 use crate::source::Error;

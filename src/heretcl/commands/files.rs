@@ -6,9 +6,9 @@ use std::time::SystemTime;
 
 use rustix::fs::Access;
 
-use super::super::Form;
 use super::dialect::{Commands, Dialect};
 use super::lists::texts;
+use crate::heretcl::Form;
 use crate::library::file::{self, on_path, unsealed};
 use crate::object::Value;
 use crate::vm::{Native, Outcome, Vm};

@@ -1,33 +1,25 @@
-//! `help`, which answers from the manual's entries, and `heap`.
+//! `help`, which answers from the manual's entries.
 
-use anstyle::Style;
 use unicode_width::UnicodeWidthStr;
 
 use crate::heretcl::assist::manual::{self, Entry};
-use crate::heretcl::assist::{columns, glimpse, pad};
+use crate::heretcl::assist::{BOLD, columns, pad};
 use crate::library::operand;
-use crate::object::{ClassId, Map, Namespace, Set, Symbol, Value};
+use crate::object::{ClassId, Namespace, Set, Symbol, Value};
 use crate::source::{Error, Kind};
 use crate::vm::{Method, Native, Outcome, Vm};
 
-pub static HELP: &[Native] = &[
-    Native::new(
-        "help",
-        &["?WORD?", "?SELECTOR?"],
-        help,
-        "Explains a command, a class, a selector or a class's selector, or seeks WORD in all their help.",
-    )
-    .quiet()
-    .named(0),
-    Native::new("heap", &["?CLASS?"], heap, "Counts the live objects by class, or lists those of CLASS.").quiet(),
-];
+pub static HELP: &[Native] = &[Native::new(
+    "help",
+    &["?WORD?", "?SELECTOR?"],
+    help,
+    "Explains a command, a class, a selector or a class's selector, or seeks WORD in all their help.",
+)
+.quiet()
+.named(0)];
 
-const BOLD: Style = Style::new().bold();
-const DIM: Style = Style::new().dimmed();
 /// A longer usage has its help on the next line.
 const WIDEST_USAGE: usize = 30;
-/// How many objects `heap CLASS` lists.
-const LISTED: usize = 40;
 
 const WELCOME: &str = "A line is a stream of words. The first becomes an object, the next is a selector sent to it, and \
     the method takes its operands from the rest: `2 + 3 x 8` is 40.";
@@ -205,50 +197,4 @@ fn help(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
         _ => sheet.overview(vm),
     }
     vm.output.styled(&sheet.lines.join("\n")).map(|()| Value::Nil)
-}
-
-fn heap(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    vm.only_at_top(|| "look at the whole heap".to_owned())?;
-    let class = operands.first().map(|&class| operand::class(vm, class)).transpose()?;
-    vm.collect();
-    let lines = match class {
-        Some(class) => instances(vm, class),
-        None => census(vm),
-    };
-    vm.output.styled(&lines.join("\n")).map(|()| Value::Nil)
-}
-
-fn census(vm: &Vm) -> Vec<String> {
-    let mut counts: Map<ClassId, usize> = Map::new();
-    // The interpreter's own records have no class.
-    for class in vm.heap.values().map(|value| vm.class_of(value)).filter(|&class| class != ClassId::NIL) {
-        *counts.entry(class).or_default() += 1;
-    }
-    let mut counts: Vec<_> = counts.into_iter().map(|(class, count)| (count, vm.classes[class].name.text())).collect();
-    counts.sort_by_key(|&(count, name)| (std::cmp::Reverse(count), name));
-    let total: usize = counts.iter().map(|(count, _)| count).sum();
-    let room = total.to_string().len();
-    let rows = counts.iter().map(|(count, name)| format!("{count:>room$}  {name}"));
-    rows.chain([format!("{DIM}{total}  in all{DIM:#}")]).collect()
-}
-
-fn instances(vm: &mut Vm, class: ClassId) -> Vec<String> {
-    let (family, room) = (vm.classes.family(class), columns(vm).unwrap_or(120));
-    let is_wanted = |its: ClassId| its != ClassId::NIL && family.contains(&its);
-    let found: Vec<Value> = vm.heap.values().filter(|&value| is_wanted(vm.class_of(value))).collect();
-    let mut describe = |&value: &Value| {
-        let values: &[Value] = match value {
-            Value::Instance(instance) => &vm.heap.instances[instance].fields,
-            Value::Machine(machine) => &vm.heap.machines[machine].fields,
-            _ => &[],
-        };
-        let names = vm.classes[vm.class_of(value)].fields.iter().map(|field| field.name);
-        let fields: Vec<(Symbol, Value)> = names.zip(values.iter().copied()).collect();
-        let fields: String =
-            fields.into_iter().map(|(name, it)| format!("  {name}: {}", glimpse(vm, it, 24))).collect();
-        glimpse(vm, value, room) + &fields
-    };
-    let mut lines: Vec<String> = found.iter().take(LISTED).map(&mut describe).collect();
-    lines.push(format!("{DIM}{}{} in all{DIM:#}", if found.len() > LISTED { "... " } else { "" }, found.len()));
-    lines
 }

@@ -2,8 +2,8 @@
 
 use compact_str::CompactString;
 
-use super::super::{Form, Stream, evaluate};
 use super::dialect::{Commands, Dialect, HereTcl};
+use crate::heretcl::{Form, Stream, evaluate};
 use crate::library::{dict, merge_sort, operand, string};
 use crate::object::{Array, Handle, Items, Value};
 use crate::vm::{Native, Outcome, Vm};

@@ -5,6 +5,7 @@
 pub mod changes;
 mod dialect;
 pub mod files;
+mod heap;
 mod help;
 pub mod lists;
 mod numbers;
@@ -37,7 +38,7 @@ pub fn install(vm: &mut Vm) -> Outcome<()> {
     for forms in [control::COMMANDS, define::COMMANDS, variables::FORMS, lists::FORMS, files::FORMS, scripts::FORMS] {
         form::define_commands(vm, forms)?;
     }
-    let own = [numbers::NUMBERS, scripts::SCRIPTS, system::SYSTEM, help::HELP, PRIVATE];
+    let own = [numbers::NUMBERS, scripts::SCRIPTS, system::SYSTEM, help::HELP, heap::HEAP, PRIVATE];
     for natives in Commands::<HereTcl>::SHARED.into_iter().chain(own) {
         define_commands(vm, natives)?;
     }

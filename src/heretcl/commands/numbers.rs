@@ -4,8 +4,8 @@ use std::cmp::Ordering;
 
 use rand_pcg::rand_core::Rng;
 
-use super::super::word::variable_name;
 use super::dialect::{Commands, Dialect};
+use crate::heretcl::word::variable_name;
 use crate::library::{equal, number, operand, order};
 use crate::object::{Symbol, Value};
 use crate::vm::{Native, Outcome, Vm};

@@ -3,9 +3,9 @@
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
-use super::super::stream::source_of;
-use super::super::word::{Word, WordKind};
-use super::super::{Form, Stream, data, evaluate, read, reader, substitute, trace};
+use crate::heretcl::stream::source_of;
+use crate::heretcl::word::{Word, WordKind};
+use crate::heretcl::{Form, LANGUAGE, Stream, data, evaluate, read, reader, substitute, trace};
 use crate::library::{file, language, operand, show};
 use crate::object::{Context, Symbol, Value};
 use crate::source::{Error, Kind, Source};
@@ -117,22 +117,19 @@ fn eval_values(vm: &mut Vm, words: &[Value]) -> Outcome<Value> {
 
 /// The context that `upeval` means by `level`.
 pub fn context_at_level(vm: &mut Vm, level: i64) -> Outcome<Context> {
+    if level == 0 {
+        return Ok(Context::top(vm.namespace()));
+    }
     let mut callers = vec![vm.context()];
-    while (level >= 0 || callers.len() as u64 <= level.unsigned_abs())
+    while (level > 0 || callers.len() as u64 <= level.unsigned_abs())
         && let Some(caller) = vm.caller(callers[callers.len() - 1])
     {
         callers.push(caller);
     }
-    let place = if level < 0 {
-        usize::try_from(level.unsigned_abs()).ok()
-    } else {
-        (callers.len() - 1).checked_sub(level as usize)
-    };
-    Ok(match place.and_then(|place| callers.get(place)) {
-        _ if level == 0 => Context::top(vm.namespace()),
-        Some(&context) => context,
-        None => return Err(Error::new(Kind::Index, format!("`upeval` finds no caller at level {level}")).into()),
-    })
+    // A negative level counts outward from here, and any other inward from top level.
+    let distance = usize::try_from(level.unsigned_abs()).unwrap_or(usize::MAX);
+    let found = if level < 0 { callers.get(distance) } else { callers.iter().nth_back(distance) };
+    Ok(*found.ok_or_else(|| Error::new(Kind::Index, format!("`upeval` finds no caller at level {level}")))?)
 }
 
 fn upeval(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
@@ -197,7 +194,7 @@ fn locate(vm: &mut Vm, stream: &mut Stream, beside_first: bool) -> Outcome<PathB
 fn source(vm: &mut Vm, stream: &mut Stream, beside_first: bool) -> Outcome<Value> {
     let path = locate(vm, stream, beside_first)?;
     let (text, language) = (language::load(vm, &path)?, language::of_file(vm, &path));
-    if !std::ptr::eq(language, &super::super::LANGUAGE) {
+    if *language != LANGUAGE {
         // A guest cannot run among this language's variables, but its functions can become commands here.
         for (name, export) in leaving((language.export)(vm, &text), "a sourced file")? {
             match export {

@@ -1,15 +1,16 @@
 //! Commands that work on variables. They put a changed copy in the variable, so no one who shares its old value sees anything.
 
-use super::super::stream::Token;
-use super::super::word::variable_name;
-use super::super::{Form, Stream, session};
 use super::changes::{self, Change, Sharing};
 use super::dialect::HereTcl;
 use super::scripts::read_word;
+use crate::heretcl::stream::Token;
+use crate::heretcl::word::variable_name;
+use crate::heretcl::{Form, Stream, session};
 use crate::library::{number, operand};
 use crate::object::{Namespace, OrderedMap, Symbol, Value};
 use crate::vm::{Extension, Native, Outcome, Vm, wrong_count};
 
+/// A command that makes the change at this place in [`UPDATES`].
 macro_rules! update {
     ($place:literal, $name:literal, $operands:expr, $help:literal) => {
         Form::new($name, $operands, |vm, _, stream| UPDATES[$place].read(vm, stream), $help).quiet()

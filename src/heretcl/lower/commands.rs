@@ -3,10 +3,11 @@
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
-use super::super::commands::variables;
-use super::super::control::does_not_hold;
-use super::super::word::{Word, WordKind, variable_name};
 use super::{AT_COLLECTION, Lowering};
+use crate::heretcl::commands::variables;
+use crate::heretcl::control::does_not_hold;
+use crate::heretcl::define::handled_by;
+use crate::heretcl::word::{Word, WordKind, variable_name};
 use crate::library::{operand, show};
 use crate::object::{ClassId, Symbol, Value, symbol};
 use crate::source::{Error, Kind};
@@ -145,7 +146,7 @@ impl Lowering<'_> {
                 let (class, (owner, selector)) = (self.function.class?, self.function.owner?);
                 self.assume(Assumption::Selector(selector));
                 let method = self.vm.lookup_after(class, selector, Some(owner))?;
-                if selector.text().contains('\0') || !self.vm.takes(method, operands.len(), true) {
+                if handled_by(selector).is_some() || !self.vm.takes(method, operands.len(), true) {
                     return None;
                 }
                 let operands =

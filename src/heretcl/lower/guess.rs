@@ -5,8 +5,8 @@
 
 use std::sync::atomic::Ordering;
 
-use super::super::Form;
-use super::super::word::Word;
+use crate::heretcl::Form;
+use crate::heretcl::word::Word;
 use crate::library::arity;
 use crate::object::{ClassId, Symbol, Value, symbol};
 use crate::vm::{BodyKind, Method, Vm};

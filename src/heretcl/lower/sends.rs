@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use super::super::define::makes_classes;
-use super::super::word::{Word, WordKind, option_name};
 use super::Lowering;
 use super::guess::{self, Shape};
+use crate::heretcl::define::makes_classes;
+use crate::heretcl::word::{Word, WordKind, option_name};
 use crate::library::number::Numeral;
 use crate::library::{self, operand};
 use crate::object::{ClassId, Symbol, Value, symbol};

@@ -5,13 +5,13 @@ use std::process::{Child, Stdio};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
-use super::super::file::unsealed;
-use super::super::operand::{self, wanted};
-use super::super::{define_class, process};
 use super::{Port, of, wrap};
-use crate::object::{ClassId, Foreign, Namespace, Object, Value, symbol};
+use crate::library::file::unsealed;
+use crate::library::operand::wanted;
+use crate::library::{class_named, define_private_class, process};
+use crate::object::{ClassId, Foreign, Object, Value, symbol};
 use crate::source::Error;
-use crate::vm::{ClassKind, Native, Outcome, Vm};
+use crate::vm::{Native, Outcome, Vm};
 
 static CHILD: &[Native] = &[
     Native::new("input", &[], |vm, it, _| stream(vm, it, 0), "A File that writes to its standard input."),
@@ -46,12 +46,8 @@ impl Foreign for Running {
     }
 }
 
-pub(super) fn install(vm: &mut Vm) -> Result<(), Error> {
-    let class = define_class(vm, "Child", "A program that `Process start` has started.");
-    vm.classes[class].kind = ClassKind::Builtin;
-    vm.names.keep_private(symbol!("Child"));
-    vm.define_natives(class, CHILD);
-    Ok(())
+pub(super) fn install(vm: &mut Vm) {
+    define_private_class(vm, "Child", "A program that `Process start` has started.", CHILD);
 }
 
 pub fn pipe(vm: &mut Vm, _: Value, _: &[Value]) -> Outcome<Value> {
@@ -75,7 +71,7 @@ pub fn start(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
         let file = wrap(vm, format!("the {name} of {program}"), end)?;
         streams.extend(of(vm, file));
     }
-    let class = operand::class(vm, vm.names.object(Namespace::LIBRARY, symbol!("Child")).into())?;
+    let class = class_named(vm, symbol!("Child"))?;
     Ok(vm.heap.object(Object::Foreign(Arc::new(Running { class, child: Mutex::new(child), streams }))))
 }
 

@@ -39,10 +39,10 @@ static PORT: &[Native] = &[Native::new(
     "How many bytes that were written the peer has not yet taken.",
 )];
 
-pub(super) fn install(vm: &mut Vm) -> Result<(), Error> {
+pub(super) fn install(vm: &mut Vm) {
     vm.define_natives(ClassId::FILE, PORT);
     socket::install(vm);
-    child::install(vm)
+    child::install(vm);
 }
 
 pub struct Port {
@@ -63,11 +63,16 @@ struct State {
     failure: Option<Errno>,
     /// When a closed port gives up on `outbound`.
     closing: Option<Instant>,
-    /// Who is waiting, whether to write, and how to wake them.
-    waiters: Vec<(u64, bool, Waker)>,
+    waiters: Vec<Waiter>,
     is_registered: bool,
     /// Nothing has been read yet from standard input, which may be a file in any encoding.
     may_be_wide: bool,
+}
+
+struct Waiter {
+    who: u64,
+    to_write: bool,
+    wake: Waker,
 }
 
 impl Foreign for Port {
@@ -289,8 +294,8 @@ impl Port {
         if !to_write && (state.ended || state.inbound.len() > state.searched) {
             return wake();
         }
-        state.waiters.retain(|&(waiter, writes, _)| (waiter, writes) != (who, to_write));
-        state.waiters.push((who, to_write, wake));
+        state.waiters.retain(|waiter| (waiter.who, waiter.to_write) != (who, to_write));
+        state.waiters.push(Waiter { who, to_write, wake });
         reactor::attend(self, &mut state);
     }
 }
@@ -299,8 +304,4 @@ impl Drop for Port {
     fn drop(&mut self) {
         reactor::forget(self, &mut self.state());
     }
-}
-
-fn text(vm: &mut Vm, bytes: &[u8]) -> Value {
-    vm.heap.string(decode(bytes))
 }

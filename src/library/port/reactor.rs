@@ -48,11 +48,11 @@ pub(super) fn attend(port: &Arc<Port>, state: &mut State) {
     } else {
         ports().sending.remove(&key(port));
     }
-    let waits = |to_write: bool| state.waiters.iter().any(|waiter| waiter.1 == to_write);
+    let waits = |to_write: bool| state.waiters.iter().any(|waiter| waiter.to_write == to_write);
     let interest = Event::new(key(port), waits(false), waits(true) || is_sending);
     if (interest.readable || interest.writable) && (!register(port, state, interest) || state.closing.is_some()) {
         // A closed port has an error to give, and a plain file cannot be watched because it is always ready.
-        state.waiters.drain(..).for_each(|(.., wake)| wake());
+        state.waiters.drain(..).for_each(|waiter| (waiter.wake)());
     }
 }
 
@@ -103,8 +103,8 @@ fn watch(poller: &Poller) {
             let can_write = event.writable && state.outbound.is_empty();
             state
                 .waiters
-                .extract_if(.., |waiter| if waiter.1 { can_write } else { event.readable })
-                .for_each(|(.., wake)| wake());
+                .extract_if(.., |waiter| if waiter.to_write { can_write } else { event.readable })
+                .for_each(|waiter| (waiter.wake)());
             attend(&port, &mut state);
         }
     }

@@ -7,11 +7,11 @@ use std::time::Duration;
 use rustix::io::Errno;
 use rustix::net::{self, AddressFamily, RecvFlags, SendFlags, Shutdown, SocketAddrAny, SocketType, sockopt};
 
-use super::super::file::unsealed;
-use super::super::{define_class, define_class_side, show};
-use super::{NAP, is_ready, required, text, wrap};
+use super::{NAP, is_ready, required, wrap};
+use crate::library::file::unsealed;
+use crate::library::{define_class, define_class_side, show};
 use crate::object::{ClassId, Realm, Value};
-use crate::source::Error;
+use crate::source::{Error, decode};
 use crate::vm::{Native, Outcome, Vm};
 
 static SOCKET_CLASS: &[Native] = &[
@@ -177,6 +177,6 @@ fn receive(vm: &mut Vm, socket: Value, _: &[Value]) -> Outcome<Value> {
     let Some((count, _, address)) = required(vm, socket)?.when_ready(vm, "receive from", false, attempt)? else {
         return Ok(Value::Nil);
     };
-    let pair = [text(vm, &bytes[..count]), vm.heap.string(spelled(address))];
+    let pair = [vm.heap.string(decode(&bytes[..count])), vm.heap.string(spelled(address))];
     Ok(vm.heap.array(pair))
 }

@@ -5,8 +5,8 @@ use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
 use super::{Mark, Row, Sequence};
 use crate::explore::{Action, Story};
-use crate::heretcl::assist::{clip, columns};
-use crate::view::text::{BAD, BOLD, DIM, UNSURE, count};
+use crate::heretcl::assist::{BOLD, DIM, clip, columns};
+use crate::view::text::{BAD, UNSURE, count, tame};
 use crate::vm::Vm;
 
 const STATE: Style = AnsiColor::Cyan.on_default();
@@ -159,7 +159,7 @@ impl Diagram {
         let mut lines: Vec<Line> = (0..tiers).map(|_| Line::default()).collect();
         titles.iter().enumerate().for_each(|(lane, title)| self.centre(&mut lines[lane % tiers], lane, title, BOLD));
         let mut states = self.lifelines(0);
-        let first: Vec<_> = lanes.iter().map(|lane| lane.first_state.as_deref().map(crate::view::text::tame)).collect();
+        let first: Vec<_> = lanes.iter().map(|lane| lane.first_state.as_deref().map(tame)).collect();
         if first.iter().flatten().all(|state| state.width() + 2 < self.gap.min(2 * self.first)) {
             for (lane, state) in first.iter().enumerate() {
                 state.iter().for_each(|state| self.centre(&mut states, lane, &format!("[{state}]"), STATE));
