@@ -3,8 +3,10 @@
 //! All of them take the same `actor::step` as a real run, and differ only in who picks the next one.
 
 mod check;
+mod judge;
 mod moment;
 mod options;
+mod replay;
 mod report;
 mod simulate;
 mod stage;
@@ -15,9 +17,9 @@ pub mod trace_file;
 pub use check::{Progress, check};
 pub use moment::Moment;
 pub use options::{Network, Options, Timers, parse_size};
+pub use replay::{Departure, replay};
 pub use report::{Cause, Failure, Growth, Judgement, Method, Report, Verdict};
 pub use simulate::{Simulation, simulate};
-pub use stage::{Departure, replay};
 pub use story::{Action, Effects, Move, Note, Picture, Portrait, Record, Story};
 
 use crate::actor::{actors, population};

@@ -13,26 +13,29 @@ pub struct Moment {
     pub machines: Vec<(Handle<Machine>, Frozen)>,
     pub letters: Vec<Letter>,
     unstarted: Vec<Handle<Machine>>,
-    /// Each timer and its time, in the order that they were set.
+    /// Each timer and the time that it has left, in the order that they were set.
     timers: Vec<(Handle<Machine>, Option<Symbol>, u64)>,
     now: u64,
 }
 
 /// What an exploration refers to from outside the VM.
 #[derive(Clone, Default)]
-struct Pins(Vec<Arc<Moment>>, Vec<Parcel>);
+struct Pins {
+    moments: Vec<Arc<Moment>>,
+    parcels: Vec<Parcel>,
+}
 
 impl Extension for Pins {
     fn trace(&self, marker: &mut Marker) {
-        self.0.iter().for_each(|moment| moment.trace(marker));
-        self.1.iter().for_each(|parcel| parcel.trace(marker));
+        self.moments.iter().for_each(|moment| moment.trace(marker));
+        self.parcels.iter().for_each(|parcel| parcel.trace(marker));
     }
 }
 
 /// Keeps what a parcel refers to alive until [`unpin`].
 pub(super) fn pin(vm: &mut Vm, parcel: &Parcel) {
     if parcel.needs_tracing() {
-        vm.extensions.get::<Pins>().1.push(parcel.clone());
+        vm.extensions.get::<Pins>().parcels.push(parcel.clone());
     }
 }
 
@@ -73,7 +76,7 @@ impl Moment {
     /// The present moment, alive until [`unpin`].
     pub(super) fn pinned(vm: &mut Vm) -> Arc<Moment> {
         let moment = Arc::new(Moment::now(vm));
-        vm.extensions.get::<Pins>().0.push(moment.clone());
+        vm.extensions.get::<Pins>().moments.push(moment.clone());
         moment
     }
 

@@ -156,38 +156,22 @@ impl Coverage {
 
     /// What the types that had any machine have besides. The handlers of a state that was never entered go without saying.
     pub fn unreached(&self, vm: &mut Vm) -> Vec<(String, Option<Span>)> {
-        let mut classes: Vec<ClassId> = actors(vm)
-            .population
-            .records
-            .clone()
-            .iter()
-            .flatten()
-            .map(|(_, &machine)| vm.heap.machines[machine].class)
-            .collect();
+        let records = actors(vm).population.records.clone();
+        let mut classes: Vec<ClassId> =
+            records.iter().flatten().map(|(_, &machine)| vm.heap.machines[machine].class).collect();
         classes.sort();
         classes.dedup();
         let (mut states, mut handlers) = (Vec::new(), OrderedMap::default());
         for class in classes {
             let (name, entered) = (vm.classes[class].name, |state| self.states.contains(&(class, state)));
-            states.extend(
-                protocol::states(vm, class)
-                    .into_iter()
-                    .filter(|&state| !entered(state))
-                    .map(|state| (format!("{name} state {state}"), None)),
-            );
-            let initial = protocol::initial_state(vm, class);
-            for (state, message) in
-                protocol::entries(vm, class).into_iter().filter(|(state, _)| state.is_none_or(entered))
-            {
-                let Some(definition) =
-                    protocol::handler(vm, class, state, message).map(|handler| &vm.function(handler).definition)
-                else {
-                    continue;
-                };
-                let (address, place) = (
-                    Arc::as_ptr(definition).addr(),
-                    state.map(|state| format!(" in state {state}")).unwrap_or_default(),
-                );
+            let never_entered = protocol::states(vm, class).into_iter().filter(|&state| !entered(state));
+            states.extend(never_entered.map(|state| (format!("{name} state {state}"), None)));
+            let (initial, entries) = (protocol::initial_state(vm, class), protocol::entries(vm, class));
+            for (state, message) in entries.into_iter().filter(|(state, _)| state.is_none_or(entered)) {
+                let Some(handler) = protocol::handler(vm, class, state, message) else { continue };
+                let definition = &vm.function(handler).definition;
+                let address = Arc::as_ptr(definition).addr();
+                let place = state.map(|state| format!(" in state {state}")).unwrap_or_default();
                 // A first `enter` may have run before the exploration began.
                 let is_first = message.text() == "enter" && state.is_none_or(|_| state == initial);
                 if !is_first && !self.handlers.contains(&address) && definition.span.is_some() {

@@ -1,12 +1,12 @@
 //! Random schedules and faults, for systems too large to check. A failure is shrunk before it is shown.
 
-use std::time::Instant;
-
 use rand_pcg::Pcg64Mcg;
 use rand_pcg::rand_core::{Rng, SeedableRng};
 
+use super::judge::Judge;
+use super::replay::tell;
 use super::report::Coverage;
-use super::stage::{self, Judge, Pending, Stage, is_at_rest};
+use super::stage::{self, Pending, Stage, is_at_rest};
 use super::{Cause, Failure, Method, Moment, Move, Options, Report};
 use crate::actor::below;
 use crate::actor::property::Claim;
@@ -38,6 +38,14 @@ struct Run {
     cause: Cause,
 }
 
+impl Run {
+    /// What shrinking lessens: its steps first, then its faults, then its choices.
+    fn weight(&self) -> (usize, usize, usize) {
+        let faults = self.moves.iter().filter(|it| it.action.fault().is_some()).count();
+        (self.moves.len(), faults, self.moves.iter().map(|it| it.choices.len()).sum())
+    }
+}
+
 struct Simulator<'a> {
     origin: &'a Moment,
     options: &'a Options,
@@ -48,7 +56,7 @@ struct Simulator<'a> {
 
 pub fn simulate(vm: &mut Vm, options: &Options, simulation: Simulation) -> Outcome<Report> {
     super::exploring(vm, options, |vm, origin| {
-        let (began, judge) = (Instant::now(), Judge::new(vm));
+        let judge = Judge::new(vm);
         let mut report = Report::new(Method::Check, options, &judge.properties);
         let mut simulator = Simulator { origin, options, judge, coverage: Coverage::default(), steps_taken: 0 };
         let (mut seeds, mut runs, mut shrunk_from) = (Pcg64Mcg::seed_from_u64(simulation.seed), 0, None);
@@ -62,13 +70,13 @@ pub fn simulate(vm: &mut Vm, options: &Options, simulation: Simulation) -> Outco
                 result => result?.is_some(),
             };
             runs += 1;
-            (report.transitions, report.depth) =
-                (simulator.steps_taken as u64, report.depth.max(simulator.steps_taken - before));
+            report.transitions = simulator.steps_taken as u64;
+            report.depth = report.depth.max(simulator.steps_taken - before);
             // Putting moves into words is slow, so only a run that fails is done again that way.
             if failed && let Some(run) = simulator.random_run(vm, seed, simulation.steps, true)? {
                 shrunk_from = Some(run.moves.len());
                 let run = simulator.shrink(vm, run)?;
-                let (story, _) = stage::tell(vm, origin, options, &run.start_choices, &run.moves, None)?;
+                let (story, _) = tell(vm, origin, options, &run.start_choices, &run.moves, None)?;
                 report.fail(Failure::new(run.cause, &simulator.judge.properties, Some(story)));
             }
         }
@@ -78,8 +86,8 @@ pub fn simulate(vm: &mut Vm, options: &Options, simulation: Simulation) -> Outco
             judgement.holds = judgement.holds.or(holds.then_some(true));
         }
         report.method = Method::Simulate { seed: simulation.seed, runs, shrunk_from };
-        (report.states, report.elapsed, report.unreached) =
-            (report.transitions + runs as u64, began.elapsed(), simulator.coverage.unreached(vm));
+        report.states = report.transitions + runs as u64;
+        report.unreached = simulator.coverage.unreached(vm);
         Ok(report)
     })
 }
@@ -101,11 +109,12 @@ impl Simulator<'_> {
         loop {
             vm.tick()?;
             let pending = stage.pending(vm);
-            if let Some(cause) = self
-                .coverage
-                .of(taken)
-                .map_or_else(|| self.judge.judge(vm, is_at_rest(&pending)), |cause| Ok(Some(cause)))?
-            {
+            self.coverage.add(&taken.probe);
+            let cause = match taken.error {
+                Some(error) => Some(Cause::Error(error, None)),
+                None => self.judge.judge(vm, is_at_rest(&pending))?,
+            };
+            if let Some(cause) = cause {
                 return Ok(Some(Run { start_choices, moves, cause }));
             }
             let Some((picked, choices)) = next(vm, &stage, &pending)? else { return Ok(None) };
@@ -125,10 +134,8 @@ impl Simulator<'_> {
             let is_fault =
                 !faults.is_empty() && below(&mut vm.random, if ordinary.is_empty() { 2 } else { rarity }) == 0;
             let among = if is_fault { faults } else { ordinary };
-            Ok(left
-                .next()
-                .and_then(|_| among.get(below(&mut vm.random, among.len())))
-                .map(|&picked| (picked, Vec::new())))
+            let picked = left.next().and_then(|_| among.get(below(&mut vm.random, among.len())));
+            Ok(picked.map(|&picked| (picked, Vec::new())))
         })
     }
 
@@ -146,14 +153,7 @@ impl Simulator<'_> {
             }
             Ok(pending.first().filter(|first| first.action.fault().is_none()).map(|&first| (first, Vec::new())))
         })?;
-        let weight = |run: &Run| {
-            (
-                run.moves.len(),
-                run.moves.iter().filter(|it| it.action.fault().is_some()).count(),
-                run.moves.iter().flat_map(|it| &it.choices).count(),
-            )
-        };
-        Ok(run.filter(|run| is_same_failure(&run.cause, &best.cause) && weight(run) < weight(best)))
+        Ok(run.filter(|run| is_same_failure(&run.cause, &best.cause) && run.weight() < best.weight()))
     }
 
     /// Leaves out ever smaller stretches of the run, and then choices, as long as it still fails in the same way.
@@ -171,8 +171,9 @@ impl Simulator<'_> {
                     let mut moves = best.moves.clone();
                     moves[place].choices.clear();
                     moves.drain(place..best.moves.len().min(place + width));
-                    match if moves == best.moves { None } else { self.attempt(vm, &best, &best.start_choices, &moves)? }
-                    {
+                    let better =
+                        if moves == best.moves { None } else { self.attempt(vm, &best, &best.start_choices, &moves)? };
+                    match better {
                         Some(better) => best = better,
                         None => place += if width > 2 { width } else { 1 },
                     }

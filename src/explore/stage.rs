@@ -1,15 +1,9 @@
 //! Taking chosen steps, faults included, on the real machines. Simulation, replay and the REPL all do it here.
 
-use std::time::Instant;
-
 use super::options::Round;
-use super::report::Coverage;
+pub(super) use super::replay::tell;
 use super::story::{Effects, Twin, inspect};
-use super::{
-    Action, Cause, Failure, Method, Moment, Move, Network, Note, Options, Picture, Record, Report, Story, Timers,
-    bounded,
-};
-use crate::actor::property::{self, Claim, Property};
+use super::{Action, Move, Network, Note, Options, Picture, Record, Timers, bounded};
 use crate::actor::{Actors, Event, Letter, Probe, actors, carry_out};
 use crate::object::{Handle, Machine, Message, Set, symbol};
 use crate::source::Error;
@@ -137,21 +131,27 @@ impl Stage {
         } else if self.options.timers == Timers::Any || is_idle {
             pending.extend(living().flat_map(timers));
         }
+        // Only a person at the REPL cares which timer is due first.
         if !vm.output.silent && pending.len() > deliveries + 1 {
             let schedule = world.schedule_by_ticket();
             pending[deliveries..].sort_by_key(|timer| (schedule.get(&timer.which), timer.which));
         }
-        for (place, action) in Action::FAULTS
-            .into_iter()
-            .enumerate()
-            .filter(|&(place, _)| self.faults[place] < self.options.faults()[place])
-        {
-            match place {
-                0 | 1 => (0..deliveries).for_each(|delivery| pending.push(Pending { action, ..pending[delivery] })),
-                _ => pending.extend(living().map(|machine| Pending { action, machine, which: 0 })),
+        for action in self.faults_left() {
+            if action.has_message() {
+                (0..deliveries).for_each(|delivery| pending.push(Pending { action, ..pending[delivery] }));
+            } else {
+                pending.extend(living().map(|machine| Pending { action, machine, which: 0 }));
             }
         }
         pending
+    }
+
+    fn faults_left(&self) -> impl Iterator<Item = Action> {
+        let counts = self.faults.into_iter().zip(self.options.faults());
+        Action::FAULTS
+            .into_iter()
+            .zip(counts)
+            .filter_map(|(action, (used, allowed))| (used < allowed).then_some(action))
     }
 
     pub fn take(&mut self, vm: &mut Vm, pending: Pending, choices: &[usize], random: bool) -> Outcome<Taken> {
@@ -237,9 +237,8 @@ impl Stage {
 
 impl Pending {
     fn message(self, vm: &mut Vm) -> Option<Message> {
-        let is_message = matches!(self.action, Action::Deliver | Action::Lose | Action::Duplicate);
         match actors(vm).world.queue.get(self.which as usize) {
-            Some(Event::Deliver(message)) if is_message => Some(message.clone()),
+            Some(Event::Deliver(message)) if self.action.has_message() => Some(message.clone()),
             _ => None,
         }
     }
@@ -270,155 +269,7 @@ pub fn signal(vm: &mut Vm, machine: Handle<Machine>, ticket: Option<u64>) -> Not
     }
 }
 
-/// Judges the properties along one run.
-pub struct Judge {
-    pub properties: Vec<Property>,
-    /// Which `sometimes` have held.
-    pub seen: Vec<bool>,
-    /// Which `eventually` are still owed.
-    owed: Vec<bool>,
-}
-
-impl Judge {
-    pub fn new(vm: &mut Vm) -> Judge {
-        let properties = actors(vm).properties.clone();
-        let mut judge = Judge { seen: vec![false; properties.len()], owed: Vec::new(), properties };
-        judge.begin();
-        judge
-    }
-
-    pub fn begin(&mut self) {
-        self.owed = self
-            .properties
-            .iter()
-            .map(|property| property.claim == Claim::Eventually && property.whenever.is_none())
-            .collect();
-    }
-
-    /// What is wrong with the present state. `at_rest` says that no message or timer is left.
-    pub fn judge(&mut self, vm: &mut Vm, at_rest: bool) -> Outcome<Option<Cause>> {
-        if actors(vm).step.halted {
-            return Ok(None);
-        }
-        let mut broken = None;
-        for (place, Property { claim, block, whenever, name, .. }) in self.properties.iter().enumerate() {
-            let mut holds = |block| bounded(vm, |vm| property::holds(vm, block));
-            let judged = match claim {
-                Claim::Finally if !at_rest => Ok(()),
-                Claim::Always | Claim::Finally => {
-                    holds(*block).map(|holds| broken = broken.or((!holds).then_some(place)))
-                }
-                Claim::Sometimes => holds(*block).map(|holds| self.seen[place] |= holds),
-                Claim::Eventually => whenever
-                    .map_or(Ok(false), &mut holds)
-                    .and_then(|asked| holds(*block).map(|met| self.owed[place] = (self.owed[place] || asked) && !met)),
-            };
-            match judged {
-                Err(Unwind::Error(error)) => return Ok(Some(Cause::Error(error, Some(name.to_string())))),
-                judged => judged?,
-            }
-        }
-        Ok(broken.or(self.first_owed().filter(|_| at_rest)).map(Cause::Broken))
-    }
-
-    fn first_owed(&self) -> Option<usize> {
-        self.owed.iter().position(|&owed| owed)
-    }
-}
-
 /// Whether nothing but a fault can happen.
 pub fn is_at_rest(pending: &[Pending]) -> bool {
     pending.iter().all(|pending| pending.action.fault().is_some())
-}
-
-/// Where a run could not follow a trace.
-pub struct Departure {
-    /// The place of the move that was not possible.
-    pub step: usize,
-    pub wanted: Move,
-    pub possible: Vec<Move>,
-}
-
-/// The story of these moves from `origin`, as far as they are possible, and what is wrong where it ends.
-pub(super) fn tell(
-    vm: &mut Vm,
-    origin: &Moment,
-    options: &Options,
-    start_choices: &[usize],
-    moves: &[Move],
-    loop_start: Option<usize>,
-) -> Outcome<(Story, Result<Option<Cause>, Departure>)> {
-    origin.restore(vm)?;
-    let (mut stage, mut judge, before) = (Stage::new(options), Judge::new(vm), Picture::now(vm)?);
-    let begun = start(vm, start_choices, false)?;
-    let mut story = Story {
-        start_choices: begun.choices(),
-        start: begun.effects(vm, &before)?,
-        steps: Vec::new(),
-        loop_start: None,
-    };
-    let (mut loop_origin, mut owed_throughout) = (None, vec![true; judge.properties.len()]);
-    loop {
-        let (step, pending) = (story.steps.len(), stage.pending(vm));
-        let cause = match &story.last().error {
-            Some(error) => Some(Cause::Error(error.clone(), None)),
-            None => judge.judge(vm, is_at_rest(&pending))?,
-        };
-        if loop_start == Some(step) {
-            loop_origin = Some(story.last().after.clone());
-        }
-        if loop_origin.is_some() {
-            owed_throughout.iter_mut().zip(&judge.owed).for_each(|(throughout, owed)| *throughout &= owed);
-        }
-        // A trace may pass a dead end by way of a fault, on its way to another failure.
-        let is_passing =
-            matches!(cause, Some(Cause::Broken(place)) if judge.properties[place].claim == Claim::Eventually);
-        let Some(wanted) = moves.get(step).filter(|_| cause.is_none() || is_passing) else {
-            let closes = loop_origin.is_some_and(|origin| is_same(&origin, &story.last().after));
-            story.loop_start = loop_start.filter(|_| closes);
-            return Ok((
-                story,
-                Ok(cause.or(owed_throughout.iter().position(|&owed| owed && closes).map(Cause::Broken))),
-            ));
-        };
-        let Some(found) = stage.find(vm, wanted, false)? else {
-            let possible = pending.into_iter().map(|it| it.as_offered(vm)).collect::<Outcome<_>>()?;
-            return Ok((story, Err(Departure { step, wanted: wanted.clone(), possible })));
-        };
-        let record = stage.record(vm, found, &wanted.choices, false, &story.last().after)?;
-        story.steps.push(record);
-    }
-}
-
-fn is_same(one: &Picture, other: &Picture) -> bool {
-    let sorted = |picture: &Picture| {
-        let mut notes: Vec<_> =
-            picture.in_flight.iter().map(|note| (note.to.clone(), note.from.clone(), note.text())).collect();
-        notes.sort();
-        notes
-    };
-    one.machines == other.machines && sorted(one) == sorted(other)
-}
-
-/// Follows a saved trace. Answers what came of it, its story so far, and where it could go no further.
-pub fn replay(vm: &mut Vm, trace: &super::trace_file::Trace) -> Outcome<(Report, Story, Option<Departure>)> {
-    super::exploring(vm, &trace.options, |vm, origin| {
-        let (began, properties) = (Instant::now(), actors(vm).properties.clone());
-        let mut report = Report::new(Method::Replay, &trace.options, &properties);
-        let (story, ending) = tell(vm, origin, &trace.options, &trace.start_choices, &trace.moves, trace.loop_start)?;
-        (report.depth, report.states, report.transitions) =
-            (story.steps.len(), story.steps.len() as u64 + 1, story.steps.len() as u64);
-        report.elapsed = began.elapsed();
-        if let Ok(Some(cause)) = &ending {
-            report.fail(Failure::new(cause.clone(), &properties, Some(story.clone())));
-        }
-        Ok((report, story, ending.err()))
-    })
-}
-
-impl Coverage {
-    pub fn of(&mut self, taken: Taken) -> Option<Cause> {
-        self.add(&taken.probe);
-        taken.error.map(|error| Cause::Error(error, None))
-    }
 }

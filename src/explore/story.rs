@@ -5,7 +5,7 @@ use std::hash::BuildHasher;
 
 use crate::actor::{Actors, Event, Letter, property, protocol};
 use crate::library::{inspect_within, show_within};
-use crate::object::{Handle, Life, Machine, Message, Set, Symbol, Value};
+use crate::object::{Handle, Life, Machine, Map, Message, Set, Symbol, Value};
 use crate::source::{Error, Span};
 use crate::vm::{Outcome, Unwind, Vm};
 
@@ -30,6 +30,10 @@ impl Action {
 
     pub fn word(self) -> &'static str {
         ["deliver", "timer", "lose", "duplicate", "crash", "reboot"][self as usize]
+    }
+
+    pub fn has_message(self) -> bool {
+        matches!(self, Action::Deliver | Action::Lose | Action::Duplicate)
     }
 
     /// Its place in [`Action::FAULTS`].
@@ -267,7 +271,7 @@ impl Picture {
     }
 
     pub fn changes_since(&self, before: &Picture) -> Vec<Change> {
-        let by_name = |picture: &Picture| -> crate::object::Map<String, usize> {
+        let by_name = |picture: &Picture| -> Map<String, usize> {
             picture.machines.iter().map(|it| it.name.clone()).zip(0..).collect()
         };
         let (earlier, now, mut changes) = (by_name(before), by_name(self), Vec::new());
@@ -319,6 +323,11 @@ impl Effects {
 impl Story {
     pub fn moves(&self) -> Vec<Move> {
         self.steps.iter().map(|record| record.taken.clone()).collect()
+    }
+
+    /// What the start did, and then each step.
+    pub fn effects(&self) -> impl Iterator<Item = &Effects> {
+        [&self.start].into_iter().chain(self.steps.iter().map(|record| &record.effects))
     }
 
     pub fn last(&self) -> &Effects {

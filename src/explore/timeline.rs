@@ -3,8 +3,7 @@
 use std::sync::Arc;
 
 use super::stage::{self, Stage};
-use super::story::Effects;
-use super::story::Twin;
+use super::story::{Effects, Twin};
 use super::{Action, Moment, Move, Note, Options, Picture, Record, Story, Timers};
 use crate::actor::{Event, actors, carry_out, population};
 use crate::object::Marker;
@@ -22,17 +21,25 @@ pub struct Timeline {
     before: Vec<(Arc<Moment>, Stage)>,
     /// Steps that were undone, the next one last.
     ahead: Vec<Move>,
-    /// If the story is a counterexample: where its search began, and how many machines and messages its last step left.
-    searched_from: Option<(Arc<Moment>, (usize, usize))>,
+    /// If the story is a counterexample: where its search began.
+    searched_from: Option<Arc<Moment>>,
+    /// What the last step left, for telling whether the user has added anything since.
+    left: Size,
+    /// How much of [`RECORDING_BUDGET`] is spent.
     recorded: usize,
     /// Steps of a `run` that came after the last one recorded.
     pub unrecorded: usize,
 }
 
+#[derive(Clone, Copy, Default, PartialEq)]
+struct Size {
+    machines: usize,
+    messages: usize,
+}
+
 impl Extension for Timeline {
     fn trace(&self, marker: &mut Marker) {
-        let moments =
-            self.before.iter().map(|(moment, _)| moment).chain(self.searched_from.iter().map(|(moment, _)| moment));
+        let moments = self.before.iter().map(|(moment, _)| moment).chain(&self.searched_from);
         moments.for_each(|moment| moment.trace(marker));
     }
 }
@@ -58,15 +65,14 @@ pub fn record_runs(vm: &mut Vm) {
     actors(vm).step.keeps_origins = true;
 }
 
-fn size(vm: &mut Vm) -> (usize, usize) {
+fn size(vm: &mut Vm) -> Size {
     let actors = vm.extensions.get::<crate::actor::Actors>();
     let messages = actors.world.queue.iter().filter(|event| vm.heap.machines[event.machine()].is_alive()).count();
-    (actors.population.machines(&vm.heap).count(), messages)
+    Size { machines: actors.population.machines(&vm.heap).count(), messages }
 }
 
 fn note_size(vm: &mut Vm) {
-    let now = size(vm);
-    timeline(vm).searched_from.iter_mut().for_each(|(_, size)| *size = now);
+    timeline(vm).left = size(vm);
 }
 
 /// Gives new machines their first `enter`. Answers what that did, if there were any.
@@ -152,8 +158,7 @@ pub fn back(vm: &mut Vm, count: usize) -> Outcome<usize> {
 pub fn load(vm: &mut Vm, options: &Options, story: &Story) -> Outcome<()> {
     population::keep_records(vm);
     let (origin, ahead) = (Arc::new(Moment::now(vm)), story.moves().into_iter().rev().collect());
-    *timeline(vm) =
-        Timeline { stage: Stage::new(options), ahead, searched_from: Some((origin, (0, 0))), ..Timeline::default() };
+    *timeline(vm) = Timeline { stage: Stage::new(options), ahead, searched_from: Some(origin), ..Timeline::default() };
     let silent = std::mem::replace(&mut vm.output.silent, true);
     let result = start(vm, Some(&story.start_choices))
         .and_then(|_| story.steps.iter().try_for_each(|_| step(vm, None).map(drop)));
@@ -165,8 +170,8 @@ pub fn load(vm: &mut Vm, options: &Options, story: &Story) -> Outcome<()> {
 
 /// If a counterexample is loaded, and no machine or message has been added since, goes back to where its search began.
 pub fn unload(vm: &mut Vm) -> Outcome<()> {
-    let now = size(vm);
-    if let Some((origin, _)) = timeline(vm).searched_from.take().filter(|(_, size)| *size == now) {
+    let is_untouched = size(vm) == timeline(vm).left;
+    if let Some(origin) = timeline(vm).searched_from.take().filter(|_| is_untouched) {
         origin.restore(vm)?;
         actors(vm).step.halted = false;
         *timeline(vm) = Timeline::default();
@@ -184,7 +189,7 @@ fn recorder(vm: &mut Vm, event: Event) -> Outcome<()> {
         actors(vm).population.records = None;
         return carry_out(vm, event);
     }
-    let (machines, messages) = size(vm);
+    let Size { machines, messages } = size(vm);
     timeline(vm).recorded += 10 + machines + messages;
     timeline(vm).ahead.clear();
     // The message goes back for the moment that is kept, so that undoing the step finds it there.

@@ -1,7 +1,6 @@
 //! `check` and `simulate` as commands.
 
 use std::path::Path;
-use std::sync::Arc;
 use std::time::Duration;
 
 use clap::ValueEnum;
@@ -11,16 +10,16 @@ use super::MOST_THREADS;
 use crate::actor::actors;
 use crate::explore::{self, Options, Progress, Report, Simulation, Timers, parse_size, timeline};
 use crate::heretcl::{self, Form, Stream};
-use crate::library::{self, operand, show, unknown_option};
-use crate::object::{ClassId, Foreign, Object, Symbol, Value, symbol};
+use crate::library::{self, show, unknown_option};
+use crate::object::{Symbol, Value};
 use crate::source::{Error, Kind, refuse_to_replace, write_whole};
 use crate::view::chart::Chart;
 use crate::view::page::page;
 use crate::view::sequence::Canvas;
 use crate::view::text::{self, count};
-use crate::vm::{ClassKind, Native, Outcome, Vm};
+use crate::vm::{Outcome, Unwind, Vm};
 
-static COMMANDS: &[Form] = &[
+pub static COMMANDS: &[Form] = &[
     Form::new(
         "check",
         &["?-OPTION VALUE...?"],
@@ -36,88 +35,6 @@ static COMMANDS: &[Form] = &[
     )
     .passing_on(),
 ];
-
-static REPORT: &[Native] = &[
-    Native::new(
-        "verdict",
-        &[],
-        |vm, it, _| Ok(Value::Symbol(Symbol::new(found(vm, it)?.1.verdict().word()))),
-        "`pass`, `fail` or `incomplete`.",
-    ),
-    Native::new(
-        "states",
-        &[],
-        |vm, it, _| Ok(Value::Integer(found(vm, it)?.1.states as i64)),
-        "How many states were found.",
-    ),
-    Native::new(
-        "transitions",
-        &[],
-        |vm, it, _| Ok(Value::Integer(found(vm, it)?.1.transitions as i64)),
-        "How many steps were taken.",
-    ),
-    Native::new(
-        "depth",
-        &[],
-        |vm, it, _| Ok(Value::size(found(vm, it)?.1.depth)),
-        "How many steps from the start it went.",
-    ),
-    Native::new(
-        "property",
-        &[],
-        |vm, it, _| Ok(found(vm, it)?.1.failure.as_ref().map(|it| vm.heap.string(&it.name)).into()),
-        "The name of the property that failed, or the error's kind; else nil.",
-    ),
-    Native::new("trace", &[], trace, "A String for each step of the failing trace."),
-    Native::new(
-        "story",
-        &[],
-        |vm, it, _| {
-            found(vm, it)
-                .map(|it| vm.heap.string(anstream::adapter::strip_str(&text::report(&it.1, Canvas::PLAIN)).to_string()))
-                .map_err(Into::into)
-        },
-        "The whole report, as text.",
-    ),
-];
-
-/// It prints as its verdict and headline.
-static SUMMARY: &[Native] = &[Native::new(
-    "toString",
-    &[],
-    |vm, it, _| {
-        found(vm, it)
-            .map(|it| vm.heap.string(format!("{}: {}", it.1.verdict().word(), text::headline(&it.1))))
-            .map_err(Into::into)
-    },
-    "Its verdict, and what failed or how much was explored.",
-)];
-
-struct Found(ClassId, Report);
-
-impl Foreign for Found {
-    fn class(&self) -> ClassId {
-        self.0
-    }
-}
-
-pub fn install(vm: &mut Vm) -> Outcome<()> {
-    let class = library::define_class(vm, "Report", "What `check` and `simulate` answer.");
-    vm.classes[class].kind = ClassKind::Builtin;
-    vm.names.keep_private(symbol!("Report"));
-    vm.define_natives(class, REPORT);
-    vm.define_natives(class, SUMMARY);
-    Ok(heretcl::define_forms(vm, COMMANDS)?)
-}
-
-fn found(vm: &Vm, value: Value) -> Result<Arc<Found>, Error> {
-    vm.heap.as_foreign(value).ok_or_else(|| operand::wanted(vm, "a Report", value))
-}
-
-fn trace(vm: &mut Vm, report: Value, _: &[Value]) -> Outcome<Value> {
-    let report = found(vm, report)?;
-    Ok(vm.heap.strings(report.1.story().iter().flat_map(|story| &story.steps).map(|record| record.taken.to_string())))
-}
 
 /// A guest with a scheduler of its own fires timers only when all is quiet.
 pub fn default_timers(vm: &mut Vm) -> Timers {
@@ -147,7 +64,15 @@ pub fn check_with_progress(vm: &mut Vm, options: &Options) -> Outcome<Report> {
     report
 }
 
-fn explore(vm: &mut Vm, stream: &mut Stream, randomly: bool) -> Outcome<Value> {
+/// What the options of a `check` or a `simulate` ask for.
+struct Request {
+    options: Options,
+    /// None for a `check`.
+    simulation: Option<Simulation>,
+    html: Option<String>,
+}
+
+fn take_request(vm: &mut Vm, stream: &mut Stream, randomly: bool) -> Outcome<Request> {
     let (mut options, mut runs, mut steps, mut seed) =
         (Options { timers: default_timers(vm), ..Options::default() }, None, None, None);
     let mut html = None;
@@ -195,38 +120,44 @@ fn explore(vm: &mut Vm, stream: &mut Stream, randomly: bool) -> Outcome<Value> {
         }
     }
     stream.end(vm)?;
+    Ok(Request { options, simulation: randomly.then(|| Simulation::new(runs, steps, seed)), html })
+}
+
+fn explore(vm: &mut Vm, stream: &mut Stream, randomly: bool) -> Outcome<Value> {
+    let Request { options, simulation, html } = take_request(vm, stream, randomly)?;
     vm.only_at_top(|| "explore the machines".to_owned())?;
     timeline::unload(vm)?;
-    let report = if randomly {
-        explore::simulate(vm, &options, Simulation::new(runs, steps, seed))?
-    } else {
-        check_with_progress(vm, &options)?
+    let report = match simulation {
+        Some(simulation) => explore::simulate(vm, &options, simulation)?,
+        None => check_with_progress(vm, &options)?,
     };
     let in_repl = actors(vm).world.recorder.is_some();
     if report.interrupted && !in_repl {
-        return Err(crate::vm::Unwind::Interrupt);
+        return Err(Unwind::Interrupt);
     }
-    if let Some(path) = html {
-        let script = stream.taken().map(|span| span.source);
-        if let Some(file) = script.as_ref().and_then(|script| script.path.as_deref()) {
-            refuse_to_replace(("page", Path::new(&path)), ("script", file))?;
-        }
-        vm.output.flush()?;
-        let name = script.as_ref().map_or("", |script| &script.name);
-        write_whole(Path::new(&path), &page(name, &report, report.story(), &Chart::all(vm)))?;
-    }
+    html.map_or(Ok(()), |path| write_page(vm, stream, Path::new(&path), &report))?;
     // At the prompt, a line that only explores gets the whole report. Anywhere else, the script decides what to show.
-    if in_repl && stream.is_typed_alone() {
+    let is_shown = in_repl && stream.is_typed_alone();
+    if is_shown {
         let canvas = Canvas::of(vm);
         vm.output.styled(&text::report(&report, canvas))?;
     }
-    if let (Some(story), true) = (report.story(), in_repl) {
+    if in_repl && let Some(story) = report.story() {
         timeline::load(vm, &options, story)?;
-        if stream.is_typed_alone() {
+        if is_shown {
             vm.output.line("The machines are now where this trace ends. Try `back`, `step` and `machines`.")?;
         }
     }
-    heretcl::stay_quiet(vm, in_repl && stream.is_typed_alone());
-    let class = library::class_named(vm, symbol!("Report"))?;
-    Ok(vm.heap.object(Object::Foreign(Arc::new(Found(class, report)))))
+    heretcl::stay_quiet(vm, is_shown);
+    super::report::as_object(vm, report)
+}
+
+fn write_page(vm: &mut Vm, stream: &Stream, path: &Path, report: &Report) -> Outcome<()> {
+    let script = stream.taken().map(|span| span.source);
+    if let Some(file) = script.as_ref().and_then(|script| script.path.as_deref()) {
+        refuse_to_replace(("page", path), ("script", file))?;
+    }
+    vm.output.flush()?;
+    let name = script.as_ref().map_or("", |script| &script.name);
+    Ok(write_whole(path, &page(name, report, report.story(), &Chart::all(vm)))?)
 }

@@ -4,6 +4,7 @@ mod exploring;
 mod interpreter;
 mod mailbox;
 mod module;
+mod report;
 mod stepping;
 mod value;
 
@@ -29,7 +30,8 @@ pub fn languages() -> impl Iterator<Item = &'static Language> {
 pub fn install(vm: &mut Vm) -> Outcome<()> {
     heretcl::install(vm)?;
     actor::install(vm)?;
-    exploring::install(vm)?;
+    report::install(vm);
+    heretcl::define_forms(vm, exploring::COMMANDS)?;
     heretcl::define_commands(vm, stepping::COMMANDS)?;
     guest::LANGUAGES.iter().for_each(|guest| language::register(vm, guest));
     vm.names.publish(Namespace::MAIN);

@@ -301,12 +301,11 @@ pub fn machines(picture: &Picture) -> String {
         ]);
     }
     let [name, class, state] = [0, 1, 2].map(|column| rows.iter().map(|row| row[column].width()).max().unwrap_or(0));
-    let mut lines: Vec<String> = rows
-        .iter()
-        .map(|[a, b, c, d]| {
-            format!("{}  {}  {}  {d}", pad(a, name), pad(b, class), pad(c, state)).trim_end().to_owned()
-        })
-        .collect();
+    let line = |row: &[String; 4]| {
+        let cells = row.iter().zip([name, class, state, 0]).map(|(cell, width)| pad(cell, width));
+        cells.collect::<Vec<_>>().join("  ").trim_end().to_owned()
+    };
+    let mut lines: Vec<String> = rows.iter().map(line).collect();
     lines[0] = format!("{DIM}{}{DIM:#}", lines[0]);
     lines.extend(
         picture.in_flight.iter().map(|note| {

@@ -19,11 +19,6 @@ impl Catalogue {
     }
 }
 
-/// The start, and each step.
-pub fn all(story: &Story) -> impl Iterator<Item = &Effects> {
-    [&story.start].into_iter().chain(story.steps.iter().map(|record| &record.effects))
-}
-
 fn machine(machine: &Portrait) -> Json {
     let timers = machine.timers.iter().map(|timer| format!("{timer} is armed"));
     let deferred = machine.deferred.iter().map(|note| format!("`{}` is deferred", note.text()));
@@ -67,7 +62,7 @@ pub fn frames(report: &Report, story: &Story) -> Json {
             "sent": effects.older_and_newer().1.len(),
         })
     };
-    let frames: Json = all(story).zip(records).map(frame).collect();
+    let frames: Json = story.effects().zip(records).map(frame).collect();
     let ending = report.failure.as_ref().and_then(|failure| match &failure.cause {
         Cause::Error(error, _) => Some(error.draw(false)),
         Cause::Broken(_) => {

@@ -18,7 +18,7 @@ const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; script-src 
 pub fn page(script: &str, report: &Report, story: Option<&Story>, charts: &[Chart]) -> String {
     let verdict = report.verdict().word();
     let has_machines = |chart: &&Chart| {
-        let mut pictures = story.into_iter().flat_map(frames::all).map(|effects| &effects.after);
+        let mut pictures = story.into_iter().flat_map(Story::effects).map(|effects| &effects.after);
         story.is_none() || pictures.any(|picture| picture.machines.iter().any(|machine| machine.class == chart.name))
     };
     let charts = html! {

@@ -60,10 +60,6 @@ impl Lane {
     }
 }
 
-fn is_message(record: &Record) -> bool {
-    matches!(record.taken.action, Action::Deliver | Action::Lose | Action::Duplicate)
-}
-
 /// Whether the step only put its message aside.
 pub fn is_deferred(Record { taken, effects }: &Record) -> bool {
     let receiver = effects.after.machines.iter().find(|machine| machine.name == taken.note.to);
@@ -78,7 +74,8 @@ impl Sequence {
         let mut rows = Vec::new();
         for (number, record) in (1..).zip(&story.steps) {
             let (action, note) = (record.taken.action, &record.taken.note);
-            let found = flying.iter().position(|&(flying, _)| flying == note).filter(|_| is_message(record));
+            let found =
+                flying.iter().position(|&(flying, _)| flying == note).filter(|_| record.taken.action.has_message());
             let sent =
                 found.map(|place| if action == Action::Duplicate { flying[place].1 } else { flying.remove(place).1 });
             flying.extend(record.effects.sent.iter().map(|note| (note, number)));
@@ -92,7 +89,7 @@ impl Sequence {
                 Action::Crash | Action::Reboot => action.word().to_owned(),
             };
             let marks = marks(&record.effects, number, &mut lanes);
-            let from = lanes.get_index_of(&note.from.as_deref()).filter(|_| is_message(record));
+            let from = lanes.get_index_of(&note.from.as_deref()).filter(|_| record.taken.action.has_message());
             let to = lanes.get_index_of(&Some(note.to.as_str())).unwrap_or(0);
             rows.push(Row { action, from, to, label: tame(&label), sent, marks });
         }
@@ -116,12 +113,11 @@ fn lanes_of(story: &Story) -> (Lanes<'_>, usize) {
     let mut involved: Set<Option<&str>> = Set::new();
     for record in &story.steps {
         involved.insert(Some(&record.taken.note.to));
-        involved.extend(is_message(record).then_some(record.taken.note.from.as_deref()));
+        involved.extend(record.taken.action.has_message().then_some(record.taken.note.from.as_deref()));
     }
     let mut lanes: Lanes =
         involved.contains(&None).then(|| (None, lane(None, "", None, 0, None))).into_iter().collect();
-    let all = [&story.start].into_iter().chain(story.steps.iter().map(|record| &record.effects));
-    for (number, effects) in all.enumerate() {
+    for (number, effects) in story.effects().enumerate() {
         for machine in &effects.after.machines {
             lanes.entry(Some(&machine.name)).or_insert_with(|| {
                 // One that the REPL made between two steps was there before the second.

@@ -23,13 +23,29 @@ const NARROWEST: usize = 50;
 #[derive(Clone, Copy)]
 pub struct Canvas {
     columns: usize,
-    /// The lifeline; the shaft of an arrow; its tail and its head, each to the left and to the right; a timer; an end.
-    glyphs: [char; 8],
+    glyphs: &'static Glyphs,
 }
+
+struct Glyphs {
+    lifeline: &'static str,
+    shaft: &'static str,
+    /// The tail and the head of an arrow.
+    leftward: [&'static str; 2],
+    rightward: [&'static str; 2],
+    timer: &'static str,
+    end: &'static str,
+}
+
+const ASCII: Glyphs =
+    Glyphs { lifeline: "|", shaft: "-", leftward: ["+", "<"], rightward: ["+", ">"], timer: "*", end: "X" };
+const LINES: Glyphs =
+    Glyphs {
+        lifeline: "│", shaft: "─", leftward: ["┤", "◄"], rightward: ["├", "►"], timer: "●", end: "╳"
+    };
 
 impl Canvas {
     /// For files and pipes.
-    pub const PLAIN: Canvas = Canvas { columns: 120, glyphs: ['|', '-', '+', '+', '<', '>', '*', 'X'] };
+    pub const PLAIN: Canvas = Canvas { columns: 120, glyphs: &ASCII };
 
     /// For the output, as it is now.
     pub fn of(vm: &mut Vm) -> Canvas {
@@ -37,14 +53,7 @@ impl Canvas {
         let setting = |name| std::env::var(name).ok().filter(|value| !value.is_empty());
         let locale = ["LC_ALL", "LC_CTYPE", "LANG"].into_iter().find_map(setting).unwrap_or_default();
         let has_lines = locale.to_lowercase().contains("utf") && setting("TERM").is_some_and(|name| name != "dumb");
-        Canvas {
-            columns,
-            glyphs: if has_lines {
-                ['│', '─', '┤', '├', '◄', '►', '●', '╳']
-            } else {
-                Canvas::PLAIN.glyphs
-            },
-        }
+        Canvas { columns, glyphs: if has_lines { &LINES } else { &ASCII } }
     }
 }
 
@@ -146,7 +155,7 @@ impl Diagram {
         let mut line = Line::default();
         for (place, _) in self.sequence.lanes[..self.shown].iter().enumerate().filter(|(_, lane)| lane.is_alive(steps))
         {
-            line.put(self.column(place), &self.canvas.glyphs[0].to_string(), DIM);
+            line.put(self.column(place), self.canvas.glyphs.lifeline, DIM);
         }
         line
     }
@@ -178,7 +187,7 @@ impl Diagram {
     }
 
     fn step(&self, place: usize, row: &Row) -> Line {
-        let [_, shaft, left_tail, right_tail, left_head, right_head, timer, end] = self.canvas.glyphs;
+        let Glyphs { shaft, leftward, rightward, timer, end, .. } = *self.canvas.glyphs;
         let (mut line, to, lanes) = (self.lifelines(place), self.column(row.to), &self.sequence.lanes);
         let style = match row.action {
             Action::Deliver => PLAIN,
@@ -191,11 +200,10 @@ impl Diagram {
             self.aside(&mut line, &format!("{from}{}: {}", lanes[row.to].title(), row.label), style);
         } else if let Some(from) = row.from.filter(|&from| from != row.to).map(|from| self.column(from)) {
             let (left, length) = (from.min(to) + 1, from.abs_diff(to) - 1);
-            let (tail, head, tip) =
-                if from < to { (right_tail, right_head, to - 1) } else { (left_tail, left_head, to + 1) };
-            line.put(left, &shaft.to_string().repeat(length), style);
-            line.put(from, &tail.to_string(), style);
-            line.put(tip, &if row.action == Action::Lose { end } else { head }.to_string(), style);
+            let ([tail, head], tip) = if from < to { (rightward, to - 1) } else { (leftward, to + 1) };
+            line.put(left, &shaft.repeat(length), style);
+            line.put(from, tail, style);
+            line.put(tip, if row.action == Action::Lose { end } else { head }, style);
             match length.checked_sub(row.label.width() + 2).filter(|&spare| spare >= 2) {
                 Some(spare) => line.put(left + spare / 2, &format!(" {} ", row.label), style),
                 None => self.aside(&mut line, &row.label, style),
@@ -205,9 +213,9 @@ impl Diagram {
                 Action::Timer => (timer, row.label.clone()),
                 Action::Crash | Action::Reboot => (end, row.label.clone()),
                 Action::Lose => (end, format!("{} (to itself)", row.label)),
-                _ => (left_head, format!("{} (to itself)", row.label)),
+                _ => (leftward[1], format!("{} (to itself)", row.label)),
             };
-            line.put(to, &sign.to_string(), style);
+            line.put(to, sign, style);
             if label.width() + 3 <= self.gap {
                 line.put(to + 2, &label, style);
             } else {
