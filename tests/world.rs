@@ -208,13 +208,14 @@ fn work_is_spread_and_idle_workers_sleep() {
     assert!(times().iter().sum::<u64>() - total < 60_000_000);
 }
 
-fn join(port: &str) -> (BufReader<TcpStream>, String) {
+fn join(port: &str) -> BufReader<TcpStream> {
     let stream = TcpStream::connect(format!("127.0.0.1:{port}")).unwrap();
     stream.set_read_timeout(Some(Duration::from_secs(60))).unwrap();
-    (BufReader::new(stream), String::new())
+    BufReader::new(stream)
 }
 
-fn welcomed((mut client, _): (BufReader<TcpStream>, String)) -> (BufReader<TcpStream>, String) {
+/// The client, and the name that the server gave it.
+fn welcomed(mut client: BufReader<TcpStream>) -> (BufReader<TcpStream>, String) {
     let name = line(&mut client).strip_prefix("welcome, ").unwrap().to_owned();
     (client, name)
 }
