@@ -6,20 +6,20 @@ mod graph;
 mod repl;
 
 use std::ffi::OsStr;
-use std::io::Read;
 use std::path::Path;
 use std::process::ExitCode;
+use std::sync::Arc;
 
 use rand_pcg::Pcg64Mcg;
 use rand_pcg::rand_core::SeedableRng;
-use signal_hook::consts::SIGINT;
+use signal_hook::consts::{SIGINT, SIGXFSZ};
 
 use crate::actor::{self, Clock, actors};
 use crate::heretcl;
 use crate::host;
 use crate::library::language::{self, Language};
 use crate::object::{Namespace, symbol};
-use crate::source::{Error, Source, Span, decode, nearest};
+use crate::source::{Error, Source, Span, nearest, read_all, with_plain_line_ends};
 use crate::vm::{Outcome, Unwind, Vm};
 use arguments::{Arguments, Script, Setting, Verb};
 
@@ -30,6 +30,8 @@ const INTERRUPTED: u8 = 130;
 /// Runs the `heretcl` command with the process's arguments.
 pub fn main() -> ExitCode {
     let Arguments { verb, script } = arguments::parse();
+    // Unless it is caught, a write past `ulimit -f` ends the process with no error, and leaves a draft behind.
+    let _ = signal_hook::flag::register(SIGXFSZ, Arc::default());
     let mut vm = Vm::new(heretcl::HOOKS);
     let result = match verb.unwrap_or(Verb::Run(script)) {
         Verb::Run(script) => run(&mut vm, &script),
@@ -40,7 +42,7 @@ pub fn main() -> ExitCode {
         Verb::Graph(arguments) => graph::run(&mut vm, &arguments),
         Verb::Completions { shell } => vm.output.write(&arguments::completions(shell)).map(|()| 0),
     };
-    let flushed = vm.output.flush();
+    let flushed = even_if_unread(vm.output.flush());
     let status = result.and_then(|status| flushed.map(|()| status)).unwrap_or_else(|unwind| report(&mut vm, unwind));
     vm.sample();
     vm.profile.take().iter().for_each(|profile| vm.output.warn(&profile.report()));
@@ -50,6 +52,11 @@ pub fn main() -> ExitCode {
     // The system frees a large heap much faster than dropping it would.
     std::mem::forget(vm);
     ExitCode::from(status)
+}
+
+/// A closed pipe ends the program, but work that is already done keeps its files and its exit status.
+fn even_if_unread(printed: Outcome<()>) -> Outcome<()> {
+    if let Err(Unwind::Exit(0)) = printed { Ok(()) } else { printed }
 }
 
 /// Says why the program stopped, and answers the exit status for that.
@@ -83,12 +90,10 @@ fn set_up(vm: &mut Vm, setting: &Setting, arguments: &[&OsStr]) -> Outcome<()> {
 
 fn run(vm: &mut Vm, script: &Script) -> Outcome<u8> {
     // With `-e` there is no file, so the first word is an argument too.
-    let first = script.file.iter().filter(|_| !script.lines.is_empty()).map(|word| word.as_os_str());
-    set_up(
-        vm,
-        &script.setting,
-        &first.chain(script.arguments.iter().map(|word| word.as_os_str())).collect::<Vec<_>>(),
-    )?;
+    let (file, first) =
+        if script.lines.is_empty() { (script.file.as_deref(), None) } else { (None, script.file.as_deref()) };
+    let rest = script.arguments.iter().map(|word| word.as_os_str());
+    set_up(vm, &script.setting, &first.map(Path::as_os_str).into_iter().chain(rest).collect::<Vec<_>>())?;
     let interactive = script.interactive || script.file.is_none() && script.lines.is_empty();
     catch_interrupts(vm, interactive && repl::is_for_a_person())?;
     if script.trace {
@@ -99,19 +104,14 @@ fn run(vm: &mut Vm, script: &Script) -> Outcome<u8> {
     if script.virtual_time {
         actors(vm).world.clock = Clock::Virtual(0);
     }
+    let language = language(vm, &script.setting, file);
     // A guest's `run` is the last thing its program does, so the REPL gets its machines at rest only by taking over there.
-    let is_guest = script
-        .file
-        .as_deref()
-        .is_some_and(|file| !std::ptr::eq(language(vm, &script.setting, Some(file)), &heretcl::LANGUAGE));
+    let is_guest = file.is_some() && *language != heretcl::LANGUAGE;
     actors(vm).world.loading = interactive && is_guest;
-    let language = language(vm, &script.setting, script.file.as_deref().filter(|_| script.lines.is_empty()));
-    let loaded = match &script.file {
-        _ if !script.lines.is_empty() => {
-            (language.evaluate)(vm, &Source::new("<-e>", script.lines.join("\n")).whole()?)
-        }
+    let loaded = match file {
         Some(file) => read(file).map_err(Unwind::from).and_then(|text| (language.run)(vm, &text)),
-        None => Ok(()),
+        None if script.lines.is_empty() => Ok(()),
+        None => (language.evaluate)(vm, &Source::new("<-e>", script.lines.join("\n")).whole()?),
     };
     if interactive {
         let took_over = is_guest && !std::mem::take(&mut actors(vm).world.loading);
@@ -140,15 +140,11 @@ fn disassemble(vm: &mut Vm, arguments: &arguments::Disasm) -> Outcome<u8> {
 /// Ctrl-C asks the VM to stop. If a script is stuck in the system and cannot hear, a second one ends it.
 fn catch_interrupts(vm: &Vm, survive: bool) -> Result<(), Error> {
     let asked = &vm.limits.interrupt;
-    let second = if survive {
-        Ok(())
-    } else {
-        signal_hook::flag::register_conditional_shutdown(SIGINT, INTERRUPTED.into(), asked.clone()).map(drop)
-    };
-    second
-        .and_then(|()| signal_hook::flag::register(SIGINT, asked.clone()))
-        .map(drop)
-        .map_err(|reason| Error::io("cannot catch Ctrl-C", &reason))
+    let failed = |reason| Error::io("cannot catch Ctrl-C", &reason);
+    if !survive {
+        signal_hook::flag::register_conditional_shutdown(SIGINT, INTERRUPTED.into(), asked.clone()).map_err(failed)?;
+    }
+    signal_hook::flag::register(SIGINT, asked.clone()).map(drop).map_err(failed)
 }
 
 /// The language that `--lang` names, or else the one that the file's name suggests.
@@ -159,9 +155,7 @@ fn language(vm: &mut Vm, setting: &Setting, file: Option<&Path>) -> &'static Lan
 
 fn read(file: &Path) -> Result<Span, Error> {
     let source = if file == Path::new("-") {
-        let mut bytes = Vec::new();
-        std::io::stdin().read_to_end(&mut bytes).map_err(|reason| Error::io("cannot read standard input", &reason))?;
-        Source::new("<input>", crate::source::with_plain_line_ends(decode(&bytes)))
+        Source::new("<input>", with_plain_line_ends(read_all("standard input", std::io::stdin())?))
     } else {
         Source::load(file)?
     };

@@ -4,10 +4,13 @@ use std::fmt;
 use std::hash::BuildHasher;
 
 use crate::actor::{Actors, Event, Letter, property, protocol};
-use crate::library::{inspect, show};
-use crate::object::{Handle, Life, Machine, Message, Symbol, Value};
+use crate::library::{inspect_within, show_within};
+use crate::object::{Handle, Life, Machine, Map, Message, Set, Symbol, Value};
 use crate::source::{Error, Span};
 use crate::vm::{Outcome, Unwind, Vm};
+
+/// The most bytes of a value's text that a story keeps.
+pub const LONGEST_TEXT: usize = 1 << 20;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
 pub enum Action {
@@ -27,6 +30,10 @@ impl Action {
 
     pub fn word(self) -> &'static str {
         ["deliver", "timer", "lose", "duplicate", "crash", "reboot"][self as usize]
+    }
+
+    pub fn has_message(self) -> bool {
+        matches!(self, Action::Deliver | Action::Lose | Action::Duplicate)
     }
 
     /// Its place in [`Action::FAULTS`].
@@ -194,9 +201,13 @@ impl fmt::Display for Move {
     }
 }
 
+pub fn inspect(vm: &mut Vm, value: Value) -> Outcome<String> {
+    inspect_within(vm, value, LONGEST_TEXT)
+}
+
 /// A field as `puts` would print it, unless its `toString` fails.
 fn shown(vm: &mut Vm, value: Value) -> Outcome<String> {
-    match super::bounded(vm, |vm| property::as_property(vm, |vm| show(vm, value))) {
+    match super::bounded(vm, |vm| property::as_property(vm, |vm| show_within(vm, value, LONGEST_TEXT))) {
         Ok(text) if !text.is_empty() && !matches!(value, Value::Instance(_) if text.starts_with('<')) => Ok(text),
         Ok(_) if value.can_change() && !matches!(value, Value::Instance(_)) => Ok("{}".to_owned()),
         Ok(_) | Err(Unwind::Error(_)) => inspect(vm, value),
@@ -260,7 +271,7 @@ impl Picture {
     }
 
     pub fn changes_since(&self, before: &Picture) -> Vec<Change> {
-        let by_name = |picture: &Picture| -> crate::object::Map<String, usize> {
+        let by_name = |picture: &Picture| -> Map<String, usize> {
             picture.machines.iter().map(|it| it.name.clone()).zip(0..).collect()
         };
         let (earlier, now, mut changes) = (by_name(before), by_name(self), Vec::new());
@@ -290,9 +301,33 @@ impl Picture {
     }
 }
 
+impl Effects {
+    /// The machines that can still get a message. One that is sent to any other is dropped at once.
+    pub fn living(&self) -> Set<&str> {
+        self.after
+            .machines
+            .iter()
+            .filter(|machine| machine.down.is_none())
+            .map(|machine| machine.name.as_str())
+            .collect()
+    }
+
+    /// The messages in flight: those that already were, and those that the step added.
+    pub fn older_and_newer(&self) -> (&[Note], &[Note]) {
+        let (living, all) = (self.living(), &self.after.in_flight);
+        let added = self.sent.iter().filter(|note| living.contains(note.to.as_str())).count();
+        all.split_at(all.len().saturating_sub(added))
+    }
+}
+
 impl Story {
     pub fn moves(&self) -> Vec<Move> {
         self.steps.iter().map(|record| record.taken.clone()).collect()
+    }
+
+    /// What the start did, and then each step.
+    pub fn effects(&self) -> impl Iterator<Item = &Effects> {
+        [&self.start].into_iter().chain(self.steps.iter().map(|record| &record.effects))
     }
 
     pub fn last(&self) -> &Effects {

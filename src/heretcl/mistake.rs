@@ -1,6 +1,8 @@
 //! The errors that the stream loop finds in a line, each with what to try instead.
 
 use super::Stream;
+use super::assist::manual;
+use super::stream::Taker;
 use super::word::{Line, WordKind};
 use crate::library::operand::{describe, wanted};
 use crate::object::{ClassId, Namespace, Symbol, Value, symbol};
@@ -115,10 +117,8 @@ fn other_way(vm: &mut Vm, head: Value, selector: Symbol) -> Option<String> {
     if let Some(meant) = meant.into_iter().find(|meant| vm.lookup(class, Symbol::new(meant)).is_some()) {
         return Some(format!("did you mean `{meant}`?"));
     } else if let Value::Machine(machine) = head {
-        let handlers = vm.classes.chain(class).into_iter().flat_map(|class| vm.classes[class].methods.keys());
-        let is_message = handlers
-            .into_iter()
-            .any(|handler| handler.text().rsplit_once('\0').is_some_and(|(_, message)| message == selector.text()));
+        let mut handlers = vm.classes.chain(class).into_iter().flat_map(|class| manual::handlers(vm, class));
+        let is_message = handlers.any(|(_, message, _)| message == selector.text());
         return is_message
             .then(|| format!("that is a message: `send {} {selector}`", vm.heap.machines[machine].name.text()));
     }
@@ -127,16 +127,15 @@ fn other_way(vm: &mut Vm, head: Value, selector: Symbol) -> Option<String> {
 }
 
 pub fn missing_operand(stream: &Stream) -> Error {
-    let (name, _, description) = stream.taker;
-    Error::new(Kind::MissingOperand, format!("`{name}` needs another operand, but the line has ended"))
-        .help(description.map(|description| format!("it is used as `{}`", description.usage())))
+    Error::new(Kind::MissingOperand, format!("`{}` needs another operand, but the line has ended", stream.taker.name))
+        .help(stream.taker.usage_help())
 }
 
 /// For a command that has no use for the words of its line from `first_extra` on.
 pub fn surplus(stream: &Stream, first_extra: usize) -> Error {
-    let (name, _, description) = stream.taker;
+    let Taker { name, description, .. } = stream.taker;
     let error = Error::new(Kind::Syntax, format!("`{name}` was given more words than it takes"))
-        .help(description.map(|description| format!("it is used as `{}`", description.usage())));
+        .help(stream.taker.usage_help());
     let Some(line) = stream.line.filter(|line| first_extra < line.words.len()) else { return error };
     let error = error.at(&line.words[first_extra].span.through(&line.span));
     match &line.words[..first_extra] {

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use super::operand::wanted;
-use super::{port, show};
+use super::{port, show, string};
 use crate::object::{ClassId, Foreign, Object, Value};
 use crate::source::{Error, Kind, decode, read_text};
 use crate::vm::{Native, Outcome, Vm};
@@ -18,12 +18,7 @@ pub static FILE_CLASS: &[Native] = &[
         |vm, _, path| read_path(vm, path[0]).map(|text| vm.heap.string(text)),
         "The text of a file.",
     ),
-    Native::new(
-        "lines",
-        &["PATH"],
-        |vm, _, path| read_path(vm, path[0]).map(|text| vm.heap.strings(text.lines())),
-        "The lines of a file.",
-    ),
+    Native::new("lines", &["PATH"], lines, "The lines of a file."),
     Native::new(
         "write",
         &["PATH", "TEXT"],
@@ -160,22 +155,31 @@ pub fn on_path<T>(act: &str, path: &Path, result: io::Result<T>) -> Result<T, Er
 fn read_path(vm: &mut Vm, value: Value) -> Outcome<String> {
     let path = path(vm, value)?;
     let mut file = on_path("read", &path, fs::File::open(&path))?;
-    let bytes = on_path("read", &path, read_within_limit(vm, &mut file))?;
+    let bytes = on_path("read", &path, read_just_past(vm.limits.memory(), &mut file))?;
     vm.afford(bytes.len())?;
     Ok(decode(&bytes))
 }
 
-/// A device may never end, so reading stops just past what could be kept.
-fn read_within_limit(vm: &Vm, reader: &mut dyn Read) -> io::Result<Vec<u8>> {
+fn lines(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
+    let text = read_path(vm, operands[0])?;
+    string::afford_pieces(vm, &text, |text| text.lines().count())?;
+    Ok(vm.heap.strings(text.lines()))
+}
+
+/// A device may never end, so reading stops just past the `most` bytes that could be kept.
+pub(super) fn read_just_past(most: usize, reader: &mut dyn Read) -> io::Result<Vec<u8>> {
     let mut bytes = Vec::new();
-    reader.take(vm.limits.memory() as u64 + 1).read_to_end(&mut bytes).map(|_| bytes)
+    reader.take((most as u64).saturating_add(1)).read_to_end(&mut bytes).map(|_| bytes)
 }
 
 fn write_path(vm: &mut Vm, operands: &[Value], append: bool) -> Outcome<Value> {
     let (path, text) = (path(vm, operands[0])?, show(vm, operands[1])?);
-    let opened = OpenOptions::new().create(true).write(true).append(append).truncate(!append).open(&path);
-    on_path("write", &path, opened.and_then(|mut file| file.write_all(text.as_bytes())))?;
+    on_path("write", &path, open_to_write(&path, append)?.write_all(text.as_bytes()))?;
     Ok(Value::Nil)
+}
+
+fn open_to_write(path: &Path, append: bool) -> Result<fs::File, Error> {
+    on_path("write", path, OpenOptions::new().create(true).write(true).append(append).truncate(!append).open(path))
 }
 
 fn size(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
@@ -210,16 +214,13 @@ pub fn delete(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
 
 /// Opens a file to write if `mode` has a `w`, to append if it has an `a`, and else to read.
 pub fn open_file(vm: &mut Vm, path: Value, mode: &str) -> Outcome<Value> {
-    let path = self::path(vm, path)?;
+    let (path, writes) = (self::path(vm, path)?, mode.contains(['w', 'a']));
     if path.metadata().is_ok_and(|facts| std::os::unix::fs::FileTypeExt::is_fifo(&facts.file_type())) {
-        let writes = mode.contains(['w', 'a']);
         let opened = on_path("open", &path, OpenOptions::new().read(!writes).write(writes).open(&path))?;
         return Ok(port::wrap(vm, path.display().to_string(), opened)?);
     }
-    let end = if mode.contains(['w', 'a']) {
-        let append = mode.contains('a');
-        let opened = OpenOptions::new().create(true).write(true).append(append).truncate(!append).open(&path);
-        End::Writer(Box::new(on_path("write", &path, opened)?))
+    let end = if writes {
+        End::Writer(Box::new(open_to_write(&path, mode.contains('a'))?))
     } else if path.metadata().is_ok_and(|facts| facts.is_dir() || facts.is_file() && facts.len() < 64 << 20) {
         // Only the whole of a file shows its encoding. Huge files and devices are read as they come.
         End::Reader(Box::new(Cursor::new(read_text(&path)?)))
@@ -275,7 +276,7 @@ pub fn read(vm: &mut Vm, file: Value, _: &[Value]) -> Outcome<Value> {
     if let Some(port) = port::of(vm, file) {
         return port.read(vm).map(|bytes| vm.heap.string(decode(&bytes)));
     }
-    reading(vm, file, |vm, reader| read_within_limit(vm, reader)).map(|text| vm.heap.string(text))
+    reading(vm, file, |vm, reader| read_just_past(vm.limits.memory(), reader)).map(|text| vm.heap.string(text))
 }
 
 pub fn read_line(vm: &mut Vm, file: Value, _: &[Value]) -> Outcome<Value> {
@@ -283,7 +284,7 @@ pub fn read_line(vm: &mut Vm, file: Value, _: &[Value]) -> Outcome<Value> {
         Some(port) => decode(&port.read_line(vm)?),
         None => reading(vm, file, |vm, reader| {
             let mut bytes = Vec::new();
-            reader.take(vm.limits.memory() as u64 + 1).read_until(b'\n', &mut bytes).map(|_| bytes)
+            reader.take((vm.limits.memory() as u64).saturating_add(1)).read_until(b'\n', &mut bytes).map(|_| bytes)
         })?,
     };
     Ok(line.lines().next().map(|line| vm.heap.string(line)).into())

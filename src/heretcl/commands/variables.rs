@@ -1,15 +1,16 @@
 //! Commands that work on variables. They put a changed copy in the variable, so no one who shares its old value sees anything.
 
-use super::super::stream::Token;
-use super::super::word::variable_name;
-use super::super::{Form, Stream, session};
 use super::changes::{self, Change, Sharing};
 use super::dialect::HereTcl;
 use super::scripts::read_word;
+use crate::heretcl::stream::Token;
+use crate::heretcl::word::variable_name;
+use crate::heretcl::{Form, Stream, session};
 use crate::library::{number, operand};
 use crate::object::{Namespace, OrderedMap, Symbol, Value};
 use crate::vm::{Extension, Native, Outcome, Vm, wrong_count};
 
+/// A command that makes the change at this place in [`UPDATES`].
 macro_rules! update {
     ($place:literal, $name:literal, $operands:expr, $help:literal) => {
         Form::new($name, $operands, |vm, _, stream| UPDATES[$place].read(vm, stream), $help).quiet()
@@ -86,8 +87,10 @@ impl Update {
         let mut operands = stream.rest(vm)?;
         let Native { least, most, run, .. } = self.0;
         if !(least..=most).contains(&(operands.len() + 1)) {
-            let usage = stream.taker.2.map(|description| description.usage()).unwrap_or_default();
-            return Err(wrong_count(&format!("`{}`", stream.taker.0), &usage, operands.len() + 1, least, most).into());
+            let usage = stream.taker.description.map(|description| description.usage()).unwrap_or_default();
+            return Err(
+                wrong_count(&format!("`{}`", stream.taker.name), &usage, operands.len() + 1, least, most).into()
+            );
         }
         let old = vm.variable(name)?;
         operands.push(vm.hold(old));

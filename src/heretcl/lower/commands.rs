@@ -3,10 +3,11 @@
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
-use super::super::commands::variables;
-use super::super::control::does_not_hold;
-use super::super::word::{Word, variable_name};
 use super::{AT_COLLECTION, Lowering};
+use crate::heretcl::commands::variables;
+use crate::heretcl::control::does_not_hold;
+use crate::heretcl::define::handled_by;
+use crate::heretcl::word::{Word, WordKind, variable_name};
 use crate::library::{operand, show};
 use crate::object::{ClassId, Symbol, Value, symbol};
 use crate::source::{Error, Kind};
@@ -145,7 +146,7 @@ impl Lowering<'_> {
                 let (class, (owner, selector)) = (self.function.class?, self.function.owner?);
                 self.assume(Assumption::Selector(selector));
                 let method = self.vm.lookup_after(class, selector, Some(owner))?;
-                if selector.text().contains('\0') || !self.vm.takes(method, operands.len(), true) {
+                if handled_by(selector).is_some() || !self.vm.takes(method, operands.len(), true) {
                     return None;
                 }
                 let operands =
@@ -164,8 +165,11 @@ impl Lowering<'_> {
     }
 
     /// Whether a loop's test is its own value, as in `while t`.
-    fn is_constant(&self, test: &Word) -> bool {
-        matches!(test.kind, super::super::word::WordKind::Number(_)) || test.is("t") || test.is("true")
+    fn is_constant(&mut self, test: &Word) -> bool {
+        let Some(name) = test.bare() else { return matches!(test.kind, WordKind::Number(_)) };
+        // `t` may come to name another object, which the stream loop would run as a block.
+        self.assume(Assumption::FirstWord(name));
+        self.vm.names.object(self.function.namespace, name) == Some(Value::True)
     }
 
     fn clauses(&mut self, mut words: &[Word], discarded: bool) -> Option<Node> {

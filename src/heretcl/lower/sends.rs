@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use super::super::define::makes_classes;
-use super::super::word::{Word, WordKind, option_name};
 use super::Lowering;
 use super::guess::{self, Shape};
+use crate::heretcl::define::makes_classes;
+use crate::heretcl::word::{Word, WordKind, option_name};
 use crate::library::number::Numeral;
 use crate::library::{self, operand};
 use crate::object::{ClassId, Symbol, Value, symbol};
@@ -56,8 +56,7 @@ impl Lowering<'_> {
             let count = match shapes[position] {
                 Shape::Operands(count) | Shape::Call(count) => count,
                 Shape::Rest(_) => rest.len(),
-                Shape::Control if selector == symbol!("then") && rest.get(1).is_some_and(|word| word.is("else")) => 3,
-                Shape::Control => 1,
+                Shape::Control => guess::control_operands(&words[position..]),
                 Shape::Unusual if matches!(selector.text(), "new" | "%AUTO%") => {
                     2 * rest.chunks_exact(2).take_while(|pair| is_option(&pair[0])).count()
                 }
