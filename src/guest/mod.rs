@@ -3,6 +3,7 @@
 mod hal;
 mod hecl;
 mod hedgehog;
+mod lookalike;
 
 use crate::library::language::Language;
 

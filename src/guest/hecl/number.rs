@@ -40,7 +40,8 @@ impl Number {
         match value {
             Value::Integer(number) => Some(Number::Integer(number)),
             Value::Nil | Value::True => Some(Number::Integer(value.is_true().into())),
-            Value::Array(_) => Number::parse(&super::value::text(vm, value).ok()?),
+            // A longer list has a space in its text, which may be of any length.
+            Value::Array(list) if vm.heap.items(list).len() == 1 => Number::parse(&super::value::text(vm, value).ok()?),
             _ if number::is_number(vm, value) => number::float(vm, value).ok().map(Number::Double),
             _ => Number::parse(vm.heap.text(value)?),
         }

@@ -193,7 +193,10 @@ impl<'a> Reader<'a> {
     fn reference(&mut self) -> Option<Symbol> {
         let rest = &self.rest()[1..];
         let (name, length) = match rest.strip_prefix('{') {
-            Some(inner) => inner.find('}').map(|end| (&inner[..end], end + 2))?,
+            Some(inner) => {
+                let name = run_of(inner, |byte| byte != b'{' && byte != b'}');
+                inner[name.len()..].starts_with('}').then_some((name, name.len() + 2))?
+            }
             None => (run_of(rest, is_in_name), run_of(rest, is_in_name).len()),
         };
         (name.bytes().next().is_some_and(is_letter) && ends_word(&rest[length..])).then(|| {

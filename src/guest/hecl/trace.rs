@@ -11,6 +11,7 @@ use compact_str::CompactString;
 use super::script::{Command, Script, WordKind};
 use super::state::state;
 use super::{dispatch, value};
+use crate::guest::lookalike::name_lookalike;
 use crate::object::{Items, Symbol, Value};
 use crate::source::{Error, Kind, Span};
 use crate::vm::{Outcome, Unwind, Vm};
@@ -251,16 +252,5 @@ pub fn uncaught(vm: &mut Vm, error: Error) -> Error {
         let name = name.to_owned();
         error = error.suggest(&name, commands.map(|(_, known)| known.name.text()));
     }
-    let help = error.span().filter(|_| !matches!(error.kind, Kind::Thrown(_))).and_then(lookalike);
-    error.help(help).note(format!("Hecl's trace is {}{more}", value::text(vm, list).unwrap_or_default()))
-}
-
-/// Names a character on the failing line that only looks like one of Hecl's.
-fn lookalike(place: &Span) -> Option<String> {
-    let start = place.before().rfind('\n').map_or(0, |newline| newline + 1);
-    place.source.text[start..].lines().next()?.chars().find_map(|letter| match letter {
-        '\u{201c}' | '\u{201d}' => Some(format!("`{letter}` is a curly quote; only `\"` groups words")),
-        '\u{a0}' | '\u{202f}' => Some("this line has a non-breaking space, which does not separate words".to_owned()),
-        _ => None,
-    })
+    name_lookalike(error).note(format!("Hecl's trace is {}{more}", value::text(vm, list).unwrap_or_default()))
 }
