@@ -1,6 +1,7 @@
 //! The methods that need the heap, the system or speed, a file for each class. The rest are in `objects/`.
 
 pub mod array;
+pub mod capture;
 mod class;
 mod compare;
 pub mod dict;

@@ -64,6 +64,11 @@ impl<'a> Field<'a> {
         self.flags.contains(flag)
     }
 
+    /// How many spaces and zeros it may add. The precision of a text only cuts it.
+    fn filler(&self) -> usize {
+        self.width + self.precision.filter(|_| !"sSbB".contains(self.conversion)).unwrap_or(0)
+    }
+
     fn is_consistent(&self) -> bool {
         let (allowed, takes_precision) = match self.conversion.to_ascii_lowercase() {
             's' | 'b' => ("-<", true),
@@ -212,7 +217,7 @@ pub fn format(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value
             let field = Field::read(&mut rest).filter(Field::is_consistent);
             let written = &after[..after.len() - rest.len()];
             let field = field.ok_or_else(|| bad_format(format!("`%{written}` is not a field of a format")))?;
-            vm.afford(out.len() + 4 * (field.width + field.precision.unwrap_or(0)))?;
+            vm.afford(out.len() + 4 * field.filler())?;
             let text = match field.conversion {
                 '%' => "%".to_owned(),
                 'n' => "\n".to_owned(),
@@ -224,7 +229,7 @@ pub fn format(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value
                 }
             };
             let text = if field.conversion.is_ascii_uppercase() { text.to_uppercase() } else { text };
-            let padding = " ".repeat(field.width.saturating_sub(text.encode_utf16().count()));
+            let padding = " ".repeat(field.width - text.encode_utf16().take(field.width).count());
             out.extend(if field.has('-') { [before, &text, &padding] } else { [before, &padding, &text] });
         }
         Ok(vm.heap.string(string::mended(out + rest)))

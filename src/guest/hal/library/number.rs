@@ -24,7 +24,7 @@ use crate::vm::{Native, Outcome, Unwind, Vm};
 use Operation::*;
 
 /// Reducing a fraction takes time in the square of its size.
-const RATIONAL_BITS: u64 = 1 << 20;
+const RATIONAL_BITS: u64 = 1 << 18;
 
 pub static NUMBER: &[Native] = &[
     Native::new("add", &["x"], |vm, it, x| operate(vm, Add, it, x[0]), "The sum."),
@@ -105,14 +105,18 @@ fn exact(vm: &mut Vm, value: Value) -> Outcome<BigRational> {
     }
 }
 
+fn within_limit(value: BigRational) -> Result<BigRational, Error> {
+    if value.numer().bits() + value.denom().bits() > RATIONAL_BITS {
+        return Err(Error::new(Kind::Limit, "a Rational cannot have more than about 75,000 digits"));
+    }
+    Ok(value)
+}
+
 fn from_exact(vm: &mut Vm, value: BigRational) -> Outcome<Value> {
-    let bits = value.numer().bits() + value.denom().bits();
     if value.is_integer() {
         return Ok(vm.heap.integer(value.into_raw().0));
-    } else if bits > RATIONAL_BITS {
-        return Err(Error::new(Kind::Limit, "a Rational cannot have more than 300,000 digits").into());
     }
-    let [above, below] = <[BigInt; 2]>::from(value.into_raw()).map(|part| vm.heap.integer(part));
+    let [above, below] = <[BigInt; 2]>::from(within_limit(value)?.into_raw()).map(|part| vm.heap.integer(part));
     Ok(make_native(vm, Core::Rational, &[(symbol!("%numerator"), above), (symbol!("%denominator"), below)]))
 }
 
@@ -166,7 +170,7 @@ pub fn operate(vm: &mut Vm, operation: Operation, left: Value, right: Value) -> 
             Ok(Value::float(if operation == Pow { left.powf(right) } else { basic(operation, left, right) }))
         }
         _ => {
-            let result = basic(operation, exact(vm, left)?, exact(vm, right)?);
+            let result = basic(operation, within_limit(exact(vm, left)?)?, within_limit(exact(vm, right)?)?);
             from_exact(vm, result)
         }
     }

@@ -4,8 +4,8 @@ use super::super::model::NONE;
 use super::super::model::call::{answers_natively, send, unpack};
 use super::super::model::tables::{field, view};
 use super::{array, dictionary, enumerable, number, string};
-use crate::library::brief;
-use crate::object::{Set, Value, symbol};
+use crate::library::{brief, operand};
+use crate::object::{Array, Handle, Items, Set, Value, symbol};
 use crate::vm::{BodyKind, Outcome, Vm};
 
 /// What `__str__` gives; a String is its own text.
@@ -59,58 +59,83 @@ pub fn repr(vm: &mut Vm, value: Value, _: &[Value]) -> Outcome<Value> {
 
 /// A collection that is partly printed.
 struct Open {
-    holder: Value,
-    parts: std::iter::Enumerate<std::vec::IntoIter<Value>>,
     is_dictionary: bool,
+    /// How many of its parts there are, and how many have been printed.
+    size: usize,
+    done: usize,
 }
 
-fn open(vm: &Vm, holder: Value) -> Option<Open> {
-    let entries = dictionary::parts(vm, holder).map(|parts| parts.flat(vm));
-    let is_dictionary = entries.is_some();
-    let parts = entries.or_else(|| Some(vm.heap.items(array::handle(vm, holder)?).to_vec()))?;
-    Some(Open { holder, parts: parts.into_iter().enumerate(), is_dictionary })
+struct Printer {
+    text: String,
+    open: Vec<Open>,
+    within: Set<Value>,
+    /// Each open collection, under its parts that are left, last first. A `__repr__` may drop them from the
+    /// collection itself, so this is a held Array.
+    waiting: Handle<Array>,
+}
+
+fn is_collection(vm: &Vm, value: Value) -> bool {
+    array::handle(vm, value).is_some() || dictionary::parts(vm, value).is_some()
 }
 
 /// The native `str`.
 fn plain(vm: &mut Vm, value: Value) -> Outcome<String> {
-    let mut next = open(vm, value);
-    if next.is_none() {
+    if !is_collection(vm, value) {
         return Ok(simple(vm, value));
     }
-    let (mut out, mut stack, mut within) = (String::new(), Vec::<Open>::new(), Set::new());
     vm.holding(|vm| {
-        loop {
-            if let Some(opened) = next.take() {
-                // A `__repr__` may change the collection while it is being printed.
-                opened.parts.clone().for_each(|(_, part)| _ = vm.hold(part));
-                within.insert(vm.hold(opened.holder));
-                out.push(if opened.is_dictionary { '{' } else { '[' });
-                stack.push(opened);
-            }
+        let waiting = vm.heap.array(Items::new());
+        vm.hold(waiting);
+        let waiting = operand::array(vm, waiting)?;
+        let mut printer = Printer { text: String::new(), open: Vec::new(), within: Set::new(), waiting };
+        printer.enter(vm, value)?;
+        while !printer.open.is_empty() {
             vm.tick()?;
-            vm.afford(out.len())?;
-            let Some(top) = stack.last_mut() else { return Ok(out) };
-            let Some((place, part)) = top.parts.next() else {
-                out.push(if top.is_dictionary { '}' } else { ']' });
-                within.remove(&top.holder);
-                stack.pop();
-                continue;
-            };
-            if place > 0 {
-                out += if top.is_dictionary && place % 2 == 1 { " => " } else { ", " };
-            }
-            if within.contains(&part) {
-                out += "...";
-            } else if answers_natively(vm, part, symbol!("__repr__"), "repr")
-                && answers_natively(vm, part, symbol!("__str__"), "str")
-                && let Some(inner) = open(vm, part)
-            {
-                next = Some(inner);
-            } else {
-                out += &shown(vm, part)?;
-            }
+            vm.afford(printer.text.len())?;
+            printer.advance(vm)?;
         }
+        Ok(printer.text)
     })
+}
+
+impl Printer {
+    fn enter(&mut self, vm: &mut Vm, holder: Value) -> Outcome<()> {
+        let entries = dictionary::parts(vm, holder).map(|parts| parts.flat(vm));
+        let is_dictionary = entries.is_some();
+        let parts = entries.or_else(|| Some(vm.heap.items(array::handle(vm, holder)?).to_vec())).unwrap_or_default();
+        self.text.push(if is_dictionary { '{' } else { '[' });
+        self.within.insert(holder);
+        self.open.push(Open { is_dictionary, size: parts.len(), done: 0 });
+        vm.heap.items_mut(self.waiting)?.extend([holder].into_iter().chain(parts.into_iter().rev()));
+        Ok(())
+    }
+
+    /// Prints the next part of the innermost collection, or else its end.
+    fn advance(&mut self, vm: &mut Vm) -> Outcome<()> {
+        let (Some(open), Some(part)) = (self.open.last_mut(), vm.heap.items_mut(self.waiting)?.pop()) else {
+            return Ok(());
+        };
+        if open.done == open.size {
+            self.text.push(if open.is_dictionary { '}' } else { ']' });
+            self.within.remove(&part);
+            self.open.pop();
+            return Ok(());
+        } else if open.done > 0 {
+            self.text += if open.is_dictionary && open.done % 2 == 1 { " => " } else { ", " };
+        }
+        open.done += 1;
+        if self.within.contains(&part) {
+            self.text += "...";
+        } else if is_collection(vm, part)
+            && answers_natively(vm, part, symbol!("__repr__"), "repr")
+            && answers_natively(vm, part, symbol!("__str__"), "str")
+        {
+            self.enter(vm, part)?;
+        } else {
+            self.text += &shown(vm, part)?;
+        }
+        Ok(())
+    }
 }
 
 fn simple(vm: &mut Vm, value: Value) -> String {

@@ -113,7 +113,7 @@ fn escape(rest: &mut &str, out: &mut String) {
 }
 
 /// Adds the replacement for one match.
-fn expand(mut rest: &str, groups: &Captures<str>, regex: &Regex, out: &mut String) -> Result<(), Error> {
+fn expand(vm: &Vm, mut rest: &str, groups: &Captures<str>, regex: &Regex, out: &mut String) -> Result<(), Error> {
     let mistake = |message: &str| {
         Error::new(Kind::Syntax, format!("the replacement {message}"))
             .help("in a string, a dollar itself is written `\\\\$`, and a backslash `\\\\\\\\`".to_owned())
@@ -124,6 +124,7 @@ fn expand(mut rest: &str, groups: &Captures<str>, regex: &Regex, out: &mut Strin
             '$' => {
                 let group = group(&mut rest, regex).ok_or_else(|| mistake("has a `$` that names no group"))?;
                 out.push_str(groups.get(group).map_or("", |found| found.as_str()));
+                vm.afford(out.len())?;
             }
             _ => out.push(letter),
         }
@@ -158,7 +159,7 @@ pub fn substitute(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<V
         && let Some(found) = groups.get(0)
     {
         out.push_str(subject.get(copied..found.start()).unwrap_or_default());
-        expand(&replacement, &groups, &regex, &mut out)?;
+        expand(vm, &replacement, &groups, &regex, &mut out)?;
         vm.afford(out.len())?;
         vm.tick()?;
         copied = found.end();

@@ -1,7 +1,6 @@
 //! Files, StringStreams, commands and random numbers.
 
-use std::os::unix::process::ExitStatusExt;
-use std::process::{Command, Stdio};
+use std::process::Command;
 
 use rand_pcg::rand_core::Rng;
 
@@ -12,9 +11,10 @@ use super::super::model::tables::{field, make_native, replace_field};
 use super::super::model::world::Core;
 use super::super::model::{NO_BLOCK, NONE};
 use super::{print, string};
+use crate::library::capture::capture;
 use crate::library::file::{open_file, unexplored, unsealed};
 use crate::object::{Value, symbol};
-use crate::source::{Error, Kind, decode};
+use crate::source::Kind;
 use crate::vm::{Native, Outcome, Unwind, Vm};
 
 pub static FILE_CLASS: &[Native] = &[Native::new(
@@ -86,15 +86,18 @@ fn close(vm: &mut Vm, file: Value, _: &[Value]) -> Outcome<Value> {
 fn execute(vm: &mut Vm, _: Value, command: &[Value]) -> Outcome<Value> {
     unsealed(vm, "processes")?;
     let command = print::text(vm, command[0])?;
-    vm.output.flush()?;
-    let ended = Command::new("sh").arg("-c").arg(&command).stdin(Stdio::null()).output();
-    let ended = ended.map_err(|reason| as_os_exception(Error::io("cannot run sh", &reason).into()))?;
-    let status = ended.status.code().or(ended.status.signal().map(|signal| 128 + signal)).unwrap_or(1);
-    let [output, error] =
-        [ended.stdout, ended.stderr].map(|bytes| vm.heap.string(decode(&bytes).lines().collect::<Vec<_>>().join("\n")));
-    let status = Value::Integer(status.into());
+    let ended = capture(vm, Command::new("sh").arg("-c").arg(&command)).map_err(as_os_exception)?;
+    let [output, error] = [ended.output, ended.errors].map(|text| vm.heap.string(joined_lines(&text)));
+    let status = Value::Integer(ended.status);
     let entries = [(symbol!("output"), output), (symbol!("error"), error), (symbol!("status"), status)];
     Ok(make_native(vm, Core::Process, &entries))
+}
+
+/// The lines with a plain newline between, and none after the last.
+fn joined_lines(text: &str) -> String {
+    let mut joined = text.replace("\r\n", "\n");
+    joined.truncate(joined.strip_suffix('\n').unwrap_or(&joined).len());
+    joined
 }
 
 fn random(vm: &mut Vm, _: Value, _: &[Value]) -> Outcome<Value> {

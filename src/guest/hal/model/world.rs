@@ -3,6 +3,9 @@
 use crate::object::{ClassId, Map, Marker, Set, Slot, Symbol, Value};
 use crate::vm::{ClassKind, Extension, Outcome, Vm};
 
+/// Roughly. Classes are never freed, so they count as live memory.
+const CLASS_BYTES: usize = 512;
+
 pub type Entries = Map<Symbol, Value>;
 
 /// The native classes, parents first.
@@ -130,6 +133,7 @@ impl Extension for World {
         let others = self.attached.keys().chain(&self.modules).chain(&self.answerer).chain(&self.answer);
         self.memos.values().flatten().for_each(|memo| marker.value(memo.fallback));
         entries.chain(others).for_each(|&value| marker.value(value));
+        marker.bytes += self.tables.len() * CLASS_BYTES;
     }
 }
 
@@ -176,6 +180,7 @@ pub fn add_class(vm: &mut Vm, name: Symbol, parent: ClassId) -> ClassId {
     let class = vm.classes.add(name, ClassKind::Plain, Some(parent));
     vm.classes[class].meta = add_meta(vm, vm.classes[parent].meta);
     world(vm).tables_mut(class);
+    vm.heap.charge(2 * CLASS_BYTES);
     class
 }
 

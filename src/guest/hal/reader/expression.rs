@@ -38,7 +38,7 @@ fn infix(sign: &str) -> Option<(usize, &'static str)> {
 
 impl Reader {
     pub(super) fn expression(&mut self) -> Read {
-        self.nested(|reader| reader.operators(0))
+        self.nested(|reader| reader.chain(|reader| reader.operators(0)))
     }
 
     fn operators(&mut self, least: usize) -> Read {
@@ -47,7 +47,8 @@ impl Reader {
             && let Some((level, twin)) = infix(sign).filter(|(level, _)| (least..=most).contains(level))
         {
             let span = self.take();
-            let operands = Box::new([left, self.operators(level + 1)?]);
+            let operands = Box::new([left, self.chain(|reader| reader.operators(level + 1))?]);
+            self.link()?;
             most = if level == COMPARISON { level - 1 } else { level };
             left = at(
                 &span,
@@ -85,6 +86,7 @@ impl Reader {
             } else {
                 return Ok(item);
             }
+            self.link()?;
         }
     }
 

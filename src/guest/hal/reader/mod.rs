@@ -7,10 +7,14 @@ mod token;
 
 use std::sync::Arc;
 
-use crate::object::{Symbol, symbol};
+use crate::guest::lookalike::name_lookalike;
+use crate::object::{Set, Symbol, symbol};
 use crate::source::{Error, Kind, NESTING_LIMIT, Span, with_stack};
 use syntax::{Body, Expression, Form, Parameters, Usage};
 use token::{Class, Token};
+
+/// How many operators, dotted calls or branches may follow one another. Each makes the tree one deeper.
+const CHAIN_LIMIT: usize = 20_000;
 
 pub struct Program {
     pub top: Arc<Body>,
@@ -18,12 +22,16 @@ pub struct Program {
     pub methods: Vec<Arc<Body>>,
     /// It ends in an indented block, which a further line could still belong to.
     pub ends_indented: bool,
+    /// In tokens.
+    pub length: usize,
 }
 
 struct Reader {
     tokens: Vec<Token>,
     at: usize,
     depth: usize,
+    /// Of the chain that is being read, counting those of the longest chain within it.
+    links: usize,
     /// Of the body that is being read.
     usage: Usage,
     methods: Vec<Arc<Body>>,
@@ -40,11 +48,14 @@ struct Header {
 type Read<T = Expression> = Result<T, Error>;
 
 pub fn read(text: &Span) -> Read<Program> {
-    let tokens = token::scan(text)?;
+    token::scan(text).and_then(|tokens| program(tokens, text)).map_err(name_lookalike)
+}
+
+fn program(tokens: Vec<Token>, text: &Span) -> Read<Program> {
     let ends_indented = matches!(tokens[tokens.len() - 2].class, Class::Dedent);
-    let mut reader = Reader { tokens, at: 0, depth: 0, usage: Usage::default(), methods: Vec::new() };
+    let mut reader = Reader { tokens, at: 0, depth: 0, links: 0, usage: Usage::default(), methods: Vec::new() };
     let top = reader.body(symbol!("top level"), Header::default(), text, Reader::statements)?;
-    Ok(Program { top, methods: reader.methods, ends_indented })
+    Ok(Program { top, methods: reader.methods, ends_indented, length: reader.tokens.len() })
 }
 
 fn at(span: &Span, form: Form) -> Expression {
@@ -113,13 +124,40 @@ impl Reader {
         let read = inside(self).and_then(|inside| self.expect(closer).map(|_| inside));
         read.map_err(|error| {
             let is_here = error.span().is_some_and(|span| span.range() == self.peek().span.range());
-            if !is_here || !matches!(self.peek().class, Class::Newline) {
+            let is_cut_off =
+                || matches!(self.peek().class, Class::Newline) || !self.closes_later(opener.text(), closer);
+            if error.kind != Kind::Syntax || !is_here || !is_cut_off() {
                 return error;
             }
             let mut unclosed = Error::new(Kind::Syntax, format!("this `{}` is never closed", opener.text())).at(opener);
             unclosed.unfinished = error.unfinished || self.is_at_end() && closer != ")";
             unclosed.help("a line continues only after `\\`, `,`, `[` or `{`, and before `]` or `}`".to_owned())
         })
+    }
+
+    fn closes_later(&self, opener: &str, closer: &str) -> bool {
+        let mut open = 1;
+        self.tokens[self.at..].iter().any(|token| {
+            open += i64::from(token.is(opener)) - i64::from(token.is(closer));
+            open == 0
+        })
+    }
+
+    /// Reads something that calls [`Reader::link`] for each part that it adds.
+    fn chain<T>(&mut self, read: impl FnOnce(&mut Self) -> Read<T>) -> Read<T> {
+        let beside = std::mem::take(&mut self.links);
+        let read = read(self);
+        self.links = self.links.max(beside);
+        read
+    }
+
+    fn link(&mut self) -> Read<()> {
+        self.links += 1;
+        if self.links <= CHAIN_LIMIT {
+            return Ok(());
+        }
+        let message = format!("more than {CHAIN_LIMIT} operators, calls or branches are chained here");
+        Err(Error::new(Kind::Limit, message).at(&self.tokens[self.at - 1].span))
     }
 
     fn nested<T>(&mut self, read: impl FnOnce(&mut Self) -> Read<T>) -> Read<T> {
@@ -160,12 +198,12 @@ impl Reader {
     }
 
     fn header(&mut self) -> Read<Header> {
-        let mut header = Header::default();
+        let (mut header, mut seen) = (Header::default(), Set::new());
         let mut more = self.peek().is("*") || matches!(self.peek().class, Class::Name(_));
         while more {
             let (star, (name, span)) = (self.eat("*"), self.name()?);
             let parameters = &mut header.parameters;
-            if parameters.names.contains(&name) {
+            if !seen.insert(name) {
                 return Err(Error::new(Kind::Syntax, format!("there are two parameters called `{name}`")).at(&span));
             } else if star.is_none() && self.eat("=>").is_some() {
                 parameters.keywords += 1;

@@ -26,7 +26,7 @@ impl Reader {
 
     fn statement(&mut self) -> Read {
         match self.peek().class {
-            Class::Fixed("if") => self.conditional(),
+            Class::Fixed("if") => self.chain(Reader::conditional),
             Class::Fixed("while") => Ok(at(&self.take(), Form::While(Box::new(self.branch()?)))),
             Class::Fixed("for") => {
                 let (span, header, _) = (self.take(), self.header()?, self.expect("in")?);
@@ -36,7 +36,7 @@ impl Reader {
             Class::Fixed("def") => self.method(),
             Class::Fixed("class") => self.class(),
             Class::Fixed("import" | "from") => self.import(),
-            _ if self.starts_case() => self.case(),
+            _ if self.starts_case() => self.chain(Reader::case),
             _ => self.simple_line(true),
         }
     }
@@ -84,6 +84,7 @@ impl Reader {
     fn conditional(&mut self) -> Read {
         let (span, mut branches) = (self.take(), vec![self.branch()?]);
         while self.eat("elif").is_some() {
+            self.link()?;
             branches.push(self.branch()?);
         }
         Ok(at(&span, Form::If(branches, self.otherwise()?)))
@@ -107,6 +108,7 @@ impl Reader {
             let mut branches = Vec::new();
             while reader.is_word(0, "when") {
                 reader.take();
+                reader.link()?;
                 branches.push(reader.branch()?);
             }
             Ok(at(&span, Form::Case(Box::new(subject), branches, reader.otherwise()?)))

@@ -186,12 +186,7 @@ impl<'a> Scanner<'a> {
     }
 
     fn stray(&self, letter: char) -> Error {
-        let what = match letter {
-            '\u{2018}' | '\u{2019}' | '\u{201c}' | '\u{201d}' => format!("the curly quote {letter}"),
-            '\u{a0}' | '\u{202f}' => "a non-breaking space".to_owned(),
-            _ => format!("the character `{}`", letter.escape_debug()),
-        };
-        self.error(format!("{what} cannot stand outside a string"), self.at)
+        self.error(format!("the character `{}` cannot stand outside a string", letter.escape_debug()), self.at)
     }
 
     fn starts_symbol(&self) -> bool {
