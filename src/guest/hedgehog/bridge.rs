@@ -10,7 +10,7 @@ use super::builtins::trees::put;
 use super::lower::definition;
 use super::machines::hosted;
 use super::program::{Program, in_own_words};
-use super::value::{self, as_branch, definition_of, entries, fields, unchain, wanted};
+use super::value::{self, as_branch, as_pair, definition_of, entries, fields, unchain, wanted};
 use crate::library::language::Exports;
 use crate::library::operand;
 use crate::object::{Array, FunctionId, Handle, Map, Namespace, Proc, Set, Symbol, Value, symbol};
@@ -33,30 +33,39 @@ impl Extension for Tuples {}
 enum Task {
     Visit(Value),
     /// Its parts, this many, have been converted.
-    Build(Value, usize),
+    Build(Value, Layout, usize),
+}
+
+#[derive(Clone, Copy)]
+enum Layout {
+    List,
+    Tuple,
+    /// Its parts are its keys and values in turn.
+    Dictionary,
 }
 
 pub fn convert(vm: &mut Vm, value: Value, toward: Toward) -> Result<Value, Error> {
     // A collection is here, with nothing for it yet, while its parts are being converted.
     let mut known: Map<Value, Option<Value>> = Map::new();
     let (mut tasks, mut done) = (vec![Task::Visit(value)], Vec::new());
+    let mut dotted = Set::new();
     while let Some(task) = tasks.pop() {
         match task {
             Task::Visit(value) if let Some(converted) = known.get(&value) => {
                 done.push(converted.ok_or_else(|| Error::new(Kind::Type, "Hedgehog has no value that holds itself"))?)
             }
-            Task::Visit(value) => match parts(vm, value, toward) {
-                Some(parts) => {
+            Task::Visit(value) => match parts(vm, value, toward, &mut dotted) {
+                Some((layout, parts)) => {
                     known.insert(value, None);
-                    tasks.push(Task::Build(value, parts.len()));
+                    tasks.push(Task::Build(value, layout, parts.len()));
                     tasks.extend(parts.into_iter().rev().map(Task::Visit));
                 }
                 None => done.push(atom(vm, value, toward)?),
             },
-            Task::Build(value, count) => {
+            Task::Build(value, layout, count) => {
                 let parts = done.split_off(done.len() - count);
                 vm.afford(size_of::<Value>() * (count + known.len()))?;
-                let whole = if toward == Toward::HereTcl { collection } else { compound }(vm, value, parts)?;
+                let whole = if toward == Toward::HereTcl { collection } else { compound }(vm, layout, parts)?;
                 known.insert(value, Some(whole));
                 done.push(whole);
             }
@@ -65,29 +74,41 @@ pub fn convert(vm: &mut Vm, value: Value, toward: Toward) -> Result<Value, Error
     Ok(done.pop().into())
 }
 
-/// The elements of a collection; for a dictionary, its keys and values in turn.
-fn parts(vm: &Vm, value: Value, toward: Toward) -> Option<Vec<Value>> {
+/// What a collection holds. `dotted` has pairs that are known not to end in nil, so that a chain is walked once.
+fn parts(vm: &mut Vm, value: Value, toward: Toward, dotted: &mut Set<Value>) -> Option<(Layout, Vec<Value>)> {
     let heap = &vm.heap;
     Some(match (value, toward) {
-        (Value::Array(_), Toward::HereTcl) if let (items, Value::Nil) = unchain(heap, value) => items,
-        (Value::Array(_), _) => fields(heap, value).to_vec(),
-        (_, Toward::HereTcl) if as_branch(heap, value).is_some() => {
-            entries(heap, value).into_iter().flat_map(<[Value; 2]>::from).collect()
+        (Value::Array(_), Toward::HereTcl) => match (!dotted.contains(&value)).then(|| unchain(heap, value)) {
+            Some((items, Value::Nil)) => (Layout::List, items),
+            _ => {
+                dotted.extend(as_pair(heap, value).map(|(_, rest)| rest));
+                (Layout::Tuple, fields(heap, value).to_vec())
+            }
+        },
+        (Value::Array(array), Toward::Hedgehog) => {
+            let items = heap.items(array).to_vec();
+            let is_tuple = items.len() > 1 && vm.extensions.get::<Tuples>().0.contains(&array);
+            (if is_tuple { Layout::Tuple } else { Layout::List }, items)
         }
-        (Value::Dict(table), Toward::Hedgehog) => heap.sorted(table).flat_map(<[Value; 2]>::from).collect(),
+        (_, Toward::HereTcl) if as_branch(heap, value).is_some() => {
+            (Layout::Dictionary, entries(heap, value).into_iter().flat_map(<[Value; 2]>::from).collect())
+        }
+        (Value::Dict(table), Toward::Hedgehog) => {
+            (Layout::Dictionary, heap.sorted(table).flat_map(<[Value; 2]>::from).collect())
+        }
         _ => return None,
     })
 }
 
-/// HereTcl's collection for a list, a tuple or a dictionary.
-fn collection(vm: &mut Vm, original: Value, parts: Vec<Value>) -> Result<Value, Error> {
-    if as_branch(&vm.heap, original).is_some() {
+/// HereTcl's value with these parts.
+fn collection(vm: &mut Vm, layout: Layout, parts: Vec<Value>) -> Result<Value, Error> {
+    if let Layout::Dictionary = layout {
         let table = vm.heap.new_table();
         parts.chunks(2).try_for_each(|entry| vm.heap.put(table, entry[0], entry[1]))?;
         return Ok(Value::Dict(table));
     }
-    let (whole, is_tuple) = (vm.heap.array(parts), unchain(&vm.heap, original).1 != Value::Nil);
-    if let (Value::Array(array), true) = (whole, is_tuple) {
+    let whole = vm.heap.array(parts);
+    if let (Value::Array(array), Layout::Tuple) = (whole, layout) {
         let Tuples(tuples) = vm.extensions.get();
         if tuples.len() == tuples.capacity() {
             tuples.retain(|&tuple| vm.heap.arrays.get(tuple).is_some());
@@ -98,14 +119,12 @@ fn collection(vm: &mut Vm, original: Value, parts: Vec<Value>) -> Result<Value, 
     Ok(whole)
 }
 
-/// Hedgehog's value for an Array or a Dict.
-fn compound(vm: &mut Vm, original: Value, parts: Vec<Value>) -> Result<Value, Error> {
-    match original {
-        Value::Array(array) if parts.len() > 1 && vm.extensions.get::<Tuples>().0.contains(&array) => {
-            Ok(vm.heap.array(parts))
-        }
-        Value::Array(_) => Ok(value::list(&mut vm.heap, &parts)),
-        _ => parts.chunks(2).try_fold(Value::Nil, |tree, entry| put(vm, tree, entry[0], entry[1])),
+/// Hedgehog's value with these parts.
+fn compound(vm: &mut Vm, layout: Layout, parts: Vec<Value>) -> Result<Value, Error> {
+    match layout {
+        Layout::List => Ok(value::list(&mut vm.heap, &parts)),
+        Layout::Tuple => Ok(vm.heap.array(parts)),
+        Layout::Dictionary => parts.chunks(2).try_fold(Value::Nil, |tree, entry| put(vm, tree, entry[0], entry[1])),
     }
 }
 

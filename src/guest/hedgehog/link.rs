@@ -7,7 +7,6 @@ use super::form::Form;
 use super::lower::{Lowering, builtin_as_function, parts_of_def, parts_of_set};
 use super::machines::sketch;
 use super::rules::Rules;
-use crate::heretcl::odd_character;
 use crate::object::{FunctionId, Map, Namespace, OrderedMap, Proc, Set, Slot, Symbol, Value, symbol};
 use crate::source::{Error, Kind, Span};
 use crate::vm::{Definition, Function, Method, Native, Vm};
@@ -181,7 +180,6 @@ impl<'a> Linker<'a> {
         let globals = tops.flat_map(|top| top.functions.keys().chain(top.variables.keys())).chain(BUILTINS.keys());
         error(format!("there is no function or variable `{name}`"))
             .suggest(name.text(), locals.iter().chain(globals).map(|name| name.text()))
-            .help(odd_character(name.text()))
     }
 
     /// Where the value of a global is.

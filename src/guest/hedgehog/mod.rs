@@ -5,6 +5,7 @@
 
 mod bridge;
 mod builtins;
+mod encoding;
 mod expand;
 mod form;
 mod link;

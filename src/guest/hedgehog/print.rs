@@ -2,7 +2,8 @@
 
 use std::io::Write;
 
-use super::value::{afford, as_branch, as_pair, entries, fields, height, spelling};
+use super::encoding::spelling;
+use super::value::{afford, as_branch, as_pair, entries, fields, height};
 use crate::object::{Heap, Value};
 use crate::vm::{Outcome, Vm};
 

@@ -1,12 +1,14 @@
 //! A program from its text to its first call, and the prelude that every program starts from.
 
 use super::builtins::trees;
+use super::encoding::readable;
 use super::expand::Expander;
 use super::form::{Form, Shape};
 use super::link::{Linker, TopLevel, top_level_name};
 use super::lower::nameless;
 use super::reader::{Defines, read};
 use super::{machines, unix};
+use crate::guest::lookalike::name_lookalike;
 use crate::heretcl::param_overrides;
 use crate::object::{FunctionId, Symbol, Value};
 use crate::source::{Error, Source, Span};
@@ -106,11 +108,11 @@ impl Program {
     }
 
     pub fn read(&mut self, text: &Span) -> Result<Vec<Form>, Error> {
-        read(text, &mut self.defines)
+        read(text, &mut self.defines).map_err(name_lookalike)
     }
 
     pub fn compile_forms(&mut self, vm: &mut Vm, forms: &[Form], text: &Span) -> Result<Compiled, Error> {
-        let forms = self.expander.program(forms)?;
+        let forms = self.expander.program(forms).map_err(name_lookalike)?;
         let (top_level, mut functions) = self.link(vm, |linker| linker.add(&forms, text))?;
         functions.retain(|&function| function != top_level);
         Ok(Compiled { forms, top_level, functions })
@@ -130,15 +132,19 @@ impl Program {
         let mut linker = Linker::new(vm, &mut prelude.top_level, &mut self.top_level, &self.expander.rules);
         let result = work(&mut linker).map(|result| (result, linker.made));
         programs(vm).prelude = Some(prelude);
-        result.map_err(in_own_words)
+        result.map_err(for_user)
     }
 }
 
 impl Compiled {
     pub fn run(&self, vm: &mut Vm) -> Outcome<Value> {
         let result = vm.call_function(self.top_level, Value::Nil, None, &[]);
-        machines::concluded(vm, result).map_err(|unwind| unwind.map(in_own_words))
+        machines::concluded(vm, result).map_err(|unwind| unwind.map(for_user))
     }
+}
+
+fn for_user(error: Error) -> Error {
+    name_lookalike(in_own_words(error))
 }
 
 /// An error of the VM's, with top level shown as no call and a function's use as Hedgehog writes it.
@@ -149,5 +155,6 @@ pub fn in_own_words(mut error: Error) -> Error {
     let usage = error.help.as_ref().and_then(|help| help.strip_prefix("it is used as `")?.rsplit_once('`'));
     let usage = usage.filter(|(usage, _)| !usage.starts_with('('));
     let help = usage.map(|(usage, _)| format!("it is used as `({})`", usage.replace(nameless().text(), "FUNCTION")));
+    error.message = readable(&error.message);
     error.help(help)
 }

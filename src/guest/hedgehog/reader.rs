@@ -1,9 +1,9 @@
 //! Text to forms, with `#ifdef` and its kin acted on along the way.
 
+use super::encoding::Saved;
 use super::form::{Form, Shape};
-use super::value::stray_byte;
-use crate::object::{Set, Symbol, symbol};
-use crate::source::{Error, Kind, NESTING_LIMIT, Source, Span, with_stack};
+use crate::object::{Set, symbol};
+use crate::source::{Error, Kind, NESTING_LIMIT, Span, with_stack};
 
 /// The names that `#ifdef` finds.
 pub type Defines = Set<String>;
@@ -14,17 +14,15 @@ struct Reader<'a> {
     whole: &'a Span,
     text: &'a str,
     at: usize,
-    /// The file is not UTF-8, and each character of the text stands for one of its bytes.
-    bytewise: bool,
+    saved: Saved,
     defines: &'a mut Defines,
     /// Each open `#ifdef`, and whether its `#else` has been passed.
     conditions: Vec<(Span, bool)>,
 }
 
-pub fn read(text: &Span, defines: &mut Defines) -> Result<Vec<Form>, Error> {
-    let (whole, bytewise) = as_saved(text)?;
+pub fn read(whole: &Span, defines: &mut Defines) -> Result<Vec<Form>, Error> {
     let (text, at) = (&whole.source.text[..whole.range().end], whole.range().start);
-    let mut reader = Reader { whole: &whole, text, at, bytewise, defines, conditions: Vec::new() };
+    let mut reader = Reader { whole, text, at, saved: Saved::of(&whole.source), defines, conditions: Vec::new() };
     if reader.rest().starts_with("#!/") {
         reader.skip_line();
     }
@@ -33,24 +31,6 @@ pub fn read(text: &Span, defines: &mut Defines) -> Result<Vec<Form>, Error> {
         forms.push(reader.form(0)?);
     }
     reader.conditions.last().map_or(Ok(forms), |(opener, _)| Err(never_ended(opener)))
-}
-
-/// A string holds the very bytes between its quotes, so decoding and the change of line ends are undone.
-fn as_saved(text: &Span) -> Result<(Span, bool), Error> {
-    let source = &text.source;
-    let saved = source.path.as_ref().filter(|path| path.is_file()).and_then(|path| std::fs::read(path).ok());
-    let is_utf16 = |bytes: &[u8]| bytes.contains(&0) && !source.text.contains('\0');
-    let Some(saved) = saved.filter(|bytes| bytes != source.text.as_bytes() && !is_utf16(bytes)) else {
-        return Ok((text.clone(), false));
-    };
-    let saved = saved.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&saved);
-    let (text, bytewise) = match str::from_utf8(saved) {
-        Ok(text) => (text.to_owned(), false),
-        Err(_) => (saved.iter().copied().map(char::from).collect(), true),
-    };
-    // Where returns alone end the lines, the first comment would swallow the program.
-    let text = if text.contains('\n') { text } else { text.replace('\r', "\n") };
-    Ok((Source { path: source.path.clone(), ..Source::new(source.name.clone(), text) }.whole()?, bytewise))
 }
 
 fn unfinished(opener: &Span, message: &str) -> Error {
@@ -210,7 +190,11 @@ impl<'a> Reader<'a> {
         let code = match letters.next()? {
             '\'' => None,
             '\\' => letters.next().and_then(|letter| if letter == '0' { Some(0) } else { escaped(letter) }),
-            letter => u8::try_from(letter).ok().filter(|code| code.is_ascii() || self.bytewise),
+            letter => {
+                let mut bytes = Vec::new();
+                self.saved.push(letter, self.at + 1, &mut bytes);
+                bytes.pop().filter(|_| bytes.is_empty())
+            }
         }?;
         self.at = self.text.len() - letters.as_str().strip_prefix('\'')?.len();
         Some(code)
@@ -222,8 +206,7 @@ impl<'a> Reader<'a> {
             match self.take().ok_or_else(|| unfinished(&opener, "this string is never closed"))? {
                 '"' => return Ok(Shape::String(bytes.into())),
                 '\\' if self.at < self.text.len() => bytes.push(self.escape()?),
-                letter if self.bytewise => bytes.push(letter as u8),
-                letter => bytes.extend(letter.encode_utf8(&mut [0; 4]).bytes()),
+                letter => self.saved.push(letter, self.at - letter.len_utf8(), &mut bytes),
             }
         }
     }
@@ -264,11 +247,7 @@ impl<'a> Reader<'a> {
                 let word = self.take_while(|letter| !SPACES.contains(&letter) && letter != '(' && letter != ')');
                 match word.as_bytes() {
                     [b'-', b'1'..=b'9', digits @ ..] if digits.iter().all(u8::is_ascii_digit) => word.parse(),
-                    _ if self.bytewise => {
-                        let name: String = word.chars().map(|letter| stray_byte(letter as u8)).collect();
-                        return Ok(Shape::Symbol(Symbol::new(&name)));
-                    }
-                    _ => return Ok(Shape::Symbol(Symbol::new(word))),
+                    _ => return Ok(Shape::Symbol(self.saved.symbol(word))),
                 }
             }
         };

@@ -1,7 +1,7 @@
 //! The rules that `def-syntax` makes, and how a form is matched against them.
 
 use super::form::{Form, Shape, split_rest};
-use crate::object::{Map, Symbol};
+use crate::object::{Map, Set, Symbol};
 use crate::source::{Error, with_stack};
 
 #[derive(Clone)]
@@ -43,14 +43,11 @@ fn key(form: &Form) -> Key {
 
 impl Rules {
     pub fn add(&mut self, pattern: &Form, replacement: &[Form]) -> Result<(), Error> {
-        let (mut seen, mut work) = (Vec::new(), vec![pattern]);
+        let (mut seen, mut work) = (Set::new(), vec![pattern]);
         while let Some(part) = work.pop() {
             work.extend(part.items().unwrap_or_default().iter().rev());
-            if let Some(name) = variable(part) {
-                if seen.contains(&name) {
-                    return Err(part.mistake(format!("`{name}` stands twice in this pattern")));
-                }
-                seen.push(name);
+            if let Some(name) = variable(part).filter(|&name| !seen.insert(name)) {
+                return Err(part.mistake(format!("`{name}` stands twice in this pattern")));
             }
         }
         self.places.entry(key(pattern)).or_default().push(self.list.len());

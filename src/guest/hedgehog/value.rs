@@ -3,33 +3,12 @@
 //! An integer is an Integer within 32 bits, a string is Bytes, a tuple is an Array (a pair being one of two),
 //! a node of an AVL tree is an Instance, and a function is a Proc.
 
-use std::borrow::Cow;
 use std::sync::Arc;
 
 use super::print;
-use crate::object::{Heap, Items, Object, Symbol, Value};
+use crate::object::{Heap, Items, Object, Value};
 use crate::source::{Error, Kind};
 use crate::vm::{Definition, Vm};
-
-/// Where, among the characters for private use, the bytes of names that are not UTF-8 are kept.
-const STRAY_BYTES: u32 = 0x10_ff00;
-
-/// The character that stands in a Symbol for this byte of a file that is not UTF-8.
-pub fn stray_byte(byte: u8) -> char {
-    char::from_u32(STRAY_BYTES + u32::from(byte)).filter(|_| !byte.is_ascii()).unwrap_or(byte.into())
-}
-
-/// A symbol's name, as the bytes that it was written with.
-pub fn spelling(name: Symbol) -> Cow<'static, [u8]> {
-    if name.text().is_ascii() {
-        return name.text().as_bytes().into();
-    }
-    let bytes = |letter: char| match u32::from(letter).checked_sub(STRAY_BYTES) {
-        Some(byte) => vec![byte as u8],
-        None => letter.to_string().into_bytes(),
-    };
-    name.text().chars().flat_map(bytes).collect()
-}
 
 #[inline]
 pub fn is_true(value: Value) -> bool {

@@ -2,12 +2,14 @@
 
 use std::sync::Arc;
 
+use smallvec::SmallVec;
+
 use super::super::machines;
 use super::super::print::Printer;
-use super::super::value::{self, as_pair, integer, is_true, string, wanted};
+use super::super::value::{self, Branch, as_branch, as_pair, integer, is_true, string, wanted};
 use super::BUILTINS;
 use crate::library::file::unexplored;
-use crate::object::{Object, Symbol, Value, symbol};
+use crate::object::{Object, Set, Symbol, Value, symbol};
 use crate::source::{Error, Kind};
 use crate::vm::{Method, Native, Outcome, Vm};
 
@@ -15,12 +17,15 @@ use crate::vm::{Method, Native, Outcome, Vm};
 const VERSION: &str = "2.1.1";
 /// How much of what a `panic` prints is repeated in its report.
 const PANIC_LENGTH: usize = 500;
+/// After this many parts `equal?` notes those that it meets, since shared ones may come up any number of times.
+const PLAIN_COMPARISONS: usize = 1 << 22;
 
 pub const CONTROL: &[Native] = &[
     Native::new("and", &["VALUE..."], and, "The first false value, or else the last."),
     Native::new("or", &["VALUE..."], or, "The first true value, or else the last."),
     Native::new("not", &["VALUE"], |_, _, operands| Ok((!is_true(operands[0])).into()), "Whether it is nil or 0."),
     Native::new("eq?", &["A", "B"], |vm, _, operands| Ok(same(vm, operands[0], operands[1])), "Whether they are one."),
+    Native::new("builtin-equal?", &["A", "B"], equal, "Whether they are one, or are pairs or trees of equal parts."),
     Native::new("int?", &["VALUE"], is_integer, "Whether it is an integer."),
     Native::new("symbol?", &["VALUE"], is_symbol, "Whether it is a symbol."),
     Native::new("string?", &["VALUE"], is_string, "Whether it is a string."),
@@ -96,6 +101,30 @@ fn or(_: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
 
 fn same(vm: &Vm, one: Value, other: Value) -> Value {
     (one == other || vm.heap.as_bytes(one).is_some_and(|bytes| vm.heap.as_bytes(other) == Some(bytes))).into()
+}
+
+fn equal(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
+    let (mut work, mut entered) = (SmallVec::<[_; 8]>::from_elem((operands[0], operands[1]), 1), Set::new());
+    let (heap, mut compared) = (&vm.heap, 0);
+    while let Some((one, other)) = work.pop() {
+        compared += 1;
+        if same(vm, one, other).is_true()
+            || compared > PLAIN_COMPARISONS
+                && matches!(one, Value::Array(_) | Value::Instance(_))
+                && !entered.insert((one, other))
+        {
+            continue;
+        }
+        if let Some((one, other)) = as_pair(heap, one).zip(as_pair(heap, other)) {
+            work.extend([(one.1, other.1), (one.0, other.0)]);
+        } else if let Some((one, other)) = as_branch(heap, one).zip(as_branch(heap, other)) {
+            let parts = |branch: Branch| [branch.right, branch.left, branch.value, branch.key];
+            work.extend(parts(one).into_iter().zip(parts(other)));
+        } else {
+            return Ok(Value::Nil);
+        }
+    }
+    Ok(Value::True)
 }
 
 fn is_integer(_: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {

@@ -1,6 +1,7 @@
 //! Strings of bytes.
 
-use super::super::value::{afford, bytes, cons, integer, number, spelling, string, wanted};
+use super::super::encoding::spelling;
+use super::super::value::{afford, bytes, cons, integer, number, string, wanted};
 use crate::object::Value;
 use crate::source::Error;
 use crate::vm::{Native, Outcome, Vm};

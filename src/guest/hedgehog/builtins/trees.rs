@@ -4,7 +4,8 @@ use std::cmp::Ordering;
 
 use smallvec::{SmallVec, smallvec};
 
-use super::super::value::{BRANCH_FIELDS, Branch, as_branch, height, spelling, wanted};
+use super::super::encoding::spelling;
+use super::super::value::{BRANCH_FIELDS, Branch, as_branch, height, wanted};
 use crate::object::{ClassId, Heap, Instance, Symbol, Value, symbol};
 use crate::source::{Error, Kind};
 use crate::vm::{ClassKind, Extension, Field, Native, Outcome, Vm};

@@ -11,8 +11,9 @@ mod states;
 use std::sync::Arc;
 
 use super::builtins::trees;
+use super::encoding::spelling;
 use super::print::brief;
-use super::value::{entries, fields, items, spelling, wanted};
+use super::value::{entries, fields, items, wanted};
 use crate::actor::{self, Actors, actors, protocol};
 use crate::library::construct;
 use crate::object::{

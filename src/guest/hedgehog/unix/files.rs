@@ -6,10 +6,10 @@
 use std::ffi::OsStr;
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
 
-use super::super::value::{bytes, cons, integer, list, string, wanted};
-use super::{begin, c_string, fail, integers, read_buffer, status, succeeded};
+use super::super::value::{bytes, cons, integer, list, number, string, wanted};
+use super::{Errno, begin, c_string, fail, integers, read_buffer, status, succeeded};
 use crate::object::Value;
-use crate::vm::{Native, Outcome, Vm};
+use crate::vm::{Native, Outcome, Unwind, Vm};
 
 /// The permissions of a new file, before the umask, when a program gives none.
 const ANYONE_READS_AND_WRITES: i32 = 0o666;
@@ -57,7 +57,12 @@ fn read(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
 
 fn write(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let ([file], data) = (integers(vm, operands)?, bytes(&vm.heap, operands[1])?);
-    status(vm, unsafe { libc::write(file, data.as_ptr().cast(), data.len()) })
+    let written = status(vm, unsafe { libc::write(file, data.as_ptr().cast(), data.len()) })?;
+    // As for `print`: the reader has seen enough, and a program that does not look would write for ever.
+    if file == libc::STDOUT_FILENO && written == number(-1) && vm.extensions.get::<Errno>().0 == libc::EPIPE {
+        return Err(Unwind::Exit(0));
+    }
+    Ok(written)
 }
 
 fn seek(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
