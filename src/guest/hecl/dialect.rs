@@ -6,7 +6,7 @@ use compact_str::CompactString;
 
 use super::number::{Number, unquoted};
 use super::state::state;
-use super::{dispatch, reader, run, trace, value};
+use super::{dispatch, list, run, trace, value};
 use crate::heretcl::commands::{Dialect, list_index, lists};
 use crate::library::operand;
 use crate::object::{Array, Handle, Items, Table, Value};
@@ -100,9 +100,9 @@ impl Dialect for Hecl {
 
     #[inline]
     fn character(vm: &mut Vm, index: Value, size: usize) -> Outcome<usize> {
-        Hecl::integer(vm, index)
-            .map(|index| if index < 0 { (index + size as i64).max(0) } else { index } as usize)
-            .map(|place| place.min(isize::MAX as usize))
+        let index = Hecl::integer(vm, index)?;
+        let place = if index < 0 { (index + size as i64).max(0) } else { index };
+        Ok(place.min(isize::MAX as i64) as usize)
     }
 
     fn characters(vm: &mut Vm, from: Value, to: Value, size: usize) -> Outcome<Range<usize>> {
@@ -163,7 +163,7 @@ fn read_list(vm: &mut Vm, value: Value) -> Outcome<Handle<Array>> {
     }
     let text = Hecl::text(vm, value)?;
     vm.afford(text.len() * 16)?;
-    let items: Items = reader::elements(&text)?.iter().map(|element| unquoted(&mut vm.heap, element)).collect();
+    let items: Items = list::elements(&text)?.iter().map(|element| unquoted(&mut vm.heap, element)).collect();
     let list = vm.heap.array(items);
     let list = operand::array(vm, list)?;
     state(vm).lists.put(value, list, text.len());

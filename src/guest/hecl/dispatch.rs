@@ -102,7 +102,7 @@ fn call_native(vm: &mut Vm, native: &'static Native, operands: &[Value], holders
     let name = native.description.name;
     match (name, holders) {
         (_, &[holder, ..]) if let Some(mutator) = Mutator::named(name) => {
-            Target { mutator, holder, path: Vec::new() }.change(vm, operands)
+            Target::new(mutator, holder).change(vm, operands)
         }
         ("set", &[_, Holder::Reference(variable)]) => variables::set_or_link(vm, operands, variable),
         ("hget", [Holder::Reference(_), _]) => (variables::HGET_OR_FAIL.run)(vm, Value::Nil, operands),
@@ -135,7 +135,7 @@ pub fn too_few(least: usize) -> Error {
     trace::failure(Kind::MissingOperand, format!("Too few arguments, at least {least} arguments required."))
 }
 
-pub fn too_many(most: usize) -> Error {
+fn too_many(most: usize) -> Error {
     trace::failure(Kind::Syntax, format!("Bad argument count, max. {most} arguments allowed."))
 }
 

@@ -1,13 +1,16 @@
 //! Hecl, of both its eras: a reader, a lowering and a vocabulary. `docs/hecl.md` has the rules.
 //!
 //! Text is a String or a Symbol, a list an Array, and a hash a Dict, so values pass to and from HereTcl as they are.
+//! Any text may come to be run, so the commands call the lowering as well as being called by what it makes.
 
 mod commands;
 mod dialect;
 mod dispatch;
+mod list;
 mod lower;
 mod number;
 mod reader;
+mod recent;
 mod run;
 mod script;
 mod state;
@@ -86,8 +89,7 @@ fn print(vm: &mut Vm, prefix: &str, value: Value) -> Outcome<()> {
 }
 
 fn answer(vm: &mut Vm, text: &Span) -> Outcome<()> {
-    // A transcript can be pasted back in, answers and all.
-    if text.text().trim_start().starts_with("=> ") {
+    if super::is_pasted_answer(text) {
         return Ok(());
     }
     run_program(vm, text).and_then(|value| print(vm, "=> ", value))

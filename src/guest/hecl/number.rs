@@ -1,7 +1,8 @@
 //! Hecl's numbers: 64-bit integers and doubles, read from text on demand and printed as Java prints them.
 
-use compact_str::{CompactString, ToCompactString, format_compact};
+use compact_str::{CompactString, ToCompactString};
 
+use crate::guest::java::double_text;
 use crate::library::{number, operand};
 use crate::object::{Heap, Symbol, Value};
 use crate::source::Error;
@@ -71,16 +72,7 @@ impl Number {
     pub fn text(self) -> CompactString {
         match self {
             Number::Integer(number) => number.to_compact_string(),
-            Number::Double(number) if number.is_infinite() => {
-                if number > 0.0 { "Infinity" } else { "-Infinity" }.into()
-            }
-            Number::Double(number) if number.is_nan() || number == 0.0 || (1e-3..1e7).contains(&number.abs()) => {
-                format_compact!("{number:?}")
-            }
-            Number::Double(number) => {
-                let text = format_compact!("{number:E}");
-                if text.contains('.') { text } else { text.replace('E', ".0E").into() }
-            }
+            Number::Double(number) => double_text(number),
         }
     }
 }

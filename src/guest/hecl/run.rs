@@ -25,22 +25,23 @@ fn built_words(vm: &Vm, script: Value) -> Option<Vec<Value>> {
     vm.heap.arrays[array].origin().is_none().then(|| vm.heap.items(array).to_vec())
 }
 
+/// A word that a script reads as just this value's text.
+fn quoted(vm: &Vm, word: Value) -> Result<String, Error> {
+    let mut quoted = String::from('"');
+    for letter in value::text(vm, word)?.chars() {
+        quoted.extend(matches!(letter, '\\' | '"' | '$' | '[').then_some('\\'));
+        quoted.push(letter);
+    }
+    Ok(quoted + "\"")
+}
+
 /// A value as the text of a script.
 pub fn literal(vm: &mut Vm, script: Value) -> Result<Arc<Literal>, Error> {
     if let Some(known) = state(vm).literals.get(&script) {
         return Ok(known);
     }
     let text = match (script, built_words(vm, script)) {
-        (_, Some(words)) => {
-            let quoted = |&word: &Value| {
-                let text = value::text(vm, word)?;
-                let escaped = ["\\", "\"", "$", "["]
-                    .iter()
-                    .fold(text.into_string(), |text, special| text.replace(special, &format!("\\{special}")));
-                Ok(format!("\"{escaped}\""))
-            };
-            words.iter().map(quoted).collect::<Result<Vec<_>, Error>>()?.join(" ").into()
-        }
+        (_, Some(words)) => words.iter().map(|&word| quoted(vm, word)).collect::<Result<Vec<_>, _>>()?.join(" ").into(),
         (Value::Array(array), _) if let Some(origin) = vm.heap.arrays[array].origin() => origin.text.text().into(),
         _ => value::text(vm, script)?,
     };
@@ -64,12 +65,12 @@ pub fn eval(vm: &mut Vm, script: Value) -> Outcome<Value> {
 
 /// Runs a file's text, which `return` ends. Each command is compiled when its turn comes, and so knows the procs before it.
 pub fn file(vm: &mut Vm, text: &Span) -> Outcome<Value> {
-    let (script, state) = (reader::read(text)?, state(vm));
-    let outer = state.running.clone();
+    let (script, outer) = (reader::read(text)?, state(vm).running.clone());
     if let Some(path) = &text.source.path {
-        (state.running, state.latest) = (std::path::absolute(path).ok(), Some(path.clone()));
+        state(vm).running = std::path::absolute(path).ok();
+        state(vm).latest = Some(path.clone());
     }
     let result = script.commands.iter().try_fold(value::empty(), |_, command| Code::of(command).run(vm));
-    super::state::state(vm).running = outer;
+    state(vm).running = outer;
     trace::returned(vm, result)
 }

@@ -2,8 +2,8 @@
 
 use compact_str::CompactString;
 
-use super::number::Number;
 use super::trace;
+use crate::guest::java::double_text;
 use crate::library::brief;
 use crate::object::{Items, Set, Value, symbol};
 use crate::source::{Error, Kind};
@@ -44,7 +44,7 @@ pub fn write(vm: &Vm, value: Value, out: &mut CompactString) -> Result<(), Error
     match (value, vm.heap.text(value)) {
         (_, Some(text)) => out.push_str(text),
         (Value::Integer(number), _) => out.push_str(itoa::Buffer::new().format(number)),
-        (Value::Float(number), _) => out.push_str(&Number::Double(number.get()).text()),
+        (Value::Float(number), _) => out.push_str(&double_text(number.get())),
         (Value::Nil | Value::True, _) => out.push(if value.is_true() { '1' } else { '0' }),
         (Value::Array(_) | Value::Dict(_) | Value::Set(_), _) => write_list(vm, value, out)?,
         (Value::Proc(_), _) => out.push_str("<proc>"),

@@ -1,14 +1,18 @@
 //! Hedgehog Lisp: a reader, a macro expander and a lowering, with its builtins and its prelude.
 //!
-//! Text becomes forms in `reader`, `expand` rewrites them, `link` finds the functions that a program reaches,
-//! and `lower` turns each into a core tree. All of that comes before anything runs.
+//! Text becomes forms in `reader`, `expand` rewrites them, and `lower` turns each function that the program
+//! reaches into a core tree. All of that comes before anything runs.
+//!
+//! Each folder uses only those before it: `builtins`, `unix`, `machines`, `lower`.
 
-mod bridge;
 mod builtins;
+mod convert;
 mod encoding;
 mod expand;
+mod export;
 mod form;
-mod link;
+mod function;
+mod handover;
 mod lower;
 mod machines;
 mod print;
@@ -17,6 +21,7 @@ mod reader;
 mod rules;
 mod unix;
 mod value;
+mod vocabulary;
 
 use crate::heretcl;
 use crate::library::language::Language;
@@ -36,7 +41,7 @@ pub static LANGUAGE: Language = Language {
     evaluate,
     answer,
     is_unfinished,
-    export: bridge::export,
+    export: export::export,
     functions,
 };
 
@@ -67,8 +72,7 @@ fn evaluate(vm: &mut Vm, text: &Span) -> Outcome<()> {
 }
 
 fn answer(vm: &mut Vm, text: &Span) -> Outcome<()> {
-    // A transcript can be pasted back in, answers and all.
-    if text.text().trim_start().starts_with("=> ") {
+    if super::is_pasted_answer(text) {
         return Ok(());
     }
     if machines::are_at_rest(vm) && text.text().split_whitespace().next().is_some_and(|word| STEPPING.contains(&word)) {

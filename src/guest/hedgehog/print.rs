@@ -69,7 +69,7 @@ impl Printer {
                 return Ok(());
             }
             self.text.clear();
-            look_up(vm)?;
+            heed_limits(vm)?;
         }
     }
 
@@ -82,7 +82,7 @@ impl Printer {
                 return Ok(self.text);
             }
             afford(vm, self.text.len())?;
-            look_up(vm)?;
+            heed_limits(vm)?;
         }
     }
 
@@ -169,7 +169,7 @@ impl Printer {
 }
 
 /// A piece of text is the work of many steps, so Ctrl-C and the limits are heeded after each.
-fn look_up(vm: &mut Vm) -> Outcome<()> {
+fn heed_limits(vm: &mut Vm) -> Outcome<()> {
     vm.heap.fuel = 0;
     vm.tick()
 }

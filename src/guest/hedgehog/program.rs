@@ -1,13 +1,12 @@
 //! A program from its text to its first call, and the prelude that every program starts from.
 
 use super::builtins::trees;
-use super::encoding::readable;
 use super::expand::Expander;
 use super::form::{Form, Shape};
-use super::link::{Linker, TopLevel, top_level_name};
-use super::lower::nameless;
+use super::function::in_own_words;
+use super::lower::{Linker, TopLevel};
 use super::reader::{Defines, read};
-use super::{machines, unix};
+use super::{handover, unix};
 use crate::guest::lookalike::name_lookalike;
 use crate::heretcl::param_overrides;
 use crate::object::{FunctionId, Symbol, Value};
@@ -78,6 +77,7 @@ fn load_prelude(vm: &mut Vm) -> Outcome<Program> {
         forms.extend(read(&Source::new(name, text).whole()?, &mut prelude.defines)?);
     }
     let forms = prelude.expander.program(&forms)?;
+    // The prelude is linked as a program that has no prelude.
     let mut nothing = TopLevel::default();
     let top_level =
         Linker::new(vm, &mut nothing, &mut prelude.top_level, &prelude.expander.rules).add(&forms, &span)?;
@@ -139,22 +139,10 @@ impl Program {
 impl Compiled {
     pub fn run(&self, vm: &mut Vm) -> Outcome<Value> {
         let result = vm.call_function(self.top_level, Value::Nil, None, &[]);
-        machines::concluded(vm, result).map_err(|unwind| unwind.map(for_user))
+        handover::concluded(vm, result).map_err(|unwind| unwind.map(for_user))
     }
 }
 
 fn for_user(error: Error) -> Error {
     name_lookalike(in_own_words(error))
-}
-
-/// An error of the VM's, with top level shown as no call and a function's use as Hedgehog writes it.
-pub fn in_own_words(mut error: Error) -> Error {
-    if let Some(call) = error.calls.pop_if(|call| call.name == top_level_name().text()) {
-        error.place = Some(call.span);
-    }
-    let usage = error.help.as_ref().and_then(|help| help.strip_prefix("it is used as `")?.rsplit_once('`'));
-    let usage = usage.filter(|(usage, _)| !usage.starts_with('('));
-    let help = usage.map(|(usage, _)| format!("it is used as `({})`", usage.replace(nameless().text(), "FUNCTION")));
-    error.message = readable(&error.message);
-    error.help(help)
 }

@@ -2,6 +2,7 @@
 
 use super::encoding::Saved;
 use super::form::{Form, Shape};
+use crate::guest::cursor::Cursor;
 use crate::object::{Set, symbol};
 use crate::source::{Error, Kind, NESTING_LIMIT, Span, with_stack};
 
@@ -11,9 +12,7 @@ pub type Defines = Set<String>;
 const SPACES: [char; 4] = [' ', '\t', '\r', '\n'];
 
 struct Reader<'a> {
-    whole: &'a Span,
-    text: &'a str,
-    at: usize,
+    cursor: Cursor<'a>,
     saved: Saved,
     defines: &'a mut Defines,
     /// Each open `#ifdef`, and whether its `#else` has been passed.
@@ -21,10 +20,10 @@ struct Reader<'a> {
 }
 
 pub fn read(whole: &Span, defines: &mut Defines) -> Result<Vec<Form>, Error> {
-    let (text, at) = (&whole.source.text[..whole.range().end], whole.range().start);
-    let mut reader = Reader { whole, text, at, saved: Saved::of(&whole.source), defines, conditions: Vec::new() };
-    if reader.rest().starts_with("#!/") {
-        reader.skip_line();
+    let mut reader =
+        Reader { cursor: Cursor::new(whole), saved: Saved::of(&whole.source), defines, conditions: Vec::new() };
+    if reader.cursor.rest().starts_with("#!/") {
+        reader.cursor.skip_line();
     }
     let mut forms = Vec::new();
     while reader.next_token()?.is_some() {
@@ -43,41 +42,18 @@ fn never_ended(opener: &Span) -> Error {
     unfinished(opener, "this condition has no `#endif`")
 }
 
-impl<'a> Reader<'a> {
-    fn rest(&self) -> &'a str {
-        &self.text[self.at..]
-    }
-
-    fn since(&self, start: usize) -> Span {
-        self.whole.with(start..self.at)
-    }
-
+impl Reader<'_> {
     fn mistake(&self, start: usize, message: impl Into<String>) -> Error {
-        Error::new(Kind::Syntax, message).at(&self.since(start))
-    }
-
-    fn take_while(&mut self, belongs: impl Fn(char) -> bool) -> &'a str {
-        let rest = self.rest();
-        let taken = &rest[..rest.find(|letter| !belongs(letter)).unwrap_or(rest.len())];
-        self.at += taken.len();
-        taken
-    }
-
-    fn take(&mut self) -> Option<char> {
-        self.rest().chars().next().inspect(|letter| self.at += letter.len_utf8())
-    }
-
-    fn skip_line(&mut self) {
-        self.take_while(|letter| letter != '\n');
+        Error::new(Kind::Syntax, message).at(&self.cursor.since(start))
     }
 
     /// Passes spaces, comments and directives, and answers the character that the next token starts with.
     fn next_token(&mut self) -> Result<Option<char>, Error> {
         loop {
-            self.take_while(|letter| SPACES.contains(&letter));
-            let start = self.at;
-            match self.rest().chars().next() {
-                Some(';') => self.skip_line(),
+            self.cursor.take_while(|letter| SPACES.contains(&letter));
+            let start = self.cursor.at;
+            match self.cursor.peek() {
+                Some(';') => self.cursor.skip_line(),
                 Some('#') if let Some(directive) = self.directive() => self.obey(directive, start)?,
                 first => return Ok(first),
             }
@@ -86,11 +62,12 @@ impl<'a> Reader<'a> {
 
     /// Takes the directive that starts here, if this is the start of a line.
     fn directive(&mut self) -> Option<&'static str> {
-        let before = self.text[..self.at].trim_end_matches([' ', '\t']);
-        let is_here =
-            |name: &&str| self.rest().strip_prefix(*name).is_some_and(|after| !after.starts_with(is_in_defined_name));
+        let before = self.cursor.text_since(0).trim_end_matches([' ', '\t']);
+        let is_here = |name: &&str| {
+            self.cursor.rest().strip_prefix(*name).is_some_and(|after| !after.starts_with(is_in_defined_name))
+        };
         let name = ["#define", "#ifdef", "#ifndef", "#else", "#endif"].into_iter().find(is_here);
-        name.filter(|_| before.is_empty() || before.ends_with('\n')).inspect(|name| self.at += name.len())
+        name.filter(|_| before.is_empty() || before.ends_with('\n')).inspect(|name| self.cursor.at += name.len())
     }
 
     fn obey(&mut self, directive: &str, start: usize) -> Result<(), Error> {
@@ -100,15 +77,15 @@ impl<'a> Reader<'a> {
             self.pass_else(start)?;
             return self.skip_branch();
         }
-        self.take_while(|letter| letter == ' ' || letter == '\t');
-        let name = self.take_while(is_in_defined_name);
+        self.cursor.take_while(|letter| letter == ' ' || letter == '\t');
+        let name = self.cursor.take_while(is_in_defined_name);
         if name.is_empty() {
             return Err(self.mistake(start, format!("`{directive}` needs a name of letters, digits, `_` and `-`")));
         } else if directive == "#define" {
             self.defines.insert(name.to_owned());
             return Ok(());
         }
-        self.conditions.push((self.since(start), false));
+        self.conditions.push((self.cursor.since(start), false));
         if self.defines.contains(name) == (directive == "#ifdef") { Ok(()) } else { self.skip_branch() }
     }
 
@@ -122,10 +99,10 @@ impl<'a> Reader<'a> {
     /// Skips whole lines, through the `#else` or `#endif` of the innermost condition.
     fn skip_branch(&mut self) -> Result<(), Error> {
         let mut nested = 0;
-        while self.at < self.text.len() {
-            self.skip_line();
-            self.take_while(|letter| SPACES.contains(&letter));
-            let start = self.at;
+        while !self.cursor.rest().is_empty() {
+            self.cursor.skip_line();
+            self.cursor.take_while(|letter| SPACES.contains(&letter));
+            let start = self.cursor.at;
             match self.directive() {
                 Some("#ifdef" | "#ifndef") => nested += 1,
                 Some("#endif") if nested > 0 => nested -= 1,
@@ -139,14 +116,14 @@ impl<'a> Reader<'a> {
 
     /// The form that starts here, inside `depth` lists.
     fn form(&mut self, depth: usize) -> Result<Form, Error> {
-        let start = self.at;
+        let start = self.cursor.at;
         if let Some(code) = self.character() {
-            return Ok(Form::atom(Shape::Integer(code.into()), self.since(start)));
+            return Ok(Form::atom(Shape::Integer(code.into()), self.cursor.since(start)));
         }
-        let shape = match self.take() {
+        let shape = match self.cursor.take() {
             Some('(' | '\'') if depth == NESTING_LIMIT => {
                 let message = format!("lists are nested more than {NESTING_LIMIT} deep");
-                return Err(Error::new(Kind::Limit, message).at(&self.since(start)));
+                return Err(Error::new(Kind::Limit, message).at(&self.cursor.since(start)));
             }
             Some('(') => return with_stack(|| self.list(start, depth + 1)),
             Some('\'') => return with_stack(|| self.quoted(start, depth + 1)),
@@ -155,76 +132,76 @@ impl<'a> Reader<'a> {
             Some('"') => self.string(start)?,
             _ => self.number_or_symbol(start)?,
         };
-        Ok(Form::atom(shape, self.since(start)))
+        Ok(Form::atom(shape, self.cursor.since(start)))
     }
 
     fn list(&mut self, start: usize, depth: usize) -> Result<Form, Error> {
-        let (opener, mut items) = (self.since(start), Vec::new());
+        let (opener, mut items) = (self.cursor.since(start), Vec::new());
         while self.next_token()?.ok_or_else(|| unfinished(&opener, "this `(` is never closed"))? != ')' {
             items.push(self.form(depth)?);
         }
-        self.at += 1;
+        self.cursor.at += 1;
         match items.iter().position(|item| item.symbol() == Some(symbol!("..."))) {
             Some(place) if place + 2 != items.len() => {
                 Err(items[place].mistake("`...` and one name after it must be the last things in a list"))
             }
-            _ => Ok(Form::list(items, self.since(start))),
+            _ => Ok(Form::list(items, self.cursor.since(start))),
         }
     }
 
     fn quoted(&mut self, start: usize, depth: usize) -> Result<Form, Error> {
-        let mark = self.since(start);
+        let mark = self.cursor.since(start);
         match self.next_token()? {
             None => Err(unfinished(&mark, "there is nothing after this `'`")),
             Some(')') => Err(Error::new(Kind::Syntax, "there is nothing after this `'`").at(&mark)),
             Some(_) => {
                 let items = vec![Form::atom(Shape::Symbol(symbol!("quote")), mark), self.form(depth)?];
-                Ok(Form::list(items, self.since(start)))
+                Ok(Form::list(items, self.cursor.since(start)))
             }
         }
     }
 
     /// Takes a character between apostrophes, if one is here.
     fn character(&mut self) -> Option<u8> {
-        let mut letters = self.rest().strip_prefix('\'')?.chars();
+        let mut letters = self.cursor.rest().strip_prefix('\'')?.chars();
         let code = match letters.next()? {
             '\'' => None,
             '\\' => letters.next().and_then(|letter| if letter == '0' { Some(0) } else { escaped(letter) }),
             letter => {
                 let mut bytes = Vec::new();
-                self.saved.push(letter, self.at + 1, &mut bytes);
+                self.saved.push(letter, self.cursor.at + 1, &mut bytes);
                 bytes.pop().filter(|_| bytes.is_empty())
             }
         }?;
-        self.at = self.text.len() - letters.as_str().strip_prefix('\'')?.len();
+        self.cursor.at += self.cursor.rest().len() - letters.as_str().strip_prefix('\'')?.len();
         Some(code)
     }
 
     fn string(&mut self, start: usize) -> Result<Shape, Error> {
-        let (opener, mut bytes) = (self.since(start), Vec::new());
+        let (opener, mut bytes) = (self.cursor.since(start), Vec::new());
         loop {
-            match self.take().ok_or_else(|| unfinished(&opener, "this string is never closed"))? {
+            match self.cursor.take().ok_or_else(|| unfinished(&opener, "this string is never closed"))? {
                 '"' => return Ok(Shape::String(bytes.into())),
-                '\\' if self.at < self.text.len() => bytes.push(self.escape()?),
-                letter => self.saved.push(letter, self.at - letter.len_utf8(), &mut bytes),
+                '\\' if !self.cursor.rest().is_empty() => bytes.push(self.escape()?),
+                letter => self.saved.push(letter, self.cursor.at - letter.len_utf8(), &mut bytes),
             }
         }
     }
 
     /// The byte that the text after a backslash stands for.
     fn escape(&mut self) -> Result<u8, Error> {
-        let start = self.at - 1;
+        let start = self.cursor.at - 1;
         let low_byte = |digits: &str, base: u8| {
             let values = digits.chars().filter_map(|digit| digit.to_digit(base.into()));
             values.fold(0, |byte: u8, value| byte.wrapping_mul(base).wrapping_add(value as u8))
         };
-        let code = match self.take() {
+        let code = match self.cursor.take() {
             Some(quote @ ('"' | '\'')) => Some(quote as u8),
             Some('0'..='7') => {
-                self.at += self.rest().chars().take(2).take_while(|digit| digit.is_digit(8)).count();
-                Some(low_byte(&self.text[start + 1..self.at], 8))
+                self.cursor.at += self.cursor.rest().chars().take(2).take_while(|digit| digit.is_digit(8)).count();
+                Some(low_byte(self.cursor.text_since(start + 1), 8))
             }
-            Some('x' | 'X') => Some(self.take_while(|digit| digit.is_ascii_hexdigit()))
+            Some('x' | 'X') => Some(self.cursor.take_while(|digit| digit.is_ascii_hexdigit()))
                 .filter(|digits| !digits.is_empty())
                 .map(|digits| low_byte(digits, 16)),
             letter => letter.and_then(escaped),
@@ -235,16 +212,18 @@ impl<'a> Reader<'a> {
     }
 
     fn number_or_symbol(&mut self, start: usize) -> Result<Shape, Error> {
-        self.at = start;
-        let number = match self.rest().as_bytes() {
+        self.cursor.at = start;
+        let number = match self.cursor.rest().as_bytes() {
             [b'0', b'x' | b'X', digit, ..] if digit.is_ascii_hexdigit() => {
-                self.at += 2;
-                u32::from_str_radix(self.take_while(|digit| digit.is_ascii_hexdigit()), 16).map(u32::cast_signed)
+                self.cursor.at += 2;
+                u32::from_str_radix(self.cursor.take_while(|digit| digit.is_ascii_hexdigit()), 16).map(u32::cast_signed)
             }
-            [b'0', ..] => u32::from_str_radix(self.take_while(|digit| digit.is_digit(8)), 8).map(u32::cast_signed),
-            [b'1'..=b'9', ..] => self.take_while(|digit| digit.is_ascii_digit()).parse(),
+            [b'0', ..] => {
+                u32::from_str_radix(self.cursor.take_while(|digit| digit.is_digit(8)), 8).map(u32::cast_signed)
+            }
+            [b'1'..=b'9', ..] => self.cursor.take_while(|digit| digit.is_ascii_digit()).parse(),
             _ => {
-                let word = self.take_while(|letter| !SPACES.contains(&letter) && letter != '(' && letter != ')');
+                let word = self.cursor.take_while(|letter| !SPACES.contains(&letter) && letter != '(' && letter != ')');
                 match word.as_bytes() {
                     [b'-', b'1'..=b'9', digits @ ..] if digits.iter().all(u8::is_ascii_digit) => word.parse(),
                     _ => return Ok(Shape::Symbol(self.saved.symbol(word))),

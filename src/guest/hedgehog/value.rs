@@ -3,12 +3,10 @@
 //! An integer is an Integer within 32 bits, a string is Bytes, a tuple is an Array (a pair being one of two),
 //! a node of an AVL tree is an Instance, and a function is a Proc.
 
-use std::sync::Arc;
-
 use super::print;
-use crate::object::{Heap, Items, Object, Value};
+use crate::object::{Heap, Items, Object, Symbol, Value};
 use crate::source::{Error, Kind};
-use crate::vm::{Definition, Vm};
+use crate::vm::Vm;
 
 #[inline]
 pub fn is_true(value: Value) -> bool {
@@ -33,6 +31,10 @@ pub fn integer(heap: &Heap, value: Value) -> Result<i32, Error> {
 #[inline]
 pub fn bytes(heap: &Heap, value: Value) -> Result<&[u8], Error> {
     heap.as_bytes(value).ok_or_else(|| wanted(heap, "a string", value))
+}
+
+pub fn name(heap: &Heap, value: Value) -> Result<Symbol, Error> {
+    if let Value::Symbol(name) = value { Ok(name) } else { Err(wanted(heap, "a symbol", value)) }
 }
 
 pub fn string(heap: &mut Heap, bytes: impl Into<Box<[u8]>>) -> Value {
@@ -87,11 +89,6 @@ pub fn items(heap: &Heap, list: Value) -> Result<Vec<Value>, Error> {
         (items, Value::Nil) => Ok(items),
         _ => Err(wanted(heap, "a list", list)),
     }
-}
-
-pub fn definition_of(vm: &Vm, function: Value) -> Option<&Arc<Definition>> {
-    let Value::Proc(proc) = function else { return None };
-    Some(&vm.function(vm.heap.procs[proc].function).definition)
 }
 
 /// A node of an AVL tree.

@@ -1,12 +1,13 @@
 //! Arrays. An instance of a subclass keeps its elements in a plain Array.
 
 use super::super::model::NO_BLOCK;
-use super::super::model::call::{array_of, send, unpack};
+use super::super::model::call::{array_of, holds, send, unpack};
 use super::super::model::errors::wanted;
 use super::super::model::routine::BLOCK;
 use super::super::model::tables::{field, view};
-use super::enumerable::{EACH, Gathering, gather, place};
-use super::object::{allocate, holds};
+use super::enumerable::{EACH, place};
+use super::gather::{Gathering, gather};
+use super::object::allocate;
 use super::{block_of, given, print, string};
 use crate::library::merge_sort;
 use crate::object::{Array, Handle, Items, Value, symbol};

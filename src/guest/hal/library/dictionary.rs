@@ -6,8 +6,8 @@
 use super::super::model::call::{array_of, unpack};
 use super::super::model::errors::{exception, wanted};
 use super::super::model::tables::{field, make};
-use super::enumerable::{EACH, bounds};
-use super::{array, number, print};
+use super::enumerable::EACH;
+use super::{array, number, print, range, regexp};
 use crate::object::{Array, ClassId, Handle, Items, Object, Table, Value, symbol};
 use crate::source::{Error, Kind};
 use crate::vm::{Native, Outcome, Vm};
@@ -120,10 +120,10 @@ fn fingerprint(vm: &mut Vm, key: Value, depth: usize) -> Result<String, Error> {
         let mut entries = parts.flat(vm).chunks(2).map(|entry| all(vm, entry)).collect::<Result<Vec<_>, _>>()?;
         entries.sort_unstable();
         format!("{{{}}}", entries.concat())
-    } else if let Some(bounds) = bounds(vm, key) {
-        format!("{bounds:?}")
-    } else if let Some(pattern) = field(&vm.heap, key, symbol!("%pattern")) {
-        format!("/{}", all(vm, &[pattern])?)
+    } else if let Some(bounds) = range::bounds(vm, key) {
+        bounds.text()
+    } else if let Some(pattern) = regexp::pattern(vm, key) {
+        format!("/{pattern:?}")
     } else {
         format!("@{}", vm.heap.id(key))
     })

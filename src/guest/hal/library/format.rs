@@ -5,7 +5,9 @@ use num_traits::Signed;
 use super::super::model::NONE;
 use super::super::model::call::{Values, unpack};
 use super::super::model::errors::describe;
+use super::decimal::Decimal;
 use super::{array, number, print, string};
+use crate::guest::java::double_text;
 use crate::library::number::whole;
 use crate::object::Value;
 use crate::source::{Error, Kind};
@@ -18,12 +20,6 @@ struct Field<'a> {
     width: usize,
     precision: Option<usize>,
     conversion: char,
-}
-
-/// A number that is not negative: `0.digits` times ten to the `point`.
-pub struct Decimal {
-    digits: Vec<u8>,
-    point: isize,
 }
 
 fn bad_format(message: String) -> Error {
@@ -117,18 +113,14 @@ impl<'a> Field<'a> {
 
     fn float(&self, number: f64) -> String {
         if !number.is_finite() {
-            return if number > 0.0 && self.has('+') { "+" } else { "" }.to_owned() + &number::float_text(number);
+            return if number > 0.0 && self.has('+') { "+" } else { "" }.to_owned() + &double_text(number);
         }
         let (decimal, precision) = (Decimal::of(number), self.precision.unwrap_or(6) as isize);
-        let scientific = |decimal: Decimal, decimals| {
-            let (mantissa, exponent) = decimal.scientific(decimals);
-            format!("{mantissa}e{exponent:+03}")
-        };
         let digits = match self.conversion.to_ascii_lowercase() {
-            'e' => scientific(decimal.rounded(precision + 1), precision),
+            'e' => decimal.rounded(precision + 1).scientific(precision),
             'g' => match (decimal.rounded(precision.max(1)), precision.max(1)) {
                 (decimal, digits) if (-3..=digits).contains(&decimal.point) => decimal.plain(digits - decimal.point),
-                (decimal, digits) => scientific(decimal, digits - 1),
+                (decimal, digits) => decimal.scientific(digits - 1),
             },
             _ => {
                 let kept = decimal.point + precision;
@@ -154,52 +146,6 @@ impl<'a> Field<'a> {
         let size = before.len() + prefix.len() + grouped.len() + after.len();
         let zeros = "0".repeat(if self.has('0') { self.width.saturating_sub(size) } else { 0 });
         [before, prefix, &zeros, &grouped, after].concat()
-    }
-}
-
-impl Decimal {
-    /// The shortest digits that read back as the size of this number, which are what Java rounds.
-    pub fn of(number: f64) -> Decimal {
-        let text = format!("{:e}", number.abs());
-        let (mantissa, exponent) = text.split_once('e').unwrap_or((&text, "0"));
-        Decimal {
-            digits: mantissa.bytes().filter(u8::is_ascii_digit).collect(),
-            point: exponent.parse().unwrap_or(0) + 1,
-        }
-    }
-
-    /// With only its first `kept` digits; a half goes up.
-    fn rounded(mut self, kept: isize) -> Decimal {
-        let goes_up = self.digit(kept) >= '5';
-        self.digits.truncate(kept.max(0) as usize);
-        if goes_up {
-            while self.digits.pop_if(|digit| *digit == b'9').is_some() {}
-            match self.digits.last_mut() {
-                Some(last) => *last += 1,
-                None => (self.digits, self.point) = (vec![b'1'], self.point + 1),
-            }
-        }
-        self
-    }
-
-    fn digit(&self, place: isize) -> char {
-        usize::try_from(place).ok().and_then(|place| self.digits.get(place)).map_or('0', |&digit| digit.into())
-    }
-
-    fn plain(&self, decimals: isize) -> String {
-        let digits = |places: std::ops::Range<isize>| places.map(|place| self.digit(place));
-        let whole = digits((self.point - 1).min(0)..self.point);
-        whole.chain((decimals > 0).then_some('.')).chain(digits(self.point..self.point + decimals)).collect()
-    }
-
-    /// How many digits follow the first.
-    pub fn decimals(&self) -> isize {
-        self.digits.len() as isize - 1
-    }
-
-    pub fn scientific(self, decimals: isize) -> (String, isize) {
-        let exponent = self.point - 1;
-        (Decimal { point: 1, ..self }.plain(decimals), exponent)
     }
 }
 

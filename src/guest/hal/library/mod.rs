@@ -1,13 +1,17 @@
 //! HAL's native methods, a table for each class. Each is entered twice, as `m` and as its twin `__m__`.
 
-pub mod array;
+mod array;
+mod decimal;
 pub mod dictionary;
-pub mod enumerable;
+mod enumerable;
 mod format;
+pub mod gather;
+mod kernel;
 pub mod number;
-pub mod object;
+mod object;
 pub mod print;
-mod regexp;
+pub mod range;
+pub mod regexp;
 mod string;
 pub mod system;
 
@@ -21,13 +25,13 @@ use crate::vm::{Native, Outcome, Vm};
 fn natives(core: Core) -> [&'static [Native]; 2] {
     match core {
         Core::Object => [object::OBJECT, object::OBJECT_CLASS],
-        Core::Kernel => [object::KERNEL, &[]],
+        Core::Kernel => [kernel::KERNEL, &[]],
         Core::Method => [object::METHOD, &[]],
         Core::Enumerable => [enumerable::ENUMERABLE, &[]],
         Core::Array => [array::ARRAY, &[]],
         Core::Dictionary => [dictionary::DICTIONARY, &[]],
         Core::String => [string::STRING, &[]],
-        Core::Range => [enumerable::RANGE, &[]],
+        Core::Range => [range::RANGE, &[]],
         Core::Number => [number::NUMBER, &[]],
         Core::Integer => [number::INTEGER, &[]],
         Core::Rational => [number::RATIONAL, &[]],
@@ -51,7 +55,7 @@ pub fn twins(vm: &mut Vm, natives: &'static [Native]) -> Result<Vec<(Symbol, Val
 /// Fills the native classes, and gives Kernel their names.
 pub fn install(vm: &mut Vm) -> Result<(), Error> {
     let kernel = world(vm).class(Core::Kernel);
-    for core in Core::ALL {
+    for &core in Core::ALL {
         let (class, [methods, own]) = (world(vm).class(core), natives(core));
         let (methods, own) = (twins(vm, methods)?, twins(vm, own)?);
         world(vm).tables_mut(class).methods.extend(methods);

@@ -6,7 +6,7 @@ use std::cmp::Ordering;
 
 use num_bigint::BigInt;
 use num_rational::BigRational;
-use num_traits::{ToPrimitive, Zero};
+use num_traits::ToPrimitive;
 
 use super::super::model::NONE;
 use super::super::model::call::{call_block, send};
@@ -15,7 +15,7 @@ use super::super::model::routine::{BLOCK, arity};
 use super::super::model::tables::{field, make_native, view};
 use super::super::model::world::Core;
 use super::block_of;
-use super::format::Decimal;
+use crate::guest::java::double_text;
 use crate::library::number::{self, whole};
 use crate::library::{brief, operand};
 use crate::object::{Symbol, Value, compare_numbers, symbol};
@@ -144,10 +144,8 @@ pub fn operate(vm: &mut Vm, operation: Operation, left: Value, right: Value) -> 
             _ => Err(mismatch(vm, operation, left, right)),
         };
     };
-    let (rank, is_zero) =
-        (one.max(other), |it| matches!(it, Value::Integer(0)) || matches!(it, Value::Float(it) if it.get() == 0.0));
     let by_zero = |message| Err(exception("ZeroDivisionException", message));
-    match (operation, rank, left, right) {
+    match (operation, one.max(other), left, right) {
         (Div | Ddiv | Mod, ..) if is_zero(right) => by_zero("cannot divide by zero"),
         (Add, Rank::Integer | Rank::Long, ..) => number::add(vm, left, &[right]),
         (Sub, Rank::Integer | Rank::Long, ..) => number::subtract(vm, left, &[right]),
@@ -174,6 +172,10 @@ pub fn operate(vm: &mut Vm, operation: Operation, left: Value, right: Value) -> 
             from_exact(vm, result)
         }
     }
+}
+
+fn is_zero(value: Value) -> bool {
+    matches!(value, Value::Integer(0)) || matches!(value, Value::Float(number) if number.get() == 0.0)
 }
 
 fn basic<T: num_traits::NumOps>(operation: Operation, left: T, right: T) -> T {
@@ -241,7 +243,7 @@ fn is_less(vm: &mut Vm, left: Value, right: &[Value]) -> Outcome<Value> {
     Ok((order(vm, left, right[0]) == Some(Ordering::Less)).into())
 }
 
-pub fn negate(vm: &mut Vm, value: Value) -> Outcome<Value> {
+fn negate(vm: &mut Vm, value: Value) -> Outcome<Value> {
     operate(vm, Mul, value, Value::Integer(-1))
 }
 
@@ -268,24 +270,9 @@ fn times(vm: &mut Vm, count: Value, operands: &[Value]) -> Outcome<Value> {
     (0..end).try_fold(NONE, |_, round| call_block(vm, block, &[Value::Integer(round)][..passed])).map(|_| count)
 }
 
-pub fn float_text(number: f64) -> String {
-    let sign = if number.is_sign_negative() { "-" } else { "" };
-    match number.abs() {
-        size if size.is_nan() => "NaN".to_owned(),
-        f64::INFINITY => format!("{sign}Infinity"),
-        size if size.is_zero() || (1e-3..1e7).contains(&size) => format!("{number:?}"),
-        _ => {
-            let decimal = Decimal::of(number);
-            let decimals = decimal.decimals().max(1);
-            let (mantissa, exponent) = decimal.scientific(decimals);
-            format!("{sign}{mantissa}E{exponent}")
-        }
-    }
-}
-
 pub fn text(vm: &Vm, value: Value) -> Option<String> {
     match value {
-        Value::Float(number) => Some(float_text(number.get())),
+        Value::Float(number) => Some(double_text(number.get()).into()),
         _ if number::is_number(vm, value) => Some(brief(vm, value)),
         _ => rational(vm, value).map(|rational| rational.to_string()),
     }

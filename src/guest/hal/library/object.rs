@@ -1,14 +1,14 @@
-//! Object, Kernel and Method: making objects, truth, equality, and what every module can call.
+//! Object and Method: making objects, truth and equality.
 
-use super::super::model::call::{Arguments, append, apply, bind, send, send_with, truth, unpack};
-use super::super::model::errors::{type_error, unknown_name, wanted};
+use super::super::model::call::{Arguments, apply, holds, send, send_with, truth, unpack};
+use super::super::model::errors::{type_error, wanted};
 use super::super::model::routine::{ANYTHING, BLOCK, arity, routine};
 use super::super::model::tables::{field, make, view};
 use super::super::model::world::Core;
 use super::super::model::{NO_BLOCK, NONE, REBIND_SELF};
-use super::super::reader::syntax::Parameters;
-use super::{array, dictionary, enumerable, given, number, print, string};
-use crate::object::{Items, Set, Value, symbol};
+use super::range::Bounds;
+use super::{array, dictionary, enumerable, number, print, range, regexp};
+use crate::object::{ClassId, Items, Set, Symbol, Value, symbol};
 use crate::vm::{BodyKind, Native, Outcome, Vm};
 
 pub static OBJECT: &[Native] = &[
@@ -28,13 +28,6 @@ pub static OBJECT: &[Native] = &[
 
 pub static OBJECT_CLASS: &[Native] =
     &[Native::new("new", &[ANYTHING, BLOCK], new, "An instance, whose `init` gets the arguments and the block.")];
-
-pub static KERNEL: &[Native] = &[
-    Native::new("print", &["xs..."], |vm, _, xs| print::output(vm, xs[0], "\n"), "Prints a line for each value."),
-    Native::new("write", &["xs..."], |vm, _, xs| print::output(vm, xs[0], ""), "Prints values with nothing between."),
-    Native::new("range", &["end", ANYTHING], range, "An Array of the Integers from `start` up to `end`, by `step`."),
-    Native::new("method_missing", &["name", ANYTHING], method_missing, "Raises a NameException."),
-];
 
 pub static METHOD: &[Native] = &[
     Native::new("arity", &[], |vm, method, _| Ok(Value::size(arity(vm, method))), "How many plain parameters it has."),
@@ -58,13 +51,7 @@ fn not(vm: &mut Vm, value: Value) -> Outcome<Value> {
     Ok((!truth(vm, answer)?).into())
 }
 
-/// Whether `left.twin right` is true.
-pub fn holds(vm: &mut Vm, left: Value, twin: crate::object::Symbol, right: Value) -> Outcome<bool> {
-    let answer = send(vm, left, twin, &[right])?;
-    truth(vm, answer)
-}
-
-fn unless(vm: &mut Vm, left: Value, twin: crate::object::Symbol, right: Value) -> Outcome<Value> {
+fn unless(vm: &mut Vm, left: Value, twin: Symbol, right: Value) -> Outcome<Value> {
     Ok((!holds(vm, left, twin, right)?).into())
 }
 
@@ -76,7 +63,7 @@ fn less_or_equal(vm: &mut Vm, left: Value, right: &[Value]) -> Outcome<Value> {
 fn equal(vm: &mut Vm, one: Value, other: Value) -> bool {
     let (mut work, mut entered) = (smallvec::SmallVec::<[_; 4]>::from_elem((one, other), 1), Set::new());
     while let Some((one, other)) = work.pop() {
-        let pattern = |value| field(&vm.heap, value, symbol!("%pattern")).and_then(|text| vm.heap.text(text));
+        let pattern = |value| regexp::pattern(vm, value);
         let same = if one == other {
             true
         } else if let Some(texts) = vm.heap.text(one).zip(vm.heap.text(other)).or(pattern(one).zip(pattern(other))) {
@@ -93,8 +80,8 @@ fn equal(vm: &mut Vm, one: Value, other: Value) -> bool {
                 work.extend(pairs.iter().flatten().copied());
             }
             pairs.is_some()
-        } else if let Some(bounds) = enumerable::bounds(vm, one) {
-            Some(bounds) == enumerable::bounds(vm, other)
+        } else if let Some(bounds) = range::bounds(vm, one) {
+            Some(bounds) == range::bounds(vm, other)
         } else {
             number::order(vm, one, other).is_some_and(std::cmp::Ordering::is_eq)
         };
@@ -115,14 +102,14 @@ fn instance_exec(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Va
 }
 
 /// An instance of `class` that `init` has not yet seen.
-pub fn allocate(vm: &mut Vm, class: crate::object::ClassId) -> Outcome<Value> {
+pub fn allocate(vm: &mut Vm, class: ClassId) -> Outcome<Value> {
     let view = view(vm);
     let (core, is_native) = (view.core_of(class), view.world.core(class).is_some());
     let state = match core {
         Core::Array if is_native => return Ok(vm.heap.array(Items::new())),
         Core::Array => (symbol!("%items"), vm.heap.array(Items::new())),
         Core::Dictionary => return Ok(dictionary::new(vm, class)),
-        Core::Range => return Ok(enumerable::range_of(vm, class, (0, 0, false))),
+        Core::Range => return Ok(range::new(vm, class, Bounds::default())),
         Core::StringStream => (symbol!("%text"), vm.heap.string("")),
         Core::Object => return Ok(make(vm, class, &[])),
         Core::Enumerable | Core::Number | Core::Kernel if !is_native => return Ok(make(vm, class, &[])),
@@ -140,32 +127,4 @@ fn new(vm: &mut Vm, class: Value, operands: &[Value]) -> Outcome<Value> {
         vm.hold(instance);
         send_with(vm, instance, symbol!("init"), arguments).map(|_| instance)
     })
-}
-
-fn range(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let (mut positional, keywords) = (unpack(vm, operands[0]), unpack(vm, operands[1]));
-    if positional.len() > 1 {
-        positional.swap(0, 1);
-    }
-    let parameters =
-        Parameters { names: vec![symbol!("end"), symbol!("start"), symbol!("step")], group: None, keywords: 2 };
-    let values =
-        bind(vm, symbol!("range"), &parameters, Arguments { keywords: &keywords, ..Arguments::of(&positional) })?;
-    let mut integer = |place: usize, default| given(values[place]).map_or(Ok(default), |it| number::small(vm, it));
-    let (end, start, step) = (integer(0, 0)?, integer(1, 0)?, integer(2, 1)?);
-    if step < 1 {
-        return Err(super::super::model::errors::arguments_error("the `step` of a `range` must be positive"));
-    }
-    let numbers = (start..end).step_by(step as usize);
-    vm.afford(numbers.size_hint().0.saturating_mul(size_of::<Value>()))?;
-    vm.holding(|vm| {
-        let array = vm.heap.array(Items::new());
-        vm.hold(array);
-        numbers.map(Value::Integer).try_for_each(|number| append(vm, array, number)).map(|()| array)
-    })
-}
-
-fn method_missing(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
-    let name = string::text(vm, unpack(vm, operands[0]).first().copied().unwrap_or(NONE))?.to_owned();
-    Err(unknown_name(vm, &name, &[receiver]))
 }

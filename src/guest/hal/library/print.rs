@@ -3,7 +3,7 @@
 use super::super::model::NONE;
 use super::super::model::call::{answers_natively, send, unpack};
 use super::super::model::tables::{field, view};
-use super::{array, dictionary, enumerable, number, string};
+use super::{array, dictionary, number, range, regexp, string};
 use crate::library::{brief, operand};
 use crate::object::{Array, Handle, Items, Set, Value, symbol};
 use crate::vm::{BodyKind, Outcome, Vm};
@@ -48,10 +48,10 @@ pub fn str(vm: &mut Vm, value: Value, _: &[Value]) -> Outcome<Value> {
 }
 
 pub fn repr(vm: &mut Vm, value: Value, _: &[Value]) -> Outcome<Value> {
-    let text = match (value, field(&vm.heap, value, symbol!("%pattern"))) {
+    let text = match (value, regexp::pattern(vm, value)) {
         (Value::String(text), _) => format!("'{}'", vm.heap.str(text)),
         (Value::Symbol(name), _) => format!(":{name}"),
-        (_, Some(pattern)) => format!("/{}/", brief(vm, pattern)),
+        (_, Some(pattern)) => format!("/{pattern}/"),
         _ => return send(vm, value, symbol!("__str__"), &[]),
     };
     Ok(vm.heap.string(text))
@@ -140,7 +140,7 @@ impl Printer {
 
 fn simple(vm: &mut Vm, value: Value) -> String {
     let part = |name| field(&vm.heap, value, name);
-    let (text, package) = (part(symbol!("%pattern")).or(part(symbol!("%text"))), part(symbol!("%package")));
+    let (text, package) = (part(symbol!("%text")), part(symbol!("%package")));
     match value {
         NONE => "none".to_owned(),
         Value::Nil | Value::True => value.is_true().to_string(),
@@ -150,12 +150,11 @@ fn simple(vm: &mut Vm, value: Value) -> String {
             method => method.name.to_string(),
         },
         _ if let Some(number) = number::text(vm, value) => number,
+        _ if let Some(pattern) = regexp::pattern(vm, value) => pattern.to_owned(),
         _ if let Some(text) = text => brief(vm, text),
         _ if let Some(name) = package => format!("<Package: {}>", brief(vm, name)),
         _ if let Some(module) = view(vm).as_module(value) => format!("<Module: {}>", vm.classes[module].name),
-        _ if let Some((start, end, inclusive)) = enumerable::bounds(vm, value) => {
-            format!("{start}{}{end}", if inclusive { ".." } else { "..." })
-        }
+        _ if let Some(bounds) = range::bounds(vm, value) => bounds.text(),
         _ => format!("<{} @{}>", vm.classes[vm.class_of(value)].name.text(), vm.heap.id(value)),
     }
 }

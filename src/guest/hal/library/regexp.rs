@@ -1,10 +1,11 @@
-//! `gsub`, whose patterns and replacements are written as Java's are.
+//! Regexps and `gsub`, whose patterns and replacements are written as Java's are.
 
 use std::sync::Arc;
 
 use fancy_regex::{Captures, Regex};
 
-use super::super::model::tables::field;
+use super::super::model::tables::{field, make_native};
+use super::super::model::world::Core;
 use super::string::text;
 use crate::object::{Map, Value, symbol};
 use crate::source::{Error, Kind};
@@ -22,6 +23,16 @@ const POSIX: [&str; 13] = [
 struct Compiled(Map<String, Arc<Regex>>);
 
 impl Extension for Compiled {}
+
+/// A regexp only carries the text of its pattern.
+pub fn new(vm: &mut Vm, pattern: &str) -> Value {
+    let pattern = vm.heap.string(pattern);
+    make_native(vm, Core::RegExp, &[(symbol!("%pattern"), pattern)])
+}
+
+pub fn pattern(vm: &Vm, regexp: Value) -> Option<&str> {
+    vm.heap.text(field(&vm.heap, regexp, symbol!("%pattern"))?)
+}
 
 fn compile(vm: &mut Vm, pattern: &str) -> Result<Arc<Regex>, Error> {
     let Compiled(known) = vm.extensions.get();
@@ -149,7 +160,10 @@ fn group(rest: &mut &str, regex: &Regex) -> Option<usize> {
 }
 
 pub fn substitute(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
-    let pattern = text(vm, field(&vm.heap, operands[0], symbol!("%pattern")).unwrap_or(operands[0]))?.to_owned();
+    let pattern = match pattern(vm, operands[0]) {
+        Some(pattern) => pattern.to_owned(),
+        None => text(vm, operands[0])?.to_owned(),
+    };
     let (regex, replacement) = (compile(vm, &pattern)?, text(vm, operands[1])?.to_owned());
     let (subject, mut out, mut copied, mut from) = (text(vm, receiver)?.to_owned(), String::new(), 0, 0);
     let gave_up = |reason| Error::new(Kind::Limit, format!("/{pattern}/ cannot be matched: {reason}"));
@@ -163,8 +177,10 @@ pub fn substitute(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<V
         vm.afford(out.len())?;
         vm.tick()?;
         copied = found.end();
-        from = copied
-            + if found.range().is_empty() { subject[copied..].chars().next().map_or(1, char::len_utf8) } else { 0 };
+        from = copied;
+        if found.range().is_empty() {
+            from += subject[copied..].chars().next().map_or(1, char::len_utf8);
+        }
     }
     Ok(vm.heap.string(out + &subject[copied..]))
 }

@@ -5,7 +5,7 @@
 //! the whole call. A site is a Symbol for a dotted name, and otherwise an Array of the name, the module and,
 //! if there is one, the value of the local. Where `self` is the module, a memo stands in for the finder.
 
-use super::super::library::enumerable::{Gathering, gather};
+use super::super::library::gather::{Gathering, gather};
 use super::super::model::call::{Arguments, apply, call_bare, send_with, unpack};
 use super::super::model::routine::routine;
 use super::super::model::tables::{memo, view};

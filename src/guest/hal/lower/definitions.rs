@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use super::super::model::NO_BLOCK;
 use super::super::model::errors::{type_error, wanted};
-use super::super::model::routine::{maker, standalone};
+use super::super::model::routine::{BLOCK_REGISTER, FIRST_PARAMETER, SELF_REGISTER, maker, standalone};
 use super::super::model::tables::{define, set, view};
 use super::super::model::world::{Core, add_class, world};
 use super::super::reader::syntax::{Body, Expression};
@@ -30,12 +30,15 @@ impl Lowering<'_> {
     pub(super) fn prologue(&mut self) -> Vec<Node> {
         let (body, mut nodes) = (&self.scope.body, Vec::new());
         if let Some(outer) = &self.scope.outer {
-            let receiver = || Node::Give(1, Box::new(outer.leading(0)));
-            let block = || if body.usage.yields { Node::Give(2, Box::new(outer.leading(1))) } else { Node::Nothing };
-            let with_something = Node::branch(is_method(self.given_block(), &body.span), receiver(), block());
-            nodes.push(Node::branch(self.given_block(), with_something, Node::Sequence(vec![receiver(), block()])));
+            let [receiver, block] = outer.leading();
+            let receiver = Node::Give(SELF_REGISTER, Box::new(receiver));
+            let block = if body.usage.yields { Node::Give(BLOCK_REGISTER, Box::new(block)) } else { Node::Nothing };
+            // In the place of a block it has none, or one of its own, or else `REBIND_SELF`.
+            let both = Node::Sequence(vec![receiver.clone(), block.clone()]);
+            let either = Node::branch(is_method(self.given_block(), &body.span), receiver, block);
+            nodes.push(Node::branch(self.given_block(), either, both));
         }
-        let first = 3 + body.parameters.names.len() - body.defaults.len();
+        let first = FIRST_PARAMETER + body.parameters.names.len() - body.defaults.len();
         for (place, register) in (first..first + body.defaults.len()).enumerate() {
             let default = Node::Get(default_name(place, self.scope.depth), body.span.clone());
             nodes.push(Node::branch(Node::IsGiven(register), Node::Nothing, Node::Give(register, Box::new(default))));
@@ -74,7 +77,7 @@ impl Lowering<'_> {
         let for_instances = self.scope.home != Home::Singleton;
         let home = Home::Method { name: body.name, for_instances };
         let scope = Scope::new(body, self.scope.module, home, None);
-        let method = self.closure(Scope { is_modules: self.scope.is_modules, ..scope });
+        let method = self.closure(Scope { outside_classes: self.scope.outside_classes, ..scope });
         perform(
             if for_instances { &DEFINE } else { &DEFINE_OWN },
             [self.receiver(), name_of(body.name), method],

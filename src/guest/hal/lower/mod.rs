@@ -6,23 +6,24 @@
 
 mod calls;
 mod definitions;
+mod literals;
 pub mod modules;
 mod operators;
 mod variables;
 
 use std::sync::Arc;
 
-use super::library::{dictionary, enumerable, number};
-use super::model::call::{array_of, send, unpack};
+use super::library::regexp;
 use super::model::errors::exception;
-use super::model::routine::{Routine, Work, leading_names};
-use super::model::tables::{make_native, still_native};
-use super::model::world::{Core, is_pristine, world};
+use super::model::routine::{BLOCK_REGISTER, Routine, SELF_REGISTER, Work, leading_names};
+use super::model::tables::still_native;
 use super::model::{NO_BLOCK, NONE};
 use super::reader::syntax::{Body, Expression, Form};
 use crate::object::{Namespace, Set, Symbol, Value, symbol};
 use crate::source::{Error, Span, with_stack};
 use crate::vm::{BodyKind, Callee, Definition, Function, Lower, Native, Node, Outcome, Signature, Tree, Unwind, Vm};
+
+use literals::{ARRAY, COMMAND, DICTIONARY, RANGE};
 
 pub use calls::ANSWER;
 
@@ -49,7 +50,7 @@ struct Scope {
     depth: usize,
     assigned: Set<Symbol>,
     /// It is not written in a class, so its `self` is most likely the module.
-    is_modules: bool,
+    outside_classes: bool,
     /// That of the body around a block.
     outer: Option<Arc<Scope>>,
 }
@@ -77,8 +78,8 @@ impl Scope {
     fn new(body: &Arc<Body>, module: Value, home: Home, outer: Option<&Arc<Scope>>) -> Scope {
         let depth = outer.map_or(usize::from(home != Home::File), |outer| outer.depth + 1);
         let assigned = body.usage.assigned.iter().copied().collect();
-        let is_modules = outer.map_or(home == Home::File, |outer| outer.is_modules);
-        Scope { body: body.clone(), module, home, depth, assigned, is_modules, outer: outer.cloned() }
+        let outside_classes = outer.map_or(home == Home::File, |outer| outer.outside_classes);
+        Scope { body: body.clone(), module, home, depth, assigned, outside_classes, outer: outer.cloned() }
     }
 
     fn chain(&self) -> impl Iterator<Item = &Scope> {
@@ -93,11 +94,11 @@ impl Scope {
         Routine { parameters, work, yields: body.usage.yields }.define(body.name, kind, depth, Some(body.span.clone()))
     }
 
-    /// `self`, or with `place` 1 the block, as the blocks in this body see it.
-    fn leading(&self, place: usize) -> Node {
+    /// `self` and the block, as the blocks in this body see them.
+    fn leading(&self) -> [Node; 2] {
         match self.depth {
-            0 => Node::Constant([self.module, NO_BLOCK][place]),
-            depth => Node::Get(leading_names(depth)[place], self.body.span.clone()),
+            0 => [self.module, NO_BLOCK].map(Node::Constant),
+            depth => leading_names(depth).map(|name| Node::Get(name, self.body.span.clone())),
         }
     }
 }
@@ -168,7 +169,7 @@ impl Lowering<'_> {
         match &mut self.guesses {
             _ if self.scope.depth == 0 => true,
             Some(guesses) => {
-                guesses.self_is_module = self.scope.is_modules;
+                guesses.self_is_module = self.scope.outside_classes;
                 guesses.self_is_module
             }
             None => false,
@@ -184,11 +185,11 @@ impl Lowering<'_> {
     }
 
     fn receiver(&self) -> Node {
-        if self.scope.depth == 0 { self.scope.leading(0) } else { Node::Register(1) }
+        if self.scope.depth == 0 { Node::Constant(self.scope.module) } else { Node::Register(SELF_REGISTER) }
     }
 
     fn given_block(&self) -> Node {
-        if self.scope.depth == 0 { self.scope.leading(1) } else { Node::Register(2) }
+        if self.scope.depth == 0 { Node::Constant(NO_BLOCK) } else { Node::Register(BLOCK_REGISTER) }
     }
 
     /// A variable of this body's own. One that must outlast other code has that code's place in its `purpose`.
@@ -226,10 +227,7 @@ impl Lowering<'_> {
             Form::Number(numeral) => Node::Constant(numeral.value(&mut self.vm.heap)),
             Form::String(text) => Node::Constant(self.vm.heap.string(text)),
             Form::Symbol(name) => name_of(*name),
-            Form::Regexp(pattern) => {
-                let pattern = self.vm.heap.string(pattern);
-                Node::Constant(make_native(self.vm, Core::RegExp, &[(symbol!("%pattern"), pattern)]))
-            }
+            Form::Regexp(pattern) => Node::Constant(regexp::new(self.vm, pattern)),
             Form::Command(command) => perform(&COMMAND, [Node::Constant(self.vm.heap.string(command))], span),
             Form::Array(items) => perform(&ARRAY, [Node::Array(self.values(items))], span),
             Form::Dictionary(parts) => perform(&DICTIONARY, [Node::Array(self.values(parts))], span),
@@ -308,38 +306,8 @@ impl Lowering<'_> {
 
 static IS_OTHER: Native =
     Native::new("is other", &["x"], |_, it, x| Ok((it != x[0]).into()), "Whether x is another object.");
-static ARRAY: Native = Native::new("[]", &[], array, "Its elements, each through `__append!__`.");
-static DICTIONARY: Native = Native::new("{}", &[], dictionary, "Its keys and values, each through `__setitem__`.");
-static RANGE: Native = Native::new("..", &["end", "inclusive"], range, "A Range that starts at it.");
-static COMMAND: Native = Native::new("``", &[], command, "What it prints, as a command.");
 static RETURN: Native =
     Native::new("return", &[], leave, "Ends a block's method if that is running, or else the block.");
-
-fn array(vm: &mut Vm, items: Value, _: &[Value]) -> Outcome<Value> {
-    if is_pristine(vm) { Ok(items) } else { array_of(vm, &unpack(vm, items)) }
-}
-
-fn dictionary(vm: &mut Vm, parts: Value, _: &[Value]) -> Outcome<Value> {
-    let class = world(vm).class(Core::Dictionary);
-    let made = dictionary::new(vm, class);
-    vm.holding(|vm| {
-        vm.hold(made);
-        unpack(vm, parts).chunks(2).try_for_each(|entry| send(vm, made, symbol!("__setitem__"), entry).map(drop))?;
-        Ok(made)
-    })
-}
-
-fn range(vm: &mut Vm, start: Value, operands: &[Value]) -> Outcome<Value> {
-    let bounds = (number::small(vm, start)?, number::small(vm, operands[0])?, operands[1].is_true());
-    let class = world(vm).class(Core::Range);
-    Ok(enumerable::range_of(vm, class, bounds))
-}
-
-fn command(vm: &mut Vm, text: Value, _: &[Value]) -> Outcome<Value> {
-    let class = Value::Class(world(vm).class(Core::Process));
-    let process = send(vm, class, symbol!("__exec__"), &[text])?;
-    send(vm, process, symbol!("output"), &[])
-}
 
 fn leave(vm: &mut Vm, value: Value, _: &[Value]) -> Outcome<Value> {
     Err(match vm.leave(value) {

@@ -152,7 +152,8 @@ fn bind(vm: &mut Vm, mut holder: Value, path: &[Symbol], module: Value) -> Outco
             Some(known) => known,
             None => make_native(vm, Core::Package, &[(symbol!("%package"), Value::Symbol(name))]),
         };
-        for (name, entry) in known.filter(|_| next == module).map_or(Vec::new(), |known| entries(vm, known)) {
+        let replaced = known.filter(|_| next == module);
+        for (name, entry) in replaced.map_or(Vec::new(), |replaced| entries(vm, replaced)) {
             if leads_on(vm, entry) && view(vm).find_own(module, name).is_none() {
                 set(vm, module, name, entry)?;
             }

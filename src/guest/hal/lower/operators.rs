@@ -1,7 +1,7 @@
 //! Operators and conditions. Each calls a twin; the VM's instructions stand in while that twin is still native.
 
 use super::super::library::number::{self, Operation};
-use super::super::model::call::{send, truth};
+use super::super::model::call::{holds, send, truth};
 use super::super::model::world::{is_pristine, world};
 use super::super::reader::syntax::{Expression, Form};
 use super::{Lowering, name_of, perform};
@@ -38,7 +38,7 @@ macro_rules! shortcut {
             as_condition: Native::new(
                 $twin,
                 &["x"],
-                |vm, left, right| holds(vm, left, symbol!($twin), right),
+                |vm, left, right| condition(vm, left, symbol!($twin), right),
                 "Tests it.",
             ),
             relies_on: $relies_on,
@@ -141,8 +141,8 @@ static NOT: Native = Native::new("not", &[], not, "Calls `__not__`.");
 static NEGATE: Native = Native::new("-", &[], negate, "Calls `__neg__`.");
 static SEND: Native = Native::new("operator", &["x", "twin"], send_twin, "Calls the twin.");
 
-fn holds(vm: &mut Vm, left: Value, twin: Symbol, right: &[Value]) -> Outcome<Value> {
-    super::super::library::object::holds(vm, left, twin, right[0]).map(Value::from)
+fn condition(vm: &mut Vm, left: Value, twin: Symbol, right: &[Value]) -> Outcome<Value> {
+    holds(vm, left, twin, right[0]).map(Value::from)
 }
 
 fn not(vm: &mut Vm, value: Value, _: &[Value]) -> Outcome<Value> {

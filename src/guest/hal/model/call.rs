@@ -4,12 +4,12 @@
 
 use smallvec::SmallVec;
 
-use super::errors::{arguments_error, describe, no_method, type_error, unknown_name};
+use super::super::reader::syntax::Parameters;
+use super::errors::{arguments_error, describe, no_method, type_error, unknown_name, wanted};
 use super::routine::{Work, is_native, routine};
 use super::tables::view;
 use super::world::{is_pristine, world};
 use super::{NO_BLOCK, NONE};
-use crate::guest::hal::reader::syntax::Parameters;
 use crate::object::{Items, Symbol, Value, symbol};
 use crate::vm::{Outcome, Unwind, Vm};
 
@@ -183,8 +183,14 @@ pub fn truth(vm: &mut Vm, value: Value) -> Outcome<bool> {
     };
     match answer {
         Value::Nil | Value::True => Ok(answer.is_true()),
-        _ => Err(super::errors::wanted(vm, "a Boolean from `__bool__`", answer)),
+        _ => Err(wanted(vm, "a Boolean from `__bool__`", answer)),
     }
+}
+
+/// Whether `left.twin right` is true.
+pub fn holds(vm: &mut Vm, left: Value, twin: Symbol, right: Value) -> Outcome<bool> {
+    let answer = send(vm, left, twin, &[right])?;
+    truth(vm, answer)
 }
 
 /// Adds to an Array as the syntax and the natives do, which is through `__append!__`.

@@ -7,13 +7,19 @@
 use std::any::Any;
 use std::sync::Arc;
 
-use crate::guest::hal::reader::syntax::Parameters;
+use super::super::reader::syntax::Parameters;
+use crate::guest::nowhere;
 use crate::object::{Namespace, Proc, Symbol, Value, symbol};
 use crate::source::{Error, Span};
 use crate::vm::{BodyKind, Callee, Definition, Function, Lower, Native, Node, Outcome, Signature, Tree, Vm};
 
 pub const BLOCK: &str = "&block";
 pub const ANYTHING: &str = "arguments and keywords...";
+
+/// The registers of a running routine.
+pub const SELF_REGISTER: usize = 1;
+pub const BLOCK_REGISTER: usize = 2;
+pub const FIRST_PARAMETER: usize = 3;
 
 pub struct Routine {
     pub parameters: Arc<Parameters>,
@@ -59,9 +65,9 @@ impl Lower for Routine {
         match &self.work {
             Work::Written(body) => body.lower(vm, function),
             Work::Native { native, is_bound, span, .. } => {
-                let parameters = (3..3 + self.parameters.names.len()).chain([2]).map(Node::Register);
-                let receiver = if *is_bound { bound_value(span) } else { Node::Register(1) };
-                let operands = [receiver].into_iter().chain(parameters);
+                let parameters = (FIRST_PARAMETER..).take(self.parameters.names.len());
+                let receiver = if *is_bound { bound_value(span) } else { Node::Register(SELF_REGISTER) };
+                let operands = [receiver].into_iter().chain(parameters.chain([BLOCK_REGISTER]).map(Node::Register));
                 Ok(Tree { root: Node::perform(Callee::Native(native), operands.collect(), span), ..Tree::default() })
             }
         }
@@ -122,11 +128,6 @@ pub fn bound_value(span: &Span) -> Node {
 pub fn closed_over(vm: &mut Vm, binder: Arc<Definition>, value: Value) -> Outcome<Value> {
     let function = vm.add_function(Function::new(binder, Namespace::LIBRARY));
     vm.call_function(function, Value::Nil, None, &[value])
-}
-
-/// The place of code that Rust makes. It is the library's, so no error shows it.
-pub fn nowhere() -> Result<Span, Error> {
-    crate::source::Source::new("<native>", "").whole()
 }
 
 pub fn native_method(vm: &mut Vm, native: &'static Native) -> Result<Value, Error> {

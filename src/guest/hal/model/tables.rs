@@ -1,6 +1,7 @@
 //! Reading and writing tables. An object has one, for fields and methods alike, which falls back on its class.
 
 use super::NONE;
+use super::errors::type_error;
 use super::routine::routine;
 use super::world::{Core, Entries, Memo, Tables, World, world};
 use crate::object::{ClassId, Heap, Instance, Object, Slot, Symbol, Value, symbol};
@@ -193,7 +194,7 @@ pub fn set(vm: &mut Vm, object: Value, name: Symbol, value: Value) -> Outcome<()
     let (class, module, holder) = (view.as_class(object), view.as_module(object), view.holder_of(object));
     if let (Value::Instance(instance), None) = (object, module) {
         if vm.heap.instances[instance].class != holder {
-            return Err(super::errors::type_error(format!("an object of HereTcl's has no room for `{name}`")));
+            return Err(type_error(format!("an object of HereTcl's has no room for `{name}`")));
         }
         vm.heap.charge(2 * size_of::<Value>());
         vm.heap.instances[instance].fields.extend([Value::Symbol(name), value]);

@@ -8,71 +8,49 @@ const CLASS_BYTES: usize = 512;
 
 pub type Entries = Map<Symbol, Value>;
 
-/// The native classes, parents first.
-#[derive(Clone, Copy, PartialEq, Eq, Debug)]
-pub enum Core {
-    Object,
-    Class,
-    Method,
-    Boolean,
-    None,
-    Symbol,
-    RegExp,
-    Kernel,
-    Module,
-    Package,
-    Enumerable,
-    Array,
-    Dictionary,
-    String,
-    Range,
-    Number,
-    Integer,
-    Float,
-    Rational,
-    File,
-    StringStream,
-    Process,
+macro_rules! native_classes {
+    ($($class:ident $(< $parent:ident)?,)*) => {
+        /// The native classes, parents first.
+        #[derive(Clone, Copy, PartialEq, Eq, Debug)]
+        pub enum Core {
+            $($class,)*
+        }
+
+        impl Core {
+            pub const ALL: &[Core] = &[$(Core::$class,)*];
+
+            fn parent(self) -> Option<Core> {
+                match self {
+                    $(Core::$class => [$(Core::$parent)?].first().copied(),)*
+                }
+            }
+        }
+    };
 }
 
-impl Core {
-    pub const ALL: [Core; 22] = {
-        use Core::*;
-        [
-            Object,
-            Class,
-            Method,
-            Boolean,
-            None,
-            Symbol,
-            RegExp,
-            Kernel,
-            Module,
-            Package,
-            Enumerable,
-            Array,
-            Dictionary,
-            String,
-            Range,
-            Number,
-            Integer,
-            Float,
-            Rational,
-            File,
-            StringStream,
-            Process,
-        ]
-    };
-
-    fn parent(self) -> Option<Core> {
-        Some(match self {
-            Core::Object => return None,
-            Core::Module => Core::Kernel,
-            Core::Array | Core::Dictionary | Core::String | Core::Range => Core::Enumerable,
-            Core::Integer | Core::Float | Core::Rational => Core::Number,
-            _ => Core::Object,
-        })
-    }
+native_classes! {
+    Object,
+    Class < Object,
+    Method < Object,
+    Boolean < Object,
+    None < Object,
+    Symbol < Object,
+    RegExp < Object,
+    Kernel < Object,
+    Module < Kernel,
+    Package < Object,
+    Enumerable < Object,
+    Array < Enumerable,
+    Dictionary < Enumerable,
+    String < Enumerable,
+    Range < Enumerable,
+    Number < Object,
+    Integer < Number,
+    Float < Number,
+    Rational < Number,
+    File < Object,
+    StringStream < Object,
+    Process < Object,
 }
 
 /// The two tables of a class.
@@ -110,7 +88,7 @@ pub struct World {
     /// Where the native classes start in the VM's list.
     first: usize,
     /// By class; nothing for those that are not HAL's.
-    pub tables: Vec<Option<Tables>>,
+    tables: Vec<Option<Tables>>,
     /// The tables of values that have no room for one, such as Arrays.
     pub attached: Map<Value, Entries>,
     pub globals: Entries,
@@ -188,7 +166,7 @@ pub fn add_class(vm: &mut Vm, name: Symbol, parent: ClassId) -> ClassId {
 pub fn add_native_classes(vm: &mut Vm) {
     let meta = add_meta(vm, ClassId::OBJECT);
     world(vm).first = meta.0 + 1;
-    for core in Core::ALL {
+    for &core in Core::ALL {
         let parent = core.parent().map_or(ClassId::OBJECT, |parent| world(vm).class(parent));
         let class = vm.classes.add(Symbol::new(&format!("{core:?}")), ClassKind::Plain, Some(parent));
         vm.classes[class].meta = meta;

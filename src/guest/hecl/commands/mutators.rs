@@ -36,35 +36,34 @@ pub enum Role {
 }
 
 macro_rules! mutator {
-    ($place:literal, $name:literal, $operands:expr, $change:expr, $role:expr, $help:literal) => {
-        Mutator {
+    ($name:literal, $operands:expr, $change:expr, $role:expr, $help:literal) => {{
+        static MUTATOR: Mutator = Mutator {
             native: Native::new(
                 $name,
                 $operands,
-                |vm, _, all| {
-                    Target { mutator: &MUTATORS[$place], holder: Holder::None, path: Vec::new() }.change(vm, all)
-                },
+                |vm, _, all| Target::new(&MUTATOR, Holder::None).change(vm, all),
                 $help,
             ),
             in_place: Native::new($name, $operands, |vm, _, all| on_last(vm, all, $change, Sharing::InPlace), ""),
             copying: Native::new($name, $operands, |vm, _, all| on_last(vm, all, $change, Sharing::Copy), ""),
             change: $change,
             role: $role,
-        }
-    };
+        };
+        &MUTATOR
+    }};
 }
 
-pub static MUTATORS: [Mutator; 10] = [
-    mutator!(0, "incr", &["INTEGER", "?AMOUNT?"], count::<1>, Role::Counts(1), "Adds AMOUNT, or 1."),
-    mutator!(1, "1+", &["INTEGER", "?AMOUNT?"], count::<1>, Role::Counts(1), "Adds AMOUNT, or 1."),
-    mutator!(2, "1-", &["INTEGER", "?AMOUNT?"], count::<-1>, Role::Counts(-1), "Takes away AMOUNT, or 1."),
-    mutator!(3, "append", &["TEXT", "MORE..."], changes::append::<Hecl>, Role::Other, "Adds text to the end."),
-    mutator!(4, "lappend", &["LIST", "VALUE..."], changes::lappend::<Hecl>, Role::Other, "Adds elements to the end."),
-    mutator!(5, "lset", &["LIST", "INDEX", "?VALUE?"], changes::lset::<Hecl>, Role::Other, "Replaces or deletes one."),
-    mutator!(6, "linsert", &["LIST", "INDEX", "VALUE"], changes::linsert::<Hecl>, Role::Other, "Adds before INDEX."),
-    mutator!(7, "hset", &["HASH", "KEY", "VALUE"], hset, Role::Stores, "Sets a key."),
-    mutator!(8, "hremove", &["HASH", "KEY"], hremove, Role::Removes, "Removes a key."),
-    mutator!(9, "hclear", &["HASH"], hclear, Role::Other, "Removes every key."),
+pub static MUTATORS: &[&Mutator] = &[
+    mutator!("incr", &["INTEGER", "?AMOUNT?"], count::<1>, Role::Counts(1), "Adds AMOUNT, or 1."),
+    mutator!("1+", &["INTEGER", "?AMOUNT?"], count::<1>, Role::Counts(1), "Adds AMOUNT, or 1."),
+    mutator!("1-", &["INTEGER", "?AMOUNT?"], count::<-1>, Role::Counts(-1), "Takes away AMOUNT, or 1."),
+    mutator!("append", &["TEXT", "MORE..."], changes::append::<Hecl>, Role::Other, "Adds text to the end."),
+    mutator!("lappend", &["LIST", "VALUE..."], changes::lappend::<Hecl>, Role::Other, "Adds elements to the end."),
+    mutator!("lset", &["LIST", "INDEX", "?VALUE?"], changes::lset::<Hecl>, Role::Other, "Replaces or deletes one."),
+    mutator!("linsert", &["LIST", "INDEX", "VALUE"], changes::linsert::<Hecl>, Role::Other, "Adds before INDEX."),
+    mutator!("hset", &["HASH", "KEY", "VALUE"], hset, Role::Stores, "Sets a key."),
+    mutator!("hremove", &["HASH", "KEY"], hremove, Role::Removes, "Removes a key."),
+    mutator!("hclear", &["HASH"], hclear, Role::Other, "Removes every key."),
 ];
 
 #[inline(always)]
@@ -75,7 +74,7 @@ fn on_last(vm: &mut Vm, operands: &[Value], change: Change, sharing: Sharing) ->
 
 impl Mutator {
     pub fn named(name: &str) -> Option<&'static Mutator> {
-        MUTATORS.iter().find(|mutator| mutator.native.description.name == name)
+        MUTATORS.iter().copied().find(|mutator| mutator.native.description.name == name)
     }
 
     pub fn answers_new_value(&self) -> bool {
@@ -142,6 +141,10 @@ pub static CHANGE: Native =
     Native::new("change", &["WORD..."], |vm, target, words| note::<Target>(vm, target).0.change(vm, words), "");
 
 impl Target {
+    pub fn new(mutator: &'static Mutator, holder: Holder) -> Target {
+        Target { mutator, holder, path: Vec::new() }
+    }
+
     /// `words` are the outermost value, an index or key for each step, and the command's other operands.
     pub fn change(&self, vm: &mut Vm, words: &[Value]) -> Outcome<Value> {
         let (keys, operands) = words[1..].split_at(self.path.len());

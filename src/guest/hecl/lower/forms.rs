@@ -170,7 +170,7 @@ impl Lowering<'_> {
         let (first, operands) = (&words[0], &words[1..]);
         let holder = Holder::of(first);
         let Some(name) = holder.name().filter(|_| used == Use::Discard || mutator.answers_new_value()) else {
-            let mut target = Target { mutator, holder, path: Vec::new() };
+            let mut target = Target::new(mutator, holder);
             let mut nodes = self.path_to(first, &mut target);
             nodes.extend(self.words(operands));
             nodes.insert(0, self.note(target));
@@ -182,22 +182,25 @@ impl Lowering<'_> {
         let call = |this: &mut Self| Node::native(native, this.words(operands).into_iter().chain([old()]), span);
         let new = match (mutator.role, operands) {
             (Role::Counts(sign), _) if !operands.iter().any(Word::runs_script) => {
-                // Adding would take doubles too, so it is kept for integers that the test for truth has let by.
-                let is_plain = |value| Node::operate(Operator::Truthy, &natives::NEVER, vec![value], span);
-                let (amount, test) = match operands.first().map(|amount| (amount, self.word(amount))) {
-                    None => (Node::Constant(Value::Integer(1)), is_plain(old())),
-                    Some((_, amount @ Node::Constant(Value::Integer(_)))) => (amount, is_plain(old())),
-                    Some((word, amount)) => {
-                        (amount, Node::And(Box::new(is_plain(old())), Box::new(is_plain(self.word(word)))))
-                    }
-                };
-                let (operator, slow) = &OPERATIONS[usize::from(sign < 0)];
-                let sum = Node::operate(*operator, slow, vec![old(), amount], span);
-                Node::branch(Node::Not(Box::new(test)), call(self), sum)
+                let (is_plain, sum) = self.quick_count(old(), sign, operands.first(), span);
+                Node::branch(Node::Not(Box::new(is_plain)), call(self), sum)
             }
             _ => call(self),
         };
         self.assign(name, new, span)
+    }
+
+    /// A test that the instruction for `+` or `-` may stand in for `incr` and its kin, and that instruction.
+    fn quick_count(&mut self, old: Node, sign: i64, amount: Option<&Word>, span: &Span) -> (Node, Node) {
+        // The instruction would take doubles too, so it is kept for integers that the test for truth has let by.
+        let is_plain = |value: &Node| Node::operate(Operator::Truthy, &natives::NEVER, vec![value.clone()], span);
+        let amount = amount.map_or(Node::Constant(Value::Integer(1)), |amount| self.word(amount));
+        let test = match amount {
+            Node::Constant(Value::Integer(_)) => is_plain(&old),
+            _ => Node::And(Box::new(is_plain(&old)), Box::new(is_plain(&amount))),
+        };
+        let (operator, slow) = &OPERATIONS[usize::from(sign < 0)];
+        (test, Node::operate(*operator, slow, vec![old, amount], span))
     }
 
     /// Takes `[hget [lindex $rows 0] key]` apart: the nodes for `$rows`, `0` and `key`, and the rest in `target`.

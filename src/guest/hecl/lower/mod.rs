@@ -3,13 +3,13 @@
 //! Each command is compiled for what its name means just now, and assumes that this stays so. If `rename`, `alias`
 //! or `proc` changes that while the code is running, each command that has yet to start is compiled afresh by itself.
 
+mod bodies;
 mod forms;
 mod natives;
 
-use std::any::Any;
 use std::sync::{Arc, OnceLock};
 
-use compact_str::CompactString;
+pub use bodies::{Code, is_proc, proc};
 
 use super::commands::{control, may_signal};
 use super::dispatch::{self, Holder, Note};
@@ -17,76 +17,11 @@ use super::number::{Number, unquoted};
 use super::script::{Command, Literal, Quoting, Script, Variable, Word, WordKind};
 use super::state::state;
 use super::{trace, value};
-use crate::object::{Namespace, Object, Slot, Symbol, Value, symbol};
-use crate::source::{Error, Span, with_stack};
+use crate::object::{Namespace, Object, Slot, Symbol, Value};
+use crate::source::{Span, with_stack};
 use crate::vm::{
-    Assumption, BodyKind, Callee, Definition, Entry, Function, Lower, Method, Native, Node, Operator, Outcome, Resume,
-    Signature, Tree, Vm,
+    Assumption, BodyKind, Callee, Entry, Function, Method, Native, Node, Operator, Outcome, Resume, Tree, Vm,
 };
-
-/// A script, ready to run among the variables of any body.
-#[derive(Clone)]
-pub struct Code {
-    pub script: Arc<Script>,
-    pub definition: Arc<Definition>,
-}
-
-impl Code {
-    pub fn new(script: Script) -> Code {
-        let (script, kind, signature) = (Arc::new(script), BodyKind::InPlace, Signature::default());
-        let body = Box::new(InPlace(script.clone()));
-        Code {
-            script,
-            definition: Arc::new(Definition { name: symbol!("top level"), kind, signature, span: None, body }),
-        }
-    }
-
-    pub fn of(command: &Arc<Command>) -> Code {
-        Code::new(Script { commands: vec![command.clone()], is_open: false })
-    }
-}
-
-pub fn proc(name: Symbol, parameters: &[CompactString], body: Arc<Literal>) -> Arc<Definition> {
-    let (mut names, mut seen) = (Vec::new(), crate::object::Set::new());
-    // Of two parameters with one name the later wins, and the earlier still needs a register.
-    for (place, name) in parameters.iter().enumerate().rev() {
-        names.push(if seen.insert(name) { Symbol::new(name) } else { Symbol::new(&format!("{name} ({place})")) });
-    }
-    names.reverse();
-    let rest = names.last() == Some(&symbol!("args"));
-    let signature = Signature { required: names.len() - usize::from(rest), rest, names, ..Signature::default() };
-    let span = Some(body.text.clone());
-    Arc::new(Definition { name, kind: BodyKind::Proc, signature, span, body: Box::new(ProcBody(body)) })
-}
-
-/// Whether it is one of Hecl's, whose parameters can be other names for variables.
-pub fn is_proc(definition: &Definition) -> bool {
-    (&*definition.body as &dyn Any).is::<ProcBody>()
-}
-
-struct InPlace(Arc<Script>);
-
-impl Lower for InPlace {
-    fn lower(&self, vm: &mut Vm, function: &Function) -> Result<Tree, Error> {
-        let mut lowering = Lowering::new(vm, function);
-        let root = lowering.script(&self.0, Use::Value);
-        Ok(Tree { root, ..lowering.tree })
-    }
-}
-
-struct ProcBody(Arc<Literal>);
-
-impl Lower for ProcBody {
-    fn lower(&self, vm: &mut Vm, function: &Function) -> Result<Tree, Error> {
-        let (script, mut lowering) = (&self.0.code()?.script, Lowering::new(vm, function));
-        lowering.tree.linked.extend(&function.definition.signature.names);
-        let body = lowering.script(script, Use::Value);
-        let operands = vec![lowering.note(script.clone()), Node::Tried];
-        let failed = Node::perform(Callee::Native(&natives::LEAVE_PROC), operands, &self.0.text);
-        let root = Node::Try { body: Box::new(body), passed: Box::new(Node::Tried), failed: Box::new(failed) };
-        Ok(Tree { root, hides_globals: true, ..lowering.tree })
-    }
-}
 
 /// What becomes of a node's value.
 #[derive(Clone, Copy, PartialEq, Eq)]

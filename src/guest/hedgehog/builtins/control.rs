@@ -4,14 +4,14 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 
-use super::super::machines;
+use super::super::function::call;
+use super::super::handover;
 use super::super::print::Printer;
 use super::super::value::{self, Branch, as_branch, as_pair, integer, is_true, string, wanted};
-use super::BUILTINS;
 use crate::library::file::unexplored;
 use crate::object::{Object, Set, Symbol, Value, symbol};
 use crate::source::{Error, Kind};
-use crate::vm::{Method, Native, Outcome, Vm};
+use crate::vm::{Native, Outcome, Vm};
 
 /// The release whose manual this implements.
 const VERSION: &str = "2.1.1";
@@ -44,8 +44,6 @@ pub static SAME: Native = Native::new("eq?", &["B"], |vm, one, operands| Ok(same
 pub static IS_TRUE: Native = Native::new("if", &[], |_, value, _| Ok(is_true(value).into()), "");
 pub static NOT_A_FUNCTION: Native =
     Native::new("call", &["VALUE..."], |vm, callee, _| Err(wanted(&vm.heap, "a function", callee).into()), "");
-/// Runs the builtin that is named, with the operands that a rest parameter has gathered.
-pub static SPREAD: Native = Native::new("apply", &["NAME", "OPERANDS"], spread, "");
 /// Makes a list of what a rest parameter has gathered.
 pub static GATHERED: Native = Native::new("list", &["OPERANDS"], gathered, "");
 pub static THROW: Native = Native::new("throw", &["TAG"], throw, "");
@@ -65,23 +63,19 @@ pub fn out_of_memory() -> Symbol {
     symbol!("out-of-memory-exception")
 }
 
-fn name(vm: &Vm, value: Value) -> Result<Symbol, Error> {
-    if let Value::Symbol(name) = value { Ok(name) } else { Err(wanted(&vm.heap, "a symbol", value)) }
-}
-
 fn throw(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let tag = name(vm, operands[0])?;
+    let tag = value::name(&vm.heap, operands[0])?;
     let mut error = Error::new(Kind::Thrown(tag.text().into()), format!("nothing catches `{tag}`"));
     error.cargo = Some(Arc::new(Tag(tag)));
     Err(error.into())
 }
 
 fn catch(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let tag = name(vm, operands[1])?;
+    let tag = value::name(&vm.heap, operands[1])?;
     match vm.heap.as_object(operands[0]) {
         Some(Object::Error(error)) if tag_of(error) != Some(tag) => {
             let error = error.clone();
-            machines::passing_catch(vm, &error, tag);
+            handover::passing_catch(vm, &error, tag);
             return Err(error.into());
         }
         // Until the next collection, the heap would count as full of what the body has dropped.
@@ -147,20 +141,8 @@ fn is_function(_: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     Ok(matches!(operands[0], Value::Proc(_)).into())
 }
 
-/// Calls a function. Unlike a block, one without parameters does not ignore its operands.
-pub fn call(vm: &mut Vm, function: Value, operands: &[Value]) -> Outcome<Value> {
-    let Value::Proc(handle) = function else { return Err(wanted(&vm.heap, "a function", function).into()) };
-    let proc = vm.heap.procs[handle];
-    vm.call_function(proc.function, function, proc.scope, operands)
-}
-
 fn apply(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     call(vm, operands[0], &value::items(&vm.heap, operands[1])?)
-}
-
-fn spread(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let (native, given) = (BUILTINS[&name(vm, operands[0])?], value::fields(&vm.heap, operands[1]).to_vec());
-    vm.invoke(Method::Native(native), Value::Nil, &given)
 }
 
 fn gathered(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {

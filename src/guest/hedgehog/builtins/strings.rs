@@ -1,7 +1,7 @@
 //! Strings of bytes.
 
 use super::super::encoding::spelling;
-use super::super::value::{afford, bytes, cons, integer, number, string, wanted};
+use super::super::value::{self, afford, bytes, cons, integer, number, string, wanted};
 use crate::object::Value;
 use crate::source::Error;
 use crate::vm::{Native, Outcome, Vm};
@@ -96,7 +96,7 @@ fn format(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
 }
 
 fn name(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let Value::Symbol(name) = operands[0] else { return Err(wanted(&vm.heap, "a symbol", operands[0]).into()) };
+    let name = value::name(&vm.heap, operands[0])?;
     Ok(string(&mut vm.heap, spelling(name)))
 }
 

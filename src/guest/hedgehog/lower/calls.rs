@@ -1,15 +1,18 @@
 //! Calls. A builtin becomes an instruction where the VM has one for it.
 
-use super::super::builtins::control::{NOT_A_FUNCTION, SAME, SPREAD};
+use super::super::builtins::control::{NOT_A_FUNCTION, SAME};
 use super::super::builtins::numbers::operator;
 use super::super::builtins::tuples::{FIELD, FIRST, SECOND, WRITTEN_WIDTHS};
 use super::super::form::Form;
-use super::super::link::Global;
+use super::super::function::{all_operands, any_operands, definition};
+use super::super::value;
+use super::super::vocabulary::BUILTINS;
+use super::link::Global;
 use super::special::joined;
-use super::{Lowering, definition, set};
+use super::{Lowering, set};
 use crate::object::{Symbol, Value, symbol};
 use crate::source::{Error, Span};
-use crate::vm::{Callee, Definition, Native, Node, Operator, Perform, Signature, wrong_count};
+use crate::vm::{Callee, Definition, Method, Native, Node, Operator, Outcome, Perform, Signature, Vm, wrong_count};
 
 /// With more operands than this, arithmetic and `list` are calls, so that the tree stays shallow.
 const INLINE_OPERANDS: usize = 8;
@@ -23,11 +26,17 @@ pub fn builtin_as_function(native: &'static Native, span: &Span) -> Definition {
         let root = Node::native(native, names.iter().map(get), span);
         (Signature::of(names), root)
     } else {
-        let all = symbol!("operands");
-        let root = Node::native(&SPREAD, [Node::Constant(Value::Symbol(name)), get(&all)], span);
-        (Signature { names: vec![all], rest: true, ..Signature::default() }, root)
+        (any_operands(), Node::native(&SPREAD, [Node::Constant(Value::Symbol(name)), all_operands(span)], span))
     };
     definition(name, signature, root, Vec::new(), span)
+}
+
+/// Runs the builtin that is named, with the operands that a rest parameter has gathered.
+static SPREAD: Native = Native::new("apply", &["NAME", "OPERANDS"], spread, "");
+
+fn spread(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
+    let (name, given) = (value::name(&vm.heap, operands[0])?, value::fields(&vm.heap, operands[1]).to_vec());
+    vm.invoke(Method::Native(BUILTINS[&name]), Value::Nil, &given)
 }
 
 impl Lowering<'_, '_> {

@@ -5,41 +5,25 @@
 //! so it is made when its sequence starts, and closes over the whole scope.
 
 mod calls;
+mod link;
 mod special;
 
 use std::sync::Arc;
 
+use indexmap::IndexSet;
+
 use super::builtins::control::GATHERED;
-use super::builtins::is_reserved;
 use super::form::{Form, Shape, split_rest};
-use super::link::{Global, Linker};
+use super::function::{definition, nameless};
 use super::value::number;
-use crate::object::{Map, OrderedMap, Symbol, Value, symbol};
+use super::vocabulary::is_reserved;
+use crate::object::{Map, Symbol, Value, symbol};
 use crate::source::{Error, Span, with_stack};
-use crate::vm::{BodyKind, Callee, Definition, Function, Lower, Node, Signature, Tree, Vm};
+use crate::vm::{BodyKind, Callee, Definition, Node, Signature};
 
-pub use calls::builtin_as_function;
+use link::Global;
 
-/// A body that was lowered before its program started.
-struct Lowered(Tree);
-
-impl Lower for Lowered {
-    fn lower(&self, _: &mut Vm, _: &Function) -> Result<Tree, Error> {
-        // Cloning recurses as deep as macros may nest.
-        Ok(stacker::maybe_grow(4 << 20, 16 << 20, || self.0.clone()))
-    }
-}
-
-/// A function that sets the variables `assigned`, and sees top-level ones only by their slots.
-pub fn definition(name: Symbol, signature: Signature, root: Node, assigned: Vec<Symbol>, span: &Span) -> Definition {
-    let body = Box::new(Lowered(Tree { root, assigned, hides_globals: true, ..Tree::default() }));
-    Definition { name, kind: BodyKind::Proc, signature, span: Some(span.clone()), body }
-}
-
-/// What errors call a `fn`.
-pub fn nameless() -> Symbol {
-    symbol!("a nameless function")
-}
+pub use link::{Linker, TopLevel};
 
 #[derive(Clone, Copy)]
 struct Local {
@@ -52,12 +36,12 @@ struct Local {
 struct Body {
     assigned: Vec<Symbol>,
     /// The variables of the bodies around it that it uses.
-    captured: OrderedMap<Symbol, ()>,
+    captured: IndexSet<Symbol>,
     /// Holds a value from its test to its use, with nothing run in between.
     tested: Option<Symbol>,
 }
 
-pub struct Lowering<'a, 'b> {
+struct Lowering<'a, 'b> {
     linker: &'a mut Linker<'b>,
     /// Whether the outermost body is the program's top level.
     at_top: bool,
@@ -74,7 +58,7 @@ pub struct Lowering<'a, 'b> {
 /// The name, parameters and body of a `def`.
 type DefParts<'a> = (Symbol, &'a [Form], &'a [Form]);
 
-pub fn parts_of_def(form: &Form) -> Result<Option<DefParts<'_>>, Error> {
+fn parts_of_def(form: &Form) -> Result<Option<DefParts<'_>>, Error> {
     let Some(operands) = form.operands_of(symbol!("def")) else { return Ok(None) };
     match operands.split_first().and_then(|(header, body)| Some((header.items()?.split_first()?, body))) {
         Some(((name, parameters), body)) => Ok(Some((bindable(name)?, parameters, body))),
@@ -85,7 +69,7 @@ pub fn parts_of_def(form: &Form) -> Result<Option<DefParts<'_>>, Error> {
 }
 
 /// The name and value of a `set`.
-pub fn parts_of_set(form: &Form) -> Result<Option<(Symbol, &Form)>, Error> {
+fn parts_of_set(form: &Form) -> Result<Option<(Symbol, &Form)>, Error> {
     match form.operands_of(symbol!("set")) {
         None => Ok(None),
         Some([name, value]) => Ok(Some((bindable(name)?, value))),
@@ -103,7 +87,7 @@ fn bindable(form: &Form) -> Result<Symbol, Error> {
 }
 
 impl<'a, 'b> Lowering<'a, 'b> {
-    pub fn new(linker: &'a mut Linker<'b>) -> Lowering<'a, 'b> {
+    fn new(linker: &'a mut Linker<'b>) -> Lowering<'a, 'b> {
         let (locals, registers_named) = (Map::new(), Map::new());
         Lowering {
             linker,
@@ -117,7 +101,7 @@ impl<'a, 'b> Lowering<'a, 'b> {
     }
 
     /// The forms of a program but for its `def`s, as a function that answers the value of the last.
-    pub fn top_level(mut self, name: Symbol, forms: &[Form], span: &Span) -> Result<Definition, Error> {
+    fn top_level(mut self, name: Symbol, forms: &[Form], span: &Span) -> Result<Definition, Error> {
         self.at_top = true;
         let mut nodes = Vec::new();
         for form in forms.iter().filter(|form| form.operands_of(symbol!("def")).is_none()) {
@@ -133,7 +117,7 @@ impl<'a, 'b> Lowering<'a, 'b> {
     }
 
     /// A function, and the variables around it that it uses. `tail` says whether its end is a tail position.
-    pub fn function(
+    fn function(
         &mut self,
         name: Symbol,
         parameters: &[Form],
@@ -157,7 +141,7 @@ impl<'a, 'b> Lowering<'a, 'b> {
         }
         self.unbind(outer);
         let body = std::mem::replace(&mut self.body, self.around.pop().unwrap_or_default());
-        Ok((definition(name, signature, root, body.assigned, span), body.captured.into_keys().collect()))
+        Ok((definition(name, signature, root, body.assigned, span), body.captured.into_iter().collect()))
     }
 
     /// A `fn`. It is made inside a function whose parameters are just what it captures.
@@ -203,7 +187,8 @@ impl<'a, 'b> Lowering<'a, 'b> {
             }
         }
         self.unbind(outer);
-        functions.extend(last.is_none().then_some(Node::Nothing).into_iter().chain(nodes));
+        // A sequence of nothing but `def`s answers nil.
+        functions.extend(if nodes.is_empty() { vec![Node::Nothing] } else { nodes });
         Ok(Node::Sequence(functions))
     }
 
@@ -233,7 +218,7 @@ impl<'a, 'b> Lowering<'a, 'b> {
             "nil" => Node::Constant(Value::Nil),
             _ if let Some(local) = self.local(name) => {
                 for body in self.around.iter_mut().chain([&mut self.body]).skip(local.body + 1) {
-                    body.captured.insert(local.register, ());
+                    body.captured.insert(local.register);
                 }
                 Node::Get(local.register, span.clone())
             }
@@ -257,6 +242,7 @@ impl<'a, 'b> Lowering<'a, 'b> {
 
     /// A name for a register, unlike any other in this top-level function.
     fn register(&mut self, name: Symbol) -> Symbol {
+        // To the VM, a plain `self` is the receiver.
         let count = self.registers_named.entry(name).or_insert(usize::from(name == symbol!("self")));
         *count += 1;
         if *count == 1 { name } else { Symbol::new(&format!("{name}({count})")) }

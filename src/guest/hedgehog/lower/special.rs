@@ -1,9 +1,9 @@
 //! The special forms, and tests. Only nil is false to the VM, so a test is lowered apart from a value.
 
-use super::super::builtins::BUILTINS;
 use super::super::builtins::control::{CATCH, IS_TRUE, THROW, out_of_memory};
 use super::super::form::{Form, Shape};
 use super::super::value::{list, number, string};
+use super::super::vocabulary::BUILTINS;
 use super::{Lowering, set};
 use crate::object::{Heap, Symbol, Value, symbol};
 use crate::source::{Error, Span, with_stack};

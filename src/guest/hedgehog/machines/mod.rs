@@ -1,17 +1,15 @@
 //! `sm-run-machines`, which makes each of a program's machines one of the shared runtime's.
 //!
 //! A machine's one handler calls its state function (`states`), and `schedule` picks the steps of a real run.
-//! When someone else is to pick them, the checker or a script that imports the program, the machines are
-//! *handed over*: an error that no `catch` takes ends the program, and learns on its way which tags they wait for.
+//! When someone else is to pick them, the machines are handed over (`handover`).
 
 mod schedule;
 pub mod sketch;
 mod states;
 
-use std::sync::Arc;
-
 use super::builtins::trees;
 use super::encoding::spelling;
+use super::handover;
 use super::print::brief;
 use super::value::{entries, fields, items, wanted};
 use crate::actor::{self, Actors, actors, protocol};
@@ -19,8 +17,8 @@ use crate::library::construct;
 use crate::object::{
     ClassId, Handle, Life, Machine, Map, Marker, Name, Namespace, OrderedMap, Set, Symbol, Value, symbol,
 };
-use crate::source::{Error, Kind};
-use crate::vm::{ClassKind, Extension, Native, Outcome, Unwind, Vm};
+use crate::source::Error;
+use crate::vm::{ClassKind, Extension, Native, Outcome, Vm};
 
 pub const MACHINES: &[Native] = &[Native::new(
     "builtin-run-machines",
@@ -36,10 +34,6 @@ struct Roster {
     seats: OrderedMap<Handle<Machine>, u64>,
     /// A dictionary from key to machine.
     by_key: Option<Value>,
-    /// Once they are handed over: the tags of the `catch`es around the call.
-    caught: Vec<Symbol>,
-    /// The running code was called from HereTcl.
-    hosted: bool,
     /// What every type of machine inherits from.
     base: Option<ClassId>,
     /// By name and first state.
@@ -56,41 +50,6 @@ fn roster(vm: &mut Vm) -> &mut Roster {
     vm.extensions.get()
 }
 
-/// The cargo of the error that hands the machines over.
-struct Handover;
-
-fn is_handover(error: &Error) -> bool {
-    error.cargo.as_ref().is_some_and(|cargo| cargo.is::<Handover>())
-}
-
-/// Called by each `catch` that an error passes.
-pub fn passing_catch(vm: &mut Vm, error: &Error, tag: Symbol) {
-    if is_handover(error) {
-        roster(vm).caught.push(tag);
-    }
-}
-
-/// Runs Hedgehog code for HereTcl. If it comes to `sm-run-machines`, it ends there and leaves the machines at rest.
-pub fn hosted(vm: &mut Vm, work: impl FnOnce(&mut Vm) -> Outcome<Value>) -> Outcome<Value> {
-    let outer = std::mem::replace(&mut roster(vm).hosted, true);
-    let result = work(vm);
-    roster(vm).hosted = outer;
-    match result {
-        Err(Unwind::Error(error)) if is_handover(&error) => Ok(Value::Nil),
-        result => result,
-    }
-}
-
-/// What a program's top level comes to, given how it ended.
-pub fn concluded(vm: &mut Vm, result: Outcome<Value>) -> Outcome<Value> {
-    match result {
-        Err(Unwind::Error(error)) if is_handover(&error) && !roster(vm).hosted => {
-            actor::run(vm, None).map(|()| Value::Nil)
-        }
-        result => result,
-    }
-}
-
 /// Whether there are machines that have been handed over.
 pub fn are_at_rest(vm: &mut Vm) -> bool {
     !roster(vm).seats.is_empty()
@@ -102,11 +61,7 @@ fn run_machines(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     dismiss(vm);
     enrol(vm, operands[0], operands[1]).inspect_err(|_| dismiss(vm))?;
     actors(vm).world.scheduler = Some(schedule::run);
-    if roster(vm).hosted || actors(vm).world.loading {
-        let mut error = Error::new(Kind::Syntax, "the machines have been handed over");
-        error.cargo = Some(Arc::new(Handover));
-        return Err(error.into());
-    }
+    handover::offer(vm)?;
     let result = actor::run(vm, None);
     dismiss(vm);
     result.map(|()| Value::Nil)
@@ -129,8 +84,9 @@ fn stop(vm: &mut Vm) {
 /// Ends the machines for good.
 fn dismiss(vm: &mut Vm) {
     stop(vm);
-    let Roster { seats, by_key, caught, .. } = roster(vm);
-    (*seats, *by_key, *caught) = Default::default();
+    roster(vm).seats.clear();
+    roster(vm).by_key = None;
+    handover::forget_catches(vm);
     actors(vm).world.scheduler = None;
 }
 

@@ -1,11 +1,10 @@
 //! Which states each function may go to, as far as its text tells. `graph` draws this.
 
 use super::super::form::Form;
-use super::super::link::TopLevel;
 use super::states::name_of;
 use crate::actor::actors;
 use crate::actor::protocol::{self, Transition};
-use crate::object::{ClassId, Map, Set, Slot, Value, symbol};
+use crate::object::{ClassId, Map, Set, Slot, Symbol, Value, symbol};
 use crate::source::with_stack;
 use crate::vm::{Extension, Vm};
 
@@ -25,15 +24,18 @@ struct Sketches(Map<Value, Vec<Way>>);
 
 impl Extension for Sketches {}
 
+/// Finds the top-level function of a name.
+type SlotOf<'a> = &'a dyn Fn(Symbol) -> Option<Slot>;
+
 /// Notes the ways out of a top-level function, whose expanded body this is.
-pub fn note(vm: &mut Vm, top_level: &TopLevel, function: Value, body: &[Form]) {
-    let mut walk = Walk { top_level, ways: Vec::new() };
+pub fn note(vm: &mut Vm, slot_of: SlotOf, function: Value, body: &[Form]) {
+    let mut walk = Walk { slot_of, ways: Vec::new() };
     body.iter().for_each(|form| walk.form(form, None, false));
     vm.extensions.get::<Sketches>().0.insert(function, walk.ways);
 }
 
 struct Walk<'a> {
-    top_level: &'a TopLevel,
+    slot_of: SlotOf<'a>,
     ways: Vec<Way>,
 }
 
@@ -41,8 +43,8 @@ impl Walk<'_> {
     /// `test` is the innermost one that holds here, and `is_goto` says that the form gives the next state.
     fn form(&mut self, form: &Form, test: Option<&Form>, is_goto: bool) {
         let named = if is_goto { form.symbol() } else { form.call().map(|(head, _)| head) };
-        if let Some(def) = named.and_then(|name| self.top_level.functions.get(&name)) {
-            self.ways.push(Way { label: test.map(label).unwrap_or_default(), to: def.slot, is_goto });
+        if let Some(to) = named.and_then(self.slot_of) {
+            self.ways.push(Way { label: test.map(label).unwrap_or_default(), to, is_goto });
         }
         let is_nil = |form: &Form| form.symbol() == Some(symbol!("nil"));
         with_stack(|| match form.call().map(|(head, operands)| (head.text(), operands)) {

@@ -5,20 +5,21 @@
 
 use std::sync::Arc;
 
-use super::super::bridge::{Toward, convert};
-use super::super::builtins::control::{call, tag_of};
+use super::super::builtins::control::tag_of;
 use super::super::builtins::trees;
-use super::super::lower::{definition, nameless};
+use super::super::convert::{Toward, convert};
+use super::super::function::{call, definition, definition_of, in_own_words, nameless};
+use super::super::handover;
 use super::super::print::{Printer, brief};
-use super::super::program::in_own_words;
-use super::super::value::{as_pair, definition_of, fields, list, unchain, wanted};
+use super::super::value::{as_pair, fields, list, unchain, wanted};
 use super::roster;
 use super::schedule::{LONGEST_POLL, SLOP};
 use crate::actor::protocol::{self, Notation};
 use crate::actor::{actors, rearm};
+use crate::guest::nowhere;
 use crate::library::file::unexplored;
 use crate::object::{ClassId, Handle, Items, Look, Machine, Message, Namespace, Symbol, Timer, Value, symbol};
-use crate::source::{Error, Kind, Source};
+use crate::source::{Error, Kind};
 use crate::vm::{BodyKind, Definition, Field, Function, Native, Node, Outcome, Signature, Unwind, Vm};
 
 /// A machine's fields. `timed` says that its timeout is an integer; how long it is, is no part of its state.
@@ -50,7 +51,7 @@ pub fn define(vm: &mut Vm, base: ClassId) -> Result<(), Error> {
     for name in FIELDS {
         vm.add_field(base, Field { name: Symbol::new(name), default: Value::Nil, durable: false })?;
     }
-    let span = Source::new("", "").whole()?;
+    let span = nowhere()?;
     for message in [symbol!("enter"), symbol!("timeout"), symbol!("missing")] {
         let (names, selector) = match message.text() {
             "missing" => (vec![symbol!("sender"), symbol!("selector"), symbol!("words")], Node::Register(2)),
@@ -131,11 +132,8 @@ pub fn check_poll(vm: &Vm, machine: Handle<Machine>) -> Result<(), Error> {
         return Ok(());
     }
     let error = Error::new(Kind::Type, format!("the timeout of machine {} is not an integer", record.name.text()));
-    Err(blame(
-        vm,
-        record.fields[FUNCTION],
-        error.help("a machine with nothing to do waits `sm-max-timeout`".to_owned()),
-    ))
+    let help = "a machine with nothing to do waits `sm-max-timeout`".to_owned();
+    Err(blame(vm, record.fields[FUNCTION], error.help(help)))
 }
 
 /// Places an error at a state's definition, unless it has a place.
@@ -204,9 +202,9 @@ fn take(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
         }
         Err(Unwind::Error(error)) => {
             let mut error = in_own_words(blame(vm, vm.heap.machines[machine].fields[FUNCTION], error));
-            error
-                .notes
-                .extend((selector == compound()).then(|| format!("the message is {}", brief(&vm.heap, message))));
+            if selector == compound() {
+                error = error.note(format!("the message is {}", brief(&vm.heap, message)));
+            }
             Err(error.into())
         }
         result => result.map(|()| Value::Nil),
@@ -215,7 +213,7 @@ fn take(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
 
 /// Whether it is a throw to a `catch` around machines that were handed over. A full heap proves nothing.
 fn ends_the_run(vm: &mut Vm, error: &Error) -> bool {
-    error.kind != Kind::Limit && tag_of(error).is_some_and(|tag| roster(vm).caught.contains(&tag))
+    error.kind != Kind::Limit && tag_of(error).is_some_and(|tag| handover::is_caught(vm, tag))
 }
 
 /// Calls the machine's state, and each one that it goes to, until one waits.

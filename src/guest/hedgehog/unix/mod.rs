@@ -13,7 +13,7 @@ use std::ffi::CString;
 pub use constants::constants;
 pub use select::{Ready, poll};
 
-use super::value::{bytes, integer, number, wanted};
+use super::value::{afford, bytes, integer, number, wanted};
 use crate::library::file::unsealed;
 use crate::object::Value;
 use crate::source::Error;
@@ -54,7 +54,7 @@ fn c_string(vm: &Vm, value: Value) -> Result<CString, Error> {
 fn read_buffer(vm: &mut Vm, count: Value) -> Result<Vec<u8>, Error> {
     let size = usize::try_from(integer(&vm.heap, count)?).ok().filter(|&size| size > 0);
     let size = size.ok_or_else(|| wanted(&vm.heap, "a number of bytes above 0", count))?;
-    super::value::afford(vm, size)?;
+    afford(vm, size)?;
     Ok(vec![0; size])
 }
 

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::io;
 
 use super::super::value::number;
-use super::{fail, integers};
+use super::{begin, fail, integers};
 use crate::actor::{Clock, actors};
 use crate::library::file::unsealed;
 use crate::object::Value;
@@ -35,7 +35,7 @@ impl Ready {
 }
 
 fn clear(vm: &mut Vm, _: Value, _: &[Value]) -> Outcome<Value> {
-    super::begin(vm)?;
+    begin(vm)?;
     *vm.extensions.get() = Ready::default();
     Ok(Value::Nil)
 }

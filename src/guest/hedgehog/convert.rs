@@ -1,21 +1,19 @@
-//! Values on their way between Hedgehog and HereTcl, and the Module that a file becomes.
+//! Values on their way between Hedgehog and HereTcl.
 //!
 //! A list is an Array, a dictionary a Dict, and a string a String if it is UTF-8. Any other tuple is an
 //! Array too, one that is remembered so that it goes back as a tuple.
 
 use std::sync::Arc;
 
-use super::builtins::control::call;
 use super::builtins::trees::put;
-use super::lower::definition;
-use super::machines::hosted;
-use super::program::{Program, in_own_words};
-use super::value::{self, as_branch, as_pair, definition_of, entries, fields, unchain, wanted};
-use crate::library::language::Exports;
+use super::function::{all_operands, any_operands, call, definition, definition_of};
+use super::handover::hosted;
+use super::value::{self, as_branch, as_pair, entries, fields, unchain, wanted};
+use crate::guest::nowhere;
 use crate::library::operand;
-use crate::object::{Array, FunctionId, Handle, Map, Namespace, Proc, Set, Symbol, Value, symbol};
-use crate::source::{Error, Kind, Source, Span};
-use crate::vm::{Extension, Function, Method, Native, Node, Outcome, Signature, Vm};
+use crate::object::{Array, FunctionId, Handle, Map, Namespace, Proc, Set, Symbol, Value};
+use crate::source::{Error, Kind};
+use crate::vm::{Extension, Function, Native, Node, Outcome, Vm};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Toward {
@@ -170,16 +168,15 @@ fn cross(vm: &mut Vm, operands: &[Value], there: Toward) -> Outcome<Value> {
 }
 
 /// A function that calls `callee` with its operands converted, and converts the result `toward` its caller.
-fn crossing(vm: &mut Vm, callee: Value, toward: Toward) -> Result<FunctionId, Error> {
+pub fn crossing(vm: &mut Vm, callee: Value, toward: Toward) -> Result<FunctionId, Error> {
     let own = definition_of(vm, callee).ok_or_else(|| wanted(&vm.heap, "a function", callee))?.clone();
-    let span = own.span.clone().map_or_else(|| Source::new("", "").whole(), Ok)?;
+    let span = own.span.clone().map_or_else(nowhere, Ok)?;
     let get = |&name: &Symbol| Node::Get(name, span.clone());
     // With the callee's own number of operands, it can stand in the middle of a line of HereTcl.
     let (signature, operands) = if own.signature.required == own.signature.names.len() && toward == Toward::HereTcl {
         (own.signature.clone(), Node::Array(own.signature.names.iter().map(get).collect()))
     } else {
-        let all = symbol!("operands");
-        (Signature { names: vec![all], rest: true, ..Signature::default() }, get(&all))
+        (any_operands(), all_operands(&span))
     };
     let native = if toward == Toward::HereTcl { &CALL_HEDGEHOG } else { &CALL_HERETCL };
     let root = Node::native(native, [Node::Constant(callee), operands], &span);
@@ -192,34 +189,4 @@ fn crossing(vm: &mut Vm, callee: Value, toward: Toward) -> Result<FunctionId, Er
 fn wrapped(vm: &mut Vm, callee: Value, toward: Toward) -> Result<Value, Error> {
     let function = crossing(vm, callee, toward)?;
     Ok(Value::Proc(vm.heap.proc(Proc { function, scope: None })))
-}
-
-/// A function that raises the compile error of a `def` that the program itself never reaches.
-fn broken(vm: &mut Vm, name: Symbol, mut error: Error, span: &Span) -> FunctionId {
-    error.leave(|| name.to_string());
-    let root = Node::Make(Arc::new(move |_| Err(error.clone().into())), span.clone());
-    let signature = Signature { names: vec![symbol!("operands")], rest: true, ..Signature::default() };
-    vm.add_function(Function::new(Arc::new(definition(name, signature, root, Vec::new(), span)), Namespace::LIBRARY))
-}
-
-/// Runs a file, and answers its top-level functions and variables.
-pub fn export(vm: &mut Vm, text: &Span) -> Outcome<Exports> {
-    let mut program = Program::new(vm)?;
-    hosted(vm, |vm| program.compile(vm, text)?.run(vm))?;
-    let mut exports = Exports::new();
-    for (name, def) in program.top_level.functions.clone() {
-        let function = match program.require(vm, name) {
-            Ok(_) => crossing(vm, vm.names[def.slot].variable, Toward::HereTcl)?,
-            Err(error) => broken(vm, name, in_own_words(error), text),
-        };
-        exports.push((name, Method::Function(function)));
-    }
-    for (&name, &slot) in &program.top_level.variables {
-        if !vm.names[slot].variable.is_mark() {
-            let copy = vm.names.unlisted(name);
-            vm.names[copy].variable = convert(vm, vm.names[slot].variable, Toward::HereTcl)?;
-            exports.push((name, Method::Variable(copy)));
-        }
-    }
-    Ok(exports)
 }

@@ -2,11 +2,13 @@
 
 use std::sync::Arc;
 
-use super::builtins::{BUILTINS, may_be_replaced};
-use super::form::Form;
-use super::lower::{Lowering, builtin_as_function, parts_of_def, parts_of_set};
-use super::machines::sketch;
-use super::rules::Rules;
+use super::super::form::Form;
+use super::super::function::top_level_name;
+use super::super::machines::sketch;
+use super::super::rules::Rules;
+use super::super::vocabulary::{BUILTINS, may_be_replaced};
+use super::calls::builtin_as_function;
+use super::{Lowering, parts_of_def, parts_of_set};
 use crate::object::{FunctionId, Map, Namespace, OrderedMap, Proc, Set, Slot, Symbol, Value, symbol};
 use crate::source::{Error, Kind, Span};
 use crate::vm::{Definition, Function, Method, Native, Vm};
@@ -52,10 +54,6 @@ pub struct Linker<'a> {
     reached: Vec<(Symbol, bool)>,
 }
 
-pub fn top_level_name() -> Symbol {
-    symbol!("top level")
-}
-
 impl<'a> Linker<'a> {
     pub fn new(vm: &'a mut Vm, prelude: &'a mut TopLevel, program: &'a mut TopLevel, rules: &'a Rules) -> Linker<'a> {
         Linker { vm, in_prelude: false, made: Vec::new(), prelude, program, rules, reached: Vec::new() }
@@ -94,7 +92,8 @@ impl<'a> Linker<'a> {
                 let (function, _) = Lowering::new(self).function(name, parameters, body, true, &form)?;
                 self.function(function, Some(slot));
                 if !in_prelude {
-                    sketch::note(self.vm, self.program, self.vm.names[slot].variable, body);
+                    let slot_of = |name| Some(self.program.functions.get(&name)?.slot);
+                    sketch::note(self.vm, &slot_of, self.vm.names[slot].variable, body);
                 }
             }
         }
@@ -116,8 +115,8 @@ impl<'a> Linker<'a> {
             } else if let Some((name, ..)) = parts_of_def(form)? {
                 let old = self.program.functions.get(&name).cloned();
                 let slot = old.as_ref().map_or_else(|| self.vm.names.unlisted(name), |old| old.slot);
-                let twin = old.as_ref().filter(|_| !defined.insert(name)).map(|old| old.form.span.clone());
-                defined.insert(name);
+                let is_repeated = !defined.insert(name);
+                let twin = old.as_ref().filter(|_| is_repeated).map(|old| old.form.span.clone());
                 self.program.functions.insert(name, Def { slot, form: form.clone(), twin, reached: false });
                 if earlier_variables.contains(&name) && self.program.passed.remove(&name) {
                     self.program.variables.shift_remove(&name);

@@ -1,0 +1,45 @@
+//! A cache of two generations, so what is in use survives while the rest is dropped.
+
+use std::hash::Hash;
+
+use crate::object::Map;
+
+#[derive(Clone)]
+pub struct Recent<K, V, const ENTRIES: usize> {
+    young: Map<K, V>,
+    old: Map<K, V>,
+    /// Of the text that was read for the young ones.
+    bytes: usize,
+}
+
+/// A generation also ends after this much text.
+const BYTES: usize = 4 << 20;
+
+impl<K, V, const ENTRIES: usize> Default for Recent<K, V, ENTRIES> {
+    fn default() -> Self {
+        Recent { young: Map::new(), old: Map::new(), bytes: 0 }
+    }
+}
+
+impl<K: Hash + Eq, V: Clone, const ENTRIES: usize> Recent<K, V, ENTRIES> {
+    pub fn get(&mut self, key: &K) -> Option<V> {
+        if let Some(value) = self.young.get(key) {
+            return Some(value.clone());
+        }
+        let (key, value) = self.old.remove_entry(key)?;
+        self.young.insert(key, value.clone());
+        Some(value)
+    }
+
+    pub fn put(&mut self, key: K, value: V, bytes: usize) {
+        if self.young.len() >= ENTRIES || self.bytes > BYTES {
+            (self.old, self.bytes) = (std::mem::take(&mut self.young), 0);
+        }
+        self.bytes += bytes;
+        self.young.insert(key, value);
+    }
+
+    pub fn values(&self) -> impl Iterator<Item = &V> {
+        self.young.values().chain(self.old.values())
+    }
+}
