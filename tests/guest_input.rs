@@ -87,10 +87,14 @@ fn a_chain_runs_up_to_its_limit() {
 #[test]
 fn long_lines_and_long_bodies_run_or_meet_a_limit() {
     let names = |prefix: &str| (0..200_000).map(|number| format!("{prefix}{number}")).collect::<String>();
-    prints(HAL, &format!("def f a{}: 1\nprint 2", names(", a")), "2");
+    reports(HAL, &format!("def f a{}, a: 1", names(", a")), "two parameters called `a`");
     prints(HEDGEHOG, &format!("(def-syntax (m{}) 1) (pr 2)", names(" ?a")), "2");
     prints(HECL, &format!("puts [llen [list{}]]", " &{a".repeat(200_000)), "200000");
     fails(HAL, &format!("x = 1\n{}", "x = x + 1\n".repeat(200_000)), "limit");
+    let method = |calls: usize| format!("def g x: x\ndef f y:\n{}print f 1", "  g y.abs.abs\n".repeat(calls));
+    prints(HAL, &method(5_000), "1");
+    fails(HAL, &method(70_000), "limit");
+    prints(HAL, &format!("{}print f 1, 2", "def f a, b: a + b * a\n".repeat(20_000)), "3");
 }
 
 #[test]

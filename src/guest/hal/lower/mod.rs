@@ -120,6 +120,8 @@ pub fn method(body: &Arc<Body>, module: Value, namespace: Namespace) -> Function
 
 impl Lower for Arc<Scope> {
     fn lower(&self, vm: &mut Vm, function: &Function) -> Result<Tree, Error> {
+        // Compiling cannot stop halfway, so room for it is asked for beforehand.
+        vm.afford(self.body.usage.code_bytes)?;
         let (assured, temporaries) = Default::default();
         let (namespace, guesses) = (function.namespace, Some(Guesses::default()));
         let mut lowering = Lowering { vm, scope: self, namespace, assured, temporaries, guesses };

@@ -24,8 +24,6 @@ const BUNDLED: [(&str, &str); 3] = [
 ];
 
 const IMPORT_DEPTH: usize = 200;
-/// Roughly. Compiling cannot stop halfway, so room for it is asked for beforehand.
-const CODE_BYTES_PER_TOKEN: usize = 400;
 
 pub static KERNEL: &[Native] = &[Native::new("require", &["path"], require, "Runs a file, and gives its module.")];
 
@@ -55,9 +53,7 @@ impl Module {
 
     /// Runs a text as this module's top level, and answers its last value.
     pub fn run(self, vm: &mut Vm, text: &Span) -> Outcome<Value> {
-        let program = read(text)?;
-        vm.afford(program.length * CODE_BYTES_PER_TOKEN)?;
-        let function = vm.add_function(super::file(vm, &program.top, self.object, self.namespace));
+        let function = vm.add_function(super::file(vm, &read(text)?.top, self.object, self.namespace));
         vm.call_function(function, NONE, None, &[])
     }
 }

@@ -142,6 +142,7 @@ impl Reader {
             });
         }
         self.usage.absorb(&inner);
+        self.usage.code_bytes += inner.code_bytes;
         let mut items = vec![first];
         while self.eat(",").is_some() {
             items.push(self.expression()?);

@@ -22,8 +22,6 @@ pub struct Program {
     pub methods: Vec<Arc<Body>>,
     /// It ends in an indented block, which a further line could still belong to.
     pub ends_indented: bool,
-    /// In tokens.
-    pub length: usize,
 }
 
 struct Reader {
@@ -55,7 +53,12 @@ fn program(tokens: Vec<Token>, text: &Span) -> Read<Program> {
     let ends_indented = matches!(tokens[tokens.len() - 2].class, Class::Dedent);
     let mut reader = Reader { tokens, at: 0, depth: 0, links: 0, usage: Usage::default(), methods: Vec::new() };
     let top = reader.body(symbol!("top level"), Header::default(), text, Reader::statements)?;
-    Ok(Program { top, methods: reader.methods, ends_indented, length: reader.tokens.len() })
+    Ok(Program { top, methods: reader.methods, ends_indented })
+}
+
+/// Any name may turn out to be a call, which takes many instructions.
+fn code_bytes(token: &Token) -> usize {
+    if matches!(token.class, Class::Name(_)) { 2000 } else { 250 }
 }
 
 fn at(span: &Span, form: Form) -> Expression {
@@ -80,6 +83,7 @@ impl Reader {
 
     fn take(&mut self) -> Span {
         let span = self.peek().span.clone();
+        self.usage.code_bytes += code_bytes(self.peek());
         self.at = (self.at + 1).min(self.tokens.len() - 1);
         span
     }

@@ -101,6 +101,8 @@ pub struct Usage {
     pub assigned_in_blocks: Set<Symbol>,
     pub yields: bool,
     pub calls_super: bool,
+    /// Roughly how much memory its own code will take.
+    pub code_bytes: usize,
 }
 
 impl Usage {
