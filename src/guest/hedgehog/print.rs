@@ -2,7 +2,8 @@
 
 use std::io::Write;
 
-use super::value::{afford, as_branch, as_pair, entries, fields, height, spelling};
+use super::encoding::spelling;
+use super::value::{afford, as_branch, as_pair, entries, fields, height};
 use crate::object::{Heap, Value};
 use crate::vm::{Outcome, Vm};
 
@@ -68,7 +69,7 @@ impl Printer {
                 return Ok(());
             }
             self.text.clear();
-            look_up(vm)?;
+            heed_limits(vm)?;
         }
     }
 
@@ -81,7 +82,7 @@ impl Printer {
                 return Ok(self.text);
             }
             afford(vm, self.text.len())?;
-            look_up(vm)?;
+            heed_limits(vm)?;
         }
     }
 
@@ -168,7 +169,7 @@ impl Printer {
 }
 
 /// A piece of text is the work of many steps, so Ctrl-C and the limits are heeded after each.
-fn look_up(vm: &mut Vm) -> Outcome<()> {
+fn heed_limits(vm: &mut Vm) -> Outcome<()> {
     vm.heap.fuel = 0;
     vm.tick()
 }

@@ -3,33 +3,10 @@
 //! An integer is an Integer within 32 bits, a string is Bytes, a tuple is an Array (a pair being one of two),
 //! a node of an AVL tree is an Instance, and a function is a Proc.
 
-use std::borrow::Cow;
-use std::sync::Arc;
-
 use super::print;
 use crate::object::{Heap, Items, Object, Symbol, Value};
 use crate::source::{Error, Kind};
-use crate::vm::{Definition, Vm};
-
-/// Where, among the characters for private use, the bytes of names that are not UTF-8 are kept.
-const STRAY_BYTES: u32 = 0x10_ff00;
-
-/// The character that stands in a Symbol for this byte of a file that is not UTF-8.
-pub fn stray_byte(byte: u8) -> char {
-    char::from_u32(STRAY_BYTES + u32::from(byte)).filter(|_| !byte.is_ascii()).unwrap_or(byte.into())
-}
-
-/// A symbol's name, as the bytes that it was written with.
-pub fn spelling(name: Symbol) -> Cow<'static, [u8]> {
-    if name.text().is_ascii() {
-        return name.text().as_bytes().into();
-    }
-    let bytes = |letter: char| match u32::from(letter).checked_sub(STRAY_BYTES) {
-        Some(byte) => vec![byte as u8],
-        None => letter.to_string().into_bytes(),
-    };
-    name.text().chars().flat_map(bytes).collect()
-}
+use crate::vm::Vm;
 
 #[inline]
 pub fn is_true(value: Value) -> bool {
@@ -54,6 +31,10 @@ pub fn integer(heap: &Heap, value: Value) -> Result<i32, Error> {
 #[inline]
 pub fn bytes(heap: &Heap, value: Value) -> Result<&[u8], Error> {
     heap.as_bytes(value).ok_or_else(|| wanted(heap, "a string", value))
+}
+
+pub fn name(heap: &Heap, value: Value) -> Result<Symbol, Error> {
+    if let Value::Symbol(name) = value { Ok(name) } else { Err(wanted(heap, "a symbol", value)) }
 }
 
 pub fn string(heap: &mut Heap, bytes: impl Into<Box<[u8]>>) -> Value {
@@ -108,11 +89,6 @@ pub fn items(heap: &Heap, list: Value) -> Result<Vec<Value>, Error> {
         (items, Value::Nil) => Ok(items),
         _ => Err(wanted(heap, "a list", list)),
     }
-}
-
-pub fn definition_of(vm: &Vm, function: Value) -> Option<&Arc<Definition>> {
-    let Value::Proc(proc) = function else { return None };
-    Some(&vm.function(vm.heap.procs[proc].function).definition)
 }
 
 /// A node of an AVL tree.

@@ -3,9 +3,9 @@
 use super::super::model::NONE;
 use super::super::model::call::{answers_natively, send, unpack};
 use super::super::model::tables::{field, view};
-use super::{array, dictionary, enumerable, number, string};
-use crate::library::brief;
-use crate::object::{Set, Value, symbol};
+use super::{array, dictionary, number, range, regexp, string};
+use crate::library::{brief, operand};
+use crate::object::{Array, Handle, Items, Set, Value, symbol};
 use crate::vm::{BodyKind, Outcome, Vm};
 
 /// What `__str__` gives; a String is its own text.
@@ -48,10 +48,10 @@ pub fn str(vm: &mut Vm, value: Value, _: &[Value]) -> Outcome<Value> {
 }
 
 pub fn repr(vm: &mut Vm, value: Value, _: &[Value]) -> Outcome<Value> {
-    let text = match (value, field(&vm.heap, value, symbol!("%pattern"))) {
+    let text = match (value, regexp::pattern(vm, value)) {
         (Value::String(text), _) => format!("'{}'", vm.heap.str(text)),
         (Value::Symbol(name), _) => format!(":{name}"),
-        (_, Some(pattern)) => format!("/{}/", brief(vm, pattern)),
+        (_, Some(pattern)) => format!("/{pattern}/"),
         _ => return send(vm, value, symbol!("__str__"), &[]),
     };
     Ok(vm.heap.string(text))
@@ -59,63 +59,88 @@ pub fn repr(vm: &mut Vm, value: Value, _: &[Value]) -> Outcome<Value> {
 
 /// A collection that is partly printed.
 struct Open {
-    holder: Value,
-    parts: std::iter::Enumerate<std::vec::IntoIter<Value>>,
     is_dictionary: bool,
+    /// How many of its parts there are, and how many have been printed.
+    size: usize,
+    done: usize,
 }
 
-fn open(vm: &Vm, holder: Value) -> Option<Open> {
-    let entries = dictionary::parts(vm, holder).map(|parts| parts.flat(vm));
-    let is_dictionary = entries.is_some();
-    let parts = entries.or_else(|| Some(vm.heap.items(array::handle(vm, holder)?).to_vec()))?;
-    Some(Open { holder, parts: parts.into_iter().enumerate(), is_dictionary })
+struct Printer {
+    text: String,
+    open: Vec<Open>,
+    within: Set<Value>,
+    /// Each open collection, under its parts that are left, last first. A `__repr__` may drop them from the
+    /// collection itself, so this is a held Array.
+    waiting: Handle<Array>,
+}
+
+fn is_collection(vm: &Vm, value: Value) -> bool {
+    array::handle(vm, value).is_some() || dictionary::parts(vm, value).is_some()
 }
 
 /// The native `str`.
 fn plain(vm: &mut Vm, value: Value) -> Outcome<String> {
-    let mut next = open(vm, value);
-    if next.is_none() {
+    if !is_collection(vm, value) {
         return Ok(simple(vm, value));
     }
-    let (mut out, mut stack, mut within) = (String::new(), Vec::<Open>::new(), Set::new());
     vm.holding(|vm| {
-        loop {
-            if let Some(opened) = next.take() {
-                // A `__repr__` may change the collection while it is being printed.
-                opened.parts.clone().for_each(|(_, part)| _ = vm.hold(part));
-                within.insert(vm.hold(opened.holder));
-                out.push(if opened.is_dictionary { '{' } else { '[' });
-                stack.push(opened);
-            }
+        let waiting = vm.heap.array(Items::new());
+        vm.hold(waiting);
+        let waiting = operand::array(vm, waiting)?;
+        let mut printer = Printer { text: String::new(), open: Vec::new(), within: Set::new(), waiting };
+        printer.enter(vm, value)?;
+        while !printer.open.is_empty() {
             vm.tick()?;
-            vm.afford(out.len())?;
-            let Some(top) = stack.last_mut() else { return Ok(out) };
-            let Some((place, part)) = top.parts.next() else {
-                out.push(if top.is_dictionary { '}' } else { ']' });
-                within.remove(&top.holder);
-                stack.pop();
-                continue;
-            };
-            if place > 0 {
-                out += if top.is_dictionary && place % 2 == 1 { " => " } else { ", " };
-            }
-            if within.contains(&part) {
-                out += "...";
-            } else if answers_natively(vm, part, symbol!("__repr__"), "repr")
-                && answers_natively(vm, part, symbol!("__str__"), "str")
-                && let Some(inner) = open(vm, part)
-            {
-                next = Some(inner);
-            } else {
-                out += &shown(vm, part)?;
-            }
+            vm.afford(printer.text.len())?;
+            printer.advance(vm)?;
         }
+        Ok(printer.text)
     })
+}
+
+impl Printer {
+    fn enter(&mut self, vm: &mut Vm, holder: Value) -> Outcome<()> {
+        let entries = dictionary::parts(vm, holder).map(|parts| parts.flat(vm));
+        let is_dictionary = entries.is_some();
+        let parts = entries.or_else(|| Some(vm.heap.items(array::handle(vm, holder)?).to_vec())).unwrap_or_default();
+        self.text.push(if is_dictionary { '{' } else { '[' });
+        self.within.insert(holder);
+        self.open.push(Open { is_dictionary, size: parts.len(), done: 0 });
+        vm.heap.items_mut(self.waiting)?.extend([holder].into_iter().chain(parts.into_iter().rev()));
+        Ok(())
+    }
+
+    /// Prints the next part of the innermost collection, or else its end.
+    fn advance(&mut self, vm: &mut Vm) -> Outcome<()> {
+        let (Some(open), Some(part)) = (self.open.last_mut(), vm.heap.items_mut(self.waiting)?.pop()) else {
+            return Ok(());
+        };
+        if open.done == open.size {
+            self.text.push(if open.is_dictionary { '}' } else { ']' });
+            self.within.remove(&part);
+            self.open.pop();
+            return Ok(());
+        } else if open.done > 0 {
+            self.text += if open.is_dictionary && open.done % 2 == 1 { " => " } else { ", " };
+        }
+        open.done += 1;
+        if self.within.contains(&part) {
+            self.text += "...";
+        } else if is_collection(vm, part)
+            && answers_natively(vm, part, symbol!("__repr__"), "repr")
+            && answers_natively(vm, part, symbol!("__str__"), "str")
+        {
+            self.enter(vm, part)?;
+        } else {
+            self.text += &shown(vm, part)?;
+        }
+        Ok(())
+    }
 }
 
 fn simple(vm: &mut Vm, value: Value) -> String {
     let part = |name| field(&vm.heap, value, name);
-    let (text, package) = (part(symbol!("%pattern")).or(part(symbol!("%text"))), part(symbol!("%package")));
+    let (text, package) = (part(symbol!("%text")), part(symbol!("%package")));
     match value {
         NONE => "none".to_owned(),
         Value::Nil | Value::True => value.is_true().to_string(),
@@ -125,12 +150,11 @@ fn simple(vm: &mut Vm, value: Value) -> String {
             method => method.name.to_string(),
         },
         _ if let Some(number) = number::text(vm, value) => number,
+        _ if let Some(pattern) = regexp::pattern(vm, value) => pattern.to_owned(),
         _ if let Some(text) = text => brief(vm, text),
         _ if let Some(name) = package => format!("<Package: {}>", brief(vm, name)),
         _ if let Some(module) = view(vm).as_module(value) => format!("<Module: {}>", vm.classes[module].name),
-        _ if let Some((start, end, inclusive)) = enumerable::bounds(vm, value) => {
-            format!("{start}{}{end}", if inclusive { ".." } else { "..." })
-        }
+        _ if let Some(bounds) = range::bounds(vm, value) => bounds.text(),
         _ => format!("<{} @{}>", vm.classes[vm.class_of(value)].name.text(), vm.heap.id(value)),
     }
 }
