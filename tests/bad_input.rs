@@ -280,3 +280,30 @@ fn an_option_of_twenty_digits_is_refused_or_served() {
         fails(line, "type");
     }
 }
+
+#[test]
+fn workers_share_the_limits_on_memory_and_stack() {
+    for (body, kind) in [
+        ("while t {set kept [list $kept 1 2 3 4 5 6 7]}", "limit"),
+        ("$self deeper", "recursion"),
+        ("$self through", "recursion"),
+    ] {
+        let script = format!(
+            "Machine Hog {{
+                 field kept nil
+                 method deeper {{}} {{[$self deeper] + 1}}
+                 method through {{}} {{eval {{$self through}}}}
+                 on go {{{body}}}
+             }}
+             4 times {{send [Hog new] go}}"
+        );
+        let ran = capped(script.as_bytes(), &["--threads", "4"]);
+        assert!(ran.status == 1 && ran.errors.contains(&format!("error[{kind}]")), "`{body}`: {ran:?}");
+    }
+}
+
+#[test]
+fn endless_fresh_symbols_meet_a_limit() {
+    fails("set count 0; while t {set \"[strrep x 10000][incr count]\" 1}", "limit");
+    fails("set count 0; while t {\"[strrep x 10000][incr count]\" toSymbol}", "limit");
+}

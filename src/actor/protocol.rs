@@ -123,7 +123,7 @@ pub fn initial_state(vm: &mut Vm, class: ClassId) -> Option<Symbol> {
 pub fn entries(vm: &Vm, class: ClassId) -> Vec<(Option<Symbol>, Symbol)> {
     let selectors = vm.classes.chain(class).into_iter().rev().flat_map(|class| vm.classes[class].methods.keys());
     let mut entries = Vec::new();
-    for (state, message) in selectors.filter_map(|selector| selector.text().strip_prefix("on\0")?.split_once('\0')) {
+    for (state, message) in selectors.filter_map(|&selector| define::handled_by(selector)) {
         let entry = ((!state.is_empty()).then(|| Symbol::new(state)), Symbol::new(message));
         if !entries.contains(&entry) {
             entries.push(entry);

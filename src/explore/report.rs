@@ -1,7 +1,6 @@
 //! What an exploration found.
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use super::{Options, Story};
 use crate::actor::property::{Claim, Property};
@@ -71,7 +70,6 @@ pub struct Report {
     pub states: u64,
     pub transitions: u64,
     pub depth: usize,
-    pub elapsed: Duration,
     pub properties: Vec<Judgement>,
     pub failure: Option<Failure>,
     /// Why the search was cut short, if it was.
@@ -108,7 +106,7 @@ impl Report {
             states: 0,
             transitions: 0,
             depth: 0,
-            elapsed: Duration::ZERO,
+
             properties: properties
                 .iter()
                 .map(|it| Judgement { claim: it.claim, name: it.name.to_string(), holds: None })

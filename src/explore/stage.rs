@@ -1,7 +1,6 @@
 //! Taking chosen steps, faults included, on the real machines. Simulation, replay and the REPL all do it here.
 
 use super::options::Round;
-pub(super) use super::replay::tell;
 use super::story::{Effects, Twin, inspect};
 use super::{Action, Move, Network, Note, Options, Picture, Record, Timers, bounded};
 use crate::actor::{Actors, Event, Letter, Probe, actors, carry_out};

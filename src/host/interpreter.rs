@@ -81,7 +81,7 @@ impl Builder {
         self
     }
 
-    /// Lets live objects take this many bytes, on each thread, before a `limit` error.
+    /// Lets live objects take this many bytes, on all threads together, before a `limit` error.
     pub fn max_memory(mut self, bytes: usize) -> Builder {
         self.0.vm.limits.memory = Some(bytes);
         self

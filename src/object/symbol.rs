@@ -3,6 +3,7 @@
 //! Symbols are never freed, so nothing that a program makes in bulk (Strings, the names of
 //! machines made with `new`) is interned.
 
+use std::cell::Cell;
 use std::fmt;
 use std::hash::{BuildHasher, Hash, Hasher};
 use std::sync::{LazyLock, Mutex, PoisonError};
@@ -20,6 +21,13 @@ struct Interned {
 static INTERNED: Mutex<HashTable<Symbol>> = Mutex::new(HashTable::new());
 static ASCII: LazyLock<[Symbol; 128]> =
     LazyLock::new(|| std::array::from_fn(|code| Symbol::new(char::from(code as u8).encode_utf8(&mut [0; 4]))));
+
+/// What a Symbol takes beside its text: its record, its place in the table, and the allocator's share.
+const OVERHEAD: usize = 80;
+
+thread_local! {
+    static BYTES_MADE: Cell<usize> = const { Cell::new(0) };
+}
 
 /// The Symbol for a literal, interned once.
 macro_rules! symbol {
@@ -42,8 +50,16 @@ impl Symbol {
         let mut interned = INTERNED.lock().unwrap_or_else(PoisonError::into_inner);
         *interned
             .entry(hash, |known| known.text() == text, |known| known.0.hash)
-            .or_insert_with(|| Symbol(Box::leak(Box::new(Interned { hash, text: text.into() }))))
+            .or_insert_with(|| {
+                BYTES_MADE.set(BYTES_MADE.get() + OVERHEAD + text.len());
+                Symbol(Box::leak(Box::new(Interned { hash, text: text.into() })))
+            })
             .get()
+    }
+
+    /// The bytes of the Symbols that this thread has made since it last asked.
+    pub fn take_bytes_made() -> usize {
+        BYTES_MADE.take()
     }
 
     pub fn of_char(letter: char) -> Symbol {

@@ -36,7 +36,7 @@ impl Vm {
     #[cold]
     #[inline(never)]
     fn on_new_segment<T>(&mut self, work: impl FnOnce(&mut Vm) -> Outcome<T>) -> Outcome<T> {
-        if self.limits.rust_stack + SEGMENT > (self.limits.memory() / 2).clamp(SEGMENT, 1 << 30) {
+        if self.limits.rust_stack + SEGMENT > self.limits.stack().clamp(SEGMENT, 1 << 30) {
             return Err(too_deep().into());
         }
         self.limits.rust_stack += SEGMENT;
@@ -407,7 +407,7 @@ impl Vm {
 
     #[cold]
     fn grow(&mut self, size: usize) -> Result<(), Error> {
-        if self.frames.len() >= DEPTH_LIMIT || size > 1 << 16 && size * size_of::<Value>() > self.limits.memory() / 2 {
+        if self.frames.len() >= DEPTH_LIMIT || size > 1 << 16 && size * size_of::<Value>() > self.limits.stack() {
             return Err(too_deep());
         }
         self.make_room(size);

@@ -143,11 +143,12 @@ impl Vm {
     /// Makes `name` read as `object`, or as itself again.
     pub fn name_object(&mut self, namespace: Namespace, name: Symbol, object: Option<Value>) {
         let slot = self.names.slot(Names::objects_of(namespace), name);
-        self.names[slot].word = object.unwrap_or(Value::word(name));
+        let old = std::mem::replace(&mut self.names[slot].word, object.unwrap_or(Value::word(name)));
         let was_object = std::mem::replace(&mut self.names[slot].is_object, object.is_some());
         let is_command =
             |names: &Map<Symbol, Slot>| names.get(&name).is_some_and(|&slot| self.names[slot].command.is_some());
-        if was_object != object.is_some() && self.names.namespaces.iter().any(is_command) {
+        // A loop such as `while t` is compiled with no test.
+        if old == Value::True || was_object != object.is_some() && self.names.namespaces.iter().any(is_command) {
             self.give_up(Assumption::FirstWord(name));
         }
     }

@@ -1,11 +1,10 @@
 //! What the VM does when it looks up from its work: collect, notice Ctrl-C, and keep to its limits.
 
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, LazyLock};
+use std::sync::atomic::Ordering;
 
 use super::slow::Flow;
 use super::{Outcome, Unwind, Vm};
-use crate::object::Marker;
+use crate::object::{Marker, Symbol, Value};
 use crate::source::{Error, Kind};
 
 /// Jumps and calls between two looks.
@@ -14,67 +13,6 @@ const FUEL: i32 = 4096;
 const GRACE: u32 = 256;
 /// Jumps and calls that a script gets after it has run out of memory, before it is counted again.
 const CHANCE_TO_FREE: i32 = 64;
-
-#[derive(Clone, Default)]
-pub struct Limits {
-    /// Set from a signal handler or another thread.
-    pub interrupt: Arc<AtomicBool>,
-    /// Jumps and calls that are still allowed.
-    pub steps: Option<u64>,
-    /// Bytes of live objects; by default, a share of what the computer has.
-    pub memory: Option<usize>,
-    /// Collects at every chance while the heap is small, which shows up any value that is not rooted.
-    pub always_collect: bool,
-    /// Bytes of Rust stack in use beyond the thread's own.
-    pub(super) rust_stack: usize,
-    polls: u64,
-    /// How many polls a handler has had since an interrupt.
-    grace: u32,
-}
-
-impl Limits {
-    /// The same limits, for another thread.
-    pub(super) fn another(&self) -> Limits {
-        Limits { interrupt: Arc::default(), rust_stack: 0, ..self.clone() }
-    }
-
-    pub fn memory(&self) -> usize {
-        // Growing a vector, and garbage that is not yet collected, can each double what is alive.
-        self.memory.unwrap_or_else(|| Limits::memory_of_computer() / 5)
-    }
-
-    /// The memory that the process has now; 0 where the system does not say.
-    pub fn memory_in_use() -> usize {
-        let pages = std::fs::read_to_string("/proc/self/statm")
-            .ok()
-            .and_then(|text| text.split(' ').nth(1)?.parse::<usize>().ok());
-        pages.unwrap_or(0) * rustix::param::page_size()
-    }
-
-    /// The least of the physical memory and any limit that is set on this process.
-    pub fn memory_of_computer() -> usize {
-        static BYTES: LazyLock<usize> = LazyLock::new(|| {
-            use rustix::process::{Resource, getrlimit};
-            let group = ["/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"]
-                .map(|path| std::fs::read_to_string(path).ok().and_then(|text| text.trim().parse().ok()));
-            let process = [getrlimit(Resource::As).current, getrlimit(Resource::Data).current];
-            let least = group.into_iter().chain(process).flatten().fold(physical_memory(), u64::min);
-            usize::try_from(least).unwrap_or(usize::MAX)
-        });
-        *BYTES
-    }
-}
-
-#[cfg(target_os = "linux")]
-fn physical_memory() -> u64 {
-    let system = rustix::system::sysinfo();
-    (system.totalram as u64).saturating_mul(system.mem_unit.into())
-}
-
-#[cfg(not(target_os = "linux"))]
-fn physical_memory() -> u64 {
-    8 << 30
-}
 
 impl Vm {
     /// Counts one step of work. It may collect, so every live value must be in a root.
@@ -139,6 +77,7 @@ impl Vm {
             *steps = left;
         }
         self.output.flush_if_stale()?;
+        self.count_symbols()?;
         if self.heap.collection_is_due() || self.limits.always_collect {
             self.collect();
             // What failed is likely to be dropped. If it is caught and kept, it must not go on growing.
@@ -157,13 +96,23 @@ impl Vm {
     /// A `limit` error, unless there is room for `bytes` more. Ask before making anything as large as a script says.
     pub fn afford(&self, bytes: usize) -> Result<(), Error> {
         let wanted = self.heap.live_bytes().saturating_add(bytes);
-        if wanted < 1 << 20 || wanted <= self.limits.memory() {
-            return Ok(());
+        if wanted < 1 << 20 || wanted <= self.limits.memory_left() { Ok(()) } else { Err(self.out_of_memory()) }
+    }
+
+    #[cold]
+    fn out_of_memory(&self) -> Error {
+        let most = self.limits.memory() >> 20;
+        Error::new(Kind::Limit, format!("this needs more than the {most} MB of memory that it may use"))
+    }
+
+    /// Only making more Symbols is refused, since nothing can free those that there are.
+    fn count_symbols(&mut self) -> Result<(), Error> {
+        let made = Symbol::take_bytes_made();
+        self.limits.symbols += made;
+        if made > 0 && self.limits.symbols > self.limits.memory().max(1 << 20) {
+            return Err(self.out_of_memory().help("Symbols and names are never freed; use Strings as data".to_owned()));
         }
-        Err(Error::new(
-            Kind::Limit,
-            format!("this needs more than the {} MB of memory that it may use", self.limits.memory() >> 20),
-        ))
+        Ok(())
     }
 
     pub fn collect(&mut self) {
@@ -171,11 +120,9 @@ impl Vm {
         // What lies above the top frame is dead, even where it is within a caller's registers.
         marker.values(&self.stack[..self.top()]);
         marker.values(&self.held);
-        marker.bytes += size_of_val(&self.held[..])
-            + size_of_val(&self.frames[..])
-            + self.top() * size_of::<crate::object::Value>();
+        marker.bytes += size_of_val(&self.held[..]) + size_of_val(&self.frames[..]) + self.top() * size_of::<Value>();
         marker.value(self.leaving);
-        marker.value(self.machine.map(crate::object::Value::Machine).into());
+        marker.value(self.machine.map(Value::Machine).into());
         for frame in &self.frames {
             marker.codes.push(frame.code.id);
             marker.scope(frame.outer);
@@ -190,6 +137,7 @@ impl Vm {
             self.heap.mark(&mut marker);
         }
         self.program.sweep();
-        self.heap.sweep(&marker, self.limits.memory());
+        self.heap.sweep(&marker, self.limits.memory_left());
+        self.limits.note_alive(marker.bytes);
     }
 }

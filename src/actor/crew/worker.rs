@@ -3,6 +3,7 @@
 //! News of a machine always leaves before any message that could mention it, so no worker hears of
 //! one that has not yet reached its home.
 
+use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::time::Duration;
@@ -67,11 +68,13 @@ impl<'a> Worker<'a> {
     }
 
     pub fn serve(&mut self, vm: &mut Vm) -> Outcome<()> {
-        let result = self.take_steps(vm).and_then(|()| self.flush(vm));
-        if result.is_err() {
+        let serving = AssertUnwindSafe(|| self.take_steps(vm).and_then(|()| self.flush(vm)));
+        // Even after a panic, the others must not be left waiting for this one.
+        let result = std::panic::catch_unwind(serving);
+        if !matches!(result, Ok(Ok(()))) {
             self.crew.abort();
         }
-        result
+        result.unwrap_or_else(|panic| std::panic::resume_unwind(panic))
     }
 
     fn take_steps(&mut self, vm: &mut Vm) -> Outcome<()> {

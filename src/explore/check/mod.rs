@@ -17,7 +17,7 @@ use std::ops::Range;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
-use super::{Cause, Failure, Method, Moment, Move, Options, Report, stage};
+use super::{Cause, Failure, Method, Moment, Move, Options, Report, replay};
 use crate::actor::actors;
 use crate::actor::property::{Claim, Property};
 use crate::source::{Error, Kind};
@@ -268,7 +268,7 @@ impl Search<'_> {
             .report
             .options
             .max_memory
-            .or(vm.limits.memory.map(|most| self.memory_before + most))
+            .or(vm.limits.memory.map(|most| self.memory_before.saturating_add(most)))
             .unwrap_or_else(|| Limits::memory_of_computer() / 3);
         if memory + self.model.store.headroom() > limit {
             return Err(Stop::Limit(format!("it reached the limit of {} MB of memory", limit >> 20)));
@@ -350,7 +350,7 @@ impl Search<'_> {
         loop_start: Option<usize>,
         eventually: Option<usize>,
     ) -> Result<(), Stop> {
-        let (story, ending) = stage::tell(vm, self.origin, &self.report.options, choices, moves, loop_start)?;
+        let (story, ending) = replay::tell(vm, self.origin, &self.report.options, choices, moves, loop_start)?;
         let Ok(Some(cause)) = ending else {
             let error = Error::new(
                 Kind::Isolation,
@@ -393,7 +393,7 @@ impl Search<'_> {
         if self.report.states == 0 {
             self.report.states = self.model.store.len() as u64;
         }
-        (self.report.depth, self.report.elapsed) = (self.model.depth, self.began.elapsed());
+        self.report.depth = self.model.depth;
         match self.report.verdict() {
             super::Verdict::Pass => self.report.unreached = self.model.coverage.unreached(vm),
             super::Verdict::Incomplete => self.report.growing = growth::growing(vm, &self.model),

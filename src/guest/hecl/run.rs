@@ -2,13 +2,15 @@
 
 use std::sync::Arc;
 
-use super::lower::Code;
+use compact_str::CompactString;
+
+use super::lower::{self, Code};
 use super::script::{Literal, Quoting};
 use super::state::state;
 use super::{dispatch, reader, trace, value};
-use crate::object::Value;
+use crate::object::{Symbol, Value};
 use crate::source::{Error, Source, Span};
-use crate::vm::{Outcome, Vm};
+use crate::vm::{Definition, Outcome, Vm};
 
 impl Code {
     pub fn run(&self, vm: &mut Vm) -> Outcome<Value> {
@@ -73,4 +75,9 @@ pub fn file(vm: &mut Vm, text: &Span) -> Outcome<Value> {
     let result = script.commands.iter().try_fold(value::empty(), |_, command| Code::of(command).run(vm));
     state(vm).running = outer;
     trace::returned(vm, result)
+}
+
+/// A proc whose body is this value's text.
+pub fn proc(vm: &mut Vm, name: Symbol, parameters: &[CompactString], body: Value) -> Result<Arc<Definition>, Error> {
+    Ok(lower::proc(name, parameters, literal(vm, body)?))
 }

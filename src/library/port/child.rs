@@ -8,7 +8,7 @@ use std::time::Duration;
 use super::{Port, of, wrap};
 use crate::library::file::unsealed;
 use crate::library::operand::wanted;
-use crate::library::{class_named, define_private_class, process};
+use crate::library::{capture, class_named, define_private_class, process};
 use crate::object::{ClassId, Foreign, Object, Value, symbol};
 use crate::source::Error;
 use crate::vm::{Native, Outcome, Vm};
@@ -87,7 +87,7 @@ fn stream(vm: &mut Vm, child: Value, place: usize) -> Outcome<Value> {
 fn status(vm: &mut Vm, child: Value, _: &[Value]) -> Outcome<Value> {
     let ended =
         running(vm, child)?.child().try_wait().map_err(|reason| Error::io("cannot ask about a program", &reason))?;
-    Ok(ended.map(|status| Value::Integer(process::status(status))).into())
+    Ok(ended.map(|status| Value::Integer(capture::status(status))).into())
 }
 
 fn wait(vm: &mut Vm, child: Value, _: &[Value]) -> Outcome<Value> {

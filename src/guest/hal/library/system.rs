@@ -86,7 +86,7 @@ fn close(vm: &mut Vm, file: Value, _: &[Value]) -> Outcome<Value> {
 fn execute(vm: &mut Vm, _: Value, command: &[Value]) -> Outcome<Value> {
     unsealed(vm, "processes")?;
     let command = print::text(vm, command[0])?;
-    let ended = capture(vm, Command::new("sh").arg("-c").arg(&command)).map_err(as_os_exception)?;
+    let ended = capture(vm, Command::new("sh").arg("-c").arg(&command), None).map_err(as_os_exception)?;
     let [output, error] = [ended.output, ended.errors].map(|text| vm.heap.string(joined_lines(&text)));
     let status = Value::Integer(ended.status);
     let entries = [(symbol!("output"), output), (symbol!("error"), error), (symbol!("status"), status)];

@@ -2,7 +2,7 @@
 
 use super::super::dialect::Hecl;
 use super::super::value::{self, empty};
-use super::super::{lower, run, trace};
+use super::super::{run, trace};
 use crate::heretcl::commands::lists;
 use crate::object::{Proc, Symbol, Value, symbol};
 use crate::source::{Error, Kind};
@@ -86,7 +86,7 @@ fn define(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let (named, rest) = operands.split_at(operands.len() - 2);
     let name = named.first().map(|&name| name_of(vm, name)).transpose()?;
     let parameters = lists::texts::<Hecl>(vm, rest[0])?;
-    let definition = lower::proc(name.unwrap_or(symbol!("anonproc")), &parameters, run::literal(vm, rest[1])?);
+    let definition = run::proc(vm, name.unwrap_or(symbol!("anonproc")), &parameters, rest[1])?;
     let function = vm.add_function(Function::new(definition, vm.namespace()));
     match name {
         Some(name) => {

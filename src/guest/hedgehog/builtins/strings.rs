@@ -1,5 +1,7 @@
 //! Strings of bytes.
 
+use memchr::memmem;
+
 use super::super::encoding::spelling;
 use super::super::value::{self, afford, bytes, cons, integer, number, string, wanted};
 use crate::object::Value;
@@ -100,14 +102,8 @@ fn name(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     Ok(string(&mut vm.heap, spelling(name)))
 }
 
-/// Every place where `pattern` starts.
-fn places(text: &[u8], pattern: &[u8]) -> impl DoubleEndedIterator<Item = usize> {
-    let starts = 0..(text.len() + 1).saturating_sub(pattern.len());
-    starts.filter(move |&at| pattern.first().is_none_or(|&first| text[at] == first) && text[at..].starts_with(pattern))
-}
-
 fn find_first(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    Ok(places(bytes(&vm.heap, operands[0])?, bytes(&vm.heap, operands[1])?).next().map_or(number(-1), Value::size))
+    Ok(memmem::find(bytes(&vm.heap, operands[0])?, bytes(&vm.heap, operands[1])?).map_or(number(-1), Value::size))
 }
 
 fn find_last(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
@@ -115,12 +111,12 @@ fn find_last(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     if let Some(&length) = operands.get(2) {
         text = text.get(..integer(&vm.heap, length)? as usize).unwrap_or(text);
     }
-    Ok(places(text, bytes(&vm.heap, operands[1])?).next_back().map_or(number(-1), Value::size))
+    Ok(memmem::rfind(text, bytes(&vm.heap, operands[1])?).map_or(number(-1), Value::size))
 }
 
 fn split_last(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let (text, separator) = (bytes(&vm.heap, operands[0])?, bytes(&vm.heap, operands[1])?);
-    let Some(at) = places(text, separator).next_back() else { return Ok(Value::Nil) };
+    let Some(at) = memmem::rfind(text, separator) else { return Ok(Value::Nil) };
     let parts = [text[..at].to_vec(), text[at + separator.len()..].to_vec()];
     let [before, after] = parts.map(|part| string(&mut vm.heap, part));
     Ok(cons(&mut vm.heap, before, after))

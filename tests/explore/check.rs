@@ -1,65 +1,6 @@
-//! `check`, `simulate`, `replay` and stepping, as a user meets them.
+//! Verdicts, counts and reports.
 
-mod common;
-
-use std::io::{BufRead, BufReader, Read};
-use std::process::Stdio;
-
-use common::{Ran, assert_no_faults, command, files, heretcl, piped, root};
-use rustix::process::{Pid, Signal, kill_process};
-use serde_json::{Value as Json, json};
-
-const COMMIT: &str = "tests/cases/check/commit.ht";
-const RUNAWAY: &str = "tests/cases/check/runaway.ht";
-const STORED: &str = "tests/stored/version-1";
-const COUNTER: &str = "Machine Counter { field n 0; state idle { on go { incr n } } }
-Counter counter
-3 times { send counter go }
-always small { counter n < 3 }
-";
-
-/// Runs the words of `line`, with `input` for a script named `-` or for the REPL.
-fn run(line: &str, input: &str) -> Ran {
-    piped(&line.split_whitespace().collect::<Vec<_>>(), input)
-}
-
-fn parsed(ran: &Ran) -> Json {
-    serde_json::from_str(&ran.output).unwrap_or_else(|_| panic!("no report in {ran:?}"))
-}
-
-fn steps(report: &Json) -> usize {
-    report["failure"]["trace"].as_array().unwrap().len()
-}
-
-/// A check in a few words: `pass 55`, `small after 3`, or `home after 1, looping 2`.
-fn checked(options: &str, script: &str) -> String {
-    let report = parsed(&run(&format!("check - --json {options}"), script));
-    match (report["failure"]["property"].as_str(), report["failure"]["loop_start"].as_u64()) {
-        (Some(name), Some(start)) => format!("{name} after {start}, looping {}", steps(&report) - start as usize),
-        (Some(name), None) => format!("{name} after {}", steps(&report)),
-        (None, _) => format!("{} {}", report["verdict"].as_str().unwrap(), report["states"]),
-    }
-}
-
-/// The parts must come in this order.
-#[track_caller]
-fn assert_says(text: &str, parts: &[&str]) {
-    let mut rest = text;
-    for part in parts {
-        let Some((_, after)) = rest.split_once(part) else { panic!("`{part}` is missing or out of order in\n{text}") };
-        rest = after;
-    }
-}
-
-#[track_caller]
-fn assert_ran(ran: &Ran, status: i32, parts: &[&str]) {
-    assert_eq!(ran.status, status, "{ran:?}");
-    assert_says(&format!("{}{}", ran.output, ran.errors), parts);
-}
-
-fn read(path: &str) -> String {
-    std::fs::read_to_string(root().join(path)).unwrap()
-}
+use super::*;
 
 fn assert_table(folder: &str, threads: &[u8]) {
     let (mut tried, mut faults) = (0, Vec::new());
@@ -99,18 +40,6 @@ fn every_example_protocol_has_a_right_form_and_a_broken_one() {
         assert!(rows().any(|row| row.contains("\tpass\t")), "{file:?}");
         assert!(rows().any(|row| row.contains("-D ") && row.contains("\tfail\t")), "{file:?}");
     }
-}
-
-/// A machine that walks a graph from `start`, by a timer, and must reach `home`. Each arrow is `FROM TO...`.
-fn walker(arrows: &str, whenever: &str) -> String {
-    let state = |arrow: &str| match arrow.split_once(' ') {
-        Some((from, to)) => {
-            format!("state {from} {{ on enter {{ wait 1 }}; on timeout {{ goto [choose {{{to}}}] }} }}\n")
-        }
-        None => format!("state {arrow} {{}}\n"),
-    };
-    let states: String = arrows.split(", ").map(state).collect();
-    format!("Machine Walker {{\n{states}}}\nWalker walker\neventually home {whenever} {{ walker state == home }}\n")
 }
 
 #[test]
@@ -255,11 +184,6 @@ fn ctrl_c_gives_the_figures_so_far() {
     assert_says(&text, &["loaded", "incomplete: it was interrupted", " state", " transition", "depth "]);
 }
 
-/// A machine that does this on its one message.
-fn doing(handler: &str) -> String {
-    format!("Machine Doer {{ on go {{ {handler} }}; state ring {{}} }}\nDoer doer\nsend doer go\n")
-}
-
 #[test]
 fn a_step_or_property_that_does_not_end_fails_with_limit() {
     assert_eq!(checked("", &doing("while {t} {}")), "limit after 1");
@@ -360,8 +284,6 @@ fn assert_agreed(script: &str) {
     }
 }
 
-const HELPER: &str = "Machine Helper { field got 0; on hello { incr got } }\n";
-
 #[test]
 fn a_name_given_in_a_handler_exists_only_on_the_paths_that_gave_it() {
     let greeter = "Machine Greeter { on go { send helper hello } }; Greeter greeter\n";
@@ -436,178 +358,22 @@ fn json_is_one_object_with_the_promised_keys() {
     assert_says(&format!("{} {}", report["reason"], report["growing"]), &["--max-states 50", "`ticks`"]);
 }
 
+/// Nine counters make levels of thousands of states, and the idle machines make rows of more than a word.
 #[test]
-fn a_simulation_prints_a_seed_that_repeats_it() {
-    let line = format!("simulate {COMMIT} --crash 1 --lose 1");
-    let first = run(&line, "");
-    let seed = first.output.split_once("--seed ").unwrap().1.split(',').next().unwrap();
-    assert_ran(&first, 1, &["fail: finally \"nobody is left waiting\""]);
-    assert_eq!(run(&format!("{line} --seed {seed}"), ""), first);
-    let passed = run(&format!("simulate {COMMIT} --runs 20 --seed 7"), "");
-    assert_ran(&passed, 0, &["pass: ", "20 runs", "no proof", "--seed 7"]);
-    let report = parsed(&run(&format!("simulate {RUNAWAY} --runs 3 --steps 25 --seed 7 --json"), ""));
-    assert_eq!(json!([report["seed"], report["runs"], report["transitions"], report["depth"]]), json!([7, 3, 75, 25]));
-}
-
-#[test]
-fn a_simulated_failure_is_shrunk_to_the_steps_that_matter() {
-    let noisy =
-        format!("{COUNTER}Machine Noise {{ on enter {{ wait 1 }}; on timeout {{ wait 1 }} }}; 9 times {{ Noise new }}");
-    for seed in 1..=5 {
-        assert_eq!(steps(&parsed(&run(&format!("simulate - --json --lose 1 --seed {seed}"), &noisy))), 3);
-    }
-    assert_ran(&run("simulate - --seed 1", &walker("start pit home, pit, home", "")), 1, &["dead end", "shrunk from"]);
-}
-
-/// Replays the text of a trace on the text of a script.
-fn replay(script: &str, trace: &str, options: &str, input: &str) -> Ran {
-    let folder = tempfile::tempdir().unwrap();
-    std::fs::write(folder.path().join("script.ht"), script).unwrap();
-    std::fs::write(folder.path().join("trace.json"), trace).unwrap();
-    let mut command = command(&["replay", "script.ht", "trace.json"]);
-    common::finish(command.args(options.split_whitespace()).current_dir(&folder), input.as_bytes())
-}
-
-#[test]
-fn a_saved_trace_replays_to_the_same_failure() {
-    let folder = tempfile::tempdir().unwrap();
-    let path = folder.path().join("trace.json");
-    let saving =
-        |line: &str| heretcl(&line.split(' ').chain(["--json", "--save", path.to_str().unwrap()]).collect::<Vec<_>>());
-    assert_ran(&saving(&format!("check {COMMIT}")), 0, &["was not written"]);
-    assert!(!path.exists());
-    for (method, model, options) in [
-        ("check", "commit", "-D n=2 --duplicate 1"),
-        ("check", "corridor", "--network unordered"),
-        ("check", "bit", "--timers idle --duplicate 1 --network unordered"),
-        ("simulate", "paxos", "-D careless=1 --seed 1"),
-    ] {
-        let script = format!("tests/cases/check/{model}.ht");
-        let found = saving(&format!("{method} {script} {options}"));
-        let again = heretcl(&["replay", &script, path.to_str().unwrap(), "--json"]);
-        assert_eq!((found.status, again.status, again.errors.as_str()), (1, 1, ""));
-        assert_eq!(parsed(&again)["failure"], parsed(&found)["failure"]);
-    }
-}
-
-#[test]
-fn a_trace_of_version_1_is_still_read() {
-    let (script, trace) = (read(&format!("{STORED}.ht")), read(&format!("{STORED}.json")));
-    let ran = replay(&script, &trace, "", "");
-    assert_ran(&ran, 1, &["the total is not reached", "reboots", "timer `feed`", "duplicate", "is lost", "crashes"]);
-    assert!(!ran.output.contains("departs"), "{ran:?}");
-    let asked = replay(&script, &trace, "-i", "counter total\nback 3\ncounter total\nstep\ncounter total\n");
-    assert_says(&asked.output, &["=> 12", "=> 6", "=> 12"]);
-}
-
-#[test]
-fn replay_says_where_a_changed_script_departs() {
-    let (script, trace) = (read(&format!("{STORED}.ht")), read(&format!("{STORED}.json")));
-    let changed = |old, new| replay(&script.replace(old, new), &trace, "", "");
-    assert_ran(&changed("timer feed", "timer fed"), 1, &["departs from the trace at step 2", "timer `fed`"]);
-    assert_ran(&changed("x $size", "+ $size"), 0, &["departs from the trace at step 3", "does not happen now"]);
-    assert_ran(&replay(&script, &trace, "-D wanted=1", ""), 0, &["does not happen now"]);
-    assert!(!changed("param wanted", "\n\nparam wanted").output.contains("departs"));
-}
-
-#[test]
-fn a_damaged_trace_is_refused_with_the_reason() {
-    let (script, trace) = (read(&format!("{STORED}.ht")), read(&format!("{STORED}.json")));
-    for (damaged, reason) in [
-        (String::new(), "EOF"),
-        (trace[..trace.len() / 2].to_owned(), "EOF"),
-        ("[".repeat(200_000), "recursion"),
-        ("{}".to_owned(), "not made by `--save`"),
-        (trace.replace("\"version\": 1", "\"version\": 99"), "its version is 99"),
-        (trace.replace("\"timer\"", "\"alarm\""), "in step 2, `action`"),
-        (trace.replace("\"lose\": 1", "\"lose\": -1"), "`lose`"),
-        (trace.replace("\"loop_start\": null", "\"loop_start\": 6"), "`loop_start`"),
-    ] {
-        assert_ran(&replay(&script, &damaged, "", ""), 1, &["trace.json is not a trace", reason]);
-    }
-    assert_ran(&run(&format!("replay {STORED}.ht absent.json"), ""), 1, &["error[io]", "absent.json"]);
-}
-
-#[test]
-fn a_script_can_explore_and_finds_its_machines_as_it_left_them() {
-    let script = format!(
-        r#"{COUNTER}set report [check]
-        puts "[$report verdict] [$report property] [$report states] [$report trace size] [$report trace top]"
-        puts "[[check -max-depth 1] verdict] [[check -duplicate 1 -threads 2] verdict] [[simulate -seed 1] verdict]"
-        puts "[[simulate -steps 2 -runs 5] verdict] [counter n]"
-        catch {{ check -loose 1 }} error; puts [$error message]
-        catch {{ run }}; puts [counter n]"#
-    );
-    let lines =
-        ["fail small 4 3 counter gets `go` from top level\n", "incomplete fail fail\n", "pass 0\n", "loose", "\n3\n"];
-    assert_says(&run("-", &script).output, &lines);
-    assert_ran(&run("-", &doing("check")), 1, &["error[isolation]"]);
-}
-
-#[test]
-fn the_repl_steps_forward_and_back() {
-    let session = "machines\npending\nstep 2\nrm2 state != working\npending\nback\nrm2 state\nstep\nhistory\n";
-    let table = ["rm1", "Participant", "working", "tm", "Coordinator", "collecting"];
-    let first =
-        ["1  rm1 gets `prepare`", "2  rm2 gets `prepare`", "1. rm2 gets `prepare` from tm", "=> t", "3  tm gets"];
-    let then = ["Back at the start", "=> working", "1. rm2 gets `prepare`", "start", "1. rm2 gets `prepare`"];
-    assert_ran(&run(&format!("-i {COMMIT}"), session), 0, &[&table[..], &first, &then].concat());
-    let refusals = ["no step to undo", "are 1 to 1", "counted from 1", "nothing is left"];
-    assert_ran(&run("", &(doing("") + "back\nstep 2\nstep 0\nstep\nstep\n")), 1, &refusals);
-}
-
-#[test]
-fn the_repl_can_undo_a_run_with_its_timers_and_new_machines() {
-    let session = format!(
-        "{HELPER}{}Doer on timeout {{ send helper hello }}
-        run\nhelper got\nhistory\nback 2\nhelper got\npending\nback\nHelper instances size\nrun\nhelper got\n",
-        doing("Helper helper; wait 5")
-    );
-    let parts = ["=> 1", "2. doer times out", "after step 1", "=> 0", "1  doer times out", "=> 0", "=> 1"];
-    assert_ran(&run("--virtual", &session), 0, &parts);
-}
-
-#[test]
-fn a_counterexample_is_loaded_and_a_mended_handler_is_checked_from_the_start() {
-    let session = format!(
-        "{COUNTER}check\ncounter n\nback 2\ncounter n\npending\nstep\nstep
-        Counter state idle {{ on go {{ set n [$n + 1 min 2] }} }}\ncheck\ncounter n\n"
-    );
-    let found = ["fail: always \"small\"", "=> 3", "=> 1", "(next)", "n: 2 -> 3", "always \"small\" does not hold"];
-    assert_ran(&run("", &session), 0, &[&found[..], &["pass: 4 states", "=> 0"]].concat());
-    let faulty = run(&format!("-i {COMMIT}"), "simulate -crash 1 -seed 1\ntm alive\nback 99\ntm alive\ncheck\n");
-    assert_ran(&faulty, 0, &["tm crashes", "=> nil", "=> t", "pass: 559 states"]);
-}
-
-#[test]
-fn a_handler_that_ran_before_the_check_is_not_called_unreached() {
-    let ran = run(&format!("-i {COMMIT}"), "pending\ncheck\n");
-    assert_ran(&ran, 0, &["pass: 559 states"]);
-    assert!(!ran.output.contains("Coordinator on enter"), "{ran:?}");
-}
-
-#[test]
-fn a_message_to_a_machine_that_has_ended_is_told_as_dropped() {
-    let script = "Machine Watcher { on enter { watch worker }; on end { stop } }; Machine Worker { on end { stop } }
-        Worker worker; Watcher watcher; send watcher end; send worker end
-        step; step";
-    let ran = run("-", script);
-    assert!(ran.output.contains("sends `down worker stopped` to watcher (dropped)\n"), "{ran:?}");
-}
-
-#[test]
-fn a_trace_with_a_very_long_word_replays_whether_it_was_saved_whole_or_cut() {
-    let script = "Machine Sink { on take {text} { throw refused } }; Sink sink; send sink take [strrep a 2000000]";
-    let folder = tempfile::tempdir().unwrap();
-    let path = folder.path().join("trace.json");
-    run(&format!("check - --save {}", path.display()), script);
-    let cut: Json = serde_json::from_str(&std::fs::read_to_string(&path).unwrap()).unwrap();
-    assert_eq!(cut["trace"][0]["words"][0].as_str().unwrap().len(), 1 << 20);
-    let mut whole = cut.clone();
-    whole["trace"][0]["words"][0] = format!("\"{}\"", "a".repeat(2_000_000)).into();
-    for trace in [cut, whole] {
-        std::fs::write(&path, trace.to_string()).unwrap();
-        let ran = run(&format!("replay - {}", path.display()), script);
-        assert!(ran.output.contains("error[refused]") && !ran.output.contains("departs"), "{ran:?}");
+fn threads_change_neither_the_counts_nor_the_trace_of_a_wide_search() {
+    for idle in [0, 70] {
+        let script = format!(
+            "Machine Idle {{}}; {idle} times {{Idle new}}
+             Machine Counter {{ field n 0; on go {{ incr n }} }}
+             set all [1 to 9 map {{Counter new}}]
+             2 times {{send $all go}}"
+        );
+        let failing = format!("{script}\nalways few {{ $all map n sum < 13 }}");
+        let trace = |threads| parsed(&run(&format!("check - --json --threads {threads}"), &failing))["failure"].take();
+        assert_eq!(trace(1)["trace"].as_array().map(Vec::len), Some(13));
+        for threads in [1, 2, 5] {
+            assert_eq!(checked(&format!("--threads {threads}"), &script), format!("pass {}", 3u32.pow(9)));
+            assert_eq!(trace(threads), trace(1));
+        }
     }
 }

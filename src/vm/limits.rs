@@ -1,0 +1,108 @@
+//! How much a VM may use, and how much it has.
+
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::sync::{Arc, LazyLock};
+
+#[derive(Clone, Default)]
+pub struct Limits {
+    /// Set from a signal handler or another thread.
+    pub interrupt: Arc<AtomicBool>,
+    /// Jumps and calls that are still allowed.
+    pub steps: Option<u64>,
+    /// Bytes of live objects, on all workers together; by default, a share of what the computer has.
+    pub memory: Option<usize>,
+    /// Collects at every chance while the heap is small, which shows up any value that is not rooted.
+    pub always_collect: bool,
+    /// Bytes of Rust stack in use beyond the thread's own.
+    pub(super) rust_stack: usize,
+    pub(super) polls: u64,
+    /// How many polls a handler has had since an interrupt.
+    pub(super) grace: u32,
+    /// Bytes of the Symbols that it has made. They are never freed.
+    pub(super) symbols: usize,
+    share: Share,
+}
+
+/// One VM's part of the bytes that it and its forks have alive.
+#[derive(Default)]
+struct Share {
+    all: Arc<AtomicUsize>,
+    own: usize,
+}
+
+impl Share {
+    fn set(&mut self, bytes: usize) {
+        self.all.fetch_add(bytes.wrapping_sub(std::mem::replace(&mut self.own, bytes)), Ordering::Relaxed);
+    }
+}
+
+impl Clone for Share {
+    fn clone(&self) -> Share {
+        self.all.fetch_add(self.own, Ordering::Relaxed);
+        Share { all: self.all.clone(), own: self.own }
+    }
+}
+
+impl Drop for Share {
+    fn drop(&mut self) {
+        self.set(0);
+    }
+}
+
+impl Limits {
+    /// The same limits, for another thread.
+    pub(super) fn another(&self) -> Limits {
+        Limits { interrupt: Arc::default(), rust_stack: 0, ..self.clone() }
+    }
+
+    pub fn memory(&self) -> usize {
+        // Growing a vector, and garbage that is not yet collected, can each double what is alive.
+        self.memory.unwrap_or_else(|| Limits::memory_of_computer() / 5)
+    }
+
+    /// What the other workers leave of [`Limits::memory`].
+    pub(super) fn memory_left(&self) -> usize {
+        self.memory().saturating_sub(self.share.all.load(Ordering::Relaxed).saturating_sub(self.share.own))
+    }
+
+    pub(super) fn note_alive(&mut self, bytes: usize) {
+        self.share.set(bytes);
+    }
+
+    /// How many bytes each of its two stacks may take.
+    pub(super) fn stack(&self) -> usize {
+        self.memory() / 2 / Arc::strong_count(&self.share.all)
+    }
+
+    /// The memory that the process has now; 0 where the system does not say.
+    pub fn memory_in_use() -> usize {
+        let pages = std::fs::read_to_string("/proc/self/statm")
+            .ok()
+            .and_then(|text| text.split(' ').nth(1)?.parse::<usize>().ok());
+        pages.unwrap_or(0) * rustix::param::page_size()
+    }
+
+    /// The least of the physical memory and any limit that is set on this process.
+    pub fn memory_of_computer() -> usize {
+        static BYTES: LazyLock<usize> = LazyLock::new(|| {
+            use rustix::process::{Resource, getrlimit};
+            let group = ["/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"]
+                .map(|path| std::fs::read_to_string(path).ok().and_then(|text| text.trim().parse().ok()));
+            let process = [getrlimit(Resource::As).current, getrlimit(Resource::Data).current];
+            let least = group.into_iter().chain(process).flatten().fold(physical_memory(), u64::min);
+            usize::try_from(least).unwrap_or(usize::MAX)
+        });
+        *BYTES
+    }
+}
+
+#[cfg(target_os = "linux")]
+fn physical_memory() -> u64 {
+    let system = rustix::system::sysinfo();
+    (system.totalram as u64).saturating_mul(system.mem_unit.into())
+}
+
+#[cfg(not(target_os = "linux"))]
+fn physical_memory() -> u64 {
+    8 << 30
+}
