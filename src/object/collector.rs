@@ -13,6 +13,9 @@ use super::{
 /// Small heaps are collected after this many bytes, which keeps short-lived objects in the processor's cache.
 pub(super) const LEAST_ALLOWANCE: usize = 1 << 20;
 
+/// What a machine takes more on threads: its card, and its records in the workers' directories.
+const CARD_BYTES: usize = 256;
+
 #[derive(Default)]
 pub struct Marker {
     values: Vec<Value>,
@@ -128,7 +131,7 @@ impl Heap {
                     marker.values.extend(rare.watchers.iter().copied().map(Value::Machine));
                     marker.spilled(rare.constructed.as_deref().unwrap_or_default(), 0);
                 }
-                marker.bytes += Arena::<Machine>::SLOT;
+                marker.bytes += Arena::<Machine>::SLOT + if machine.card.is_some() { CARD_BYTES } else { 0 };
             }
             Value::Object(handle) => {
                 let object = self.objects.mark(handle)?;
