@@ -87,14 +87,27 @@ impl Dice {
         states.truncate(self.states);
         fallbacks.extend(missing.into_iter().filter(|_| !self.risky || self.one_in(2)));
         // Endless runs, and deferred messages that are offered again, are too rare unless they are helped along.
-        let opening = match self.below(5) {
-            0 => vec![("timeout", Entry::On(vec![self.line("timeout", 0, is_child, false), Line::Wait]))],
-            1 => vec![("timeout", Entry::On(vec![Line::Goto(1)])), ("ping", Entry::Defer), ("pong", Entry::Defer)],
-            _ => return Type { states, fallbacks },
+        let mut put = |state: usize, message, entry| {
+            states[state].retain(|old| old.0 != message);
+            states[state].push((message, entry));
         };
-        states[0].retain(|old| old.0 != "enter" && opening.iter().all(|new| new.0 != old.0));
-        states[0].extend(opening);
-        states[0].push(("enter", Entry::On(vec![self.line("enter", 0, is_child, false), Line::Wait])));
+        match self.below(5) {
+            0 => {
+                put(0, "enter", Entry::On(vec![self.line("enter", 0, is_child, false), Line::Wait]));
+                put(0, "timeout", Entry::On(vec![self.line("timeout", 0, is_child, false), Line::Wait]));
+            }
+            1 => {
+                let send = |message| Line::Send(Target::Own, message, Number::Constant(1));
+                put(0, "enter", Entry::On(vec![send("ping"), send("pong"), Line::Wait]));
+                put(0, "timeout", Entry::On(vec![Line::Goto(1)]));
+                put(0, "ping", Entry::Defer);
+                put(0, "pong", Entry::Defer);
+                // The order of these two shows in the field.
+                put(1, "ping", Entry::On(vec![Line::Set(0, Number::Operand)]));
+                put(1, "pong", Entry::On(vec![Line::Set(0, Number::Next(0))]));
+            }
+            _ => {}
+        }
         Type { states, fallbacks }
     }
 

@@ -187,7 +187,7 @@ impl Search<'_> {
             let Model { tables, store, .. } = &self.model;
             let (work, reaper) =
                 (states.clone().step_by(PIECE).zip(&mut *harvests), || Reaper::new(states.len(), store.width));
-            self.team.share(pieces / 2, work, reaper, |reaper, (first, harvest)| {
+            self.team.share(states.len() / PIECE, work, reaper, |reaper, (first, harvest)| {
                 harvest.clear();
                 for state in first..states.end.min(first + PIECE) {
                     if reaper.expand((tables, store), tests, state, harvest).is_err() {
