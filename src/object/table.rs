@@ -7,7 +7,7 @@ use hashbrown::HashTable;
 use super::arena::Arena;
 use super::collection::{Collection, Contents};
 use super::{Handle, Heap, Value};
-use crate::source::Error;
+use crate::source::{Error, Kind};
 
 pub type Table = Collection<Entries>;
 
@@ -16,7 +16,8 @@ pub struct Entries {
     pub(super) list: Vec<Entry>,
     /// Only what refers to a table knows whether it is a Set, so the collector notes that here.
     pub(super) is_set: bool,
-    index: HashTable<usize>,
+    /// Places in `list`. Half-words keep twice as much of it in the processor's cache.
+    index: HashTable<u32>,
     /// Places in `list` in key order, until the keys change.
     order: OnceCell<Box<[usize]>>,
 }
@@ -44,17 +45,19 @@ impl Entries {
     }
 
     pub(super) fn find(&self, hash: u64, mut matches: impl FnMut(Value) -> bool) -> Option<usize> {
-        self.index.find(hash, |&place| self.list[place].hash == hash && matches(self.list[place].key)).copied()
+        let mut is_it = |entry: &Entry| entry.hash == hash && matches(entry.key);
+        self.index.find(hash, |&place| is_it(&self.list[place as usize])).map(|&place| place as usize)
     }
 
     fn swap(&mut self, one: usize, other: usize) {
         if one == other {
             return;
         }
-        let bucket = |place: usize| self.index.find_bucket_index(self.list[place].hash, |&found| found == place);
+        let bucket =
+            |place: usize| self.index.find_bucket_index(self.list[place].hash, |&found| found as usize == place);
         for (bucket, place) in [(bucket(one), other), (bucket(other), one)] {
             if let Some(found) = bucket.and_then(|bucket| self.index.get_bucket_mut(bucket)) {
-                *found = place;
+                *found = place as u32;
             }
         }
         self.list.swap(one, other);
@@ -70,9 +73,16 @@ impl Contents for Entries {
                 TableEdit::Set(place, std::mem::replace(&mut self.list[place].value, value))
             }
             TableEdit::Insert(place, entry) => {
-                let (last, hash) = (self.list.len(), entry.hash);
+                let last = self.list.len();
                 self.list.push(entry);
-                self.index.insert_unique(hash, last, |&place| self.list[place].hash);
+                // Left to grow by itself, a full index would read the list in no order, a trip to memory for each entry.
+                let is_full = self.index.len() == self.index.capacity();
+                if is_full {
+                    self.index = HashTable::with_capacity(last + last / 2 + 1);
+                }
+                for new in if is_full { 0 } else { last }..=last {
+                    self.index.insert_unique(self.list[new].hash, new as u32, |&place| self.list[place as usize].hash);
+                }
                 self.swap(place, last);
                 self.order.take();
                 TableEdit::Remove(place)
@@ -81,7 +91,7 @@ impl Contents for Entries {
                 let last = self.list.len() - 1;
                 self.swap(place, last);
                 let entry = self.list.swap_remove(last);
-                if let Ok(found) = self.index.find_entry(entry.hash, |&found| found == last) {
+                if let Ok(found) = self.index.find_entry(entry.hash, |&found| found as usize == last) {
                     found.remove();
                 }
                 self.order.take();
@@ -133,17 +143,17 @@ impl Heap {
     /// Sets `key` in place. The caller has copied the key, if it is one that can change.
     pub fn put(&mut self, table: Handle<Table>, key: Value, value: Value) -> Result<(), Error> {
         self.may_change(self.tables.realm(table), "a Dict or Set")?;
-        let edit = self.putting(table, key, value);
+        let edit = self.putting(table, key, value)?;
         self.tables.edit(table, edit);
         Ok(())
     }
 
     /// A new table that is this one with `key` set.
-    pub fn table_with(&mut self, table: Handle<Table>, key: Value, value: Value) -> Handle<Table> {
-        let edit = self.putting(table, key, value);
+    pub fn table_with(&mut self, table: Handle<Table>, key: Value, value: Value) -> Result<Handle<Table>, Error> {
+        let edit = self.putting(table, key, value)?;
         let (next, copied) = self.tables.successor(table, edit, self.realm);
         self.charge(4 * Arena::<Table>::SLOT + copied * ENTRY_BYTES);
-        next
+        Ok(next)
     }
 
     /// Removes `key` in place, and answers the value it had.
@@ -162,14 +172,17 @@ impl Heap {
         Ok(())
     }
 
-    fn putting(&mut self, table: Handle<Table>, key: Value, value: Value) -> TableEdit {
+    fn putting(&mut self, table: Handle<Table>, key: Value, value: Value) -> Result<TableEdit, Error> {
         let (entries, hash) = (self.tables.contents(table), self.hash(key));
         match entries.find(hash, |known| self.same_key(known, key)) {
-            Some(place) => TableEdit::Set(place, value),
+            Some(place) => Ok(TableEdit::Set(place, value)),
+            None if entries.list.len() == u32::MAX as usize => {
+                Err(Error::new(Kind::Limit, "a Dict or Set cannot have more than four billion keys"))
+            }
             None => {
                 let edit = TableEdit::Insert(entries.list.len(), Entry { hash, key, value });
                 self.charge(ENTRY_BYTES);
-                edit
+                Ok(edit)
             }
         }
     }

@@ -92,7 +92,7 @@ pub fn hset<D: Dialect>(vm: &mut Vm, old: Value, operands: &[Value], sharing: Sh
         if in_place {
             return Ok(vm.heap.put(table, key, operands[1]).map(|()| old)?);
         }
-        Ok(Value::Dict(vm.heap.table_with(table, key, operands[1])))
+        Ok(Value::Dict(vm.heap.table_with(table, key, operands[1])?))
     })
 }
 
@@ -101,7 +101,7 @@ pub fn hremove<D: Dialect>(vm: &mut Vm, old: Value, operands: &[Value], sharing:
         let (table, in_place) = dict_to_change::<D>(vm, old, sharing)?;
         let key = D::key(vm, table, operands[0], false)?;
         // Setting the key makes the copy; removing it from that is then a change in place.
-        let table = if in_place { table } else { vm.heap.table_with(table, key, Value::Nil) };
+        let table = if in_place { table } else { vm.heap.table_with(table, key, Value::Nil)? };
         vm.heap.take(table, key)?;
         Ok(Value::Dict(table))
     })
