@@ -307,3 +307,11 @@ fn endless_fresh_symbols_meet_a_limit() {
     fails("set count 0; while t {set \"[strrep x 10000][incr count]\" 1}", "limit");
     fails("set count 0; while t {\"[strrep x 10000][incr count]\" toSymbol}", "limit");
 }
+
+#[test]
+fn a_tiny_limit_on_memory_never_cuts_a_file_short() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, "a".repeat(300_000)).unwrap();
+    let line = format!("File read \"{}\" size", file.path().display());
+    assert_eq!(under_caps(&["--max-memory", "100K", "-e", &line], b"").output, "300000\n");
+}

@@ -19,7 +19,7 @@ pub fn capture(vm: &mut Vm, command: &mut Command, input: Option<&str>) -> Outco
     vm.output.flush()?;
     let feeding = if input.is_some() { Stdio::piped() } else { Stdio::null() };
     let child = command.stdin(feeding).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn();
-    let ended = child.and_then(|child| finish(child, input, vm.limits.memory().max(1 << 20)));
+    let ended = child.and_then(|child| finish(child, input, vm.limits.memory()));
     let ended =
         ended.map_err(|reason| Error::io(format!("cannot run {}", command.get_program().display()), &reason))?;
     vm.notice_interrupt()?;

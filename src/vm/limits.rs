@@ -3,6 +3,9 @@
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, LazyLock};
 
+/// The library itself needs some, so a lower limit counts as this.
+const LEAST_MEMORY: usize = 1 << 20;
+
 #[derive(Clone, Default)]
 pub struct Limits {
     /// Set from a signal handler or another thread.
@@ -57,12 +60,13 @@ impl Limits {
 
     pub fn memory(&self) -> usize {
         // Growing a vector, and garbage that is not yet collected, can each double what is alive.
-        self.memory.unwrap_or_else(|| Limits::memory_of_computer() / 5)
+        self.memory.unwrap_or_else(|| Limits::memory_of_computer() / 5).max(LEAST_MEMORY)
     }
 
     /// What the other workers leave of [`Limits::memory`].
     pub(super) fn memory_left(&self) -> usize {
-        self.memory().saturating_sub(self.share.all.load(Ordering::Relaxed).saturating_sub(self.share.own))
+        let others = self.share.all.load(Ordering::Relaxed).saturating_sub(self.share.own);
+        self.memory().saturating_sub(others).max(LEAST_MEMORY)
     }
 
     pub(super) fn note_alive(&mut self, bytes: usize) {

@@ -96,7 +96,7 @@ impl Vm {
     /// A `limit` error, unless there is room for `bytes` more. Ask before making anything as large as a script says.
     pub fn afford(&self, bytes: usize) -> Result<(), Error> {
         let wanted = self.heap.live_bytes().saturating_add(bytes);
-        if wanted < 1 << 20 || wanted <= self.limits.memory_left() { Ok(()) } else { Err(self.out_of_memory()) }
+        if wanted <= self.limits.memory_left() { Ok(()) } else { Err(self.out_of_memory()) }
     }
 
     #[cold]
@@ -109,7 +109,7 @@ impl Vm {
     fn count_symbols(&mut self) -> Result<(), Error> {
         let made = Symbol::take_bytes_made();
         self.limits.symbols += made;
-        if made > 0 && self.limits.symbols > self.limits.memory().max(1 << 20) {
+        if made > 0 && self.limits.symbols > self.limits.memory() {
             return Err(self.out_of_memory().help("Symbols and names are never freed; use Strings as data".to_owned()));
         }
         Ok(())

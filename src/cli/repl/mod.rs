@@ -144,7 +144,7 @@ impl Repl<'_> {
 
 /// The next line of standard input. UTF-16 cannot be cut at a byte, so all of that comes at once.
 fn next_lines(vm: &Vm) -> Result<Option<String>, Error> {
-    let (mut input, mut bytes) = (std::io::stdin().lock().take(vm.limits.memory().max(1 << 20) as u64), Vec::new());
+    let (mut input, mut bytes) = (std::io::stdin().lock().take(vm.limits.memory() as u64), Vec::new());
     let mut read = input.read_until(b'\n', &mut bytes);
     if bytes.contains(&0) {
         read = read.and_then(|_| input.read_to_end(&mut bytes));
