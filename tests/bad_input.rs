@@ -2,20 +2,15 @@
 
 mod common;
 
-use std::process::Command;
-
-use common::{Ran, finish};
+use common::{Ran, capped_shell, finish};
 
 const HUGE: &str = "99999999999999999999";
 
 const IN_HANDLERS: [&[&str]; 4] =
     [&["--threads", "2"], &["--threads", "4"], &["check", "--threads", "2"], &["simulate", "--runs", "1"]];
 
-/// The VM sets its own limit on memory by the cap, so a small one makes these tests quick.
 fn under_caps(arguments: &[&str], input: &[u8]) -> Ran {
-    let shell = "ulimit -v 1000000; ulimit -t 30; exec \"$0\" \"$@\"";
-    let mut command = Command::new("sh");
-    finish(command.args(["-c", shell, env!("CARGO_BIN_EXE_heretcl")]).args(arguments).env("NO_COLOR", "1"), input)
+    finish(capped_shell("exec \"$0\" \"$@\"").args(arguments), input)
 }
 
 fn capped(script: &[u8], mode: &[&str]) -> Ran {

@@ -2,9 +2,7 @@
 
 mod common;
 
-use std::process::Command;
-
-use common::{Ran, finish};
+use common::{Ran, capped_shell, finish};
 
 const HUGE: &str = "99999999999999999999";
 
@@ -17,9 +15,7 @@ const HEDGEHOG: &str = "hl";
 fn in_shell(line: &str, guest: &str, program: &[u8]) -> Ran {
     let folder = tempfile::tempdir().unwrap();
     std::fs::write(folder.path().join(format!("main.{guest}")), program).unwrap();
-    let line = format!("ulimit -v 1000000; ulimit -t 30; {line}");
-    let mut command = Command::new("sh");
-    finish(command.args(["-c", &line, env!("CARGO_BIN_EXE_heretcl")]).current_dir(&folder).env("NO_COLOR", "1"), b"")
+    finish(capped_shell(line).current_dir(&folder), b"")
 }
 
 fn capped(guest: &str, program: &[u8]) -> Ran {

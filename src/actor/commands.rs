@@ -284,10 +284,9 @@ fn pick(vm: &mut Vm, count: usize) -> Result<usize, Error> {
     }
     let Some(probe) = &mut vm.extensions.get::<Actors>().step.probe else { return Ok(below(&mut vm.random, count)) };
     if vm.sealed.is_some() && probe.choices.len() >= MOST_EXPLORED {
-        return Err(vm.refuse(Error::new(
-            Kind::Limit,
-            format!("one step has chosen {} times, and may never end", MOST_EXPLORED),
-        )));
+        return Err(
+            vm.refuse(Error::new(Kind::Limit, format!("one step has chosen {MOST_EXPLORED} times, and may never end")))
+        );
     }
     let place = match probe.script.get(probe.choices.len()) {
         Some(&place) => place.min(count - 1),

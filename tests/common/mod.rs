@@ -30,6 +30,14 @@ pub fn command(arguments: &[&str]) -> Command {
     command
 }
 
+/// A line of the shell, in which `$0` is the command, under a cap on memory and processor time.
+/// The VM sets its own limit on memory by the cap, so a small one makes tests quick.
+pub fn capped_shell(line: &str) -> Command {
+    let (mut command, line) = (Command::new("sh"), format!("ulimit -v 1000000; ulimit -t 30; {line}"));
+    command.args(["-c", &line, env!("CARGO_BIN_EXE_heretcl")]).env("NO_COLOR", "1");
+    command
+}
+
 pub fn finish(command: &mut Command, input: &[u8]) -> Ran {
     let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
     let mut pipe = child.stdin.take().unwrap();
