@@ -25,18 +25,26 @@ fn control(readings: Vec<f64>) -> Result<(Vec<bool>, Vec<Value>), Error> {
     let switches = Arc::new(Mutex::new(Vec::new()));
     let log = switches.clone();
     let hardware = Module::new().command("heater", &["on"], move |operands| {
-        log.lock().unwrap().push(bool::try_from(operands[0].clone())?);
+        log.lock()
+            .unwrap()
+            .push(bool::try_from(operands[0].clone())?);
         Ok(Value::Nil)
     });
 
-    let mut interpreter = Interpreter::builder().sandbox().max_steps(1_000_000).max_memory(16 << 20).build();
+    let mut interpreter = Interpreter::builder()
+        .sandbox()
+        .max_steps(1_000_000)
+        .max_memory(16 << 20)
+        .build();
     interpreter.add(&hardware)?;
     interpreter.set("target", 20)?;
     interpreter.eval(SCRIPT)?;
 
     let sensor = interpreter.mailbox("sensor")?;
     let thread = std::thread::spawn(move || {
-        readings.into_iter().for_each(|degrees| sensor.send("thermostat", "reading", vec![degrees.into()]));
+        readings
+            .into_iter()
+            .for_each(|degrees| sensor.send("thermostat", "reading", vec![degrees.into()]));
         sensor.send("thermostat", "report", Vec::new());
         sensor.receive(Some(Duration::from_secs(30)))
     });
@@ -56,5 +64,8 @@ fn main() -> Result<(), Error> {
 #[test]
 fn the_heater_follows_the_readings() {
     let (switches, state) = control(vec![19.5, 18.5, 19.5, 20.5, 18.0]).unwrap();
-    assert_eq!((switches, state), (vec![true, false, true], vec!["heating".into()]));
+    assert_eq!(
+        (switches, state),
+        (vec![true, false, true], vec!["heating".into()])
+    );
 }

@@ -12,18 +12,22 @@
 
 // The folders are the pipeline, and each uses only those before it: source, object, vm, library,
 // heretcl, actor, guest, explore, view, host, cli. NOTES.md is the guide to them.
-mod actor;
+mod api;
 mod cli;
 mod explore;
 mod guest;
 mod heretcl;
-mod host;
 mod library;
+mod machine;
 mod object;
+mod runtime;
 mod source;
+mod system;
 mod view;
 mod vm;
 
+pub use api::{
+    Builder, Class, Error, Interpreter, Interrupter, Mailbox, Message, Module, Object, Value,
+};
 #[doc(hidden)]
 pub use cli::main;
-pub use host::{Builder, Class, Error, Interpreter, Interrupter, Mailbox, Message, Module, Object, Value};

@@ -49,7 +49,20 @@ set o [Box new]; set f {|n| $n + $b}
 
 // In a form, `@` and a letter stand for a part that is chosen in turn: see `Writer::part`.
 
-const PLAIN_NUMBERS: &[&str] = &["1", "$a", "$b", "$c", "0", "2", "3", "-4", "$a", "$b", "2.5", "9223372036854775807"];
+const PLAIN_NUMBERS: &[&str] = &[
+    "1",
+    "$a",
+    "$b",
+    "$c",
+    "0",
+    "2",
+    "3",
+    "-4",
+    "$a",
+    "$b",
+    "2.5",
+    "9223372036854775807",
+];
 
 const NUMBER_LINES: &[&str] = &[
     "@n + @n",
@@ -201,8 +214,19 @@ const STATEMENTS: &[&str] = &[
 /// Words that are strung together with no regard for sense.
 const SELECTORS: &str = "+ - x / < == != <=> max min abs get set append size not null and or then else call apply \
                          ensure new work scaled total pick plus -by -a within top is s";
-const OPERANDS: &[&str] =
-    &["@r", "$v", "@t", "[note @n]", "{note @n}", "{|n| note $n}", "{*}{1 2}", "Box", "neg", "[set v @r]", "{@J}"];
+const OPERANDS: &[&str] = &[
+    "@r",
+    "$v",
+    "@t",
+    "[note @n]",
+    "{note @n}",
+    "{|n| note $n}",
+    "{*}{1 2}",
+    "Box",
+    "neg",
+    "[set v @r]",
+    "{@J}",
+];
 
 const JUMPS: &[&str] = &["break", "continue"];
 
@@ -292,7 +316,9 @@ struct Writer<'a> {
 
 impl Writer<'_> {
     fn choose(&mut self, count: usize) -> usize {
-        self.tape.next().map_or(0, |&choice| usize::from(choice) % count)
+        self.tape
+            .next()
+            .map_or(0, |&choice| usize::from(choice) % count)
     }
 
     fn one_of(&mut self, forms: &[&str]) -> String {
@@ -309,11 +335,18 @@ impl Writer<'_> {
     }
 
     fn word(&mut self, plain: &[&str], lines: &[&str]) -> String {
-        if self.depth > 4 || self.choose(4) < 3 { self.one_of(plain) } else { format!("[{}]", self.nested(lines)) }
+        if self.depth > 4 || self.choose(4) < 3 {
+            self.one_of(plain)
+        } else {
+            format!("[{}]", self.nested(lines))
+        }
     }
 
     fn lines(&mut self) -> String {
-        (0..=self.choose(3)).map(|_| self.nested(STATEMENTS)).collect::<Vec<_>>().join("\n")
+        (0..=self.choose(3))
+            .map(|_| self.nested(STATEMENTS))
+            .collect::<Vec<_>>()
+            .join("\n")
     }
 
     fn lines_within(&mut self, in_loop: bool, in_body: bool) -> String {
@@ -325,7 +358,10 @@ impl Writer<'_> {
     }
 
     fn jumble(&mut self) -> String {
-        let (selectors, mut words) = (SELECTORS.split(' ').collect::<Vec<_>>(), vec![self.one_of(OPERANDS)]);
+        let (selectors, mut words) = (
+            SELECTORS.split(' ').collect::<Vec<_>>(),
+            vec![self.one_of(OPERANDS)],
+        );
         for _ in 0..=self.choose(3) {
             words.push(self.one_of(&selectors));
             words.extend((0..self.choose(3)).map(|_| self.one_of(OPERANDS)));
@@ -364,7 +400,11 @@ impl Writer<'_> {
 
     /// A loop's variable is chosen once for the whole form.
     fn fill(&mut self, form: &str) -> String {
-        let form = if form.matches("@i").count() > 1 { form.replace("@i", &self.part('i')) } else { form.to_owned() };
+        let form = if form.matches("@i").count() > 1 {
+            form.replace("@i", &self.part('i'))
+        } else {
+            form.to_owned()
+        };
         let mut pieces = form.split('@');
         let mut text = pieces.next().unwrap().to_owned();
         for piece in pieces {
@@ -379,11 +419,19 @@ impl Writer<'_> {
 fn program(tapes: &[Vec<u8>]) -> String {
     let mut text = String::new();
     for (place, tape) in (1..).zip(tapes) {
-        let stretch = Writer { tape: tape.iter(), depth: 0, in_loop: false, in_body: false }.one_of(SETTINGS);
+        let stretch = Writer {
+            tape: tape.iter(),
+            depth: 0,
+            in_loop: false,
+            in_body: false,
+        }
+        .one_of(SETTINGS);
         text += &if place == tapes.len() {
             format!("{stretch}\nputs passed\n")
         } else {
-            format!("when {{catch {{{stretch}}} e}} {{puts \"failed [$e kind]\"}} else {{puts passed}}\n")
+            format!(
+                "when {{catch {{{stretch}}} e}} {{puts \"failed [$e kind]\"}} else {{puts passed}}\n"
+            )
         };
         text += "puts \"$a $b $c $l $m $s $d $o\"\n";
     }
@@ -391,7 +439,11 @@ fn program(tapes: &[Vec<u8>]) -> String {
 }
 
 fn outcome(ran: &Ran) -> (i32, &str, Option<&str>) {
-    (ran.status, &ran.output, ran.errors.split_once("]:").map(|(kind, _)| kind))
+    (
+        ran.status,
+        &ran.output,
+        ran.errors.split_once("]:").map(|(kind, _)| kind),
+    )
 }
 
 fn setting(name: &str, default: u32) -> u32 {
@@ -413,17 +465,32 @@ fn compiled_code_agrees_with_the_stream_loop() {
         let text = PRELUDE.to_owned() + &program(&tapes);
         let (compiled, streamed) = (piped(&["-"], &text), piped(&["--stream", "-"], &text));
         written.set(written.get() + tapes.len());
-        passed.set(passed.get() + compiled.output.lines().filter(|line| *line == "passed").count());
+        passed.set(
+            passed.get()
+                + compiled
+                    .output
+                    .lines()
+                    .filter(|line| *line == "passed")
+                    .count(),
+        );
         if outcome(&compiled) == outcome(&streamed) && [0, 1, 7].contains(&compiled.status) {
             return Ok(());
         }
-        Err(TestCaseError::fail(format!("compiled: {compiled:?}\nstreamed: {streamed:?}")))
+        Err(TestCaseError::fail(format!(
+            "compiled: {compiled:?}\nstreamed: {streamed:?}"
+        )))
     });
     if let Err(TestError::Fail(reason, tapes)) = &result {
-        panic!("after the prelude,\n\n{}\ngives\n\n{reason}", program(tapes));
+        panic!(
+            "after the prelude,\n\n{}\ngives\n\n{reason}",
+            program(tapes)
+        );
     }
     result.unwrap();
     let (written, passed) = (written.get(), passed.get());
     println!("{passed} of {written} stretches ran to their end");
-    assert!(passed * 2 > written, "only {passed} of {written} stretches ran to their end, which tests too little");
+    assert!(
+        passed * 2 > written,
+        "only {passed} of {written} stretches ran to their end, which tests too little"
+    );
 }

@@ -6,8 +6,12 @@ use common::{Ran, capped_shell, finish};
 
 const HUGE: &str = "99999999999999999999";
 
-const IN_HANDLERS: [&[&str]; 4] =
-    [&["--threads", "2"], &["--threads", "4"], &["check", "--threads", "2"], &["simulate", "--runs", "1"]];
+const IN_HANDLERS: [&[&str]; 4] = [
+    &["--threads", "2"],
+    &["--threads", "4"],
+    &["check", "--threads", "2"],
+    &["simulate", "--runs", "1"],
+];
 
 fn under_caps(arguments: &[&str], input: &[u8]) -> Ran {
     finish(capped_shell("exec \"$0\" \"$@\"").args(arguments), input)
@@ -27,7 +31,10 @@ fn fails_in_a_handler(definitions: &str, body: &str, kind: &str) {
          Sink sink; Doer doer; send doer go"
     );
     for mode in IN_HANDLERS {
-        let ran = under_caps(&[mode, &["--max-memory", "100M", "-"]].concat(), script.as_bytes());
+        let ran = under_caps(
+            &[mode, &["--max-memory", "100M", "-"]].concat(),
+            script.as_bytes(),
+        );
         let report = ran.output + &ran.errors;
         assert!(
             ran.status == 1 && report.contains(&format!("error[{kind}]")) && report.len() < 10_000,
@@ -54,28 +61,52 @@ fn check(script: &str, wanted: &str, holds: impl Fn(&Ran) -> bool) {
 
 #[track_caller]
 fn fails(script: &str, kind: &str) {
-    check(script, kind, |ran| ran.status == 1 && ran.errors.starts_with(&format!("error[{kind}]")));
+    check(script, kind, |ran| {
+        ran.status == 1 && ran.errors.starts_with(&format!("error[{kind}]"))
+    });
 }
 
 #[track_caller]
 fn prints(script: &str, line: &str) {
-    check(script, line, |ran| ran.status == 0 && ran.output.trim_end() == line);
+    check(script, line, |ran| {
+        ran.status == 0 && ran.output.trim_end() == line
+    });
 }
 
 #[test]
 fn deep_nesting_in_the_text_meets_a_limit() {
-    for (open, close) in
-        [("[", "]"), ("{", "}"), ("\"[", "]\""), ("if t {", "}"), ("{*}[list ", "]"), ("{|| ", "} call")]
-    {
-        fails(&format!("{}1{}", open.repeat(200_000), close.repeat(200_000)), "limit");
+    for (open, close) in [
+        ("[", "]"),
+        ("{", "}"),
+        ("\"[", "]\""),
+        ("if t {", "}"),
+        ("{*}[list ", "]"),
+        ("{|| ", "} call"),
+    ] {
+        fails(
+            &format!("{}1{}", open.repeat(200_000), close.repeat(200_000)),
+            "limit",
+        );
     }
     fails("Json parse [strrep \"\\[\" 200000]", "syntax");
 }
 
 #[test]
 fn nesting_within_the_limit_compiles() {
-    for (open, close) in [("[1 x ", "]"), ("if t {", "}"), ("{|| ", "} call"), ("t and {", "}")] {
-        prints(&format!("proc deep {{}} {{{}7{}}}; puts [deep]", open.repeat(990), close.repeat(990)), "7");
+    for (open, close) in [
+        ("[1 x ", "]"),
+        ("if t {", "}"),
+        ("{|| ", "} call"),
+        ("t and {", "}"),
+    ] {
+        prints(
+            &format!(
+                "proc deep {{}} {{{}7{}}}; puts [deep]",
+                open.repeat(990),
+                close.repeat(990)
+            ),
+            "7",
+        );
     }
 }
 
@@ -83,7 +114,9 @@ fn nesting_within_the_limit_compiles() {
 fn an_unclosed_opener_is_pointed_at() {
     for opener in ["{", "[", "\""] {
         let script = format!("set a 1\nputs {opener}one\n{}", "puts two\n".repeat(50_000));
-        check(&script, "2:6", |ran| ran.errors.contains("never closed") && ran.errors.contains("<input>:2:6"));
+        check(&script, "2:6", |ran| {
+            ran.errors.contains("never closed") && ran.errors.contains("<input>:2:6")
+        });
     }
 }
 
@@ -91,10 +124,29 @@ fn an_unclosed_opener_is_pointed_at() {
 fn long_lines_and_long_bodies_run() {
     let body = |text: String| format!("proc long {{}} {{{text}}}; puts [long]");
     prints(&body(format!("0{}", " + 1".repeat(200_000))), "200000");
-    prints(&body(format!("[list{}] size", " 1".repeat(100_000))), "100000");
-    prints(&body(format!("set a 1; \"{}\" size", "$a".repeat(100_000))), "100000");
-    prints(&body((1..=70_000).map(|number| format!("set v{number} {number}\n")).collect()), "70000");
-    prints(&body(format!("if nil {{1}}{} else {{2}}", " elseif nil {1}".repeat(50_000))), "2");
+    prints(
+        &body(format!("[list{}] size", " 1".repeat(100_000))),
+        "100000",
+    );
+    prints(
+        &body(format!("set a 1; \"{}\" size", "$a".repeat(100_000))),
+        "100000",
+    );
+    prints(
+        &body(
+            (1..=70_000)
+                .map(|number| format!("set v{number} {number}\n"))
+                .collect(),
+        ),
+        "70000",
+    );
+    prints(
+        &body(format!(
+            "if nil {{1}}{} else {{2}}",
+            " elseif nil {1}".repeat(50_000)
+        )),
+        "2",
+    );
 }
 
 #[test]
@@ -127,10 +179,26 @@ fn endless_recursion_is_an_error() {
 
 #[test]
 fn numbers_of_twenty_digits_are_refused_or_served() {
-    for line in ["{1} get @", "{1} get -@", "{1} set @ 0", "{1} insert @ 0", "{1} remove @", "abc get @", "@ toChar"] {
+    for line in [
+        "{1} get @",
+        "{1} get -@",
+        "{1} set @ 0",
+        "{1} insert @ 0",
+        "{1} remove @",
+        "abc get @",
+        "@ toChar",
+    ] {
         fails(&line.replace('@', HUGE), "index");
     }
-    for line in ["1 << @", "2 ** @", "1.5 fixed @", "ab repeat @", "ab padLeft @", "strrep ab @", "1 to @"] {
+    for line in [
+        "1 << @",
+        "2 ** @",
+        "1.5 fixed @",
+        "ab repeat @",
+        "ab padLeft @",
+        "strrep ab @",
+        "1 to @",
+    ] {
         fails(&line.replace('@', HUGE), "limit");
     }
     for (line, answer) in [
@@ -143,7 +211,10 @@ fn numbers_of_twenty_digits_are_refused_or_served() {
         ("-9223372036854775808 / -1", "9223372036854775808"),
         ("-9223372036854775808 % -1", "0"),
     ] {
-        prints(&format!("proc f {{}} {{{}}}; puts [f]", line.replace('@', HUGE)), answer);
+        prints(
+            &format!("proc f {{}} {{{}}}; puts [f]", line.replace('@', HUGE)),
+            answer,
+        );
     }
 }
 
@@ -171,23 +242,52 @@ fn deep_data_is_printed_compared_copied_sent_and_freed() {
     let uses = "puts [list [$deep inspect size > 400000] [$deep == [$deep copy]]]
                 Machine Sink { on take {it} {puts taken} }; send [Sink new] take $deep; run";
     for (depth, wrapping, more, output) in [
-        (1_000_000, "list $deep", "puts [list [$deep <=> [$deep copy]] [$deep flatten size]]", "t t\ntaken\n0 0\n"),
+        (
+            1_000_000,
+            "list $deep",
+            "puts [list [$deep <=> [$deep copy]] [$deep flatten size]]",
+            "t t\ntaken\n0 0\n",
+        ),
         (200_000, "Dict new set k $deep", "", "t t\ntaken\n"),
         (200_000, "Link new -next $deep", "", "t nil\ntaken\n"),
     ] {
         // A million levels and a copy of them need more memory than the cap leaves.
-        let script = format!("{}; {uses}; {more}; set deep nil; 500000 times {{list 1}}", wrapped(depth, wrapping));
-        assert_eq!(common::piped(&["-"], &script), Ran { status: 0, output: output.into(), errors: String::new() });
+        let script = format!(
+            "{}; {uses}; {more}; set deep nil; 500000 times {{list 1}}",
+            wrapped(depth, wrapping)
+        );
+        assert_eq!(
+            common::piped(&["-"], &script),
+            Ran {
+                status: 0,
+                output: output.into(),
+                errors: String::new()
+            }
+        );
     }
-    fails(&format!("{}; Set new add $deep", wrapped(100_000, "list $deep")), "limit");
-    fails(&format!("{}; Json generate $deep", wrapped(100_000, "list $deep")), "limit");
+    fails(
+        &format!("{}; Set new add $deep", wrapped(100_000, "list $deep")),
+        "limit",
+    );
+    fails(
+        &format!("{}; Json generate $deep", wrapped(100_000, "list $deep")),
+        "limit",
+    );
 }
 
 #[test]
 fn a_cycle_is_printed_compared_copied_and_sent() {
     let ring = "set ring {1}; $ring append $ring";
-    prints(&format!("{ring}; puts [list [$ring == [$ring copy]] [$ring <=> [$ring copy]] $ring]"), "t 0 {1 ...}");
-    prints(&format!("{ring}; Machine Sink {{ on take {{it}} {{puts $it}} }}; send [Sink new] take $ring"), "1 ...");
+    prints(
+        &format!("{ring}; puts [list [$ring == [$ring copy]] [$ring <=> [$ring copy]] $ring]"),
+        "t 0 {1 ...}",
+    );
+    prints(
+        &format!(
+            "{ring}; Machine Sink {{ on take {{it}} {{puts $it}} }}; send [Sink new] take $ring"
+        ),
+        "1 ...",
+    );
     fails(&format!("{ring}; $ring flatten"), "recursion");
     fails(&format!("{ring}; Dict new set $ring 1"), "limit");
     fails(&format!("{ring}; Json generate $ring"), "limit");
@@ -198,7 +298,10 @@ fn data_that_doubles_at_each_level_does_not_take_for_ever() {
     let doubled = wrapped(100, "list $deep $deep");
     prints(&format!("{doubled}; puts [$deep == [$deep copy]]"), "t");
     for line in ["puts $deep", "$deep flatten"] {
-        let ran = capped(format!("{doubled}; {line}").as_bytes(), &["--max-memory", "2M"]);
+        let ran = capped(
+            format!("{doubled}; {line}").as_bytes(),
+            &["--max-memory", "2M"],
+        );
         assert!(ran.errors.starts_with("error[limit]"), "{line}: {ran:?}");
     }
 }
@@ -210,9 +313,14 @@ fn a_pattern_that_would_backtrack_for_ever_is_quick() {
 
 #[test]
 fn bytes_that_are_not_text_get_an_error() {
-    let bytes: Vec<u8> = (0..100_000u32).map(|place| (place.wrapping_mul(2_654_435_761) >> 13) as u8).collect();
+    let bytes: Vec<u8> = (0..100_000u32)
+        .map(|place| (place.wrapping_mul(2_654_435_761) >> 13) as u8)
+        .collect();
     let ran = capped(&bytes, &[]);
-    assert!(ran.status == 1 && ran.errors.starts_with("error["), "{ran:?}");
+    assert!(
+        ran.status == 1 && ran.errors.starts_with("error["),
+        "{ran:?}"
+    );
 }
 
 #[test]
@@ -233,7 +341,11 @@ fn a_report_can_tell_of_any_data() {
         "100 times {set kept [list $kept $kept]}",
         "set kept [1 to 9999999999999]",
     ] {
-        fails_in_a_handler("", &format!("{making}; send sink take [$kept copy]; send sink refuse $kept"), "refused");
+        fails_in_a_handler(
+            "",
+            &format!("{making}; send sink take [$kept copy]; send sink refuse $kept"),
+            "refused",
+        );
     }
 }
 
@@ -255,7 +367,10 @@ fn text_that_swells_when_it_is_read_meets_a_limit() {
 #[test]
 fn a_string_that_doubles_when_it_is_quoted_is_inspected_or_refused() {
     let ran = capped(br#"puts [[strrep "\$" 150000000] inspect size]"#, &[]);
-    assert!(ran.output == "300000002\n" || ran.errors.starts_with("error[limit]"), "{ran:?}");
+    assert!(
+        ran.output == "300000002\n" || ran.errors.starts_with("error[limit]"),
+        "{ran:?}"
+    );
 }
 
 #[test]
@@ -263,15 +378,28 @@ fn input_without_end_meets_a_limit() {
     fails("Process run {yes}", "limit");
     fails("Process run {sh -c {yes >&2}}", "limit");
     let ran = under_caps(&["--max-memory", "2M"], &vec![b'1'; 3 << 20]);
-    assert!(ran.status == 1 && ran.errors.starts_with("error[limit]"), "{ran:?}");
+    assert!(
+        ran.status == 1 && ran.errors.starts_with("error[limit]"),
+        "{ran:?}"
+    );
 }
 
 #[test]
 fn an_option_of_twenty_digits_is_refused_or_served() {
     let script = b"Machine M { ignore go }; send [M new] go";
-    assert_eq!(under_caps(&["check", "--max-memory", &format!("{HUGE}T"), "-"], script).status, 0);
-    assert_eq!(under_caps(&["check", "--lose", HUGE, "-"], script).status, 2);
-    for line in [&format!("check -max-states {HUGE}"), "check -threads 1025", "simulate -runs 0"] {
+    assert_eq!(
+        under_caps(&["check", "--max-memory", &format!("{HUGE}T"), "-"], script).status,
+        0
+    );
+    assert_eq!(
+        under_caps(&["check", "--lose", HUGE, "-"], script).status,
+        2
+    );
+    for line in [
+        &format!("check -max-states {HUGE}"),
+        "check -threads 1025",
+        "simulate -runs 0",
+    ] {
         fails(line, "type");
     }
 }
@@ -293,14 +421,23 @@ fn workers_share_the_limits_on_memory_and_stack() {
              4 times {{send [Hog new] go}}"
         );
         let ran = capped(script.as_bytes(), &["--threads", "4"]);
-        assert!(ran.status == 1 && ran.errors.contains(&format!("error[{kind}]")), "`{body}`: {ran:?}");
+        assert!(
+            ran.status == 1 && ran.errors.contains(&format!("error[{kind}]")),
+            "`{body}`: {ran:?}"
+        );
     }
 }
 
 #[test]
 fn endless_fresh_symbols_meet_a_limit() {
-    fails("set count 0; while t {set \"[strrep x 10000][incr count]\" 1}", "limit");
-    fails("set count 0; while t {\"[strrep x 10000][incr count]\" toSymbol}", "limit");
+    fails(
+        "set count 0; while t {set \"[strrep x 10000][incr count]\" 1}",
+        "limit",
+    );
+    fails(
+        "set count 0; while t {\"[strrep x 10000][incr count]\" toSymbol}",
+        "limit",
+    );
 }
 
 #[test]
@@ -308,5 +445,8 @@ fn a_tiny_limit_on_memory_never_cuts_a_file_short() {
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, "a".repeat(300_000)).unwrap();
     let line = format!("File read \"{}\" size", file.path().display());
-    assert_eq!(under_caps(&["--max-memory", "100K", "-e", &line], b"").output, "300000\n");
+    assert_eq!(
+        under_caps(&["--max-memory", "100K", "-e", &line], b"").output,
+        "300000\n"
+    );
 }

@@ -26,20 +26,35 @@ fn with_script(text: &str, arguments: &[&str]) -> Ran {
 
 /// A run that printed this and had no complaint.
 fn printed(output: &str) -> Ran {
-    Ran { status: 0, output: output.to_owned(), errors: String::new() }
+    Ran {
+        status: 0,
+        output: output.to_owned(),
+        errors: String::new(),
+    }
 }
 
 #[track_caller]
 fn assert_fails(ran: &Ran, status: i32, report: &str) {
-    assert!(ran.status == status && ran.errors.contains(report), "wanted status {status} and `{report}`: {ran:?}");
+    assert!(
+        ran.status == status && ran.errors.contains(report),
+        "wanted status {status} and `{report}`: {ran:?}"
+    );
 }
 
 #[test]
 fn a_file_runs_and_then_its_machines() {
     let script = "Machine Greeter { on enter { puts second } }\nGreeter new\nputs first\n1 + 2\n";
-    for arguments in [&["main.ht"][..], &["run", "main.ht"], &["--stream", "main.ht"], &["--stream", "run", "main.ht"]]
-    {
-        assert_eq!(with_script(script, arguments), printed("first\nsecond\n"), "{arguments:?}");
+    for arguments in [
+        &["main.ht"][..],
+        &["run", "main.ht"],
+        &["--stream", "main.ht"],
+        &["--stream", "run", "main.ht"],
+    ] {
+        assert_eq!(
+            with_script(script, arguments),
+            printed("first\nsecond\n"),
+            "{arguments:?}"
+        );
     }
     assert_eq!(piped(&["-"], script), printed("first\nsecond\n"));
     assert_eq!(piped(&["/dev/stdin"], script), printed("first\nsecond\n"));
@@ -50,9 +65,18 @@ fn a_file_runs_and_then_its_machines() {
 fn argv_holds_strings() {
     let script = "puts [$argv inspect]";
     assert_eq!(with_script(script, &["main.ht"]), printed("{}\n"));
-    assert_eq!(with_script(script, &["main.ht", "1", "a b", "-x"]), printed("{\"1\" \"a b\" \"-x\"}\n"));
-    assert_eq!(with_script(script, &["run", "main.ht", "run"]), printed("{\"run\"}\n"));
-    assert_eq!(with_script(script, &["main.ht", "--", "--stream"]), printed("{\"--stream\"}\n"));
+    assert_eq!(
+        with_script(script, &["main.ht", "1", "a b", "-x"]),
+        printed("{\"1\" \"a b\" \"-x\"}\n")
+    );
+    assert_eq!(
+        with_script(script, &["run", "main.ht", "run"]),
+        printed("{\"run\"}\n")
+    );
+    assert_eq!(
+        with_script(script, &["main.ht", "--", "--stream"]),
+        printed("{\"--stream\"}\n")
+    );
     assert_eq!(heretcl(&["-e", "$argv size", "a", "b"]), printed("2\n"));
 }
 
@@ -66,7 +90,11 @@ fn a_line_prints_its_last_value_bare() {
 
 #[test]
 fn the_repl_goes_on_from_a_loaded_file() {
-    let ran = among(&[("main.ht", b"set n 20\nproc twice {n} {$n x 2}")], &["-i", "main.ht"], "twice $n\n");
+    let ran = among(
+        &[("main.ht", b"set n 20\nproc twice {n} {$n x 2}")],
+        &["-i", "main.ht"],
+        "twice $n\n",
+    );
     assert_eq!(ran, printed("=> 40\n"));
 }
 
@@ -102,7 +130,10 @@ fn a_piped_line_that_only_binds_defines_sends_or_prints_shows_no_value() {
     let input = "set n 1\nincr n\nproc one {} {\n    1\n}\nClass Box {}\nBox method two {} {2}\nBox box\n\
                  Machine Ear { ignore hello }\nEar ear\nsend ear hello\n# a comment\n\nputs printed\n";
     assert_eq!(piped(&[], input), printed("printed\n"));
-    assert_eq!(piped(&[], &format!("{input}$n\none\nbox two\nnil")), printed("printed\n=> 2\n=> 1\n=> 2\n=> nil\n"));
+    assert_eq!(
+        piped(&[], &format!("{input}$n\none\nbox two\nnil")),
+        printed("printed\n=> 2\n=> 1\n=> 2\n=> nil\n")
+    );
 }
 
 #[test]
@@ -117,17 +148,36 @@ fn piped_input_goes_on_after_an_error_and_then_exits_1() {
 fn a_define_overrides_a_param() {
     let script = "param n 1\nparam name box\nputs \"[$n + 1] $name\"";
     assert_eq!(with_script(script, &["main.ht"]), printed("2 box\n"));
-    assert_eq!(with_script(script, &["-D", "n=0.5", "-Dname=a=b c", "main.ht"]), printed("1.5 a=b c\n"));
-    assert_eq!(with_script(script, &["main.ht", "-D", "n=4"]), printed("5 box\n"));
-    assert_eq!(heretcl(&["-D", "sizes={1 2}", "-e", "param sizes {}; $sizes sum"]), printed("3\n"));
-    assert_fails(&with_script(script, &["-D", "nmae=x", "main.ht"]), 0, "did you mean `name`?");
+    assert_eq!(
+        with_script(script, &["-D", "n=0.5", "-Dname=a=b c", "main.ht"]),
+        printed("1.5 a=b c\n")
+    );
+    assert_eq!(
+        with_script(script, &["main.ht", "-D", "n=4"]),
+        printed("5 box\n")
+    );
+    assert_eq!(
+        heretcl(&["-D", "sizes={1 2}", "-e", "param sizes {}; $sizes sum"]),
+        printed("3\n")
+    );
+    assert_fails(
+        &with_script(script, &["-D", "nmae=x", "main.ht"]),
+        0,
+        "did you mean `name`?",
+    );
 }
 
 #[test]
 fn a_trace_shows_each_step_and_its_names_can_be_typed() {
     let steps = "2 + 3 x 4\n::Integer1 + 3 x 4\n::Integer3 x 4\n::Integer5\n";
-    assert_eq!(with_script("2 + 3 x 4", &["--trace", "main.ht"]), printed(steps));
-    assert_eq!(piped(&[], "trace {2 + 3 x 4}\n::Integer3 + 1\n"), printed(&format!("{steps}=> 20\n=> 6\n")));
+    assert_eq!(
+        with_script("2 + 3 x 4", &["--trace", "main.ht"]),
+        printed(steps)
+    );
+    assert_eq!(
+        piped(&[], "trace {2 + 3 x 4}\n::Integer3 + 1\n"),
+        printed(&format!("{steps}=> 20\n=> 6\n"))
+    );
 }
 
 #[test]
@@ -139,26 +189,44 @@ fn a_seed_repeats_its_random_numbers() {
 
 #[test]
 fn time_is_real_unless_it_is_virtual() {
-    let script =
-        |wait| format!("Machine Nap {{ on enter {{wait {wait}}}; on timeout {{puts [[now] >= {wait}]}} }}; Nap new");
+    let script = |wait| {
+        format!(
+            "Machine Nap {{ on enter {{wait {wait}}}; on timeout {{puts [[now] >= {wait}]}} }}; Nap new"
+        )
+    };
     let start = Instant::now();
     assert_eq!(piped(&["-"], &script(200)), printed("t\n"));
     assert!(start.elapsed() >= Duration::from_millis(200));
-    assert_eq!(piped(&["--virtual", "-"], &script(86_400_000)), printed("t\n"));
+    assert_eq!(
+        piped(&["--virtual", "-"], &script(86_400_000)),
+        printed("t\n")
+    );
 }
 
 #[test]
 fn help_and_version_go_to_standard_output() {
-    assert_eq!(heretcl(&["--version"]), printed(&format!("heretcl {}\n", env!("CARGO_PKG_VERSION"))));
+    assert_eq!(
+        heretcl(&["--version"]),
+        printed(&format!("heretcl {}\n", env!("CARGO_PKG_VERSION")))
+    );
     for arguments in [&["--help"][..], &["run", "--help"]] {
         let ran = heretcl(arguments);
-        assert!(ran.status == 0 && ran.output.contains("Usage:") && ran.output.contains("--stream"), "{ran:?}");
+        assert!(
+            ran.status == 0 && ran.output.contains("Usage:") && ran.output.contains("--stream"),
+            "{ran:?}"
+        );
     }
 }
 
 #[test]
 fn wrong_usage_exits_2() {
-    for arguments in [&["--no-such-option"][..], &["-e"], &["run"], &["-D", "=1", "-e", "1"], &["--lang", "cobol"]] {
+    for arguments in [
+        &["--no-such-option"][..],
+        &["-e"],
+        &["run"],
+        &["-D", "=1", "-e", "1"],
+        &["--lang", "cobol"],
+    ] {
         assert_fails(&heretcl(arguments), 2, "error:");
     }
 }
@@ -184,15 +252,32 @@ error[not-understood]: Array does not understand `revrse`
   = help: did you mean `reverse`?
 ";
     for arguments in [&["main.ht"][..], &["--stream", "main.ht"]] {
-        assert_eq!(with_script(script, arguments), Ran { status: 1, output: "before\n".into(), errors: errors.into() });
+        assert_eq!(
+            with_script(script, arguments),
+            Ran {
+                status: 1,
+                output: "before\n".into(),
+                errors: errors.into()
+            }
+        );
     }
 }
 
 /// Starts the command with this much input, which is left open, and waits for its first line of output.
 fn started(arguments: &[&str], input: &str) -> (Child, impl BufRead + use<>) {
     let mut command = command(arguments);
-    let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
-    child.stdin.as_mut().unwrap().write_all(input.as_bytes()).unwrap();
+    let mut child = command
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped())
+        .spawn()
+        .unwrap();
+    child
+        .stdin
+        .as_mut()
+        .unwrap()
+        .write_all(input.as_bytes())
+        .unwrap();
     let mut output = BufReader::new(child.stdout.take().unwrap());
     output.read_line(&mut String::new()).unwrap();
     (child, output)
@@ -206,7 +291,10 @@ fn ending(mut child: Child) -> (Option<i32>, String) {
     }
     child.kill().unwrap();
     let ended = child.wait_with_output().unwrap();
-    (ended.status.code(), String::from_utf8_lossy(&ended.stderr).into_owned())
+    (
+        ended.status.code(),
+        String::from_utf8_lossy(&ended.stderr).into_owned(),
+    )
 }
 
 fn status_when_interrupted(arguments: &[&str], input: &str) -> Option<i32> {
@@ -217,15 +305,25 @@ fn status_when_interrupted(arguments: &[&str], input: &str) -> Option<i32> {
 
 #[test]
 fn an_interrupt_ends_a_loop_or_a_wait_with_130() {
-    for line in ["while t { catch {1} }", "Machine Nap { on enter {wait 1000000} }; Nap new; run"] {
-        assert_eq!(status_when_interrupted(&["-e", &format!("puts ready; {line}")], ""), Some(130), "{line}");
+    for line in [
+        "while t { catch {1} }",
+        "Machine Nap { on enter {wait 1000000} }; Nap new; run",
+    ] {
+        assert_eq!(
+            status_when_interrupted(&["-e", &format!("puts ready; {line}")], ""),
+            Some(130),
+            "{line}"
+        );
     }
 }
 
 #[test]
 fn an_interrupt_ends_a_wait_for_input_with_130() {
     assert_eq!(status_when_interrupted(&[], "puts ready\n"), Some(130));
-    assert_eq!(status_when_interrupted(&["-e", "puts ready; File stdin read"], ""), Some(130));
+    assert_eq!(
+        status_when_interrupted(&["-e", "puts ready; File stdin read"], ""),
+        Some(130)
+    );
 }
 
 #[test]
@@ -241,7 +339,8 @@ fn output_into_a_closed_pipe_ends_quietly() {
 fn savings(text: &str) -> Vec<(&'static str, Vec<u8>)> {
     let windows = text.replace('\n', "\r\n");
     let marked = format!("\u{feff}{windows}");
-    let utf16 = |text: &str, bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect();
+    let utf16 =
+        |text: &str, bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect();
     vec![
         ("plain", text.into()),
         ("no last newline", text.trim_end().into()),
@@ -250,7 +349,10 @@ fn savings(text: &str) -> Vec<(&'static str, Vec<u8>)> {
         ("UTF-16LE", utf16(&marked, u16::to_le_bytes)),
         ("UTF-16BE", utf16(&marked, u16::to_be_bytes)),
         ("UTF-16 with no mark", utf16(&windows, u16::to_le_bytes)),
-        ("Windows-1252", windows.chars().map(|letter| letter as u8).collect()),
+        (
+            "Windows-1252",
+            windows.chars().map(|letter| letter as u8).collect(),
+        ),
     ]
 }
 
@@ -259,22 +361,45 @@ fn a_script_means_the_same_however_it_was_saved() {
     let script = "#!/usr/bin/env heretcl\nputs [1 + \\\n    2]\nputs [\"a\nb\" size]\nputs café\n";
     for (saving, bytes) in savings(script) {
         let (files, wanted) = ([("my scripts/a b.ht", &bytes[..])], printed("3\n3\ncafé\n"));
-        assert_eq!(among(&files, &["my scripts/a b.ht"], ""), wanted, "{saving}");
-        assert_eq!(among(&files, &["-"], "import \"my scripts/a b.ht\""), wanted, "{saving}, imported");
-        assert_eq!(finish(&mut command(&["-"]), &bytes), wanted, "{saving}, from a pipe");
-        assert_eq!(finish(&mut command(&[]), &bytes), wanted, "{saving}, in the REPL");
+        assert_eq!(
+            among(&files, &["my scripts/a b.ht"], ""),
+            wanted,
+            "{saving}"
+        );
+        assert_eq!(
+            among(&files, &["-"], "import \"my scripts/a b.ht\""),
+            wanted,
+            "{saving}, imported"
+        );
+        assert_eq!(
+            finish(&mut command(&["-"]), &bytes),
+            wanted,
+            "{saving}, from a pipe"
+        );
+        assert_eq!(
+            finish(&mut command(&[]), &bytes),
+            wanted,
+            "{saving}, in the REPL"
+        );
     }
 }
 
 #[test]
 fn an_extension_in_capitals_names_the_language_too() {
-    assert_eq!(among(&[("SUM.HCL", b"puts [+ 1 2]")], &["SUM.HCL"], ""), printed("3\n"));
+    assert_eq!(
+        among(&[("SUM.HCL", b"puts [+ 1 2]")], &["SUM.HCL"], ""),
+        printed("3\n")
+    );
 }
 
 #[test]
 fn data_means_the_same_however_it_was_saved() {
     for (saving, bytes) in savings("[\"café\",\n1]\n") {
-        for lines in ["File lines {a b}", "[File read {a b}] lines", "File open {a b} toArray"] {
+        for lines in [
+            "File lines {a b}",
+            "[File read {a b}] lines",
+            "File open {a b} toArray",
+        ] {
             let ran = among(&[("a b", &bytes)], &["-e", &format!("{lines} join |")], "");
             assert_eq!(ran, printed("[\"café\",|1]\n"), "{saving}: {lines}");
         }
@@ -282,7 +407,11 @@ fn data_means_the_same_however_it_was_saved() {
             let ran = finish(&mut command(&["-e", &format!("{lines} join |")]), &bytes);
             assert_eq!(ran, printed("[\"café\",|1]\n"), "{saving}: {lines}");
         }
-        assert_eq!(among(&[("a", &bytes)], &["-e", "Json parse [File read a]"], ""), printed("café 1\n"), "{saving}");
+        assert_eq!(
+            among(&[("a", &bytes)], &["-e", "Json parse [File read a]"], ""),
+            printed("café 1\n"),
+            "{saving}"
+        );
     }
 }
 

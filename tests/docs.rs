@@ -27,7 +27,13 @@ fn blocks(page: &str) -> Vec<Block> {
     let (mut blocks, mut open) = (Vec::new(), None::<Block>);
     for (line, text) in (1..).zip(page.lines()) {
         match (text.strip_prefix("```"), &mut open) {
-            (Some(tag), None) => open = Some(Block { line, tag: tag.to_owned(), text: String::new() }),
+            (Some(tag), None) => {
+                open = Some(Block {
+                    line,
+                    tag: tag.to_owned(),
+                    text: String::new(),
+                })
+            }
             (Some(""), _) => blocks.extend(open.take()),
             (_, Some(block)) => block.text += &format!("{text}\n"),
             _ => {}
@@ -41,7 +47,11 @@ fn shell(folder: &Path, line: &str, input: &str) -> String {
     let binaries = Path::new(env!("CARGO_BIN_EXE_heretcl")).parent().unwrap();
     let path = format!("{}:{}", binaries.display(), std::env::var("PATH").unwrap());
     let mut command = Command::new("sh");
-    command.args(["-c", &format!("exec 2>&1\n{line}")]).current_dir(folder).env("PATH", path).env("NO_COLOR", "1");
+    command
+        .args(["-c", &format!("exec 2>&1\n{line}")])
+        .current_dir(folder)
+        .env("PATH", path)
+        .env("NO_COLOR", "1");
     finish(&mut command, input.as_bytes()).output
 }
 
@@ -52,7 +62,8 @@ fn session(text: &str) -> (String, String) {
         match line.strip_prefix("% ").or((open > 0).then_some(line)) {
             Some(entry) => {
                 typed += &format!("{entry}\n");
-                open += entry.matches(['{', '[']).count() as isize - entry.matches(['}', ']']).count() as isize;
+                open += entry.matches(['{', '[']).count() as isize
+                    - entry.matches(['}', ']']).count() as isize;
             }
             None => shown += &format!("{line}\n"),
         }
@@ -62,9 +73,16 @@ fn session(text: &str) -> (String, String) {
 
 /// The commands of a block, each with its input and what it should print.
 fn trials(block: &Block, next: Option<&Block>) -> Vec<(String, String, String)> {
-    let output = next.filter(|next| next.tag == "output").map_or(String::new(), |next| next.text.clone());
-    let script =
-        |language: &str| vec![(format!("heretcl --virtual --lang {language} -"), block.text.clone(), output.clone())];
+    let output = next
+        .filter(|next| next.tag == "output")
+        .map_or(String::new(), |next| next.text.clone());
+    let script = |language: &str| {
+        vec![(
+            format!("heretcl --virtual --lang {language} -"),
+            block.text.clone(),
+            output.clone(),
+        )]
+    };
     match block.tag.split_once(' ').unwrap_or((&block.tag, "")) {
         ("tcl", "") => script("heretcl"),
         ("tcl", "hecl") => script("hecl"),
@@ -76,8 +94,13 @@ fn trials(block: &Block, next: Option<&Block>) -> Vec<(String, String, String)> 
         }
         ("console", "") => {
             let commands = format!("\n{}", block.text);
-            let parts = commands.split("\n$ ").skip(1).map(|part| part.split_once('\n').unwrap_or((part, "")));
-            parts.map(|(line, shown)| (line.to_owned(), String::new(), shown.to_owned())).collect()
+            let parts = commands
+                .split("\n$ ")
+                .skip(1)
+                .map(|part| part.split_once('\n').unwrap_or((part, "")));
+            parts
+                .map(|(line, shown)| (line.to_owned(), String::new(), shown.to_owned()))
+                .collect()
         }
         _ => Vec::new(),
     }
@@ -86,12 +109,21 @@ fn trials(block: &Block, next: Option<&Block>) -> Vec<(String, String, String)> 
 #[test]
 fn examples_in_the_docs_print_what_they_show() {
     let (mut tried, mut faults, only) = (0, Vec::new(), std::env::var("ONLY").unwrap_or_default());
-    let pages = [root().join("README.md"), root().join("NOTES.md")].into_iter().chain(files("docs"));
-    for page in
-        pages.filter(|page| page.extension().is_some_and(|it| it == "md") && page.to_string_lossy().contains(&only))
-    {
-        let (folder, blocks) = (tempfile::tempdir().unwrap(), blocks(&std::fs::read_to_string(&page).unwrap()));
-        std::fs::rename(scratch_copy(&root().join("examples")).keep(), folder.path().join("examples")).unwrap();
+    let pages = [root().join("README.md"), root().join("NOTES.md")]
+        .into_iter()
+        .chain(files("docs"));
+    for page in pages.filter(|page| {
+        page.extension().is_some_and(|it| it == "md") && page.to_string_lossy().contains(&only)
+    }) {
+        let (folder, blocks) = (
+            tempfile::tempdir().unwrap(),
+            blocks(&std::fs::read_to_string(&page).unwrap()),
+        );
+        std::fs::rename(
+            scratch_copy(&root().join("examples")).keep(),
+            folder.path().join("examples"),
+        )
+        .unwrap();
         for (place, block) in blocks.iter().enumerate() {
             if let Some((_, name)) = block.tag.split_once(" file=") {
                 std::fs::write(folder.path().join(name), &block.text).unwrap();

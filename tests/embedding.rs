@@ -32,7 +32,8 @@ fn kind<T: std::fmt::Debug>(result: Result<T, Error>) -> String {
 #[test]
 fn interpreters_share_nothing() {
     let (mut one, mut other) = (Interpreter::new(), Interpreter::new());
-    one.eval("set x 1; Integer method + {n} { 0 }; proc p {} { 1 }").unwrap();
+    one.eval("set x 1; Integer method + {n} { 0 }; proc p {} { 1 }")
+        .unwrap();
     assert_eq!(one.eval("2 + 2").unwrap(), 0.into());
     assert_eq!(other.eval("2 + 2").unwrap(), 4.into());
     assert_eq!(kind(other.get("x")), "undefined");
@@ -44,26 +45,41 @@ fn data_goes_there_and_back() {
     let mut interpreter = Interpreter::new();
     let value = Value::Dict(vec![
         (1.into(), Value::Set(vec![1.5.into(), "a b".into()])),
-        ("list".into(), Value::Array(vec![Value::Nil, Value::True, Value::Array(Vec::new())])),
+        (
+            "list".into(),
+            Value::Array(vec![Value::Nil, Value::True, Value::Array(Vec::new())]),
+        ),
     ]);
     interpreter.set("data", value.clone()).unwrap();
     assert_eq!(interpreter.get("data").unwrap(), value);
-    assert_eq!(interpreter.show(&value).unwrap(), "1 {1.5 {a b}} list {nil t {}}");
+    assert_eq!(
+        interpreter.show(&value).unwrap(),
+        "1 {1.5 {a b}} list {nil t {}}"
+    );
     assert_eq!(kind(interpreter.eval("set a {}; $a append $a")), "limit");
 }
 
 #[test]
 fn the_hosts_text_is_never_read_as_code() {
     let mut interpreter = Interpreter::new();
-    assert_eq!(interpreter.call("list", &["[exit]".into(), "$x".into()]).unwrap(), vec!["[exit]", "$x"].into());
+    assert_eq!(
+        interpreter
+            .call("list", &["[exit]".into(), "$x".into()])
+            .unwrap(),
+        vec!["[exit]", "$x"].into()
+    );
     assert_eq!(kind(interpreter.eval("exit 3")), "exit");
 }
 
 #[test]
 fn a_handle_keeps_its_object_alive_and_is_of_no_use_elsewhere() {
     let mut interpreter = Interpreter::new();
-    let point = interpreter.eval("Class Point { field x 0 }; Point new -x 7").unwrap();
-    interpreter.eval("200000 times { Point new -x [list 1 2 3] }").unwrap();
+    let point = interpreter
+        .eval("Class Point { field x 0 }; Point new -x 7")
+        .unwrap();
+    interpreter
+        .eval("200000 times { Point new -x [list 1 2 3] }")
+        .unwrap();
     assert_eq!(interpreter.send(&point, "x", &[]).unwrap(), 7.into());
     interpreter.set("p", point.clone()).unwrap();
     assert_eq!(interpreter.get("p").unwrap(), point);
@@ -74,24 +90,49 @@ fn a_handle_keeps_its_object_alive_and_is_of_no_use_elsewhere() {
 #[test]
 fn a_hosts_error_can_be_caught_and_has_the_scripts_place() {
     let mut interpreter = Interpreter::new();
-    let stack = Class::new("Stack", |options| Ok(vec![options]))
-        .method("pop", &[], |items: &mut Vec<Value>, _| items.pop().ok_or(Error::new("empty", "nothing to pop")));
-    let module = Module::new().command("count", &["first", "*rest"], |all| Ok(all[1].clone())).class(stack);
+    let stack = Class::new("Stack", |options| Ok(vec![options])).method(
+        "pop",
+        &[],
+        |items: &mut Vec<Value>, _| items.pop().ok_or(Error::new("empty", "nothing to pop")),
+    );
+    let module = Module::new()
+        .command("count", &["first", "*rest"], |all| Ok(all[1].clone()))
+        .class(stack);
     interpreter.add(&module).unwrap();
     assert_eq!(interpreter.eval("count 1 2 3").unwrap(), vec![2, 3].into());
     assert_eq!(kind(interpreter.eval("count")), "missing-operand");
-    assert_eq!(interpreter.eval("Stack s -depth 3; s pop get depth").unwrap(), 3.into());
-    assert_eq!(interpreter.eval("catch {s pop} e; $e kind").unwrap(), "empty".into());
-    assert!(interpreter.eval("\ns pop").unwrap_err().to_string().contains("<eval>:2:3"));
+    assert_eq!(
+        interpreter
+            .eval("Stack s -depth 3; s pop get depth")
+            .unwrap(),
+        3.into()
+    );
+    assert_eq!(
+        interpreter.eval("catch {s pop} e; $e kind").unwrap(),
+        "empty".into()
+    );
+    assert!(
+        interpreter
+            .eval("\ns pop")
+            .unwrap_err()
+            .to_string()
+            .contains("<eval>:2:3")
+    );
 }
 
 #[test]
 fn output_and_failures_are_captured() {
     let captured = Captured::default();
     let mut interpreter = Interpreter::builder().output(captured.clone()).build();
-    interpreter.eval("puts hello; Machine M { on go { 1 / 0 } }; M m; send m go").unwrap();
+    interpreter
+        .eval("puts hello; Machine M { on go { 1 / 0 } }; M m; send m go")
+        .unwrap();
     assert_eq!(kind(interpreter.run(None)), "divide-by-zero");
-    assert!(captured.text().starts_with("hello\nerror[divide-by-zero]"), "{}", captured.text());
+    assert!(
+        captured.text().starts_with("hello\nerror[divide-by-zero]"),
+        "{}",
+        captured.text()
+    );
 }
 
 #[test]
@@ -111,15 +152,30 @@ fn a_sandbox_refuses_the_outside_world_but_not_the_clock() {
         "Socket udp 0",
     ];
     for script in refused {
-        assert!(interpreter.eval(script).unwrap_err().message().contains("in a sandbox"), "{script}");
+        assert!(
+            interpreter
+                .eval(script)
+                .unwrap_err()
+                .message()
+                .contains("in a sandbox"),
+            "{script}"
+        );
     }
-    assert_eq!(interpreter.eval("[now] >= 0 and {[random] < 1} and {[clock seconds] > 0}").unwrap(), Value::True);
+    assert_eq!(
+        interpreter
+            .eval("[now] >= 0 and {[random] < 1} and {[clock seconds] > 0}")
+            .unwrap(),
+        Value::True
+    );
 }
 
 #[test]
 fn limits_hold_even_against_catch_and_leave_the_interpreter_usable() {
-    let mut interpreter =
-        Interpreter::builder().max_steps(5_000_000).max_memory(8 << 20).output(Captured::default()).build();
+    let mut interpreter = Interpreter::builder()
+        .max_steps(5_000_000)
+        .max_memory(8 << 20)
+        .output(Captured::default())
+        .build();
     for script in [
         "while t { catch { while t {} } }",
         "proc grow {} { set a {}; while t { $a append \"item [$a size]\" } }; grow",
@@ -143,7 +199,10 @@ fn another_thread_can_interrupt() {
             Ok(Value::Nil)
         }))
         .unwrap();
-    assert_eq!(kind(interpreter.eval("set kept 1; enough; while t {}")), "interrupted");
+    assert_eq!(
+        kind(interpreter.eval("set kept 1; enough; while t {}")),
+        "interrupted"
+    );
     assert_eq!(interpreter.get("kept").unwrap(), 1.into());
 }
 
@@ -151,19 +210,36 @@ fn another_thread_can_interrupt() {
 fn a_mailbox_hears_back_in_order_on_any_number_of_threads() {
     for threads in [1, 3] {
         let mut interpreter = Interpreter::builder().threads(threads).build();
-        interpreter.eval("Machine Echo { on say {n} { send $sender said $n } }; Echo one; Echo two").unwrap();
+        interpreter
+            .eval("Machine Echo { on say {n} { send $sender said $n } }; Echo one; Echo two")
+            .unwrap();
         let mailbox = interpreter.mailbox("host").unwrap();
         let asker = std::thread::spawn(move || {
             (0..1000).for_each(|number| mailbox.send("two", "say", vec![number.into()]));
-            let heard: Vec<_> =
-                (0..1000).map(|_| mailbox.receive(Some(Duration::from_secs(60))).unwrap().words[0].clone()).collect();
+            let heard: Vec<_> = (0..1000)
+                .map(|_| {
+                    mailbox
+                        .receive(Some(Duration::from_secs(60)))
+                        .unwrap()
+                        .words[0]
+                        .clone()
+                })
+                .collect();
             mailbox.send("nobody", "say", Vec::new());
-            (heard, kind(mailbox.receive(None)), kind(mailbox.receive(Some(Duration::ZERO))))
+            (
+                heard,
+                kind(mailbox.receive(None)),
+                kind(mailbox.receive(Some(Duration::ZERO))),
+            )
         });
         interpreter.run(None).unwrap();
         assert_eq!(
             asker.join().unwrap(),
-            ((0..1000).map(Value::from).collect(), "undefined".to_owned(), "timeout".to_owned())
+            (
+                (0..1000).map(Value::from).collect(),
+                "undefined".to_owned(),
+                "timeout".to_owned()
+            )
         );
     }
 }

@@ -28,9 +28,19 @@ impl Mangler {
     fn new(samples: impl Iterator<Item = Vec<u8>>) -> Mangler {
         let seed = std::env::var("SEED").map_or(1, |seed| seed.parse().unwrap());
         let word = Regex::new(r"(?s-u)[\w?!-]+|\s+|.").unwrap();
-        let words = |sample: Vec<u8>| word.find_iter(&sample).map(|found| found.as_bytes().to_vec()).collect();
-        let samples = samples.filter(|sample| !sample.is_empty()).map(words).collect();
-        Mangler { random: Pcg64Mcg::seed_from_u64(seed), samples }
+        let words = |sample: Vec<u8>| {
+            word.find_iter(&sample)
+                .map(|found| found.as_bytes().to_vec())
+                .collect()
+        };
+        let samples = samples
+            .filter(|sample| !sample.is_empty())
+            .map(words)
+            .collect();
+        Mangler {
+            random: Pcg64Mcg::seed_from_u64(seed),
+            samples,
+        }
     }
 
     fn below(&mut self, limit: usize) -> usize {
@@ -50,9 +60,19 @@ impl Mangler {
         for _ in 0..=self.below(4) {
             let (here, there) = (self.below(words.len()), self.below(donor.len()));
             if names_only {
-                let Some(here) = (here..words.len()).find(|&here| is_name(&words[here])) else { continue };
-                let pool = if self.below(2) == 0 { &donor[there..] } else { &words[self.below(words.len())..] };
-                let other = pool.iter().find(|word| is_name(word)).cloned().filter(|_| self.below(3) > 0);
+                let Some(here) = (here..words.len()).find(|&here| is_name(&words[here])) else {
+                    continue;
+                };
+                let pool = if self.below(2) == 0 {
+                    &donor[there..]
+                } else {
+                    &words[self.below(words.len())..]
+                };
+                let other = pool
+                    .iter()
+                    .find(|word| is_name(word))
+                    .cloned()
+                    .filter(|_| self.below(3) > 0);
                 words[here] = other.unwrap_or_else(|| odd[self.below(18)].into());
                 continue;
             }
@@ -60,7 +80,14 @@ impl Mangler {
                 0 => words[here].clear(),
                 1 => words[here] = odd[self.below(odd.len())].into(),
                 2 => words[here] = vec![self.below(256) as u8],
-                3 => words[here] = donor[there..].iter().take(1 + self.below(12)).flatten().copied().collect(),
+                3 => {
+                    words[here] = donor[there..]
+                        .iter()
+                        .take(1 + self.below(12))
+                        .flatten()
+                        .copied()
+                        .collect()
+                }
                 4 => words[here] = words[here].repeat(1 << self.below(12)),
                 _ => words.truncate(here + 1),
             }
@@ -72,17 +99,25 @@ impl Mangler {
 /// Writes each case to a file of this name, and runs `heretcl` beside it.
 fn fuzz(name: &str, arguments: &[&str], mut next: impl FnMut(usize) -> Vec<u8>) {
     let seconds = std::env::var("FUZZ_SECONDS").map_or(0, |seconds| seconds.parse().unwrap());
-    let (end, scratch) = (Instant::now() + Duration::from_secs(seconds), tempfile::tempdir().unwrap());
+    let (end, scratch) = (
+        Instant::now() + Duration::from_secs(seconds),
+        tempfile::tempdir().unwrap(),
+    );
     let (mut tried, mut faults) = (0, Vec::new());
     while tried < QUICK_CASES || Instant::now() < end {
         let case = next(tried);
         std::fs::write(scratch.path().join(name), &case).unwrap();
         let ran = finish(command(arguments).current_dir(scratch.path()), b"");
         if ran.status == -1 || ran.errors.contains("panicked at") {
-            let kept =
-                Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("fuzz-{}-{tried}-{name}", std::process::id()));
+            let kept = Path::new(env!("CARGO_TARGET_TMPDIR"))
+                .join(format!("fuzz-{}-{tried}-{name}", std::process::id()));
             std::fs::write(&kept, &case).unwrap();
-            faults.push(format!("{}: status {}\n{:.400}", kept.display(), ran.status, ran.errors));
+            faults.push(format!(
+                "{}: status {}\n{:.400}",
+                kept.display(),
+                ran.status,
+                ran.errors
+            ));
         }
         tried += 1;
     }
@@ -93,12 +128,21 @@ fn fuzz(name: &str, arguments: &[&str], mut next: impl FnMut(usize) -> Vec<u8>) 
 fn scripts(extension: &str, names_only: fn(usize) -> bool) {
     // Sleeping in real time would look like a hang.
     let sleeps = Regex::new(r"\bafter \d|twait|sleep").unwrap();
-    let paths = ["tests/cases", "tests/scripts", "examples"].into_iter().flat_map(files);
+    let paths = ["tests/cases", "tests/scripts", "examples"]
+        .into_iter()
+        .flat_map(files);
     let samples = paths.filter(|path| path.extension().is_some_and(|it| it == extension));
-    let mut mangler =
-        Mangler::new(samples.map(|path| std::fs::read(path).unwrap()).filter(|sample| !sleeps.is_match(sample)));
+    let mut mangler = Mangler::new(
+        samples
+            .map(|path| std::fs::read(path).unwrap())
+            .filter(|sample| !sleeps.is_match(sample)),
+    );
     let name = format!("case.{extension}");
-    fuzz(&name, &[&LIMITS[..], &["--virtual", &name]].concat(), |tried| mangler.next(names_only(tried)));
+    fuzz(
+        &name,
+        &[&LIMITS[..], &["--virtual", &name]].concat(),
+        |tried| mangler.next(names_only(tried)),
+    );
 }
 
 #[test]
@@ -135,12 +179,18 @@ fn json() {
     let odd = br#"[1, -2.5e3, "a\u00e9\ud83d\ude00\n", {"k": [true, false, null]}, 123456789012345678901234567890]"#;
     let mut mangler = Mangler::new([stored_trace(), odd.to_vec()].into_iter());
     let line = "Json generate [Json parse [File read case.json]]";
-    fuzz("case.json", &["-e", line], |tried| mangler.next(tried % 2 == 0));
+    fuzz("case.json", &["-e", line], |tried| {
+        mangler.next(tried % 2 == 0)
+    });
 }
 
 #[test]
 fn traces() {
     let mut mangler = Mangler::new([stored_trace()].into_iter());
     let script = root().join("tests/stored/version-1.ht");
-    fuzz("trace.json", &["replay", script.to_str().unwrap(), "trace.json"], |tried| mangler.next(tried % 4 > 0));
+    fuzz(
+        "trace.json",
+        &["replay", script.to_str().unwrap(), "trace.json"],
+        |tried| mangler.next(tried % 4 > 0),
+    );
 }

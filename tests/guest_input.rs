@@ -37,7 +37,12 @@ fn check(program: &str, ran: &Ran, wanted: &str, holds: bool) {
 #[track_caller]
 fn reports(guest: &str, program: &str, words: &str) {
     let ran = capped(guest, program.as_bytes());
-    check(program, &ran, words, ran.status == 1 && ran.errors.contains(words));
+    check(
+        program,
+        &ran,
+        words,
+        ran.status == 1 && ran.errors.contains(words),
+    );
 }
 
 #[track_caller]
@@ -48,22 +53,51 @@ fn fails(guest: &str, program: &str, kind: &str) {
 #[track_caller]
 fn prints(guest: &str, program: &str, lines: &str) {
     let ran = capped(guest, program.as_bytes());
-    check(program, &ran, lines, ran.status == 0 && ran.output.trim_end() == lines);
+    check(
+        program,
+        &ran,
+        lines,
+        ran.status == 0 && ran.output.trim_end() == lines,
+    );
 }
 
 #[test]
 fn deep_nesting_in_the_text_meets_a_limit() {
     let nestings = [
-        (HAL, &[("(", ")"), ("[", "]"), ("{1 => ", "}"), ("-(", ")"), ("f ", ""), ("x = ", ""), ("f{-> ", "}")][..]),
-        (HECL, &[("[", "]"), ("{", "}"), ("\"[", "]\""), ("if true {", "}")]),
+        (
+            HAL,
+            &[
+                ("(", ")"),
+                ("[", "]"),
+                ("{1 => ", "}"),
+                ("-(", ")"),
+                ("f ", ""),
+                ("x = ", ""),
+                ("f{-> ", "}"),
+            ][..],
+        ),
+        (
+            HECL,
+            &[("[", "]"), ("{", "}"), ("\"[", "]\""), ("if true {", "}")],
+        ),
         (HEDGEHOG, &[("(", ")"), ("'", "")]),
     ];
     for (guest, pairs) in nestings {
         for (open, close) in pairs {
-            fails(guest, &format!("{}1{}", open.repeat(200_000), close.repeat(200_000)), "limit");
+            fails(
+                guest,
+                &format!("{}1{}", open.repeat(200_000), close.repeat(200_000)),
+                "limit",
+            );
         }
     }
-    fails(HAL, &(0..2000).map(|depth| format!("{:depth$}if true:\n", "")).collect::<String>(), "limit");
+    fails(
+        HAL,
+        &(0..2000)
+            .map(|depth| format!("{:depth$}if true:\n", ""))
+            .collect::<String>(),
+        "limit",
+    );
 }
 
 #[test]
@@ -74,23 +108,64 @@ fn a_chain_runs_up_to_its_limit() {
         reports(HAL, &method(20_001), "are chained here");
     }
     let chain = " + 1".repeat(15_000);
-    prints(HAL, &format!("print [0{chain}, 0{chain}]"), "[15000, 15000]");
+    prints(
+        HAL,
+        &format!("print [0{chain}, 0{chain}]"),
+        "[15000, 15000]",
+    );
     reports(HAL, &format!("print (0{chain}){chain}"), "are chained here");
-    reports(HAL, &format!("if false: 1\n{}", "elif false: 1\n".repeat(20_001)), "are chained here");
-    reports(HAL, &format!("case 1:\n{}", "  when 0: 1\n".repeat(20_001)), "are chained here");
+    reports(
+        HAL,
+        &format!("if false: 1\n{}", "elif false: 1\n".repeat(20_001)),
+        "are chained here",
+    );
+    reports(
+        HAL,
+        &format!("case 1:\n{}", "  when 0: 1\n".repeat(20_001)),
+        "are chained here",
+    );
 }
 
 #[test]
 fn long_lines_and_long_bodies_run_or_meet_a_limit() {
-    let names = |prefix: &str| (0..200_000).map(|number| format!("{prefix}{number}")).collect::<String>();
-    reports(HAL, &format!("def f a{}, a: 1", names(", a")), "two parameters called `a`");
-    prints(HEDGEHOG, &format!("(def-syntax (m{}) 1) (pr 2)", names(" ?a")), "2");
-    prints(HECL, &format!("puts [llen [list{}]]", " &{a".repeat(200_000)), "200000");
-    fails(HAL, &format!("x = 1\n{}", "x = x + 1\n".repeat(200_000)), "limit");
-    let method = |calls: usize| format!("def g x: x\ndef f y:\n{}print f 1", "  g y.abs.abs\n".repeat(calls));
+    let names = |prefix: &str| {
+        (0..200_000)
+            .map(|number| format!("{prefix}{number}"))
+            .collect::<String>()
+    };
+    reports(
+        HAL,
+        &format!("def f a{}, a: 1", names(", a")),
+        "two parameters called `a`",
+    );
+    prints(
+        HEDGEHOG,
+        &format!("(def-syntax (m{}) 1) (pr 2)", names(" ?a")),
+        "2",
+    );
+    prints(
+        HECL,
+        &format!("puts [llen [list{}]]", " &{a".repeat(200_000)),
+        "200000",
+    );
+    fails(
+        HAL,
+        &format!("x = 1\n{}", "x = x + 1\n".repeat(200_000)),
+        "limit",
+    );
+    let method = |calls: usize| {
+        format!(
+            "def g x: x\ndef f y:\n{}print f 1",
+            "  g y.abs.abs\n".repeat(calls)
+        )
+    };
     prints(HAL, &method(5_000), "1");
     fails(HAL, &method(70_000), "limit");
-    prints(HAL, &format!("{}print f 1, 2", "def f a, b: a + b * a\n".repeat(20_000)), "3");
+    prints(
+        HAL,
+        &format!("{}print f 1, 2", "def f a, b: a + b * a\n".repeat(20_000)),
+        "3",
+    );
 }
 
 #[test]
@@ -105,7 +180,11 @@ fn an_unclosed_opener_is_pointed_at() {
         (HEDGEHOG, "foo (a", "(g)\n"),
         (HEDGEHOG, "foo \"a", "(g)\n"),
     ] {
-        reports(guest, &format!("{filler}{line}\n{}", filler.repeat(50_000)), &format!("main.{guest}:2:5"));
+        reports(
+            guest,
+            &format!("{filler}{line}\n{}", filler.repeat(50_000)),
+            &format!("main.{guest}:2:5"),
+        );
     }
 }
 
@@ -144,8 +223,16 @@ fn numbers_of_twenty_digits_are_refused_or_served() {
     ] {
         fails(guest, &program.replace('@', HUGE), kind);
     }
-    prints(HAL, &"print '%.@s' % 'ab', (-1) ** -@".replace('@', HUGE), "ab\n-1");
-    prints(HECL, &"puts :[strrange abc -@ @][lindex {a b} @]".replace('@', HUGE), ":abc");
+    prints(
+        HAL,
+        &"print '%.@s' % 'ab', (-1) ** -@".replace('@', HUGE),
+        "ab\n-1",
+    );
+    prints(
+        HECL,
+        &"puts :[strrange abc -@ @][lindex {a b} @]".replace('@', HUGE),
+        ":abc",
+    );
 }
 
 #[test]
@@ -154,7 +241,11 @@ fn the_smallest_integer_can_be_divided_by_minus_one() {
     prints(HAL, hal, "[9223372036854775808, 9223372036854775808, 0]");
     let hecl = "proc f {a b} {list [/ $a $b] [% $a $b]}; puts [f -9223372036854775808 -1]";
     prints(HECL, hecl, "-9223372036854775808 0");
-    reports(HEDGEHOG, "(def (f a b) (% a b)) (f INT_MIN -1)", "does not fit in 32 bits");
+    reports(
+        HEDGEHOG,
+        "(def (f a b) (% a b)) (f INT_MIN -1)",
+        "does not fit in 32 bits",
+    );
 }
 
 #[test]
@@ -165,7 +256,10 @@ fn endless_growth_meets_a_limit() {
         "while true:\n  class A: 1\n  @A = none",
         "`yes`",
         "`yes >&2`",
-        &format!("x = 'ab'\n22.times: x = x + x\nx.gsub r/.+/, '{}'", "$0".repeat(200)),
+        &format!(
+            "x = 'ab'\n22.times: x = x + x\nx.gsub r/.+/, '{}'",
+            "$0".repeat(200)
+        ),
     ] {
         fails(HAL, program, "limit");
     }
@@ -173,19 +267,35 @@ fn endless_growth_meets_a_limit() {
 
 #[test]
 fn data_that_doubles_at_each_level_does_not_take_for_ever() {
-    let ran = in_shell("\"$0\" --max-memory 2M main.hal", HAL, b"x = []\n100.times: x = [x, x]\nprint x");
+    let ran = in_shell(
+        "\"$0\" --max-memory 2M main.hal",
+        HAL,
+        b"x = []\n100.times: x = [x, x]\nprint x",
+    );
     assert!(ran.errors.starts_with("error[limit]"), "{ran:?}");
-    prints(HECL, "set x {}; time {set x [list $x $x]} 100; time {classof $x} 100; puts [classof $x]", "<list>");
+    prints(
+        HECL,
+        "set x {}; time {set x [list $x $x]} 100; time {classof $x} 100; puts [classof $x]",
+        "<list>",
+    );
     for doubled in ["(cons x x)", "(avl-make-node 1 1 x x)"] {
         let grow = format!("(def (grow x n) (if n (grow {doubled} (- n 1)) x))");
-        prints(HEDGEHOG, &format!("{grow} (pr (equal? (grow nil 100) (grow nil 100)))"), "T");
+        prints(
+            HEDGEHOG,
+            &format!("{grow} (pr (equal? (grow nil 100) (grow nil 100)))"),
+            "T",
+        );
     }
 }
 
 #[test]
 fn deep_data_is_compared() {
     let grow = "(def (grow x n) (if n (grow (cons x nil) (- n 1)) x)) (set deep (grow 1 600000))";
-    prints(HEDGEHOG, &format!("{grow} (pr (equal? deep (grow 1 600000)) (equal? deep (grow 2 600000)))"), "TNIL");
+    prints(
+        HEDGEHOG,
+        &format!("{grow} (pr (equal? deep (grow 1 600000)) (equal? deep (grow 2 600000)))"),
+        "TNIL",
+    );
 }
 
 #[test]
@@ -193,12 +303,30 @@ fn deep_data_crosses_to_heretcl_and_is_sent() {
     let script = "Machine Sink { on take {it} {puts [$it size]} }; set guest [import main.@]; \
                   send [Sink new] take [$guest same [$guest deep]]; run; nil";
     for (guest, program) in [
-        (HAL, "def same x: x\ndef deep:\n  x = []\n  100000.times: x = [1, x]\n  x"),
-        (HECL, "proc same {x} {set x}; proc deep {} {set x {}; time {set x [list 1 $x]} 100000; set x}"),
-        (HEDGEHOG, "(def (same x) x) (def (grow x n) (if n (grow (cons 1 x) (- n 1)) x)) (def (deep) (grow 0 100000))"),
+        (
+            HAL,
+            "def same x: x\ndef deep:\n  x = []\n  100000.times: x = [1, x]\n  x",
+        ),
+        (
+            HECL,
+            "proc same {x} {set x}; proc deep {} {set x {}; time {set x [list 1 $x]} 100000; set x}",
+        ),
+        (
+            HEDGEHOG,
+            "(def (same x) x) (def (grow x n) (if n (grow (cons 1 x) (- n 1)) x)) (def (deep) (grow 0 100000))",
+        ),
     ] {
-        let ran = in_shell(&format!("\"$0\" -e '{}'", script.replace('@', guest)), guest, program.as_bytes());
-        check(program, &ran, "2", ran.status == 0 && ran.output.starts_with("2\n"));
+        let ran = in_shell(
+            &format!("\"$0\" -e '{}'", script.replace('@', guest)),
+            guest,
+            program.as_bytes(),
+        );
+        check(
+            program,
+            &ran,
+            "2",
+            ran.status == 0 && ran.output.starts_with("2\n"),
+        );
     }
 }
 
@@ -210,8 +338,17 @@ fn output_into_a_closed_pipe_ends_quietly() {
         (HEDGEHOG, "(def (f) (pr 1) (f)) (f)"),
         (HEDGEHOG, "(def (f) (unix-write 1 \"1\\n\") (f)) (f)"),
     ] {
-        let ran = in_shell("{ \"$0\" main.*; echo status $? >&2; } | head -1", guest, program.as_bytes());
-        check(program, &ran, "status 0", ran.output == "1\n" && ran.errors == "status 0\n");
+        let ran = in_shell(
+            "{ \"$0\" main.*; echo status $? >&2; } | head -1",
+            guest,
+            program.as_bytes(),
+        );
+        check(
+            program,
+            &ran,
+            "status 0",
+            ran.output == "1\n" && ran.errors == "status 0\n",
+        );
     }
 }
 
@@ -233,13 +370,30 @@ fn savings(text: &str) -> [Vec<u8>; 7] {
 #[test]
 fn a_program_and_its_error_are_the_same_however_it_was_saved() {
     for (guest, program, output) in [
-        (HAL, "# café\nif true:\n\n  print 1 + \\\n 2\nprint 'a\n€'.size\n1 / 0\n", "3\n3\n"),
-        (HECL, "# café\nputs [+ 1 \\\n 2]\nputs [strlen \"a\n€\"]\nset a “b c”\n", "3\n3\n"),
-        (HEDGEHOG, "; café\n#ifdef HH_UNIX\n(pr 3)\n#endif\n(car 1) ; €\n", "3\n"),
+        (
+            HAL,
+            "# café\nif true:\n\n  print 1 + \\\n 2\nprint 'a\n€'.size\n1 / 0\n",
+            "3\n3\n",
+        ),
+        (
+            HECL,
+            "# café\nputs [+ 1 \\\n 2]\nputs [strlen \"a\n€\"]\nset a “b c”\n",
+            "3\n3\n",
+        ),
+        (
+            HEDGEHOG,
+            "; café\n#ifdef HH_UNIX\n(pr 3)\n#endif\n(car 1) ; €\n",
+            "3\n",
+        ),
         (HEDGEHOG, "; café\n(pr \"€\" “a”)\n", ""),
     ] {
         let clean = capped(guest, program.as_bytes());
-        check(program, &clean, output, clean.status == 1 && clean.output == output);
+        check(
+            program,
+            &clean,
+            output,
+            clean.status == 1 && clean.output == output,
+        );
         for bytes in savings(program) {
             assert_eq!(capped(guest, &bytes), clean, "{}", bytes.escape_ascii());
         }
@@ -252,17 +406,36 @@ fn a_character_that_only_looks_plain_is_named() {
         (HAL, "print “a”", "this line has a curly quote"),
         (HAL, "print \"a”", "this line has a curly quote"),
         (HAL, "print \"a”\nprint \"b\"", "line 1 has a curly quote"),
-        (HAL, "print 1 \\\u{a0}\n+ 1", "this line has a non-breaking space"),
+        (
+            HAL,
+            "print 1 \\\u{a0}\n+ 1",
+            "this line has a non-breaking space",
+        ),
         (HAL, "print 2 – 1", "this line has a long dash"),
         (HECL, "set a ‘b c’", "this line has a curly quote"),
         (HECL, "set a \"b”\nputs $a", "line 1 has a curly quote"),
-        (HECL, "proc f {a\u{a0}b} {}\nf 1 2", "line 1 has a non-breaking space"),
+        (
+            HECL,
+            "proc f {a\u{a0}b} {}\nf 1 2",
+            "line 1 has a non-breaking space",
+        ),
         (HEDGEHOG, "(pr \"a”)", "this line has a curly quote"),
-        (HEDGEHOG, "(set a\u{a0}1)", "this line has a non-breaking space"),
-        (HEDGEHOG, "(def (f\u{a0}a) a)\n(f 1)", "line 1 has a non-breaking space"),
+        (
+            HEDGEHOG,
+            "(set a\u{a0}1)",
+            "this line has a non-breaking space",
+        ),
+        (
+            HEDGEHOG,
+            "(def (f\u{a0}a) a)\n(f 1)",
+            "line 1 has a non-breaking space",
+        ),
     ] {
         reports(guest, program, words);
     }
     let innocent = capped(HECL, "puts \"“a”\"\nputs \"“b”\" $c".as_bytes());
-    assert!(innocent.status == 1 && !innocent.errors.contains("curly"), "{innocent:?}");
+    assert!(
+        innocent.status == 1 && !innocent.errors.contains("curly"),
+        "{innocent:?}"
+    );
 }

@@ -25,19 +25,32 @@ fn on_file(verb: &[&str], bytes: &[u8]) -> Ran {
 
 #[track_caller]
 fn assert_shows(ran: &Ran, status: i32, pattern: &str) {
-    assert!(ran.status == status && fits(pattern, &ran.output), "{}\n{}{}", ran.status, ran.output, ran.errors);
+    assert!(
+        ran.status == status && fits(pattern, &ran.output),
+        "{}\n{}{}",
+        ran.status,
+        ran.output,
+        ran.errors
+    );
 }
 
 /// Each program follows a line that prints, and must fail with this message on its own line.
 fn assert_errors(printed: &str, cases: &[(&str, &str)]) {
     let fault = |(text, message): &(&str, &str)| {
         let ran = program(&format!("(print 'ran)\n{text}"));
-        let is_right = ran.errors.lines().next().is_some_and(|first| first.contains(message))
+        let is_right = ran
+            .errors
+            .lines()
+            .next()
+            .is_some_and(|first| first.contains(message))
             && ran.errors.contains("<input>:2:")
             && (ran.status, &*ran.output) == (1, printed);
         (!is_right).then(|| format!("{text:.80}: {ran:.400?}"))
     };
-    assert_no_faults(cases.len(), &cases.iter().filter_map(fault).collect::<Vec<_>>());
+    assert_no_faults(
+        cases.len(),
+        &cases.iter().filter_map(fault).collect::<Vec<_>>(),
+    );
 }
 
 #[test]
@@ -59,7 +72,10 @@ fn a_compile_error_runs_nothing() {
             ("(pr x) (set x 1)", "before its `set`"),
             ("(car 1 2)", "takes 1 operand"),
             ("(-)", "at least 1"),
-            ("(tuple-make 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15)", "at most 14"),
+            (
+                "(tuple-make 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15)",
+                "at most 14",
+            ),
             ("(pr (set x 1))", "can stand only"),
             ("(if 1 (def (f) 1))", "can stand only"),
             ("(def f 1)", "is defined as"),
@@ -84,7 +100,9 @@ fn a_compile_error_runs_nothing() {
 #[test]
 fn a_fatal_error_shows_its_place_and_exits_1() {
     let machine = |state: &str, timeout: &str| {
-        format!("{state} (sm-run-machines (dict-set nil 1 (sm-machine 1 s 0 nil nil {timeout})) (queue-make))")
+        format!(
+            "{state} (sm-run-machines (dict-set nil 1 (sm-machine 1 s 0 nil nil {timeout})) (queue-make))"
+        )
     };
     assert_errors(
         "ran",
@@ -103,7 +121,10 @@ fn a_fatal_error_shows_its_place_and_exits_1() {
             ("(chr 256)", "0 to 255"),
             ("(itoa 1 37)", "2 to 36"),
             ("(dict-get (dict-set nil 1 1) nil)", "a symbol or a string"),
-            ("(avl-make-node 0 0 (dict-create '(1) '(2) '(3) '(4)) nil)", "not by 3"),
+            (
+                "(avl-make-node 0 0 (dict-create '(1) '(2) '(3) '(4)) nil)",
+                "not by 3",
+            ),
             ("(unix-read 0 0)", "above 0"),
             ("(catch (/ 1 0) divide-by-zero 1)", "by zero"),
             ("(/ INT_MIN -1)", "32 bits"),
@@ -125,9 +146,16 @@ fn endless_programs_meet_a_limit() {
             (&"(".repeat(200_000), "nested more than"),
             ("(def-syntax (m ?x) (m ?x)) (m 1)", "too far"),
             ("(def-syntax (m ?x) (m (## ?x ?x))) (m a)", "too far"),
-            (&format!("(def-syntax (m (?x)) (do (m ?x) (m ?x))) (def-syntax (m 0) 0) (m {deep})"), "too far"),
             (
-                &format!("(def-syntax (m (?n) ?x) (m ?n (?x ?x))) (def-syntax (m 0 ?x) '(fn ?x)) (m {deep} a)"),
+                &format!(
+                    "(def-syntax (m (?x)) (do (m ?x) (m ?x))) (def-syntax (m 0) 0) (m {deep})"
+                ),
+                "too far",
+            ),
+            (
+                &format!(
+                    "(def-syntax (m (?n) ?x) (m ?n (?x ?x))) (def-syntax (m 0 ?x) '(fn ?x)) (m {deep} a)"
+                ),
                 "too far",
             ),
         ],
@@ -137,15 +165,31 @@ fn endless_programs_meet_a_limit() {
 #[test]
 fn wide_forms_stay_shallow() {
     let (ones, clauses) = ("1 ".repeat(50_000), "0 1 ".repeat(1000));
-    let text = format!("(pr (+ {ones}) (and {ones}) (= {ones}) (len (list {ones})) (cond {clauses} 7))");
+    let text =
+        format!("(pr (+ {ones}) (and {ones}) (= {ones}) (len (list {ones})) (cond {clauses} 7))");
     assert_shows(&program(&text), 0, "500001T500007");
 }
 
 #[test]
 fn strings_and_names_keep_the_bytes_of_their_file() {
-    assert_shows(&on_file(&[], b"(pr (hex \"a\r\nb\"))\r\n"), 0, "61 0d 0a 62");
-    assert_shows(&on_file(&[], b"(pr (hex \"\xe4\") '\xf6' (hex (symboltostring '\xe5)))"), 0, "e4246e5");
-    assert_shows(&on_file(&[], b"\xef\xbb\xbf(pr (hex \"\xc3\xa4\"))"), 0, "c3 a4");
+    assert_shows(
+        &on_file(&[], b"(pr (hex \"a\r\nb\"))\r\n"),
+        0,
+        "61 0d 0a 62",
+    );
+    assert_shows(
+        &on_file(
+            &[],
+            b"(pr (hex \"\xe4\") '\xf6' (hex (symboltostring '\xe5)))",
+        ),
+        0,
+        "e4246e5",
+    );
+    assert_shows(
+        &on_file(&[], b"\xef\xbb\xbf(pr (hex \"\xc3\xa4\"))"),
+        0,
+        "c3 a4",
+    );
 }
 
 #[test]
@@ -157,8 +201,16 @@ fn returns_alone_can_end_the_lines() {
 fn the_repl_keeps_names_and_macros_and_survives_errors() {
     let entries = "(def (f) 1)\n(def (g)\n  (f))\n(g)\n(def (f) \"two\")\n(g)\n(car 1)\n(set x (nope))\n\
                    (def-syntax TEN 10)\n(set x TEN)\n(list x 'x)\n";
-    assert_shows(&piped(&["--lang", "hedgehog"], entries), 1, "=> 1\n=> \"two\"\n=> (10 x)");
-    assert_shows(&heretcl(&["--lang", "hedgehog", "-e", "(strcat \"a\" \"b\")"]), 0, "ab");
+    assert_shows(
+        &piped(&["--lang", "hedgehog"], entries),
+        1,
+        "=> 1\n=> \"two\"\n=> (10 x)",
+    );
+    assert_shows(
+        &heretcl(&["--lang", "hedgehog", "-e", "(strcat \"a\" \"b\")"]),
+        0,
+        "ab",
+    );
 }
 
 /// Ends the server even if the test fails.
@@ -172,13 +224,33 @@ impl Drop for Server {
 
 #[test]
 fn the_echo_server_serves_real_clients() {
-    let mut server = Server(command(&["examples/echo-server.hl"]).stdout(Stdio::piped()).spawn().unwrap());
-    let mut said = BufReader::new(server.0.stdout.take().unwrap()).lines().map(Result::unwrap);
-    let port: u16 = said.next().unwrap().rsplit(' ').next().unwrap().parse().unwrap();
+    let mut server = Server(
+        command(&["examples/echo-server.hl"])
+            .stdout(Stdio::piped())
+            .spawn()
+            .unwrap(),
+    );
+    let mut said = BufReader::new(server.0.stdout.take().unwrap())
+        .lines()
+        .map(Result::unwrap);
+    let port: u16 = said
+        .next()
+        .unwrap()
+        .rsplit(' ')
+        .next()
+        .unwrap()
+        .parse()
+        .unwrap();
     let mut clients = [(); 2].map(|()| TcpStream::connect((Ipv4Addr::LOCALHOST, port)).unwrap());
-    for (client, text) in [(1, &b"second first"[..]), (0, b"\0\xff bytes"), (1, b"again")] {
+    for (client, text) in [
+        (1, &b"second first"[..]),
+        (0, b"\0\xff bytes"),
+        (1, b"again"),
+    ] {
         let (client, mut echoed) = (&mut clients[client], vec![0; text.len()]);
-        client.set_read_timeout(Some(Duration::from_secs(30))).unwrap();
+        client
+            .set_read_timeout(Some(Duration::from_secs(30)))
+            .unwrap();
         client.write_all(text).unwrap();
         client.read_exact(&mut echoed).unwrap();
         assert_eq!(echoed, text);
@@ -195,11 +267,28 @@ fn check_finds_the_race_that_a_run_never_shows() {
     assert_shows(&heretcl(&[PAYMENT]), 0, "the bank took 30");
     let folder = tempfile::tempdir().unwrap();
     let trace = folder.path().join("trace.json");
-    let failure = "fail: ... panic after 8 steps\n...\nerror[panic]: The customer was charged twice.\n...";
-    assert_shows(&heretcl(&["check", PAYMENT, "--save", trace.to_str().unwrap()]), 1, failure);
-    assert_shows(&heretcl(&["replay", PAYMENT, trace.to_str().unwrap()]), 1, failure);
-    assert_shows(&heretcl(&["simulate", PAYMENT, "--seed", "1"]), 1, "...\nerror[panic]: ... charged twice.\n...");
-    assert_shows(&heretcl(&["check", "-D", "FIXED", PAYMENT]), 0, "pass: 15 states...\n...");
+    let failure =
+        "fail: ... panic after 8 steps\n...\nerror[panic]: The customer was charged twice.\n...";
+    assert_shows(
+        &heretcl(&["check", PAYMENT, "--save", trace.to_str().unwrap()]),
+        1,
+        failure,
+    );
+    assert_shows(
+        &heretcl(&["replay", PAYMENT, trace.to_str().unwrap()]),
+        1,
+        failure,
+    );
+    assert_shows(
+        &heretcl(&["simulate", PAYMENT, "--seed", "1"]),
+        1,
+        "...\nerror[panic]: ... charged twice.\n...",
+    );
+    assert_shows(
+        &heretcl(&["check", "-D", "FIXED", PAYMENT]),
+        0,
+        "pass: 15 states...\n...",
+    );
 }
 
 #[test]
@@ -213,7 +302,11 @@ fn a_throw_ends_a_path_only_if_a_catch_around_the_loop_takes_it() {
         on_file(&["check"], text.as_bytes())
     };
     assert_shows(&check("over"), 0, "pass: ...\n...");
-    assert_shows(&check("another"), 1, "...\nerror[over]: nothing catches `over`\n...");
+    assert_shows(
+        &check("another"),
+        1,
+        "...\nerror[over]: nothing catches `over`\n...",
+    );
 }
 
 #[test]
@@ -225,15 +318,22 @@ fn check_does_not_pass_a_machine_that_waits_for_a_descriptor() {
 #[test]
 fn the_tools_show_hedgehog_functions() {
     let text = b"(def (spin n)\n  (if n (spin (- n 1))))\n(def (spare) (fn () 1))\n(spin 2000000)";
-    assert_shows(&on_file(&["disasm"], text), 0, "...\n...spin...\n...\n...(spin (- n 1))...\n...\n...spare...\n...");
+    assert_shows(
+        &on_file(&["disasm"], text),
+        0,
+        "...\n...spin...\n...\n...(spin (- n 1))...\n...\n...spare...\n...",
+    );
     assert!(on_file(&["--profile"], text).errors.contains("spin"));
 }
 
 #[test]
 fn graph_draws_the_gotos_of_each_machine() {
-    let arrows =
-        "...\n...open --> ...clearing : charge\n...\n...ordering --> ...paying\n...paying --> ...served : paid\n...";
-    assert_shows(&heretcl(&["graph", PAYMENT, "--format", "mermaid"]), 0, arrows);
+    let arrows = "...\n...open --> ...clearing : charge\n...\n...ordering --> ...paying\n...paying --> ...served : paid\n...";
+    assert_shows(
+        &heretcl(&["graph", PAYMENT, "--format", "mermaid"]),
+        0,
+        arrows,
+    );
 }
 
 #[test]
@@ -250,7 +350,11 @@ fn check_keeps_the_rules_for_timeouts() {
         on_file(&["check"], text.as_bytes())
     };
     assert_shows(&check("0"), 0, "pass: ...\n...");
-    assert_shows(&check("5000"), 1, "...\n... b gets `(hello 1)` from a...\n...");
+    assert_shows(
+        &check("5000"),
+        1,
+        "...\n... b gets `(hello 1)` from a...\n...",
+    );
 }
 
 #[test]
@@ -258,6 +362,9 @@ fn the_repl_steps_a_program_forwards_and_back() {
     let shown = "...\n=> paying\n...\n=> ordering\nthe bank took 30\n...\n... till gets `paid` from bank...\n...";
     let entries = "step\ntill state\nback\ntill state\nrun\nback 2\nstep\n";
     assert_shows(&piped(&["--virtual", "-i", PAYMENT], entries), 0, shown);
-    let in_hedgehog = piped(&["--lang", "hedgehog", "-i", PAYMENT], "step\n(+ PRICE 1)\n");
+    let in_hedgehog = piped(
+        &["--lang", "hedgehog", "-i", PAYMENT],
+        "step\n(+ PRICE 1)\n",
+    );
     assert_shows(&in_hedgehog, 0, "... till times out...\n...\n=> 31");
 }

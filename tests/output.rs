@@ -24,8 +24,14 @@ impl Folder {
 
     /// In the line, `heretcl` is the binary.
     fn command(&self, line: &str) -> Command {
-        let (mut command, line) = (Command::new("sh"), format!("heretcl() {{ \"$BINARY\" \"$@\"; }}; {line}"));
-        command.args(["-c", &line]).env("BINARY", env!("CARGO_BIN_EXE_heretcl")).env("NO_COLOR", "1");
+        let (mut command, line) = (
+            Command::new("sh"),
+            format!("heretcl() {{ \"$BINARY\" \"$@\"; }}; {line}"),
+        );
+        command
+            .args(["-c", &line])
+            .env("BINARY", env!("CARGO_BIN_EXE_heretcl"))
+            .env("NO_COLOR", "1");
         command.current_dir(self.0.path());
         command
     }
@@ -39,7 +45,10 @@ impl Folder {
         let (reader, writer) = std::io::pipe().unwrap();
         drop(reader);
         let ended = self.command(line).stdout(writer).output().unwrap();
-        (ended.status.code(), String::from_utf8(ended.stderr).unwrap())
+        (
+            ended.status.code(),
+            String::from_utf8(ended.stderr).unwrap(),
+        )
     }
 
     fn write(&self, name: &str, text: &str) {
@@ -53,13 +62,19 @@ impl Folder {
 
 #[track_caller]
 fn assert_refused(ran: &Ran, reason: &str) {
-    assert!(ran.status == 1 && ran.errors.starts_with("error[io]") && ran.errors.contains(reason), "{ran:?}");
+    assert!(
+        ran.status == 1 && ran.errors.starts_with("error[io]") && ran.errors.contains(reason),
+        "{ran:?}"
+    );
 }
 
 #[test]
 fn every_subcommand_ends_quietly_at_a_closed_pipe_and_a_verdict_keeps_its_status() {
     let folder = Folder::new();
-    folder.write("loud.ht", "Machine M { on go { puts line; send $self go } }; 4 times { send [M new] go }");
+    folder.write(
+        "loud.ht",
+        "Machine M { on go { puts line; send $self go } }; 4 times { send [M new] go }",
+    );
     for (line, status) in [
         ("echo 1 | heretcl", 0),
         ("heretcl run loud.ht", 0),
@@ -68,12 +83,19 @@ fn every_subcommand_ends_quietly_at_a_closed_pipe_and_a_verdict_keeps_its_status
         ("heretcl graph failing.ht", 0),
         ("heretcl completions bash", 0),
         ("heretcl --help", 0),
-        ("heretcl check failing.ht --save trace.json --html page.html", 1),
+        (
+            "heretcl check failing.ht --save trace.json --html page.html",
+            1,
+        ),
         ("heretcl check failing.ht --json --save /dev/stdout", 1),
         ("heretcl simulate failing.ht", 1),
         ("heretcl replay failing.ht trace.json", 1),
     ] {
-        assert_eq!(folder.run_unread(line), (Some(status), String::new()), "{line}");
+        assert_eq!(
+            folder.run_unread(line),
+            (Some(status), String::new()),
+            "{line}"
+        );
     }
     assert!(folder.read("page.html").ends_with("</html>"));
 }
@@ -83,7 +105,10 @@ fn a_script_that_a_closed_pipe_cut_short_is_not_checked() {
     let folder = Folder::new();
     folder.write("loud.ht", &format!("puts [strrep line 50000]\n{FAILING}"));
     folder.write("page.html", "good");
-    assert_eq!(folder.run_unread("heretcl check loud.ht --html page.html"), (Some(0), String::new()));
+    assert_eq!(
+        folder.run_unread("heretcl check loud.ht --html page.html"),
+        (Some(0), String::new())
+    );
     assert_eq!(folder.read("page.html"), "good");
 }
 
@@ -92,8 +117,16 @@ fn a_write_that_fails_leaves_the_old_file_and_nothing_else() {
     for option in ["--save", "--html"] {
         let folder = Folder::new();
         folder.write("old", "good");
-        assert_refused(&folder.run(&format!("ulimit -f 0; heretcl check failing.ht {option} old")), "too large");
-        assert_refused(&folder.run(&format!("heretcl check failing.ht {option} missing/new")), "missing/new");
+        assert_refused(
+            &folder.run(&format!(
+                "ulimit -f 0; heretcl check failing.ht {option} old"
+            )),
+            "too large",
+        );
+        assert_refused(
+            &folder.run(&format!("heretcl check failing.ht {option} missing/new")),
+            "missing/new",
+        );
         assert_eq!(folder.run("ls; cat old").output, "failing.ht\nold\ngood");
     }
 }
@@ -105,10 +138,20 @@ fn a_link_goes_on_leading_where_it_did() {
         "mkdir links; echo old > present; ln -s ../present links/one; ln -s ../absent links/other; ln -s ring ring",
     );
     for (link, target) in [("links/one", "present"), ("links/other", "absent")] {
-        assert_eq!(folder.run(&format!("heretcl check failing.ht --save {link}; test -L {link}")).status, 0);
+        assert_eq!(
+            folder
+                .run(&format!(
+                    "heretcl check failing.ht --save {link}; test -L {link}"
+                ))
+                .status,
+            0
+        );
         assert!(folder.read(target).contains("heretcl-trace"), "{link}");
     }
-    assert_refused(&folder.run("heretcl check failing.ht --save ring"), "symbolic links");
+    assert_refused(
+        &folder.run("heretcl check failing.ht --save ring"),
+        "symbolic links",
+    );
 }
 
 #[test]
@@ -116,7 +159,10 @@ fn saving_to_standard_output_adds_to_what_is_there() {
     let folder = Folder::new();
     folder.run("echo earlier > log; heretcl check failing.ht --save /dev/stdout >> log");
     let log = folder.read("log");
-    assert!(log.starts_with("earlier\nfail: ") && log.contains("heretcl-trace"), "{log}");
+    assert!(
+        log.starts_with("earlier\nfail: ") && log.contains("heretcl-trace"),
+        "{log}"
+    );
 }
 
 #[test]
@@ -124,11 +170,16 @@ fn no_output_replaces_the_input() {
     let (folder, checking) = (Folder::new(), "check -html checking.ht");
     folder.write("checking.ht", checking);
     folder.run("heretcl check failing.ht --save trace.json");
-    for line in
-        ["check failing.ht --save ./failing.ht", "replay failing.ht trace.json --html trace.json", "checking.ht"]
-    {
+    for line in [
+        "check failing.ht --save ./failing.ht",
+        "replay failing.ht trace.json --html trace.json",
+        "checking.ht",
+    ] {
         assert_refused(&folder.run(&format!("heretcl {line}")), "would replace");
     }
-    assert_eq!([folder.read("failing.ht"), folder.read("checking.ht")], [FAILING, checking]);
+    assert_eq!(
+        [folder.read("failing.ht"), folder.read("checking.ht")],
+        [FAILING, checking]
+    );
     assert!(folder.read("trace.json").starts_with('{'));
 }

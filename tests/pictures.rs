@@ -14,11 +14,20 @@ fn graph(script: &str, format: &str) -> Ran {
 }
 
 fn arrows(mermaid: &str) -> Vec<&str> {
-    mermaid.lines().map(str::trim).filter(|line| line.contains("-->")).collect()
+    mermaid
+        .lines()
+        .map(str::trim)
+        .filter(|line| line.contains("-->"))
+        .collect()
 }
 
 fn assert_shows(pattern: &str, ran: &Ran) {
-    assert!(fits(&format!("...\n{pattern}\n..."), &ran.output), "{}{}", ran.output, ran.errors);
+    assert!(
+        fits(&format!("...\n{pattern}\n..."), &ran.output),
+        "{}{}",
+        ran.output,
+        ran.errors
+    );
 }
 
 #[test]
@@ -66,14 +75,22 @@ fn a_goto_that_is_worked_out_leads_to_the_states_that_are_mentioned() {
 #[test]
 fn a_guests_machines_have_the_arrows_that_it_declares() {
     let ran = heretcl(&["graph", "examples/payment.hl"]);
-    assert!(arrows(&ran.output).contains(&"Mbank_open --> Mbank_clearing : charge"), "{ran:?}");
+    assert!(
+        arrows(&ran.output).contains(&"Mbank_open --> Mbank_clearing : charge"),
+        "{ran:?}"
+    );
     assert!(!ran.output.contains("no states"), "{ran:?}");
 }
 
 #[test]
 fn there_is_no_graph_without_a_machine() {
-    let (empty, misnamed) = (graph("puts hello", "svg"), heretcl(&["graph", &model("shapes"), "--machine", "Lnik"]));
-    assert!(empty.status == 1 && empty.output.is_empty() && empty.errors.contains("defines no Machine"));
+    let (empty, misnamed) = (
+        graph("puts hello", "svg"),
+        heretcl(&["graph", &model("shapes"), "--machine", "Lnik"]),
+    );
+    assert!(
+        empty.status == 1 && empty.output.is_empty() && empty.errors.contains("defines no Machine")
+    );
     assert!(misnamed.status == 1 && misnamed.errors.contains("did you mean `Link`?"));
 }
 
@@ -82,10 +99,27 @@ fn there_is_no_graph_without_a_machine() {
 fn a_long_ladder_of_states_is_laid_out_in_good_time() {
     for size in [60, 400] {
         let state = |n: usize| {
-            format!("state s{n} {{ on up {{goto s{}}}; on down {{goto s{}}} }}\n", (n + 1) % size, n.max(1) - 1)
+            format!(
+                "state s{n} {{ on up {{goto s{}}}; on down {{goto s{}}} }}\n",
+                (n + 1) % size,
+                n.max(1) - 1
+            )
         };
-        let svg = graph(&format!("Machine Ladder {{\n{}}}", (0..size).map(state).collect::<String>()), "svg").output;
-        assert_eq!((svg.matches("data-state=").count(), svg.matches("data-from=").count()), (size, 2 * size));
+        let svg = graph(
+            &format!(
+                "Machine Ladder {{\n{}}}",
+                (0..size).map(state).collect::<String>()
+            ),
+            "svg",
+        )
+        .output;
+        assert_eq!(
+            (
+                svg.matches("data-state=").count(),
+                svg.matches("data-from=").count()
+            ),
+            (size, 2 * size)
+        );
     }
 }
 
@@ -99,13 +133,24 @@ fn a_failing_check_draws_its_faults_and_timers() {
   4.       |                         X crash
   5.       |<- down server crashed --+
       [stranded]";
-    assert_shows(diagram, &heretcl(&["check", &model("faults"), "--timers", "idle", "--lose", "1", "--crash", "1"]));
+    assert_shows(
+        diagram,
+        &heretcl(&[
+            "check",
+            &model("faults"),
+            "--timers",
+            "idle",
+            "--lose",
+            "1",
+            "--crash",
+            "1",
+        ]),
+    );
 }
 
 #[test]
 fn a_loop_is_marked() {
-    let diagram =
-        "=== the loop starts here ...\n  2. ...afterYou ->|\n  3. ...<- afterYou ...\n=== and again from step 2 ...";
+    let diagram = "=== the loop starts here ...\n  2. ...afterYou ->|\n  3. ...<- afterYou ...\n=== and again from step 2 ...";
     assert_shows(diagram, &heretcl(&["check", &model("loop")]));
 }
 
@@ -125,24 +170,40 @@ fn history_draws_machines_that_come_and_go() {
 fn a_diagram_of_many_machines_keeps_to_its_width() {
     let output = heretcl(&["check", &model("ring"), "-D", "size=60"]).output;
     let diagram = output.split("\n\n").nth(2).unwrap();
-    assert!(diagram.lines().all(|line| line.len() <= 120) && diagram.contains("no lane for"), "{diagram}");
+    assert!(
+        diagram.lines().all(|line| line.len() <= 120) && diagram.contains("no lane for"),
+        "{diagram}"
+    );
 }
 
 #[test]
 fn check_simulate_and_replay_write_a_page() {
     let folder = tempfile::tempdir().unwrap();
-    let [page, trace] = ["page.html", "trace.json"].map(|name| folder.path().join(name).to_str().unwrap().to_owned());
+    let [page, trace] = ["page.html", "trace.json"]
+        .map(|name| folder.path().join(name).to_str().unwrap().to_owned());
     let names = model("names");
-    for verb in [&["check", &names, "--save", &trace][..], &["simulate", &names, "--json"], &["replay", &names, &trace]]
-    {
+    for verb in [
+        &["check", &names, "--save", &trace][..],
+        &["simulate", &names, "--json"],
+        &["replay", &names, &trace],
+    ] {
         assert_eq!(heretcl(&[verb, &["--html", &page]].concat()).status, 1);
         let text = std::fs::read_to_string(&page).unwrap();
-        assert!(text.contains("data-step=\"1\"") && !text.contains("<img") && !text.contains("<!--"));
+        assert!(
+            text.contains("data-step=\"1\"") && !text.contains("<img") && !text.contains("<!--")
+        );
         assert_eq!(text.matches("</script>").count(), 2);
         std::fs::remove_file(&page).unwrap();
     }
-    piped(&["-i", &model("shapes")], &format!("check -html \"{page}\""));
-    assert!(std::fs::read_to_string(&page).unwrap().contains("<title>pass"));
+    piped(
+        &["-i", &model("shapes")],
+        &format!("check -html \"{page}\""),
+    );
+    assert!(
+        std::fs::read_to_string(&page)
+            .unwrap()
+            .contains("<title>pass")
+    );
 }
 
 #[test]
@@ -150,7 +211,10 @@ fn a_page_that_cannot_be_written_is_an_error() {
     let folder = tempfile::tempdir().unwrap();
     let script = folder.path().join("script.ht").to_str().unwrap().to_owned();
     std::fs::write(&script, "Machine M {}").unwrap();
-    for (page, reason) in [(script.clone(), "would replace the script"), (format!("{script}/page"), "cannot write")] {
+    for (page, reason) in [
+        (script.clone(), "would replace the script"),
+        (format!("{script}/page"), "cannot write"),
+    ] {
         let ran = heretcl(&["check", &script, "--html", &page]);
         assert!(ran.status == 1 && ran.errors.contains(reason), "{ran:?}");
     }
@@ -161,15 +225,22 @@ fn a_page_that_cannot_be_written_is_an_error() {
 fn every_shell_gets_completions() {
     for shell in ["bash", "zsh", "fish", "elvish", "powershell"] {
         let ran = heretcl(&["completions", shell]);
-        assert!(ran.status == 0 && ["simulate", "max-states", "html"].iter().all(|word| ran.output.contains(word)));
+        assert!(
+            ran.status == 0
+                && ["simulate", "max-states", "html"]
+                    .iter()
+                    .all(|word| ran.output.contains(word))
+        );
     }
     assert_eq!(heretcl(&["completions", "tcl"]).status, 2);
 }
 
 #[test]
 fn bash_completes_with_its_script() {
-    let ask =
-        "\nCOMP_WORDS=(heretcl graph --format m); COMP_CWORD=3; _heretcl heretcl m --format; echo ${COMPREPLY[@]}\n";
+    let ask = "\nCOMP_WORDS=(heretcl graph --format m); COMP_CWORD=3; _heretcl heretcl m --format; echo ${COMPREPLY[@]}\n";
     let script = heretcl(&["completions", "bash"]).output + ask;
-    assert_eq!(finish(&mut std::process::Command::new("bash"), script.as_bytes()).output, "mermaid\n");
+    assert_eq!(
+        finish(&mut std::process::Command::new("bash"), script.as_bytes()).output,
+        "mermaid\n"
+    );
 }

@@ -17,12 +17,18 @@ fn the_reference_is_current() {
         std::fs::write(&path, reference()).unwrap();
     }
     let is_current = std::fs::read_to_string(&path).unwrap() == reference();
-    assert!(is_current, "docs/library.md is out of date; run `REWRITE=1 cargo test --test reference`");
+    assert!(
+        is_current,
+        "docs/library.md is out of date; run `REWRITE=1 cargo test --test reference`"
+    );
 }
 
 #[test]
 fn every_command_and_method_has_help() {
     let page = reference();
     let bare: Vec<&str> = page.lines().filter(|row| row.ends_with("|  |")).collect();
-    assert!(page.contains("| `sort` | ") && bare.is_empty(), "no help for {bare:#?}");
+    assert!(
+        page.contains("| `sort` | ") && bare.is_empty(),
+        "no help for {bare:#?}"
+    );
 }

@@ -20,7 +20,11 @@ struct Terminal(PtySession);
 
 fn repl(arguments: &[&str]) -> Command {
     let mut command = command(arguments);
-    command.env("TERM", "xterm").env("LC_ALL", "C").env_remove("CLICOLOR").env_remove("CLICOLOR_FORCE");
+    command
+        .env("TERM", "xterm")
+        .env("LC_ALL", "C")
+        .env_remove("CLICOLOR")
+        .env_remove("CLICOLOR_FORCE");
     command
 }
 
@@ -78,7 +82,10 @@ fn tab_completes_commands_variables_and_objects() {
     assert_eq!(terminal.enter("$temp\t + 1"), "=> 22");
     assert_eq!(terminal.enter("puts \"at ${temp\t\""), "at 21");
     assert_eq!(terminal.enter("bask\t size"), "=> 2");
-    assert_eq!(terminal.enter("{1 2} map {|element| $elem\t x 2}"), "=> 2 4");
+    assert_eq!(
+        terminal.enter("{1 2} map {|element| $elem\t x 2}"),
+        "=> 2 4"
+    );
 }
 
 #[test]
@@ -91,14 +98,24 @@ fn tab_completes_the_selectors_of_the_heads_class() {
     assert_eq!(terminal.enter("box items fla\t"), "=> 3 1 2");
     assert_eq!(terminal.enter("1 + [[box items sort] to\tp]"), "=> 2");
     let listed = terminal.drawn("box items s\t");
-    assert!(listed.contains("sortBy") && !listed.contains("startsWith") && !listed.contains("sqrt"), "{listed}");
+    assert!(
+        listed.contains("sortBy") && !listed.contains("startsWith") && !listed.contains("sqrt"),
+        "{listed}"
+    );
 }
 
 #[test]
 fn tab_and_hints_run_none_of_the_line() {
     let mut terminal = Terminal::coloured();
-    terminal.enter("set calls 0; proc touch {} {global calls; incr calls}; Integer method poke {} {touch}");
-    for line in ["[touch] s\t", "1 poke s\t", "\"[touch]\" s\t", "touch; 1 s\t"] {
+    terminal.enter(
+        "set calls 0; proc touch {} {global calls; incr calls}; Integer method poke {} {touch}",
+    );
+    for line in [
+        "[touch] s\t",
+        "1 poke s\t",
+        "\"[touch]\" s\t",
+        "touch; 1 s\t",
+    ] {
         terminal.drawn(line);
     }
     assert!(terminal.enter("$calls").ends_with(" 0"));
@@ -122,7 +139,13 @@ fn tab_completes_files_and_messages() {
 fn words_are_coloured_and_brackets_matched() {
     let mut terminal = Terminal::coloured();
     let drawn = terminal.drawn("set a [$b + 12]");
-    for part in ["\x1b[34mset", "\x1b[36m$b", "\x1b[35m12", "\x1b[7m[", "\x1b[7m]"] {
+    for part in [
+        "\x1b[34mset",
+        "\x1b[36m$b",
+        "\x1b[35m12",
+        "\x1b[7m[",
+        "\x1b[7m]",
+    ] {
         assert!(drawn.contains(part), "no {part:?} in {drawn:?}");
     }
     assert!(!terminal.drawn("puts \"a]\"").contains("\x1b[7m"));
@@ -133,7 +156,10 @@ fn a_hint_shows_the_operands_that_are_still_wanted() {
     let mut terminal = Terminal::coloured();
     assert!(terminal.drawn("{1 2} set ").contains("\x1b[2mINDEX VALUE"));
     assert!(terminal.drawn("{1 2} set 0 ").contains("\x1b[2mVALUE"));
-    assert!(terminal.drawn("3 max ").contains("OTHER") && !terminal.drawn("{3 4} max ").contains("OTHER"));
+    assert!(
+        terminal.drawn("3 max ").contains("OTHER")
+            && !terminal.drawn("{3 4} max ").contains("OTHER")
+    );
     // The right arrow takes no hint into the entry.
     assert!(terminal.enter("3 max \x1b[C4").ends_with(" 4"));
 }
@@ -142,7 +168,10 @@ fn a_hint_shows_the_operands_that_are_still_wanted() {
 fn history_keeps_entries_whole_across_restarts() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("new/history");
-    assert_eq!(Terminal::with_history(&path).enter("{1\r\t2\r3} join \"\\n\""), "=> 1\n2\n3");
+    assert_eq!(
+        Terminal::with_history(&path).enter("{1\r\t2\r3} join \"\\n\""),
+        "=> 1\n2\n3"
+    );
     assert_eq!(Terminal::with_history(&path).enter(UP), "=> 1\n2\n3");
 }
 
@@ -155,7 +184,10 @@ fn two_repls_share_one_history() {
     other.enter("2 + 2");
     one.enter("3 + 3");
     assert_eq!(one.enter(&UP.repeat(2)), "=> 4");
-    assert_eq!(std::fs::read_to_string(&path).unwrap(), "#V2\n1 + 1\n2 + 2\n3 + 3\n2 + 2\n");
+    assert_eq!(
+        std::fs::read_to_string(&path).unwrap(),
+        "#V2\n1 + 1\n2 + 2\n3 + 3\n2 + 2\n"
+    );
 }
 
 #[test]
@@ -167,16 +199,30 @@ fn the_stored_history_is_still_read() {
     // Ctrl-R searches.
     terminal.enter("\x12set greeting");
     terminal.enter("\x12proc twice");
-    assert_eq!(terminal.enter("twice $greeting; $_ lines map size").lines().last(), Some("=> 5 5"));
+    assert_eq!(
+        terminal
+            .enter("twice $greeting; $_ lines map size")
+            .lines()
+            .last(),
+        Some("=> 5 5")
+    );
 }
 
 #[test]
 fn a_long_history_is_cut_back_and_a_strange_file_left_alone() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("history");
-    std::fs::write(&path, (1..=30_000).fold("#V2\n".to_owned(), |text, line| text + &format!("{line}\n"))).unwrap();
+    std::fs::write(
+        &path,
+        (1..=30_000).fold("#V2\n".to_owned(), |text, line| text + &format!("{line}\n")),
+    )
+    .unwrap();
     assert_eq!(Terminal::with_history(&path).enter(UP), "=> 30000");
-    assert!(std::fs::read_to_string(&path).unwrap().starts_with("#V2\n20001\n"));
+    assert!(
+        std::fs::read_to_string(&path)
+            .unwrap()
+            .starts_with("#V2\n20001\n")
+    );
 
     std::fs::write(&path, "#V9\nlater\n").unwrap();
     let mut terminal = Terminal::with_history(&path);
@@ -189,9 +235,15 @@ fn a_long_history_is_cut_back_and_a_strange_file_left_alone() {
 fn pasted_lines_are_answered_in_turn() {
     let mut terminal = Terminal::plain();
     let paste = |text| format!("\x1b[200~{text}\x1b[201~");
-    assert_eq!(terminal.enter(&paste("proc f {} {\r\t7\r}\rf\r=> 7\r$_ + 1\r")), "=> 7\n=> 8");
+    assert_eq!(
+        terminal.enter(&paste("proc f {} {\r\t7\r}\rf\r=> 7\r$_ + 1\r")),
+        "=> 7\n=> 8"
+    );
     let stopped = terminal.enter(&paste("1 / 0\rputs after"));
-    assert!(stopped.contains("divide-by-zero") && stopped.ends_with("has not been run."), "{stopped}");
+    assert!(
+        stopped.contains("divide-by-zero") && stopped.ends_with("has not been run."),
+        "{stopped}"
+    );
     // A terminal that does not bracket a paste just types it.
     terminal.press("10 + 1\r10 + 2\r10 + 3\r");
     for answer in ["=> 11", "=> 12", "=> 13"] {
@@ -201,13 +253,23 @@ fn pasted_lines_are_answered_in_turn() {
 
 #[test]
 fn guests_get_history_whole_entries_and_matching_brackets() {
-    let entries = [("hedgehog", "(+ 40\r2)"), ("hecl", "+ 40 [llen {a\rb}]"), ("hal", "[40,\r2][0] + 2")];
+    let entries = [
+        ("hedgehog", "(+ 40\r2)"),
+        ("hecl", "+ 40 [llen {a\rb}]"),
+        ("hal", "[40,\r2][0] + 2"),
+    ];
     for (language, entry) in entries {
         let mut command = repl(&["--lang", language]);
         command.env_remove("NO_COLOR");
         let mut terminal = Terminal::start(command);
-        assert!(terminal.enter(entry).ends_with("42") && terminal.enter(UP).ends_with("42"), "{language}");
-        assert!(terminal.drawn("(a (b))").contains("\x1b[7m(\x1b[0ma"), "{language}");
+        assert!(
+            terminal.enter(entry).ends_with("42") && terminal.enter(UP).ends_with("42"),
+            "{language}"
+        );
+        assert!(
+            terminal.drawn("(a (b))").contains("\x1b[7m(\x1b[0ma"),
+            "{language}"
+        );
     }
 }
 
@@ -215,10 +277,18 @@ fn guests_get_history_whole_entries_and_matching_brackets() {
 fn long_and_cyclic_values_are_shortened() {
     let mut terminal = Terminal::plain();
     let long = terminal.enter("1 to 1000000000000");
-    assert!(fits("=> 1 2 3 ...\n   (1000000000000 elements; ...", &long) && long.len() < 700, "{long}");
+    assert!(
+        fits("=> 1 2 3 ...\n   (1000000000000 elements; ...", &long) && long.len() < 700,
+        "{long}"
+    );
     assert_eq!(terminal.enter("$_ size"), "=> 1000000000000");
     assert_eq!(terminal.enter("set a {1}; $a append $a"), "=> 1 ...");
-    assert!(terminal.enter("set b {}; 200 times {set b [list $b $b]}; $b").len() < 700);
+    assert!(
+        terminal
+            .enter("set b {}; 200 times {set b [list $b $b]}; $b")
+            .len()
+            < 700
+    );
     assert!(terminal.enter("strrep \"a\\n\" 100").lines().count() < 16);
 }
 
@@ -231,30 +301,49 @@ fn trace_keeps_each_word_in_its_column() {
             ::Integer5  # 20
 => 20";
     assert_eq!(traced, expected);
-    assert!(Terminal::coloured().enter("trace {2 + 3}").contains("\x1b[36m::Integer1"));
+    assert!(
+        Terminal::coloured()
+            .enter("trace {2 + 3}")
+            .contains("\x1b[36m::Integer1")
+    );
 }
 
 #[test]
 fn no_color_means_no_colours() {
     let mut terminal = Terminal::plain();
-    let all = terminal.drawn("set a [1 max ") + &terminal.enter("help Array; trace {1 + 2}; heap; 1 / 0");
-    assert!(all.contains("# OTHER") && !regex::Regex::new("\x1b\\[[0-9;]*m").unwrap().is_match(&all), "{all:?}");
+    let all =
+        terminal.drawn("set a [1 max ") + &terminal.enter("help Array; trace {1 + 2}; heap; 1 / 0");
+    assert!(
+        all.contains("# OTHER") && !regex::Regex::new("\x1b\\[[0-9;]*m").unwrap().is_match(&all),
+        "{all:?}"
+    );
 }
 
 #[test]
 fn a_dumb_terminal_gets_no_escapes() {
     let mut command = repl(&[]);
-    command.env("TERM", "dumb").env("CI", "true").env_remove("NO_COLOR");
+    command
+        .env("TERM", "dumb")
+        .env("CI", "true")
+        .env_remove("NO_COLOR");
     let mut terminal = Terminal(spawn_command(command, PATIENCE).unwrap());
     terminal.press("proc f {} {\n6 x 7\n}\nhelp f; trace {f}; 1 / 0\n\x04");
     let all = terminal.0.exp_eof().unwrap();
-    assert!(all.contains("% ") && all.contains("=> 42") && all.contains("error") && !all.contains('\x1b'), "{all:?}");
+    assert!(
+        all.contains("% ")
+            && all.contains("=> 42")
+            && all.contains("error")
+            && !all.contains('\x1b'),
+        "{all:?}"
+    );
 }
 
 #[test]
 fn ctrl_c_ends_only_the_entry() {
     let mut terminal = Terminal::plain();
-    terminal.press("set n 5; puts [6 x 7]; while t {}\r").until("42");
+    terminal
+        .press("set n 5; puts [6 x 7]; while t {}\r")
+        .until("42");
     terminal.press("\x03").until("interrupted");
     terminal.until(READING);
     assert_eq!(terminal.enter("$n"), "=> 5");
@@ -262,53 +351,88 @@ fn ctrl_c_ends_only_the_entry() {
 
 #[test]
 fn ctrl_c_while_a_pipe_is_silent_ends_with_130() {
-    let mut child = command(&[]).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+    let mut child = command(&[])
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .spawn()
+        .unwrap();
     let (mut input, mut answer) = (child.stdin.take().unwrap(), String::new());
     writeln!(input, "6 x 7").unwrap();
-    BufReader::new(child.stdout.take().unwrap()).read_line(&mut answer).unwrap();
+    BufReader::new(child.stdout.take().unwrap())
+        .read_line(&mut answer)
+        .unwrap();
     kill_process(Pid::from_child(&child), Signal::INT).unwrap();
-    assert_eq!((answer.as_str(), child.wait().unwrap().code()), ("=> 42\n", Some(130)));
+    assert_eq!(
+        (answer.as_str(), child.wait().unwrap().code()),
+        ("=> 42\n", Some(130))
+    );
 }
 
 #[test]
 fn piped_input_gets_whole_values_and_a_plain_trace() {
     let numbers: Vec<String> = (1..=2000).map(|number| number.to_string()).collect();
-    let expected = format!("=> {}\n=> 2000\n2 + 3\n::Integer1 + 3\n::Integer3\n=> 5\n", numbers.join(" "));
-    assert_eq!(piped(&[], "1 to 2000\n$_ size\ntrace {2 + 3}\n").output, expected);
+    let expected = format!(
+        "=> {}\n=> 2000\n2 + 3\n::Integer1 + 3\n::Integer3\n=> 5\n",
+        numbers.join(" ")
+    );
+    assert_eq!(
+        piped(&[], "1 to 2000\n$_ size\ntrace {2 + 3}\n").output,
+        expected
+    );
 }
 
 /// Rereading this at every line would outlast the tests' patience.
 #[test]
 fn a_long_piped_entry_is_read_in_good_time() {
-    let input = format!("set rows {{\n{}}}\n$rows size\n", "{a [b] \"c\"}\n".repeat(300_000));
+    let input = format!(
+        "set rows {{\n{}}}\n$rows size\n",
+        "{a [b] \"c\"}\n".repeat(300_000)
+    );
     assert_eq!(piped(&[], &input).output, "=> 300000\n");
 }
 
 #[test]
 fn help_knows_the_users_own_methods() {
-    let input =
-        "# Twice as much.\n# Or more.\nInteger method twice {{by 2}} {$self x $by}\nhelp twice\nhelp 3 twice\nbrek 1\n";
+    let input = "# Twice as much.\n# Or more.\nInteger method twice {{by 2}} {$self x $by}\nhelp twice\nhelp 3 twice\nbrek 1\n";
     let ran = piped(&[], input);
-    assert_eq!(ran.output, "Integer twice ?-by VALUE?  Twice as much. Or more.\n".repeat(2));
+    assert_eq!(
+        ran.output,
+        "Integer twice ?-by VALUE?  Twice as much. Or more.\n".repeat(2)
+    );
     assert!(ran.errors.contains("<input>:6:"), "{}", ran.errors);
 }
 
 #[test]
 fn help_covers_classes_selectors_and_words() {
     let help = |words: &str| piped(&[], &format!("help {words}"));
-    assert!(fits("...\nClasses\n  Array ...\n...\nCommands\n...", &help("").output));
-    assert!(fits("Array: ...\n...\n  sort ...\n...\nFrom Enumerator\n...", &help("Array").output));
+    assert!(fits(
+        "...\nClasses\n  Array ...\n...\nCommands\n...",
+        &help("").output
+    ));
+    assert!(fits(
+        "Array: ...\n...\n  sort ...\n...\nFrom Enumerator\n...",
+        &help("Array").output
+    ));
     assert!(fits("Enumerator map PROC  ...", &help("Array map").output));
-    assert!(fits("sort LIST ...\nArray sort ...\n...", &help("sort").output));
+    assert!(fits(
+        "sort LIST ...\nArray sort ...\n...",
+        &help("sort").output
+    ));
     assert!(help("logarithm").output.contains("log1p"));
-    assert!(help("Array revrse").errors.contains("did you mean `reverse`?"));
+    assert!(
+        help("Array revrse")
+            .errors
+            .contains("did you mean `reverse`?")
+    );
     assert!(help("Aray sort").errors.contains("did you mean `Array`?"));
 }
 
 #[test]
 fn heap_counts_only_what_is_alive() {
-    let input =
-        "Class Dot {field x 1}\nset dots [1 to 500 map {Dot new}]\nheap\nset dots [list [$dots top]]\nheap Dot\n";
+    let input = "Class Dot {field x 1}\nset dots [1 to 500 map {Dot new}]\nheap\nset dots [list [$dots top]]\nheap Dot\n";
     let output = piped(&[], input).output;
-    assert!(fits("500  Dot\n...\n<Dot>  x: 1\n1 in all", &output), "{output}");
+    assert!(
+        fits("500  Dot\n...\n<Dot>  x: 1\n1 in all", &output),
+        "{output}"
+    );
 }

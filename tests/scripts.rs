@@ -30,9 +30,13 @@ fn answers(script: &Path, text: &str) -> Answers {
     if let Ok(output) = std::fs::read(script.with_extension("out")) {
         (answers.output, answers.any) = (String::from_utf8_lossy(&output).into_owned(), true);
     }
-    let comment =
-        regex::Regex::new(r"[#;] (expect|expect error|expect report|expect status|flags):(?: (.*))?$").unwrap();
-    for (number, found) in (1..).zip(text.lines()).filter_map(|(number, line)| Some((number, comment.captures(line)?)))
+    let comment = regex::Regex::new(
+        r"[#;] (expect|expect error|expect report|expect status|flags):(?: (.*))?$",
+    )
+    .unwrap();
+    for (number, found) in (1..)
+        .zip(text.lines())
+        .filter_map(|(number, line)| Some((number, comment.captures(line)?)))
     {
         let rest = found.get(2).map_or("", |rest| rest.as_str());
         answers.any |= &found[1] != "flags";
@@ -40,13 +44,16 @@ fn answers(script: &Path, text: &str) -> Answers {
             "expect" => answers.output += &format!("{rest}\n"),
             "expect error" => {
                 answers.status = 1;
-                answers
-                    .reports
-                    .extend([format!("error[{rest}]"), format!("{}:{number}:", script.file_name().unwrap().display())]);
+                answers.reports.extend([
+                    format!("error[{rest}]"),
+                    format!("{}:{number}:", script.file_name().unwrap().display()),
+                ]);
             }
             "expect report" => answers.reports.push(rest.to_owned()),
             "expect status" => answers.status = rest.parse().unwrap(),
-            _ => answers.flags.extend(rest.split_whitespace().map(str::to_owned)),
+            _ => answers
+                .flags
+                .extend(rest.split_whitespace().map(str::to_owned)),
         }
     }
     answers
@@ -54,37 +61,66 @@ fn answers(script: &Path, text: &str) -> Answers {
 
 fn fault(answers: &Answers, ran: &Ran) -> Option<String> {
     // The report quotes the failing line, comment and all, which must not count as saying so.
-    let said: String =
-        ran.errors.lines().map(|line| line.split(" expect ").next().unwrap().to_owned() + "\n").collect();
-    if let Some(report) = answers.reports.iter().find(|report| !said.contains(*report)) {
+    let said: String = ran
+        .errors
+        .lines()
+        .map(|line| line.split(" expect ").next().unwrap().to_owned() + "\n")
+        .collect();
+    if let Some(report) = answers
+        .reports
+        .iter()
+        .find(|report| !said.contains(*report))
+    {
         return Some(format!("standard error lacks `{report}`:\n{}", ran.errors));
     } else if ran.status != answers.status {
-        return Some(format!("exit status {}, not {}:\n{}", ran.status, answers.status, ran.errors));
+        return Some(format!(
+            "exit status {}, not {}:\n{}",
+            ran.status, answers.status, ran.errors
+        ));
     }
-    let (wanted, got) =
-        (answers.output.split('\n').map(Some).chain([None]), ran.output.split('\n').map(Some).chain([None]));
-    let (number, (wanted, got)) = (1..).zip(wanted.zip(got)).find(|(_, (wanted, got))| wanted != got)?;
-    Some(format!("line {number} of the output is {got:?}, not {wanted:?}"))
+    let (wanted, got) = (
+        answers.output.split('\n').map(Some).chain([None]),
+        ran.output.split('\n').map(Some).chain([None]),
+    );
+    let (number, (wanted, got)) = (1..)
+        .zip(wanted.zip(got))
+        .find(|(_, (wanted, got))| wanted != got)?;
+    Some(format!(
+        "line {number} of the output is {got:?}, not {wanted:?}"
+    ))
 }
 
 fn run_all(mode: &[&str], extensions: &[&str]) {
     let (mut tried, mut faults, only) = (0, Vec::new(), std::env::var("ONLY").unwrap_or_default());
-    for script in ["tests/cases", "tests/scripts", "examples"].into_iter().flat_map(files) {
-        if !extensions.iter().any(|extension| script.extension().is_some_and(|found| found == *extension)) {
+    for script in ["tests/cases", "tests/scripts", "examples"]
+        .into_iter()
+        .flat_map(files)
+    {
+        if !extensions
+            .iter()
+            .any(|extension| script.extension().is_some_and(|found| found == *extension))
+        {
             continue;
         }
         let text = String::from_utf8_lossy(&std::fs::read(&script).unwrap()).into_owned();
         let answers = answers(&script, &text);
-        if !answers.any || mode.contains(&"--always-collect") && text.contains("too slow to collect always") {
+        if !answers.any
+            || mode.contains(&"--always-collect") && text.contains("too slow to collect always")
+        {
             continue;
         }
         tried += 1;
         if script.to_string_lossy().contains(&only) {
             let scratch = scratch_copy(script.parent().unwrap());
             let mut command = command(&["--virtual"]);
-            command.args(mode).args(&answers.flags).arg(script.file_name().unwrap()).current_dir(&scratch);
+            command
+                .args(mode)
+                .args(&answers.flags)
+                .arg(script.file_name().unwrap())
+                .current_dir(&scratch);
             faults.extend(
-                fault(&answers, &finish(&mut command, b"")).map(|fault| format!("{}: {fault}", script.display())),
+                fault(&answers, &finish(&mut command, b""))
+                    .map(|fault| format!("{}: {fault}", script.display())),
             );
         }
     }

@@ -18,7 +18,11 @@ struct Running(Child, BufReader<ChildStdout>);
 
 impl Running {
     fn start(arguments: &[&str]) -> Running {
-        let mut child = command(arguments).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+        let mut child = command(arguments)
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .spawn()
+            .unwrap();
         let output = BufReader::new(child.stdout.take().unwrap());
         Running(child, output)
     }
@@ -51,12 +55,22 @@ fn line(reader: &mut impl BufRead) -> String {
 fn scripts_of_the_real_world_print_the_same_on_any_number_of_threads() {
     for script in files("tests/scripts/world") {
         let text = std::fs::read_to_string(&script).unwrap();
-        let wanted: String =
-            text.lines().filter_map(|line| Some(format!("{}\n", line.split_once("# expect: ")?.1))).collect();
-        let flags = text.lines().filter_map(|line| line.strip_prefix("# flags: ")).flat_map(str::split_whitespace);
-        let flags: Vec<&str> = flags.chain((!text.contains("# also in real time")).then_some("--virtual")).collect();
+        let wanted: String = text
+            .lines()
+            .filter_map(|line| Some(format!("{}\n", line.split_once("# expect: ")?.1)))
+            .collect();
+        let flags = text
+            .lines()
+            .filter_map(|line| line.strip_prefix("# flags: "))
+            .flat_map(str::split_whitespace);
+        let flags: Vec<&str> = flags
+            .chain((!text.contains("# also in real time")).then_some("--virtual"))
+            .collect();
         for threads in THREADS {
-            let ran = finish(command(&["--threads", threads]).args(&flags).arg(&script), b"");
+            let ran = finish(
+                command(&["--threads", threads]).args(&flags).arg(&script),
+                b"",
+            );
             assert_eq!(
                 (ran.status, ran.output.as_str(), ran.errors.as_str()),
                 (0, &*wanted, ""),
@@ -85,7 +99,10 @@ fn a_million_numbered_messages_arrive_once_each_and_in_order() {
     "#;
     for threads in THREADS {
         let ran = piped(&["--threads", threads, "-"], script);
-        assert_eq!((ran.output.as_str(), ran.errors.as_str()), ("250000 250000 250000 250000\n", ""));
+        assert_eq!(
+            (ran.output.as_str(), ran.errors.as_str()),
+            ("250000 250000 250000 250000\n", "")
+        );
     }
 }
 
@@ -94,7 +111,10 @@ fn a_run_for_a_time_ends_while_one_message_goes_to_and_fro() {
     let script = "Machine M { on go {to} { send $to go $self } }; M a; M b; send a go b
         5 times { run -for 10 }; puts ended; exit 0";
     for threads in THREADS {
-        assert_eq!(common::piped(&["--threads", threads, "-"], script).output, "ended\n");
+        assert_eq!(
+            common::piped(&["--threads", threads, "-"], script).output,
+            "ended\n"
+        );
     }
 }
 
@@ -106,7 +126,11 @@ fn printed_lines_never_interleave() {
     "#;
     let ran = piped(&["--threads", "6", "-"], script);
     assert_eq!(ran.output.lines().count(), 12000);
-    assert!(ran.output.lines().all(|line| line.len() == 50 && line.bytes().all(|byte| byte == line.as_bytes()[0])));
+    assert!(
+        ran.output
+            .lines()
+            .all(|line| line.len() == 50 && line.bytes().all(|byte| byte == line.as_bytes()[0]))
+    );
 }
 
 #[test]
@@ -118,7 +142,10 @@ fn a_failure_that_no_one_watches_is_reported_from_any_worker() {
             "-e",
             "set all {}; Machine M { on go { $all append 1 } }; M a; M b; send b go",
         ]);
-        assert!(ran.status == 1 && ran.errors.contains("error[isolation]"), "{ran:?}");
+        assert!(
+            ran.status == 1 && ran.errors.contains("error[isolation]"),
+            "{ran:?}"
+        );
     }
 }
 
@@ -137,15 +164,25 @@ fn a_busy_queue_starves_neither_timers_nor_standard_input() {
     for threads in THREADS {
         let mut running = Running::start(&["--threads", threads, "-e", script]);
         assert_eq!(running.line(), "timer");
-        running.0.stdin.as_mut().unwrap().write_all(b"typed\n").unwrap();
-        assert_eq!((running.line().as_str(), running.0.wait().unwrap().code()), ("typed", Some(7)));
+        running
+            .0
+            .stdin
+            .as_mut()
+            .unwrap()
+            .write_all(b"typed\n")
+            .unwrap();
+        assert_eq!(
+            (running.line().as_str(), running.0.wait().unwrap().code()),
+            ("typed", Some(7))
+        );
     }
 }
 
 #[test]
 fn ctrl_c_stops_a_run_on_any_number_of_threads() {
-    for (threads, handler) in
-        THREADS.into_iter().flat_map(|threads| ["while t {}", "send $self go", "wait 1e9"].map(|it| (threads, it)))
+    for (threads, handler) in THREADS
+        .into_iter()
+        .flat_map(|threads| ["while t {}", "send $self go", "wait 1e9"].map(|it| (threads, it)))
     {
         let script = format!(
             "Machine M {{ on begin {{ puts up; send $self go }}; on go {{ {handler} }} }}; M a; M b; send b begin"
@@ -197,26 +234,41 @@ fn work_is_spread_and_idle_workers_sleep() {
     let times = || -> Vec<u64> {
         let tasks = std::fs::read_dir(format!("/proc/{}/task", running.0.id())).unwrap();
         let time = |task: std::fs::DirEntry| {
-            std::fs::read_to_string(task.path().join("schedstat")).unwrap().split(' ').next().unwrap().parse().unwrap()
+            std::fs::read_to_string(task.path().join("schedstat"))
+                .unwrap()
+                .split(' ')
+                .next()
+                .unwrap()
+                .parse()
+                .unwrap()
         };
         tasks.map(|task| time(task.unwrap())).collect()
     };
     let before = times();
     std::thread::sleep(Duration::from_millis(300));
     let total: u64 = before.iter().sum();
-    assert_eq!(before.iter().filter(|&&time| time > total / 8).count(), 3, "{before:?}");
+    assert_eq!(
+        before.iter().filter(|&&time| time > total / 8).count(),
+        3,
+        "{before:?}"
+    );
     assert!(times().iter().sum::<u64>() - total < 60_000_000);
 }
 
 fn join(port: &str) -> BufReader<TcpStream> {
     let stream = TcpStream::connect(format!("127.0.0.1:{port}")).unwrap();
-    stream.set_read_timeout(Some(Duration::from_secs(60))).unwrap();
+    stream
+        .set_read_timeout(Some(Duration::from_secs(60)))
+        .unwrap();
     BufReader::new(stream)
 }
 
 /// The client, and the name that the server gave it.
 fn welcomed(mut client: BufReader<TcpStream>) -> (BufReader<TcpStream>, String) {
-    let name = line(&mut client).strip_prefix("welcome, ").unwrap().to_owned();
+    let name = line(&mut client)
+        .strip_prefix("welcome, ")
+        .unwrap()
+        .to_owned();
     (client, name)
 }
 
@@ -247,18 +299,31 @@ fn the_chat_server_serves_500_clients_at_once() {
 fn a_client_that_never_reads_or_that_vanishes_in_mid_line_holds_up_no_one() {
     for threads in THREADS {
         let (_server, port) = chat_server(threads);
-        let [(mut speaker, name), (mut hearer, _), (mut deaf, _), (mut vanishing, gone)] =
-            [(); 4].map(|()| welcomed(join(&port)));
+        let [
+            (mut speaker, name),
+            (mut hearer, _),
+            (mut deaf, _),
+            (mut vanishing, gone),
+        ] = [(); 4].map(|()| welcomed(join(&port)));
         vanishing.get_mut().write_all(b"half a li").unwrap();
         drop(vanishing);
-        assert_eq!([line(&mut speaker), line(&mut hearer)], [(); 2].map(|()| format!("{gone}: half a li")));
+        assert_eq!(
+            [line(&mut speaker), line(&mut hearer)],
+            [(); 2].map(|()| format!("{gone}: half a li"))
+        );
         // Far more than the system buffers for the client that does not read.
         let (speech, rounds) = ("blah ".repeat(10_000) + "end", 400);
         for _ in 0..rounds {
-            speaker.get_mut().write_all(format!("{speech}\n").as_bytes()).unwrap();
+            speaker
+                .get_mut()
+                .write_all(format!("{speech}\n").as_bytes())
+                .unwrap();
             assert_eq!(line(&mut hearer), format!("{name}: {speech}"));
         }
         let heard = deaf.read_to_end(&mut Vec::new()).unwrap();
-        assert!(heard < rounds * speech.len(), "the deaf client should have been dropped");
+        assert!(
+            heard < rounds * speech.len(),
+            "the deaf client should have been dropped"
+        );
     }
 }

@@ -10,11 +10,23 @@ use std::process::ExitCode;
 use measure::{Figures, Program, race};
 use peers::{Peer, workload};
 
-const SCRIPTS: [&str; 7] = ["arrays", "blocks", "calls", "dispatch", "floats", "trees", "words"];
+const SCRIPTS: [&str; 7] = [
+    "arrays", "blocks", "calls", "dispatch", "floats", "trees", "words",
+];
 const OTHERS: [&str; 4] = ["globals", "letters", "operators", "sorting"];
-const SCALING: [(&str, u32); 5] =
-    [("array", 1_000_000), ("dict", 100_000), ("lines", 10_000), ("text", 100_000), ("timers", 100_000)];
-const ACTORS: [(&str, &str); 4] = [("ring", "10000000"), ("rally", "5000000"), ("spawn", "1000000"), ("crunch", "27")];
+const SCALING: [(&str, u32); 5] = [
+    ("array", 1_000_000),
+    ("dict", 100_000),
+    ("lines", 10_000),
+    ("text", 100_000),
+    ("timers", 100_000),
+];
+const ACTORS: [(&str, &str); 4] = [
+    ("ring", "10000000"),
+    ("rally", "5000000"),
+    ("spawn", "1000000"),
+    ("crunch", "27"),
+];
 
 type Group = (&'static str, fn() -> Result<(), String>);
 
@@ -27,9 +39,18 @@ fn main() -> ExitCode {
         ("start", start),
         ("scaling", scaling),
     ];
-    let wanted: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
-    if let Some(unknown) = wanted.iter().find(|word| groups.iter().all(|(name, _)| name != word)) {
-        eprintln!("no group `{unknown}`: choose from {}", groups.map(|(name, _)| name).join(", "));
+    let wanted: Vec<String> = std::env::args()
+        .skip(1)
+        .filter(|word| !word.starts_with('-'))
+        .collect();
+    if let Some(unknown) = wanted
+        .iter()
+        .find(|word| groups.iter().all(|(name, _)| name != word))
+    {
+        eprintln!(
+            "no group `{unknown}`: choose from {}",
+            groups.map(|(name, _)| name).join(", ")
+        );
         return ExitCode::from(2);
     }
     println!("Ratios are ours over the peer's, as time / peak memory. Lower is better.");
@@ -50,13 +71,25 @@ fn heretcl(label: &'static str, words: &[&str]) -> Program {
 }
 
 /// Races the programs, of which the first is ours, and prints their line.
-fn compare(work: &str, rounds: usize, programs: &[Option<Program>]) -> Result<Vec<Figures>, String> {
+fn compare(
+    work: &str,
+    rounds: usize,
+    programs: &[Option<Program>],
+) -> Result<Vec<Figures>, String> {
     let programs: Vec<&Program> = programs.iter().flatten().collect();
     let figures = race(&programs, rounds)?;
     let ours = figures[0];
-    print!("  {work:<18} {:>7.3} s {:>6.0} MB", ours.seconds, ours.megabytes);
+    print!(
+        "  {work:<18} {:>7.3} s {:>6.0} MB",
+        ours.seconds, ours.megabytes
+    );
     for (program, theirs) in programs.iter().zip(&figures).skip(1) {
-        print!("   {} {:.2} / {:.2}", program.label, ours.seconds / theirs.seconds, ours.megabytes / theirs.megabytes);
+        print!(
+            "   {} {:.2} / {:.2}",
+            program.label,
+            ours.seconds / theirs.seconds,
+            ours.megabytes / theirs.megabytes
+        );
     }
     println!();
     Ok(figures)
@@ -73,10 +106,15 @@ fn scripts() -> Result<(), String> {
             tcl.as_ref().map(|tcl| tcl.with(&[&file("tcl")])),
         ];
         let figures = compare(name, 5, &programs)?;
-        product *= figures.get(1).map_or(1.0, |peer| figures[0].seconds / peer.seconds);
+        product *= figures
+            .get(1)
+            .map_or(1.0, |peer| figures[0].seconds / peer.seconds);
     }
     if lua.is_some() {
-        println!("  geometric mean of the time against Lua: {:.2}", product.powf(1.0 / SCRIPTS.len() as f64));
+        println!(
+            "  geometric mean of the time against Lua: {:.2}",
+            product.powf(1.0 / SCRIPTS.len() as f64)
+        );
     }
     Ok(())
 }
@@ -88,7 +126,10 @@ fn others() -> Result<(), String> {
         compare(
             name,
             5,
-            &[Some(heretcl("heretcl", &[&file("ht")])), lua.as_ref().map(|lua| lua.with(&[&file("lua")]))],
+            &[
+                Some(heretcl("heretcl", &[&file("ht")])),
+                lua.as_ref().map(|lua| lua.with(&[&file("lua")])),
+            ],
         )?;
     }
     Ok(())
@@ -99,9 +140,16 @@ fn scaling() -> Result<(), String> {
     for (name, tenth) in SCALING {
         let file = workload(&format!("scaling/{name}.ht"));
         let sized = |label, size: u32| {
-            Some(heretcl(label, &[&file, "--virtual", "-D", &format!("n={size}")]).answering(|_| Some(String::new())))
+            Some(
+                heretcl(label, &[&file, "--virtual", "-D", &format!("n={size}")])
+                    .answering(|_| Some(String::new())),
+            )
         };
-        compare(&format!("{name} {}", 10 * tenth), 5, &[sized("heretcl", 10 * tenth), sized("a tenth", tenth)])?;
+        compare(
+            &format!("{name} {}", 10 * tenth),
+            5,
+            &[sized("heretcl", 10 * tenth), sized("a tenth", tenth)],
+        )?;
     }
     Ok(())
 }
@@ -125,21 +173,35 @@ fn check() -> Result<(), String> {
     let models: [(&str, &str, &[&str], &[&str]); 3] = [
         ("commit", "n=6", &["-DN=6"], &["commit", "6", "1"]),
         ("commit", "n=7", &["-DN=7"], &["commit", "7", "1"]),
-        ("paxos", "acceptors=4", &["-DPROPOSERS=2", "-DACCEPTORS=4"], &["paxos", "2", "4", "1"]),
+        (
+            "paxos",
+            "acceptors=4",
+            &["-DPROPOSERS=2", "-DACCEPTORS=4"],
+            &["paxos", "2", "4", "1"],
+        ),
     ];
     for (name, size, for_spin, for_stateright) in models {
         let file = workload(&format!("check/{name}.ht"));
         let ours = |label, threads| {
-            heretcl(label, &["check", &file, "-D", size, "--json", "--threads", threads]).answering(states_in_json)
+            heretcl(
+                label,
+                &["check", &file, "-D", size, "--json", "--threads", threads],
+            )
+            .answering(states_in_json)
         };
         let programs = [
             Some(ours("heretcl", "1")),
             Some(ours("2 threads", "2")),
-            Peer::spin(name, for_spin).map(|pan| pan.with(&["-n", "-w24"]).answering(states_of_spin)),
+            Peer::spin(name, for_spin)
+                .map(|pan| pan.with(&["-n", "-w24"]).answering(states_of_spin)),
             stateright.as_ref().map(|twin| twin.with(for_stateright)),
         ];
         // The peers take a minute over the largest.
-        compare(&format!("{name} {size}"), if size == "n=7" { 2 } else { 5 }, &programs)?;
+        compare(
+            &format!("{name} {size}"),
+            if size == "n=7" { 2 } else { 5 },
+            &programs,
+        )?;
     }
     Ok(())
 }
@@ -159,6 +221,8 @@ fn states_in_json(output: &str) -> Option<String> {
 
 /// SPIN also stores the state before any machine has entered.
 fn states_of_spin(output: &str) -> Option<String> {
-    let stored = output.lines().find_map(|line| line.trim().strip_suffix(" states, stored"))?;
+    let stored = output
+        .lines()
+        .find_map(|line| line.trim().strip_suffix(" states, stored"))?;
     Some((stored.parse::<u64>().ok()? - 1).to_string())
 }

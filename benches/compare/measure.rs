@@ -21,7 +21,12 @@ pub struct Figures {
 impl Program {
     pub fn new(label: &'static str, path: &str, words: &[&str]) -> Program {
         let words = words.iter().map(|&word| word.to_owned()).collect();
-        Program { label, path: path.to_owned(), words, answer: |output| Some(output.trim().to_owned()) }
+        Program {
+            label,
+            path: path.to_owned(),
+            words,
+            answer: |output| Some(output.trim().to_owned()),
+        }
     }
 
     pub fn answering(self, answer: fn(&str) -> Option<String>) -> Program {
@@ -29,18 +34,25 @@ impl Program {
     }
 
     fn run(&self) -> Result<(String, Figures), String> {
-        let failure = |problem: &dyn std::fmt::Display| format!("{} {}: {problem}", self.path, self.words.join(" "));
+        let failure = |problem: &dyn std::fmt::Display| {
+            format!("{} {}: {problem}", self.path, self.words.join(" "))
+        };
         let began = Instant::now();
         let mut command = Command::new(&self.path);
-        command.args(&self.words).stdin(Stdio::null()).stdout(Stdio::piped());
+        command
+            .args(&self.words)
+            .stdin(Stdio::null())
+            .stdout(Stdio::piped());
         let mut child = command.spawn().map_err(|error| failure(&error))?;
         let mut output = String::new();
         if let Some(mut pipe) = child.stdout.take() {
-            pipe.read_to_string(&mut output).map_err(|error| failure(&error))?;
+            pipe.read_to_string(&mut output)
+                .map_err(|error| failure(&error))?;
         }
         let megabytes = peak_memory_at_success(child.id()).ok_or_else(|| failure(&"it failed"))?;
         let seconds = began.elapsed().as_secs_f64();
-        let answer = (self.answer)(&output).ok_or_else(|| failure(&format!("no answer in\n{output}")))?;
+        let answer =
+            (self.answer)(&output).ok_or_else(|| failure(&format!("no answer in\n{output}")))?;
         Ok((answer, Figures { seconds, megabytes }))
     }
 }
@@ -51,15 +63,28 @@ fn peak_memory_at_success(child: u32) -> Option<f64> {
     // SAFETY: `rusage` is plain numbers, and both pointers outlive the call.
     let (ended, usage) = unsafe {
         let mut usage: libc::rusage = std::mem::zeroed();
-        (libc::wait4(child.cast_signed(), &mut status, 0, &mut usage), usage)
+        (
+            libc::wait4(child.cast_signed(), &mut status, 0, &mut usage),
+            usage,
+        )
     };
-    let unit = if cfg!(target_os = "macos") { 1.0 } else { 1024.0 };
+    let unit = if cfg!(target_os = "macos") {
+        1.0
+    } else {
+        1024.0
+    };
     (ended > 0 && status == 0).then(|| usage.ru_maxrss as f64 * unit / 1e6)
 }
 
 /// Runs the programs in turn, so that a busy spell slows them all, and keeps the best run of each.
 pub fn race(programs: &[&Program], rounds: usize) -> Result<Vec<Figures>, String> {
-    let mut best = vec![Figures { seconds: f64::INFINITY, megabytes: 0.0 }; programs.len()];
+    let mut best = vec![
+        Figures {
+            seconds: f64::INFINITY,
+            megabytes: 0.0
+        };
+        programs.len()
+    ];
     let mut agreed = None;
     for _ in 0..rounds {
         for (program, best) in programs.iter().zip(&mut best) {

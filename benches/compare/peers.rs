@@ -19,10 +19,16 @@ pub fn workload(file: &str) -> String {
 /// Runs a step in the making of a peer, and says so if it fails.
 fn prepare(label: &str, program: &str, words: &[&str]) -> Option<()> {
     let mut command = Command::new(program);
-    command.args(words).current_dir(SCRATCH).stdin(Stdio::null());
+    command
+        .args(words)
+        .current_dir(SCRATCH)
+        .stdin(Stdio::null());
     match command.output() {
         Ok(output) if output.status.success() => return Some(()),
-        Ok(output) => println!("  {label} is skipped: {program}: {}", String::from_utf8_lossy(&output.stderr).trim()),
+        Ok(output) => println!(
+            "  {label} is skipped: {program}: {}",
+            String::from_utf8_lossy(&output.stderr).trim()
+        ),
         Err(error) => println!("  {label} is skipped: {program}: {error}"),
     }
     None
@@ -30,7 +36,11 @@ fn prepare(label: &str, program: &str, words: &[&str]) -> Option<()> {
 
 impl Peer {
     fn new(label: &'static str, path: &str) -> Peer {
-        Peer { label, path: path.to_owned(), first_words: &[] }
+        Peer {
+            label,
+            path: path.to_owned(),
+            first_words: &[],
+        }
     }
 
     pub fn with(&self, words: &[&str]) -> Program {
@@ -49,21 +59,52 @@ impl Peer {
 
     pub fn erlang() -> Option<Peer> {
         prepare("Erlang", "erlc", &[&workload("actors/twins.erl")])?;
-        let first_words = &["+S", "1", "+P", "2000000", "-pa", SCRATCH, "-noshell", "-run", "twins", "main"];
-        Some(Peer { first_words, ..Peer::new("Erlang", "erl") })
+        let first_words = &[
+            "+S", "1", "+P", "2000000", "-pa", SCRATCH, "-noshell", "-run", "twins", "main",
+        ];
+        Some(Peer {
+            first_words,
+            ..Peer::new("Erlang", "erl")
+        })
     }
 
     /// The verifier is built without partial-order reduction, so that it visits the same states.
     pub fn spin(model: &str, sizes: &[&str]) -> Option<Peer> {
-        prepare("SPIN", "spin", &[sizes, &["-a", &workload(&format!("check/{model}.pml"))]].concat())?;
-        prepare("SPIN", "gcc", &["-O2", "-DSAFETY", "-DNOREDUCE", "-DMEMLIM=10000", "-o", "pan", "pan.c"])?;
+        prepare(
+            "SPIN",
+            "spin",
+            &[sizes, &["-a", &workload(&format!("check/{model}.pml"))]].concat(),
+        )?;
+        prepare(
+            "SPIN",
+            "gcc",
+            &[
+                "-O2",
+                "-DSAFETY",
+                "-DNOREDUCE",
+                "-DMEMLIM=10000",
+                "-o",
+                "pan",
+                "pan.c",
+            ],
+        )?;
         Some(Peer::new("SPIN", &format!("{SCRATCH}/pan")))
     }
 
     pub fn stateright() -> Option<Peer> {
         let manifest = workload("check/stateright/Cargo.toml");
-        let words = ["build", "--release", "--manifest-path", &manifest, "--target-dir", "stateright"];
+        let words = [
+            "build",
+            "--release",
+            "--manifest-path",
+            &manifest,
+            "--target-dir",
+            "stateright",
+        ];
         prepare("Stateright", env!("CARGO"), &words)?;
-        Some(Peer::new("Stateright", &format!("{SCRATCH}/stateright/release/twin")))
+        Some(Peer::new(
+            "Stateright",
+            &format!("{SCRATCH}/stateright/release/twin"),
+        ))
     }
 }

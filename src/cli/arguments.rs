@@ -13,7 +13,12 @@ use crate::explore::{Network, Timers, parse_size};
 ///
 /// With no FILE it is a REPL, which also reads lines from a pipe.
 #[derive(Parser)]
-#[command(name = "heretcl", version, args_conflicts_with_subcommands = true, disable_help_subcommand = true)]
+#[command(
+    name = "heretcl",
+    version,
+    args_conflicts_with_subcommands = true,
+    disable_help_subcommand = true
+)]
 #[command(
     after_help = "Exit status: 0 done, 1 an error or a broken property, 2 wrong usage, 3 a search that was cut short, 130 interrupted."
 )]
@@ -159,13 +164,13 @@ pub struct Setting {
     #[arg(short = 'D', value_name = "NAME=WORD", value_parser = define)]
     pub defines: Vec<(String, String)>,
     /// The language of the script, of `-e` and of the REPL; by default, what the file's name suggests
-    #[arg(long, value_name = "NAME", value_parser = PossibleValuesParser::new(crate::host::languages().map(|language| language.name)))]
+    #[arg(long, value_name = "NAME", value_parser = PossibleValuesParser::new(crate::api::languages().map(|language| language.name)))]
     pub lang: Option<String>,
     /// Start `choose`, `random` and a simulation from this number
     #[arg(long, value_name = "N")]
     pub seed: Option<u64>,
     /// Use this many threads
-    #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u16).range(1..=crate::host::MOST_THREADS as i64))]
+    #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u16).range(1..=crate::api::MOST_THREADS as i64))]
     pub threads: u16,
     /// Stop at this much memory, such as 500M
     #[arg(long, value_name = "SIZE", value_parser = parse_size)]
@@ -186,7 +191,11 @@ pub struct Setting {
 
 fn define(word: &str) -> Result<(String, String), String> {
     let (name, value) = word.split_once('=').unwrap_or((word, ""));
-    if name.is_empty() { Err("it should be NAME=WORD".to_owned()) } else { Ok((name.to_owned(), value.to_owned())) }
+    if name.is_empty() {
+        Err("it should be NAME=WORD".to_owned())
+    } else {
+        Ok((name.to_owned(), value.to_owned()))
+    }
 }
 
 /// Exits with status 2 on wrong usage.
@@ -214,13 +223,19 @@ fn place_of_verb(words: &[OsString]) -> Option<usize> {
             .flat_map(|verb| verb.get_arguments())
             .filter(|option| option.get_action().takes_values());
         options.any(|option| {
-            option.get_long().is_some_and(|long| word == format!("--{long}"))
-                || option.get_short().is_some_and(|short| word == format!("-{short}"))
+            option
+                .get_long()
+                .is_some_and(|long| word == format!("--{long}"))
+                || option
+                    .get_short()
+                    .is_some_and(|short| word == format!("-{short}"))
         })
     };
     let mut place = 1;
-    while let Some(option) =
-        words.get(place)?.to_str().filter(|word| word.starts_with('-') && word.len() > 1 && *word != "--")
+    while let Some(option) = words
+        .get(place)?
+        .to_str()
+        .filter(|word| word.starts_with('-') && word.len() > 1 && *word != "--")
     {
         place += 1 + usize::from(takes_value(option));
     }

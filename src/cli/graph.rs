@@ -37,9 +37,17 @@ pub fn run(vm: &mut Vm, graph: &Graph) -> Outcome<u8> {
     catch_interrupts(vm, false)?;
     explore::load(vm, &graph.file, &graph.setting, true)?;
     let mut charts = Chart::all(vm);
-    let missing =
-        |what: &str| Error::new(Kind::Undefined, format!("{} defines no Machine{what}", graph.file.display()));
-    if let Some(name) = graph.machines.iter().find(|&name| charts.iter().all(|chart| chart.name != *name)) {
+    let missing = |what: &str| {
+        Error::new(
+            Kind::Undefined,
+            format!("{} defines no Machine{what}", graph.file.display()),
+        )
+    };
+    if let Some(name) = graph
+        .machines
+        .iter()
+        .find(|&name| charts.iter().all(|chart| chart.name != *name))
+    {
         return Err(missing(&format!(" `{name}`"))
             .suggest(name, charts.iter().map(|chart| chart.name.as_str()))
             .into());

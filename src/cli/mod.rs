@@ -14,10 +14,10 @@ use rand_pcg::Pcg64Mcg;
 use rand_pcg::rand_core::SeedableRng;
 use signal_hook::consts::{SIGINT, SIGXFSZ};
 
-use crate::actor::{self, Clock, actors};
+use crate::api;
 use crate::heretcl;
-use crate::host;
 use crate::library::language::{self, Language};
+use crate::machine::{self, Clock, actors};
 use crate::object::{Namespace, symbol};
 use crate::source::{Error, Source, Span, nearest, read_all, with_plain_line_ends};
 use crate::vm::{Outcome, Unwind, Vm};
@@ -43,9 +43,14 @@ pub fn main() -> ExitCode {
         Verb::Completions { shell } => vm.output.write(&arguments::completions(shell)).map(|()| 0),
     };
     let flushed = even_if_unread(vm.output.flush());
-    let status = result.and_then(|status| flushed.map(|()| status)).unwrap_or_else(|unwind| report(&mut vm, unwind));
+    let status = result
+        .and_then(|status| flushed.map(|()| status))
+        .unwrap_or_else(|unwind| report(&mut vm, unwind));
     vm.sample();
-    vm.profile.take().iter().for_each(|profile| vm.output.warn(&profile.report()));
+    vm.profile
+        .take()
+        .iter()
+        .for_each(|profile| vm.output.warn(&profile.report()));
     if status != INTERRUPTED {
         crate::library::port::finish_sending();
     }
@@ -56,7 +61,11 @@ pub fn main() -> ExitCode {
 
 /// A closed pipe ends the program, but work that is already done keeps its files and its exit status.
 fn even_if_unread(printed: Outcome<()>) -> Outcome<()> {
-    if let Err(Unwind::Exit(0)) = printed { Ok(()) } else { printed }
+    if let Err(Unwind::Exit(0)) = printed {
+        Ok(())
+    } else {
+        printed
+    }
 }
 
 /// Says why the program stopped, and answers the exit status for that.
@@ -72,35 +81,55 @@ fn report(vm: &mut Vm, unwind: Unwind) -> u8 {
 }
 
 fn set_up(vm: &mut Vm, setting: &Setting, arguments: &[&OsStr]) -> Outcome<()> {
-    host::install(vm)?;
-    let argv = vm.heap.strings(arguments.iter().map(|word| word.to_string_lossy()));
+    api::install(vm)?;
+    let argv = vm
+        .heap
+        .strings(arguments.iter().map(|word| word.to_string_lossy()));
     let slot = vm.names.slot(Namespace::MAIN, symbol!("argv"));
     vm.set_global(slot, argv)?;
     vm.sandboxed = setting.sandbox;
     vm.limits.memory = setting.max_memory.or(setting.sandbox.then_some(256 << 20));
-    vm.limits.steps = setting.max_steps.or(setting.sandbox.then_some(1_000_000_000));
+    vm.limits.steps = setting
+        .max_steps
+        .or(setting.sandbox.then_some(1_000_000_000));
     vm.compiling = !setting.stream;
     vm.limits.always_collect = setting.always_collect;
     vm.heap.fuel = 0;
     vm.random = Pcg64Mcg::seed_from_u64(setting.seed.unwrap_or(0));
-    heretcl::param_overrides(vm)
-        .extend(setting.defines.iter().map(|(name, word)| (name.clone(), (word.clone(), false))));
+    heretcl::param_overrides(vm).extend(
+        setting
+            .defines
+            .iter()
+            .map(|(name, word)| (name.clone(), (word.clone(), false))),
+    );
     Ok(())
 }
 
 fn run(vm: &mut Vm, script: &Script) -> Outcome<u8> {
     // With `-e` there is no file, so the first word is an argument too.
-    let (file, first) =
-        if script.lines.is_empty() { (script.file.as_deref(), None) } else { (None, script.file.as_deref()) };
+    let (file, first) = if script.lines.is_empty() {
+        (script.file.as_deref(), None)
+    } else {
+        (None, script.file.as_deref())
+    };
     let rest = script.arguments.iter().map(|word| word.as_os_str());
-    set_up(vm, &script.setting, &first.map(Path::as_os_str).into_iter().chain(rest).collect::<Vec<_>>())?;
+    set_up(
+        vm,
+        &script.setting,
+        &first
+            .map(Path::as_os_str)
+            .into_iter()
+            .chain(rest)
+            .collect::<Vec<_>>(),
+    )?;
     let interactive = script.interactive || script.file.is_none() && script.lines.is_empty();
     catch_interrupts(vm, interactive && repl::is_for_a_person())?;
     if script.trace {
         heretcl::trace_everything(vm, interactive);
     }
     vm.profile = script.profile.then(Box::default);
-    (actors(vm).world.threads, actors(vm).world.max_queue) = (script.setting.threads.into(), script.max_queue);
+    (actors(vm).world.threads, actors(vm).world.max_queue) =
+        (script.setting.threads.into(), script.max_queue);
     if script.virtual_time {
         actors(vm).world.clock = Clock::Virtual(0);
     }
@@ -109,7 +138,9 @@ fn run(vm: &mut Vm, script: &Script) -> Outcome<u8> {
     let is_guest = file.is_some() && *language != heretcl::LANGUAGE;
     actors(vm).world.loading = interactive && is_guest;
     let loaded = match file {
-        Some(file) => read(file).map_err(Unwind::from).and_then(|text| (language.run)(vm, &text)),
+        Some(file) => read(file)
+            .map_err(Unwind::from)
+            .and_then(|text| (language.run)(vm, &text)),
         None if script.lines.is_empty() => Ok(()),
         None => (language.evaluate)(vm, &Source::new("<-e>", script.lines.join("\n")).whole()?),
     };
@@ -123,15 +154,22 @@ fn run(vm: &mut Vm, script: &Script) -> Outcome<u8> {
     }
     loaded?;
     warn_of_unused_defines(vm)?;
-    actor::run(vm, None)?;
+    machine::run(vm, None)?;
     vm.notice_interrupt()?;
-    Ok(if actors(vm).world.failure.is_some() { FAILED } else { 0 })
+    Ok(if actors(vm).world.failure.is_some() {
+        FAILED
+    } else {
+        0
+    })
 }
 
 fn disassemble(vm: &mut Vm, arguments: &arguments::Disasm) -> Outcome<u8> {
     set_up(vm, &arguments.setting, &[])?;
     vm.output.silent = true;
-    let functions = (language(vm, &arguments.setting, Some(&arguments.file)).functions)(vm, &read(&arguments.file)?)?;
+    let functions = (language(vm, &arguments.setting, Some(&arguments.file)).functions)(
+        vm,
+        &read(&arguments.file)?,
+    )?;
     vm.output.silent = false;
     let listing = vm.disassemble(&functions)?;
     vm.output.line(&listing).map(|()| 0)
@@ -142,20 +180,26 @@ fn catch_interrupts(vm: &Vm, survive: bool) -> Result<(), Error> {
     let asked = &vm.limits.interrupt;
     let failed = |reason| Error::io("cannot catch Ctrl-C", &reason);
     if !survive {
-        signal_hook::flag::register_conditional_shutdown(SIGINT, INTERRUPTED.into(), asked.clone()).map_err(failed)?;
+        signal_hook::flag::register_conditional_shutdown(SIGINT, INTERRUPTED.into(), asked.clone())
+            .map_err(failed)?;
     }
-    signal_hook::flag::register(SIGINT, asked.clone()).map(drop).map_err(failed)
+    signal_hook::flag::register(SIGINT, asked.clone())
+        .map(drop)
+        .map_err(failed)
 }
 
 /// The language that `--lang` names, or else the one that the file's name suggests.
 fn language(vm: &mut Vm, setting: &Setting, file: Option<&Path>) -> &'static Language {
-    let named = host::languages().find(|language| Some(language.name) == setting.lang.as_deref());
+    let named = api::languages().find(|language| Some(language.name) == setting.lang.as_deref());
     named.unwrap_or_else(|| language::of_file(vm, file.unwrap_or(Path::new(""))))
 }
 
 fn read(file: &Path) -> Result<Span, Error> {
     let source = if file == Path::new("-") {
-        Source::new("<input>", with_plain_line_ends(read_all("standard input", std::io::stdin())?))
+        Source::new(
+            "<input>",
+            with_plain_line_ends(read_all("standard input", std::io::stdin())?),
+        )
     } else {
         Source::load(file)?
     };
@@ -163,10 +207,16 @@ fn read(file: &Path) -> Result<Span, Error> {
 }
 
 fn warn_of_unused_defines(vm: &mut Vm) -> Outcome<()> {
-    let unused: Vec<String> =
-        heretcl::param_overrides(vm).iter().filter(|(_, (_, asked))| !asked).map(|(name, _)| name.clone()).collect();
+    let unused: Vec<String> = heretcl::param_overrides(vm)
+        .iter()
+        .filter(|(_, (_, asked))| !asked)
+        .map(|(name, _)| name.clone())
+        .collect();
     for name in unused {
-        let variables = vm.names.all(Namespace::MAIN).filter(|(_, known)| !known.variable.is_mark());
+        let variables = vm
+            .names
+            .all(Namespace::MAIN)
+            .filter(|(_, known)| !known.variable.is_placeholder());
         let near = nearest(&name, variables.map(|(_, known)| known.name.text()))
             .map(|near| format!("; did you mean `{near}`?"));
         vm.output.warn(&format!(

@@ -1,8 +1,8 @@
 //! The properties along one run, for simulation and replay. The checker judges all runs at once.
 
 use super::{Cause, bounded};
-use crate::actor::actors;
-use crate::actor::property::{self, Claim, Property};
+use crate::machine::actors;
+use crate::machine::property::{self, Claim, Property};
 use crate::vm::{Outcome, Unwind, Vm};
 
 pub struct Judge {
@@ -16,7 +16,11 @@ pub struct Judge {
 impl Judge {
     pub fn new(vm: &mut Vm) -> Judge {
         let properties = actors(vm).properties.clone();
-        let mut judge = Judge { seen: vec![false; properties.len()], owed: Vec::new(), properties };
+        let mut judge = Judge {
+            seen: vec![false; properties.len()],
+            owed: Vec::new(),
+            properties,
+        };
         judge.begin();
         judge
     }
@@ -35,7 +39,17 @@ impl Judge {
             return Ok(None);
         }
         let mut broken = None;
-        for (place, Property { claim, block, whenever, name, .. }) in self.properties.iter().enumerate() {
+        for (
+            place,
+            Property {
+                claim,
+                block,
+                whenever,
+                name,
+                ..
+            },
+        ) in self.properties.iter().enumerate()
+        {
             let mut holds = |block| bounded(vm, |vm| property::holds(vm, block));
             let judged = match claim {
                 Claim::Finally if !at_rest => Ok(()),
@@ -43,16 +57,20 @@ impl Judge {
                     holds(*block).map(|holds| broken = broken.or((!holds).then_some(place)))
                 }
                 Claim::Sometimes => holds(*block).map(|holds| self.seen[place] |= holds),
-                Claim::Eventually => whenever
-                    .map_or(Ok(false), &mut holds)
-                    .and_then(|asked| holds(*block).map(|met| self.owed[place] = (self.owed[place] || asked) && !met)),
+                Claim::Eventually => whenever.map_or(Ok(false), &mut holds).and_then(|asked| {
+                    holds(*block).map(|met| self.owed[place] = (self.owed[place] || asked) && !met)
+                }),
             };
             match judged {
-                Err(Unwind::Error(error)) => return Ok(Some(Cause::Error(error, Some(name.to_string())))),
+                Err(Unwind::Error(error)) => {
+                    return Ok(Some(Cause::Error(error, Some(name.to_string()))));
+                }
                 judged => judged?,
             }
         }
-        Ok(broken.or(self.first_owed().filter(|_| at_rest)).map(Cause::Broken))
+        Ok(broken
+            .or(self.first_owed().filter(|_| at_rest))
+            .map(Cause::Broken))
     }
 
     fn first_owed(&self) -> Option<usize> {

@@ -1,6 +1,6 @@
 //! The other ways to run machines: step by step, at random, and through every interleaving.
 //!
-//! All of them take the same `actor::step` as a real run, and differ only in who picks the next one.
+//! All of them take the same `machine::step` as a real run, and differ only in who picks the next one.
 
 mod check;
 mod judge;
@@ -10,8 +10,8 @@ mod replay;
 mod report;
 mod simulate;
 mod stage;
-mod story;
 pub mod timeline;
+mod trace;
 pub mod trace_file;
 
 pub use check::{Progress, check};
@@ -20,16 +20,20 @@ pub use options::{Network, Options, Timers, parse_size};
 pub use replay::{Departure, replay};
 pub use report::{Cause, Failure, Growth, Judgement, Method, Report, Verdict};
 pub use simulate::{Simulation, simulate};
-pub use story::{Action, Effects, Move, Note, Picture, Portrait, Record, Story};
+pub use trace::{Action, EffectsText, MachineText, MessageText, Move, StateText, Trace, TraceStep};
 
-use crate::actor::{actors, population};
+use crate::machine::{actors, population};
 use crate::vm::{Outcome, Vm};
 
 /// Jumps and calls after which a step or a property is taken never to end.
 const STEP_LIMIT: u64 = 20_000_000;
 
 /// Runs `work` cut off from the outside world, and then puts the machines back as they were.
-fn exploring<T>(vm: &mut Vm, options: &Options, work: impl FnOnce(&mut Vm, &Moment) -> Outcome<T>) -> Outcome<T> {
+fn exploring<T>(
+    vm: &mut Vm,
+    options: &Options,
+    work: impl FnOnce(&mut Vm, &Moment) -> Outcome<T>,
+) -> Outcome<T> {
     vm.only_at_top(|| "explore the machines".to_owned())?;
     let had_records = actors(vm).population.records.is_some();
     population::keep_records(vm);
@@ -38,7 +42,10 @@ fn exploring<T>(vm: &mut Vm, options: &Options, work: impl FnOnce(&mut Vm, &Mome
     }
     let origin = Moment::pinned(vm);
     let before = (vm.sealed, vm.output.silent, vm.random.clone());
-    (vm.sealed, vm.output.silent) = (Some("while exploring, where a step must always turn out the same"), true);
+    (vm.sealed, vm.output.silent) = (
+        Some("while exploring, where a step must always turn out the same"),
+        true,
+    );
     let result = work(vm, &origin);
     (vm.sealed, vm.output.silent, vm.random) = before;
     actors(vm).step.halted = false;
@@ -57,6 +64,7 @@ fn bounded<T>(vm: &mut Vm, work: impl FnOnce(&mut Vm) -> T) -> T {
         vm.limits.steps = Some(limit.map_or(STEP_LIMIT, |limit| limit.min(STEP_LIMIT)));
     }
     let (granted, result) = (vm.limits.steps.unwrap_or(0), work(vm));
-    vm.limits.steps = limit.map(|limit| limit.saturating_sub(granted.saturating_sub(vm.limits.steps.unwrap_or(0))));
+    vm.limits.steps = limit
+        .map(|limit| limit.saturating_sub(granted.saturating_sub(vm.limits.steps.unwrap_or(0))));
     result
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::actor::{Actors, Clock, Event, Frozen, Letter, actors, population};
+use crate::machine::{Actors, Clock, Event, Frozen, Letter, actors, population};
 use crate::object::{Handle, Machine, Marker, Symbol, Value};
 use crate::source::Error;
 use crate::vm::{Extension, Parcel, Vm};
@@ -26,9 +26,9 @@ struct Pins {
 }
 
 impl Extension for Pins {
-    fn trace(&self, marker: &mut Marker) {
-        self.moments.iter().for_each(|moment| moment.trace(marker));
-        self.parcels.iter().for_each(|parcel| parcel.trace(marker));
+    fn mark(&self, marker: &mut Marker) {
+        self.moments.iter().for_each(|moment| moment.mark(marker));
+        self.parcels.iter().for_each(|parcel| parcel.mark(marker));
     }
 }
 
@@ -45,27 +45,51 @@ pub(super) fn unpin(vm: &mut Vm) {
 
 impl Moment {
     pub fn now(vm: &mut Vm) -> Moment {
-        let Actors { population, world, .. } = vm.extensions.get();
-        let (machines, events): (Vec<_>, _) = (population.machines(&vm.heap).collect(), world.queue.clone());
-        let (unstarted, now, schedule) =
-            (world.unstarted.iter().copied().collect(), world.clock.now(), world.schedule_by_ticket());
+        let Actors {
+            population, world, ..
+        } = vm.extensions.get();
+        let (machines, events): (Vec<_>, _) =
+            (population.machines(&vm.heap).collect(), world.queue.clone());
+        let (unstarted, now, schedule) = (
+            world.unstarted.iter().copied().collect(),
+            world.clock.now(),
+            world.schedule_by_ticket(),
+        );
         let mut timers: Vec<_> = machines
             .iter()
-            .flat_map(|&machine| vm.heap.machines[machine].armed().map(move |(name, ticket)| (ticket, machine, name)))
+            .flat_map(|&machine| {
+                vm.heap.machines[machine]
+                    .armed()
+                    .map(move |(name, ticket)| (ticket, machine, name))
+            })
             .collect();
         timers.sort_unstable_by_key(|&(ticket, ..)| ticket);
-        let messages =
-            events.iter().filter_map(|event| if let Event::Deliver(message) = event { Some(message) } else { None });
+        let messages = events.iter().filter_map(|event| {
+            if let Event::Deliver(message) = event {
+                Some(message)
+            } else {
+                None
+            }
+        });
         Moment {
             letters: messages
                 .filter(|message| vm.heap.machines[message.to].is_alive())
                 .map(|message| Letter::of(vm, message))
                 .collect(),
-            machines: machines.into_iter().map(|machine| (machine, Frozen::of(vm, machine))).collect(),
+            machines: machines
+                .into_iter()
+                .map(|machine| (machine, Frozen::of(vm, machine)))
+                .collect(),
             timers: timers
                 .into_iter()
                 .map(|(ticket, machine, name)| {
-                    (machine, name, schedule.get(&ticket).map_or(0, |time| time.saturating_sub(now)))
+                    (
+                        machine,
+                        name,
+                        schedule
+                            .get(&ticket)
+                            .map_or(0, |time| time.saturating_sub(now)),
+                    )
                 })
                 .collect(),
             unstarted,
@@ -81,26 +105,42 @@ impl Moment {
     }
 
     pub fn restore(&self, vm: &mut Vm) -> Result<(), Error> {
-        population::restore(vm, &self.machines.iter().map(|&(machine, _)| machine).collect::<Vec<_>>());
-        self.machines.iter().try_for_each(|(machine, frozen)| frozen.thaw(vm, *machine))?;
-        let messages =
-            self.letters.iter().map(|letter| letter.thaw(vm).map(Event::Deliver)).collect::<Result<_, _>>()?;
+        population::restore(
+            vm,
+            &self
+                .machines
+                .iter()
+                .map(|&(machine, _)| machine)
+                .collect::<Vec<_>>(),
+        );
+        self.machines
+            .iter()
+            .try_for_each(|(machine, frozen)| frozen.thaw(vm, *machine))?;
+        let messages = self
+            .letters
+            .iter()
+            .map(|letter| letter.thaw(vm).map(Event::Deliver))
+            .collect::<Result<_, _>>()?;
         let world = &mut actors(vm).world;
         world.clear();
         (world.queue, world.unstarted) = (messages, self.unstarted.iter().copied().collect());
         if let Clock::Virtual(now) = &mut world.clock {
             *now = self.now;
         }
-        self.timers.iter().for_each(|&(machine, name, left)| crate::actor::rearm(vm, machine, name, left));
-        self.machines.iter().for_each(|&(machine, _)| crate::actor::await_files(vm, machine));
+        self.timers
+            .iter()
+            .for_each(|&(machine, name, left)| crate::machine::rearm(vm, machine, name, left));
+        self.machines
+            .iter()
+            .for_each(|&(machine, _)| crate::machine::await_files(vm, machine));
         Ok(())
     }
 
-    pub fn trace(&self, marker: &mut Marker) {
+    pub fn mark(&self, marker: &mut Marker) {
         for (machine, frozen) in &self.machines {
             marker.value(Value::Machine(*machine));
-            frozen.trace(marker);
+            frozen.mark(marker);
         }
-        self.letters.iter().for_each(|letter| letter.trace(marker));
+        self.letters.iter().for_each(|letter| letter.mark(marker));
     }
 }

@@ -33,7 +33,8 @@ impl Round {
 
     /// Whether the timer of the machine at `place` may fire, in this round or, if `may_begin`, in a new one.
     pub fn allows(self, place: usize, may_begin: bool, is_due: impl Fn(usize) -> bool) -> bool {
-        may_begin && !(0..place).any(&is_due) || (1..=place).contains(&self.0) && !(self.0..place).any(is_due)
+        may_begin && !(0..place).any(&is_due)
+            || (1..=place).contains(&self.0) && !(self.0..place).any(is_due)
     }
 }
 
@@ -60,7 +61,11 @@ impl Options {
 
 impl Network {
     pub fn word(self) -> &'static str {
-        if self == Network::Fifo { "fifo" } else { "unordered" }
+        if self == Network::Fifo {
+            "fifo"
+        } else {
+            "unordered"
+        }
     }
 }
 

@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use super::{Options, Story};
-use crate::actor::property::{Claim, Property};
-use crate::actor::{Probe, actors, protocol};
+use super::{Options, Trace};
+use crate::machine::property::{Claim, Property};
+use crate::machine::{Probe, actors, protocol};
 use crate::object::{ClassId, OrderedMap, Set, Symbol};
 use crate::source::{Error, Span};
 use crate::vm::Vm;
@@ -53,7 +53,7 @@ pub struct Failure {
     pub claim: Option<Claim>,
     pub span: Option<Span>,
     /// None for a `sometimes`.
-    pub story: Option<Story>,
+    pub trace: Option<Trace>,
 }
 
 /// Something that was still growing when a search was cut short.
@@ -87,14 +87,22 @@ impl Verdict {
 }
 
 impl Failure {
-    pub(super) fn new(cause: Cause, properties: &[Property], story: Option<Story>) -> Failure {
+    pub(super) fn new(cause: Cause, properties: &[Property], story: Option<Trace>) -> Failure {
         let (name, claim, span) = match &cause {
             Cause::Error(error, _) => (error.kind.name().to_owned(), None, error.span().cloned()),
-            Cause::Broken(place) => {
-                (properties[*place].name.to_string(), Some(properties[*place].claim), properties[*place].span.clone())
-            }
+            Cause::Broken(place) => (
+                properties[*place].name.to_string(),
+                Some(properties[*place].claim),
+                properties[*place].span.clone(),
+            ),
         };
-        Failure { cause, name, claim, span, story }
+        Failure {
+            cause,
+            name,
+            claim,
+            span,
+            trace: story,
+        }
     }
 }
 
@@ -109,7 +117,11 @@ impl Report {
 
             properties: properties
                 .iter()
-                .map(|it| Judgement { claim: it.claim, name: it.name.to_string(), holds: None })
+                .map(|it| Judgement {
+                    claim: it.claim,
+                    name: it.name.to_string(),
+                    holds: None,
+                })
                 .collect(),
             failure: None,
             cut_short: None,
@@ -134,8 +146,8 @@ impl Report {
         }
     }
 
-    pub fn story(&self) -> Option<&Story> {
-        self.failure.as_ref()?.story.as_ref()
+    pub fn trace(&self) -> Option<&Trace> {
+        self.failure.as_ref()?.trace.as_ref()
     }
 }
 
@@ -155,25 +167,45 @@ impl Coverage {
     /// What the types that had any machine have besides. The handlers of a state that was never entered go without saying.
     pub fn unreached(&self, vm: &mut Vm) -> Vec<(String, Option<Span>)> {
         let records = actors(vm).population.records.clone();
-        let mut classes: Vec<ClassId> =
-            records.iter().flatten().map(|(_, &machine)| vm.heap.machines[machine].class).collect();
+        let mut classes: Vec<ClassId> = records
+            .iter()
+            .flatten()
+            .map(|(_, &machine)| vm.heap.machines[machine].class)
+            .collect();
         classes.sort();
         classes.dedup();
         let (mut states, mut handlers) = (Vec::new(), OrderedMap::default());
         for class in classes {
-            let (name, entered) = (vm.classes[class].name, |state| self.states.contains(&(class, state)));
-            let never_entered = protocol::states(vm, class).into_iter().filter(|&state| !entered(state));
+            let (name, entered) = (vm.classes[class].name, |state| {
+                self.states.contains(&(class, state))
+            });
+            let never_entered = protocol::states(vm, class)
+                .into_iter()
+                .filter(|&state| !entered(state));
             states.extend(never_entered.map(|state| (format!("{name} state {state}"), None)));
-            let (initial, entries) = (protocol::initial_state(vm, class), protocol::entries(vm, class));
-            for (state, message) in entries.into_iter().filter(|(state, _)| state.is_none_or(entered)) {
-                let Some(handler) = protocol::handler(vm, class, state, message) else { continue };
+            let (initial, entries) = (
+                protocol::initial_state(vm, class),
+                protocol::entries(vm, class),
+            );
+            for (state, message) in entries
+                .into_iter()
+                .filter(|(state, _)| state.is_none_or(entered))
+            {
+                let Some(handler) = protocol::handler(vm, class, state, message) else {
+                    continue;
+                };
                 let definition = &vm.function(handler).definition;
                 let address = Arc::as_ptr(definition).addr();
-                let place = state.map(|state| format!(" in state {state}")).unwrap_or_default();
+                let place = state
+                    .map(|state| format!(" in state {state}"))
+                    .unwrap_or_default();
                 // A first `enter` may have run before the exploration began.
                 let is_first = message.text() == "enter" && state.is_none_or(|_| state == initial);
                 if !is_first && !self.handlers.contains(&address) && definition.span.is_some() {
-                    handlers.entry(address).or_insert((format!("{name} on {message}{place}"), definition.span.clone()));
+                    handlers.entry(address).or_insert((
+                        format!("{name} on {message}{place}"),
+                        definition.span.clone(),
+                    ));
                 }
             }
         }

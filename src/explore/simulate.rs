@@ -8,8 +8,8 @@ use super::replay::tell;
 use super::report::Coverage;
 use super::stage::{self, Pending, Stage, is_at_rest};
 use super::{Cause, Failure, Method, Moment, Move, Options, Report};
-use crate::actor::below;
-use crate::actor::property::Claim;
+use crate::machine::below;
+use crate::machine::property::Claim;
 use crate::vm::{Outcome, Unwind, Vm};
 
 /// Shrinking stops after this many steps in all, so that it is quick and still repeats exactly.
@@ -24,9 +24,16 @@ pub struct Simulation {
 
 impl Simulation {
     pub fn new(runs: Option<usize>, steps: Option<usize>, seed: Option<u64>) -> Simulation {
-        let fresh =
-            || std::time::SystemTime::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_micros() as u64 % 1_000_000_000);
-        Simulation { runs: runs.unwrap_or(1000), steps: steps.unwrap_or(1000), seed: seed.unwrap_or_else(fresh) }
+        let fresh = || {
+            std::time::SystemTime::UNIX_EPOCH
+                .elapsed()
+                .map_or(0, |since| since.as_micros() as u64 % 1_000_000_000)
+        };
+        Simulation {
+            runs: runs.unwrap_or(1000),
+            steps: steps.unwrap_or(1000),
+            seed: seed.unwrap_or_else(fresh),
+        }
     }
 }
 
@@ -41,8 +48,16 @@ struct Run {
 impl Run {
     /// What shrinking lessens: its steps first, then its faults, then its choices.
     fn weight(&self) -> (usize, usize, usize) {
-        let faults = self.moves.iter().filter(|it| it.action.fault().is_some()).count();
-        (self.moves.len(), faults, self.moves.iter().map(|it| it.choices.len()).sum())
+        let faults = self
+            .moves
+            .iter()
+            .filter(|it| it.action.fault().is_some())
+            .count();
+        (
+            self.moves.len(),
+            faults,
+            self.moves.iter().map(|it| it.choices.len()).sum(),
+        )
     }
 }
 
@@ -58,13 +73,21 @@ pub fn simulate(vm: &mut Vm, options: &Options, simulation: Simulation) -> Outco
     super::exploring(vm, options, |vm, origin| {
         let judge = Judge::new(vm);
         let mut report = Report::new(Method::Check, options, &judge.properties);
-        let mut simulator = Simulator { origin, options, judge, coverage: Coverage::default(), steps_taken: 0 };
-        let (mut seeds, mut runs, mut shrunk_from) = (Pcg64Mcg::seed_from_u64(simulation.seed), 0, None);
+        let mut simulator = Simulator {
+            origin,
+            options,
+            judge,
+            coverage: Coverage::default(),
+            steps_taken: 0,
+        };
+        let (mut seeds, mut runs, mut shrunk_from) =
+            (Pcg64Mcg::seed_from_u64(simulation.seed), 0, None);
         while runs < simulation.runs && report.failure.is_none() && !report.interrupted {
             let (seed, before) = (seeds.next_u64(), simulator.steps_taken);
             let failed = match simulator.random_run(vm, seed, simulation.steps, false) {
                 Err(Unwind::Interrupt) => {
-                    (report.interrupted, report.cut_short) = (true, Some("it was interrupted".to_owned()));
+                    (report.interrupted, report.cut_short) =
+                        (true, Some("it was interrupted".to_owned()));
                     false
                 }
                 result => result?.is_some(),
@@ -77,15 +100,27 @@ pub fn simulate(vm: &mut Vm, options: &Options, simulation: Simulation) -> Outco
                 shrunk_from = Some(run.moves.len());
                 let run = simulator.shrink(vm, run)?;
                 let (story, _) = tell(vm, origin, options, &run.start_choices, &run.moves, None)?;
-                report.fail(Failure::new(run.cause, &simulator.judge.properties, Some(story)));
+                report.fail(Failure::new(
+                    run.cause,
+                    &simulator.judge.properties,
+                    Some(story),
+                ));
             }
         }
         let passed = report.failure.is_none() && !report.interrupted;
         for (judgement, &seen) in report.properties.iter_mut().zip(&simulator.judge.seen) {
-            let holds = if judgement.claim == Claim::Sometimes { seen } else { passed };
+            let holds = if judgement.claim == Claim::Sometimes {
+                seen
+            } else {
+                passed
+            };
             judgement.holds = judgement.holds.or(holds.then_some(true));
         }
-        report.method = Method::Simulate { seed: simulation.seed, runs, shrunk_from };
+        report.method = Method::Simulate {
+            seed: simulation.seed,
+            runs,
+            shrunk_from,
+        };
         report.states = report.transitions + runs as u64;
         report.unreached = simulator.coverage.unreached(vm);
         Ok(report)
@@ -103,7 +138,8 @@ impl Simulator<'_> {
     ) -> Outcome<Option<Run>> {
         self.origin.restore(vm)?;
         self.judge.begin();
-        let (mut stage, mut moves, random) = (Stage::new(self.options), Vec::new(), start.is_none());
+        let (mut stage, mut moves, random) =
+            (Stage::new(self.options), Vec::new(), start.is_none());
         let mut taken = stage::start(vm, start.unwrap_or_default(), random)?;
         let start_choices = taken.choices();
         loop {
@@ -115,32 +151,62 @@ impl Simulator<'_> {
                 None => self.judge.judge(vm, is_at_rest(&pending))?,
             };
             if let Some(cause) = cause {
-                return Ok(Some(Run { start_choices, moves, cause }));
+                return Ok(Some(Run {
+                    start_choices,
+                    moves,
+                    cause,
+                }));
             }
-            let Some((picked, choices)) = next(vm, &stage, &pending)? else { return Ok(None) };
-            let note = if in_words { Some((picked.note(vm)?, picked.twin(vm))) } else { None };
+            let Some((picked, choices)) = next(vm, &stage, &pending)? else {
+                return Ok(None);
+            };
+            let note = if in_words {
+                Some((picked.note(vm)?, picked.twin(vm)))
+            } else {
+                None
+            };
             taken = stage.take(vm, picked, &choices, random)?;
-            moves.extend(note.map(|(note, twin)| Move { action: picked.action, note, choices: taken.choices(), twin }));
+            moves.extend(note.map(|(note, twin)| Move {
+                action: picked.action,
+                message: note,
+                choices: taken.choices(),
+                twin,
+            }));
             self.steps_taken += 1;
         }
     }
 
-    fn random_run(&mut self, vm: &mut Vm, seed: u64, steps: usize, in_words: bool) -> Outcome<Option<Run>> {
+    fn random_run(
+        &mut self,
+        vm: &mut Vm,
+        seed: u64,
+        steps: usize,
+        in_words: bool,
+    ) -> Outcome<Option<Run>> {
         vm.random = Pcg64Mcg::seed_from_u64(seed);
         // Faults as likely as any step would all be spent at once, so each run has a rate of its own.
         let (rarity, mut left) = (2 << below(&mut vm.random, 7), 0..steps);
         self.run(vm, None, in_words, |vm, _, pending| {
-            let (ordinary, faults) = pending.split_at(pending.partition_point(|it| it.action.fault().is_none()));
-            let is_fault =
-                !faults.is_empty() && below(&mut vm.random, if ordinary.is_empty() { 2 } else { rarity }) == 0;
+            let (ordinary, faults) =
+                pending.split_at(pending.partition_point(|it| it.action.fault().is_none()));
+            let is_fault = !faults.is_empty()
+                && below(&mut vm.random, if ordinary.is_empty() { 2 } else { rarity }) == 0;
             let among = if is_fault { faults } else { ordinary };
-            let picked = left.next().and_then(|_| among.get(below(&mut vm.random, among.len())));
+            let picked = left
+                .next()
+                .and_then(|_| among.get(below(&mut vm.random, among.len())));
             Ok(picked.map(|&picked| (picked, Vec::new())))
         })
     }
 
     /// Follows those of the moves that are still possible, and then whatever comes first, to see if it fails as before.
-    fn attempt(&mut self, vm: &mut Vm, best: &Run, start: &[usize], moves: &[Move]) -> Outcome<Option<Run>> {
+    fn attempt(
+        &mut self,
+        vm: &mut Vm,
+        best: &Run,
+        start: &[usize],
+        moves: &[Move],
+    ) -> Outcome<Option<Run>> {
         let (mut moves, mut left) = (moves.iter(), 0..best.moves.len());
         let run = self.run(vm, Some(start), true, |vm, stage, pending| {
             if left.next().is_none() {
@@ -151,9 +217,13 @@ impl Simulator<'_> {
                     return Ok(Some((found, wanted.choices.clone())));
                 }
             }
-            Ok(pending.first().filter(|first| first.action.fault().is_none()).map(|&first| (first, Vec::new())))
+            Ok(pending
+                .first()
+                .filter(|first| first.action.fault().is_none())
+                .map(|&first| (first, Vec::new())))
         })?;
-        Ok(run.filter(|run| is_same_failure(&run.cause, &best.cause) && run.weight() < best.weight()))
+        Ok(run
+            .filter(|run| is_same_failure(&run.cause, &best.cause) && run.weight() < best.weight()))
     }
 
     /// Leaves out ever smaller stretches of the run, and then choices, as long as it still fails in the same way.
@@ -171,8 +241,11 @@ impl Simulator<'_> {
                     let mut moves = best.moves.clone();
                     moves[place].choices.clear();
                     moves.drain(place..best.moves.len().min(place + width));
-                    let better =
-                        if moves == best.moves { None } else { self.attempt(vm, &best, &best.start_choices, &moves)? };
+                    let better = if moves == best.moves {
+                        None
+                    } else {
+                        self.attempt(vm, &best, &best.start_choices, &moves)?
+                    };
                     match better {
                         Some(better) => best = better,
                         None => place += if width > 2 { width } else { 1 },
@@ -190,7 +263,8 @@ fn is_same_failure(one: &Cause, other: &Cause) -> bool {
     match (one, other) {
         (Cause::Broken(one), Cause::Broken(other)) => one == other,
         (Cause::Error(one, _), Cause::Error(other, _)) => {
-            one.kind == other.kind && one.span().map(|it| it.range()) == other.span().map(|it| it.range())
+            one.kind == other.kind
+                && one.span().map(|it| it.range()) == other.span().map(|it| it.range())
         }
         _ => false,
     }

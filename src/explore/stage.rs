@@ -1,9 +1,9 @@
 //! Taking chosen steps, faults included, on the real machines. Simulation, replay and the REPL all do it here.
 
 use super::options::Round;
-use super::story::{Effects, Twin, inspect};
-use super::{Action, Move, Network, Note, Options, Picture, Record, Timers, bounded};
-use crate::actor::{Actors, Event, Letter, Probe, actors, carry_out};
+use super::trace::{EffectsText, Twin, inspect};
+use super::{Action, MessageText, Move, Network, Options, StateText, Timers, TraceStep, bounded};
+use crate::machine::{Actors, Event, Letter, Probe, actors, carry_out};
 use crate::object::{Handle, Machine, Message, Set, symbol};
 use crate::source::Error;
 use crate::vm::{Outcome, Unwind, Vm};
@@ -27,22 +27,50 @@ pub struct Taken {
 
 impl Taken {
     pub fn choices(&self) -> Vec<usize> {
-        let count = self.probe.choices.iter().rposition(|&(place, _)| place > 0).map_or(0, |last| last + 1);
-        self.probe.choices[..count].iter().map(|&(place, _)| place).collect()
+        let count = self
+            .probe
+            .choices
+            .iter()
+            .rposition(|&(place, _)| place > 0)
+            .map_or(0, |last| last + 1);
+        self.probe.choices[..count]
+            .iter()
+            .map(|&(place, _)| place)
+            .collect()
     }
 
-    pub fn effects(self, vm: &mut Vm, before: &Picture) -> Outcome<Effects> {
+    pub fn effects(self, vm: &mut Vm, before: &StateText) -> Outcome<EffectsText> {
         vm.holding(|vm| {
-            self.probe.chosen.iter().for_each(|&value| _ = vm.hold(value));
+            self.probe
+                .chosen
+                .iter()
+                .for_each(|&value| _ = vm.hold(value));
             let queue = &actors(vm).world.queue;
-            let sent: Vec<Event> = queue.range(queue.len().saturating_sub(self.sent)..).cloned().collect();
+            let sent: Vec<Event> = queue
+                .range(queue.len().saturating_sub(self.sent)..)
+                .cloned()
+                .collect();
             let sent = sent.iter().filter_map(|event| {
-                if let Event::Deliver(message) = event { Some(Note::of(vm, message)) } else { None }
+                if let Event::Deliver(message) = event {
+                    Some(MessageText::of(vm, message))
+                } else {
+                    None
+                }
             });
-            let (sent, after) = (sent.collect::<Outcome<_>>()?, Picture::now(vm)?);
-            Ok(Effects {
-                handlers: self.probe.handlers.values().filter_map(|definition| definition.span.clone()).collect(),
-                chosen: self.probe.chosen.iter().map(|&value| inspect(vm, value)).collect::<Outcome<_>>()?,
+            let (sent, after) = (sent.collect::<Outcome<_>>()?, StateText::now(vm)?);
+            Ok(EffectsText {
+                handlers: self
+                    .probe
+                    .handlers
+                    .values()
+                    .filter_map(|definition| definition.span.clone())
+                    .collect(),
+                chosen: self
+                    .probe
+                    .chosen
+                    .iter()
+                    .map(|&value| inspect(vm, value))
+                    .collect::<Outcome<_>>()?,
                 changes: after.changes_since(before),
                 sent,
                 error: self.error,
@@ -59,7 +87,11 @@ pub fn probed(
     random: bool,
     mut events: impl FnMut(&mut Vm) -> Option<Event>,
 ) -> Outcome<Taken> {
-    actors(vm).step.probe = Some(Box::new(Probe { script: choices.to_vec(), random, ..Probe::default() }));
+    actors(vm).step.probe = Some(Box::new(Probe {
+        script: choices.to_vec(),
+        random,
+        ..Probe::default()
+    }));
     let (mut sent, mut result) = (0, Ok(()));
     vm.refused.take();
     while result.is_ok()
@@ -71,9 +103,16 @@ pub fn probed(
         sent += actors(vm).world.queue.len().saturating_sub(queued);
     }
     let (refused, step) = (vm.refused.take(), &mut actors(vm).step);
-    let (probe, error) = (*step.probe.take().unwrap_or_default(), step.failures.drain(..).next().or(refused));
+    let (probe, error) = (
+        *step.probe.take().unwrap_or_default(),
+        step.failures.drain(..).next().or(refused),
+    );
     match result {
-        Err(Unwind::Error(error)) => Ok(Taken { probe, error: Some(error), sent }),
+        Err(Unwind::Error(error)) => Ok(Taken {
+            probe,
+            error: Some(error),
+            sent,
+        }),
         result => result.map(|()| Taken { probe, error, sent }),
     }
 }
@@ -81,7 +120,9 @@ pub fn probed(
 /// Gives every new machine its first `enter`.
 pub fn start(vm: &mut Vm, choices: &[usize], random: bool) -> Outcome<Taken> {
     actors(vm).step.halted = false;
-    probed(vm, choices, random, |vm| actors(vm).world.unstarted.pop_front().map(Event::Start))
+    probed(vm, choices, random, |vm| {
+        actors(vm).world.unstarted.pop_front().map(Event::Start)
+    })
 }
 
 #[derive(Clone, Default)]
@@ -94,38 +135,71 @@ pub struct Stage {
 
 impl Stage {
     pub fn new(options: &Options) -> Stage {
-        Stage { options: options.clone(), ..Stage::default() }
+        Stage {
+            options: options.clone(),
+            ..Stage::default()
+        }
     }
 
     /// Deliveries, oldest first; then timers, soonest first; then faults.
     pub fn pending(&self, vm: &mut Vm) -> Vec<Pending> {
-        let Actors { population, world, step, .. } = vm.extensions.get();
+        let Actors {
+            population,
+            world,
+            step,
+            ..
+        } = vm.extensions.get();
         if step.halted {
             return Vec::new();
         }
-        world.queue.retain(|event| vm.heap.machines[event.machine()].is_alive());
+        world
+            .queue
+            .retain(|event| vm.heap.machines[event.machine()].is_alive());
         let (mut pending, mut channels) = (Vec::new(), Set::new());
         for (place, event) in world.queue.iter().enumerate() {
             if let Event::Deliver(message) = event
-                && (self.options.network == Network::Unordered || channels.insert((message.from, message.to)))
+                && (self.options.network == Network::Unordered
+                    || channels.insert((message.from, message.to)))
             {
-                pending.push(Pending { action: Action::Deliver, machine: message.to, which: place as u64 });
+                pending.push(Pending {
+                    action: Action::Deliver,
+                    machine: message.to,
+                    which: place as u64,
+                });
             }
         }
         let is_idle = pending.is_empty();
-        let seats: Vec<_> =
-            if self.options.timers == Timers::Rounds { population.machines(&vm.heap).collect() } else { Vec::new() };
-        let is_due =
-            |place: usize| vm.heap.machines[seats[place]].timers().iter().any(|it| it.name == symbol!("timeout"));
+        let seats: Vec<_> = if self.options.timers == Timers::Rounds {
+            population.machines(&vm.heap).collect()
+        } else {
+            Vec::new()
+        };
+        let is_due = |place: usize| {
+            vm.heap.machines[seats[place]]
+                .timers()
+                .iter()
+                .any(|it| it.name == symbol!("timeout"))
+        };
         let may_deliver = self.round.may_end(seats.len(), is_due);
         pending.retain(|_| may_deliver);
         let deliveries = pending.len();
-        let living = || population.machines(&vm.heap).filter(|&machine| vm.heap.machines[machine].is_alive());
+        let living = || {
+            population
+                .machines(&vm.heap)
+                .filter(|&machine| vm.heap.machines[machine].is_alive())
+        };
         let timers = |machine| {
-            vm.heap.machines[machine].armed().map(move |(_, which)| Pending { action: Action::Timer, machine, which })
+            vm.heap.machines[machine]
+                .armed()
+                .map(move |(_, which)| Pending {
+                    action: Action::Timer,
+                    machine,
+                    which,
+                })
         };
         if self.options.timers == Timers::Rounds {
-            let places = (0..seats.len()).filter(|&place| self.round.allows(place, is_idle && may_deliver, is_due));
+            let places = (0..seats.len())
+                .filter(|&place| self.round.allows(place, is_idle && may_deliver, is_due));
             pending.extend(places.flat_map(|place| timers(seats[place])));
         } else if self.options.timers == Timers::Any || is_idle {
             pending.extend(living().flat_map(timers));
@@ -137,9 +211,18 @@ impl Stage {
         }
         for action in self.faults_left() {
             if action.has_message() {
-                (0..deliveries).for_each(|delivery| pending.push(Pending { action, ..pending[delivery] }));
+                (0..deliveries).for_each(|delivery| {
+                    pending.push(Pending {
+                        action,
+                        ..pending[delivery]
+                    })
+                });
             } else {
-                pending.extend(living().map(|machine| Pending { action, machine, which: 0 }));
+                pending.extend(living().map(|machine| Pending {
+                    action,
+                    machine,
+                    which: 0,
+                }));
             }
         }
         pending
@@ -153,12 +236,26 @@ impl Stage {
             .filter_map(|(action, (used, allowed))| (used < allowed).then_some(action))
     }
 
-    pub fn take(&mut self, vm: &mut Vm, pending: Pending, choices: &[usize], random: bool) -> Outcome<Taken> {
-        pending.action.fault().into_iter().for_each(|place| self.faults[place] += 1);
+    pub fn take(
+        &mut self,
+        vm: &mut Vm,
+        pending: Pending,
+        choices: &[usize],
+        random: bool,
+    ) -> Outcome<Taken> {
+        pending
+            .action
+            .fault()
+            .into_iter()
+            .for_each(|place| self.faults[place] += 1);
         self.round = match pending.action {
             Action::Timer if self.options.timers == Timers::Rounds => {
                 let mut machines = vm.extensions.get::<Actors>().population.machines(&vm.heap);
-                Round(machines.position(|machine| machine == pending.machine).map_or(0, |place| place + 1))
+                Round(
+                    machines
+                        .position(|machine| machine == pending.machine)
+                        .map_or(0, |place| place + 1),
+                )
             }
             Action::Deliver | Action::Duplicate => Round(0),
             _ => self.round,
@@ -167,9 +264,11 @@ impl Stage {
         let mut event = match pending.action {
             Action::Deliver => queue.remove(place),
             Action::Lose => queue.remove(place).and(None),
-            Action::Duplicate => {
-                pending.message(vm).map(|message| Letter::of(vm, &message).thaw(vm)).transpose()?.map(Event::Deliver)
-            }
+            Action::Duplicate => pending
+                .message(vm)
+                .map(|message| Letter::of(vm, &message).thaw(vm))
+                .transpose()?
+                .map(Event::Deliver),
             Action::Timer => {
                 actors(vm).world.reach_timer(pending.which);
                 Some(Event::Timer(pending.machine, pending.which))
@@ -183,10 +282,14 @@ impl Stage {
     /// The pending step that `wanted` names. If `roughly`, its words may differ.
     pub fn find(&self, vm: &mut Vm, wanted: &Move, roughly: bool) -> Outcome<Option<Pending>> {
         let (mut nearest, mut twins) = (None, 0);
-        for pending in self.pending(vm).into_iter().filter(|pending| pending.action == wanted.action) {
-            if vm.heap.machines[pending.machine].name.text() == wanted.note.to {
+        for pending in self
+            .pending(vm)
+            .into_iter()
+            .filter(|pending| pending.action == wanted.action)
+        {
+            if vm.heap.machines[pending.machine].name.text() == wanted.message.to {
                 let note = pending.note(vm)?;
-                if note == wanted.note {
+                if note == wanted.message {
                     if wanted.twin == Twin::Place(twins)
                         || wanted.twin == pending.twin(vm) && wanted.twin != Twin::OLDEST
                     {
@@ -195,7 +298,10 @@ impl Stage {
                         nearest = Some(pending);
                     }
                     twins += 1;
-                } else if roughly && (&note.from, &note.selector) == (&wanted.note.from, &wanted.note.selector) {
+                } else if roughly
+                    && (&note.from, &note.selector)
+                        == (&wanted.message.from, &wanted.message.selector)
+                {
                     nearest.get_or_insert(pending);
                 }
             }
@@ -204,12 +310,12 @@ impl Stage {
     }
 
     /// How many older pending steps would be named as this one is.
-    fn older_twins(&self, vm: &mut Vm, pending: Pending, note: &Note) -> Outcome<usize> {
+    fn older_twins(&self, vm: &mut Vm, pending: Pending, note: &MessageText) -> Outcome<usize> {
         let mut count = 0;
         if self.options.network == Network::Unordered {
             for other in self.pending(vm) {
-                let is_older =
-                    (other.action, other.machine) == (pending.action, pending.machine) && other.which < pending.which;
+                let is_older = (other.action, other.machine) == (pending.action, pending.machine)
+                    && other.which < pending.which;
                 count += usize::from(is_older && other.note(vm)? == *note);
             }
         }
@@ -222,13 +328,18 @@ impl Stage {
         pending: Pending,
         choices: &[usize],
         random: bool,
-        before: &Picture,
-    ) -> Outcome<Record> {
+        before: &StateText,
+    ) -> Outcome<TraceStep> {
         let note = pending.note(vm)?;
         let twin = Twin::Place(self.older_twins(vm, pending, &note)?);
         let taken = self.take(vm, pending, choices, random)?;
-        Ok(Record {
-            taken: Move { action: pending.action, note, choices: taken.choices(), twin },
+        Ok(TraceStep {
+            taken: Move {
+                action: pending.action,
+                message: note,
+                choices: taken.choices(),
+                twin,
+            },
             effects: taken.effects(vm, before)?,
         })
     }
@@ -244,31 +355,45 @@ impl Pending {
 
     /// As a list of what is possible names it, before any choice is made.
     pub fn as_offered(self, vm: &mut Vm) -> Outcome<Move> {
-        Ok(Move { action: self.action, note: self.note(vm)?, choices: Vec::new(), twin: Twin::OLDEST })
+        Ok(Move {
+            action: self.action,
+            message: self.note(vm)?,
+            choices: Vec::new(),
+            twin: Twin::OLDEST,
+        })
     }
 
     pub fn twin(self, vm: &mut Vm) -> Twin {
-        self.message(vm).map_or(Twin::OLDEST, |message| Twin::of(&Letter::of(vm, &message)))
+        self.message(vm)
+            .map_or(Twin::OLDEST, |message| Twin::of(&Letter::of(vm, &message)))
     }
 
-    pub fn note(self, vm: &mut Vm) -> Outcome<Note> {
+    pub fn note(self, vm: &mut Vm) -> Outcome<MessageText> {
         match self.message(vm) {
-            Some(message) => Note::of(vm, &message),
-            None => Ok(signal(vm, self.machine, (self.action == Action::Timer).then_some(self.which))),
+            Some(message) => MessageText::of(vm, &message),
+            None => Ok(signal(
+                vm,
+                self.machine,
+                (self.action == Action::Timer).then_some(self.which),
+            )),
         }
     }
 }
 
 /// The note for the timer with this ticket, or for a fault of the machine itself.
-pub fn signal(vm: &mut Vm, machine: Handle<Machine>, ticket: Option<u64>) -> Note {
-    let timer = vm.heap.machines[machine].armed().find(|&(_, armed)| Some(armed) == ticket);
+pub fn signal(vm: &mut Vm, machine: Handle<Machine>, ticket: Option<u64>) -> MessageText {
+    let timer = vm.heap.machines[machine]
+        .armed()
+        .find(|&(_, armed)| Some(armed) == ticket);
     match timer {
-        Some((name, _)) => Note::timer(vm, machine, name),
-        None => Note::signal(vm, machine, None),
+        Some((name, _)) => MessageText::timer(vm, machine, name),
+        None => MessageText::signal(vm, machine, None),
     }
 }
 
 /// Whether nothing but a fault can happen.
 pub fn is_at_rest(pending: &[Pending]) -> bool {
-    pending.iter().all(|pending| pending.action.fault().is_some())
+    pending
+        .iter()
+        .all(|pending| pending.action.fault().is_some())
 }

@@ -7,15 +7,15 @@ use std::path::Path;
 use clap::ValueEnum;
 use serde_json::{Map, Value as Json, json};
 
-use super::story::{Effects, LONGEST_TEXT, Twin};
-use super::{Action, Move, Network, Note, Options, Record, Report, Story, Timers};
+use super::trace::{EffectsText, LONGEST_TEXT, Twin};
+use super::{Action, MessageText, Move, Network, Options, Report, Timers, Trace, TraceStep};
 use crate::library::cut_to;
 use crate::source::{Error, Kind, read_text};
 
 const FORMAT: &str = "heretcl-trace";
 const VERSION: u64 = 1;
 
-pub struct Trace {
+pub struct SavedTrace {
     pub options: Options,
     /// The `-D` options and the `--seed` that the script was loaded with.
     pub defines: Vec<(String, String)>,
@@ -28,26 +28,30 @@ pub struct Trace {
     effects: Vec<[Json; 2]>,
 }
 
-fn note(note: &Note) -> Json {
+fn note(note: &MessageText) -> Json {
     json!({ "from": note.from, "to": note.to, "message": note.selector, "words": note.words })
 }
 
-fn effects(effects: &Effects) -> [Json; 2] {
-    let changes = effects
-        .changes
-        .iter()
-        .map(|it| json!({ "machine": it.machine, "field": it.field, "old": it.old, "new": it.new }));
+fn effects(effects: &EffectsText) -> [Json; 2] {
+    let changes = effects.changes.iter().map(
+        |it| json!({ "machine": it.machine, "field": it.field, "old": it.old, "new": it.new }),
+    );
     [changes.collect(), effects.sent.iter().map(note).collect()]
 }
 
-pub fn step(Record { taken, effects: done }: &Record) -> Json {
+pub fn step(
+    TraceStep {
+        taken,
+        effects: done,
+    }: &TraceStep,
+) -> Json {
     let [changes, sent] = effects(done);
     json!({
         "action": taken.action.word(),
-        "machine": taken.note.to,
-        "from": taken.note.from,
-        "message": taken.note.selector,
-        "words": taken.note.words,
+        "machine": taken.message.to,
+        "from": taken.message.from,
+        "message": taken.message.selector,
+        "words": taken.message.words,
         "choices": taken.choices,
         "twin": if let Twin::Place(place) = taken.twin { place } else { 0 },
         "text": taken.to_string(),
@@ -63,14 +67,17 @@ pub fn options(options: &Options) -> Json {
         ("timers".to_owned(), options.timers.word().into()),
     ]);
     all.extend(
-        Action::FAULTS.into_iter().zip(options.faults()).map(|(fault, count)| (fault.word().to_owned(), count.into())),
+        Action::FAULTS
+            .into_iter()
+            .zip(options.faults())
+            .map(|(fault, count)| (fault.word().to_owned(), count.into())),
     );
     all.into()
 }
 
 /// The text of the file for a report's failing trace, if it has one.
 pub fn write(report: &Report, defines: &[(String, String)], seed: u64) -> Option<String> {
-    let story = report.story()?;
+    let story = report.trace()?;
     let file = json!({
         "format": FORMAT,
         "version": VERSION,
@@ -85,28 +92,41 @@ pub fn write(report: &Report, defines: &[(String, String)], seed: u64) -> Option
     Some(format!("{file:#}\n"))
 }
 
-impl Trace {
-    pub fn load(path: &Path) -> Result<Trace, Error> {
-        Trace::parse(&read_text(path)?).map_err(|reason| {
-            Error::new(Kind::Syntax, format!("{} is not a trace that can be replayed: {reason}", path.display()))
+impl SavedTrace {
+    pub fn load(path: &Path) -> Result<SavedTrace, Error> {
+        SavedTrace::parse(&read_text(path)?).map_err(|reason| {
+            Error::new(
+                Kind::Syntax,
+                format!(
+                    "{} is not a trace that can be replayed: {reason}",
+                    path.display()
+                ),
+            )
         })
     }
 
-    pub fn parse(text: &str) -> Result<Trace, String> {
+    pub fn parse(text: &str) -> Result<SavedTrace, String> {
         let mut file: Json = serde_json::from_str(text).map_err(|reason| reason.to_string())?;
         if file["format"] != FORMAT {
             return Err("it was not made by `--save`".to_owned());
         } else if file["version"] != VERSION {
-            return Err(format!("its version is {}, and this heretcl reads version {VERSION}", file["version"]));
+            return Err(format!(
+                "its version is {}, and this heretcl reads version {VERSION}",
+                file["version"]
+            ));
         }
         cut_long_texts(&mut file["trace"]);
         let given = &file["options"];
         let fault = |name| read(given, name, |count| count.as_u64()?.try_into().ok());
         let steps = read(&file, "trace", Json::as_array)?;
-        Ok(Trace {
+        Ok(SavedTrace {
             options: Options {
-                network: read(given, "network", |word| Network::from_str(word.as_str()?, false).ok())?,
-                timers: read(given, "timers", |word| Timers::from_str(word.as_str()?, false).ok())?,
+                network: read(given, "network", |word| {
+                    Network::from_str(word.as_str()?, false).ok()
+                })?,
+                timers: read(given, "timers", |word| {
+                    Timers::from_str(word.as_str()?, false).ok()
+                })?,
                 lose: fault("lose")?,
                 duplicate: fault("duplicate")?,
                 crash: fault("crash")?,
@@ -114,25 +134,41 @@ impl Trace {
                 ..Options::default()
             },
             defines: read(&file, "defines", |all| {
-                all.as_object()?.iter().map(|(name, word)| Some((name.clone(), string(word)?))).collect()
+                all.as_object()?
+                    .iter()
+                    .map(|(name, word)| Some((name.clone(), string(word)?)))
+                    .collect()
             })?,
             seed: read(&file, "seed", Json::as_u64)?,
             property: read(&file, "property", string)?,
             start_choices: read(&file, "start_choices", places)?,
             moves: (1..)
                 .zip(steps)
-                .map(|(number, step)| parse_move(step).map_err(|reason| format!("in step {number}, {reason}")))
+                .map(|(number, step)| {
+                    parse_move(step).map_err(|reason| format!("in step {number}, {reason}"))
+                })
                 .collect::<Result<_, _>>()?,
             loop_start: read(&file, "loop_start", |start| {
-                if start.is_null() { Some(None) } else { place(start).filter(|&it| it < steps.len()).map(Some) }
+                if start.is_null() {
+                    Some(None)
+                } else {
+                    place(start).filter(|&it| it < steps.len()).map(Some)
+                }
             })?,
-            effects: steps.iter().map(|step| [step["changes"].clone(), step["sent"].clone()]).collect(),
+            effects: steps
+                .iter()
+                .map(|step| [step["changes"].clone(), step["sent"].clone()])
+                .collect(),
         })
     }
 
     /// The first step of `story` that changes or sends something other than it did when the trace was saved.
-    pub fn first_difference(&self, story: &Story) -> Option<usize> {
-        story.steps.iter().zip(&self.effects).position(|(record, saved)| effects(&record.effects) != *saved)
+    pub fn first_difference(&self, story: &Trace) -> Option<usize> {
+        story
+            .steps
+            .iter()
+            .zip(&self.effects)
+            .position(|(record, saved)| effects(&record.effects) != *saved)
     }
 }
 
@@ -148,20 +184,41 @@ fn cut_long_texts(json: &mut Json) {
 
 fn parse_move(step: &Json) -> Result<Move, String> {
     Ok(Move {
-        action: read(step, "action", |word| Action::ALL.into_iter().find(|action| word == action.word()))?,
-        note: Note {
-            from: read(step, "from", |from| if from.is_null() { Some(None) } else { string(from).map(Some) })?,
+        action: read(step, "action", |word| {
+            Action::ALL.into_iter().find(|action| word == action.word())
+        })?,
+        message: MessageText {
+            from: read(step, "from", |from| {
+                if from.is_null() {
+                    Some(None)
+                } else {
+                    string(from).map(Some)
+                }
+            })?,
             to: read(step, "machine", string)?,
             selector: read(step, "message", string)?,
-            words: read(step, "words", |words| words.as_array()?.iter().map(string).collect())?,
+            words: read(step, "words", |words| {
+                words.as_array()?.iter().map(string).collect()
+            })?,
         },
         choices: read(step, "choices", places)?,
-        twin: if step.get("twin").is_some() { Twin::Place(read(step, "twin", place)?) } else { Twin::OLDEST },
+        twin: if step.get("twin").is_some() {
+            Twin::Place(read(step, "twin", place)?)
+        } else {
+            Twin::OLDEST
+        },
     })
 }
 
-fn read<'a, T>(object: &'a Json, key: &str, take: impl FnOnce(&'a Json) -> Option<T>) -> Result<T, String> {
-    object.get(key).and_then(take).ok_or_else(|| format!("`{key}` is missing or damaged"))
+fn read<'a, T>(
+    object: &'a Json,
+    key: &str,
+    take: impl FnOnce(&'a Json) -> Option<T>,
+) -> Result<T, String> {
+    object
+        .get(key)
+        .and_then(take)
+        .ok_or_else(|| format!("`{key}` is missing or damaged"))
 }
 
 fn string(json: &Json) -> Option<String> {

@@ -12,7 +12,11 @@ pub struct Cursor<'a> {
 
 impl<'a> Cursor<'a> {
     pub fn new(whole: &'a Span) -> Cursor<'a> {
-        Cursor { whole, text: &whole.source.text[..whole.range().end], at: whole.range().start }
+        Cursor {
+            whole,
+            text: &whole.source.text[..whole.range().end],
+            at: whole.range().start,
+        }
     }
 
     #[inline]

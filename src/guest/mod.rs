@@ -12,10 +12,10 @@
 //! a step with `world.post`. An error from a handler is the machine's failure; setting `step.halted` instead ends
 //! that path of an exploration with nothing amiss.
 //!
-//! It then sets `world.scheduler` to its own loop and calls `actor::run`. When the script is being loaded for
+//! It then sets `world.scheduler` to its own loop and calls `machine::run`. When the script is being loaded for
 //! `check`, `simulate`, `replay`, `graph` or the REPL, that call answers `Unwind::Exit`, which the guest passes on,
 //! and the machines are left at rest. Otherwise its loop runs: it picks events from `world.queue` and
-//! `world.unstarted`, and takes each with `actor::advance`, which reports failures, or `actor::carry_out`, which
+//! `world.unstarted`, and takes each with `machine::advance`, which reports failures, or `machine::carry_out`, which
 //! leaves them in `step.failures`. With a scheduler set, exploring defaults to `--timers rounds`. Arrows for `graph`
 //! go in `protocols.transitions`. What belongs to top level is compared by identity in the checker's states, and all
 //! else by content, closures too; `Heap::copy` into `Realm::Machine` makes data a machine's own.

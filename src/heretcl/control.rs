@@ -11,15 +11,31 @@ use crate::source::{Error, Kind};
 use crate::vm::{Callable, Outcome, Unwind, Vm};
 
 pub static OBJECT: &[Form] = &[
-    Form::new("then", &["A", "?else B?"], then, "A if it is true; otherwise B, or nil.").passing_on(),
+    Form::new(
+        "then",
+        &["A", "?else B?"],
+        then,
+        "A if it is true; otherwise B, or nil.",
+    )
+    .passing_on(),
     Form::new("else", &["B"], or, "It, unless it is nil; then B.").passing_on(),
     Form::new("or", &["B"], or, "It, unless it is nil; then B.").passing_on(),
     Form::new("and", &["B"], and, "Nil if it is nil; otherwise B.").passing_on(),
 ];
 
 pub static BLOCK: &[Form] = &[
-    Form::new("call", &["OPERAND..."], call, "Calls it as a Proc, with as many operands as it has parameters."),
-    Form::new("ensure", &["CLEANUP"], ensure, "Runs it as a block, and then CLEANUP, however it ended."),
+    Form::new(
+        "call",
+        &["OPERAND..."],
+        call,
+        "Calls it as a Proc, with as many operands as it has parameters.",
+    ),
+    Form::new(
+        "ensure",
+        &["CLEANUP"],
+        ensure,
+        "Runs it as a block, and then CLEANUP, however it ended.",
+    ),
 ];
 
 pub static COMMANDS: &[Form] = &[
@@ -30,7 +46,13 @@ pub static COMMANDS: &[Form] = &[
         "Runs the BODY of the first TEST that is true.",
     )
     .passing_on(),
-    Form::new("while", &["TEST", "BODY"], repeat, "Runs BODY as long as TEST is true.").quiet(),
+    Form::new(
+        "while",
+        &["TEST", "BODY"],
+        repeat,
+        "Runs BODY as long as TEST is true.",
+    )
+    .quiet(),
     Form::new(
         "for",
         &["START", "TEST", "STEP", "BODY"],
@@ -57,15 +79,25 @@ pub static COMMANDS: &[Form] = &[
         |vm, _, stream| stream.end(vm).and(Err(Unwind::Continue)),
         "Leaves this round of the loop, or the block.",
     ),
-    Form::new("return", &["?VALUE?"], leave, "Leaves the proc, method, handler or script that it is written in."),
+    Form::new(
+        "return",
+        &["?VALUE?"],
+        leave,
+        "Leaves the proc, method, handler or script that it is written in.",
+    ),
     Form::new(
         "catch",
         &["BODY", "?NAME?"],
         catch,
         "Whether BODY failed. The variable NAME gets the Error, or else the value.",
     ),
-    Form::new("assert", &["TEST", "?MESSAGE?"], assert, "Fails with the kind `assertion`, unless TEST is true.")
-        .quiet(),
+    Form::new(
+        "assert",
+        &["TEST", "?MESSAGE?"],
+        assert,
+        "Fails with the kind `assertion`, unless TEST is true.",
+    )
+    .quiet(),
 ];
 
 /// An operand that is run if it is written in braces right there, and otherwise is its own value.
@@ -86,18 +118,33 @@ fn take(vm: &mut Vm, stream: &mut Stream, branch: Token) -> Outcome<Value> {
 
 fn then(vm: &mut Vm, head: Value, stream: &mut Stream) -> Outcome<Value> {
     let first = stream.token(vm)?;
-    let second = if stream.accept(vm, "else")? { Some(stream.token(vm)?) } else { None };
-    Some(first).filter(|_| head.is_true()).or(second).map_or(Ok(Value::Nil), |branch| take(vm, stream, branch))
+    let second = if stream.accept(vm, "else")? {
+        Some(stream.token(vm)?)
+    } else {
+        None
+    };
+    Some(first)
+        .filter(|_| head.is_true())
+        .or(second)
+        .map_or(Ok(Value::Nil), |branch| take(vm, stream, branch))
 }
 
 fn or(vm: &mut Vm, head: Value, stream: &mut Stream) -> Outcome<Value> {
     let branch = stream.token(vm)?;
-    if head.is_true() { Ok(head) } else { take(vm, stream, branch) }
+    if head.is_true() {
+        Ok(head)
+    } else {
+        take(vm, stream, branch)
+    }
 }
 
 fn and(vm: &mut Vm, head: Value, stream: &mut Stream) -> Outcome<Value> {
     let branch = stream.token(vm)?;
-    if head.is_true() { take(vm, stream, branch) } else { Ok(head) }
+    if head.is_true() {
+        take(vm, stream, branch)
+    } else {
+        Ok(head)
+    }
 }
 
 fn call(vm: &mut Vm, head: Value, stream: &mut Stream) -> Outcome<Value> {
@@ -133,7 +180,9 @@ impl Body {
 
     fn of(vm: &mut Vm, stream: &Stream, token: Token) -> Outcome<Body> {
         let value = match token {
-            Token::Word(word) if let Some(braced) = word.plain_braces() => return Ok(Body::InPlace(braced.clone())),
+            Token::Word(word) if let Some(braced) = word.plain_braces() => {
+                return Ok(Body::InPlace(braced.clone()));
+            }
             _ => stream.value_of(vm, token)?,
         };
         Ok(match (value, token) {
@@ -149,7 +198,10 @@ impl Body {
     fn run(&self, vm: &mut Vm, discarded: bool) -> Outcome<Value> {
         match self {
             Body::InPlace(braced) => evaluate::run_script(vm, braced.script()?, discarded),
-            Body::Block(block) => vm.callable(*block).map_err(Unwind::from).and_then(|block| vm.call(block, &[])),
+            Body::Block(block) => vm
+                .callable(*block)
+                .map_err(Unwind::from)
+                .and_then(|block| vm.call(block, &[])),
             Body::Value(value) => Ok(*value),
         }
     }
@@ -158,9 +210,11 @@ impl Body {
     fn round(&self, vm: &mut Vm) -> Outcome<bool> {
         vm.tick()?;
         let result = match self {
-            Body::InPlace(braced) if evaluate::may_compile(vm) => {
-                braced.script()?.lines.iter().try_for_each(|line| lower::run_compiled(vm, line, true).map(drop))
-            }
+            Body::InPlace(braced) if evaluate::may_compile(vm) => braced
+                .script()?
+                .lines
+                .iter()
+                .try_for_each(|line| lower::run_compiled(vm, line, true).map(drop)),
             _ => self.run(vm, true).map(drop),
         };
         match result {
@@ -172,7 +226,9 @@ impl Body {
 }
 
 fn ensure(vm: &mut Vm, head: Value, stream: &mut Stream) -> Outcome<Value> {
-    let written_here = stream.line.filter(|line| stream.position == 2 && line.words[0].plain_braces().is_some());
+    let written_here = stream
+        .line
+        .filter(|line| stream.position == 2 && line.words[0].plain_braces().is_some());
     let body = match data::written_as(vm, head) {
         Some(braced) if written_here.is_some() => Body::InPlace(braced),
         _ => Body::Block(head),
@@ -202,7 +258,10 @@ fn branch(vm: &mut Vm, _: Value, stream: &mut Stream) -> Outcome<Value> {
         unwind.map(|error| error.help(help.to_owned()))
     })?;
     for (test, body) in clauses {
-        if test.map_or(Ok(Value::True), |test| lazy(vm, stream, test, false))?.is_true() {
+        if test
+            .map_or(Ok(Value::True), |test| lazy(vm, stream, test, false))?
+            .is_true()
+        {
             return Body::of(vm, stream, body)?.run(vm, stream.discarded);
         }
     }
@@ -235,8 +294,12 @@ fn foreach(vm: &mut Vm, _: Value, stream: &mut Stream) -> Outcome<Value> {
 }
 
 fn loop_variables(vm: &mut Vm, stream: &mut Stream) -> Outcome<Vec<Symbol>> {
-    let names: Vec<Symbol> =
-        stream.source(vm)?.data().iter().map(|name| variable_name(Symbol::new(name.span.text()))).collect();
+    let names: Vec<Symbol> = stream
+        .source(vm)?
+        .data()
+        .iter()
+        .map(|name| variable_name(Symbol::new(name.span.text())))
+        .collect();
     if names.is_empty() {
         Err(Error::new(Kind::Syntax, "`foreach` needs the name of a variable").into())
     } else {
@@ -257,14 +320,22 @@ fn walk(vm: &mut Vm, names: &[Symbol], collection: Value, stream: &mut Stream) -
     stream.end(vm)?;
     let class = vm.class_of(collection);
     let is_plain = matches!(collection, Value::Dict(_))
-        || matches!(vm.lookup(class, symbol!("each")), None | Some(crate::vm::Method::Native(_)));
+        || matches!(
+            vm.lookup(class, symbol!("each")),
+            None | Some(crate::vm::Method::Native(_))
+        );
     // Only `each` can walk an endless Range or a script's own collection, and stop in the middle.
     if let ([name], Body::InPlace(braced)) = (names, &body)
-        && (!is_plain || matches!(collection, Value::Object(_)) && vm.lookup(class, symbol!("each")).is_some())
+        && (!is_plain
+            || matches!(collection, Value::Object(_))
+                && vm.lookup(class, symbol!("each")).is_some())
     {
         let context = vm.context();
         let function = vm.nested_function(&lower::loop_body(*name, braced)?, context);
-        let proc = Value::Proc(vm.heap.proc(Proc { function, scope: context.scope }));
+        let proc = Value::Proc(vm.heap.proc(Proc {
+            function,
+            scope: context.scope,
+        }));
         return match vm.send(collection, symbol!("each"), &[proc]) {
             Err(Unwind::BreakLoop(broken)) if broken == context => Ok(Value::Nil),
             result => result.map(|_| Value::Nil),
@@ -279,11 +350,22 @@ fn walk(vm: &mut Vm, names: &[Symbol], collection: Value, stream: &mut Stream) -
         let uneven = || {
             Error::new(
                 Kind::MissingOperand,
-                format!("`foreach` takes {} elements a round, but the last round has fewer", names.len()),
+                format!(
+                    "`foreach` takes {} elements a round, but the last round has fewer",
+                    names.len()
+                ),
             )
         };
-        let group = vm.heap.items(array).get(first..first + names.len()).ok_or_else(uneven)?.to_vec();
-        names.iter().zip(group).try_for_each(|(&name, value)| vm.set_variable(name, value))?;
+        let group = vm
+            .heap
+            .items(array)
+            .get(first..first + names.len())
+            .ok_or_else(uneven)?
+            .to_vec();
+        names
+            .iter()
+            .zip(group)
+            .try_for_each(|(&name, value)| vm.set_variable(name, value))?;
         if !body.round(vm)? {
             break;
         }
@@ -299,7 +381,11 @@ fn leave(vm: &mut Vm, _: Value, stream: &mut Stream) -> Outcome<Value> {
 
 fn catch(vm: &mut Vm, _: Value, stream: &mut Stream) -> Outcome<Value> {
     let body = Body::take(vm, stream)?;
-    let name = if stream.more(vm)? { Some(stream.variable(vm)?) } else { None };
+    let name = if stream.more(vm)? {
+        Some(stream.variable(vm)?)
+    } else {
+        None
+    };
     stream.end(vm)?;
     let (failed, value) = match body.run(vm, false) {
         Err(Unwind::Error(error)) => (true, vm.heap.object(Object::Error(error))),
@@ -311,13 +397,19 @@ fn catch(vm: &mut Vm, _: Value, stream: &mut Stream) -> Outcome<Value> {
 
 fn assert(vm: &mut Vm, _: Value, stream: &mut Stream) -> Outcome<Value> {
     let test = stream.token(vm)?;
-    let message = if stream.more(vm)? { Some(stream.token(vm)?) } else { None };
+    let message = if stream.more(vm)? {
+        Some(stream.token(vm)?)
+    } else {
+        None
+    };
     stream.end(vm)?;
     if lazy(vm, stream, test, false)?.is_true() {
         return Ok(Value::Nil);
     }
     let message = match (message, test) {
-        (Some(message), _) => stream.value_of(vm, message).and_then(|message| show(vm, message))?,
+        (Some(message), _) => stream
+            .value_of(vm, message)
+            .and_then(|message| show(vm, message))?,
         (None, Token::Word(word)) => does_not_hold(word),
         (None, Token::Value(_)) => "an assertion does not hold".to_owned(),
     };
@@ -326,6 +418,10 @@ fn assert(vm: &mut Vm, _: Value, stream: &mut Stream) -> Outcome<Value> {
 
 /// The message of an `assert` that has none of its own.
 pub fn does_not_hold(test: &super::word::Word) -> String {
-    let text = if let WordKind::Braced(braced) = &test.kind { braced.text.text() } else { test.span.text() };
+    let text = if let WordKind::Braced(braced) = &test.kind {
+        braced.text.text()
+    } else {
+        test.span.text()
+    };
     format!("`{}` does not hold", text.trim())
 }

@@ -37,11 +37,16 @@ pub fn read_data(text: &Span) -> Vec<Datum> {
             }
             Some('#') if at_start_of_line || reader.is_lone_hash() => reader.skip_comment(),
             Some(_) => {
-                let kind = grouped(&mut reader).filter(|_| reader.at_end_of_word()).unwrap_or_else(|| {
-                    reader.place = start;
-                    ungrouped(&mut reader)
+                let kind = grouped(&mut reader)
+                    .filter(|_| reader.at_end_of_word())
+                    .unwrap_or_else(|| {
+                        reader.place = start;
+                        ungrouped(&mut reader)
+                    });
+                data.push(Datum {
+                    kind,
+                    span: reader.since(start),
                 });
-                data.push(Datum { kind, span: reader.since(start) });
                 at_start_of_line = false;
             }
         }
@@ -68,7 +73,13 @@ fn grouped(reader: &mut Reader) -> Option<DatumKind> {
 fn ungrouped(reader: &mut Reader) -> DatumKind {
     let (start, mut text, mut depth) = (reader.place, String::new(), 0usize);
     while !reader.at_end_of_word()
-        || depth > 0 && reader.rest().bytes().take(200).take_while(|&byte| byte != b'\n').any(|byte| byte == b']')
+        || depth > 0
+            && reader
+                .rest()
+                .bytes()
+                .take(200)
+                .take_while(|&byte| byte != b'\n')
+                .any(|byte| byte == b']')
     {
         match reader.peek() {
             Some('[') => depth += 1,
@@ -94,18 +105,30 @@ impl Braced {
     /// The word as a Proc or a plain block.
     pub fn block(&self) -> Result<&Arc<Definition>, Error> {
         let define = || {
-            let parameters = self.bars.as_ref().map_or_else(Vec::new, |(parameters, _)| read_data(parameters));
-            define::body(Symbol::new("a block"), BodyKind::Block, &parameters, &[], self, self.text.clone())
+            let parameters = self
+                .bars
+                .as_ref()
+                .map_or_else(Vec::new, |(parameters, _)| read_data(parameters));
+            define::body(
+                Symbol::new("a block"),
+                BodyKind::Block,
+                &parameters,
+                &[],
+                self,
+                self.text.clone(),
+            )
         };
-        self.block.get_or_init(define).as_ref().map_err(Error::clone)
+        self.block
+            .get_or_init(define)
+            .as_ref()
+            .map_err(Error::clone)
     }
 
     /// Whether it could use a variable if it were run. Capturing a scope is not free, so rows of numbers do not.
     fn needs_scope(&self) -> bool {
-        self.text
-            .text()
-            .bytes()
-            .any(|byte| !byte.is_ascii_digit() && !byte.is_ascii_whitespace() && !b"-.{}".contains(&byte))
+        self.text.text().bytes().any(|byte| {
+            !byte.is_ascii_digit() && !byte.is_ascii_whitespace() && !b"-.{}".contains(&byte)
+        })
     }
 }
 
@@ -114,18 +137,38 @@ pub fn value_of(vm: &mut Vm, braced: &Arc<Braced>) -> Result<Value, Error> {
     if braced.text.text().is_empty() {
         return Ok(vm.heap.array(Items::new()));
     }
-    let context = if braced.needs_scope() { vm.context() } else { Context::top(vm.namespace()) };
+    let context = if braced.needs_scope() {
+        vm.context()
+    } else {
+        Context::top(vm.namespace())
+    };
     value_in(vm, braced, context)
 }
 
 fn value_in(vm: &mut Vm, braced: &Arc<Braced>, context: Context) -> Result<Value, Error> {
     if braced.bars.is_some() {
         let function = vm.nested_function(braced.block()?, context);
-        return Ok(Value::Proc(vm.heap.proc(Proc { function, scope: context.scope })));
+        return Ok(Value::Proc(vm.heap.proc(Proc {
+            function,
+            scope: context.scope,
+        })));
     }
-    let items =
-        with_stack(|| braced.data().iter().map(|datum| datum_in(vm, datum, context)).collect::<Result<Items, _>>())?;
-    Ok(vm.heap.written_array(items, Origin { text: braced.text.clone(), word: braced.clone(), context, block: None }))
+    let items = with_stack(|| {
+        braced
+            .data()
+            .iter()
+            .map(|datum| datum_in(vm, datum, context))
+            .collect::<Result<Items, _>>()
+    })?;
+    Ok(vm.heap.written_array(
+        items,
+        Origin {
+            text: braced.text.clone(),
+            word: braced.clone(),
+            context,
+            block: None,
+        },
+    ))
 }
 
 pub fn datum_in(vm: &mut Vm, datum: &Datum, context: Context) -> Result<Value, Error> {
@@ -148,12 +191,16 @@ pub fn bare_value(text: Symbol) -> Value {
 
 /// The braced word that an Array still is.
 pub fn written_as(vm: &Vm, value: Value) -> Option<Arc<Braced>> {
-    let Value::Array(array) = value else { return None };
-    vm.heap.arrays[array].origin()?.word.clone().downcast().ok()
+    let Value::Array(array) = value else {
+        return None;
+    };
+    vm.written_code(array)?.word.clone().downcast().ok()
 }
 
 pub fn block_of(origin: &Origin) -> Result<Arc<Definition>, Error> {
-    let braced: &Braced =
-        origin.word.downcast_ref().ok_or_else(|| Error::new(Kind::Type, "this Array is not HereTcl code"))?;
+    let braced: &Braced = origin
+        .word
+        .downcast_ref()
+        .ok_or_else(|| Error::new(Kind::Type, "this Array is not HereTcl code"))?;
     braced.block().cloned()
 }

@@ -15,7 +15,9 @@ use crate::vm::{BodyKind, Callee, Method, Outcome, Unwind, Vm, changed_meanwhile
 
 /// Runs lines in the current frame, and answers the last one's value. `discarded` says that no one wants it.
 pub fn run_script(vm: &mut Vm, script: &Script, discarded: bool) -> Outcome<Value> {
-    let Some((last, others)) = script.lines.split_last() else { return Ok(Value::Nil) };
+    let Some((last, others)) = script.lines.split_last() else {
+        return Ok(Value::Nil);
+    };
     vm.descend(|vm| {
         for line in others {
             run_line(vm, line, true)?;
@@ -26,7 +28,9 @@ pub fn run_script(vm: &mut Vm, script: &Script, discarded: bool) -> Outcome<Valu
 
 /// Runs a line. A loop is worth compiling, even if it runs only once.
 pub fn run_line(vm: &mut Vm, line: &Arc<Line>, discarded: bool) -> Outcome<Value> {
-    let is_loop = line.words[0].bare().is_some_and(|first| matches!(first.text(), "while" | "for" | "foreach"));
+    let is_loop = line.words[0]
+        .bare()
+        .is_some_and(|first| matches!(first.text(), "while" | "for" | "foreach"));
     if is_loop && may_compile(vm) {
         let value = lower::run_loop(vm, line, discarded)?;
         session(vm).quiet = true;
@@ -46,16 +50,23 @@ pub fn interpret(vm: &mut Vm, line: &Arc<Line>, discarded: bool) -> Outcome<Valu
         if vm.profile.is_some() && vm.namespace() != Namespace::LIBRARY {
             vm.sample();
             let depth = vm.depth();
-            vm.profile.iter_mut().for_each(|profile| profile.line = Some((depth, line.span.clone())));
+            vm.profile
+                .iter_mut()
+                .for_each(|profile| profile.line = Some((depth, line.span.clone())));
         }
         vm.tick()?;
         trace::line(vm, line)?;
         if let Some(name) = first.bare() {
             if let Some(class) = define::declares(vm, name) {
-                return finish(vm, Value::Class(class), &mut stream).and_then(|value| stream.end(vm).map(|()| value));
+                return finish(vm, Value::Class(class), &mut stream)
+                    .and_then(|value| stream.end(vm).map(|()| value));
             } else if let Some(command) = vm.names.command(vm.namespace(), name) {
                 stream.position = 1;
-                stream.taker = Taker { name, word: Some(first), description: command.description() };
+                stream.taker = Taker {
+                    name,
+                    word: Some(first),
+                    description: command.description(),
+                };
                 let value = run_command(vm, command, &mut stream)?;
                 return trace::step(vm, value, &stream).map(|()| value);
             } else if line.words.len() == 1 && is_stray(vm, name, discarded) {
@@ -83,9 +94,15 @@ pub fn finish(vm: &mut Vm, mut head: Value, stream: &mut Stream) -> Outcome<Valu
         let word = match token {
             Token::Word(word) => Some(word),
             // A value that was spliced or pushed is blamed on the last word that was taken.
-            Token::Value(_) => stream.line.map(|line| &line.words[stream.position.saturating_sub(1)]),
+            Token::Value(_) => stream
+                .line
+                .map(|line| &line.words[stream.position.saturating_sub(1)]),
         };
-        let taker = Taker { name: stream.name(vm)?, word, description: None };
+        let taker = Taker {
+            name: stream.name(vm)?,
+            word,
+            description: None,
+        };
         stream.taker = taker;
         let result = send(vm, head, taker.name, stream);
         head = vm.hold(result.map_err(|unwind| taker.blame(unwind))?);
@@ -128,23 +145,43 @@ pub fn run_method(
         Method::Function(function) => {
             let definition = &vm.function(function).definition;
             let signature = &definition.signature;
-            (signature.required, if definition.kind == BodyKind::Proc { signature.most() } else { signature.required })
+            (
+                signature.required,
+                if definition.kind == BodyKind::Proc {
+                    signature.most()
+                } else {
+                    signature.required
+                },
+            )
         }
         _ => (0, 0),
     };
     while operands.len() < required || operands.len() < most && stream.more(vm)? {
         operands.push(stream.next(vm)?);
     }
-    let definition =
-        if let Method::Function(function) = method { Some(vm.function(function).definition.clone()) } else { None };
+    let definition = if let Method::Function(function) = method {
+        Some(vm.function(function).definition.clone())
+    } else {
+        None
+    };
     if let Some(definition) = definition.filter(|definition| definition.kind == BodyKind::Method) {
         let signature = &definition.signature;
         let options = &signature.names[required..required + signature.optional];
         while !options.is_empty()
             && let Some(name) = stream.option(vm)?
         {
-            let unknown = || stream.blame_last(unknown_option(definition.name, name, options.iter().copied()));
-            let place = required + options.iter().position(|&option| option == name).ok_or_else(unknown)?;
+            let unknown = || {
+                stream.blame_last(unknown_option(
+                    definition.name,
+                    name,
+                    options.iter().copied(),
+                ))
+            };
+            let place = required
+                + options
+                    .iter()
+                    .position(|&option| option == name)
+                    .ok_or_else(unknown)?;
             operands.resize(required + options.len(), Value::Unset);
             operands[place] = stream.next(vm)?;
             plain = false;
@@ -165,7 +202,9 @@ pub fn run_method(
     // The operands may have replaced the method, and compiled code would then find the new one.
     if let Some((class, selector)) = found.filter(|_| plain && vm.epoch() != epoch) {
         let last = stream.words().is_empty() && stream.pushed.is_empty();
-        let again = vm.lookup(class, selector).filter(|&method| vm.takes(method, operands.len(), last));
+        let again = vm
+            .lookup(class, selector)
+            .filter(|&method| vm.takes(method, operands.len(), last));
         method = again.ok_or_else(|| changed_meanwhile(Callee::Send { selector, last }))?;
     }
     invoke(vm, method, head, &operands)
@@ -178,12 +217,19 @@ fn run_command(vm: &mut Vm, command: Method, stream: &mut Stream) -> Outcome<Val
         Some(form) => run_form(vm, form, Value::Nil, stream),
         None => command_operands(vm, command, stream).and_then(|operands| {
             // As with a method, the operands may have replaced it.
-            let slot = stream.line.and_then(|_| vm.names.find(vm.namespace(), taker.name));
-            let command =
-                slot.map_or(Some(command), |slot| vm.names[slot].command.filter(|&now| Form::of(now).is_none()));
+            let slot = stream
+                .line
+                .and_then(|_| vm.names.find(vm.namespace(), taker.name));
+            let command = slot.map_or(Some(command), |slot| {
+                vm.names[slot]
+                    .command
+                    .filter(|&now| Form::of(now).is_none())
+            });
             let command = command.ok_or_else(|| changed_meanwhile(Callee::Apply))?;
             match lower::operand_counts(vm, command) {
-                counts if operands.len() > *counts.end() => Err(mistake::surplus(stream, counts.end() + 1).into()),
+                counts if operands.len() > *counts.end() => {
+                    Err(mistake::surplus(stream, counts.end() + 1).into())
+                }
                 _ => invoke(vm, command, Value::Nil, &operands),
             }
         }),
@@ -192,17 +238,29 @@ fn run_command(vm: &mut Vm, command: Method, stream: &mut Stream) -> Outcome<Val
 }
 
 fn command_operands(vm: &mut Vm, command: Method, stream: &mut Stream) -> Outcome<Vec<Value>> {
-    let (mut operands, named) = (Vec::new(), command.description().and_then(|description| description.named));
+    let (mut operands, named) = (
+        Vec::new(),
+        command
+            .description()
+            .and_then(|description| description.named),
+    );
     while let Some(token) = stream.peek(vm)? {
-        let is_name = named == Some(operands.len()) && matches!(token, Token::Word(word) if word.bare().is_some());
-        operands.push(if is_name { Value::word(stream.name(vm)?) } else { stream.next(vm)? });
+        let is_name = named == Some(operands.len())
+            && matches!(token, Token::Word(word) if word.bare().is_some());
+        operands.push(if is_name {
+            Value::word(stream.name(vm)?)
+        } else {
+            stream.next(vm)?
+        });
     }
     Ok(operands)
 }
 
 fn invoke(vm: &mut Vm, method: Method, head: Value, operands: &[Value]) -> Outcome<Value> {
     let value = vm.invoke(method, head, operands)?;
-    session(vm).quiet = method.description().is_some_and(|description| description.quiet);
+    session(vm).quiet = method
+        .description()
+        .is_some_and(|description| description.quiet);
     Ok(value)
 }
 
@@ -231,14 +289,26 @@ pub fn perform(vm: &mut Vm, head: Value, selector: Symbol, operands: &[Value]) -
 
 /// Runs a command, with values in place of words.
 pub fn perform_command(vm: &mut Vm, name: Symbol, operands: &[Value]) -> Outcome<Value> {
-    let command = vm.names.command(Namespace::LIBRARY, name).ok_or_else(|| mistake::unknown_word(vm, name))?;
+    let command = vm
+        .names
+        .command(Namespace::LIBRARY, name)
+        .ok_or_else(|| mistake::unknown_word(vm, name))?;
     run_with_values(vm, name, command, operands)
 }
 
-pub fn run_with_values(vm: &mut Vm, name: Symbol, command: Method, operands: &[Value]) -> Outcome<Value> {
+pub fn run_with_values(
+    vm: &mut Vm,
+    name: Symbol,
+    command: Method,
+    operands: &[Value],
+) -> Outcome<Value> {
     vm.holding(|vm| {
         let mut stream = Stream::of_values(vm, operands);
-        stream.taker = Taker { name, word: None, description: command.description() };
+        stream.taker = Taker {
+            name,
+            word: None,
+            description: command.description(),
+        };
         run_command(vm, command, &mut stream)
     })
 }

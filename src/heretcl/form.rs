@@ -17,8 +17,17 @@ pub struct Form {
 }
 
 impl Form {
-    pub const fn new(name: &'static str, operands: &'static [&'static str], read: Read, help: &'static str) -> Form {
-        Form { description: Description::new(name, operands, help), read, passes_on: false }
+    pub const fn new(
+        name: &'static str,
+        operands: &'static [&'static str],
+        read: Read,
+        help: &'static str,
+    ) -> Form {
+        Form {
+            description: Description::new(name, operands, help),
+            read,
+            passes_on: false,
+        }
     }
 
     pub const fn quiet(mut self) -> Form {
@@ -32,7 +41,9 @@ impl Form {
     }
 
     pub fn of(method: Method) -> Option<&'static Form> {
-        let Method::Reader(reader) = method else { return None };
+        let Method::Reader(reader) = method else {
+            return None;
+        };
         (reader as &dyn Any).downcast_ref()
     }
 }
@@ -44,11 +55,21 @@ impl Reader for Form {
 }
 
 pub fn define_methods(vm: &mut Vm, class: ClassId, forms: &'static [Form]) -> Result<(), Error> {
-    forms.iter().try_for_each(|form| vm.define_method(class, Symbol::new(form.description.name), Method::Reader(form)))
+    forms.iter().try_for_each(|form| {
+        vm.define_method(
+            class,
+            Symbol::new(form.description.name),
+            Method::Reader(form),
+        )
+    })
 }
 
 pub fn define_commands(vm: &mut Vm, forms: &'static [Form]) -> Result<(), Error> {
     forms.iter().try_for_each(|form| {
-        vm.define_command(Namespace::LIBRARY, Symbol::new(form.description.name), Some(Method::Reader(form)))
+        vm.define_command(
+            Namespace::LIBRARY,
+            Symbol::new(form.description.name),
+            Some(Method::Reader(form)),
+        )
     })
 }

@@ -39,13 +39,21 @@ fn evaluate(vm: &mut Vm, text: &Span) -> Outcome<()> {
 
 fn answer(vm: &mut Vm, text: &Span) -> Outcome<()> {
     // A transcript can be pasted back in, answers and all.
-    let mut code = text.text().lines().map(str::trim_start).filter(|line| !line.is_empty() && !line.starts_with('#'));
+    let mut code = text
+        .text()
+        .lines()
+        .map(str::trim_start)
+        .filter(|line| !line.is_empty() && !line.starts_with('#'));
     if code.next().is_some_and(|line| line.starts_with("=> ")) {
         return Ok(());
     }
     read(text)?.lines.into_iter().try_for_each(|line| {
         let value = run_read(vm, &Script { lines: vec![line] }, Namespace::MAIN)?;
-        if session(vm).quiet { Ok(()) } else { show_answer(vm, value) }
+        if session(vm).quiet {
+            Ok(())
+        } else {
+            show_answer(vm, value)
+        }
     })
 }
 
@@ -53,19 +61,36 @@ fn answer(vm: &mut Vm, text: &Span) -> Outcome<()> {
 fn show_answer(vm: &mut Vm, value: Value) -> Outcome<()> {
     let last = vm.names.slot(Namespace::MAIN, symbol!("_"));
     vm.set_global(last, value)?;
-    let Some(columns) = assist::columns(vm) else { return print(vm, "=> ", value) };
+    let Some(columns) = assist::columns(vm) else {
+        return print(vm, "=> ", value);
+    };
     let (text, size) = assist::shortened(vm, value, columns)?;
-    let arrow = if vm.output.shows_colours() { format!("{DIM}=>{DIM:#}") } else { "=>".to_owned() };
+    let arrow = if vm.output.shows_colours() {
+        format!("{DIM}=>{DIM:#}")
+    } else {
+        "=>".to_owned()
+    };
     vm.output.line(&format!("{arrow} {text}"))?;
-    size.map_or(Ok(()), |size| vm.output.styled(&format!("   {DIM}({size}; `puts $_` prints it all){DIM:#}")))
+    size.map_or(Ok(()), |size| {
+        vm.output
+            .styled(&format!("   {DIM}({size}; `puts $_` prints it all){DIM:#}"))
+    })
 }
 
 fn is_unfinished(entry: &str) -> bool {
-    let backslashes = entry.chars().rev().take_while(|&letter| letter == '\\').count();
+    let backslashes = entry
+        .chars()
+        .rev()
+        .take_while(|&letter| letter == '\\')
+        .count();
     match Source::new("", entry).whole().and_then(|text| read(&text)) {
         Err(error) => error.unfinished,
         Ok(script) => {
-            backslashes % 2 == 1 && script.lines.last().is_some_and(|line| line.span.range().end == entry.len())
+            backslashes % 2 == 1
+                && script
+                    .lines
+                    .last()
+                    .is_some_and(|line| line.span.range().end == entry.len())
         }
     }
 }
@@ -74,10 +99,13 @@ fn export(vm: &mut Vm, text: &Span) -> Outcome<Exports> {
     let namespace = vm.names.new_namespace();
     vm.names.publish(namespace);
     run_top_level(vm, text, namespace)?;
-    let exports = vm.names.all(namespace).filter_map(|(slot, name)| match name.command {
-        Some(proc @ Method::Function(_)) => Some((name.name, proc)),
-        _ => (!name.variable.is_mark()).then_some((name.name, Method::Variable(slot))),
-    });
+    let exports = vm
+        .names
+        .all(namespace)
+        .filter_map(|(slot, name)| match name.command {
+            Some(proc @ Method::Function(_)) => Some((name.name, proc)),
+            _ => (!name.variable.is_placeholder()).then_some((name.name, Method::Variable(slot))),
+        });
     Ok(exports.collect())
 }
 
@@ -85,25 +113,51 @@ fn export(vm: &mut Vm, text: &Span) -> Outcome<Exports> {
 fn functions(vm: &mut Vm, text: &Span) -> Outcome<Vec<FunctionId>> {
     let defines = |line: &Arc<Line>| {
         let is = |place: usize, words: &[&str]| {
-            line.words.get(place).is_some_and(|word| words.iter().any(|text| word.is(text)))
+            line.words
+                .get(place)
+                .is_some_and(|word| words.iter().any(|text| word.is(text)))
         };
         is(0, &["proc", "Class", "Mixin", "Machine", "param"]) || is(1, &["method"])
     };
     let (definitions, lines): (Vec<_>, _) = read(text)?.lines.into_iter().partition(defines);
-    definitions
-        .into_iter()
-        .try_for_each(|line| run_read(vm, &Script { lines: vec![line] }, Namespace::MAIN).map(drop))?;
-    let mut methods: Vec<Method> = vm.names.all(Namespace::MAIN).filter_map(|(_, name)| name.command).collect();
+    definitions.into_iter().try_for_each(|line| {
+        run_read(vm, &Script { lines: vec![line] }, Namespace::MAIN).map(drop)
+    })?;
+    let mut methods: Vec<Method> = vm
+        .names
+        .all(Namespace::MAIN)
+        .filter_map(|(_, name)| name.command)
+        .collect();
     for class in vm.classes.ids() {
         let selectors: Vec<Symbol> = vm.classes[class].methods.keys().copied().collect();
-        methods.extend(selectors.into_iter().filter_map(|selector| vm.lookup(class, selector)));
+        methods.extend(
+            selectors
+                .into_iter()
+                .filter_map(|selector| vm.lookup(class, selector)),
+        );
     }
-    let body = Box::new(lower::Body { script: Arc::new(Script { lines }), defaults: Vec::new() });
+    let body = Box::new(lower::Body {
+        script: Arc::new(Script { lines }),
+        defaults: Vec::new(),
+    });
     let (name, signature) = (Symbol::new("top level"), Signature::default());
-    let top = Definition { name, kind: BodyKind::InPlace, signature, span: Some(text.clone()), body };
+    let top = Definition {
+        name,
+        kind: BodyKind::InPlace,
+        signature,
+        span: Some(text.clone()),
+        body,
+    };
     let top = vm.add_function(Function::new(Arc::new(top), Namespace::MAIN));
-    let bodies = methods
+    let bodies = methods.into_iter().filter_map(|method| {
+        if let Method::Function(function) = method {
+            Some(function)
+        } else {
+            None
+        }
+    });
+    Ok([top]
         .into_iter()
-        .filter_map(|method| if let Method::Function(function) = method { Some(function) } else { None });
-    Ok([top].into_iter().chain(bodies.filter(|&function| !vm.function(function).in_library())).collect())
+        .chain(bodies.filter(|&function| !vm.function(function).in_library()))
+        .collect())
 }

@@ -33,14 +33,29 @@ use crate::vm::{Extension, Hooks, Method, Native, Outcome, Unwind, Vm};
 
 /// The part of the library that is written in HereTcl.
 const OBJECTS: [(&str, &str); 4] = [
-    ("objects/comparator.ht", include_str!("../../objects/comparator.ht")),
-    ("objects/enumerator.ht", include_str!("../../objects/enumerator.ht")),
-    ("objects/iterator.ht", include_str!("../../objects/iterator.ht")),
-    ("objects/builtin.ht", include_str!("../../objects/builtin.ht")),
+    (
+        "objects/comparator.ht",
+        include_str!("../../objects/comparator.ht"),
+    ),
+    (
+        "objects/enumerator.ht",
+        include_str!("../../objects/enumerator.ht"),
+    ),
+    (
+        "objects/iterator.ht",
+        include_str!("../../objects/iterator.ht"),
+    ),
+    (
+        "objects/builtin.ht",
+        include_str!("../../objects/builtin.ht"),
+    ),
 ];
 
-pub const HOOKS: Hooks =
-    Hooks { perform: evaluate::perform, command: evaluate::perform_command, block: data::block_of };
+pub const HOOKS: Hooks = Hooks {
+    perform: evaluate::perform,
+    command: evaluate::perform_command,
+    block: data::block_of,
+};
 
 /// What the stream loop keeps between lines.
 #[derive(Clone, Default)]
@@ -84,7 +99,11 @@ pub fn install(vm: &mut Vm) -> Outcome<()> {
 /// Adds commands to the library.
 pub fn define_commands(vm: &mut Vm, natives: &'static [Native]) -> Outcome<()> {
     for native in natives {
-        vm.define_command(Namespace::LIBRARY, Symbol::new(native.description.name), Some(Method::Native(native)))?;
+        vm.define_command(
+            Namespace::LIBRARY,
+            Symbol::new(native.description.name),
+            Some(Method::Native(native)),
+        )?;
     }
     Ok(())
 }
@@ -101,10 +120,13 @@ fn run_read(vm: &mut Vm, script: &Script, namespace: Namespace) -> Outcome<Value
     let run = |vm: &mut Vm| {
         let mut value = Value::Nil;
         for (place, line) in script.lines.iter().enumerate() {
-            value = evaluate::run_line(vm, line, place + 1 < script.lines.len()).map_err(|unwind| match unwind {
-                Unwind::LeaveTop => unwind,
-                _ => unwind.stranded().at(&line.span),
-            })?;
+            value =
+                evaluate::run_line(vm, line, place + 1 < script.lines.len()).map_err(|unwind| {
+                    match unwind {
+                        Unwind::LeaveTop => unwind,
+                        _ => unwind.stranded().at(&line.span),
+                    }
+                })?;
         }
         Ok(value)
     };

@@ -22,7 +22,12 @@ pub(super) struct Reader<'a> {
 
 impl<'a> Reader<'a> {
     pub fn new(whole: &'a Span) -> Reader<'a> {
-        Reader { whole, text: &whole.source.text[..whole.range().end], place: whole.range().start, depth: 0 }
+        Reader {
+            whole,
+            text: &whole.source.text[..whole.range().end],
+            place: whole.range().start,
+            depth: 0,
+        }
     }
 
     pub fn rest(&self) -> &'a str {
@@ -83,7 +88,10 @@ impl<'a> Reader<'a> {
     }
 
     pub fn is_lone_hash(&self) -> bool {
-        matches!(self.rest().as_bytes(), [b'#'] | [b'#', b' ' | b'\t' | b'\r' | b'\n', ..])
+        matches!(
+            self.rest().as_bytes(),
+            [b'#'] | [b'#', b' ' | b'\t' | b'\r' | b'\n', ..]
+        )
     }
 
     pub fn skip_comment(&mut self) {
@@ -92,7 +100,9 @@ impl<'a> Reader<'a> {
 
     pub fn at_end_of_word(&self) -> bool {
         match self.rest().as_bytes() {
-            [] | [b' ' | b'\t' | b'\r' | b'\n' | b';' | 0x0b | 0x0c, ..] | [b'\\', b'\n', ..] => true,
+            [] | [b' ' | b'\t' | b'\r' | b'\n' | b';' | 0x0b | 0x0c, ..] | [b'\\', b'\n', ..] => {
+                true
+            }
             [b']', ..] => self.depth > 0,
             _ => false,
         }
@@ -104,7 +114,10 @@ impl<'a> Reader<'a> {
             self.place += 3;
             if !self.at_end_of_word() {
                 let spliced = self.plain_word()?;
-                return Ok(Word::new(WordKind::Splice(Box::new(spliced)), self.since(start)));
+                return Ok(Word::new(
+                    WordKind::Splice(Box::new(spliced)),
+                    self.since(start),
+                ));
             }
             self.place = start;
         }
@@ -128,8 +141,18 @@ impl<'a> Reader<'a> {
                 let mut parts = self.parts(Reader::at_end_of_word)?;
                 let span = self.since(start);
                 return Ok(match parts.as_slice() {
-                    [Word { kind: WordKind::Text(text), .. }] if **text == *span.text() => Word::new(bare(text), span),
-                    [Word { kind: WordKind::Variable(_) | WordKind::Bracket(_), .. }] => parts.remove(0),
+                    [
+                        Word {
+                            kind: WordKind::Text(text),
+                            ..
+                        },
+                    ] if **text == *span.text() => Word::new(bare(text), span),
+                    [
+                        Word {
+                            kind: WordKind::Variable(_) | WordKind::Bracket(_),
+                            ..
+                        },
+                    ] => parts.remove(0),
                     _ => Word::new(glue(parts), span),
                 });
             }
@@ -138,9 +161,14 @@ impl<'a> Reader<'a> {
             return Ok(Word::new(kind, self.since(start)));
         }
         let stray = self.peek().unwrap_or(' ');
-        let error = Error::new(Kind::Syntax, format!("a word must end at its closing {closer}"))
-            .at(&self.whole.with(self.place..self.place + stray.len_utf8()));
-        Err(error.help("put a space here".to_owned()).help(super::mistake::odd_character(&stray.to_string())))
+        let error = Error::new(
+            Kind::Syntax,
+            format!("a word must end at its closing {closer}"),
+        )
+        .at(&self.whole.with(self.place..self.place + stray.len_utf8()));
+        Err(error
+            .help("put a space here".to_owned())
+            .help(super::mistake::odd_character(&stray.to_string())))
     }
 
     /// What is between a pair of braces.
@@ -183,7 +211,9 @@ impl<'a> Reader<'a> {
                     self.whole.with(text_start..start),
                 ));
             }
-            let Some(kind) = substitution else { return Ok(parts) };
+            let Some(kind) = substitution else {
+                return Ok(parts);
+            };
             parts.push(Word::new(kind, self.since(start)));
             text_start = self.place;
         }
@@ -205,11 +235,15 @@ impl<'a> Reader<'a> {
     fn variable(&mut self) -> Result<Option<Symbol>, Error> {
         let after = &self.rest()[1..];
         if let Some(inside) = after.strip_prefix('{') {
-            let length = inside.find('}').ok_or_else(|| self.unclosed("brace", self.place + 1))?;
+            let length = inside
+                .find('}')
+                .ok_or_else(|| self.unclosed("brace", self.place + 1))?;
             self.place += length + 3;
             return Ok(Some(Symbol::new(&inside[..length])));
         }
-        let length = after.find(|letter: char| !letter.is_alphanumeric() && letter != '_').unwrap_or(after.len());
+        let length = after
+            .find(|letter: char| !letter.is_alphanumeric() && letter != '_')
+            .unwrap_or(after.len());
         if length > 0 {
             self.place += length + 1;
         }
@@ -220,7 +254,9 @@ impl<'a> Reader<'a> {
     pub fn character(&mut self) -> char {
         let first = self.peek().unwrap_or('\\');
         self.place += first.len_utf8().min(self.rest().len());
-        let Some(escaped) = self.peek().filter(|_| first == '\\') else { return first };
+        let Some(escaped) = self.peek().filter(|_| first == '\\') else {
+            return first;
+        };
         if escaped.is_digit(8) {
             return self.code(8, 3).unwrap_or(escaped);
         }
@@ -245,23 +281,31 @@ impl<'a> Reader<'a> {
     }
 
     fn code(&mut self, radix: u32, most_digits: usize) -> Option<char> {
-        let digits = self.rest().chars().take(most_digits).take_while(|digit| digit.is_digit(radix)).count();
+        let digits = self
+            .rest()
+            .chars()
+            .take(most_digits)
+            .take_while(|digit| digit.is_digit(radix))
+            .count();
         let code = u32::from_str_radix(&self.rest()[..digits], radix).ok()?;
         self.place += digits;
         Some(char::from_u32(code).unwrap_or(char::REPLACEMENT_CHARACTER))
     }
 
     fn unclosed(&self, what: &str, opening: usize) -> Error {
-        let mut error =
-            Error::new(Kind::Syntax, format!("this {what} is never closed")).at(&self.whole.with(opening..opening + 1));
+        let mut error = Error::new(Kind::Syntax, format!("this {what} is never closed"))
+            .at(&self.whole.with(opening..opening + 1));
         error.unfinished = true;
         let line = self.text[opening..].lines().next().unwrap_or_default();
         error.help(super::mistake::odd_character(line))
     }
 
     fn too_deep(&self, place: usize) -> Error {
-        Error::new(Kind::Limit, format!("braces and brackets cannot nest more than {NESTING_LIMIT} deep"))
-            .at(&self.whole.with(place..place + 1))
+        Error::new(
+            Kind::Limit,
+            format!("braces and brackets cannot nest more than {NESTING_LIMIT} deep"),
+        )
+        .at(&self.whole.with(place..place + 1))
     }
 }
 
@@ -272,7 +316,12 @@ pub(super) fn bare(text: &str) -> WordKind {
 fn glue(mut parts: Vec<Word>) -> WordKind {
     match parts.as_slice() {
         [] => WordKind::Text("".into()),
-        [Word { kind: WordKind::Text(_), .. }] => parts.remove(0).kind,
+        [
+            Word {
+                kind: WordKind::Text(_),
+                ..
+            },
+        ] => parts.remove(0).kind,
         _ => WordKind::Glued(parts),
     }
 }

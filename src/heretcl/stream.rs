@@ -42,7 +42,8 @@ impl Taker<'_> {
     }
 
     pub fn usage_help(self) -> Option<String> {
-        self.description.map(|description| format!("it is used as `{}`", description.usage()))
+        self.description
+            .map(|description| format!("it is used as `{}`", description.usage()))
     }
 }
 
@@ -54,13 +55,26 @@ pub(super) enum Token<'a> {
 
 impl<'a> Stream<'a> {
     pub(super) fn new(line: Option<&'a Arc<Line>>, position: usize, discarded: bool) -> Stream<'a> {
-        let taker = Taker { name: symbol!(""), word: None, description: None };
-        Stream { line, position, pushed: Vec::new(), discarded, taker }
+        let taker = Taker {
+            name: symbol!(""),
+            word: None,
+            description: None,
+        };
+        Stream {
+            line,
+            position,
+            pushed: Vec::new(),
+            discarded,
+            taker,
+        }
     }
 
     pub(super) fn of_values(vm: &mut Vm, values: &[Value]) -> Stream<'a> {
         let mut stream = Stream::new(None, 0, false);
-        values.iter().rev().for_each(|&value| stream.push(vm, value));
+        values
+            .iter()
+            .rev()
+            .for_each(|&value| stream.push(vm, value));
         stream
     }
 
@@ -78,12 +92,25 @@ impl<'a> Stream<'a> {
         loop {
             match (self.pushed.last(), self.words().first()) {
                 (Some(&value), _) => return Ok(Some(Token::Value(value))),
-                (_, Some(Word { kind: WordKind::Splice(word), span, .. })) => {
+                (
+                    _,
+                    Some(Word {
+                        kind: WordKind::Splice(word),
+                        span,
+                        ..
+                    }),
+                ) => {
                     self.position += 1;
                     let collection = substitute::word(vm, word)?;
                     let collection = vm.hold(collection);
-                    let elements = operand::elements(vm, collection).map_err(|unwind| unwind.at(span))?;
-                    vm.heap.items(elements).to_vec().into_iter().rev().for_each(|value| self.push(vm, value));
+                    let elements =
+                        operand::elements(vm, collection).map_err(|unwind| unwind.at(span))?;
+                    vm.heap
+                        .items(elements)
+                        .to_vec()
+                        .into_iter()
+                        .rev()
+                        .for_each(|value| self.push(vm, value));
                 }
                 (_, word) => return Ok(word.map(Token::Word)),
             }
@@ -95,7 +122,9 @@ impl<'a> Stream<'a> {
     }
 
     pub(super) fn token(&mut self, vm: &mut Vm) -> Outcome<Token<'a>> {
-        let token = self.peek(vm)?.ok_or_else(|| mistake::missing_operand(self))?;
+        let token = self
+            .peek(vm)?
+            .ok_or_else(|| mistake::missing_operand(self))?;
         if self.pushed.pop().is_none() {
             self.position += 1;
         }
@@ -121,7 +150,11 @@ impl<'a> Stream<'a> {
 
     /// Takes an operand, if there is one.
     pub fn optional(&mut self, vm: &mut Vm) -> Outcome<Option<Value>> {
-        if self.more(vm)? { self.next(vm).map(Some) } else { Ok(None) }
+        if self.more(vm)? {
+            self.next(vm).map(Some)
+        } else {
+            Ok(None)
+        }
     }
 
     /// Takes all that remain.
@@ -136,8 +169,15 @@ impl<'a> Stream<'a> {
     /// Takes a word's text after substitution, never the object so named.
     pub fn name(&mut self, vm: &mut Vm) -> Outcome<Symbol> {
         match self.token(vm)? {
-            Token::Word(Word { kind: WordKind::Bare(text), .. }) => Ok(*text),
-            Token::Word(Word { kind: WordKind::Number(_), span, .. }) => Ok(Symbol::new(span.text())),
+            Token::Word(Word {
+                kind: WordKind::Bare(text),
+                ..
+            }) => Ok(*text),
+            Token::Word(Word {
+                kind: WordKind::Number(_),
+                span,
+                ..
+            }) => Ok(Symbol::new(span.text())),
             Token::Word(word) => {
                 let value = substitute::word(vm, word)?;
                 let value = vm.hold(value);
@@ -179,7 +219,10 @@ impl<'a> Stream<'a> {
             self.skip(vm)?;
             if !self.more(vm)? {
                 return Err(self
-                    .blame_last(Error::new(Kind::MissingOperand, format!("the option `-{name}` needs a value")))
+                    .blame_last(Error::new(
+                        Kind::MissingOperand,
+                        format!("the option `-{name}` needs a value"),
+                    ))
                     .into());
             }
         }
@@ -189,10 +232,16 @@ impl<'a> Stream<'a> {
     /// Takes a word as source text: what is in its braces, or else what it prints as.
     pub fn source(&mut self, vm: &mut Vm) -> Outcome<Arc<Braced>> {
         match self.token(vm)? {
-            Token::Word(Word { kind: WordKind::Braced(braced), .. }) => Ok(braced.clone()),
-            Token::Word(word @ Word { kind: WordKind::Bare(_) | WordKind::Number(_), .. }) => {
-                Ok(Braced::new(word.span.clone()))
-            }
+            Token::Word(Word {
+                kind: WordKind::Braced(braced),
+                ..
+            }) => Ok(braced.clone()),
+            Token::Word(
+                word @ Word {
+                    kind: WordKind::Bare(_) | WordKind::Number(_),
+                    ..
+                },
+            ) => Ok(Braced::new(word.span.clone())),
             token => {
                 let value = self.value_of(vm, token)?;
                 source_of(vm, value)
@@ -202,23 +251,37 @@ impl<'a> Stream<'a> {
 
     /// A `syntax` error, if a command has words left over.
     pub fn end(&mut self, vm: &mut Vm) -> Outcome<()> {
-        if self.more(vm)? { Err(mistake::surplus(self, self.position).into()) } else { Ok(()) }
+        if self.more(vm)? {
+            Err(mistake::surplus(self, self.position).into())
+        } else {
+            Ok(())
+        }
     }
 
     /// From the word of the selector or command through the last word that it has taken.
     pub fn taken(&self) -> Option<Span> {
-        Some(self.taker.word?.span.through(&self.line?.words[..self.position].last()?.span))
+        Some(
+            self.taker
+                .word?
+                .span
+                .through(&self.line?.words[..self.position].last()?.span),
+        )
     }
 
     /// Whether this line stands alone in an entry of the REPL, and not in a bracket or a body.
     pub fn is_typed_alone(&self) -> bool {
-        let is_alone = |line: &&Arc<Line>| line.span.source.path.is_none() && !line.span.before().contains(['[', '{']);
+        let is_alone = |line: &&Arc<Line>| {
+            line.span.source.path.is_none() && !line.span.before().contains(['[', '{'])
+        };
         self.line.as_ref().is_some_and(is_alone)
     }
 
     /// Marks the last word that was taken.
     pub fn blame_last(&self, error: Error) -> Error {
-        match self.line.and_then(|line| line.words[..self.position].last()) {
+        match self
+            .line
+            .and_then(|line| line.words[..self.position].last())
+        {
             Some(word) => error.at(&word.span),
             None => error,
         }
@@ -232,6 +295,10 @@ pub fn source_of(vm: &mut Vm, value: Value) -> Outcome<Arc<Braced>> {
     }
     let text = show(vm, value)?;
     let ends_word = |letter: char| letter.is_ascii_whitespace() || ";[$".contains(letter);
-    string::afford_pieces(vm, &text, |text| text.split(ends_word).filter(|word| !word.is_empty()).count())?;
+    string::check_memory_for_pieces(vm, &text, |text| {
+        text.split(ends_word)
+            .filter(|word| !word.is_empty())
+            .count()
+    })?;
     Ok(Braced::new(Source::new("<eval>", text).whole()?))
 }

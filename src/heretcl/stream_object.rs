@@ -17,7 +17,12 @@ static STREAM: &[Native] = &[
         |vm, it, _| borrow(vm, it, |vm, stream| Ok(stream.more(vm)?.into())),
         "Whether any word is left.",
     ),
-    Native::new("peek", &[], |vm, it, _| borrow(vm, it, peek), "The next word's text, or nil."),
+    Native::new(
+        "peek",
+        &[],
+        |vm, it, _| borrow(vm, it, peek),
+        "The next word's text, or nil.",
+    ),
     Native::new(
         "next",
         &[],
@@ -30,7 +35,12 @@ static STREAM: &[Native] = &[
         |vm, it, _| borrow(vm, it, |vm, stream| stream.skip(vm).map(|()| it)),
         "Drops the next word unsubstituted, and answers the Stream.",
     ),
-    Native::new("push", &["VALUE"], push, "Adds VALUE at the front, and answers the Stream."),
+    Native::new(
+        "push",
+        &["VALUE"],
+        push,
+        "Adds VALUE at the front, and answers the Stream.",
+    ),
 ];
 
 pub fn install(vm: &mut Vm) {
@@ -57,16 +67,27 @@ impl Foreign for Lent {
         ClassId::STREAM
     }
 
-    fn trace(&self, marker: &mut Marker) {
+    fn mark(&self, marker: &mut Marker) {
         marker.scope(self.context.scope);
-        self.state().iter().for_each(|(_, pushed)| marker.values(pushed));
+        self.state()
+            .iter()
+            .for_each(|(_, pushed)| marker.values(pushed));
     }
 }
 
 /// Gives `method` the stream as an object, and takes back what it leaves.
-pub fn lend(vm: &mut Vm, stream: &mut Stream, method: impl FnOnce(&mut Vm, Value) -> Outcome<Value>) -> Outcome<Value> {
+pub fn lend(
+    vm: &mut Vm,
+    stream: &mut Stream,
+    method: impl FnOnce(&mut Vm, Value) -> Outcome<Value>,
+) -> Outcome<Value> {
     let state = Mutex::new(Some((stream.position, std::mem::take(&mut stream.pushed))));
-    let lent = Arc::new(Lent { line: stream.line.cloned(), context: vm.context(), selector: stream.taker.name, state });
+    let lent = Arc::new(Lent {
+        line: stream.line.cloned(),
+        context: vm.context(),
+        selector: stream.taker.name,
+        state,
+    });
     let object = vm.heap.object(Object::Foreign(lent.clone()));
     vm.hold(object);
     let result = method(vm, object);
@@ -77,9 +98,21 @@ pub fn lend(vm: &mut Vm, stream: &mut Stream, method: impl FnOnce(&mut Vm, Value
     result
 }
 
-fn borrow(vm: &mut Vm, object: Value, work: impl FnOnce(&mut Vm, &mut Stream) -> Outcome<Value>) -> Outcome<Value> {
-    let lent = vm.heap.as_foreign::<Lent>(object).ok_or_else(|| operand::wanted(vm, "a Stream", object))?;
-    let ended = || Error::new(Kind::Type, "a Stream can be used only while the method that got it is running");
+fn borrow(
+    vm: &mut Vm,
+    object: Value,
+    work: impl FnOnce(&mut Vm, &mut Stream) -> Outcome<Value>,
+) -> Outcome<Value> {
+    let lent = vm
+        .heap
+        .as_foreign::<Lent>(object)
+        .ok_or_else(|| operand::wanted(vm, "a Stream", object))?;
+    let ended = || {
+        Error::new(
+            Kind::Type,
+            "a Stream can be used only while the method that got it is running",
+        )
+    };
     let (position, pushed) = lent.state().take().ok_or_else(ended)?;
     let mut stream = Stream::new(lent.line.as_ref(), position, false);
     (stream.taker.name, stream.pushed) = (lent.selector, pushed);
@@ -94,7 +127,10 @@ fn peek(vm: &mut Vm, stream: &mut Stream) -> Outcome<Value> {
         None => Value::Nil,
         Some(Token::Value(text)) if vm.heap.text(text).is_some() => text,
         Some(Token::Value(value)) => {
-            stream.pushed.iter().for_each(|&waiting| _ = vm.hold(waiting));
+            stream
+                .pushed
+                .iter()
+                .for_each(|&waiting| _ = vm.hold(waiting));
             show(vm, value).map(|text| vm.heap.string(text))?
         }
         Some(Token::Word(word)) => match &word.kind {

@@ -11,11 +11,18 @@ use crate::vm::{Native, Outcome, Vm};
 pub fn word(vm: &mut Vm, word: &Word) -> Outcome<Value> {
     match &word.kind {
         WordKind::Number(number) => Ok(number.value(&mut vm.heap)),
-        WordKind::Bare(text) => Ok(vm.names.object(vm.namespace(), *text).unwrap_or_else(|| Value::word(*text))),
+        WordKind::Bare(text) => Ok(vm
+            .names
+            .object(vm.namespace(), *text)
+            .unwrap_or_else(|| Value::word(*text))),
         WordKind::Text(text) => Ok(vm.heap.string(&**text)),
         WordKind::Variable(name) => Ok(vm.variable(*name).map_err(|error| error.at(&word.span))?),
-        WordKind::Bracket(script) => trace::indented(vm, |vm| evaluate::run_script(vm, script, false)),
-        WordKind::Glued(parts) => vm.holding(|vm| glued(vm, parts)).map_err(|unwind| unwind.at(&word.span)),
+        WordKind::Bracket(script) => {
+            trace::indented(vm, |vm| evaluate::run_script(vm, script, false))
+        }
+        WordKind::Glued(parts) => vm
+            .holding(|vm| glued(vm, parts))
+            .map_err(|unwind| unwind.at(&word.span)),
         WordKind::Braced(braced) => Ok(data::value_of(vm, braced)?),
         WordKind::Splice(spliced) => self::word(vm, spliced),
     }
@@ -24,7 +31,10 @@ pub fn word(vm: &mut Vm, word: &Word) -> Outcome<Value> {
 /// How many of a glued word's parts come before its last bracket. Those become text at once,
 /// since the bracket might change them.
 pub fn parts_at_risk(parts: &[Word]) -> usize {
-    parts.iter().rposition(|part| matches!(part.kind, WordKind::Bracket(_))).unwrap_or(0)
+    parts
+        .iter()
+        .rposition(|part| matches!(part.kind, WordKind::Bracket(_)))
+        .unwrap_or(0)
 }
 
 fn glued(vm: &mut Vm, parts: &[Word]) -> Outcome<Value> {
@@ -45,7 +55,11 @@ pub static GLUE: Native = Native::new("glue", &["PART..."], glue, "");
 
 /// The value, if it cannot change; else its text.
 fn settle(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    if operands[0].can_change() { glue(vm, Value::Nil, operands) } else { Ok(operands[0]) }
+    if operands[0].can_change() {
+        glue(vm, Value::Nil, operands)
+    } else {
+        Ok(operands[0])
+    }
 }
 
 pub fn glue(vm: &mut Vm, _: Value, parts: &[Value]) -> Outcome<Value> {
@@ -62,7 +76,7 @@ pub fn glue(vm: &mut Vm, _: Value, parts: &[Value]) -> Outcome<Value> {
     let mut text = CompactString::default();
     for &part in parts {
         show_into(vm, part, &mut text)?;
-        vm.afford(text.len())?;
+        vm.check_memory(text.len())?;
     }
     Ok(match head {
         Some(head) => vm.heap.join(head, &text),

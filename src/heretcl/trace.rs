@@ -32,13 +32,19 @@ pub struct Trace {
 /// Traces every line of the script from now on. Nothing is compiled then.
 pub fn trace_everything(vm: &mut Vm, binds: bool) {
     vm.compiling = false;
-    session(vm).trace = Some(Trace { binds, ..Trace::default() });
+    session(vm).trace = Some(Trace {
+        binds,
+        ..Trace::default()
+    });
 }
 
 /// Traces the lines that `work` runs in the current frame.
 pub fn traced(vm: &mut Vm, work: impl FnOnce(&mut Vm) -> Outcome<Value>) -> Outcome<Value> {
-    let trace =
-        Trace { depth: Some(vm.depth()), binds: vm.heap.realm == crate::object::Realm::Top, ..Trace::default() };
+    let trace = Trace {
+        depth: Some(vm.depth()),
+        binds: vm.heap.realm == crate::object::Realm::Top,
+        ..Trace::default()
+    };
     let outer = session(vm).trace.replace(trace);
     let result = work(vm);
     session(vm).trace = outer;
@@ -48,10 +54,11 @@ pub fn traced(vm: &mut Vm, work: impl FnOnce(&mut Vm) -> Outcome<Value>) -> Outc
 #[inline]
 fn active(vm: &mut Vm) -> Option<&mut Trace> {
     let (depth, namespace) = (vm.depth(), vm.namespace());
-    session(vm)
-        .trace
-        .as_mut()
-        .filter(|trace| trace.depth.map_or(namespace != Namespace::LIBRARY, |traced| traced == depth))
+    session(vm).trace.as_mut().filter(|trace| {
+        trace
+            .depth
+            .map_or(namespace != Namespace::LIBRARY, |traced| traced == depth)
+    })
 }
 
 pub fn is_on(vm: &mut Vm) -> bool {
@@ -59,7 +66,9 @@ pub fn is_on(vm: &mut Vm) -> bool {
 }
 
 pub fn indented(vm: &mut Vm, work: impl FnOnce(&mut Vm) -> Outcome<Value>) -> Outcome<Value> {
-    let Some(trace) = active(vm) else { return work(vm) };
+    let Some(trace) = active(vm) else {
+        return work(vm);
+    };
     trace.brackets += 1;
     let result = work(vm);
     active(vm).into_iter().for_each(|trace| trace.brackets -= 1);
@@ -67,14 +76,28 @@ pub fn indented(vm: &mut Vm, work: impl FnOnce(&mut Vm) -> Outcome<Value>) -> Ou
 }
 
 pub fn line(vm: &mut Vm, line: &Line) -> Outcome<()> {
-    if is_on(vm) { print(vm, Some(line), None, line.words.iter().map(abridged).collect()) } else { Ok(()) }
+    if is_on(vm) {
+        print(
+            vm,
+            Some(line),
+            None,
+            line.words.iter().map(abridged).collect(),
+        )
+    } else {
+        Ok(())
+    }
 }
 
 /// Names a token that was just read. A bracket's value was named on the bracket's own last step.
 pub fn read(vm: &mut Vm, word: &Word, value: Value) {
     if is_on(vm) && !matches!(word.kind, WordKind::Bracket(_)) {
-        match word.bare().filter(|&text| vm.names.object(vm.namespace(), text).is_some()) {
-            Some(text) => active(vm).into_iter().for_each(|trace| trace.last_named = text.to_string()),
+        match word
+            .bare()
+            .filter(|&text| vm.names.object(vm.namespace(), text).is_some())
+        {
+            Some(text) => active(vm)
+                .into_iter()
+                .for_each(|trace| trace.last_named = text.to_string()),
             None => name(vm, value),
         }
     }
@@ -83,14 +106,26 @@ pub fn read(vm: &mut Vm, word: &Word, value: Value) {
 /// Shows the stream once its head is read.
 pub fn head(vm: &mut Vm, head: Value, stream: &Stream) -> Outcome<()> {
     // A spliced head was not read from a word, so it has no name yet.
-    let spliced = stream.line.is_some_and(|line| matches!(line.words[0].kind, WordKind::Splice(_)));
-    if spliced { step(vm, head, stream) } else { show(vm, head, stream) }
+    let spliced = stream
+        .line
+        .is_some_and(|line| matches!(line.words[0].kind, WordKind::Splice(_)));
+    if spliced {
+        step(vm, head, stream)
+    } else {
+        show(vm, head, stream)
+    }
 }
 
 fn show(vm: &mut Vm, head: Value, stream: &Stream) -> Outcome<()> {
-    let Some(name) = active(vm).map(|trace| trace.last_named.clone()) else { return Ok(()) };
+    let Some(name) = active(vm).map(|trace| trace.last_named.clone()) else {
+        return Ok(());
+    };
     let pushed = stream.pushed.iter().rev().map(|&value| brief(vm, value));
-    let words = [name].into_iter().chain(pushed).chain(stream.words().iter().map(abridged)).collect();
+    let words = [name]
+        .into_iter()
+        .chain(pushed)
+        .chain(stream.words().iter().map(abridged))
+        .collect();
     print(vm, stream.line.map(|line| &**line), Some(head), words)
 }
 
@@ -125,21 +160,47 @@ fn name(vm: &mut Vm, value: Value) {
 /// A word on one line.
 fn abridged(word: &Word) -> String {
     match word.span.text().split_once('\n') {
-        Some((first, _)) => format!("{} ...{}", first.trim_end(), word.span.text().chars().last().unwrap_or(' ')),
+        Some((first, _)) => format!(
+            "{} ...{}",
+            first.trim_end(),
+            word.span.text().chars().last().unwrap_or(' ')
+        ),
         None => word.span.text().to_owned(),
     }
 }
 
 /// With a `head`, the first of the words is its name.
 fn print(vm: &mut Vm, line: Option<&Line>, head: Option<Value>, words: Vec<String>) -> Outcome<()> {
-    let (indent, text) = (2 * active(vm).map_or(0, |trace| trace.brackets), words.join(" "));
-    let Some(columns) = assist::columns(vm) else { return vm.output.line(&format!("{}{text}", " ".repeat(indent))) };
-    let whole: usize = line.iter().flat_map(|line| &line.words).map(|word| abridged(word).width() + 1).sum();
-    let edge = Some(MARGIN + 2 * indent + whole).filter(|&edge| edge <= columns).unwrap_or(0);
+    let (indent, text) = (
+        2 * active(vm).map_or(0, |trace| trace.brackets),
+        words.join(" "),
+    );
+    let Some(columns) = assist::columns(vm) else {
+        return vm.output.line(&format!("{}{text}", " ".repeat(indent)));
+    };
+    let whole: usize = line
+        .iter()
+        .flat_map(|line| &line.words)
+        .map(|word| abridged(word).width() + 1)
+        .sum();
+    let edge = Some(MARGIN + 2 * indent + whole)
+        .filter(|&edge| edge <= columns)
+        .unwrap_or(0);
     let margin = " ".repeat(edge.saturating_sub(text.width()).max(indent));
-    let Some(head) = head else { return vm.output.styled(&format!("{margin}{text}")) };
-    let room = columns.saturating_sub(margin.len() + text.width() + 5).min(VALUE_ROOM);
-    let value = Some(assist::glimpse(vm, head, room)).filter(|value| room > 3 && *value != words[0]);
-    let value = value.map(|value| format!("  {DIM}# {value}{DIM:#}")).unwrap_or_default();
-    vm.output.styled(&format!("{margin}{HEAD}{}{HEAD:#}{}{value}", words[0], &text[words[0].len()..]))
+    let Some(head) = head else {
+        return vm.output.styled(&format!("{margin}{text}"));
+    };
+    let room = columns
+        .saturating_sub(margin.len() + text.width() + 5)
+        .min(VALUE_ROOM);
+    let value =
+        Some(assist::glimpse(vm, head, room)).filter(|value| room > 3 && *value != words[0]);
+    let value = value
+        .map(|value| format!("  {DIM}# {value}{DIM:#}"))
+        .unwrap_or_default();
+    vm.output.styled(&format!(
+        "{margin}{HEAD}{}{HEAD:#}{}{value}",
+        words[0],
+        &text[words[0].len()..]
+    ))
 }

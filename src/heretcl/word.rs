@@ -64,10 +64,17 @@ pub struct Braced {
 
 impl Braced {
     pub fn new(text: Span) -> Arc<Braced> {
-        let bars = text.text().trim_start().strip_prefix('|').and_then(|after| {
-            let (start, length) = (text.range().end - after.len(), after.find('|')?);
-            Some((text.with(start..start + length), text.with(start + length + 1..text.range().end)))
-        });
+        let bars = text
+            .text()
+            .trim_start()
+            .strip_prefix('|')
+            .and_then(|after| {
+                let (start, length) = (text.range().end - after.len(), after.find('|')?);
+                Some((
+                    text.with(start..start + length),
+                    text.with(start + length + 1..text.range().end),
+                ))
+            });
         Arc::new(Braced {
             text,
             bars,
@@ -81,17 +88,28 @@ impl Braced {
     /// Its lines; for a Proc, those after the bars.
     pub fn script(&self) -> Result<&Arc<Script>, Error> {
         let body = self.bars.as_ref().map_or(&self.text, |(_, body)| body);
-        self.script.get_or_init(|| reader::read(body).map(Arc::new)).as_ref().map_err(Error::clone)
+        self.script
+            .get_or_init(|| reader::read(body).map(Arc::new))
+            .as_ref()
+            .map_err(Error::clone)
     }
 }
 
 impl Word {
     pub fn new(kind: WordKind, span: Span) -> Word {
-        Word { kind, span, seen: AtomicU32::new(0) }
+        Word {
+            kind,
+            span,
+            seen: AtomicU32::new(0),
+        }
     }
 
     pub fn bare(&self) -> Option<Symbol> {
-        if let WordKind::Bare(text) = self.kind { Some(text) } else { None }
+        if let WordKind::Bare(text) = self.kind {
+            Some(text)
+        } else {
+            None
+        }
     }
 
     pub fn is(&self, text: &str) -> bool {
@@ -117,5 +135,8 @@ pub fn option_name(word: &str) -> Option<Symbol> {
 
 /// A variable may be named as `i` or `&i`.
 pub fn variable_name(word: Symbol) -> Symbol {
-    word.text().strip_prefix('&').filter(|name| !name.is_empty()).map_or(word, Symbol::new)
+    word.text()
+        .strip_prefix('&')
+        .filter(|name| !name.is_empty())
+        .map_or(word, Symbol::new)
 }

@@ -7,48 +7,148 @@ use crate::source::{Error, Kind};
 use crate::vm::{Native, Outcome, Vm};
 
 pub static ARRAY: &[Native] = &[
-    Native::new("size", &[], |vm, it, _| Ok(Value::size(items(vm, it)?.len())), "How many elements it has."),
-    Native::new("empty", &[], |vm, it, _| Ok(items(vm, it)?.is_empty().into()), "Whether it has none."),
-    Native::new("get", &["INDEX"], get, "The element at INDEX; -1 is the last."),
-    Native::new("top", &[], |vm, it, _| Ok(items(vm, it)?.first().copied().into()), "The first element, or nil."),
-    Native::new("end", &[], |vm, it, _| Ok(items(vm, it)?.last().copied().into()), "The last element, or nil."),
-    Native::new("index", &["VALUE"], index, "Where the first element equal to VALUE is, or nil."),
+    Native::new(
+        "size",
+        &[],
+        |vm, it, _| Ok(Value::size(items(vm, it)?.len())),
+        "How many elements it has.",
+    ),
+    Native::new(
+        "empty",
+        &[],
+        |vm, it, _| Ok(items(vm, it)?.is_empty().into()),
+        "Whether it has none.",
+    ),
+    Native::new(
+        "get",
+        &["INDEX"],
+        get,
+        "The element at INDEX; -1 is the last.",
+    ),
+    Native::new(
+        "top",
+        &[],
+        |vm, it, _| Ok(items(vm, it)?.first().copied().into()),
+        "The first element, or nil.",
+    ),
+    Native::new(
+        "end",
+        &[],
+        |vm, it, _| Ok(items(vm, it)?.last().copied().into()),
+        "The last element, or nil.",
+    ),
+    Native::new(
+        "index",
+        &["VALUE"],
+        index,
+        "Where the first element equal to VALUE is, or nil.",
+    ),
     Native::new("each", &["PROC"], each, "Calls PROC with each element."),
-    Native::new("set", &["INDEX", "VALUE"], set, "Puts VALUE at INDEX, and answers the Array."),
-    Native::new("append", &["VALUE"], append, "Adds VALUE at the end, and answers the Array."),
+    Native::new(
+        "set",
+        &["INDEX", "VALUE"],
+        set,
+        "Puts VALUE at INDEX, and answers the Array.",
+    ),
+    Native::new(
+        "append",
+        &["VALUE"],
+        append,
+        "Adds VALUE at the end, and answers the Array.",
+    ),
     Native::new(
         "insert",
         &["INDEX", "VALUE"],
         insert,
         "Adds VALUE before INDEX, which may be the size, and answers the Array.",
     ),
-    Native::new("remove", &["INDEX"], remove, "Removes the element at INDEX, and answers the Array."),
-    Native::new("delete", &["VALUE"], delete, "Removes every element equal to VALUE, and answers the Array."),
+    Native::new(
+        "remove",
+        &["INDEX"],
+        remove,
+        "Removes the element at INDEX, and answers the Array.",
+    ),
+    Native::new(
+        "delete",
+        &["VALUE"],
+        delete,
+        "Removes every element equal to VALUE, and answers the Array.",
+    ),
     Native::new("pop", &[], pop, "Removes the last element, and answers it."),
-    Native::new("fill", &["VALUE"], fill, "Puts VALUE in every place, and answers the Array."),
-    Native::new("clear", &[], clear, "Removes every element, and answers the Array."),
+    Native::new(
+        "fill",
+        &["VALUE"],
+        fill,
+        "Puts VALUE in every place, and answers the Array.",
+    ),
+    Native::new(
+        "clear",
+        &[],
+        clear,
+        "Removes every element, and answers the Array.",
+    ),
     Native::new(
         "rest",
         &[],
         |vm, it, _| slice(vm, it, &[Value::Integer(1), Value::Integer(-1)]),
         "All but the first element.",
     ),
-    Native::new("slice", &["FROM", "TO"], slice, "The elements from index FROM through TO, as far as there are any."),
-    Native::new("++", &["OTHER"], concatenate, "Its elements, and then those of OTHER."),
-    Native::new("zip", &["OTHER"], zip, "Pairs of its elements and those of OTHER, as long as both last."),
+    Native::new(
+        "slice",
+        &["FROM", "TO"],
+        slice,
+        "The elements from index FROM through TO, as far as there are any.",
+    ),
+    Native::new(
+        "++",
+        &["OTHER"],
+        concatenate,
+        "Its elements, and then those of OTHER.",
+    ),
+    Native::new(
+        "zip",
+        &["OTHER"],
+        zip,
+        "Pairs of its elements and those of OTHER, as long as both last.",
+    ),
     Native::new("reverse", &[], reverse, "Its elements, last to first."),
     Native::new("compact", &[], compact, "Its elements that are not nil."),
-    Native::new("flatten", &[], flatten, "Its elements, with those of Arrays at any depth in their place."),
-    Native::new("uniq", &[], uniq, "The first of each group of equal elements."),
-    Native::new("sort", &[], sort, "Its elements in the order of `<=>`; equal ones keep their order."),
-    Native::new("sortBy", &["PROC"], sort_by, "Its elements in the order of what PROC answers for them."),
+    Native::new(
+        "flatten",
+        &[],
+        flatten,
+        "Its elements, with those of Arrays at any depth in their place.",
+    ),
+    Native::new(
+        "uniq",
+        &[],
+        uniq,
+        "The first of each group of equal elements.",
+    ),
+    Native::new(
+        "sort",
+        &[],
+        sort,
+        "Its elements in the order of `<=>`; equal ones keep their order.",
+    ),
+    Native::new(
+        "sortBy",
+        &["PROC"],
+        sort_by,
+        "Its elements in the order of what PROC answers for them.",
+    ),
     Native::new(
         "<=>",
         &["ARRAY"],
         compare::compare_arrays,
         "-1, 0 or 1, by the first elements that differ, or else by size.",
     ),
-    Native::new("==", &["OTHER"], compare::is_equal, "Whether OTHER is an Array with equal elements."),
+    Native::new(
+        "==",
+        &["OTHER"],
+        compare::is_equal,
+        "Whether OTHER is an Array with equal elements.",
+    ),
 ];
 
 pub fn get(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
@@ -93,7 +193,11 @@ fn append(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
 
 /// A place to insert at, which may be just past the end.
 fn gap(vm: &Vm, index: Value, size: usize) -> Result<usize, Error> {
-    if index == Value::size(size) { Ok(size) } else { operand::index(vm, index, size) }
+    if index == Value::size(size) {
+        Ok(size)
+    } else {
+        operand::index(vm, index, size)
+    }
 }
 
 fn insert(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
@@ -107,7 +211,11 @@ fn remove(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
 }
 
 /// Runs `work` on a copy of the elements, which stay rooted whatever it does to the Array.
-fn with_elements<T>(vm: &mut Vm, receiver: Value, work: impl FnOnce(&mut Vm, Vec<Value>) -> Outcome<T>) -> Outcome<T> {
+fn with_elements<T>(
+    vm: &mut Vm,
+    receiver: Value,
+    work: impl FnOnce(&mut Vm, Vec<Value>) -> Outcome<T>,
+) -> Outcome<T> {
     let elements = items(vm, receiver)?.to_vec();
     vm.holding(|vm| {
         elements.iter().for_each(|&element| _ = vm.hold(element));
@@ -147,21 +255,25 @@ fn clear(vm: &mut Vm, receiver: Value, _: &[Value]) -> Outcome<Value> {
 
 pub fn slice(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
     let items = items(vm, receiver)?;
-    let part = Items::from_slice(&items[operand::slice(vm, operands[0], operands[1], items.len())?]);
+    let part =
+        Items::from_slice(&items[operand::slice(vm, operands[0], operands[1], items.len())?]);
     Ok(vm.heap.array(part))
 }
 
 fn concatenate(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
     let other = elements(vm, operands[0])?;
     let parts = [items(vm, receiver)?, vm.heap.items(other)];
-    vm.afford(size_of_val(parts[0]) + size_of_val(parts[1]))?;
+    vm.check_memory(size_of_val(parts[0]) + size_of_val(parts[1]))?;
     Ok(vm.heap.array(parts.concat()))
 }
 
 fn zip(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
     let other = elements(vm, operands[0])?;
-    let pairs: Vec<_> =
-        items(vm, receiver)?.iter().zip(vm.heap.items(other)).map(|(&one, &other)| [one, other]).collect();
+    let pairs: Vec<_> = items(vm, receiver)?
+        .iter()
+        .zip(vm.heap.items(other))
+        .map(|(&one, &other)| [one, other])
+        .collect();
     let pairs: Items = pairs.into_iter().map(|pair| vm.heap.array(pair)).collect();
     Ok(vm.heap.array(pairs))
 }
@@ -172,18 +284,23 @@ fn reverse(vm: &mut Vm, receiver: Value, _: &[Value]) -> Outcome<Value> {
 }
 
 fn compact(vm: &mut Vm, receiver: Value, _: &[Value]) -> Outcome<Value> {
-    let kept: Items = items(vm, receiver)?.iter().copied().filter(|item| item.is_true()).collect();
+    let kept: Items = items(vm, receiver)?
+        .iter()
+        .copied()
+        .filter(|item| item.is_true())
+        .collect();
     Ok(vm.heap.array(kept))
 }
 
 fn flatten(vm: &mut Vm, receiver: Value, _: &[Value]) -> Outcome<Value> {
     // Arrays that share others can hold more empty ones than there is time to visit.
     let (outermost, mut visits) = (array(vm, receiver)?, 0);
-    let (mut flat, mut open, mut within) = (Items::new(), vec![(outermost, 0)], Set::from([outermost]));
+    let (mut flat, mut open, mut within) =
+        (Items::new(), vec![(outermost, 0)], Set::from([outermost]));
     while let Some((array, place)) = open.pop() {
         vm.tick()?;
         visits += 1;
-        vm.afford(visits * size_of::<Value>())?;
+        vm.check_memory(visits * size_of::<Value>())?;
         let Some(&item) = vm.heap.items(array).get(place) else {
             within.remove(&array);
             continue;
@@ -192,7 +309,11 @@ fn flatten(vm: &mut Vm, receiver: Value, _: &[Value]) -> Outcome<Value> {
         match item {
             Value::Array(inner) if within.insert(inner) => open.push((inner, 0)),
             Value::Array(_) => {
-                return Err(Error::new(Kind::Recursion, "an Array that holds itself cannot be flattened").into());
+                return Err(Error::new(
+                    Kind::Recursion,
+                    "an Array that holds itself cannot be flattened",
+                )
+                .into());
             }
             _ => flat.push(item),
         }
@@ -231,6 +352,11 @@ fn sort_by(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
             keyed.push((vm.hold(key), element));
         }
         compare::sort(vm, &mut keyed, |(key, _)| key)?;
-        Ok(vm.heap.array(keyed.into_iter().map(|(_, element)| element).collect::<Items>()))
+        Ok(vm.heap.array(
+            keyed
+                .into_iter()
+                .map(|(_, element)| element)
+                .collect::<Items>(),
+        ))
     })
 }

@@ -4,7 +4,7 @@ use smallvec::SmallVec;
 
 use super::operand::{self, class};
 use super::{dict, number, object, show};
-use crate::object::{ClassId, Copying, Instance, Items, Namespace, Symbol, Value, symbol};
+use crate::object::{ClassId, Instance, Items, Namespace, Symbol, Value, symbol};
 use crate::source::{Error, Kind, Span};
 use crate::vm::{ClassKind, Method, Native, Outcome, Vm};
 
@@ -13,27 +13,53 @@ use crate::vm::{ClassKind, Method, Native, Outcome, Vm};
 pub const MAKE: &str = "\0make";
 
 pub static CLASS: &[Native] = &[
-    Native::new("name", &[], |vm, it, _| Ok(Value::word(vm.classes[class(vm, it)?].name)), "Its name."),
+    Native::new(
+        "name",
+        &[],
+        |vm, it, _| Ok(Value::word(vm.classes[class(vm, it)?].name)),
+        "Its name.",
+    ),
     Native::new(
         "parent",
         &[],
         |vm, it, _| Ok(vm.classes[class(vm, it)?].parent.map(Value::Class).into()),
         "The class that it inherits from, or nil.",
     ),
-    Native::new("mixins", &[], mixins, "The mixins that were added to it, in that order."),
+    Native::new(
+        "mixins",
+        &[],
+        mixins,
+        "The mixins that were added to it, in that order.",
+    ),
     Native::new(
         "methods",
         &[],
         |vm, it, _| Ok(object::selectors(vm, class(vm, it)?)),
         "The selectors that its instances understand, sorted.",
     ),
-    Native::new("source", &["SELECTOR"], source, "The text of the method that its instances have for SELECTOR."),
-    Native::new("mixin", &["MIXIN"], mixin, "Gives it the methods and fields of MIXIN.").quiet(),
+    Native::new(
+        "source",
+        &["SELECTOR"],
+        source,
+        "The text of the method that its instances have for SELECTOR.",
+    ),
+    Native::new(
+        "mixin",
+        &["MIXIN"],
+        mixin,
+        "Gives it the methods and fields of MIXIN.",
+    )
+    .quiet(),
     Native::new(MAKE, &["NAME", "OPTION..."], make, ""),
 ];
 
 fn mixins(vm: &mut Vm, receiver: Value, _: &[Value]) -> Outcome<Value> {
-    let mixins: Items = vm.classes[class(vm, receiver)?].mixins.iter().copied().map(Value::Class).collect();
+    let mixins: Items = vm.classes[class(vm, receiver)?]
+        .mixins
+        .iter()
+        .copied()
+        .map(Value::Class)
+        .collect();
     Ok(vm.heap.array(mixins))
 }
 
@@ -50,18 +76,27 @@ fn mixin(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
 fn source(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
     let (class, selector) = (class(vm, receiver)?, operand::name(vm, operands[0])?);
     let text = match vm.classes.search(class, selector, None) {
-        Some((_, Method::Function(function))) => {
-            vm.function(function).definition.span.as_ref().map_or("", Span::text).to_owned()
-        }
+        Some((_, Method::Function(function))) => vm
+            .function(function)
+            .definition
+            .span
+            .as_ref()
+            .map_or("", Span::text)
+            .to_owned(),
         Some((_, method)) => match method.description() {
             Some(facts) => format!("# {}\n# Built in: {}", facts.help, facts.usage()),
             None => format!("field {selector}"),
         },
         None => {
-            let error =
-                Error::new(Kind::NotUnderstood, format!("{} has no method `{selector}`", vm.classes[class].name));
+            let error = Error::new(
+                Kind::NotUnderstood,
+                format!("{} has no method `{selector}`", vm.classes[class].name),
+            );
             return Err(error
-                .suggest(selector.text(), vm.classes.selectors(class).into_iter().map(Symbol::text))
+                .suggest(
+                    selector.text(),
+                    vm.classes.selectors(class).into_iter().map(Symbol::text),
+                )
                 .into());
         }
     };
@@ -71,8 +106,11 @@ fn source(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
 /// The comment on the lines right above a definition, as one line.
 pub fn help_above(definition: &Span) -> String {
     let above = definition.before().rsplit('\n').skip(1).map(str::trim);
-    let mut lines: Vec<&str> =
-        above.map_while(|line| line.strip_prefix('#')).filter(|line| !line.starts_with('!')).map(str::trim).collect();
+    let mut lines: Vec<&str> = above
+        .map_while(|line| line.strip_prefix('#'))
+        .filter(|line| !line.starts_with('!'))
+        .map(str::trim)
+        .collect();
     lines.reverse();
     lines.join(" ")
 }
@@ -88,7 +126,11 @@ pub fn construct(vm: &mut Vm, class: ClassId, operands: &[Value]) -> Outcome<Val
 
 fn make(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
     let (class, options) = (class(vm, receiver)?, &operands[1..]);
-    let name = if let Value::Symbol(name) = operands[0] { Some(name) } else { None };
+    let name = if let Value::Symbol(name) = operands[0] {
+        Some(name)
+    } else {
+        None
+    };
     let made = match vm.classes[class].kind {
         ClassKind::Plain => {
             let instance = make_instance(vm, class, options, |_, value| Ok(value))?;
@@ -112,7 +154,9 @@ fn make(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
 pub fn give_name(vm: &mut Vm, name: Value, made: Value) -> Result<(), Error> {
     if let Value::Symbol(name) = name {
         vm.only_at_top(|| format!("name an object, here `{name}`"))
-            .map_err(|error| error.help("make it with `new`, and keep it in a variable or a field".to_owned()))?;
+            .map_err(|error| {
+                error.help("make it with `new`, and keep it in a variable or a field".to_owned())
+            })?;
         vm.name_object(Namespace::MAIN, name, Some(made));
     }
     Ok(())
@@ -126,17 +170,28 @@ pub fn make_instance(
     options: &[Value],
     accept: impl Fn(&mut Vm, Value) -> Result<Value, Error>,
 ) -> Result<Instance, Error> {
-    let mut fields = SmallVec::<[Value; 4]>::from_elem(Value::Unset, vm.classes[class].fields.len());
+    let mut fields =
+        SmallVec::<[Value; 4]>::from_elem(Value::Unset, vm.classes[class].fields.len());
     for option in options.chunks_exact(2) {
-        let Value::Symbol(name) = option[0] else { continue };
+        let Value::Symbol(name) = option[0] else {
+            continue;
+        };
         let known = &vm.classes[class];
-        let place = known
-            .field(name)
-            .ok_or_else(|| unknown_option(known.name, name, known.fields.iter().map(|field| field.name)))?;
+        let place = known.field(name).ok_or_else(|| {
+            unknown_option(
+                known.name,
+                name,
+                known.fields.iter().map(|field| field.name),
+            )
+        })?;
         fields[place] = accept(vm, option[1])?;
     }
-    for (place, field) in fields.iter_mut().enumerate().filter(|(_, field)| field.is_mark()) {
-        *field = vm.heap.copy(vm.classes[class].fields[place].default, Copying::Whole, vm.heap.realm)?;
+    for (place, field) in fields
+        .iter_mut()
+        .enumerate()
+        .filter(|(_, field)| field.is_placeholder())
+    {
+        *field = vm.copy(vm.classes[class].fields[place].default)?;
     }
     Ok(Instance { class, fields })
 }
@@ -144,10 +199,17 @@ pub fn make_instance(
 #[cold]
 pub fn unknown_option(of: Symbol, option: Symbol, known: impl Iterator<Item = Symbol>) -> Error {
     let known: Vec<String> = known.map(|name| format!("-{name}")).collect();
-    let all = if known.is_empty() { "it takes none".to_owned() } else { format!("it takes {}", known.join(", ")) };
-    Error::new(Kind::NotUnderstood, format!("{of} has no option `-{option}`"))
-        .help(all)
-        .suggest(&format!("-{option}"), known.iter().map(String::as_str))
+    let all = if known.is_empty() {
+        "it takes none".to_owned()
+    } else {
+        format!("it takes {}", known.join(", "))
+    };
+    Error::new(
+        Kind::NotUnderstood,
+        format!("{of} has no option `-{option}`"),
+    )
+    .help(all)
+    .suggest(&format!("-{option}"), known.iter().map(String::as_str))
 }
 
 fn make_builtin(vm: &mut Vm, class: ClassId, options: &[Value]) -> Outcome<Value> {
@@ -155,7 +217,12 @@ fn make_builtin(vm: &mut Vm, class: ClassId, options: &[Value]) -> Outcome<Value
     for option in options.chunks_exact(2) {
         match option[0] {
             Value::Symbol(name) if name != symbol!("value") => {
-                return Err(unknown_option(vm.classes[class].name, name, [symbol!("value")].into_iter()).into());
+                return Err(unknown_option(
+                    vm.classes[class].name,
+                    name,
+                    [symbol!("value")].into_iter(),
+                )
+                .into());
             }
             _ => given = Some(option[1]),
         }
@@ -169,9 +236,18 @@ fn make_builtin(vm: &mut Vm, class: ClassId, options: &[Value]) -> Outcome<Value
         }
         (ClassId::DICT, _) => dict::dict_from(vm, given.unwrap_or(nothing)),
         (ClassId::SET, _) => dict::set_from(vm, given.unwrap_or(nothing)),
-        (ClassId::INTEGER, _) => vm.send(given.unwrap_or(Value::Integer(0)), symbol!("toInteger"), &[]),
-        (ClassId::FLOAT, Some(text)) if !number::is_number(vm, text) => vm.send(text, symbol!("toFloat"), &[]),
-        (ClassId::FLOAT, _) => Ok(Value::float(number::float(vm, given.unwrap_or(Value::Integer(0)))?)),
+        (ClassId::INTEGER, _) => vm.send(
+            given.unwrap_or(Value::Integer(0)),
+            symbol!("toInteger"),
+            &[],
+        ),
+        (ClassId::FLOAT, Some(text)) if !number::is_number(vm, text) => {
+            vm.send(text, symbol!("toFloat"), &[])
+        }
+        (ClassId::FLOAT, _) => Ok(Value::float(number::float(
+            vm,
+            given.unwrap_or(Value::Integer(0)),
+        )?)),
         (ClassId::STRING, _) => show(vm, given.unwrap_or(nothing)).map(|text| vm.heap.string(text)),
         (ClassId::SYMBOL, Some(value)) => Ok(Value::Symbol(operand::name(vm, value)?)),
         (ClassId::CHAR, Some(value)) => match Value::word(operand::name(vm, value)?) {
@@ -180,8 +256,16 @@ fn make_builtin(vm: &mut Vm, class: ClassId, options: &[Value]) -> Outcome<Value
         },
         (ClassId::RANGE | ClassId::PROC, Some(value)) if vm.class_of(value) == class => Ok(value),
         (ClassId::SYMBOL | ClassId::CHAR | ClassId::RANGE | ClassId::PROC, None) => {
-            Err(Error::new(Kind::MissingOperand, format!("a new {} needs a `-value`", vm.classes[class].name)).into())
+            Err(Error::new(
+                Kind::MissingOperand,
+                format!("a new {} needs a `-value`", vm.classes[class].name),
+            )
+            .into())
         }
-        _ => Err(Error::new(Kind::Type, format!("{} cannot make an object this way", vm.classes[class].name)).into()),
+        _ => Err(Error::new(
+            Kind::Type,
+            format!("{} cannot make an object this way", vm.classes[class].name),
+        )
+        .into()),
     }
 }

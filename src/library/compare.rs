@@ -10,7 +10,10 @@ use crate::vm::{Method, Outcome, Vm};
 /// Whether this is an instance that decides for itself what it equals.
 pub(super) fn defines_equality(vm: &mut Vm, value: Value) -> bool {
     matches!(value, Value::Instance(_))
-        && !matches!(vm.lookup(vm.class_of(value), symbol!("==")), Some(Method::Native(_)))
+        && !matches!(
+            vm.lookup(vm.class_of(value), symbol!("==")),
+            Some(Method::Native(_))
+        )
 }
 
 /// Equality by content, which asks the instances within.
@@ -24,7 +27,9 @@ pub fn equal(vm: &mut Vm, one: Value, other: Value) -> Outcome<bool> {
         return Ok(so_far);
     }
     vm.holding(|vm| {
-        pairs.iter().for_each(|&(one, other)| _ = (vm.hold(one), vm.hold(other)));
+        pairs
+            .iter()
+            .for_each(|&(one, other)| _ = (vm.hold(one), vm.hold(other)));
         for (one, other) in pairs {
             if !defines_equality(vm, one) || !vm.send(one, symbol!("=="), &[other])?.is_true() {
                 return Ok(false);
@@ -51,19 +56,31 @@ pub(super) fn is_unequal(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Ou
 /// What `one <=> other` answers.
 pub fn order(vm: &mut Vm, one: Value, other: Value) -> Outcome<Ordering> {
     let answer = vm.send(one, symbol!("<=>"), &[other])?;
-    Ok(compare_numbers(&vm.heap, answer, Value::Integer(0)).ok_or_else(|| wanted(vm, "a number from `<=>`", answer))?)
+    Ok(compare_numbers(&vm.heap, answer, Value::Integer(0))
+        .ok_or_else(|| wanted(vm, "a number from `<=>`", answer))?)
 }
 
 /// The built-in `<=>` of numbers, text and machines.
 pub fn compare(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
     match (receiver, operands[0]) {
         (Value::Integer(one), Value::Integer(other)) => Ok(one.cmp(&other).into()),
-        (_, other) => Ok(vm.heap.compare_simple(receiver, other).ok_or_else(|| unordered(vm, receiver, other))?.into()),
+        (_, other) => Ok(vm
+            .heap
+            .compare_simple(receiver, other)
+            .ok_or_else(|| unordered(vm, receiver, other))?
+            .into()),
     }
 }
 
 fn unordered(vm: &Vm, one: Value, other: Value) -> Error {
-    Error::new(Kind::Type, format!("{} cannot be ordered against {}", describe(vm, one), describe(vm, other)))
+    Error::new(
+        Kind::Type,
+        format!(
+            "{} cannot be ordered against {}",
+            describe(vm, one),
+            describe(vm, other)
+        ),
+    )
 }
 
 /// The built-in `<=>` of Arrays: by the first elements that differ, and else by size.
@@ -71,10 +88,16 @@ pub(super) fn compare_arrays(vm: &mut Vm, receiver: Value, operands: &[Value]) -
     let (Value::Array(left), Value::Array(right)) = (receiver, operands[0]) else {
         return Err(unordered(vm, receiver, operands[0]).into());
     };
-    let (mut work, mut entered) = (smallvec::SmallVec::<[_; 4]>::from_elem((left, right, 0), 1), Set::new());
+    let (mut work, mut entered) = (
+        smallvec::SmallVec::<[_; 4]>::from_elem((left, right, 0), 1),
+        Set::new(),
+    );
     vm.holding(|vm| {
         while let Some((left, right, place)) = work.pop() {
-            let found = match (vm.heap.items(left).get(place), vm.heap.items(right).get(place)) {
+            let found = match (
+                vm.heap.items(left).get(place),
+                vm.heap.items(right).get(place),
+            ) {
                 (Some(&one), Some(&other)) => {
                     work.push((left, right, place + 1));
                     match (one, other) {
@@ -100,25 +123,47 @@ pub(super) fn compare_arrays(vm: &mut Vm, receiver: Value, operands: &[Value]) -
 
 /// Sorts stably by `<=>` on each item's key. The caller keeps the keys and items rooted.
 pub fn sort<T: Copy>(vm: &mut Vm, items: &mut [T], key: impl Fn(T) -> Value) -> Outcome<()> {
-    let built_in = [ClassId::INTEGER, ClassId::FLOAT, ClassId::SYMBOL, ClassId::CHAR, ClassId::STRING];
-    if built_in.into_iter().all(|class| vm.is_original(class, symbol!("<=>"))) {
+    let built_in = [
+        ClassId::INTEGER,
+        ClassId::FLOAT,
+        ClassId::SYMBOL,
+        ClassId::CHAR,
+        ClassId::STRING,
+    ];
+    if built_in
+        .into_iter()
+        .all(|class| vm.is_original(class, symbol!("<=>")))
+    {
         let (heap, mut keys) = (&vm.heap, items.iter().map(|&item| key(item)));
         if keys.clone().all(|key| matches!(key, Value::Integer(_))) {
-            items.sort_by_key(|&item| if let Value::Integer(number) = key(item) { number } else { 0 });
+            items.sort_by_key(|&item| {
+                if let Value::Integer(number) = key(item) {
+                    number
+                } else {
+                    0
+                }
+            });
             return Ok(());
         } else if keys.clone().all(|key| heap.text(key).is_some()) {
             items.sort_by(|&one, &other| heap.text(key(one)).cmp(&heap.text(key(other))));
             return Ok(());
         } else if keys.all(|key| matches!(key, Value::Integer(_) | Value::Float(_))) {
-            items.sort_by(|&one, &other| compare_numbers(heap, key(one), key(other)).unwrap_or(Ordering::Equal));
+            items.sort_by(|&one, &other| {
+                compare_numbers(heap, key(one), key(other)).unwrap_or(Ordering::Equal)
+            });
             return Ok(());
         }
     }
-    merge_sort(items, |one, other| Ok(order(vm, key(one), key(other))? == Ordering::Greater))
+    merge_sort(items, |one, other| {
+        Ok(order(vm, key(one), key(other))? == Ordering::Greater)
+    })
 }
 
 /// The standard sort may panic on an order that contradicts itself, and cannot stop for an error.
-pub fn merge_sort<T: Copy>(items: &mut [T], mut goes_after: impl FnMut(T, T) -> Outcome<bool>) -> Outcome<()> {
+pub fn merge_sort<T: Copy>(
+    items: &mut [T],
+    mut goes_after: impl FnMut(T, T) -> Outcome<bool>,
+) -> Outcome<()> {
     let (mut left, mut width) = (Vec::new(), 1);
     while width < items.len() {
         for run in items.chunks_mut(2 * width).filter(|run| run.len() > width) {

@@ -2,7 +2,7 @@
 
 use super::compare::{defines_equality, equal};
 use super::operand::{self, table};
-use crate::object::{Copying, Handle, Items, Table, Value};
+use crate::object::{Handle, Items, Table, Value};
 use crate::source::{Error, Kind};
 use crate::vm::{Native, Outcome, Vm};
 
@@ -19,17 +19,52 @@ pub static TABLE: &[Native] = &[
         |vm, it, _| Ok(vm.heap.entries(table(vm, it)?).is_empty().into()),
         "Whether it has none.",
     ),
-    Native::new("remove", &["KEY"], remove, "Removes KEY if it is there, and answers the receiver."),
-    Native::new("clear", &[], clear, "Removes every key, and answers the receiver."),
+    Native::new(
+        "remove",
+        &["KEY"],
+        remove,
+        "Removes KEY if it is there, and answers the receiver.",
+    ),
+    Native::new(
+        "clear",
+        &[],
+        clear,
+        "Removes every key, and answers the receiver.",
+    ),
 ];
 
 pub static DICT: &[Native] = &[
-    Native::new("get", &["KEY"], |vm, it, key| Ok(lookup(vm, it, key[0])?.into()), "The value under KEY, or nil."),
+    Native::new(
+        "get",
+        &["KEY"],
+        |vm, it, key| Ok(lookup(vm, it, key[0])?.into()),
+        "The value under KEY, or nil.",
+    ),
     Native::new("has", &["KEY"], has, "Whether it has KEY."),
-    Native::new("set", &["KEY", "VALUE"], set, "Puts VALUE under KEY, and answers the Dict."),
-    Native::new("keys", &[], |vm, it, _| column(vm, it, 0), "Its keys, in order."),
-    Native::new("values", &[], |vm, it, _| column(vm, it, 1), "Its values, in the order of their keys."),
-    Native::new("each", &["PROC"], |vm, it, proc| each(vm, it, proc[0], 2), "Calls PROC with each key and its value."),
+    Native::new(
+        "set",
+        &["KEY", "VALUE"],
+        set,
+        "Puts VALUE under KEY, and answers the Dict.",
+    ),
+    Native::new(
+        "keys",
+        &[],
+        |vm, it, _| column(vm, it, 0),
+        "Its keys, in order.",
+    ),
+    Native::new(
+        "values",
+        &[],
+        |vm, it, _| column(vm, it, 1),
+        "Its values, in the order of their keys.",
+    ),
+    Native::new(
+        "each",
+        &["PROC"],
+        |vm, it, proc| each(vm, it, proc[0], 2),
+        "Calls PROC with each key and its value.",
+    ),
 ];
 
 pub static SET: &[Native] = &[
@@ -40,15 +75,19 @@ pub static SET: &[Native] = &[
         "Adds VALUE, and answers the Set.",
     ),
     Native::new("member", &["VALUE"], has, "Whether it has VALUE."),
-    Native::new("each", &["PROC"], |vm, it, proc| each(vm, it, proc[0], 1), "Calls PROC with each value, in order."),
+    Native::new(
+        "each",
+        &["PROC"],
+        |vm, it, proc| each(vm, it, proc[0], 1),
+        "Calls PROC with each value, in order.",
+    ),
 ];
 
 /// Whether `key` is, or directly holds, an instance with its own `==`. No hash can be trusted to agree with that.
 fn needs_asking(vm: &mut Vm, key: Value) -> bool {
     match key {
-        Value::Array(array) => {
-            (0..vm.heap.items(array).len()).any(|place| defines_equality(vm, vm.heap.items(array)[place]))
-        }
+        Value::Array(array) => (0..vm.heap.items(array).len())
+            .any(|place| defines_equality(vm, vm.heap.items(array)[place])),
         _ => defines_equality(vm, key),
     }
 }
@@ -56,7 +95,11 @@ fn needs_asking(vm: &mut Vm, key: Value) -> bool {
 /// The key in `table` that `key` is equal to, if only asking can tell; otherwise `key` itself.
 #[inline]
 pub fn find_key(vm: &mut Vm, table: Handle<Table>, key: Value) -> Outcome<Value> {
-    if key.can_change() && needs_asking(vm, key) { ask_for_key(vm, table, key) } else { Ok(key) }
+    if key.can_change() && needs_asking(vm, key) {
+        ask_for_key(vm, table, key)
+    } else {
+        Ok(key)
+    }
 }
 
 fn ask_for_key(vm: &mut Vm, table: Handle<Table>, key: Value) -> Outcome<Value> {
@@ -78,13 +121,19 @@ fn ask_for_key(vm: &mut Vm, table: Handle<Table>, key: Value) -> Outcome<Value> 
 #[inline]
 pub fn key_to_store(vm: &mut Vm, table: Handle<Table>, key: Value) -> Outcome<Value> {
     match find_key(vm, table, key)? {
-        known if known != key || !key.can_change() || vm.heap.lookup(table, key).is_some() => Ok(known),
+        known if known != key || !key.can_change() || vm.heap.lookup(table, key).is_some() => {
+            Ok(known)
+        }
         _ => Ok(key_to_give(vm, key)?),
     }
 }
 
 pub(super) fn key_to_give(vm: &mut Vm, key: Value) -> Result<Value, Error> {
-    if defines_equality(vm, key) { vm.heap.copy(key, Copying::Whole, vm.heap.realm) } else { vm.heap.copy_key(key) }
+    if defines_equality(vm, key) {
+        vm.copy(key)
+    } else {
+        vm.heap.copy_key(key)
+    }
 }
 
 /// A Dict of keys and values that alternate in `array`.
@@ -96,18 +145,31 @@ pub fn set_from(vm: &mut Vm, elements: Value) -> Outcome<Value> {
     filled(vm, elements, 1, Value::Set)
 }
 
-fn filled(vm: &mut Vm, source: Value, width: usize, kind: fn(Handle<Table>) -> Value) -> Outcome<Value> {
+fn filled(
+    vm: &mut Vm,
+    source: Value,
+    width: usize,
+    kind: fn(Handle<Table>) -> Value,
+) -> Outcome<Value> {
     vm.holding(|vm| {
         let source = operand::elements(vm, source)?;
         let items = vm.heap.items(source).to_vec();
         if !items.len().is_multiple_of(width) {
-            return Err(Error::new(Kind::Type, "a Dict needs a value for each key, but the last key has none").into());
+            return Err(Error::new(
+                Kind::Type,
+                "a Dict needs a value for each key, but the last key has none",
+            )
+            .into());
         }
         items.iter().for_each(|&item| _ = vm.hold(item));
         let made = kind(vm.heap.new_table());
         vm.hold(made);
         for entry in items.chunks(width) {
-            set(vm, made, &[entry[0], entry.get(1).copied().unwrap_or(Value::True)])?;
+            set(
+                vm,
+                made,
+                &[entry[0], entry.get(1).copied().unwrap_or(Value::True)],
+            )?;
         }
         Ok(made)
     })
@@ -145,16 +207,26 @@ fn clear(vm: &mut Vm, receiver: Value, _: &[Value]) -> Outcome<Value> {
 
 /// The keys, or with `first` 1, the values.
 pub fn column(vm: &mut Vm, receiver: Value, first: usize) -> Outcome<Value> {
-    let column: Items = operand::snapshot(vm, receiver)?.into_iter().flatten().skip(first).step_by(2).collect();
+    let column: Items = operand::snapshot(vm, receiver)?
+        .into_iter()
+        .flatten()
+        .skip(first)
+        .step_by(2)
+        .collect();
     Ok(vm.heap.array(column))
 }
 
 /// Walks a snapshot, so the Proc may change the table.
 fn each(vm: &mut Vm, receiver: Value, proc: Value, width: usize) -> Outcome<Value> {
-    let (proc, items) = (vm.callable(proc)?, operand::snapshot(vm, receiver)?.unwrap_or_default());
+    let (proc, items) = (
+        vm.callable(proc)?,
+        operand::snapshot(vm, receiver)?.unwrap_or_default(),
+    );
     vm.holding(|vm| {
         items.iter().for_each(|&item| _ = vm.hold(item));
-        items.chunks(width).try_for_each(|entry| vm.call(proc, entry).map(drop))?;
+        items
+            .chunks(width)
+            .try_for_each(|entry| vm.call(proc, entry).map(drop))?;
         Ok(receiver)
     })
 }

@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use super::operand::wanted;
 use super::{port, show, string};
 use crate::object::{ClassId, Foreign, Object, Value};
-use crate::source::{Error, Kind, decode, read_text};
+use crate::source::{Error, decode, read_text};
 use crate::vm::{Native, Outcome, Vm};
 
 pub static FILE_CLASS: &[Native] = &[
@@ -47,18 +47,51 @@ pub static FILE_CLASS: &[Native] = &[
     ),
     Native::new("size", &["PATH"], size, "How many bytes a file has."),
     Native::new("list", &["PATH"], list, "The names in a folder, sorted."),
-    Native::new("makeFolder", &["PATH"], make_folder, "Makes a folder, and any that lead to it.").quiet(),
-    Native::new("rename", &["PATH", "NEW"], rename, "Moves a file or folder.").quiet(),
-    Native::new("delete", &["PATH"], delete, "Removes a file, or an empty folder.").quiet(),
-    Native::new("open", &["PATH"], |vm, _, path| open_file(vm, path[0], "r"), "A File that reads from PATH."),
+    Native::new(
+        "makeFolder",
+        &["PATH"],
+        make_folder,
+        "Makes a folder, and any that lead to it.",
+    )
+    .quiet(),
+    Native::new(
+        "rename",
+        &["PATH", "NEW"],
+        rename,
+        "Moves a file or folder.",
+    )
+    .quiet(),
+    Native::new(
+        "delete",
+        &["PATH"],
+        delete,
+        "Removes a file, or an empty folder.",
+    )
+    .quiet(),
+    Native::new(
+        "open",
+        &["PATH"],
+        |vm, _, path| open_file(vm, path[0], "r"),
+        "A File that reads from PATH.",
+    ),
     Native::new(
         "create",
         &["PATH"],
         |vm, _, path| open_file(vm, path[0], "w"),
         "A File that writes to PATH, which is emptied first.",
     ),
-    Native::new("stdin", &[], |vm, _, _| Ok(port::standard_input(vm)), "A File that reads standard input."),
-    Native::new("pipe", &[], port::pipe, "A File that reads, and one that writes to it."),
+    Native::new(
+        "stdin",
+        &[],
+        |vm, _, _| Ok(port::standard_input(vm)),
+        "A File that reads standard input.",
+    ),
+    Native::new(
+        "pipe",
+        &[],
+        port::pipe,
+        "A File that reads, and one that writes to it.",
+    ),
     Native::new(
         "stdout",
         &[],
@@ -68,21 +101,42 @@ pub static FILE_CLASS: &[Native] = &[
     Native::new(
         "stderr",
         &[],
-        |vm, _, _| Ok(wrap(vm, "standard error", End::Writer(Box::new(io::stderr())))),
+        |vm, _, _| {
+            Ok(wrap(
+                vm,
+                "standard error",
+                End::Writer(Box::new(io::stderr())),
+            ))
+        },
         "A File that writes to standard error.",
     ),
 ];
 
 pub static FILE: &[Native] = &[
-    Native::new("read", &[], read, "All the text that is left; in a handler, all that has come."),
+    Native::new(
+        "read",
+        &[],
+        read,
+        "All the text that is left; in a handler, all that has come.",
+    ),
     Native::new(
         "readLine",
         &[],
         read_line,
         "The next line, without its end; nil when there is none, or in a handler, none yet.",
     ),
-    Native::new("ended", &[], ended, "Whether all that will ever come has been read."),
-    Native::new("each", &["PROC"], each, "Calls PROC with each line that is left."),
+    Native::new(
+        "ended",
+        &[],
+        ended,
+        "Whether all that will ever come has been read.",
+    ),
+    Native::new(
+        "each",
+        &["PROC"],
+        each,
+        "Calls PROC with each line that is left.",
+    ),
     Native::new(
         "write",
         &["TEXT"],
@@ -98,8 +152,13 @@ pub static FILE: &[Native] = &[
     )
     .quiet(),
     Native::new("readln", &[], read_line, "Hecl's name for `readLine`."),
-    Native::new("writeln", &["TEXT"], |vm, file, text| write(vm, file, text[0], "\n"), "Hecl's name for `writeLine`.")
-        .quiet(),
+    Native::new(
+        "writeln",
+        &["TEXT"],
+        |vm, file, text| write(vm, file, text[0], "\n"),
+        "Hecl's name for `writeLine`.",
+    )
+    .quiet(),
     Native::new(
         "flush",
         &[],
@@ -107,7 +166,13 @@ pub static FILE: &[Native] = &[
         "Sends on what `puts` holds back, and answers the File.",
     )
     .quiet(),
-    Native::new("close", &[], close, "Closes it. Nothing is lost if this is forgotten.").quiet(),
+    Native::new(
+        "close",
+        &[],
+        close,
+        "Closes it. Nothing is lost if this is forgotten.",
+    )
+    .quiet(),
 ];
 
 struct File {
@@ -128,22 +193,8 @@ impl Foreign for File {
     }
 }
 
-/// An `io` error, if the outside world may not be touched just now.
-pub fn unsealed(vm: &Vm, what: &str) -> Result<(), Error> {
-    if vm.sandboxed {
-        Err(Error::new(Kind::Io, format!("{what} cannot be used in a sandbox")))
-    } else {
-        unexplored(vm, what)
-    }
-}
-
-/// The same, for what harms no one but does not repeat, such as the clock.
-pub fn unexplored(vm: &Vm, what: &str) -> Result<(), Error> {
-    vm.sealed.map_or(Ok(()), |reason| Err(vm.refuse(Error::new(Kind::Io, format!("{what} cannot be used {reason}")))))
-}
-
 pub fn path(vm: &mut Vm, value: Value) -> Outcome<PathBuf> {
-    unsealed(vm, "files")?;
+    vm.check_outside("files")?;
     Ok(show(vm, value)?.into())
 }
 
@@ -156,41 +207,66 @@ fn read_path(vm: &mut Vm, value: Value) -> Outcome<String> {
     let path = path(vm, value)?;
     let mut file = on_path("read", &path, fs::File::open(&path))?;
     let bytes = on_path("read", &path, read_just_past(vm.limits.memory(), &mut file))?;
-    vm.afford(bytes.len())?;
+    vm.check_memory(bytes.len())?;
     Ok(decode(&bytes))
 }
 
 fn lines(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let text = read_path(vm, operands[0])?;
-    string::afford_pieces(vm, &text, |text| text.lines().count())?;
+    string::check_memory_for_pieces(vm, &text, |text| text.lines().count())?;
     Ok(vm.heap.strings(text.lines()))
 }
 
 /// A device may never end, so reading stops just past the `most` bytes that could be kept.
 pub(super) fn read_just_past(most: usize, reader: &mut dyn Read) -> io::Result<Vec<u8>> {
     let mut bytes = Vec::new();
-    reader.take((most as u64).saturating_add(1)).read_to_end(&mut bytes).map(|_| bytes)
+    reader
+        .take((most as u64).saturating_add(1))
+        .read_to_end(&mut bytes)
+        .map(|_| bytes)
 }
 
 fn write_path(vm: &mut Vm, operands: &[Value], append: bool) -> Outcome<Value> {
     let (path, text) = (path(vm, operands[0])?, show(vm, operands[1])?);
-    on_path("write", &path, open_to_write(&path, append)?.write_all(text.as_bytes()))?;
+    on_path(
+        "write",
+        &path,
+        open_to_write(&path, append)?.write_all(text.as_bytes()),
+    )?;
     Ok(Value::Nil)
 }
 
 fn open_to_write(path: &Path, append: bool) -> Result<fs::File, Error> {
-    on_path("write", path, OpenOptions::new().create(true).write(true).append(append).truncate(!append).open(path))
+    on_path(
+        "write",
+        path,
+        OpenOptions::new()
+            .create(true)
+            .write(true)
+            .append(append)
+            .truncate(!append)
+            .open(path),
+    )
 }
 
 fn size(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let path = path(vm, operands[0])?;
-    Ok(Value::Integer(on_path("read", &path, path.metadata())?.len() as i64))
+    Ok(Value::Integer(
+        on_path("read", &path, path.metadata())?.len() as i64,
+    ))
 }
 
 pub fn list(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let path = path(vm, operands[0])?;
-    let entries = on_path("list", &path, fs::read_dir(&path).and_then(Iterator::collect::<io::Result<Vec<_>>>))?;
-    let mut names: Vec<String> = entries.iter().map(|entry| entry.file_name().to_string_lossy().into_owned()).collect();
+    let entries = on_path(
+        "list",
+        &path,
+        fs::read_dir(&path).and_then(Iterator::collect::<io::Result<Vec<_>>>),
+    )?;
+    let mut names: Vec<String> = entries
+        .iter()
+        .map(|entry| entry.file_name().to_string_lossy().into_owned())
+        .collect();
     names.sort();
     Ok(vm.heap.strings(names))
 }
@@ -208,30 +284,55 @@ pub fn rename(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
 pub fn delete(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let path = path(vm, operands[0])?;
     let is_folder = path.symlink_metadata().is_ok_and(|facts| facts.is_dir());
-    Ok(on_path("delete", &path, if is_folder { fs::remove_dir(&path) } else { fs::remove_file(&path) })
-        .map(|()| Value::Nil)?)
+    Ok(on_path(
+        "delete",
+        &path,
+        if is_folder {
+            fs::remove_dir(&path)
+        } else {
+            fs::remove_file(&path)
+        },
+    )
+    .map(|()| Value::Nil)?)
 }
 
 /// Opens a file to write if `mode` has a `w`, to append if it has an `a`, and else to read.
 pub fn open_file(vm: &mut Vm, path: Value, mode: &str) -> Outcome<Value> {
     let (path, writes) = (self::path(vm, path)?, mode.contains(['w', 'a']));
-    if path.metadata().is_ok_and(|facts| std::os::unix::fs::FileTypeExt::is_fifo(&facts.file_type())) {
-        let opened = on_path("open", &path, OpenOptions::new().read(!writes).write(writes).open(&path))?;
+    if path
+        .metadata()
+        .is_ok_and(|facts| std::os::unix::fs::FileTypeExt::is_fifo(&facts.file_type()))
+    {
+        let opened = on_path(
+            "open",
+            &path,
+            OpenOptions::new().read(!writes).write(writes).open(&path),
+        )?;
         return Ok(port::wrap(vm, path.display().to_string(), opened)?);
     }
     let end = if writes {
         End::Writer(Box::new(open_to_write(&path, mode.contains('a'))?))
-    } else if path.metadata().is_ok_and(|facts| facts.is_dir() || facts.is_file() && facts.len() < 64 << 20) {
+    } else if path
+        .metadata()
+        .is_ok_and(|facts| facts.is_dir() || facts.is_file() && facts.len() < 64 << 20)
+    {
         // Only the whole of a file shows its encoding. Huge files and devices are read as they come.
         End::Reader(Box::new(Cursor::new(read_text(&path)?)))
     } else {
-        End::Reader(Box::new(BufReader::new(on_path("read", &path, fs::File::open(&path))?)))
+        End::Reader(Box::new(BufReader::new(on_path(
+            "read",
+            &path,
+            fs::File::open(&path),
+        )?)))
     };
     Ok(wrap(vm, &path.display().to_string(), end))
 }
 
 fn wrap(vm: &mut Vm, name: &str, end: End) -> Value {
-    vm.heap.object(Object::Foreign(Arc::new(File { name: name.to_owned(), end: Mutex::new(end) })))
+    vm.heap.object(Object::Foreign(Arc::new(File {
+        name: name.to_owned(),
+        end: Mutex::new(end),
+    })))
 }
 
 /// Runs `work` on an open file's end. It answers nothing if that end does not go the way it needs.
@@ -241,10 +342,17 @@ fn with_end<T>(
     act: &str,
     work: impl FnOnce(&mut Vm, &mut End) -> Option<io::Result<T>>,
 ) -> Outcome<T> {
-    unsealed(vm, "files")?;
-    let file = vm.heap.as_foreign::<File>(value).ok_or_else(|| wanted(vm, "a File", value))?;
+    vm.check_outside("files")?;
+    let file = vm
+        .heap
+        .as_foreign::<File>(value)
+        .ok_or_else(|| wanted(vm, "a File", value))?;
     let mut end = file.end.lock().unwrap_or_else(PoisonError::into_inner);
-    let refusal = if let End::Closed = *end { "it is closed" } else { "it is not open for that" };
+    let refusal = if let End::Closed = *end {
+        "it is closed"
+    } else {
+        "it is not open for that"
+    };
     let result = work(vm, &mut end).unwrap_or_else(|| Err(io::Error::other(refusal)));
     Ok(on_path(act, Path::new(&file.name), result)?)
 }
@@ -260,14 +368,17 @@ pub fn reading(
         End::Reader(reader) => Some(work(vm, reader)),
         _ => None,
     })?;
-    vm.afford(bytes.len())?;
+    vm.check_memory(bytes.len())?;
     Ok(decode(&bytes))
 }
 
 fn ended(vm: &mut Vm, file: Value, _: &[Value]) -> Outcome<Value> {
     Ok(match port::of(vm, file) {
         Some(port) => port.has_ended(),
-        None => reading(vm, file, |_, reader| Ok(vec![b'.'; reader.fill_buf()?.len().min(1)]))?.is_empty(),
+        None => reading(vm, file, |_, reader| {
+            Ok(vec![b'.'; reader.fill_buf()?.len().min(1)])
+        })?
+        .is_empty(),
     }
     .into())
 }
@@ -276,7 +387,10 @@ pub fn read(vm: &mut Vm, file: Value, _: &[Value]) -> Outcome<Value> {
     if let Some(port) = port::of(vm, file) {
         return port.read(vm).map(|bytes| vm.heap.string(decode(&bytes)));
     }
-    reading(vm, file, |vm, reader| read_just_past(vm.limits.memory(), reader)).map(|text| vm.heap.string(text))
+    reading(vm, file, |vm, reader| {
+        read_just_past(vm.limits.memory(), reader)
+    })
+    .map(|text| vm.heap.string(text))
 }
 
 pub fn read_line(vm: &mut Vm, file: Value, _: &[Value]) -> Outcome<Value> {
@@ -284,7 +398,10 @@ pub fn read_line(vm: &mut Vm, file: Value, _: &[Value]) -> Outcome<Value> {
         Some(port) => decode(&port.read_line(vm)?),
         None => reading(vm, file, |vm, reader| {
             let mut bytes = Vec::new();
-            reader.take((vm.limits.memory() as u64).saturating_add(1)).read_until(b'\n', &mut bytes).map(|_| bytes)
+            reader
+                .take((vm.limits.memory() as u64).saturating_add(1))
+                .read_until(b'\n', &mut bytes)
+                .map(|_| bytes)
         })?,
     };
     Ok(line.lines().next().map(|line| vm.heap.string(line)).into())
@@ -320,7 +437,7 @@ pub fn write(vm: &mut Vm, file: Value, text: Value, ending: &str) -> Outcome<Val
 
 pub fn close(vm: &mut Vm, file: Value, _: &[Value]) -> Outcome<Value> {
     if let Some(port) = port::of(vm, file) {
-        unsealed(vm, "files")?;
+        vm.check_outside("files")?;
         port.close();
         return Ok(Value::Nil);
     }

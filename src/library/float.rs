@@ -14,7 +14,12 @@ macro_rules! function {
         Native::new(
             $name,
             &[],
-            |vm, number, _| Ok(real($function(float(vm, number)?), concat!("this `", $name, "`"))?),
+            |vm, number, _| {
+                Ok(real(
+                    $function(float(vm, number)?),
+                    concat!("this `", $name, "`"),
+                )?)
+            },
             $help,
         )
     };
@@ -22,14 +27,24 @@ macro_rules! function {
         Native::new(
             $name,
             &[$operand],
-            |vm, number, operands| Ok(Value::float($function(float(vm, number)?, float(vm, operands[0])?))),
+            |vm, number, operands| {
+                Ok(Value::float($function(
+                    float(vm, number)?,
+                    float(vm, operands[0])?,
+                )))
+            },
             $help,
         )
     };
 }
 
 pub static MATHS: &[Native] = &[
-    Native::new("fixed", &["DIGITS"], fixed, "Its text, with DIGITS digits after the point."),
+    Native::new(
+        "fixed",
+        &["DIGITS"],
+        fixed,
+        "Its text, with DIGITS digits after the point.",
+    ),
     Native::new("sqrt", &[], square_root, "The square root, a Float."),
     function!("cbrt", f64::cbrt, "The cube root."),
     function!("exp", f64::exp, "e to this power."),
@@ -41,12 +56,26 @@ pub static MATHS: &[Native] = &[
     function!("tan", f64::tan, "The tangent of this many radians."),
     function!("asin", f64::asin, "The angle with this sine, in radians."),
     function!("acos", f64::acos, "The angle with this cosine, in radians."),
-    function!("atan", f64::atan, "The angle with this tangent, in radians."),
+    function!(
+        "atan",
+        f64::atan,
+        "The angle with this tangent, in radians."
+    ),
     function!("sinh", f64::sinh, "The hyperbolic sine."),
     function!("cosh", f64::cosh, "The hyperbolic cosine."),
     function!("tanh", f64::tanh, "The hyperbolic tangent."),
-    function!("atan2", "X", f64::atan2, "The angle of the point with this y and X, in radians."),
-    function!("hypot", "OTHER", f64::hypot, "The length of the hypotenuse, with this side and OTHER."),
+    function!(
+        "atan2",
+        "X",
+        f64::atan2,
+        "The angle of the point with this y and X, in radians."
+    ),
+    function!(
+        "hypot",
+        "OTHER",
+        f64::hypot,
+        "The length of the hypotenuse, with this side and OTHER."
+    ),
 ];
 
 /// The Float, unless `what` turned out to have no real value.
@@ -73,12 +102,23 @@ fn fixed(vm: &mut Vm, number: Value, operands: &[Value]) -> Outcome<Value> {
     let digits = match operand::integer(vm, operands[0])? {
         ..0 => return Err(operand::wanted(vm, "a count of digits", operands[0]).into()),
         digits @ 0..=DIGITS_LIMIT => digits as usize,
-        _ => return Err(Error::new(Kind::Limit, format!("`fixed` gives at most {DIGITS_LIMIT} digits")).into()),
+        _ => {
+            return Err(Error::new(
+                Kind::Limit,
+                format!("`fixed` gives at most {DIGITS_LIMIT} digits"),
+            )
+            .into());
+        }
     };
     let text = match number {
         Value::Float(number) => format!("{:.digits$}", number.get()).to_lowercase(),
         _ => {
-            format!("{}{}{}", super::number::whole(vm, number)?, if digits > 0 { "." } else { "" }, "0".repeat(digits))
+            format!(
+                "{}{}{}",
+                super::number::whole(vm, number)?,
+                if digits > 0 { "." } else { "" },
+                "0".repeat(digits)
+            )
         }
     };
     Ok(vm.heap.string(text))

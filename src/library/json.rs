@@ -13,13 +13,23 @@ const DEPTH_LIMIT: usize = 127;
 
 pub static JSON_CLASS: &[Native] = &[
     Native::new("parse", &["TEXT"], parse, "The value that TEXT spells."),
-    Native::new("generate", &["VALUE"], |vm, _, value| generate(vm, value[0], false), "VALUE as JSON, on one line."),
-    Native::new("pretty", &["VALUE"], |vm, _, value| generate(vm, value[0], true), "VALUE as JSON, indented."),
+    Native::new(
+        "generate",
+        &["VALUE"],
+        |vm, _, value| generate(vm, value[0], false),
+        "VALUE as JSON, on one line.",
+    ),
+    Native::new(
+        "pretty",
+        &["VALUE"],
+        |vm, _, value| generate(vm, value[0], true),
+        "VALUE as JSON, indented.",
+    ),
 ];
 
 fn parse(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let text = show(vm, operands[0])?;
-    string::afford_pieces(vm, &text, |text| text.matches([',', ':', '[']).count())?;
+    string::check_memory_for_pieces(vm, &text, |text| text.matches([',', ':', '[']).count())?;
     let json = serde_json::from_str(text.trim_start_matches('\u{feff}')).map_err(|reason| {
         let help = matches!(operands[0], Value::Array(_))
             .then(|| "the outer braces are HereTcl's, so an object needs two pairs".to_owned());
@@ -39,7 +49,10 @@ fn from_json(vm: &mut Vm, json: &Json) -> Result<Value, Error> {
         }
         Json::String(text) => vm.heap.string(text),
         Json::Array(items) => {
-            let items = items.iter().map(|item| from_json(vm, item)).collect::<Result<Items, _>>()?;
+            let items = items
+                .iter()
+                .map(|item| from_json(vm, item))
+                .collect::<Result<Items, _>>()?;
             vm.heap.array(items)
         }
         Json::Object(members) => {
@@ -55,13 +68,17 @@ fn from_json(vm: &mut Vm, json: &Json) -> Result<Value, Error> {
 
 fn generate(vm: &mut Vm, value: Value, indented: bool) -> Outcome<Value> {
     let json = vm.holding(|vm| to_json(vm, value, DEPTH_LIMIT, &mut 0))?;
-    Ok(vm.heap.string(if indented { format!("{json:#}") } else { json.to_string() }))
+    Ok(vm.heap.string(if indented {
+        format!("{json:#}")
+    } else {
+        json.to_string()
+    }))
 }
 
 /// An instance gives its fields, and what JSON has no form for gives its text.
 fn to_json(vm: &mut Vm, value: Value, depth: usize, count: &mut usize) -> Outcome<Json> {
     *count += 1;
-    vm.afford(*count * size_of::<Json>())?;
+    vm.check_memory(*count * size_of::<Json>())?;
     vm.tick()?;
     let parts = match value {
         Value::Nil => return Ok(Json::Null),
@@ -69,13 +86,21 @@ fn to_json(vm: &mut Vm, value: Value, depth: usize, count: &mut usize) -> Outcom
         Value::Integer(small) => return Ok(small.into()),
         Value::Float(float) => return Ok(float.get().into()),
         _ if number::is_number(vm, value) => {
-            return Ok(number::whole(vm, value)?.to_string().parse().unwrap_or_default());
+            return Ok(number::whole(vm, value)?
+                .to_string()
+                .parse()
+                .unwrap_or_default());
         }
         Value::Array(array) => Items::from_slice(vm.heap.items(array)),
         Value::Instance(instance) => {
             let instance = &vm.heap.instances[instance];
-            let fields = vm.classes[instance.class].fields.iter().zip(&instance.fields);
-            fields.flat_map(|(field, &value)| [Value::Symbol(field.name), value]).collect()
+            let fields = vm.classes[instance.class]
+                .fields
+                .iter()
+                .zip(&instance.fields);
+            fields
+                .flat_map(|(field, &value)| [Value::Symbol(field.name), value])
+                .collect()
         }
         _ if vm.heap.text(value).is_none()
             && let Some(parts) = operand::snapshot(vm, value)? =>
@@ -85,14 +110,22 @@ fn to_json(vm: &mut Vm, value: Value, depth: usize, count: &mut usize) -> Outcom
         _ => return Ok(show(vm, value)?.into()),
     };
     let Some(depth) = depth.checked_sub(1) else {
-        return Err(
-            Error::new(Kind::Limit, format!("JSON cannot hold a cycle, or be more than {DEPTH_LIMIT} deep")).into()
-        );
+        return Err(Error::new(
+            Kind::Limit,
+            format!("JSON cannot hold a cycle, or be more than {DEPTH_LIMIT} deep"),
+        )
+        .into());
     };
     parts.iter().for_each(|&part| _ = vm.hold(part));
     if let Value::Dict(_) | Value::Instance(_) = value {
-        parts.chunks(2).map(|pair| Ok((show(vm, pair[0])?, to_json(vm, pair[1], depth, count)?))).collect()
+        parts
+            .chunks(2)
+            .map(|pair| Ok((show(vm, pair[0])?, to_json(vm, pair[1], depth, count)?)))
+            .collect()
     } else {
-        parts.iter().map(|&part| to_json(vm, part, depth, count)).collect()
+        parts
+            .iter()
+            .map(|&part| to_json(vm, part, depth, count))
+            .collect()
     }
 }

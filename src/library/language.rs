@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use super::{file, make_instance};
+use super::make_instance;
 use crate::object::{FunctionId, Map, Marker, Namespace, Set, Symbol, Value, symbol};
 use crate::source::{Error, Source, Span, with_plain_line_ends};
 use crate::vm::{ClassKind, Extension, Method, Outcome, Vm};
@@ -52,8 +52,10 @@ struct Languages {
 }
 
 impl Extension for Languages {
-    fn trace(&self, marker: &mut Marker) {
-        self.modules.values().for_each(|&module| marker.value(module));
+    fn mark(&self, marker: &mut Marker) {
+        self.modules
+            .values()
+            .for_each(|&module| marker.value(module));
     }
 }
 
@@ -69,7 +71,10 @@ pub fn of_file(vm: &mut Vm, path: &Path) -> &'static Language {
     let known = &languages(vm).known;
     known
         .iter()
-        .find(|language| path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case(language.extension)))
+        .find(|language| {
+            path.extension()
+                .is_some_and(|extension| extension.eq_ignore_ascii_case(language.extension))
+        })
         .unwrap_or(&known[0])
 }
 
@@ -85,47 +90,70 @@ pub fn reads_files(vm: &mut Vm) -> bool {
 /// The text of a script that another asks for, from the host's loader or else from a file.
 pub fn load(vm: &mut Vm, path: &Path) -> Result<Span, Error> {
     if languages(vm).loader.is_some() {
-        file::unexplored(vm, "other scripts")?
+        vm.check_unrepeatable("other scripts")?
     } else {
-        file::unsealed(vm, "files")?
+        vm.check_outside("files")?
     }
     load_for_host(vm, path)
 }
 
 /// The same, where the host itself asks, which no sandbox forbids.
 pub fn load_for_host(vm: &mut Vm, path: &Path) -> Result<Span, Error> {
-    let Some(loader) = &languages(vm).loader else { return Source::load(path)?.whole() };
+    let Some(loader) = &languages(vm).loader else {
+        return Source::load(path)?.whole();
+    };
     let name = path.to_string_lossy();
     let text = loader(&name).map_err(|reason| Error::io(format!("cannot load {name}"), &reason))?;
     Source::new(name, with_plain_line_ends(text)).whole()
 }
 
 fn named_objects(vm: &Vm) -> Vec<(Symbol, Value)> {
-    vm.names.all(Namespace::MAIN).filter(|(_, name)| name.is_object).map(|(_, name)| (name.name, name.word)).collect()
+    vm.names
+        .all(Namespace::MAIN)
+        .filter(|(_, name)| name.is_object)
+        .map(|(_, name)| (name.name, name.word))
+        .collect()
 }
 
 /// The Module of a file, which runs when it is first imported.
 pub fn import(vm: &mut Vm, path: &Path) -> Outcome<Value> {
-    let key = reads_files(vm).then(|| path.canonicalize().ok()).flatten().unwrap_or_else(|| path.to_owned());
+    let key = reads_files(vm)
+        .then(|| path.canonicalize().ok())
+        .flatten()
+        .unwrap_or_else(|| path.to_owned());
     if let Some(&module) = languages(vm).modules.get(&key) {
         return Ok(module);
     }
     vm.only_at_top(|| "be the first to import a file".to_owned())?;
     let text = load(vm, path)?;
     let parent = super::class_named(vm, symbol!("Module"))?;
-    let class = vm.classes.add(vm.classes[parent].name, ClassKind::Plain, Some(parent));
-    let module = make_instance(vm, class, &[], |_, value| Ok(value)).map(|module| vm.heap.instance(module))?;
-    vm.heap.labels.insert(module, Symbol::new(&path.file_stem().unwrap_or_default().to_string_lossy()));
+    let class = vm
+        .classes
+        .add(vm.classes[parent].name, ClassKind::Plain, Some(parent));
+    let module = make_instance(vm, class, &[], |_, value| Ok(value))
+        .map(|module| vm.heap.instance(module))?;
+    vm.heap.labels.insert(
+        module,
+        Symbol::new(&path.file_stem().unwrap_or_default().to_string_lossy()),
+    );
     // It is listed before it runs, so that two files may import each other.
-    languages(vm).modules.insert(key.clone(), Value::Instance(module));
+    languages(vm)
+        .modules
+        .insert(key.clone(), Value::Instance(module));
     let before: Set<_> = named_objects(vm).into_iter().collect();
-    let exports = (of_file(vm, path).export)(vm, &text).inspect_err(|_| _ = languages(vm).modules.remove(&key))?;
+    let exports = (of_file(vm, path).export)(vm, &text)
+        .inspect_err(|_| _ = languages(vm).modules.remove(&key))?;
     // The objects that it named, such as its classes, are everyone's, but can be asked of it too.
-    for (name, object) in named_objects(vm).into_iter().filter(|named| !before.contains(named)) {
+    for (name, object) in named_objects(vm)
+        .into_iter()
+        .filter(|named| !before.contains(named))
+    {
         let slot = vm.names.unlisted(name);
         vm.names[slot].variable = object;
         vm.define_method(class, name, Method::Variable(slot))?;
     }
-    exports.into_iter().try_for_each(|(name, method)| vm.define_method(class, name, method))?;
+    exports
+        .into_iter()
+        .try_for_each(|(name, method)| vm.define_method(class, name, method))?;
     Ok(Value::Instance(module))
 }

@@ -20,16 +20,36 @@ pub static NUMBER: &[Native] = &[
     Native::new("-", &["NUMBER"], subtract, "The difference."),
     Native::new("x", &["NUMBER"], multiply, "The product."),
     Native::new("*", &["NUMBER"], multiply, "The product, like `x`."),
-    Native::new("/", &["NUMBER"], divide, "The quotient; between Integers it rounds down."),
-    Native::new("%", &["NUMBER"], modulo, "The remainder, which has the sign of NUMBER."),
-    Native::new("**", &["NUMBER"], power, "It to the power NUMBER; a negative power gives a Float."),
+    Native::new(
+        "/",
+        &["NUMBER"],
+        divide,
+        "The quotient; between Integers it rounds down.",
+    ),
+    Native::new(
+        "%",
+        &["NUMBER"],
+        modulo,
+        "The remainder, which has the sign of NUMBER.",
+    ),
+    Native::new(
+        "**",
+        &["NUMBER"],
+        power,
+        "It to the power NUMBER; a negative power gives a Float.",
+    ),
     Native::new(
         "<=>",
         &["NUMBER"],
         compare::compare,
         "-1, 0 or 1, as it is less than, equal to or greater than NUMBER.",
     ),
-    Native::new("==", &["OTHER"], compare::is_equal, "Whether OTHER is a number of the same value."),
+    Native::new(
+        "==",
+        &["OTHER"],
+        compare::is_equal,
+        "Whether OTHER is a number of the same value.",
+    ),
     Native::new("neg", &[], negate, "It with the other sign."),
     Native::new("abs", &[], absolute, "It without its sign."),
     Native::new(
@@ -44,9 +64,24 @@ pub static NUMBER: &[Native] = &[
         |vm, number, _| Ok((sign(vm, number) == Ordering::Greater).into()),
         "Whether it is above zero.",
     ),
-    Native::new("zero", &[], |vm, number, _| Ok((sign(vm, number) == Ordering::Equal).into()), "Whether it is zero."),
-    Native::new("toFloat", &[], |vm, number, _| Ok(Value::float(float(vm, number)?)), "It as a Float."),
-    Native::new("toInteger", &[], |vm, number, _| rounded(vm, number, f64::trunc), "The nearest Integer toward zero."),
+    Native::new(
+        "zero",
+        &[],
+        |vm, number, _| Ok((sign(vm, number) == Ordering::Equal).into()),
+        "Whether it is zero.",
+    ),
+    Native::new(
+        "toFloat",
+        &[],
+        |vm, number, _| Ok(Value::float(float(vm, number)?)),
+        "It as a Float.",
+    ),
+    Native::new(
+        "toInteger",
+        &[],
+        |vm, number, _| rounded(vm, number, f64::trunc),
+        "The nearest Integer toward zero.",
+    ),
     Native::new(
         "floor",
         &[],
@@ -83,16 +118,23 @@ impl Numeral {
         {
             return None;
         }
-        let (digits, radix) =
-            digits.strip_prefix("0x").or(digits.strip_prefix("0X")).map_or((digits, 10), |rest| (rest, 16));
+        let (digits, radix) = digits
+            .strip_prefix("0x")
+            .or(digits.strip_prefix("0X"))
+            .map_or((digits, 10), |rest| (rest, 16));
         if !digits.chars().all(|digit| digit.is_digit(radix)) {
-            return text.parse().ok().map(|number| Numeral::Small(Value::float(number)));
+            return text
+                .parse()
+                .ok()
+                .map(|number| Numeral::Small(Value::float(number)));
         }
         let sign = if text.starts_with('-') { -1 } else { 1 };
         if let Ok(small) = i64::from_str_radix(digits, radix) {
             return Some(Numeral::Small(Value::Integer(sign * small)));
         }
-        Some(Numeral::Big(Box::new(parse_digits(digits.as_bytes(), radix)? * sign)))
+        Some(Numeral::Big(Box::new(
+            parse_digits(digits.as_bytes(), radix)? * sign,
+        )))
     }
 
     pub fn value(&self, heap: &mut Heap) -> Value {
@@ -109,11 +151,15 @@ fn parse_digits(digits: &[u8], radix: u32) -> Option<BigInt> {
         return BigInt::parse_bytes(digits, radix);
     }
     let (high, low) = digits.split_at(digits.len() / 2);
-    Some(parse_digits(high, radix)? * BigInt::from(radix).pow(low.len() as u32) + parse_digits(low, radix)?)
+    Some(
+        parse_digits(high, radix)? * BigInt::from(radix).pow(low.len() as u32)
+            + parse_digits(low, radix)?,
+    )
 }
 
 pub fn is_number(vm: &Vm, value: Value) -> bool {
-    matches!(value, Value::Integer(_) | Value::Float(_)) || matches!(vm.heap.as_object(value), Some(Object::Big(_)))
+    matches!(value, Value::Integer(_) | Value::Float(_))
+        || matches!(vm.heap.as_object(value), Some(Object::Big(_)))
 }
 
 pub fn float(vm: &Vm, value: Value) -> Result<f64, Error> {
@@ -142,7 +188,10 @@ pub fn allow_bits(bits: u64) -> Result<(), Error> {
     if bits <= BITS_LIMIT {
         Ok(())
     } else {
-        Err(Error::new(Kind::Limit, "an Integer cannot have more than five million digits"))
+        Err(Error::new(
+            Kind::Limit,
+            "an Integer cannot have more than five million digits",
+        ))
     }
 }
 
@@ -169,24 +218,52 @@ fn arithmetic(
 }
 
 pub fn add(vm: &mut Vm, left: Value, operands: &[Value]) -> Outcome<Value> {
-    arithmetic(vm, (left, operands[0]), i64::checked_add, |a, b| a + b, |a, b| a + b)
+    arithmetic(
+        vm,
+        (left, operands[0]),
+        i64::checked_add,
+        |a, b| a + b,
+        |a, b| a + b,
+    )
 }
 
 pub fn subtract(vm: &mut Vm, left: Value, operands: &[Value]) -> Outcome<Value> {
-    arithmetic(vm, (left, operands[0]), i64::checked_sub, |a, b| a - b, |a, b| a - b)
+    arithmetic(
+        vm,
+        (left, operands[0]),
+        i64::checked_sub,
+        |a, b| a - b,
+        |a, b| a - b,
+    )
 }
 
 pub fn multiply(vm: &mut Vm, left: Value, operands: &[Value]) -> Outcome<Value> {
-    arithmetic(vm, (left, operands[0]), i64::checked_mul, |a, b| a * b, |a, b| a * b)
+    arithmetic(
+        vm,
+        (left, operands[0]),
+        i64::checked_mul,
+        |a, b| a * b,
+        |a, b| a * b,
+    )
 }
 
 fn divisor(vm: &Vm, value: Value) -> Result<Value, Error> {
-    if float(vm, value)? == 0.0 { Err(Error::new(Kind::DivideByZero, "cannot divide by zero")) } else { Ok(value) }
+    if float(vm, value)? == 0.0 {
+        Err(Error::new(Kind::DivideByZero, "cannot divide by zero"))
+    } else {
+        Ok(value)
+    }
 }
 
 pub fn divide(vm: &mut Vm, left: Value, operands: &[Value]) -> Outcome<Value> {
     let small = |a: i64, b| a.checked_div(b).map(|_| Integer::div_floor(&a, &b));
-    arithmetic(vm, (left, divisor(vm, operands[0])?), small, |a, b| a.div_floor(&b), |a, b| a / b)
+    arithmetic(
+        vm,
+        (left, divisor(vm, operands[0])?),
+        small,
+        |a, b| a.div_floor(&b),
+        |a, b| a / b,
+    )
 }
 
 pub fn modulo(vm: &mut Vm, left: Value, operands: &[Value]) -> Outcome<Value> {
@@ -196,7 +273,13 @@ pub fn modulo(vm: &mut Vm, left: Value, operands: &[Value]) -> Outcome<Value> {
         rest if (rest < 0.0) != (b < 0.0) => rest + b,
         rest => rest,
     };
-    arithmetic(vm, (left, divisor(vm, operands[0])?), small, |a, b| a.mod_floor(&b), floats)
+    arithmetic(
+        vm,
+        (left, divisor(vm, operands[0])?),
+        small,
+        |a, b| a.mod_floor(&b),
+        floats,
+    )
 }
 
 pub fn power(vm: &mut Vm, base: Value, operands: &[Value]) -> Outcome<Value> {
@@ -210,12 +293,19 @@ pub fn power(vm: &mut Vm, base: Value, operands: &[Value]) -> Outcome<Value> {
             _ => exponent.to_u32().unwrap_or(u32::MAX),
         };
         // The least that it can come to is asked first, since working it out could take for ever.
-        allow_bits(base.bits().saturating_sub(1).saturating_mul(exponent.into()))?;
+        allow_bits(
+            base.bits()
+                .saturating_sub(1)
+                .saturating_mul(exponent.into()),
+        )?;
         let result = base.pow(exponent);
         allow_bits(result.bits())?;
         return Ok(vm.heap.integer(result));
     }
-    Ok(super::float::real(real_base.powf(real_exponent), "this power")?)
+    Ok(super::float::real(
+        real_base.powf(real_exponent),
+        "this power",
+    )?)
 }
 
 fn negate(vm: &mut Vm, number: Value, _: &[Value]) -> Outcome<Value> {
@@ -231,7 +321,9 @@ fn absolute(vm: &mut Vm, number: Value, _: &[Value]) -> Outcome<Value> {
 }
 
 pub fn rounded(vm: &mut Vm, number: Value, round: fn(f64) -> f64) -> Outcome<Value> {
-    let Value::Float(float) = number else { return Ok(number) };
+    let Value::Float(float) = number else {
+        return Ok(number);
+    };
     let result = round(float.get());
     if result.abs() < 9e18 {
         return Ok(Value::Integer(result as i64));

@@ -1,22 +1,42 @@
 //! What every value understands. `then`, `else`, `and` and `or` read the stream, and are in `heretcl`.
 
 use super::{compare, operand, print};
-use crate::object::{Copying, Items, Value, symbol};
+use crate::object::{Items, Value, symbol};
 use crate::vm::{Native, Outcome, Vm};
 
 pub static OBJECT: &[Native] = &[
-    Native::new("toString", &[], print::to_string, "Its text, as `puts` prints it."),
+    Native::new(
+        "toString",
+        &[],
+        print::to_string,
+        "Its text, as `puts` prints it.",
+    ),
     Native::new("not", &[], is_nil, "`t` for nil, and nil for all else."),
     Native::new("null", &[], is_nil, "Whether it is nil."),
-    Native::new("xor", &["OTHER"], xor, "Whether exactly one of the two is true."),
+    Native::new(
+        "xor",
+        &["OTHER"],
+        xor,
+        "Whether exactly one of the two is true.",
+    ),
     Native::new(
         "==",
         &["OTHER"],
         compare::is_equal,
         "Whether they are equal: collections by content, instances by identity.",
     ),
-    Native::new("!=", &["OTHER"], compare::is_unequal, "The opposite of `==`."),
-    Native::new("s", &[], |vm, value, _| vm.send(value, symbol!("toString"), &[]), "The same as `toString`."),
+    Native::new(
+        "!=",
+        &["OTHER"],
+        compare::is_unequal,
+        "The opposite of `==`.",
+    ),
+    Native::new(
+        "s",
+        &[],
+        |vm, value, _| vm.send(value, symbol!("toString"), &[]),
+        "The same as `toString`.",
+    ),
     Native::new(
         "inspect",
         &[],
@@ -24,10 +44,30 @@ pub static OBJECT: &[Native] = &[
         "Its text for a programmer, with quotes, braces and fields.",
     ),
     Native::new("copy", &[], copy, "A deep copy."),
-    Native::new("id", &[], |vm, value, _| Ok(Value::Integer(vm.heap.id(value))), "A number that no other object has."),
-    Native::new("class", &[], |vm, value, _| Ok(Value::Class(vm.class_of(value))), "Its class."),
-    Native::new("is", &["CLASS"], is, "Whether its class is CLASS, inherits from it or mixes it in."),
-    Native::new("understands", &["SELECTOR"], understands, "Whether it has a method for SELECTOR."),
+    Native::new(
+        "id",
+        &[],
+        |vm, value, _| Ok(Value::Integer(vm.heap.id(value))),
+        "A number that no other object has.",
+    ),
+    Native::new(
+        "class",
+        &[],
+        |vm, value, _| Ok(Value::Class(vm.class_of(value))),
+        "Its class.",
+    ),
+    Native::new(
+        "is",
+        &["CLASS"],
+        is,
+        "Whether its class is CLASS, inherits from it or mixes it in.",
+    ),
+    Native::new(
+        "understands",
+        &["SELECTOR"],
+        understands,
+        "Whether it has a method for SELECTOR.",
+    ),
     Native::new(
         "methods",
         &[],
@@ -41,7 +81,12 @@ pub static OBJECT: &[Native] = &[
         perform,
         "Sends it SELECTOR, with the elements of ARRAY as operands.",
     ),
-    Native::new("init", &[], |_, value, _| Ok(value), "Runs once the options have set a new object's fields."),
+    Native::new(
+        "init",
+        &[],
+        |_, value, _| Ok(value),
+        "Runs once the options have set a new object's fields.",
+    ),
 ];
 
 pub(super) fn to_string() -> &'static Native {
@@ -57,11 +102,14 @@ fn xor(_: &mut Vm, value: Value, operands: &[Value]) -> Outcome<Value> {
 }
 
 fn copy(vm: &mut Vm, value: Value, _: &[Value]) -> Outcome<Value> {
-    Ok(vm.heap.copy(value, Copying::Whole, vm.heap.realm)?)
+    Ok(vm.copy(value)?)
 }
 
 fn is(vm: &mut Vm, value: Value, operands: &[Value]) -> Outcome<Value> {
-    Ok(vm.classes.inherits(vm.class_of(value), operand::class(vm, operands[0])?).into())
+    Ok(vm
+        .classes
+        .inherits(vm.class_of(value), operand::class(vm, operands[0])?)
+        .into())
 }
 
 fn understands(vm: &mut Vm, value: Value, operands: &[Value]) -> Outcome<Value> {
@@ -70,7 +118,12 @@ fn understands(vm: &mut Vm, value: Value, operands: &[Value]) -> Outcome<Value> 
 }
 
 pub(super) fn selectors(vm: &mut Vm, class: crate::object::ClassId) -> Value {
-    let selectors: Items = vm.classes.selectors(class).into_iter().map(Value::word).collect();
+    let selectors: Items = vm
+        .classes
+        .selectors(class)
+        .into_iter()
+        .map(Value::word)
+        .collect();
     vm.heap.array(selectors)
 }
 
@@ -78,7 +131,11 @@ fn fields(vm: &mut Vm, value: Value, _: &[Value]) -> Outcome<Value> {
     let (class, table) = (vm.class_of(value), vm.heap.new_table());
     for index in 0..vm.classes[class].fields.len() {
         let field = vm.answer_field(value, index)?;
-        vm.heap.put(table, Value::word(vm.classes[class].fields[index].name), field)?;
+        vm.heap.put(
+            table,
+            Value::word(vm.classes[class].fields[index].name),
+            field,
+        )?;
     }
     Ok(Value::Dict(table))
 }

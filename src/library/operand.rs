@@ -16,7 +16,11 @@ pub fn describe(vm: &Vm, value: Value) -> String {
         (Value::Class(class), _) => format!("the class {}", vm.classes[class].name),
         (_, Some(text)) => {
             let shown: String = text.chars().take(40).collect();
-            format!("the {class} `{}{}`", shown.escape_debug(), if shown.len() < text.len() { "..." } else { "" })
+            format!(
+                "the {class} `{}{}`",
+                shown.escape_debug(),
+                if shown.len() < text.len() { "..." } else { "" }
+            )
         }
         _ if class.text().starts_with(['A', 'E', 'I', 'O', 'U']) => format!("an {class}"),
         _ => format!("a {class}"),
@@ -25,10 +29,17 @@ pub fn describe(vm: &Vm, value: Value) -> String {
 
 #[cold]
 pub fn wanted(vm: &Vm, what: &str, found: Value) -> Error {
-    let is_numeral = vm.heap.text(found).is_some_and(|text| number::Numeral::parse(text.trim()).is_some());
+    let is_numeral = vm
+        .heap
+        .text(found)
+        .is_some_and(|text| number::Numeral::parse(text.trim()).is_some());
     let help = (is_numeral && (what.contains("number") || what.contains("Integer")))
         .then(|| "text becomes a number with `toInteger` or `toFloat`".to_owned());
-    Error::new(Kind::Type, format!("wanted {what}, but found {}", describe(vm, found))).help(help)
+    Error::new(
+        Kind::Type,
+        format!("wanted {what}, but found {}", describe(vm, found)),
+    )
+    .help(help)
 }
 
 /// An Integer that counts or indexes. One that is too large for that stands as the largest that is not.
@@ -36,9 +47,11 @@ pub fn wanted(vm: &Vm, what: &str, found: Value) -> Error {
 pub fn integer(vm: &Vm, value: Value) -> Result<i64, Error> {
     match (value, vm.heap.as_object(value)) {
         (Value::Integer(number), _) => Ok(number),
-        (_, Some(Object::Big(number))) => {
-            Ok(if number.sign() == num_bigint::Sign::Minus { i64::MIN } else { i64::MAX })
-        }
+        (_, Some(Object::Big(number))) => Ok(if number.sign() == num_bigint::Sign::Minus {
+            i64::MIN
+        } else {
+            i64::MAX
+        }),
         _ => Err(wanted(vm, "an Integer", value)),
     }
 }
@@ -47,24 +60,52 @@ pub fn integer(vm: &Vm, value: Value) -> Result<i64, Error> {
 #[inline]
 pub fn index(vm: &Vm, value: Value, size: usize) -> Result<usize, Error> {
     let given = integer(vm, value)?;
-    let place = if given < 0 { given + size as i64 } else { given };
+    let place = if given < 0 {
+        given + size as i64
+    } else {
+        given
+    };
     if (0..size as i64).contains(&place) {
         return Ok(place as usize);
     }
-    let shown = if let Value::Integer(_) = value { format!("index {given}") } else { "this index".to_owned() };
-    Err(Error::new(Kind::Index, format!("{shown} is out of range: the size is {size}")))
+    let shown = if let Value::Integer(_) = value {
+        format!("index {given}")
+    } else {
+        "this index".to_owned()
+    };
+    Err(Error::new(
+        Kind::Index,
+        format!("{shown} is out of range: the size is {size}"),
+    ))
 }
 
 /// From one place through another, clamped to `size` elements.
-pub fn slice(vm: &Vm, from: Value, to: Value, size: usize) -> Result<std::ops::Range<usize>, Error> {
-    let place = |value| integer(vm, value).map(|given| if given < 0 { given + size as i64 } else { given });
+pub fn slice(
+    vm: &Vm,
+    from: Value,
+    to: Value,
+    size: usize,
+) -> Result<std::ops::Range<usize>, Error> {
+    let place = |value| {
+        integer(vm, value).map(|given| {
+            if given < 0 {
+                given + size as i64
+            } else {
+                given
+            }
+        })
+    };
     let start = place(from)?.clamp(0, size as i64);
     Ok(start as usize..place(to)?.saturating_add(1).clamp(start, size as i64) as usize)
 }
 
 #[inline]
 pub fn array(vm: &Vm, value: Value) -> Result<Handle<Array>, Error> {
-    if let Value::Array(array) = value { Ok(array) } else { Err(wanted(vm, "an Array", value)) }
+    if let Value::Array(array) = value {
+        Ok(array)
+    } else {
+        Err(wanted(vm, "an Array", value))
+    }
 }
 
 #[inline]
@@ -74,13 +115,19 @@ pub fn items(vm: &Vm, value: Value) -> Result<&[Value], Error> {
 
 #[inline]
 pub fn table(vm: &Vm, value: Value) -> Result<Handle<Table>, Error> {
-    if let Value::Dict(table) | Value::Set(table) = value { Ok(table) } else { Err(wanted(vm, "a Dict", value)) }
+    if let Value::Dict(table) | Value::Set(table) = value {
+        Ok(table)
+    } else {
+        Err(wanted(vm, "a Dict", value))
+    }
 }
 
 pub fn class(vm: &Vm, value: Value) -> Result<ClassId, Error> {
     let Value::Class(class) = value else {
         let names = vm.classes.ids().map(|class| vm.classes[class].name.text());
-        return Err(wanted(vm, "a class", value).suggest(vm.heap.text(value).unwrap_or_default(), names));
+        return Err(
+            wanted(vm, "a class", value).suggest(vm.heap.text(value).unwrap_or_default(), names)
+        );
     };
     Ok(class)
 }
@@ -88,7 +135,11 @@ pub fn class(vm: &Vm, value: Value) -> Result<ClassId, Error> {
 /// A name or a selector. Its word may have read as the object of that name, which then stands for it.
 #[inline(always)]
 pub fn name(vm: &mut Vm, value: Value) -> Outcome<Symbol> {
-    if let Value::Symbol(name) | Value::Char(name) = value { Ok(name) } else { spelled_name(vm, value) }
+    if let Value::Symbol(name) | Value::Char(name) = value {
+        Ok(name)
+    } else {
+        spelled_name(vm, value)
+    }
 }
 
 fn spelled_name(vm: &mut Vm, value: Value) -> Outcome<Symbol> {
@@ -106,17 +157,27 @@ fn spelled_name(vm: &mut Vm, value: Value) -> Outcome<Symbol> {
 pub fn snapshot(vm: &mut Vm, value: Value) -> Result<Option<Items>, Error> {
     let mut items: Items = match value {
         Value::Set(table) => vm.heap.sorted(table).map(|(key, _)| key).collect(),
-        Value::Dict(table) => vm.heap.sorted(table).flat_map(|(key, value)| [key, value]).collect(),
+        Value::Dict(table) => vm
+            .heap
+            .sorted(table)
+            .flat_map(|(key, value)| [key, value])
+            .collect(),
         _ => {
             if let Some(range) = vm.heap.as_range(value) {
-                vm.afford(usize::try_from(range.size() * 16).unwrap_or(usize::MAX))?;
+                vm.check_memory(usize::try_from(range.size() * 16).unwrap_or(usize::MAX))?;
                 return Ok(Some(range.items().collect()));
             }
-            vm.afford(vm.heap.characters(value) * 16)?;
-            return Ok(vm.heap.text(value).map(|text| text.chars().map(Value::char).collect()));
+            vm.check_memory(vm.heap.characters(value) * 16)?;
+            return Ok(vm
+                .heap
+                .text(value)
+                .map(|text| text.chars().map(Value::char).collect()));
         }
     };
-    for key in items.iter_mut().step_by(if let Value::Dict(_) = value { 2 } else { 1 }) {
+    for key in items
+        .iter_mut()
+        .step_by(if let Value::Dict(_) = value { 2 } else { 1 })
+    {
         *key = super::dict::key_to_give(vm, *key)?;
     }
     Ok(Some(items))
@@ -129,7 +190,9 @@ pub fn elements(vm: &mut Vm, value: Value) -> Outcome<Handle<Array>> {
     let all = match value {
         Value::Array(array) if !has_own_each => return Ok(array),
         _ if !has_own_each && let Some(items) = snapshot(vm, value)? => vm.heap.array(items),
-        _ if vm.lookup(class, symbol!("toArray")).is_some() => vm.send(value, symbol!("toArray"), &[])?,
+        _ if vm.lookup(class, symbol!("toArray")).is_some() => {
+            vm.send(value, symbol!("toArray"), &[])?
+        }
         _ => {
             let has_each = vm.lookup(class, symbol!("each")).is_some();
             return Err(wanted(vm, "a collection", value)

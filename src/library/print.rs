@@ -23,7 +23,11 @@ pub fn show(vm: &mut Vm, value: Value) -> Outcome<String> {
 
 #[inline]
 pub fn show_into(vm: &mut Vm, value: Value, out: &mut impl Write) -> Outcome<()> {
-    let value = if has_own_text(vm, value) { vm.send(value, symbol!("toString"), &[])? } else { value };
+    let value = if has_own_text(vm, value) {
+        vm.send(value, symbol!("toString"), &[])?
+    } else {
+        value
+    };
     // Writing to a String cannot fail.
     let _ = match (value, vm.heap.text(value)) {
         (_, Some(text)) => out.write_str(text),
@@ -54,7 +58,11 @@ pub fn inspect_within(vm: &mut Vm, value: Value, room: usize) -> Outcome<String>
 
 /// Like [`show`], and cut likewise.
 pub fn show_within(vm: &mut Vm, value: Value, room: usize) -> Outcome<String> {
-    let value = if has_own_text(vm, value) { vm.send(value, symbol!("toString"), &[])? } else { value };
+    let value = if has_own_text(vm, value) {
+        vm.send(value, symbol!("toString"), &[])?
+    } else {
+        value
+    };
     print(vm, value, Style::Plain, room)
 }
 
@@ -94,14 +102,20 @@ struct Printer {
 }
 
 fn print(vm: &mut Vm, value: Value, style: Style, room: usize) -> Outcome<String> {
-    let mut printer =
-        Printer { style, room, text: String::new(), open: Vec::new(), within: Set::new(), braces: Vec::new() };
+    let mut printer = Printer {
+        style,
+        room,
+        text: String::new(),
+        open: Vec::new(),
+        within: Set::new(),
+        braces: Vec::new(),
+    };
     vm.holding(|vm| -> Outcome<()> {
         vm.hold(value);
         printer.value(vm, value)?;
         while let Some(open) = printer.open.last_mut() {
             vm.tick()?;
-            vm.afford(printer.text.len() + 8 * printer.braces.len())?;
+            vm.check_memory(printer.text.len() + 8 * printer.braces.len())?;
             let is_first = open.parts.len() == open.size;
             match open.parts.next().filter(|_| printer.text.len() <= room) {
                 Some(part) => {
@@ -141,7 +155,7 @@ impl Printer {
         } else if let (Style::Inspect, Value::String(text)) = (self.style, value) {
             let text = vm.heap.str(text);
             let text = &text[..text.ceil_char_boundary(self.room)];
-            vm.afford(self.text.len() + text.len())?;
+            vm.check_memory(self.text.len() + text.len())?;
             self.quote(text);
         } else if self.style == Style::Inspect {
             self.text.push_str(&inspected(vm, value));
@@ -158,18 +172,36 @@ impl Printer {
             Value::Array(_) if !inspecting && is_as_written(vm, value) => return Ok(None),
             Value::Array(array) => vm.heap.items(array).to_vec(),
             Value::Instance(instance) if inspecting => {
-                let fields = vm.classes[class].fields.iter().zip(&vm.heap.instances[instance].fields);
+                let fields = vm.classes[class]
+                    .fields
+                    .iter()
+                    .zip(&vm.heap.instances[instance].fields);
                 let options = fields.flat_map(|(field, &value)| {
-                    [Value::Symbol(crate::object::Symbol::new(&format!("-{}", field.name))), value]
+                    [
+                        Value::Symbol(crate::object::Symbol::new(&format!("-{}", field.name))),
+                        value,
+                    ]
                 });
-                let name = vm.heap.labels.get(&instance).copied().unwrap_or(symbol!("new"));
+                let name = vm
+                    .heap
+                    .labels
+                    .get(&instance)
+                    .copied()
+                    .unwrap_or(symbol!("new"));
                 self.text.push('[');
                 return Ok(Some(
-                    [Value::Symbol(vm.classes[class].name), Value::Symbol(name)].into_iter().chain(options).collect(),
+                    [Value::Symbol(vm.classes[class].name), Value::Symbol(name)]
+                        .into_iter()
+                        .chain(options)
+                        .collect(),
                 ));
             }
-            Value::Dict(_) | Value::Set(_) => operand::snapshot(vm, value)?.unwrap_or_default().into_vec(),
-            _ if class == ClassId::RANGE && !inspecting => operand::snapshot(vm, value)?.unwrap_or_default().into_vec(),
+            Value::Dict(_) | Value::Set(_) => {
+                operand::snapshot(vm, value)?.unwrap_or_default().into_vec()
+            }
+            _ if class == ClassId::RANGE && !inspecting => {
+                operand::snapshot(vm, value)?.unwrap_or_default().into_vec()
+            }
             _ => return Ok(None),
         };
         if inspecting {
@@ -183,7 +215,9 @@ impl Printer {
     }
 
     fn close(&mut self) {
-        let Some(closed) = self.open.pop() else { return };
+        let Some(closed) = self.open.pop() else {
+            return;
+        };
         self.within.remove(&closed.holder);
         match (self.style, self.open.last_mut(), closed.holder) {
             (Style::Inspect, _, Value::Array(_)) => self.text.push('}'),
@@ -200,7 +234,10 @@ impl Printer {
 
     fn element(&mut self, text: &str) {
         let is_special = |letter: char| letter.is_whitespace() || "{}[]$\";\\".contains(letter);
-        let Some(open) = self.open.last_mut().filter(|_| text.is_empty() || text == "#" || text.contains(is_special))
+        let Some(open) = self
+            .open
+            .last_mut()
+            .filter(|_| text.is_empty() || text == "#" || text.contains(is_special))
         else {
             return self.text.push_str(text);
         };
@@ -234,7 +271,10 @@ impl Printer {
             return self.text;
         }
         self.braces.sort_unstable();
-        let (mut text, mut copied) = (String::with_capacity(self.text.len() + self.braces.len()), 0);
+        let (mut text, mut copied) = (
+            String::with_capacity(self.text.len() + self.braces.len()),
+            0,
+        );
         for place in self.braces {
             text.extend([&self.text[copied..place], "{"]);
             copied = place;
@@ -265,7 +305,12 @@ fn is_as_written(vm: &Vm, value: Value) -> bool {
         if vm.heap.arrays[array].origin().is_none() {
             return false;
         }
-        work.extend(vm.heap.items(array).iter().filter(|item| matches!(item, Value::Array(_))));
+        work.extend(
+            vm.heap
+                .items(array)
+                .iter()
+                .filter(|item| matches!(item, Value::Array(_))),
+        );
     }
     true
 }
@@ -279,10 +324,14 @@ pub fn brief(vm: &Vm, value: Value) -> String {
         (Value::Integer(number), _) => number.to_string(),
         (Value::Float(number), _) => format!("{:?}", number.get()).to_lowercase(),
         (Value::Class(class), _) => vm.classes[class].name.to_string(),
-        (Value::Array(array), _) => {
-            vm.heap.arrays[array].origin().map_or_else(unnamed, |origin| origin.text.text().into())
-        }
-        (Value::Instance(instance), _) => vm.heap.labels.get(&instance).map_or_else(unnamed, |name| name.to_string()),
+        (Value::Array(array), _) => vm.heap.arrays[array]
+            .origin()
+            .map_or_else(unnamed, |origin| origin.text.text().into()),
+        (Value::Instance(instance), _) => vm
+            .heap
+            .labels
+            .get(&instance)
+            .map_or_else(unnamed, |name| name.to_string()),
         (Value::Proc(proc), _) => vm
             .function(vm.heap.procs[proc].function)
             .definition

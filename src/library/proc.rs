@@ -6,9 +6,24 @@ use crate::vm::{Callable, Native, Outcome, Vm};
 
 /// Blocks and selectors understand these too.
 pub static PROC: &[Native] = &[
-    Native::new("source", &[], super::print::to_string, "Its text as a Proc, as written."),
-    Native::new("apply", &["ARRAY"], apply, "Calls it as a Proc, with the elements of ARRAY."),
-    Native::new("arity", &[], |vm, proc, _| Ok(Value::size(arity(vm, proc)?)), "How many operands it needs as a Proc."),
+    Native::new(
+        "source",
+        &[],
+        super::print::to_string,
+        "Its text as a Proc, as written.",
+    ),
+    Native::new(
+        "apply",
+        &["ARRAY"],
+        apply,
+        "Calls it as a Proc, with the elements of ARRAY.",
+    ),
+    Native::new(
+        "arity",
+        &[],
+        |vm, proc, _| Ok(Value::size(arity(vm, proc)?)),
+        "How many operands it needs as a Proc.",
+    ),
 ];
 
 fn apply(vm: &mut Vm, proc: Value, operands: &[Value]) -> Outcome<Value> {

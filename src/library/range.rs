@@ -12,30 +12,52 @@ pub static RANGE: &[Native] = &[
         |vm, it, _| Ok(vm.heap.integer(range(vm, it)?.size().into())),
         "How many Integers it has.",
     ),
-    Native::new("empty", &[], |vm, it, _| Ok((range(vm, it)?.size() == 0).into()), "Whether it has none."),
-    Native::new("by", &["STEP"], by, "The same ends, STEP apart; `5 to 1 by -1` counts down."),
+    Native::new(
+        "empty",
+        &[],
+        |vm, it, _| Ok((range(vm, it)?.size() == 0).into()),
+        "Whether it has none.",
+    ),
+    Native::new(
+        "by",
+        &["STEP"],
+        by,
+        "The same ends, STEP apart; `5 to 1 by -1` counts down.",
+    ),
     Native::new("each", &["PROC"], each, "Calls PROC with each Integer."),
 ];
 
 fn range(vm: &Vm, value: Value) -> Result<Range, Error> {
-    vm.heap.as_range(value).ok_or_else(|| wanted(vm, "a Range", value))
+    vm.heap
+        .as_range(value)
+        .ok_or_else(|| wanted(vm, "a Range", value))
 }
 
 fn bound(vm: &Vm, value: Value) -> Result<i64, Error> {
     match (value, super::operand::integer(vm, value)?) {
         (Value::Integer(_), small) => Ok(small),
-        _ => Err(Error::new(Kind::Limit, "the ends and the step of a Range must fit in 64 bits")),
+        _ => Err(Error::new(
+            Kind::Limit,
+            "the ends and the step of a Range must fit in 64 bits",
+        )),
     }
 }
 
 pub(super) fn to(vm: &mut Vm, from: Value, operands: &[Value]) -> Outcome<Value> {
-    Ok(vm.heap.object(Object::Range(Range { from: bound(vm, from)?, to: bound(vm, operands[0])?, step: 1 })))
+    Ok(vm.heap.object(Object::Range(Range {
+        from: bound(vm, from)?,
+        to: bound(vm, operands[0])?,
+        step: 1,
+    })))
 }
 
 fn by(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
     match bound(vm, operands[0])? {
         0 => Err(wanted(vm, "a step other than zero", operands[0]).into()),
-        step => Ok(vm.heap.object(Object::Range(Range { step, ..range(vm, receiver)? }))),
+        step => Ok(vm.heap.object(Object::Range(Range {
+            step,
+            ..range(vm, receiver)?
+        }))),
     }
 }
 

@@ -33,11 +33,31 @@ macro_rules! test {
 }
 
 pub static STRING: &[Native] = &[
-    Native::new("size", &[], |vm, text, _| Ok(Value::size(vm.heap.characters(text))), "How many characters it has."),
-    Native::new("empty", &[], |vm, text, _| Ok(own(vm, text).is_empty().into()), "Whether it has none."),
+    Native::new(
+        "size",
+        &[],
+        |vm, text, _| Ok(Value::size(vm.heap.characters(text))),
+        "How many characters it has.",
+    ),
+    Native::new(
+        "empty",
+        &[],
+        |vm, text, _| Ok(own(vm, text).is_empty().into()),
+        "Whether it has none.",
+    ),
     Native::new("get", &["INDEX"], get, "The Char at INDEX; -1 is the last."),
-    Native::new("slice", &["FROM", "TO"], slice, "The text from index FROM through TO, as far as there is any."),
-    Native::new("++", &["OTHER"], concatenate, "It, and then the text of OTHER."),
+    Native::new(
+        "slice",
+        &["FROM", "TO"],
+        slice,
+        "The text from index FROM through TO, as far as there is any.",
+    ),
+    Native::new(
+        "++",
+        &["OTHER"],
+        concatenate,
+        "It, and then the text of OTHER.",
+    ),
     Native::new("repeat", &["COUNT"], repeat, "It, COUNT times over."),
     Native::new(
         "padLeft",
@@ -52,15 +72,30 @@ pub static STRING: &[Native] = &[
         "It before enough spaces to fill WIDTH.",
     ),
     Native::new("upper", &[], change!(str::to_uppercase), "It in capitals."),
-    Native::new("lower", &[], change!(str::to_lowercase), "It in small letters."),
-    Native::new("trim", &[], change!(str::trim), "It without white space at either end."),
+    Native::new(
+        "lower",
+        &[],
+        change!(str::to_lowercase),
+        "It in small letters.",
+    ),
+    Native::new(
+        "trim",
+        &[],
+        change!(str::trim),
+        "It without white space at either end.",
+    ),
     Native::new(
         "reverse",
         &[],
         change!(|text: &str| text.chars().rev().collect::<String>()),
         "Its characters, last to first.",
     ),
-    Native::new("split", &["SEPARATOR"], split, "The Strings between the SEPARATORs, empty ones too."),
+    Native::new(
+        "split",
+        &["SEPARATOR"],
+        split,
+        "The Strings between the SEPARATORs, empty ones too.",
+    ),
     Native::new(
         "words",
         &[],
@@ -73,17 +108,51 @@ pub static STRING: &[Native] = &[
         |vm, text, _| pieces(vm, text, |text| text.lines().collect()),
         "Its lines, without their ends.",
     ),
-    Native::new("contains", &["TEXT"], test!(contains), "Whether TEXT occurs in it."),
-    Native::new("startsWith", &["TEXT"], test!(starts_with), "Whether it begins with TEXT."),
-    Native::new("endsWith", &["TEXT"], test!(ends_with), "Whether it ends with TEXT."),
-    Native::new("index", &["TEXT"], index, "Where TEXT first occurs, or nil."),
-    Native::new("replace", &["OLD", "NEW"], replace, "It with NEW for every OLD."),
-    Native::new("matches", &["REGEX"], matches, "Whether REGEX matches anywhere in it."),
+    Native::new(
+        "contains",
+        &["TEXT"],
+        test!(contains),
+        "Whether TEXT occurs in it.",
+    ),
+    Native::new(
+        "startsWith",
+        &["TEXT"],
+        test!(starts_with),
+        "Whether it begins with TEXT.",
+    ),
+    Native::new(
+        "endsWith",
+        &["TEXT"],
+        test!(ends_with),
+        "Whether it ends with TEXT.",
+    ),
+    Native::new(
+        "index",
+        &["TEXT"],
+        index,
+        "Where TEXT first occurs, or nil.",
+    ),
+    Native::new(
+        "replace",
+        &["OLD", "NEW"],
+        replace,
+        "It with NEW for every OLD.",
+    ),
+    Native::new(
+        "matches",
+        &["REGEX"],
+        matches,
+        "Whether REGEX matches anywhere in it.",
+    ),
     Native::new("toInteger", &[], to_integer, "The Integer that it spells."),
     Native::new(
         "toFloat",
         &[],
-        |vm, text, _| Ok(Value::float(numeral(vm, text).and_then(|it| number::float(vm, it))?)),
+        |vm, text, _| {
+            Ok(Value::float(
+                numeral(vm, text).and_then(|it| number::float(vm, it))?,
+            ))
+        },
         "The Float that it spells.",
     ),
     Native::new(
@@ -93,12 +162,27 @@ pub static STRING: &[Native] = &[
         "The Symbol with its text.",
     ),
     Native::new("each", &["PROC"], each, "Calls PROC with each Char."),
-    Native::new("<=>", &["TEXT"], compare::compare, "-1, 0 or 1, by code points."),
-    Native::new("==", &["OTHER"], compare::is_equal, "Whether OTHER is the same text."),
+    Native::new(
+        "<=>",
+        &["TEXT"],
+        compare::compare,
+        "-1, 0 or 1, by code points.",
+    ),
+    Native::new(
+        "==",
+        &["OTHER"],
+        compare::is_equal,
+        "Whether OTHER is the same text.",
+    ),
 ];
 
 pub static CHAR: &[Native] = &[
-    Native::new("=", &["OTHER"], compare::is_equal, "Whether OTHER is the same character."),
+    Native::new(
+        "=",
+        &["OTHER"],
+        compare::is_equal,
+        "Whether OTHER is the same character.",
+    ),
     Native::new(
         "succ",
         &[],
@@ -111,7 +195,12 @@ pub static CHAR: &[Native] = &[
         |vm, letter, _| Ok(integer::to_char(code(vm, letter) - 1)?),
         "The Char with the code before.",
     ),
-    Native::new("toInteger", &[], |vm, letter, _| Ok(Value::Integer(code(vm, letter))), "Its code point."),
+    Native::new(
+        "toInteger",
+        &[],
+        |vm, letter, _| Ok(Value::Integer(code(vm, letter))),
+        "Its code point.",
+    ),
 ];
 
 #[inline]
@@ -127,49 +216,71 @@ fn text_of(vm: &mut Vm, value: Value) -> Outcome<CompactString> {
 }
 
 fn code(vm: &Vm, letter: Value) -> i64 {
-    own(vm, letter).chars().next().map_or(0, |letter| letter as i64)
+    own(vm, letter)
+        .chars()
+        .next()
+        .map_or(0, |letter| letter as i64)
 }
 
 pub fn get(vm: &mut Vm, text: Value, operands: &[Value]) -> Outcome<Value> {
-    let offset = vm.heap.offset(text, operand::index(vm, operands[0], vm.heap.characters(text))?);
-    Ok(own(vm, text)[offset..].chars().next().map(Value::char).into())
+    let offset = vm.heap.offset(
+        text,
+        operand::index(vm, operands[0], vm.heap.characters(text))?,
+    );
+    Ok(own(vm, text)[offset..]
+        .chars()
+        .next()
+        .map(Value::char)
+        .into())
 }
 
 pub fn slice(vm: &mut Vm, text: Value, operands: &[Value]) -> Outcome<Value> {
     let places = operand::slice(vm, operands[0], operands[1], vm.heap.characters(text))?;
-    let part = CompactString::new(&own(vm, text)[vm.heap.offset(text, places.start)..vm.heap.offset(text, places.end)]);
+    let part = CompactString::new(
+        &own(vm, text)[vm.heap.offset(text, places.start)..vm.heap.offset(text, places.end)],
+    );
     Ok(vm.heap.string(part))
 }
 
 pub fn concatenate(vm: &mut Vm, text: Value, operands: &[Value]) -> Outcome<Value> {
     let tail = text_of(vm, operands[0])?;
-    vm.afford(tail.len())?;
+    vm.check_memory(tail.len())?;
     Ok(vm.heap.join(text, &tail))
 }
 
 pub fn repeat(vm: &mut Vm, text: Value, operands: &[Value]) -> Outcome<Value> {
     let count = operand::integer(vm, operands[0])?.max(0) as usize;
-    vm.afford(own(vm, text).len().saturating_mul(count))?;
+    vm.check_memory(own(vm, text).len().saturating_mul(count))?;
     Ok(vm.heap.string(own(vm, text).repeat(count)))
 }
 
 fn pad(vm: &mut Vm, text: Value, width: Value, before: bool) -> Outcome<Value> {
-    let missing = (operand::integer(vm, width)?.max(0) as usize).saturating_sub(vm.heap.characters(text));
-    vm.afford(missing)?;
+    let missing =
+        (operand::integer(vm, width)?.max(0) as usize).saturating_sub(vm.heap.characters(text));
+    vm.check_memory(missing)?;
     let (spaces, text) = (" ".repeat(missing), own(vm, text));
-    Ok(vm.heap.string(if before { spaces + text } else { text.to_owned() + &spaces }))
+    Ok(vm.heap.string(if before {
+        spaces + text
+    } else {
+        text.to_owned() + &spaces
+    }))
 }
 
 /// A `limit` error, unless there is room for what reading `text` makes of it. Only a long text has its pieces counted.
-pub fn afford_pieces(vm: &Vm, text: &str, count: impl FnOnce(&str) -> usize) -> Result<(), Error> {
-    vm.afford(text.len() * PIECE_BYTES).or_else(|_| vm.afford(count(text) * PIECE_BYTES))
+pub fn check_memory_for_pieces(
+    vm: &Vm,
+    text: &str,
+    count: impl FnOnce(&str) -> usize,
+) -> Result<(), Error> {
+    vm.check_memory(text.len() * PIECE_BYTES)
+        .or_else(|_| vm.check_memory(count(text) * PIECE_BYTES))
 }
 
 fn pieces(vm: &mut Vm, text: Value, cut: impl FnOnce(&str) -> Vec<&str>) -> Outcome<Value> {
     let text = CompactString::new(own(vm, text));
-    vm.afford(text.len() * 16)?;
+    vm.check_memory(text.len() * 16)?;
     let pieces = cut(&text);
-    vm.afford(pieces.len() * PIECE_BYTES)?;
+    vm.check_memory(pieces.len() * PIECE_BYTES)?;
     Ok(vm.heap.strings(pieces))
 }
 
@@ -182,12 +293,20 @@ pub fn split(vm: &mut Vm, text: Value, operands: &[Value]) -> Outcome<Value> {
 
 fn index(vm: &mut Vm, text: Value, operands: &[Value]) -> Outcome<Value> {
     let (sought, text) = (text_of(vm, operands[0])?, own(vm, text));
-    Ok(text.find(sought.as_str()).map(|offset| Value::size(text[..offset].chars().count())).into())
+    Ok(text
+        .find(sought.as_str())
+        .map(|offset| Value::size(text[..offset].chars().count()))
+        .into())
 }
 
 pub fn replace(vm: &mut Vm, text: Value, operands: &[Value]) -> Outcome<Value> {
     let (old, new) = (text_of(vm, operands[0])?, text_of(vm, operands[1])?);
-    vm.afford(own(vm, text).matches(old.as_str()).count().saturating_mul(new.len()))?;
+    vm.check_memory(
+        own(vm, text)
+            .matches(old.as_str())
+            .count()
+            .saturating_mul(new.len()),
+    )?;
     Ok(vm.heap.string(own(vm, text).replace(old.as_str(), &new)))
 }
 
@@ -203,20 +322,29 @@ fn matches(vm: &mut Vm, text: Value, operands: &[Value]) -> Outcome<Value> {
     if !known.contains_key(&pattern) {
         let regex = Regex::new(&pattern).map_err(|reason| {
             let reason = reason.to_string();
-            let last_line = reason.lines().last().unwrap_or_default().trim_start_matches("error: ");
-            Error::new(Kind::Syntax, format!("`{pattern}` is not a regular expression: {last_line}"))
+            let last_line = reason
+                .lines()
+                .last()
+                .unwrap_or_default()
+                .trim_start_matches("error: ");
+            Error::new(
+                Kind::Syntax,
+                format!("`{pattern}` is not a regular expression: {last_line}"),
+            )
         })?;
         if known.len() == 64 {
             known.clear();
         }
         known.insert(pattern.clone(), regex);
     }
-    Ok(known[&pattern].is_match(vm.heap.text(text).unwrap_or_default()).into())
+    Ok(known[&pattern]
+        .is_match(vm.heap.text(text).unwrap_or_default())
+        .into())
 }
 
 fn numeral(vm: &mut Vm, text: Value) -> Result<Value, Error> {
-    let numeral =
-        Numeral::parse(own(vm, text).trim()).ok_or_else(|| operand::wanted(vm, "text that spells a number", text))?;
+    let numeral = Numeral::parse(own(vm, text).trim())
+        .ok_or_else(|| operand::wanted(vm, "text that spells a number", text))?;
     Ok(numeral.value(&mut vm.heap))
 }
 

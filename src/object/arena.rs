@@ -24,7 +24,10 @@ pub struct Handle<T>(NonZeroU64, PhantomData<fn() -> T>);
 impl<T> Handle<T> {
     fn new(key: DefaultKey) -> Handle<T> {
         // A key's version is odd, so the fallback is never taken.
-        Handle(NonZeroU64::new(key.data().as_ffi()).unwrap_or(NonZeroU64::MAX), PhantomData)
+        Handle(
+            NonZeroU64::new(key.data().as_ffi()).unwrap_or(NonZeroU64::MAX),
+            PhantomData,
+        )
     }
 
     #[inline(always)]
@@ -83,7 +86,11 @@ impl<T> Arena<T> {
 
     #[inline(always)]
     pub fn insert(&mut self, object: T, realm: Realm) -> Handle<T> {
-        Handle::new(self.0.insert(Entry { object, realm, marked: false }))
+        Handle::new(self.0.insert(Entry {
+            object,
+            realm,
+            marked: false,
+        }))
     }
 
     #[inline(always)]

@@ -43,7 +43,10 @@ enum Note<C: Contents> {
     /// This many elements at the front have been removed, and not yet moved over.
     Queue(usize),
     /// It took the contents of `previous`, and `age` edits have been made since the last real copy.
-    Latest { previous: Handle<Collection<C>>, age: usize },
+    Latest {
+        previous: Handle<Collection<C>>,
+        age: usize,
+    },
     /// Its contents are those of `next`, after `undo` from last to first.
     Past {
         previous: Option<Handle<Collection<C>>>,
@@ -80,7 +83,9 @@ impl Contents for Items {
     #[inline]
     fn apply(&mut self, edit: ArrayEdit) -> ArrayEdit {
         match edit {
-            ArrayEdit::Set(index, value) => ArrayEdit::Set(index, std::mem::replace(&mut self[index], value)),
+            ArrayEdit::Set(index, value) => {
+                ArrayEdit::Set(index, std::mem::replace(&mut self[index], value))
+            }
             ArrayEdit::Insert(index, value) => {
                 self.insert(index, value);
                 ArrayEdit::Remove(index)
@@ -113,11 +118,21 @@ impl Arena<Array> {
     pub(super) fn edit_items(&mut self, array: Handle<Array>, edit: ArrayEdit) {
         let Collection { contents, note } = &mut self[array];
         match (note.as_deref_mut(), edit) {
-            (None, ArrayEdit::Remove(0)) if contents.len() > WORTH_SHARING => *note = Some(Box::new(Note::Queue(1))),
-            (Some(Note::Queue(removed)), ArrayEdit::Remove(0)) if *removed * 2 < contents.len() => *removed += 1,
-            (Some(Note::Queue(removed)), ArrayEdit::Set(place, value)) => contents[*removed + place] = value,
-            (Some(Note::Queue(removed)), ArrayEdit::Insert(place, value)) => contents.insert(*removed + place, value),
-            (Some(Note::Queue(removed)), ArrayEdit::Remove(place @ 1..)) => _ = contents.remove(*removed + place),
+            (None, ArrayEdit::Remove(0)) if contents.len() > WORTH_SHARING => {
+                *note = Some(Box::new(Note::Queue(1)))
+            }
+            (Some(Note::Queue(removed)), ArrayEdit::Remove(0)) if *removed * 2 < contents.len() => {
+                *removed += 1
+            }
+            (Some(Note::Queue(removed)), ArrayEdit::Set(place, value)) => {
+                contents[*removed + place] = value
+            }
+            (Some(Note::Queue(removed)), ArrayEdit::Insert(place, value)) => {
+                contents.insert(*removed + place, value)
+            }
+            (Some(Note::Queue(removed)), ArrayEdit::Remove(place @ 1..)) => {
+                _ = contents.remove(*removed + place)
+            }
             (_, edit) => self.edit(array, edit),
         }
     }
@@ -126,11 +141,17 @@ impl Arena<Array> {
 impl<C: Contents> Collection<C> {
     #[inline(always)]
     pub fn new(contents: C) -> Self {
-        Collection { contents, note: None }
+        Collection {
+            contents,
+            note: None,
+        }
     }
 
     pub fn written(contents: C, origin: Origin) -> Self {
-        Collection { contents, note: Some(Box::new(Note::Written(origin))) }
+        Collection {
+            contents,
+            note: Some(Box::new(Note::Written(origin))),
+        }
     }
 
     /// The contents of a collection that is still being made.
@@ -210,19 +231,33 @@ impl<C: Contents> Arena<Collection<C>> {
         realm: Realm,
     ) -> (Handle<Collection<C>>, usize) {
         self.settle(handle);
-        let (previous, age) = self.previous(handle).map_or((None, 0), |(previous, age)| (Some(previous), age));
+        let (previous, age) = self
+            .previous(handle)
+            .map_or((None, 0), |(previous, age)| (Some(previous), age));
         let size = self[handle].contents.size();
         // A way back that is longer than the collection would make rebuilding dearer than copying.
-        if size < WORTH_SHARING || age >= size || self[handle].origin().is_some() || self.realm(handle) != realm {
+        if size < WORTH_SHARING
+            || age >= size
+            || self[handle].origin().is_some()
+            || self.realm(handle) != realm
+        {
             let mut contents = self[handle].contents.clone();
             contents.apply(edit);
             return (self.insert(Collection::new(contents), realm), size);
         }
         let mut contents = std::mem::take(&mut self[handle].contents);
         let undo = smallvec![contents.apply(edit)];
-        let note = Some(Box::new(Note::Latest { previous: handle, age: age + 1 }));
+        let note = Some(Box::new(Note::Latest {
+            previous: handle,
+            age: age + 1,
+        }));
         let next = self.insert(Collection { contents, note }, realm);
-        self[handle].note = Some(Box::new(Note::Past { previous, next, undo, rebuilt: OnceCell::new() }));
+        self[handle].note = Some(Box::new(Note::Past {
+            previous,
+            next,
+            undo,
+            rebuilt: OnceCell::new(),
+        }));
         (next, 1)
     }
 
@@ -234,14 +269,24 @@ impl<C: Contents> Arena<Collection<C>> {
             self[handle].contents.drop_first(removed);
         } else if let Some(Note::Past { previous, .. }) = self[handle].note.as_deref() {
             // No more edits are added to the way back from here: its length is not known.
-            let note = previous.map(|previous| Box::new(Note::Latest { previous, age: usize::MAX }));
-            self[handle] = Collection { contents: self.rebuild(handle), note };
+            let note = previous.map(|previous| {
+                Box::new(Note::Latest {
+                    previous,
+                    age: usize::MAX,
+                })
+            });
+            self[handle] = Collection {
+                contents: self.rebuild(handle),
+                note,
+            };
         }
     }
 
     /// The past collection that is rebuilt from this one, if there still is one.
     fn previous(&self, handle: Handle<Collection<C>>) -> Option<(Handle<Collection<C>>, usize)> {
-        let Note::Latest { previous, age } = *self[handle].note.as_deref()? else { return None };
+        let Note::Latest { previous, age } = *self[handle].note.as_deref()? else {
+            return None;
+        };
         matches!(self.get(previous)?.note.as_deref()?, Note::Past { .. }).then_some((previous, age))
     }
 
@@ -258,7 +303,12 @@ impl<C: Contents> Arena<Collection<C>> {
         let mut way_back = Vec::new();
         let mut contents = loop {
             match self[handle].note.as_deref() {
-                Some(Note::Past { next, undo, rebuilt, .. }) => match rebuilt.get() {
+                Some(Note::Past {
+                    next,
+                    undo,
+                    rebuilt,
+                    ..
+                }) => match rebuilt.get() {
                     Some(contents) => break contents.clone(),
                     None => {
                         way_back.extend(undo);

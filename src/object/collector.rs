@@ -7,7 +7,8 @@ use super::arena::Arena;
 use super::table::ENTRY_BYTES;
 use super::text::{Storage, Text};
 use super::{
-    Array, CodeId, FunctionId, Handle, Heap, Instance, Machine, Message, Object, Proc, Scope, Table, Value, Variables,
+    Array, CodeId, FunctionId, Handle, Heap, Instance, Machine, Message, Object, Proc, Scope,
+    Table, Value, Variables,
 };
 
 /// Small heaps are collected after this many bytes, which keeps short-lived objects in the processor's cache.
@@ -30,7 +31,17 @@ impl Marker {
     #[inline]
     pub fn value(&mut self, value: Value) {
         use Value::*;
-        if matches!(value, String(_) | Array(_) | Dict(_) | Set(_) | Proc(_) | Instance(_) | Machine(_) | Object(_)) {
+        if matches!(
+            value,
+            String(_)
+                | Array(_)
+                | Dict(_)
+                | Set(_)
+                | Proc(_)
+                | Instance(_)
+                | Machine(_)
+                | Object(_)
+        ) {
             self.values.push(value);
         } else if let Link(link) = value {
             self.values.push(Object(link));
@@ -55,7 +66,11 @@ impl Marker {
     /// Marks values that their holder keeps outside its own slot.
     fn spilled(&mut self, values: &[Value], inline: usize) {
         self.values(values);
-        self.bytes += if values.len() > inline { size_of_val(values) } else { 0 };
+        self.bytes += if values.len() > inline {
+            size_of_val(values)
+        } else {
+            0
+        };
     }
 }
 
@@ -109,7 +124,9 @@ impl Heap {
                 self.tables.mark(handle)?;
                 self.tables.settle(handle);
                 self.tables[handle].fresh_contents().is_set = matches!(value, Value::Set(_));
-                self.entries(handle).iter().for_each(|entry| marker.values(&[entry.key, entry.value]));
+                self.entries(handle)
+                    .iter()
+                    .for_each(|entry| marker.values(&[entry.key, entry.value]));
                 marker.bytes += Arena::<Table>::SLOT + self.entries(handle).len() * ENTRY_BYTES;
             }
             Value::Proc(handle) => {
@@ -127,16 +144,25 @@ impl Heap {
                 marker.spilled(&machine.fields, 0);
                 if let Some(rare) = &machine.rare {
                     rare.files.iter().for_each(|&(file, _)| marker.value(file));
-                    rare.deferred.iter().for_each(|message| marker.message(message));
-                    marker.values.extend(rare.watchers.iter().copied().map(Value::Machine));
+                    rare.deferred
+                        .iter()
+                        .for_each(|message| marker.message(message));
+                    marker
+                        .values
+                        .extend(rare.watchers.iter().copied().map(Value::Machine));
                     marker.spilled(rare.constructed.as_deref().unwrap_or_default(), 0);
                 }
-                marker.bytes += Arena::<Machine>::SLOT + if machine.card.is_some() { CARD_BYTES } else { 0 };
+                marker.bytes += Arena::<Machine>::SLOT
+                    + if machine.card.is_some() {
+                        CARD_BYTES
+                    } else {
+                        0
+                    };
             }
             Value::Object(handle) => {
                 let object = self.objects.mark(handle)?;
                 match object {
-                    Object::Foreign(foreign) => foreign.trace(marker),
+                    Object::Foreign(foreign) => foreign.mark(marker),
                     Object::Link(scope, _) => marker.scope(Some(*scope)),
                     _ => {}
                 }
@@ -148,14 +174,18 @@ impl Heap {
     }
 
     fn mark_scope(&mut self, handle: Handle<Scope>, marker: &mut Marker) {
-        let Some(scope) = self.scopes.mark(handle) else { return };
+        let Some(scope) = self.scopes.mark(handle) else {
+            return;
+        };
         marker.codes.push(scope.code);
         marker.scope(scope.outer);
         if let Variables::Closed(values) = &scope.variables {
             marker.spilled(values, 4);
         }
         if let Some(extras) = &scope.extras {
-            extras.values().for_each(|&value| marker.spilled(&[value], 0));
+            extras
+                .values()
+                .for_each(|&value| marker.spilled(&[value], 0));
         }
         marker.bytes += Arena::<Scope>::SLOT;
     }
@@ -166,14 +196,20 @@ impl Heap {
         macro_rules! sweep {
             ($($arena:ident),*) => { $(self.$arena.sweep(); slots += self.$arena.capacity();)* };
         }
-        sweep!(texts, arrays, tables, procs, scopes, instances, machines, objects);
-        self.labels.retain(|&instance, _| self.instances.get(instance).is_some());
+        sweep!(
+            texts, arrays, tables, procs, scopes, instances, machines, objects
+        );
+        self.labels
+            .retain(|&instance, _| self.instances.get(instance).is_some());
         let mut ids = std::mem::take(&mut self.ids);
         ids.retain(|&value, _| self.holds(value));
         self.ids = ids;
         self.live = marker.bytes;
         // A slotmap never shrinks and sweeping visits every slot, so empty ones must be paid for too.
-        let fair = self.live.max(slots * 16).min(limit.saturating_sub(self.live).max(limit / 8));
+        let fair = self
+            .live
+            .max(slots * 16)
+            .min(limit.saturating_sub(self.live).max(limit / 8));
         self.allowance = fair.max(LEAST_ALLOWANCE) as isize;
     }
 

@@ -18,7 +18,10 @@ impl Value {
     /// Whether a copy of this value is another object.
     #[inline]
     pub fn can_change(self) -> bool {
-        matches!(self, Value::Array(_) | Value::Dict(_) | Value::Set(_) | Value::Instance(_))
+        matches!(
+            self,
+            Value::Array(_) | Value::Dict(_) | Value::Set(_) | Value::Instance(_)
+        )
     }
 }
 
@@ -80,8 +83,12 @@ impl Heap {
             },
             Value::Dict(table) => Value::Dict(self.clone_table(table)),
             Value::Set(table) => Value::Set(self.clone_table(table)),
-            Value::Instance(instance) => Value::Instance(self.instance(self.instances[instance].clone())),
-            Value::Proc(proc) if how == Copying::Message && self.procs.realm(proc) != Realm::Top => {
+            Value::Instance(instance) => {
+                Value::Instance(self.instance(self.instances[instance].clone()))
+            }
+            Value::Proc(proc)
+                if how == Copying::Message && self.procs.realm(proc) != Realm::Top =>
+            {
                 return Err(Error::new(
                     Kind::Isolation,
                     "a Proc that was not made at top level cannot go to another machine",
@@ -123,15 +130,27 @@ impl Heap {
     /// A copy of a key, on its way into a table or out of it. Instances in it stay themselves.
     #[inline]
     pub fn copy_key(&mut self, key: Value) -> Result<Value, Error> {
-        if key.can_change() { self.copy_key_within(key, KEY_DEPTH, &mut Map::new()) } else { Ok(key) }
+        if key.can_change() {
+            self.copy_key_within(key, KEY_DEPTH, &mut Map::new())
+        } else {
+            Ok(key)
+        }
     }
 
-    fn copy_key_within(&mut self, key: Value, depth: usize, copies: &mut Map<Value, Value>) -> Result<Value, Error> {
+    fn copy_key_within(
+        &mut self,
+        key: Value,
+        depth: usize,
+        copies: &mut Map<Value, Value>,
+    ) -> Result<Value, Error> {
         if !key.can_change() || matches!(key, Value::Instance(_)) {
             return Ok(key);
         }
         if depth == 0 {
-            return Err(Error::new(Kind::Limit, format!("a key cannot hold itself, or be more than {KEY_DEPTH} deep")));
+            return Err(Error::new(
+                Kind::Limit,
+                format!("a key cannot hold itself, or be more than {KEY_DEPTH} deep"),
+            ));
         }
         if let Some(&copy) = copies.get(&key) {
             return Ok(copy);

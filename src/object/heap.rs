@@ -14,7 +14,8 @@ use smallvec::SmallVec;
 use super::arena::Arena;
 use super::text::{Bookmark, Text};
 use super::{
-    Array, ArrayEdit, ClassId, Handle, Items, Machine, Map, Marker, Origin, Proc, Realm, Scope, Symbol, Table, Value,
+    Array, ArrayEdit, ClassId, Handle, Items, Machine, Map, Marker, Origin, Proc, Realm, Scope,
+    Symbol, Table, Value,
 };
 use crate::source::{Error, Kind};
 
@@ -69,7 +70,7 @@ pub trait Foreign: Any + Send + Sync {
     fn class(&self) -> ClassId;
 
     /// Marks the values that it holds.
-    fn trace(&self, _marker: &mut Marker) {}
+    fn mark(&self, _marker: &mut Marker) {}
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -82,19 +83,30 @@ pub struct Range {
 
 impl Range {
     pub fn size(self) -> i128 {
-        let distance = (i128::from(self.to) - i128::from(self.from)) * i128::from(self.step.signum());
-        if distance < 0 { 0 } else { distance / i128::from(self.step).abs() + 1 }
+        let distance =
+            (i128::from(self.to) - i128::from(self.from)) * i128::from(self.step.signum());
+        if distance < 0 {
+            0
+        } else {
+            distance / i128::from(self.step).abs() + 1
+        }
     }
 
     #[inline]
     pub fn get(self, index: i64) -> Option<i64> {
         let item = i128::from(self.from) + i128::from(index) * i128::from(self.step);
-        let inside = if self.step > 0 { item <= i128::from(self.to) } else { item >= i128::from(self.to) };
+        let inside = if self.step > 0 {
+            item <= i128::from(self.to)
+        } else {
+            item >= i128::from(self.to)
+        };
         inside.then_some(item as i64)
     }
 
     pub fn items(self) -> impl Iterator<Item = Value> {
-        (0..).map_while(move |index| self.get(index)).map(Value::Integer)
+        (0..)
+            .map_while(move |index| self.get(index))
+            .map(Value::Integer)
     }
 }
 
@@ -134,15 +146,32 @@ impl Heap {
     /// An `isolation` error, unless the running code may change what `owner` made.
     #[inline]
     pub fn may_change(&self, owner: Realm, what: &str) -> Result<(), Error> {
-        if owner == self.realm || self.realm == Realm::Top { Ok(()) } else { Err(self.isolation(owner, what)) }
+        if owner == self.realm || self.realm == Realm::Top {
+            Ok(())
+        } else {
+            Err(self.isolation(owner, what))
+        }
     }
 
     #[cold]
     fn isolation(&self, owner: Realm, what: &str) -> Error {
-        let who = if self.realm == Realm::Property { "a property" } else { "a handler" };
-        let whose = if owner == Realm::Top { "top level" } else { "a machine" };
-        let help = (self.realm == Realm::Machine).then(|| "keep what changes in a field, or change a `copy`".into());
-        Error::new(Kind::Isolation, format!("{who} cannot change {what} that belongs to {whose}")).help(help)
+        let who = if self.realm == Realm::Property {
+            "a property"
+        } else {
+            "a handler"
+        };
+        let whose = if owner == Realm::Top {
+            "top level"
+        } else {
+            "a machine"
+        };
+        let help = (self.realm == Realm::Machine)
+            .then(|| "keep what changes in a field, or change a `copy`".into());
+        Error::new(
+            Kind::Isolation,
+            format!("{who} cannot change {what} that belongs to {whose}"),
+        )
+        .help(help)
     }
 
     #[inline(always)]
@@ -154,12 +183,18 @@ impl Heap {
 
     pub fn written_array(&mut self, items: Items, origin: Origin) -> Value {
         self.charge(3 * Arena::<Array>::SLOT + items.len() * size_of::<Value>());
-        Value::Array(self.arrays.insert(Array::written(items, origin), self.realm))
+        Value::Array(
+            self.arrays
+                .insert(Array::written(items, origin), self.realm),
+        )
     }
 
     /// An Array of Strings.
     pub fn strings<S: AsRef<str>>(&mut self, texts: impl IntoIterator<Item = S>) -> Value {
-        let items: Items = texts.into_iter().map(|text| self.string(text.as_ref())).collect();
+        let items: Items = texts
+            .into_iter()
+            .map(|text| self.string(text.as_ref()))
+            .collect();
         self.array(items)
     }
 
@@ -223,36 +258,56 @@ impl Heap {
 
     /// An Integer, in its small form if it fits.
     pub fn integer(&mut self, number: BigInt) -> Value {
-        number.to_i64().map_or_else(|| self.object(Object::Big(number)), Value::Integer)
+        number
+            .to_i64()
+            .map_or_else(|| self.object(Object::Big(number)), Value::Integer)
     }
 
     pub fn as_object(&self, value: Value) -> Option<&Object> {
-        if let Value::Object(handle) = value { Some(&self.objects[handle]) } else { None }
+        if let Value::Object(handle) = value {
+            Some(&self.objects[handle])
+        } else {
+            None
+        }
     }
 
     pub fn as_range(&self, value: Value) -> Option<Range> {
-        if let Some(Object::Range(range)) = self.as_object(value) { Some(*range) } else { None }
+        if let Some(Object::Range(range)) = self.as_object(value) {
+            Some(*range)
+        } else {
+            None
+        }
     }
 
     #[inline]
     pub fn as_bytes(&self, value: Value) -> Option<&[u8]> {
-        if let Some(Object::Bytes(bytes)) = self.as_object(value) { Some(bytes) } else { None }
+        if let Some(Object::Bytes(bytes)) = self.as_object(value) {
+            Some(bytes)
+        } else {
+            None
+        }
     }
 
     pub fn as_foreign<T: Foreign>(&self, value: Value) -> Option<Arc<T>> {
-        let Some(Object::Foreign(foreign)) = self.as_object(value) else { return None };
-        (foreign.clone() as Arc<dyn Any + Send + Sync>).downcast().ok()
+        let Some(Object::Foreign(foreign)) = self.as_object(value) else {
+            return None;
+        };
+        (foreign.clone() as Arc<dyn Any + Send + Sync>)
+            .downcast()
+            .ok()
     }
 
     /// Every object, as a value. A table is given as what the last collection found it to be.
     pub fn values(&self) -> impl Iterator<Item = Value> {
         (self.texts.handles().map(Value::String))
             .chain(self.arrays.handles().map(Value::Array))
-            .chain(
-                self.tables.handles().map(|table| {
-                    if self.tables.contents(table).is_set { Value::Set(table) } else { Value::Dict(table) }
-                }),
-            )
+            .chain(self.tables.handles().map(|table| {
+                if self.tables.contents(table).is_set {
+                    Value::Set(table)
+                } else {
+                    Value::Dict(table)
+                }
+            }))
             .chain(self.procs.handles().map(Value::Proc))
             .chain(self.instances.handles().map(Value::Instance))
             .chain(self.machines.handles().map(Value::Machine))

@@ -44,7 +44,10 @@ pub fn compare_numbers(heap: &Heap, one: Value, other: Value) -> Option<Ordering
         (_, Some(Object::Big(number))) => Some(number.clone()),
         _ => None,
     };
-    let floats = |one: f64, other: f64| one.partial_cmp(&other).unwrap_or(one.is_nan().cmp(&other.is_nan()));
+    let floats = |one: f64, other: f64| {
+        one.partial_cmp(&other)
+            .unwrap_or(one.is_nan().cmp(&other.is_nan()))
+    };
     Some(match (one, other) {
         (Value::Integer(one), Value::Integer(other)) => one.cmp(&other),
         (Value::Float(one), Value::Float(other)) => floats(one.get(), other.get()),
@@ -53,10 +56,14 @@ pub fn compare_numbers(heap: &Heap, one: Value, other: Value) -> Option<Ordering
             floats(small as f64, float.get())
         }
         (_, Value::Float(float)) => match (whole(one)?, BigInt::from_f64(float.get().floor())) {
-            (whole, Some(floor)) => whole.cmp(&floor).then(floats(float.get().floor(), float.get())),
+            (whole, Some(floor)) => whole
+                .cmp(&floor)
+                .then(floats(float.get().floor(), float.get())),
             (_, None) => floats(0.0, float.get()),
         },
-        (Value::Integer(_) | Value::Object(_), Value::Integer(_) | Value::Object(_)) => whole(one)?.cmp(&whole(other)?),
+        (Value::Integer(_) | Value::Object(_), Value::Integer(_) | Value::Object(_)) => {
+            whole(one)?.cmp(&whole(other)?)
+        }
         _ => return None,
     })
 }
@@ -74,20 +81,34 @@ impl Heap {
 
     fn hash_within(&self, value: Value, budget: usize, depth: usize) -> u64 {
         let (size, nested) = match value {
-            Value::Array(array) => {
-                (self.items(array).len(), self.items(array).iter().filter(|item| item.can_change()).count())
+            Value::Array(array) => (
+                self.items(array).len(),
+                self.items(array)
+                    .iter()
+                    .filter(|item| item.can_change())
+                    .count(),
+            ),
+            Value::Dict(table) | Value::Set(table) => {
+                (self.entries(table).len(), self.entries(table).len())
             }
-            Value::Dict(table) | Value::Set(table) => (self.entries(table).len(), self.entries(table).len()),
             _ => (0, 0),
         };
-        let inner = |value| self.hash_within(value, budget.saturating_sub(HASH_TOLL + size) / nested.max(1), depth + 1);
+        let inner = |value| {
+            self.hash_within(
+                value,
+                budget.saturating_sub(HASH_TOLL + size) / nested.max(1),
+                depth + 1,
+            )
+        };
         let float = |number: f64| match number as i64 {
             whole if whole as f64 == number && whole != i64::MAX => mix(whole),
             _ if number.is_nan() => 0,
             _ => mix(number.to_bits()),
         };
         match value {
-            Value::Integer(_) | Value::Char(_) | Value::Symbol(_) | Value::String(_) => self.hash(value),
+            Value::Integer(_) | Value::Char(_) | Value::Symbol(_) | Value::String(_) => {
+                self.hash(value)
+            }
             Value::Float(number) => float(number.get()),
             Value::Machine(machine) => hash_text(&self.machines[machine].name.text()),
             Value::Array(_) | Value::Dict(_) | Value::Set(_)
@@ -95,11 +116,15 @@ impl Heap {
             {
                 1
             }
-            Value::Array(array) => self.items(array).iter().fold(2, |hash, &item| mix((hash, inner(item)))),
-            Value::Dict(table) | Value::Set(table) => self
-                .entries(table)
+            Value::Array(array) => self
+                .items(array)
                 .iter()
-                .fold(3, |hash, entry| hash.wrapping_add(mix((entry.hash, inner(entry.value))))),
+                .fold(2, |hash, &item| mix((hash, inner(item)))),
+            Value::Dict(table) | Value::Set(table) => {
+                self.entries(table).iter().fold(3, |hash, entry| {
+                    hash.wrapping_add(mix((entry.hash, inner(entry.value))))
+                })
+            }
             _ => match self.as_object(value) {
                 Some(Object::Big(number)) => mix(number.to_f64().unwrap_or_default().to_bits()),
                 Some(Object::Range(range)) => mix(range),
@@ -121,7 +146,12 @@ impl Heap {
     }
 
     /// Equality by content. `undecided` is asked about each pair whose first is an instance, other than the second.
-    pub fn equal(&self, one: Value, other: Value, undecided: &mut dyn FnMut(Value, Value) -> bool) -> bool {
+    pub fn equal(
+        &self,
+        one: Value,
+        other: Value,
+        undecided: &mut dyn FnMut(Value, Value) -> bool,
+    ) -> bool {
         let mut work: SmallVec<[(Value, Value); 8]> = smallvec![(one, other)];
         let mut visited = Visited::default();
         while let Some((one, other)) = work.pop() {
@@ -130,7 +160,12 @@ impl Heap {
                 (Value::Array(left), Value::Array(right)) => {
                     let (left, right) = (self.items(left), self.items(right));
                     if left.len() == right.len() && visited.is_new(one, other) {
-                        work.extend(left.iter().copied().zip(right.iter().copied()).filter(|(a, b)| a != b));
+                        work.extend(
+                            left.iter()
+                                .copied()
+                                .zip(right.iter().copied())
+                                .filter(|(a, b)| a != b),
+                        );
                     }
                     left.len() == right.len()
                 }
@@ -147,7 +182,9 @@ impl Heap {
                 _ => match (self.as_object(one), self.as_object(other)) {
                     (Some(Object::Range(one)), Some(Object::Range(other))) => one == other,
                     // A file that has been to another worker and back is still the same file.
-                    (Some(Object::Foreign(one)), Some(Object::Foreign(other))) => std::sync::Arc::ptr_eq(one, other),
+                    (Some(Object::Foreign(one)), Some(Object::Foreign(other))) => {
+                        std::sync::Arc::ptr_eq(one, other)
+                    }
                     _ => self.compare_simple(one, other) == Some(Ordering::Equal),
                 },
             };
@@ -162,7 +199,9 @@ impl Heap {
     pub fn compare_simple(&self, one: Value, other: Value) -> Option<Ordering> {
         match (self.spelling(one), self.spelling(other)) {
             (Some(one), Some(other)) => Some(one.cmp(&other)),
-            (None, None) if let (Some(one), Some(other)) = (self.as_bytes(one), self.as_bytes(other)) => {
+            (None, None)
+                if let (Some(one), Some(other)) = (self.as_bytes(one), self.as_bytes(other)) =>
+            {
                 Some(one.cmp(other))
             }
             (None, None) => compare_numbers(self, one, other),
@@ -178,7 +217,9 @@ impl Heap {
         let mut work = vec![(one, other)];
         let mut visited = Visited::default();
         while let Some((one, other)) = work.pop() {
-            let order = self.compare_simple(one, other).unwrap_or_else(|| self.rank(one).cmp(&self.rank(other)));
+            let order = self
+                .compare_simple(one, other)
+                .unwrap_or_else(|| self.rank(one).cmp(&self.rank(other)));
             if order != Ordering::Equal {
                 return order;
             }
@@ -214,17 +255,26 @@ impl Heap {
     fn parts(&self, value: Value) -> Vec<Value> {
         match value {
             Value::Array(array) => self.items(array).to_vec(),
-            Value::Dict(table) | Value::Set(table) => {
-                self.sorted(table).flat_map(|(key, value)| [key, value]).collect()
-            }
+            Value::Dict(table) | Value::Set(table) => self
+                .sorted(table)
+                .flat_map(|(key, value)| [key, value])
+                .collect(),
             Value::Instance(instance) => {
                 // What a field refers to can change, or lead back here, so only numbers and text count.
-                let simple = |&field: &Value| if self.rank(field).0 <= 3 { field } else { Value::True };
+                let simple = |&field: &Value| {
+                    if self.rank(field).0 <= 3 {
+                        field
+                    } else {
+                        Value::True
+                    }
+                };
                 self.instances[instance].fields.iter().map(simple).collect()
             }
-            _ => self
-                .as_range(value)
-                .map_or(Vec::new(), |range| [range.from, range.to, range.step].map(Value::Integer).into()),
+            _ => self.as_range(value).map_or(Vec::new(), |range| {
+                [range.from, range.to, range.step]
+                    .map(Value::Integer)
+                    .into()
+            }),
         }
     }
 }

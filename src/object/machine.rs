@@ -86,9 +86,10 @@ pub enum Look {
 impl Look {
     pub fn machine(self) -> Option<Handle<Machine>> {
         match self {
-            Look::Field(machine, _) | Look::State(machine) | Look::Alive(machine) | Look::Whole(machine) => {
-                Some(machine)
-            }
+            Look::Field(machine, _)
+            | Look::State(machine)
+            | Look::Alive(machine)
+            | Look::Whole(machine) => Some(machine),
             Look::Census => None,
         }
     }
@@ -130,13 +131,18 @@ impl Name {
 
     /// Whether `text` has the form that is reserved for machines made with `new`.
     pub fn is_reserved(text: &str) -> bool {
-        text.rsplit_once('/')
-            .is_some_and(|(_, count)| !count.is_empty() && count.bytes().all(|byte| byte.is_ascii_digit()))
+        text.rsplit_once('/').is_some_and(|(_, count)| {
+            !count.is_empty() && count.bytes().all(|byte| byte.is_ascii_digit())
+        })
     }
 
     /// The last count, if it was made with `new`.
     pub fn count(&self) -> Option<u32> {
-        if let Name::Made(lineage) = self { Some(lineage.count) } else { None }
+        if let Name::Made(lineage) = self {
+            Some(lineage.count)
+        } else {
+            None
+        }
     }
 
     /// The given name that it starts with, if any, and the counts that follow.
@@ -147,7 +153,14 @@ impl Name {
             name = lineage.maker.as_ref();
         }
         counts.reverse();
-        (if let Some(Name::Given(first)) = name { Some(*first) } else { None }, counts)
+        (
+            if let Some(Name::Given(first)) = name {
+                Some(*first)
+            } else {
+                None
+            },
+            counts,
+        )
     }
 
     pub fn text(&self) -> Cow<'static, str> {
@@ -191,13 +204,21 @@ impl Machine {
     /// How many messages are waiting for it.
     #[inline]
     pub fn backlog(&self) -> u32 {
-        self.card.as_ref().map_or(self.queued, |card| card.backlog.load(Relaxed))
+        self.card
+            .as_ref()
+            .map_or(self.queued, |card| card.backlog.load(Relaxed))
     }
 
     /// The count is only ever too low, since messages that come back from a moment are not in it.
     #[inline]
     pub fn count_message(&mut self, waiting: bool) {
-        let change = |count: u32| Some(if waiting { count.saturating_add(1) } else { count.saturating_sub(1) });
+        let change = |count: u32| {
+            Some(if waiting {
+                count.saturating_add(1)
+            } else {
+                count.saturating_sub(1)
+            })
+        };
         match &self.card {
             None => self.queued = change(self.queued).unwrap_or(0),
             Some(card) if card.is_guess => {}
@@ -213,7 +234,9 @@ impl Machine {
 
     /// Like `is_alive`, but true to the facts on any worker.
     pub fn is_alive_anywhere(&self) -> bool {
-        self.card.as_ref().map_or(self.is_alive(), |card| card.alive.load(Relaxed))
+        self.card
+            .as_ref()
+            .map_or(self.is_alive(), |card| card.alive.load(Relaxed))
     }
 
     pub fn is_waiting(&self) -> bool {
@@ -222,7 +245,10 @@ impl Machine {
 
     /// The files of the running `wait`.
     pub fn files(&self) -> &[(Value, bool)] {
-        self.rare.as_ref().filter(|_| self.wait != 0).map_or(&[], |rare| &rare.files)
+        self.rare
+            .as_ref()
+            .filter(|_| self.wait != 0)
+            .map_or(&[], |rare| &rare.files)
     }
 
     pub fn is_alive(&self) -> bool {
@@ -246,7 +272,11 @@ impl Machine {
         (self.wait != 0 && !self.rare.as_ref().is_some_and(|rare| rare.is_untimed))
             .then_some((None, self.wait))
             .into_iter()
-            .chain(self.timers().iter().map(|timer| (Some(timer.name), timer.ticket)))
+            .chain(
+                self.timers()
+                    .iter()
+                    .map(|timer| (Some(timer.name), timer.ticket)),
+            )
     }
 
     pub fn holds_ticket(&self, ticket: u64) -> bool {

@@ -33,7 +33,10 @@ pub struct Context {
 
 impl Context {
     pub fn top(namespace: Namespace) -> Context {
-        Context { scope: None, namespace }
+        Context {
+            scope: None,
+            namespace,
+        }
     }
 }
 

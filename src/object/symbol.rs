@@ -19,8 +19,9 @@ struct Interned {
 }
 
 static INTERNED: Mutex<HashTable<Symbol>> = Mutex::new(HashTable::new());
-static ASCII: LazyLock<[Symbol; 128]> =
-    LazyLock::new(|| std::array::from_fn(|code| Symbol::new(char::from(code as u8).encode_utf8(&mut [0; 4]))));
+static ASCII: LazyLock<[Symbol; 128]> = LazyLock::new(|| {
+    std::array::from_fn(|code| Symbol::new(char::from(code as u8).encode_utf8(&mut [0; 4])))
+});
 
 /// What a Symbol takes beside its text: its record, its place in the table, and the allocator's share.
 const OVERHEAD: usize = 80;
@@ -52,7 +53,10 @@ impl Symbol {
             .entry(hash, |known| known.text() == text, |known| known.0.hash)
             .or_insert_with(|| {
                 BYTES_MADE.set(BYTES_MADE.get() + OVERHEAD + text.len());
-                Symbol(Box::leak(Box::new(Interned { hash, text: text.into() })))
+                Symbol(Box::leak(Box::new(Interned {
+                    hash,
+                    text: text.into(),
+                })))
             })
             .get()
     }

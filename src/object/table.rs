@@ -46,15 +46,19 @@ impl Entries {
 
     pub(super) fn find(&self, hash: u64, mut matches: impl FnMut(Value) -> bool) -> Option<usize> {
         let mut is_it = |entry: &Entry| entry.hash == hash && matches(entry.key);
-        self.index.find(hash, |&place| is_it(&self.list[place as usize])).map(|&place| place as usize)
+        self.index
+            .find(hash, |&place| is_it(&self.list[place as usize]))
+            .map(|&place| place as usize)
     }
 
     fn swap(&mut self, one: usize, other: usize) {
         if one == other {
             return;
         }
-        let bucket =
-            |place: usize| self.index.find_bucket_index(self.list[place].hash, |&found| found as usize == place);
+        let bucket = |place: usize| {
+            self.index
+                .find_bucket_index(self.list[place].hash, |&found| found as usize == place)
+        };
         for (bucket, place) in [(bucket(one), other), (bucket(other), one)] {
             if let Some(found) = bucket.and_then(|bucket| self.index.get_bucket_mut(bucket)) {
                 *found = place as u32;
@@ -81,7 +85,10 @@ impl Contents for Entries {
                     self.index = HashTable::with_capacity(last + last / 2 + 1);
                 }
                 for new in if is_full { 0 } else { last }..=last {
-                    self.index.insert_unique(self.list[new].hash, new as u32, |&place| self.list[place as usize].hash);
+                    self.index
+                        .insert_unique(self.list[new].hash, new as u32, |&place| {
+                            self.list[place as usize].hash
+                        });
                 }
                 self.swap(place, last);
                 self.order.take();
@@ -91,7 +98,10 @@ impl Contents for Entries {
                 let last = self.list.len() - 1;
                 self.swap(place, last);
                 let entry = self.list.swap_remove(last);
-                if let Ok(found) = self.index.find_entry(entry.hash, |&found| found as usize == last) {
+                if let Ok(found) = self
+                    .index
+                    .find_entry(entry.hash, |&found| found as usize == last)
+                {
                     found.remove();
                 }
                 self.order.take();
@@ -111,12 +121,14 @@ pub(super) const ENTRY_BYTES: usize = size_of::<Entry>() + 16;
 impl Heap {
     pub fn new_table(&mut self) -> Handle<Table> {
         self.charge(Arena::<Table>::SLOT);
-        self.tables.insert(Table::new(Entries::default()), self.realm)
+        self.tables
+            .insert(Table::new(Entries::default()), self.realm)
     }
 
     pub(super) fn clone_table(&mut self, table: Handle<Table>) -> Handle<Table> {
         self.charge(Arena::<Table>::SLOT + self.entries(table).len() * ENTRY_BYTES);
-        self.tables.insert(Table::new(self.tables.contents(table).clone()), self.realm)
+        self.tables
+            .insert(Table::new(self.tables.contents(table).clone()), self.realm)
     }
 
     pub fn entries(&self, table: Handle<Table>) -> &[Entry] {
@@ -125,7 +137,9 @@ impl Heap {
 
     pub fn lookup(&self, table: Handle<Table>, key: Value) -> Option<Value> {
         let entries = self.tables.contents(table);
-        entries.find(self.hash(key), |known| self.same_key(known, key)).map(|place| entries.list[place].value)
+        entries
+            .find(self.hash(key), |known| self.same_key(known, key))
+            .map(|place| entries.list[place].value)
     }
 
     /// Keys and values in key order.
@@ -133,11 +147,15 @@ impl Heap {
         let entries = self.tables.contents(table);
         if entries.order.get().is_none() {
             let mut order: Box<[usize]> = (0..entries.list.len()).collect();
-            order.sort_by(|&one, &other| self.key_order(entries.list[one].key, entries.list[other].key));
+            order.sort_by(|&one, &other| {
+                self.key_order(entries.list[one].key, entries.list[other].key)
+            });
             entries.order.get_or_init(|| order);
         }
         let order = entries.order.get().map_or(&[][..], |order| order);
-        order.iter().map(|&place| (entries.list[place].key, entries.list[place].value))
+        order
+            .iter()
+            .map(|&place| (entries.list[place].key, entries.list[place].value))
     }
 
     /// Sets `key` in place. The caller has copied the key, if it is one that can change.
@@ -149,7 +167,12 @@ impl Heap {
     }
 
     /// A new table that is this one with `key` set.
-    pub fn table_with(&mut self, table: Handle<Table>, key: Value, value: Value) -> Result<Handle<Table>, Error> {
+    pub fn table_with(
+        &mut self,
+        table: Handle<Table>,
+        key: Value,
+        value: Value,
+    ) -> Result<Handle<Table>, Error> {
         let edit = self.putting(table, key, value)?;
         let (next, copied) = self.tables.successor(table, edit, self.realm);
         self.charge(4 * Arena::<Table>::SLOT + copied * ENTRY_BYTES);
@@ -160,7 +183,9 @@ impl Heap {
     pub fn take(&mut self, table: Handle<Table>, key: Value) -> Result<Option<Value>, Error> {
         self.may_change(self.tables.realm(table), "a Dict or Set")?;
         let entries = self.tables.contents(table);
-        let Some(place) = entries.find(self.hash(key), |known| self.same_key(known, key)) else { return Ok(None) };
+        let Some(place) = entries.find(self.hash(key), |known| self.same_key(known, key)) else {
+            return Ok(None);
+        };
         let value = entries.list[place].value;
         self.tables.edit(table, TableEdit::Remove(place));
         Ok(Some(value))
@@ -172,13 +197,19 @@ impl Heap {
         Ok(())
     }
 
-    fn putting(&mut self, table: Handle<Table>, key: Value, value: Value) -> Result<TableEdit, Error> {
+    fn putting(
+        &mut self,
+        table: Handle<Table>,
+        key: Value,
+        value: Value,
+    ) -> Result<TableEdit, Error> {
         let (entries, hash) = (self.tables.contents(table), self.hash(key));
         match entries.find(hash, |known| self.same_key(known, key)) {
             Some(place) => Ok(TableEdit::Set(place, value)),
-            None if entries.list.len() == u32::MAX as usize => {
-                Err(Error::new(Kind::Limit, "a Dict or Set cannot have more than four billion keys"))
-            }
+            None if entries.list.len() == u32::MAX as usize => Err(Error::new(
+                Kind::Limit,
+                "a Dict or Set cannot have more than four billion keys",
+            )),
             None => {
                 let edit = TableEdit::Insert(entries.list.len(), Entry { hash, key, value });
                 self.charge(ENTRY_BYTES);

@@ -43,8 +43,21 @@ impl Heap {
 
     #[inline]
     fn new_text(&mut self, storage: Storage, characters: usize) -> Handle<Text> {
-        self.charge(Arena::<Text>::SLOT + if let Storage::Own(text) = &storage { text.len() } else { 0 });
-        self.texts.insert(Text { storage, characters: Cell::new(characters) }, self.realm)
+        self.charge(
+            Arena::<Text>::SLOT
+                + if let Storage::Own(text) = &storage {
+                    text.len()
+                } else {
+                    0
+                },
+        );
+        self.texts.insert(
+            Text {
+                storage,
+                characters: Cell::new(characters),
+            },
+            self.realm,
+        )
     }
 
     #[inline]
@@ -100,7 +113,9 @@ impl Heap {
 
     /// How many characters a text has.
     pub fn characters(&self, text: Value) -> usize {
-        let Value::String(handle) = text else { return self.text(text).map_or(0, |text| text.chars().count()) };
+        let Value::String(handle) = text else {
+            return self.text(text).map_or(0, |text| text.chars().count());
+        };
         let characters = &self.texts[handle].characters;
         if characters.get() == NOT_COUNTED {
             characters.set(self.str(handle).chars().count());
@@ -114,14 +129,27 @@ impl Heap {
         if letters.len() == self.characters(text) {
             return index;
         }
-        let mark = self.bookmark.get().filter(|mark| mark.text == text && mark.index.abs_diff(index) < index);
+        let mark = self
+            .bookmark
+            .get()
+            .filter(|mark| mark.text == text && mark.index.abs_diff(index) < index);
         let (known, from) = mark.map_or((0, 0), |mark| (mark.index, mark.offset));
         let offset = if index >= known {
-            letters[from..].char_indices().nth(index - known).map_or(letters.len(), |(offset, _)| from + offset)
+            letters[from..]
+                .char_indices()
+                .nth(index - known)
+                .map_or(letters.len(), |(offset, _)| from + offset)
         } else {
-            letters[..from].char_indices().nth_back(known - index - 1).map_or(0, |(offset, _)| offset)
+            letters[..from]
+                .char_indices()
+                .nth_back(known - index - 1)
+                .map_or(0, |(offset, _)| offset)
         };
-        self.bookmark.set(Some(Bookmark { text, index, offset }));
+        self.bookmark.set(Some(Bookmark {
+            text,
+            index,
+            offset,
+        }));
         offset
     }
 }

@@ -96,7 +96,11 @@ impl Value {
     /// What a bare word reads as when it names nothing: a Char if it is one character, else a Symbol.
     pub fn word(text: Symbol) -> Value {
         let mut letters = text.text().chars();
-        if letters.next().is_some() && letters.next().is_none() { Value::Char(text) } else { Value::Symbol(text) }
+        if letters.next().is_some() && letters.next().is_none() {
+            Value::Char(text)
+        } else {
+            Value::Symbol(text)
+        }
     }
 
     /// A count or an index.
@@ -111,8 +115,11 @@ impl Value {
 
     /// Whether this is a mark that stands in a variable in place of a value.
     #[inline(always)]
-    pub fn is_mark(self) -> bool {
-        matches!(self, Value::Unset | Value::Global(_) | Value::Link(_) | Value::Borrowed(_))
+    pub fn is_placeholder(self) -> bool {
+        matches!(
+            self,
+            Value::Unset | Value::Global(_) | Value::Link(_) | Value::Borrowed(_)
+        )
     }
 }
 

@@ -7,16 +7,36 @@ use super::{Error, Span};
 impl Error {
     /// The error as the user sees it, with terminal colours if `styled`.
     pub fn draw(&self, styled: bool) -> String {
-        let mut group = Group::with_title(Level::ERROR.primary_title(abridged(&self.message)).id(self.kind.name()));
+        let mut group = Group::with_title(
+            Level::ERROR
+                .primary_title(abridged(&self.message))
+                .id(self.kind.name()),
+        );
         if let Some(span) = self.span() {
             group = group.element(excerpt(span));
         }
         if !self.calls.is_empty() {
-            group = group.element(Level::NOTE.with_name("calls").message(self.trace().join("\n")));
+            group = group.element(
+                Level::NOTE
+                    .with_name("calls")
+                    .message(self.trace().join("\n")),
+            );
         }
-        group = group.elements(self.notes.iter().map(|note| Level::NOTE.message(abridged(note))));
-        group = group.elements(self.help.iter().map(|help| Level::HELP.message(abridged(help))));
-        let renderer = if styled { Renderer::styled() } else { Renderer::plain() };
+        group = group.elements(
+            self.notes
+                .iter()
+                .map(|note| Level::NOTE.message(abridged(note))),
+        );
+        group = group.elements(
+            self.help
+                .iter()
+                .map(|help| Level::HELP.message(abridged(help))),
+        );
+        let renderer = if styled {
+            Renderer::styled()
+        } else {
+            Renderer::plain()
+        };
         renderer.render(&[group])
     }
 }
@@ -27,14 +47,20 @@ fn abridged(text: &str) -> String {
     if text.len() <= 2 * HALF {
         return text.to_owned();
     }
-    format!("{} ... {}", &text[..text.floor_char_boundary(HALF)], &text[text.ceil_char_boundary(text.len() - HALF)..])
+    format!(
+        "{} ... {}",
+        &text[..text.floor_char_boundary(HALF)],
+        &text[text.ceil_char_boundary(text.len() - HALF)..]
+    )
 }
 
 /// The line on which the span starts, with the span's part of it marked.
 fn excerpt(span: &Span) -> Snippet<'_, annotate_snippets::Annotation<'_>> {
     let (text, range) = (&span.source.text, span.range());
     let start = span.before().rfind('\n').map_or(0, |newline| newline + 1);
-    let end = text[range.start..].find('\n').map_or(text.len(), |newline| range.start + newline);
+    let end = text[range.start..]
+        .find('\n')
+        .map_or(text.len(), |newline| range.start + newline);
     Snippet::source(&text[start..end])
         .path(span.source.name.as_str())
         .line_start(span.line())

@@ -125,7 +125,9 @@ impl Error {
 
     /// Records that the error has left the body called `name`.
     pub fn leave(&mut self, name: impl FnOnce() -> String) {
-        let Some(span) = self.place.take() else { return };
+        let Some(span) = self.place.take() else {
+            return;
+        };
         if self.calls.len() == 2 * CALLS_KEPT {
             self.calls.remove(CALLS_KEPT);
             self.omitted += 1;
@@ -135,7 +137,10 @@ impl Error {
 
     /// Where it happened.
     pub fn span(&self) -> Option<&Span> {
-        self.calls.first().map(|call| &call.span).or(self.place.as_ref())
+        self.calls
+            .first()
+            .map(|call| &call.span)
+            .or(self.place.as_ref())
     }
 
     /// A line for each call that led to the error, innermost first. Repeats are counted, not listed.
@@ -148,7 +153,11 @@ impl Error {
                 hidden += 1;
                 continue;
             }
-            lines.extend(more_calls(std::mem::take(&mut hidden)).into_iter().chain([line]));
+            lines.extend(
+                more_calls(std::mem::take(&mut hidden))
+                    .into_iter()
+                    .chain([line]),
+            );
         }
         lines.extend(more_calls(hidden));
         lines.extend(self.place.iter().map(|span| format!("at {span}")));
@@ -185,7 +194,12 @@ pub fn nearest<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> Opti
     known
         .into_iter()
         .filter(|name| *name != word && name.len() <= 256)
-        .map(|name| (strsim::osa_distance(&word_in_lower_case, &name.to_lowercase()), name))
+        .map(|name| {
+            (
+                strsim::osa_distance(&word_in_lower_case, &name.to_lowercase()),
+                name,
+            )
+        })
         .filter(|(distance, _)| *distance <= allowed)
         .min()
         .map(|(_, name)| name)

@@ -28,18 +28,30 @@ pub fn decode(bytes: &[u8]) -> String {
 /// Whether every second byte, from `first`, is mostly zero near the start.
 fn mostly_zero(bytes: &[u8], first: usize) -> bool {
     let sample = &bytes[..bytes.len().min(256)];
-    let zeros = sample.iter().skip(first).step_by(2).filter(|&&byte| byte == 0).count();
+    let zeros = sample
+        .iter()
+        .skip(first)
+        .step_by(2)
+        .filter(|&&byte| byte == 0)
+        .count();
     bytes.len().is_multiple_of(2) && zeros * 4 > sample.len()
 }
 
 /// The text with `\n` for every line end, so that no reader needs to know the other kinds.
 pub fn with_plain_line_ends(text: String) -> String {
-    if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n") } else { text }
+    if text.contains('\r') {
+        text.replace("\r\n", "\n").replace('\r', "\n")
+    } else {
+        text
+    }
 }
 
 pub fn read_text(path: &Path) -> Result<String, Error> {
     let name = path.display().to_string();
-    read_all(&name, File::open(path).map_err(|reason| Error::io(format!("cannot read {name}"), &reason))?)
+    read_all(
+        &name,
+        File::open(path).map_err(|reason| Error::io(format!("cannot read {name}"), &reason))?,
+    )
 }
 
 /// All the text of a file or a device, which may never end. Errors call it `name`.
@@ -60,26 +72,33 @@ pub(super) fn too_large(name: &str) -> Error {
 pub fn write_whole(path: &Path, text: &str) -> Result<(), Error> {
     let written = match path.metadata() {
         // Replacing the file behind `/dev/stdout` would lose all else that is printed there.
-        Ok(facts) if let Some(mut stream) = standard_stream(&facts) => stream.write_all(text.as_bytes()),
+        Ok(facts) if let Some(mut stream) = standard_stream(&facts) => {
+            stream.write_all(text.as_bytes())
+        }
         Ok(facts) if !facts.is_file() => fs::write(path, text),
         Err(reason) if reason.kind() != ErrorKind::NotFound => Err(reason),
         old => replace(&end_of_links(path), text, old.ok()),
     };
     match written {
         // A closed pipe means that the reader has seen enough.
-        Err(reason) if reason.kind() != ErrorKind::BrokenPipe => {
-            Err(Error::io(format!("cannot write {}", path.display()), &reason))
-        }
+        Err(reason) if reason.kind() != ErrorKind::BrokenPipe => Err(Error::io(
+            format!("cannot write {}", path.display()),
+            &reason,
+        )),
         _ => Ok(()),
     }
 }
 
 /// An error, if writing `output` would destroy `input`. Each comes with what the user knows it as.
-pub fn refuse_to_replace((what, output): (&str, &Path), (whose, input): (&str, &Path)) -> Result<(), Error> {
+pub fn refuse_to_replace(
+    (what, output): (&str, &Path),
+    (whose, input): (&str, &Path),
+) -> Result<(), Error> {
     match (output.metadata(), input.metadata()) {
-        (Ok(one), Ok(other)) if one.is_file() && is_same_file(&one, &other) => {
-            Err(Error::new(Kind::Io, format!("the {what} would replace the {whose}, {}", input.display())))
-        }
+        (Ok(one), Ok(other)) if one.is_file() && is_same_file(&one, &other) => Err(Error::new(
+            Kind::Io,
+            format!("the {what} would replace the {whose}, {}", input.display()),
+        )),
         _ => Ok(()),
     }
 }
@@ -90,7 +109,10 @@ fn is_same_file(one: &Metadata, other: &Metadata) -> bool {
 
 /// Standard output or standard error, if it goes to this file.
 fn standard_stream(file: &Metadata) -> Option<File> {
-    let streams = [io::stdout().as_fd().try_clone_to_owned(), io::stderr().as_fd().try_clone_to_owned()];
+    let streams = [
+        io::stdout().as_fd().try_clone_to_owned(),
+        io::stderr().as_fd().try_clone_to_owned(),
+    ];
     streams
         .into_iter()
         .flatten()
@@ -102,7 +124,10 @@ fn standard_stream(file: &Metadata) -> Option<File> {
 fn end_of_links(path: &Path) -> PathBuf {
     const MOST_LINKS: usize = 64;
     let follow = |link: &PathBuf| Some(link.parent()?.join(link.read_link().ok()?));
-    std::iter::successors(Some(path.to_owned()), follow).take(MOST_LINKS).last().unwrap_or_default()
+    std::iter::successors(Some(path.to_owned()), follow)
+        .take(MOST_LINKS)
+        .last()
+        .unwrap_or_default()
 }
 
 fn replace(path: &Path, text: &str, old: Option<Metadata>) -> io::Result<()> {

@@ -19,19 +19,31 @@ pub struct Source {
 
 impl Source {
     pub fn new(name: impl Into<String>, text: impl Into<String>) -> Source {
-        Source { name: name.into(), path: None, text: text.into(), first_line: 1 }
+        Source {
+            name: name.into(),
+            path: None,
+            text: text.into(),
+            first_line: 1,
+        }
     }
 
     /// A script file.
     pub fn load(path: &Path) -> Result<Source, Error> {
         let text = with_plain_line_ends(read_text(path)?);
-        Ok(Source { path: Some(path.to_owned()), ..Source::new(path.display().to_string(), text) })
+        Ok(Source {
+            path: Some(path.to_owned()),
+            ..Source::new(path.display().to_string(), text)
+        })
     }
 
     /// The span of all the text.
     pub fn whole(self) -> Result<Span, Error> {
         let end = u32::try_from(self.text.len()).map_err(|_| too_large(&self.name))?;
-        Ok(Span { source: Arc::new(self), start: 0, end })
+        Ok(Span {
+            source: Arc::new(self),
+            start: 0,
+            end,
+        })
     }
 }
 
@@ -45,7 +57,11 @@ pub struct Span {
 impl Span {
     /// Another stretch of the same source; `range` counts from the start of the source.
     pub fn with(&self, range: Range<usize>) -> Span {
-        Span { source: self.source.clone(), start: range.start as u32, end: range.end as u32 }
+        Span {
+            source: self.source.clone(),
+            start: range.start as u32,
+            end: range.end as u32,
+        }
     }
 
     /// From the start of this span to the end of `last`.
@@ -72,13 +88,24 @@ impl Span {
 
     /// Counted in characters, from 1.
     pub fn column(&self) -> usize {
-        self.before().chars().rev().take_while(|&letter| letter != '\n').count() + 1
+        self.before()
+            .chars()
+            .rev()
+            .take_while(|&letter| letter != '\n')
+            .count()
+            + 1
     }
 }
 
 impl fmt::Display for Span {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        write!(out, "{}:{}:{}", self.source.name, self.line(), self.column())
+        write!(
+            out,
+            "{}:{}:{}",
+            self.source.name,
+            self.line(),
+            self.column()
+        )
     }
 }
 

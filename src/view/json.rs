@@ -5,8 +5,10 @@ use serde_json::{Value as Json, json};
 use crate::explore::{Cause, Method, Report, trace_file};
 
 pub fn report(report: &Report) -> Json {
-    let properties =
-        report.properties.iter().map(|it| json!({ "name": it.name, "kind": it.claim.word(), "holds": it.holds }));
+    let properties = report
+        .properties
+        .iter()
+        .map(|it| json!({ "name": it.name, "kind": it.claim.word(), "holds": it.holds }));
     let mut object = json!({
         "verdict": report.verdict().word(),
         "states": report.states,
@@ -21,7 +23,11 @@ pub fn report(report: &Report) -> Json {
     }
     if let Some(reason) = &report.cut_short {
         object["reason"] = reason.as_str().into();
-        object["growing"] = report.growing.iter().map(|growth| format!("{} ({})", growth.what, growth.how)).collect();
+        object["growing"] = report
+            .growing
+            .iter()
+            .map(|growth| format!("{} ({})", growth.what, growth.how))
+            .collect();
     }
     if let Some(failure) = &report.failure {
         object["failure"] = json!({
@@ -29,8 +35,8 @@ pub fn report(report: &Report) -> Json {
             "kind": failure.claim.map_or("error", |claim| claim.word()),
             "message": if let Cause::Error(error, _) = &failure.cause { Some(&error.message) } else { None },
             "line": failure.span.as_ref().map(|span| span.line()),
-            "loop_start": report.story().and_then(|story| story.loop_start),
-            "trace": report.story().iter().flat_map(|story| &story.steps).map(trace_file::step).collect::<Json>(),
+            "loop_start": report.trace().and_then(|story| story.loop_start),
+            "trace": report.trace().iter().flat_map(|story| &story.steps).map(trace_file::step).collect::<Json>(),
         });
     }
     object

@@ -4,12 +4,12 @@ use anstyle::{AnsiColor, Style};
 use unicode_width::UnicodeWidthStr;
 
 use super::sequence::{self, Canvas};
-use crate::actor::property::Claim;
 use crate::explore::{
-    Action, Cause, Departure, Effects, Failure, Judgement, Method, Network, Note, Options, Picture, Record, Report,
-    Story, Timers, Verdict,
+    Action, Cause, Departure, EffectsText, Failure, Judgement, MessageText, Method, Network,
+    Options, Report, StateText, Timers, Trace, TraceStep, Verdict,
 };
 use crate::heretcl::assist::{BOLD, DIM, pad};
+use crate::machine::property::Claim;
 use crate::object::Set;
 use crate::source::Span;
 
@@ -21,24 +21,40 @@ pub const UNSURE: Style = AnsiColor::Yellow.on_default().bold();
 const LONGEST_VALUE: usize = 120;
 
 /// A user's text on one line, with nothing in it that a terminal would obey.
-pub fn tame(text: &str) -> String {
+pub fn escape_controls(text: &str) -> String {
     let mut tamed = String::with_capacity(text.len());
     for letter in text.chars() {
-        if letter.is_control() { tamed.extend(letter.escape_default()) } else { tamed.push(letter) }
+        if letter.is_control() {
+            tamed.extend(letter.escape_default())
+        } else {
+            tamed.push(letter)
+        }
     }
     let length = tamed.chars().count();
     if length <= LONGEST_VALUE {
         return tamed;
     }
-    let (start, end) = (tamed.chars().take(LONGEST_VALUE / 2), tamed.chars().skip(length - LONGEST_VALUE / 2));
+    let (start, end) = (
+        tamed.chars().take(LONGEST_VALUE / 2),
+        tamed.chars().skip(length - LONGEST_VALUE / 2),
+    );
     start.chain(" ... ".chars()).chain(end).collect()
 }
 
 /// `1 step`, `7,919,359 states`.
 pub fn count(number: impl TryInto<u64>, noun: &str) -> String {
     let digits = number.try_into().unwrap_or(u64::MAX).to_string();
-    let groups: Vec<&str> = digits.as_bytes().rchunks(3).rev().filter_map(|group| str::from_utf8(group).ok()).collect();
-    format!("{} {noun}{}", groups.join(","), if digits == "1" { "" } else { "s" })
+    let groups: Vec<&str> = digits
+        .as_bytes()
+        .rchunks(3)
+        .rev()
+        .filter_map(|group| str::from_utf8(group).ok())
+        .collect();
+    format!(
+        "{} {noun}{}",
+        groups.join(","),
+        if digits == "1" { "" } else { "s" }
+    )
 }
 
 fn place(span: &Span) -> String {
@@ -57,7 +73,11 @@ pub fn headline(report: &Report) -> String {
         (Some(failure), ..) => what_failed(failure),
         (_, Some(reason), _) => format!("{reason}, after {figures}"),
         (.., Method::Simulate { runs, .. }) => {
-            format!("nothing failed in {} of {} in all", count(runs, "run"), count(report.transitions, "step"))
+            format!(
+                "nothing failed in {} of {} in all",
+                count(runs, "run"),
+                count(report.transitions, "step")
+            )
         }
         (.., Method::Replay) => format!("nothing failed in {}", count(report.depth, "step")),
         _ => figures,
@@ -65,25 +85,35 @@ pub fn headline(report: &Report) -> String {
 }
 
 fn what_failed(failure: &Failure) -> String {
-    let steps = failure.story.as_ref().map_or(0, |story| story.steps.len());
+    let steps = failure.trace.as_ref().map_or(0, |story| story.steps.len());
     let (name, when) = (
-        tame(&failure.name),
-        if steps == 0 { "at the start".to_owned() } else { format!("after {}", count(steps, "step")) },
+        escape_controls(&failure.name),
+        if steps == 0 {
+            "at the start".to_owned()
+        } else {
+            format!("after {}", count(steps, "step"))
+        },
     );
     match (&failure.cause, failure.claim) {
         (Cause::Error(_, Some(property)), _) => {
-            format!("the property \"{}\" has an error of kind {name} {when}", tame(property))
+            format!(
+                "the property \"{}\" has an error of kind {name} {when}",
+                escape_controls(property)
+            )
         }
         (Cause::Error(..), _) => format!("a handler has an error of kind {name} {when}"),
         (_, Some(Claim::Sometimes)) => format!("sometimes \"{name}\" holds in no state"),
         (_, Some(Claim::Eventually)) => format!("eventually \"{name}\" may never come to hold"),
-        (_, claim) => format!("{} \"{name}\" does not hold {when}", claim.map_or("", Claim::word)),
+        (_, claim) => format!(
+            "{} \"{name}\" does not hold {when}",
+            claim.map_or("", Claim::word)
+        ),
     }
 }
 
 /// What the last state of a failing trace means.
 pub fn moral(failure: &Failure) -> Option<String> {
-    let story = failure.story.as_ref()?;
+    let story = failure.trace.as_ref()?;
     Some(match (failure.claim?, story.loop_start) {
         (Claim::Eventually, Some(start)) => {
             let (first, last) = (start + 1, story.steps.len());
@@ -105,9 +135,21 @@ pub fn moral(failure: &Failure) -> Option<String> {
 }
 
 fn faults(options: &Options) -> String {
-    let allowed = Action::FAULTS.iter().zip(options.faults()).filter(|&(_, most)| most > 0);
-    let words: Vec<String> = allowed.map(|(fault, most)| format!("{} up to {most}", fault.word())).collect();
-    format!("faults: {}", if words.is_empty() { "none".to_owned() } else { words.join(", ") })
+    let allowed = Action::FAULTS
+        .iter()
+        .zip(options.faults())
+        .filter(|&(_, most)| most > 0);
+    let words: Vec<String> = allowed
+        .map(|(fault, most)| format!("{} up to {most}", fault.word()))
+        .collect();
+    format!(
+        "faults: {}",
+        if words.is_empty() {
+            "none".to_owned()
+        } else {
+            words.join(", ")
+        }
+    )
 }
 
 pub fn assumptions(report: &Report) -> Vec<String> {
@@ -121,11 +163,24 @@ pub fn assumptions(report: &Report) -> Vec<String> {
         Timers::Rounds => "timers rounds: when no message is in flight, any set of timers may fire",
     };
     let fairness = match report.method {
-        _ if report.properties.iter().all(|property| property.claim != Claim::Eventually) => "fairness: none needed",
-        Method::Check => "fairness: no delivery or timer stays possible for ever without being taken",
+        _ if report
+            .properties
+            .iter()
+            .all(|property| property.claim != Claim::Eventually) =>
+        {
+            "fairness: none needed"
+        }
+        Method::Check => {
+            "fairness: no delivery or timer stays possible for ever without being taken"
+        }
         _ => "fairness: none; `eventually` was judged only where a run came to rest",
     };
-    vec![network.to_owned(), timers.to_owned(), faults(&report.options), fairness.to_owned()]
+    vec![
+        network.to_owned(),
+        timers.to_owned(),
+        faults(&report.options),
+        fairness.to_owned(),
+    ]
 }
 
 fn style_of(verdict: Verdict) -> Style {
@@ -134,7 +189,11 @@ fn style_of(verdict: Verdict) -> Style {
 
 pub fn report(report: &Report, canvas: Canvas) -> String {
     let style = style_of(report.verdict());
-    let mut lines = vec![format!("{style}{}{style:#}: {BOLD}{}{BOLD:#}", report.verdict().word(), headline(report))];
+    let mut lines = vec![format!(
+        "{style}{}{style:#}: {BOLD}{}{BOLD:#}",
+        report.verdict().word(),
+        headline(report)
+    )];
     match &report.failure {
         Some(failure) => failure_lines(failure, canvas, &mut lines),
         None => summary(report, &mut lines),
@@ -150,16 +209,34 @@ pub fn report(report: &Report, canvas: Canvas) -> String {
 /// How the verdict was come by, where the headline does not say.
 pub fn search(report: &Report) -> Option<String> {
     Some(match report.method {
-        Method::Simulate { seed, runs, shrunk_from: Some(length) } => {
-            format!("Found in run {runs} with --seed {seed}, and shrunk from {}.", count(length, "step"))
+        Method::Simulate {
+            seed,
+            runs,
+            shrunk_from: Some(length),
+        } => {
+            format!(
+                "Found in run {runs} with --seed {seed}, and shrunk from {}.",
+                count(length, "step")
+            )
         }
         Method::Simulate { seed, .. } => {
             format!("This is no proof: only some random schedules were tried, with --seed {seed}.")
         }
         Method::Check if report.verdict() == Verdict::Fail => {
-            let searched = format!("{}, {}", count(report.states, "state"), count(report.transitions, "transition"));
-            let Options { network, timers, .. } = report.options;
-            let assumed = format!("network {}, timers {}, {}", network.word(), timers.word(), faults(&report.options));
+            let searched = format!(
+                "{}, {}",
+                count(report.states, "state"),
+                count(report.transitions, "transition")
+            );
+            let Options {
+                network, timers, ..
+            } = report.options;
+            let assumed = format!(
+                "network {}, timers {}, {}",
+                network.word(),
+                timers.word(),
+                faults(&report.options)
+            );
             format!("Searched {searched}; {assumed}.")
         }
         _ => return None,
@@ -181,7 +258,11 @@ fn summary(report: &Report, lines: &mut Vec<String>) {
     for property in &report.properties {
         let (standing, word) = standing(property, report.method);
         let style = style_of(standing);
-        lines.push(format!("  {style}{word:<8}{style:#}  {} \"{}\"", property.claim.word(), tame(&property.name)));
+        lines.push(format!(
+            "  {style}{word:<8}{style:#}  {} \"{}\"",
+            property.claim.word(),
+            escape_controls(&property.name)
+        ));
     }
     if report.properties.is_empty() {
         lines.push("  There are no properties, so only errors in handlers were sought.".to_owned());
@@ -192,13 +273,24 @@ fn summary(report: &Report, lines: &mut Vec<String>) {
     };
     section(
         "Still growing",
-        report.growing.iter().map(|growth| format!("{}: {}", tame(&growth.what), growth.how)).collect(),
+        report
+            .growing
+            .iter()
+            .map(|growth| format!("{}: {}", escape_controls(&growth.what), growth.how))
+            .collect(),
     );
     section("Assuming", assumptions(report));
     let unreached = |(what, span): &(String, Option<Span>)| {
-        tame(what) + &span.as_ref().map(|span| format!("  {DIM}{}{DIM:#}", place(span))).unwrap_or_default()
+        escape_controls(what)
+            + &span
+                .as_ref()
+                .map(|span| format!("  {DIM}{}{DIM:#}", place(span)))
+                .unwrap_or_default()
     };
-    section("Never reached", report.unreached.iter().map(unreached).collect());
+    section(
+        "Never reached",
+        report.unreached.iter().map(unreached).collect(),
+    );
     if report.verdict() == Verdict::Incomplete && !report.interrupted {
         lines.push(
             "\nThis is no pass. Bound what grows, try `--timers idle`, raise the limit, or use `simulate`.".to_owned(),
@@ -208,9 +300,13 @@ fn summary(report: &Report, lines: &mut Vec<String>) {
 
 fn failure_lines(failure: &Failure, canvas: Canvas, lines: &mut Vec<String>) {
     if let (Cause::Broken(_), Some(span)) = (&failure.cause, &failure.span) {
-        lines.push(format!("  {DIM}{}{DIM:#}  {}", place(span), tame(span.text().lines().next().unwrap_or_default())));
+        lines.push(format!(
+            "  {DIM}{}{DIM:#}  {}",
+            place(span),
+            escape_controls(span.text().lines().next().unwrap_or_default())
+        ));
     }
-    let Some(story) = &failure.story else { return };
+    let Some(story) = &failure.trace else { return };
     lines.push(format!("\n{}", steps(story, canvas)));
     lines.push(match &failure.cause {
         Cause::Error(error, _) => format!("\n{}", error.draw(true)),
@@ -220,10 +316,14 @@ fn failure_lines(failure: &Failure, canvas: Canvas, lines: &mut Vec<String>) {
 }
 
 /// The start and each step with what it did, and then all of them as a sequence diagram.
-pub fn steps(story: &Story, canvas: Canvas) -> String {
+pub fn steps(story: &Trace, canvas: Canvas) -> String {
     let mut lines = vec![format!("{BOLD}start{BOLD:#}")];
     let (waiting, _) = story.start.older_and_newer();
-    lines.extend(sends(waiting, None, &story.start.living()).into_iter().map(|line| format!("       {line}")));
+    lines.extend(
+        sends(waiting, None, &story.start.living())
+            .into_iter()
+            .map(|line| format!("       {line}")),
+    );
     lines.extend(effects(&story.start, None));
     for (place, record) in story.steps.iter().enumerate() {
         if story.loop_start == Some(place) {
@@ -235,83 +335,154 @@ pub fn steps(story: &Story, canvas: Canvas) -> String {
     lines.join("\n")
 }
 
-pub fn step(number: usize, record: &Record) -> String {
-    let style = if record.taken.action.fault().is_some() { BAD } else { BOLD };
-    let source =
-        record.effects.handlers.first().map(|span| format!("  {DIM}{}{DIM:#}", place(span))).unwrap_or_default();
-    let heading = format!("{number:>3}. {style}{}{style:#}{source}", tame(&record.taken.to_string()));
-    [heading].into_iter().chain(effects(&record.effects, Some(&record.taken.note.to))).collect::<Vec<_>>().join("\n")
+pub fn step(number: usize, record: &TraceStep) -> String {
+    let style = if record.taken.action.fault().is_some() {
+        BAD
+    } else {
+        BOLD
+    };
+    let source = record
+        .effects
+        .handlers
+        .first()
+        .map(|span| format!("  {DIM}{}{DIM:#}", place(span)))
+        .unwrap_or_default();
+    let heading = format!(
+        "{number:>3}. {style}{}{style:#}{source}",
+        escape_controls(&record.taken.to_string())
+    );
+    [heading]
+        .into_iter()
+        .chain(effects(&record.effects, Some(&record.taken.message.to)))
+        .collect::<Vec<_>>()
+        .join("\n")
 }
 
 /// What was chosen, changed and sent. The name of `actor` goes without saying.
-pub fn effects(effects: &Effects, actor: Option<&str>) -> Vec<String> {
-    let mut lines: Vec<String> = effects.chosen.iter().map(|chosen| format!("chooses {}", tame(chosen))).collect();
+pub fn effects(effects: &EffectsText, actor: Option<&str>) -> Vec<String> {
+    let mut lines: Vec<String> = effects
+        .chosen
+        .iter()
+        .map(|chosen| format!("chooses {}", escape_controls(chosen)))
+        .collect();
     for change in &effects.changes {
-        let who =
-            if Some(change.machine.as_str()) == actor { String::new() } else { format!("{} ", tame(&change.machine)) };
-        lines.extend(match (change.field.as_str(), &change.old, change.new.as_str()) {
-            ("alive", None, _) => Some(format!("{who}is made")),
-            (_, None, _) => None,
-            ("alive", _, "stopped" | "gone") => Some(format!("{who}stops")),
-            ("alive", _, "crashed") => None,
-            ("alive", _, reason) => Some(format!("{who}fails: {}", tame(reason))),
-            (field, Some(old), new) => Some(format!("{who}{}: {} -> {}", tame(field), tame(old), tame(new))),
-        });
+        let who = if Some(change.machine.as_str()) == actor {
+            String::new()
+        } else {
+            format!("{} ", escape_controls(&change.machine))
+        };
+        lines.extend(
+            match (change.field.as_str(), &change.old, change.new.as_str()) {
+                ("alive", None, _) => Some(format!("{who}is made")),
+                (_, None, _) => None,
+                ("alive", _, "stopped" | "gone") => Some(format!("{who}stops")),
+                ("alive", _, "crashed") => None,
+                ("alive", _, reason) => Some(format!("{who}fails: {}", escape_controls(reason))),
+                (field, Some(old), new) => Some(format!(
+                    "{who}{}: {} -> {}",
+                    escape_controls(field),
+                    escape_controls(old),
+                    escape_controls(new)
+                )),
+            },
+        );
     }
     lines.extend(sends(&effects.sent, actor, &effects.living()));
-    lines.into_iter().map(|line| format!("       {line}")).collect()
+    lines
+        .into_iter()
+        .map(|line| format!("       {line}"))
+        .collect()
 }
 
 /// One line for each message, with all its receivers.
-fn sends(notes: &[Note], actor: Option<&str>, living: &Set<&str>) -> Vec<String> {
-    let receiver =
-        |Note { to, .. }: &Note| if living.contains(to.as_str()) { to.clone() } else { format!("{to} (dropped)") };
-    let line = |same: &[Note]| {
+fn sends(notes: &[MessageText], actor: Option<&str>, living: &Set<&str>) -> Vec<String> {
+    let receiver = |MessageText { to, .. }: &MessageText| {
+        if living.contains(to.as_str()) {
+            to.clone()
+        } else {
+            format!("{to} (dropped)")
+        }
+    };
+    let line = |same: &[MessageText]| {
         let who = if same[0].from.is_some() && same[0].from.as_deref() == actor {
             String::new()
         } else {
-            format!("{} ", tame(same[0].sender()))
+            format!("{} ", escape_controls(same[0].sender()))
         };
         let receivers: Vec<String> = same.iter().map(receiver).collect();
-        format!("{who}sends `{}` to {}", tame(&same[0].text()), tame(&receivers.join(", ")))
+        format!(
+            "{who}sends `{}` to {}",
+            escape_controls(&same[0].text()),
+            escape_controls(&receivers.join(", "))
+        )
     };
     notes
-        .chunk_by(|one, other| (&one.from, &one.selector, &one.words) == (&other.from, &other.selector, &other.words))
+        .chunk_by(|one, other| {
+            (&one.from, &one.selector, &one.words) == (&other.from, &other.selector, &other.words)
+        })
         .map(line)
         .collect()
 }
 
 /// A table of the machines, and the messages in flight.
-pub fn machines(picture: &Picture) -> String {
+pub fn machines(picture: &StateText) -> String {
     if picture.machines.is_empty() {
         return "There are no machines.".to_owned();
     }
     let mut rows = vec![["machine", "type", "state", "fields"].map(str::to_owned)];
     for machine in &picture.machines {
-        let fields = machine.fields.iter().map(|(name, value)| format!("{name}: {}", tame(value)));
-        let timers = machine.timers.iter().map(|timer| format!("({timer} is armed)"));
-        let deferred = machine.deferred.iter().map(|note| format!("(`{}` is deferred)", tame(&note.text())));
+        let fields = machine
+            .fields
+            .iter()
+            .map(|(name, value)| format!("{name}: {}", escape_controls(value)));
+        let timers = machine
+            .timers
+            .iter()
+            .map(|timer| format!("({timer} is armed)"));
+        let deferred = machine
+            .deferred
+            .iter()
+            .map(|note| format!("(`{}` is deferred)", escape_controls(&note.text())));
         let state = machine.state.clone().unwrap_or_default()
-            + &machine.down.as_ref().map(|reason| format!(" ({reason})")).unwrap_or_default();
+            + &machine
+                .down
+                .as_ref()
+                .map(|reason| format!(" ({reason})"))
+                .unwrap_or_default();
         rows.push([
-            tame(&machine.name),
-            tame(&machine.class),
-            tame(&state),
-            fields.chain(timers).chain(deferred).collect::<Vec<_>>().join("  "),
+            escape_controls(&machine.name),
+            escape_controls(&machine.class),
+            escape_controls(&state),
+            fields
+                .chain(timers)
+                .chain(deferred)
+                .collect::<Vec<_>>()
+                .join("  "),
         ]);
     }
-    let [name, class, state] = [0, 1, 2].map(|column| rows.iter().map(|row| row[column].width()).max().unwrap_or(0));
+    let [name, class, state] = [0, 1, 2].map(|column| {
+        rows.iter()
+            .map(|row| row[column].width())
+            .max()
+            .unwrap_or(0)
+    });
     let line = |row: &[String; 4]| {
-        let cells = row.iter().zip([name, class, state, 0]).map(|(cell, width)| pad(cell, width));
+        let cells = row
+            .iter()
+            .zip([name, class, state, 0])
+            .map(|(cell, width)| pad(cell, width));
         cells.collect::<Vec<_>>().join("  ").trim_end().to_owned()
     };
     let mut lines: Vec<String> = rows.iter().map(line).collect();
     lines[0] = format!("{DIM}{}{DIM:#}", lines[0]);
-    lines.extend(
-        picture.in_flight.iter().map(|note| {
-            format!("in flight: `{}` from {} to {}", tame(&note.text()), tame(note.sender()), tame(&note.to))
-        }),
-    );
+    lines.extend(picture.in_flight.iter().map(|note| {
+        format!(
+            "in flight: `{}` from {} to {}",
+            escape_controls(&note.text()),
+            escape_controls(note.sender()),
+            escape_controls(&note.to)
+        )
+    }));
     lines.join("\n")
 }
 
@@ -320,12 +491,21 @@ pub fn departure(departure: &Departure) -> String {
     let mut lines = vec![format!(
         "{BAD}The script departs from the trace at step {}{BAD:#}, where {}.",
         departure.step + 1,
-        tame(&departure.wanted.to_string())
+        escape_controls(&departure.wanted.to_string())
     )];
     lines.push(
-        if departure.possible.is_empty() { "Nothing can happen there now." } else { "What can happen there now:" }
-            .to_owned(),
+        if departure.possible.is_empty() {
+            "Nothing can happen there now."
+        } else {
+            "What can happen there now:"
+        }
+        .to_owned(),
     );
-    lines.extend(departure.possible.iter().map(|possible| format!("  {}", tame(&possible.to_string()))));
+    lines.extend(
+        departure
+            .possible
+            .iter()
+            .map(|possible| format!("  {}", escape_controls(&possible.to_string()))),
+    );
     lines.join("\n")
 }

@@ -3,7 +3,8 @@
 use super::code::CodePointer;
 use super::{Frame, Method, Native, Outcome, Unwind, Vm, wrong_count};
 use crate::object::{
-    ClassId, Context, Copying, FunctionId, Handle, Items, Look, Name, Namespace, Proc, Realm, Scope, Symbol, Value,
+    ClassId, Context, Copying, FunctionId, Handle, Items, Look, Name, Namespace, Proc, Realm,
+    Scope, Symbol, Value,
 };
 use crate::source::{Error, Kind};
 
@@ -30,7 +31,11 @@ impl Vm {
     /// Runs `work`, which may recurse without end, with room on the Rust stack or a `recursion` error.
     #[inline]
     pub fn descend<T>(&mut self, work: impl FnOnce(&mut Vm) -> Outcome<T>) -> Outcome<T> {
-        if stack_has_room() { work(self) } else { self.on_new_segment(work) }
+        if stack_has_room() {
+            work(self)
+        } else {
+            self.on_new_segment(work)
+        }
     }
 
     #[cold]
@@ -46,39 +51,72 @@ impl Vm {
     }
 
     /// Sends `selector` with exactly these operands.
-    pub fn send(&mut self, receiver: Value, selector: Symbol, operands: &[Value]) -> Outcome<Value> {
+    pub fn send(
+        &mut self,
+        receiver: Value,
+        selector: Symbol,
+        operands: &[Value],
+    ) -> Outcome<Value> {
         self.descend(|vm| match vm.lookup(vm.class_of(receiver), selector) {
-            Some(method) if vm.takes(method, operands.len(), true) => vm.invoke(method, receiver, operands),
+            Some(method) if vm.takes(method, operands.len(), true) => {
+                vm.invoke(method, receiver, operands)
+            }
             _ => (vm.hooks.perform)(vm, receiver, selector, operands),
         })
     }
 
     /// Runs a method or a command that has its operands. They are rooted until it returns.
     #[inline]
-    pub fn invoke(&mut self, method: Method, receiver: Value, operands: &[Value]) -> Outcome<Value> {
+    pub fn invoke(
+        &mut self,
+        method: Method,
+        receiver: Value,
+        operands: &[Value],
+    ) -> Outcome<Value> {
         match method {
             Method::Function(function) => self.call_function(function, receiver, None, operands),
             Method::Native(native) => self.invoke_native(native, receiver, operands),
             Method::Field(index) => Ok(self.answer_field(receiver, index)?),
-            Method::Variable(slot) => Ok(Some(self.global(slot)).filter(|value| !value.is_mark()).into()),
-            Method::Reader(reader) => (self.hooks.command)(self, Symbol::new(reader.description().name), operands),
+            Method::Variable(slot) => Ok(Some(self.global(slot))
+                .filter(|value| !value.is_placeholder())
+                .into()),
+            Method::Reader(reader) => {
+                (self.hooks.command)(self, Symbol::new(reader.description().name), operands)
+            }
         }
     }
 
-    fn invoke_native(&mut self, native: &Native, receiver: Value, operands: &[Value]) -> Outcome<Value> {
+    fn invoke_native(
+        &mut self,
+        native: &Native,
+        receiver: Value,
+        operands: &[Value],
+    ) -> Outcome<Value> {
         if !(native.least..=native.most).contains(&operands.len()) {
-            let (name, usage) = (format!("`{}`", native.description.name), native.description.usage());
-            return Err(wrong_count(&name, &usage, operands.len(), native.least, native.most).into());
+            let (name, usage) = (
+                format!("`{}`", native.description.name),
+                native.description.usage(),
+            );
+            return Err(
+                wrong_count(&name, &usage, operands.len(), native.least, native.most).into(),
+            );
         }
         self.run_native(native, receiver, operands)
     }
 
     /// Runs a native that takes this many operands.
     #[inline(always)]
-    pub(super) fn run_native(&mut self, native: &Native, receiver: Value, operands: &[Value]) -> Outcome<Value> {
+    pub(super) fn run_native(
+        &mut self,
+        native: &Native,
+        receiver: Value,
+        operands: &[Value],
+    ) -> Outcome<Value> {
         let mark = self.held.len();
         self.hold(receiver);
-        operands.iter().for_each(|operand| self.held.push(operand.in_halves()));
+        operands
+            .iter()
+            .for_each(|operand| self.held.push(operand.in_halves()));
         let result = (native.run)(self, receiver, operands);
         self.held.truncate(mark);
         match &result {
@@ -115,23 +153,44 @@ impl Vm {
     /// and of a machine that is forgotten there is nothing to see but that.
     pub fn look(&mut self, look: Look) -> Result<(), Error> {
         self.note(look);
-        let Some(machine) = look.machine().filter(|&machine| self.machine != Some(machine)) else { return Ok(()) };
+        let Some(machine) = look
+            .machine()
+            .filter(|&machine| self.machine != Some(machine))
+        else {
+            return Ok(());
+        };
         let record = &self.heap.machines[machine];
         if self.heap.realm != Realm::Machine {
-            if matches!(look, Look::Alive(_)) || record.is_alive() || matches!(record.name, Name::Given(_)) {
+            if matches!(look, Look::Alive(_))
+                || record.is_alive()
+                || matches!(record.name, Name::Given(_))
+            {
                 return Ok(());
             }
-            let error = Error::new(Kind::Undefined, format!("{} has stopped, and so is forgotten", record.name.text()));
-            return Err(error.help("a machine that is given a name keeps its state and fields".to_owned()));
+            let error = Error::new(
+                Kind::Undefined,
+                format!("{} has stopped, and so is forgotten", record.name.text()),
+            );
+            return Err(
+                error.help("a machine that is given a name keeps its state and fields".to_owned())
+            );
         }
         let name = self.heap.machines[machine].name.text();
-        Err(Error::new(Kind::Isolation, format!("a handler cannot look into another machine, here {name}"))
-            .help("`send` it a message, and have it answer `$sender`".to_owned()))
+        Err(Error::new(
+            Kind::Isolation,
+            format!("a handler cannot look into another machine, here {name}"),
+        )
+        .help("`send` it a message, and have it answer `$sender`".to_owned()))
     }
 
     pub fn callable(&mut self, value: Value) -> Result<Callable, Error> {
         match value {
-            Value::Proc(proc) => return Ok(Callable::Body { value, proc: self.heap.procs[proc] }),
+            Value::Proc(proc) => {
+                return Ok(Callable::Body {
+                    value,
+                    proc: self.heap.procs[proc],
+                });
+            }
             Value::Char(name) | Value::Symbol(name) => return Ok(Callable::Selector(name)),
             Value::Array(array) if let Some(origin) = self.heap.arrays[array].origin() => {
                 let block = match origin.block {
@@ -139,15 +198,23 @@ impl Vm {
                     None => {
                         let (definition, context) = ((self.hooks.block)(origin)?, origin.context);
                         let function = self.nested_function(&definition, context);
-                        self.heap.proc(Proc { function, scope: context.scope })
+                        self.heap.proc(Proc {
+                            function,
+                            scope: context.scope,
+                        })
                     }
                 };
                 if let Some(origin) = self.heap.arrays[array].origin_mut() {
                     origin.block = Some(block);
                 }
-                return Ok(Callable::Body { value, proc: self.heap.procs[block] });
+                return Ok(Callable::Body {
+                    value,
+                    proc: self.heap.procs[block],
+                });
             }
-            Value::Array(array) if self.heap.items(array).is_empty() => return Ok(Callable::Nothing),
+            Value::Array(array) if self.heap.items(array).is_empty() => {
+                return Ok(Callable::Nothing);
+            }
             _ => {}
         }
         let name = match value {
@@ -162,7 +229,10 @@ impl Vm {
             } else {
                 self.classes[class].name.text()
             };
-            Error::new(Kind::Type, format!("wanted a Proc, a block or a selector, but found {found}"))
+            Error::new(
+                Kind::Type,
+                format!("wanted a Proc, a block or a selector, but found {found}"),
+            )
         })
     }
 
@@ -191,20 +261,42 @@ impl Vm {
 
     /// A block without parameters ignores its operands.
     pub(super) fn operands_for(&self, function: FunctionId, count: usize) -> usize {
-        if self.function(function).definition.signature.names.is_empty() { 0 } else { count }
+        if self
+            .function(function)
+            .definition
+            .signature
+            .names
+            .is_empty()
+        {
+            0
+        } else {
+            count
+        }
     }
 
     fn call_selector(&mut self, name: Symbol, operands: &[Value]) -> Outcome<Value> {
         self.holding(|vm| {
             operands.iter().for_each(|&operand| vm.held.push(operand));
             vm.tick()?;
-            let understood = operands.first().is_some_and(|&first| vm.lookup(vm.class_of(first), name).is_some());
+            let understood = operands
+                .first()
+                .is_some_and(|&first| vm.lookup(vm.class_of(first), name).is_some());
             if !understood {
                 let namespace = vm.user_namespace();
-                match vm.names.find(namespace, name).and_then(|slot| vm.names[slot].command) {
-                    Some(command) => return vm.descend(|vm| vm.invoke(command, Value::Nil, operands)),
+                match vm
+                    .names
+                    .find(namespace, name)
+                    .and_then(|slot| vm.names[slot].command)
+                {
+                    Some(command) => {
+                        return vm.descend(|vm| vm.invoke(command, Value::Nil, operands));
+                    }
                     None if operands.is_empty() => {
-                        return Err(Error::new(Kind::Undefined, format!("there is no command `{name}`")).into());
+                        return Err(Error::new(
+                            Kind::Undefined,
+                            format!("there is no command `{name}`"),
+                        )
+                        .into());
                     }
                     None => {}
                 }
@@ -221,7 +313,9 @@ impl Vm {
     /// The namespace of the nearest code that is not the library's.
     fn user_namespace(&self) -> Namespace {
         let mut namespaces = self.frames.iter().rev().map(|frame| frame.code.namespace);
-        namespaces.find(|&namespace| namespace != Namespace::LIBRARY).unwrap_or(Namespace::MAIN)
+        namespaces
+            .find(|&namespace| namespace != Namespace::LIBRARY)
+            .unwrap_or(Namespace::MAIN)
     }
 
     /// Calls a function that is written in the scope `outer`.
@@ -245,7 +339,11 @@ impl Vm {
         let mut loans = Vec::with_capacity(code.borrowed.len());
         for (place, &slot) in (base + 1..).zip(&code.borrowed) {
             self.stack[place] = self.global(slot);
-            loans.push((place, slot, std::mem::replace(&mut self.names[slot].variable, Value::Borrowed(place))));
+            loans.push((
+                place,
+                slot,
+                std::mem::replace(&mut self.names[slot].variable, Value::Borrowed(place)),
+            ));
             // The loop may set it at any time, and will tell no one.
             self.give_up(super::Assumption::NoGlobal(slot));
         }
@@ -356,7 +454,11 @@ impl Vm {
         outer: Option<Handle<Scope>>,
     ) -> Result<(), Error> {
         let code = self.code_of(function)?;
-        let count = if code.arity == count { count } else { self.arrange(function, base, count)? };
+        let count = if code.arity == count {
+            count
+        } else {
+            self.arrange(function, base, count)?
+        };
         self.push_code(code, base, count, outer)
     }
 
@@ -368,18 +470,31 @@ impl Vm {
         if !(signature.required..=signature.most()).contains(&count) {
             let name = definition.name.text();
             if definition.kind == super::BodyKind::Block {
-                let parameters: Vec<&str> = signature.names.iter().map(|name| name.text()).collect();
+                let parameters: Vec<&str> =
+                    signature.names.iter().map(|name| name.text()).collect();
                 let error = wrong_count(name, "", count, signature.required, signature.most());
                 return Err(error.help(format!("its parameters are `|{}|`", parameters.join(" "))));
             }
-            let quoted = if name.contains(' ') { name.to_owned() } else { format!("`{name}`") };
-            return Err(wrong_count(&quoted, &signature.usage(name), count, signature.required, signature.most()));
+            let quoted = if name.contains(' ') {
+                name.to_owned()
+            } else {
+                format!("`{name}`")
+            };
+            return Err(wrong_count(
+                &quoted,
+                &signature.usage(name),
+                count,
+                signature.required,
+                signature.most(),
+            ));
         }
         if !signature.rest {
             return Ok(count);
         }
         let named = signature.names.len() - 1;
-        let rest = self.heap.array(Items::from_slice(&self.stack[base + 1 + count.min(named)..base + 1 + count]));
+        let rest = self.heap.array(Items::from_slice(
+            &self.stack[base + 1 + count.min(named)..base + 1 + count],
+        ));
         self.make_room(base + named + 2);
         self.stack[base + 1 + count.min(named)..=base + named].fill(Value::Unset);
         self.stack[base + named + 1] = rest;
@@ -401,13 +516,21 @@ impl Vm {
         for variable in count + 1..code.variables {
             self.stack[base + variable] = Value::Unset;
         }
-        self.frames.push(Frame { code, next: code.start(), base, outer, scope: None });
+        self.frames.push(Frame {
+            code,
+            next: code.start(),
+            base,
+            outer,
+            scope: None,
+        });
         Ok(())
     }
 
     #[cold]
     fn grow(&mut self, size: usize) -> Result<(), Error> {
-        if self.frames.len() >= DEPTH_LIMIT || size > 1 << 16 && size * size_of::<Value>() > self.limits.stack() {
+        if self.frames.len() >= DEPTH_LIMIT
+            || size > 1 << 16 && size * size_of::<Value>() > self.limits.stack()
+        {
             return Err(too_deep());
         }
         self.make_room(size);
@@ -416,11 +539,21 @@ impl Vm {
 
     pub(super) fn push_bottom_frame(&mut self) {
         let code = self.shell(Namespace::MAIN);
-        self.frames.push(Frame { code, next: code.start(), base: 0, outer: None, scope: None });
+        self.frames.push(Frame {
+            code,
+            next: code.start(),
+            base: 0,
+            outer: None,
+            scope: None,
+        });
     }
 
     /// Runs `work` as if it were written in `context`.
-    pub fn in_context<T>(&mut self, context: Context, work: impl FnOnce(&mut Vm) -> Outcome<T>) -> Outcome<T> {
+    pub fn in_context<T>(
+        &mut self,
+        context: Context,
+        work: impl FnOnce(&mut Vm) -> Outcome<T>,
+    ) -> Outcome<T> {
         let shell = self.shell(context.namespace);
         self.push_code(shell, self.top(), 0, context.scope)?;
         let result = self.descend(work);
@@ -435,7 +568,11 @@ fn stack_has_room() -> bool {
 }
 
 pub(super) fn unless_broken(result: Outcome<Value>) -> Outcome<Value> {
-    if let Err(Unwind::BreakCall) = result { Ok(Value::Nil) } else { result }
+    if let Err(Unwind::BreakCall) = result {
+        Ok(Value::Nil)
+    } else {
+        result
+    }
 }
 
 #[cold]

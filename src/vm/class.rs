@@ -6,7 +6,9 @@
 use std::ops::{Index, IndexMut};
 
 use super::{Assumption, BodyKind, Method, Native, Vm};
-use crate::object::{ClassId, Copying, FunctionId, Map, Marker, Object, OrderedMap, Realm, Slot, Symbol, Value};
+use crate::object::{
+    ClassId, Copying, FunctionId, Map, Marker, Object, OrderedMap, Realm, Slot, Symbol, Value,
+};
 use crate::source::{Error, Kind, Span};
 
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
@@ -86,7 +88,10 @@ const BUILTIN: [(&str, Option<ClassId>); 19] = {
 
 impl Default for Classes {
     fn default() -> Classes {
-        let mut classes = Classes { list: Vec::with_capacity(64), version: 1 };
+        let mut classes = Classes {
+            list: Vec::with_capacity(64),
+            version: 1,
+        };
         for (name, _) in BUILTIN {
             classes.add(Symbol::new(name), ClassKind::Builtin, None);
         }
@@ -105,7 +110,11 @@ impl Classes {
             name,
             kind,
             parent: None,
-            meta: if kind == ClassKind::Mixin { ClassId::MIXIN } else { ClassId::CLASS },
+            meta: if kind == ClassKind::Mixin {
+                ClassId::MIXIN
+            } else {
+                ClassId::CLASS
+            },
             mixins: Vec::new(),
             methods: OrderedMap::default(),
             fields: Vec::new(),
@@ -135,7 +144,9 @@ impl Classes {
 
     /// The order of look-up: the class, its mixins (last added first), its parent, and so on.
     pub fn chain(&self, class: ClassId) -> Vec<ClassId> {
-        self.reach(class, |class| class.parent.iter().chain(&class.mixins).copied().collect())
+        self.reach(class, |class| {
+            class.parent.iter().chain(&class.mixins).copied().collect()
+        })
     }
 
     /// The class and all that inherit from it or mix it in.
@@ -158,17 +169,31 @@ impl Classes {
     }
 
     /// The first method for `selector` that comes after `after` in the chain, and the class that has it.
-    pub fn search(&self, class: ClassId, selector: Symbol, after: Option<ClassId>) -> Option<(ClassId, Method)> {
+    pub fn search(
+        &self,
+        class: ClassId,
+        selector: Symbol,
+        after: Option<ClassId>,
+    ) -> Option<(ClassId, Method)> {
         let chain = self.chain(class);
-        let start =
-            after.map_or(Some(0), |after| chain.iter().position(|&class| class == after).map(|place| place + 1))?;
-        chain[start..].iter().find_map(|&owner| Some((owner, *self[owner].methods.get(&selector)?)))
+        let start = after.map_or(Some(0), |after| {
+            chain
+                .iter()
+                .position(|&class| class == after)
+                .map(|place| place + 1)
+        })?;
+        chain[start..]
+            .iter()
+            .find_map(|&owner| Some((owner, *self[owner].methods.get(&selector)?)))
     }
 
     /// Every selector that instances understand, sorted. Handlers are methods too, but no word can name them.
     pub fn selectors(&self, class: ClassId) -> Vec<Symbol> {
-        let mut selectors: Vec<Symbol> =
-            self.chain(class).iter().flat_map(|&class| self[class].own_selectors()).collect();
+        let mut selectors: Vec<Symbol> = self
+            .chain(class)
+            .iter()
+            .flat_map(|&class| self[class].own_selectors())
+            .collect();
         selectors.sort_unstable_by_key(|selector| selector.text());
         selectors.dedup();
         selectors
@@ -176,12 +201,20 @@ impl Classes {
 
     pub fn shared(&self, class: ClassId, name: Symbol) -> Option<Slot> {
         let chain = self.chain(class);
-        chain.iter().flat_map(|&class| &self[class].shared).find(|(shared, _)| *shared == name).map(|&(_, slot)| slot)
+        chain
+            .iter()
+            .flat_map(|&class| &self[class].shared)
+            .find(|(shared, _)| *shared == name)
+            .map(|&(_, slot)| slot)
     }
 
-    pub(super) fn trace(&self, marker: &mut Marker) {
+    pub(super) fn mark(&self, marker: &mut Marker) {
         for class in &self.list {
-            class.fields.iter().chain(&class.declared).for_each(|field| marker.value(field.default));
+            class
+                .fields
+                .iter()
+                .chain(&class.declared)
+                .for_each(|field| marker.value(field.default));
             marker.functions.extend(class.specialised.values());
             for method in class.methods.values() {
                 if let Method::Function(function) = method {
@@ -204,7 +237,10 @@ impl Class {
     }
 
     pub fn own_selectors(&self) -> impl Iterator<Item = Symbol> {
-        self.methods.keys().copied().filter(|selector| !selector.text().contains('\0'))
+        self.methods
+            .keys()
+            .copied()
+            .filter(|selector| !selector.text().contains('\0'))
     }
 }
 
@@ -267,7 +303,10 @@ impl Vm {
     }
 
     fn lookup_afresh(&mut self, class: ClassId, selector: Symbol) -> Option<Method> {
-        let (found, version) = (self.lookup_after(class, selector, None), self.classes.version);
+        let (found, version) = (
+            self.lookup_after(class, selector, None),
+            self.classes.version,
+        );
         let known = &mut self.classes[class];
         if std::mem::replace(&mut known.found_in_version, version) != version {
             known.found.clear();
@@ -277,12 +316,23 @@ impl Vm {
     }
 
     /// Like [`Vm::lookup`], but past the class `after`, as `super` looks.
-    pub fn lookup_after(&mut self, class: ClassId, selector: Symbol, after: Option<ClassId>) -> Option<Method> {
+    pub fn lookup_after(
+        &mut self,
+        class: ClassId,
+        selector: Symbol,
+        after: Option<ClassId>,
+    ) -> Option<Method> {
         Some(match self.classes.search(class, selector, after)?.1 {
             // Classes do not understand `s`, so that `Set s` makes a Set.
-            Method::Native(_) if selector.text() == "s" && self.classes.inherits(class, ClassId::CLASS) => return None,
+            Method::Native(_)
+                if selector.text() == "s" && self.classes.inherits(class, ClassId::CLASS) =>
+            {
+                return None;
+            }
             Method::Field(_) => Method::Field(self.classes[class].field(selector)?),
-            Method::Function(general) if self.function(general).definition.kind == BodyKind::Method => {
+            Method::Function(general)
+                if self.function(general).definition.kind == BodyKind::Method =>
+            {
                 let known = self.classes[class].specialised.get(&general).copied();
                 let special = known.unwrap_or_else(|| self.specialise(general, class));
                 self.classes[class].specialised.insert(general, special);
@@ -302,12 +352,19 @@ impl Vm {
     }
 
     pub fn define_natives(&mut self, class: ClassId, natives: &'static [Native]) {
-        let methods = natives.iter().map(|native| (Symbol::new(native.description.name), Method::Native(native)));
+        let methods = natives
+            .iter()
+            .map(|native| (Symbol::new(native.description.name), Method::Native(native)));
         self.classes[class].methods.extend(methods);
         self.classes.version += 1;
     }
 
-    pub fn define_method(&mut self, class: ClassId, selector: Symbol, method: Method) -> Result<(), Error> {
+    pub fn define_method(
+        &mut self,
+        class: ClassId,
+        selector: Symbol,
+        method: Method,
+    ) -> Result<(), Error> {
         self.may_change_class(class)?;
         if let Some(Method::Function(old)) = self.classes[class].methods.insert(selector, method) {
             for heir in self.classes.family(class) {
@@ -322,16 +379,24 @@ impl Vm {
         self.may_change_class(class)?;
         let brought = self.classes.chain(mixin);
         if brought.contains(&class) {
-            return Err(Error::new(Kind::Type, format!("{} cannot be mixed into itself", self.classes[class].name)));
+            return Err(Error::new(
+                Kind::Type,
+                format!("{} cannot be mixed into itself", self.classes[class].name),
+            ));
         }
-        if brought.iter().any(|&mixin| self.classes[mixin].declares_fields()) {
+        if brought
+            .iter()
+            .any(|&mixin| self.classes[mixin].declares_fields())
+        {
             self.may_have_fields(class)?;
         }
         self.classes[class].mixins.retain(|&known| known != mixin);
         self.classes[class].mixins.push(mixin);
         self.classes[mixin].heirs.push(class);
-        let selectors: Vec<Symbol> =
-            brought.iter().flat_map(|&mixin| self.classes[mixin].methods.keys().copied()).collect();
+        let selectors: Vec<Symbol> = brought
+            .iter()
+            .flat_map(|&mixin| self.classes[mixin].methods.keys().copied())
+            .collect();
         self.methods_changed(class, &selectors);
         self.fields_changed(class)
     }
@@ -354,7 +419,11 @@ impl Vm {
 
     pub fn add_shared(&mut self, class: ClassId, name: Symbol, value: Value) -> Result<(), Error> {
         self.may_change_class(class)?;
-        let known = self.classes[class].shared.iter().find(|(shared, _)| *shared == name).map(|&(_, slot)| slot);
+        let known = self.classes[class]
+            .shared
+            .iter()
+            .find(|(shared, _)| *shared == name)
+            .map(|&(_, slot)| slot);
         let slot = known.unwrap_or_else(|| self.names.unlisted(name));
         self.names[slot].variable = value;
         if known.is_none() {
@@ -368,10 +437,19 @@ impl Vm {
     }
 
     fn may_have_fields(&self, class: ClassId) -> Result<(), Error> {
-        match self.classes.family(class).into_iter().find(|&heir| self.classes[heir].kind == ClassKind::Builtin) {
+        match self
+            .classes
+            .family(class)
+            .into_iter()
+            .find(|&heir| self.classes[heir].kind == ClassKind::Builtin)
+        {
             Some(builtin) => {
-                let message = format!("{} is built in, and has no room for fields", self.classes[builtin].name);
-                Err(Error::new(Kind::Type, message).help("`shared NAME VALUE` works in any class".to_owned()))
+                let message = format!(
+                    "{} is built in, and has no room for fields",
+                    self.classes[builtin].name
+                );
+                Err(Error::new(Kind::Type, message)
+                    .help("`shared NAME VALUE` works in any class".to_owned()))
             }
             None => Ok(()),
         }
@@ -380,8 +458,11 @@ impl Vm {
     fn methods_changed(&mut self, class: ClassId, selectors: &[Symbol]) {
         self.classes.version += 1;
         self.empty_caches();
-        let reaches_builtin =
-            self.classes.family(class).iter().any(|&heir| self.classes[heir].kind == ClassKind::Builtin);
+        let reaches_builtin = self
+            .classes
+            .family(class)
+            .iter()
+            .any(|&heir| self.classes[heir].kind == ClassKind::Builtin);
         for &selector in selectors {
             self.give_up(Assumption::Selector(selector));
             if reaches_builtin {
@@ -413,15 +494,29 @@ impl Vm {
 
     fn extend_instances(&mut self, class: ClassId, default: Value) -> Result<(), Error> {
         let heap = &mut self.heap;
-        for instance in heap.instances.handles().filter(|&one| heap.instances[one].class == class).collect::<Vec<_>>() {
+        for instance in heap
+            .instances
+            .handles()
+            .filter(|&one| heap.instances[one].class == class)
+            .collect::<Vec<_>>()
+        {
             let value = heap.copy(default, Copying::Whole, heap.instances.realm(instance))?;
             heap.instances[instance].fields.push(value);
         }
-        for machine in heap.machines.handles().filter(|&one| heap.machines[one].class == class).collect::<Vec<_>>() {
+        for machine in heap
+            .machines
+            .handles()
+            .filter(|&one| heap.machines[one].class == class)
+            .collect::<Vec<_>>()
+        {
             let value = heap.copy(default, Copying::Whole, Realm::Machine)?;
             let machine = &mut heap.machines[machine];
             machine.fields = [&machine.fields[..], &[value]].concat().into();
-            if let Some(constructed) = machine.rare.as_mut().and_then(|rare| rare.constructed.as_mut()) {
+            if let Some(constructed) = machine
+                .rare
+                .as_mut()
+                .and_then(|rare| rare.constructed.as_mut())
+            {
                 *constructed = [&constructed[..], &[default]].concat().into();
             }
         }

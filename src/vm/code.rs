@@ -12,7 +12,9 @@ use std::sync::Arc;
 use super::op::{Op, Register};
 use super::tree::Host;
 use super::{BodyKind, Callee, Check, Function, Native, Resume, Vm};
-use crate::object::{ClassId, CodeId, FunctionId, Marker, Namespace, OrderedMap, Set, Slot, Symbol, Value};
+use crate::object::{
+    ClassId, CodeId, FunctionId, Marker, Namespace, OrderedMap, Set, Slot, Symbol, Value,
+};
 use crate::source::Span;
 
 /// A place in the code, by its number in [`Code::labels`].
@@ -173,7 +175,11 @@ pub struct Cache {
 impl Cache {
     #[inline(always)]
     pub fn get(&self, key: u64) -> Option<Cached> {
-        self.keys.iter().zip(&self.found).find(|(known, _)| known.get() == key).map(|(_, found)| found.get())
+        self.keys
+            .iter()
+            .zip(&self.found)
+            .find(|(known, _)| known.get() == key)
+            .map(|(_, found)| found.get())
     }
 
     pub fn put(&self, key: u64, cached: Cached) {
@@ -236,7 +242,11 @@ impl Code {
             namespace: function.namespace,
             class: function.class,
             parent: function.parent,
-            arity: if signature.rest || signature.stream { usize::MAX } else { signature.names.len() },
+            arity: if signature.rest || signature.stream {
+                usize::MAX
+            } else {
+                signature.names.len()
+            },
             parameters: signature.names.len(),
             hides_globals: false,
             borrowed: Vec::new(),
@@ -279,7 +289,8 @@ impl Code {
             self.names.get_index_of(&name)
         } {
             Some(place) if self.kind != BodyKind::InPlace => Some(place + 1),
-            _ => (self.kind == BodyKind::Method && name == crate::object::symbol!("self")).then_some(0),
+            _ => (self.kind == BodyKind::Method && name == crate::object::symbol!("self"))
+                .then_some(0),
         }
     }
 
@@ -293,12 +304,17 @@ impl Code {
                 op.set(Op::Slow);
             }
         }
-        (0..self.lines.len()).rev().for_each(|line| self.hand_over(line));
+        (0..self.lines.len())
+            .rev()
+            .for_each(|line| self.hand_over(line));
     }
 
     /// Has the language take this line from its start from now on.
     pub fn hand_over(&self, line: usize) {
-        let (start, end) = (self.labels[self.lines[line].start.0], self.labels[self.lines[line].exit.next.0]);
+        let (start, end) = (
+            self.labels[self.lines[line].start.0],
+            self.labels[self.lines[line].exit.next.0],
+        );
         let taken_by_outer = |op| matches!(op, Op::Line { index } if (index as usize) < line);
         if start < end && !taken_by_outer(self.ops[start].get()) {
             self.ops[start].set(Op::Line { index: line as u32 });
@@ -306,10 +322,12 @@ impl Code {
     }
 
     pub fn bytes(&self) -> usize {
-        size_of::<Code>() + self.ops.len() * (size_of::<Op>() + size_of::<Site>()) + size_of_val(&self.caches[..])
+        size_of::<Code>()
+            + self.ops.len() * (size_of::<Op>() + size_of::<Site>())
+            + size_of_val(&self.caches[..])
     }
 
-    pub fn trace(&self, marker: &mut Marker) {
+    pub fn mark(&self, marker: &mut Marker) {
         marker.functions.push(self.function);
         marker.functions.extend(&self.functions);
         marker.values(&self.constants);

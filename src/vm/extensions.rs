@@ -7,7 +7,7 @@ use crate::object::Marker;
 /// Each worker thread gets a clone of it.
 pub trait Extension: Any + Send {
     /// Marks the values that it holds.
-    fn trace(&self, _marker: &mut Marker) {}
+    fn mark(&self, _marker: &mut Marker) {}
 }
 
 impl Extension for () {}
@@ -20,7 +20,10 @@ struct Kept {
 impl Kept {
     fn new<T: Extension + Default + Clone>(extension: T) -> Kept {
         let clone = |any: &dyn Any| Kept::new(any.downcast_ref::<T>().cloned().unwrap_or_default());
-        Kept { extension: Box::new(extension), clone }
+        Kept {
+            extension: Box::new(extension),
+            clone,
+        }
     }
 
     fn holds<T: Any>(&self) -> bool {
@@ -42,7 +45,10 @@ pub struct Extensions {
 
 impl Default for Extensions {
     fn default() -> Extensions {
-        Extensions { favourite: Kept::new(()), others: Vec::new() }
+        Extensions {
+            favourite: Kept::new(()),
+            others: Vec::new(),
+        }
     }
 }
 
@@ -79,8 +85,10 @@ impl Extensions {
         unsafe { &mut *extension.cast() }
     }
 
-    pub(super) fn trace(&self, marker: &mut Marker) {
-        self.favourite.extension.trace(marker);
-        self.others.iter().for_each(|(_, kept)| kept.extension.trace(marker));
+    pub(super) fn mark(&self, marker: &mut Marker) {
+        self.favourite.extension.mark(marker);
+        self.others
+            .iter()
+            .for_each(|(_, kept)| kept.extension.mark(marker));
     }
 }

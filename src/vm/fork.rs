@@ -35,10 +35,9 @@ impl Vm {
         let mut heap = self.heap.clone();
         for frame in &self.frames {
             let variables = &self.stack[frame.base..frame.base + frame.code.variables];
-            frame
-                .scope
-                .into_iter()
-                .for_each(|scope| heap.scopes[scope].variables = crate::object::Variables::Closed(variables.into()));
+            frame.scope.into_iter().for_each(|scope| {
+                heap.scopes[scope].variables = crate::object::Variables::Closed(variables.into())
+            });
         }
         let mut vm = Vm {
             heap,

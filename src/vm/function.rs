@@ -43,6 +43,11 @@ pub struct Signature {
 pub trait Lower: Send + Sync + std::any::Any {
     /// The body as a core tree, given what the VM knows now. It runs none of the script's code.
     fn lower(&self, vm: &mut Vm, function: &Function) -> Result<Tree, Error>;
+
+    /// Whether two bodies that were read from the same text are the same body. A macro's are not.
+    fn is_only_its_text(&self) -> bool {
+        false
+    }
 }
 
 /// A body as it was written.
@@ -103,7 +108,15 @@ pub(super) struct Program {
 
 impl Function {
     pub fn new(definition: Arc<Definition>, namespace: Namespace) -> Function {
-        Function { definition, namespace, class: None, owner: None, parent: None, code: None, learned: Vec::new() }
+        Function {
+            definition,
+            namespace,
+            class: None,
+            owner: None,
+            parent: None,
+            code: None,
+            learned: Vec::new(),
+        }
     }
 
     pub fn in_library(&self) -> bool {
@@ -112,17 +125,30 @@ impl Function {
 
     /// A body written inside this one, whose code is `parent`.
     pub(super) fn inner(&self, definition: Arc<Definition>, parent: Option<CodeId>) -> Function {
-        Function { class: self.class, owner: self.owner, parent, ..Function::new(definition, self.namespace) }
+        Function {
+            class: self.class,
+            owner: self.owner,
+            parent,
+            ..Function::new(definition, self.namespace)
+        }
     }
 }
 
 impl Signature {
     pub fn of(names: Vec<Symbol>) -> Signature {
-        Signature { required: names.len(), names, ..Signature::default() }
+        Signature {
+            required: names.len(),
+            names,
+            ..Signature::default()
+        }
     }
 
     pub fn most(&self) -> usize {
-        if self.rest { usize::MAX } else { self.names.len() }
+        if self.rest {
+            usize::MAX
+        } else {
+            self.names.len()
+        }
     }
 
     /// How a call of `name` looks.
@@ -132,7 +158,13 @@ impl Signature {
             name if place < self.required + self.optional => format!(" ?{name}?"),
             name => format!(" {name}..."),
         };
-        name.to_owned() + &self.names.iter().enumerate().map(parameter).collect::<String>()
+        name.to_owned()
+            + &self
+                .names
+                .iter()
+                .enumerate()
+                .map(parameter)
+                .collect::<String>()
     }
 }
 
@@ -148,21 +180,36 @@ impl Vm {
     }
 
     pub(super) fn specialise(&mut self, general: FunctionId, class: ClassId) -> FunctionId {
-        self.add_function(Function { class: Some(class), code: None, ..self.function(general).clone() })
+        self.add_function(Function {
+            class: Some(class),
+            code: None,
+            ..self.function(general).clone()
+        })
     }
 
     /// The function for a block, or for lines to run in place, that are written in `context`.
-    pub fn nested_function(&mut self, definition: &Arc<Definition>, context: Context) -> FunctionId {
+    pub fn nested_function(
+        &mut self,
+        definition: &Arc<Definition>,
+        context: Context,
+    ) -> FunctionId {
         let parent = context.scope.map(|scope| self.heap.scopes[scope].code);
         self.reuse_function(match parent {
-            Some(code) => self.function(self.program.codes[code].function).inner(definition.clone(), parent),
+            Some(code) => self
+                .function(self.program.codes[code].function)
+                .inner(definition.clone(), parent),
             None => Function::new(definition.clone(), context.namespace),
         })
     }
 
     /// A function that was made for the same definition in the same setting, or else this one.
     pub(super) fn reuse_function(&mut self, function: Function) -> FunctionId {
-        let key = (function.parent, function.namespace, function.class, Arc::as_ptr(&function.definition).addr());
+        let key = (
+            function.parent,
+            function.namespace,
+            function.class,
+            Arc::as_ptr(&function.definition).addr(),
+        );
         if let Some(&known) = self.program.nested.get(&key) {
             return known;
         }
@@ -185,14 +232,25 @@ impl Vm {
     #[cold]
     fn compile(&mut self, id: FunctionId) -> Result<CodePointer, Error> {
         let function = self.function(id).clone();
-        let tree = function.definition.body.lower(self, &function).map_err(|mut error| {
-            error.leave(|| function.definition.name.to_string());
-            error
-        })?;
-        let code_id = self.program.codes.insert_with_key(|code| Box::new(Code::empty(code, id, &function)));
+        let tree = function
+            .definition
+            .body
+            .lower(self, &function)
+            .map_err(|mut error| {
+                error.leave(|| function.definition.name.to_string());
+                error
+            })?;
+        let code_id = self
+            .program
+            .codes
+            .insert_with_key(|code| Box::new(Code::empty(code, id, &function)));
         let (code, assumptions) = compile::compile(self, code_id, &function, tree);
         for assumption in assumptions {
-            self.program.assumed.entry(assumption).or_default().push(code_id);
+            self.program
+                .assumed
+                .entry(assumption)
+                .or_default()
+                .push(code_id);
         }
         self.heap.charge(code.bytes());
         *self.program.codes[code_id] = code;
@@ -212,11 +270,24 @@ impl Vm {
             }
         }
         let (kind, signature) = (BodyKind::InPlace, Signature::default());
-        let definition = Definition { name: Symbol::new(""), kind, signature, span: None, body: Box::new(Nothing) };
+        let definition = Definition {
+            name: Symbol::new(""),
+            kind,
+            signature,
+            span: None,
+            body: Box::new(Nothing),
+        };
         let function = Function::new(Arc::new(definition), namespace);
         let id = self.add_function(function.clone());
-        let code = self.program.codes.insert_with_key(|code| Box::new(Code::empty(code, id, &function)));
-        *self.program.shells.entry(namespace).or_insert(CodePointer::to(&self.program.codes[code]))
+        let code = self
+            .program
+            .codes
+            .insert_with_key(|code| Box::new(Code::empty(code, id, &function)));
+        *self
+            .program
+            .shells
+            .entry(namespace)
+            .or_insert(CodePointer::to(&self.program.codes[code]))
     }
 
     pub(super) fn is_assumed(&self, assumption: Assumption) -> bool {
@@ -238,7 +309,11 @@ impl Vm {
     /// Has the next call of this code's function compile it afresh.
     pub(super) fn compile_again(&mut self, code: CodeId) {
         let function = &mut self.program.functions[self.program.codes[code].function];
-        if function.code.take_if(|current| current.id == code).is_some() {
+        if function
+            .code
+            .take_if(|current| current.id == code)
+            .is_some()
+        {
             self.empty_caches();
         }
     }
@@ -247,18 +322,34 @@ impl Vm {
 impl Program {
     /// A copy whose pointers lead to its own code, but for those in caches.
     pub fn fork(&self) -> Program {
-        let (functions, codes, assumed, nested) =
-            (self.functions.clone(), self.codes.clone(), self.assumed.clone(), self.nested.clone());
-        let mut copy = Program { functions, codes, assumed, nested, shells: self.shells.clone(), ..Program::default() };
-        let pointers =
-            copy.functions.values_mut().filter_map(|function| function.code.as_mut()).chain(copy.shells.values_mut());
+        let (functions, codes, assumed, nested) = (
+            self.functions.clone(),
+            self.codes.clone(),
+            self.assumed.clone(),
+            self.nested.clone(),
+        );
+        let mut copy = Program {
+            functions,
+            codes,
+            assumed,
+            nested,
+            shells: self.shells.clone(),
+            ..Program::default()
+        };
+        let pointers = copy
+            .functions
+            .values_mut()
+            .filter_map(|function| function.code.as_mut())
+            .chain(copy.shells.values_mut());
         pointers.for_each(|pointer| *pointer = CodePointer::to(&copy.codes[pointer.id]));
         copy
     }
 
-    pub fn trace_roots(&self, marker: &mut Marker) {
+    pub fn mark_roots(&self, marker: &mut Marker) {
         marker.functions.extend(self.nested.values());
-        marker.codes.extend(self.shells.values().map(|shell| shell.id));
+        marker
+            .codes
+            .extend(self.shells.values().map(|shell| shell.id));
     }
 
     /// Marks the functions and code that the marker has listed; false if there were none.
@@ -267,13 +358,18 @@ impl Program {
         while let Some(id) = marker.functions.pop() {
             if self.marked_functions.insert(id, ()).is_none() {
                 let function = &self.functions[id];
-                marker.codes.extend(function.parent.into_iter().chain(function.code.map(|code| code.id)));
+                marker.codes.extend(
+                    function
+                        .parent
+                        .into_iter()
+                        .chain(function.code.map(|code| code.id)),
+                );
                 marker.bytes += 512;
             }
         }
         while let Some(id) = marker.codes.pop() {
             if self.marked_codes.insert(id, ()).is_none() {
-                self.codes[id].trace(marker);
+                self.codes[id].mark(marker);
             }
         }
         any
@@ -281,8 +377,10 @@ impl Program {
 
     pub fn sweep(&mut self) {
         let before = self.codes.len();
-        self.functions.retain(|id, _| self.marked_functions.remove(id).is_some());
-        self.codes.retain(|id, _| self.marked_codes.remove(id).is_some());
+        self.functions
+            .retain(|id, _| self.marked_functions.remove(id).is_some());
+        self.codes
+            .retain(|id, _| self.marked_codes.remove(id).is_some());
         if self.codes.len() < before {
             self.assumed.retain(|_, codes| {
                 codes.retain(|&code| self.codes.contains_key(code));

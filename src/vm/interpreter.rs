@@ -7,7 +7,9 @@
 //! is a `Return`. A frame is pushed only when the stack has room for all its registers, and the
 //! pointers into the stack are worked out again after anything that may move it.
 
-use super::arithmetic::{add, as_floats, as_ordered_floats, divide, multiply, quotient, remainder, small, subtract};
+use super::arithmetic::{
+    add, as_floats, as_ordered_floats, divide, multiply, quotient, remainder, small, subtract,
+};
 use super::code::{Cached, CodePointer};
 use super::op::{Op, Register};
 use super::slow::Flow;
@@ -59,7 +61,11 @@ impl Vm {
         }
         macro_rules! cached_for {
             ($cache:expr, $receiver:expr) => {
-                if $receiver.is_mark() { None } else { cached!($cache, self.epoch | self.class_of($receiver).0 as u64) }
+                if $receiver.is_placeholder() {
+                    None
+                } else {
+                    cached!($cache, self.epoch | self.class_of($receiver).0 as u64)
+                }
             };
         }
 
@@ -72,10 +78,10 @@ impl Vm {
                         continue 'run;
                     }};
                 }
-                macro_rules! set_unless_mark {
+                macro_rules! set_unless_placeholder {
                     ($register:expr, $value:expr) => {{
                         let value: Value = $value;
-                        if !value.is_mark() {
+                        if !value.is_placeholder() {
                             set!($register, value)
                         }
                     }};
@@ -113,8 +119,8 @@ impl Vm {
                                 }
                             }
                             (left, right) => {
-                                if let Some(result) =
-                                    as_floats(left, right).and_then(|(left, right)| $floats(left, right))
+                                if let Some(result) = as_floats(left, right)
+                                    .and_then(|(left, right)| $floats(left, right))
                                 {
                                     set!($to, Value::float(result))
                                 }
@@ -148,11 +154,19 @@ impl Vm {
                     ($callee:expr, $window:expr, $count:expr, $outer:expr) => {{
                         let (callee, caller): (CodePointer, _) = ($callee, frame!());
                         let base = caller.base + $window.index();
-                        if base + callee.size <= self.stack.len() && self.frames.len() < self.frames.capacity() {
+                        if base + callee.size <= self.stack.len()
+                            && self.frames.len() < self.frames.capacity()
+                        {
                             caller.next = next;
                             (code, next) = (callee, callee.start());
                             registers = registers.wrapping_byte_add($window.0 as usize);
-                            self.frames.push(Frame { code, next, base, outer: $outer, scope: None });
+                            self.frames.push(Frame {
+                                code,
+                                next,
+                                base,
+                                outer: $outer,
+                                scope: None,
+                            });
                             begin!($count)
                         }
                     }};
@@ -188,7 +202,9 @@ impl Vm {
                             2 => &[operand(1), operand(2)],
                             3 => &[operand(1), operand(2), operand(3)],
                             4 => &[operand(1), operand(2), operand(3), operand(4)],
-                            count => break 'flow self.call_native_in(native, $window, count.into()),
+                            count => {
+                                break 'flow self.call_native_in(native, $window, count.into());
+                            }
                         };
                         let result = (native.run)(self, operand(0), operands);
                         if let Ok(value) = &result {
@@ -211,8 +227,8 @@ impl Vm {
                 // SAFETY: `next` always points into the frame's code, and no instruction is overwritten during this read.
                 match *unsafe { &*op } {
                     Op::Move { to, from } => match get!(from) {
-                        Value::Global(slot) => set_unless_mark!(to, self.global(slot)),
-                        value => set_unless_mark!(to, value),
+                        Value::Global(slot) => set_unless_placeholder!(to, self.global(slot)),
+                        value => set_unless_placeholder!(to, value),
                     },
                     Op::Constant { to, index } => set!(to, code.constants[index as usize]),
                     Op::Integer { to, value } => set!(to, Value::Integer(value)),
@@ -220,26 +236,30 @@ impl Vm {
                     Op::Truth { to, value } => set!(to, Value::from(value)),
                     Op::Word { to, slot } => set!(to, self.names.slots[slot as usize].word),
                     Op::GetGlobal { to, slot } => match self.names.slots[slot as usize].variable {
-                        Value::Borrowed(place) => set_unless_mark!(to, self.stack[place]),
-                        value => set_unless_mark!(to, value),
+                        Value::Borrowed(place) => set_unless_placeholder!(to, self.stack[place]),
+                        value => set_unless_placeholder!(to, value),
                     },
                     Op::SetGlobal { from, slot } => {
-                        if self.heap.realm == Realm::Top && replace(self.global_mut(Slot(slot as usize)), get!(from)) {
+                        if self.heap.realm == Realm::Top
+                            && replace(self.global_mut(Slot(slot as usize)), get!(from))
+                        {
                             continue 'run;
                         }
                     }
                     Op::SetChecked { to, from } => match get!(to) {
                         Value::Global(slot) => {
-                            if self.heap.realm == Realm::Top && replace(self.global_mut(slot), get!(from)) {
+                            if self.heap.realm == Realm::Top
+                                && replace(self.global_mut(slot), get!(from))
+                            {
                                 continue 'run;
                             }
                         }
                         Value::Unset | Value::Link(_) => {}
-                        _ => set_unless_mark!(to, get!(from)),
+                        _ => set_unless_placeholder!(to, get!(from)),
                     },
                     Op::GetOuter { to, depth, index } => {
                         if let Some((variable, _)) = self.outer_variable(depth, index) {
-                            set_unless_mark!(to, *variable)
+                            set_unless_placeholder!(to, *variable)
                         }
                     }
                     Op::SetOuter { from, depth, index } => {
@@ -252,13 +272,24 @@ impl Vm {
                         }
                     }
                     Op::GetField { to, object, index } => match get!(object) {
-                        Value::Instance(instance) => set!(to, self.heap.instances[instance].fields[index as usize]),
+                        Value::Instance(instance) => {
+                            set!(to, self.heap.instances[instance].fields[index as usize])
+                        }
                         Value::Machine(machine) if self.machine == Some(machine) => {
-                            set!(to, self.heap.machines[machine].fields[index as usize])
+                            // A block can outlive its machine, whose name may go to another type.
+                            if let Some(&field) =
+                                self.heap.machines[machine].fields.get(index as usize)
+                            {
+                                set!(to, field)
+                            }
                         }
                         _ => {}
                     },
-                    Op::SetField { from, object, index } => {
+                    Op::SetField {
+                        from,
+                        object,
+                        index,
+                    } => {
                         let (value, realm) = (get!(from), self.heap.realm);
                         let fields = match get!(object) {
                             Value::Instance(instance) => self
@@ -272,19 +303,26 @@ impl Vm {
                             }
                             _ => None,
                         };
-                        if fields.is_some_and(|fields| replace(&mut fields[index as usize], value)) {
+                        let field = fields.and_then(|fields| fields.get_mut(index as usize));
+                        if field.is_some_and(|field| replace(field, value)) {
                             continue 'run;
                         }
                     }
-                    Op::Add { to, left, right } => arithmetic!(to, get!(left), get!(right), i64::checked_add, add),
+                    Op::Add { to, left, right } => {
+                        arithmetic!(to, get!(left), get!(right), i64::checked_add, add)
+                    }
                     Op::Subtract { to, left, right } => {
                         arithmetic!(to, get!(left), get!(right), i64::checked_sub, subtract)
                     }
                     Op::Multiply { to, left, right } => {
                         arithmetic!(to, get!(left), get!(right), i64::checked_mul, multiply)
                     }
-                    Op::Divide { to, left, right } => arithmetic!(to, get!(left), get!(right), quotient, divide),
-                    Op::Modulo { to, left, right } => arithmetic!(to, get!(left), get!(right), remainder, |_, _| None),
+                    Op::Divide { to, left, right } => {
+                        arithmetic!(to, get!(left), get!(right), quotient, divide)
+                    }
+                    Op::Modulo { to, left, right } => {
+                        arithmetic!(to, get!(left), get!(right), remainder, |_, _| None)
+                    }
                     Op::AddInteger { to, left, right } => {
                         arithmetic!(to, get!(left), small(right), i64::checked_add, add)
                     }
@@ -294,7 +332,9 @@ impl Vm {
                     Op::ModuloInteger { to, left, right } => {
                         arithmetic!(to, get!(left), small(right), remainder, |_, _| None)
                     }
-                    Op::WrappingAdd { to, left, right } => wrapping!(to, get!(left), get!(right), i32::wrapping_add),
+                    Op::WrappingAdd { to, left, right } => {
+                        wrapping!(to, get!(left), get!(right), i32::wrapping_add)
+                    }
                     Op::WrappingSubtract { to, left, right } => {
                         wrapping!(to, get!(left), get!(right), i32::wrapping_sub)
                     }
@@ -312,17 +352,19 @@ impl Vm {
                         }
                     }
                     Op::Get { to, array, index } => {
-                        if let (Value::Array(array), Value::Integer(index)) = (get!(array), get!(index))
+                        if let (Value::Array(array), Value::Integer(index)) =
+                            (get!(array), get!(index))
                             && let Some(&item) = self.heap.items(array).get(index as usize)
                         {
                             set!(to, item)
                         }
                     }
                     Op::Set { array, index, from } => {
-                        if let (Value::Array(array), Value::Integer(index)) = (get!(array), get!(index))
+                        if let (Value::Array(array), Value::Integer(index)) =
+                            (get!(array), get!(index))
                             && let Some(items) = self.heap.arrays.plain_mut(array, self.heap.realm)
                             && let Some(item) = items.get_mut(index as usize)
-                            && !get!(from).is_mark()
+                            && !get!(from).is_placeholder()
                         {
                             *item = get!(from);
                             continue 'run;
@@ -331,7 +373,7 @@ impl Vm {
                     Op::Append { array, from } => {
                         if let Value::Array(array) = get!(array)
                             && let Some(items) = self.heap.arrays.plain_mut(array, self.heap.realm)
-                            && !get!(from).is_mark()
+                            && !get!(from).is_placeholder()
                         {
                             items.push(get!(from));
                             self.heap.charge(size_of::<Value>());
@@ -353,43 +395,84 @@ impl Vm {
                         set!(to, self.heap.array(items))
                     }
                     Op::Closure { to, index } => {
-                        let proc = Proc { function: code.functions[index as usize], scope: self.context().scope };
+                        let proc = Proc {
+                            function: code.functions[index as usize],
+                            scope: self.context().scope,
+                        };
                         set!(to, Value::Proc(self.heap.proc(proc)))
                     }
                     Op::Jump { by } => jump_if!(true, by),
                     Op::JumpIf { when, test, by } => {
-                        if !get!(test).is_mark() {
+                        if !get!(test).is_placeholder() {
                             jump_if!(get!(test).is_true() == when, by)
                         }
                     }
-                    Op::JumpIfTruthy { when, any, test, by } => match get!(test) {
+                    Op::JumpIfTruthy {
+                        when,
+                        any,
+                        test,
+                        by,
+                    } => match get!(test) {
                         Value::Nil | Value::Integer(0) => jump_if!(!when, by),
                         Value::True | Value::Integer(_) => jump_if!(when, by),
-                        other if any && !other.is_mark() => jump_if!(when, by),
+                        other if any && !other.is_placeholder() => jump_if!(when, by),
                         _ => {}
                     },
                     Op::JumpIfProc { when, test, by } => {
-                        if !get!(test).is_mark() {
+                        if !get!(test).is_placeholder() {
                             jump_if!(matches!(get!(test), Value::Proc(_)) == when, by)
                         }
                     }
-                    Op::JumpIfGiven { when, test, by } => jump_if!((get!(test) != Value::Unset) == when, by),
-                    Op::JumpIfLess { when, left, right, by } => compare!(get!(left), <, get!(right), when, by),
-                    Op::JumpIfEqual { when, words, left, right, by } => match (get!(left), get!(right)) {
-                        (Value::Integer(left), Value::Integer(right)) => jump_if!((left == right) == when, by),
-                        (Value::Symbol(left) | Value::Char(left), Value::Symbol(right) | Value::Char(right))
-                            if words =>
-                        {
+                    Op::JumpIfGiven { when, test, by } => {
+                        jump_if!((get!(test) != Value::Unset) == when, by)
+                    }
+                    Op::JumpIfLess {
+                        when,
+                        left,
+                        right,
+                        by,
+                    } => compare!(get!(left), <, get!(right), when, by),
+                    Op::JumpIfEqual {
+                        when,
+                        words,
+                        left,
+                        right,
+                        by,
+                    } => match (get!(left), get!(right)) {
+                        (Value::Integer(left), Value::Integer(right)) => {
                             jump_if!((left == right) == when, by)
                         }
-                        (Value::Nil, right) if words && !right.is_mark() => jump_if!(right.is_true() != when, by),
+                        (
+                            Value::Symbol(left) | Value::Char(left),
+                            Value::Symbol(right) | Value::Char(right),
+                        ) if words => {
+                            jump_if!((left == right) == when, by)
+                        }
+                        (Value::Nil, right) if words && !right.is_placeholder() => {
+                            jump_if!(right.is_true() != when, by)
+                        }
                         (left, right) => compare!(left, ==, right, when, by),
                     },
-                    Op::JumpIfLessInteger { when, left, right, by } => compare!(get!(left), <, small(right), when, by),
-                    Op::JumpIfGreaterInteger { when, left, right, by } => {
+                    Op::JumpIfLessInteger {
+                        when,
+                        left,
+                        right,
+                        by,
+                    } => compare!(get!(left), <, small(right), when, by),
+                    Op::JumpIfGreaterInteger {
+                        when,
+                        left,
+                        right,
+                        by,
+                    } => {
                         compare!(get!(left), >, small(right), when, by)
                     }
-                    Op::JumpIfEqualInteger { when, left, right, by } => {
+                    Op::JumpIfEqualInteger {
+                        when,
+                        left,
+                        right,
+                        by,
+                    } => {
                         compare!(get!(left), ==, small(right), when, by)
                     }
                     Op::EachStart { state } => {
@@ -399,15 +482,22 @@ impl Vm {
                     }
                     Op::EachNext { to, state, by } => {
                         // SAFETY: the compiler reserves three registers from `state`.
-                        let state = unsafe { &mut *registers.wrapping_byte_add(state.0 as usize).cast() };
-                        let Some(item) = super::slow::next_item(&self.heap, state) else { continue 'run };
+                        let state =
+                            unsafe { &mut *registers.wrapping_byte_add(state.0 as usize).cast() };
+                        let Some(item) = super::slow::next_item(&self.heap, state) else {
+                            continue 'run;
+                        };
                         put!(to, item);
                         jump_if!(true, by)
                     }
-                    Op::ExpectNumber { to, from, .. } if matches!(get!(from), Value::Integer(_) | Value::Float(_)) => {
+                    Op::ExpectNumber { to, from, .. }
+                        if matches!(get!(from), Value::Integer(_) | Value::Float(_)) =>
+                    {
                         set!(to, get!(from))
                     }
-                    Op::ExpectArray { to, from, .. } if matches!(get!(from), Value::Array(_)) => set!(to, get!(from)),
+                    Op::ExpectArray { to, from, .. } if matches!(get!(from), Value::Array(_)) => {
+                        set!(to, get!(from))
+                    }
                     Op::Expect { to, from, cache }
                     | Op::ExpectNumber { to, from, cache }
                     | Op::ExpectArray { to, from, cache } => {
@@ -415,7 +505,12 @@ impl Vm {
                             set!(to, get!(from))
                         }
                     }
-                    Op::Send { count, window, receiver, cache } => {
+                    Op::Send {
+                        count,
+                        window,
+                        receiver,
+                        cache,
+                    } => {
                         let receiver = get!(receiver);
                         match (cached_for!(cache, receiver), receiver) {
                             (Some(Cached::Code(callee)), _) => {
@@ -432,24 +527,44 @@ impl Vm {
                             _ => {}
                         }
                     }
-                    Op::Call { count, window, cache } => match cached!(cache, self.epoch) {
+                    Op::Call {
+                        count,
+                        window,
+                        cache,
+                    } => match cached!(cache, self.epoch) {
                         Some(Cached::Code(callee)) => enter!(callee, window, count, None),
                         Some(Cached::Native(native)) => call_native!(native, window, count),
                         _ => {}
                     },
-                    Op::Native { count, window, native } => call_native!(native, window, count),
-                    Op::CallProc { count, window, receiver } => {
+                    Op::Native {
+                        count,
+                        window,
+                        native,
+                    } => call_native!(native, window, count),
+                    Op::CallProc {
+                        count,
+                        window,
+                        receiver,
+                    } => {
                         if let Some((callee, outer)) = self.ready_to_call(get!(receiver), count) {
                             put!(window, get!(receiver));
                             enter!(callee, window, count, outer)
                         }
                     }
-                    Op::TailCall { count, window, cache } => match cached!(cache, self.epoch) {
+                    Op::TailCall {
+                        count,
+                        window,
+                        cache,
+                    } => match cached!(cache, self.epoch) {
                         Some(Cached::Code(callee)) => replace_frame!(callee, window, count, None),
                         Some(Cached::Native(native)) => call_native!(native, window, count),
                         _ => {}
                     },
-                    Op::TailCallProc { count, window, receiver } => {
+                    Op::TailCallProc {
+                        count,
+                        window,
+                        receiver,
+                    } => {
                         if let Some((callee, outer)) = self.ready_to_call(get!(receiver), count) {
                             put!(window, get!(receiver));
                             replace_frame!(callee, window, count, outer)
@@ -457,7 +572,7 @@ impl Vm {
                     }
                     Op::Return { from } => {
                         let value = get!(from);
-                        if !value.is_mark() {
+                        if !value.is_placeholder() {
                             if frame!().scope.is_some() {
                                 break 'flow Ok(Flow::Return(value));
                             }
@@ -495,10 +610,21 @@ impl Vm {
 
     /// The code and scope of a Proc that is compiled, and takes `count` operands as they are.
     #[inline(always)]
-    fn ready_to_call(&self, value: Value, count: u16) -> Option<(CodePointer, Option<Handle<Scope>>)> {
-        let Value::Proc(proc) = value else { return None };
+    fn ready_to_call(
+        &self,
+        value: Value,
+        count: u16,
+    ) -> Option<(CodePointer, Option<Handle<Scope>>)> {
+        let Value::Proc(proc) = value else {
+            return None;
+        };
         let proc = self.heap.procs.get(proc)?;
-        Some((self.function(proc.function).code.filter(|code| code.arity == usize::from(count))?, proc.scope))
+        Some((
+            self.function(proc.function)
+                .code
+                .filter(|code| code.arity == usize::from(count))?,
+            proc.scope,
+        ))
     }
 
     /// A variable of a scope around the running body, and the realm that it belongs to.
@@ -520,7 +646,7 @@ impl Vm {
 /// Stores a value over a value; false if either is a mark.
 #[inline(always)]
 fn replace(variable: &mut Value, value: Value) -> bool {
-    let plain = !variable.is_mark() && !value.is_mark();
+    let plain = !variable.is_placeholder() && !value.is_placeholder();
     if plain {
         *variable = value;
     }

@@ -35,14 +35,20 @@ struct Share {
 
 impl Share {
     fn set(&mut self, bytes: usize) {
-        self.all.fetch_add(bytes.wrapping_sub(std::mem::replace(&mut self.own, bytes)), Ordering::Relaxed);
+        self.all.fetch_add(
+            bytes.wrapping_sub(std::mem::replace(&mut self.own, bytes)),
+            Ordering::Relaxed,
+        );
     }
 }
 
 impl Clone for Share {
     fn clone(&self) -> Share {
         self.all.fetch_add(self.own, Ordering::Relaxed);
-        Share { all: self.all.clone(), own: self.own }
+        Share {
+            all: self.all.clone(),
+            own: self.own,
+        }
     }
 }
 
@@ -55,17 +61,27 @@ impl Drop for Share {
 impl Limits {
     /// The same limits, for another thread.
     pub(super) fn another(&self) -> Limits {
-        Limits { interrupt: Arc::default(), rust_stack: 0, ..self.clone() }
+        Limits {
+            interrupt: Arc::default(),
+            rust_stack: 0,
+            ..self.clone()
+        }
     }
 
     pub fn memory(&self) -> usize {
         // Growing a vector, and garbage that is not yet collected, can each double what is alive.
-        self.memory.unwrap_or_else(|| Limits::memory_of_computer() / 5).max(LEAST_MEMORY)
+        self.memory
+            .unwrap_or_else(|| Limits::memory_of_computer() / 5)
+            .max(LEAST_MEMORY)
     }
 
     /// What the other workers leave of [`Limits::memory`].
     pub(super) fn memory_left(&self) -> usize {
-        let others = self.share.all.load(Ordering::Relaxed).saturating_sub(self.share.own);
+        let others = self
+            .share
+            .all
+            .load(Ordering::Relaxed)
+            .saturating_sub(self.share.own);
         self.memory().saturating_sub(others).max(LEAST_MEMORY)
     }
 
@@ -90,10 +106,24 @@ impl Limits {
     pub fn memory_of_computer() -> usize {
         static BYTES: LazyLock<usize> = LazyLock::new(|| {
             use rustix::process::{Resource, getrlimit};
-            let group = ["/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"]
-                .map(|path| std::fs::read_to_string(path).ok().and_then(|text| text.trim().parse().ok()));
-            let process = [getrlimit(Resource::As).current, getrlimit(Resource::Data).current];
-            let least = group.into_iter().chain(process).flatten().fold(physical_memory(), u64::min);
+            let group = [
+                "/sys/fs/cgroup/memory.max",
+                "/sys/fs/cgroup/memory/memory.limit_in_bytes",
+            ]
+            .map(|path| {
+                std::fs::read_to_string(path)
+                    .ok()
+                    .and_then(|text| text.trim().parse().ok())
+            });
+            let process = [
+                getrlimit(Resource::As).current,
+                getrlimit(Resource::Data).current,
+            ];
+            let least = group
+                .into_iter()
+                .chain(process)
+                .flatten()
+                .fold(physical_memory(), u64::min);
             usize::try_from(least).unwrap_or(usize::MAX)
         });
         *BYTES

@@ -10,13 +10,19 @@ use crate::source::Error;
 impl Vm {
     /// The bytecode of these functions and of those written in them, against their source lines.
     pub fn disassemble(&mut self, functions: &[FunctionId]) -> Result<String, Error> {
-        let (mut listing, mut work, mut seen) =
-            (String::new(), functions.iter().rev().copied().collect::<Vec<_>>(), Set::new());
+        let (mut listing, mut work, mut seen) = (
+            String::new(),
+            functions.iter().rev().copied().collect::<Vec<_>>(),
+            Set::new(),
+        );
         while let Some(function) = work.pop() {
             if !seen.insert(function) {
                 continue;
             }
-            let (code, name) = (self.code_of(function)?, self.function(function).definition.name);
+            let (code, name) = (
+                self.code_of(function)?,
+                self.function(function).definition.name,
+            );
             let variables: String = (1..)
                 .zip(code.names.keys())
                 .map(|(place, name)| format!(", r{place} is {}", name.text().escape_debug()))
@@ -31,16 +37,26 @@ impl Vm {
                             listing,
                             "{:>6} | {}",
                             span.line(),
-                            span.source.text[start..].lines().next().unwrap_or_default().trim()
+                            span.source.text[start..]
+                                .lines()
+                                .next()
+                                .unwrap_or_default()
+                                .trim()
                         );
                     }
                 }
-                let instruction = format!("{:?}", op.get()).replace([',', '{', '}'], "").replace(": ", "=");
+                let instruction = format!("{:?}", op.get())
+                    .replace([',', '{', '}'], "")
+                    .replace(": ", "=");
                 let _ = writeln!(
                     listing,
                     "{}",
-                    format!("{place:>12}  {:<56}{}", instruction.replace("  ", " "), self.remark(&site.action))
-                        .trim_end()
+                    format!(
+                        "{place:>12}  {:<56}{}",
+                        instruction.replace("  ", " "),
+                        self.remark(&site.action)
+                    )
+                    .trim_end()
                 );
             }
             listing.push('\n');
@@ -51,15 +67,19 @@ impl Vm {
 
     fn remark(&self, action: &Action) -> String {
         match action {
-            Action::Call { callee, .. } | Action::Operate { callee, .. } | Action::Expect { callee, .. } => {
-                match callee {
-                    Callee::Send { selector, .. } => format!("; {selector}"),
-                    Callee::Command(slot) => format!("; {}", self.names[*slot].name),
-                    Callee::Native(native) => format!("; {}", native.description.name),
-                    _ => String::new(),
-                }
-            }
-            Action::Assign { name, .. } | Action::Deliver { from: Operand::Variable { name, .. }, .. } => {
+            Action::Call { callee, .. }
+            | Action::Operate { callee, .. }
+            | Action::Expect { callee, .. } => match callee {
+                Callee::Send { selector, .. } => format!("; {selector}"),
+                Callee::Command(slot) => format!("; {}", self.names[*slot].name),
+                Callee::Native(native) => format!("; {}", native.description.name),
+                _ => String::new(),
+            },
+            Action::Assign { name, .. }
+            | Action::Deliver {
+                from: Operand::Variable { name, .. },
+                ..
+            } => {
                 format!("; {}", name.text().escape_debug())
             }
             _ => String::new(),

@@ -45,7 +45,12 @@ pub struct Native {
 }
 
 impl Native {
-    pub const fn new(name: &'static str, operands: &'static [&'static str], run: Run, help: &'static str) -> Native {
+    pub const fn new(
+        name: &'static str,
+        operands: &'static [&'static str],
+        run: Run,
+        help: &'static str,
+    ) -> Native {
         let (mut least, mut most, mut place) = (0, operands.len(), 0);
         while place < operands.len() {
             match operands[place].as_bytes() {
@@ -55,7 +60,12 @@ impl Native {
             }
             place += 1;
         }
-        Native { description: Description::new(name, operands, help), run, least, most }
+        Native {
+            description: Description::new(name, operands, help),
+            run,
+            least,
+            most,
+        }
     }
 
     pub const fn quiet(mut self) -> Native {
@@ -70,8 +80,18 @@ impl Native {
 }
 
 impl Description {
-    pub const fn new(name: &'static str, operands: &'static [&'static str], help: &'static str) -> Description {
-        Description { name, operands, help, quiet: false, named: None }
+    pub const fn new(
+        name: &'static str,
+        operands: &'static [&'static str],
+        help: &'static str,
+    ) -> Description {
+        Description {
+            name,
+            operands,
+            help,
+            quiet: false,
+            named: None,
+        }
     }
 
     pub fn usage(&self) -> String {
@@ -95,16 +115,25 @@ impl Vm {
     /// `last` says that no word follows them.
     pub fn takes(&self, method: Method, count: usize, last: bool) -> bool {
         match method {
-            Method::Native(native) => count == native.most || last && (native.least..=native.most).contains(&count),
+            Method::Native(native) => {
+                count == native.most || last && (native.least..=native.most).contains(&count)
+            }
             Method::Function(function) => {
-                let Definition { signature, kind, .. } = &*self.function(function).definition;
+                let Definition {
+                    signature, kind, ..
+                } = &*self.function(function).definition;
                 if *kind == BodyKind::Proc {
                     // A module's proc takes its optional operands by position, as a command does.
                     return count == signature.most()
                         || last && (signature.required..=signature.most()).contains(&count);
                 }
                 let all_the_rest = last && signature.optional == 0 && count >= signature.required;
-                !signature.stream && if signature.rest { all_the_rest } else { count == signature.required }
+                !signature.stream
+                    && if signature.rest {
+                        all_the_rest
+                    } else {
+                        count == signature.required
+                    }
             }
             Method::Field(_) | Method::Variable(_) => count == 0,
             Method::Reader(_) => false,
@@ -115,13 +144,30 @@ impl Vm {
 /// The error for a call of `name` with `count` operands, when it takes from `least` to `most`.
 #[cold]
 pub fn wrong_count(name: &str, usage: &str, count: usize, least: usize, most: usize) -> Error {
-    let operands = |count| if count == 1 { "1 operand".to_owned() } else { format!("{count} operands") };
+    let operands = |count| {
+        if count == 1 {
+            "1 operand".to_owned()
+        } else {
+            format!("{count} operands")
+        }
+    };
     if count < least {
         let bound = if least == most { "" } else { "at least " };
-        let message = format!("{name} takes {bound}{}, but was given {count}", operands(least));
+        let message = format!(
+            "{name} takes {bound}{}, but was given {count}",
+            operands(least)
+        );
         return Error::new(Kind::MissingOperand, message).help(format!("it is used as `{usage}`"));
     }
     let bound = if least == most { "" } else { "at most " };
-    Error::new(Kind::Syntax, format!("{name} takes {bound}{}, but was given {count}", operands(most)))
-        .help(format!("it is used as `{usage}`; words that make one operand go in [brackets]"))
+    Error::new(
+        Kind::Syntax,
+        format!(
+            "{name} takes {bound}{}, but was given {count}",
+            operands(most)
+        ),
+    )
+    .help(format!(
+        "it is used as `{usage}`; words that make one operand go in [brackets]"
+    ))
 }

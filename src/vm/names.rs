@@ -29,7 +29,11 @@ pub struct Names {
 
 impl Default for Names {
     fn default() -> Names {
-        Names { slots: Vec::with_capacity(512), namespaces: vec![Map::new(), Map::new()], private: Vec::new() }
+        Names {
+            slots: Vec::with_capacity(512),
+            namespaces: vec![Map::new(), Map::new()],
+            private: Vec::new(),
+        }
     }
 }
 
@@ -60,7 +64,11 @@ impl Names {
 
     /// Modules share the script's named objects, since machines and classes travel by name.
     pub fn objects_of(namespace: Namespace) -> Namespace {
-        if namespace == Namespace::LIBRARY { namespace } else { Namespace::MAIN }
+        if namespace == Namespace::LIBRARY {
+            namespace
+        } else {
+            Namespace::MAIN
+        }
     }
 
     pub fn object(&self, namespace: Namespace, name: Symbol) -> Option<Value> {
@@ -70,12 +78,17 @@ impl Names {
 
     /// The command of that name, unless an object's name hides it.
     pub fn command(&self, namespace: Namespace, name: Symbol) -> Option<Method> {
-        self[self.find(namespace, name)?].command.filter(|_| self.object(namespace, name).is_none())
+        self[self.find(namespace, name)?]
+            .command
+            .filter(|_| self.object(namespace, name).is_none())
     }
 
     /// All the names of a namespace, in order of first mention.
     pub fn all(&self, namespace: Namespace) -> impl Iterator<Item = (Slot, &Name)> {
-        let mut slots: Vec<Slot> = self.namespaces[namespace.0 as usize].values().copied().collect();
+        let mut slots: Vec<Slot> = self.namespaces[namespace.0 as usize]
+            .values()
+            .copied()
+            .collect();
         slots.sort_unstable_by_key(|slot| slot.0);
         slots.into_iter().map(|slot| (slot, &self[slot]))
     }
@@ -103,7 +116,7 @@ impl Names {
         Namespace(self.namespaces.len() as u32 - 1)
     }
 
-    pub(super) fn trace(&self, marker: &mut Marker) {
+    pub(super) fn mark(&self, marker: &mut Marker) {
         for name in &self.slots {
             marker.values(&[name.variable, name.word]);
             if let Some(Method::Function(function)) = name.command {
@@ -135,31 +148,53 @@ impl Vm {
     pub fn only_at_top(&self, what: impl FnOnce() -> String) -> Result<(), Error> {
         match self.heap.realm {
             Realm::Top => Ok(()),
-            Realm::Machine => Err(Error::new(Kind::Isolation, format!("a handler cannot {}", what()))),
-            Realm::Property => Err(Error::new(Kind::Isolation, format!("a property cannot {}", what()))),
+            Realm::Machine => Err(Error::new(
+                Kind::Isolation,
+                format!("a handler cannot {}", what()),
+            )),
+            Realm::Property => Err(Error::new(
+                Kind::Isolation,
+                format!("a property cannot {}", what()),
+            )),
         }
     }
 
     /// Makes `name` read as `object`, or as itself again.
     pub fn name_object(&mut self, namespace: Namespace, name: Symbol, object: Option<Value>) {
         let slot = self.names.slot(Names::objects_of(namespace), name);
-        let old = std::mem::replace(&mut self.names[slot].word, object.unwrap_or(Value::word(name)));
+        let old = std::mem::replace(
+            &mut self.names[slot].word,
+            object.unwrap_or(Value::word(name)),
+        );
         let was_object = std::mem::replace(&mut self.names[slot].is_object, object.is_some());
-        let is_command =
-            |names: &Map<Symbol, Slot>| names.get(&name).is_some_and(|&slot| self.names[slot].command.is_some());
+        let is_command = |names: &Map<Symbol, Slot>| {
+            names
+                .get(&name)
+                .is_some_and(|&slot| self.names[slot].command.is_some())
+        };
         // A loop such as `while t` is compiled with no test.
-        if old == Value::True || was_object != object.is_some() && self.names.namespaces.iter().any(is_command) {
+        if old == Value::True
+            || was_object != object.is_some() && self.names.namespaces.iter().any(is_command)
+        {
             self.give_up(Assumption::FirstWord(name));
         }
     }
 
     /// Defines, replaces or removes a command.
-    pub fn define_command(&mut self, namespace: Namespace, name: Symbol, command: Option<Method>) -> Result<(), Error> {
+    pub fn define_command(
+        &mut self,
+        namespace: Namespace,
+        name: Symbol,
+        command: Option<Method>,
+    ) -> Result<(), Error> {
         self.only_at_top(|| format!("define the command `{name}`"))?;
         let slot = self.names.slot(namespace, name);
         let old = std::mem::replace(&mut self.names[slot].command, command);
         // A call of a proc looks it up through a cache; only other kinds of line are built on more.
-        if !matches!((old, command), (Some(Method::Function(_)), Some(Method::Function(_)))) {
+        if !matches!(
+            (old, command),
+            (Some(Method::Function(_)), Some(Method::Function(_)))
+        ) {
             self.give_up(Assumption::FirstWord(name));
         }
         self.empty_caches();
@@ -167,9 +202,18 @@ impl Vm {
     }
 
     /// Makes the top-level variable `name` the same as the one in `slot`. Its command and object stay its own.
-    pub(super) fn alias_global(&mut self, namespace: Namespace, name: Symbol, slot: Slot) -> Result<(), Error> {
+    pub(super) fn alias_global(
+        &mut self,
+        namespace: Namespace,
+        name: Symbol,
+        slot: Slot,
+    ) -> Result<(), Error> {
         let own = self.names.slot(namespace, name);
-        if own == slot { Ok(()) } else { self.set_global(own, Value::Global(slot)) }
+        if own == slot {
+            Ok(())
+        } else {
+            self.set_global(own, Value::Global(slot))
+        }
     }
 
     /// The slot that holds the value of a top-level variable, which is another's if this one is an alias.
@@ -181,9 +225,19 @@ impl Vm {
     }
 
     /// Defines a command of the host. In the library it is only there for modules to inherit, and replaces nothing.
-    pub fn define_host_command(&mut self, namespace: Namespace, name: Symbol, command: Method) -> Result<(), Error> {
-        let is_taken = namespace == Namespace::LIBRARY && self.names.command(namespace, name).is_some();
-        if is_taken { Ok(()) } else { self.define_command(namespace, name, Some(command)) }
+    pub fn define_host_command(
+        &mut self,
+        namespace: Namespace,
+        name: Symbol,
+        command: Method,
+    ) -> Result<(), Error> {
+        let is_taken =
+            namespace == Namespace::LIBRARY && self.names.command(namespace, name).is_some();
+        if is_taken {
+            Ok(())
+        } else {
+            self.define_command(namespace, name, Some(command))
+        }
     }
 
     /// What a top-level variable holds, wherever that is just now.
@@ -205,9 +259,13 @@ impl Vm {
 
     pub fn set_global(&mut self, slot: Slot, value: Value) -> Result<(), Error> {
         let name = self.names[slot].name;
-        self.only_at_top(|| format!("change `{name}`, which all machines share")).map_err(|error| {
-            error.help("keep what changes in a field, or send it to the machine that needs it".to_owned())
-        })?;
+        self.only_at_top(|| format!("change `{name}`, which all machines share"))
+            .map_err(|error| {
+                error.help(
+                    "keep what changes in a field, or send it to the machine that needs it"
+                        .to_owned(),
+                )
+            })?;
         if std::mem::replace(self.global_mut(slot), value) == Value::Unset {
             self.give_up(Assumption::NoGlobal(slot));
         }

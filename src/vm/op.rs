@@ -51,49 +51,129 @@ pub enum Op {
     /// `r[to] = r[from]`, if `r[to]` holds a value already
     SetChecked { to: Register, from: Register },
     /// `r[to] = scopes[depth].r[index]`, where depth 0 is the scope that the body was written in
-    GetOuter { to: Register, depth: u32, index: u32 },
+    GetOuter {
+        to: Register,
+        depth: u32,
+        index: u32,
+    },
     /// `scopes[depth].r[index] = r[from]`
-    SetOuter { from: Register, depth: u32, index: u32 },
+    SetOuter {
+        from: Register,
+        depth: u32,
+        index: u32,
+    },
     /// `r[to] = r[object].fields[index]`
-    GetField { to: Register, object: Register, index: u32 },
+    GetField {
+        to: Register,
+        object: Register,
+        index: u32,
+    },
     /// `r[object].fields[index] = r[from]`
-    SetField { from: Register, object: Register, index: u32 },
+    SetField {
+        from: Register,
+        object: Register,
+        index: u32,
+    },
     /// `r[to] = r[left] + r[right]`
-    Add { to: Register, left: Register, right: Register },
+    Add {
+        to: Register,
+        left: Register,
+        right: Register,
+    },
     /// `r[to] = r[left] - r[right]`
-    Subtract { to: Register, left: Register, right: Register },
+    Subtract {
+        to: Register,
+        left: Register,
+        right: Register,
+    },
     /// `r[to] = r[left] x r[right]`
-    Multiply { to: Register, left: Register, right: Register },
+    Multiply {
+        to: Register,
+        left: Register,
+        right: Register,
+    },
     /// `r[to] = r[left] / r[right]`
-    Divide { to: Register, left: Register, right: Register },
+    Divide {
+        to: Register,
+        left: Register,
+        right: Register,
+    },
     /// `r[to] = r[left] % r[right]`
-    Modulo { to: Register, left: Register, right: Register },
+    Modulo {
+        to: Register,
+        left: Register,
+        right: Register,
+    },
     /// `r[to] = r[left] + right`
-    AddInteger { to: Register, left: Register, right: i32 },
+    AddInteger {
+        to: Register,
+        left: Register,
+        right: i32,
+    },
     /// `r[to] = r[left] x right`
-    MultiplyInteger { to: Register, left: Register, right: i32 },
+    MultiplyInteger {
+        to: Register,
+        left: Register,
+        right: i32,
+    },
     /// `r[to] = r[left] % right`, where `right` is positive
-    ModuloInteger { to: Register, left: Register, right: i32 },
+    ModuloInteger {
+        to: Register,
+        left: Register,
+        right: i32,
+    },
     /// `r[to] = r[left] + r[right]`, in 32 bits
-    WrappingAdd { to: Register, left: Register, right: Register },
+    WrappingAdd {
+        to: Register,
+        left: Register,
+        right: Register,
+    },
     /// `r[to] = r[left] - r[right]`, in 32 bits
-    WrappingSubtract { to: Register, left: Register, right: Register },
+    WrappingSubtract {
+        to: Register,
+        left: Register,
+        right: Register,
+    },
     /// `r[to] = r[left] x r[right]`, in 32 bits
-    WrappingMultiply { to: Register, left: Register, right: Register },
+    WrappingMultiply {
+        to: Register,
+        left: Register,
+        right: Register,
+    },
     /// `r[to] = r[left] + right`, in 32 bits
-    WrappingAddInteger { to: Register, left: Register, right: i32 },
+    WrappingAddInteger {
+        to: Register,
+        left: Register,
+        right: i32,
+    },
     /// `r[to] = r[pair].items[second]`, if it has two
-    Half { second: bool, to: Register, pair: Register },
+    Half {
+        second: bool,
+        to: Register,
+        pair: Register,
+    },
     /// `r[to] = r[array].items[r[index]]`
-    Get { to: Register, array: Register, index: Register },
+    Get {
+        to: Register,
+        array: Register,
+        index: Register,
+    },
     /// `r[array].items[r[index]] = r[from]`
-    Set { array: Register, index: Register, from: Register },
+    Set {
+        array: Register,
+        index: Register,
+        from: Register,
+    },
     /// `r[array].items.push(r[from])`
     Append { array: Register, from: Register },
     /// `r[to] = r[array].items.len()`
     Size { to: Register, array: Register },
     /// `r[to] = Array(r[first], ...)`
-    Array { to: Register, first: Register, count: u32 },
+    Array {
+        to: Register,
+        first: Register,
+        count: u32,
+    },
     /// `r[to] = Proc(functions[index], this scope)`
     Closure { to: Register, index: u32 },
     /// `pc += by`
@@ -101,43 +181,115 @@ pub enum Op {
     /// `if (r[test] is not nil) == when { pc += by }`
     JumpIf { when: bool, test: Register, by: i32 },
     /// `if (r[test] is not nil or 0) == when { pc += by }`; unless `any`, only for nil, `t` and Integers
-    JumpIfTruthy { when: bool, any: bool, test: Register, by: i32 },
+    JumpIfTruthy {
+        when: bool,
+        any: bool,
+        test: Register,
+        by: i32,
+    },
     /// `if (r[test] is a Proc) == when { pc += by }`
     JumpIfProc { when: bool, test: Register, by: i32 },
     /// `if (r[test] is set) == when { pc += by }`
     JumpIfGiven { when: bool, test: Register, by: i32 },
     /// `if (r[left] < r[right]) == when { pc += by }`
-    JumpIfLess { when: bool, left: Register, right: Register, by: i32 },
+    JumpIfLess {
+        when: bool,
+        left: Register,
+        right: Register,
+        by: i32,
+    },
     /// `if (r[left] == r[right]) == when { pc += by }`, for numbers, and if `words` for Symbols and nil too
-    JumpIfEqual { when: bool, words: bool, left: Register, right: Register, by: i32 },
+    JumpIfEqual {
+        when: bool,
+        words: bool,
+        left: Register,
+        right: Register,
+        by: i32,
+    },
     /// `if (r[left] < right) == when { pc += by }`
-    JumpIfLessInteger { when: bool, left: Register, right: i32, by: i32 },
+    JumpIfLessInteger {
+        when: bool,
+        left: Register,
+        right: i32,
+        by: i32,
+    },
     /// `if (r[left] > right) == when { pc += by }`
-    JumpIfGreaterInteger { when: bool, left: Register, right: i32, by: i32 },
+    JumpIfGreaterInteger {
+        when: bool,
+        left: Register,
+        right: i32,
+        by: i32,
+    },
     /// `if (r[left] == right) == when { pc += by }`
-    JumpIfEqualInteger { when: bool, left: Register, right: i32, by: i32 },
+    JumpIfEqualInteger {
+        when: bool,
+        left: Register,
+        right: i32,
+        by: i32,
+    },
     /// Readies the three registers from `state` to walk the collection in the first.
     EachStart { state: Register },
     /// `if state has more { r[to] = the next; pc += by }`
-    EachNext { to: Register, state: Register, by: i32 },
+    EachNext {
+        to: Register,
+        state: Register,
+        by: i32,
+    },
     /// `r[to] = r[from]`, if its method takes as many operands as were guessed
-    Expect { to: Register, from: Register, cache: u32 },
+    Expect {
+        to: Register,
+        from: Register,
+        cache: u32,
+    },
     /// `Expect`, where numbers are known to pass
-    ExpectNumber { to: Register, from: Register, cache: u32 },
+    ExpectNumber {
+        to: Register,
+        from: Register,
+        cache: u32,
+    },
     /// `Expect`, where Arrays are known to pass
-    ExpectArray { to: Register, from: Register, cache: u32 },
+    ExpectArray {
+        to: Register,
+        from: Register,
+        cache: u32,
+    },
     /// `r[window] = r[receiver].method(r[window + 1], ...)`
-    Send { count: u16, window: Register, receiver: Register, cache: u32 },
+    Send {
+        count: u16,
+        window: Register,
+        receiver: Register,
+        cache: u32,
+    },
     /// `r[window] = command(r[window + 1], ...)`
-    Call { count: u16, window: Register, cache: u32 },
+    Call {
+        count: u16,
+        window: Register,
+        cache: u32,
+    },
     /// `r[window] = native(r[window], r[window + 1], ...)`
-    Native { count: u16, window: Register, native: &'static Native },
+    Native {
+        count: u16,
+        window: Register,
+        native: &'static Native,
+    },
     /// `r[window] = r[receiver](r[window + 1], ...)`
-    CallProc { count: u16, window: Register, receiver: Register },
+    CallProc {
+        count: u16,
+        window: Register,
+        receiver: Register,
+    },
     /// `Call`, in place of this frame
-    TailCall { count: u16, window: Register, cache: u32 },
+    TailCall {
+        count: u16,
+        window: Register,
+        cache: u32,
+    },
     /// `CallProc`, in place of this frame
-    TailCallProc { count: u16, window: Register, receiver: Register },
+    TailCallProc {
+        count: u16,
+        window: Register,
+        receiver: Register,
+    },
     /// Ends the frame with `r[from]`.
     Return { from: Register },
     /// Does what the site says.

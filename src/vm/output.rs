@@ -28,13 +28,23 @@ pub struct Output {
 fn colour_choice(stream: &impl RawStream) -> ColorChoice {
     let is_forced = std::env::var_os("CLICOLOR_FORCE").is_some_and(|value| !value.is_empty());
     let is_dumb = std::env::var_os("TERM").is_some_and(|name| name == "dumb");
-    if is_dumb && !is_forced { ColorChoice::Never } else { AutoStream::choice(stream) }
+    if is_dumb && !is_forced {
+        ColorChoice::Never
+    } else {
+        AutoStream::choice(stream)
+    }
 }
 
 impl Default for Output {
     fn default() -> Output {
         let eager = std::io::stdout().is_terminal();
-        Output { sink: None, buffer: Vec::new(), waiting_since: None, eager, silent: false }
+        Output {
+            sink: None,
+            buffer: Vec::new(),
+            waiting_since: None,
+            eager,
+            silent: false,
+        }
     }
 }
 
@@ -52,14 +62,23 @@ impl Output {
 
     /// Output to the same place, for another thread.
     pub(super) fn another(&self) -> Output {
-        Output { sink: self.sink.clone(), buffer: Vec::new(), waiting_since: None, ..*self }
+        Output {
+            sink: self.sink.clone(),
+            buffer: Vec::new(),
+            waiting_since: None,
+            ..*self
+        }
     }
 
     pub fn write(&mut self, bytes: &[u8]) -> Outcome<()> {
         if !self.silent {
             self.buffer.extend_from_slice(bytes);
         }
-        if self.eager || self.buffer.len() >= BUFFER { self.flush() } else { Ok(()) }
+        if self.eager || self.buffer.len() >= BUFFER {
+            self.flush()
+        } else {
+            Ok(())
+        }
     }
 
     pub fn line(&mut self, text: &str) -> Outcome<()> {
@@ -71,7 +90,11 @@ impl Output {
 
     /// Writes a line that has terminal colours in it, or the same without them if they would not be shown.
     pub fn styled(&mut self, text: &str) -> Outcome<()> {
-        if self.shows_colours() { self.line(text) } else { self.line(&anstream::adapter::strip_str(text).to_string()) }
+        if self.shows_colours() {
+            self.line(text)
+        } else {
+            self.line(&anstream::adapter::strip_str(text).to_string())
+        }
     }
 
     pub fn shows_colours(&self) -> bool {
@@ -97,7 +120,13 @@ impl Output {
     }
 
     pub(super) fn flush_if_stale(&mut self) -> Outcome<()> {
-        if !self.buffer.is_empty() && self.waiting_since.get_or_insert_with(Instant::now).elapsed() > LONGEST_DELAY {
+        if !self.buffer.is_empty()
+            && self
+                .waiting_since
+                .get_or_insert_with(Instant::now)
+                .elapsed()
+                > LONGEST_DELAY
+        {
             self.flush()?;
         }
         Ok(())

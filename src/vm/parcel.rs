@@ -11,8 +11,8 @@ use smallvec::SmallVec;
 
 use super::{Definition, Function, Vm};
 use crate::object::{
-    ClassId, Context, FunctionId, Handle, Instance, Items, Machine, Map, Namespace, Object, Origin, Proc, Realm, Scope,
-    Symbol, Value, Variables,
+    ClassId, Context, FunctionId, Handle, Instance, Items, Machine, Map, Namespace, Object, Origin,
+    Proc, Realm, Scope, Symbol, Value, Variables,
 };
 use crate::source::{Error, with_stack};
 
@@ -58,7 +58,12 @@ struct Fixed(Object);
 
 /// How to make a function again, in any VM that has the same classes.
 #[derive(Clone)]
-struct Recipe(Arc<Definition>, Namespace, Option<ClassId>, Option<(ClassId, Symbol)>);
+struct Recipe(
+    Arc<Definition>,
+    Namespace,
+    Option<ClassId>,
+    Option<(ClassId, Symbol)>,
+);
 
 /// What a braced word remembers. It tells two Arrays apart only if it substitutes something, and so is
 /// surely code; otherwise `{1 2}` and `[list 1 2]` would be two states.
@@ -71,7 +76,13 @@ impl Fixed {
             Object::Big(number) => (Some(number), None, &[][..], None, 0),
             Object::Range(range) => (None, Some(*range), &[][..], None, 0),
             Object::Bytes(bytes) => (None, None, &bytes[..], None, 0),
-            Object::Error(error) => (None, None, error.message.as_bytes(), Some(error.kind.name()), 0),
+            Object::Error(error) => (
+                None,
+                None,
+                error.message.as_bytes(),
+                Some(error.kind.name()),
+                0,
+            ),
             Object::Foreign(foreign) => (None, None, &[][..], None, Arc::as_ptr(foreign).addr()),
             Object::Link(..) => (None, None, &[][..], None, 1),
         }
@@ -80,7 +91,12 @@ impl Fixed {
 
 impl Recipe {
     fn of(function: &Function) -> Recipe {
-        Recipe(function.definition.clone(), function.namespace, function.class, function.owner)
+        Recipe(
+            function.definition.clone(),
+            function.namespace,
+            function.class,
+            function.owner,
+        )
     }
 
     fn identity(&self) -> impl Hash + Eq {
@@ -90,7 +106,10 @@ impl Recipe {
 
 impl Written {
     fn identity(&self) -> impl Hash + Eq {
-        let code = self.0.as_deref().filter(|(origin, _)| origin.text.text().contains(['$', '[']));
+        let code = self
+            .0
+            .as_deref()
+            .filter(|(origin, _)| origin.text.text().contains(['$', '[']));
         code.map(|(origin, scope)| (Arc::as_ptr(&origin.word).addr(), scope))
     }
 }
@@ -132,10 +151,16 @@ struct Packer<'a> {
 
 impl Packer<'_> {
     fn pack(mut self, roots: impl Iterator<Item = Source>) -> Parcel {
-        let mut parcel = Parcel { roots: roots.map(|root| self.part(root)).collect(), objects: Vec::new() };
+        let mut parcel = Parcel {
+            roots: roots.map(|root| self.part(root)).collect(),
+            objects: Vec::new(),
+        };
         while let Some(&source) = self.sources.get(parcel.objects.len()) {
             let (kind, held) = self.open(source);
-            parcel.objects.push(Packed { kind, parts: held.into_iter().map(|held| self.part(held)).collect() });
+            parcel.objects.push(Packed {
+                kind,
+                parts: held.into_iter().map(|held| self.part(held)).collect(),
+            });
         }
         parcel
     }
@@ -144,7 +169,9 @@ impl Packer<'_> {
     fn part(&mut self, source: Source) -> Part {
         let heap = &self.vm.heap;
         let realm = match source {
-            Source::Key(instance @ Value::Instance(_)) => return self.part(Source::Value(instance)),
+            Source::Key(instance @ Value::Instance(_)) => {
+                return self.part(Source::Value(instance));
+            }
             Source::Key(Value::Array(_) | Value::Dict(_) | Value::Set(_)) => None,
             Source::Key(value) | Source::Value(value) => match value {
                 Value::String(_) | Value::Object(_) => None,
@@ -160,7 +187,9 @@ impl Packer<'_> {
         let next = self.sources.len();
         let place = match (realm, source) {
             (Some(Realm::Top), Source::Scope(scope)) => return Part::Scope(scope),
-            (Some(Realm::Top), Source::Value(value) | Source::Key(value)) => return Part::Value(value),
+            (Some(Realm::Top), Source::Value(value) | Source::Key(value)) => {
+                return Part::Value(value);
+            }
             (Some(_), _) => *self.seen.entry(source).or_insert(next),
             (None, _) => next,
         };
@@ -183,43 +212,84 @@ impl Packer<'_> {
                     .map(|&(_, value)| Source::Value(value))
                     .chain(heap.scopes[scope].outer.map(Source::Scope));
                 let recipe = Recipe::of(vm.function(vm.program.codes[code].function));
-                return (Kind::Scope(recipe, variables.iter().map(|&(name, _)| name).collect()), held.collect());
+                return (
+                    Kind::Scope(recipe, variables.iter().map(|&(name, _)| name).collect()),
+                    held.collect(),
+                );
             }
         };
         match value {
             Value::Array(array) => {
-                let origin = heap.arrays[array].origin().filter(|_| self.keeps_origins).map(|origin| {
-                    let packer = Packer { vm, sources: Vec::new(), seen: Map::new(), keeps_origins: false };
-                    let scope = packer.pack(origin.context.scope.map(Source::Scope).into_iter());
-                    Box::new((
-                        Origin { context: Context::top(origin.context.namespace), block: None, ..origin.clone() },
-                        scope,
-                    ))
-                });
-                (Kind::Array(Written(origin)), heap.items(array).iter().copied().map(inner).collect())
+                let origin = heap.arrays[array]
+                    .origin()
+                    .filter(|_| self.keeps_origins)
+                    .map(|origin| {
+                        let packer = Packer {
+                            vm,
+                            sources: Vec::new(),
+                            seen: Map::new(),
+                            keeps_origins: false,
+                        };
+                        let scope =
+                            packer.pack(origin.context.scope.map(Source::Scope).into_iter());
+                        Box::new((
+                            Origin {
+                                context: Context::top(origin.context.namespace),
+                                block: None,
+                                ..origin.clone()
+                            },
+                            scope,
+                        ))
+                    });
+                (
+                    Kind::Array(Written(origin)),
+                    heap.items(array).iter().copied().map(inner).collect(),
+                )
             }
-            Value::Dict(table) => {
-                (Kind::Dict, heap.sorted(table).flat_map(|(key, value)| [Source::Key(key), inner(value)]).collect())
-            }
-            Value::Set(table) => (Kind::Set, heap.sorted(table).map(|(key, _)| Source::Key(key)).collect()),
+            Value::Dict(table) => (
+                Kind::Dict,
+                heap.sorted(table)
+                    .flat_map(|(key, value)| [Source::Key(key), inner(value)])
+                    .collect(),
+            ),
+            Value::Set(table) => (
+                Kind::Set,
+                heap.sorted(table)
+                    .map(|(key, _)| Source::Key(key))
+                    .collect(),
+            ),
             Value::Instance(instance) => {
                 let instance = &heap.instances[instance];
-                (Kind::Instance(instance.class), instance.fields.iter().copied().map(Source::Value).collect())
+                (
+                    Kind::Instance(instance.class),
+                    instance.fields.iter().copied().map(Source::Value).collect(),
+                )
             }
             Value::Proc(proc) => {
                 let Proc { function, scope } = heap.procs[proc];
-                (Kind::Proc(Recipe::of(vm.function(function))), scope.map(Source::Scope).into_iter().collect())
+                (
+                    Kind::Proc(Recipe::of(vm.function(function))),
+                    scope.map(Source::Scope).into_iter().collect(),
+                )
             }
             Value::Object(object) => (Kind::Fixed(Fixed(heap.objects[object].clone())), Vec::new()),
-            _ => (Kind::Text(heap.text(value).unwrap_or_default().into()), Vec::new()),
+            _ => (
+                Kind::Text(heap.text(value).unwrap_or_default().into()),
+                Vec::new(),
+            ),
         }
     }
 }
 
 impl Parcel {
     pub fn pack(vm: &Vm, values: &[Value]) -> Parcel {
-        Packer { vm, sources: Vec::new(), seen: Map::new(), keeps_origins: true }
-            .pack(values.iter().copied().map(Source::Value))
+        Packer {
+            vm,
+            sources: Vec::new(),
+            seen: Map::new(),
+            keeps_origins: true,
+        }
+        .pack(values.iter().copied().map(Source::Value))
     }
 
     /// New objects that are equal to the packed ones, and belong to a machine.
@@ -239,13 +309,22 @@ impl Parcel {
         }
         let is_table = |place: &usize| matches!(self.objects[*place].kind, Kind::Dict | Kind::Set);
         // A key must be whole before it is hashed, and a table in a key was met after the table that has the key.
-        for place in (0..made.len()).filter(|place| !is_table(place)).chain((0..made.len()).rev().filter(is_table)) {
+        for place in (0..made.len())
+            .filter(|place| !is_table(place))
+            .chain((0..made.len()).rev().filter(is_table))
+        {
             let Packed { kind, parts } = &self.objects[place];
             let mut held = parts.iter().map(|&part| value(part, &made));
             match (made[place], kind) {
-                (Some(Part::Value(Value::Array(array))), _) => vm.heap.arrays[array].fresh_contents().extend(held),
+                (Some(Part::Value(Value::Array(array))), _) => {
+                    vm.heap.arrays[array].fresh_contents().extend(held)
+                }
                 (Some(Part::Value(Value::Instance(instance))), _) => {
-                    vm.heap.instances[instance].fields.iter_mut().zip(held).for_each(|(field, value)| *field = value);
+                    vm.heap.instances[instance]
+                        .fields
+                        .iter_mut()
+                        .zip(held)
+                        .for_each(|(field, value)| *field = value);
                 }
                 (Some(Part::Value(Value::Set(table))), _) => {
                     held.try_for_each(|key| vm.heap.put(table, key, Value::True))?
@@ -255,9 +334,10 @@ impl Parcel {
                         vm.heap.put(table, key, value)?;
                     }
                 }
-                (Some(Part::Scope(scope)), Kind::Scope(_, names)) => {
-                    names.iter().zip(held).for_each(|(&name, value)| vm.put_local(scope, name, value))
-                }
+                (Some(Part::Scope(scope)), Kind::Scope(_, names)) => names
+                    .iter()
+                    .zip(held)
+                    .for_each(|(&name, value)| vm.put_local(scope, name, value)),
                 _ => {}
             }
             vm.heap.charge(size_of_val(&parts[..]));
@@ -284,9 +364,16 @@ impl Parcel {
             Kind::Set => Part::Value(Value::Set(vm.heap.new_table())),
             Kind::Instance(class) => {
                 // The class may have gained fields since, and a guest's object may have more than its class lists.
-                let mut fields: SmallVec<_> = vm.classes[*class].fields.iter().map(|field| field.default).collect();
+                let mut fields: SmallVec<_> = vm.classes[*class]
+                    .fields
+                    .iter()
+                    .map(|field| field.default)
+                    .collect();
                 fields.resize(fields.len().max(parts.len()), Value::Nil);
-                Part::Value(Value::Instance(vm.heap.instance(Instance { class: *class, fields })))
+                Part::Value(Value::Instance(vm.heap.instance(Instance {
+                    class: *class,
+                    fields,
+                })))
             }
             Kind::Proc(recipe) => {
                 let scope = self.scope(vm, parts.first(), made)?;
@@ -297,8 +384,14 @@ impl Parcel {
                 let outer = self.scope(vm, parts.get(names.len()), made)?;
                 let function = vm.function_from(recipe, outer);
                 let code = vm.code_of(function)?;
-                let variables = Variables::Closed(SmallVec::from_elem(Value::Unset, code.variables));
-                Part::Scope(vm.heap.scope(Scope { code: code.id, outer, variables, extras: None }))
+                let variables =
+                    Variables::Closed(SmallVec::from_elem(Value::Unset, code.variables));
+                Part::Scope(vm.heap.scope(Scope {
+                    code: code.id,
+                    outer,
+                    variables,
+                    extras: None,
+                }))
             }
         };
         Ok(*made[place].insert(part))
@@ -315,7 +408,11 @@ impl Parcel {
         } else {
             part.copied()
         };
-        Ok(if let Some(Part::Scope(scope)) = part { Some(scope) } else { None })
+        Ok(if let Some(Part::Scope(scope)) = part {
+            Some(scope)
+        } else {
+            None
+        })
     }
 
     fn each_part(&mut self, visit: &mut impl FnMut(&mut Part)) {
@@ -329,8 +426,12 @@ impl Parcel {
     }
 
     /// Marks the machines and top-level objects that it refers to.
-    pub fn trace(&self, marker: &mut crate::object::Marker) {
-        for part in self.roots.iter().chain(self.objects.iter().flat_map(|object| &object.parts)) {
+    pub fn mark(&self, marker: &mut crate::object::Marker) {
+        for part in self
+            .roots
+            .iter()
+            .chain(self.objects.iter().flat_map(|object| &object.parts))
+        {
             match *part {
                 Part::Value(value) => marker.value(value),
                 Part::Scope(scope) => marker.scope(Some(scope)),
@@ -339,7 +440,7 @@ impl Parcel {
         }
         for object in &self.objects {
             if let Kind::Array(Written(Some(written))) = &object.kind {
-                written.1.trace(marker);
+                written.1.mark(marker);
             }
         }
     }
@@ -350,10 +451,12 @@ impl Parcel {
             matches!(part, Part::Scope(_) | Part::Value(Value::Proc(_)))
                 || matches!(part, Part::Value(value) if value.can_change())
         };
-        let is_written =
-            |object: &Packed| matches!(&object.kind, Kind::Array(Written(Some(written))) if written.1.needs_tracing());
+        let is_written = |object: &Packed| matches!(&object.kind, Kind::Array(Written(Some(written))) if written.1.needs_tracing());
         self.roots.iter().any(is_shared)
-            || self.objects.iter().any(|object| is_written(object) || object.parts.iter().any(is_shared))
+            || self
+                .objects
+                .iter()
+                .any(|object| is_written(object) || object.parts.iter().any(is_shared))
     }
 
     /// Visits each machine, in a fixed order, on the way to another heap. A link to a top-level variable cannot go there.

@@ -15,11 +15,52 @@ const GRACE: u32 = 256;
 const CHANCE_TO_FREE: i32 = 64;
 
 impl Vm {
+    pub fn is_exploring(&self) -> bool {
+        self.sealed.is_some()
+    }
+    pub fn check_outside(&self, what: &str) -> Result<(), Error> {
+        if self.sandboxed {
+            Err(Error::new(
+                Kind::Io,
+                format!("{what} cannot be used in a sandbox"),
+            ))
+        } else {
+            self.check_unrepeatable(what)
+        }
+    }
+    pub fn check_unrepeatable(&self, what: &str) -> Result<(), Error> {
+        self.sealed.map_or(Ok(()), |reason| {
+            Err(self.refuse(Error::new(
+                Kind::Io,
+                format!("{what} cannot be used {reason}"),
+            )))
+        })
+    }
+    pub fn copy(&mut self, value: Value) -> Result<Value, Error> {
+        self.heap
+            .copy(value, crate::object::Copying::Whole, self.heap.realm)
+    }
+    pub fn written_code(
+        &self,
+        array: crate::object::Handle<crate::object::Array>,
+    ) -> Option<&crate::object::Origin> {
+        self.heap.arrays[array].origin()
+    }
+    pub fn written_block(
+        &self,
+        array: crate::object::Handle<crate::object::Array>,
+    ) -> Option<&crate::object::Origin> {
+        self.heap.arrays[array].origin()
+    }
     /// Counts one step of work. It may collect, so every live value must be in a root.
     #[inline(always)]
     pub fn tick(&mut self) -> Outcome<()> {
         self.heap.fuel -= 1;
-        if self.heap.fuel < 0 { self.poll() } else { Ok(()) }
+        if self.heap.fuel < 0 {
+            self.poll()
+        } else {
+            Ok(())
+        }
     }
 
     /// The error, noted in [`Vm::refused`] if machines are being explored.
@@ -49,14 +90,19 @@ impl Vm {
     /// Polls between two instructions. A failure belongs to the one that is about to run.
     #[cold]
     pub(super) fn poll_at_next(&mut self) -> Outcome<Flow> {
-        self.poll().map(|()| Flow::Next).inspect_err(|_| self.frame_mut().next = self.frame().next.wrapping_add(1))
+        self.poll()
+            .map(|()| Flow::Next)
+            .inspect_err(|_| self.frame_mut().next = self.frame().next.wrapping_add(1))
     }
 
     #[cold]
     fn poll(&mut self) -> Outcome<()> {
         // Collecting at every step of a large program would take time in the square of its size.
-        let granted =
-            if self.limits.always_collect { (self.heap.live_bytes() >> 18).pow(3).min(1 << 20) as i32 } else { FUEL };
+        let granted = if self.limits.always_collect {
+            (self.heap.live_bytes() >> 18).pow(3).min(1 << 20) as i32
+        } else {
+            FUEL
+        };
         self.heap.fuel = granted;
         self.limits.polls += 1;
         self.sample();
@@ -72,7 +118,9 @@ impl Vm {
                 // No fuel, so that a `catch` in a loop cannot carry on.
                 self.heap.fuel = 0;
                 let error = Error::new(Kind::Limit, "this has taken too many steps");
-                return Err(self.refuse(error.help("look for a loop that never ends".to_owned())).into());
+                return Err(self
+                    .refuse(error.help("look for a loop that never ends".to_owned()))
+                    .into());
             };
             *steps = left;
         }
@@ -81,7 +129,8 @@ impl Vm {
         if self.heap.collection_is_due() || self.limits.always_collect {
             self.collect();
             // What failed is likely to be dropped. If it is caught and kept, it must not go on growing.
-            self.afford(0).inspect_err(|_| self.heap.collect_within(CHANCE_TO_FREE))?;
+            self.check_memory(0)
+                .inspect_err(|_| self.heap.collect_within(CHANCE_TO_FREE))?;
         }
         Ok(())
     }
@@ -94,15 +143,22 @@ impl Vm {
     }
 
     /// A `limit` error, unless there is room for `bytes` more. Ask before making anything as large as a script says.
-    pub fn afford(&self, bytes: usize) -> Result<(), Error> {
+    pub fn check_memory(&self, bytes: usize) -> Result<(), Error> {
         let wanted = self.heap.live_bytes().saturating_add(bytes);
-        if wanted <= self.limits.memory_left() { Ok(()) } else { Err(self.out_of_memory()) }
+        if wanted <= self.limits.memory_left() {
+            Ok(())
+        } else {
+            Err(self.out_of_memory())
+        }
     }
 
     #[cold]
     fn out_of_memory(&self) -> Error {
         let most = self.limits.memory() >> 20;
-        Error::new(Kind::Limit, format!("this needs more than the {most} MB of memory that it may use"))
+        Error::new(
+            Kind::Limit,
+            format!("this needs more than the {most} MB of memory that it may use"),
+        )
     }
 
     /// Only making more Symbols is refused, since nothing can free those that there are.
@@ -110,7 +166,9 @@ impl Vm {
         let made = Symbol::take_bytes_made();
         self.limits.symbols += made;
         if made > 0 && self.limits.symbols > self.limits.memory() {
-            return Err(self.out_of_memory().help("Symbols and names are never freed; use Strings as data".to_owned()));
+            return Err(self
+                .out_of_memory()
+                .help("Symbols and names are never freed; use Strings as data".to_owned()));
         }
         Ok(())
     }
@@ -120,7 +178,9 @@ impl Vm {
         // What lies above the top frame is dead, even where it is within a caller's registers.
         marker.values(&self.stack[..self.top()]);
         marker.values(&self.held);
-        marker.bytes += size_of_val(&self.held[..]) + size_of_val(&self.frames[..]) + self.top() * size_of::<Value>();
+        marker.bytes += size_of_val(&self.held[..])
+            + size_of_val(&self.frames[..])
+            + self.top() * size_of::<Value>();
         marker.value(self.leaving);
         marker.value(self.machine.map(Value::Machine).into());
         for frame in &self.frames {
@@ -128,10 +188,10 @@ impl Vm {
             marker.scope(frame.outer);
             marker.scope(frame.scope);
         }
-        self.names.trace(&mut marker);
-        self.classes.trace(&mut marker);
-        self.program.trace_roots(&mut marker);
-        self.extensions.trace(&mut marker);
+        self.names.mark(&mut marker);
+        self.classes.mark(&mut marker);
+        self.program.mark_roots(&mut marker);
+        self.extensions.mark(&mut marker);
         self.heap.mark(&mut marker);
         while self.program.mark(&mut marker) {
             self.heap.mark(&mut marker);

@@ -21,19 +21,37 @@ pub struct Profile {
 
 impl Default for Profile {
     fn default() -> Profile {
-        Profile { last: Instant::now(), places: Map::new(), line: None }
+        Profile {
+            last: Instant::now(),
+            places: Map::new(),
+            line: None,
+        }
     }
 }
 
 impl Profile {
     pub fn report(&self) -> String {
         let total: Duration = self.places.values().map(|(_, time)| *time).sum();
-        let (mut functions, mut lines) = (Map::<String, Duration>::new(), Map::<String, Duration>::new());
+        let (mut functions, mut lines) = (
+            Map::<String, Duration>::new(),
+            Map::<String, Duration>::new(),
+        );
         for ((.., function), (span, time)) in &self.places {
-            let text = span.source.text.lines().nth(span.line() - span.source.first_line).unwrap_or_default().trim();
+            let text = span
+                .source
+                .text
+                .lines()
+                .nth(span.line() - span.source.first_line)
+                .unwrap_or_default()
+                .trim();
             *functions.entry(function.clone()).or_default() += *time;
             *lines
-                .entry(format!("{}:{}  {}", span.source.name, span.line(), text.chars().take(80).collect::<String>()))
+                .entry(format!(
+                    "{}:{}  {}",
+                    span.source.name,
+                    span.line(),
+                    text.chars().take(80).collect::<String>()
+                ))
                 .or_default() += *time;
         }
         let mut report = format!(
@@ -59,7 +77,9 @@ impl Profile {
 
 impl Vm {
     pub fn sample(&mut self) {
-        let Some(mut profile) = self.profile.take() else { return };
+        let Some(mut profile) = self.profile.take() else {
+            return;
+        };
         let elapsed = std::mem::replace(&mut profile.last, Instant::now()).elapsed();
         let place = self
             .frames
@@ -68,11 +88,17 @@ impl Vm {
             .rev()
             .filter(|(_, frame)| frame.code.namespace != Namespace::LIBRARY)
             .find_map(|(depth, frame)| {
-                let streamed = profile
-                    .line
-                    .as_ref()
-                    .filter(|(at, _)| *at == depth + 1 && (frame.code.sites.is_empty() || !self.compiling));
-                let compiled = || frame.code.sites.get(frame.code.running(frame.next))?.span.as_ref();
+                let streamed = profile.line.as_ref().filter(|(at, _)| {
+                    *at == depth + 1 && (frame.code.sites.is_empty() || !self.compiling)
+                });
+                let compiled = || {
+                    frame
+                        .code
+                        .sites
+                        .get(frame.code.running(frame.next))?
+                        .span
+                        .as_ref()
+                };
                 Some((
                     depth,
                     streamed
@@ -95,7 +121,11 @@ impl Vm {
                 span.range().start,
                 home.map_or("top level", |home| home.name.text()).to_owned(),
             );
-            profile.places.entry(key).or_insert((span, Duration::ZERO)).1 += elapsed;
+            profile
+                .places
+                .entry(key)
+                .or_insert((span, Duration::ZERO))
+                .1 += elapsed;
         }
         self.profile = Some(profile);
     }

@@ -32,7 +32,10 @@ impl Vm {
             Action::Guard { from, check, exit } => {
                 let head = self.read(from)?;
                 match &site.miss {
-                    Some(miss) if code.retired.get() || check.as_ref().is_some_and(|check| !check(self, head)) => {
+                    Some(miss)
+                        if code.retired.get()
+                            || check.as_ref().is_some_and(|check| !check(self, head)) =>
+                    {
                         self.resume(&code, miss)
                     }
                     _ => Ok(self.exit(&code, *exit, head)),
@@ -52,12 +55,30 @@ impl Vm {
                 let value = make(self)?;
                 Ok(self.write(*to, value))
             }
-            Action::Operate { callee, operands, exit, cache } => {
-                self.operate(&code, site, *callee, operands, *exit, &code.caches[*cache as usize])
-            }
-            Action::Expect { callee, count, from, to, cache } => {
+            Action::Operate {
+                callee,
+                operands,
+                exit,
+                cache,
+            } => self.operate(
+                &code,
+                site,
+                *callee,
+                operands,
+                *exit,
+                &code.caches[*cache as usize],
+            ),
+            Action::Expect {
+                callee,
+                count,
+                from,
+                to,
+                cache,
+            } => {
                 let head = self.read(from)?;
-                if let (None, Some(miss)) = (self.method_for(&code, *callee, head, *count)?, &site.miss) {
+                if let (None, Some(miss)) =
+                    (self.method_for(&code, *callee, head, *count)?, &site.miss)
+                {
                     return self.wrong_guess(&code, miss);
                 }
                 if let Callee::Send { .. } = callee {
@@ -65,24 +86,42 @@ impl Vm {
                 }
                 Ok(self.write(*to, head))
             }
-            Action::Call { callee, count, receiver, tail, window, cache } => {
+            Action::Call {
+                callee,
+                count,
+                receiver,
+                tail,
+                window,
+                cache,
+            } => {
                 let receiver = match receiver {
                     Some(receiver) => self.read(receiver)?,
                     None => self.register(*window),
                 };
-                match (self.method_for(&code, *callee, receiver, *count)?, &site.miss) {
+                match (
+                    self.method_for(&code, *callee, receiver, *count)?,
+                    &site.miss,
+                ) {
                     (None, Some(miss)) => self.wrong_guess(&code, miss),
                     (None, None) => Err(changed_meanwhile(*callee).into()),
                     (Some(method), _) => {
                         self.write(*window, receiver);
-                        self.fill(&code.caches[*cache as usize], *callee, receiver, method, *count)?;
+                        self.fill(
+                            &code.caches[*cache as usize],
+                            *callee,
+                            receiver,
+                            method,
+                            *count,
+                        )?;
                         self.call_in_window(*callee, method, *window, *count, *tail)
                     }
                 }
             }
             Action::EachNext { name, state, again } => {
                 let base = self.frame().base + state.index();
-                if let Some(item) = self.stack[base..].first_chunk_mut().and_then(|state| next_item(&self.heap, state))
+                if let Some(item) = self.stack[base..]
+                    .first_chunk_mut()
+                    .and_then(|state| next_item(&self.heap, state))
                 {
                     self.set_variable(*name, item)?;
                     self.frame_mut().next = code.address(*again);
@@ -114,7 +153,10 @@ impl Vm {
         let value = match cache.get(self.cache_key(callee, receiver)) {
             Some(Cached::Code(callee)) => self.call_code(callee, receiver, None, values)?,
             Some(Cached::Native(native)) => self.run_native(native, receiver, values)?,
-            _ => match (self.method_for(code, callee, receiver, values.len())?, &site.miss) {
+            _ => match (
+                self.method_for(code, callee, receiver, values.len())?,
+                &site.miss,
+            ) {
                 (None, Some(miss)) => return self.wrong_guess(code, miss),
                 (None, None) => return Err(changed_meanwhile(callee).into()),
                 (Some(method), _) => {
@@ -127,40 +169,72 @@ impl Vm {
     }
 
     /// The method to run, if it takes the `count` operands that the code has for it.
-    fn method_for(&mut self, code: &Code, callee: Callee, receiver: Value, count: usize) -> Outcome<Option<Method>> {
+    fn method_for(
+        &mut self,
+        code: &Code,
+        callee: Callee,
+        receiver: Value,
+        count: usize,
+    ) -> Outcome<Option<Method>> {
         Ok(match callee {
-            Callee::Send { selector, last } => {
-                self.lookup(self.class_of(receiver), selector).filter(|&method| self.takes(method, count, last))
-            }
-            Callee::Command(slot) => self.names[slot].command.filter(|method| !matches!(method, Method::Reader(_))),
+            Callee::Send { selector, last } => self
+                .lookup(self.class_of(receiver), selector)
+                .filter(|&method| self.takes(method, count, last)),
+            Callee::Command(slot) => self.names[slot]
+                .command
+                .filter(|method| !matches!(method, Method::Reader(_))),
             Callee::Native(native) | Callee::Value(native) => Some(Method::Native(native)),
             Callee::Method(method) => Some(method),
             Callee::Call | Callee::Apply => {
-                let selector = if matches!(callee, Callee::Call) { symbol!("call") } else { symbol!("apply") };
+                let selector = if matches!(callee, Callee::Call) {
+                    symbol!("call")
+                } else {
+                    symbol!("apply")
+                };
                 let fits = match (callee, receiver) {
-                    (Callee::Call, Value::Proc(proc)) => self.code_of(self.heap.procs[proc].function)?.arity == count,
+                    (Callee::Call, Value::Proc(proc)) => {
+                        self.code_of(self.heap.procs[proc].function)?.arity == count
+                    }
                     (Callee::Call, Value::Array(_)) => count == 0,
                     (Callee::Call, Value::Symbol(_) | Value::Char(_)) => count == 1,
                     (Callee::Call, _) => false,
-                    _ => matches!(receiver, Value::Proc(_) | Value::Array(_) | Value::Symbol(_) | Value::Char(_)),
+                    _ => matches!(
+                        receiver,
+                        Value::Proc(_) | Value::Array(_) | Value::Symbol(_) | Value::Char(_)
+                    ),
                 };
-                (fits && (!code.retired.get() || self.is_original(self.class_of(receiver), selector)))
-                    .then_some(Method::Native(&APPLY))
+                (fits
+                    && (!code.retired.get() || self.is_original(self.class_of(receiver), selector)))
+                .then_some(Method::Native(&APPLY))
             }
         })
     }
 
     fn cache_key(&self, callee: Callee, receiver: Value) -> u64 {
-        if let Callee::Send { .. } = callee { self.epoch | self.class_of(receiver).0 as u64 } else { self.epoch }
+        if let Callee::Send { .. } = callee {
+            self.epoch | self.class_of(receiver).0 as u64
+        } else {
+            self.epoch
+        }
     }
 
-    fn fill(&mut self, cache: &Cache, callee: Callee, receiver: Value, method: Method, count: usize) -> Outcome<()> {
+    fn fill(
+        &mut self,
+        cache: &Cache,
+        callee: Callee,
+        receiver: Value,
+        method: Method,
+        count: usize,
+    ) -> Outcome<()> {
         let cached = match method {
-            Method::Native(native) if (native.least..=native.most).contains(&count) => Cached::Native(native),
+            Method::Native(native) if (native.least..=native.most).contains(&count) => {
+                Cached::Native(native)
+            }
             Method::Function(function) => {
                 let signature = &self.function(function).definition.signature;
                 // The caller unsets every variable that it gives no operand, as an absent option needs.
-                if signature.rest || !(signature.required..=signature.names.len()).contains(&count) {
+                if signature.rest || !(signature.required..=signature.names.len()).contains(&count)
+                {
                     return Ok(());
                 }
                 Cached::Code(self.code_of(function)?)
@@ -194,7 +268,8 @@ impl Vm {
             }
             (_, Method::Function(function), _) => self.push_frame(function, base, count, None)?,
             (.., receiver) => {
-                let operands: SmallVec<[Value; 4]> = SmallVec::from_slice(&self.stack[base + 1..=base + count]);
+                let operands: SmallVec<[Value; 4]> =
+                    SmallVec::from_slice(&self.stack[base + 1..=base + count]);
                 let value = self.invoke(method, receiver, &operands)?;
                 return Ok(self.write(window, value));
             }
@@ -208,10 +283,13 @@ impl Vm {
 
     /// Moves the frame that has just been pushed down over its caller's.
     fn drop_caller(&mut self) {
-        let Some(mut callee) = self.frames.pop() else { return };
+        let Some(mut callee) = self.frames.pop() else {
+            return;
+        };
         let base = self.frame().base;
         self.pop_frame();
-        self.stack.copy_within(callee.base..callee.base + callee.code.variables, base);
+        self.stack
+            .copy_within(callee.base..callee.base + callee.code.variables, base);
         callee.base = base;
         self.frames.push(callee);
     }
@@ -226,9 +304,14 @@ impl Vm {
         let collection = self.register(state);
         let start = match self.heap.as_range(collection) {
             _ if code.retired.get() => None,
-            Some(range) => {
-                Some([range.from, range.size().try_into().unwrap_or(i64::MAX), range.step].map(Value::Integer))
-            }
+            Some(range) => Some(
+                [
+                    range.from,
+                    range.size().try_into().unwrap_or(i64::MAX),
+                    range.step,
+                ]
+                .map(Value::Integer),
+            ),
             None => prepare(self, collection).map(|array| [array, Value::Integer(0), Value::Nil]),
         };
         match (start, &site.miss) {
@@ -263,22 +346,39 @@ impl Vm {
     pub(super) fn hand_over(&mut self, index: usize) -> Outcome<Flow> {
         let code = self.frame().code;
         let line = &code.lines[index];
-        let value = line.resume.resume(self, if line.compiled { Entry::Again } else { Entry::Plain })?;
+        let value = line.resume.resume(
+            self,
+            if line.compiled {
+                Entry::Again
+            } else {
+                Entry::Plain
+            },
+        )?;
         Ok(self.exit(&code, line.exit, value))
     }
 
     /// Calls a native that has more operands than the interpreter passes itself.
     #[inline(never)]
-    pub(super) fn call_native_in(&mut self, native: &Native, window: Register, count: usize) -> Outcome<Flow> {
+    pub(super) fn call_native_in(
+        &mut self,
+        native: &Native,
+        window: Register,
+        count: usize,
+    ) -> Outcome<Flow> {
         let base = self.frame().base + window.index();
-        let operands: SmallVec<[Value; 8]> = SmallVec::from_slice(&self.stack[base + 1..=base + count]);
+        let operands: SmallVec<[Value; 8]> =
+            SmallVec::from_slice(&self.stack[base + 1..=base + count]);
         let result = (native.run)(self, self.stack[base], &operands);
         self.native_ended(result, window)
     }
 
     /// A `break` in a block that a native was running ends only that native.
     #[cold]
-    pub(super) fn native_ended(&mut self, result: Outcome<Value>, window: Register) -> Outcome<Flow> {
+    pub(super) fn native_ended(
+        &mut self,
+        result: Outcome<Value>,
+        window: Register,
+    ) -> Outcome<Flow> {
         super::call::unless_broken(result).map(|value| self.write(window, value))
     }
 
@@ -289,8 +389,12 @@ impl Vm {
             Operand::Constant(value) => Ok(*value),
             Operand::Maybe(name) => Ok(self.find_variable(*name)?.unwrap_or(Value::Unset)),
             Operand::Global(slot) => self.read_global(*slot),
-            Operand::Variable { register, name, span } => match register.map(|register| self.register(register)) {
-                Some(value) if !value.is_mark() => Ok(value),
+            Operand::Variable {
+                register,
+                name,
+                span,
+            } => match register.map(|register| self.register(register)) {
+                Some(value) if !value.is_placeholder() => Ok(value),
                 _ => self.variable(*name).map_err(|error| error.at(span)),
             },
         }
@@ -299,8 +403,13 @@ impl Vm {
     #[inline(never)]
     fn read_global(&self, slot: Slot) -> Result<Value, Error> {
         Some(self.names[slot].variable)
-            .filter(|value| !value.is_mark())
-            .ok_or_else(|| Error::new(Kind::Undefined, format!("`{}` has no value yet", self.names[slot].name)))
+            .filter(|value| !value.is_placeholder())
+            .ok_or_else(|| {
+                Error::new(
+                    Kind::Undefined,
+                    format!("`{}` has no value yet", self.names[slot].name),
+                )
+            })
     }
 
     #[inline]
@@ -341,16 +450,27 @@ pub(super) fn next_item(heap: &Heap, state: &mut [Value; 3]) -> Option<Value> {
             *index += 1;
             Some(item)
         }
-        [Value::Integer(next), Value::Integer(left @ 1..), Value::Integer(step)] => {
+        [
+            Value::Integer(next),
+            Value::Integer(left @ 1..),
+            Value::Integer(step),
+        ] => {
             *left -= 1;
-            Some(Value::Integer(std::mem::replace(next, next.wrapping_add(*step))))
+            Some(Value::Integer(std::mem::replace(
+                next,
+                next.wrapping_add(*step),
+            )))
         }
         _ => None,
     }
 }
 
-static APPLY: super::Native =
-    super::Native::new("apply", &["OPERAND..."], |vm, proc, operands| vm.apply(proc, operands), "");
+static APPLY: super::Native = super::Native::new(
+    "apply",
+    &["OPERAND..."],
+    |vm, proc, operands| vm.apply(proc, operands),
+    "",
+);
 
 #[cold]
 pub fn changed_meanwhile(callee: Callee) -> Error {
@@ -358,5 +478,8 @@ pub fn changed_meanwhile(callee: Callee) -> Error {
         Callee::Send { selector, .. } => format!("`{selector}`"),
         _ => "what this line calls".to_owned(),
     };
-    Error::new(Kind::Syntax, format!("{name} was redefined by its own operands, and no longer takes them"))
+    Error::new(
+        Kind::Syntax,
+        format!("{name} was redefined by its own operands, and no longer takes them"),
+    )
 }

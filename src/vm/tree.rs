@@ -198,18 +198,42 @@ impl Node {
     }
 
     /// An operator, with the native that does its work in full. The first operand is the native's receiver.
-    pub fn operate(operator: Operator, native: &'static Native, operands: Vec<Node>, span: &Span) -> Node {
+    pub fn operate(
+        operator: Operator,
+        native: &'static Native,
+        operands: Vec<Node>,
+        span: &Span,
+    ) -> Node {
         let (callee, operator) = (Callee::Native(native), Some(operator));
-        Node::Perform(Box::new(Perform { callee, operands, operator, guess: None, tail: false, span: span.clone() }))
+        Node::Perform(Box::new(Perform {
+            callee,
+            operands,
+            operator,
+            guess: None,
+            tail: false,
+            span: span.clone(),
+        }))
     }
 
     /// A call of a native that has no receiver.
-    pub fn native(native: &'static Native, operands: impl IntoIterator<Item = Node>, span: &Span) -> Node {
-        Node::perform(Callee::Native(native), [Node::Nothing].into_iter().chain(operands).collect(), span)
+    pub fn native(
+        native: &'static Native,
+        operands: impl IntoIterator<Item = Node>,
+        span: &Span,
+    ) -> Node {
+        Node::perform(
+            Callee::Native(native),
+            [Node::Nothing].into_iter().chain(operands).collect(),
+            span,
+        )
     }
 
     pub fn branch(test: Node, then: Node, otherwise: Node) -> Node {
-        Node::If { test: Box::new(test), then: Box::new(then), otherwise: Box::new(otherwise) }
+        Node::If {
+            test: Box::new(test),
+            then: Box::new(then),
+            otherwise: Box::new(otherwise),
+        }
     }
 
     /// Whether evaluating it early, or in vain, makes no difference that a script could see.
@@ -217,7 +241,15 @@ impl Node {
         use Node::*;
         matches!(
             self,
-            Nothing | Constant(_) | Get(..) | GetGlobal(..) | Word(_) | Register(_) | Tried | Closure(_) | Make(..)
+            Nothing
+                | Constant(_)
+                | Get(..)
+                | GetGlobal(..)
+                | Word(_)
+                | Register(_)
+                | Tried
+                | Closure(_)
+                | Make(..)
         ) || matches!(self, Array(items) if items.is_empty())
     }
 }

@@ -54,7 +54,11 @@ impl From<Error> for Unwind {
 impl Unwind {
     /// Changes the error, if this is one.
     pub fn map(self, change: impl FnOnce(Error) -> Error) -> Unwind {
-        if let Unwind::Error(error) = self { Unwind::Error(change(error)) } else { self }
+        if let Unwind::Error(error) = self {
+            Unwind::Error(change(error))
+        } else {
+            self
+        }
     }
 
     #[cold]
@@ -66,7 +70,9 @@ impl Unwind {
     pub fn stranded(self) -> Unwind {
         let message = match self {
             Unwind::Error(_) | Unwind::Exit(_) | Unwind::Interrupt => return self,
-            Unwind::Break | Unwind::BreakCall | Unwind::BreakLoop(_) => "`break` is not inside a loop",
+            Unwind::Break | Unwind::BreakCall | Unwind::BreakLoop(_) => {
+                "`break` is not inside a loop"
+            }
             Unwind::Continue => "`continue` is not inside a loop",
             Unwind::Leave(_) | Unwind::LeaveTop => {
                 "`return` cannot leave the body that its block was written in from here"
@@ -91,7 +97,10 @@ impl Vm {
     }
 
     /// Runs `cleanup` in the midst of unwinding, and keeps what a `return` was carrying.
-    pub fn between_unwinding<T>(&mut self, cleanup: impl FnOnce(&mut Vm) -> Outcome<T>) -> Outcome<T> {
+    pub fn between_unwinding<T>(
+        &mut self,
+        cleanup: impl FnOnce(&mut Vm) -> Outcome<T>,
+    ) -> Outcome<T> {
         self.holding(|vm| {
             let leaving = vm.hold(vm.leaving);
             let result = cleanup(vm)?;
@@ -103,7 +112,9 @@ impl Vm {
     /// The value of the `return`, if `result` is one that was written in `context`.
     pub fn returned(&self, result: &Outcome<Value>, context: Context) -> Option<Value> {
         match (result, self.home(context)) {
-            (Err(Unwind::Leave(depth)), Ok(Unwind::Leave(home))) if *depth == home => Some(self.leaving),
+            (Err(Unwind::Leave(depth)), Ok(Unwind::Leave(home))) if *depth == home => {
+                Some(self.leaving)
+            }
             (Err(Unwind::LeaveTop), Ok(Unwind::LeaveTop)) => Some(self.leaving),
             _ => None,
         }
@@ -114,9 +125,17 @@ impl Vm {
         while let Some(scope) = next.map(|scope| &self.heap.scopes[scope]) {
             if self.program.codes[scope.code].kind != BodyKind::Block {
                 return match scope.variables {
-                    Variables::Open { frame, .. } if frame >= self.floor => Ok(Unwind::Leave(frame)),
-                    _ => Err(Error::new(Kind::Syntax, "`return` cannot leave a body that has already ended")
-                        .help("a block answers the value of its last line, and `continue` ends it early".to_owned())),
+                    Variables::Open { frame, .. } if frame >= self.floor => {
+                        Ok(Unwind::Leave(frame))
+                    }
+                    _ => Err(Error::new(
+                        Kind::Syntax,
+                        "`return` cannot leave a body that has already ended",
+                    )
+                    .help(
+                        "a block answers the value of its last line, and `continue` ends it early"
+                            .to_owned(),
+                    )),
                 };
             }
             next = scope.outer;
@@ -125,7 +144,11 @@ impl Vm {
     }
 
     /// Carries out a return or an unwinding. Answers the result of the frame at depth `floor`, if that ends too.
-    pub(super) fn leave_frames(&mut self, mut flow: Outcome<Flow>, floor: usize) -> Option<Outcome<Value>> {
+    pub(super) fn leave_frames(
+        &mut self,
+        mut flow: Outcome<Flow>,
+        floor: usize,
+    ) -> Option<Outcome<Value>> {
         loop {
             let (depth, frame) = (self.frames.len(), *self.frame());
             let result = match flow {
@@ -155,8 +178,10 @@ impl Vm {
             Some(span) if matches!(unwind, Unwind::Error(_)) => unwind.at(span),
             _ => unwind,
         };
-        for handler in
-            code.handlers.iter().filter(|it| (code.labels[it.start.0]..code.labels[it.end.0]).contains(&running))
+        for handler in code
+            .handlers
+            .iter()
+            .filter(|it| (code.labels[it.start.0]..code.labels[it.end.0]).contains(&running))
         {
             let at = match (handler.catches, unwind) {
                 (Catches::Loop { on_break, .. }, Unwind::Break) => on_break,
@@ -178,7 +203,12 @@ impl Vm {
     }
 
     /// What an unwinding becomes as it leaves the top frame.
-    fn pass(&mut self, code: CodePointer, unwind: Unwind, called_by_native: bool) -> Outcome<Value> {
+    fn pass(
+        &mut self,
+        code: CodePointer,
+        unwind: Unwind,
+        called_by_native: bool,
+    ) -> Outcome<Value> {
         let is_block = matches!(code.kind, BodyKind::Block | BodyKind::Closure);
         match unwind {
             Unwind::Leave(frame) if frame + 1 == self.frames.len() => Ok(self.leaving),
@@ -206,7 +236,11 @@ impl Vm {
 
     /// The outermost running call that has `block` as an operand. It may have passed the block on since.
     fn call_that_was_given(&self, block: Value) -> Option<usize> {
-        let made_in = match self.frame().outer.map(|scope| &self.heap.scopes[scope].variables) {
+        let made_in = match self
+            .frame()
+            .outer
+            .map(|scope| &self.heap.scopes[scope].variables)
+        {
             Some(Variables::Open { frame, .. }) => *frame + 1,
             _ => 0,
         };

@@ -7,8 +7,8 @@
 use super::code::Code;
 use super::{Assumption, BodyKind, Vm};
 use crate::object::{
-    ClassId, CodeId, Context, Copying, Handle, Look, Namespace, Object, Realm, Scope, Slot, Symbol, Value, Variables,
-    symbol,
+    ClassId, CodeId, Context, Copying, Handle, Look, Namespace, Object, Realm, Scope, Slot, Symbol,
+    Value, Variables, symbol,
 };
 use crate::source::{Error, Kind};
 
@@ -36,17 +36,29 @@ impl Vm {
     fn context_of(&mut self, depth: usize) -> Context {
         let frame = self.frames[depth];
         if frame.code.kind != BodyKind::InPlace && frame.scope.is_none() {
-            let variables = Variables::Open { frame: depth, base: frame.base };
-            self.frames[depth].scope =
-                Some(self.heap.scope(Scope { code: frame.code.id, outer: frame.outer, variables, extras: None }));
+            let variables = Variables::Open {
+                frame: depth,
+                base: frame.base,
+            };
+            self.frames[depth].scope = Some(self.heap.scope(Scope {
+                code: frame.code.id,
+                outer: frame.outer,
+                variables,
+                extras: None,
+            }));
         }
-        Context { scope: self.frames[depth].scope.or(frame.outer), namespace: frame.code.namespace }
+        Context {
+            scope: self.frames[depth].scope.or(frame.outer),
+            namespace: frame.code.namespace,
+        }
     }
 
     /// The context that called the body which `context` is in; nothing at top level.
     pub fn caller(&mut self, context: Context) -> Option<Context> {
         let home = self.home_scope(context)?;
-        let Variables::Open { frame, .. } = self.heap.scopes[home].variables else { return None };
+        let Variables::Open { frame, .. } = self.heap.scopes[home].variables else {
+            return None;
+        };
         let is_users = |depth: &usize| self.frames[*depth].code.namespace != Namespace::LIBRARY;
         Some(match (self.floor..frame).rev().find(is_users) {
             Some(depth) => self.context_of(depth),
@@ -88,7 +100,7 @@ impl Vm {
             }
             Some(Place::Field(receiver, index)) => self.answer_field(receiver, index)?,
         };
-        Ok(Some(value).filter(|value| !value.is_mark()))
+        Ok(Some(value).filter(|value| !value.is_placeholder()))
     }
 
     pub fn set_variable(&mut self, name: Symbol, value: Value) -> Result<(), Error> {
@@ -108,7 +120,9 @@ impl Vm {
     /// Removes a variable, or the link that `global` made.
     pub fn unset_variable(&mut self, name: Symbol) -> Result<(), Error> {
         let context = self.context();
-        let holder = self.scopes(context).find(|&scope| self.local(scope, name) != Value::Unset);
+        let holder = self
+            .scopes(context)
+            .find(|&scope| self.local(scope, name) != Value::Unset);
         match (holder, self.place(context, name)) {
             (Some(scope), _) => {
                 // A block that set this name went straight to its own register, and now should look outward.
@@ -116,9 +130,10 @@ impl Vm {
                 self.set_local(scope, name, Value::Unset)
             }
             (_, Some(Place::Global(slot))) => self.set_global(slot, Value::Unset),
-            (_, Some(Place::Field(..))) => {
-                Err(Error::new(Kind::Type, format!("`{name}` is a field, and cannot be unset")))
-            }
+            (_, Some(Place::Field(..))) => Err(Error::new(
+                Kind::Type,
+                format!("`{name}` is a field, and cannot be unset"),
+            )),
             _ => Err(self.undefined(name)),
         }
     }
@@ -126,7 +141,11 @@ impl Vm {
     /// Makes `name` in the running body another name of the top-level variable.
     pub fn link_global(&mut self, name: Symbol) -> Result<(), Error> {
         let slot = self.names.slot(self.namespace(), name);
-        if self.context().scope.is_some() { self.link(name, Value::Global(slot)) } else { Ok(()) }
+        if self.context().scope.is_some() {
+            self.link(name, Value::Global(slot))
+        } else {
+            Ok(())
+        }
     }
 
     /// A mark that stands for the variable `name`, set or not. It may be given to [`Vm::link`], or as the
@@ -140,7 +159,11 @@ impl Vm {
             (_, None) => return Value::Global(self.names.slot(context.namespace, name)),
         };
         self.heap.charge(64);
-        Value::Link(self.heap.objects.insert(Object::Link(scope, name), self.heap.realm))
+        Value::Link(
+            self.heap
+                .objects
+                .insert(Object::Link(scope, name), self.heap.realm),
+        )
     }
 
     /// Makes `name` in the running body another name of the variable that `reference` was just made for.
@@ -155,7 +178,10 @@ impl Vm {
                 self.set_local(scope, name, reference)
             }
             (None, Value::Global(slot)) => self.alias_global(context.namespace, name, slot),
-            (None, _) => Err(Error::new(Kind::Type, "a top-level variable cannot be another name of a local one")),
+            (None, _) => Err(Error::new(
+                Kind::Type,
+                "a top-level variable cannot be another name of a local one",
+            )),
         }
     }
 
@@ -171,9 +197,14 @@ impl Vm {
 
     /// The class whose fields this method's code sees. The library's mixins must not meet a user's fields by accident.
     pub(super) fn visible_class(&self, code: &Code) -> Option<ClassId> {
-        let has_its_own =
-            || self.function(code.function).owner.is_some_and(|(owner, _)| self.classes[owner].declares_fields());
-        code.class.filter(|_| code.kind == BodyKind::Method && (code.namespace != Namespace::LIBRARY || has_its_own()))
+        let has_its_own = || {
+            self.function(code.function)
+                .owner
+                .is_some_and(|(owner, _)| self.classes[owner].declares_fields())
+        };
+        code.class.filter(|_| {
+            code.kind == BodyKind::Method && (code.namespace != Namespace::LIBRARY || has_its_own())
+        })
     }
 
     fn place(&self, context: Context, name: Symbol) -> Option<Place> {
@@ -198,10 +229,18 @@ impl Vm {
         if body.is_some_and(|(_, code)| code.hides_globals) {
             return None;
         }
-        let slot = self.names.find(context.namespace, name).filter(|&slot| self.global(slot) != Value::Unset)?;
-        let in_body = body.is_some_and(|(_, code)| matches!(code.kind, BodyKind::Proc | BodyKind::Method));
+        let slot = self
+            .names
+            .find(context.namespace, name)
+            .filter(|&slot| self.global(slot) != Value::Unset)?;
+        let in_body =
+            body.is_some_and(|(_, code)| matches!(code.kind, BodyKind::Proc | BodyKind::Method));
         let slot = self.behind_aliases(slot);
-        Some(if in_body { Place::Visible(slot) } else { Place::Global(slot) })
+        Some(if in_body {
+            Place::Visible(slot)
+        } else {
+            Place::Global(slot)
+        })
     }
 
     /// A link is made to a variable that is no link, and never to itself, so this ends.
@@ -244,7 +283,8 @@ impl Vm {
     }
 
     fn set_local(&mut self, scope: Handle<Scope>, name: Symbol, value: Value) -> Result<(), Error> {
-        self.heap.may_change(self.heap.scopes.realm(scope), "a variable")?;
+        self.heap
+            .may_change(self.heap.scopes.realm(scope), "a variable")?;
         if self.code_in(scope).register(name) == Some(0) {
             return Err(Error::new(Kind::Syntax, "`self` cannot be changed"));
         }
@@ -253,11 +293,19 @@ impl Vm {
     }
 
     pub(super) fn put_local(&mut self, scope: Handle<Scope>, name: Symbol, value: Value) {
-        match (self.code_in(scope).register(name), &mut self.heap.scopes[scope].variables) {
+        match (
+            self.code_in(scope).register(name),
+            &mut self.heap.scopes[scope].variables,
+        ) {
             (Some(index), Variables::Open { base, .. }) => self.stack[*base + index] = value,
             (Some(index), Variables::Closed(values)) => values[index] = value,
             (None, _) => {
-                if self.heap.scopes[scope].extras.get_or_insert_default().insert(name, value).is_none() {
+                if self.heap.scopes[scope]
+                    .extras
+                    .get_or_insert_default()
+                    .insert(name, value)
+                    .is_none()
+                {
                     self.heap.charge(64);
                     self.note_extra(scope, name);
                 }
@@ -269,8 +317,16 @@ impl Vm {
     pub(super) fn variables_in(&self, scope: Handle<Scope>) -> Vec<(Symbol, Value)> {
         let (code, extras) = (self.code_in(scope), &self.heap.scopes[scope].extras);
         let receiver = (code.kind == BodyKind::Method).then_some(symbol!("self"));
-        let names = code.names.keys().chain(extras.iter().flat_map(|extras| extras.keys())).copied().chain(receiver);
-        names.map(|name| (name, self.local(scope, name))).filter(|&(_, value)| value != Value::Unset).collect()
+        let names = code
+            .names
+            .keys()
+            .chain(extras.iter().flat_map(|extras| extras.keys()))
+            .copied()
+            .chain(receiver);
+        names
+            .map(|name| (name, self.local(scope, name)))
+            .filter(|&(_, value)| value != Value::Unset)
+            .collect()
     }
 
     /// A scope has got a variable that its code has no register for. Code that looked past it is wrong now.
@@ -287,14 +343,19 @@ impl Vm {
     fn set_field(&mut self, receiver: Value, index: usize, value: Value) -> Result<(), Error> {
         match receiver {
             Value::Instance(instance) => {
-                self.heap.may_change(self.heap.instances.realm(instance), "an object")?;
+                self.heap
+                    .may_change(self.heap.instances.realm(instance), "an object")?;
                 self.heap.instances[instance].fields[index] = value;
             }
             Value::Machine(machine) => {
                 self.look(Look::Field(machine, index))?;
                 self.heap.may_change(Realm::Machine, "a field")?;
                 let from_outside = self.heap.realm == Realm::Top;
-                let value = if from_outside { self.heap.copy(value, Copying::Whole, Realm::Machine)? } else { value };
+                let value = if from_outside {
+                    self.heap.copy(value, Copying::Whole, Realm::Machine)?
+                } else {
+                    value
+                };
                 self.heap.machines[machine].fields[index] = value;
             }
             _ => {}
@@ -305,11 +366,20 @@ impl Vm {
     /// The names of all the variables that the running code can see.
     pub fn visible_variables(&mut self) -> Vec<Symbol> {
         let context = self.context();
-        let mut names: Vec<Symbol> = self.names.all(context.namespace).map(|(_, name)| name.name).collect();
+        let mut names: Vec<Symbol> = self
+            .names
+            .all(context.namespace)
+            .map(|(_, name)| name.name)
+            .collect();
         for scope in self.scopes(context) {
             names.extend(self.variables_in(scope).into_iter().map(|(name, _)| name));
             let class = self.visible_class(self.code_in(scope));
-            names.extend(class.iter().flat_map(|&class| &self.classes[class].fields).map(|field| field.name));
+            names.extend(
+                class
+                    .iter()
+                    .flat_map(|&class| &self.classes[class].fields)
+                    .map(|field| field.name),
+            );
         }
         names.retain(|&name| self.place(context, name).is_some());
         names
@@ -319,8 +389,13 @@ impl Vm {
     fn undefined(&mut self, name: Symbol) -> Error {
         let error = Error::new(Kind::Undefined, format!("there is no variable `{name}`"));
         if self.names.object(self.namespace(), name).is_some() {
-            return error.help(format!("`{name}` is the name of an object; write it without `$`"));
+            return error.help(format!(
+                "`{name}` is the name of an object; write it without `$`"
+            ));
         }
-        error.suggest(name.text(), self.visible_variables().into_iter().map(Symbol::text))
+        error.suggest(
+            name.text(),
+            self.visible_variables().into_iter().map(Symbol::text),
+        )
     }
 }

@@ -26,33 +26,52 @@ pub fn root() -> &'static Path {
 
 pub fn command(arguments: &[&str]) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_heretcl"));
-    command.args(arguments).current_dir(root()).env("NO_COLOR", "1").env("HERETCL_HISTORY", "/dev/null");
+    command
+        .args(arguments)
+        .current_dir(root())
+        .env("NO_COLOR", "1")
+        .env("HERETCL_HISTORY", "/dev/null");
     command
 }
 
 /// A line of the shell, in which `$0` is the command, under a cap on memory and processor time.
 /// The VM sets its own limit on memory by the cap, so a small one makes tests quick.
 pub fn capped_shell(line: &str) -> Command {
-    let (mut command, line) = (Command::new("sh"), format!("ulimit -v 1000000; ulimit -t 30; {line}"));
-    command.args(["-c", &line, env!("CARGO_BIN_EXE_heretcl")]).env("NO_COLOR", "1");
+    let (mut command, line) = (
+        Command::new("sh"),
+        format!("ulimit -v 1000000; ulimit -t 30; {line}"),
+    );
+    command
+        .args(["-c", &line, env!("CARGO_BIN_EXE_heretcl")])
+        .env("NO_COLOR", "1");
     command
 }
 
 pub fn finish(command: &mut Command, input: &[u8]) -> Ran {
-    let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    let mut child = command
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped())
+        .spawn()
+        .unwrap();
     let mut pipe = child.stdin.take().unwrap();
     let (process, (done, waiting)) = (Pid::from_child(&child), mpsc::channel::<()>());
     let ended = std::thread::scope(|threads| {
         threads.spawn(move || pipe.write_all(input).is_ok());
         threads.spawn(move || {
-            waiting.recv_timeout(PATIENCE) == Err(Timeout) && kill_process(process, Signal::KILL).is_ok()
+            waiting.recv_timeout(PATIENCE) == Err(Timeout)
+                && kill_process(process, Signal::KILL).is_ok()
         });
         let ended = child.wait_with_output().unwrap();
         drop(done);
         ended
     });
     let text = |bytes| String::from_utf8_lossy(bytes).into_owned();
-    Ran { status: ended.status.code().unwrap_or(-1), output: text(&ended.stdout), errors: text(&ended.stderr) }
+    Ran {
+        status: ended.status.code().unwrap_or(-1),
+        output: text(&ended.stdout),
+        errors: text(&ended.stderr),
+    }
 }
 
 pub fn heretcl(arguments: &[&str]) -> Ran {
@@ -67,8 +86,15 @@ pub fn piped(arguments: &[&str], input: &str) -> Ran {
 pub fn files(folder: &str) -> Vec<PathBuf> {
     let (mut found, mut folders) = (Vec::new(), vec![root().join(folder)]);
     while let Some(folder) = folders.pop() {
-        for path in std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()) {
-            if path.is_dir() { folders.push(path) } else { found.push(path) }
+        for path in std::fs::read_dir(folder)
+            .unwrap()
+            .map(|entry| entry.unwrap().path())
+        {
+            if path.is_dir() {
+                folders.push(path)
+            } else {
+                found.push(path)
+            }
         }
     }
     found.sort();
@@ -92,12 +118,26 @@ pub fn fits(pattern: &str, text: &str) -> bool {
         "..." => "(?:.*\n)*".to_owned(),
         line => regex::escape(line).replace(r"\.\.\.", ".*") + " *\n",
     };
-    let text = if text.is_empty() || text.ends_with('\n') { text.to_owned() } else { format!("{text}\n") };
-    regex::Regex::new(&format!("^{}$", pattern.lines().map(line).collect::<String>())).unwrap().is_match(&text)
+    let text = if text.is_empty() || text.ends_with('\n') {
+        text.to_owned()
+    } else {
+        format!("{text}\n")
+    };
+    regex::Regex::new(&format!(
+        "^{}$",
+        pattern.lines().map(line).collect::<String>()
+    ))
+    .unwrap()
+    .is_match(&text)
 }
 
 /// Fails with all the faults at once.
 pub fn assert_no_faults(tried: usize, faults: &[String]) {
     assert!(tried > 0, "nothing was tried");
-    assert!(faults.is_empty(), "{} of {tried} failed:\n\n{}", faults.len(), faults.join("\n\n"));
+    assert!(
+        faults.is_empty(),
+        "{} of {tried} failed:\n\n{}",
+        faults.len(),
+        faults.join("\n\n")
+    );
 }

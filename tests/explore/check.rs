@@ -8,13 +8,31 @@ fn assert_table(folder: &str, threads: &[u8]) {
         let cells: Vec<&str> = row.split('\t').collect();
         let options = if cells[1] == "-" { "" } else { cells[1] };
         for threads in threads {
-            let ran = run(&format!("check {folder}/{} --json --threads {threads} {options}", cells[0]), "");
+            let ran = run(
+                &format!(
+                    "check {folder}/{} --json --threads {threads} {options}",
+                    cells[0]
+                ),
+                "",
+            );
             let (report, status) = (parsed(&ran), [("pass", 0), ("fail", 1), ("incomplete", 3)]);
             let length = json!(report["failure"]["trace"].as_array().map(Vec::len));
-            let found = [&report["verdict"], &report["states"], &report["failure"]["property"], &length];
-            let agrees = |(&cell, found): (&&str, &Json)| cell == "-" || cell == found.to_string().trim_matches('"');
-            if !cells[2..].iter().zip(found).all(agrees) || !status.contains(&(cells[2], ran.status)) {
-                faults.push(format!("{row}, on {threads} threads: {found:?}, with status {}", ran.status));
+            let found = [
+                &report["verdict"],
+                &report["states"],
+                &report["failure"]["property"],
+                &length,
+            ];
+            let agrees = |(&cell, found): (&&str, &Json)| {
+                cell == "-" || cell == found.to_string().trim_matches('"')
+            };
+            if !cells[2..].iter().zip(found).all(agrees)
+                || !status.contains(&(cells[2], ran.status))
+            {
+                faults.push(format!(
+                    "{row}, on {threads} threads: {found:?}, with status {}",
+                    ran.status
+                ));
             }
             tried += 1;
         }
@@ -35,10 +53,20 @@ fn example_protocols_have_their_verdicts_and_counts() {
 #[test]
 fn every_example_protocol_has_a_right_form_and_a_broken_one() {
     let table = read("examples/protocols/expected.tsv");
-    for file in files("examples/protocols").iter().filter(|file| file.extension().is_some_and(|it| it == "ht")) {
-        let rows = || table.lines().filter(|row| row.starts_with(file.file_name().unwrap().to_str().unwrap()));
+    for file in files("examples/protocols")
+        .iter()
+        .filter(|file| file.extension().is_some_and(|it| it == "ht"))
+    {
+        let rows = || {
+            table
+                .lines()
+                .filter(|row| row.starts_with(file.file_name().unwrap().to_str().unwrap()))
+        };
         assert!(rows().any(|row| row.contains("\tpass\t")), "{file:?}");
-        assert!(rows().any(|row| row.contains("-D ") && row.contains("\tfail\t")), "{file:?}");
+        assert!(
+            rows().any(|row| row.contains("-D ") && row.contains("\tfail\t")),
+            "{file:?}"
+        );
     }
 }
 
@@ -54,11 +82,20 @@ fn eventually_is_sound_on_loops_dead_ends_and_diamonds() {
         // The far corner of these diamonds is first reached, or last, by way of `home`.
         ("start home side, home pit, side pit, pit", "home after 2"),
         ("start side home, home pit, side pit, pit", "home after 2"),
-        ("start home side, home pit, side detour, detour pit, pit", "home after 3"),
-        ("start home side, home ring, side ring, ring round, round ring", "home after 2, looping 2"),
+        (
+            "start home side, home pit, side detour, detour pit, pit",
+            "home after 3",
+        ),
+        (
+            "start home side, home ring, side ring, ring round, round ring",
+            "home after 2, looping 2",
+        ),
         // Fairness is owed to the timer, and not to what `choose` picks.
         ("start start home, home", "home after 0, looping 1"),
-        ("start ring, ring round, round ring home, home", "home after 1, looping 2"),
+        (
+            "start ring, ring round, round ring home, home",
+            "home after 1, looping 2",
+        ),
     ] {
         assert_eq!(checked("", &walker(arrows, "")), outcome, "{arrows}");
     }
@@ -67,11 +104,32 @@ fn eventually_is_sound_on_loops_dead_ends_and_diamonds() {
 #[test]
 fn eventually_is_owed_again_whenever_its_condition_holds() {
     let away = "-whenever { walker state == away }";
-    assert_eq!(checked("", &walker("start home, home away, away home", away)), "pass 3");
-    assert_eq!(checked("", &walker("start home, home away, away pit, pit", away)), "home after 3");
-    assert_eq!(checked("", &walker("start home, home away, away away home", away)), "home after 2, looping 1");
-    assert_eq!(checked("", &walker("start pit away, pit, away home, home", away)), "pass 4");
-    assert_eq!(checked("", &walker("start home, home pit, pit", "-whenever { walker state == home }")), "pass 3");
+    assert_eq!(
+        checked("", &walker("start home, home away, away home", away)),
+        "pass 3"
+    );
+    assert_eq!(
+        checked("", &walker("start home, home away, away pit, pit", away)),
+        "home after 3"
+    );
+    assert_eq!(
+        checked("", &walker("start home, home away, away away home", away)),
+        "home after 2, looping 1"
+    );
+    assert_eq!(
+        checked("", &walker("start pit away, pit, away home, home", away)),
+        "pass 4"
+    );
+    assert_eq!(
+        checked(
+            "",
+            &walker(
+                "start home, home pit, pit",
+                "-whenever { walker state == home }"
+            )
+        ),
+        "pass 3"
+    );
 }
 
 #[test]
@@ -86,8 +144,14 @@ fn a_busy_machine_starves_only_what_is_not_always_possible() {
     };
     assert_eq!(checked("", &script("send $self timeout")), "pass 2");
     assert_eq!(checked("", &script("wait 1")), "pass 2");
-    assert_eq!(checked("--timers idle", &script("wait 1")), "wakes after 0, looping 1");
-    assert_eq!(checked("--lose 1", &script("send $self timeout")), "wakes after 1, looping 1");
+    assert_eq!(
+        checked("--timers idle", &script("wait 1")),
+        "wakes after 0, looping 1"
+    );
+    assert_eq!(
+        checked("--lose 1", &script("send $self timeout")),
+        "wakes after 1, looping 1"
+    );
 }
 
 #[test]
@@ -102,8 +166,14 @@ fn failures_are_reported_shortest_first_then_errors_then_as_written() {
     let with = |more: &str| checked("", &format!("sometimes never {{ nil }}\n{COUNTER}{more}"));
     assert_eq!(with("finally later { nil }"), "small after 3");
     assert_eq!(with("always sooner { counter n < 2 }"), "sooner after 2");
-    assert_eq!(with("always wrong { 1 / [counter n - 3] }"), "divide-by-zero after 3");
-    assert_eq!(with("Counter state idle { on go { assert [[incr n] < 3] } }"), "assertion after 3");
+    assert_eq!(
+        with("always wrong { 1 / [counter n - 3] }"),
+        "divide-by-zero after 3"
+    );
+    assert_eq!(
+        with("Counter state idle { on go { assert [[incr n] < 3] } }"),
+        "assertion after 3"
+    );
     assert_eq!(with("Counter state idle { ignore go }"), "never after 0");
 }
 
@@ -115,12 +185,26 @@ fn an_error_in_a_sometimes_fails_even_after_it_has_held() {
 
 #[test]
 fn a_failure_reads_as_a_story() {
-    let story =
-        ["fail: always \"small\"", "1. counter gets `go` from top level", "n: 0 -> 1", "3. counter", "n: 2 -> 3"];
+    let story = [
+        "fail: always \"small\"",
+        "1. counter gets `go` from top level",
+        "n: 0 -> 1",
+        "3. counter",
+        "n: 2 -> 3",
+    ];
     assert_ran(&run("check -", COUNTER), 1, &story);
-    let looping = ["may never come to hold", "the loop starts here", "corridor.ht:8", "can repeat for ever"];
+    let looping = [
+        "may never come to hold",
+        "the loop starts here",
+        "corridor.ht:8",
+        "can repeat for ever",
+    ];
     assert_ran(&run("check tests/cases/check/corridor.ht", ""), 1, &looping);
-    assert_ran(&run("check -", &walker("start pit, pit", "")), 1, &["state: start -> pit", "dead end"]);
+    assert_ran(
+        &run("check -", &walker("start pit, pit", "")),
+        1,
+        &["state: start -> pit", "dead end"],
+    );
 }
 
 #[test]
@@ -131,41 +215,87 @@ fn a_pass_says_what_it_assumed_and_never_reached() {
             state broken { on mend { goto dark } }
         }
         Lamp lamp; send lamp press";
-    let parts = ["pass: 3 states", "network unordered", "timers idle", "lose up to 1", "Never reached", "state broken"];
-    assert_ran(&run("check - --network unordered --timers idle --lose 1", script), 0, &parts);
+    let parts = [
+        "pass: 3 states",
+        "network unordered",
+        "timers idle",
+        "lose up to 1",
+        "Never reached",
+        "state broken",
+    ];
+    assert_ran(
+        &run("check - --network unordered --timers idle --lose 1", script),
+        0,
+        &parts,
+    );
     let unreached = json!(["Lamp state broken", "Lamp on kick in state dark"]);
-    assert_eq!(parsed(&run("check - --json", script))["unreached"], unreached);
+    assert_eq!(
+        parsed(&run("check - --json", script))["unreached"],
+        unreached
+    );
 }
 
 #[test]
 fn each_limit_makes_a_search_incomplete_and_names_what_grows() {
-    for (limit, reason) in [("states 500", "--max-states 500"), ("depth 40", "--max-depth 40"), ("memory 40M", "40 MB")]
-    {
-        let parts = ["incomplete: ", reason, "Still growing", "the field `ticks` of ticker", "This is no pass"];
-        assert_ran(&run(&format!("check {RUNAWAY} --max-{limit}"), ""), 3, &parts);
+    for (limit, reason) in [
+        ("states 500", "--max-states 500"),
+        ("depth 40", "--max-depth 40"),
+        ("memory 40M", "40 MB"),
+    ] {
+        let parts = [
+            "incomplete: ",
+            reason,
+            "Still growing",
+            "the field `ticks` of ticker",
+            "This is no pass",
+        ];
+        assert_ran(
+            &run(&format!("check {RUNAWAY} --max-{limit}"), ""),
+            3,
+            &parts,
+        );
     }
     for (handler, hint) in [
-        ("send $self go; send $self go", "the channel from grower to grower"),
-        ("send $self go; send $self later", "the deferred messages of grower"),
+        (
+            "send $self go; send $self go",
+            "the channel from grower to grower",
+        ),
+        (
+            "send $self go; send $self later",
+            "the deferred messages of grower",
+        ),
         ("send $self go; Brief new", "machines that grower has made"),
     ] {
         let script = format!(
             "Machine Brief {{ on enter {{ stop }} }}; Machine Grower {{ on go {{ {handler} }}; defer later }}
             Grower grower; send grower go"
         );
-        assert_ran(&run("check - --max-states 100", &script), 3, &["Still growing", hint]);
+        assert_ran(
+            &run("check - --max-states 100", &script),
+            3,
+            &["Still growing", hint],
+        );
     }
 }
 
 #[test]
 fn a_limit_that_is_just_enough_changes_no_verdict() {
     let commit = read(COMMIT);
-    assert_eq!(checked("--max-states 559 --max-depth 9", &commit), "pass 559");
+    assert_eq!(
+        checked("--max-states 559 --max-depth 9", &commit),
+        "pass 559"
+    );
     assert_eq!(checked("--max-states 558", &commit), "incomplete 558");
     assert!(checked("--max-depth 8", &commit).starts_with("incomplete"));
     assert_eq!(checked("--max-depth 3", COUNTER), "small after 3");
     assert_eq!(checked("--max-depth 2", COUNTER), "incomplete 3");
-    assert_eq!(checked("--max-states 9", &format!("{}sometimes far {{ nil }}", read(RUNAWAY))), "incomplete 9");
+    assert_eq!(
+        checked(
+            "--max-states 9",
+            &format!("{}sometimes far {{ nil }}", read(RUNAWAY))
+        ),
+        "incomplete 9"
+    );
 }
 
 #[test]
@@ -181,23 +311,60 @@ fn ctrl_c_gives_the_figures_so_far() {
     kill_process(Pid::from_child(&child), Signal::INT).unwrap();
     output.read_to_string(&mut text).unwrap();
     assert_eq!(child.wait().unwrap().code(), Some(130));
-    assert_says(&text, &["loaded", "incomplete: it was interrupted", " state", " transition", "depth "]);
+    assert_says(
+        &text,
+        &[
+            "loaded",
+            "incomplete: it was interrupted",
+            " state",
+            " transition",
+            "depth ",
+        ],
+    );
 }
 
 #[test]
 fn a_step_or_property_that_does_not_end_fails_with_limit() {
     assert_eq!(checked("", &doing("while {t} {}")), "limit after 1");
-    assert_eq!(checked("", &doing("while {t} { catch { while {t} {} } }")), "limit after 1");
-    assert_eq!(checked("", &(doing("") + "Doer state ring { on enter { goto ring } }")), "limit after 0");
-    assert_eq!(checked("", &(doing("") + "always stuck { while {t} {} }")), "limit after 0");
-    assert_ran(&run("simulate -", &doing("while {t} {}")), 1, &["error[limit]"]);
+    assert_eq!(
+        checked("", &doing("while {t} { catch { while {t} {} } }")),
+        "limit after 1"
+    );
+    assert_eq!(
+        checked(
+            "",
+            &(doing("") + "Doer state ring { on enter { goto ring } }")
+        ),
+        "limit after 0"
+    );
+    assert_eq!(
+        checked("", &(doing("") + "always stuck { while {t} {} }")),
+        "limit after 0"
+    );
+    assert_ran(
+        &run("simulate -", &doing("while {t} {}")),
+        1,
+        &["error[limit]"],
+    );
 }
 
 #[test]
 fn a_step_that_chooses_or_makes_machines_without_end_fails_with_limit() {
-    assert_eq!(checked("", &doing("while {t} { choose {1 2} }")), "limit after 1");
-    assert_eq!(checked("", &doing("while {choose {nil t}} {}")), "limit after 1");
-    assert_eq!(checked("", "Machine Breeder { on enter { Breeder new } }; Breeder first"), "limit after 0");
+    assert_eq!(
+        checked("", &doing("while {t} { choose {1 2} }")),
+        "limit after 1"
+    );
+    assert_eq!(
+        checked("", &doing("while {choose {nil t}} {}")),
+        "limit after 1"
+    );
+    assert_eq!(
+        checked(
+            "",
+            "Machine Breeder { on enter { Breeder new } }; Breeder first"
+        ),
+        "limit after 0"
+    );
 }
 
 #[test]
@@ -206,10 +373,18 @@ fn the_outside_world_is_refused_while_exploring_and_puts_is_silent() {
     let path = folder.path().join("written");
     let write = format!("File write \"{}\" text", path.display());
     for handler in ["now", "random", "exit 0", "Process run {echo}", &write] {
-        assert_ran(&run("check -", &doing(handler)), 1, &["error[io]", "while exploring"]);
+        assert_ran(
+            &run("check -", &doing(handler)),
+            1,
+            &["error[io]", "while exploring"],
+        );
     }
     assert!(!path.exists());
-    assert!(!run("check -", &doing("puts [6 x 7000]")).output.contains("42000"));
+    assert!(
+        !run("check -", &doing("puts [6 x 7000]"))
+            .output
+            .contains("42000")
+    );
     assert_ran(&run("-", &doing(&write)), 0, &[]);
     assert!(path.exists());
 }
@@ -219,16 +394,34 @@ fn the_outside_world_is_refused_while_exploring_and_puts_is_silent() {
 fn nothing_covers_an_error_that_only_exploring_causes() {
     let watcher = "Machine Watcher { on enter { watch doer }; ignore down }; Watcher watcher";
     assert_eq!(checked("", &(doing("throw oops") + watcher)), "pass 3");
-    assert_eq!(checked("", &(doing("while {t} {}") + watcher)), "limit after 1");
-    assert_eq!(checked("", &doing("now").replace("Doer doer", "Doer doer -restart 1")), "io after 1");
+    assert_eq!(
+        checked("", &(doing("while {t} {}") + watcher)),
+        "limit after 1"
+    );
+    assert_eq!(
+        checked(
+            "",
+            &doing("now").replace("Doer doer", "Doer doer -restart 1")
+        ),
+        "io after 1"
+    );
     assert_eq!(checked("", &doing("catch {now}")), "io after 1");
 }
 
 #[test]
 fn handlers_and_properties_are_isolated() {
-    assert_eq!(checked("", &format!("set all {{}}\n{}", doing("$all append 1"))), "isolation after 1");
-    assert_eq!(checked("", &format!("{COUNTER}{}", doing("counter n"))), "isolation after 1");
-    assert_eq!(checked("", &(doing("") + "always meddles { send doer go }")), "isolation after 0");
+    assert_eq!(
+        checked("", &format!("set all {{}}\n{}", doing("$all append 1"))),
+        "isolation after 1"
+    );
+    assert_eq!(
+        checked("", &format!("{COUNTER}{}", doing("counter n"))),
+        "isolation after 1"
+    );
+    assert_eq!(
+        checked("", &(doing("") + "always meddles { send doer go }")),
+        "isolation after 0"
+    );
 }
 
 /// Three numbers arrive in any order: there are 8 subsets of them, and 16 sequences.
@@ -237,10 +430,25 @@ fn fields_are_compared_by_content() {
     for (first, add, sum, outcome) in [
         ("{}", "$kept append $number", "kept sum", "pass 16"),
         ("[Set new]", "$kept add $number", "kept sum", "pass 8"),
-        ("[Dict new]", "$kept set $number [list $number]", "kept keys sum", "pass 8"),
+        (
+            "[Dict new]",
+            "$kept set $number [list $number]",
+            "kept keys sum",
+            "pass 8",
+        ),
         ("[Tally new]", "$kept add $number", "kept total", "pass 8"),
-        ("nil", "set kept [$kept else {adder}]; set last [$kept call $number]", "last", "pass 8"),
-        ("[Set new]", "$kept add $number; $number == 2 then {$kept remove 1}", "kept sum", "summed after 3"),
+        (
+            "nil",
+            "set kept [$kept else {adder}]; set last [$kept call $number]",
+            "last",
+            "pass 8",
+        ),
+        (
+            "[Set new]",
+            "$kept add $number; $number == 2 then {$kept remove 1}",
+            "kept sum",
+            "summed after 3",
+        ),
     ] {
         let script = format!(
             "Class Tally {{ field total 0; method add {{number}} {{ incr total $number }} }}
@@ -278,20 +486,33 @@ fn messages_that_print_alike_are_told_apart_in_a_trace() {
 /// For a script whose outcome does not depend on the order of its steps.
 #[track_caller]
 fn assert_agreed(script: &str) {
-    let verdict = if run("-", script).status == 0 { "pass" } else { "fail" };
+    let verdict = if run("-", script).status == 0 {
+        "pass"
+    } else {
+        "fail"
+    };
     for line in ["check - --json", "simulate - --json --runs 20"] {
-        assert_eq!(parsed(&run(line, script))["verdict"], verdict, "{line} on\n{script}");
+        assert_eq!(
+            parsed(&run(line, script))["verdict"],
+            verdict,
+            "{line} on\n{script}"
+        );
     }
 }
 
 #[test]
 fn a_name_given_in_a_handler_exists_only_on_the_paths_that_gave_it() {
     let greeter = "Machine Greeter { on go { send helper hello } }; Greeter greeter\n";
-    let in_turn =
-        format!("{HELPER}{greeter}{}finally got {{ helper got == 1 }}", doing("Helper helper; send greeter go"));
+    let in_turn = format!(
+        "{HELPER}{greeter}{}finally got {{ helper got == 1 }}",
+        doing("Helper helper; send greeter go")
+    );
     assert_eq!(checked("", &in_turn), "pass 4");
     assert_eq!(
-        checked("", &format!("{HELPER}{greeter}{}send greeter go", doing("Helper helper"))),
+        checked(
+            "",
+            &format!("{HELPER}{greeter}{}send greeter go", doing("Helper helper"))
+        ),
         "undefined after 1"
     );
 }
@@ -300,14 +521,26 @@ fn a_name_given_in_a_handler_exists_only_on_the_paths_that_gave_it() {
 fn a_handler_may_replace_only_a_machine_that_has_ended() {
     assert_eq!(checked("", &doing("Doer doer")), "isolation after 1");
     let script = |first: &str, handler: &str, more: &str| {
-        format!("{HELPER}Helper on enter {{ {first} }}\nHelper helper -got 1\n{}{more}", doing(handler))
+        format!(
+            "{HELPER}Helper on enter {{ {first} }}\nHelper helper -got 1\n{}{more}",
+            doing(handler)
+        )
     };
-    assert_eq!(checked("", &script("", "Helper helper", "")), "isolation after 1");
-    let watcher =
-        "Machine Watcher { on enter { watch doer }; on down {who why} { send helper hello } }; Watcher watcher";
+    assert_eq!(
+        checked("", &script("", "Helper helper", "")),
+        "isolation after 1"
+    );
+    let watcher = "Machine Watcher { on enter { watch doer }; on down {who why} { send helper hello } }; Watcher watcher";
     let (stops, watches) = ("$got == 1 then {stop}", "$got == 1 then {watch doer; stop}");
     assert_eq!(
-        checked("", &script(stops, "Helper helper; send helper hello", "finally got { helper got == 1 }")),
+        checked(
+            "",
+            &script(
+                stops,
+                "Helper helper; send helper hello",
+                "finally got { helper got == 1 }"
+            )
+        ),
         "pass 3"
     );
     assert_agreed(&script(
@@ -327,7 +560,12 @@ fn a_handler_may_replace_only_a_machine_that_has_ended() {
 #[test]
 fn a_check_agrees_with_a_run_about_a_forgotten_machine() {
     let script = "Machine Brief { field n 3; state here { on go { stop } } }; set brief [Brief new]; send $brief go";
-    for test in ["$brief n == 3", "$brief n null", "$brief state == here", "$brief alive"] {
+    for test in [
+        "$brief n == 3",
+        "$brief n null",
+        "$brief state == here",
+        "$brief alive",
+    ] {
         assert_agreed(&format!("{script}\nfinally kept {{ {test} }}"));
     }
 }
@@ -337,25 +575,46 @@ fn loading_stops_at_the_first_run() {
     assert_eq!(checked("", &(doing("") + "run\nthrow unreached")), "pass 2");
     assert_ran(&run("check -", "throw early"), 1, &["error[early]"]);
     for options in ["--lose -1", "--network lossy", "--max-memory much"] {
-        assert_eq!(run(&format!("check {COMMIT} {options}"), "").status, 2, "{options}");
+        assert_eq!(
+            run(&format!("check {COMMIT} {options}"), "").status,
+            2,
+            "{options}"
+        );
     }
 }
 
 #[test]
 fn json_is_one_object_with_the_promised_keys() {
     let report = parsed(&run("check - --json", &format!("puts noise\n{COUNTER}")));
-    let figures = json!([report["verdict"], report["states"], report["transitions"], report["depth"]]);
+    let figures = json!([
+        report["verdict"],
+        report["states"],
+        report["transitions"],
+        report["depth"]
+    ]);
     assert_eq!(figures, json!(["fail", 4, 3, 3]));
-    assert_eq!(report["properties"], json!([{ "name": "small", "kind": "always", "holds": false }]));
+    assert_eq!(
+        report["properties"],
+        json!([{ "name": "small", "kind": "always", "holds": false }])
+    );
     let last = json!({
         "action": "deliver", "machine": "counter", "from": null, "message": "go", "words": [], "choices": [],
         "text": "counter gets `go` from top level", "line": 2, "sent": [],
         "changes": [{ "machine": "counter", "field": "n", "old": "2", "new": "3" }],
     });
-    last.as_object().unwrap().iter().for_each(|(key, value)| assert_eq!(&report["failure"]["trace"][2][key], value));
+    last.as_object()
+        .unwrap()
+        .iter()
+        .for_each(|(key, value)| assert_eq!(&report["failure"]["trace"][2][key], value));
     let report = parsed(&run(&format!("check {RUNAWAY} --json --max-states 50"), ""));
-    assert_eq!(json!([report["properties"][0]["holds"], report["failure"]]), json!([null, null]));
-    assert_says(&format!("{} {}", report["reason"], report["growing"]), &["--max-states 50", "`ticks`"]);
+    assert_eq!(
+        json!([report["properties"][0]["holds"], report["failure"]]),
+        json!([null, null])
+    );
+    assert_says(
+        &format!("{} {}", report["reason"], report["growing"]),
+        &["--max-states 50", "`ticks`"],
+    );
 }
 
 /// Nine counters make levels of thousands of states, and the idle machines make rows of more than a word.
@@ -369,10 +628,19 @@ fn threads_change_neither_the_counts_nor_the_trace_of_a_wide_search() {
              2 times {{send $all go}}"
         );
         let failing = format!("{script}\nalways few {{ $all map n sum < 13 }}");
-        let trace = |threads| parsed(&run(&format!("check - --json --threads {threads}"), &failing))["failure"].take();
+        let trace = |threads| {
+            parsed(&run(
+                &format!("check - --json --threads {threads}"),
+                &failing,
+            ))["failure"]
+                .take()
+        };
         assert_eq!(trace(1)["trace"].as_array().map(Vec::len), Some(13));
         for threads in [1, 2, 5] {
-            assert_eq!(checked(&format!("--threads {threads}"), &script), format!("pass {}", 3u32.pow(9)));
+            assert_eq!(
+                checked(&format!("--threads {threads}"), &script),
+                format!("pass {}", 3u32.pow(9))
+            );
             assert_eq!(trace(threads), trace(1));
         }
     }

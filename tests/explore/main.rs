@@ -39,10 +39,20 @@ fn steps(report: &Json) -> usize {
 /// A check in a few words: `pass 55`, `small after 3`, or `home after 1, looping 2`.
 fn checked(options: &str, script: &str) -> String {
     let report = parsed(&run(&format!("check - --json {options}"), script));
-    match (report["failure"]["property"].as_str(), report["failure"]["loop_start"].as_u64()) {
-        (Some(name), Some(start)) => format!("{name} after {start}, looping {}", steps(&report) - start as usize),
+    match (
+        report["failure"]["property"].as_str(),
+        report["failure"]["loop_start"].as_u64(),
+    ) {
+        (Some(name), Some(start)) => format!(
+            "{name} after {start}, looping {}",
+            steps(&report) - start as usize
+        ),
         (Some(name), None) => format!("{name} after {}", steps(&report)),
-        (None, _) => format!("{} {}", report["verdict"].as_str().unwrap(), report["states"]),
+        (None, _) => format!(
+            "{} {}",
+            report["verdict"].as_str().unwrap(),
+            report["states"]
+        ),
     }
 }
 
@@ -51,7 +61,9 @@ fn checked(options: &str, script: &str) -> String {
 fn assert_says(text: &str, parts: &[&str]) {
     let mut rest = text;
     for part in parts {
-        let Some((_, after)) = rest.split_once(part) else { panic!("`{part}` is missing or out of order in\n{text}") };
+        let Some((_, after)) = rest.split_once(part) else {
+            panic!("`{part}` is missing or out of order in\n{text}")
+        };
         rest = after;
     }
 }
@@ -75,10 +87,14 @@ fn doing(handler: &str) -> String {
 fn walker(arrows: &str, whenever: &str) -> String {
     let state = |arrow: &str| match arrow.split_once(' ') {
         Some((from, to)) => {
-            format!("state {from} {{ on enter {{ wait 1 }}; on timeout {{ goto [choose {{{to}}}] }} }}\n")
+            format!(
+                "state {from} {{ on enter {{ wait 1 }}; on timeout {{ goto [choose {{{to}}}] }} }}\n"
+            )
         }
         None => format!("state {arrow} {{}}\n"),
     };
     let states: String = arrows.split(", ").map(state).collect();
-    format!("Machine Walker {{\n{states}}}\nWalker walker\neventually home {whenever} {{ walker state == home }}\n")
+    format!(
+        "Machine Walker {{\n{states}}}\nWalker walker\neventually home {whenever} {{ walker state == home }}\n"
+    )
 }

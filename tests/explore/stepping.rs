@@ -12,8 +12,13 @@ fn a_script_can_explore_and_finds_its_machines_as_it_left_them() {
         catch {{ check -loose 1 }} error; puts [$error message]
         catch {{ run }}; puts [counter n]"#
     );
-    let lines =
-        ["fail small 4 3 counter gets `go` from top level\n", "incomplete fail fail\n", "pass 0\n", "loose", "\n3\n"];
+    let lines = [
+        "fail small 4 3 counter gets `go` from top level\n",
+        "incomplete fail fail\n",
+        "pass 0\n",
+        "loose",
+        "\n3\n",
+    ];
     assert_says(&run("-", &script).output, &lines);
     assert_ran(&run("-", &doing("check")), 1, &["error[isolation]"]);
 }
@@ -21,13 +26,44 @@ fn a_script_can_explore_and_finds_its_machines_as_it_left_them() {
 #[test]
 fn the_repl_steps_forward_and_back() {
     let session = "machines\npending\nstep 2\nrm2 state != working\npending\nback\nrm2 state\nstep\nhistory\n";
-    let table = ["rm1", "Participant", "working", "tm", "Coordinator", "collecting"];
-    let first =
-        ["1  rm1 gets `prepare`", "2  rm2 gets `prepare`", "1. rm2 gets `prepare` from tm", "=> t", "3  tm gets"];
-    let then = ["Back at the start", "=> working", "1. rm2 gets `prepare`", "start", "1. rm2 gets `prepare`"];
-    assert_ran(&run(&format!("-i {COMMIT}"), session), 0, &[&table[..], &first, &then].concat());
-    let refusals = ["no step to undo", "are 1 to 1", "counted from 1", "nothing is left"];
-    assert_ran(&run("", &(doing("") + "back\nstep 2\nstep 0\nstep\nstep\n")), 1, &refusals);
+    let table = [
+        "rm1",
+        "Participant",
+        "working",
+        "tm",
+        "Coordinator",
+        "collecting",
+    ];
+    let first = [
+        "1  rm1 gets `prepare`",
+        "2  rm2 gets `prepare`",
+        "1. rm2 gets `prepare` from tm",
+        "=> t",
+        "3  tm gets",
+    ];
+    let then = [
+        "Back at the start",
+        "=> working",
+        "1. rm2 gets `prepare`",
+        "start",
+        "1. rm2 gets `prepare`",
+    ];
+    assert_ran(
+        &run(&format!("-i {COMMIT}"), session),
+        0,
+        &[&table[..], &first, &then].concat(),
+    );
+    let refusals = [
+        "no step to undo",
+        "are 1 to 1",
+        "counted from 1",
+        "nothing is left",
+    ];
+    assert_ran(
+        &run("", &(doing("") + "back\nstep 2\nstep 0\nstep\nstep\n")),
+        1,
+        &refusals,
+    );
 }
 
 #[test]
@@ -37,7 +73,15 @@ fn the_repl_can_undo_a_run_with_its_timers_and_new_machines() {
         run\nhelper got\nhistory\nback 2\nhelper got\npending\nback\nHelper instances size\nrun\nhelper got\n",
         doing("Helper helper; wait 5")
     );
-    let parts = ["=> 1", "2. doer times out", "after step 1", "=> 0", "1  doer times out", "=> 0", "=> 1"];
+    let parts = [
+        "=> 1",
+        "2. doer times out",
+        "after step 1",
+        "=> 0",
+        "1  doer times out",
+        "=> 0",
+        "=> 1",
+    ];
     assert_ran(&run("--virtual", &session), 0, &parts);
 }
 
@@ -47,10 +91,28 @@ fn a_counterexample_is_loaded_and_a_mended_handler_is_checked_from_the_start() {
         "{COUNTER}check\ncounter n\nback 2\ncounter n\npending\nstep\nstep
         Counter state idle {{ on go {{ set n [$n + 1 min 2] }} }}\ncheck\ncounter n\n"
     );
-    let found = ["fail: always \"small\"", "=> 3", "=> 1", "(next)", "n: 2 -> 3", "always \"small\" does not hold"];
-    assert_ran(&run("", &session), 0, &[&found[..], &["pass: 4 states", "=> 0"]].concat());
-    let faulty = run(&format!("-i {COMMIT}"), "simulate -crash 1 -seed 1\ntm alive\nback 99\ntm alive\ncheck\n");
-    assert_ran(&faulty, 0, &["tm crashes", "=> nil", "=> t", "pass: 559 states"]);
+    let found = [
+        "fail: always \"small\"",
+        "=> 3",
+        "=> 1",
+        "(next)",
+        "n: 2 -> 3",
+        "always \"small\" does not hold",
+    ];
+    assert_ran(
+        &run("", &session),
+        0,
+        &[&found[..], &["pass: 4 states", "=> 0"]].concat(),
+    );
+    let faulty = run(
+        &format!("-i {COMMIT}"),
+        "simulate -crash 1 -seed 1\ntm alive\nback 99\ntm alive\ncheck\n",
+    );
+    assert_ran(
+        &faulty,
+        0,
+        &["tm crashes", "=> nil", "=> t", "pass: 559 states"],
+    );
 }
 
 #[test]

@@ -18,7 +18,12 @@ use serde_json::Value as Json;
 use system::{CLAIMS, Property, System};
 
 /// How the checker's report differs from the naive search, if it does.
-fn difference(system: &System, graph: &Graph, expected: &Expected, report: &Json) -> Option<String> {
+fn difference(
+    system: &System,
+    graph: &Graph,
+    expected: &Expected,
+    report: &Json,
+) -> Option<String> {
     let (failure, Expected { kind, names, steps }) = (&report["failure"], expected);
     let is_borne_out = || {
         let property = &system.properties[names[0][1..].parse::<usize>().unwrap()];
@@ -29,18 +34,29 @@ fn difference(system: &System, graph: &Graph, expected: &Expected, report: &Json
     } else if !names.is_empty() && !names.iter().any(|name| failure["property"] == **name) {
         Some(format!("the failure should be among {names:?}"))
     } else if let Some(steps) = steps.filter(|_| !names.is_empty()) {
-        (failure["trace"].as_array().unwrap().len() != steps).then(|| format!("the trace should have {steps} steps"))
+        (failure["trace"].as_array().unwrap().len() != steps)
+            .then(|| format!("the trace should have {steps} steps"))
     } else if !graph.is_count(report["states"].as_u64().unwrap() as usize) {
-        Some(format!("the naive search has {} states", graph.worlds.len()))
+        Some(format!(
+            "the naive search has {} states",
+            graph.worlds.len()
+        ))
     } else {
-        (*kind == "eventually" && !is_borne_out()).then(|| "the trace is no fair counterexample".to_owned())
+        (*kind == "eventually" && !is_borne_out())
+            .then(|| "the trace is no fair counterexample".to_owned())
     }
 }
 
 /// Has the checker search a system on one thread and on two. What passes must pass a simulation too.
 fn compare(seed: usize, system: &System, graph: &Graph, expected: &Expected) -> Option<String> {
-    let limit = expected.steps.filter(|_| expected.names.is_empty()).map(|depth| format!(" --max-depth {depth}"));
-    let (script, options) = (system.script(), system.options() + &limit.unwrap_or_default());
+    let limit = expected
+        .steps
+        .filter(|_| expected.names.is_empty())
+        .map(|depth| format!(" --max-depth {depth}"));
+    let (script, options) = (
+        system.script(),
+        system.options() + &limit.unwrap_or_default(),
+    );
     let run = |line: String| common::piped(&line.split(' ').collect::<Vec<_>>(), &script);
     let check = |threads: u8| run(format!("check - --json {options} --threads {threads}"));
     let (one, two) = std::thread::scope(|scope| {
@@ -48,16 +64,23 @@ fn compare(seed: usize, system: &System, graph: &Graph, expected: &Expected) -> 
         (one, two.join().unwrap())
     });
     let false_alarm = || {
-        let simulated =
-            (expected.kind == "pass").then(|| run(format!("simulate - {options} --runs 9 --steps 30 --seed 1")));
-        simulated.filter(|ran| ran.status != 0).map(|ran| format!("a simulation gives {ran:?}"))
+        let simulated = (expected.kind == "pass")
+            .then(|| run(format!("simulate - {options} --runs 9 --steps 30 --seed 1")));
+        simulated
+            .filter(|ran| ran.status != 0)
+            .map(|ran| format!("a simulation gives {ran:?}"))
     };
     let fault = match serde_json::from_str(&one.output) {
         Ok(_) if one != two => Some(format!("two threads give {two:?}")),
         Ok(report) => difference(system, graph, expected, &report).or_else(false_alarm),
         Err(_) => Some("there is no report".to_owned()),
     };
-    fault.map(|fault| format!("seed {seed}, {options}: {fault}\n{script}{}{}", one.output, one.errors))
+    fault.map(|fault| {
+        format!(
+            "seed {seed}, {options}: {fault}\n{script}{}{}",
+            one.output, one.errors
+        )
+    })
 }
 
 fn times() -> usize {
@@ -67,8 +90,11 @@ fn times() -> usize {
 /// Most random systems are trivial, so they are drawn until each outcome has had its share of others.
 #[test]
 fn small_systems_get_the_verdict_of_a_naive_search() {
-    let outcomes = ["pass", "pass by fairness", "incomplete", "error", "loop"].into_iter().chain(CLAIMS);
-    let mut wanted: HashMap<&str, usize> = outcomes.map(|outcome| (outcome, 20 * times())).collect();
+    let outcomes = ["pass", "pass by fairness", "incomplete", "error", "loop"]
+        .into_iter()
+        .chain(CLAIMS);
+    let mut wanted: HashMap<&str, usize> =
+        outcomes.map(|outcome| (outcome, 20 * times())).collect();
     let (tried, mut faults) = (wanted.values().sum(), Vec::new());
     for seed in 0..100_000 * times() {
         let (mut dice, mut graph) = (Dice::new(seed), Graph::default());
@@ -78,14 +104,23 @@ fn small_systems_get_the_verdict_of_a_naive_search() {
             continue;
         }
         // A property that holds only thanks to fairness is rare, so it is sought.
-        let needs_fairness = |it: &Property| graph.can_be_put_off(it, false) && !graph.can_be_put_off(it, true);
+        let needs_fairness =
+            |it: &Property| graph.can_be_put_off(it, false) && !graph.can_be_put_off(it, true);
         let outcome = match expected.kind {
             "pass" => {
                 dice.risky = false;
-                let found = (0..40).map(|_| dice.property("eventually")).find(needs_fairness);
-                found.map(|property| system.properties.push(property)).map_or("pass", |()| "pass by fairness")
+                let found = (0..40)
+                    .map(|_| dice.property("eventually"))
+                    .find(needs_fairness);
+                found
+                    .map(|property| system.properties.push(property))
+                    .map_or("pass", |()| "pass by fairness")
             }
-            "eventually" if (0..graph.worlds.len()).all(|number| graph.duties(number).next().is_some()) => "loop",
+            "eventually"
+                if (0..graph.worlds.len()).all(|number| graph.duties(number).next().is_some()) =>
+            {
+                "loop"
+            }
             kind => kind,
         };
         if wanted[outcome] > 0 {

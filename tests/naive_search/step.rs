@@ -42,26 +42,43 @@ pub struct World {
 pub type Event = (&'static str, Letter);
 
 pub fn signal(to: Name, message: &'static str) -> Letter {
-    Letter { to, from: None, message, operand: 0 }
+    Letter {
+        to,
+        from: None,
+        message,
+        operand: 0,
+    }
 }
 
 impl World {
     fn living(&self, name: Name) -> bool {
-        self.machines.iter().any(|machine| machine.name == name && machine.down.is_none())
+        self.machines
+            .iter()
+            .any(|machine| machine.name == name && machine.down.is_none())
     }
 
     pub fn events(&self, system: &System) -> Vec<Event> {
         let mut events = Vec::new();
         for (place, letter) in self.letters.iter().enumerate() {
-            let in_the_way =
-                |it: &Letter| it == letter || !system.unordered && (it.to, it.from) == (letter.to, letter.from);
+            let in_the_way = |it: &Letter| {
+                it == letter || !system.unordered && (it.to, it.from) == (letter.to, letter.from)
+            };
             if !self.letters[..place].iter().any(in_the_way) {
                 events.extend(["deliver", "lose", "duplicate"].map(|action| (action, *letter)));
             }
         }
-        for machine in self.machines.iter().filter(|machine| machine.down.is_none()) {
+        for machine in self
+            .machines
+            .iter()
+            .filter(|machine| machine.down.is_none())
+        {
             if !system.idle || self.letters.is_empty() {
-                events.extend(machine.timers.iter().map(|timer| ("timer", signal(machine.name, timer))));
+                events.extend(
+                    machine
+                        .timers
+                        .iter()
+                        .map(|timer| ("timer", signal(machine.name, timer))),
+                );
             }
             events.extend(["crash", "reboot"].map(|action| (action, signal(machine.name, ""))));
         }
@@ -70,12 +87,19 @@ impl World {
     }
 
     pub fn test(&self, test: &Test) -> Result<bool, &'static str> {
-        let founder = |place: &usize| self.machines.iter().find(|it| it.name == (*place as u8, 0)).unwrap();
+        let founder = |place: &usize| {
+            self.machines
+                .iter()
+                .find(|it| it.name == (*place as u8, 0))
+                .unwrap()
+        };
         Ok(match test {
             Test::Field(place, field, value) => founder(place).fields[*field] == *value,
             Test::State(place, state) => founder(place).state == *state,
             Test::Alive(place) => founder(place).down.is_none(),
-            Test::Children(count) => self.machines.iter().filter(|it| it.name.1 > 0).count() == *count,
+            Test::Children(count) => {
+                self.machines.iter().filter(|it| it.name.1 > 0).count() == *count
+            }
             Test::Divides(place) => founder(place).fields[0] != 2 || Err("divide-by-zero")?,
             Test::Not(test) => !self.test(test)?,
             Test::And(one, other) => self.test(one)? && self.test(other)?,
@@ -111,7 +135,11 @@ pub struct Step<'a> {
 
 impl Step<'_> {
     fn machine(&mut self, name: Name) -> &mut Machine {
-        self.world.machines.iter_mut().find(|machine| machine.name == name).unwrap()
+        self.world
+            .machines
+            .iter_mut()
+            .find(|machine| machine.name == name)
+            .unwrap()
     }
 
     fn number(&mut self, number: Number, letter: Letter) -> u8 {
@@ -141,13 +169,24 @@ impl Step<'_> {
         let own = letter.to;
         for line in lines {
             match *line {
-                Line::Set(field, number) => self.machine(own).fields[field] = self.number(number, letter),
+                Line::Set(field, number) => {
+                    self.machine(own).fields[field] = self.number(number, letter)
+                }
                 Line::Send(target, message, number) => {
                     let (to, operand) = (self.target(target, letter), self.number(number, letter));
-                    self.world.letters.extend(to.map(|to| Letter { to, from: Some(own), message, operand }));
+                    self.world.letters.extend(to.map(|to| Letter {
+                        to,
+                        from: Some(own),
+                        message,
+                        operand,
+                    }));
                 }
                 Line::IfZero(number, ref then, ref otherwise) => {
-                    let branch = if self.number(number, letter) == 0 { then } else { otherwise };
+                    let branch = if self.number(number, letter) == 0 {
+                        then
+                    } else {
+                        otherwise
+                    };
                     self.run(branch, letter)?;
                 }
                 Line::Goto(state) => return Err(Ending::Goto(state)),
@@ -181,9 +220,17 @@ impl Step<'_> {
     /// Handles a message, and all that follows from it in one machine. Answers `Stop` or an error, if it ends so.
     fn handle(&mut self, letter: Letter) -> Result<(), Ending> {
         let (own, types, mut next) = (letter.to, &self.system.types, Some(letter));
-        let Type { states, fallbacks } = &types[if own.1 == 0 { own.0 as usize } else { types.len() - 1 }];
+        let Type { states, fallbacks } = &types[if own.1 == 0 {
+            own.0 as usize
+        } else {
+            types.len() - 1
+        }];
         let entry = |state: usize, message| {
-            states[state].iter().chain(fallbacks).find(|entry| entry.0 == message).map(|entry| &entry.1)
+            states[state]
+                .iter()
+                .chain(fallbacks)
+                .find(|entry| entry.0 == message)
+                .map(|entry| &entry.1)
         };
         while let Some(letter) = next.take() {
             let state = self.machine(own).state;
@@ -195,7 +242,15 @@ impl Step<'_> {
                 }
                 (Some(Entry::Ignore), _) => None,
                 (None, _) if matches!(letter.message, "enter" | "timeout") => None,
-                (None, Some(Entry::On(lines))) => self.run(lines, Letter { operand: 0, ..letter }).err(),
+                (None, Some(Entry::On(lines))) => self
+                    .run(
+                        lines,
+                        Letter {
+                            operand: 0,
+                            ..letter
+                        },
+                    )
+                    .err(),
                 (None, _) => Some(Ending::Error("unhandled")),
             };
             let machine = self.machine(own);
@@ -209,8 +264,10 @@ impl Step<'_> {
                 Some(ending) => return Err(ending),
                 None => {}
             }
-            let offered =
-                machine.deferred.iter().position(|it| !matches!(entry(state, it.message), Some(Entry::Defer)));
+            let offered = machine
+                .deferred
+                .iter()
+                .position(|it| !matches!(entry(state, it.message), Some(Entry::Defer)));
             next = offered.map(|place| machine.deferred.remove(place));
         }
         Ok(())
@@ -222,13 +279,18 @@ impl Step<'_> {
         if let Err(Ending::Error(kind)) = ending {
             let unmade = self.newborn.split_off(born);
             self.world.letters.truncate(sent);
-            self.world.machines.retain(|machine| !unmade.contains(&machine.name));
+            self.world
+                .machines
+                .retain(|machine| !unmade.contains(&machine.name));
             if self.machine(own).restarts > 0 {
                 self.machine(own).restarts -= 1;
                 return self.start_again(own);
             }
             let watchers = self.end(own, kind);
-            if !watchers.into_iter().any(|watcher| self.world.living(watcher)) {
+            if !watchers
+                .into_iter()
+                .any(|watcher| self.world.living(watcher))
+            {
                 self.error.get_or_insert(kind);
             }
             return;
@@ -238,8 +300,17 @@ impl Step<'_> {
                 self.machine(target).watchers.insert(own);
             } else {
                 // A child is forgotten when it ends, and its reason with it.
-                let operand = if target.1 == 0 { self.machine(target).down.unwrap() } else { 0 };
-                self.world.letters.push(Letter { to: own, from: Some(target), message: "down", operand });
+                let operand = if target.1 == 0 {
+                    self.machine(target).down.unwrap()
+                } else {
+                    0
+                };
+                self.world.letters.push(Letter {
+                    to: own,
+                    from: Some(target),
+                    message: "down",
+                    operand,
+                });
                 self.heard_late = true;
             }
         }
@@ -257,17 +328,33 @@ impl Step<'_> {
 
     /// Answers those who were watching.
     fn end(&mut self, name: Name, reason: &str) -> BTreeSet<Name> {
-        let (machine, operand) = (self.machine(name), REASONS.iter().position(|&it| it == reason).unwrap() as u8);
-        (machine.down, machine.timers, machine.deferred) = (Some(operand), BTreeSet::new(), Vec::new());
+        let (machine, operand) = (
+            self.machine(name),
+            REASONS.iter().position(|&it| it == reason).unwrap() as u8,
+        );
+        (machine.down, machine.timers, machine.deferred) =
+            (Some(operand), BTreeSet::new(), Vec::new());
         let watchers = std::mem::take(&mut machine.watchers);
-        self.world.letters.extend(watchers.iter().map(|&to| Letter { to, from: Some(name), message: "down", operand }));
+        self.world.letters.extend(watchers.iter().map(|&to| Letter {
+            to,
+            from: Some(name),
+            message: "down",
+            operand,
+        }));
         watchers
     }
 
     fn take(&mut self, event @ (action, letter): Event) {
-        fault(&event).into_iter().for_each(|fault| self.world.faults[fault] -= 1);
+        fault(&event)
+            .into_iter()
+            .for_each(|fault| self.world.faults[fault] -= 1);
         if matches!(action, "deliver" | "lose") {
-            let place = self.world.letters.iter().position(|&it| it == letter).unwrap();
+            let place = self
+                .world
+                .letters
+                .iter()
+                .position(|&it| it == letter)
+                .unwrap();
             self.world.letters.remove(place);
         } else if action == "timer" {
             self.machine(letter.to).timers.remove(letter.message);
@@ -285,12 +372,30 @@ impl Step<'_> {
 
     /// Drops what is no part of a state, and puts the rest in one order.
     fn tidy(&mut self) {
-        let (System { unordered, faults, .. }, world) = (self.system, &mut self.world);
-        world.letters = world.letters.iter().copied().filter(|letter| world.living(letter.to)).collect();
-        world.letters.sort_by_key(|letter| (letter.to, letter.from, unordered.then_some(*letter)));
-        world.machines.retain(|machine| machine.down.is_none() || machine.name.1 == 0);
+        let (
+            System {
+                unordered, faults, ..
+            },
+            world,
+        ) = (self.system, &mut self.world);
+        world.letters = world
+            .letters
+            .iter()
+            .copied()
+            .filter(|letter| world.living(letter.to))
+            .collect();
+        world
+            .letters
+            .sort_by_key(|letter| (letter.to, letter.from, unordered.then_some(*letter)));
+        world
+            .machines
+            .retain(|machine| machine.down.is_none() || machine.name.1 == 0);
         world.machines.sort_by_key(|machine| machine.name);
-        world.machines.iter_mut().filter(|it| it.restarts == 0 && faults[3] == 0).for_each(|it| it.constructed_x = 0);
+        world
+            .machines
+            .iter_mut()
+            .filter(|it| it.restarts == 0 && faults[3] == 0)
+            .for_each(|it| it.constructed_x = 0);
     }
 }
 
@@ -298,11 +403,23 @@ impl Step<'_> {
 pub fn outcomes<'a>(system: &'a System, world: &World, events: &[Event]) -> Vec<Step<'a>> {
     let (mut steps, mut waiting) = (Vec::new(), vec![Vec::new()]);
     while let Some(choices) = waiting.pop() {
-        let (given, world, newborn, watched) = (choices.len(), world.clone(), Vec::new(), Vec::new());
-        let mut step = Step { system, world, choices, chosen: 0, newborn, watched, error: None, heard_late: false };
+        let (given, world, newborn, watched) =
+            (choices.len(), world.clone(), Vec::new(), Vec::new());
+        let mut step = Step {
+            system,
+            world,
+            choices,
+            chosen: 0,
+            newborn,
+            watched,
+            error: None,
+            heard_late: false,
+        };
         events.iter().for_each(|&event| step.take(event));
         step.tidy();
-        waiting.extend((given..step.choices.len()).map(|place| [&step.choices[..place], &[1]].concat()));
+        waiting.extend(
+            (given..step.choices.len()).map(|place| [&step.choices[..place], &[1]].concat()),
+        );
         steps.push(step);
     }
     steps

@@ -107,7 +107,9 @@ impl Display for Target {
 impl Display for Test {
     fn fmt(&self, out: &mut Formatter) -> fmt::Result {
         match self {
-            Test::Field(founder, field, value) => write!(out, "m{founder} {} == {value}", FIELDS[*field]),
+            Test::Field(founder, field, value) => {
+                write!(out, "m{founder} {} == {value}", FIELDS[*field])
+            }
             Test::State(founder, state) => write!(out, "m{founder} state == s{state}"),
             Test::Alive(founder) => write!(out, "m{founder} alive"),
             Test::Children(count) => write!(out, "Child instances size == {count}"),
@@ -123,7 +125,11 @@ fn body(lines: &[Line]) -> String {
         Line::Set(field, number) => format!("set {} {number}", FIELDS[*field]),
         Line::Send(target, message, number) => format!("send {target} {message} {number}"),
         Line::IfZero(number, then, otherwise) => {
-            format!("if {{{number} == 0}} {{{}}} else {{{}}}", body(then), body(otherwise))
+            format!(
+                "if {{{number} == 0}} {{{}}} else {{{}}}",
+                body(then),
+                body(otherwise)
+            )
         }
         Line::Goto(state) => format!("goto s{state}"),
         Line::Wait => "wait 10".to_owned(),
@@ -140,11 +146,18 @@ fn table(entries: &[(&str, Entry)]) -> String {
     let text = |(message, entry): &(&str, Entry)| match (entry, *message) {
         (Entry::Ignore, _) => format!("    ignore {message}\n"),
         (Entry::Defer, _) => format!("    defer {message}\n"),
-        (Entry::On(lines), "ping" | "pong") => format!("    on {message} {{operand}} {{{}}}\n", body(lines)),
-        (Entry::On(lines), "down") => {
-            format!("    on down {{who why}} {{set operand [$reasons index $why]; {}}}\n", body(lines))
+        (Entry::On(lines), "ping" | "pong") => {
+            format!("    on {message} {{operand}} {{{}}}\n", body(lines))
         }
-        (Entry::On(lines), "missing") => format!("    on missing {{selector *words}} {{{}}}\n", body(lines)),
+        (Entry::On(lines), "down") => {
+            format!(
+                "    on down {{who why}} {{set operand [$reasons index $why]; {}}}\n",
+                body(lines)
+            )
+        }
+        (Entry::On(lines), "missing") => {
+            format!("    on missing {{selector *words}} {{{}}}\n", body(lines))
+        }
         (Entry::On(lines), _) => format!("    on {message} {{{}}}\n", body(lines)),
     };
     entries.iter().map(text).collect()
@@ -154,15 +167,43 @@ impl System {
     pub fn script(&self) -> String {
         let mut script = format!("set operand 0\nset reasons {{{}}}\n", REASONS.join(" "));
         for (place, Type { states, fallbacks }) in self.types.iter().enumerate() {
-            let name = if place == self.restarts.len() { "Child".to_owned() } else { format!("Type{place}") };
-            script += &format!("Machine {name} {{\n    field x 0; field -durable y 0; field child nil\n");
-            script.extend((0..).zip(states).map(|(state, it)| format!("  state s{state} {{\n{}  }}\n", table(it))));
+            let name = if place == self.restarts.len() {
+                "Child".to_owned()
+            } else {
+                format!("Type{place}")
+            };
+            script +=
+                &format!("Machine {name} {{\n    field x 0; field -durable y 0; field child nil\n");
+            script.extend(
+                (0..)
+                    .zip(states)
+                    .map(|(state, it)| format!("  state s{state} {{\n{}  }}\n", table(it))),
+            );
             script += &format!("{}}}\n", table(fallbacks));
         }
-        script.extend((0..).zip(&self.restarts).map(|(place, most)| format!("Type{place} m{place} -restart {most}\n")));
-        script.extend(self.pinged.iter().map(|(place, operand)| format!("send m{place} ping {operand}\n")));
-        for (place, Property { claim, whenever, test }) in self.properties.iter().enumerate() {
-            let whenever = whenever.as_ref().map(|test| format!(" -whenever {{{test}}}")).unwrap_or_default();
+        script.extend(
+            (0..)
+                .zip(&self.restarts)
+                .map(|(place, most)| format!("Type{place} m{place} -restart {most}\n")),
+        );
+        script.extend(
+            self.pinged
+                .iter()
+                .map(|(place, operand)| format!("send m{place} ping {operand}\n")),
+        );
+        for (
+            place,
+            Property {
+                claim,
+                whenever,
+                test,
+            },
+        ) in self.properties.iter().enumerate()
+        {
+            let whenever = whenever
+                .as_ref()
+                .map(|test| format!(" -whenever {{{test}}}"))
+                .unwrap_or_default();
             script += &format!("{claim} p{place}{whenever} {{{test}}}\n");
         }
         script
@@ -170,7 +211,14 @@ impl System {
 
     pub fn options(&self) -> String {
         let network = if self.unordered { "unordered" } else { "fifo" };
-        let faults: String = FAULTS.iter().zip(self.faults).map(|(fault, most)| format!(" --{fault} {most}")).collect();
-        format!("--network {network} --timers {}{faults}", if self.idle { "idle" } else { "any" })
+        let faults: String = FAULTS
+            .iter()
+            .zip(self.faults)
+            .map(|(fault, most)| format!(" --{fault} {most}"))
+            .collect();
+        format!(
+            "--network {network} --timers {}{faults}",
+            if self.idle { "idle" } else { "any" }
+        )
     }
 }

@@ -19,7 +19,10 @@ pub fn pairs(text: &str) -> Vec<(usize, usize)> {
             ('"', _) => is_quoted = !is_quoted,
             _ if is_quoted => {}
             (_, Some(closer)) => open.push((place, closer)),
-            _ => pairs.extend(open.pop_if(|(_, closer)| *closer == letter).map(|(opener, _)| (opener, place))),
+            _ => pairs.extend(
+                open.pop_if(|(_, closer)| *closer == letter)
+                    .map(|(opener, _)| (opener, place)),
+            ),
         }
     }
     pairs

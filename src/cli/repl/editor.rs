@@ -27,7 +27,11 @@ pub struct Helper<'a> {
 }
 
 pub fn new(repl: Repl) -> rustyline::Result<Editor<Helper, MemHistory>> {
-    let colours = if repl.vm.output.shows_colours() { ColorMode::Enabled } else { ColorMode::Disabled };
+    let colours = if repl.vm.output.shows_colours() {
+        ColorMode::Enabled
+    } else {
+        ColorMode::Disabled
+    };
     let config = Config::builder()
         .max_history_size(history::KEPT)?
         .completion_type(CompletionType::List)
@@ -37,7 +41,10 @@ pub fn new(repl: Repl) -> rustyline::Result<Editor<Helper, MemHistory>> {
         .build();
     let history = MemHistory::with_config(&config);
     let mut editor = Editor::with_history(config, history)?;
-    editor.set_helper(Some(Helper { repl, is_final: Cell::new(false) }));
+    editor.set_helper(Some(Helper {
+        repl,
+        is_final: Cell::new(false),
+    }));
     Ok(editor)
 }
 
@@ -46,16 +53,31 @@ impl rustyline::Helper for Helper<'_> {}
 impl Validator for Helper<'_> {
     fn validate(&self, context: &mut ValidationContext) -> rustyline::Result<ValidationResult> {
         let is_unfinished = (self.repl.language.is_unfinished)(context.input());
-        Ok(if is_unfinished { ValidationResult::Incomplete } else { ValidationResult::Valid(None) })
+        Ok(if is_unfinished {
+            ValidationResult::Incomplete
+        } else {
+            ValidationResult::Valid(None)
+        })
     }
 }
 
 impl Completer for Helper<'_> {
     type Candidate = Pair;
 
-    fn complete(&self, entry: &str, cursor: usize, _: &Context) -> rustyline::Result<(usize, Vec<Pair>)> {
-        let (text, plain) = (&entry[..cursor], |word: String| Pair { display: word.clone(), replacement: word });
-        if text.rsplit_once('\n').is_some_and(|(_, line)| line.trim().is_empty()) {
+    fn complete(
+        &self,
+        entry: &str,
+        cursor: usize,
+        _: &Context,
+    ) -> rustyline::Result<(usize, Vec<Pair>)> {
+        let (text, plain) = (&entry[..cursor], |word: String| Pair {
+            display: word.clone(),
+            replacement: word,
+        });
+        if text
+            .rsplit_once('\n')
+            .is_some_and(|(_, line)| line.trim().is_empty())
+        {
             return Ok((cursor, vec![plain(INDENT.to_owned())]));
         }
         let found = if self.repl.is_heretcl() {
@@ -67,7 +89,9 @@ impl Completer for Helper<'_> {
         };
         Ok(match found {
             Completions::Words(start, words) => (start, words.into_iter().map(plain).collect()),
-            Completions::Files(start) => (start, files(&text[start..], text[..start].ends_with('"'))),
+            Completions::Files(start) => {
+                (start, files(&text[start..], text[..start].ends_with('"')))
+            }
         })
     }
 }
@@ -75,18 +99,41 @@ impl Completer for Helper<'_> {
 /// The paths that start with what is typed, with backslashes where the reader needs them.
 fn files(typed: &str, is_quoted: bool) -> Vec<Pair> {
     let special = if is_quoted { "\"$[\\" } else { "\"$[\\]{}; " };
-    let escape = |letter| special.contains(letter).then_some('\\').into_iter().chain([letter]);
-    let unescape = |text: &str| text.split("\\\\").map(|part| part.replace('\\', "")).collect::<Vec<_>>().join("\\");
+    let escape = |letter| {
+        special
+            .contains(letter)
+            .then_some('\\')
+            .into_iter()
+            .chain([letter])
+    };
+    let unescape = |text: &str| {
+        text.split("\\\\")
+            .map(|part| part.replace('\\', ""))
+            .collect::<Vec<_>>()
+            .join("\\")
+    };
     let (folder, start) = typed.split_at(typed.rfind('/').map_or(0, |slash| slash + 1));
     let (listed, start) = (std::fs::read_dir(unescape(folder) + "."), unescape(start));
     let pair = |file: std::fs::DirEntry| {
         let name = file.file_name().into_string().ok()?;
-        let is_hidden = name.starts_with('.') && start.is_empty() || name.contains(char::is_control);
-        let name =
-            (name.starts_with(&start) && !is_hidden).then(|| name + if file.path().is_dir() { "/" } else { "" })?;
-        Some(Pair { replacement: folder.chars().chain(name.chars().flat_map(escape)).collect(), display: name })
+        let is_hidden =
+            name.starts_with('.') && start.is_empty() || name.contains(char::is_control);
+        let name = (name.starts_with(&start) && !is_hidden)
+            .then(|| name + if file.path().is_dir() { "/" } else { "" })?;
+        Some(Pair {
+            replacement: folder
+                .chars()
+                .chain(name.chars().flat_map(escape))
+                .collect(),
+            display: name,
+        })
     };
-    let mut pairs: Vec<Pair> = listed.into_iter().flatten().flatten().filter_map(pair).collect();
+    let mut pairs: Vec<Pair> = listed
+        .into_iter()
+        .flatten()
+        .flatten()
+        .filter_map(pair)
+        .collect();
     pairs.sort_by(|one, other| one.display.cmp(&other.display));
     pairs
 }
@@ -119,9 +166,17 @@ impl Hinter for Helper<'_> {
             (false, _) if operands.is_empty() && help.is_empty() => return None,
             (false, _) => format!("# {}", format!("{operands}  {help}").trim()),
         };
-        let hint = format!("{}{}", if entry.ends_with(' ') { "" } else { " " }, hint.replace(char::is_control, " "));
+        let hint = format!(
+            "{}{}",
+            if entry.ends_with(' ') { "" } else { " " },
+            hint.replace(char::is_control, " ")
+        );
         let used = entry.rsplit('\n').next()?.width() + self.repl.language.prompt.width();
-        let room = self.repl.columns?.checked_sub(used + 1).filter(|&room| room > 6)?;
+        let room = self
+            .repl
+            .columns?
+            .checked_sub(used + 1)
+            .filter(|&room| room > 6)?;
         Some(Hint(assist::clip(&hint, room)))
     }
 }
@@ -131,18 +186,30 @@ impl Highlighter for Helper<'_> {
         let Colouring { mut styles, pairs } = match entry.len() {
             LONGEST_ASSISTED.. => return entry.into(),
             _ if self.repl.is_heretcl() => assist::colouring(self.repl.vm, entry),
-            _ => Colouring { pairs: brackets::pairs(entry), styles: Vec::new() },
+            _ => Colouring {
+                pairs: brackets::pairs(entry),
+                styles: Vec::new(),
+            },
         };
-        let at = |place: usize| pairs.iter().find(|&&(opener, closer)| place == opener || place == closer);
-        if let Some(&(opener, closer)) =
-            at(cursor).or_else(|| at(cursor.checked_sub(1)?)).filter(|_| !self.is_final.get())
+        let at = |place: usize| {
+            pairs
+                .iter()
+                .find(|&&(opener, closer)| place == opener || place == closer)
+        };
+        if let Some(&(opener, closer)) = at(cursor)
+            .or_else(|| at(cursor.checked_sub(1)?))
+            .filter(|_| !self.is_final.get())
         {
             styles.extend([opener, closer].map(|place| (place..place + 1, MATCHED)));
             styles.sort_by_key(|(range, _)| range.start);
         }
         let (mut coloured, mut copied) = (String::new(), 0);
         for (range, style) in styles {
-            coloured += &format!("{}{style}{}{style:#}", &entry[copied..range.start], &entry[range.clone()]);
+            coloured += &format!(
+                "{}{style}{}{style:#}",
+                &entry[copied..range.start],
+                &entry[range.clone()]
+            );
             copied = range.end;
         }
         (coloured + &entry[copied..]).into()

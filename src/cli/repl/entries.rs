@@ -16,13 +16,21 @@ pub struct Entries {
 
 impl Entries {
     pub fn new(language: &'static Language) -> Entries {
-        Entries { language, text: String::new(), lines: 0, open: None }
+        Entries {
+            language,
+            text: String::new(),
+            lines: 0,
+            open: None,
+        }
     }
 
     /// The entries of a text, without the blank ones at its end.
     pub fn all(language: &'static Language, text: &str) -> Vec<String> {
         let mut entries = Entries::new(language);
-        let mut all: Vec<String> = text.split('\n').filter_map(|line| entries.add(line)).collect();
+        let mut all: Vec<String> = text
+            .split('\n')
+            .filter_map(|line| entries.add(line))
+            .collect();
         all.push(entries.rest());
         while all.len() > 1 && all.pop_if(|entry| entry.trim().is_empty()).is_some() {}
         all

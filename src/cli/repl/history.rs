@@ -27,25 +27,50 @@ pub struct History {
 
 impl History {
     pub fn of(language: &Language) -> History {
-        let path = std::env::var_os("HERETCL_HISTORY").map(PathBuf::from).or_else(|| {
-            let is_guest = *language != crate::heretcl::LANGUAGE;
-            let name = if is_guest { format!("history-{}", language.name) } else { "history".to_owned() };
-            Some(etcetera::choose_base_strategy().ok()?.data_dir().join("heretcl").join(name))
-        });
+        let path = std::env::var_os("HERETCL_HISTORY")
+            .map(PathBuf::from)
+            .or_else(|| {
+                let is_guest = *language != crate::heretcl::LANGUAGE;
+                let name = if is_guest {
+                    format!("history-{}", language.name)
+                } else {
+                    "history".to_owned()
+                };
+                Some(
+                    etcetera::choose_base_strategy()
+                        .ok()?
+                        .data_dir()
+                        .join("heretcl")
+                        .join(name),
+                )
+            });
         let path = path.filter(|path| !path.exists() || path.is_file());
         path.iter().for_each(|path| _ = cut_back(path));
-        History { path, read: (0, 0), unsaved: Vec::new() }
+        History {
+            path,
+            read: (0, 0),
+            unsaved: Vec::new(),
+        }
     }
 
     /// The entries since this was last asked, whoever added them.
     pub fn news(&mut self) -> Vec<String> {
-        let mut entries = self.path.clone().and_then(|path| self.read_on(&path).ok()).unwrap_or_default();
+        let mut entries = self
+            .path
+            .clone()
+            .and_then(|path| self.read_on(&path).ok())
+            .unwrap_or_default();
         entries.append(&mut self.unsaved);
         entries
     }
 
     pub fn add(&mut self, entry: &str) {
-        if !entry.trim().is_empty() && self.path.as_ref().is_none_or(|path| append(path, entry).is_err()) {
+        if !entry.trim().is_empty()
+            && self
+                .path
+                .as_ref()
+                .is_none_or(|path| append(path, entry).is_err())
+        {
             self.unsaved.push(entry.to_owned());
         }
     }
@@ -61,9 +86,18 @@ impl History {
         file.seek(SeekFrom::Start(self.read.1))?;
         file.read_to_end(&mut bytes)?;
         // A line without its end is still being written.
-        bytes.truncate(bytes.iter().rposition(|&byte| byte == b'\n').map_or(0, |end| end + 1));
+        bytes.truncate(
+            bytes
+                .iter()
+                .rposition(|&byte| byte == b'\n')
+                .map_or(0, |end| end + 1),
+        );
         self.read.1 += bytes.len() as u64;
-        Ok(String::from_utf8_lossy(&bytes).lines().filter(|line| !line.is_empty()).map(unescape).collect())
+        Ok(String::from_utf8_lossy(&bytes)
+            .lines()
+            .filter(|line| !line.is_empty())
+            .map(unescape)
+            .collect())
     }
 }
 
@@ -73,22 +107,38 @@ fn has_header(file: &File) -> bool {
 }
 
 fn unescape(line: &str) -> String {
-    line.split("\\\\").map(|part| part.replace("\\n", "\n")).collect::<Vec<_>>().join("\\")
+    line.split("\\\\")
+        .map(|part| part.replace("\\n", "\n"))
+        .collect::<Vec<_>>()
+        .join("\\")
 }
 
 /// A file in any other format is left as it is.
 fn append(path: &Path, entry: &str) -> io::Result<()> {
     path.parent().map_or(Ok(()), std::fs::create_dir_all)?;
-    let mut file = File::options().read(true).append(true).create(true).mode(0o600).open(path)?;
+    let mut file = File::options()
+        .read(true)
+        .append(true)
+        .create(true)
+        .mode(0o600)
+        .open(path)?;
     // The lock only keeps two headers apart, so a file system without locks can do without.
     let _ = file.lock();
     let mut last = [0];
     let lead = match file.metadata()?.len() {
         0 => HEADER,
         _ if !has_header(&file) => return Err(io::ErrorKind::InvalidData.into()),
-        length => file.read_exact_at(&mut last, length - 1).map(|()| if last == *b"\n" { "" } else { "\n" })?,
+        length => file
+            .read_exact_at(&mut last, length - 1)
+            .map(|()| if last == *b"\n" { "" } else { "\n" })?,
     };
-    file.write_all(format!("{lead}{}\n", entry.replace('\\', "\\\\").replace('\n', "\\n")).as_bytes())
+    file.write_all(
+        format!(
+            "{lead}{}\n",
+            entry.replace('\\', "\\\\").replace('\n', "\\n")
+        )
+        .as_bytes(),
+    )
 }
 
 fn cut_back(path: &Path) -> io::Result<()> {
@@ -96,9 +146,16 @@ fn cut_back(path: &Path) -> io::Result<()> {
     file.lock()?;
     file.read_to_end(&mut bytes)?;
     let text = String::from_utf8_lossy(&bytes);
-    let lines: Vec<&str> = text.strip_prefix(HEADER).unwrap_or_default().split_inclusive('\n').collect();
+    let lines: Vec<&str> = text
+        .strip_prefix(HEADER)
+        .unwrap_or_default()
+        .split_inclusive('\n')
+        .collect();
     if lines.len() > 2 * KEPT {
-        let _ = write_whole(path, &(HEADER.to_owned() + &lines[lines.len() - KEPT..].concat()));
+        let _ = write_whole(
+            path,
+            &(HEADER.to_owned() + &lines[lines.len() - KEPT..].concat()),
+        );
     }
     Ok(())
 }

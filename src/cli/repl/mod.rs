@@ -13,9 +13,9 @@ use rustyline::error::ReadlineError;
 use signal_hook::consts::SIGINT;
 
 use super::{FAILED, INTERRUPTED, report};
-use crate::actor::actors;
 use crate::heretcl::{self, assist};
 use crate::library::language::Language;
+use crate::machine::actors;
 use crate::source::{Error, Kind, Source, decode, with_plain_line_ends};
 use crate::vm::{Outcome, Unwind, Vm};
 use entries::Entries;
@@ -27,7 +27,14 @@ pub fn is_for_a_person() -> bool {
 
 /// `loaded` is how loading the script of `-i` went.
 pub fn run(vm: &mut Vm, language: &'static Language, loaded: Outcome<()>) -> Outcome<u8> {
-    let mut repl = Repl { vm, language, lines_read: 0, comment: String::new(), failed: false, columns: None };
+    let mut repl = Repl {
+        vm,
+        language,
+        lines_read: 0,
+        comment: String::new(),
+        failed: false,
+        columns: None,
+    };
     crate::explore::timeline::record_runs(repl.vm);
     repl.survive(loaded)?;
     if is_for_a_person() {
@@ -35,7 +42,11 @@ pub fn run(vm: &mut Vm, language: &'static Language, loaded: Outcome<()>) -> Out
     }
     assist::treat_as_piped(repl.vm);
     repl.read_pipe()?;
-    Ok(if repl.failed || actors(vm).world.failure.is_some() { FAILED } else { 0 })
+    Ok(if repl.failed || actors(vm).world.failure.is_some() {
+        FAILED
+    } else {
+        0
+    })
 }
 
 struct Repl<'a> {
@@ -72,9 +83,17 @@ impl Repl<'_> {
         }
         let text = std::mem::take(&mut self.comment) + entry;
         let first_line = self.lines_read + 1;
-        self.lines_read += text.lines().count().max(1) + usize::from(entry.is_empty() && !text.is_empty());
+        self.lines_read +=
+            text.lines().count().max(1) + usize::from(entry.is_empty() && !text.is_empty());
         self.vm.collect_if_due();
-        (self.language.answer)(self.vm, &Source { first_line, ..Source::new("<input>", text) }.whole()?)
+        (self.language.answer)(
+            self.vm,
+            &Source {
+                first_line,
+                ..Source::new("<input>", text)
+            }
+            .whole()?,
+        )
     }
 
     fn enter(&mut self, entry: &str) -> Outcome<()> {
@@ -86,8 +105,12 @@ impl Repl<'_> {
     fn read_pipe(&mut self) -> Outcome<()> {
         // A read goes on after a signal, so the handler itself must end the process. All output is written by then.
         let waiting = Arc::new(AtomicBool::new(false));
-        signal_hook::flag::register_conditional_shutdown(SIGINT, INTERRUPTED.into(), waiting.clone())
-            .map_err(|reason| Error::io("cannot catch Ctrl-C", &reason))?;
+        signal_hook::flag::register_conditional_shutdown(
+            SIGINT,
+            INTERRUPTED.into(),
+            waiting.clone(),
+        )
+        .map_err(|reason| Error::io("cannot catch Ctrl-C", &reason))?;
         let mut entries = Entries::new(self.language);
         loop {
             waiting.store(true, Ordering::SeqCst);
@@ -96,35 +119,57 @@ impl Repl<'_> {
             }
             let lines = next_lines(self.vm)?;
             waiting.store(false, Ordering::SeqCst);
-            let Some(lines) = lines else { return self.enter(&entries.rest()) };
-            lines.lines().filter_map(|line| entries.add(line)).try_for_each(|entry| self.enter(&entry))?;
+            let Some(lines) = lines else {
+                return self.enter(&entries.rest());
+            };
+            lines
+                .lines()
+                .filter_map(|line| entries.add(line))
+                .try_for_each(|entry| self.enter(&entry))?;
         }
     }
 
     /// Several pasted entries are answered one by one, up to the first that fails.
     fn enter_typed(&mut self, text: &str) -> Outcome<()> {
         // A guest gets the text whole, since a blank line that was pasted need not end a block.
-        let all = if self.is_heretcl() { Entries::all(self.language, text) } else { vec![text.to_owned()] };
+        let all = if self.is_heretcl() {
+            Entries::all(self.language, text)
+        } else {
+            vec![text.to_owned()]
+        };
         self.vm.limits.interrupt.store(false, Ordering::Relaxed);
         let mut left = all.iter();
         let result = left.try_for_each(|entry| self.answer(entry));
         self.survive(result)?;
         if left.len() > 0 {
-            self.vm.output.warn("The rest of what was pasted has not been run.");
+            self.vm
+                .output
+                .warn("The rest of what was pasted has not been run.");
         }
         Ok(())
     }
 
     fn converse(mut self) -> Outcome<()> {
-        let trouble = |reason: ReadlineError| Error::new(Kind::Io, format!("cannot use the terminal: {reason}"));
+        let trouble = |reason: ReadlineError| {
+            Error::new(Kind::Io, format!("cannot use the terminal: {reason}"))
+        };
         let (language, mut history) = (self.language, History::of(self.language));
-        self.vm.output.line(&format!("HereTcl {}. {} Ctrl-D leaves.", env!("CARGO_PKG_VERSION"), language.greeting))?;
+        self.vm.output.line(&format!(
+            "HereTcl {}. {} Ctrl-D leaves.",
+            env!("CARGO_PKG_VERSION"),
+            language.greeting
+        ))?;
         self.columns = assist::columns(self.vm);
         let mut editor = editor::new(self).map_err(trouble)?;
         loop {
-            history.news().into_iter().for_each(|entry| _ = editor.add_history_entry(entry));
+            history
+                .news()
+                .into_iter()
+                .for_each(|entry| _ = editor.add_history_entry(entry));
             let typed = editor.readline(language.prompt);
-            let Some(repl) = editor.helper_mut().map(|helper| &mut helper.repl) else { return Ok(()) };
+            let Some(repl) = editor.helper_mut().map(|helper| &mut helper.repl) else {
+                return Ok(());
+            };
             match typed {
                 Ok(text) => {
                     history.add(&text);
@@ -132,8 +177,12 @@ impl Repl<'_> {
                 }
                 Err(ReadlineError::Interrupted) => {}
                 Err(ReadlineError::Eof) => return Ok(()),
-                Err(ReadlineError::Io(reason)) if reason.kind() == std::io::ErrorKind::InvalidData => {
-                    repl.vm.output.warn("That was not UTF-8, so the entry is dropped.")
+                Err(ReadlineError::Io(reason))
+                    if reason.kind() == std::io::ErrorKind::InvalidData =>
+                {
+                    repl.vm
+                        .output
+                        .warn("That was not UTF-8, so the entry is dropped.")
                 }
                 Err(reason) => return Err(trouble(reason).into()),
             }
@@ -144,14 +193,20 @@ impl Repl<'_> {
 
 /// The next line of standard input. UTF-16 cannot be cut at a byte, so all of that comes at once.
 fn next_lines(vm: &Vm) -> Result<Option<String>, Error> {
-    let (mut input, mut bytes) = (std::io::stdin().lock().take(vm.limits.memory() as u64), Vec::new());
+    let (mut input, mut bytes) = (
+        std::io::stdin().lock().take(vm.limits.memory() as u64),
+        Vec::new(),
+    );
     let mut read = input.read_until(b'\n', &mut bytes);
     if bytes.contains(&0) {
         read = read.and_then(|_| input.read_to_end(&mut bytes));
     }
     read.map_err(|reason| Error::io("cannot read standard input", &reason))?;
     if input.limit() == 0 {
-        return Err(Error::new(Kind::Limit, "a line of standard input needs more memory than may be used"));
+        return Err(Error::new(
+            Kind::Limit,
+            "a line of standard input needs more memory than may be used",
+        ));
     }
     Ok((!bytes.is_empty()).then(|| with_plain_line_ends(decode(&bytes))))
 }

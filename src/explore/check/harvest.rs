@@ -3,7 +3,7 @@
 use super::rows;
 use super::store::{Candidates, Store};
 use super::tables::{Gap, Tables, Truth};
-use crate::actor::property::Claim;
+use crate::machine::property::Claim;
 
 /// The most rows that a [`Reaper`] remembers. They should stay in the processor's cache.
 const MOST_RECENT: usize = 1 << 14;
@@ -62,7 +62,11 @@ impl Reaper {
     /// Room for expanding `count` states whose rows are `width` words.
     pub fn new(count: usize, width: usize) -> Reaper {
         let places = (count * 4).min(MOST_RECENT / width).next_power_of_two();
-        Reaper { successors: Vec::new(), recent: vec![0; places * width], mask: places - 1 }
+        Reaper {
+            successors: Vec::new(),
+            recent: vec![0; places * width],
+            mask: places - 1,
+        }
     }
 
     /// Adds nothing to the harvest if it meets a gap.
@@ -77,7 +81,13 @@ impl Reaper {
         match *store.row(state) {
             // Most rows are one word. Knowing that, the compiler keeps them in registers.
             [word] => self.expand_row(tables, tests, (state, &[word]), &mut [0], harvest),
-            ref row => self.expand_row(tables, tests, (state, row), &mut Row::from_slice(row), harvest),
+            ref row => self.expand_row(
+                tables,
+                tests,
+                (state, row),
+                &mut Row::from_slice(row),
+                harvest,
+            ),
         }
     }
 
@@ -100,7 +110,10 @@ impl Reaper {
                 None => {}
             }
         })?;
-        for test in tests.iter().filter(|test| test.claim != Claim::Finally || !busy) {
+        for test in tests
+            .iter()
+            .filter(|test| test.claim != Claim::Finally || !busy)
+        {
             let found = match (tables.test(row, test.tree)?, test.claim) {
                 (Truth::Error, _) => Fault::InProperty,
                 (Truth::False, Claim::Always | Claim::Finally) => Fault::Broken(test.place),
@@ -118,7 +131,8 @@ impl Reaper {
         harvest.transitions += transitions;
         for next in self.successors.chunks_exact(row.len()) {
             let hash = rows::hash(next);
-            let recent = &mut self.recent[((hash >> 32) as usize & self.mask) * next.len()..][..next.len()];
+            let recent =
+                &mut self.recent[((hash >> 32) as usize & self.mask) * next.len()..][..next.len()];
             if !rows::same(recent, next) {
                 rows::copy(recent, next);
                 harvest.successors.add(next, hash);

@@ -20,7 +20,10 @@ use crate::vm::Vm;
 type Duty = (u32, Action, u32);
 
 fn duty(edge: Edge) -> Option<Duty> {
-    edge.action.fault().is_none().then_some((edge.seat, edge.action, edge.what))
+    edge.action
+        .fault()
+        .is_none()
+        .then_some((edge.seat, edge.action, edge.what))
 }
 
 struct Graph<'a> {
@@ -35,10 +38,18 @@ impl<'a> Graph<'a> {
     fn steps(&self, state: u32) -> Vec<(Edge<'a>, Option<u32>)> {
         let (Model { tables, store, .. }, mut steps) = (self.model, Vec::new());
         let find = |row: &[u64]| {
-            self.states.find(rows::hash(row), |&known| rows::same(store.row(known as usize), row)).copied()
+            self.states
+                .find(rows::hash(row), |&known| {
+                    rows::same(store.row(known as usize), row)
+                })
+                .copied()
         };
         let visit = |edge, next: Option<&[u64]>| {
-            steps.push((edge, next.and_then(find).filter(|&next| !self.holds[next as usize])))
+            steps.push((
+                edge,
+                next.and_then(find)
+                    .filter(|&next| !self.holds[next as usize]),
+            ))
         };
         let complete = tables.steps(store.row(state as usize), &mut vec![0; store.width], visit);
         debug_assert!(complete.is_ok(), "every gap was filled beforehand");
@@ -46,7 +57,10 @@ impl<'a> Graph<'a> {
     }
 
     fn duties(&self, state: u32) -> Vec<Duty> {
-        self.steps(state).into_iter().filter_map(|(edge, _)| duty(edge)).collect()
+        self.steps(state)
+            .into_iter()
+            .filter_map(|(edge, _)| duty(edge))
+            .collect()
     }
 
     /// Whether a run can end in this component, or stay in it fairly.
@@ -54,9 +68,14 @@ impl<'a> Graph<'a> {
         let mut neglected = self.duties(component[0]);
         for &state in component {
             let steps = self.steps(state);
-            let is_taken =
-                |wanted| steps.iter().any(|&(edge, next)| duty(edge) == Some(wanted) && next.is_some_and(&is_within));
-            neglected.retain(|&wanted| steps.iter().any(|&(edge, _)| duty(edge) == Some(wanted)) && !is_taken(wanted));
+            let is_taken = |wanted| {
+                steps
+                    .iter()
+                    .any(|&(edge, next)| duty(edge) == Some(wanted) && next.is_some_and(&is_within))
+            };
+            neglected.retain(|&wanted| {
+                steps.iter().any(|&(edge, _)| duty(edge) == Some(wanted)) && !is_taken(wanted)
+            });
             if neglected.is_empty() {
                 return true;
             }
@@ -65,11 +84,18 @@ impl<'a> Graph<'a> {
     }
 
     /// Tarjan's algorithm, with a stack of its own. Answers, for each state in a trap, the number of that trap.
-    fn traps(&self, sources: &[u32], mut pause: impl FnMut() -> Result<(), Stop>) -> Result<Map<u32, u32>, Stop> {
+    fn traps(
+        &self,
+        sources: &[u32],
+        mut pause: impl FnMut() -> Result<(), Stop>,
+    ) -> Result<Map<u32, u32>, Stop> {
         const DONE: u32 = u32::MAX;
         let (mut order, mut count, mut traps) = (vec![0u32; self.holds.len()], 0, Map::new());
-        let (mut open, mut path, mut waiting) =
-            (Vec::new(), Vec::<(u32, u32, usize)>::new(), sources.iter().rev().copied().collect::<Vec<_>>());
+        let (mut open, mut path, mut waiting) = (
+            Vec::new(),
+            Vec::<(u32, u32, usize)>::new(),
+            sources.iter().rev().copied().collect::<Vec<_>>(),
+        );
         loop {
             let floor = path.last().map_or(0, |&(.., floor)| floor);
             if waiting.len() > floor
@@ -87,13 +113,23 @@ impl<'a> Graph<'a> {
                 }
                 continue;
             }
-            let Some((state, lowest, _)) = path.pop() else { return Ok(traps) };
+            let Some((state, lowest, _)) = path.pop() else {
+                return Ok(traps);
+            };
             if lowest == order[state as usize] {
-                let component = open.split_off(open.iter().rposition(|&member| member == state).unwrap_or(0));
-                if self.is_trap(&component, |next| (lowest..DONE).contains(&order[next as usize])) {
+                let component = open.split_off(
+                    open.iter()
+                        .rposition(|&member| member == state)
+                        .unwrap_or(0),
+                );
+                if self.is_trap(&component, |next| {
+                    (lowest..DONE).contains(&order[next as usize])
+                }) {
                     traps.extend(component.iter().map(|&member| (member, state)));
                 }
-                component.into_iter().for_each(|member| order[member as usize] = DONE);
+                component
+                    .into_iter()
+                    .for_each(|member| order[member as usize] = DONE);
             } else if let Some((_, outer, _)) = path.last_mut() {
                 *outer = lowest.min(*outer);
             }
@@ -107,8 +143,10 @@ impl<'a> Graph<'a> {
         allowed: impl Fn(u32) -> bool,
         ends: impl Fn(Edge, u32) -> bool,
     ) -> Option<(u32, Vec<(Edge<'a>, u32)>)> {
-        let (mut came_by, mut queue) =
-            (Map::<u32, (u32, Edge)>::new(), sources.iter().copied().collect::<VecDeque<_>>());
+        let (mut came_by, mut queue) = (
+            Map::<u32, (u32, Edge)>::new(),
+            sources.iter().copied().collect::<VecDeque<_>>(),
+        );
         let mut seen: Set<u32> = sources.iter().copied().collect();
         while let Some(mut state) = queue.pop_front() {
             for (edge, next) in self
@@ -137,14 +175,21 @@ impl<'a> Graph<'a> {
         let mut round: Vec<(Edge, u32)> = Vec::new();
         let here = |round: &[(Edge, u32)]| [round.last().map_or(start, |&(_, state)| state)];
         for owed in self.duties(start) {
-            let settles = |edge: Edge, next| duty(edge) == Some(owed) || !self.duties(next).contains(&owed);
+            let settles =
+                |edge: Edge, next| duty(edge) == Some(owed) || !self.duties(next).contains(&owed);
             if !round.iter().any(|&(edge, next)| settles(edge, next)) {
-                round.extend(self.way(&here(&round), &is_within, settles).into_iter().flat_map(|(_, way)| way));
+                round.extend(
+                    self.way(&here(&round), &is_within, settles)
+                        .into_iter()
+                        .flat_map(|(_, way)| way),
+                );
             }
         }
         if here(&round) != [start] {
             round.extend(
-                self.way(&here(&round), &is_within, |_, next| next == start).into_iter().flat_map(|(_, way)| way),
+                self.way(&here(&round), &is_within, |_, next| next == start)
+                    .into_iter()
+                    .flat_map(|(_, way)| way),
             );
         }
         round
@@ -152,15 +197,25 @@ impl<'a> Graph<'a> {
 }
 
 pub fn judge(search: &mut Search, vm: &mut Vm, place: usize) -> Result<(), Stop> {
-    let (count, firsts) = (search.model.store.len(), search.levels.get(1).copied().unwrap_or(search.model.store.len()));
-    let whenever = search.properties[place].whenever.map(|_| (search.properties.len() + place) as u32);
+    let (count, firsts) = (
+        search.model.store.len(),
+        search
+            .levels
+            .get(1)
+            .copied()
+            .unwrap_or(search.model.store.len()),
+    );
+    let whenever = search.properties[place]
+        .whenever
+        .map(|_| (search.properties.len() + place) as u32);
     let (mut holds, mut sources) = (Vec::with_capacity(count), Vec::new());
     for state in 0..count {
         let (met, asked) = search.ask(vm, state, |Model { tables, store, .. }| {
             let row = store.row(state);
             tables.steps(row, &mut row.to_vec(), |_, _| {})?;
-            let asked =
-                whenever.map_or(Ok(state < firsts), |tree| tables.test(row, tree).map(|truth| truth == Truth::True))?;
+            let asked = whenever.map_or(Ok(state < firsts), |tree| {
+                tables.test(row, tree).map(|truth| truth == Truth::True)
+            })?;
             Ok((tables.test(row, place as u32)? == Truth::True, asked))
         })?;
         holds.push(met);
@@ -169,7 +224,14 @@ pub fn judge(search: &mut Search, vm: &mut Vm, place: usize) -> Result<(), Stop>
     let (model, mut states) = (&search.model, HashTable::with_capacity(count));
     let hash = |&state: &u32| rows::hash(model.store.row(state as usize));
     (0..count as u32).for_each(|state| _ = states.insert_unique(hash(&state), state, hash));
-    let (graph, interrupt) = (Graph { model, states, holds }, vm.limits.interrupt.clone());
+    let (graph, interrupt) = (
+        Graph {
+            model,
+            states,
+            holds,
+        },
+        vm.limits.interrupt.clone(),
+    );
     let pause = || {
         if interrupt.load(std::sync::atomic::Ordering::Relaxed) {
             Err(crate::vm::Unwind::Interrupt.into())
@@ -178,18 +240,34 @@ pub fn judge(search: &mut Search, vm: &mut Vm, place: usize) -> Result<(), Stop>
         }
     };
     let traps = graph.traps(&sources, pause)?;
-    let trapped = sources.iter().find(|source| traps.contains_key(*source)).map(|&source| (source, Vec::new()));
-    let Some((source, mut way)) =
-        trapped.or_else(|| graph.way(&sources, |_| !traps.is_empty(), |_, next| traps.contains_key(&next)))
-    else {
+    let trapped = sources
+        .iter()
+        .find(|source| traps.contains_key(*source))
+        .map(|&source| (source, Vec::new()));
+    let Some((source, mut way)) = trapped.or_else(|| {
+        graph.way(
+            &sources,
+            |_| !traps.is_empty(),
+            |_, next| traps.contains_key(&next),
+        )
+    }) else {
         return Ok(());
     };
     let entry = way.last().map_or(source, |&(_, state)| state);
     let round = graph.fair_round(entry, |state| traps.get(&state) == traps.get(&entry));
     let round_length = round.len();
     way.extend(round);
-    let later = way.into_iter().map(|(edge, _)| model.name_edge(vm, edge)).collect::<Result<Vec<Move>, _>>()?;
+    let later = way
+        .into_iter()
+        .map(|(edge, _)| model.name_edge(vm, edge))
+        .collect::<Result<Vec<Move>, _>>()?;
     let (choices, mut moves) = search.path_to(vm, source as usize)?;
     moves.extend(later);
-    search.fail(vm, &choices, &moves, (round_length > 0).then(|| moves.len() - round_length), Some(place))
+    search.fail(
+        vm,
+        &choices,
+        &moves,
+        (round_length > 0).then(|| moves.len() - round_length),
+        Some(place),
+    )
 }

@@ -18,8 +18,8 @@ use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
 use super::{Cause, Failure, Method, Moment, Move, Options, Report, replay};
-use crate::actor::actors;
-use crate::actor::property::{Claim, Property};
+use crate::machine::actors;
+use crate::machine::property::{Claim, Property};
 use crate::source::{Error, Kind};
 use crate::vm::{Limits, Outcome, Unwind, Vm};
 use harvest::{Fault, Harvest, Reaper, Test};
@@ -42,12 +42,18 @@ pub struct Progress {
     pub elapsed: Duration,
 }
 
-pub fn check(vm: &mut Vm, options: &Options, progress: &mut dyn FnMut(Progress)) -> Outcome<Report> {
+pub fn check(
+    vm: &mut Vm,
+    options: &Options,
+    progress: &mut dyn FnMut(Progress),
+) -> Outcome<Report> {
     super::exploring(vm, options, |vm, origin| {
         let (began, properties) = (Instant::now(), actors(vm).properties.clone());
         // A property's tree has its place in the list, and its `-whenever` that place after all of those.
-        let blocks =
-            properties.iter().map(|it| it.block).chain(properties.iter().map(|it| it.whenever.unwrap_or(it.block)));
+        let blocks = properties
+            .iter()
+            .map(|it| it.block)
+            .chain(properties.iter().map(|it| it.whenever.unwrap_or(it.block)));
         let mut keeps_reasons = false;
         loop {
             let (model, report) = (
@@ -76,7 +82,8 @@ pub fn check(vm: &mut Vm, options: &Options, progress: &mut dyn FnMut(Progress))
                 }
                 Err(Stop::Limit(reason)) => search.report.cut_short = Some(reason),
                 Err(Stop::Unwind(Unwind::Interrupt)) => {
-                    (search.report.interrupted, search.report.cut_short) = (true, Some("it was interrupted".to_owned()))
+                    (search.report.interrupted, search.report.cut_short) =
+                        (true, Some("it was interrupted".to_owned()))
                 }
                 Err(Stop::Unwind(Unwind::Error(error))) if error.kind == Kind::Limit => {
                     search.report.cut_short = Some(error.message.clone())
@@ -124,7 +131,11 @@ impl Search<'_> {
             Err(choices) => return self.fail(vm, &choices, &[], None, None),
         }
         let mut firsts = Candidates::default();
-        for row in self.starts.iter().map(|(numbers, _)| self.model.tables.layout.pack(numbers.iter().copied())) {
+        for row in self
+            .starts
+            .iter()
+            .map(|(numbers, _)| self.model.tables.layout.pack(numbers.iter().copied()))
+        {
             firsts.add(&row, rows::hash(&row));
         }
         self.model.store.insert(&[&firsts], &self.team);
@@ -135,7 +146,12 @@ impl Search<'_> {
             let is_last = self.report.options.max_depth == Some(self.model.depth);
             let (mut fault, mut stop) = (None, None);
             for first in level.clone().step_by(BATCH) {
-                let found = self.batch(vm, first..level.end.min(first + BATCH), &tests, fault.is_none());
+                let found = self.batch(
+                    vm,
+                    first..level.end.min(first + BATCH),
+                    &tests,
+                    fault.is_none(),
+                );
                 stop = found
                     .map(|found| fault = fault.into_iter().chain(found).min())
                     .and_then(|()| self.within_limits(vm))
@@ -153,7 +169,10 @@ impl Search<'_> {
                 (_, Some(stop)) => return Err(stop),
                 _ if is_last && (fault.is_some() || !level.is_empty()) => {
                     self.report.states = level.start as u64;
-                    return Err(Stop::Limit(format!("it reached --max-depth {}", self.model.depth)));
+                    return Err(Stop::Limit(format!(
+                        "it reached --max-depth {}",
+                        self.model.depth
+                    )));
                 }
                 _ => {}
             }
@@ -163,9 +182,21 @@ impl Search<'_> {
 
     fn tests(&self) -> Vec<Test> {
         let mut tests = Vec::new();
-        for (place, &Property { claim, whenever, .. }) in self.properties.iter().enumerate() {
-            let trees = [place].into_iter().chain(whenever.map(|_| self.properties.len() + place));
-            tests.extend(trees.map(|tree| Test { tree: tree as u32, place, claim }));
+        for (
+            place,
+            &Property {
+                claim, whenever, ..
+            },
+        ) in self.properties.iter().enumerate()
+        {
+            let trees = [place]
+                .into_iter()
+                .chain(whenever.map(|_| self.properties.len() + place));
+            tests.extend(trees.map(|tree| Test {
+                tree: tree as u32,
+                place,
+                claim,
+            }));
         }
         tests
     }
@@ -178,34 +209,57 @@ impl Search<'_> {
         tests: &[Test],
         inserting: bool,
     ) -> Result<Option<(Fault, usize)>, Stop> {
-        let (pieces, mut all) = (states.len().div_ceil(PIECE), std::mem::take(&mut self.harvests));
+        let (pieces, mut all) = (
+            states.len().div_ceil(PIECE),
+            std::mem::take(&mut self.harvests),
+        );
         all.resize_with(all.len().max(pieces + 1), Harvest::default);
         let harvests = &mut all[..=pieces];
         let mut layouts = None;
         // Rows that were packed before a column grew are of no use. With no gaps left, a second go is quick.
         while layouts.replace(self.model.layouts) != Some(self.model.layouts) {
             let Model { tables, store, .. } = &self.model;
-            let (work, reaper) =
-                (states.clone().step_by(PIECE).zip(&mut *harvests), || Reaper::new(states.len(), store.width));
-            self.team.share(states.len() / PIECE, work, reaper, |reaper, (first, harvest)| {
-                harvest.clear();
-                for state in first..states.end.min(first + PIECE) {
-                    if reaper.expand((tables, store), tests, state, harvest).is_err() {
-                        harvest.skipped.push(state);
-                    }
-                }
+            let (work, reaper) = (states.clone().step_by(PIECE).zip(&mut *harvests), || {
+                Reaper::new(states.len(), store.width)
             });
-            let skipped: Vec<usize> = harvests[..pieces].iter().flat_map(|harvest| &harvest.skipped).copied().collect();
+            self.team.share(
+                states.len() / PIECE,
+                work,
+                reaper,
+                |reaper, (first, harvest)| {
+                    harvest.clear();
+                    for state in first..states.end.min(first + PIECE) {
+                        if reaper
+                            .expand((tables, store), tests, state, harvest)
+                            .is_err()
+                        {
+                            harvest.skipped.push(state);
+                        }
+                    }
+                },
+            );
+            let skipped: Vec<usize> = harvests[..pieces]
+                .iter()
+                .flat_map(|harvest| &harvest.skipped)
+                .copied()
+                .collect();
             self.expand_filling_gaps(vm, &skipped, tests, &mut harvests[pieces])?;
         }
         if inserting {
-            self.model
-                .store
-                .insert(&harvests.iter().map(|harvest| &harvest.successors).collect::<Vec<_>>(), &self.team);
+            self.model.store.insert(
+                &harvests
+                    .iter()
+                    .map(|harvest| &harvest.successors)
+                    .collect::<Vec<_>>(),
+                &self.team,
+            );
         }
         for harvest in &*harvests {
             self.report.transitions += harvest.transitions;
-            harvest.seen.iter().for_each(|&place| self.report.properties[place].holds = Some(true));
+            harvest
+                .seen
+                .iter()
+                .for_each(|&place| self.report.properties[place].holds = Some(true));
         }
         let fault = harvests.iter().filter_map(|harvest| harvest.fault).min();
         self.harvests = all;
@@ -222,7 +276,12 @@ impl Search<'_> {
         harvest.clear();
         let mut reaper = Reaper::new(states.len(), self.model.store.width);
         for &state in states {
-            while let Err(gap) = reaper.expand((&self.model.tables, &self.model.store), tests, state, harvest) {
+            while let Err(gap) = reaper.expand(
+                (&self.model.tables, &self.model.store),
+                tests,
+                state,
+                harvest,
+            ) {
                 let width = self.model.store.width;
                 self.fill(vm, state, gap)?;
                 if self.model.store.width != width {
@@ -235,7 +294,11 @@ impl Search<'_> {
 
     fn fill(&mut self, vm: &mut Vm, state: usize, gap: Gap) -> Result<(), Stop> {
         self.model.fill(vm, state, gap)?;
-        if self.model.needs_reasons { Err(Stop::NeedsReasons) } else { self.look_up(vm) }
+        if self.model.needs_reasons {
+            Err(Stop::NeedsReasons)
+        } else {
+            self.look_up(vm)
+        }
     }
 
     fn within_limits(&mut self, vm: &mut Vm) -> Result<(), Stop> {
@@ -268,16 +331,27 @@ impl Search<'_> {
             .report
             .options
             .max_memory
-            .or(vm.limits.memory.map(|most| self.memory_before.saturating_add(most)))
+            .or(vm
+                .limits
+                .memory
+                .map(|most| self.memory_before.saturating_add(most)))
             .unwrap_or_else(|| Limits::memory_of_computer() / 3);
         if memory + self.model.store.headroom() > limit {
-            return Err(Stop::Limit(format!("it reached the limit of {} MB of memory", limit >> 20)));
+            return Err(Stop::Limit(format!(
+                "it reached the limit of {} MB of memory",
+                limit >> 20
+            )));
         }
         Ok(())
     }
 
     /// Fills gaps until `ask` meets none.
-    fn ask<T>(&mut self, vm: &mut Vm, state: usize, mut ask: impl FnMut(&Model) -> Result<T, Gap>) -> Result<T, Stop> {
+    fn ask<T>(
+        &mut self,
+        vm: &mut Vm,
+        state: usize,
+        mut ask: impl FnMut(&Model) -> Result<T, Gap>,
+    ) -> Result<T, Stop> {
         loop {
             match ask(&self.model) {
                 Ok(answer) => return Ok(answer),
@@ -300,7 +374,11 @@ impl Search<'_> {
             match tables.steps(store.row(state), &mut next, |edge, next| {
                 found = found.or(is_wanted(store, edge, next).then_some(edge))
             }) {
-                Ok(_) => return Ok(found.map(|edge| self.model.name_edge(vm, edge)).transpose()?),
+                Ok(_) => {
+                    return Ok(found
+                        .map(|edge| self.model.name_edge(vm, edge))
+                        .transpose()?);
+                }
                 Err(gap) => self.fill(vm, state, gap)?,
             }
         }
@@ -321,8 +399,9 @@ impl Search<'_> {
             }
         }
         moves.reverse();
-        let is_it =
-            |numbers: &[u32]| self.model.tables.layout.pack(numbers.iter().copied()) == self.model.store.row(state);
+        let is_it = |numbers: &[u32]| {
+            self.model.tables.layout.pack(numbers.iter().copied()) == self.model.store.row(state)
+        };
         Ok((
             self.starts
                 .iter()
@@ -350,7 +429,14 @@ impl Search<'_> {
         loop_start: Option<usize>,
         eventually: Option<usize>,
     ) -> Result<(), Stop> {
-        let (story, ending) = replay::tell(vm, self.origin, &self.report.options, choices, moves, loop_start)?;
+        let (story, ending) = replay::tell(
+            vm,
+            self.origin,
+            &self.report.options,
+            choices,
+            moves,
+            loop_start,
+        )?;
         let Ok(Some(cause)) = ending else {
             let error = Error::new(
                 Kind::Isolation,
@@ -363,7 +449,11 @@ impl Search<'_> {
                 )
                 .into());
         };
-        self.report.fail(Failure::new(eventually.map_or(cause, Cause::Broken), self.properties, Some(story)));
+        self.report.fail(Failure::new(
+            eventually.map_or(cause, Cause::Broken),
+            self.properties,
+            Some(story),
+        ));
         Ok(())
     }
 
@@ -376,8 +466,14 @@ impl Search<'_> {
             .filter(|it| matches!(it.claim, Claim::Always | Claim::Finally))
             .for_each(|it| it.holds = Some(true));
         for place in 0..self.properties.len() {
-            match (self.properties[place].claim, self.report.properties[place].holds) {
-                (Claim::Sometimes, None) => self.report.fail(Failure::new(Cause::Broken(place), self.properties, None)),
+            match (
+                self.properties[place].claim,
+                self.report.properties[place].holds,
+            ) {
+                (Claim::Sometimes, None) => {
+                    self.report
+                        .fail(Failure::new(Cause::Broken(place), self.properties, None))
+                }
                 (Claim::Eventually, _) => liveness::judge(self, vm, place)?,
                 _ => {}
             }

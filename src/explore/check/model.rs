@@ -3,15 +3,15 @@
 use super::super::moment::pin;
 use super::super::report::Coverage;
 use super::super::stage::{self, Taken};
-use super::super::story::{Twin, name};
-use super::super::{Action, Moment, Move, Network, Note, Options, Timers, bounded};
+use super::super::trace::{Twin, name};
+use super::super::{Action, MessageText, Moment, Move, Network, Options, Timers, bounded};
 use super::rows::Layout;
 use super::store::Store;
 use super::tables::{
-    ALIVE, CENSUS, Edge, End, FIRST_FIELD, FIRST_SEAT, Gap, NONE, Node, Pair, Question, STATE, Seat, Tables, Truth,
-    Upshot, WHOLE, Way,
+    ALIVE, CENSUS, Edge, End, FIRST_FIELD, FIRST_SEAT, Gap, NONE, Node, Pair, Question, STATE,
+    Seat, Tables, Truth, Upshot, WHOLE, Way,
 };
-use crate::actor::{Actors, Event, Frozen, Letter, actors, population, property};
+use crate::machine::{Actors, Event, Frozen, Letter, actors, population, property};
 use crate::object::{Handle, Life, Look, Machine, Map, Name, OrderedMap, Symbol, Value, symbol};
 use crate::source::{Error, Kind};
 use crate::vm::{Outcome, Parcel, Unwind, Vm};
@@ -27,13 +27,19 @@ pub type Numbered<T> = OrderedMap<T, usize>;
 
 fn number<T: std::hash::Hash + Eq>(known: &mut Numbered<T>, thing: T, depth: usize) -> (u32, bool) {
     let entry = known.entry(thing);
-    let found = (entry.index() as u32, matches!(entry, indexmap::map::Entry::Vacant(_)));
+    let found = (
+        entry.index() as u32,
+        matches!(entry, indexmap::map::Entry::Vacant(_)),
+    );
     entry.or_insert(depth);
     found
 }
 
 fn nth<T>(known: &Numbered<T>, number: u32) -> &T {
-    known.get_index(number as usize).map(|(thing, _)| thing).expect("only numbers that were given out are looked up")
+    known
+        .get_index(number as usize)
+        .map(|(thing, _)| thing)
+        .expect("only numbers that were given out are looked up")
 }
 
 /// What the numbers of one seat stand for.
@@ -77,7 +83,11 @@ pub struct Model {
 
 impl Model {
     pub fn new(options: &Options, tests: Vec<Value>, keeps_reasons: bool) -> Model {
-        let mut model = Model { keeps_reasons, outgrown: true, ..Model::default() };
+        let mut model = Model {
+            keeps_reasons,
+            outgrown: true,
+            ..Model::default()
+        };
         model.tables.options = options.clone();
         tests.iter().for_each(|_| _ = model.tables.forest.plant());
         model.tests = tests;
@@ -85,8 +95,15 @@ impl Model {
     }
 
     /// The states after every first `enter`, or the choices that fail.
-    pub fn first_states(&mut self, vm: &mut Vm, origin: &Moment) -> Outcome<Result<Vec<FirstState>, Vec<usize>>> {
-        origin.machines.iter().for_each(|&(machine, _)| _ = self.seat_of(machine));
+    pub fn first_states(
+        &mut self,
+        vm: &mut Vm,
+        origin: &Moment,
+    ) -> Outcome<Result<Vec<FirstState>, Vec<usize>>> {
+        origin
+            .machines
+            .iter()
+            .for_each(|&(machine, _)| _ = self.seat_of(machine));
         self.founders = self.seats.len();
         let (mut states, mut script) = (Vec::new(), Some(Vec::new()));
         while let Some(choices) = script {
@@ -105,13 +122,16 @@ impl Model {
                     row[FIRST_SEAT + seat as usize] = self.node(seat, local, NONE);
                 }
                 for (seat, letter) in letters {
-                    row[FIRST_SEAT + seat as usize] = self.with_letter(seat, row[FIRST_SEAT + seat as usize], letter);
+                    row[FIRST_SEAT + seat as usize] =
+                        self.with_letter(seat, row[FIRST_SEAT + seat as usize], letter);
                 }
                 states.push((row, taken.choices()));
             }
             script = next_script(&taken, states.len())?;
         }
-        self.seats.values_mut().for_each(|meanings| meanings.loaded = None);
+        self.seats
+            .values_mut()
+            .for_each(|meanings| meanings.loaded = None);
         self.fit();
         Ok(Ok(states))
     }
@@ -140,11 +160,21 @@ impl Model {
     /// Gives the rows a new shape, if some column has outgrown the old one.
     fn fit(&mut self) {
         if std::mem::take(&mut self.outgrown) {
-            let rounds = if self.tables.options.timers == Timers::Rounds { self.seats.len() as u32 } else { 0 };
-            let greatest =
-                self.tables.options.faults().into_iter().chain([self.censuses.len().max(1) as u32 - 1, rounds]);
+            let rounds = if self.tables.options.timers == Timers::Rounds {
+                self.seats.len() as u32
+            } else {
+                0
+            };
+            let greatest = self
+                .tables
+                .options
+                .faults()
+                .into_iter()
+                .chain([self.censuses.len().max(1) as u32 - 1, rounds]);
             let layout = Layout::new(
-                &greatest.chain(self.tables.seats.iter().map(|seat| seat.nodes.len() as u32)).collect::<Vec<_>>(),
+                &greatest
+                    .chain(self.tables.seats.iter().map(|seat| seat.nodes.len() as u32))
+                    .collect::<Vec<_>>(),
             );
             self.store.repack(&self.tables.layout, &layout);
             (self.tables.layout, self.layouts) = (layout, self.layouts + 1);
@@ -159,23 +189,41 @@ impl Model {
         meanings.locals.insert(None, 0);
         meanings.inboxes.insert(Vec::new(), 0);
         self.seats.insert(machine, meanings);
-        self.tables.seats.push(Seat { locals: vec![(false, Box::default())], due: vec![false], ..Seat::default() });
+        self.tables.seats.push(Seat {
+            locals: vec![(false, Box::default())],
+            due: vec![false],
+            ..Seat::default()
+        });
         self.node(self.seats.len() as u32 - 1, NONE, NONE);
         self.seats.len() as u32 - 1
     }
 
     pub fn machine(&self, seat: u32) -> Handle<Machine> {
-        self.seats.get_index(seat as usize).map(|(&machine, _)| machine).expect("only seats that exist are asked for")
+        self.seats
+            .get_index(seat as usize)
+            .map(|(&machine, _)| machine)
+            .expect("only seats that exist are asked for")
     }
 
     /// A machine that is not alive has no inbox.
     fn node(&mut self, seat: u32, local: u32, inbox: u32) -> u32 {
         let tables = &mut self.tables.seats[seat as usize];
-        let kept = if tables.locals[local as usize].0 { inbox } else { NONE };
-        let node = *tables.node_of.entry(Pair::of(local, kept)).or_insert_with(|| {
-            tables.nodes.push(Node { local, inbox: kept, ways: None });
-            tables.nodes.len() as u32 - 1
-        });
+        let kept = if tables.locals[local as usize].0 {
+            inbox
+        } else {
+            NONE
+        };
+        let node = *tables
+            .node_of
+            .entry(Pair::of(local, kept))
+            .or_insert_with(|| {
+                tables.nodes.push(Node {
+                    local,
+                    inbox: kept,
+                    ways: None,
+                });
+                tables.nodes.len() as u32 - 1
+            });
         tables.node_of.insert(Pair::of(local, inbox), node);
         self.outgrown |= !self.tables.layout.holds(FIRST_SEAT + seat as usize, node);
         node
@@ -184,10 +232,15 @@ impl Model {
     fn with_letter(&mut self, seat: u32, node: u32, letter: u32) -> u32 {
         let Node { local, inbox, .. } = self.tables.seats[seat as usize].nodes[node as usize];
         let mut letters = nth(&self.seats[seat as usize].inboxes, inbox).clone();
-        letters.insert(letters.partition_point(|&other| self.channel(other) <= self.channel(letter)), letter);
+        letters.insert(
+            letters.partition_point(|&other| self.channel(other) <= self.channel(letter)),
+            letter,
+        );
         let inbox = number(&mut self.seats[seat as usize].inboxes, letters, self.depth).0;
         let after = self.node(seat, local, inbox);
-        self.tables.seats[seat as usize].with_letter.insert(Pair::of(node, letter), after);
+        self.tables.seats[seat as usize]
+            .with_letter
+            .insert(Pair::of(node, letter), after);
         after
     }
 
@@ -204,7 +257,9 @@ impl Model {
         let letters = nth(&self.seats[seat as usize].inboxes, inbox).clone();
         let mut ways = Vec::new();
         for place in (0..letters.len())
-            .filter(|&place| place == 0 || self.channel(letters[place - 1]) != self.channel(letters[place]))
+            .filter(|&place| {
+                place == 0 || self.channel(letters[place - 1]) != self.channel(letters[place])
+            })
             .collect::<Vec<_>>()
         {
             let others = [&letters[..place], &letters[place + 1..]].concat();
@@ -214,24 +269,40 @@ impl Model {
                 number(&mut self.seats[seat as usize].inboxes, others, self.depth).0,
             ));
         }
-        if let Some(frozen) = nth(&self.seats[seat as usize].locals, local).as_ref().filter(|frozen| frozen.is_alive())
+        if let Some(frozen) = nth(&self.seats[seat as usize].locals, local)
+            .as_ref()
+            .filter(|frozen| frozen.is_alive())
         {
-            ways.extend(frozen.timers.iter().map(|&name| (Action::Timer, number(&mut self.timers, name, 0).0, inbox)));
             ways.extend(
-                [(Action::Crash, self.tables.options.crash), (Action::Reboot, self.tables.options.reboot)]
-                    .into_iter()
-                    .filter(|it| it.1 > 0)
-                    .map(|it| (it.0, 0, inbox)),
+                frozen
+                    .timers
+                    .iter()
+                    .map(|&name| (Action::Timer, number(&mut self.timers, name, 0).0, inbox)),
+            );
+            ways.extend(
+                [
+                    (Action::Crash, self.tables.options.crash),
+                    (Action::Reboot, self.tables.options.reboot),
+                ]
+                .into_iter()
+                .filter(|it| it.1 > 0)
+                .map(|it| (it.0, 0, inbox)),
             );
         }
-        let (trees, forest) = (&mut self.seats[seat as usize].trees, &mut self.tables.forest);
+        let (trees, forest) = (
+            &mut self.seats[seat as usize].trees,
+            &mut self.tables.forest,
+        );
         let way = |(action, what, inbox)| Way {
             action,
             what,
             inbox,
-            tree: *trees.entry((local, action, what)).or_insert_with(|| forest.plant()),
+            tree: *trees
+                .entry((local, action, what))
+                .or_insert_with(|| forest.plant()),
         };
-        self.tables.seats[seat as usize].nodes[node as usize].ways = Some(ways.into_iter().map(way).collect());
+        self.tables.seats[seat as usize].nodes[node as usize].ways =
+            Some(ways.into_iter().map(way).collect());
     }
 
     /// The number of what the VM's record for this seat holds now.
@@ -247,31 +318,55 @@ impl Model {
         if frozen.restarts_left == 0 && self.tables.options.reboot == 0 || !frozen.is_alive() {
             frozen.constructed = None;
         }
-        let (meanings, alive, state) =
-            (&mut self.seats[seat as usize], frozen.is_alive(), frozen.state.map(Value::Symbol).into());
+        let (meanings, alive, state) = (
+            &mut self.seats[seat as usize],
+            frozen.is_alive(),
+            frozen.state.map(Value::Symbol).into(),
+        );
         let is_due = frozen.timers.contains(&Some(symbol!("timeout")));
         let (local, is_new) = number(&mut meanings.locals, Some(frozen), self.depth);
         if is_new {
             self.tables.seats[seat as usize].due.push(is_due);
-            nth(&meanings.locals, local).iter().flat_map(Frozen::parcels).for_each(|parcel| pin(vm, parcel));
-            let values: Vec<Value> =
-                [state, alive.into()].into_iter().chain(vm.heap.machines[machine].fields.iter().copied()).collect();
-            meanings.aspects.resize_with(meanings.aspects.len().max(values.len()), Numbered::default);
+            nth(&meanings.locals, local)
+                .iter()
+                .flat_map(Frozen::parcels)
+                .for_each(|parcel| pin(vm, parcel));
+            let values: Vec<Value> = [state, alive.into()]
+                .into_iter()
+                .chain(vm.heap.machines[machine].fields.iter().copied())
+                .collect();
+            meanings
+                .aspects
+                .resize_with(meanings.aspects.len().max(values.len()), Numbered::default);
             let answers = values
                 .iter()
                 .zip(&mut meanings.aspects)
                 .map(|(&value, known)| 1 + number(known, Parcel::pack(vm, &[value]), self.depth).0);
-            self.tables.seats[seat as usize].locals.push((alive, answers.collect()));
+            self.tables.seats[seat as usize]
+                .locals
+                .push((alive, answers.collect()));
         }
         local
     }
 
     /// The order of making is no part of a state, so machines that handlers made are listed by name.
     fn census(&mut self, vm: &mut Vm) -> u32 {
-        let machines: Vec<_> = vm.extensions.get::<Actors>().population.machines(&vm.heap).collect();
-        let mut seats: Vec<u32> = machines.into_iter().map(|machine| self.seat_of(machine)).collect();
+        let machines: Vec<_> = vm
+            .extensions
+            .get::<Actors>()
+            .population
+            .machines(&vm.heap)
+            .collect();
+        let mut seats: Vec<u32> = machines
+            .into_iter()
+            .map(|machine| self.seat_of(machine))
+            .collect();
         seats.sort_by_cached_key(|&seat| {
-            let name = if (seat as usize) < self.founders { String::new() } else { name(vm, self.machine(seat)) };
+            let name = if (seat as usize) < self.founders {
+                String::new()
+            } else {
+                name(vm, self.machine(seat))
+            };
             ((seat as usize).min(self.founders), name.len(), name)
         });
         let census = number(&mut self.censuses, seats, self.depth).0;
@@ -284,7 +379,9 @@ impl Model {
         let events = std::mem::take(&mut actors(vm).world.queue);
         actors(vm).world.clear();
         let letter = |event| {
-            let Event::Deliver(message) = event else { return None };
+            let Event::Deliver(message) = event else {
+                return None;
+            };
             message.from.map(|from| self.seat_of(from));
             let (letter, is_new) = number(&mut self.letters, Letter::of(vm, &message), self.depth);
             if is_new {
@@ -299,7 +396,11 @@ impl Model {
         self.coverage.add(&taken.probe);
         self.needs_reasons |= taken.probe.asked_why && !self.keeps_reasons;
         if !self.names_vary
-            && taken.probe.born.iter().any(|&child| matches!(vm.heap.machines[child].name, Name::Given(_)))
+            && taken
+                .probe
+                .born
+                .iter()
+                .any(|&child| matches!(vm.heap.machines[child].name, Name::Given(_)))
         {
             self.names_vary = true;
             self.tables.forest.forget();
@@ -314,12 +415,18 @@ impl Model {
         if self.loaded_census.replace(census) != Some(census) {
             population::restore(
                 vm,
-                &nth(&self.censuses, census).iter().map(|&seat| self.machine(seat)).collect::<Vec<_>>(),
+                &nth(&self.censuses, census)
+                    .iter()
+                    .map(|&seat| self.machine(seat))
+                    .collect::<Vec<_>>(),
             );
         }
         for (seat, (&machine, meanings)) in self.seats.iter_mut().enumerate() {
-            let local =
-                if self.tables.layout.holds(FIRST_SEAT + seat, 0) { self.tables.node(row, seat).local } else { NONE };
+            let local = if self.tables.layout.holds(FIRST_SEAT + seat, 0) {
+                self.tables.node(row, seat).local
+            } else {
+                NONE
+            };
             match nth(&meanings.locals, local) {
                 _ if meanings.loaded.replace(local) == Some(local) => {}
                 Some(frozen) => frozen.thaw(vm, machine)?,
@@ -330,8 +437,12 @@ impl Model {
     }
 
     fn run_step(&mut self, vm: &mut Vm, state: usize, seat: u32, way: Way) -> Outcome<()> {
-        let (machine, mut upshots, mut looks, mut script) =
-            (self.machine(seat), Vec::new(), OrderedMap::default(), Some(Vec::new()));
+        let (machine, mut upshots, mut looks, mut script) = (
+            self.machine(seat),
+            Vec::new(),
+            OrderedMap::default(),
+            Some(Vec::new()),
+        );
         while let Some(choices) = script {
             self.load(vm, state)?;
             let mut event = match way.action {
@@ -348,7 +459,8 @@ impl Model {
             let (mut looked, taken) = (vm.looks.take().unwrap_or_default(), taken?);
             looked.retain(|look, ()| {
                 look.machine().is_none_or(|other| {
-                    other != machine && (matches!(look, Look::Alive(_)) || !taken.probe.born.contains(&other))
+                    other != machine
+                        && (matches!(look, Look::Alive(_)) || !taken.probe.born.contains(&other))
                 })
             });
             self.digest(vm, &taken);
@@ -356,30 +468,53 @@ impl Model {
             looks.extend(looked);
             script = next_script(&taken, upshots.len())?.filter(|_| taken.error.is_none());
         }
-        looks.keys().filter_map(|look| look.machine()).for_each(|machine| _ = self.seat_of(machine));
+        looks
+            .keys()
+            .filter_map(|look| look.machine())
+            .for_each(|machine| _ = self.seat_of(machine));
         self.fit();
         self.tables.upshots.push(upshots.into());
-        self.remember(state, way.tree, looks.into_keys(), self.tables.upshots.len() as u32 - 1);
+        self.remember(
+            state,
+            way.tree,
+            looks.into_keys(),
+            self.tables.upshots.len() as u32 - 1,
+        );
         Ok(())
     }
 
-    fn upshot(&mut self, vm: &mut Vm, seat: u32, taken: &Taken, looked: &mut OrderedMap<Look, ()>) -> Upshot {
+    fn upshot(
+        &mut self,
+        vm: &mut Vm,
+        seat: u32,
+        taken: &Taken,
+        looked: &mut OrderedMap<Look, ()>,
+    ) -> Upshot {
         let (local, sends) = (self.freeze(vm, seat), self.take_sends(vm).into());
-        let watched = looked
-            .keys()
-            .filter_map(|look| if let Look::Whole(machine) = look { Some((*machine, false)) } else { None });
+        let watched = looked.keys().filter_map(|look| {
+            if let Look::Whole(machine) = look {
+                Some((*machine, false))
+            } else {
+                None
+            }
+        });
         let mut other = |(machine, is_new)| {
             let seat = self.seat_of(machine);
             self.seats[seat as usize].loaded = None;
             (seat, self.freeze(vm, seat), is_new)
         };
-        let others = watched.chain(taken.probe.born.iter().map(|&child| (child, true))).map(&mut other).collect();
+        let others = watched
+            .chain(taken.probe.born.iter().map(|&child| (child, true)))
+            .map(&mut other)
+            .collect();
         self.seats[seat as usize].loaded = None;
         let census = (local == NONE || !taken.probe.born.is_empty()).then(|| self.census(vm));
         if census.is_some() {
             looked.insert(Look::Census, ());
             self.loaded_census = None;
-            self.seats.values_mut().for_each(|meanings| meanings.loaded = None);
+            self.seats
+                .values_mut()
+                .for_each(|meanings| meanings.loaded = None);
         }
         let end = if taken.error.is_some() {
             End::Failed
@@ -388,24 +523,50 @@ impl Model {
         } else {
             End::Well
         };
-        Upshot { local, others, sends, census, end, choices: taken.choices().into() }
+        Upshot {
+            local,
+            others,
+            sends,
+            census,
+            end,
+            choices: taken.choices().into(),
+        }
     }
 
     fn remember(&mut self, state: usize, tree: u32, looks: impl Iterator<Item = Look>, leaf: u32) {
         let question = |look: Look| {
             let aspect = match look {
-                Look::Census => return Some(Question { column: CENSUS as u32, aspect: WHOLE }),
+                Look::Census => {
+                    return Some(Question {
+                        column: CENSUS as u32,
+                        aspect: WHOLE,
+                    });
+                }
                 Look::Field(_, index) => FIRST_FIELD + index as u32,
                 Look::State(_) => STATE,
                 Look::Alive(_) => ALIVE,
                 Look::Whole(_) => WHOLE,
             };
             // A machine with no seat was forgotten before the search began, and never changes.
-            Some(Question { column: (FIRST_SEAT + self.seats.get_index_of(&look.machine()?)?) as u32, aspect })
+            Some(Question {
+                column: (FIRST_SEAT + self.seats.get_index_of(&look.machine()?)?) as u32,
+                aspect,
+            })
         };
-        let questions = self.names_vary.then_some(Look::Census).into_iter().chain(looks).filter_map(question);
-        let asked: Vec<_> =
-            questions.map(|question| (question, self.tables.answer(self.store.row(state), question))).collect();
+        let questions = self
+            .names_vary
+            .then_some(Look::Census)
+            .into_iter()
+            .chain(looks)
+            .filter_map(question);
+        let asked: Vec<_> = questions
+            .map(|question| {
+                (
+                    question,
+                    self.tables.answer(self.store.row(state), question),
+                )
+            })
+            .collect();
         self.tables.forest.add(tree, &asked, leaf);
     }
 
@@ -413,19 +574,23 @@ impl Model {
     pub fn name_edge(&self, vm: &mut Vm, edge: Edge) -> Outcome<Move> {
         let machine = self.machine(edge.seat);
         let note = match edge.action {
-            Action::Crash | Action::Reboot => Note::signal(vm, machine, None),
-            Action::Timer => Note::timer(vm, machine, *nth(&self.timers, edge.what)),
+            Action::Crash | Action::Reboot => MessageText::signal(vm, machine, None),
+            Action::Timer => MessageText::timer(vm, machine, *nth(&self.timers, edge.what)),
             _ => nth(&self.letters, edge.what)
                 .thaw(vm)
                 .map_err(Unwind::from)
-                .and_then(|message| Note::of(vm, &message))?,
+                .and_then(|message| MessageText::of(vm, &message))?,
         };
         Ok(Move {
             action: edge.action,
-            note,
-            choices: edge.upshot.map_or(Vec::new(), |upshot| upshot.choices.to_vec()),
+            message: note,
+            choices: edge
+                .upshot
+                .map_or(Vec::new(), |upshot| upshot.choices.to_vec()),
             twin: match edge.action {
-                Action::Deliver | Action::Lose | Action::Duplicate => Twin::of(nth(&self.letters, edge.what)),
+                Action::Deliver | Action::Lose | Action::Duplicate => {
+                    Twin::of(nth(&self.letters, edge.what))
+                }
                 _ => Twin::OLDEST,
             },
         })
@@ -435,9 +600,20 @@ impl Model {
 /// The choices that come after those just taken, counting as an odometer does.
 fn next_script(taken: &Taken, so_far: usize) -> Result<Option<Vec<usize>>, Error> {
     if so_far > CHOICES_LIMIT {
-        return Err(Error::new(Kind::Limit, "the choices of one step can turn out in more than a million ways"));
+        return Err(Error::new(
+            Kind::Limit,
+            "the choices of one step can turn out in more than a million ways",
+        ));
     }
     let choices = &taken.probe.choices;
-    let last = choices.iter().rposition(|&(place, count)| place + 1 < count);
-    Ok(last.map(|last| choices[..last].iter().map(|&(place, _)| place).chain([choices[last].0 + 1]).collect()))
+    let last = choices
+        .iter()
+        .rposition(|&(place, count)| place + 1 < count);
+    Ok(last.map(|last| {
+        choices[..last]
+            .iter()
+            .map(|&(place, _)| place)
+            .chain([choices[last].0 + 1])
+            .collect()
+    }))
 }

@@ -19,10 +19,16 @@ pub struct Layout {
 impl Layout {
     /// A layout in which each column can hold its number in `greatest`. Spare bits are shared out, to put off the next one.
     pub fn new(greatest: &[u32]) -> Layout {
-        let mut bits: Vec<u32> = greatest.iter().map(|&number| u32::BITS - number.leading_zeros()).collect();
+        let mut bits: Vec<u32> = greatest
+            .iter()
+            .map(|&number| u32::BITS - number.leading_zeros())
+            .collect();
         let mut layout = Layout::of_bits(&bits);
         for _ in 0..8 {
-            let more: Vec<u32> = bits.iter().map(|&bits| if bits == 0 { 0 } else { (bits + 1).min(32) }).collect();
+            let more: Vec<u32> = bits
+                .iter()
+                .map(|&bits| if bits == 0 { 0 } else { (bits + 1).min(32) })
+                .collect();
             match Layout::of_bits(&more) {
                 wider if wider.width == layout.width => (layout, bits) = (wider, more),
                 _ => break,
@@ -37,14 +43,23 @@ impl Layout {
             if shift + bits.max(1) > 64 {
                 (word, shift) = (word + 1, 0);
             }
-            columns.push(Column { word, shift, mask: ((1u64 << bits) - 1) as u32 });
+            columns.push(Column {
+                word,
+                shift,
+                mask: ((1u64 << bits) - 1) as u32,
+            });
             shift += bits;
         }
-        Layout { columns, width: word as usize + 1 }
+        Layout {
+            columns,
+            width: word as usize + 1,
+        }
     }
 
     pub fn holds(&self, column: usize, number: u32) -> bool {
-        self.columns.get(column).is_some_and(|column| number <= column.mask)
+        self.columns
+            .get(column)
+            .is_some_and(|column| number <= column.mask)
     }
 
     #[inline(always)]
@@ -68,7 +83,10 @@ impl Layout {
 
     pub fn pack_into(&self, row: &mut [u64], numbers: impl IntoIterator<Item = u32>) {
         row[0] = 1;
-        numbers.into_iter().enumerate().for_each(|(column, number)| self.set(row, column, number));
+        numbers
+            .into_iter()
+            .enumerate()
+            .for_each(|(column, number)| self.set(row, column, number));
     }
 
     pub fn unpack<'a>(&'a self, row: &'a [u64]) -> impl Iterator<Item = u32> + 'a {
@@ -79,12 +97,20 @@ impl Layout {
 /// Most rows are one word, for which a call of `memcpy` or `memcmp` would be most of the work.
 #[inline(always)]
 pub fn copy(to: &mut [u64], from: &[u64]) {
-    if let ([to], [from]) = (&mut *to, from) { *to = *from } else { to.copy_from_slice(from) }
+    if let ([to], [from]) = (&mut *to, from) {
+        *to = *from
+    } else {
+        to.copy_from_slice(from)
+    }
 }
 
 #[inline(always)]
 pub fn append(rows: &mut Vec<u64>, row: &[u64]) {
-    if let [word] = row { rows.push(*word) } else { rows.extend_from_slice(row) }
+    if let [word] = row {
+        rows.push(*word)
+    } else {
+        rows.extend_from_slice(row)
+    }
 }
 
 #[inline(always)]
@@ -95,5 +121,6 @@ pub fn same(one: &[u64], other: &[u64]) -> bool {
 #[inline(always)]
 pub fn hash(row: &[u64]) -> u64 {
     let hasher = foldhash::quality::FixedState::default();
-    row.iter().fold(0, |hash, word| hasher.hash_one(hash ^ word))
+    row.iter()
+        .fold(0, |hash, word| hasher.hash_one(hash ^ word))
 }

@@ -25,7 +25,9 @@ impl Candidates {
     }
 
     fn rows_of(&self, shard: usize, width: usize) -> impl Iterator<Item = (usize, &[u64])> {
-        self.starts[shard].iter().map(move |&start| (start, &self.rows[start..start + width]))
+        self.starts[shard]
+            .iter()
+            .map(move |&start| (start, &self.rows[start..start + width]))
     }
 
     pub fn clear(&mut self) {
@@ -54,9 +56,15 @@ impl Shard {
         }
         let mut before = 0;
         for (turn, some) in candidates.iter().enumerate() {
-            let mut ahead = candidates.get(turn + 1).into_iter().flat_map(|later| later.rows_of(place, width));
+            let mut ahead = candidates
+                .get(turn + 1)
+                .into_iter()
+                .flat_map(|later| later.rows_of(place, width));
             for (start, row) in some.rows_of(place, width) {
-                ahead.next().into_iter().for_each(|(_, row)| prefetch(&self.words[self.home(row) * width]));
+                ahead
+                    .next()
+                    .into_iter()
+                    .for_each(|(_, row)| prefetch(&self.words[self.home(row) * width]));
                 if self.insert(row) {
                     self.fresh.push(before + start);
                 }
@@ -95,7 +103,9 @@ impl Shard {
         let empty = std::iter::repeat_n(std::hint::black_box(0), self.places * width).collect();
         let old = std::mem::replace(&mut self.words, empty);
         self.count = 0;
-        old.chunks_exact(width).filter(|row| row[0] != 0).for_each(|row| _ = self.insert(row));
+        old.chunks_exact(width)
+            .filter(|row| row[0] != 0)
+            .for_each(|row| _ = self.insert(row));
     }
 }
 
@@ -104,7 +114,10 @@ fn prefetch(word: &u64) {
     // SAFETY: a prefetch reads and changes nothing that a program can see. It makes large searches about twice as fast.
     #[cfg(target_arch = "x86_64")]
     unsafe {
-        std::arch::x86_64::_mm_prefetch(std::ptr::from_ref(word).cast(), std::arch::x86_64::_MM_HINT_T0);
+        std::arch::x86_64::_mm_prefetch(
+            std::ptr::from_ref(word).cast(),
+            std::arch::x86_64::_MM_HINT_T0,
+        );
     }
     #[cfg(not(target_arch = "x86_64"))]
     std::hint::black_box(*word);
@@ -139,9 +152,19 @@ impl Store {
     }
 
     fn index(&mut self, candidates: &[&Candidates], team: &Team) {
-        let (width, words) = (self.width, candidates.iter().map(|some| some.rows.len()).sum::<usize>());
-        let insert = |(): &mut (), (place, shard): (usize, &mut Shard)| shard.insert_its_own(place, candidates, width);
-        team.share(words / width / ROWS_FOR_A_THREAD, self.shards.iter_mut().enumerate(), || (), insert);
+        let (width, words) = (
+            self.width,
+            candidates.iter().map(|some| some.rows.len()).sum::<usize>(),
+        );
+        let insert = |(): &mut (), (place, shard): (usize, &mut Shard)| {
+            shard.insert_its_own(place, candidates, width)
+        };
+        team.share(
+            words / width / ROWS_FOR_A_THREAD,
+            self.shards.iter_mut().enumerate(),
+            || (),
+            insert,
+        );
     }
 
     pub fn drop_index(&mut self) {
@@ -150,14 +173,17 @@ impl Store {
 
     fn restore_index(&mut self, team: &Team) {
         while self.indexed < self.words.len() {
-            let pieces = self.words[self.indexed..].chunks(self.width << 10).take(1 << 8);
+            let pieces = self.words[self.indexed..]
+                .chunks(self.width << 10)
+                .take(1 << 8);
             let mut all: Vec<Candidates> = pieces.clone().map(|_| Candidates::default()).collect();
             team.share(
                 all.len() / 4,
                 pieces.zip(&mut all),
                 || (),
                 |(), (rows, some)| {
-                    rows.chunks_exact(self.width).for_each(|row| some.add(row, hash(row)));
+                    rows.chunks_exact(self.width)
+                        .for_each(|row| some.add(row, hash(row)));
                 },
             );
             self.index(&all.iter().collect::<Vec<_>>(), team);
@@ -169,9 +195,19 @@ impl Store {
     /// Numbers the candidates that the shards found new, in the order that they were met. That keeps
     /// like states together, which makes them much quicker to expand.
     fn collect_fresh(&mut self, candidates: &[&Candidates]) {
-        let mut marks = vec![0u64; candidates.iter().map(|some| some.rows.len()).sum::<usize>().div_ceil(64)];
+        let mut marks = vec![
+            0u64;
+            candidates
+                .iter()
+                .map(|some| some.rows.len())
+                .sum::<usize>()
+                .div_ceil(64)
+        ];
         for shard in &mut self.shards {
-            shard.fresh.drain(..).for_each(|start| marks[start / 64] |= 1 << (start % 64));
+            shard
+                .fresh
+                .drain(..)
+                .for_each(|start| marks[start / 64] |= 1 << (start % 64));
         }
         let (mut rest, mut before) = (candidates, 0);
         for (place, mut bits) in marks.into_iter().enumerate() {
@@ -180,7 +216,10 @@ impl Store {
                 while start >= before + rest[0].rows.len() {
                     (before, rest) = (before + rest[0].rows.len(), &rest[1..]);
                 }
-                append(&mut self.words, &rest[0].rows[start - before..][..self.width]);
+                append(
+                    &mut self.words,
+                    &rest[0].rows[start - before..][..self.width],
+                );
                 bits &= bits - 1;
             }
         }
@@ -188,7 +227,12 @@ impl Store {
 
     /// The bytes that its next growth may take.
     pub fn headroom(&self) -> usize {
-        self.shards.iter().map(|shard| size_of_val(&shard.words[..])).sum::<usize>() * 3 / 4
+        self.shards
+            .iter()
+            .map(|shard| size_of_val(&shard.words[..]))
+            .sum::<usize>()
+            * 3
+            / 4
     }
 
     pub fn repack(&mut self, old: &Layout, new: &Layout) {

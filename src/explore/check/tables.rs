@@ -185,7 +185,10 @@ impl Forest {
                 Link::Fork(place) => {
                     let fork = &self.forks[place as usize];
                     let answer = answer(fork.question);
-                    link = *fork.near.get(answer as usize).or_else(|| self.far.get(&Pair::of(place, answer)))?;
+                    link = *fork
+                        .near
+                        .get(answer as usize)
+                        .or_else(|| self.far.get(&Pair::of(place, answer)))?;
                 }
             }
         }
@@ -197,10 +200,17 @@ impl Forest {
         for &(question, answer) in asked {
             let fresh = self.forks.len() as u32;
             let link = self.link(tree, from);
-            let place = if let Link::Fork(place) = *link { place } else { fresh };
+            let place = if let Link::Fork(place) = *link {
+                place
+            } else {
+                fresh
+            };
             *link = Link::Fork(place);
             if place == fresh {
-                self.forks.push(Fork { question, near: Default::default() });
+                self.forks.push(Fork {
+                    question,
+                    near: Default::default(),
+                });
             }
             from = Some((place, answer));
         }
@@ -208,7 +218,9 @@ impl Forest {
     }
 
     fn link(&mut self, tree: u32, from: Option<(u32, u32)>) -> &mut Link {
-        let Some((place, answer)) = from else { return &mut self.roots[tree as usize] };
+        let Some((place, answer)) = from else {
+            return &mut self.roots[tree as usize];
+        };
         self.forks[place as usize]
             .near
             .get_mut(answer as usize)
@@ -216,7 +228,10 @@ impl Forest {
     }
 
     pub fn forget(&mut self) {
-        *self = Forest { roots: vec![Link::Unknown; self.roots.len()], ..Forest::default() };
+        *self = Forest {
+            roots: vec![Link::Unknown; self.roots.len()],
+            ..Forest::default()
+        };
     }
 }
 
@@ -235,13 +250,20 @@ impl Tables {
         if aspect == WHOLE {
             local
         } else {
-            self.seats[seat].locals[local as usize].1.get(aspect as usize).copied().unwrap_or(NONE)
+            self.seats[seat].locals[local as usize]
+                .1
+                .get(aspect as usize)
+                .copied()
+                .unwrap_or(NONE)
         }
     }
 
     #[inline(always)]
     pub fn test(&self, row: &[u64], tree: u32) -> Result<Truth, Gap> {
-        let leaf = self.forest.leaf(tree, |question| self.answer(row, question)).ok_or(Gap::Test(tree))?;
+        let leaf = self
+            .forest
+            .leaf(tree, |question| self.answer(row, question))
+            .ok_or(Gap::Test(tree))?;
         Ok([Truth::False, Truth::True, Truth::Error][leaf as usize])
     }
 
@@ -257,32 +279,46 @@ impl Tables {
         let allowed = self.options.faults();
         let may = |fault: usize| allowed[fault] > 0 && self.layout.get(row, fault) < allowed[fault];
         let (may_lose, may_duplicate) = (may(0), may(1));
-        let timers_fire =
-            self.options.timers == Timers::Any || (0..self.seats.len()).all(|seat| self.node(row, seat).inbox == NONE);
-        let round = (self.options.timers == Timers::Rounds).then(|| Round(self.layout.get(row, ROUND) as usize));
+        let timers_fire = self.options.timers == Timers::Any
+            || (0..self.seats.len()).all(|seat| self.node(row, seat).inbox == NONE);
+        let round = (self.options.timers == Timers::Rounds)
+            .then(|| Round(self.layout.get(row, ROUND) as usize));
         let is_due = |seat: usize| self.seats[seat].due[self.node(row, seat).local as usize];
         let may_deliver = round.is_none_or(|round| round.may_end(self.seats.len(), is_due));
         let may_fire = |seat: u32| {
-            round.map_or(timers_fire, |round| round.allows(seat as usize, timers_fire && may_deliver, is_due))
+            round.map_or(timers_fire, |round| {
+                round.allows(seat as usize, timers_fire && may_deliver, is_due)
+            })
         };
         let mut busy = false;
         for seat in 0..self.seats.len() as u32 {
             let place = self.layout.get(row, FIRST_SEAT + seat as usize);
             let node = &self.seats[seat as usize].nodes[place as usize];
-            for way in node.ways.as_deref().ok_or(Gap::Ways { seat, node: place })? {
+            for way in node
+                .ways
+                .as_deref()
+                .ok_or(Gap::Ways { seat, node: place })?
+            {
                 match way.action {
                     Action::Deliver if may_deliver => busy = true,
                     Action::Timer if may_fire(seat) => busy = true,
                     action if action.fault().is_some_and(may) => {}
                     _ => continue,
                 }
-                let leaf = self.forest.leaf(way.tree, |question| self.answer(row, question));
+                let leaf = self
+                    .forest
+                    .leaf(way.tree, |question| self.answer(row, question));
                 let upshots = &self.upshots[leaf.ok_or(Gap::Step { seat, way: *way })? as usize];
                 let is_delivery = way.action == Action::Deliver;
                 let (mut action, mut inbox) = (way.action, way.inbox);
                 loop {
                     for upshot in upshots {
-                        let edge = Edge { action, seat, what: way.what, upshot: Some(upshot) };
+                        let edge = Edge {
+                            action,
+                            seat,
+                            what: way.what,
+                            upshot: Some(upshot),
+                        };
                         if upshot.end != End::Well {
                             visit(edge, None);
                             continue;
@@ -290,7 +326,8 @@ impl Tables {
                         self.begin(row, next, action);
                         self.apply(next, seat, inbox, upshot)?;
                         if round.is_some() && way.action.fault().is_none() {
-                            self.layout.set(next, ROUND, if is_delivery { 0 } else { seat + 1 });
+                            self.layout
+                                .set(next, ROUND, if is_delivery { 0 } else { seat + 1 });
                         }
                         visit(edge, Some(next));
                     }
@@ -303,7 +340,15 @@ impl Tables {
                 if is_delivery && may_lose {
                     self.begin(row, next, Action::Lose);
                     self.seat(next, seat, node.local, way.inbox)?;
-                    visit(Edge { action: Action::Lose, seat, what: way.what, upshot: None }, Some(next));
+                    visit(
+                        Edge {
+                            action: Action::Lose,
+                            seat,
+                            what: way.what,
+                            upshot: None,
+                        },
+                        Some(next),
+                    );
                 }
             }
         }
@@ -314,7 +359,8 @@ impl Tables {
     fn begin(&self, row: &[u64], next: &mut [u64], action: Action) {
         super::rows::copy(next, row);
         if let Some(fault) = action.fault() {
-            self.layout.set(next, fault, self.layout.get(row, fault) + 1);
+            self.layout
+                .set(next, fault, self.layout.get(row, fault) + 1);
         }
     }
 
@@ -322,18 +368,26 @@ impl Tables {
     fn apply(&self, next: &mut [u64], seat: u32, inbox: u32, upshot: &Upshot) -> Result<(), Gap> {
         self.seat(next, seat, upshot.local, inbox)?;
         for &(other, local, is_new) in &upshot.others {
-            self.seat(next, other, local, if is_new { NONE } else { self.node(next, other as usize).inbox })?;
+            self.seat(
+                next,
+                other,
+                local,
+                if is_new {
+                    NONE
+                } else {
+                    self.node(next, other as usize).inbox
+                },
+            )?;
         }
         if let Some(census) = upshot.census {
             self.layout.set(next, CENSUS, census);
         }
         for &(seat, letter) in &upshot.sends {
             let node = self.layout.get(next, FIRST_SEAT + seat as usize);
-            let after = self.seats[seat as usize].with_letter.get(&Pair::of(node, letter)).ok_or(Gap::WithLetter {
-                seat,
-                node,
-                letter,
-            })?;
+            let after = self.seats[seat as usize]
+                .with_letter
+                .get(&Pair::of(node, letter))
+                .ok_or(Gap::WithLetter { seat, node, letter })?;
             self.layout.set(next, FIRST_SEAT + seat as usize, *after);
         }
         Ok(())
@@ -341,8 +395,10 @@ impl Tables {
 
     #[inline(always)]
     fn seat(&self, next: &mut [u64], seat: u32, local: u32, inbox: u32) -> Result<(), Gap> {
-        let node =
-            self.seats[seat as usize].node_of.get(&Pair::of(local, inbox)).ok_or(Gap::Node { seat, local, inbox })?;
+        let node = self.seats[seat as usize]
+            .node_of
+            .get(&Pair::of(local, inbox))
+            .ok_or(Gap::Node { seat, local, inbox })?;
         self.layout.set(next, FIRST_SEAT + seat as usize, *node);
         Ok(())
     }

@@ -19,7 +19,10 @@ pub struct Team {
 
 impl Team {
     pub fn new(size: usize) -> Team {
-        Team { size: size.min(MOST_THREADS), helpers: OnceCell::new() }
+        Team {
+            size: size.min(MOST_THREADS),
+            helpers: OnceCell::new(),
+        }
     }
 
     /// Does each piece of work on whichever of at most `threads` is free.
@@ -39,14 +42,24 @@ impl Team {
             std::iter::from_fn(next).for_each(|piece| work(&mut room, piece));
             busy.fetch_sub(1, Ordering::Relaxed);
         };
-        let start = || ThreadPoolBuilder::new().num_threads(self.size - 1).build().ok();
-        let Some(helpers) = (threads > 1).then(|| self.helpers.get_or_init(start).as_ref()).flatten() else {
+        let start = || {
+            ThreadPoolBuilder::new()
+                .num_threads(self.size - 1)
+                .build()
+                .ok()
+        };
+        let Some(helpers) = (threads > 1)
+            .then(|| self.helpers.get_or_init(start).as_ref())
+            .flatten()
+        else {
             return take_part();
         };
         helpers.in_place_scope(|scope| {
             (1..threads).for_each(|_| scope.spawn(|_| take_part()));
             take_part();
-            (0..LOOKS).take_while(|_| busy.load(Ordering::Relaxed) > 0).for_each(|_| std::hint::spin_loop());
+            (0..LOOKS)
+                .take_while(|_| busy.load(Ordering::Relaxed) > 0)
+                .for_each(|_| std::hint::spin_loop());
         });
     }
 }

@@ -45,7 +45,10 @@ fn set_up(vm: &mut Vm) -> Result<(), Error> {
     }
     add_native_classes(vm);
     library::install(vm)?;
-    let (kernel, entries) = (world(vm).class(Core::Kernel), library::twins(vm, modules::KERNEL)?);
+    let (kernel, entries) = (
+        world(vm).class(Core::Kernel),
+        library::twins(vm, modules::KERNEL)?,
+    );
     world(vm).tables_mut(kernel).methods.extend(entries);
     world(vm).answerer = Some(native_method(vm, &lower::ANSWER)?);
     Ok(())
@@ -53,14 +56,27 @@ fn set_up(vm: &mut Vm) -> Result<(), Error> {
 
 fn module_for(vm: &mut Vm, text: &Span) -> Result<Module, Error> {
     set_up(vm)?;
-    let stem = text.source.path.as_deref().and_then(|path| path.file_stem());
-    Module::new(vm, &stem.map_or("main".into(), |stem| stem.to_string_lossy()))
+    let stem = text
+        .source
+        .path
+        .as_deref()
+        .and_then(|path| path.file_stem());
+    Module::new(
+        vm,
+        &stem.map_or("main".into(), |stem| stem.to_string_lossy()),
+    )
 }
 
 fn run(vm: &mut Vm, text: &Span) -> Outcome<Value> {
-    let module = vm.extensions.get::<Main>().0.map_or_else(|| module_for(vm, text), Ok)?;
+    let module = vm
+        .extensions
+        .get::<Main>()
+        .0
+        .map_or_else(|| module_for(vm, text), Ok)?;
     vm.extensions.get::<Main>().0 = Some(module);
-    module.run(vm, text).map_err(|unwind| unwind.map(settle_kind))
+    module
+        .run(vm, text)
+        .map_err(|unwind| unwind.map(settle_kind))
 }
 
 fn evaluate(vm: &mut Vm, text: &Span) -> Outcome<()> {
@@ -73,7 +89,12 @@ fn evaluate(vm: &mut Vm, text: &Span) -> Outcome<()> {
 fn answer(vm: &mut Vm, text: &Span) -> Outcome<()> {
     if text.text().trim() == "quit" {
         return Err(Unwind::Exit(0));
-    } else if text.text().lines().map(str::trim).all(|line| line.is_empty() || line.starts_with('#')) {
+    } else if text
+        .text()
+        .lines()
+        .map(str::trim)
+        .all(|line| line.is_empty() || line.starts_with('#'))
+    {
         return Ok(());
     }
     let value = run(vm, text)?;
@@ -83,7 +104,10 @@ fn answer(vm: &mut Vm, text: &Span) -> Outcome<()> {
 
 /// An indented block goes on until an empty line.
 fn is_unfinished(entry: &str) -> bool {
-    let ends_blank = entry.rsplit('\n').next().is_some_and(|last| last.trim().is_empty());
+    let ends_blank = entry
+        .rsplit('\n')
+        .next()
+        .is_some_and(|last| last.trim().is_empty());
     match Source::new("", entry).whole().and_then(|text| read(&text)) {
         Ok(program) => program.ends_indented && !ends_blank,
         Err(error) => error.unfinished,
@@ -94,13 +118,24 @@ fn export(vm: &mut Vm, text: &Span) -> Outcome<Exports> {
     set_up(vm)?;
     export::prepare(vm)?;
     let module = module_for(vm, text)?;
-    module.run(vm, text).map_err(|unwind| unwind.map(settle_kind))?;
+    module
+        .run(vm, text)
+        .map_err(|unwind| unwind.map(settle_kind))?;
     Ok(export::exports(vm, module.object))
 }
 
 fn functions(vm: &mut Vm, text: &Span) -> Outcome<Vec<FunctionId>> {
     let (program, Module { object, namespace }) = (read(text)?, module_for(vm, text)?);
-    let methods = program.methods.iter().map(|body| lower::method(body, object, namespace));
-    let functions: Vec<_> = [lower::file(vm, &program.top, object, namespace)].into_iter().chain(methods).collect();
-    Ok(functions.into_iter().map(|function| vm.add_function(function)).collect())
+    let methods = program
+        .methods
+        .iter()
+        .map(|body| lower::method(body, object, namespace));
+    let functions: Vec<_> = [lower::file(vm, &program.top, object, namespace)]
+        .into_iter()
+        .chain(methods)
+        .collect();
+    Ok(functions
+        .into_iter()
+        .map(|function| vm.add_function(function))
+        .collect())
 }

@@ -53,18 +53,28 @@ impl Dialect for Hecl {
 
     #[inline]
     fn list(vm: &mut Vm, value: Value) -> Outcome<Handle<Array>> {
-        if let Value::Array(array) = value { Ok(array) } else { read_list(vm, value) }
+        if let Value::Array(array) = value {
+            Ok(array)
+        } else {
+            read_list(vm, value)
+        }
     }
 
     #[inline]
     fn dict(vm: &mut Vm, value: Value) -> Outcome<Handle<Table>> {
-        if let Value::Dict(table) = value { Ok(table) } else { read_dict(vm, value) }
+        if let Value::Dict(table) = value {
+            Ok(table)
+        } else {
+            read_dict(vm, value)
+        }
     }
 
     fn new_dict(vm: &mut Vm, pairs: Handle<Array>) -> Outcome<Value> {
         let (pairs, table) = (vm.heap.items(pairs).to_vec(), vm.heap.new_table());
         if !pairs.len().is_multiple_of(2) {
-            return Err(trace::failure(Kind::Type, "list must have even number of elements").into());
+            return Err(
+                trace::failure(Kind::Type, "list must have even number of elements").into(),
+            );
         }
         for pair in pairs.chunks(2) {
             let key = Hecl::key(vm, table, pair[0], true)?;
@@ -81,7 +91,10 @@ impl Dialect for Hecl {
         }
         let key = Hecl::as_text(vm, key)?;
         let text = vm.heap.text(key).unwrap_or_default();
-        let integer = text.parse().ok().filter(|&number| Number::Integer(number).text() == text);
+        let integer = text
+            .parse()
+            .ok()
+            .filter(|&number| Number::Integer(number).text() == text);
         Ok(integer.map_or(key, Value::Integer))
     }
 
@@ -101,12 +114,19 @@ impl Dialect for Hecl {
     #[inline]
     fn character(vm: &mut Vm, index: Value, size: usize) -> Outcome<usize> {
         let index = Hecl::integer(vm, index)?;
-        let place = if index < 0 { (index + size as i64).max(0) } else { index };
+        let place = if index < 0 {
+            (index + size as i64).max(0)
+        } else {
+            index
+        };
         Ok(place.min(isize::MAX as i64) as usize)
     }
 
     fn characters(vm: &mut Vm, from: Value, to: Value, size: usize) -> Outcome<Range<usize>> {
-        let (first, last) = (Hecl::position(vm, from, size)?.max(0), Hecl::position(vm, to, size)?);
+        let (first, last) = (
+            Hecl::position(vm, from, size)?.max(0),
+            Hecl::position(vm, to, size)?,
+        );
         if last < first - 1 || last == size as i64 {
             let message = format!("text of length {size} has no range from {first} through {last}");
             return Err(Error::new(Kind::Index, message).into());
@@ -115,7 +135,13 @@ impl Dialect for Hecl {
     }
 
     fn position(vm: &mut Vm, index: Value, size: usize) -> Outcome<i64> {
-        Hecl::character(vm, index, size).map(|place| if place > size { size as i64 - 1 } else { place as i64 })
+        Hecl::character(vm, index, size).map(|place| {
+            if place > size {
+                size as i64 - 1
+            } else {
+                place as i64
+            }
+        })
     }
 
     fn sort(vm: &mut Vm, list: Handle<Array>, numeric: bool) -> Outcome<Value> {
@@ -124,17 +150,20 @@ impl Dialect for Hecl {
             Some(Number::Integer(number)) => Some((number, item)),
             _ => None,
         };
-        let sorted: Items = if let Some(mut keyed) = items.iter().map(integer).collect::<Option<Vec<_>>>() {
-            keyed.sort_by_key(|&(number, _)| number);
-            keyed.into_iter().map(|(_, item)| item).collect()
-        } else if numeric {
-            let keyed = items.iter().map(|&item| Ok((Number::of(vm, item)?.double(), item)));
-            let mut keyed = keyed.collect::<Result<Vec<_>, Error>>()?;
-            keyed.sort_by(|one, other| one.0.total_cmp(&other.0));
-            keyed.into_iter().map(|(_, item)| item).collect()
-        } else {
-            return lists::sort_as_text::<Hecl>(vm, list);
-        };
+        let sorted: Items =
+            if let Some(mut keyed) = items.iter().map(integer).collect::<Option<Vec<_>>>() {
+                keyed.sort_by_key(|&(number, _)| number);
+                keyed.into_iter().map(|(_, item)| item).collect()
+            } else if numeric {
+                let keyed = items
+                    .iter()
+                    .map(|&item| Ok((Number::of(vm, item)?.double(), item)));
+                let mut keyed = keyed.collect::<Result<Vec<_>, Error>>()?;
+                keyed.sort_by(|one, other| one.0.total_cmp(&other.0));
+                keyed.into_iter().map(|(_, item)| item).collect()
+            } else {
+                return lists::sort_as_text::<Hecl>(vm, list);
+            };
         Ok(vm.heap.array(sorted))
     }
 
@@ -156,14 +185,24 @@ fn read_list(vm: &mut Vm, value: Value) -> Outcome<Handle<Array>> {
         return Ok(known);
     }
     if vm.heap.text(value).is_none() {
-        let range = vm.heap.as_range(value).map(|_| operand::snapshot(vm, value)).transpose()?.flatten();
-        let items = range.or_else(|| value::parts(vm, value)).unwrap_or_else(|| Items::from_slice(&[value]));
+        let range = vm
+            .heap
+            .as_range(value)
+            .map(|_| operand::snapshot(vm, value))
+            .transpose()?
+            .flatten();
+        let items = range
+            .or_else(|| value::parts(vm, value))
+            .unwrap_or_else(|| Items::from_slice(&[value]));
         let list = vm.heap.array(items);
         return Ok(operand::array(vm, list)?);
     }
     let text = Hecl::text(vm, value)?;
-    vm.afford(text.len() * 16)?;
-    let items: Items = list::elements(&text)?.iter().map(|element| unquoted(&mut vm.heap, element)).collect();
+    vm.check_memory(text.len() * 16)?;
+    let items: Items = list::elements(&text)?
+        .iter()
+        .map(|element| unquoted(&mut vm.heap, element))
+        .collect();
     let list = vm.heap.array(items);
     let list = operand::array(vm, list)?;
     state(vm).lists.put(value, list, text.len());
@@ -182,8 +221,11 @@ fn read_dict(vm: &mut Vm, value: Value) -> Outcome<Handle<Table>> {
     let (table, items) = (operand::table(vm, dict)?, vm.heap.items(pairs));
     if !items.iter().step_by(2).any(|key| key.can_change()) {
         let bytes = size_of_val(items);
-        let read =
-            if value == Value::Array(pairs) { vm.heap.array(Items::from_slice(items)) } else { Value::Array(pairs) };
+        let read = if value == Value::Array(pairs) {
+            vm.heap.array(Items::from_slice(items))
+        } else {
+            Value::Array(pairs)
+        };
         let read = operand::array(vm, read)?;
         state(vm).dicts.put(value, (table, read), bytes);
     }

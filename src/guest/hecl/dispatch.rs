@@ -30,7 +30,11 @@ impl Holder {
     }
 
     pub fn name(self) -> Option<Symbol> {
-        if let Holder::Variable(name) | Holder::Reference(name) = self { Some(name) } else { None }
+        if let Holder::Variable(name) | Holder::Reference(name) = self {
+            Some(name)
+        } else {
+            None
+        }
     }
 }
 
@@ -44,21 +48,33 @@ impl<T: Send + Sync + 'static> Foreign for Note<T> {
 }
 
 pub fn note<T: Send + Sync + 'static>(vm: &Vm, value: Value) -> std::sync::Arc<Note<T>> {
-    vm.heap.as_foreign(value).expect("the lowering gives each native the note that it reads")
+    vm.heap
+        .as_foreign(value)
+        .expect("the lowering gives each native the note that it reads")
 }
 
 /// Its note is a `Vec<Holder>`, one for each operand.
 pub static CALL: Native = Native::new(
     "call",
     &["COMMAND", "OPERAND..."],
-    |vm, holders, words| call(vm, words[0], &words[1..], &note::<Vec<Holder>>(vm, holders).0),
+    |vm, holders, words| {
+        call(
+            vm,
+            words[0],
+            &words[1..],
+            &note::<Vec<Holder>>(vm, holders).0,
+        )
+    },
     "",
 );
 
 /// Runs a command that no script spells.
 pub fn call_list(vm: &mut Vm, first: Value, operands: &[Value]) -> Outcome<Value> {
     let result = vm.holding(|vm| {
-        operands.iter().chain([&first]).for_each(|&word| _ = vm.hold(word));
+        operands
+            .iter()
+            .chain([&first])
+            .for_each(|&word| _ = vm.hold(word));
         vm.tick()?;
         vm.descend(|vm| call(vm, first, operands, &[]))
     });
@@ -71,10 +87,17 @@ fn call(vm: &mut Vm, first: Value, operands: &[Value], holders: &[Holder]) -> Ou
         Value::Proc(_) => symbol!("anonproc"),
         _ => Symbol::new(&value::text(vm, first)?),
     };
-    call_as(vm, name, first, operands, holders).map_err(|unwind| unwind.map(|error| trace::called_as(error, name)))
+    call_as(vm, name, first, operands, holders)
+        .map_err(|unwind| unwind.map(|error| trace::called_as(error, name)))
 }
 
-fn call_as(vm: &mut Vm, name: Symbol, first: Value, operands: &[Value], holders: &[Holder]) -> Outcome<Value> {
+fn call_as(
+    vm: &mut Vm,
+    name: Symbol,
+    first: Value,
+    operands: &[Value],
+    holders: &[Holder],
+) -> Outcome<Value> {
     let (function, scope) = match first {
         Value::Proc(proc) => (vm.heap.procs[proc].function, vm.heap.procs[proc].scope),
         _ if vm.class_of(first) == ClassId::FILE => return channel::call(vm, first, operands),
@@ -90,7 +113,11 @@ fn call_as(vm: &mut Vm, name: Symbol, first: Value, operands: &[Value], holders:
     }
     fits(name, &definition.signature, operands.len())?;
     let mut operands = SmallVec::<[Value; 4]>::from_slice(operands);
-    for (operand, holder) in operands.iter_mut().zip(holders).take(definition.signature.required) {
+    for (operand, holder) in operands
+        .iter_mut()
+        .zip(holders)
+        .take(definition.signature.required)
+    {
         if let Holder::Reference(variable) = *holder {
             *operand = vm.reference(variable);
         }
@@ -98,14 +125,23 @@ fn call_as(vm: &mut Vm, name: Symbol, first: Value, operands: &[Value], holders:
     vm.call_function(function, first, scope, &operands)
 }
 
-fn call_native(vm: &mut Vm, native: &'static Native, operands: &[Value], holders: &[Holder]) -> Outcome<Value> {
+fn call_native(
+    vm: &mut Vm,
+    native: &'static Native,
+    operands: &[Value],
+    holders: &[Holder],
+) -> Outcome<Value> {
     let name = native.description.name;
     match (name, holders) {
         (_, &[holder, ..]) if let Some(mutator) = Mutator::named(name) => {
             Target::new(mutator, holder).change(vm, operands)
         }
-        ("set", &[_, Holder::Reference(variable)]) => variables::set_or_link(vm, operands, variable),
-        ("hget", [Holder::Reference(_), _]) => (variables::HGET_OR_FAIL.run)(vm, Value::Nil, operands),
+        ("set", &[_, Holder::Reference(variable)]) => {
+            variables::set_or_link(vm, operands, variable)
+        }
+        ("hget", [Holder::Reference(_), _]) => {
+            (variables::HGET_OR_FAIL.run)(vm, Value::Nil, operands)
+        }
         ("sort", &[Holder::Reference(variable), ..]) => {
             let sorted = (native.run)(vm, Value::Nil, operands)?;
             Ok(vm.set_variable(variable, sorted).map(|()| sorted)?)
@@ -116,13 +152,18 @@ fn call_native(vm: &mut Vm, native: &'static Native, operands: &[Value], holders
 
 /// The command of that name, if there is one and it takes `count` operands.
 pub fn command_for(vm: &Vm, name: Symbol, count: usize) -> Result<Method, Error> {
-    let found = vm.names.find(vm.namespace(), name).and_then(|slot| vm.names[slot].command);
+    let found = vm
+        .names
+        .find(vm.namespace(), name)
+        .and_then(|slot| vm.names[slot].command);
     match found.ok_or_else(|| trace::no_command(name))? {
         Method::Native(native) if count < native.least => {
-            Err(too_few(native.least).help(format!("it is used as `{}`", native.description.usage())))
+            Err(too_few(native.least)
+                .help(format!("it is used as `{}`", native.description.usage())))
         }
         Method::Native(native) if count > native.most => {
-            Err(too_many(native.most).help(format!("it is used as `{}`", native.description.usage())))
+            Err(too_many(native.most)
+                .help(format!("it is used as `{}`", native.description.usage())))
         }
         method @ Method::Function(function) => {
             fits(name, &vm.function(function).definition.signature, count).map(|()| method)
@@ -132,16 +173,25 @@ pub fn command_for(vm: &Vm, name: Symbol, count: usize) -> Result<Method, Error>
 }
 
 pub fn too_few(least: usize) -> Error {
-    trace::failure(Kind::MissingOperand, format!("Too few arguments, at least {least} arguments required."))
+    trace::failure(
+        Kind::MissingOperand,
+        format!("Too few arguments, at least {least} arguments required."),
+    )
 }
 
 fn too_many(most: usize) -> Error {
-    trace::failure(Kind::Syntax, format!("Bad argument count, max. {most} arguments allowed."))
+    trace::failure(
+        Kind::Syntax,
+        format!("Bad argument count, max. {most} arguments allowed."),
+    )
 }
 
 fn fits(name: Symbol, signature: &Signature, count: usize) -> Result<(), Error> {
     let error = if count < signature.required {
-        trace::failure(Kind::MissingOperand, format!("proc {name} doesn't have enough arguments"))
+        trace::failure(
+            Kind::MissingOperand,
+            format!("proc {name} doesn't have enough arguments"),
+        )
     } else if count > signature.most() {
         trace::failure(Kind::Syntax, format!("proc {name} has too many arguments"))
     } else {

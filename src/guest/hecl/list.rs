@@ -16,7 +16,9 @@ pub fn elements(mut text: &str) -> Result<Vec<Cow<'_, str>>, Error> {
         let (element, length) = match text.bytes().next() {
             None => return Ok(elements),
             Some(b'{') => {
-                let end = closing(text).0.ok_or_else(|| trace::parse_error("Unbalanced {}"))?;
+                let end = closing(text)
+                    .0
+                    .ok_or_else(|| trace::parse_error("Unbalanced {}"))?;
                 if text[end + 1..].starts_with(|next| !BLANKS.contains(&next)) {
                     return Err(trace::failure(Kind::Syntax, AFTER_BRACE));
                 }

@@ -45,12 +45,26 @@ pub static LANGUAGE: Language = Language {
 fn new_namespace(vm: &mut Vm, text: &Span) -> Result<Namespace, Error> {
     let namespace = vm.names.new_namespace();
     commands::install(vm, namespace)?;
-    let given = vm.names.find(Namespace::MAIN, symbol!("argv")).map(|slot| vm.names[slot].variable);
-    let mut argv: Items = text.source.path.iter().map(|path| vm.heap.string(path.to_string_lossy())).collect();
-    argv.extend(given.and_then(|given| value::parts(vm, given)).unwrap_or_default());
-    for (name, value) in
-        [(symbol!("argv"), vm.heap.array(argv)), (symbol!("pi"), Value::float(PI)), (symbol!("e"), Value::float(E))]
-    {
+    let given = vm
+        .names
+        .find(Namespace::MAIN, symbol!("argv"))
+        .map(|slot| vm.names[slot].variable);
+    let mut argv: Items = text
+        .source
+        .path
+        .iter()
+        .map(|path| vm.heap.string(path.to_string_lossy()))
+        .collect();
+    argv.extend(
+        given
+            .and_then(|given| value::parts(vm, given))
+            .unwrap_or_default(),
+    );
+    for (name, value) in [
+        (symbol!("argv"), vm.heap.array(argv)),
+        (symbol!("pi"), Value::float(PI)),
+        (symbol!("e"), Value::float(E)),
+    ] {
         let slot = vm.names.slot(namespace, name);
         vm.set_global(slot, value)?;
     }
@@ -58,12 +72,18 @@ fn new_namespace(vm: &mut Vm, text: &Span) -> Result<Namespace, Error> {
 }
 
 fn program_namespace(vm: &mut Vm, text: &Span) -> Result<Namespace, Error> {
-    let namespace = state(vm).namespace.map_or_else(|| new_namespace(vm, text), Ok)?;
+    let namespace = state(vm)
+        .namespace
+        .map_or_else(|| new_namespace(vm, text), Ok)?;
     Ok(*state(vm).namespace.insert(namespace))
 }
 
 /// Runs `work` as top-level code, whose errors no Hecl code can catch any more.
-fn at_top(vm: &mut Vm, namespace: Namespace, work: impl FnOnce(&mut Vm) -> Outcome<Value>) -> Outcome<Value> {
+fn at_top(
+    vm: &mut Vm,
+    namespace: Namespace,
+    work: impl FnOnce(&mut Vm) -> Outcome<Value>,
+) -> Outcome<Value> {
     vm.in_context(Context::top(namespace), |vm| {
         let result = work(vm);
         trace::returned(vm, result).map_err(|unwind| unwind.map(|error| trace::uncaught(vm, error)))
@@ -85,7 +105,11 @@ fn run_program(vm: &mut Vm, text: &Span) -> Outcome<Value> {
 /// An empty result shows as nothing at all.
 fn print(vm: &mut Vm, prefix: &str, value: Value) -> Outcome<()> {
     let text = value::text(vm, value)?;
-    if text.is_empty() { Ok(()) } else { vm.output.line(&format!("{prefix}{text}")) }
+    if text.is_empty() {
+        Ok(())
+    } else {
+        vm.output.line(&format!("{prefix}{text}"))
+    }
 }
 
 fn answer(vm: &mut Vm, text: &Span) -> Outcome<()> {
@@ -96,34 +120,54 @@ fn answer(vm: &mut Vm, text: &Span) -> Outcome<()> {
 }
 
 fn is_unfinished(entry: &str) -> bool {
-    let script = Source::new("", entry).whole().and_then(|text| reader::read(&text));
+    let script = Source::new("", entry)
+        .whole()
+        .and_then(|text| reader::read(&text));
     script.map_or_else(|error| error.unfinished, |script| script.is_open)
 }
 
 fn export(vm: &mut Vm, text: &Span) -> Outcome<Exports> {
     let namespace = new_namespace(vm, text)?;
-    let presets: Vec<_> = vm.names.all(namespace).map(|(slot, name)| (slot, name.variable)).collect();
+    let presets: Vec<_> = vm
+        .names
+        .all(namespace)
+        .map(|(slot, name)| (slot, name.variable))
+        .collect();
     at_top(vm, namespace, |vm| run::file(vm, text))?;
-    let exports = vm.names.all(namespace).filter_map(|(slot, name)| match name.command {
-        Some(proc @ Method::Function(_)) => Some((name.name, proc)),
-        _ if name.variable.is_mark() || presets.contains(&(slot, name.variable)) => None,
-        _ => Some((name.name, Method::Variable(slot))),
-    });
+    let exports = vm
+        .names
+        .all(namespace)
+        .filter_map(|(slot, name)| match name.command {
+            Some(proc @ Method::Function(_)) => Some((name.name, proc)),
+            _ if name.variable.is_placeholder() || presets.contains(&(slot, name.variable)) => None,
+            _ => Some((name.name, Method::Variable(slot))),
+        });
     Ok(exports.collect())
 }
 
 /// The literal `proc` commands are run, since nothing else gives the bodies.
 fn functions(vm: &mut Vm, text: &Span) -> Outcome<Vec<FunctionId>> {
-    let (namespace, mut script) = (program_namespace(vm, text)?, reader::read(text).map_err(trace::with_place)?);
-    let defines =
-        |words: &[script::Word]| words[0].text() == Some("proc") && words.iter().all(|word| word.text().is_some());
-    for definition in script.commands.extract_if(.., |command| defines(&command.words)).collect::<Vec<_>>() {
+    let (namespace, mut script) = (
+        program_namespace(vm, text)?,
+        reader::read(text).map_err(trace::with_place)?,
+    );
+    let defines = |words: &[script::Word]| {
+        words[0].text() == Some("proc") && words.iter().all(|word| word.text().is_some())
+    };
+    for definition in script
+        .commands
+        .extract_if(.., |command| defines(&command.words))
+        .collect::<Vec<_>>()
+    {
         at_top(vm, namespace, |vm| Code::of(&definition).run(vm))?;
     }
     let top = vm.add_function(Function::new(Code::new(script).definition, namespace));
-    let procs = vm.names.all(namespace).filter_map(|(_, name)| match name.command {
-        Some(Method::Function(function)) => Some(function),
-        _ => None,
-    });
+    let procs = vm
+        .names
+        .all(namespace)
+        .filter_map(|(_, name)| match name.command {
+            Some(Method::Function(function)) => Some(function),
+            _ => None,
+        });
     Ok([top].into_iter().chain(procs).collect())
 }

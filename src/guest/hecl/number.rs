@@ -20,7 +20,10 @@ impl Number {
         if !digits.starts_with(|first: char| first.is_ascii_digit() || first == '.') {
             return None;
         }
-        text.parse().map(Number::Integer).ok().or_else(|| text.parse().map(Number::Double).ok())
+        text.parse()
+            .map(Number::Integer)
+            .ok()
+            .or_else(|| text.parse().map(Number::Double).ok())
     }
 
     /// The number that a value is or spells. HereTcl's `t` and `nil` are 1 and 0.
@@ -42,7 +45,9 @@ impl Number {
             Value::Integer(number) => Some(Number::Integer(number)),
             Value::Nil | Value::True => Some(Number::Integer(value.is_true().into())),
             // A longer list has a space in its text, which may be of any length.
-            Value::Array(list) if vm.heap.items(list).len() == 1 => Number::parse(&super::value::text(vm, value).ok()?),
+            Value::Array(list) if vm.heap.items(list).len() == 1 => {
+                Number::parse(&super::value::text(vm, value).ok()?)
+            }
             _ if number::is_number(vm, value) => number::float(vm, value).ok().map(Number::Double),
             _ => Number::parse(vm.heap.text(value)?),
         }

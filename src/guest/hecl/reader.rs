@@ -13,7 +13,14 @@ use crate::source::{Error, Kind, NESTING_LIMIT, Span, with_stack};
 pub const AFTER_BRACE: &str = "Extra characters after close-brace";
 
 pub fn read(span: &Span) -> Result<Script, Error> {
-    with_stack(|| Reader { cursor: Cursor::new(span), line: 1, is_open: false }.script())
+    with_stack(|| {
+        Reader {
+            cursor: Cursor::new(span),
+            line: 1,
+            is_open: false,
+        }
+        .script()
+    })
 }
 
 struct Reader<'a> {
@@ -40,7 +47,11 @@ fn ends_word(rest: &str) -> bool {
 
 /// Where the brace or bracket that `text` starts with is closed, and how deep they nest on the way.
 pub fn closing(text: &str) -> (Option<usize>, usize) {
-    let (opener, closer) = if text.starts_with('{') { (b'{', b'}') } else { (b'[', b']') };
+    let (opener, closer) = if text.starts_with('{') {
+        (b'{', b'}')
+    } else {
+        (b'[', b']')
+    };
     let (mut depth, mut deepest, mut bytes) = (0, 0, text.bytes().enumerate());
     while let Some((place, byte)) = bytes.next() {
         if byte == opener {
@@ -62,14 +73,25 @@ pub fn closing(text: &str) -> (Option<usize>, usize) {
 pub fn unescape(text: &str, out: &mut CompactString) -> usize {
     let unit = |text: &str| {
         let digits = text.strip_prefix("\\u")?;
-        let length = digits.bytes().take(4).take_while(u8::is_ascii_hexdigit).count();
+        let length = digits
+            .bytes()
+            .take(4)
+            .take_while(u8::is_ascii_hexdigit)
+            .count();
         Some((u16::from_str_radix(&digits[..length], 16).ok()?, 2 + length))
     };
     if let Some((first, length)) = unit(text) {
         let (second, more) = unit(&text[length..]).unwrap_or_default();
-        let letter = char::decode_utf16([first, second]).next().and_then(Result::ok);
+        let letter = char::decode_utf16([first, second])
+            .next()
+            .and_then(Result::ok);
         out.push(letter.unwrap_or(char::REPLACEMENT_CHARACTER));
-        return length + if letter.is_some_and(|letter| letter.len_utf16() == 2) { more } else { 0 };
+        return length
+            + if letter.is_some_and(|letter| letter.len_utf16() == 2) {
+                more
+            } else {
+                0
+            };
     }
     let next = text[1..].chars().next();
     match next {
@@ -88,8 +110,17 @@ impl Reader<'_> {
         loop {
             self.skip_blanks();
             match self.cursor.rest().bytes().next() {
-                None => return Ok(Script { commands, is_open: self.is_open }),
-                Some(b'#') => _ = self.cursor.take_while(|letter| letter != '\n' && letter != '\r'),
+                None => {
+                    return Ok(Script {
+                        commands,
+                        is_open: self.is_open,
+                    });
+                }
+                Some(b'#') => {
+                    _ = self
+                        .cursor
+                        .take_while(|letter| letter != '\n' && letter != '\r')
+                }
                 Some(end @ (b'\n' | b'\r' | b';')) => {
                     self.line += i64::from(end == b'\n');
                     self.cursor.at += 1;
@@ -100,7 +131,10 @@ impl Reader<'_> {
     }
 
     fn skip_blanks(&mut self) {
-        while [" ", "\t", "\\\n"].into_iter().any(|blank| self.cursor.eat(blank)) {}
+        while [" ", "\t", "\\\n"]
+            .into_iter()
+            .any(|blank| self.cursor.eat(blank))
+        {}
     }
 
     fn command(&mut self) -> Result<Command, Error> {
@@ -113,7 +147,11 @@ impl Reader<'_> {
             [only] if only.text().is_none() => start,
             _ => words.last().map_or(start, |last| last.span.range().end),
         };
-        Ok(Command { words, line, span: self.cursor.span(start..end) })
+        Ok(Command {
+            words,
+            line,
+            span: self.cursor.span(start..end),
+        })
     }
 
     fn word(&mut self) -> Result<Word, Error> {
@@ -123,7 +161,8 @@ impl Reader<'_> {
                 let text = self.group()?;
                 self.count_lines(&text);
                 if !ends_word(self.cursor.rest()) {
-                    let error = trace::failure(Kind::Syntax, AFTER_BRACE).help("put a space after the `}`".to_owned());
+                    let error = trace::failure(Kind::Syntax, AFTER_BRACE)
+                        .help("put a space after the `}`".to_owned());
                     return Err(trace::placed(error, self.cursor.since(self.cursor.at - 1)));
                 }
                 WordKind::Literal(Literal::new(text, Quoting::Braces))
@@ -138,7 +177,10 @@ impl Reader<'_> {
             b'&' if let Some(name) = self.reference() => WordKind::Reference(name),
             _ => self.parts(Quoting::Bare)?,
         };
-        Ok(Word { kind, span: self.cursor.since(start) })
+        Ok(Word {
+            kind,
+            span: self.cursor.since(start),
+        })
     }
 
     fn count_lines(&mut self, text: &Span) {
@@ -148,7 +190,10 @@ impl Reader<'_> {
     fn unbalanced(&self, pair: &str) -> Error {
         let mut error = trace::parse_error(&format!("Unbalanced {pair}"));
         error.unfinished = true;
-        trace::placed(error.help("this is never closed".to_owned()), self.cursor.letter_at(self.cursor.at))
+        trace::placed(
+            error.help("this is never closed".to_owned()),
+            self.cursor.letter_at(self.cursor.at),
+        )
     }
 
     /// What lies within the braces or brackets that start here.
@@ -156,10 +201,18 @@ impl Reader<'_> {
         let start = self.cursor.at;
         match closing(self.cursor.rest()) {
             (_, deepest) if deepest > NESTING_LIMIT => {
-                let message = format!("braces or brackets are nested more than {NESTING_LIMIT} deep");
-                Err(trace::placed(trace::failure(Kind::Limit, message), self.cursor.letter_at(start)))
+                let message =
+                    format!("braces or brackets are nested more than {NESTING_LIMIT} deep");
+                Err(trace::placed(
+                    trace::failure(Kind::Limit, message),
+                    self.cursor.letter_at(start),
+                ))
             }
-            (None, _) => Err(self.unbalanced(if self.cursor.rest().starts_with('{') { "{}" } else { "[]" })),
+            (None, _) => Err(self.unbalanced(if self.cursor.rest().starts_with('{') {
+                "{}"
+            } else {
+                "[]"
+            })),
             (Some(length), _) => {
                 self.cursor.at += length + 1;
                 Ok(self.cursor.span(start + 1..start + length))
@@ -180,7 +233,9 @@ impl Reader<'_> {
         let (name, length) = match rest.strip_prefix('{') {
             Some(inner) => {
                 let name = run_of(inner, |byte| byte != b'{' && byte != b'}');
-                inner[name.len()..].starts_with('}').then_some((name, name.len() + 2))?
+                inner[name.len()..]
+                    .starts_with('}')
+                    .then_some((name, name.len() + 2))?
             }
             None => (run_of(rest, is_in_name), run_of(rest, is_in_name).len()),
         };
@@ -195,27 +250,45 @@ impl Reader<'_> {
         if let Some(inner) = self.cursor.rest().strip_prefix('{') {
             let end = inner.find('}').ok_or_else(|| self.unbalanced("{}"))?;
             self.cursor.at += end + 2;
-            return Ok(WordKind::Variable(Variable { name: Symbol::new(&inner[..end]), shorter: None }));
+            return Ok(WordKind::Variable(Variable {
+                name: Symbol::new(&inner[..end]),
+                shorter: None,
+            }));
         }
-        let (name, letters) = (run_of(self.cursor.rest(), is_in_name), run_of(self.cursor.rest(), is_letter));
+        let (name, letters) = (
+            run_of(self.cursor.rest(), is_in_name),
+            run_of(self.cursor.rest(), is_letter),
+        );
         self.cursor.at += name.len();
         let shorter = (!letters.is_empty() && letters != name).then(|| Symbol::new(letters));
-        Ok(WordKind::Variable(Variable { name: Symbol::new(name), shorter }))
+        Ok(WordKind::Variable(Variable {
+            name: Symbol::new(name),
+            shorter,
+        }))
     }
 
     /// A bare word, or what stands between quotes.
     fn parts(&mut self, quoting: Quoting) -> Result<WordKind, Error> {
-        let (start, mut parts, mut text, mut escaped) = (self.cursor.at, Vec::new(), CompactString::default(), false);
+        let (start, mut parts, mut text, mut escaped) =
+            (self.cursor.at, Vec::new(), CompactString::default(), false);
         let text_part = |text: &mut CompactString, span: Span| {
-            (!text.is_empty()).then(|| Word { kind: WordKind::Text(std::mem::take(text)), span })
+            (!text.is_empty()).then(|| Word {
+                kind: WordKind::Text(std::mem::take(text)),
+                span,
+            })
         };
         while let Some(letter) = self.cursor.peek() {
-            let (here, after) = (self.cursor.at, self.cursor.rest().as_bytes().get(1).copied());
+            let (here, after) = (
+                self.cursor.at,
+                self.cursor.rest().as_bytes().get(1).copied(),
+            );
             let kind = match letter {
                 '"' if quoting == Quoting::Quotes => break,
                 _ if quoting == Quoting::Bare && ends_word(self.cursor.rest()) => break,
                 '[' => self.brackets(quoting)?,
-                '$' if after.is_some_and(|next| next == b'{' || is_in_name(next)) => self.variable()?,
+                '$' if after.is_some_and(|next| next == b'{' || is_in_name(next)) => {
+                    self.variable()?
+                }
                 '\\' => {
                     self.cursor.at += unescape(self.cursor.rest(), &mut text);
                     self.is_open |= after.is_none();
@@ -229,7 +302,10 @@ impl Reader<'_> {
                 }
             };
             parts.extend(text_part(&mut text, self.cursor.span(here..here)));
-            parts.push(Word { kind, span: self.cursor.since(here) });
+            parts.push(Word {
+                kind,
+                span: self.cursor.since(here),
+            });
         }
         if parts.is_empty() {
             return Ok(if escaped {
@@ -239,6 +315,10 @@ impl Reader<'_> {
             });
         }
         parts.extend(text_part(&mut text, self.cursor.since(self.cursor.at)));
-        Ok(if parts.len() == 1 { parts.remove(0).kind } else { WordKind::Joined(parts) })
+        Ok(if parts.len() == 1 {
+            parts.remove(0).kind
+        } else {
+            WordKind::Joined(parts)
+        })
     }
 }

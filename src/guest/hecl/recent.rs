@@ -17,7 +17,11 @@ const BYTES: usize = 4 << 20;
 
 impl<K, V, const ENTRIES: usize> Default for Recent<K, V, ENTRIES> {
     fn default() -> Self {
-        Recent { young: Map::new(), old: Map::new(), bytes: 0 }
+        Recent {
+            young: Map::new(),
+            old: Map::new(),
+            bytes: 0,
+        }
     }
 }
 

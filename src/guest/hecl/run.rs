@@ -23,8 +23,12 @@ impl Code {
 
 /// The words of a value that was built as a list, and so is one command. HereTcl's braces were written, not built.
 fn built_words(vm: &Vm, script: Value) -> Option<Vec<Value>> {
-    let Value::Array(array) = script else { return None };
-    vm.heap.arrays[array].origin().is_none().then(|| vm.heap.items(array).to_vec())
+    let Value::Array(array) = script else {
+        return None;
+    };
+    vm.written_code(array)
+        .is_none()
+        .then(|| vm.heap.items(array).to_vec())
 }
 
 /// A word that a script reads as just this value's text.
@@ -43,15 +47,28 @@ pub fn literal(vm: &mut Vm, script: Value) -> Result<Arc<Literal>, Error> {
         return Ok(known);
     }
     let text = match (script, built_words(vm, script)) {
-        (_, Some(words)) => words.iter().map(|&word| quoted(vm, word)).collect::<Result<Vec<_>, _>>()?.join(" ").into(),
-        (Value::Array(array), _) if let Some(origin) = vm.heap.arrays[array].origin() => origin.text.text().into(),
+        (_, Some(words)) => words
+            .iter()
+            .map(|&word| quoted(vm, word))
+            .collect::<Result<Vec<_>, _>>()?
+            .join(" ")
+            .into(),
+        (Value::Array(array), _) if let Some(origin) = vm.heap.arrays[array].origin() => {
+            origin.text.text().into()
+        }
         _ => value::text(vm, script)?,
     };
     if let Some(known) = state(vm).scripts.get(&text) {
         return Ok(known);
     }
-    let (literal, bytes) = (Literal::new(Source::new("<text>", text.as_str()).whole()?, Quoting::Braces), text.len());
-    vm.afford(bytes * 64)?;
+    let (literal, bytes) = (
+        Literal::new(
+            Source::new("<text>", text.as_str()).whole()?,
+            Quoting::Braces,
+        ),
+        text.len(),
+    );
+    vm.check_memory(bytes * 64)?;
     state(vm).scripts.put(text, literal.clone(), bytes);
     Ok(literal)
 }
@@ -72,12 +89,20 @@ pub fn file(vm: &mut Vm, text: &Span) -> Outcome<Value> {
         state(vm).running = std::path::absolute(path).ok();
         state(vm).latest = Some(path.clone());
     }
-    let result = script.commands.iter().try_fold(value::empty(), |_, command| Code::of(command).run(vm));
+    let result = script
+        .commands
+        .iter()
+        .try_fold(value::empty(), |_, command| Code::of(command).run(vm));
     state(vm).running = outer;
     trace::returned(vm, result)
 }
 
 /// A proc whose body is this value's text.
-pub fn proc(vm: &mut Vm, name: Symbol, parameters: &[CompactString], body: Value) -> Result<Arc<Definition>, Error> {
+pub fn proc(
+    vm: &mut Vm,
+    name: Symbol,
+    parameters: &[CompactString],
+    body: Value,
+) -> Result<Arc<Definition>, Error> {
     Ok(lower::proc(name, parameters, literal(vm, body)?))
 }

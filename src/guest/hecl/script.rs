@@ -64,11 +64,18 @@ pub struct Literal {
 
 impl Literal {
     pub fn new(text: Span, quoting: Quoting) -> Arc<Literal> {
-        Arc::new(Literal { text, quoting, code: OnceLock::new() })
+        Arc::new(Literal {
+            text,
+            quoting,
+            code: OnceLock::new(),
+        })
     }
 
     pub fn code(&self) -> Result<&Code, Error> {
-        self.code.get_or_init(|| reader::read(&self.text).map(Code::new)).as_ref().map_err(Error::clone)
+        self.code
+            .get_or_init(|| reader::read(&self.text).map(Code::new))
+            .as_ref()
+            .map_err(Error::clone)
     }
 }
 
@@ -95,6 +102,10 @@ impl Word {
 
     /// The script that it spells, if it is a literal that reads as one.
     pub fn code(&self) -> Option<&Code> {
-        if let WordKind::Literal(literal) = &self.kind { literal.code().ok() } else { None }
+        if let WordKind::Literal(literal) = &self.kind {
+            literal.code().ok()
+        } else {
+            None
+        }
     }
 }

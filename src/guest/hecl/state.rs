@@ -30,9 +30,13 @@ pub struct State {
 }
 
 impl Extension for State {
-    fn trace(&self, marker: &mut Marker) {
-        self.lists.values().for_each(|&list| marker.value(Value::Array(list)));
-        self.dicts.values().for_each(|&(dict, read)| marker.values(&[Value::Dict(dict), Value::Array(read)]));
+    fn mark(&self, marker: &mut Marker) {
+        self.lists
+            .values()
+            .for_each(|&list| marker.value(Value::Array(list)));
+        self.dicts
+            .values()
+            .for_each(|&(dict, read)| marker.values(&[Value::Dict(dict), Value::Array(read)]));
         marker.value(self.returning.into());
     }
 }

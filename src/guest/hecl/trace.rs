@@ -50,7 +50,14 @@ pub enum Signal {
 
 impl Trace {
     fn new(code: &str, next: Next) -> Trace {
-        Trace { code: code.into(), line: None, is_lineless: false, entries: Vec::new(), next, place: None }
+        Trace {
+            code: code.into(),
+            line: None,
+            is_lineless: false,
+            entries: Vec::new(),
+            next,
+            place: None,
+        }
     }
 
     /// An error that came without a trace is a host error.
@@ -102,7 +109,11 @@ pub fn no_variable(name: Symbol) -> Error {
 
 pub fn no_command(name: Symbol) -> Error {
     let error = Error::new(Kind::Undefined, format!("Command {name} does not exist"));
-    Trace { is_lineless: true, ..Trace::new("ERROR", Next::Nothing) }.on(error)
+    Trace {
+        is_lineless: true,
+        ..Trace::new("ERROR", Next::Nothing)
+    }
+    .on(error)
 }
 
 pub fn raise(signal: Signal) -> Unwind {
@@ -111,7 +122,9 @@ pub fn raise(signal: Signal) -> Unwind {
         Signal::Continue => "CONT",
         Signal::Return => "RETURN",
     };
-    Trace::new(code, Next::Entry).on(Error::new(Kind::Syntax, "")).into()
+    Trace::new(code, Next::Entry)
+        .on(Error::new(Kind::Syntax, ""))
+        .into()
 }
 
 pub fn signal(error: &Error) -> Option<Signal> {
@@ -154,7 +167,9 @@ pub fn left_already(error: Error) -> Error {
 
 /// Gives the error its place again, for the VM to record as a call or to report.
 pub fn with_place(error: Error) -> Error {
-    changed(error, |trace, error| error.place = trace.place.take().or(error.place.take()))
+    changed(error, |trace, error| {
+        error.place = trace.place.take().or(error.place.take())
+    })
 }
 
 fn covers(outer: &Span, inner: &Span) -> bool {
@@ -165,19 +180,31 @@ fn covers(outer: &Span, inner: &Span) -> bool {
 
 /// The commands around a place, outermost first, and whether the place is in a word that each was substituting.
 /// Also the variable that is read at the place, if one is.
-fn commands_around<'a>(mut script: &'a Script, place: &Span) -> (Vec<(&'a Command, bool)>, Option<Symbol>) {
+fn commands_around<'a>(
+    mut script: &'a Script,
+    place: &Span,
+) -> (Vec<(&'a Command, bool)>, Option<Symbol>) {
     let mut around = Vec::new();
     loop {
-        let begun = script.commands.partition_point(|command| command.span.range().start <= place.range().start);
-        let Some(command) = script.commands[..begun].last() else { return (around, None) };
+        let begun = script
+            .commands
+            .partition_point(|command| command.span.range().start <= place.range().start);
+        let Some(command) = script.commands[..begun].last() else {
+            return (around, None);
+        };
         if covers(&command.span, place) && covers(place, &command.span) {
             around.push((command, false));
             return (around, None);
         }
-        let Some(mut word) = command.words.iter().find(|word| covers(&word.span, place)) else { return (around, None) };
+        let Some(mut word) = command.words.iter().find(|word| covers(&word.span, place)) else {
+            return (around, None);
+        };
         around.push((command, word.text().is_none()));
         if let WordKind::Joined(parts) = &word.kind {
-            word = parts.iter().find(|part| covers(&part.span, place)).unwrap_or(word);
+            word = parts
+                .iter()
+                .find(|part| covers(&part.span, place))
+                .unwrap_or(word);
         }
         script = match &word.kind {
             WordKind::Brackets(script) => script,
@@ -203,9 +230,14 @@ fn reworded(vm: &Vm, error: &Error, command: &Command, variable: Option<Symbol>)
 
 /// The error has left `script`, from the place that the VM gave it.
 pub fn leave_script(vm: &Vm, mut error: Error, script: &Script) -> Error {
-    let Some(place) = error.place.take() else { return error };
+    let Some(place) = error.place.take() else {
+        return error;
+    };
     let (around, variable) = commands_around(script, &place);
-    let error = around.last().and_then(|(command, _)| reworded(vm, &error, command, variable)).unwrap_or(error);
+    let error = around
+        .last()
+        .and_then(|(command, _)| reworded(vm, &error, command, variable))
+        .unwrap_or(error);
     changed(error, |trace, error| {
         for &(command, was_substituting) in around.iter().rev() {
             if was_substituting {
@@ -222,8 +254,14 @@ pub fn leave_script(vm: &Vm, mut error: Error, script: &Script) -> Error {
 }
 
 fn list_of(vm: &mut Vm, trace: &Trace, message: &str, most: usize) -> Value {
-    let mut head = Items::from_slice(&[vm.heap.string(trace.code.clone()), vm.heap.string(message)]);
-    head.extend(trace.line.filter(|_| !trace.is_lineless).map(Value::Integer));
+    let mut head =
+        Items::from_slice(&[vm.heap.string(trace.code.clone()), vm.heap.string(message)]);
+    head.extend(
+        trace
+            .line
+            .filter(|_| !trace.is_lineless)
+            .map(Value::Integer),
+    );
     let mut items = Items::from_slice(&[vm.heap.array(head)]);
     for &(name, line) in trace.entries.iter().take(most) {
         items.push(vm.heap.array([Value::word(name), Value::Integer(line)]));
@@ -242,15 +280,33 @@ pub fn uncaught(vm: &mut Vm, error: Error) -> Error {
     let mut error = with_place(error);
     let (signal, trace) = (signal(&error), Trace::take(&mut error));
     let list = list_of(vm, &trace, &error.message, ENTRIES_SHOWN);
-    let more = if trace.entries.len() > ENTRIES_SHOWN { " ..." } else { "" };
+    let more = if trace.entries.len() > ENTRIES_SHOWN {
+        " ..."
+    } else {
+        ""
+    };
     if error.message.is_empty() && signal.is_some() {
-        let word = if signal == Some(Signal::Break) { "break" } else { "continue" };
+        let word = if signal == Some(Signal::Break) {
+            "break"
+        } else {
+            "continue"
+        };
         error.message = format!("`{word}` is not inside a loop");
     }
-    if let Some(name) = error.message.strip_prefix("Command ").and_then(|rest| rest.strip_suffix(" does not exist")) {
-        let commands = vm.names.all(vm.namespace()).filter(|(_, known)| known.command.is_some());
+    if let Some(name) = error
+        .message
+        .strip_prefix("Command ")
+        .and_then(|rest| rest.strip_suffix(" does not exist"))
+    {
+        let commands = vm
+            .names
+            .all(vm.namespace())
+            .filter(|(_, known)| known.command.is_some());
         let name = name.to_owned();
         error = error.suggest(&name, commands.map(|(_, known)| known.name.text()));
     }
-    name_lookalike(error).note(format!("Hecl's trace is {}{more}", value::text(vm, list).unwrap_or_default()))
+    name_lookalike(error).note(format!(
+        "Hecl's trace is {}{more}",
+        value::text(vm, list).unwrap_or_default()
+    ))
 }

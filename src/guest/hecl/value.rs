@@ -24,7 +24,12 @@ pub fn truth(holds: bool) -> Value {
 pub fn parts(vm: &Vm, value: Value) -> Option<Items> {
     match value {
         Value::Array(array) => Some(Items::from_slice(vm.heap.items(array))),
-        Value::Dict(table) => Some(vm.heap.sorted(table).flat_map(|(key, value)| [key, value]).collect()),
+        Value::Dict(table) => Some(
+            vm.heap
+                .sorted(table)
+                .flat_map(|(key, value)| [key, value])
+                .collect(),
+        ),
         Value::Set(table) => Some(vm.heap.sorted(table).map(|(key, _)| key).collect()),
         _ => None,
     }
@@ -70,12 +75,18 @@ struct Walk {
 impl Walk {
     /// Whether the value is a list, and so has been entered.
     fn enter(&mut self, vm: &Vm, list: Value) -> Result<bool, Error> {
-        let Some(parts) = parts(vm, list) else { return Ok(false) };
+        let Some(parts) = parts(vm, list) else {
+            return Ok(false);
+        };
         // A cycle comes round again, so the outermost list need not be noted, and a flat one costs no set.
         if !self.open.is_empty() && !self.within.insert(list) {
             return Err(circular());
         }
-        self.open.push(Open { list, parts, done: 0 });
+        self.open.push(Open {
+            list,
+            parts,
+            done: 0,
+        });
         Ok(true)
     }
 
@@ -88,7 +99,9 @@ impl Walk {
     }
 
     fn leave(&mut self) -> Option<Open> {
-        self.open.pop().inspect(|closed| _ = self.within.remove(&closed.list))
+        self.open
+            .pop()
+            .inspect(|closed| _ = self.within.remove(&closed.list))
     }
 }
 
@@ -98,7 +111,7 @@ fn write_list(vm: &Vm, list: Value, out: &mut CompactString) -> Result<(), Error
     let (mut starts, mut braces, mut last_blank) = (Vec::new(), Vec::new(), None);
     walk.enter(vm, list)?;
     loop {
-        vm.afford(text.len() + size_of_val(&braces[..]))?;
+        vm.check_memory(text.len() + size_of_val(&braces[..]))?;
         let start = match walk.next() {
             Some((place, part)) => {
                 if place > 0 {
@@ -111,7 +124,10 @@ fn write_list(vm: &Vm, list: Value, out: &mut CompactString) -> Result<(), Error
                     continue;
                 }
                 write(vm, part, &mut text)?;
-                last_blank = text[start..].find([' ', '\t']).map(|blank| start + blank).or(last_blank);
+                last_blank = text[start..]
+                    .find([' ', '\t'])
+                    .map(|blank| start + blank)
+                    .or(last_blank);
                 start
             }
             None if let Some(start) = walk.leave().and(starts.pop()) => start,
@@ -153,13 +169,17 @@ fn copy_nested(vm: &mut Vm, mut value: Value) -> Result<Value, Error> {
                 walk.enter(vm, part)?;
             }
         }
-        let Some(Open { list, parts, .. }) = walk.leave() else { return Ok(value) };
+        let Some(Open { list, parts, .. }) = walk.leave() else {
+            return Ok(value);
+        };
         bytes += 64 + size_of_val(&parts[..]);
-        vm.afford(bytes)?;
+        vm.check_memory(bytes)?;
         value = match list {
             Value::Dict(_) => {
                 let table = vm.heap.new_table();
-                parts.chunks(2).try_for_each(|entry| vm.heap.put(table, entry[0], entry[1]))?;
+                parts
+                    .chunks(2)
+                    .try_for_each(|entry| vm.heap.put(table, entry[0], entry[1]))?;
                 Value::Dict(table)
             }
             _ => vm.heap.array(parts),

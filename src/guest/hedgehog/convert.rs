@@ -50,7 +50,9 @@ pub fn convert(vm: &mut Vm, value: Value, toward: Toward) -> Result<Value, Error
     while let Some(task) = tasks.pop() {
         match task {
             Task::Visit(value) if let Some(converted) = known.get(&value) => {
-                done.push(converted.ok_or_else(|| Error::new(Kind::Type, "Hedgehog has no value that holds itself"))?)
+                done.push(converted.ok_or_else(|| {
+                    Error::new(Kind::Type, "Hedgehog has no value that holds itself")
+                })?)
             }
             Task::Visit(value) => match parts(vm, value, toward, &mut dotted) {
                 Some((layout, parts)) => {
@@ -62,8 +64,12 @@ pub fn convert(vm: &mut Vm, value: Value, toward: Toward) -> Result<Value, Error
             },
             Task::Build(value, layout, count) => {
                 let parts = done.split_off(done.len() - count);
-                vm.afford(size_of::<Value>() * (count + known.len()))?;
-                let whole = if toward == Toward::HereTcl { collection } else { compound }(vm, layout, parts)?;
+                vm.check_memory(size_of::<Value>() * (count + known.len()))?;
+                let whole = if toward == Toward::HereTcl {
+                    collection
+                } else {
+                    compound
+                }(vm, layout, parts)?;
                 known.insert(value, Some(whole));
                 done.push(whole);
             }
@@ -73,27 +79,46 @@ pub fn convert(vm: &mut Vm, value: Value, toward: Toward) -> Result<Value, Error
 }
 
 /// What a collection holds. `dotted` has pairs that are known not to end in nil, so that a chain is walked once.
-fn parts(vm: &mut Vm, value: Value, toward: Toward, dotted: &mut Set<Value>) -> Option<(Layout, Vec<Value>)> {
+fn parts(
+    vm: &mut Vm,
+    value: Value,
+    toward: Toward,
+    dotted: &mut Set<Value>,
+) -> Option<(Layout, Vec<Value>)> {
     let heap = &vm.heap;
     Some(match (value, toward) {
-        (Value::Array(_), Toward::HereTcl) => match (!dotted.contains(&value)).then(|| unchain(heap, value)) {
-            Some((items, Value::Nil)) => (Layout::List, items),
-            _ => {
-                dotted.extend(as_pair(heap, value).map(|(_, rest)| rest));
-                (Layout::Tuple, fields(heap, value).to_vec())
+        (Value::Array(_), Toward::HereTcl) => {
+            match (!dotted.contains(&value)).then(|| unchain(heap, value)) {
+                Some((items, Value::Nil)) => (Layout::List, items),
+                _ => {
+                    dotted.extend(as_pair(heap, value).map(|(_, rest)| rest));
+                    (Layout::Tuple, fields(heap, value).to_vec())
+                }
             }
-        },
+        }
         (Value::Array(array), Toward::Hedgehog) => {
             let items = heap.items(array).to_vec();
             let is_tuple = items.len() > 1 && vm.extensions.get::<Tuples>().0.contains(&array);
-            (if is_tuple { Layout::Tuple } else { Layout::List }, items)
+            (
+                if is_tuple {
+                    Layout::Tuple
+                } else {
+                    Layout::List
+                },
+                items,
+            )
         }
-        (_, Toward::HereTcl) if as_branch(heap, value).is_some() => {
-            (Layout::Dictionary, entries(heap, value).into_iter().flat_map(<[Value; 2]>::from).collect())
-        }
-        (Value::Dict(table), Toward::Hedgehog) => {
-            (Layout::Dictionary, heap.sorted(table).flat_map(<[Value; 2]>::from).collect())
-        }
+        (_, Toward::HereTcl) if as_branch(heap, value).is_some() => (
+            Layout::Dictionary,
+            entries(heap, value)
+                .into_iter()
+                .flat_map(<[Value; 2]>::from)
+                .collect(),
+        ),
+        (Value::Dict(table), Toward::Hedgehog) => (
+            Layout::Dictionary,
+            heap.sorted(table).flat_map(<[Value; 2]>::from).collect(),
+        ),
         _ => return None,
     })
 }
@@ -102,7 +127,9 @@ fn parts(vm: &mut Vm, value: Value, toward: Toward, dotted: &mut Set<Value>) -> 
 fn collection(vm: &mut Vm, layout: Layout, parts: Vec<Value>) -> Result<Value, Error> {
     if let Layout::Dictionary = layout {
         let table = vm.heap.new_table();
-        parts.chunks(2).try_for_each(|entry| vm.heap.put(table, entry[0], entry[1]))?;
+        parts
+            .chunks(2)
+            .try_for_each(|entry| vm.heap.put(table, entry[0], entry[1]))?;
         return Ok(Value::Dict(table));
     }
     let whole = vm.heap.array(parts);
@@ -122,7 +149,9 @@ fn compound(vm: &mut Vm, layout: Layout, parts: Vec<Value>) -> Result<Value, Err
     match layout {
         Layout::List => Ok(value::list(&mut vm.heap, &parts)),
         Layout::Tuple => Ok(vm.heap.array(parts)),
-        Layout::Dictionary => parts.chunks(2).try_fold(Value::Nil, |tree, entry| put(vm, tree, entry[0], entry[1])),
+        Layout::Dictionary => parts
+            .chunks(2)
+            .try_fold(Value::Nil, |tree, entry| put(vm, tree, entry[0], entry[1])),
     }
 }
 
@@ -136,13 +165,17 @@ fn atom(vm: &mut Vm, value: Value, toward: Toward) -> Result<Value, Error> {
         },
         (Value::Nil | Value::True | Value::Symbol(_), _) => value,
         (Value::Integer(number), _) if i32::try_from(number).is_ok() => value,
-        (Value::Integer(bits), _) if let Ok(bits) = u32::try_from(bits) => value::number(bits.cast_signed()),
+        (Value::Integer(bits), _) if let Ok(bits) = u32::try_from(bits) => {
+            value::number(bits.cast_signed())
+        }
         (Value::Char(name), _) => Value::Symbol(name),
         (Value::String(text), _) => {
             let bytes = vm.heap.str(text).as_bytes().to_vec();
             value::string(&mut vm.heap, bytes)
         }
-        (Value::Machine(machine), _) => Value::Symbol(Symbol::new(&vm.heap.machines[machine].name.text())),
+        (Value::Machine(machine), _) => {
+            Value::Symbol(Symbol::new(&vm.heap.machines[machine].name.text()))
+        }
         _ if vm.heap.as_bytes(value).is_some() => value,
         _ => {
             let what = "a value that Hedgehog has: an Integer of 32 bits, text, an Array, a Dict or a Proc";
@@ -152,16 +185,30 @@ fn atom(vm: &mut Vm, value: Value, toward: Toward) -> Result<Value, Error> {
 }
 
 /// Calls a function of the other language, for HereTcl and for Hedgehog.
-static CALL_HEDGEHOG: Native =
-    Native::new("call", &["FUNCTION", "OPERANDS"], |vm, _, all| cross(vm, all, Toward::Hedgehog), "");
-static CALL_HERETCL: Native =
-    Native::new("call", &["PROC", "OPERANDS"], |vm, _, all| cross(vm, all, Toward::HereTcl), "");
+static CALL_HEDGEHOG: Native = Native::new(
+    "call",
+    &["FUNCTION", "OPERANDS"],
+    |vm, _, all| cross(vm, all, Toward::Hedgehog),
+    "",
+);
+static CALL_HERETCL: Native = Native::new(
+    "call",
+    &["PROC", "OPERANDS"],
+    |vm, _, all| cross(vm, all, Toward::HereTcl),
+    "",
+);
 
 fn cross(vm: &mut Vm, operands: &[Value], there: Toward) -> Outcome<Value> {
     let given = fields(&vm.heap, operands[1]).to_vec();
-    let given = given.into_iter().map(|operand| convert(vm, operand, there)).collect::<Result<Vec<_>, _>>()?;
+    let given = given
+        .into_iter()
+        .map(|operand| convert(vm, operand, there))
+        .collect::<Result<Vec<_>, _>>()?;
     let (result, back) = match there {
-        Toward::Hedgehog => (hosted(vm, |vm| call(vm, operands[0], &given)), Toward::HereTcl),
+        Toward::Hedgehog => (
+            hosted(vm, |vm| call(vm, operands[0], &given)),
+            Toward::HereTcl,
+        ),
         Toward::HereTcl => (vm.apply(operands[0], &given), Toward::Hedgehog),
     };
     Ok(convert(vm, result?, back)?)
@@ -169,16 +216,26 @@ fn cross(vm: &mut Vm, operands: &[Value], there: Toward) -> Outcome<Value> {
 
 /// A function that calls `callee` with its operands converted, and converts the result `toward` its caller.
 pub fn crossing(vm: &mut Vm, callee: Value, toward: Toward) -> Result<FunctionId, Error> {
-    let own = definition_of(vm, callee).ok_or_else(|| wanted(&vm.heap, "a function", callee))?.clone();
+    let own = definition_of(vm, callee)
+        .ok_or_else(|| wanted(&vm.heap, "a function", callee))?
+        .clone();
     let span = own.span.clone().map_or_else(nowhere, Ok)?;
     let get = |&name: &Symbol| Node::Get(name, span.clone());
     // With the callee's own number of operands, it can stand in the middle of a line of HereTcl.
-    let (signature, operands) = if own.signature.required == own.signature.names.len() && toward == Toward::HereTcl {
-        (own.signature.clone(), Node::Array(own.signature.names.iter().map(get).collect()))
+    let (signature, operands) =
+        if own.signature.required == own.signature.names.len() && toward == Toward::HereTcl {
+            (
+                own.signature.clone(),
+                Node::Array(own.signature.names.iter().map(get).collect()),
+            )
+        } else {
+            (any_operands(), all_operands(&span))
+        };
+    let native = if toward == Toward::HereTcl {
+        &CALL_HEDGEHOG
     } else {
-        (any_operands(), all_operands(&span))
+        &CALL_HERETCL
     };
-    let native = if toward == Toward::HereTcl { &CALL_HEDGEHOG } else { &CALL_HERETCL };
     let root = Node::native(native, [Node::Constant(callee), operands], &span);
     let definition = Arc::new(definition(own.name, signature, root, Vec::new(), &span));
     let function = vm.add_function(Function::new(definition, Namespace::LIBRARY));
@@ -188,5 +245,8 @@ pub fn crossing(vm: &mut Vm, callee: Value, toward: Toward) -> Result<FunctionId
 
 fn wrapped(vm: &mut Vm, callee: Value, toward: Toward) -> Result<Value, Error> {
     let function = crossing(vm, callee, toward)?;
-    Ok(Value::Proc(vm.heap.proc(Proc { function, scope: None })))
+    Ok(Value::Proc(vm.heap.proc(Proc {
+        function,
+        scope: None,
+    })))
 }

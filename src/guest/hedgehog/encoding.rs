@@ -20,16 +20,29 @@ pub struct Saved {
 
 impl Saved {
     pub fn of(source: &Source) -> Saved {
-        let file = source.path.as_ref().filter(|path| path.is_file()).and_then(|path| std::fs::read(path).ok());
+        let file = source
+            .path
+            .as_ref()
+            .filter(|path| path.is_file())
+            .and_then(|path| std::fs::read(path).ok());
         let is_utf16 = |bytes: &[u8]| bytes.contains(&0) && !source.text.contains('\0');
-        let Some(bytes) = file.filter(|bytes| bytes != source.text.as_bytes() && !is_utf16(bytes)) else {
+        let Some(bytes) = file.filter(|bytes| bytes != source.text.as_bytes() && !is_utf16(bytes))
+        else {
             return Saved::default();
         };
         let text = decode(&bytes);
-        let is_windows_1252 = str::from_utf8(&bytes).is_err() && !bytes.starts_with("\u{feff}".as_bytes());
-        let saved = Saved { is_windows_1252, line_ends: line_ends(&text) };
+        let is_windows_1252 =
+            str::from_utf8(&bytes).is_err() && !bytes.starts_with("\u{feff}".as_bytes());
+        let saved = Saved {
+            is_windows_1252,
+            line_ends: line_ends(&text),
+        };
         // The text may have come from a host, and not from this file.
-        if with_plain_line_ends(text) == source.text { saved } else { Saved::default() }
+        if with_plain_line_ends(text) == source.text {
+            saved
+        } else {
+            Saved::default()
+        }
     }
 
     /// Adds the bytes of the character at this place in the text.
@@ -46,7 +59,11 @@ impl Saved {
             return Symbol::new(name);
         }
         let stray = |letter: char| char::from_u32(STRAY_BYTES + u32::from(byte_of(letter)));
-        let kept = |letter: char| stray(letter).filter(|_| !letter.is_ascii()).unwrap_or(letter);
+        let kept = |letter: char| {
+            stray(letter)
+                .filter(|_| !letter.is_ascii())
+                .unwrap_or(letter)
+        };
         Symbol::new(&name.chars().map(kept).collect::<String>())
     }
 }
@@ -54,7 +71,12 @@ impl Saved {
 fn line_ends(text: &str) -> Map<usize, &'static [u8]> {
     let (mut ends, mut dropped) = (Map::new(), 0);
     // Where returns alone end the lines, they count as newlines.
-    for (place, _) in text.contains('\n').then(|| text.match_indices('\r')).into_iter().flatten() {
+    for (place, _) in text
+        .contains('\n')
+        .then(|| text.match_indices('\r'))
+        .into_iter()
+        .flatten()
+    {
         let is_pair = text[place..].starts_with("\r\n");
         ends.insert(place - dropped, if is_pair { &b"\r\n"[..] } else { b"\r" });
         dropped += usize::from(is_pair);
@@ -67,7 +89,9 @@ fn byte_of(letter: char) -> u8 {
 }
 
 fn stray_byte(letter: char) -> Option<u8> {
-    u32::from(letter).checked_sub(STRAY_BYTES).map(|byte| byte as u8)
+    u32::from(letter)
+        .checked_sub(STRAY_BYTES)
+        .map(|byte| byte as u8)
 }
 
 /// A symbol's name, as the bytes that it was written with.
@@ -75,12 +99,23 @@ pub fn spelling(name: Symbol) -> Cow<'static, [u8]> {
     if name.text().is_ascii() {
         return name.text().as_bytes().into();
     }
-    let bytes = |letter: char| stray_byte(letter).map_or_else(|| letter.to_string().into_bytes(), |byte| vec![byte]);
+    let bytes = |letter: char| {
+        stray_byte(letter).map_or_else(|| letter.to_string().into_bytes(), |byte| vec![byte])
+    };
     name.text().chars().flat_map(bytes).collect()
 }
 
 /// A message, with the names in it as the file's editor shows them.
 pub fn readable(message: &str) -> String {
-    let shown = |byte| WINDOWS_1252.decode_without_bom_handling(&[byte]).0.chars().next();
-    message.chars().map(|letter| stray_byte(letter).and_then(shown).unwrap_or(letter)).collect()
+    let shown = |byte| {
+        WINDOWS_1252
+            .decode_without_bom_handling(&[byte])
+            .0
+            .chars()
+            .next()
+    };
+    message
+        .chars()
+        .map(|letter| stray_byte(letter).and_then(shown).unwrap_or(letter))
+        .collect()
 }

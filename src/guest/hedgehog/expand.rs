@@ -34,36 +34,57 @@ impl Expander {
         for form in forms {
             self.work_left = WORK_LIMIT + 4 * form.size;
             let outer = self.rules.count();
-            self.statement(form, 0, false, &mut expanded).inspect_err(|_| self.rules.truncate(outer))?;
+            self.statement(form, 0, false, &mut expanded)
+                .inspect_err(|_| self.rules.truncate(outer))?;
         }
         Ok(expanded)
     }
 
     fn spend(&mut self, work: usize, depth: usize, span: &Span) -> Result<(), Error> {
-        self.work_left =
-            self.work_left.checked_sub(work).filter(|_| depth < DEPTH_LIMIT).ok_or_else(|| endless(span))?;
+        self.work_left = self
+            .work_left
+            .checked_sub(work)
+            .filter(|_| depth < DEPTH_LIMIT)
+            .ok_or_else(|| endless(span))?;
         Ok(())
     }
 
     /// Expands one form of a sequence, which may come to any number of them.
-    fn statement(&mut self, form: &Form, depth: usize, quoted: bool, out: &mut Vec<Form>) -> Result<(), Error> {
+    fn statement(
+        &mut self,
+        form: &Form,
+        depth: usize,
+        quoted: bool,
+        out: &mut Vec<Form>,
+    ) -> Result<(), Error> {
         match form.operands_of(symbol!("def-syntax")) {
-            Some([pattern, replacement @ ..]) if !quoted => return self.rules.add(pattern, replacement),
-            Some([]) if !quoted => return Err(form.mistake("`def-syntax` needs a pattern and a replacement")),
+            Some([pattern, replacement @ ..]) if !quoted => {
+                return self.rules.add(pattern, replacement);
+            }
+            Some([]) if !quoted => {
+                return Err(form.mistake("`def-syntax` needs a pattern and a replacement"));
+            }
             _ => {}
         }
         match self.rewrite(form, depth)? {
-            Some(forms) => {
-                with_stack(|| forms.iter().try_for_each(|form| self.statement(form, depth + 1, quoted, out)))
-            }
+            Some(forms) => with_stack(|| {
+                forms
+                    .iter()
+                    .try_for_each(|form| self.statement(form, depth + 1, quoted, out))
+            }),
             None => self.parts(form, depth, quoted).map(|form| out.push(form)),
         }
     }
 
     fn expression(&mut self, form: &Form, depth: usize, quoted: bool) -> Result<Form, Error> {
-        let Some(mut forms) = self.rewrite(form, depth)? else { return self.parts(form, depth, quoted) };
+        let Some(mut forms) = self.rewrite(form, depth)? else {
+            return self.parts(form, depth, quoted);
+        };
         if forms.len() != 1 {
-            forms.insert(0, Form::atom(Shape::Symbol(symbol!("do")), form.span.clone()));
+            forms.insert(
+                0,
+                Form::atom(Shape::Symbol(symbol!("do")), form.span.clone()),
+            );
             forms = vec![Form::list(forms, form.span.clone())];
         }
         with_stack(|| self.expression(&forms[0], depth + 1, quoted))
@@ -71,7 +92,9 @@ impl Expander {
 
     /// Expands the items of a form that no rule matches.
     fn parts(&mut self, form: &Form, depth: usize, quoted: bool) -> Result<Form, Error> {
-        let Some(items) = form.items() else { return Ok(form.clone()) };
+        let Some(items) = form.items() else {
+            return Ok(form.clone());
+        };
         let head = form.call().map_or("", |(name, _)| name.text());
         let mut expanded = Vec::with_capacity(items.len());
         with_stack(|| {
@@ -81,14 +104,17 @@ impl Expander {
                 "def" | "fn" if items.get(1).is_some_and(|header| header.items().is_some()) => 2,
                 _ => {
                     let quoted = quoted || head == "quote";
-                    return items
-                        .iter()
-                        .try_for_each(|item| self.expression(item, depth + 1, quoted).map(|item| expanded.push(item)));
+                    return items.iter().try_for_each(|item| {
+                        self.expression(item, depth + 1, quoted)
+                            .map(|item| expanded.push(item))
+                    });
                 }
             };
             expanded.extend_from_slice(&items[..skipped]);
             let outer = self.rules.count();
-            items[skipped..].iter().try_for_each(|item| self.statement(item, depth + 1, quoted, &mut expanded))?;
+            items[skipped..]
+                .iter()
+                .try_for_each(|item| self.statement(item, depth + 1, quoted, &mut expanded))?;
             self.rules.truncate(outer);
             Ok(())
         })?;
@@ -98,35 +124,60 @@ impl Expander {
     /// What the newest rule that matches makes of a form.
     fn rewrite(&mut self, form: &Form, depth: usize) -> Result<Option<Vec<Form>>, Error> {
         self.spend(1, depth, &form.span)?;
-        let found = self.rules.find(form).filter(|_| form.operands_of(symbol!("def-syntax")).is_none());
-        let Some((replacement, mut bindings)) = found else { return Ok(None) };
+        let found = self
+            .rules
+            .find(form)
+            .filter(|_| form.operands_of(symbol!("def-syntax")).is_none());
+        let Some((replacement, mut bindings)) = found else {
+            return Ok(None);
+        };
         let replacement = replacement.to_vec();
-        self.fill_all(&replacement, &mut bindings, &form.span).map(Some)
+        self.fill_all(&replacement, &mut bindings, &form.span)
+            .map(Some)
     }
 
-    fn fill_all(&mut self, templates: &[Form], bindings: &mut Bindings, span: &Span) -> Result<Vec<Form>, Error> {
+    fn fill_all(
+        &mut self,
+        templates: &[Form],
+        bindings: &mut Bindings,
+        span: &Span,
+    ) -> Result<Vec<Form>, Error> {
         let (fixed, rest) = split_rest(templates);
-        let bound = rest.and_then(variable).and_then(|name| bindings.iter().find(|(known, _)| *known == name));
+        let bound = rest
+            .and_then(variable)
+            .and_then(|name| bindings.iter().find(|(known, _)| *known == name));
         let (templates, spliced) = match bound.map(|(_, form)| form.shape.clone()) {
             Some(Shape::List(items)) => (fixed, Some(items)),
             _ => (templates, None),
         };
-        let mut forms =
-            templates.iter().map(|template| self.fill(template, bindings, span)).collect::<Result<Vec<_>, _>>()?;
+        let mut forms = templates
+            .iter()
+            .map(|template| self.fill(template, bindings, span))
+            .collect::<Result<Vec<_>, _>>()?;
         forms.extend(spliced.iter().flat_map(|items| items.iter().cloned()));
         self.spend(forms.len(), 0, span)?;
         Ok(forms)
     }
 
-    fn fill(&mut self, template: &Form, bindings: &mut Bindings, span: &Span) -> Result<Form, Error> {
+    fn fill(
+        &mut self,
+        template: &Form,
+        bindings: &mut Bindings,
+        span: &Span,
+    ) -> Result<Form, Error> {
         if let Some(name) = variable(template) {
             return Ok(self.bound(name, bindings, span));
         }
-        let Some(items) = template.items() else { return Ok(Form::atom(template.shape.clone(), span.clone())) };
+        let Some(items) = template.items() else {
+            return Ok(Form::atom(template.shape.clone(), span.clone()));
+        };
         if let Some([kept]) = template.operands_of(symbol!("#'")) {
             return Ok(kept.clone());
         }
-        let filled = Form::list(with_stack(|| self.fill_all(items, bindings, span))?, span.clone());
+        let filled = Form::list(
+            with_stack(|| self.fill_all(items, bindings, span))?,
+            span.clone(),
+        );
         if filled.depth > DEPTH_LIMIT || filled.size > self.work_left {
             return Err(endless(span));
         }
@@ -152,7 +203,10 @@ impl Expander {
 fn joined(parts: &[Form], span: &Span) -> Result<Form, Error> {
     let mut name = String::new();
     for part in parts {
-        name += part.symbol().ok_or_else(|| part.mistake("`##` joins only symbols"))?.text();
+        name += part
+            .symbol()
+            .ok_or_else(|| part.mistake("`##` joins only symbols"))?
+            .text();
         if name.len() > NAME_LIMIT {
             return Err(endless(span));
         }

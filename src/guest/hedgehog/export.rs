@@ -34,7 +34,7 @@ pub fn export(vm: &mut Vm, text: &Span) -> Outcome<Exports> {
         exports.push((name, Method::Function(function)));
     }
     for (&name, &slot) in &program.top_level.variables {
-        if !vm.names[slot].variable.is_mark() {
+        if !vm.names[slot].variable.is_placeholder() {
             let copy = vm.names.unlisted(name);
             vm.names[copy].variable = convert(vm, vm.names[slot].variable, Toward::HereTcl)?;
             exports.push((name, Method::Variable(copy)));

@@ -25,21 +25,41 @@ pub enum Shape {
 
 impl Form {
     pub fn atom(shape: Shape, span: Span) -> Form {
-        Form { shape, span, depth: 0, size: 1 }
+        Form {
+            shape,
+            span,
+            depth: 0,
+            size: 1,
+        }
     }
 
     pub fn list(items: Vec<Form>, span: Span) -> Form {
         let depth = 1 + items.iter().map(|item| item.depth).max().unwrap_or(0);
-        let size = items.iter().fold(1, |size: usize, item| size.saturating_add(item.size));
-        Form { shape: Shape::List(items.into()), span, depth, size }
+        let size = items
+            .iter()
+            .fold(1, |size: usize, item| size.saturating_add(item.size));
+        Form {
+            shape: Shape::List(items.into()),
+            span,
+            depth,
+            size,
+        }
     }
 
     pub fn symbol(&self) -> Option<Symbol> {
-        if let Shape::Symbol(name) = self.shape { Some(name) } else { None }
+        if let Shape::Symbol(name) = self.shape {
+            Some(name)
+        } else {
+            None
+        }
     }
 
     pub fn items(&self) -> Option<&[Form]> {
-        if let Shape::List(items) = &self.shape { Some(items) } else { None }
+        if let Shape::List(items) = &self.shape {
+            Some(items)
+        } else {
+            None
+        }
     }
 
     /// The symbol that a list starts with, and the items after it.
@@ -50,7 +70,9 @@ impl Form {
 
     /// The operands, if this is a list that starts with `head`.
     pub fn operands_of(&self, head: Symbol) -> Option<&[Form]> {
-        self.call().filter(|(name, _)| *name == head).map(|(_, operands)| operands)
+        self.call()
+            .filter(|(name, _)| *name == head)
+            .map(|(_, operands)| operands)
     }
 
     pub fn mistake(&self, message: impl Into<String>) -> Error {

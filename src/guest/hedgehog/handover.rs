@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use crate::actor::{self, actors};
+use crate::machine::{self, actors};
 use crate::object::{Symbol, Value};
 use crate::source::{Error, Kind};
 use crate::vm::{Extension, Outcome, Unwind, Vm};
@@ -28,7 +28,10 @@ fn handover(vm: &mut Vm) -> &mut Handover {
 struct HandingOver;
 
 fn is_handover(error: &Error) -> bool {
-    error.cargo.as_ref().is_some_and(|cargo| cargo.is::<HandingOver>())
+    error
+        .cargo
+        .as_ref()
+        .is_some_and(|cargo| cargo.is::<HandingOver>())
 }
 
 /// Ends the program here, if someone else is to pick the steps of its machines.
@@ -72,7 +75,7 @@ pub fn hosted(vm: &mut Vm, work: impl FnOnce(&mut Vm) -> Outcome<Value>) -> Outc
 pub fn concluded(vm: &mut Vm, result: Outcome<Value>) -> Outcome<Value> {
     match result {
         Err(Unwind::Error(error)) if is_handover(&error) && !handover(vm).hosted => {
-            actor::run(vm, None).map(|()| Value::Nil)
+            machine::run(vm, None).map(|()| Value::Nil)
         }
         result => result,
     }

@@ -37,7 +37,11 @@ pub static LANGUAGE: Language = Language {
     extension: "hl",
     prompt: "hh> ",
     greeting: "This is Hedgehog Lisp. Try `(map (fn (n) (* n n)) '(1 2 3))`.",
-    run: |vm, text| with_main(vm, |vm, main| main.compile(vm, text))?.run(vm).map(drop),
+    run: |vm, text| {
+        with_main(vm, |vm, main| main.compile(vm, text))?
+            .run(vm)
+            .map(drop)
+    },
     evaluate,
     answer,
     is_unfinished,
@@ -46,15 +50,23 @@ pub static LANGUAGE: Language = Language {
 };
 
 /// HereTcl's commands that the REPL takes too, without parentheses, while it has machines to step.
-const STEPPING: [&str; 8] = ["machines", "pending", "step", "back", "history", "run", "check", "simulate"];
+const STEPPING: [&str; 8] = [
+    "machines", "pending", "step", "back", "history", "run", "check", "simulate",
+];
 
 /// Whether a form only defines or prints, so that its value is not worth showing.
 fn is_quiet(form: &Form) -> bool {
-    form.call().is_some_and(|(head, _)| matches!(head.text(), "def" | "set" | "print" | "pr" | "trace"))
+    form.call()
+        .is_some_and(|(head, _)| matches!(head.text(), "def" | "set" | "print" | "pr" | "trace"))
 }
 
 /// Runs compiled forms, and prints the value of the last after `prefix`.
-fn run_and_show(vm: &mut Vm, compiled: &Compiled, prefix: &str, printer: fn(Value) -> Printer) -> Outcome<()> {
+fn run_and_show(
+    vm: &mut Vm,
+    compiled: &Compiled,
+    prefix: &str,
+    printer: fn(Value) -> Printer,
+) -> Outcome<()> {
     let value = compiled.run(vm)?;
     if compiled.forms.last().is_none_or(is_quiet) {
         return Ok(());
@@ -75,7 +87,13 @@ fn answer(vm: &mut Vm, text: &Span) -> Outcome<()> {
     if super::is_pasted_answer(text) {
         return Ok(());
     }
-    if machines::are_at_rest(vm) && text.text().split_whitespace().next().is_some_and(|word| STEPPING.contains(&word)) {
+    if machines::are_at_rest(vm)
+        && text
+            .text()
+            .split_whitespace()
+            .next()
+            .is_some_and(|word| STEPPING.contains(&word))
+    {
         return (heretcl::LANGUAGE.answer)(vm, text);
     }
     for form in with_main(vm, |_, main| main.read(text))? {
@@ -86,18 +104,36 @@ fn answer(vm: &mut Vm, text: &Span) -> Outcome<()> {
 }
 
 fn is_unfinished(entry: &str) -> bool {
-    let forms = Source::new("", entry).whole().and_then(|text| reader::read(&text, &mut program::predefined()));
+    let forms = Source::new("", entry)
+        .whole()
+        .and_then(|text| reader::read(&text, &mut program::predefined()));
     forms.is_err_and(|error| error.unfinished)
 }
 
 fn functions(vm: &mut Vm, text: &Span) -> Outcome<Vec<FunctionId>> {
     let mut program = Program::new(vm)?;
-    let Compiled { top_level, mut functions, .. } = program.compile(vm, text)?;
-    for name in program.top_level.functions.keys().copied().collect::<Vec<_>>() {
+    let Compiled {
+        top_level,
+        mut functions,
+        ..
+    } = program.compile(vm, text)?;
+    for name in program
+        .top_level
+        .functions
+        .keys()
+        .copied()
+        .collect::<Vec<_>>()
+    {
         // A mistake in a function that nothing reaches is none, and there is no code to list.
         functions.extend(program.require(vm, name).unwrap_or_default());
     }
-    functions.sort_by_key(|&function| vm.function(function).definition.span.as_ref().map(|span| span.range().start));
+    functions.sort_by_key(|&function| {
+        vm.function(function)
+            .definition
+            .span
+            .as_ref()
+            .map(|span| span.range().start)
+    });
     functions.insert(0, top_level);
     Ok(functions)
 }

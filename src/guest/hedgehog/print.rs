@@ -3,7 +3,7 @@
 use std::io::Write;
 
 use super::encoding::spelling;
-use super::value::{afford, as_branch, as_pair, entries, fields, height};
+use super::value::{as_branch, as_pair, check_memory, entries, fields, height};
 use crate::object::{Heap, Value};
 use crate::vm::{Outcome, Vm};
 
@@ -36,7 +36,11 @@ pub struct Printer {
 pub fn brief(heap: &Heap, value: Value) -> String {
     let mut printer = Printer::new(value).quoting();
     printer.fill(heap, BRIEF + 1);
-    let more = if printer.text.len() > BRIEF { "..." } else { "" };
+    let more = if printer.text.len() > BRIEF {
+        "..."
+    } else {
+        ""
+    };
     printer.text.truncate(BRIEF);
     String::from_utf8_lossy(&printer.text).into_owned() + more
 }
@@ -44,7 +48,13 @@ pub fn brief(heap: &Heap, value: Value) -> String {
 impl Printer {
     /// The caller keeps `value` rooted.
     pub fn new(value: Value) -> Printer {
-        Printer { text: Vec::new(), parts: vec![Part::Value(value, 0)], deepest: None, raw: true, flat_trees: false }
+        Printer {
+            text: Vec::new(),
+            parts: vec![Part::Value(value, 0)],
+            deepest: None,
+            raw: true,
+            flat_trees: false,
+        }
     }
 
     pub fn quoting(self) -> Printer {
@@ -53,12 +63,18 @@ impl Printer {
 
     /// For a trace, where a dictionary is `{key value, key value}`.
     pub fn for_people(self) -> Printer {
-        Printer { flat_trees: true, ..self.quoting() }
+        Printer {
+            flat_trees: true,
+            ..self.quoting()
+        }
     }
 
     /// A negative accuracy leaves nothing out.
     pub fn with_accuracy(self, accuracy: i32) -> Printer {
-        Printer { deepest: (accuracy >= 0).then(|| LEVEL * i64::from(accuracy)), ..self }
+        Printer {
+            deepest: (accuracy >= 0).then(|| LEVEL * i64::from(accuracy)),
+            ..self
+        }
     }
 
     pub fn print(mut self, vm: &mut Vm) -> Outcome<()> {
@@ -81,7 +97,7 @@ impl Printer {
                 self.text.truncate(most);
                 return Ok(self.text);
             }
-            afford(vm, self.text.len())?;
+            check_memory(vm, self.text.len())?;
             heed_limits(vm)?;
         }
     }
@@ -93,10 +109,16 @@ impl Printer {
             match part {
                 Part::Text(text) => self.put(text),
                 Part::Value(value, depth) => self.value(heap, value, depth),
-                Part::Rest(_, depth) if self.deepest.is_some_and(|deepest| depth > deepest) => self.put(" ... )"),
+                Part::Rest(_, depth) if self.deepest.is_some_and(|deepest| depth > deepest) => {
+                    self.put(" ... )")
+                }
                 Part::Rest(Value::Nil, _) => self.put(")"),
                 Part::Rest(rest, depth) => self.parts.extend(match as_pair(heap, rest) {
-                    Some((item, rest)) => [Part::Rest(rest, depth + 1), Part::Value(item, depth + 1), Part::Text(" ")],
+                    Some((item, rest)) => [
+                        Part::Rest(rest, depth + 1),
+                        Part::Value(item, depth + 1),
+                        Part::Text(" "),
+                    ],
                     None => [Part::Text(")"), Part::Value(rest, depth), Part::Text(" . ")],
                 }),
             }
@@ -118,13 +140,18 @@ impl Printer {
             _ if let Some(bytes) = heap.as_bytes(value) => self.string(bytes),
             _ if self.deepest.is_some_and(|deepest| depth >= deepest) => self.put("..."),
             _ if let Some((item, rest)) = as_pair(heap, value) => {
-                self.parts.extend([Part::Rest(rest, inside), Part::Value(item, inside), Part::Text("(")]);
+                self.parts.extend([
+                    Part::Rest(rest, inside),
+                    Part::Value(item, inside),
+                    Part::Text("("),
+                ]);
             }
             Value::Instance(_) if self.flat_trees => {
                 let mut after = "}";
                 for (key, value) in entries(heap, value).into_iter().rev() {
                     let (key, value) = (Part::Value(key, inside), Part::Value(value, inside));
-                    self.parts.extend([Part::Text(after), value, Part::Text(" "), key]);
+                    self.parts
+                        .extend([Part::Text(after), value, Part::Text(" "), key]);
                     after = ", ";
                 }
                 self.put("{");
@@ -132,7 +159,10 @@ impl Printer {
             _ if let Some(branch) = as_branch(heap, value) => {
                 let (left, right) = (height(heap, branch.left), height(heap, branch.right));
                 self.put(&format!("AVL.<{}, {left}, {right}; ", branch.height));
-                self.in_angles(&[branch.key, branch.value, branch.left, branch.right], inside);
+                self.in_angles(
+                    &[branch.key, branch.value, branch.left, branch.right],
+                    inside,
+                );
             }
             Value::Array(_) if self.deepest.is_some() => self.put("<...>"),
             Value::Array(_) => {
@@ -146,7 +176,8 @@ impl Printer {
     fn in_angles(&mut self, fields: &[Value], depth: i64) {
         let mut after = ">";
         for &field in fields.iter().rev() {
-            self.parts.extend([Part::Text(after), Part::Value(field, depth)]);
+            self.parts
+                .extend([Part::Text(after), Part::Value(field, depth)]);
             after = ", ";
         }
     }

@@ -20,8 +20,15 @@ macro_rules! sections {
 }
 
 /// Each may use the macros of those before it.
-const PRELUDE: [(&str, &str); 7] =
-    sections!("control.hl", "lists.hl", "misc.hl", "trees.hl", "strings.hl", "structs.hl", "machines.hl");
+const PRELUDE: [(&str, &str); 7] = sections!(
+    "control.hl",
+    "lists.hl",
+    "misc.hl",
+    "trees.hl",
+    "strings.hl",
+    "structs.hl",
+    "machines.hl"
+);
 
 #[derive(Clone, Default)]
 pub struct Program {
@@ -55,39 +62,73 @@ fn programs(vm: &mut Vm) -> &mut Programs {
 
 /// The names that `#ifdef` finds in any program.
 pub fn predefined() -> Defines {
-    let order = if cfg!(target_endian = "little") { "LEAST" } else { "MOST" };
-    let system = ["HH_UNIX".to_owned(), format!("HH_{order}_SIGNIFICANT_BYTE_FIRST")];
+    let order = if cfg!(target_endian = "little") {
+        "LEAST"
+    } else {
+        "MOST"
+    };
+    let system = [
+        "HH_UNIX".to_owned(),
+        format!("HH_{order}_SIGNIFICANT_BYTE_FIRST"),
+    ];
     let constants = unix::constants().map(|(name, _)| format!("unix-HAVE-{name}"));
-    system.into_iter().chain(cfg!(target_os = "linux").then(|| "HH_LINUX".to_owned())).chain(constants).collect()
+    system
+        .into_iter()
+        .chain(cfg!(target_os = "linux").then(|| "HH_LINUX".to_owned()))
+        .chain(constants)
+        .collect()
 }
 
 fn load_prelude(vm: &mut Vm) -> Outcome<Program> {
     trees::install(vm)?;
-    let mut prelude = Program { defines: predefined(), ..Program::default() };
+    let mut prelude = Program {
+        defines: predefined(),
+        ..Program::default()
+    };
     for (name, (_, asked)) in param_overrides(vm) {
         *asked = true;
         prelude.defines.insert(name.clone());
     }
     let (span, mut forms) = (Source::new("the prelude", "").whole()?, Vec::new());
     for (name, value) in unix::constants() {
-        let name = Form::atom(Shape::Symbol(Symbol::new(&format!("unix-{name}"))), span.clone());
-        prelude.expander.rules.add(&name, &[Form::atom(Shape::Integer(value), span.clone())])?;
+        let name = Form::atom(
+            Shape::Symbol(Symbol::new(&format!("unix-{name}"))),
+            span.clone(),
+        );
+        prelude
+            .expander
+            .rules
+            .add(&name, &[Form::atom(Shape::Integer(value), span.clone())])?;
     }
     for (name, text) in PRELUDE {
-        forms.extend(read(&Source::new(name, text).whole()?, &mut prelude.defines)?);
+        forms.extend(read(
+            &Source::new(name, text).whole()?,
+            &mut prelude.defines,
+        )?);
     }
     let forms = prelude.expander.program(&forms)?;
     // The prelude is linked as a program that has no prelude.
     let mut nothing = TopLevel::default();
-    let top_level =
-        Linker::new(vm, &mut nothing, &mut prelude.top_level, &prelude.expander.rules).add(&forms, &span)?;
+    let top_level = Linker::new(
+        vm,
+        &mut nothing,
+        &mut prelude.top_level,
+        &prelude.expander.rules,
+    )
+    .add(&forms, &span)?;
     vm.call_function(top_level, Value::Nil, None, &[])?;
     Ok(prelude)
 }
 
 /// Runs `work` on the program that the command was given.
-pub fn with_main<T>(vm: &mut Vm, work: impl FnOnce(&mut Vm, &mut Program) -> Result<T, Error>) -> Outcome<T> {
-    let mut main = programs(vm).main.take().map_or_else(|| Program::new(vm), Ok)?;
+pub fn with_main<T>(
+    vm: &mut Vm,
+    work: impl FnOnce(&mut Vm, &mut Program) -> Result<T, Error>,
+) -> Outcome<T> {
+    let mut main = programs(vm)
+        .main
+        .take()
+        .map_or_else(|| Program::new(vm), Ok)?;
     let result = work(vm, &mut main);
     programs(vm).main = Some(main);
     Ok(result?)
@@ -96,9 +137,18 @@ pub fn with_main<T>(vm: &mut Vm, work: impl FnOnce(&mut Vm, &mut Program) -> Res
 impl Program {
     /// A program that has nothing of its own yet.
     pub fn new(vm: &mut Vm) -> Outcome<Program> {
-        let prelude = programs(vm).prelude.take().map_or_else(|| load_prelude(vm), Ok)?;
-        let Program { defines, expander, .. } = programs(vm).prelude.insert(prelude);
-        Ok(Program { defines: defines.clone(), expander: expander.clone(), top_level: TopLevel::default() })
+        let prelude = programs(vm)
+            .prelude
+            .take()
+            .map_or_else(|| load_prelude(vm), Ok)?;
+        let Program {
+            defines, expander, ..
+        } = programs(vm).prelude.insert(prelude);
+        Ok(Program {
+            defines: defines.clone(),
+            expander: expander.clone(),
+            top_level: TopLevel::default(),
+        })
     }
 
     /// Adds text to the program. Nothing roots the function that runs it, so it must be called at once.
@@ -111,16 +161,26 @@ impl Program {
         read(text, &mut self.defines).map_err(name_lookalike)
     }
 
-    pub fn compile_forms(&mut self, vm: &mut Vm, forms: &[Form], text: &Span) -> Result<Compiled, Error> {
+    pub fn compile_forms(
+        &mut self,
+        vm: &mut Vm,
+        forms: &[Form],
+        text: &Span,
+    ) -> Result<Compiled, Error> {
         let forms = self.expander.program(forms).map_err(name_lookalike)?;
         let (top_level, mut functions) = self.link(vm, |linker| linker.add(&forms, text))?;
         functions.retain(|&function| function != top_level);
-        Ok(Compiled { forms, top_level, functions })
+        Ok(Compiled {
+            forms,
+            top_level,
+            functions,
+        })
     }
 
     /// Lowers a `def` that nothing may have reached, and answers the functions that this made.
     pub fn require(&mut self, vm: &mut Vm, name: Symbol) -> Result<Vec<FunctionId>, Error> {
-        self.link(vm, |linker| linker.require(name)).map(|((), made)| made)
+        self.link(vm, |linker| linker.require(name))
+            .map(|((), made)| made)
     }
 
     fn link<T>(
@@ -129,7 +189,12 @@ impl Program {
         work: impl FnOnce(&mut Linker) -> Result<T, Error>,
     ) -> Result<(T, Vec<FunctionId>), Error> {
         let mut prelude = programs(vm).prelude.take().unwrap_or_default();
-        let mut linker = Linker::new(vm, &mut prelude.top_level, &mut self.top_level, &self.expander.rules);
+        let mut linker = Linker::new(
+            vm,
+            &mut prelude.top_level,
+            &mut self.top_level,
+            &self.expander.rules,
+        );
         let result = work(&mut linker).map(|result| (result, linker.made));
         programs(vm).prelude = Some(prelude);
         result.map_err(for_user)

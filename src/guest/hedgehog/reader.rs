@@ -20,8 +20,12 @@ struct Reader<'a> {
 }
 
 pub fn read(whole: &Span, defines: &mut Defines) -> Result<Vec<Form>, Error> {
-    let mut reader =
-        Reader { cursor: Cursor::new(whole), saved: Saved::of(&whole.source), defines, conditions: Vec::new() };
+    let mut reader = Reader {
+        cursor: Cursor::new(whole),
+        saved: Saved::of(&whole.source),
+        defines,
+        conditions: Vec::new(),
+    };
     if reader.cursor.rest().starts_with("#!/") {
         reader.cursor.skip_line();
     }
@@ -29,7 +33,10 @@ pub fn read(whole: &Span, defines: &mut Defines) -> Result<Vec<Form>, Error> {
     while reader.next_token()?.is_some() {
         forms.push(reader.form(0)?);
     }
-    reader.conditions.last().map_or(Ok(forms), |(opener, _)| Err(never_ended(opener)))
+    reader
+        .conditions
+        .last()
+        .map_or(Ok(forms), |(opener, _)| Err(never_ended(opener)))
 }
 
 fn unfinished(opener: &Span, message: &str) -> Error {
@@ -54,7 +61,9 @@ impl Reader<'_> {
             let start = self.cursor.at;
             match self.cursor.peek() {
                 Some(';') => self.cursor.skip_line(),
-                Some('#') if let Some(directive) = self.directive() => self.obey(directive, start)?,
+                Some('#') if let Some(directive) = self.directive() => {
+                    self.obey(directive, start)?
+                }
                 first => return Ok(first),
             }
         }
@@ -64,33 +73,55 @@ impl Reader<'_> {
     fn directive(&mut self) -> Option<&'static str> {
         let before = self.cursor.text_since(0).trim_end_matches([' ', '\t']);
         let is_here = |name: &&str| {
-            self.cursor.rest().strip_prefix(*name).is_some_and(|after| !after.starts_with(is_in_defined_name))
+            self.cursor
+                .rest()
+                .strip_prefix(*name)
+                .is_some_and(|after| !after.starts_with(is_in_defined_name))
         };
-        let name = ["#define", "#ifdef", "#ifndef", "#else", "#endif"].into_iter().find(is_here);
-        name.filter(|_| before.is_empty() || before.ends_with('\n')).inspect(|name| self.cursor.at += name.len())
+        let name = ["#define", "#ifdef", "#ifndef", "#else", "#endif"]
+            .into_iter()
+            .find(is_here);
+        name.filter(|_| before.is_empty() || before.ends_with('\n'))
+            .inspect(|name| self.cursor.at += name.len())
     }
 
     fn obey(&mut self, directive: &str, start: usize) -> Result<(), Error> {
         if directive == "#endif" {
-            return self.conditions.pop().map(drop).ok_or_else(|| self.mistake(start, "this `#endif` has no `#ifdef`"));
+            return self
+                .conditions
+                .pop()
+                .map(drop)
+                .ok_or_else(|| self.mistake(start, "this `#endif` has no `#ifdef`"));
         } else if directive == "#else" {
             self.pass_else(start)?;
             return self.skip_branch();
         }
-        self.cursor.take_while(|letter| letter == ' ' || letter == '\t');
+        self.cursor
+            .take_while(|letter| letter == ' ' || letter == '\t');
         let name = self.cursor.take_while(is_in_defined_name);
         if name.is_empty() {
-            return Err(self.mistake(start, format!("`{directive}` needs a name of letters, digits, `_` and `-`")));
+            return Err(self.mistake(
+                start,
+                format!("`{directive}` needs a name of letters, digits, `_` and `-`"),
+            ));
         } else if directive == "#define" {
             self.defines.insert(name.to_owned());
             return Ok(());
         }
         self.conditions.push((self.cursor.since(start), false));
-        if self.defines.contains(name) == (directive == "#ifdef") { Ok(()) } else { self.skip_branch() }
+        if self.defines.contains(name) == (directive == "#ifdef") {
+            Ok(())
+        } else {
+            self.skip_branch()
+        }
     }
 
     fn pass_else(&mut self, start: usize) -> Result<(), Error> {
-        match self.conditions.last_mut().map(|(_, passed)| std::mem::replace(passed, true)) {
+        match self
+            .conditions
+            .last_mut()
+            .map(|(_, passed)| std::mem::replace(passed, true))
+        {
             Some(false) => Ok(()),
             _ => Err(self.mistake(start, "this `#else` has no `#ifdef`")),
         }
@@ -111,14 +142,19 @@ impl Reader<'_> {
                 _ => {}
             }
         }
-        self.conditions.last().map_or(Ok(()), |(opener, _)| Err(never_ended(opener)))
+        self.conditions
+            .last()
+            .map_or(Ok(()), |(opener, _)| Err(never_ended(opener)))
     }
 
     /// The form that starts here, inside `depth` lists.
     fn form(&mut self, depth: usize) -> Result<Form, Error> {
         let start = self.cursor.at;
         if let Some(code) = self.character() {
-            return Ok(Form::atom(Shape::Integer(code.into()), self.cursor.since(start)));
+            return Ok(Form::atom(
+                Shape::Integer(code.into()),
+                self.cursor.since(start),
+            ));
         }
         let shape = match self.cursor.take() {
             Some('(' | '\'') if depth == NESTING_LIMIT => {
@@ -137,14 +173,20 @@ impl Reader<'_> {
 
     fn list(&mut self, start: usize, depth: usize) -> Result<Form, Error> {
         let (opener, mut items) = (self.cursor.since(start), Vec::new());
-        while self.next_token()?.ok_or_else(|| unfinished(&opener, "this `(` is never closed"))? != ')' {
+        while self
+            .next_token()?
+            .ok_or_else(|| unfinished(&opener, "this `(` is never closed"))?
+            != ')'
+        {
             items.push(self.form(depth)?);
         }
         self.cursor.at += 1;
-        match items.iter().position(|item| item.symbol() == Some(symbol!("..."))) {
-            Some(place) if place + 2 != items.len() => {
-                Err(items[place].mistake("`...` and one name after it must be the last things in a list"))
-            }
+        match items
+            .iter()
+            .position(|item| item.symbol() == Some(symbol!("...")))
+        {
+            Some(place) if place + 2 != items.len() => Err(items[place]
+                .mistake("`...` and one name after it must be the last things in a list")),
             _ => Ok(Form::list(items, self.cursor.since(start))),
         }
     }
@@ -155,7 +197,10 @@ impl Reader<'_> {
             None => Err(unfinished(&mark, "there is nothing after this `'`")),
             Some(')') => Err(Error::new(Kind::Syntax, "there is nothing after this `'`").at(&mark)),
             Some(_) => {
-                let items = vec![Form::atom(Shape::Symbol(symbol!("quote")), mark), self.form(depth)?];
+                let items = vec![
+                    Form::atom(Shape::Symbol(symbol!("quote")), mark),
+                    self.form(depth)?,
+                ];
                 Ok(Form::list(items, self.cursor.since(start)))
             }
         }
@@ -166,7 +211,13 @@ impl Reader<'_> {
         let mut letters = self.cursor.rest().strip_prefix('\'')?.chars();
         let code = match letters.next()? {
             '\'' => None,
-            '\\' => letters.next().and_then(|letter| if letter == '0' { Some(0) } else { escaped(letter) }),
+            '\\' => letters.next().and_then(|letter| {
+                if letter == '0' {
+                    Some(0)
+                } else {
+                    escaped(letter)
+                }
+            }),
             letter => {
                 let mut bytes = Vec::new();
                 self.saved.push(letter, self.cursor.at + 1, &mut bytes);
@@ -180,10 +231,16 @@ impl Reader<'_> {
     fn string(&mut self, start: usize) -> Result<Shape, Error> {
         let (opener, mut bytes) = (self.cursor.since(start), Vec::new());
         loop {
-            match self.cursor.take().ok_or_else(|| unfinished(&opener, "this string is never closed"))? {
+            match self
+                .cursor
+                .take()
+                .ok_or_else(|| unfinished(&opener, "this string is never closed"))?
+            {
                 '"' => return Ok(Shape::String(bytes.into())),
                 '\\' if !self.cursor.rest().is_empty() => bytes.push(self.escape()?),
-                letter => self.saved.push(letter, self.cursor.at - letter.len_utf8(), &mut bytes),
+                letter => self
+                    .saved
+                    .push(letter, self.cursor.at - letter.len_utf8(), &mut bytes),
             }
         }
     }
@@ -192,13 +249,23 @@ impl Reader<'_> {
     fn escape(&mut self) -> Result<u8, Error> {
         let start = self.cursor.at - 1;
         let low_byte = |digits: &str, base: u8| {
-            let values = digits.chars().filter_map(|digit| digit.to_digit(base.into()));
-            values.fold(0, |byte: u8, value| byte.wrapping_mul(base).wrapping_add(value as u8))
+            let values = digits
+                .chars()
+                .filter_map(|digit| digit.to_digit(base.into()));
+            values.fold(0, |byte: u8, value| {
+                byte.wrapping_mul(base).wrapping_add(value as u8)
+            })
         };
         let code = match self.cursor.take() {
             Some(quote @ ('"' | '\'')) => Some(quote as u8),
             Some('0'..='7') => {
-                self.cursor.at += self.cursor.rest().chars().take(2).take_while(|digit| digit.is_digit(8)).count();
+                self.cursor.at += self
+                    .cursor
+                    .rest()
+                    .chars()
+                    .take(2)
+                    .take_while(|digit| digit.is_digit(8))
+                    .count();
                 Some(low_byte(self.cursor.text_since(start + 1), 8))
             }
             Some('x' | 'X') => Some(self.cursor.take_while(|digit| digit.is_ascii_hexdigit()))
@@ -207,7 +274,8 @@ impl Reader<'_> {
             letter => letter.and_then(escaped),
         };
         code.ok_or_else(|| {
-            self.mistake(start, "there is no such escape").help("a backslash itself is written `\\\\`".to_owned())
+            self.mistake(start, "there is no such escape")
+                .help("a backslash itself is written `\\\\`".to_owned())
         })
     }
 
@@ -216,21 +284,33 @@ impl Reader<'_> {
         let number = match self.cursor.rest().as_bytes() {
             [b'0', b'x' | b'X', digit, ..] if digit.is_ascii_hexdigit() => {
                 self.cursor.at += 2;
-                u32::from_str_radix(self.cursor.take_while(|digit| digit.is_ascii_hexdigit()), 16).map(u32::cast_signed)
+                u32::from_str_radix(
+                    self.cursor.take_while(|digit| digit.is_ascii_hexdigit()),
+                    16,
+                )
+                .map(u32::cast_signed)
             }
-            [b'0', ..] => {
-                u32::from_str_radix(self.cursor.take_while(|digit| digit.is_digit(8)), 8).map(u32::cast_signed)
-            }
-            [b'1'..=b'9', ..] => self.cursor.take_while(|digit| digit.is_ascii_digit()).parse(),
+            [b'0', ..] => u32::from_str_radix(self.cursor.take_while(|digit| digit.is_digit(8)), 8)
+                .map(u32::cast_signed),
+            [b'1'..=b'9', ..] => self
+                .cursor
+                .take_while(|digit| digit.is_ascii_digit())
+                .parse(),
             _ => {
-                let word = self.cursor.take_while(|letter| !SPACES.contains(&letter) && letter != '(' && letter != ')');
+                let word = self.cursor.take_while(|letter| {
+                    !SPACES.contains(&letter) && letter != '(' && letter != ')'
+                });
                 match word.as_bytes() {
-                    [b'-', b'1'..=b'9', digits @ ..] if digits.iter().all(u8::is_ascii_digit) => word.parse(),
+                    [b'-', b'1'..=b'9', digits @ ..] if digits.iter().all(u8::is_ascii_digit) => {
+                        word.parse()
+                    }
                     _ => return Ok(Shape::Symbol(self.saved.symbol(word))),
                 }
             }
         };
-        number.map(Shape::Integer).map_err(|_| self.mistake(start, "this number does not fit in 32 bits"))
+        number
+            .map(Shape::Integer)
+            .map_err(|_| self.mistake(start, "this number does not fit in 32 bits"))
     }
 }
 
@@ -240,5 +320,8 @@ fn is_in_defined_name(letter: char) -> bool {
 
 /// The escapes that strings and characters share.
 fn escaped(letter: char) -> Option<u8> {
-    "abtnvfr".find(letter).map(|place| 7 + place as u8).or((letter == '\\').then_some(b'\\'))
+    "abtnvfr"
+        .find(letter)
+        .map(|place| 7 + place as u8)
+        .or((letter == '\\').then_some(b'\\'))
 }

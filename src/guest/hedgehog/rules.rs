@@ -36,7 +36,9 @@ pub fn variable(form: &Form) -> Option<Symbol> {
 fn key(form: &Form) -> Key {
     match (form.symbol(), form.call()) {
         (Some(name), _) if !name.text().starts_with('?') => Key::Symbol(name),
-        (_, Some((name, _))) if !name.text().starts_with('?') && name.text() != "..." => Key::Head(name),
+        (_, Some((name, _))) if !name.text().starts_with('?') && name.text() != "..." => {
+            Key::Head(name)
+        }
         _ => Key::Anything,
     }
 }
@@ -50,8 +52,14 @@ impl Rules {
                 return Err(part.mistake(format!("`{name}` stands twice in this pattern")));
             }
         }
-        self.places.entry(key(pattern)).or_default().push(self.list.len());
-        self.list.push(Rule { pattern: pattern.clone(), replacement: replacement.to_vec() });
+        self.places
+            .entry(key(pattern))
+            .or_default()
+            .push(self.list.len());
+        self.list.push(Rule {
+            pattern: pattern.clone(),
+            replacement: replacement.to_vec(),
+        });
         Ok(())
     }
 
@@ -83,8 +91,10 @@ impl Rules {
                 matches(&self.list[place].pattern, form, &mut bindings).then_some((place, bindings))
             })
         };
-        let (place, bindings) =
-            [key(form), Key::Anything].into_iter().filter_map(newest).max_by_key(|found| found.0)?;
+        let (place, bindings) = [key(form), Key::Anything]
+            .into_iter()
+            .filter_map(newest)
+            .max_by_key(|found| found.0)?;
         Some((&self.list[place].replacement, bindings))
     }
 }
@@ -103,11 +113,27 @@ fn matches(pattern: &Form, form: &Form, bindings: &mut Bindings) -> bool {
                 (fixed, Some(rest)) if let Some(name) = variable(rest) => (fixed, Some(name)),
                 _ => (&patterns[..], None),
             };
-            let fits = if rest.is_some() { items.len() >= fixed.len() } else { items.len() == fixed.len() };
-            if !fits || !with_stack(|| fixed.iter().zip(&items[..]).all(|(part, item)| matches(part, item, bindings))) {
+            let fits = if rest.is_some() {
+                items.len() >= fixed.len()
+            } else {
+                items.len() == fixed.len()
+            };
+            if !fits
+                || !with_stack(|| {
+                    fixed
+                        .iter()
+                        .zip(&items[..])
+                        .all(|(part, item)| matches(part, item, bindings))
+                })
+            {
                 return false;
             }
-            bindings.extend(rest.map(|name| (name, Form::list(items[fixed.len()..].to_vec(), form.span.clone()))));
+            bindings.extend(rest.map(|name| {
+                (
+                    name,
+                    Form::list(items[fixed.len()..].to_vec(), form.span.clone()),
+                )
+            }));
             true
         }
         _ => false,

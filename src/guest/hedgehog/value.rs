@@ -20,21 +20,33 @@ pub fn number(number: i32) -> Value {
 
 #[cold]
 pub fn wanted(heap: &Heap, what: &str, found: Value) -> Error {
-    Error::new(Kind::Type, format!("wanted {what}, but found {}", print::brief(heap, found)))
+    Error::new(
+        Kind::Type,
+        format!("wanted {what}, but found {}", print::brief(heap, found)),
+    )
 }
 
 #[inline]
 pub fn integer(heap: &Heap, value: Value) -> Result<i32, Error> {
-    if let Value::Integer(number) = value { Ok(number as i32) } else { Err(wanted(heap, "an integer", value)) }
+    if let Value::Integer(number) = value {
+        Ok(number as i32)
+    } else {
+        Err(wanted(heap, "an integer", value))
+    }
 }
 
 #[inline]
 pub fn bytes(heap: &Heap, value: Value) -> Result<&[u8], Error> {
-    heap.as_bytes(value).ok_or_else(|| wanted(heap, "a string", value))
+    heap.as_bytes(value)
+        .ok_or_else(|| wanted(heap, "a string", value))
 }
 
 pub fn name(heap: &Heap, value: Value) -> Result<Symbol, Error> {
-    if let Value::Symbol(name) = value { Ok(name) } else { Err(wanted(heap, "a symbol", value)) }
+    if let Value::Symbol(name) = value {
+        Ok(name)
+    } else {
+        Err(wanted(heap, "a symbol", value))
+    }
 }
 
 pub fn string(heap: &mut Heap, bytes: impl Into<Box<[u8]>>) -> Value {
@@ -42,22 +54,30 @@ pub fn string(heap: &mut Heap, bytes: impl Into<Box<[u8]>>) -> Value {
 }
 
 /// Makes sure of room for `bytes` more. It may collect.
-pub fn afford(vm: &mut Vm, bytes: usize) -> Result<(), Error> {
-    vm.afford(bytes).or_else(|_| {
+pub fn check_memory(vm: &mut Vm, bytes: usize) -> Result<(), Error> {
+    vm.check_memory(bytes).or_else(|_| {
         vm.collect();
-        vm.afford(bytes)
+        vm.check_memory(bytes)
     })
 }
 
 /// The fields of a tuple, and none for anything else.
 #[inline]
 pub fn fields(heap: &Heap, value: Value) -> &[Value] {
-    if let Value::Array(tuple) = value { heap.items(tuple) } else { &[] }
+    if let Value::Array(tuple) = value {
+        heap.items(tuple)
+    } else {
+        &[]
+    }
 }
 
 #[inline]
 pub fn as_pair(heap: &Heap, value: Value) -> Option<(Value, Value)> {
-    if let &[first, second] = fields(heap, value) { Some((first, second)) } else { None }
+    if let &[first, second] = fields(heap, value) {
+        Some((first, second))
+    } else {
+        None
+    }
 }
 
 #[inline]
@@ -71,7 +91,10 @@ pub fn cons(heap: &mut Heap, first: Value, second: Value) -> Value {
 }
 
 pub fn list(heap: &mut Heap, items: &[Value]) -> Value {
-    items.iter().rev().fold(Value::Nil, |rest, &item| cons(heap, item, rest))
+    items
+        .iter()
+        .rev()
+        .fold(Value::Nil, |rest, &item| cons(heap, item, rest))
 }
 
 /// The items of a chain of pairs, and what it ends in.
@@ -106,9 +129,19 @@ pub const BRANCH_FIELDS: [&str; 5] = ["key", "value", "left", "right", "height"]
 
 #[inline]
 pub fn as_branch(heap: &Heap, tree: Value) -> Option<Branch> {
-    let Value::Instance(node) = tree else { return None };
-    let [key, value, left, right, Value::Integer(height)] = heap.instances[node].fields[..] else { return None };
-    Some(Branch { key, value, left, right, height })
+    let Value::Instance(node) = tree else {
+        return None;
+    };
+    let [key, value, left, right, Value::Integer(height)] = heap.instances[node].fields[..] else {
+        return None;
+    };
+    Some(Branch {
+        key,
+        value,
+        left,
+        right,
+        height,
+    })
 }
 
 pub fn height(heap: &Heap, tree: Value) -> i64 {
@@ -123,7 +156,9 @@ pub fn entries(heap: &Heap, mut tree: Value) -> Vec<(Value, Value)> {
             above.push(branch);
             tree = branch.left;
         }
-        let Some(branch) = above.pop() else { return entries };
+        let Some(branch) = above.pop() else {
+            return entries;
+        };
         entries.push((branch.key, branch.value));
         tree = branch.right;
     }

@@ -24,12 +24,24 @@ pub fn colouring(vm: &Vm, text: &str) -> Colouring {
         Token::Quoted => Some(AnsiColor::Green.on_default()),
         Token::Variable => Some(AnsiColor::Cyan.on_default()),
         Token::Comment => Some(DIM),
-        _ if vm.names.object(Namespace::MAIN, Symbol::new(word)).is_some() => Some(AnsiColor::Yellow.on_default()),
-        Token::First => {
-            vm.names.command(Namespace::MAIN, Symbol::new(word)).map(|_| AnsiColor::Blue.on_default().bold())
+        _ if vm
+            .names
+            .object(Namespace::MAIN, Symbol::new(word))
+            .is_some() =>
+        {
+            Some(AnsiColor::Yellow.on_default())
         }
+        Token::First => vm
+            .names
+            .command(Namespace::MAIN, Symbol::new(word))
+            .map(|_| AnsiColor::Blue.on_default().bold()),
         Token::Bare => None,
     };
-    let styles = tokens.into_iter().filter_map(|(range, token)| Some((range.clone(), style(&text[range], token)?)));
-    Colouring { styles: styles.collect(), pairs }
+    let styles = tokens
+        .into_iter()
+        .filter_map(|(range, token)| Some((range.clone(), style(&text[range], token)?)));
+    Colouring {
+        styles: styles.collect(),
+        pairs,
+    }
 }

@@ -16,14 +16,23 @@ pub enum Completions {
 /// The whole words of the last line, and where the unfinished one starts.
 fn last_line(text: &str, sketch: Sketch) -> (Vec<&str>, usize) {
     let mut line = sketch.last_line.unwrap_or_default();
-    let start = line.words.pop_if(|_| line.is_within_word).map_or(text.len(), |word| word.start);
-    (line.words.into_iter().map(|range| &text[range]).collect(), start)
+    let start = line
+        .words
+        .pop_if(|_| line.is_within_word)
+        .map_or(text.len(), |word| word.start);
+    (
+        line.words.into_iter().map(|range| &text[range]).collect(),
+        start,
+    )
 }
 
 /// `text` ends at the cursor.
 pub fn completions(vm: &Vm, text: &str) -> Completions {
     let sketch = Sketch::of(text);
-    let (ending, token_start) = (sketch.ending(text), sketch.tokens.last().map_or(0, |(range, _)| range.start));
+    let (ending, token_start) = (
+        sketch.ending(text),
+        sketch.tokens.last().map_or(0, |(range, _)| range.start),
+    );
     let (words, mut start) = last_line(text, sketch);
     let (word, situation) = (&text[start..], situation::after(vm, &words));
     let wants_path = matches!(&situation, Situation::Operand(entry, taken) if entry.operand(*taken).contains("PATH"));
@@ -31,22 +40,42 @@ pub fn completions(vm: &Vm, text: &str) -> Completions {
     let mut known = match (ending, situation) {
         (Some(Token::Comment), _) => Vec::new(),
         (Some(Token::Variable), _) => {
-            start = token_start + if text[token_start..].starts_with("${") { 2 } else { 1 };
+            start = token_start
+                + if text[token_start..].starts_with("${") {
+                    2
+                } else {
+                    1
+                };
             let closer = if start == token_start + 2 { "}" } else { "" };
-            variables(vm, &text[..token_start]).into_iter().map(|name| name + closer).collect()
+            variables(vm, &text[..token_start])
+                .into_iter()
+                .map(|name| name + closer)
+                .collect()
         }
         (Some(Token::Quoted), _) if word.starts_with('"') => return Completions::Files(start + 1),
         _ if wants_path || looks_like_path => return Completions::Files(start),
-        _ if word.starts_with('&') => variables(vm, text).iter().map(|name| format!("&{name}")).collect(),
+        _ if word.starts_with('&') => variables(vm, text)
+            .iter()
+            .map(|name| format!("&{name}"))
+            .collect(),
         (_, Situation::Start) => {
             let is_nested = text[..start].contains('{');
-            let declarations = situation::declarations(vm).filter(|_| is_nested).map(|name| name.to_string());
-            commands(vm).chain(objects(vm, |_| true)).chain(declarations).collect()
+            let declarations = situation::declarations(vm)
+                .filter(|_| is_nested)
+                .map(|name| name.to_string());
+            commands(vm)
+                .chain(objects(vm, |_| true))
+                .chain(declarations)
+                .collect()
         }
         (_, Situation::Selector(head)) => selectors(vm, head),
         (_, Situation::Making(class)) if word.starts_with('-') => match vm.classes[class].kind {
             ClassKind::Builtin => vec!["-value".to_owned()],
-            _ => vm.classes[class].fields.iter().map(|field| format!("-{}", field.name)).collect(),
+            _ => vm.classes[class]
+                .fields
+                .iter()
+                .map(|field| format!("-{}", field.name))
+                .collect(),
         },
         (_, Situation::Making(class)) => selectors(vm, Head::Instance(class)),
         (_, Situation::Operand(entry, taken)) => operands(vm, text, &words, &entry, taken),
@@ -59,17 +88,26 @@ pub fn completions(vm: &Vm, text: &str) -> Completions {
 }
 
 fn commands(vm: &Vm) -> impl Iterator<Item = String> {
-    vm.names.all(Namespace::MAIN).filter(|(_, name)| name.command.is_some()).map(|(_, name)| name.name.to_string())
+    vm.names
+        .all(Namespace::MAIN)
+        .filter(|(_, name)| name.command.is_some())
+        .map(|(_, name)| name.name.to_string())
 }
 
 fn objects(vm: &Vm, is_wanted: impl Fn(Value) -> bool) -> impl Iterator<Item = String> {
-    let named = vm.names.all(Namespace::MAIN).filter(move |(_, name)| name.is_object && is_wanted(name.word));
+    let named = vm
+        .names
+        .all(Namespace::MAIN)
+        .filter(move |(_, name)| name.is_object && is_wanted(name.word));
     named.map(|(_, name)| name.name.to_string())
 }
 
 /// Those of top level, and those that the entry so far uses, sets or has between bars.
 fn variables(vm: &Vm, before: &str) -> Vec<String> {
-    let set = vm.names.all(Namespace::MAIN).filter(|(_, name)| name.variable != Value::Unset);
+    let set = vm
+        .names
+        .all(Namespace::MAIN)
+        .filter(|(_, name)| name.variable != Value::Unset);
     let mut names: Vec<String> = set.map(|(_, name)| name.name.to_string()).collect();
     let mut previous = "";
     for (range, token) in Sketch::of(before).tokens {
@@ -86,32 +124,62 @@ fn variables(vm: &Vm, before: &str) -> Vec<String> {
 fn selectors(vm: &Vm, head: Head) -> Vec<String> {
     let known = match head.class(vm) {
         Some(class) => vm.classes.selectors(class),
-        None => vm.classes.ids().flat_map(|class| vm.classes[class].own_selectors()).collect(),
+        None => vm
+            .classes
+            .ids()
+            .flat_map(|class| vm.classes[class].own_selectors())
+            .collect(),
     };
     let maker = matches!(head, Head::Known(Value::Class(_))).then_some("new");
-    known.into_iter().map(Symbol::text).chain(maker).map(str::to_owned).collect()
+    known
+        .into_iter()
+        .map(Symbol::text)
+        .chain(maker)
+        .map(str::to_owned)
+        .collect()
 }
 
 fn operands(vm: &Vm, text: &str, words: &[&str], entry: &Entry, taken: usize) -> Vec<String> {
-    let last = words.last().map_or(Head::Unknown, |word| situation::read(vm, word, 0));
+    let last = words
+        .last()
+        .map_or(Head::Unknown, |word| situation::read(vm, word, 0));
     let is_class = |value| matches!(value, Value::Class(_));
-    match (entry.name, entry.operand(taken).trim_matches(['?', '.']), last) {
-        ("help", "WORD", _) => commands(vm).chain(objects(vm, is_class)).chain(selectors(vm, Head::Unknown)).collect(),
+    match (
+        entry.name,
+        entry.operand(taken).trim_matches(['?', '.']),
+        last,
+    ) {
+        ("help", "WORD", _) => commands(vm)
+            .chain(objects(vm, is_class))
+            .chain(selectors(vm, Head::Unknown))
+            .collect(),
         ("help", _, Head::Known(Value::Class(class))) => {
             [selectors(vm, Head::Instance(class)), selectors(vm, last)].concat()
         }
         ("help", ..) => selectors(vm, last),
-        ("send", "TO", _) | (_, "MACHINE", _) => objects(vm, |value| matches!(value, Value::Machine(_))).collect(),
+        ("send", "TO", _) | (_, "MACHINE", _) => {
+            objects(vm, |value| matches!(value, Value::Machine(_))).collect()
+        }
         ("send", "MESSAGE", _) => {
-            let classes = last.class(vm).map_or_else(|| vm.classes.family(ClassId::MACHINE), |it| vm.classes.chain(it));
-            let messages =
-                classes.into_iter().flat_map(|class| manual::handlers(vm, class)).map(|(_, message, _)| message);
-            messages.filter(|message| !matches!(*message, "enter" | "timeout" | "missing")).map(str::to_owned).collect()
+            let classes = last.class(vm).map_or_else(
+                || vm.classes.family(ClassId::MACHINE),
+                |it| vm.classes.chain(it),
+            );
+            let messages = classes
+                .into_iter()
+                .flat_map(|class| manual::handlers(vm, class))
+                .map(|(_, message, _)| message);
+            messages
+                .filter(|message| !matches!(*message, "enter" | "timeout" | "missing"))
+                .map(str::to_owned)
+                .collect()
         }
         (_, "CLASS" | "MIXIN", _) => objects(vm, is_class).collect(),
         (_, "SELECTOR", _) => selectors(vm, Head::Unknown),
         (_, "NAME", _) => variables(vm, &text[..text.rfind(char::is_whitespace).unwrap_or(0)]),
-        (_, "PROC" | "P", _) => objects(vm, |_| true).chain(selectors(vm, Head::Unknown)).collect(),
+        (_, "PROC" | "P", _) => objects(vm, |_| true)
+            .chain(selectors(vm, Head::Unknown))
+            .collect(),
         _ => objects(vm, |_| true).collect(),
     }
 }
@@ -130,8 +198,11 @@ pub fn hint(vm: &Vm, text: &str) -> Option<(String, String)> {
             (taken == 0 || !wanted.is_empty()).then_some((wanted, entry.help))
         }
         Situation::Making(class) if !line.is_within_word && words.len() == 2 => {
-            let options: Vec<String> =
-                vm.classes[class].fields.iter().map(|it| format!("?-{} VALUE?", it.name)).collect();
+            let options: Vec<String> = vm.classes[class]
+                .fields
+                .iter()
+                .map(|it| format!("?-{} VALUE?", it.name))
+                .collect();
             (!options.is_empty()).then(|| (options.join(" "), manual::class_help(vm, class)))
         }
         _ => None,

@@ -26,7 +26,11 @@ pub fn columns(vm: &mut Vm) -> Option<usize> {
         return None;
     }
     let size = rustix::termios::tcgetwinsize(std::io::stdout()).ok()?;
-    Some(if size.ws_col == 0 { 80 } else { size.ws_col.into() })
+    Some(if size.ws_col == 0 {
+        80
+    } else {
+        size.ws_col.into()
+    })
 }
 
 /// The text if it fits in `room` columns, or else its start and `...`.

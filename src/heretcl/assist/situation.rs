@@ -14,18 +14,26 @@ const DEEPEST: usize = 16;
 
 /// The selectors of the library that always answer the same class.
 const ANSWERS: [(ClassId, &str); 7] = [
-    (ClassId::INTEGER, "size count toInteger ceil floor round id arity cmp <=>"),
+    (
+        ClassId::INTEGER,
+        "size count toInteger ceil floor round id arity cmp <=>",
+    ),
     (ClassId::FLOAT, "toFloat sqrt"),
-    (ClassId::STRING, "toString s inspect join upper lower trim replace fixed source"),
-    (ClassId::ARRAY, "map filter sort sortBy toArray keys values split words lines zip flatten uniq compact methods"),
+    (
+        ClassId::STRING,
+        "toString s inspect join upper lower trim replace fixed source",
+    ),
+    (
+        ClassId::ARRAY,
+        "map filter sort sortBy toArray keys values split words lines zip flatten uniq compact methods",
+    ),
     (ClassId::SET, "toSet"),
     (ClassId::RANGE, "to by"),
     (ClassId::DICT, "fields"),
 ];
 
 /// The selectors of the library that answer something like their receiver.
-const ALIKE: &str =
-    "+ - x * / % abs neg pred succ copy reverse rest slice ++ append set insert remove delete fill clear add";
+const ALIKE: &str = "+ - x * / % abs neg pred succ copy reverse rest slice ++ append set insert remove delete fill clear add";
 
 #[derive(Clone, Copy)]
 pub enum Head {
@@ -60,24 +68,41 @@ pub fn after(vm: &Vm, words: &[&str]) -> Situation {
 }
 
 fn follow(vm: &Vm, words: &[&str], depth: usize) -> Situation {
-    let Some((&first, mut words)) = words.split_first() else { return Situation::Start };
+    let Some((&first, mut words)) = words.split_first() else {
+        return Situation::Start;
+    };
     let name = Symbol::new(first);
-    if let Some(command) = vm.names.command(Namespace::MAIN, name).or_else(|| declaration(vm, name)) {
+    if let Some(command) = vm
+        .names
+        .command(Namespace::MAIN, name)
+        .or_else(|| declaration(vm, name))
+    {
         return Situation::Operand(Entry::of(vm, name, command), words.len());
     }
     let mut head = read(vm, first, depth);
     while let Some((&word, rest)) = words.split_first() {
         let selector = Symbol::new(word);
         let found = match head.class(vm) {
-            Some(class) => vm.classes.search(class, selector, None).map(|(_, method)| method),
-            None => vm.classes.ids().find_map(|class| vm.classes[class].methods.get(&selector).copied()),
+            Some(class) => vm
+                .classes
+                .search(class, selector, None)
+                .map(|(_, method)| method),
+            None => vm
+                .classes
+                .ids()
+                .find_map(|class| vm.classes[class].methods.get(&selector).copied()),
         };
         (head, words) = match (found, head) {
             (_, Head::Known(Value::Class(class))) if found.is_none() || word == "s" => {
-                let options = rest.chunks(2).take_while(|option| option[0].starts_with('-')).count();
+                let options = rest
+                    .chunks(2)
+                    .take_while(|option| option[0].starts_with('-'))
+                    .count();
                 match rest.get(2 * options..) {
                     None => return Situation::Other,
-                    Some(_) if crate::heretcl::define::makes_classes(class) => return Situation::Other,
+                    Some(_) if crate::heretcl::define::makes_classes(class) => {
+                        return Situation::Other;
+                    }
                     Some([]) => return Situation::Making(class),
                     Some(rest) => (Head::Instance(class), rest),
                 }
@@ -97,23 +122,41 @@ fn follow(vm: &Vm, words: &[&str], depth: usize) -> Situation {
 
 /// A word such as `field` or `on`, which starts a line in the body of a class.
 fn declaration(vm: &Vm, name: Symbol) -> Option<Method> {
-    let (_, method) = vm.classes.search(vm.classes[ClassId::MACHINE].meta, name, None)?;
-    (method.description()?.quiet && vm.names.object(Namespace::MAIN, name).is_none()).then_some(method)
+    let (_, method) = vm
+        .classes
+        .search(vm.classes[ClassId::MACHINE].meta, name, None)?;
+    (method.description()?.quiet && vm.names.object(Namespace::MAIN, name).is_none())
+        .then_some(method)
 }
 
 pub fn declarations(vm: &Vm) -> impl Iterator<Item = Symbol> {
     let selectors = vm.classes.selectors(vm.classes[ClassId::MACHINE].meta);
-    selectors.into_iter().filter(|&name| declaration(vm, name).is_some())
+    selectors
+        .into_iter()
+        .filter(|&name| declaration(vm, name).is_some())
 }
 
 pub fn variable(vm: &Vm, name: &str) -> Option<Value> {
-    Some(vm.names[vm.names.find(Namespace::MAIN, Symbol::new(name))?].variable).filter(|value| !value.is_mark())
+    Some(vm.names[vm.names.find(Namespace::MAIN, Symbol::new(name))?].variable)
+        .filter(|value| !value.is_placeholder())
 }
 
 pub fn read(vm: &Vm, word: &str, depth: usize) -> Head {
-    if let Some(inside) = word.strip_prefix('[').and_then(|word| word.strip_suffix(']')).filter(|_| depth < DEEPEST) {
+    if let Some(inside) = word
+        .strip_prefix('[')
+        .and_then(|word| word.strip_suffix(']'))
+        .filter(|_| depth < DEEPEST)
+    {
         let line = Sketch::of(inside).last_line.unwrap_or_default();
-        return match follow(vm, &line.words.into_iter().map(|range| &inside[range]).collect::<Vec<_>>(), depth + 1) {
+        return match follow(
+            vm,
+            &line
+                .words
+                .into_iter()
+                .map(|range| &inside[range])
+                .collect::<Vec<_>>(),
+            depth + 1,
+        ) {
             Situation::Selector(head) => head,
             Situation::Making(class) => Head::Instance(class),
             Situation::Operand(entry, _) if entry.name == "list" => Head::Instance(ClassId::ARRAY),
@@ -125,28 +168,51 @@ pub fn read(vm: &Vm, word: &str, depth: usize) -> Head {
         [b'[', ..] | [b'{', b'*', b'}', _, ..] => Head::Unknown,
         [b'{', ..] if word[1..].trim_start().starts_with('|') => Head::Instance(ClassId::PROC),
         [b'{', ..] => Head::Instance(ClassId::ARRAY),
-        [b'$', ..] => variable(vm, word[1..].trim_matches(['{', '}'])).map_or(Head::Unknown, Head::Known),
+        [b'$', ..] => {
+            variable(vm, word[1..].trim_matches(['{', '}'])).map_or(Head::Unknown, Head::Known)
+        }
         _ if word.contains(['"', '$', '[', '\\']) => Head::Instance(ClassId::STRING),
         _ if Numeral::parse(word).is_some() => {
             let is_float = !word.contains(['x', 'X']) && word.contains(['.', 'e', 'E']);
-            Head::Instance(if is_float { ClassId::FLOAT } else { ClassId::INTEGER })
+            Head::Instance(if is_float {
+                ClassId::FLOAT
+            } else {
+                ClassId::INTEGER
+            })
         }
-        _ => Head::Known(vm.names.object(Namespace::MAIN, Symbol::new(word)).unwrap_or(Value::word(Symbol::new(word)))),
+        _ => Head::Known(
+            vm.names
+                .object(Namespace::MAIN, Symbol::new(word))
+                .unwrap_or(Value::word(Symbol::new(word))),
+        ),
     }
 }
 
 fn answer(vm: &Vm, head: Head, selector: Symbol, method: Method) -> Head {
     let is_among = |selectors: &str| selectors.split(' ').any(|known| known == selector.text());
-    let field = |fields: &[Value]| Some(Head::Known(*fields.get(vm.classes[head.class(vm)?].field(selector)?)?));
+    let field = |fields: &[Value]| {
+        Some(Head::Known(
+            *fields.get(vm.classes[head.class(vm)?].field(selector)?)?,
+        ))
+    };
     let found = match (method, head) {
-        (Method::Field(_), Head::Known(Value::Instance(instance))) => field(&vm.heap.instances[instance].fields),
-        (Method::Field(_), Head::Known(Value::Machine(machine))) => field(&vm.heap.machines[machine].fields),
-        (Method::Variable(slot), _) => Some(vm.names[slot].variable).filter(|it| !it.is_mark()).map(Head::Known),
+        (Method::Field(_), Head::Known(Value::Instance(instance))) => {
+            field(&vm.heap.instances[instance].fields)
+        }
+        (Method::Field(_), Head::Known(Value::Machine(machine))) => {
+            field(&vm.heap.machines[machine].fields)
+        }
+        (Method::Variable(slot), _) => Some(vm.names[slot].variable)
+            .filter(|it| !it.is_placeholder())
+            .map(Head::Known),
         (Method::Field(_), _) => None,
         (Method::Function(function), _) if !vm.function(function).in_library() => None,
         _ if is_among(ALIKE) => head.class(vm).map(Head::Instance),
         _ if is_among("class") => head.class(vm).map(|class| Head::Known(Value::Class(class))),
-        _ => ANSWERS.iter().find(|(_, selectors)| is_among(selectors)).map(|&(class, _)| Head::Instance(class)),
+        _ => ANSWERS
+            .iter()
+            .find(|(_, selectors)| is_among(selectors))
+            .map(|&(class, _)| Head::Instance(class)),
     };
     found.unwrap_or(Head::Unknown)
 }

@@ -37,14 +37,23 @@ pub struct Sketch {
 
 impl Sketch {
     pub fn of(text: &str) -> Sketch {
-        let mut sketcher = Sketcher { text, place: 0, end: text.len(), depth: 0, sketch: Sketch::default() };
+        let mut sketcher = Sketcher {
+            text,
+            place: 0,
+            end: text.len(),
+            depth: 0,
+            sketch: Sketch::default(),
+        };
         sketcher.lines(false);
         sketcher.sketch
     }
 
     /// The kind of token that the text ends in, if it ends in one.
     pub fn ending(&self, text: &str) -> Option<Token> {
-        self.tokens.last().filter(|(range, _)| range.end == text.len()).map(|&(_, token)| token)
+        self.tokens
+            .last()
+            .filter(|(range, _)| range.end == text.len())
+            .map(|&(_, token)| token)
     }
 }
 
@@ -63,13 +72,20 @@ impl<'a> Sketcher<'a> {
     }
 
     fn mark(&mut self, start: usize, token: Token) {
-        self.sketch.tokens.extend((start < self.place).then_some((start..self.place, token)));
+        self.sketch
+            .tokens
+            .extend((start < self.place).then_some((start..self.place, token)));
     }
 
     /// Passes a character, or a backslash and the one that it escapes.
     fn advance(&mut self) {
         let count = if self.rest().starts_with('\\') { 2 } else { 1 };
-        self.place += self.rest().chars().take(count).map(char::len_utf8).sum::<usize>();
+        self.place += self
+            .rest()
+            .chars()
+            .take(count)
+            .map(char::len_utf8)
+            .sum::<usize>();
     }
 
     fn lines(&mut self, in_bracket: bool) {
@@ -88,7 +104,9 @@ impl<'a> Sketcher<'a> {
                     self.advance();
                 }
                 [b' ' | b'\t' | b'\r', ..] | [b'\\', b'\n', ..] => self.advance(),
-                [b'#', after @ ..] if words.is_empty() || after.first().is_none_or(u8::is_ascii_whitespace) => {
+                [b'#', after @ ..]
+                    if words.is_empty() || after.first().is_none_or(u8::is_ascii_whitespace) =>
+                {
                     self.place += self.rest().find('\n').unwrap_or(self.rest().len());
                     self.mark(start, Token::Comment);
                 }
@@ -100,7 +118,10 @@ impl<'a> Sketcher<'a> {
         }
         if self.place == self.text.len() {
             let is_within_word = words.last().is_some_and(|word| word.end == self.place);
-            self.sketch.last_line.get_or_insert(LastLine { words, is_within_word });
+            self.sketch.last_line.get_or_insert(LastLine {
+                words,
+                is_within_word,
+            });
         }
         self.depth -= 1;
     }
@@ -130,7 +151,11 @@ impl<'a> Sketcher<'a> {
             }
         }
         // Parsing a very long number would make typing slow.
-        let is_number = || Numeral::parse(&self.text[start..self.text.floor_char_boundary(self.place.min(start + 64))]);
+        let is_number = || {
+            Numeral::parse(
+                &self.text[start..self.text.floor_char_boundary(self.place.min(start + 64))],
+            )
+        };
         if is_bare {
             let bare = if is_first { Token::First } else { Token::Bare };
             self.mark(start, is_number().map_or(bare, |_| Token::Number));
@@ -175,7 +200,10 @@ impl<'a> Sketcher<'a> {
 
     fn braces(&mut self) {
         let (opener, outer_end, closer) = (self.place, self.end, closing_brace(self.rest()));
-        (self.place, self.end) = (opener + 1, closer.map_or(outer_end, |closer| opener + closer));
+        (self.place, self.end) = (
+            opener + 1,
+            closer.map_or(outer_end, |closer| opener + closer),
+        );
         let after_bar = self.rest().trim_start().strip_prefix('|');
         if let Some((after, length)) = after_bar.and_then(|after| Some((after, after.find('|')?))) {
             let start = self.end - after.len() - 1;

@@ -17,14 +17,18 @@ pub enum Sharing {
 }
 
 /// Answers the new value.
-pub type Change = fn(vm: &mut Vm, old: Value, operands: &[Value], sharing: Sharing) -> Outcome<Value>;
+pub type Change =
+    fn(vm: &mut Vm, old: Value, operands: &[Value], sharing: Sharing) -> Outcome<Value>;
 
 pub fn append<D: Dialect>(vm: &mut Vm, old: Value, parts: &[Value], _: Sharing) -> Outcome<Value> {
     vm.holding(|vm| {
-        let (head, mut tail) = (D::as_text(vm, old).map(|head| vm.hold(head))?, CompactString::default());
+        let (head, mut tail) = (
+            D::as_text(vm, old).map(|head| vm.hold(head))?,
+            CompactString::default(),
+        );
         for &part in parts {
             D::write(vm, part, &mut tail)?;
-            vm.afford(tail.len())?;
+            vm.check_memory(tail.len())?;
         }
         Ok(vm.heap.join(head, &tail))
     })
@@ -32,7 +36,11 @@ pub fn append<D: Dialect>(vm: &mut Vm, old: Value, parts: &[Value], _: Sharing) 
 
 /// What is no Array gives a new one, which no one else holds.
 #[inline]
-fn list_to_change<D: Dialect>(vm: &mut Vm, old: Value, sharing: Sharing) -> Outcome<(Handle<Array>, Sharing)> {
+fn list_to_change<D: Dialect>(
+    vm: &mut Vm,
+    old: Value,
+    sharing: Sharing,
+) -> Outcome<(Handle<Array>, Sharing)> {
     if let Value::Array(array) = old {
         return Ok((array, sharing));
     }
@@ -42,7 +50,12 @@ fn list_to_change<D: Dialect>(vm: &mut Vm, old: Value, sharing: Sharing) -> Outc
 }
 
 #[inline]
-fn edit(vm: &mut Vm, array: Handle<Array>, edit: ArrayEdit, sharing: Sharing) -> Outcome<Handle<Array>> {
+fn edit(
+    vm: &mut Vm,
+    array: Handle<Array>,
+    edit: ArrayEdit,
+    sharing: Sharing,
+) -> Outcome<Handle<Array>> {
     match sharing {
         Sharing::InPlace => Ok(vm.heap.edit(array, edit).map(|()| array)?),
         Sharing::Copy => Ok(vm.heap.array_with(array, edit)),
@@ -55,37 +68,75 @@ fn existing<D: Dialect>(vm: &mut Vm, index: Value, size: usize) -> Outcome<usize
     Ok(operand::index(vm, Value::size(place), size)?)
 }
 
-pub fn lappend<D: Dialect>(vm: &mut Vm, old: Value, values: &[Value], sharing: Sharing) -> Outcome<Value> {
+pub fn lappend<D: Dialect>(
+    vm: &mut Vm,
+    old: Value,
+    values: &[Value],
+    sharing: Sharing,
+) -> Outcome<Value> {
     let (mut array, sharing) = list_to_change::<D>(vm, old, sharing)?;
     for &value in values {
-        array = edit(vm, array, ArrayEdit::Insert(vm.heap.items(array).len(), value), sharing)?;
+        array = edit(
+            vm,
+            array,
+            ArrayEdit::Insert(vm.heap.items(array).len(), value),
+            sharing,
+        )?;
     }
     Ok(Value::Array(array))
 }
 
-pub fn lset<D: Dialect>(vm: &mut Vm, old: Value, operands: &[Value], sharing: Sharing) -> Outcome<Value> {
+pub fn lset<D: Dialect>(
+    vm: &mut Vm,
+    old: Value,
+    operands: &[Value],
+    sharing: Sharing,
+) -> Outcome<Value> {
     let (array, sharing) = list_to_change::<D>(vm, old, sharing)?;
     let place = existing::<D>(vm, operands[0], vm.heap.items(array).len())?;
-    let change = operands.get(1).map_or(ArrayEdit::Remove(place), |&value| ArrayEdit::Set(place, value));
+    let change = operands.get(1).map_or(ArrayEdit::Remove(place), |&value| {
+        ArrayEdit::Set(place, value)
+    });
     edit(vm, array, change, sharing).map(Value::Array)
 }
 
-pub fn linsert<D: Dialect>(vm: &mut Vm, old: Value, operands: &[Value], sharing: Sharing) -> Outcome<Value> {
+pub fn linsert<D: Dialect>(
+    vm: &mut Vm,
+    old: Value,
+    operands: &[Value],
+    sharing: Sharing,
+) -> Outcome<Value> {
     let (array, sharing) = list_to_change::<D>(vm, old, sharing)?;
     let size = vm.heap.items(array).len();
     let at_end = operands[0] == Value::size(size) || D::element(vm, operands[0], size)? == size;
-    let place = if at_end { size } else { existing::<D>(vm, operands[0], size)? };
+    let place = if at_end {
+        size
+    } else {
+        existing::<D>(vm, operands[0], size)?
+    };
     edit(vm, array, ArrayEdit::Insert(place, operands[1]), sharing).map(Value::Array)
 }
 
 /// The table, held, and whether to change it in place.
 #[inline]
-fn dict_to_change<D: Dialect>(vm: &mut Vm, old: Value, sharing: Sharing) -> Outcome<(Handle<Table>, bool)> {
+fn dict_to_change<D: Dialect>(
+    vm: &mut Vm,
+    old: Value,
+    sharing: Sharing,
+) -> Outcome<(Handle<Table>, bool)> {
     let table = D::dict(vm, old)?;
-    Ok((table, vm.hold(Value::Dict(table)) == old && sharing == Sharing::InPlace))
+    Ok((
+        table,
+        vm.hold(Value::Dict(table)) == old && sharing == Sharing::InPlace,
+    ))
 }
 
-pub fn hset<D: Dialect>(vm: &mut Vm, old: Value, operands: &[Value], sharing: Sharing) -> Outcome<Value> {
+pub fn hset<D: Dialect>(
+    vm: &mut Vm,
+    old: Value,
+    operands: &[Value],
+    sharing: Sharing,
+) -> Outcome<Value> {
     vm.holding(|vm| {
         let (table, in_place) = dict_to_change::<D>(vm, old, sharing)?;
         let key = D::key(vm, table, operands[0], true)?;
@@ -96,12 +147,21 @@ pub fn hset<D: Dialect>(vm: &mut Vm, old: Value, operands: &[Value], sharing: Sh
     })
 }
 
-pub fn hremove<D: Dialect>(vm: &mut Vm, old: Value, operands: &[Value], sharing: Sharing) -> Outcome<Value> {
+pub fn hremove<D: Dialect>(
+    vm: &mut Vm,
+    old: Value,
+    operands: &[Value],
+    sharing: Sharing,
+) -> Outcome<Value> {
     vm.holding(|vm| {
         let (table, in_place) = dict_to_change::<D>(vm, old, sharing)?;
         let key = D::key(vm, table, operands[0], false)?;
         // Setting the key makes the copy; removing it from that is then a change in place.
-        let table = if in_place { table } else { vm.heap.table_with(table, key, Value::Nil)? };
+        let table = if in_place {
+            table
+        } else {
+            vm.heap.table_with(table, key, Value::Nil)?
+        };
         vm.heap.take(table, key)?;
         Ok(Value::Dict(table))
     })

@@ -70,7 +70,11 @@ pub trait Dialect: 'static {
     /// The value itself if it is text, and else a String of what it prints as.
     #[inline]
     fn as_text(vm: &mut Vm, value: Value) -> Outcome<Value> {
-        if vm.heap.text(value).is_some() { Ok(value) } else { Self::text(vm, value).map(|text| vm.heap.string(text)) }
+        if vm.heap.text(value).is_some() {
+            Ok(value)
+        } else {
+            Self::text(vm, value).map(|text| vm.heap.string(text))
+        }
     }
 }
 
@@ -112,9 +116,16 @@ impl Dialect for HereTcl {
     fn list(vm: &mut Vm, value: Value) -> Outcome<Handle<Array>> {
         match dereference(vm, value)? {
             Value::Array(array) => Ok(array),
-            text @ (Value::String(_) | Value::Symbol(_) | Value::Char(_) | Value::Integer(_) | Value::Float(_)) => {
+            text @ (Value::String(_)
+            | Value::Symbol(_)
+            | Value::Char(_)
+            | Value::Integer(_)
+            | Value::Float(_)) => {
                 let (source, context) = (source_of(vm, text)?, Context::top(vm.namespace()));
-                let items = source.data().iter().map(|datum| data::datum_in(vm, datum, context));
+                let items = source
+                    .data()
+                    .iter()
+                    .map(|datum| data::datum_in(vm, datum, context));
                 let items = items.collect::<Result<Items, _>>()?;
                 let list = vm.heap.array(items);
                 Ok(operand::array(vm, list)?)
@@ -138,7 +149,11 @@ impl Dialect for HereTcl {
 
     #[inline]
     fn key(vm: &mut Vm, table: Handle<Table>, key: Value, to_store: bool) -> Outcome<Value> {
-        if to_store { dict::key_to_store(vm, table, key) } else { dict::find_key(vm, table, key) }
+        if to_store {
+            dict::key_to_store(vm, table, key)
+        } else {
+            dict::find_key(vm, table, key)
+        }
     }
 
     #[inline]
@@ -147,7 +162,12 @@ impl Dialect for HereTcl {
     }
 
     fn elements(vm: &mut Vm, from: Value, to: Value, size: usize) -> Outcome<Range<usize>> {
-        Ok(operand::slice(vm, list_index(vm, from), list_index(vm, to), size)?)
+        Ok(operand::slice(
+            vm,
+            list_index(vm, from),
+            list_index(vm, to),
+            size,
+        )?)
     }
 
     fn character(vm: &mut Vm, index: Value, size: usize) -> Outcome<usize> {
@@ -159,7 +179,13 @@ impl Dialect for HereTcl {
     }
 
     fn position(vm: &mut Vm, index: Value, size: usize) -> Outcome<i64> {
-        Self::integer(vm, index).map(|index| if index < 0 { index + size as i64 } else { index })
+        Self::integer(vm, index).map(|index| {
+            if index < 0 {
+                index + size as i64
+            } else {
+                index
+            }
+        })
     }
 
     fn sort(vm: &mut Vm, list: Handle<Array>, _: bool) -> Outcome<Value> {

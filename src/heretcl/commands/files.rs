@@ -9,13 +9,18 @@ use rustix::fs::Access;
 use super::dialect::{Commands, Dialect};
 use super::lists::texts;
 use crate::heretcl::Form;
-use crate::library::file::{self, on_path, unsealed};
+use crate::library::file::{self, on_path};
 use crate::object::Value;
 use crate::vm::{Native, Outcome, Vm};
 
 macro_rules! test {
     ($name:literal, $holds:expr, $help:literal) => {
-        Native::new($name, &["PATH"], |vm, _, it| Ok(D::truth($holds(&path::<D>(vm, it[0])?))), $help)
+        Native::new(
+            $name,
+            &["PATH"],
+            |vm, _, it| Ok(D::truth($holds(&path::<D>(vm, it[0])?))),
+            $help,
+        )
     };
 }
 
@@ -27,24 +32,61 @@ impl<D: Dialect> Commands<D> {
             open::<D>,
             "A File that reads PATH; with the MODE `w` it writes, and with `a` it appends.",
         ),
-        test!("file.exists", Path::exists, "Whether there is a file or folder there."),
-        test!("file.isdirectory", Path::is_dir, "Whether there is a folder there."),
-        test!("file.isabsolute", Path::is_absolute, "Whether PATH starts at the root."),
-        test!("file.readable", |path| allows(path, Access::READ_OK), "Whether it may be read."),
-        test!("file.writable", |path| allows(path, Access::WRITE_OK), "Whether it may be written."),
-        test!("file.hidden", |path| name(path).starts_with('.'), "Whether its name starts with a point."),
+        test!(
+            "file.exists",
+            Path::exists,
+            "Whether there is a file or folder there."
+        ),
+        test!(
+            "file.isdirectory",
+            Path::is_dir,
+            "Whether there is a folder there."
+        ),
+        test!(
+            "file.isabsolute",
+            Path::is_absolute,
+            "Whether PATH starts at the root."
+        ),
+        test!(
+            "file.readable",
+            |path| allows(path, Access::READ_OK),
+            "Whether it may be read."
+        ),
+        test!(
+            "file.writable",
+            |path| allows(path, Access::WRITE_OK),
+            "Whether it may be written."
+        ),
+        test!(
+            "file.hidden",
+            |path| name(path).starts_with('.'),
+            "Whether its name starts with a point."
+        ),
         test!(
             "file.delete",
-            |path| fs::remove_file(path).or_else(|_| fs::remove_dir(path)).is_ok(),
+            |path| fs::remove_file(path)
+                .or_else(|_| fs::remove_dir(path))
+                .is_ok(),
             "Removes a file or an empty folder, and answers whether it could."
         ),
         Native::new(
             "file.size",
             &["PATH"],
-            |vm, _, it| Ok(Value::Integer(path::<D>(vm, it[0])?.metadata().map_or(0, |facts| facts.len() as i64))),
+            |vm, _, it| {
+                Ok(Value::Integer(
+                    path::<D>(vm, it[0])?
+                        .metadata()
+                        .map_or(0, |facts| facts.len() as i64),
+                ))
+            },
             "How many bytes a file has; 0 if there is none.",
         ),
-        Native::new("file.mtime", &["PATH"], modified::<D>, "When it was last changed, in milliseconds since 1970."),
+        Native::new(
+            "file.mtime",
+            &["PATH"],
+            modified::<D>,
+            "When it was last changed, in milliseconds since 1970.",
+        ),
         Native::new(
             "file.name",
             &["PATH"],
@@ -57,7 +99,12 @@ impl<D: Dialect> Commands<D> {
             |vm, _, it| D::as_text(vm, it[0]).and_then(|path| file::list(vm, Value::Nil, &[path])),
             "The names in a folder, sorted.",
         ),
-        Native::new("file.mkdir", &["PATH"], make_folder::<D>, "Makes one folder if it can, and answers PATH."),
+        Native::new(
+            "file.mkdir",
+            &["PATH"],
+            make_folder::<D>,
+            "Makes one folder if it can, and answers PATH.",
+        ),
         Native::new(
             "file.absolutepath",
             &["PATH"],
@@ -70,16 +117,37 @@ impl<D: Dialect> Commands<D> {
             |vm, _, it| absolute::<D>(vm, it[0]).map(|path| spelled(vm, &canonical(&path))),
             "PATH, from the root, with no links and no `..` in it.",
         ),
-        Native::new("file.rename", &["PATH", "NEW"], rename::<D>, "Moves a file or folder, and answers NEW."),
-        Native::new("file.split", &["PATH"], split::<D>, "The parts of PATH; the root is `/`."),
-        Native::new("file.join", &["LIST"], join::<D>, "The path that has these parts."),
+        Native::new(
+            "file.rename",
+            &["PATH", "NEW"],
+            rename::<D>,
+            "Moves a file or folder, and answers NEW.",
+        ),
+        Native::new(
+            "file.split",
+            &["PATH"],
+            split::<D>,
+            "The parts of PATH; the root is `/`.",
+        ),
+        Native::new(
+            "file.join",
+            &["LIST"],
+            join::<D>,
+            "The path that has these parts.",
+        ),
         Native::new(
             "file.getcwd",
             &[],
             |vm, _, _| working_folder(vm).map(|path| spelled(vm, &path)),
             "The working folder.",
         ),
-        Native::new("file.cd", &["PATH"], change_folder::<D>, "Makes PATH the working folder.").quiet(),
+        Native::new(
+            "file.cd",
+            &["PATH"],
+            change_folder::<D>,
+            "Makes PATH the working folder.",
+        )
+        .quiet(),
     ];
 }
 
@@ -88,13 +156,17 @@ pub static FORMS: &[Form] = &[Form::new(
     &[],
     |vm, _, stream| {
         stream.end(vm)?;
-        Ok(stream.line.and_then(|line| line.span.source.path.as_deref()).map(|path| spelled(vm, path)).into())
+        Ok(stream
+            .line
+            .and_then(|line| line.span.source.path.as_deref())
+            .map(|path| spelled(vm, path))
+            .into())
     },
     "The path of the file that this line is in, or nil.",
 )];
 
 pub fn path<D: Dialect>(vm: &mut Vm, value: Value) -> Outcome<PathBuf> {
-    unsealed(vm, "files")?;
+    vm.check_outside("files")?;
     Ok(D::text(vm, value)?.as_str().into())
 }
 
@@ -107,18 +179,29 @@ fn allows(path: &Path, access: Access) -> bool {
 }
 
 fn name(path: &Path) -> String {
-    path.to_string_lossy().rsplit('/').find(|part| !part.is_empty()).unwrap_or_default().to_owned()
+    path.to_string_lossy()
+        .rsplit('/')
+        .find(|part| !part.is_empty())
+        .unwrap_or_default()
+        .to_owned()
 }
 
 fn open<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let mode = operands.get(1).map_or(Ok("".into()), |&mode| D::text(vm, mode))?;
+    let mode = operands
+        .get(1)
+        .map_or(Ok("".into()), |&mode| D::text(vm, mode))?;
     let path = D::as_text(vm, operands[0])?;
     file::open_file(vm, path, &mode)
 }
 
 fn modified<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let time = path::<D>(vm, operands[0])?.metadata().and_then(|facts| facts.modified()).ok();
-    let since = time.and_then(|time| time.duration_since(SystemTime::UNIX_EPOCH).ok()).unwrap_or_default();
+    let time = path::<D>(vm, operands[0])?
+        .metadata()
+        .and_then(|facts| facts.modified())
+        .ok();
+    let since = time
+        .and_then(|time| time.duration_since(SystemTime::UNIX_EPOCH).ok())
+        .unwrap_or_default();
     Ok(Value::Integer(since.as_millis() as i64))
 }
 
@@ -129,12 +212,19 @@ fn make_folder<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome
 }
 
 fn working_folder(vm: &mut Vm) -> Outcome<PathBuf> {
-    unsealed(vm, "files")?;
-    Ok(on_path("find", Path::new("the working folder"), std::env::current_dir())?)
+    vm.check_outside("files")?;
+    Ok(on_path(
+        "find",
+        Path::new("the working folder"),
+        std::env::current_dir(),
+    )?)
 }
 
 fn absolute<D: Dialect>(vm: &mut Vm, value: Value) -> Outcome<PathBuf> {
-    Ok(working_folder(vm)?.join(path::<D>(vm, value)?).components().collect())
+    Ok(working_folder(vm)?
+        .join(path::<D>(vm, value)?)
+        .components()
+        .collect())
 }
 
 /// Resolves as much of the path as exists.
@@ -157,7 +247,10 @@ fn rename<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Valu
 fn split<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let path = D::text(vm, operands[0])?;
     let root = path.starts_with('/').then_some("/");
-    Ok(vm.heap.strings(root.into_iter().chain(path.split('/').filter(|part| !part.is_empty()))))
+    Ok(vm.heap.strings(
+        root.into_iter()
+            .chain(path.split('/').filter(|part| !part.is_empty())),
+    ))
 }
 
 fn join<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
@@ -166,7 +259,10 @@ fn join<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value>
         if path.is_empty() {
             path.push_str(&part);
         } else {
-            path.extend([if path.ends_with('/') { "" } else { "/" }, part.trim_start_matches('/')]);
+            path.extend([
+                if path.ends_with('/') { "" } else { "/" },
+                part.trim_start_matches('/'),
+            ]);
         }
     }
     Ok(vm.heap.string(path))

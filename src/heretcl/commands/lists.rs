@@ -23,7 +23,12 @@ impl<D: Dialect> Commands<D> {
             lindex::<D>,
             "The element at INDEX; further indexes go into it.",
         ),
-        Native::new("lrange", &["LIST", "FROM", "TO"], lrange::<D>, "The elements from index FROM through TO."),
+        Native::new(
+            "lrange",
+            &["LIST", "FROM", "TO"],
+            lrange::<D>,
+            "The elements from index FROM through TO.",
+        ),
         Native::new(
             "join",
             &["LIST", "?SEPARATOR?"],
@@ -63,7 +68,9 @@ impl<D: Dialect> Commands<D> {
         Native::new(
             "hkeys",
             &["DICT"],
-            |vm, _, it| D::dict(vm, it[0]).and_then(|table| dict::column(vm, Value::Dict(table), 0)),
+            |vm, _, it| {
+                D::dict(vm, it[0]).and_then(|table| dict::column(vm, Value::Dict(table), 0))
+            },
             "The keys of DICT, in order.",
         ),
     ];
@@ -109,15 +116,17 @@ fn llen<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value>
 }
 
 fn lindex<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    operands[1..]
-        .iter()
-        .try_fold(operands[0], |list, &index| Ok(element_at::<D>(vm, list, index)?.unwrap_or_else(D::nothing)))
+    operands[1..].iter().try_fold(operands[0], |list, &index| {
+        Ok(element_at::<D>(vm, list, index)?.unwrap_or_else(D::nothing))
+    })
 }
 
 fn lrange<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let list = D::list(vm, operands[0])?;
     let places = D::elements(vm, operands[1], operands[2], vm.heap.items(list).len())?;
-    Ok(vm.heap.array(Items::from_slice(&vm.heap.items(list)[places])))
+    Ok(vm
+        .heap
+        .array(Items::from_slice(&vm.heap.items(list)[places])))
 }
 
 /// Runs `work` with the value as a list that is held.
@@ -140,7 +149,7 @@ pub fn texts<D: Dialect>(vm: &mut Vm, list: Value) -> Outcome<Vec<CompactString>
         while let Some(&item) = vm.heap.items(list).get(texts.len()) {
             let text = D::text(vm, item)?;
             bytes += text.len();
-            vm.afford(bytes)?;
+            vm.check_memory(bytes)?;
             texts.push(text);
         }
         Ok(texts)
@@ -148,13 +157,15 @@ pub fn texts<D: Dialect>(vm: &mut Vm, list: Value) -> Outcome<Vec<CompactString>
 }
 
 fn join<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let separator = operands.get(1).map_or(Ok(" ".into()), |&separator| D::text(vm, separator))?;
+    let separator = operands
+        .get(1)
+        .map_or(Ok(" ".into()), |&separator| D::text(vm, separator))?;
     with_list::<D, _>(vm, operands[0], |vm, list| {
         let (mut text, mut place) = (CompactString::default(), 0);
         while let Some(&item) = vm.heap.items(list).get(place) {
             text.push_str(if place > 0 { &separator } else { "" });
             D::write(vm, item, &mut text)?;
-            vm.afford(text.len())?;
+            vm.check_memory(text.len())?;
             place += 1;
         }
         Ok(vm.heap.string(text))
@@ -173,9 +184,17 @@ fn split<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value
 fn sort<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let (mut by, mut command) = (CompactString::default(), None);
     for option in operands[1..].chunks(2) {
-        let wanted = |vm: &Vm| operand::wanted(vm, "`by string`, `by int` or `by proc command P`", option[0]);
+        let wanted = |vm: &Vm| {
+            operand::wanted(
+                vm,
+                "`by string`, `by int` or `by proc command P`",
+                option[0],
+            )
+        };
         match (vm.heap.text(option[0]), option) {
-            (_, [_]) => return Err(D::refusal(wanted(vm), "Properties must be name-value pairs").into()),
+            (_, [_]) => {
+                return Err(D::refusal(wanted(vm), "Properties must be name-value pairs").into());
+            }
             (Some("by"), &[_, kind]) => by = D::text(vm, kind)?,
             (Some("command"), &[_, given]) => command = Some(given),
             _ => return Err(wanted(vm).into()),
@@ -199,9 +218,14 @@ fn sort<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value>
 
 pub fn sort_as_text<D: Dialect>(vm: &mut Vm, list: Handle<Array>) -> Outcome<Value> {
     let texts = texts::<D>(vm, Value::Array(list))?;
-    let mut pairs: Vec<_> = texts.into_iter().zip(vm.heap.items(list).iter().copied()).collect();
+    let mut pairs: Vec<_> = texts
+        .into_iter()
+        .zip(vm.heap.items(list).iter().copied())
+        .collect();
     pairs.sort_by(|one, other| one.0.cmp(&other.0));
-    Ok(vm.heap.array(pairs.into_iter().map(|(_, item)| item).collect::<Items>()))
+    Ok(vm
+        .heap
+        .array(pairs.into_iter().map(|(_, item)| item).collect::<Items>()))
 }
 
 /// The first elements that pass `test`, and at most `most` of them.

@@ -26,30 +26,58 @@ use crate::object::{ClassId, Namespace, Symbol, Value, symbol};
 use crate::vm::{Native, Outcome, Vm};
 
 /// What the library needs, and scripts do not.
-static PRIVATE: &[Native] =
-    &[Native::new("related", &["ONE", "OTHER"], related, "Whether the two have a class other than Object in common.")];
+static PRIVATE: &[Native] = &[Native::new(
+    "related",
+    &["ONE", "OTHER"],
+    related,
+    "Whether the two have a class other than Object in common.",
+)];
 
 impl<D: Dialect> Commands<D> {
     /// Every table that the two languages share.
-    pub const SHARED: [&[Native]; 6] = [Self::LISTS, Self::TEXT, Self::MATHS, Self::SYSTEM, Self::FILES, Self::TIMERS];
+    pub const SHARED: [&[Native]; 6] = [
+        Self::LISTS,
+        Self::TEXT,
+        Self::MATHS,
+        Self::SYSTEM,
+        Self::FILES,
+        Self::TIMERS,
+    ];
 }
 
 pub fn install(vm: &mut Vm) -> Outcome<()> {
-    for forms in [control::COMMANDS, define::COMMANDS, variables::FORMS, lists::FORMS, files::FORMS, scripts::FORMS] {
+    for forms in [
+        control::COMMANDS,
+        define::COMMANDS,
+        variables::FORMS,
+        lists::FORMS,
+        files::FORMS,
+        scripts::FORMS,
+    ] {
         form::define_commands(vm, forms)?;
     }
-    let own = [numbers::NUMBERS, scripts::SCRIPTS, system::SYSTEM, help::HELP, heap::HEAP, PRIVATE];
+    let own = [
+        numbers::NUMBERS,
+        scripts::SCRIPTS,
+        system::SYSTEM,
+        help::HELP,
+        heap::HEAP,
+        PRIVATE,
+    ];
     for natives in Commands::<HereTcl>::SHARED.into_iter().chain(own) {
         define_commands(vm, natives)?;
     }
-    PRIVATE.iter().for_each(|native| vm.names.keep_private(Symbol::new(native.description.name)));
+    PRIVATE
+        .iter()
+        .for_each(|native| vm.names.keep_private(Symbol::new(native.description.name)));
     let pi = vm.names.slot(Namespace::LIBRARY, symbol!("pi"));
     Ok(vm.set_global(pi, Value::float(std::f64::consts::PI))?)
 }
 
 fn related(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let eldest = |value| {
-        let line = std::iter::successors(Some(vm.class_of(value)), |&class| vm.classes[class].parent);
+        let line =
+            std::iter::successors(Some(vm.class_of(value)), |&class| vm.classes[class].parent);
         line.take_while(|&class| class != ClassId::OBJECT).last()
     };
     Ok((eldest(operands[0]) == eldest(operands[1])).into())

@@ -16,7 +16,13 @@ macro_rules! like {
         Native::new(
             $name,
             $operands,
-            |vm, _, operands| vm.send(operands[0], crate::object::symbol!($selector), &operands[1..]),
+            |vm, _, operands| {
+                vm.send(
+                    operands[0],
+                    crate::object::symbol!($selector),
+                    &operands[1..],
+                )
+            },
             concat!("What the first operand answers to `", $selector, "`."),
         )
     };
@@ -50,16 +56,35 @@ macro_rules! relation {
 impl<D: Dialect> Commands<D> {
     pub const MATHS: &[Native] = &[
         function!("expm1", f64::exp_m1, "e to this power, less 1."),
-        function!("log1p", f64::ln_1p, "The natural logarithm of 1 more than NUMBER."),
+        function!(
+            "log1p",
+            f64::ln_1p,
+            "The natural logarithm of 1 more than NUMBER."
+        ),
         function!("toDegrees", f64::to_degrees, "Radians as degrees."),
         function!("toRadians", f64::to_radians, "Degrees as radians."),
-        Native::new("random", &[], random, "A Float from 0 up to 1; `--seed` repeats them."),
+        Native::new(
+            "random",
+            &[],
+            random,
+            "A Float from 0 up to 1; `--seed` repeats them.",
+        ),
     ];
 }
 
 pub static NUMBERS: &[Native] = &[
-    Native::new("+", &["NUMBER..."], |vm, _, all| fold(vm, 0, all, number::add), "The sum."),
-    Native::new("*", &["NUMBER..."], |vm, _, all| fold(vm, 1, all, number::multiply), "The product."),
+    Native::new(
+        "+",
+        &["NUMBER..."],
+        |vm, _, all| fold(vm, 0, all, number::add),
+        "The sum.",
+    ),
+    Native::new(
+        "*",
+        &["NUMBER..."],
+        |vm, _, all| fold(vm, 1, all, number::multiply),
+        "The product.",
+    ),
     Native::new(
         "-",
         &["NUMBER..."],
@@ -114,8 +139,18 @@ pub static NUMBERS: &[Native] = &[
         |vm, _, it| Ok(order(vm, it[0], Value::Integer(0))?.into()),
         "-1, 0 or 1, by its sign.",
     ),
-    Native::new("=", &["ONE", "OTHER"], |vm, _, it| Ok(equal(vm, it[0], it[1])?.into()), "Whether they are equal."),
-    Native::new("!=", &["ONE", "OTHER"], |vm, _, it| Ok((!equal(vm, it[0], it[1])?).into()), "Whether they differ."),
+    Native::new(
+        "=",
+        &["ONE", "OTHER"],
+        |vm, _, it| Ok(equal(vm, it[0], it[1])?.into()),
+        "Whether they are equal.",
+    ),
+    Native::new(
+        "!=",
+        &["ONE", "OTHER"],
+        |vm, _, it| Ok((!equal(vm, it[0], it[1])?).into()),
+        "Whether they differ.",
+    ),
     relation!("<", Ordering::is_lt, "Whether ONE is less."),
     relation!("<=", Ordering::is_le, "Whether ONE is less or equal."),
     relation!(">", Ordering::is_gt, "Whether ONE is greater."),
@@ -132,23 +167,39 @@ pub static NUMBERS: &[Native] = &[
         |_, _, all| Ok(all.iter().any(|it| it.is_true()).into()),
         "Whether any is true.",
     ),
-    Native::new("not", &["VALUE"], |_, _, it| Ok((!it[0].is_true()).into()), "Whether VALUE is nil."),
+    Native::new(
+        "not",
+        &["VALUE"],
+        |_, _, it| Ok((!it[0].is_true()).into()),
+        "Whether VALUE is nil.",
+    ),
 ];
 
 type Combine = fn(&mut Vm, Value, &[Value]) -> Outcome<Value>;
 
 /// Given a name in place of a number, it changes that variable, as `incr` does.
 fn step(vm: &mut Vm, operands: &[Value], combine: Combine) -> Outcome<Value> {
-    let name = vm.heap.text(operands[0]).map(|name| variable_name(Symbol::new(name)));
+    let name = vm
+        .heap
+        .text(operands[0])
+        .map(|name| variable_name(Symbol::new(name)));
     let old = name.map_or(Ok(operands[0]), |name| vm.variable(name))?;
-    let new = fold(vm, 0, &[old, operands.get(1).copied().unwrap_or(Value::Integer(1))], combine)?;
+    let new = fold(
+        vm,
+        0,
+        &[old, operands.get(1).copied().unwrap_or(Value::Integer(1))],
+        combine,
+    )?;
     name.map(|name| vm.set_variable(name, new)).transpose()?;
     Ok(new)
 }
 
 /// Combines from left to right. One operand alone is combined with `unit`.
 fn fold(vm: &mut Vm, unit: i64, operands: &[Value], combine: Combine) -> Outcome<Value> {
-    if let Some(&odd) = operands.iter().find(|&&operand| !number::is_number(vm, operand)) {
+    if let Some(&odd) = operands
+        .iter()
+        .find(|&&operand| !number::is_number(vm, operand))
+    {
         return Err(operand::wanted(vm, "a number", odd).into());
     }
     let (first, rest) = if let [first, rest @ ..] = operands
@@ -158,11 +209,14 @@ fn fold(vm: &mut Vm, unit: i64, operands: &[Value], combine: Combine) -> Outcome
     } else {
         (Value::Integer(unit), operands)
     };
-    rest.iter().try_fold(first, |so_far, &next| combine(vm, so_far, &[next]))
+    rest.iter()
+        .try_fold(first, |so_far, &next| combine(vm, so_far, &[next]))
 }
 
 fn random(vm: &mut Vm, _: Value, _: &[Value]) -> Outcome<Value> {
-    crate::library::file::unexplored(vm, "`random`")
+    vm.check_unrepeatable("`random`")
         .map_err(|error| error.help("`choose` tries each element in turn".to_owned()))?;
-    Ok(Value::float((vm.random.next_u64() >> 11) as f64 / (1u64 << 53) as f64))
+    Ok(Value::float(
+        (vm.random.next_u64() >> 11) as f64 / (1u64 << 53) as f64,
+    ))
 }

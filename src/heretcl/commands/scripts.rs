@@ -6,7 +6,7 @@ use std::time::Instant;
 use crate::heretcl::stream::source_of;
 use crate::heretcl::word::{Word, WordKind};
 use crate::heretcl::{Form, LANGUAGE, Stream, data, evaluate, read, reader, substitute, trace};
-use crate::library::{file, language, operand, show};
+use crate::library::{language, operand, show};
 use crate::object::{Context, Symbol, Value};
 use crate::source::{Error, Kind, Source};
 use crate::vm::{Method, Native, Outcome, Unwind, Vm};
@@ -30,10 +30,26 @@ pub static SCRIPTS: &[Native] = &[
         |vm, _, word| show(vm, word[0]).and_then(|text| read_word(vm, &text)),
         "Reads the text of WORD into an object.",
     ),
-    Native::new("RE", &["LINE"], |vm, _, line| eval(vm, line[0]), "Reads and evaluates LINE here."),
-    Native::new("REP", &["LINE"], rep, "Reads and evaluates LINE here, and prints its value.").quiet(),
-    Native::new("REPL", &["SCRIPT"], repl, "Reads and evaluates each line of SCRIPT here, and prints its value.")
-        .quiet(),
+    Native::new(
+        "RE",
+        &["LINE"],
+        |vm, _, line| eval(vm, line[0]),
+        "Reads and evaluates LINE here.",
+    ),
+    Native::new(
+        "REP",
+        &["LINE"],
+        rep,
+        "Reads and evaluates LINE here, and prints its value.",
+    )
+    .quiet(),
+    Native::new(
+        "REPL",
+        &["SCRIPT"],
+        repl,
+        "Reads and evaluates each line of SCRIPT here, and prints its value.",
+    )
+    .quiet(),
     Native::new(
         "time",
         &["SCRIPT", "?COUNT?"],
@@ -43,7 +59,12 @@ pub static SCRIPTS: &[Native] = &[
 ];
 
 pub static FORMS: &[Form] = &[
-    Form::new("trace", &["SCRIPT"], traced, "Runs SCRIPT here, and prints the stream after each step."),
+    Form::new(
+        "trace",
+        &["SCRIPT"],
+        traced,
+        "Runs SCRIPT here, and prints the stream after each step.",
+    ),
     Form::new(
         "source",
         &["PATH"],
@@ -85,10 +106,16 @@ pub fn eval(vm: &mut Vm, script: Value) -> Outcome<Value> {
         }
         _ => {
             let source = source_of(vm, script)?;
-            let result =
-                source.script().map_err(Unwind::from).and_then(|script| evaluate::run_script(vm, script, false));
+            let result = source
+                .script()
+                .map_err(Unwind::from)
+                .and_then(|script| evaluate::run_script(vm, script, false));
             // Text that was put together at run time has no file, so its error also needs the place of the `eval`.
-            if data::written_as(vm, script).is_some() { result } else { leaving(result, "text that was evaluated") }
+            if data::written_as(vm, script).is_some() {
+                result
+            } else {
+                leaving(result, "text that was evaluated")
+            }
         }
     }
 }
@@ -103,13 +130,20 @@ fn leaving<T>(result: Outcome<T>, name: &str) -> Outcome<T> {
 }
 
 fn eval_values(vm: &mut Vm, words: &[Value]) -> Outcome<Value> {
-    let Some((&first, rest)) = words.split_first() else { return Ok(Value::Nil) };
+    let Some((&first, rest)) = words.split_first() else {
+        return Ok(Value::Nil);
+    };
     let name = vm.heap.text(first).map(Symbol::new);
-    if let Some((name, command)) = name.and_then(|name| Some((name, vm.names.command(vm.namespace(), name)?))) {
+    if let Some((name, command)) =
+        name.and_then(|name| Some((name, vm.names.command(vm.namespace(), name)?)))
+    {
         return evaluate::run_with_values(vm, name, command, rest);
     }
     vm.holding(|vm| {
-        let head = vm.hold(name.and_then(|name| vm.names.object(vm.namespace(), name)).unwrap_or(first));
+        let head = vm.hold(
+            name.and_then(|name| vm.names.object(vm.namespace(), name))
+                .unwrap_or(first),
+        );
         let mut stream = Stream::of_values(vm, rest);
         evaluate::finish(vm, head, &mut stream)
     })
@@ -128,17 +162,30 @@ pub fn context_at_level(vm: &mut Vm, level: i64) -> Outcome<Context> {
     }
     // A negative level counts outward from here, and any other inward from top level.
     let distance = usize::try_from(level.unsigned_abs()).unwrap_or(usize::MAX);
-    let found = if level < 0 { callers.get(distance) } else { callers.iter().nth_back(distance) };
-    Ok(*found.ok_or_else(|| Error::new(Kind::Index, format!("`upeval` finds no caller at level {level}")))?)
+    let found = if level < 0 {
+        callers.get(distance)
+    } else {
+        callers.iter().nth_back(distance)
+    };
+    Ok(*found.ok_or_else(|| {
+        Error::new(
+            Kind::Index,
+            format!("`upeval` finds no caller at level {level}"),
+        )
+    })?)
 }
 
 fn upeval(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let (level, script) =
-        if let [level, script] = *operands { (operand::integer(vm, level)?, script) } else { (-1, operands[0]) };
+    let (level, script) = if let [level, script] = *operands {
+        (operand::integer(vm, level)?, script)
+    } else {
+        (-1, operands[0])
+    };
     let context = context_at_level(vm, level)?;
     let result = vm.in_context(context, |vm| eval(vm, script));
     // As in Hecl, a `return` in the script ends the proc that called `upeval`.
-    vm.returned(&result, context).map_or(result, |value| Err(vm.leave(value)))
+    vm.returned(&result, context)
+        .map_or(result, |value| Err(vm.leave(value)))
 }
 
 fn print(vm: &mut Vm, value: Value) -> Outcome<Value> {
@@ -147,7 +194,11 @@ fn print(vm: &mut Vm, value: Value) -> Outcome<Value> {
 }
 
 fn rep(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let value = if show(vm, operands[0])?.trim().is_empty() { operands[0] } else { eval(vm, operands[0])? };
+    let value = if show(vm, operands[0])?.trim().is_empty() {
+        operands[0]
+    } else {
+        eval(vm, operands[0])?
+    };
     print(vm, value)
 }
 
@@ -160,8 +211,13 @@ fn repl(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
 }
 
 fn time(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    file::unexplored(vm, "the clock")?;
-    let (count, start) = (operands.get(1).map_or(Ok(1), |&count| operand::integer(vm, count))?, Instant::now());
+    vm.check_unrepeatable("the clock")?;
+    let (count, start) = (
+        operands
+            .get(1)
+            .map_or(Ok(1), |&count| operand::integer(vm, count))?,
+        Instant::now(),
+    );
     for _ in 0..count {
         vm.tick()?;
         eval(vm, operands[0])?;
@@ -177,17 +233,30 @@ fn traced(vm: &mut Vm, _: Value, stream: &mut Stream) -> Outcome<Value> {
 
 /// Takes a path, and finds it in the working folder or beside the file that the line is in.
 fn locate(vm: &mut Vm, stream: &mut Stream, beside_first: bool) -> Outcome<PathBuf> {
-    let is_bare =
-        matches!(stream.words().first(), Some(Word { kind: WordKind::Bare(_), .. })) && stream.pushed.is_empty();
-    let value = if is_bare { Value::Symbol(stream.name(vm)?) } else { stream.next(vm)? };
+    let is_bare = matches!(
+        stream.words().first(),
+        Some(Word {
+            kind: WordKind::Bare(_),
+            ..
+        })
+    ) && stream.pushed.is_empty();
+    let value = if is_bare {
+        Value::Symbol(stream.name(vm)?)
+    } else {
+        stream.next(vm)?
+    };
     stream.end(vm)?;
     let given = PathBuf::from(show(vm, value)?);
     if !language::reads_files(vm) {
         return Ok(given);
     }
-    let folder = stream.line.and_then(|line| line.span.source.path.as_deref()).and_then(Path::parent);
-    let beside =
-        folder.map(|folder| folder.join(&given)).filter(|beside| beside.exists() && (beside_first || !given.exists()));
+    let folder = stream
+        .line
+        .and_then(|line| line.span.source.path.as_deref())
+        .and_then(Path::parent);
+    let beside = folder
+        .map(|folder| folder.join(&given))
+        .filter(|beside| beside.exists() && (beside_first || !given.exists()));
     Ok(beside.unwrap_or(given))
 }
 
@@ -198,7 +267,7 @@ fn source(vm: &mut Vm, stream: &mut Stream, beside_first: bool) -> Outcome<Value
         // A guest cannot run among this language's variables, but its functions can become commands here.
         for (name, export) in leaving((language.export)(vm, &text), "a sourced file")? {
             match export {
-                Method::Variable(slot) if !vm.names[slot].variable.is_mark() => {
+                Method::Variable(slot) if !vm.names[slot].variable.is_placeholder() => {
                     vm.set_variable(name, vm.names[slot].variable)?
                 }
                 _ => vm.define_command(vm.namespace(), name, Some(export))?,
@@ -207,8 +276,11 @@ fn source(vm: &mut Vm, stream: &mut Stream, beside_first: bool) -> Outcome<Value
         return Ok(Value::Nil);
     }
     let (context, script) = (vm.context(), read(&text));
-    let result = script.map_err(Unwind::from).and_then(|script| evaluate::run_script(vm, &script, false));
-    vm.returned(&result, context).map_or_else(|| leaving(result, "a sourced file"), Ok)
+    let result = script
+        .map_err(Unwind::from)
+        .and_then(|script| evaluate::run_script(vm, &script, false));
+    vm.returned(&result, context)
+        .map_or_else(|| leaving(result, "a sourced file"), Ok)
 }
 
 fn import(vm: &mut Vm, _: Value, stream: &mut Stream) -> Outcome<Value> {

@@ -3,13 +3,19 @@
 use std::time::SystemTime;
 
 use super::dialect::{Commands, Dialect, HereTcl};
-use crate::library::{file, operand, show};
-use crate::object::{Copying, Items, Object, Symbol, Value};
+use crate::library::{operand, show};
+use crate::object::{Items, Object, Symbol, Value};
 use crate::source::{Error, Kind};
 use crate::vm::{Method, Native, Outcome, Unwind, Vm};
 
 pub static SYSTEM: &[Native] = &[
-    Native::new("puts", &["?VALUE?"], puts::<HereTcl>, "Prints VALUE and a line end.").quiet(),
+    Native::new(
+        "puts",
+        &["?VALUE?"],
+        puts::<HereTcl>,
+        "Prints VALUE and a line end.",
+    )
+    .quiet(),
     Native::new(
         "throw",
         &["KIND", "?MESSAGE?"],
@@ -20,10 +26,15 @@ pub static SYSTEM: &[Native] = &[
     Native::new(
         "copy",
         &["VALUE"],
-        |vm, _, it| Ok(vm.heap.copy(it[0], Copying::Whole, vm.heap.realm)?),
+        |vm, _, it| Ok(vm.copy(it[0])?),
         "A deep copy of VALUE.",
     ),
-    Native::new("classof", &["VALUE"], |vm, _, it| Ok(Value::Class(vm.class_of(it[0]))), "The class of VALUE."),
+    Native::new(
+        "classof",
+        &["VALUE"],
+        |vm, _, it| Ok(Value::Class(vm.class_of(it[0]))),
+        "The class of VALUE.",
+    ),
 ];
 
 impl<D: Dialect> Commands<D> {
@@ -50,12 +61,20 @@ impl<D: Dialect> Commands<D> {
             "`intro commands` lists the commands; `intro proccode NAME` is a proc's text.",
         )
         .named(0),
-        Native::new("clock", &["UNIT"], clock::<D>, "The time since 1970, in `seconds` or `milli`seconds.").named(0),
+        Native::new(
+            "clock",
+            &["UNIT"],
+            clock::<D>,
+            "The time since 1970, in `seconds` or `milli`seconds.",
+        )
+        .named(0),
     ];
 }
 
 pub fn puts<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let text = operands.first().map_or(Ok("".into()), |&value| D::text(vm, value))?;
+    let text = operands
+        .first()
+        .map_or(Ok("".into()), |&value| D::text(vm, value))?;
     vm.output.line(&text).map(|()| D::nothing())
 }
 
@@ -64,19 +83,28 @@ fn throw(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
         return Err(error.clone().into());
     }
     let kind = show(vm, operands[0])?;
-    let message = operands.get(1).map_or(Ok(kind.clone()), |&message| show(vm, message))?;
+    let message = operands
+        .get(1)
+        .map_or(Ok(kind.clone()), |&message| show(vm, message))?;
     Err(Error::new(Kind::Thrown(kind.into()), message).into())
 }
 
 fn exit<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    file::unexplored(vm, "`exit`")?;
-    let status = operands.first().map_or(Ok(0), |&status| D::integer(vm, status))?;
-    Err(Unwind::Exit(u8::try_from(status).map_err(|_| operand::wanted(vm, "a status from 0 to 255", operands[0]))?))
+    vm.check_unrepeatable("`exit`")?;
+    let status = operands
+        .first()
+        .map_or(Ok(0), |&status| D::integer(vm, status))?;
+    Err(Unwind::Exit(u8::try_from(status).map_err(|_| {
+        operand::wanted(vm, "a status from 0 to 255", operands[0])
+    })?))
 }
 
 fn command<D: Dialect>(vm: &mut Vm, name: Value) -> Outcome<(Symbol, Method)> {
     let (name, namespace) = (operand::name(vm, name)?, vm.namespace());
-    let found = vm.names.find(namespace, name).and_then(|slot| vm.names[slot].command);
+    let found = vm
+        .names
+        .find(namespace, name)
+        .and_then(|slot| vm.names[slot].command);
     let missing = || {
         let error = Error::new(Kind::Undefined, format!("there is no command `{name}`"));
         D::refusal(error, &format!("Command {name} does not exist"))
@@ -104,10 +132,14 @@ pub fn intro<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<V
                 .map(|(_, name)| name.name)
                 .collect();
             names.sort_by_key(|name| name.text());
-            Ok(vm.heap.array(names.into_iter().map(Value::word).collect::<Items>()))
+            Ok(vm
+                .heap
+                .array(names.into_iter().map(Value::word).collect::<Items>()))
         }
         (Some("proccode"), Some(&name)) => {
-            let Method::Function(function) = command::<D>(vm, name)?.1 else { return Ok(D::nothing()) };
+            let Method::Function(function) = command::<D>(vm, name)?.1 else {
+                return Ok(D::nothing());
+            };
             let text = vm.function(function).definition.span.clone();
             Ok(text.map(|span| vm.heap.string(span.text())).into())
         }
@@ -116,7 +148,7 @@ pub fn intro<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<V
 }
 
 fn clock<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    file::unexplored(vm, "the clock")?;
+    vm.check_unrepeatable("the clock")?;
     let since = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
     match vm.heap.text(operands[0]) {
         Some("seconds") => Ok(Value::Integer(since.as_secs() as i64)),

@@ -22,18 +22,48 @@ impl<D: Dialect> Commands<D> {
             |vm, _, it| same_text::<D>(vm, it[0], it[1]).map(|same| D::truth(!same)),
             "Whether their texts differ.",
         ),
-        Native::new("strcmp", &["ONE", "OTHER"], compare::<D>, "-1, 0 or 1, by their texts."),
-        Native::new("slen", &["TEXT"], strlen::<D>, "How many characters TEXT has."),
-        Native::new("strlen", &["TEXT"], strlen::<D>, "How many characters TEXT has."),
+        Native::new(
+            "strcmp",
+            &["ONE", "OTHER"],
+            compare::<D>,
+            "-1, 0 or 1, by their texts.",
+        ),
+        Native::new(
+            "slen",
+            &["TEXT"],
+            strlen::<D>,
+            "How many characters TEXT has.",
+        ),
+        Native::new(
+            "strlen",
+            &["TEXT"],
+            strlen::<D>,
+            "How many characters TEXT has.",
+        ),
         Native::new(
             "strbytelen",
             &["TEXT"],
             |vm, _, it| Ok(Value::size(D::text(vm, it[0])?.len())),
             "How many bytes TEXT has in UTF-8.",
         ),
-        Native::new("sindex", &["TEXT", "INDEX"], strindex::<D>, "The Char at INDEX."),
-        Native::new("strindex", &["TEXT", "INDEX"], strindex::<D>, "The Char at INDEX."),
-        Native::new("strrange", &["TEXT", "FROM", "TO"], strrange::<D>, "The text from index FROM through TO."),
+        Native::new(
+            "sindex",
+            &["TEXT", "INDEX"],
+            strindex::<D>,
+            "The Char at INDEX.",
+        ),
+        Native::new(
+            "strindex",
+            &["TEXT", "INDEX"],
+            strindex::<D>,
+            "The Char at INDEX.",
+        ),
+        Native::new(
+            "strrange",
+            &["TEXT", "FROM", "TO"],
+            strrange::<D>,
+            "The text from index FROM through TO.",
+        ),
         Native::new(
             "strupper",
             &["TEXT"],
@@ -46,7 +76,12 @@ impl<D: Dialect> Commands<D> {
             |vm, _, it| D::text(vm, it[0]).map(|text| vm.heap.string(text.to_lowercase())),
             "TEXT in small letters.",
         ),
-        Native::new("strrep", &["TEXT", "COUNT"], repeat::<D>, "TEXT, COUNT times over."),
+        Native::new(
+            "strrep",
+            &["TEXT", "COUNT"],
+            repeat::<D>,
+            "TEXT, COUNT times over.",
+        ),
         Native::new(
             "strfind",
             &["SOUGHT", "TEXT", "?FROM?"],
@@ -115,15 +150,26 @@ fn measure<D: Dialect>(vm: &mut Vm, text: Value) -> Option<Measure> {
     if !D::COUNTS_UTF16 || letters(vm, text).len() == vm.heap.characters(text) {
         return None;
     }
-    let known = vm.extensions.get::<LastMeasured>().0.filter(|last| last.text == text);
-    let measure =
-        known.unwrap_or_else(|| Measure { text, units: count::<D>(letters(vm, text)), bookmark: Place::default() });
+    let known = vm
+        .extensions
+        .get::<LastMeasured>()
+        .0
+        .filter(|last| last.text == text);
+    let measure = known.unwrap_or_else(|| Measure {
+        text,
+        units: count::<D>(letters(vm, text)),
+        bookmark: Place::default(),
+    });
     vm.extensions.get::<LastMeasured>().0 = Some(measure);
     (measure.units != vm.heap.characters(text)).then_some(measure)
 }
 
 fn count<D: Dialect>(letters: &str) -> usize {
-    if D::COUNTS_UTF16 { letters.encode_utf16().count() } else { letters.chars().count() }
+    if D::COUNTS_UTF16 {
+        letters.encode_utf16().count()
+    } else {
+        letters.chars().count()
+    }
 }
 
 fn length<D: Dialect>(vm: &mut Vm, text: Value) -> usize {
@@ -132,21 +178,36 @@ fn length<D: Dialect>(vm: &mut Vm, text: Value) -> usize {
 
 /// Where a position starts. The second half of a UTF-16 pair starts where the pair ends.
 fn locate<D: Dialect>(vm: &mut Vm, text: Value, position: usize) -> Place {
-    let Some(measure) = measure::<D>(vm, text) else { return Place { position, byte: vm.heap.offset(text, position) } };
+    let Some(measure) = measure::<D>(vm, text) else {
+        return Place {
+            position,
+            byte: vm.heap.offset(text, position),
+        };
+    };
     let letters = letters(vm, text);
-    let mut place =
-        Some(measure.bookmark).filter(|mark| mark.position.abs_diff(position) < position).unwrap_or_default();
+    let mut place = Some(measure.bookmark)
+        .filter(|mark| mark.position.abs_diff(position) < position)
+        .unwrap_or_default();
     while place.position > position
         && let Some(letter) = letters[..place.byte].chars().next_back()
     {
-        place = Place { position: place.position - letter.len_utf16(), byte: place.byte - letter.len_utf8() };
+        place = Place {
+            position: place.position - letter.len_utf16(),
+            byte: place.byte - letter.len_utf8(),
+        };
     }
     while place.position < position
         && let Some(letter) = letters[place.byte..].chars().next()
     {
-        place = Place { position: place.position + letter.len_utf16(), byte: place.byte + letter.len_utf8() };
+        place = Place {
+            position: place.position + letter.len_utf16(),
+            byte: place.byte + letter.len_utf8(),
+        };
     }
-    vm.extensions.get::<LastMeasured>().0 = Some(Measure { bookmark: place, ..measure });
+    vm.extensions.get::<LastMeasured>().0 = Some(Measure {
+        bookmark: place,
+        ..measure
+    });
     place
 }
 
@@ -159,7 +220,10 @@ fn same_text<D: Dialect>(vm: &mut Vm, one: Value, other: Value) -> Outcome<bool>
 
 fn compare<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let (one, other) = (D::text(vm, operands[0])?, D::text(vm, operands[1])?);
-    let unequal = one.chars().zip(other.chars()).find(|(one, other)| one != other);
+    let unequal = one
+        .chars()
+        .zip(other.chars())
+        .find(|(one, other)| one != other);
     Ok(D::order(match unequal {
         Some((one, other)) => one as i64 - other as i64,
         None => count::<D>(&one) as i64 - count::<D>(&other) as i64,
@@ -175,7 +239,10 @@ pub fn strindex<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcom
     let size = length::<D>(vm, text);
     let place = D::character(vm, operands[1], size)?;
     let [start, end] = [place, place + 1].map(|place| locate::<D>(vm, text, place.min(size)).byte);
-    Ok(letters(vm, text)[start..end].chars().next().map_or_else(D::nothing, Value::char))
+    Ok(letters(vm, text)[start..end]
+        .chars()
+        .next()
+        .map_or_else(D::nothing, Value::char))
 }
 
 fn strrange<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
@@ -183,7 +250,9 @@ fn strrange<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Va
     let size = length::<D>(vm, text);
     let places = D::characters(vm, operands[1], operands[2], size)?;
     let [start, end] = [places.start, places.end].map(|place| locate::<D>(vm, text, place).byte);
-    Ok(vm.heap.string(CompactString::new(&letters(vm, text)[start..end])))
+    Ok(vm
+        .heap
+        .string(CompactString::new(&letters(vm, text)[start..end])))
 }
 
 fn repeat<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
@@ -196,20 +265,28 @@ const NOT_FOUND: Value = Value::Integer(-1);
 fn strfind<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let (sought, text) = (D::text(vm, operands[0])?, D::as_text(vm, operands[1])?);
     let size = length::<D>(vm, text);
-    let from = operands.get(2).map_or(Ok(0), |&from| D::position(vm, from, size))?;
+    let from = operands
+        .get(2)
+        .map_or(Ok(0), |&from| D::position(vm, from, size))?;
     if from > size as i64 {
         return Ok(NOT_FOUND);
     }
     let start = locate::<D>(vm, text, from.max(0) as usize);
     let rest = &letters(vm, text)[start.byte..];
-    Ok(rest.find(sought.as_str()).map_or(NOT_FOUND, |found| Value::size(start.position + count::<D>(&rest[..found]))))
+    Ok(rest.find(sought.as_str()).map_or(NOT_FOUND, |found| {
+        Value::size(start.position + count::<D>(&rest[..found]))
+    }))
 }
 
 fn strlast<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let (sought, text) = (D::text(vm, operands[0])?, D::as_text(vm, operands[1])?);
     let size = length::<D>(vm, text);
-    let from = operands.get(2).map_or(Ok(size as i64), |&from| D::position(vm, from, size))?;
-    let Ok(from) = usize::try_from(from.min(size as i64)) else { return Ok(NOT_FOUND) };
+    let from = operands
+        .get(2)
+        .map_or(Ok(size as i64), |&from| D::position(vm, from, size))?;
+    let Ok(from) = usize::try_from(from.min(size as i64)) else {
+        return Ok(NOT_FOUND);
+    };
     let mut start = locate::<D>(vm, text, from);
     // From the middle of a pair, the search starts with that pair.
     if start.position > from {
@@ -217,18 +294,33 @@ fn strlast<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Val
     }
     let all = letters(vm, text);
     let found = all[..all.floor_char_boundary(start.byte + sought.len())].rfind(sought.as_str());
-    Ok(found.map_or(NOT_FOUND, |found| Value::size(start.position - count::<D>(&all[found..start.byte]))))
+    Ok(found.map_or(NOT_FOUND, |found| {
+        Value::size(start.position - count::<D>(&all[found..start.byte]))
+    }))
 }
 
 fn trim<D: Dialect>(vm: &mut Vm, operands: &[Value], start: bool, end: bool) -> Outcome<Value> {
     let whole = D::text(vm, operands[0])?;
     let blanks = || Ok([" ", "\t", "\n", "\r"].map(CompactString::new).into());
-    let unwanted = operands.get(1).map_or_else(blanks, |&list| texts::<D>(vm, list))?;
-    let (mut text, unwanted) = (whole.as_str(), unwanted.iter().filter(|piece| !piece.is_empty()));
-    while start && let Some(rest) = unwanted.clone().find_map(|piece| text.strip_prefix(piece.as_str())) {
+    let unwanted = operands
+        .get(1)
+        .map_or_else(blanks, |&list| texts::<D>(vm, list))?;
+    let (mut text, unwanted) = (
+        whole.as_str(),
+        unwanted.iter().filter(|piece| !piece.is_empty()),
+    );
+    while start
+        && let Some(rest) = unwanted
+            .clone()
+            .find_map(|piece| text.strip_prefix(piece.as_str()))
+    {
         text = rest;
     }
-    while end && let Some(rest) = unwanted.clone().find_map(|piece| text.strip_suffix(piece.as_str())) {
+    while end
+        && let Some(rest) = unwanted
+            .clone()
+            .find_map(|piece| text.strip_suffix(piece.as_str()))
+    {
         text = rest;
     }
     Ok(vm.heap.string(text))
@@ -239,7 +331,9 @@ fn replace<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Val
         return Err(operand::wanted(vm, "a list of two", operands[0]).into());
     };
     vm.holding(|vm| {
-        let pair = [old, new].map(|text| vm.heap.string(text.clone())).map(|text| vm.hold(text));
+        let pair = [old, new]
+            .map(|text| vm.heap.string(text.clone()))
+            .map(|text| vm.hold(text));
         let text = D::as_text(vm, operands[1]).map(|text| vm.hold(text))?;
         string::replace(vm, text, &pair)
     })

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use compact_str::CompactString;
 
 use super::dialect::{Commands, Dialect};
-use crate::library::{file, operand};
+use crate::library::operand;
 use crate::object::{Context, Marker, Namespace, Value, symbol};
 use crate::source::{Error, Kind};
 use crate::vm::{Extension, Native, Outcome, Unwind, Vm};
@@ -59,8 +59,10 @@ struct Schedule {
 }
 
 impl Extension for Schedule {
-    fn trace(&self, marker: &mut Marker) {
-        self.tasks.values().for_each(|task| marker.value(task.script));
+    fn mark(&self, marker: &mut Marker) {
+        self.tasks
+            .values()
+            .for_each(|task| marker.value(task.script));
         marker.bytes += self.tasks.len() * 2 * size_of::<Task>();
     }
 }
@@ -72,13 +74,19 @@ impl Schedule {
     }
 
     fn next_time(&self) -> Option<Instant> {
-        if let (When::At(time), _) = self.tasks.keys().next()? { Some(*time) } else { None }
+        if let (When::At(time), _) = self.tasks.keys().next()? {
+            Some(*time)
+        } else {
+            None
+        }
     }
 
     /// The number of the earliest timer that is due by `now`, or else of the oldest idle script.
     fn ready(&self, now: Instant) -> Option<u64> {
         let due = self.tasks.range(..=(When::At(now), u64::MAX));
-        due.chain(self.tasks.range((When::Idle, 0)..)).next().map(|(&(_, number), _)| number)
+        due.chain(self.tasks.range((When::Idle, 0)..))
+            .next()
+            .map(|(&(_, number), _)| number)
     }
 }
 
@@ -87,19 +95,24 @@ fn schedule(vm: &mut Vm) -> &mut Schedule {
 }
 
 fn may_use_timers(vm: &Vm) -> Result<(), Error> {
-    file::unexplored(vm, "the clock")?;
+    vm.check_unrepeatable("the clock")?;
     vm.only_at_top(|| "use `after`, `twait` or `tnotify`".to_owned())
         .map_err(|error| error.help("a machine has `wait` and `timer`".to_owned()))
 }
 
 fn id(when: When, number: u64) -> String {
-    format!("{}#{number}", if when == When::Idle { "idle" } else { "timer" })
+    format!(
+        "{}#{number}",
+        if when == When::Idle { "idle" } else { "timer" }
+    )
 }
 
 /// The task that an id names, if it is still to run.
 fn pending<D: Dialect>(vm: &mut Vm, value: Value) -> Outcome<Option<(When, u64)>> {
     let text = D::text(vm, value)?;
-    let number = text.split_once('#').and_then(|(_, number)| number.parse().ok());
+    let number = text
+        .split_once('#')
+        .and_then(|(_, number)| number.parse().ok());
     let found = number.and_then(|number| Some((*schedule(vm).times.get(&number)?, number)));
     Ok(found.filter(|&(when, number)| id(when, number) == text))
 }
@@ -113,17 +126,27 @@ fn after<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value
             Ok(D::nothing())
         }
         (Some("info"), None) => {
-            let ids: Vec<String> = schedule(vm).tasks.keys().map(|&(when, number)| id(when, number)).collect();
+            let ids: Vec<String> = schedule(vm)
+                .tasks
+                .keys()
+                .map(|&(when, number)| id(when, number))
+                .collect();
             Ok(vm.heap.strings(ids))
         }
         (Some("info"), Some(id)) => {
-            let key = pending::<D>(vm, id)?.ok_or_else(|| operand::wanted(vm, "the id of a pending script", id))?;
-            let kind = if key.0 == When::Idle { symbol!("idle") } else { symbol!("timer") };
+            let key = pending::<D>(vm, id)?
+                .ok_or_else(|| operand::wanted(vm, "the id of a pending script", id))?;
+            let kind = if key.0 == When::Idle {
+                symbol!("idle")
+            } else {
+                symbol!("timer")
+            };
             let script = schedule(vm).tasks[&key].script;
             Ok(vm.heap.array([script, Value::Symbol(kind)]))
         }
         (_, script) => {
-            let delay = Duration::from_millis(D::integer(vm, operands[0])?.clamp(0, LONGEST_DELAY) as u64);
+            let delay =
+                Duration::from_millis(D::integer(vm, operands[0])?.clamp(0, LONGEST_DELAY) as u64);
             let time = Instant::now() + delay;
             match script {
                 Some(script) => Ok(add::<D>(vm, When::At(time), script)),
@@ -134,7 +157,11 @@ fn after<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value
 }
 
 fn add<D: Dialect>(vm: &mut Vm, when: When, script: Value) -> Value {
-    let task = Task { script, namespace: vm.namespace(), run: run::<D> };
+    let task = Task {
+        script,
+        namespace: vm.namespace(),
+        run: run::<D>,
+    };
     let schedule = schedule(vm);
     schedule.last_number += 1;
     let number = schedule.last_number;
@@ -146,12 +173,17 @@ fn add<D: Dialect>(vm: &mut Vm, when: When, script: Value) -> Value {
 
 /// Runs a scheduled script, and hands its failure to `bgerror`.
 fn run<D: Dialect>(vm: &mut Vm, script: Value) -> Outcome<()> {
-    let error = match D::eval(vm, script).map_err(|unwind| (matches!(unwind, Unwind::LeaveTop), unwind.stranded())) {
+    let error = match D::eval(vm, script)
+        .map_err(|unwind| (matches!(unwind, Unwind::LeaveTop), unwind.stranded()))
+    {
         Ok(_) | Err((true, _)) => return Ok(()),
         Err((_, Unwind::Error(error))) => error,
         Err((_, end)) => return Err(end),
     };
-    let (caught, handler) = (D::caught(vm, error), vm.names.command(vm.namespace(), symbol!("bgerror")));
+    let (caught, handler) = (
+        D::caught(vm, error),
+        vm.names.command(vm.namespace(), symbol!("bgerror")),
+    );
     vm.hold(caught);
     match handler {
         Some(handler) => vm.invoke(handler, Value::Nil, &[caught]).map(drop),
@@ -160,19 +192,28 @@ fn run<D: Dialect>(vm: &mut Vm, script: Value) -> Outcome<()> {
 }
 
 fn run_task(vm: &mut Vm, number: u64) -> Outcome<()> {
-    let Some(task) = schedule(vm).remove(number) else { return Ok(()) };
+    let Some(task) = schedule(vm).remove(number) else {
+        return Ok(());
+    };
     vm.holding(|vm| {
         vm.hold(task.script);
-        vm.in_context(Context::top(task.namespace), |vm| (task.run)(vm, task.script))
+        vm.in_context(Context::top(task.namespace), |vm| {
+            (task.run)(vm, task.script)
+        })
     })
 }
 
 /// Runs the scripts that are due just now, and the idle ones, but none that those schedule.
 pub fn run_ready_scripts(vm: &mut Vm) -> Outcome<()> {
     let (now, schedule) = (Instant::now(), schedule(vm));
-    let ready = schedule.tasks.keys().filter(|(when, _)| *when <= When::At(now) || *when == When::Idle);
+    let ready = schedule
+        .tasks
+        .keys()
+        .filter(|(when, _)| *when <= When::At(now) || *when == When::Idle);
     let numbers: Vec<u64> = ready.map(|&(_, number)| number).collect();
-    numbers.into_iter().try_for_each(|number| run_task(vm, number))
+    numbers
+        .into_iter()
+        .try_for_each(|number| run_task(vm, number))
 }
 
 /// Runs scripts as they come due, until `end` or until `is_over`.
@@ -187,7 +228,11 @@ fn wait(vm: &mut Vm, end: Option<Instant>, is_over: impl Fn(&Schedule) -> bool) 
             continue;
         }
         let Some(next) = schedule(vm).next_time().into_iter().chain(end).min() else {
-            return Err(Error::new(Kind::Limit, "this would wait for ever: no script is left to call `tnotify`").into());
+            return Err(Error::new(
+                Kind::Limit,
+                "this would wait for ever: no script is left to call `tnotify`",
+            )
+            .into());
         };
         vm.output.flush()?;
         std::thread::sleep(next.saturating_duration_since(now).min(NAP));
@@ -208,11 +253,18 @@ fn twait<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value
 fn tnotify<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     may_use_timers(vm)?;
     let token = D::text(vm, operands[0])?;
-    if let Some((_, notified)) = schedule(vm).waits.iter_mut().rfind(|(awaited, _)| *awaited == token) {
+    if let Some((_, notified)) = schedule(vm)
+        .waits
+        .iter_mut()
+        .rfind(|(awaited, _)| *awaited == token)
+    {
         *notified = true;
         return Ok(D::nothing());
     }
-    let error = Error::new(Kind::Undefined, format!("no `twait` is waiting for `{token}`"));
+    let error = Error::new(
+        Kind::Undefined,
+        format!("no `twait` is waiting for `{token}`"),
+    );
     Err(D::refusal(error, &format!("No wait token '{token}'.")).into())
 }
 

@@ -13,14 +13,32 @@ use crate::vm::{Extension, Native, Outcome, Vm, wrong_count};
 /// A command that makes the change at this place in [`UPDATES`].
 macro_rules! update {
     ($place:literal, $name:literal, $operands:expr, $help:literal) => {
-        Form::new($name, $operands, |vm, _, stream| UPDATES[$place].read(vm, stream), $help).quiet()
+        Form::new(
+            $name,
+            $operands,
+            |vm, _, stream| UPDATES[$place].read(vm, stream),
+            $help,
+        )
+        .quiet()
     };
 }
 
 pub static FORMS: &[Form] = &[
-    Form::new("set", &["NAME", "?VALUE?"], set, "Sets a variable, and answers its value.").passing_on(),
+    Form::new(
+        "set",
+        &["NAME", "?VALUE?"],
+        set,
+        "Sets a variable, and answers its value.",
+    )
+    .passing_on(),
     Form::new("unset", &["NAME"], unset, "Removes a variable.").quiet(),
-    Form::new("global", &["NAME..."], global, "Makes each NAME here the top-level variable.").quiet(),
+    Form::new(
+        "global",
+        &["NAME..."],
+        global,
+        "Makes each NAME here the top-level variable.",
+    )
+    .quiet(),
     Form::new(
         "param",
         &["NAME", "DEFAULT"],
@@ -28,18 +46,49 @@ pub static FORMS: &[Form] = &[
         "Sets a top-level variable, unless `-D NAME=WORD` gave it a value.",
     )
     .quiet(),
-    Form::new("incr", &["NAME", "?AMOUNT?"], increment, "Adds AMOUNT, or 1, to a variable.").quiet(),
-    update!(0, "append", &["NAME", "TEXT..."], "Adds text to the end of a variable."),
-    update!(1, "lappend", &["NAME", "VALUE..."], "Adds elements to the end of the Array in a variable."),
+    Form::new(
+        "incr",
+        &["NAME", "?AMOUNT?"],
+        increment,
+        "Adds AMOUNT, or 1, to a variable.",
+    )
+    .quiet(),
+    update!(
+        0,
+        "append",
+        &["NAME", "TEXT..."],
+        "Adds text to the end of a variable."
+    ),
+    update!(
+        1,
+        "lappend",
+        &["NAME", "VALUE..."],
+        "Adds elements to the end of the Array in a variable."
+    ),
     update!(
         2,
         "lset",
         &["NAME", "INDEX", "?VALUE?"],
         "Replaces an element of the Array in a variable; with no VALUE, removes it."
     ),
-    update!(3, "linsert", &["NAME", "INDEX", "VALUE"], "Adds an element before INDEX to the Array in a variable."),
-    update!(4, "hset", &["NAME", "KEY", "VALUE"], "Sets a key of the Dict in a variable, and answers VALUE."),
-    update!(5, "hremove", &["NAME", "KEY"], "Removes a key from the Dict in a variable."),
+    update!(
+        3,
+        "linsert",
+        &["NAME", "INDEX", "VALUE"],
+        "Adds an element before INDEX to the Array in a variable."
+    ),
+    update!(
+        4,
+        "hset",
+        &["NAME", "KEY", "VALUE"],
+        "Sets a key of the Dict in a variable, and answers VALUE."
+    ),
+    update!(
+        5,
+        "hremove",
+        &["NAME", "KEY"],
+        "Removes a key from the Dict in a variable."
+    ),
     update!(6, "hclear", &["NAME"], "Empties the Dict in a variable."),
 ];
 
@@ -48,15 +97,28 @@ pub struct Update(pub Native);
 
 macro_rules! copying {
     ($name:literal, $operands:expr, $change:expr) => {
-        Update(Native::new($name, $operands, |vm, _, operands| change_copy(vm, operands, $change), ""))
+        Update(Native::new(
+            $name,
+            $operands,
+            |vm, _, operands| change_copy(vm, operands, $change),
+            "",
+        ))
     };
 }
 
 static UPDATES: [Update; 7] = [
     copying!("append", &["OLD", "TEXT..."], changes::append::<HereTcl>),
     copying!("lappend", &["OLD", "VALUE..."], changes::lappend::<HereTcl>),
-    copying!("lset", &["OLD", "INDEX", "?VALUE?"], changes::lset::<HereTcl>),
-    copying!("linsert", &["OLD", "INDEX", "VALUE"], changes::linsert::<HereTcl>),
+    copying!(
+        "lset",
+        &["OLD", "INDEX", "?VALUE?"],
+        changes::lset::<HereTcl>
+    ),
+    copying!(
+        "linsert",
+        &["OLD", "INDEX", "VALUE"],
+        changes::linsert::<HereTcl>
+    ),
     copying!("hset", &["OLD", "KEY", "VALUE"], changes::hset::<HereTcl>),
     copying!("hremove", &["OLD", "KEY"], changes::hremove::<HereTcl>),
     copying!("hclear", &["OLD"], changes::hclear),
@@ -69,13 +131,16 @@ fn change_copy(vm: &mut Vm, operands: &[Value], change: Change) -> Outcome<Value
 }
 
 pub fn update_for(command: &str) -> Option<&'static Update> {
-    UPDATES.iter().find(|update| update.0.description.name == command)
+    UPDATES
+        .iter()
+        .find(|update| update.0.description.name == command)
 }
 
 impl Update {
     /// Whether the command is just a store of what its native answers.
     pub fn compiles(&self, operands: usize, discarded: bool) -> bool {
-        (self.0.least..=self.0.most).contains(&(operands + 1)) && (discarded || !self.answers_value())
+        (self.0.least..=self.0.most).contains(&(operands + 1))
+            && (discarded || !self.answers_value())
     }
 
     fn answers_value(&self) -> bool {
@@ -85,18 +150,33 @@ impl Update {
     fn read(&self, vm: &mut Vm, stream: &mut Stream) -> Outcome<Value> {
         let name = target(vm, stream)?;
         let mut operands = stream.rest(vm)?;
-        let Native { least, most, run, .. } = self.0;
+        let Native {
+            least, most, run, ..
+        } = self.0;
         if !(least..=most).contains(&(operands.len() + 1)) {
-            let usage = stream.taker.description.map(|description| description.usage()).unwrap_or_default();
-            return Err(
-                wrong_count(&format!("`{}`", stream.taker.name), &usage, operands.len() + 1, least, most).into()
-            );
+            let usage = stream
+                .taker
+                .description
+                .map(|description| description.usage())
+                .unwrap_or_default();
+            return Err(wrong_count(
+                &format!("`{}`", stream.taker.name),
+                &usage,
+                operands.len() + 1,
+                least,
+                most,
+            )
+            .into());
         }
         let old = vm.variable(name)?;
         operands.push(vm.hold(old));
         let new = run(vm, Value::Nil, &operands)?;
         vm.set_variable(name, new)?;
-        Ok(if self.answers_value() { operands[1] } else { new })
+        Ok(if self.answers_value() {
+            operands[1]
+        } else {
+            new
+        })
     }
 }
 
@@ -149,15 +229,21 @@ pub fn param_overrides(vm: &mut Vm) -> &mut OrderedMap<String, (String, bool)> {
 fn param(vm: &mut Vm, _: Value, stream: &mut Stream) -> Outcome<Value> {
     let (name, default) = (stream.variable(vm)?, stream.token(vm)?);
     stream.end(vm)?;
-    let given = param_overrides(vm).get_mut(name.text()).map(|(word, asked)| {
-        *asked = true;
-        word.clone()
-    });
+    let given = param_overrides(vm)
+        .get_mut(name.text())
+        .map(|(word, asked)| {
+            *asked = true;
+            word.clone()
+        });
     let value = match given {
         Some(word) => read_word(vm, &word)?,
         None => stream.value_of(vm, default)?,
     };
-    let namespace = if vm.namespace() == Namespace::LIBRARY { Namespace::MAIN } else { vm.namespace() };
+    let namespace = if vm.namespace() == Namespace::LIBRARY {
+        Namespace::MAIN
+    } else {
+        vm.namespace()
+    };
     let slot = vm.names.slot(namespace, name);
     Ok(vm.set_global(slot, value).map(|()| value)?)
 }
@@ -171,7 +257,10 @@ fn add(vm: &mut Vm, one: Value, operands: &[Value]) -> Outcome<Value> {
 }
 
 fn increment(vm: &mut Vm, _: Value, stream: &mut Stream) -> Outcome<Value> {
-    let (name, amount) = (target(vm, stream)?, stream.optional(vm)?.unwrap_or(Value::Integer(1)));
+    let (name, amount) = (
+        target(vm, stream)?,
+        stream.optional(vm)?.unwrap_or(Value::Integer(1)),
+    );
     stream.end(vm)?;
     let old = vm.variable(name)?;
     let new = add(vm, old, &[amount])?;

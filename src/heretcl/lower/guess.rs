@@ -37,7 +37,9 @@ impl Shape {
             Method::Native(native) if native.least == native.most => Shape::Operands(native.least),
             Method::Native(native) => Shape::Rest(native.least),
             Method::Field(_) | Method::Variable(_) => Shape::Operands(0),
-            Method::Reader(_) if Form::of(method).is_some_and(|form| form.passes_on) => Shape::Control,
+            Method::Reader(_) if Form::of(method).is_some_and(|form| form.passes_on) => {
+                Shape::Control
+            }
             Method::Reader(_) => Shape::Unusual,
             Method::Function(function) => {
                 let definition = &vm.function(function).definition;
@@ -84,37 +86,58 @@ impl Seen {
             Some(Shape::Unusual) => (5, 0),
         };
         let count = u8::try_from(count).unwrap_or(u8::MAX);
-        word.seen.store(u32::from_le_bytes([tag, count, self.changes, 0]), Ordering::Relaxed);
+        word.seen.store(
+            u32::from_le_bytes([tag, count, self.changes, 0]),
+            Ordering::Relaxed,
+        );
     }
 }
 
 /// Notes what `head` takes for the selector `word`; false if that is no news.
 pub fn learn(vm: &mut Vm, word: &Word, head: Value) -> bool {
-    let Some(selector) = word.bare() else { return false };
+    let Some(selector) = word.bare() else {
+        return false;
+    };
     let shape = match vm.lookup(vm.class_of(head), selector) {
-        Some(Method::Reader(_)) if selector == symbol!("call") => Shape::Call(arity(vm, head).unwrap_or(0)),
+        Some(Method::Reader(_)) if selector == symbol!("call") => {
+            Shape::Call(arity(vm, head).unwrap_or(0))
+        }
         Some(method) => Shape::of(vm, method),
         None => return false,
     };
     let seen = Seen::of(word);
     let is_news = seen.shape != Some(shape) && seen.changes < SECOND_THOUGHTS;
     if is_news {
-        Seen { shape: Some(shape), changes: seen.changes + 1 }.keep_in(word);
+        Seen {
+            shape: Some(shape),
+            changes: seen.changes + 1,
+        }
+        .keep_in(word);
     }
     is_news
 }
 
 /// How many words `then`, `else`, `and` or `or` takes, at the start of `words`.
 pub fn control_operands(words: &[Word]) -> usize {
-    if words[0].is("then") && words.get(2).is_some_and(|word| word.is("else")) { 3 } else { 1 }
+    if words[0].is("then") && words.get(2).is_some_and(|word| word.is("else")) {
+        3
+    } else {
+        1
+    }
 }
 
 /// The shapes that methods for `selector` have, in any class.
 fn candidates(vm: &Vm, selector: Symbol) -> Vec<Shape> {
     let mut shapes = Vec::new();
-    for method in vm.classes.ids().filter_map(|class| vm.classes[class].methods.get(&selector)) {
+    for method in vm
+        .classes
+        .ids()
+        .filter_map(|class| vm.classes[class].methods.get(&selector))
+    {
         match Shape::of(vm, *method) {
-            Shape::Unusual if matches!(method, Method::Reader(_)) && selector == symbol!("call") => {
+            Shape::Unusual
+                if matches!(method, Method::Reader(_)) && selector == symbol!("call") =>
+            {
                 shapes.extend((0..5).map(Shape::Call))
             }
             shape if !shapes.contains(&shape) => shapes.push(shape),
@@ -127,10 +150,17 @@ fn candidates(vm: &Vm, selector: Symbol) -> Vec<Shape> {
 /// For each word of a line, the shape that it most likely has if it turns out to be a selector.
 /// `head` is the class of the first word's value, if that is known.
 pub fn shapes(vm: &mut Vm, words: &[Word], head: Option<ClassId>) -> Vec<Shape> {
-    let mut known: Vec<Vec<Shape>> =
-        words.iter().map(|word| word.bare().map_or(Vec::new(), |selector| candidates(vm, selector))).collect();
+    let mut known: Vec<Vec<Shape>> = words
+        .iter()
+        .map(|word| {
+            word.bare()
+                .map_or(Vec::new(), |selector| candidates(vm, selector))
+        })
+        .collect();
     if let (Some(class), Some(selector)) = (head, words.get(1).and_then(Word::bare))
-        && let Some(method) = vm.lookup(class, selector).filter(|method| !matches!(method, Method::Reader(_)))
+        && let Some(method) = vm
+            .lookup(class, selector)
+            .filter(|method| !matches!(method, Method::Reader(_)))
     {
         known[1] = vec![Shape::of(vm, method)];
     }
@@ -144,20 +174,28 @@ pub fn shapes(vm: &mut Vm, words: &[Word], head: Option<ClassId>) -> Vec<Shape> 
                 Shape::Control => (control_operands(&words[position..]), false),
                 Shape::Unusual => return UNKNOWN_SELECTOR,
             };
-            let Some(&(rest, _)) = best.get(position + 1 + count) else { return IMPOSSIBLE };
-            let suspects =
-                known[position + 1..=position + count].iter().filter(|shapes| penalised && !shapes.is_empty()).count();
+            let Some(&(rest, _)) = best.get(position + 1 + count) else {
+                return IMPOSSIBLE;
+            };
+            let suspects = known[position + 1..=position + count]
+                .iter()
+                .filter(|shapes| penalised && !shapes.is_empty())
+                .count();
             rest + suspects as u32 * SELECTOR_AS_OPERAND
         };
         let seen = Seen::of(&words[position]).shape;
-        let options = seen.as_ref().map_or(&known[position][..], std::slice::from_ref);
+        let options = seen
+            .as_ref()
+            .map_or(&known[position][..], std::slice::from_ref);
         let choice = options
             .iter()
             .map(|&shape| (cost(shape), shape))
             .filter(|&(cost, _)| cost < IMPOSSIBLE)
             .min_by_key(|&(cost, _)| cost);
-        best[position] =
-            choice.unwrap_or((UNKNOWN_SELECTOR + u32::from(words[position].bare().is_none()), Shape::Unusual));
+        best[position] = choice.unwrap_or((
+            UNKNOWN_SELECTOR + u32::from(words[position].bare().is_none()),
+            Shape::Unusual,
+        ));
     }
     best.into_iter().map(|(_, shape)| shape).collect()
 }

@@ -16,7 +16,8 @@ use crate::library::number::Numeral;
 use crate::object::{Symbol, Value, symbol};
 use crate::source::{Error, Span, with_stack};
 use crate::vm::{
-    Assumption, BodyKind, Definition, Entry, Function, Lower, Names, Node, Outcome, Resume, Signature, Tree, Unwind, Vm,
+    Assumption, BodyKind, Definition, Entry, Function, Lower, Names, Node, Outcome, Resume,
+    Signature, Tree, Unwind, Vm,
 };
 
 pub use commands::operand_counts;
@@ -34,6 +35,10 @@ pub struct Body {
 }
 
 impl Lower for Body {
+    fn is_only_its_text(&self) -> bool {
+        true
+    }
+
     fn lower(&self, vm: &mut Vm, function: &Function) -> Result<Tree, Error> {
         let signature = &function.definition.signature;
         Lowering::run(vm, function, |lowering| {
@@ -66,14 +71,24 @@ struct LineInPlace {
 
 impl LineInPlace {
     fn define(line: &Arc<Line>, discarded: bool, borrows: bool) -> Arc<Definition> {
-        in_place(Vec::new(), LineInPlace { line: Arc::downgrade(line), discarded, borrows })
+        in_place(
+            Vec::new(),
+            LineInPlace {
+                line: Arc::downgrade(line),
+                discarded,
+                borrows,
+            },
+        )
     }
 }
 
 impl Lower for LineInPlace {
     fn lower(&self, vm: &mut Vm, function: &Function) -> Result<Tree, Error> {
         Lowering::run(vm, function, |lowering| {
-            let root = self.line.upgrade().map_or(Node::Nothing, |line| lowering.line(&line, self.discarded));
+            let root = self
+                .line
+                .upgrade()
+                .map_or(Node::Nothing, |line| lowering.line(&line, self.discarded));
             if self.borrows {
                 lowering.tree.borrowed = [&lowering.tree.assigned[..], &lowering.read].concat();
             }
@@ -83,13 +98,26 @@ impl Lower for LineInPlace {
 }
 
 fn in_place(parameters: Vec<Symbol>, body: impl Lower) -> Arc<Definition> {
-    let (name, signature) = (symbol!("the body of a `foreach`"), Signature::of(parameters));
-    Arc::new(Definition { name, kind: BodyKind::InPlace, signature, span: None, body: Box::new(body) })
+    let (name, signature) = (
+        symbol!("the body of a `foreach`"),
+        Signature::of(parameters),
+    );
+    Arc::new(Definition {
+        name,
+        kind: BodyKind::InPlace,
+        signature,
+        span: None,
+        body: Box::new(body),
+    })
 }
 
 /// Compiles a line on its own, and runs it with the current frame's variables.
 pub fn run_compiled(vm: &mut Vm, line: &Arc<Line>, discarded: bool) -> Outcome<Value> {
-    let known = if discarded { &line.in_place.discarded } else { &line.in_place.used };
+    let known = if discarded {
+        &line.in_place.discarded
+    } else {
+        &line.in_place.used
+    };
     let definition = known.get_or_init(|| LineInPlace::define(line, discarded, false));
     let context = vm.context();
     let function = vm.nested_function(definition, context);
@@ -102,7 +130,10 @@ pub fn run_loop(vm: &mut Vm, line: &Arc<Line>, discarded: bool) -> Outcome<Value
     if context.scope.is_some() || vm.heap.realm != crate::object::Realm::Top {
         return run_compiled(vm, line, discarded);
     }
-    let definition = line.in_place.as_top_level_loop.get_or_init(|| LineInPlace::define(line, discarded, true));
+    let definition = line
+        .in_place
+        .as_top_level_loop
+        .get_or_init(|| LineInPlace::define(line, discarded, true));
     let function = vm.nested_function(definition, context);
     vm.call_borrowing(function)
 }
@@ -122,8 +153,15 @@ impl Lower for LoopBody {
             // The loop gives `continue` and `break` their meaning. Its step ends the call, so only `break` gets past it.
             Node::Sequence(vec![
                 Node::Set(*name, Box::new(Node::Register(1)), span.clone()),
-                Node::Loop { test: Box::new(Node::Constant(Value::True)), body, step: Box::new(Node::Finish) },
-                Node::Make(Arc::new(|vm| Err(Unwind::BreakLoop(vm.context()))), span.clone()),
+                Node::Loop {
+                    test: Box::new(Node::Constant(Value::True)),
+                    body,
+                    step: Box::new(Node::Finish),
+                },
+                Node::Make(
+                    Arc::new(|vm| Err(Unwind::BreakLoop(vm.context()))),
+                    span.clone(),
+                ),
             ])
         })
     }
@@ -131,9 +169,22 @@ impl Lower for LoopBody {
 
 pub fn loop_body(name: Symbol, braced: &Braced) -> Result<Arc<Definition>, Error> {
     let script = braced.script()?;
-    let define = || in_place(vec![name], LoopBody { name, script: script.clone(), span: braced.text.clone() });
+    let define = || {
+        in_place(
+            vec![name],
+            LoopBody {
+                name,
+                script: script.clone(),
+                span: braced.text.clone(),
+            },
+        )
+    };
     let (known_name, known) = braced.loop_body.get_or_init(|| (name, define()));
-    Ok(if *known_name == name { known.clone() } else { define() })
+    Ok(if *known_name == name {
+        known.clone()
+    } else {
+        define()
+    })
 }
 
 /// How the stream loop takes a line over.
@@ -145,10 +196,15 @@ struct Takeover {
 impl Resume for Takeover {
     fn resume(&self, vm: &mut Vm, entry: Entry) -> Outcome<Value> {
         match entry {
-            Entry::Again if evaluate::may_compile(vm) => run_compiled(vm, &self.line, self.discarded),
+            Entry::Again if evaluate::may_compile(vm) => {
+                run_compiled(vm, &self.line, self.discarded)
+            }
             Entry::Plain | Entry::Again => evaluate::interpret(vm, &self.line, self.discarded),
             Entry::At(position, head) => vm.holding(|vm| {
-                let (head, mut stream) = (vm.hold(head), Stream::new(Some(&self.line), position, self.discarded));
+                let (head, mut stream) = (
+                    vm.hold(head),
+                    Stream::new(Some(&self.line), position, self.discarded),
+                );
                 let result = match position {
                     AT_COLLECTION => control::resume_foreach(vm, head, &mut stream)
                         .map_err(|unwind| unwind.at(&self.line.words[0].span)),
@@ -173,8 +229,17 @@ struct Lowering<'a> {
 }
 
 impl Lowering<'_> {
-    fn run(vm: &mut Vm, function: &Function, root: impl FnOnce(&mut Lowering) -> Node) -> Result<Tree, Error> {
-        let mut lowering = Lowering { vm, function, tree: Tree::default(), read: Vec::new() };
+    fn run(
+        vm: &mut Vm,
+        function: &Function,
+        root: impl FnOnce(&mut Lowering) -> Node,
+    ) -> Result<Tree, Error> {
+        let mut lowering = Lowering {
+            vm,
+            function,
+            tree: Tree::default(),
+            read: Vec::new(),
+        };
         lowering.tree.root = root(&mut lowering);
         Ok(lowering.tree)
     }
@@ -182,21 +247,39 @@ impl Lowering<'_> {
     fn script(&mut self, script: &Script, discarded: bool) -> Node {
         let last = script.lines.len().saturating_sub(1);
         let mut lines: Vec<Node> = with_stack(|| {
-            script.lines.iter().enumerate().map(|(place, line)| self.line(line, discarded || place < last)).collect()
+            script
+                .lines
+                .iter()
+                .enumerate()
+                .map(|(place, line)| self.line(line, discarded || place < last))
+                .collect()
         });
-        if lines.len() == 1 { lines.remove(0) } else { Node::Sequence(lines) }
+        if lines.len() == 1 {
+            lines.remove(0)
+        } else {
+            Node::Sequence(lines)
+        }
     }
 
     fn line(&mut self, line: &Arc<Line>, discarded: bool) -> Node {
         let body = match &line.words[..] {
             _ if !self.vm.compiling => None,
-            words if words.iter().any(|word| matches!(word.kind, WordKind::Splice(_))) => None,
+            words
+                if words
+                    .iter()
+                    .any(|word| matches!(word.kind, WordKind::Splice(_))) =>
+            {
+                None
+            }
             // Only a bare word can come to mean something else.
             [only] if only.bare().is_none() => return self.word(only),
             words => self.guess_at(words, discarded),
         };
         Node::Line {
-            resume: Arc::new(Takeover { line: line.clone(), discarded }),
+            resume: Arc::new(Takeover {
+                line: line.clone(),
+                discarded,
+            }),
             body: body.map(Box::new),
             span: line.span.clone(),
         }
@@ -218,7 +301,11 @@ impl Lowering<'_> {
         match &word.kind {
             WordKind::Number(Numeral::Small(value)) => Node::Constant(*value),
             WordKind::Number(big) => Node::Constant(big.value(&mut self.vm.heap)),
-            WordKind::Bare(text) => Node::Word(self.vm.names.slot(Names::objects_of(self.function.namespace), *text)),
+            WordKind::Bare(text) => Node::Word(
+                self.vm
+                    .names
+                    .slot(Names::objects_of(self.function.namespace), *text),
+            ),
             WordKind::Text(text) => Node::Constant(self.vm.heap.string(&**text)),
             WordKind::Variable(name) => {
                 self.read.push(*name);
@@ -232,7 +319,11 @@ impl Lowering<'_> {
                     node if place >= at_risk || matches!(node, Node::Constant(_)) => node,
                     node => Node::native(&substitute::SETTLE, [node], &word.span),
                 };
-                Node::native(&substitute::GLUE, parts.iter().enumerate().map(part).collect::<Vec<_>>(), &word.span)
+                Node::native(
+                    &substitute::GLUE,
+                    parts.iter().enumerate().map(part).collect::<Vec<_>>(),
+                    &word.span,
+                )
             }
             WordKind::Braced(braced) if braced.text.text().is_empty() => Node::Array(Vec::new()),
             WordKind::Braced(braced)
@@ -243,7 +334,10 @@ impl Lowering<'_> {
             }
             WordKind::Braced(braced) => {
                 let braced = braced.clone();
-                Node::Make(Arc::new(move |vm| Ok(data::value_of(vm, &braced)?)), word.span.clone())
+                Node::Make(
+                    Arc::new(move |vm| Ok(data::value_of(vm, &braced)?)),
+                    word.span.clone(),
+                )
             }
         }
     }
@@ -256,15 +350,17 @@ impl Lowering<'_> {
     fn braces(&mut self, word: &Word, discarded: bool) -> Option<Node> {
         Some(match word.plain_braces()?.script() {
             Ok(script) => self.script(script, discarded),
-            Err(error) => {
-                Node::Sequence(vec![Node::Make(Arc::new(move |_| Err(error.clone().into())), word.span.clone())])
-            }
+            Err(error) => Node::Sequence(vec![Node::Make(
+                Arc::new(move |_| Err(error.clone().into())),
+                word.span.clone(),
+            )]),
         })
     }
 
     /// An operand that is run if it is written in braces, and otherwise is its own value.
     fn lazy(&mut self, word: &Word, discarded: bool) -> Node {
-        self.braces(word, discarded).unwrap_or_else(|| self.word(word))
+        self.braces(word, discarded)
+            .unwrap_or_else(|| self.word(word))
     }
 
     fn assume(&mut self, assumption: Assumption) {

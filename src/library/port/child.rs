@@ -6,7 +6,6 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use super::{Port, of, wrap};
-use crate::library::file::unsealed;
 use crate::library::operand::wanted;
 use crate::library::{capture, class_named, define_private_class, process};
 use crate::object::{ClassId, Foreign, Object, Value, symbol};
@@ -14,11 +13,36 @@ use crate::source::Error;
 use crate::vm::{Native, Outcome, Vm};
 
 static CHILD: &[Native] = &[
-    Native::new("input", &[], |vm, it, _| stream(vm, it, 0), "A File that writes to its standard input."),
-    Native::new("output", &[], |vm, it, _| stream(vm, it, 1), "A File that reads its standard output."),
-    Native::new("errors", &[], |vm, it, _| stream(vm, it, 2), "A File that reads its standard error."),
-    Native::new("pid", &[], |vm, it, _| Ok(Value::Integer(running(vm, it)?.child().id().into())), "Its process id."),
-    Native::new("status", &[], status, "Its exit status, or nil if it is still running."),
+    Native::new(
+        "input",
+        &[],
+        |vm, it, _| stream(vm, it, 0),
+        "A File that writes to its standard input.",
+    ),
+    Native::new(
+        "output",
+        &[],
+        |vm, it, _| stream(vm, it, 1),
+        "A File that reads its standard output.",
+    ),
+    Native::new(
+        "errors",
+        &[],
+        |vm, it, _| stream(vm, it, 2),
+        "A File that reads its standard error.",
+    ),
+    Native::new(
+        "pid",
+        &[],
+        |vm, it, _| Ok(Value::Integer(running(vm, it)?.child().id().into())),
+        "Its process id.",
+    ),
+    Native::new(
+        "status",
+        &[],
+        status,
+        "Its exit status, or nil if it is still running.",
+    ),
     Native::new(
         "wait",
         &[],
@@ -47,47 +71,75 @@ impl Foreign for Running {
 }
 
 pub(super) fn install(vm: &mut Vm) {
-    define_private_class(vm, "Child", "A program that `Process start` has started.", CHILD);
+    define_private_class(
+        vm,
+        "Child",
+        "A program that `Process start` has started.",
+        CHILD,
+    );
 }
 
 pub fn pipe(vm: &mut Vm, _: Value, _: &[Value]) -> Outcome<Value> {
-    unsealed(vm, "files")?;
-    let (reader, writer) = std::io::pipe().map_err(|reason| Error::io("cannot make a pipe", &reason))?;
+    vm.check_outside("files")?;
+    let (reader, writer) =
+        std::io::pipe().map_err(|reason| Error::io("cannot make a pipe", &reason))?;
     let ends = [wrap(vm, "a pipe", reader)?, wrap(vm, "a pipe", writer)?];
     Ok(vm.heap.array(ends))
 }
 
 pub fn start(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let (program, mut command) = process::command(vm, operands[0])?;
-    let started = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn();
-    let mut child = started.map_err(|reason| Error::io(format!("cannot run {program}"), &reason))?;
+    let started = command
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped())
+        .spawn();
+    let mut child =
+        started.map_err(|reason| Error::io(format!("cannot run {program}"), &reason))?;
     let ends = [
         child.stdin.take().map(OwnedFd::from),
         child.stdout.take().map(OwnedFd::from),
         child.stderr.take().map(OwnedFd::from),
     ];
     let mut streams = Vec::new();
-    for (name, end) in ["input", "output", "errors"].into_iter().zip(ends.into_iter().flatten()) {
+    for (name, end) in ["input", "output", "errors"]
+        .into_iter()
+        .zip(ends.into_iter().flatten())
+    {
         let file = wrap(vm, format!("the {name} of {program}"), end)?;
         streams.extend(of(vm, file));
     }
     let class = class_named(vm, symbol!("Child"))?;
-    Ok(vm.heap.object(Object::Foreign(Arc::new(Running { class, child: Mutex::new(child), streams }))))
+    Ok(vm.heap.object(Object::Foreign(Arc::new(Running {
+        class,
+        child: Mutex::new(child),
+        streams,
+    }))))
 }
 
 fn running(vm: &Vm, value: Value) -> Result<Arc<Running>, Error> {
-    unsealed(vm, "processes")?;
-    vm.heap.as_foreign(value).ok_or_else(|| wanted(vm, "a Child", value))
+    vm.check_outside("processes")?;
+    vm.heap
+        .as_foreign(value)
+        .ok_or_else(|| wanted(vm, "a Child", value))
 }
 
 fn stream(vm: &mut Vm, child: Value, place: usize) -> Outcome<Value> {
-    Ok(running(vm, child)?.streams.get(place).map(|port| vm.heap.object(Object::Foreign(port.clone()))).into())
+    Ok(running(vm, child)?
+        .streams
+        .get(place)
+        .map(|port| vm.heap.object(Object::Foreign(port.clone())))
+        .into())
 }
 
 fn status(vm: &mut Vm, child: Value, _: &[Value]) -> Outcome<Value> {
-    let ended =
-        running(vm, child)?.child().try_wait().map_err(|reason| Error::io("cannot ask about a program", &reason))?;
-    Ok(ended.map(|status| Value::Integer(capture::status(status))).into())
+    let ended = running(vm, child)?
+        .child()
+        .try_wait()
+        .map_err(|reason| Error::io("cannot ask about a program", &reason))?;
+    Ok(ended
+        .map(|status| Value::Integer(capture::status(status)))
+        .into())
 }
 
 fn wait(vm: &mut Vm, child: Value, _: &[Value]) -> Outcome<Value> {
@@ -104,6 +156,9 @@ fn wait(vm: &mut Vm, child: Value, _: &[Value]) -> Outcome<Value> {
 }
 
 fn kill(vm: &mut Vm, child: Value, _: &[Value]) -> Outcome<Value> {
-    running(vm, child)?.child().kill().map_err(|reason| Error::io("cannot end a program", &reason))?;
+    running(vm, child)?
+        .child()
+        .kill()
+        .map_err(|reason| Error::io("cannot end a program", &reason))?;
     Ok(Value::Nil)
 }

@@ -19,7 +19,6 @@ use rustix::io::Errno;
 pub use child::{pipe, start};
 pub use reactor::{Waker, finish_sending};
 
-use super::file::unsealed;
 use super::operand::wanted;
 use crate::object::{ClassId, Foreign, Object, Realm, Value};
 use crate::source::{Error, Kind, decode};
@@ -35,7 +34,11 @@ const NAP: Duration = Duration::from_millis(50);
 static PORT: &[Native] = &[Native::new(
     "unsent",
     &[],
-    |vm, it, _| Ok(Value::size(of(vm, it).map_or(0, |port| port.state().outbound.len()))),
+    |vm, it, _| {
+        Ok(Value::size(
+            of(vm, it).map_or(0, |port| port.state().outbound.len()),
+        ))
+    },
     "How many bytes that were written the peer has not yet taken.",
 )];
 
@@ -86,30 +89,48 @@ pub fn of(vm: &Vm, value: Value) -> Option<Arc<Port>> {
 }
 
 fn required(vm: &Vm, value: Value) -> Result<Arc<Port>, Error> {
-    unsealed(vm, "sockets")?;
+    vm.check_outside("sockets")?;
     of(vm, value).ok_or_else(|| wanted(vm, "a socket", value))
 }
 
 /// One port for the whole process, since it reads ahead.
 pub fn standard_input(vm: &mut Vm) -> Value {
-    static INPUT: LazyLock<Arc<Port>> =
-        LazyLock::new(|| Port::new("standard input", rustix::io::fcntl_dupfd_cloexec(io::stdin(), 3).ok()));
+    static INPUT: LazyLock<Arc<Port>> = LazyLock::new(|| {
+        Port::new(
+            "standard input",
+            rustix::io::fcntl_dupfd_cloexec(io::stdin(), 3).ok(),
+        )
+    });
     static FIRST_USE: Once = Once::new();
     FIRST_USE.call_once(|| INPUT.state().may_be_wide = true);
     vm.heap.object(Object::Foreign(INPUT.clone()))
 }
 
 /// A File for a descriptor that no other process reads or writes through.
-pub fn wrap(vm: &mut Vm, name: impl Into<String>, descriptor: impl Into<OwnedFd>) -> Result<Value, Error> {
+pub fn wrap(
+    vm: &mut Vm,
+    name: impl Into<String>,
+    descriptor: impl Into<OwnedFd>,
+) -> Result<Value, Error> {
     let descriptor = descriptor.into();
-    rustix::io::ioctl_fionbio(&descriptor, true).map_err(|reason| Error::io("cannot set up a file", &reason.into()))?;
-    Ok(vm.heap.object(Object::Foreign(Port::new(name, Some(descriptor)))))
+    rustix::io::ioctl_fionbio(&descriptor, true)
+        .map_err(|reason| Error::io("cannot set up a file", &reason.into()))?;
+    Ok(vm
+        .heap
+        .object(Object::Foreign(Port::new(name, Some(descriptor)))))
 }
 
 /// Whether it is ready, within `patience`. An error counts as ready, since the next call reports it.
 fn is_ready(descriptor: &OwnedFd, to_write: bool, patience: Duration) -> bool {
-    let wanted = if to_write { PollFlags::OUT } else { PollFlags::IN };
-    match poll(&mut [PollFd::new(descriptor, wanted)], Timespec::try_from(patience).ok().as_ref()) {
+    let wanted = if to_write {
+        PollFlags::OUT
+    } else {
+        PollFlags::IN
+    };
+    match poll(
+        &mut [PollFd::new(descriptor, wanted)],
+        Timespec::try_from(patience).ok().as_ref(),
+    ) {
         Ok(count) => count > 0,
         Err(reason) => reason != Errno::INTR,
     }
@@ -137,7 +158,10 @@ impl Port {
     fn new(name: impl Into<String>, descriptor: Option<OwnedFd>) -> Arc<Port> {
         Arc::new(Port {
             name: name.into(),
-            state: Mutex::new(State { descriptor: descriptor.map(Arc::new), ..State::default() }),
+            state: Mutex::new(State {
+                descriptor: descriptor.map(Arc::new),
+                ..State::default()
+            }),
         })
     }
 
@@ -166,9 +190,15 @@ impl Port {
         to_write: bool,
         mut attempt: impl FnMut(&OwnedFd) -> rustix::io::Result<T>,
     ) -> Outcome<Option<T>> {
-        unsealed(vm, "files")?;
-        let (descriptor, patience) =
-            (self.descriptor(act)?, if vm.heap.realm == Realm::Top { NAP } else { Duration::ZERO });
+        vm.check_outside("files")?;
+        let (descriptor, patience) = (
+            self.descriptor(act)?,
+            if vm.heap.realm == Realm::Top {
+                NAP
+            } else {
+                Duration::ZERO
+            },
+        );
         loop {
             if is_ready(&descriptor, to_write, Duration::ZERO) {
                 match attempt(&descriptor) {
@@ -193,19 +223,26 @@ impl Port {
             return Ok(false);
         }
         let mut chunk = Vec::with_capacity(32 << 10);
-        let read = |descriptor: &OwnedFd| match rustix::io::read(descriptor, rustix::buffer::spare_capacity(&mut chunk))
-        {
+        let read = |descriptor: &OwnedFd| match rustix::io::read(
+            descriptor,
+            rustix::buffer::spare_capacity(&mut chunk),
+        ) {
             // A peer that vanishes has ended too.
             Err(Errno::CONNRESET) => Ok(0),
             result => result,
         };
-        let Some(count) = self.when_ready(vm, "read", false, read)? else { return Ok(false) };
+        let Some(count) = self.when_ready(vm, "read", false, read)? else {
+            return Ok(false);
+        };
         let mut state = self.state();
         state.ended = count == 0;
         state.inbound.extend(&chunk);
-        vm.afford(state.inbound.len())?;
+        vm.check_memory(state.inbound.len())?;
         // UTF-16 cannot be cut into lines at a byte, so all of it is read at once.
-        if std::mem::take(&mut state.may_be_wide) && chunk.contains(&0) && vm.heap.realm == Realm::Top {
+        if std::mem::take(&mut state.may_be_wide)
+            && chunk.contains(&0)
+            && vm.heap.realm == Realm::Top
+        {
             drop(state);
             let text = decode(&self.read(vm)?);
             self.state().inbound.extend(text.as_bytes());
@@ -215,7 +252,9 @@ impl Port {
 
     /// At top level, all up to the end. In a handler, what has come, less any half of a character.
     pub fn read(&self, vm: &mut Vm) -> Outcome<Vec<u8>> {
-        while self.fill(vm)? && (vm.heap.realm == Realm::Top || self.state().inbound.len() < 1 << 20) {
+        while self.fill(vm)?
+            && (vm.heap.realm == Realm::Top || self.state().inbound.len() < 1 << 20)
+        {
             vm.notice_interrupt()?;
         }
         let mut state = self.state();
@@ -234,13 +273,21 @@ impl Port {
             self.descriptor("read")?;
             let mut state = self.state();
             let (searched, size) = (state.searched, state.inbound.len());
-            match state.inbound.range(searched..).position(|&byte| byte == b'\n') {
+            match state
+                .inbound
+                .range(searched..)
+                .position(|&byte| byte == b'\n')
+            {
                 Some(place) => return Ok(state.take(searched + place + 1)),
                 None if state.ended => return Ok(state.take(size)),
                 None if size > BUFFER_LIMIT && vm.heap.realm != Realm::Top => {
                     return Err(Error::new(
                         Kind::Limit,
-                        format!("a line from {} is longer than {} MB", self.name, BUFFER_LIMIT >> 20),
+                        format!(
+                            "a line from {} is longer than {} MB",
+                            self.name,
+                            BUFFER_LIMIT >> 20
+                        ),
                     )
                     .into());
                 }
@@ -259,13 +306,18 @@ impl Port {
     }
 
     pub fn write(self: &Arc<Port>, vm: &mut Vm, bytes: &[u8]) -> Outcome<()> {
-        unsealed(vm, "files")?;
+        vm.check_outside("files")?;
         self.descriptor("write")?;
         let mut state = self.state();
         if state.outbound.len() > BUFFER_LIMIT {
-            let message =
-                format!("cannot write {}: the peer has not taken the last {} MB", self.name, BUFFER_LIMIT >> 20);
-            return Err(Error::new(Kind::Io, message).help("look at `unsent`, or `wait -write`".to_owned()).into());
+            let message = format!(
+                "cannot write {}: the peer has not taken the last {} MB",
+                self.name,
+                BUFFER_LIMIT >> 20
+            );
+            return Err(Error::new(Kind::Io, message)
+                .help("look at `unsent`, or `wait -write`".to_owned())
+                .into());
         }
         state.outbound.extend(bytes);
         state.send_on();
@@ -278,7 +330,9 @@ impl Port {
         if !state.outbound.is_empty() {
             reactor::attend(self, &mut state);
         }
-        state.failure.map_or(Ok(()), |reason| Err(self.failed("write", reason).into()))
+        state
+            .failure
+            .map_or(Ok(()), |reason| Err(self.failed("write", reason).into()))
     }
 
     pub fn close(self: &Arc<Port>) {
@@ -294,8 +348,14 @@ impl Port {
         if !to_write && (state.ended || state.inbound.len() > state.searched) {
             return wake();
         }
-        state.waiters.retain(|waiter| (waiter.who, waiter.to_write) != (who, to_write));
-        state.waiters.push(Waiter { who, to_write, wake });
+        state
+            .waiters
+            .retain(|waiter| (waiter.who, waiter.to_write) != (who, to_write));
+        state.waiters.push(Waiter {
+            who,
+            to_write,
+            wake,
+        });
         reactor::attend(self, &mut state);
     }
 }

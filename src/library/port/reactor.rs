@@ -25,7 +25,11 @@ static PORTS: LazyLock<Mutex<Ports>> = LazyLock::new(Mutex::default);
 static POLLER: LazyLock<Option<Arc<Poller>>> = LazyLock::new(|| {
     let poller = Arc::new(Poller::new().ok()?);
     let watching = poller.clone();
-    std::thread::Builder::new().name("reactor".to_owned()).spawn(move || watch(&watching)).ok().map(|_| poller)
+    std::thread::Builder::new()
+        .name("reactor".to_owned())
+        .spawn(move || watch(&watching))
+        .ok()
+        .map(|_| poller)
 });
 
 fn ports() -> MutexGuard<'static, Ports> {
@@ -38,7 +42,10 @@ fn key(port: &Port) -> usize {
 
 /// Has the reactor look out for whatever the port now needs.
 pub(super) fn attend(port: &Arc<Port>, state: &mut State) {
-    if state.closing.is_some_and(|deadline| state.outbound.is_empty() || deadline <= Instant::now()) {
+    if state
+        .closing
+        .is_some_and(|deadline| state.outbound.is_empty() || deadline <= Instant::now())
+    {
         forget(port, state);
         (state.descriptor, state.outbound) = (None, Default::default());
     }
@@ -48,16 +55,25 @@ pub(super) fn attend(port: &Arc<Port>, state: &mut State) {
     } else {
         ports().sending.remove(&key(port));
     }
-    let waits = |to_write: bool| state.waiters.iter().any(|waiter| waiter.to_write == to_write);
+    let waits = |to_write: bool| {
+        state
+            .waiters
+            .iter()
+            .any(|waiter| waiter.to_write == to_write)
+    };
     let interest = Event::new(key(port), waits(false), waits(true) || is_sending);
-    if (interest.readable || interest.writable) && (!register(port, state, interest) || state.closing.is_some()) {
+    if (interest.readable || interest.writable)
+        && (!register(port, state, interest) || state.closing.is_some())
+    {
         // A closed port has an error to give, and a plain file cannot be watched because it is always ready.
         state.waiters.drain(..).for_each(|waiter| (waiter.wake)());
     }
 }
 
 fn register(port: &Arc<Port>, state: &mut State, interest: Event) -> bool {
-    let (Some(poller), Some(descriptor)) = (&*POLLER, &state.descriptor) else { return false };
+    let (Some(poller), Some(descriptor)) = (&*POLLER, &state.descriptor) else {
+        return false;
+    };
     if state.closing.is_some() {
         // The reactor may be asleep with no deadline, and this port has one.
         let _ = poller.notify();
@@ -93,17 +109,28 @@ fn watch(poller: &Poller) {
             .inspect(|port| attend(port, &mut port.state()))
             .count();
         events.clear();
-        if poller.wait(&mut events, (closing > 0).then_some(4 * NAP)).is_err() {
+        if poller
+            .wait(&mut events, (closing > 0).then_some(4 * NAP))
+            .is_err()
+        {
             std::thread::sleep(NAP);
         }
         for event in events.iter() {
-            let Some(port) = ports().watched.get(&event.key).and_then(Weak::upgrade) else { continue };
+            let Some(port) = ports().watched.get(&event.key).and_then(Weak::upgrade) else {
+                continue;
+            };
             let mut state = port.state();
             state.send_on();
             let can_write = event.writable && state.outbound.is_empty();
             state
                 .waiters
-                .extract_if(.., |waiter| if waiter.to_write { can_write } else { event.readable })
+                .extract_if(.., |waiter| {
+                    if waiter.to_write {
+                        can_write
+                    } else {
+                        event.readable
+                    }
+                })
                 .for_each(|waiter| (waiter.wake)());
             attend(&port, &mut state);
         }

@@ -5,10 +5,11 @@ use std::net::{SocketAddr, TcpListener, ToSocketAddrs, UdpSocket};
 use std::time::Duration;
 
 use rustix::io::Errno;
-use rustix::net::{self, AddressFamily, RecvFlags, SendFlags, Shutdown, SocketAddrAny, SocketType, sockopt};
+use rustix::net::{
+    self, AddressFamily, RecvFlags, SendFlags, Shutdown, SocketAddrAny, SocketType, sockopt,
+};
 
 use super::{NAP, is_ready, required, wrap};
-use crate::library::file::unsealed;
 use crate::library::{define_class, define_class_side, show};
 use crate::object::{ClassId, Realm, Value};
 use crate::source::{Error, decode};
@@ -21,8 +22,18 @@ static SOCKET_CLASS: &[Native] = &[
         listen,
         "A File that `accept`s TCP connections. ADDRESS is a port on loopback (0 for any), or `HOST:PORT`.",
     ),
-    Native::new("connect", &["ADDRESS"], connect, "A File for a TCP connection to ADDRESS."),
-    Native::new("udp", &["ADDRESS"], udp, "A File that `receive`s datagrams at ADDRESS, and has `sendTo`."),
+    Native::new(
+        "connect",
+        &["ADDRESS"],
+        connect,
+        "A File for a TCP connection to ADDRESS.",
+    ),
+    Native::new(
+        "udp",
+        &["ADDRESS"],
+        udp,
+        "A File that `receive`s datagrams at ADDRESS, and has `sendTo`.",
+    ),
 ];
 
 static SOCKET: &[Native] = &[
@@ -58,12 +69,18 @@ fn at_address<T>(
     address: Value,
     mut attempt: impl FnMut(&mut Vm, SocketAddr) -> Outcome<io::Result<T>>,
 ) -> Outcome<(String, T)> {
-    unsealed(vm, "sockets")?;
+    vm.check_outside("sockets")?;
     let given = show(vm, address)?;
-    let name = if given.contains(':') { given } else { format!("127.0.0.1:{given}") };
+    let name = if given.contains(':') {
+        given
+    } else {
+        format!("127.0.0.1:{given}")
+    };
     let mut last = io::Error::other("it has no address");
-    let mut meanings: Vec<SocketAddr> =
-        name.to_socket_addrs().map_err(|reason| Error::io(format!("cannot {act} {name}"), &reason))?.collect();
+    let mut meanings: Vec<SocketAddr> = name
+        .to_socket_addrs()
+        .map_err(|reason| Error::io(format!("cannot {act} {name}"), &reason))?
+        .collect();
     meanings.sort_by_key(SocketAddr::is_ipv6);
     for meaning in meanings {
         match attempt(vm, meaning)? {
@@ -76,21 +93,30 @@ fn at_address<T>(
 
 fn listen(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     // The standard library leaves room for only 128 clients to arrive at once.
-    let bind =
-        |address| TcpListener::bind(address).and_then(|listener| Ok(net::listen(&listener, 4096).map(|()| listener)?));
-    let (name, listener) = at_address(vm, "listen on", operands[0], |_, address| Ok(bind(address)))?;
+    let bind = |address| {
+        TcpListener::bind(address)
+            .and_then(|listener| Ok(net::listen(&listener, 4096).map(|()| listener)?))
+    };
+    let (name, listener) =
+        at_address(vm, "listen on", operands[0], |_, address| Ok(bind(address)))?;
     Ok(wrap(vm, format!("the listener on {name}"), listener)?)
 }
 
 fn udp(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let (name, socket) = at_address(vm, "bind", operands[0], |_, address| Ok(UdpSocket::bind(address)))?;
+    let (name, socket) = at_address(vm, "bind", operands[0], |_, address| {
+        Ok(UdpSocket::bind(address))
+    })?;
     Ok(wrap(vm, format!("the socket on {name}"), socket)?)
 }
 
 fn connect(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let begin = |address: SocketAddr| {
         let socket = net::socket(
-            if address.is_ipv4() { AddressFamily::INET } else { AddressFamily::INET6 },
+            if address.is_ipv4() {
+                AddressFamily::INET
+            } else {
+                AddressFamily::INET6
+            },
             SocketType::STREAM,
             None,
         )?;
@@ -98,7 +124,13 @@ fn connect(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
         rustix::io::ioctl_fionbio(&socket, true)?;
         sockopt::set_tcp_nodelay(&socket, true)?;
         net::connect(&socket, &address)
-            .or_else(|reason| if reason == Errno::INPROGRESS { Ok(()) } else { Err(reason) })
+            .or_else(|reason| {
+                if reason == Errno::INPROGRESS {
+                    Ok(())
+                } else {
+                    Err(reason)
+                }
+            })
             .map(|()| socket)
     };
     let (name, socket) = at_address(vm, "connect to", operands[0], |vm, address| {
@@ -111,7 +143,10 @@ fn connect(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
         while !is_ready(&socket, true, if at_top { NAP } else { Duration::ZERO }) && at_top {
             vm.notice_interrupt()?;
         }
-        Ok(sockopt::socket_error(&socket).flatten().map(|()| socket).map_err(Into::into))
+        Ok(sockopt::socket_error(&socket)
+            .flatten()
+            .map(|()| socket)
+            .map_err(Into::into))
     })?;
     Ok(wrap(vm, format!("the connection to {name}"), socket)?)
 }
@@ -124,8 +159,13 @@ fn spelled(address: Option<SocketAddrAny>) -> String {
 
 fn accept(vm: &mut Vm, listener: Value, _: &[Value]) -> Outcome<Value> {
     let attempt = |listener: &_| {
-        let (socket, address) = net::acceptfrom(listener)
-            .map_err(|reason| if reason == Errno::CONNABORTED { Errno::AGAIN } else { reason })?;
+        let (socket, address) = net::acceptfrom(listener).map_err(|reason| {
+            if reason == Errno::CONNABORTED {
+                Errno::AGAIN
+            } else {
+                reason
+            }
+        })?;
         rustix::io::fcntl_setfd(&socket, rustix::io::FdFlags::CLOEXEC)?;
         // It is only a matter of speed, and fails if the peer has already gone.
         let _ = sockopt::set_tcp_nodelay(&socket, true);
@@ -133,7 +173,13 @@ fn accept(vm: &mut Vm, listener: Value, _: &[Value]) -> Outcome<Value> {
     };
     let accepted = required(vm, listener)?.when_ready(vm, "accept from", false, attempt)?;
     Ok(accepted
-        .map(|(socket, address)| wrap(vm, format!("the connection from {}", spelled(address)), socket))
+        .map(|(socket, address)| {
+            wrap(
+                vm,
+                format!("the connection from {}", spelled(address)),
+                socket,
+            )
+        })
         .transpose()?
         .into())
 }
@@ -148,7 +194,8 @@ fn port(vm: &mut Vm, socket: Value, _: &[Value]) -> Outcome<Value> {
 
 fn peer(vm: &mut Vm, socket: Value, _: &[Value]) -> Outcome<Value> {
     let socket = required(vm, socket)?;
-    let address = net::getpeername(socket.descriptor("ask")?).map_err(|reason| socket.failed("ask", reason))?;
+    let address = net::getpeername(socket.descriptor("ask")?)
+        .map_err(|reason| socket.failed("ask", reason))?;
     Ok(vm.heap.string(spelled(address)))
 }
 
@@ -160,7 +207,10 @@ fn shutdown(vm: &mut Vm, receiver: Value, _: &[Value]) -> Outcome<Value> {
 }
 
 fn send_to(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
-    let (descriptor, text) = (required(vm, receiver)?.descriptor("send from")?, show(vm, operands[1])?);
+    let (descriptor, text) = (
+        required(vm, receiver)?.descriptor("send from")?,
+        show(vm, operands[1])?,
+    );
     at_address(vm, "send to", operands[0], |_, address| {
         match net::sendto(&descriptor, text.as_bytes(), SendFlags::empty(), &address) {
             // A datagram for which there is no room is lost, like any other.
@@ -174,9 +224,14 @@ fn send_to(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
 fn receive(vm: &mut Vm, socket: Value, _: &[Value]) -> Outcome<Value> {
     let mut bytes = vec![0; 1 << 16];
     let attempt = |socket: &_| net::recvfrom(socket, &mut bytes[..], RecvFlags::empty());
-    let Some((count, _, address)) = required(vm, socket)?.when_ready(vm, "receive from", false, attempt)? else {
+    let Some((count, _, address)) =
+        required(vm, socket)?.when_ready(vm, "receive from", false, attempt)?
+    else {
         return Ok(Value::Nil);
     };
-    let pair = [vm.heap.string(decode(&bytes[..count])), vm.heap.string(spelled(address))];
+    let pair = [
+        vm.heap.string(decode(&bytes[..count])),
+        vm.heap.string(spelled(address)),
+    ];
     Ok(vm.heap.array(pair))
 }

@@ -2,7 +2,7 @@
 
 use super::{Chart, Node};
 use crate::object::Set;
-use crate::view::text::tame;
+use crate::view::text::escape_controls;
 
 /// Gives out identifiers that both notations take, as near to the names as they can be.
 #[derive(Default)]
@@ -11,48 +11,88 @@ struct Identifiers(Set<String>);
 impl Identifiers {
     /// The underscore keeps it from being a keyword.
     fn fresh(&mut self, first: &str, second: &str) -> String {
-        let plain = format!("{first}_{second}").replace(|letter: char| !letter.is_ascii_alphanumeric(), "_");
-        let plain =
-            if plain.starts_with(|first: char| first.is_ascii_uppercase()) { plain } else { format!("M{plain}") };
-        let mut choices = [plain.clone()].into_iter().chain((2..).map(|number| format!("{plain}_{number}")));
-        choices.find(|choice| self.0.insert(choice.clone())).unwrap_or_default()
+        let plain = format!("{first}_{second}")
+            .replace(|letter: char| !letter.is_ascii_alphanumeric(), "_");
+        let plain = if plain.starts_with(|first: char| first.is_ascii_uppercase()) {
+            plain
+        } else {
+            format!("M{plain}")
+        };
+        let mut choices = [plain.clone()]
+            .into_iter()
+            .chain((2..).map(|number| format!("{plain}_{number}")));
+        choices
+            .find(|choice| self.0.insert(choice.clone()))
+            .unwrap_or_default()
     }
 
     fn of_nodes(&mut self, chart: &Chart) -> Vec<String> {
-        chart.nodes.keys().map(|node| self.fresh(&chart.name, &node.title())).collect()
+        chart
+            .nodes
+            .keys()
+            .map(|node| self.fresh(&chart.name, &node.title()))
+            .collect()
     }
 }
 
 /// Mermaid reads punctuation as its own syntax, as Markdown or as HTML, unless it is written as a code.
 fn for_mermaid(text: &str) -> String {
     let letters: Vec<char> = text.chars().collect();
-    let is_letter = |place: usize| letters.get(place).is_some_and(|letter| letter.is_alphanumeric());
+    let is_letter = |place: usize| {
+        letters
+            .get(place)
+            .is_some_and(|letter| letter.is_alphanumeric())
+    };
     let safe = |(place, &letter): (usize, &char)| match letter {
-        '_' | '-' | '.' if is_letter(place.wrapping_sub(1)) && is_letter(place + 1) => letter.to_string(),
+        '_' | '-' | '.' if is_letter(place.wrapping_sub(1)) && is_letter(place + 1) => {
+            letter.to_string()
+        }
         _ if letter.is_alphanumeric() || " (),?".contains(letter) => letter.to_string(),
         _ => format!("#{};", u32::from(letter)),
     };
     // It also finds its `direction` statement in the middle of a line.
-    letters.iter().enumerate().map(safe).collect::<String>().replace("direction ", "direction#32;")
+    letters
+        .iter()
+        .enumerate()
+        .map(safe)
+        .collect::<String>()
+        .replace("direction ", "direction#32;")
 }
 
 pub fn mermaid(charts: &[Chart]) -> String {
     let (mut lines, mut identifiers) = (vec!["stateDiagram-v2".to_owned()], Identifiers::default());
     for chart in charts {
-        let (mut names, whole) = (identifiers.of_nodes(chart), identifiers.fresh(&chart.name, "machine"));
-        lines.push(format!("    state \"{}\" as {whole} {{", for_mermaid(&tame(&chart.name))));
+        let (mut names, whole) = (
+            identifiers.of_nodes(chart),
+            identifiers.fresh(&chart.name, "machine"),
+        );
+        lines.push(format!(
+            "    state \"{}\" as {whole} {{",
+            for_mermaid(&escape_controls(&chart.name))
+        ));
         for ((node, notes), name) in chart.nodes.iter().zip(&mut names) {
             if matches!(node, Node::Start | Node::Stopped) {
                 *name = "[*]".to_owned();
                 continue;
             }
-            lines.push(format!("        state \"{}\" as {name}", for_mermaid(&node.title())));
-            lines.extend(notes.iter().map(|note| format!("        {name} : {}", for_mermaid(note))));
+            lines.push(format!(
+                "        state \"{}\" as {name}",
+                for_mermaid(&node.title())
+            ));
+            lines.extend(
+                notes
+                    .iter()
+                    .map(|note| format!("        {name} : {}", for_mermaid(note))),
+            );
         }
         for arrow in &chart.arrows {
-            let label = for_mermaid(&arrow.labels.join(", ")) + if arrow.is_guess { " (perhaps)" } else { "" };
+            let label = for_mermaid(&arrow.labels.join(", "))
+                + if arrow.is_guess { " (perhaps)" } else { "" };
             let colon = if label.is_empty() { "" } else { " : " };
-            lines.push(format!("        {} --> {}{colon}{label}", names[arrow.from], names[arrow.to]));
+            lines.push(format!(
+                "        {} --> {}{colon}{label}",
+                names[arrow.from], names[arrow.to]
+            ));
         }
         lines.push("    }".to_owned());
     }
@@ -60,8 +100,19 @@ pub fn mermaid(charts: &[Chart]) -> String {
 }
 
 fn for_graphviz<'a>(lines: impl IntoIterator<Item = &'a String>) -> String {
-    let escape = |line: &String| line.replace('\\', "\\\\").replace('"', "\\\"").replace('&', "&amp;");
-    format!("\"{}\"", lines.into_iter().map(escape).collect::<Vec<_>>().join("\\n"))
+    let escape = |line: &String| {
+        line.replace('\\', "\\\\")
+            .replace('"', "\\\"")
+            .replace('&', "&amp;")
+    };
+    format!(
+        "\"{}\"",
+        lines
+            .into_iter()
+            .map(escape)
+            .collect::<Vec<_>>()
+            .join("\\n")
+    )
 }
 
 pub fn dot(charts: &[Chart]) -> String {
@@ -74,19 +125,34 @@ pub fn dot(charts: &[Chart]) -> String {
     let mut identifiers = Identifiers::default();
     for chart in charts {
         let names = identifiers.of_nodes(chart);
-        lines.push(format!("    subgraph cluster_{} {{", identifiers.fresh(&chart.name, "machine")));
-        lines.push(format!("        label={}", for_graphviz([&tame(&chart.name)])));
+        lines.push(format!(
+            "    subgraph cluster_{} {{",
+            identifiers.fresh(&chart.name, "machine")
+        ));
+        lines.push(format!(
+            "        label={}",
+            for_graphviz([&escape_controls(&chart.name)])
+        ));
         for ((node, notes), name) in chart.nodes.iter().zip(&names) {
             let look = match node {
                 Node::Start => "shape=point, width=0.15".to_owned(),
                 Node::Stopped => "shape=point, width=0.15, peripheries=2".to_owned(),
-                _ => format!("label={}", for_graphviz([&node.title()].into_iter().chain(notes))),
+                _ => format!(
+                    "label={}",
+                    for_graphviz([&node.title()].into_iter().chain(notes))
+                ),
             };
             lines.push(format!("        {name} [{look}]"));
         }
         for arrow in &chart.arrows {
-            let (label, style) = (for_graphviz(&arrow.labels), if arrow.is_guess { ", style=dashed" } else { "" });
-            lines.push(format!("        {} -> {} [label={label}{style}]", names[arrow.from], names[arrow.to]));
+            let (label, style) = (
+                for_graphviz(&arrow.labels),
+                if arrow.is_guess { ", style=dashed" } else { "" },
+            );
+            lines.push(format!(
+                "        {} -> {} [label={label}{style}]",
+                names[arrow.from], names[arrow.to]
+            ));
         }
         lines.push("    }".to_owned());
     }

@@ -6,7 +6,7 @@ use unicode_width::UnicodeWidthStr;
 
 use super::layout::{Area, LETTER, LINE, Layout, Route};
 use super::{Arrow, Chart, Node};
-use crate::view::text::tame;
+use crate::view::text::escape_controls;
 
 /// In plain colours, which any viewer can show. The page has its own over these.
 pub const STYLE: &str = include_str!("chart.css");
@@ -23,9 +23,11 @@ fn round(number: f64) -> f64 {
 pub fn svg(charts: &[Chart]) -> String {
     let (mut corner, mut size, mut panels) = (Point::splat(GAP), Point::zero(), Vec::new());
     for chart in charts {
-        let (layout, name) = (Layout::of(chart), tame(&chart.name));
-        let panel =
-            Point::new(layout.size.x.max(name.width() as f64 * LETTER * 1.2) + GAP, layout.size.y + TITLE + 8.0);
+        let (layout, name) = (Layout::of(chart), escape_controls(&chart.name));
+        let panel = Point::new(
+            layout.size.x.max(name.width() as f64 * LETTER * 1.2) + GAP,
+            layout.size.y + TITLE + 8.0,
+        );
         if corner.x > GAP && corner.x + panel.x > WIDEST {
             corner = Point::new(GAP, size.y);
         }
@@ -36,7 +38,10 @@ pub fn svg(charts: &[Chart]) -> String {
                 g transform={"translate(" (round((panel.x - layout.size.x) / 2.0)) " " (TITLE) ")"} { (shapes(chart, &layout)) }
             }
         });
-        size = Point::new(size.x.max(corner.x + panel.x + GAP), size.y.max(corner.y + panel.y + GAP));
+        size = Point::new(
+            size.x.max(corner.x + panel.x + GAP),
+            size.y.max(corner.y + panel.y + GAP),
+        );
         corner.x += panel.x + GAP;
     }
     let (width, height) = (size.x.ceil(), size.y.ceil());
@@ -65,7 +70,11 @@ fn shapes(chart: &Chart, layout: &Layout) -> Markup {
 }
 
 fn state_name(chart: &Chart, place: usize) -> Option<&'static str> {
-    if let (Node::State(state), _) = chart.nodes.get_index(place)? { state.map(|name| name.text()) } else { None }
+    if let (Node::State(state), _) = chart.nodes.get_index(place)? {
+        state.map(|name| name.text())
+    } else {
+        None
+    }
 }
 
 fn rectangle(area: Area, radius: u8) -> Markup {
@@ -79,13 +88,23 @@ fn texts(lines: &[String], x: f64, top: f64) -> Markup {
 }
 
 fn line(chart: &Chart, arrow: &Arrow, Route { label, points }: &Route) -> Markup {
-    let [first, .., before, tip] = points[..] else { return html! {} };
+    let [first, .., before, tip] = points[..] else {
+        return html! {};
+    };
     let mut path = format!("M{:.1} {:.1}", first.x, first.y);
     for (from, to) in points.iter().zip(&points[1..]) {
         let middle = (from.y + to.y) / 2.0;
-        path += &format!("C{:.1} {middle:.1} {:.1} {middle:.1} {:.1} {:.1}", from.x, to.x, to.x, to.y);
+        path += &format!(
+            "C{:.1} {middle:.1} {:.1} {middle:.1} {:.1} {:.1}",
+            from.x, to.x, to.x, to.y
+        );
     }
-    let head = format!("M{:.1} {:.1}l-4 {}h8z", tip.x, tip.y, if before.y < tip.y { -8 } else { 8 });
+    let head = format!(
+        "M{:.1} {:.1}l-4 {}h8z",
+        tip.x,
+        tip.y,
+        if before.y < tip.y { -8 } else { 8 }
+    );
     html! {
         g.arrow.guess[arrow.is_guess] data-from=[state_name(chart, arrow.from)] data-to=[state_name(chart, arrow.to)] {
             path.line d=(path) {}
@@ -96,8 +115,16 @@ fn line(chart: &Chart, arrow: &Arrow, Route { label, points }: &Route) -> Markup
 }
 
 fn shape(node: Node, notes: &[String], area: Area) -> Markup {
-    let (x, y, rule) = (round(area.centre.x), round(area.centre.y), round(area.top() + LINE + 10.0));
-    let state = if let Node::State(state) = node { Some(state.map_or("", |name| name.text())) } else { None };
+    let (x, y, rule) = (
+        round(area.centre.x),
+        round(area.centre.y),
+        round(area.top() + LINE + 10.0),
+    );
+    let state = if let Node::State(state) = node {
+        Some(state.map_or("", |name| name.text()))
+    } else {
+        None
+    };
     html! {
         @match node {
             Node::Start => circle.dot cx=(x) cy=(y) r="6" {},

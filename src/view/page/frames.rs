@@ -2,7 +2,7 @@
 
 use serde_json::{Value as Json, json};
 
-use crate::explore::{Cause, Effects, Note, Portrait, Record, Report, Story};
+use crate::explore::{Cause, EffectsText, MachineText, MessageText, Report, Trace, TraceStep};
 use crate::object::OrderedMap;
 use crate::view::{sequence, text};
 
@@ -19,9 +19,15 @@ impl Catalogue {
     }
 }
 
-fn machine(machine: &Portrait) -> Json {
-    let timers = machine.timers.iter().map(|timer| format!("{timer} is armed"));
-    let deferred = machine.deferred.iter().map(|note| format!("`{}` is deferred", note.text()));
+fn machine(machine: &MachineText) -> Json {
+    let timers = machine
+        .timers
+        .iter()
+        .map(|timer| format!("{timer} is armed"));
+    let deferred = machine
+        .deferred
+        .iter()
+        .map(|note| format!("`{}` is deferred", note.text()));
     json!({
         "name": machine.name,
         "type": machine.class,
@@ -32,16 +38,16 @@ fn machine(machine: &Portrait) -> Json {
     })
 }
 
-fn message(note: &Note) -> Json {
+fn message(note: &MessageText) -> Json {
     json!({ "text": note.text(), "from": note.sender(), "to": note.to })
 }
 
-pub fn frames(report: &Report, story: &Story) -> Json {
+pub fn frames(report: &Report, story: &Trace) -> Json {
     let [mut machines, mut messages, mut sources] = <[Catalogue; 3]>::default();
     let records = [None].into_iter().chain(story.steps.iter().map(Some));
-    let frame = |(effects, record): (&Effects, Option<&Record>)| {
+    let frame = |(effects, record): (&EffectsText, Option<&TraceStep>)| {
         let taken = record.map(|record| &record.taken);
-        let actor = taken.map(|taken| taken.note.to.as_str());
+        let actor = taken.map(|taken| taken.message.to.as_str());
         let handlers = effects.handlers.iter().map(|span| {
             // The first line gets back the indent that the others have.
             let indent = span.before().rsplit('\n').next().filter(|lead| lead.trim().is_empty()).unwrap_or_default();
@@ -63,13 +69,20 @@ pub fn frames(report: &Report, story: &Story) -> Json {
         })
     };
     let frames: Json = story.effects().zip(records).map(frame).collect();
-    let ending = report.failure.as_ref().and_then(|failure| match &failure.cause {
-        Cause::Error(error, _) => Some(error.draw(false)),
-        Cause::Broken(_) => {
-            let source = failure.span.as_ref().map(|span| format!("\n{}", span.text())).unwrap_or_default();
-            text::moral(failure).map(|moral| moral + &source)
-        }
-    });
+    let ending = report
+        .failure
+        .as_ref()
+        .and_then(|failure| match &failure.cause {
+            Cause::Error(error, _) => Some(error.draw(false)),
+            Cause::Broken(_) => {
+                let source = failure
+                    .span
+                    .as_ref()
+                    .map(|span| format!("\n{}", span.text()))
+                    .unwrap_or_default();
+                text::moral(failure).map(|moral| moral + &source)
+            }
+        });
     json!({
         "frames": frames,
         "machines": machines.into_json(),

@@ -9,17 +9,27 @@ use maud::{DOCTYPE, Markup, PreEscaped, html};
 use super::chart::{self, Chart};
 use super::sequence::{self, Sequence};
 use super::text::{self, count};
-use crate::explore::{Report, Story};
+use crate::explore::{Report, Trace};
 
 /// Nothing may be fetched.
-const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'; img-src data:";
+const POLICY: &str =
+    "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'; img-src data:";
 
 /// `script` is the name of what was explored.
-pub fn page(script: &str, report: &Report, story: Option<&Story>, charts: &[Chart]) -> String {
+pub fn page(script: &str, report: &Report, story: Option<&Trace>, charts: &[Chart]) -> String {
     let verdict = report.verdict().word();
     let has_machines = |chart: &&Chart| {
-        let mut pictures = story.into_iter().flat_map(Story::effects).map(|effects| &effects.after);
-        story.is_none() || pictures.any(|picture| picture.machines.iter().any(|machine| machine.class == chart.name))
+        let mut pictures = story
+            .into_iter()
+            .flat_map(Trace::effects)
+            .map(|effects| &effects.after);
+        story.is_none()
+            || pictures.any(|picture| {
+                picture
+                    .machines
+                    .iter()
+                    .any(|machine| machine.class == chart.name)
+            })
     };
     let charts = html! {
         section #charts {
@@ -58,7 +68,10 @@ fn header(script: &str, report: &Report, is_open: bool) -> Markup {
     let list = |title: &str, items: Vec<String>| {
         html! { @if !items.is_empty() { div { h2 { (title) } ul { @for item in items { li { (item) } } } } } }
     };
-    let (verdict, unreached) = (report.verdict().word(), report.unreached.iter().map(|(what, _)| what.clone()));
+    let (verdict, unreached) = (
+        report.verdict().word(),
+        report.unreached.iter().map(|(what, _)| what.clone()),
+    );
     html! {
         header {
             h1 { span #verdict .(verdict) { (verdict) } " " (text::headline(report)) " " small { (script) } }
@@ -81,10 +94,12 @@ fn header(script: &str, report: &Report, is_open: bool) -> Markup {
     }
 }
 
-fn steps(report: &Report, story: &Story, charts: Markup) -> Markup {
+fn steps(report: &Report, story: &Trace, charts: Markup) -> Markup {
     let sequence = Sequence::of(story);
     // Without a `<`, nothing in the data can end its element.
-    let data = frames::frames(report, story).to_string().replace('<', "\\u003c");
+    let data = frames::frames(report, story)
+        .to_string()
+        .replace('<', "\\u003c");
     html! {
         nav {
             button #first title="The start (Home)" { "Start" }

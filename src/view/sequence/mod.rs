@@ -6,8 +6,8 @@ mod terminal;
 pub use svg::{heads, lanes};
 pub use terminal::{Canvas, draw};
 
-use super::text::tame;
-use crate::explore::{Action, Effects, Note, Record, Story};
+use super::text::escape_controls;
+use crate::explore::{Action, EffectsText, MessageText, Trace, TraceStep};
 use crate::object::{OrderedMap, Set};
 
 /// With more machines than this, those that take no part get no lane.
@@ -51,7 +51,9 @@ pub struct Sequence {
 
 impl Lane {
     pub fn title(&self) -> String {
-        self.name.as_deref().map_or("top level".to_owned(), tame)
+        self.name
+            .as_deref()
+            .map_or("top level".to_owned(), escape_controls)
     }
 
     /// Whether it is there once this many steps have been taken.
@@ -61,23 +63,40 @@ impl Lane {
 }
 
 /// Whether the step only put its message aside.
-pub fn is_deferred(Record { taken, effects }: &Record) -> bool {
-    let receiver = effects.after.machines.iter().find(|machine| machine.name == taken.note.to);
-    let is_kept = receiver.is_some_and(|machine| machine.deferred.last() == Some(&taken.note));
+pub fn is_deferred(TraceStep { taken, effects }: &TraceStep) -> bool {
+    let receiver = effects
+        .after
+        .machines
+        .iter()
+        .find(|machine| machine.name == taken.message.to);
+    let is_kept = receiver.is_some_and(|machine| machine.deferred.last() == Some(&taken.message));
     is_kept && effects.handlers.is_empty() && taken.action != Action::Lose
 }
 
 impl Sequence {
-    pub fn of(story: &Story) -> Sequence {
+    pub fn of(story: &Trace) -> Sequence {
         let (mut lanes, idle) = lanes_of(story);
-        let mut flying: Vec<(&Note, usize)> = story.start.after.in_flight.iter().map(|note| (note, 0)).collect();
+        let mut flying: Vec<(&MessageText, usize)> = story
+            .start
+            .after
+            .in_flight
+            .iter()
+            .map(|note| (note, 0))
+            .collect();
         let mut rows = Vec::new();
         for (number, record) in (1..).zip(&story.steps) {
-            let (action, note) = (record.taken.action, &record.taken.note);
-            let found =
-                flying.iter().position(|&(flying, _)| flying == note).filter(|_| record.taken.action.has_message());
-            let sent =
-                found.map(|place| if action == Action::Duplicate { flying[place].1 } else { flying.remove(place).1 });
+            let (action, note) = (record.taken.action, &record.taken.message);
+            let found = flying
+                .iter()
+                .position(|&(flying, _)| flying == note)
+                .filter(|_| record.taken.action.has_message());
+            let sent = found.map(|place| {
+                if action == Action::Duplicate {
+                    flying[place].1
+                } else {
+                    flying.remove(place).1
+                }
+            });
             flying.extend(record.effects.sent.iter().map(|note| (note, number)));
             let label = match action {
                 Action::Deliver if is_deferred(record) => format!("{} (deferred)", note.text()),
@@ -89,20 +108,34 @@ impl Sequence {
                 Action::Crash | Action::Reboot => action.word().to_owned(),
             };
             let marks = marks(&record.effects, number, &mut lanes);
-            let from = lanes.get_index_of(&note.from.as_deref()).filter(|_| record.taken.action.has_message());
+            let from = lanes
+                .get_index_of(&note.from.as_deref())
+                .filter(|_| record.taken.action.has_message());
             let to = lanes.get_index_of(&Some(note.to.as_str())).unwrap_or(0);
-            rows.push(Row { action, from, to, label: tame(&label), sent, marks });
+            rows.push(Row {
+                action,
+                from,
+                to,
+                label: escape_controls(&label),
+                sent,
+                marks,
+            });
         }
         // In the REPL, steps of the loop may have been undone.
         let loop_start = story.loop_start.filter(|&start| start < rows.len());
-        Sequence { lanes: lanes.into_values().collect(), rows, loop_start, idle }
+        Sequence {
+            lanes: lanes.into_values().collect(),
+            rows,
+            loop_start,
+            idle,
+        }
     }
 }
 
 type Lanes<'a> = OrderedMap<Option<&'a str>, Lane>;
 
 /// Top level if it sent anything, and then the machines in order of making. Also how many were left out.
-fn lanes_of(story: &Story) -> (Lanes<'_>, usize) {
+fn lanes_of(story: &Trace) -> (Lanes<'_>, usize) {
     let lane = |name: Option<&str>, class: &str, first_state, made, ended| Lane {
         name: name.map(str::to_owned),
         class: class.to_owned(),
@@ -112,27 +145,55 @@ fn lanes_of(story: &Story) -> (Lanes<'_>, usize) {
     };
     let mut involved: Set<Option<&str>> = Set::new();
     for record in &story.steps {
-        involved.insert(Some(&record.taken.note.to));
-        involved.extend(record.taken.action.has_message().then_some(record.taken.note.from.as_deref()));
+        involved.insert(Some(&record.taken.message.to));
+        involved.extend(
+            record
+                .taken
+                .action
+                .has_message()
+                .then_some(record.taken.message.from.as_deref()),
+        );
     }
-    let mut lanes: Lanes =
-        involved.contains(&None).then(|| (None, lane(None, "", None, 0, None))).into_iter().collect();
+    let mut lanes: Lanes = involved
+        .contains(&None)
+        .then(|| (None, lane(None, "", None, 0, None)))
+        .into_iter()
+        .collect();
     for (number, effects) in story.effects().enumerate() {
         for machine in &effects.after.machines {
             lanes.entry(Some(&machine.name)).or_insert_with(|| {
                 // One that the REPL made between two steps was there before the second.
-                let is_new =
-                    effects.changes.iter().any(|change| change.old.is_none() && change.machine == machine.name);
-                let made = if is_new { number } else { number.saturating_sub(1) };
+                let is_new = effects
+                    .changes
+                    .iter()
+                    .any(|change| change.old.is_none() && change.machine == machine.name);
+                let made = if is_new {
+                    number
+                } else {
+                    number.saturating_sub(1)
+                };
                 let ended = machine.down.as_ref().map(|_| number);
-                lane(Some(&machine.name), &machine.class, machine.state.clone().filter(|_| number == 0), made, ended)
+                lane(
+                    Some(&machine.name),
+                    &machine.class,
+                    machine.state.clone().filter(|_| number == 0),
+                    made,
+                    ended,
+                )
             });
         }
     }
     // A machine may have sent its message and been forgotten, all before the story begins.
-    let names = story.steps.iter().flat_map(|it| [it.taken.note.from.as_deref(), Some(it.taken.note.to.as_str())]);
+    let names = story.steps.iter().flat_map(|it| {
+        [
+            it.taken.message.from.as_deref(),
+            Some(it.taken.message.to.as_str()),
+        ]
+    });
     for name in names.filter(|name| involved.contains(name)) {
-        lanes.entry(name).or_insert_with(|| lane(name, "", None, 0, Some(0)));
+        lanes
+            .entry(name)
+            .or_insert_with(|| lane(name, "", None, 0, Some(0)));
     }
     let count = lanes.len();
     lanes.retain(|name, _| count <= MOST_IDLE || involved.contains(name));
@@ -140,10 +201,12 @@ fn lanes_of(story: &Story) -> (Lanes<'_>, usize) {
     (lanes, idle)
 }
 
-fn marks(effects: &Effects, number: usize, lanes: &mut Lanes) -> Vec<(usize, Mark)> {
+fn marks(effects: &EffectsText, number: usize, lanes: &mut Lanes) -> Vec<(usize, Mark)> {
     let mut marks = OrderedMap::default();
     for change in &effects.changes {
-        let Some(place) = lanes.get_index_of(&Some(change.machine.as_str())) else { continue };
+        let Some(place) = lanes.get_index_of(&Some(change.machine.as_str())) else {
+            continue;
+        };
         let mark = match (change.field.as_str(), &change.old, change.new.as_str()) {
             ("alive", None, "t") => Mark::Made,
             ("alive", _, "t") => {
@@ -156,10 +219,10 @@ fn marks(effects: &Effects, number: usize, lanes: &mut Lanes) -> Vec<(usize, Mar
                     "stopped" | "gone" => Mark::Ended("stopped".to_owned()),
                     // The step itself says so.
                     "crashed" => continue,
-                    _ => Mark::Ended(format!("failed: {}", tame(reason))),
+                    _ => Mark::Ended(format!("failed: {}", escape_controls(reason))),
                 }
             }
-            ("state", Some(_), state) => Mark::State(tame(state)),
+            ("state", Some(_), state) => Mark::State(escape_controls(state)),
             _ => continue,
         };
         marks.insert(place, mark);

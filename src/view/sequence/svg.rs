@@ -17,8 +17,14 @@ const SHARED: usize = 760;
 
 /// The width of a lane.
 fn gap(sequence: &Sequence) -> usize {
-    let names = sequence.lanes.iter().map(|lane| lane.title().width().min(20) * LETTER + 14);
-    names.fold((SHARED / sequence.lanes.len().max(1)).clamp(72, 200), usize::max)
+    let names = sequence
+        .lanes
+        .iter()
+        .map(|lane| lane.title().width().min(20) * LETTER + 14);
+    names.fold(
+        (SHARED / sequence.lanes.len().max(1)).clamp(72, 200),
+        usize::max,
+    )
 }
 
 /// The last lane has a little more room, for what it does by itself.
@@ -28,7 +34,11 @@ fn width(sequence: &Sequence) -> usize {
 
 /// The diagram shrinks a little before it has to be scrolled sideways.
 fn extent(sequence: &Sequence) -> String {
-    format!("width: clamp({}px, 100%, {}px)", width(sequence) * 4 / 5, width(sequence))
+    format!(
+        "width: clamp({}px, 100%, {}px)",
+        width(sequence) * 4 / 5,
+        width(sequence)
+    )
 }
 
 fn x(gap: usize, lane: usize) -> usize {
@@ -54,11 +64,19 @@ pub fn heads(sequence: &Sequence) -> Markup {
 pub fn lanes(sequence: &Sequence) -> Markup {
     let (gap, width) = (gap(sequence), width(sequence));
     // The room under a step for the heading of the loop.
-    let heading = |step| if sequence.loop_start == Some(step) { MARK } else { 0 };
+    let heading = |step| {
+        if sequence.loop_start == Some(step) {
+            MARK
+        } else {
+            0
+        }
+    };
     // Where each row begins, the start's included, and where the last one ends.
     let mut tops = vec![0, ROW + heading(0)];
     for (number, row) in (1..).zip(&sequence.rows) {
-        tops.push(tops[number] + ROW + if row.marks.is_empty() { 0 } else { MARK } + heading(number));
+        tops.push(
+            tops[number] + ROW + if row.marks.is_empty() { 0 } else { MARK } + heading(number),
+        );
     }
     let (bottom, level) = (tops[tops.len() - 1], |step: usize| tops[step] + 19);
     html! {
@@ -123,12 +141,17 @@ fn pill(class: &str, text: &str, x: usize, top: usize, width: usize) -> Markup {
 
 /// The arrow or the sign of a step, at the height `y`.
 fn event(row: &Row, gap: usize, width: usize, y: usize) -> Markup {
-    let (to, cross) = (x(gap, row.to), |x: usize, y: usize| format!("M{} {}l10 10m0 -10l-10 10", x - 5, y - 5));
+    let (to, cross) = (x(gap, row.to), |x: usize, y: usize| {
+        format!("M{} {}l10 10m0 -10l-10 10", x - 5, y - 5)
+    });
     let Some(from) = row.from.map(|from| x(gap, from)).filter(|&from| from != to) else {
         // The label goes on the side that has more room, unless it fits on the right.
         let (left, right) = (to - MARGIN, width - to);
         let goes_right = row.label.width() * LETTER + 24 < right || right > left;
-        let label = clip(&row.label, (if goes_right { right } else { left }).saturating_sub(24) / LETTER);
+        let label = clip(
+            &row.label,
+            (if goes_right { right } else { left }).saturating_sub(24) / LETTER,
+        );
         return html! {
             @match row.action {
                 Action::Timer => { circle.sign cx=(to) cy=(y - 4) r="7" {} path.line d={"M" (to) " " (y - 8) "v4h3"} {} },
@@ -139,9 +162,18 @@ fn event(row: &Row, gap: usize, width: usize, y: usize) -> Markup {
             text.label.(if goes_right { "after" } else { "before" }) x=(if goes_right { to + 19 } else { to - 14 }) y=(y) { (label) }
         };
     };
-    let (label, back) =
-        (clip(&row.label, ((width - MARGIN) / LETTER).saturating_sub(2).min(60)), if from < to { -8 } else { 8 });
-    let end = to.saturating_add_signed(if row.action == Action::Lose { 2 * back } else { 0 });
+    let (label, back) = (
+        clip(
+            &row.label,
+            ((width - MARGIN) / LETTER).saturating_sub(2).min(60),
+        ),
+        if from < to { -8 } else { 8 },
+    );
+    let end = to.saturating_add_signed(if row.action == Action::Lose {
+        2 * back
+    } else {
+        0
+    });
     html! {
         path.line.shaft d={"M" (from) " " (y) "H" (end)} {}
         @if row.action == Action::Lose { path.line.cross d=(cross(end, y)) {} } @else { path.head d={"M" (to) " " (y) "l" (back) " -4v8z"} {} }

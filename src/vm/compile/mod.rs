@@ -9,7 +9,9 @@ mod variables;
 use std::cell::Cell;
 use std::sync::Arc;
 
-use super::code::{Action, Cache, Catches, Code, Exit, Handler, Label, Line, Miss, Operand, Site, Target};
+use super::code::{
+    Action, Cache, Catches, Code, Exit, Handler, Label, Line, Miss, Operand, Site, Target,
+};
 use super::op::{Op, Register};
 use super::{Assumption, BodyKind, Check, Function, Node, Operator, Tree, Unwind, Vm};
 use crate::object::{CodeId, Set, Value};
@@ -32,8 +34,16 @@ struct Compiler<'a> {
     ahead: Option<Miss>,
 }
 
-pub fn compile(vm: &mut Vm, id: CodeId, function: &Function, tree: Tree) -> (Code, Set<Assumption>) {
-    let code = Code { hides_globals: tree.hides_globals, ..(*vm.program.codes[id]).clone() };
+pub fn compile(
+    vm: &mut Vm,
+    id: CodeId,
+    function: &Function,
+    tree: Tree,
+) -> (Code, Set<Assumption>) {
+    let code = Code {
+        hides_globals: tree.hides_globals,
+        ..(*vm.program.codes[id]).clone()
+    };
     let assumptions = tree.assumptions.into_iter().collect();
     let mut compiler = Compiler {
         vm,
@@ -93,14 +103,21 @@ impl Compiler<'_> {
             Node::GetOr(name, otherwise, span) => self.get_or(name, *otherwise, span, target),
             Node::GetGlobal(slot, span) => self.get_global(slot, span, target),
             Node::SetGlobal(slot, value, span) => self.set_global(slot, *value, span, target),
-            Node::Word(slot) => self.produce(target, |_, to| Op::Word { to, slot: slot.0 as u32 }),
+            Node::Word(slot) => self.produce(target, |_, to| Op::Word {
+                to,
+                slot: slot.0 as u32,
+            }),
             Node::Register(_) | Node::Tried => {
                 let from = self.operand(node, Target::Discard);
                 self.deliver(from, target);
             }
             Node::IsGiven(place) => {
                 let test = Register::at(place);
-                self.test(target, Site::default(), |when| Op::JumpIfGiven { when, test, by: 0 });
+                self.test(target, Site::default(), |when| Op::JumpIfGiven {
+                    when,
+                    test,
+                    by: 0,
+                });
             }
             Node::Give(place, default) => {
                 self.node(*default, Target::Into(Register::at(place)));
@@ -113,39 +130,88 @@ impl Compiler<'_> {
             }
             Node::Closure(definition) => self.produce(target, |compiler, to| {
                 let code = &mut compiler.code;
-                let parent = if code.kind == BodyKind::InPlace { code.parent } else { Some(code.id) };
-                code.functions.push(compiler.vm.add_function(compiler.function.inner(definition, parent)));
-                Op::Closure { to, index: code.functions.len() as u32 - 1 }
+                let parent = if code.kind == BodyKind::InPlace {
+                    code.parent
+                } else {
+                    Some(code.id)
+                };
+                code.functions.push(
+                    compiler
+                        .vm
+                        .add_function(compiler.function.inner(definition, parent)),
+                );
+                Op::Closure {
+                    to,
+                    index: code.functions.len() as u32 - 1,
+                }
             }),
             Node::Make(make, span) => {
                 let to = self.destination(target);
-                self.emit(Op::Slow, Site { span: Some(span), action: Action::Make { make, to }, ..Site::default() });
+                self.emit(
+                    Op::Slow,
+                    Site {
+                        span: Some(span),
+                        action: Action::Make { make, to },
+                        ..Site::default()
+                    },
+                );
                 self.deliver(Operand::Temporary(to), target);
             }
             Node::Sequence(mut nodes) => {
                 let last = nodes.pop().unwrap_or_default();
-                nodes.into_iter().for_each(|node| self.node(node, Target::Discard));
+                nodes
+                    .into_iter()
+                    .for_each(|node| self.node(node, Target::Discard));
                 self.node(last, target);
             }
-            Node::If { test, then, otherwise } => self.branch(*test, *then, *otherwise, target),
+            Node::If {
+                test,
+                then,
+                otherwise,
+            } => self.branch(*test, *then, *otherwise, target),
             Node::And(left, right) => self.short_circuit(*left, *right, false, target),
             Node::Or(left, right) => self.short_circuit(*left, *right, true, target),
             Node::Not(value) => match target {
-                Target::Branch { when, to } => self.node(*value, Target::Branch { when: !when, to }),
+                Target::Branch { when, to } => {
+                    self.node(*value, Target::Branch { when: !when, to })
+                }
                 _ => self.branch(*value, Node::Nothing, Node::Constant(Value::True), target),
             },
             Node::Loop { test, body, step } => self.repeat(
                 target,
                 |compiler| compiler.node(*body, Target::Discard),
                 Some(*step),
-                |compiler, again| compiler.node(*test, Target::Branch { when: true, to: again }),
+                |compiler, again| {
+                    compiler.node(
+                        *test,
+                        Target::Branch {
+                            when: true,
+                            to: again,
+                        },
+                    )
+                },
             ),
-            Node::Each { name, collection, body, prepare, position, span } => {
+            Node::Each {
+                name,
+                collection,
+                body,
+                prepare,
+                position,
+                span,
+            } => {
                 let state = self.temporary();
                 self.node(*collection, Target::Into(state));
                 let miss = self.miss(position, Operand::Temporary(state));
                 let action = Action::EachStart { state, prepare };
-                self.emit(Op::EachStart { state }, Site { span: Some(span.clone()), action, miss, assuming: true });
+                self.emit(
+                    Op::EachStart { state },
+                    Site {
+                        span: Some(span.clone()),
+                        action,
+                        miss,
+                        assuming: true,
+                    },
+                );
                 self.reserve(2);
                 let direct = self.plain_register(name);
                 let to = direct.unwrap_or_else(|| self.temporary());
@@ -160,18 +226,30 @@ impl Compiler<'_> {
                     compiler.jump(
                         Op::EachNext { to, state, by: 0 },
                         again,
-                        Site { action, assuming: direct.is_some(), ..Site::default() },
+                        Site {
+                            action,
+                            assuming: direct.is_some(),
+                            ..Site::default()
+                        },
                     );
                 });
             }
             Node::Break(span) => match self.innermost_loop {
                 Some((on_break, _)) => self.go_to(on_break),
-                None => self.node(Node::Make(Arc::new(|_| Err(Unwind::Break)), span), Target::Discard),
+                None => self.node(
+                    Node::Make(Arc::new(|_| Err(Unwind::Break)), span),
+                    Target::Discard,
+                ),
             },
             Node::Continue(span) => match self.innermost_loop {
                 Some((_, on_continue)) => self.go_to(on_continue),
-                None if self.code.kind == BodyKind::Block => self.constant(Value::Nil, Target::Return),
-                None => self.node(Node::Make(Arc::new(|_| Err(Unwind::Continue)), span), Target::Discard),
+                None if self.code.kind == BodyKind::Block => {
+                    self.constant(Value::Nil, Target::Return)
+                }
+                None => self.node(
+                    Node::Make(Arc::new(|_| Err(Unwind::Continue)), span),
+                    Target::Discard,
+                ),
             },
             Node::Return(value, span) => match self.code.kind {
                 BodyKind::Block | BodyKind::InPlace => {
@@ -180,9 +258,17 @@ impl Compiler<'_> {
                 _ => self.node(*value, Target::Return),
             },
             Node::Finish => self.constant(Value::Nil, Target::Return),
-            Node::Try { body, passed, failed } => self.attempt(*body, *passed, *failed, target),
+            Node::Try {
+                body,
+                passed,
+                failed,
+            } => self.attempt(*body, *passed, *failed, target),
             Node::Perform(perform) => self.perform(*perform, target),
-            Node::Guard { head, check, position } => self.guard(*head, check, position, target),
+            Node::Guard {
+                head,
+                check,
+                position,
+            } => self.guard(*head, check, position, target),
             Node::Line { resume, body, span } => {
                 let (index, start, exit) = (self.code.lines.len(), self.here(), self.exit(target));
                 self.code.lines.push(Line {
@@ -196,7 +282,9 @@ impl Compiler<'_> {
                 let outer = self.line.replace(index);
                 match body {
                     Some(body) => self.node(*body, target),
-                    None => self.plain(Op::Line { index: index as u32 }),
+                    None => self.plain(Op::Line {
+                        index: index as u32,
+                    }),
                 }
                 self.line = outer;
                 self.place(exit.next);
@@ -211,11 +299,20 @@ impl Compiler<'_> {
             Target::Branch { .. } => self.plain(Op::Jump { by: 0 }),
             _ => self.produce(target, |compiler, to| match value {
                 Value::Integer(value) => Op::Integer { to, value },
-                Value::Float(value) => Op::Float { to, value: value.get() },
-                Value::Nil | Value::True => Op::Truth { to, value: value.is_true() },
+                Value::Float(value) => Op::Float {
+                    to,
+                    value: value.get(),
+                },
+                Value::Nil | Value::True => Op::Truth {
+                    to,
+                    value: value.is_true(),
+                },
                 _ => {
                     compiler.code.constants.push(value);
-                    Op::Constant { to, index: compiler.code.constants.len() as u32 - 1 }
+                    Op::Constant {
+                        to,
+                        index: compiler.code.constants.len() as u32 - 1,
+                    }
                 }
             }),
         }
@@ -223,7 +320,13 @@ impl Compiler<'_> {
 
     fn branch(&mut self, test: Node, then: Node, otherwise: Node, target: Target) {
         let (other, end) = (self.label(), self.label());
-        self.node(test, Target::Branch { when: false, to: other });
+        self.node(
+            test,
+            Target::Branch {
+                when: false,
+                to: other,
+            },
+        );
         self.node(then, target);
         let nothing_else = target == Target::Discard && matches!(otherwise, Node::Nothing);
         if target != Target::Return && !nothing_else {
@@ -239,13 +342,25 @@ impl Compiler<'_> {
         let end = self.label();
         match target {
             Target::Branch { when, .. } if when == decisive => self.node(left, target),
-            Target::Branch { .. } | Target::Discard => self.node(left, Target::Branch { when: decisive, to: end }),
+            Target::Branch { .. } | Target::Discard => self.node(
+                left,
+                Target::Branch {
+                    when: decisive,
+                    to: end,
+                },
+            ),
             // What `and` answers for a false left side is always nil.
             _ if !decisive => return self.branch(left, right, Node::Nothing, target),
             _ => {
                 let value = self.work_register(target);
                 self.node(left, Target::Into(value));
-                self.deliver(Operand::Temporary(value), Target::Branch { when: decisive, to: end });
+                self.deliver(
+                    Operand::Temporary(value),
+                    Target::Branch {
+                        when: decisive,
+                        to: end,
+                    },
+                );
                 self.node(right, Target::Into(value));
                 self.place(end);
                 return self.deliver(Operand::Temporary(value), target);
@@ -270,7 +385,14 @@ impl Compiler<'_> {
         body(self);
         self.innermost_loop = outer;
         self.place(on_continue);
-        self.code.handlers.push(Handler { start, end: on_continue, catches: Catches::Loop { on_break, on_continue } });
+        self.code.handlers.push(Handler {
+            start,
+            end: on_continue,
+            catches: Catches::Loop {
+                on_break,
+                on_continue,
+            },
+        });
         self.node(step.unwrap_or_default(), Target::Discard);
         self.place(bottom);
         test(self, start);
@@ -285,7 +407,11 @@ impl Compiler<'_> {
         let start = self.here();
         self.node(body, Target::Into(into));
         let end = self.here();
-        self.code.handlers.push(Handler { start, end, catches: Catches::Errors { into, at } });
+        self.code.handlers.push(Handler {
+            start,
+            end,
+            catches: Catches::Errors { into, at },
+        });
         let outer = self.tried.replace(into);
         // Keeps `into` from being the top temporary, which a node would be free to overwrite.
         self.reserve(1);
@@ -309,9 +435,16 @@ impl Compiler<'_> {
         let from = self.operand(head, target);
         let (exit, miss) = (self.exit(target), self.miss(position, from.clone()));
         let (test, is_checked) = (self.register_of(&from), check.is_some());
-        let site = Site { span: None, action: Action::Guard { from, check, exit }, miss, assuming: true };
+        let site = Site {
+            span: None,
+            action: Action::Guard { from, check, exit },
+            miss,
+            assuming: true,
+        };
         match target {
-            Target::Branch { when, to } if !is_checked => self.jump(Op::JumpIf { when, test, by: 0 }, to, site),
+            Target::Branch { when, to } if !is_checked => {
+                self.jump(Op::JumpIf { when, test, by: 0 }, to, site)
+            }
             _ => self.emit(Op::Slow, site),
         }
         self.place(exit.next);
@@ -349,9 +482,21 @@ impl Compiler<'_> {
             return;
         }
         let exit = self.exit(target);
-        let site = Site { action: Action::Deliver { from, exit }, miss: self.ahead.clone(), ..Site::default() };
+        let site = Site {
+            action: Action::Deliver { from, exit },
+            miss: self.ahead.clone(),
+            ..Site::default()
+        };
         match target {
-            Target::Branch { when, to } => self.jump(Op::JumpIf { when, test: register, by: 0 }, to, site),
+            Target::Branch { when, to } => self.jump(
+                Op::JumpIf {
+                    when,
+                    test: register,
+                    by: 0,
+                },
+                to,
+                site,
+            ),
             Target::Return => self.emit(Op::Return { from: register }, site),
             _ => {
                 let to = self.destination(target);
@@ -367,7 +512,11 @@ impl Compiler<'_> {
             Node::Register(index) => return Operand::Temporary(Register::at(index)),
             Node::Tried if let Some(register) = self.tried => return Operand::Temporary(register),
             Node::Get(name, ref span) if let Some(register) = self.readable_register(name) => {
-                return Operand::Variable { register: Some(register), name, span: span.clone() };
+                return Operand::Variable {
+                    register: Some(register),
+                    name,
+                    span: span.clone(),
+                };
             }
             _ => {}
         }
@@ -378,7 +527,11 @@ impl Compiler<'_> {
 
     fn register_of(&self, operand: &Operand) -> Register {
         match operand {
-            Operand::Temporary(register) | Operand::Variable { register: Some(register), .. } => *register,
+            Operand::Temporary(register)
+            | Operand::Variable {
+                register: Some(register),
+                ..
+            } => *register,
             _ => unreachable!("`operand` gives only operands that are in registers"),
         }
     }
@@ -392,13 +545,19 @@ impl Compiler<'_> {
     }
 
     fn destination(&mut self, target: Target) -> Register {
-        if let Target::Into(register) = target { register } else { self.temporary() }
+        if let Target::Into(register) = target {
+            register
+        } else {
+            self.temporary()
+        }
     }
 
     /// The top temporary, which is the target's own register if that is it.
     fn work_register(&mut self, target: Target) -> Register {
         match target {
-            Target::Into(register) if register.index() + 1 == self.free && register.index() >= self.code.variables => {
+            Target::Into(register)
+                if register.index() + 1 == self.free && register.index() >= self.code.variables =>
+            {
                 register
             }
             _ => self.temporary(),
@@ -416,7 +575,11 @@ impl Compiler<'_> {
     }
 
     fn miss(&self, position: usize, head: Operand) -> Option<Miss> {
-        self.line.map(|line| Miss { line, position, head })
+        self.line.map(|line| Miss {
+            line,
+            position,
+            head,
+        })
     }
 
     fn cache(&mut self) -> u32 {
@@ -425,7 +588,10 @@ impl Compiler<'_> {
     }
 
     fn exit(&mut self, target: Target) -> Exit {
-        Exit { target, next: self.label() }
+        Exit {
+            target,
+            next: self.label(),
+        }
     }
 
     fn label(&mut self) -> Label {
@@ -452,7 +618,12 @@ impl Compiler<'_> {
     fn line_span(&self) -> Option<Span> {
         match self.line {
             Some(line) => Some(self.code.lines[line].span.clone()),
-            None => self.code.sites.last().map_or(&self.function.definition.span, |site| &site.span).clone(),
+            None => self
+                .code
+                .sites
+                .last()
+                .map_or(&self.function.definition.span, |site| &site.span)
+                .clone(),
         }
     }
 
@@ -470,5 +641,9 @@ impl Compiler<'_> {
     }
 }
 
-static LEAVE: super::Native =
-    super::Native::new("return", &["VALUE"], |vm, _, operands| Err(vm.leave(operands[0])), "");
+static LEAVE: super::Native = super::Native::new(
+    "return",
+    &["VALUE"],
+    |vm, _, operands| Err(vm.leave(operands[0])),
+    "",
+);

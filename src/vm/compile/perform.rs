@@ -28,13 +28,19 @@ impl Operator {
     }
 
     fn is_for_arrays(self) -> bool {
-        matches!(self, Operator::Get | Operator::Set | Operator::Append | Operator::Size)
+        matches!(
+            self,
+            Operator::Get | Operator::Set | Operator::Append | Operator::Size
+        )
     }
 
     /// Whether it has a form with this number built in.
     fn embeds(self, number: i32) -> bool {
         match self {
-            Operator::Add | Operator::Multiply | Operator::WrappingAdd | Operator::WrappingSubtract => true,
+            Operator::Add
+            | Operator::Multiply
+            | Operator::WrappingAdd
+            | Operator::WrappingSubtract => true,
             // Subtracting is adding the opposite, but for the sign of a zero.
             Operator::Subtract | Operator::Modulo => number > 0,
             _ => self.is_comparison(),
@@ -61,7 +67,9 @@ impl Compiler<'_> {
         work: Target,
     ) -> (Operand, Option<Miss>) {
         let from = self.operand(receiver, work);
-        let miss = perform.guess.and_then(|position| self.miss(position, from.clone()));
+        let miss = perform
+            .guess
+            .and_then(|position| self.miss(position, from.clone()));
         if operands.iter().all(Node::is_pure) {
             return (from, miss);
         }
@@ -77,11 +85,29 @@ impl Compiler<'_> {
         }
         let cache = self.cache();
         let op = match perform.operator {
-            Some(operator) if operator.is_for_arrays() => Op::ExpectArray { to, from: source, cache },
-            Some(_) => Op::ExpectNumber { to, from: source, cache },
-            None => Op::Expect { to, from: source, cache },
+            Some(operator) if operator.is_for_arrays() => Op::ExpectArray {
+                to,
+                from: source,
+                cache,
+            },
+            Some(_) => Op::ExpectNumber {
+                to,
+                from: source,
+                cache,
+            },
+            None => Op::Expect {
+                to,
+                from: source,
+                cache,
+            },
         };
-        let action = Action::Expect { callee: perform.callee, count: operands.len(), from, to, cache };
+        let action = Action::Expect {
+            callee: perform.callee,
+            count: operands.len(),
+            from,
+            to,
+            cache,
+        };
         self.emit(op, site(&perform.span, action, miss, true));
         (Operand::Temporary(to), None)
     }
@@ -89,7 +115,10 @@ impl Compiler<'_> {
     fn call(&mut self, perform: &Perform, receiver: Node, operands: Vec<Node>, target: Target) {
         let (callee, count, window) = (perform.callee, operands.len(), self.work_register(target));
         let tail = perform.tail && target == Target::Return;
-        let is_direct = !matches!(callee, Callee::Send { .. } | Callee::Call | Callee::Apply | Callee::Value(_));
+        let is_direct = !matches!(
+            callee,
+            Callee::Send { .. } | Callee::Call | Callee::Apply | Callee::Value(_)
+        );
         let (receiver, miss) = match receiver {
             Node::Nothing if is_direct => (None, None),
             _ if is_direct => {
@@ -97,27 +126,68 @@ impl Compiler<'_> {
                 (None, None)
             }
             _ => {
-                let (from, miss) = self.receiver(perform, receiver, &operands, Target::Into(window));
+                let (from, miss) =
+                    self.receiver(perform, receiver, &operands, Target::Into(window));
                 (Some(from), miss)
             }
         };
         self.loading(&miss, |compiler| compiler.in_a_row(operands));
-        let (from, cache) = (receiver.as_ref().map_or(window, |from| self.register_of(from)), self.cache());
+        let (from, cache) = (
+            receiver
+                .as_ref()
+                .map_or(window, |from| self.register_of(from)),
+            self.cache(),
+        );
         let op = match (u16::try_from(count), callee) {
             (Err(_), _) => Op::Slow,
-            (Ok(count), Callee::Send { .. }) => Op::Send { count, window, receiver: from, cache },
-            (Ok(count), Callee::Command(_)) if tail => Op::TailCall { count, window, cache },
-            (Ok(count), Callee::Value(_)) if tail => Op::TailCallProc { count, window, receiver: from },
-            (Ok(count), Callee::Call | Callee::Apply | Callee::Value(_)) => {
-                Op::CallProc { count, window, receiver: from }
-            }
-            (Ok(count), Callee::Native(native)) => Op::Native { count, window, native },
-            (Ok(count), Callee::Command(_) | Callee::Method(_)) => Op::Call { count, window, cache },
+            (Ok(count), Callee::Send { .. }) => Op::Send {
+                count,
+                window,
+                receiver: from,
+                cache,
+            },
+            (Ok(count), Callee::Command(_)) if tail => Op::TailCall {
+                count,
+                window,
+                cache,
+            },
+            (Ok(count), Callee::Value(_)) if tail => Op::TailCallProc {
+                count,
+                window,
+                receiver: from,
+            },
+            (Ok(count), Callee::Call | Callee::Apply | Callee::Value(_)) => Op::CallProc {
+                count,
+                window,
+                receiver: from,
+            },
+            (Ok(count), Callee::Native(native)) => Op::Native {
+                count,
+                window,
+                native,
+            },
+            (Ok(count), Callee::Command(_) | Callee::Method(_)) => Op::Call {
+                count,
+                window,
+                cache,
+            },
         };
         let assuming = matches!(callee, Callee::Call | Callee::Apply);
         self.emit(
             op,
-            site(&perform.span, Action::Call { callee, count, receiver, tail, window, cache }, miss, assuming),
+            site(
+                &perform.span,
+                Action::Call {
+                    callee,
+                    count,
+                    receiver,
+                    tail,
+                    window,
+                    cache,
+                },
+                miss,
+                assuming,
+            ),
         );
         self.free = window.index() + 1;
         self.deliver(Operand::Temporary(window), target);
@@ -130,13 +200,20 @@ impl Compiler<'_> {
         loaded
     }
 
-    fn operate(&mut self, operator: Operator, perform: &Perform, receiver: Node, operands: Vec<Node>, target: Target) {
+    fn operate(
+        &mut self,
+        operator: Operator,
+        perform: &Perform,
+        receiver: Node,
+        operands: Vec<Node>,
+        target: Target,
+    ) {
         let (head, miss) = self.receiver(perform, receiver, &operands, target);
         let left = self.register_of(&head);
         let embedded = match operands.first() {
-            Some(&Node::Constant(Value::Integer(number))) => {
-                i32::try_from(number).ok().filter(|&number| operator.embeds(number))
-            }
+            Some(&Node::Constant(Value::Integer(number))) => i32::try_from(number)
+                .ok()
+                .filter(|&number| operator.embeds(number)),
             _ => None,
         };
         let mut all = vec![head];
@@ -150,16 +227,28 @@ impl Compiler<'_> {
         };
         let (right, third) = (register(1), register(2));
         let (exit, cache) = (self.exit(target), self.cache());
-        let action = Action::Operate { callee: perform.callee, operands: all.into(), exit, cache };
+        let action = Action::Operate {
+            callee: perform.callee,
+            operands: all.into(),
+            exit,
+            cache,
+        };
         let site = site(&perform.span, action, miss, true);
         match operator {
-            _ if operator.is_comparison() => {
-                self.test(target, site, |when| comparison(operator, when, left, right, embedded))
-            }
+            _ if operator.is_comparison() => self.test(target, site, |when| {
+                comparison(operator, when, left, right, embedded)
+            }),
             Operator::Set | Operator::Append => {
                 let op = match operator {
-                    Operator::Set => Op::Set { array: left, index: right, from: third },
-                    _ => Op::Append { array: left, from: right },
+                    Operator::Set => Op::Set {
+                        array: left,
+                        index: right,
+                        from: third,
+                    },
+                    _ => Op::Append {
+                        array: left,
+                        from: right,
+                    },
                 };
                 self.emit(op, site);
                 self.deliver(Operand::Temporary(left), target);
@@ -188,13 +277,28 @@ impl Compiler<'_> {
 }
 
 fn site(span: &Span, action: Action, miss: Option<Miss>, assuming: bool) -> Site {
-    Site { span: Some(span.clone()), action, miss, assuming }
+    Site {
+        span: Some(span.clone()),
+        action,
+        miss,
+        assuming,
+    }
 }
 
-fn arithmetic(operator: Operator, to: Register, left: Register, right: Register, embedded: Option<i32>) -> Op {
+fn arithmetic(
+    operator: Operator,
+    to: Register,
+    left: Register,
+    right: Register,
+    embedded: Option<i32>,
+) -> Op {
     match (operator, embedded) {
         (Operator::Add, Some(right)) => Op::AddInteger { to, left, right },
-        (Operator::Subtract, Some(right)) => Op::AddInteger { to, left, right: -right },
+        (Operator::Subtract, Some(right)) => Op::AddInteger {
+            to,
+            left,
+            right: -right,
+        },
         (Operator::Multiply, Some(right)) => Op::MultiplyInteger { to, left, right },
         (Operator::Modulo, Some(right)) => Op::ModuloInteger { to, left, right },
         (Operator::Add, _) => Op::Add { to, left, right },
@@ -203,29 +307,90 @@ fn arithmetic(operator: Operator, to: Register, left: Register, right: Register,
         (Operator::Divide, _) => Op::Divide { to, left, right },
         (Operator::Modulo, _) => Op::Modulo { to, left, right },
         (Operator::WrappingAdd, Some(right)) => Op::WrappingAddInteger { to, left, right },
-        (Operator::WrappingSubtract, Some(right)) => Op::WrappingAddInteger { to, left, right: right.wrapping_neg() },
+        (Operator::WrappingSubtract, Some(right)) => Op::WrappingAddInteger {
+            to,
+            left,
+            right: right.wrapping_neg(),
+        },
         (Operator::WrappingAdd, _) => Op::WrappingAdd { to, left, right },
         (Operator::WrappingSubtract, _) => Op::WrappingSubtract { to, left, right },
         (Operator::WrappingMultiply, _) => Op::WrappingMultiply { to, left, right },
-        (Operator::First | Operator::Second, _) => Op::Half { second: operator == Operator::Second, to, pair: left },
-        (Operator::Get, _) => Op::Get { to, array: left, index: right },
+        (Operator::First | Operator::Second, _) => Op::Half {
+            second: operator == Operator::Second,
+            to,
+            pair: left,
+        },
+        (Operator::Get, _) => Op::Get {
+            to,
+            array: left,
+            index: right,
+        },
         (Operator::Size, _) => Op::Size { to, array: left },
         _ => Op::Slow,
     }
 }
 
 /// Not-a-number takes the slow path, so each relation here is the exact opposite of another.
-fn comparison(operator: Operator, when: bool, left: Register, right: Register, embedded: Option<i32>) -> Op {
+fn comparison(
+    operator: Operator,
+    when: bool,
+    left: Register,
+    right: Register,
+    embedded: Option<i32>,
+) -> Op {
     use Operator::*;
-    let (when, by) = (when != matches!(operator, GreaterOrEqual | LessOrEqual | NotEqual), 0);
+    let (when, by) = (
+        when != matches!(operator, GreaterOrEqual | LessOrEqual | NotEqual),
+        0,
+    );
     match (operator, embedded) {
-        (IsProc, _) => Op::JumpIfProc { when, test: left, by },
-        (Truthy | NeitherNilNorZero, _) => Op::JumpIfTruthy { when, any: operator != Truthy, test: left, by },
-        (Less | GreaterOrEqual, Some(right)) => Op::JumpIfLessInteger { when, left, right, by },
-        (Greater | LessOrEqual, Some(right)) => Op::JumpIfGreaterInteger { when, left, right, by },
-        (_, Some(right)) => Op::JumpIfEqualInteger { when, left, right, by },
-        (Less | GreaterOrEqual, None) => Op::JumpIfLess { when, left, right, by },
-        (Greater | LessOrEqual, None) => Op::JumpIfLess { when, left: right, right: left, by },
-        (_, None) => Op::JumpIfEqual { when, words: operator != EqualNumbers, left, right, by },
+        (IsProc, _) => Op::JumpIfProc {
+            when,
+            test: left,
+            by,
+        },
+        (Truthy | NeitherNilNorZero, _) => Op::JumpIfTruthy {
+            when,
+            any: operator != Truthy,
+            test: left,
+            by,
+        },
+        (Less | GreaterOrEqual, Some(right)) => Op::JumpIfLessInteger {
+            when,
+            left,
+            right,
+            by,
+        },
+        (Greater | LessOrEqual, Some(right)) => Op::JumpIfGreaterInteger {
+            when,
+            left,
+            right,
+            by,
+        },
+        (_, Some(right)) => Op::JumpIfEqualInteger {
+            when,
+            left,
+            right,
+            by,
+        },
+        (Less | GreaterOrEqual, None) => Op::JumpIfLess {
+            when,
+            left,
+            right,
+            by,
+        },
+        (Greater | LessOrEqual, None) => Op::JumpIfLess {
+            when,
+            left: right,
+            right: left,
+            by,
+        },
+        (_, None) => Op::JumpIfEqual {
+            when,
+            words: operator != EqualNumbers,
+            left,
+            right,
+            by,
+        },
     }
 }

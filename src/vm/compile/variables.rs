@@ -40,7 +40,9 @@ impl Compiler<'_> {
     pub(super) fn borrow(&mut self, names: &[Symbol]) {
         for &name in names {
             if self.code.names.insert(name, false).is_none() {
-                self.code.borrowed.push(self.vm.names.slot(self.code.namespace, name));
+                self.code
+                    .borrowed
+                    .push(self.vm.names.slot(self.code.namespace, name));
             }
         }
     }
@@ -48,9 +50,21 @@ impl Compiler<'_> {
     /// Gives registers to the parameters, and to each variable that the body sets and that is not someone else's.
     pub(super) fn declare(&mut self, assigned: &[Symbol], linked: &[Symbol]) {
         let function = self.function;
-        self.code.names.extend(function.definition.signature.names.iter().map(|&name| (name, false)));
+        self.code.names.extend(
+            function
+                .definition
+                .signature
+                .names
+                .iter()
+                .map(|&name| (name, false)),
+        );
         if self.code.kind != BodyKind::InPlace {
-            self.code.names.extend(linked.iter().chain(&function.learned).map(|&name| (name, true)));
+            self.code.names.extend(
+                linked
+                    .iter()
+                    .chain(&function.learned)
+                    .map(|&name| (name, true)),
+            );
             for &name in assigned {
                 match self.locate(name) {
                     Location::Global { slot, shared: true }
@@ -75,8 +89,16 @@ impl Compiler<'_> {
 
     fn locate(&mut self, name: Symbol) -> Location {
         let in_place = self.code.kind == BodyKind::InPlace;
-        if let Some(place) = self.code.names.get_index_of(&name).filter(|_| !self.code.borrowed.is_empty()) {
-            return Location::Register { register: Register::at(place + 1), checked: false };
+        if let Some(place) = self
+            .code
+            .names
+            .get_index_of(&name)
+            .filter(|_| !self.code.borrowed.is_empty())
+        {
+            return Location::Register {
+                register: Register::at(place + 1),
+                checked: false,
+            };
         } else if let Some(index) = self.code.register(name) {
             return Location::Register {
                 register: Register::at(index),
@@ -84,14 +106,18 @@ impl Compiler<'_> {
             };
         }
         if !in_place {
-            self.assumptions.insert(Assumption::NoExtra(self.code.id, name));
+            self.assumptions
+                .insert(Assumption::NoExtra(self.code.id, name));
         }
         let (mut home, mut home_depth): (&Code, _) = (&self.code, None);
         while let Some(id) = home.parent {
             home = &self.vm.program.codes[id];
             let depth = *home_depth.insert(home_depth.map_or(0, |depth| depth + 1));
             if let Some(index) = home.register(name) {
-                return Location::Outer { depth, index: index as u32 };
+                return Location::Outer {
+                    depth,
+                    index: index as u32,
+                };
             }
             if home.extras.borrow().contains(&name) {
                 return Location::ByName;
@@ -101,7 +127,10 @@ impl Compiler<'_> {
         if let Some(class) = self.vm.visible_class(home) {
             self.assumptions.insert(Assumption::Fields(class));
             if let Some(index) = self.vm.classes[class].field(name) {
-                return Location::Field { depth: home_depth, index: index as u32 };
+                return Location::Field {
+                    depth: home_depth,
+                    index: index as u32,
+                };
             }
             if let Some(slot) = self.vm.classes.shared(class, name) {
                 return Location::Shared(slot);
@@ -111,34 +140,78 @@ impl Compiler<'_> {
             return Location::Nowhere;
         }
         let shared = !matches!(home.kind, BodyKind::Proc | BodyKind::Method);
-        Location::Global { slot: self.vm.names.slot(self.code.namespace, name), shared }
+        Location::Global {
+            slot: self.vm.names.slot(self.code.namespace, name),
+            shared,
+        }
     }
 
     /// The variable's register, if storing there needs no check.
     pub(super) fn plain_register(&mut self, name: Symbol) -> Option<Register> {
-        if let Location::Register { register, checked: false } = self.locate(name) { Some(register) } else { None }
+        if let Location::Register {
+            register,
+            checked: false,
+        } = self.locate(name)
+        {
+            Some(register)
+        } else {
+            None
+        }
     }
 
     /// The variable's register, if that is where its value usually is.
     pub(super) fn readable_register(&mut self, name: Symbol) -> Option<Register> {
-        if self.code.register(name) == Some(0) { Some(Register::at(0)) } else { self.plain_register(name) }
+        if self.code.register(name) == Some(0) {
+            Some(Register::at(0))
+        } else {
+            self.plain_register(name)
+        }
     }
 
     pub(super) fn get(&mut self, name: Symbol, span: Span, target: Target) {
         let location = self.locate(name);
         if let Location::Register { register, .. } = location {
-            return self.deliver(Operand::Variable { register: Some(register), name, span }, target);
+            return self.deliver(
+                Operand::Variable {
+                    register: Some(register),
+                    name,
+                    span,
+                },
+                target,
+            );
         }
         let to = self.destination(target);
         let op = match location {
             Location::Outer { depth, index } => Op::GetOuter { to, depth, index },
-            Location::Field { depth, index } => Op::GetField { to, object: self.field_holder(depth), index },
-            Location::Shared(slot) | Location::Global { slot, .. } => Op::GetGlobal { to, slot: slot.0 as u32 },
+            Location::Field { depth, index } => Op::GetField {
+                to,
+                object: self.field_holder(depth),
+                index,
+            },
+            Location::Shared(slot) | Location::Global { slot, .. } => Op::GetGlobal {
+                to,
+                slot: slot.0 as u32,
+            },
             _ => Op::Slow,
         };
         let exit = self.exit(Target::Into(to));
-        let action = Action::Deliver { from: Operand::Variable { register: None, name, span: span.clone() }, exit };
-        self.emit(op, Site { span: Some(span), action, miss: self.ahead.clone(), assuming: true });
+        let action = Action::Deliver {
+            from: Operand::Variable {
+                register: None,
+                name,
+                span: span.clone(),
+            },
+            exit,
+        };
+        self.emit(
+            op,
+            Site {
+                span: Some(span),
+                action,
+                miss: self.ahead.clone(),
+                assuming: true,
+            },
+        );
         self.place(exit.next);
         self.deliver(Operand::Temporary(to), target);
     }
@@ -146,11 +219,23 @@ impl Compiler<'_> {
     pub(super) fn get_or(&mut self, name: Symbol, otherwise: Node, span: Span, target: Target) {
         let (to, found) = (self.work_register(target), self.label());
         self.get(name, span, Target::Into(to));
-        if let Some(Site { action: Action::Deliver { from, .. }, .. }) = self.code.sites.last_mut() {
+        if let Some(Site {
+            action: Action::Deliver { from, .. },
+            ..
+        }) = self.code.sites.last_mut()
+        {
             *from = Operand::Maybe(name);
         }
         self.free = to.index() + 1;
-        self.jump(Op::JumpIfGiven { when: true, test: to, by: 0 }, found, Site::default());
+        self.jump(
+            Op::JumpIfGiven {
+                when: true,
+                test: to,
+                by: 0,
+            },
+            found,
+            Site::default(),
+        );
         self.node(otherwise, Target::Into(to));
         self.place(found);
         self.deliver(Operand::Temporary(to), target);
@@ -159,17 +244,43 @@ impl Compiler<'_> {
     pub(super) fn get_global(&mut self, slot: Slot, span: Span, target: Target) {
         let to = self.destination(target);
         let exit = self.exit(Target::Into(to));
-        let action = Action::Deliver { from: Operand::Global(slot), exit };
-        self.emit(Op::GetGlobal { to, slot: slot.0 as u32 }, Site { span: Some(span), action, ..Site::default() });
+        let action = Action::Deliver {
+            from: Operand::Global(slot),
+            exit,
+        };
+        self.emit(
+            Op::GetGlobal {
+                to,
+                slot: slot.0 as u32,
+            },
+            Site {
+                span: Some(span),
+                action,
+                ..Site::default()
+            },
+        );
         self.place(exit.next);
         self.deliver(Operand::Temporary(to), target);
     }
 
     pub(super) fn set_global(&mut self, slot: Slot, value: Node, span: Span, target: Target) {
         let from = self.operand(value, target);
-        let op = Op::SetGlobal { from: self.register_of(&from), slot: slot.0 as u32 };
-        let action = Action::AssignGlobal { slot, from: from.clone() };
-        self.emit(op, Site { span: Some(span), action, ..Site::default() });
+        let op = Op::SetGlobal {
+            from: self.register_of(&from),
+            slot: slot.0 as u32,
+        };
+        let action = Action::AssignGlobal {
+            slot,
+            from: from.clone(),
+        };
+        self.emit(
+            op,
+            Site {
+                span: Some(span),
+                action,
+                ..Site::default()
+            },
+        );
         self.deliver(from, target);
     }
 
@@ -196,23 +307,39 @@ impl Compiler<'_> {
             _ if name == symbol!("self") => Op::Slow,
             Location::Register { register, .. } => Op::SetChecked { to: register, from },
             Location::Outer { depth, index } => Op::SetOuter { from, depth, index },
-            Location::Field { depth, index } => Op::SetField { from, object: self.field_holder(depth), index },
-            Location::Shared(slot) | Location::Global { slot, shared: true } => {
-                Op::SetGlobal { from, slot: slot.0 as u32 }
-            }
+            Location::Field { depth, index } => Op::SetField {
+                from,
+                object: self.field_holder(depth),
+                index,
+            },
+            Location::Shared(slot) | Location::Global { slot, shared: true } => Op::SetGlobal {
+                from,
+                slot: slot.0 as u32,
+            },
             Location::Global { .. } | Location::ByName | Location::Nowhere => Op::Slow,
         };
         self.emit(
             op,
-            Site { span: Some(span), action: Action::Assign { name, from: value }, miss: None, assuming: true },
+            Site {
+                span: Some(span),
+                action: Action::Assign { name, from: value },
+                miss: None,
+                assuming: true,
+            },
         );
     }
 
     /// The register with `self` in it.
     fn field_holder(&mut self, depth: Option<u32>) -> Register {
-        let Some(depth) = depth else { return Register::at(0) };
+        let Some(depth) = depth else {
+            return Register::at(0);
+        };
         let to = self.temporary();
-        self.plain(Op::GetOuter { to, depth, index: 0 });
+        self.plain(Op::GetOuter {
+            to,
+            depth,
+            index: 0,
+        });
         to
     }
 }

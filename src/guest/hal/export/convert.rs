@@ -29,7 +29,17 @@ pub enum Toward {
 
 /// The values for the other language. Sharing and cycles are kept.
 pub fn convert(vm: &mut Vm, values: &[Value], toward: Toward) -> Outcome<Vec<Value>> {
-    vm.holding(|vm| convert_all(vm, values, Crossing { toward, copies: Map::new(), work: Vec::new() }))
+    vm.holding(|vm| {
+        convert_all(
+            vm,
+            values,
+            Crossing {
+                toward,
+                copies: Map::new(),
+                work: Vec::new(),
+            },
+        )
+    })
 }
 
 fn convert_all(vm: &mut Vm, values: &[Value], mut crossing: Crossing) -> Outcome<Vec<Value>> {
@@ -46,7 +56,10 @@ fn convert_all(vm: &mut Vm, values: &[Value], mut crossing: Crossing) -> Outcome
         for &[key, value] in parts.as_chunks().0 {
             match dictionary::parts(vm, copy) {
                 Some(dictionary) => dictionary.put(vm, key, value)?,
-                None => vm.heap.copy_key(key).and_then(|key| vm.heap.put(operand::table(vm, copy)?, key, value))?,
+                None => vm
+                    .heap
+                    .copy_key(key)
+                    .and_then(|key| vm.heap.put(operand::table(vm, copy)?, key, value))?,
             }
         }
     }
@@ -63,21 +76,35 @@ struct Crossing {
 impl Crossing {
     fn all(&mut self, vm: &mut Vm, values: &[Value]) -> Outcome<Vec<Value>> {
         values.iter().for_each(|&value| _ = vm.hold(value));
-        values.iter().map(|&value| self.one(vm, value).map(|converted| vm.hold(converted))).collect()
+        values
+            .iter()
+            .map(|&value| self.one(vm, value).map(|converted| vm.hold(converted)))
+            .collect()
     }
 
     fn one(&mut self, vm: &mut Vm, value: Value) -> Outcome<Value> {
         let (copy, parts) = match (self.toward, value) {
             _ if let Some(&copy) = self.copies.get(&value) => return Ok(copy),
-            (_, Value::Array(array)) => (vm.heap.array(Items::new()), vm.heap.items(array).to_vec()),
+            (_, Value::Array(array)) => {
+                (vm.heap.array(Items::new()), vm.heap.items(array).to_vec())
+            }
             (Toward::Hal, Value::Nil) => return Ok(NONE),
-            (Toward::Hal, Value::Symbol(word) | Value::Char(word)) => return Ok(vm.heap.string(word.text())),
+            (Toward::Hal, Value::Symbol(word) | Value::Char(word)) => {
+                return Ok(vm.heap.string(word.text()));
+            }
             (Toward::Hal, Value::Dict(_) | Value::Set(_) | Value::Object(_))
                 if let Some(parts) = operand::snapshot(vm, value)? =>
             {
                 let class = world(vm).class(Core::Dictionary);
                 let is_dict = matches!(value, Value::Dict(_));
-                (if is_dict { dictionary::new(vm, class) } else { vm.heap.array(Items::new()) }, parts.into_vec())
+                (
+                    if is_dict {
+                        dictionary::new(vm, class)
+                    } else {
+                        vm.heap.array(Items::new())
+                    },
+                    parts.into_vec(),
+                )
             }
             (Toward::HereTcl, NONE) => return Ok(Value::Nil),
             (Toward::HereTcl, _) if view(vm).is_a(value, Core::Rational) => {
@@ -91,9 +118,18 @@ impl Crossing {
             }
             (Toward::HereTcl, Value::Proc(proc)) if routine(vm, value).is_some() => {
                 let body = vm.function(vm.heap.procs[proc].function).definition.clone();
-                let fresh = binder(bridge(vm, symbol!("call"), value, Some(NONE), Target::Bound));
+                let fresh = binder(bridge(
+                    vm,
+                    symbol!("call"),
+                    value,
+                    Some(NONE),
+                    Target::Bound,
+                ));
                 let Binders(known) = vm.extensions.get();
-                let [_, binder] = known.entry(Arc::as_ptr(&body).addr()).or_insert([body, fresh]).clone();
+                let [_, binder] = known
+                    .entry(Arc::as_ptr(&body).addr())
+                    .or_insert([body, fresh])
+                    .clone();
                 return closed_over(vm, binder, value);
             }
             _ => return Ok(value),

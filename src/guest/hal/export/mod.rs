@@ -16,7 +16,8 @@ use crate::library::operand;
 use crate::object::{ClassId, Namespace, Realm, Symbol, Value, symbol};
 use crate::source::Error;
 use crate::vm::{
-    BodyKind, Callable, Callee, Definition, Function, Lower, Method, Native, Node, Outcome, Signature, Tree, Vm,
+    BodyKind, Callable, Callee, Definition, Function, Lower, Method, Native, Node, Outcome,
+    Signature, Tree, Vm,
 };
 use convert::{Toward, convert};
 
@@ -63,15 +64,31 @@ impl Lower for Bridge {
             Target::Missing => Node::Nothing,
             Target::Bound => bound_value(&nowhere()?),
         };
-        let facts = [target, Node::Constant(self.yields.into()), Node::Constant(signature.rest.into())];
+        let facts = [
+            target,
+            Node::Constant(self.yields.into()),
+            Node::Constant(signature.rest.into()),
+        ];
         let receiver = self.receiver.map_or(Node::Register(0), Node::Constant);
-        let operands = [receiver].into_iter().chain(facts).chain((1..=signature.names.len()).map(Node::Register));
-        Ok(Tree { root: Node::perform(Callee::Native(&CROSS), operands.collect(), &nowhere()?), ..Tree::default() })
+        let operands = [receiver]
+            .into_iter()
+            .chain(facts)
+            .chain((1..=signature.names.len()).map(Node::Register));
+        Ok(Tree {
+            root: Node::perform(Callee::Native(&CROSS), operands.collect(), &nowhere()?),
+            ..Tree::default()
+        })
     }
 }
 
 /// Keywords are optional operands, and so is a block after them. A group takes all the operands that remain.
-fn bridge(vm: &Vm, name: Symbol, entry: Value, receiver: Option<Value>, target: Target) -> Arc<Definition> {
+fn bridge(
+    vm: &Vm,
+    name: Symbol,
+    entry: Value,
+    receiver: Option<Value>,
+    target: Target,
+) -> Arc<Definition> {
     let (mut signature, mut yields) = (Signature::default(), false);
     if let Some(routine) = routine(vm, entry) {
         let (parameters, required) = (&routine.parameters, routine.parameters.arity());
@@ -84,15 +101,24 @@ fn bridge(vm: &Vm, name: Symbol, entry: Value, receiver: Option<Value>, target: 
             names.push(symbol!("block"));
         }
         let rest = parameters.group.is_some();
-        signature =
-            Signature { optional: names.len() - required - usize::from(rest), names, required, rest, stream: false };
+        signature = Signature {
+            optional: names.len() - required - usize::from(rest),
+            names,
+            required,
+            rest,
+            stream: false,
+        };
     }
     Arc::new(Definition {
         name,
         kind: BodyKind::Proc,
         signature,
         span: None,
-        body: Box::new(Bridge { receiver, target, yields }),
+        body: Box::new(Bridge {
+            receiver,
+            target,
+            yields,
+        }),
     })
 }
 
@@ -102,7 +128,10 @@ fn selector(vm: &mut Vm, name: Symbol, entry: Value, receiver: Option<Value>) ->
 }
 
 pub fn exports(vm: &mut Vm, module: Value) -> Exports {
-    entries(vm, module).into_iter().map(|(name, entry)| (name, selector(vm, name, entry, Some(module)))).collect()
+    entries(vm, module)
+        .into_iter()
+        .map(|(name, entry)| (name, selector(vm, name, entry, Some(module))))
+        .collect()
 }
 
 /// From now on, each entry that HAL makes is a selector too. Those of the native classes become so at once.
@@ -116,17 +145,34 @@ pub fn prepare(vm: &mut Vm) -> Outcome<()> {
         let class = world(vm).class(core);
         let (meta, tables) = (vm.classes[class].meta, world(vm).tables_mut(class));
         // HereTcl's own equality and order serve for objects, until a class defines others.
-        let methods = tables.methods.iter().filter(|(name, _)| class != object || name.text() == "__str__");
+        let methods = tables
+            .methods
+            .iter()
+            .filter(|(name, _)| class != object || name.text() == "__str__");
         natives.extend(methods.map(|(&name, &entry)| (class, name, entry)));
         natives.extend(tables.own.iter().map(|(&name, &entry)| (meta, name, entry)));
     }
     natives.sort_unstable_by_key(|&(class, name, _)| (class, name.text()));
-    natives.into_iter().try_for_each(|(class, name, entry)| expose(vm, class, name, entry))?;
+    natives
+        .into_iter()
+        .try_for_each(|(class, name, entry)| expose(vm, class, name, entry))?;
     // A field that a handler is the first to set gets no selector of its own.
-    let (name, body) =
-        (symbol!("missing"), Box::new(Bridge { receiver: None, target: Target::Missing, yields: false }));
+    let (name, body) = (
+        symbol!("missing"),
+        Box::new(Bridge {
+            receiver: None,
+            target: Target::Missing,
+            yields: false,
+        }),
+    );
     let signature = Signature::of(vec![symbol!("selector")]);
-    let missing = Arc::new(Definition { name, kind: BodyKind::Proc, signature, span: None, body });
+    let missing = Arc::new(Definition {
+        name,
+        kind: BodyKind::Proc,
+        signature,
+        span: None,
+        body,
+    });
     let missing = vm.add_function(Function::new(missing, Namespace::LIBRARY));
     Ok(vm.define_method(object, name, Method::Function(missing))?)
 }
@@ -137,7 +183,8 @@ fn expose(vm: &mut Vm, class: ClassId, name: Symbol, entry: Value) -> Outcome<()
         None if name.text().starts_with("__") || name.text() == "init" => return Ok(()),
         None => name,
     };
-    let is_known = !matches!(entry, Value::Proc(_)) && vm.classes[class].methods.contains_key(&word);
+    let is_known =
+        !matches!(entry, Value::Proc(_)) && vm.classes[class].methods.contains_key(&word);
     if is_known || vm.heap.realm != Realm::Top {
         return Ok(());
     }
@@ -145,11 +192,20 @@ fn expose(vm: &mut Vm, class: ClassId, name: Symbol, entry: Value) -> Outcome<()
     Ok(vm.define_method(class, word, method)?)
 }
 
-static CROSS: Native = Native::new("cross", &["target", "yields", "rest", "operand..."], cross, "Calls into HAL.");
+static CROSS: Native = Native::new(
+    "cross",
+    &["target", "yields", "rest", "operand..."],
+    cross,
+    "Calls into HAL.",
+);
 
 fn cross(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
     let (target, yields, has_group) = (operands[0], operands[1].is_true(), operands[2].is_true());
-    let mut given: Vec<Value> = operands[3..].iter().copied().filter(|&operand| operand != Value::Unset).collect();
+    let mut given: Vec<Value> = operands[3..]
+        .iter()
+        .copied()
+        .filter(|&operand| operand != Value::Unset)
+        .collect();
     if let Some(rest) = given.pop_if(|_| has_group) {
         given.extend(unpack(vm, rest));
     }
@@ -157,10 +213,15 @@ fn cross(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
     let target = given.pop_if(|_| target == Value::Nil).unwrap_or(target);
     // What is braced may be data, if it is one of a group.
     let is_block = |last: &mut Value| match *last {
-        Value::Array(array) if !has_group => vm.heap.arrays[array].origin().is_some() && operands.last() == Some(last),
+        Value::Array(array) if !has_group => {
+            vm.written_code(array).is_some() && operands.last() == Some(last)
+        }
         last => matches!(last, Value::Proc(_)),
     };
-    let block = match given.pop_if(|last| yields && is_block(last)).map(|block| vm.callable(block)) {
+    let block = match given
+        .pop_if(|last| yields && is_block(last))
+        .map(|block| vm.callable(block))
+    {
         Some(Ok(Callable::Body { proc, .. })) => Value::Proc(vm.heap.proc(proc)),
         Some(Err(error)) => return Err(error.into()),
         _ => NO_BLOCK,
@@ -171,7 +232,11 @@ fn cross(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
         Value::Proc(_) => apply(vm, target, symbol!("call"), receiver, arguments),
         _ => operand::name(vm, target).and_then(|name| send_with(vm, receiver, name, arguments)),
     };
-    Ok(convert(vm, &[result.map_err(|unwind| unwind.map(settle_kind))?], Toward::HereTcl)?[0])
+    Ok(convert(
+        vm,
+        &[result.map_err(|unwind| unwind.map(settle_kind))?],
+        Toward::HereTcl,
+    )?[0])
 }
 
 fn call(vm: &mut Vm, proc: Value, arguments: &[Value]) -> Outcome<Value> {

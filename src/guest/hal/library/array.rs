@@ -14,16 +14,56 @@ use crate::object::{Array, Handle, Items, Value, symbol};
 use crate::vm::{Native, Outcome, Vm};
 
 pub static ARRAY: &[Native] = &[
-    Native::new("append!", &["x"], push, "Adds x at the end, and gives the Array."),
-    Native::new("lshift", &["x"], shift_in, "Adds x through `__append!__`, and gives the Array."),
+    Native::new(
+        "append!",
+        &["x"],
+        push,
+        "Adds x at the end, and gives the Array.",
+    ),
+    Native::new(
+        "lshift",
+        &["x"],
+        shift_in,
+        "Adds x through `__append!__`, and gives the Array.",
+    ),
     Native::new("first", &[], first, "The first element."),
     Native::new("pop", &[], pop, "Removes the first element, and gives it."),
-    Native::new("pop!", &[], |vm, it, _| pop(vm, it, &[]).map(|_| it), "Removes the first element; gives the Array."),
-    Native::new("sum", &[], sum, "0 and all the elements, added with `__add__`."),
-    Native::new("concat", &["xs"], concatenate, "A new Array of its elements and then those of xs."),
-    Native::new("filter", &[BLOCK], filter, "A new Array, of its class, of the elements that the block accepts."),
-    Native::new("sort!", &[], sort, "Sorts it in place, stably, and gives it."),
-    Native::new("join", &["?separator?"], join, "Its elements as text, with a space or the separator between."),
+    Native::new(
+        "pop!",
+        &[],
+        |vm, it, _| pop(vm, it, &[]).map(|_| it),
+        "Removes the first element; gives the Array.",
+    ),
+    Native::new(
+        "sum",
+        &[],
+        sum,
+        "0 and all the elements, added with `__add__`.",
+    ),
+    Native::new(
+        "concat",
+        &["xs"],
+        concatenate,
+        "A new Array of its elements and then those of xs.",
+    ),
+    Native::new(
+        "filter",
+        &[BLOCK],
+        filter,
+        "A new Array, of its class, of the elements that the block accepts.",
+    ),
+    Native::new(
+        "sort!",
+        &[],
+        sort,
+        "Sorts it in place, stably, and gives it.",
+    ),
+    Native::new(
+        "join",
+        &["?separator?"],
+        join,
+        "Its elements as text, with a space or the separator between.",
+    ),
     EACH,
 ];
 
@@ -31,7 +71,9 @@ pub static ARRAY: &[Native] = &[
 pub fn handle(vm: &Vm, value: Value) -> Option<Handle<Array>> {
     match value {
         Value::Array(array) => Some(array),
-        _ if let Some(Value::Array(array)) = field(&vm.heap, value, symbol!("%items")) => Some(array),
+        _ if let Some(Value::Array(array)) = field(&vm.heap, value, symbol!("%items")) => {
+            Some(array)
+        }
         _ => None,
     }
 }
@@ -41,7 +83,11 @@ fn elements(vm: &mut Vm, value: Value) -> Outcome<Handle<Array>> {
 }
 
 /// Runs `work` on a copy of the elements, which stay alive whatever it does to the Array.
-fn with_copy<T>(vm: &mut Vm, array: Value, work: impl FnOnce(&mut Vm, &mut [Value]) -> Outcome<T>) -> Outcome<T> {
+fn with_copy<T>(
+    vm: &mut Vm,
+    array: Value,
+    work: impl FnOnce(&mut Vm, &mut [Value]) -> Outcome<T>,
+) -> Outcome<T> {
     let array = Value::Array(elements(vm, array)?);
     vm.holding(|vm| {
         let mut items = unpack(vm, array);
@@ -61,18 +107,26 @@ fn shift_in(vm: &mut Vm, receiver: Value, item: &[Value]) -> Outcome<Value> {
 }
 
 fn first(vm: &mut Vm, receiver: Value, _: &[Value]) -> Outcome<Value> {
-    let (array, place) = (elements(vm, receiver)?, place(vm, receiver, Value::Integer(0))?);
+    let (array, place) = (
+        elements(vm, receiver)?,
+        place(vm, receiver, Value::Integer(0))?,
+    );
     Ok(vm.heap.items(array)[place])
 }
 
 fn pop(vm: &mut Vm, receiver: Value, _: &[Value]) -> Outcome<Value> {
-    let (array, place) = (elements(vm, receiver)?, place(vm, receiver, Value::Integer(0))?);
+    let (array, place) = (
+        elements(vm, receiver)?,
+        place(vm, receiver, Value::Integer(0))?,
+    );
     Ok(vm.heap.items_mut(array)?.remove(place))
 }
 
 fn sum(vm: &mut Vm, receiver: Value, _: &[Value]) -> Outcome<Value> {
     with_copy(vm, receiver, |vm, items| {
-        items.iter().try_fold(Value::Integer(0), |sum, &item| send(vm, sum, symbol!("__add__"), &[item]))
+        items.iter().try_fold(Value::Integer(0), |sum, &item| {
+            send(vm, sum, symbol!("__add__"), &[item])
+        })
     })
 }
 
@@ -91,7 +145,8 @@ fn sort(vm: &mut Vm, receiver: Value, _: &[Value]) -> Outcome<Value> {
     with_copy(vm, receiver, |vm, items| {
         merge_sort(items, |one, other| {
             vm.tick()?;
-            Ok(holds(vm, other, symbol!("__lt__"), one)? && !holds(vm, one, symbol!("__eq__"), other)?)
+            Ok(holds(vm, other, symbol!("__lt__"), one)?
+                && !holds(vm, one, symbol!("__eq__"), other)?)
         })?;
         let array = elements(vm, receiver)?;
         *vm.heap.items_mut(array)? = Items::from_slice(items);
@@ -100,7 +155,10 @@ fn sort(vm: &mut Vm, receiver: Value, _: &[Value]) -> Outcome<Value> {
 }
 
 fn join(vm: &mut Vm, receiver: Value, separator: &[Value]) -> Outcome<Value> {
-    let separator = given(separator[0]).map_or(Ok(" ".to_owned()), |separator| print::text(vm, separator))?;
-    let text = with_copy(vm, receiver, |vm, items| print::joined(vm, items, &separator))?;
+    let separator =
+        given(separator[0]).map_or(Ok(" ".to_owned()), |separator| print::text(vm, separator))?;
+    let text = with_copy(vm, receiver, |vm, items| {
+        print::joined(vm, items, &separator)
+    })?;
     Ok(vm.heap.string(string::mended(text)))
 }

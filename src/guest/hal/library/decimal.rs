@@ -32,18 +32,27 @@ impl Decimal {
     }
 
     fn digit(&self, place: isize) -> char {
-        usize::try_from(place).ok().and_then(|place| self.digits.get(place)).map_or('0', |&digit| digit.into())
+        usize::try_from(place)
+            .ok()
+            .and_then(|place| self.digits.get(place))
+            .map_or('0', |&digit| digit.into())
     }
 
     pub fn plain(&self, decimals: isize) -> String {
         let digits = |places: std::ops::Range<isize>| places.map(|place| self.digit(place));
         let whole = digits((self.point - 1).min(0)..self.point);
-        whole.chain((decimals > 0).then_some('.')).chain(digits(self.point..self.point + decimals)).collect()
+        whole
+            .chain((decimals > 0).then_some('.'))
+            .chain(digits(self.point..self.point + decimals))
+            .collect()
     }
 
     /// As `%e` shows it.
     pub fn scientific(self, decimals: isize) -> String {
         let exponent = self.point - 1;
-        format!("{}e{exponent:+03}", Decimal { point: 1, ..self }.plain(decimals))
+        format!(
+            "{}e{exponent:+03}",
+            Decimal { point: 1, ..self }.plain(decimals)
+        )
     }
 }

@@ -18,8 +18,18 @@ const KEY_DEPTH: usize = 200;
 const KEY_BYTES: usize = 4 << 20;
 
 pub static DICTIONARY: &[Native] = &[
-    Native::new("keys", &[], |vm, it, _| column(vm, it, |parts| parts.keys), "An Array of its keys."),
-    Native::new("values", &[], |vm, it, _| column(vm, it, |parts| parts.values), "An Array of its values."),
+    Native::new(
+        "keys",
+        &[],
+        |vm, it, _| column(vm, it, |parts| parts.keys),
+        "An Array of its keys.",
+    ),
+    Native::new(
+        "values",
+        &[],
+        |vm, it, _| column(vm, it, |parts| parts.values),
+        "An Array of its values.",
+    ),
     Native::new("has_key?", &["key"], has_key, "Whether it has that key."),
     EACH,
 ];
@@ -32,37 +42,71 @@ pub struct Parts {
 }
 
 pub fn new(vm: &mut Vm, class: ClassId) -> Value {
-    let (index, keys, values) = (vm.heap.new_table(), vm.heap.array(Items::new()), vm.heap.array(Items::new()));
-    make(vm, class, &[(symbol!("%index"), Value::Dict(index)), (symbol!("%keys"), keys), (symbol!("%values"), values)])
+    let (index, keys, values) = (
+        vm.heap.new_table(),
+        vm.heap.array(Items::new()),
+        vm.heap.array(Items::new()),
+    );
+    make(
+        vm,
+        class,
+        &[
+            (symbol!("%index"), Value::Dict(index)),
+            (symbol!("%keys"), keys),
+            (symbol!("%values"), values),
+        ],
+    )
 }
 
 pub fn parts(vm: &Vm, dictionary: Value) -> Option<Parts> {
     let part = |name| field(&vm.heap, dictionary, name);
-    match (part(symbol!("%index"))?, part(symbol!("%keys"))?, part(symbol!("%values"))?) {
-        (Value::Dict(index), Value::Array(keys), Value::Array(values)) => Some(Parts { index, keys, values }),
+    match (
+        part(symbol!("%index"))?,
+        part(symbol!("%keys"))?,
+        part(symbol!("%values"))?,
+    ) {
+        (Value::Dict(index), Value::Array(keys), Value::Array(values)) => Some(Parts {
+            index,
+            keys,
+            values,
+        }),
         _ => None,
     }
 }
 
 impl Parts {
     fn place(self, vm: &Vm, indexed: Value) -> Option<usize> {
-        if let Some(Value::Integer(place)) = vm.heap.lookup(self.index, indexed) { Some(place as usize) } else { None }
+        if let Some(Value::Integer(place)) = vm.heap.lookup(self.index, indexed) {
+            Some(place as usize)
+        } else {
+            None
+        }
     }
 
     pub fn get(self, vm: &mut Vm, key: Value) -> Outcome<Value> {
         let indexed = indexed(vm, key)?;
         match self.place(vm, indexed) {
             Some(place) => Ok(vm.heap.items(self.values)[place]),
-            None => Err(exception("KeyException", format!("there is no key {}", print::shown(vm, key)?))),
+            None => Err(exception(
+                "KeyException",
+                format!("there is no key {}", print::shown(vm, key)?),
+            )),
         }
     }
 
     pub fn put(self, vm: &mut Vm, key: Value, value: Value) -> Result<(), Error> {
         let indexed = indexed(vm, key)?;
         if let Some(place) = self.place(vm, indexed) {
-            return vm.heap.items_mut(self.values).map(|values| values[place] = value);
+            return vm
+                .heap
+                .items_mut(self.values)
+                .map(|values| values[place] = value);
         }
-        vm.heap.put(self.index, indexed, Value::size(vm.heap.items(self.keys).len()))?;
+        vm.heap.put(
+            self.index,
+            indexed,
+            Value::size(vm.heap.items(self.keys).len()),
+        )?;
         vm.heap.push(self.keys, key)?;
         vm.heap.push(self.values, value)
     }
@@ -81,23 +125,35 @@ impl Parts {
     pub fn paired_values(self, vm: &Vm, other: Parts) -> Option<Vec<(Value, Value)>> {
         let value = |parts: Parts, key| Some(vm.heap.items(parts.values)[parts.place(vm, key)?]);
         let entries = vm.heap.entries(self.index);
-        (entries.len() == vm.heap.entries(other.index).len())
-            .then(|| entries.iter().map(|entry| value(self, entry.key).zip(value(other, entry.key))).collect())?
+        (entries.len() == vm.heap.entries(other.index).len()).then(|| {
+            entries
+                .iter()
+                .map(|entry| value(self, entry.key).zip(value(other, entry.key)))
+                .collect()
+        })?
     }
 }
 
 /// What stands for a key in the index.
 fn indexed(vm: &mut Vm, key: Value) -> Result<Value, Error> {
-    if !matches!(key, Value::Float(_) | Value::Array(_) | Value::Instance(_) | Value::Object(_)) {
+    if !matches!(
+        key,
+        Value::Float(_) | Value::Array(_) | Value::Instance(_) | Value::Object(_)
+    ) {
         return Ok(key);
     }
     let fingerprint = fingerprint(vm, key, KEY_DEPTH)?;
-    Ok(vm.heap.object(Object::Bytes(fingerprint.into_bytes().into())))
+    Ok(vm
+        .heap
+        .object(Object::Bytes(fingerprint.into_bytes().into())))
 }
 
 fn fingerprint(vm: &mut Vm, key: Value, depth: usize) -> Result<String, Error> {
     let Some(depth) = depth.checked_sub(1) else {
-        return Err(Error::new(Kind::Limit, format!("a key cannot hold itself, or be more than {KEY_DEPTH} deep")));
+        return Err(Error::new(
+            Kind::Limit,
+            format!("a key cannot hold itself, or be more than {KEY_DEPTH} deep"),
+        ));
     };
     let all = |vm: &mut Vm, parts: &[Value]| {
         parts.iter().try_fold(String::new(), |text, &part| {
@@ -117,7 +173,11 @@ fn fingerprint(vm: &mut Vm, key: Value, depth: usize) -> Result<String, Error> {
     } else if let Some(array) = array::handle(vm, key) {
         format!("[{}]", all(vm, &unpack(vm, Value::Array(array)))?)
     } else if let Some(parts) = parts(vm, key) {
-        let mut entries = parts.flat(vm).chunks(2).map(|entry| all(vm, entry)).collect::<Result<Vec<_>, _>>()?;
+        let mut entries = parts
+            .flat(vm)
+            .chunks(2)
+            .map(|entry| all(vm, entry))
+            .collect::<Result<Vec<_>, _>>()?;
         entries.sort_unstable();
         format!("{{{}}}", entries.concat())
     } else if let Some(bounds) = range::bounds(vm, key) {

@@ -14,14 +14,34 @@ use crate::vm::{Native, Outcome, Vm};
 
 pub static ENUMERABLE: &[Native] = &[
     Native::new("getitem", &["key"], get_item, "The element at key."),
-    Native::new("setitem", &["key", "value"], set_item, "Changes the element at key, and gives the value."),
+    Native::new(
+        "setitem",
+        &["key", "value"],
+        set_item,
+        "Changes the element at key, and gives the value.",
+    ),
     Native::new("size", &[], size, "How many elements it has."),
-    Native::new("length", &[], |vm, it, _| send(vm, it, symbol!("__size__"), &[]), "What `__size__` gives."),
+    Native::new(
+        "length",
+        &[],
+        |vm, it, _| send(vm, it, symbol!("__size__"), &[]),
+        "What `__size__` gives.",
+    ),
     Native::new("empty?", &[], is_empty, "Whether `__size__` gives 0."),
-    Native::new("map", &[BLOCK], map, "An Array of what the block gives for each element."),
+    Native::new(
+        "map",
+        &[BLOCK],
+        map,
+        "An Array of what the block gives for each element.",
+    ),
 ];
 
-pub const EACH: Native = Native::new("each", &[BLOCK], each, "Runs the block for each element; gives its last value.");
+pub const EACH: Native = Native::new(
+    "each",
+    &[BLOCK],
+    each,
+    "Runs the block for each element; gives its last value.",
+);
 
 pub fn size_of(vm: &Vm, value: Value) -> Option<i128> {
     if let Value::String(_) = value {
@@ -49,11 +69,16 @@ fn is_empty(vm: &mut Vm, value: Value, _: &[Value]) -> Outcome<Value> {
 /// A place among the elements of `collection`. None is counted from the end.
 pub fn place(vm: &mut Vm, collection: Value, index: Value) -> Outcome<usize> {
     let size = known_size(vm, collection)?;
-    let place = operand::integer(vm, index).map_err(|_| wanted(vm, "an Integer as the index", index))?;
+    let place =
+        operand::integer(vm, index).map_err(|_| wanted(vm, "an Integer as the index", index))?;
     if matches!(index, Value::Integer(_)) && (0..size).contains(&place.into()) {
         return Ok(place as usize);
     }
-    let shown = if let Value::Integer(_) = index { format!("index {place}") } else { "this index".to_owned() };
+    let shown = if let Value::Integer(_) = index {
+        format!("index {place}")
+    } else {
+        "this index".to_owned()
+    };
     let message = format!("{shown} is out of range: the size is {size}");
     Err(match bounds(vm, collection) {
         Some(_) => exception("KeyException", message),
@@ -66,11 +91,13 @@ fn get_item(vm: &mut Vm, collection: Value, key: &[Value]) -> Outcome<Value> {
         return parts.get(vm, key[0]);
     }
     let place = place(vm, collection, key[0])?;
-    Ok(match (array::handle(vm, collection), bounds(vm, collection)) {
-        (Some(array), _) => vm.heap.items(array)[place],
-        (_, Some(bounds)) => bounds.element(place),
-        _ => string::unit_at(vm, collection, place),
-    })
+    Ok(
+        match (array::handle(vm, collection), bounds(vm, collection)) {
+            (Some(array), _) => vm.heap.items(array)[place],
+            (_, Some(bounds)) => bounds.element(place),
+            _ => string::unit_at(vm, collection, place),
+        },
+    )
 }
 
 fn set_item(vm: &mut Vm, collection: Value, operands: &[Value]) -> Outcome<Value> {
@@ -80,7 +107,10 @@ fn set_item(vm: &mut Vm, collection: Value, operands: &[Value]) -> Outcome<Value
         let place = place(vm, collection, operands[0])?;
         vm.heap.items_mut(array)?[place] = operands[1];
     } else {
-        return Err(type_error(format!("the elements of {} cannot be changed", describe(vm, collection))));
+        return Err(type_error(format!(
+            "the elements of {} cannot be changed",
+            describe(vm, collection)
+        )));
     }
     Ok(operands[1])
 }
@@ -90,21 +120,40 @@ type Visit<'a> = &'a mut dyn FnMut(&mut Vm, &[Value]) -> Outcome<Value>;
 /// The native `each`: visits each key and value, or each element, after its index if `indexed`.
 pub fn walk(vm: &mut Vm, collection: Value, indexed: bool, visit: Visit) -> Outcome<Value> {
     let size = known_size(vm, collection)?;
-    let (array, parts, range) =
-        (array::handle(vm, collection), dictionary::parts(vm, collection), bounds(vm, collection));
+    let (array, parts, range) = (
+        array::handle(vm, collection),
+        dictionary::parts(vm, collection),
+        bounds(vm, collection),
+    );
     let (mut last, mut units) = (NONE, string::units(vm, collection).into_iter());
     for place in 0..usize::try_from(size).unwrap_or(usize::MAX) {
         let index = Value::size(place);
         let pair = match (array, parts, range) {
             (Some(array), ..) if let Some(&item) = vm.heap.items(array).get(place) => [index, item],
-            (_, Some(parts), _) => [vm.heap.items(parts.keys)[place], vm.heap.items(parts.values)[place]],
+            (_, Some(parts), _) => [
+                vm.heap.items(parts.keys)[place],
+                vm.heap.items(parts.values)[place],
+            ],
             (.., Some(bounds)) => [index, bounds.element(place)],
             _ if let Some(unit) = units.next() => [index, string::of_unit(vm, unit)],
             _ => break,
         };
-        last = visit(vm, if indexed || parts.is_some() { &pair } else { &pair[1..] })?;
-        if array.or(parts.map(|parts| parts.keys)).is_some_and(|array| vm.heap.items(array).len() as i128 > size) {
-            let message = format!("{} grew while `each` was going through it", describe(vm, collection));
+        last = visit(
+            vm,
+            if indexed || parts.is_some() {
+                &pair
+            } else {
+                &pair[1..]
+            },
+        )?;
+        if array
+            .or(parts.map(|parts| parts.keys))
+            .is_some_and(|array| vm.heap.items(array).len() as i128 > size)
+        {
+            let message = format!(
+                "{} grew while `each` was going through it",
+                describe(vm, collection)
+            );
             return Err(Error::new(Kind::Index, message).into());
         }
     }
@@ -113,7 +162,9 @@ pub fn walk(vm: &mut Vm, collection: Value, indexed: bool, visit: Visit) -> Outc
 
 fn each(vm: &mut Vm, collection: Value, operands: &[Value]) -> Outcome<Value> {
     let block = block_of(operands)?;
-    walk(vm, collection, arity(vm, block) > 1, &mut |vm, values| call_block(vm, block, values))
+    walk(vm, collection, arity(vm, block) > 1, &mut |vm, values| {
+        call_block(vm, block, values)
+    })
 }
 
 fn map(vm: &mut Vm, collection: Value, operands: &[Value]) -> Outcome<Value> {

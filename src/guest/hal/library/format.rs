@@ -41,11 +41,16 @@ impl<'a> Field<'a> {
     /// Reads what follows a `%`.
     fn read(rest: &mut &'a str) -> Option<Field<'a>> {
         let mut ahead = *rest;
-        let argument = count(&mut ahead).zip(ahead.strip_prefix('$')).map(|(argument, after)| {
-            *rest = after;
-            argument
-        });
-        let (flags, width) = (take(rest, |flag| "-#+ 0,(<".contains(flag)), count(rest).unwrap_or(0));
+        let argument = count(&mut ahead)
+            .zip(ahead.strip_prefix('$'))
+            .map(|(argument, after)| {
+                *rest = after;
+                argument
+            });
+        let (flags, width) = (
+            take(rest, |flag| "-#+ 0,(<".contains(flag)),
+            count(rest).unwrap_or(0),
+        );
         let mut precision = None;
         if let Some(after) = rest.strip_prefix('.') {
             *rest = after;
@@ -53,7 +58,13 @@ impl<'a> Field<'a> {
         }
         let conversion = rest.chars().next()?;
         *rest = &rest[conversion.len_utf8()..];
-        Some(Field { argument, flags, width, precision, conversion })
+        Some(Field {
+            argument,
+            flags,
+            width,
+            precision,
+            conversion,
+        })
     }
 
     fn has(&self, flag: char) -> bool {
@@ -62,7 +73,11 @@ impl<'a> Field<'a> {
 
     /// How many spaces and zeros it may add. The precision of a text only cuts it.
     fn filler(&self) -> usize {
-        self.width + self.precision.filter(|_| !"sSbB".contains(self.conversion)).unwrap_or(0)
+        self.width
+            + self
+                .precision
+                .filter(|_| !"sSbB".contains(self.conversion))
+                .unwrap_or(0)
     }
 
     fn is_consistent(&self) -> bool {
@@ -83,12 +98,22 @@ impl<'a> Field<'a> {
     }
 
     fn convert(&self, vm: &mut Vm, value: Value) -> Outcome<String> {
-        let value = if number::is_rational(vm, value) { Value::float(number::float(vm, value)?) } else { value };
-        let cut = |text: String| text.chars().take(self.precision.unwrap_or(usize::MAX)).collect();
+        let value = if number::is_rational(vm, value) {
+            Value::float(number::float(vm, value)?)
+        } else {
+            value
+        };
+        let cut = |text: String| {
+            text.chars()
+                .take(self.precision.unwrap_or(usize::MAX))
+                .collect()
+        };
         Ok(match (self.conversion.to_ascii_lowercase(), value) {
             ('s', _) => cut(print::text(vm, value)?),
             ('b', _) => cut((value != Value::Nil && value != NONE).to_string()),
-            ('c', Value::Integer(code)) if let Some(letter) = u32::try_from(code).ok().and_then(char::from_u32) => {
+            ('c', Value::Integer(code))
+                if let Some(letter) = u32::try_from(code).ok().and_then(char::from_u32) =>
+            {
                 letter.to_string()
             }
             ('e' | 'f' | 'g', Value::Float(number)) => self.float(number.get()),
@@ -103,23 +128,39 @@ impl<'a> Field<'a> {
                     _ => (10, ""),
                 };
                 let digits = number.magnitude().to_str_radix(radix);
-                self.signed(number.is_negative(), if self.has('#') { prefix } else { "" }, &digits)
+                self.signed(
+                    number.is_negative(),
+                    if self.has('#') { prefix } else { "" },
+                    &digits,
+                )
             }
             (conversion, _) => {
-                return Err(bad_format(format!("`%{conversion}` cannot show {}", describe(vm, value))).into());
+                return Err(bad_format(format!(
+                    "`%{conversion}` cannot show {}",
+                    describe(vm, value)
+                ))
+                .into());
             }
         })
     }
 
     fn float(&self, number: f64) -> String {
         if !number.is_finite() {
-            return if number > 0.0 && self.has('+') { "+" } else { "" }.to_owned() + &double_text(number);
+            return if number > 0.0 && self.has('+') {
+                "+"
+            } else {
+                ""
+            }
+            .to_owned()
+                + &double_text(number);
         }
         let (decimal, precision) = (Decimal::of(number), self.precision.unwrap_or(6) as isize);
         let digits = match self.conversion.to_ascii_lowercase() {
             'e' => decimal.rounded(precision + 1).scientific(precision),
             'g' => match (decimal.rounded(precision.max(1)), precision.max(1)) {
-                (decimal, digits) if (-3..=digits).contains(&decimal.point) => decimal.plain(digits - decimal.point),
+                (decimal, digits) if (-3..=digits).contains(&decimal.point) => {
+                    decimal.plain(digits - decimal.point)
+                }
                 (decimal, digits) => decimal.scientific(digits - 1),
             },
             _ => {
@@ -134,9 +175,18 @@ impl<'a> Field<'a> {
         let (before, after) = match is_negative {
             true if self.has('(') => ("(", ")"),
             true => ("-", ""),
-            false => (["+", " "].into_iter().find(|sign| self.flags.contains(sign)).unwrap_or_default(), ""),
+            false => (
+                ["+", " "]
+                    .into_iter()
+                    .find(|sign| self.flags.contains(sign))
+                    .unwrap_or_default(),
+                "",
+            ),
         };
-        let (whole, mut grouped) = (digits.find(['.', 'e']).unwrap_or(digits.len()), String::new());
+        let (whole, mut grouped) = (
+            digits.find(['.', 'e']).unwrap_or(digits.len()),
+            String::new(),
+        );
         for (place, digit) in digits.char_indices() {
             if self.has(',') && (1..whole).contains(&place) && (whole - place) % 3 == 0 {
                 grouped.push(',');
@@ -144,7 +194,11 @@ impl<'a> Field<'a> {
             grouped.push(digit);
         }
         let size = before.len() + prefix.len() + grouped.len() + after.len();
-        let zeros = "0".repeat(if self.has('0') { self.width.saturating_sub(size) } else { 0 });
+        let zeros = "0".repeat(if self.has('0') {
+            self.width.saturating_sub(size)
+        } else {
+            0
+        });
         [before, prefix, &zeros, &grouped, after].concat()
     }
 }
@@ -162,21 +216,38 @@ pub fn format(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value
             rest = after;
             let field = Field::read(&mut rest).filter(Field::is_consistent);
             let written = &after[..after.len() - rest.len()];
-            let field = field.ok_or_else(|| bad_format(format!("`%{written}` is not a field of a format")))?;
-            vm.afford(out.len() + 4 * field.filler())?;
+            let field = field
+                .ok_or_else(|| bad_format(format!("`%{written}` is not a field of a format")))?;
+            vm.check_memory(out.len() + 4 * field.filler())?;
             let text = match field.conversion {
                 '%' => "%".to_owned(),
                 'n' => "\n".to_owned(),
                 _ => {
                     taken += usize::from(field.argument.is_none() && !field.has('<'));
-                    last = if field.has('<') { last } else { field.argument.unwrap_or(taken) };
+                    last = if field.has('<') {
+                        last
+                    } else {
+                        field.argument.unwrap_or(taken)
+                    };
                     let argument = last.checked_sub(1).and_then(|place| arguments.get(place));
-                    field.convert(vm, *argument.ok_or_else(|| bad_format(format!("`%{written}` has no argument")))?)?
+                    field.convert(
+                        vm,
+                        *argument
+                            .ok_or_else(|| bad_format(format!("`%{written}` has no argument")))?,
+                    )?
                 }
             };
-            let text = if field.conversion.is_ascii_uppercase() { text.to_uppercase() } else { text };
+            let text = if field.conversion.is_ascii_uppercase() {
+                text.to_uppercase()
+            } else {
+                text
+            };
             let padding = " ".repeat(field.width - text.encode_utf16().take(field.width).count());
-            out.extend(if field.has('-') { [before, &text, &padding] } else { [before, &padding, &text] });
+            out.extend(if field.has('-') {
+                [before, &text, &padding]
+            } else {
+                [before, &padding, &text]
+            });
         }
         Ok(vm.heap.string(string::mended(out + rest)))
     })

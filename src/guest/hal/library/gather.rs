@@ -1,7 +1,9 @@
 //! Filling an Array from whatever has an `__each__`: for `*x`, `++`, `map` and `filter`.
 
 use super::super::model::NONE;
-use super::super::model::call::{Arguments, answers_natively, append, call_block, send_with, truth, unpack};
+use super::super::model::call::{
+    Arguments, answers_natively, append, call_block, send_with, truth, unpack,
+};
 use super::super::model::errors::arguments_error;
 use super::super::model::routine::{ANYTHING, arity, binder, closed_over, define_native};
 use super::enumerable::walk;
@@ -22,22 +24,41 @@ pub enum Gathering {
 }
 
 /// Goes through whatever has an `__each__`, fills `into`, and answers that. The caller holds the block.
-pub fn gather(vm: &mut Vm, how: Gathering, source: Value, block: Value, into: Value) -> Outcome<Value> {
+pub fn gather(
+    vm: &mut Vm,
+    how: Gathering,
+    source: Value,
+    block: Value,
+    into: Value,
+) -> Outcome<Value> {
     vm.holding(|vm| {
         (_, _) = (vm.hold(source), vm.hold(into));
         if answers_natively(vm, source, symbol!("__each__"), "each") {
-            walk(vm, source, arity(vm, block) > 1, &mut |vm, values| take(vm, how, block, into, values))?;
+            walk(vm, source, arity(vm, block) > 1, &mut |vm, values| {
+                take(vm, how, block, into, values)
+            })?;
         } else {
-            let job = vm.heap.array(Items::from_slice(&[Value::size(how as usize), block, into]));
+            let job = vm
+                .heap
+                .array(Items::from_slice(&[Value::size(how as usize), block, into]));
             let taker = closed_over(vm, binder(define_native(&TAKE, true)?), job)?;
-            send_with(vm, source, symbol!("__each__"), Arguments::of(&[]).with_block(taker))?;
+            send_with(
+                vm,
+                source,
+                symbol!("__each__"),
+                Arguments::of(&[]).with_block(taker),
+            )?;
         }
         Ok(into)
     })
 }
 
-static TAKE: Native =
-    Native::new("yield", &["element", ANYTHING], take_yielded, "The block that a program's own `__each__` gets.");
+static TAKE: Native = Native::new(
+    "yield",
+    &["element", ANYTHING],
+    take_yielded,
+    "The block that a program's own `__each__` gets.",
+);
 
 fn take_yielded(vm: &mut Vm, job: Value, operands: &[Value]) -> Outcome<Value> {
     use Gathering::*;
@@ -46,7 +67,13 @@ fn take_yielded(vm: &mut Vm, job: Value, operands: &[Value]) -> Outcome<Value> {
     take(vm, how, job[1], job[2], &values)
 }
 
-fn take(vm: &mut Vm, how: Gathering, block: Value, into: Value, values: &[Value]) -> Outcome<Value> {
+fn take(
+    vm: &mut Vm,
+    how: Gathering,
+    block: Value,
+    into: Value,
+    values: &[Value],
+) -> Outcome<Value> {
     let item = match (how, values) {
         (Gathering::Map, _) => call_block(vm, block, values)?,
         (Gathering::Filter, &[.., item]) => {
@@ -57,7 +84,12 @@ fn take(vm: &mut Vm, how: Gathering, block: Value, into: Value, values: &[Value]
             if is_kept { item } else { return Ok(NONE) }
         }
         (_, &[item]) => item,
-        _ => return Err(arguments_error(format!("wanted one value at a time, but `__each__` gives {}", values.len()))),
+        _ => {
+            return Err(arguments_error(format!(
+                "wanted one value at a time, but `__each__` gives {}",
+                values.len()
+            )));
+        }
     };
     vm.holding(|vm| {
         vm.hold(item);

@@ -10,10 +10,30 @@ use crate::object::{Items, Value, symbol};
 use crate::vm::{Native, Outcome, Vm};
 
 pub static KERNEL: &[Native] = &[
-    Native::new("print", &["xs..."], |vm, _, xs| print::output(vm, xs[0], "\n"), "Prints a line for each value."),
-    Native::new("write", &["xs..."], |vm, _, xs| print::output(vm, xs[0], ""), "Prints values with nothing between."),
-    Native::new("range", &["end", ANYTHING], range, "An Array of the Integers from `start` up to `end`, by `step`."),
-    Native::new("method_missing", &["name", ANYTHING], method_missing, "Raises a NameException."),
+    Native::new(
+        "print",
+        &["xs..."],
+        |vm, _, xs| print::output(vm, xs[0], "\n"),
+        "Prints a line for each value.",
+    ),
+    Native::new(
+        "write",
+        &["xs..."],
+        |vm, _, xs| print::output(vm, xs[0], ""),
+        "Prints values with nothing between.",
+    ),
+    Native::new(
+        "range",
+        &["end", ANYTHING],
+        range,
+        "An Array of the Integers from `start` up to `end`, by `step`.",
+    ),
+    Native::new(
+        "method_missing",
+        &["name", ANYTHING],
+        method_missing,
+        "Raises a NameException.",
+    ),
 ];
 
 fn range(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
@@ -22,25 +42,41 @@ fn range(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     if positional.len() > 1 {
         positional.swap(0, 1);
     }
-    let parameters =
-        Parameters { names: vec![symbol!("end"), symbol!("start"), symbol!("step")], group: None, keywords: 2 };
-    let values =
-        bind(vm, symbol!("range"), &parameters, Arguments { keywords: &keywords, ..Arguments::of(&positional) })?;
-    let mut integer = |place: usize, default| given(values[place]).map_or(Ok(default), |it| number::small(vm, it));
+    let parameters = Parameters {
+        names: vec![symbol!("end"), symbol!("start"), symbol!("step")],
+        group: None,
+        keywords: 2,
+    };
+    let values = bind(
+        vm,
+        symbol!("range"),
+        &parameters,
+        Arguments {
+            keywords: &keywords,
+            ..Arguments::of(&positional)
+        },
+    )?;
+    let mut integer = |place: usize, default| {
+        given(values[place]).map_or(Ok(default), |it| number::small(vm, it))
+    };
     let (end, start, step) = (integer(0, 0)?, integer(1, 0)?, integer(2, 1)?);
     if step < 1 {
         return Err(arguments_error("the `step` of a `range` must be positive"));
     }
     let numbers = (start..end).step_by(step as usize);
-    vm.afford(numbers.size_hint().0.saturating_mul(size_of::<Value>()))?;
+    vm.check_memory(numbers.size_hint().0.saturating_mul(size_of::<Value>()))?;
     vm.holding(|vm| {
         let array = vm.heap.array(Items::new());
         vm.hold(array);
-        numbers.map(Value::Integer).try_for_each(|number| append(vm, array, number)).map(|()| array)
+        numbers
+            .map(Value::Integer)
+            .try_for_each(|number| append(vm, array, number))
+            .map(|()| array)
     })
 }
 
 fn method_missing(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
-    let name = string::text(vm, unpack(vm, operands[0]).first().copied().unwrap_or(NONE))?.to_owned();
+    let name =
+        string::text(vm, unpack(vm, operands[0]).first().copied().unwrap_or(NONE))?.to_owned();
     Err(unknown_name(vm, &name, &[receiver]))
 }

@@ -47,7 +47,10 @@ pub fn twins(vm: &mut Vm, natives: &'static [Native]) -> Result<Vec<(Symbol, Val
     let mut entries = Vec::new();
     for native in natives {
         let (name, method) = (native.description.name, native_method(vm, native)?);
-        entries.extend([(Symbol::new(name), method), (Symbol::new(&format!("__{name}__")), method)]);
+        entries.extend([
+            (Symbol::new(name), method),
+            (Symbol::new(&format!("__{name}__")), method),
+        ]);
     }
     Ok(entries)
 }
@@ -62,7 +65,10 @@ pub fn install(vm: &mut Vm) -> Result<(), Error> {
         world(vm).tables_mut(class).own.extend(own);
         if !matches!(core, Core::Symbol | Core::RegExp) {
             let name = vm.classes[class].name;
-            world(vm).tables_mut(kernel).methods.insert(name, Value::Class(class));
+            world(vm)
+                .tables_mut(kernel)
+                .methods
+                .insert(name, Value::Class(class));
         }
     }
     Ok(())

@@ -27,35 +27,134 @@ use Operation::*;
 const RATIONAL_BITS: u64 = 1 << 18;
 
 pub static NUMBER: &[Native] = &[
-    Native::new("add", &["x"], |vm, it, x| operate(vm, Add, it, x[0]), "The sum."),
-    Native::new("sub", &["x"], |vm, it, x| operate(vm, Sub, it, x[0]), "The difference."),
-    Native::new("mul", &["x"], |vm, it, x| operate(vm, Mul, it, x[0]), "The product."),
-    Native::new("div", &["x"], |vm, it, x| operate(vm, Div, it, x[0]), "The quotient; exact, unless one is a Long."),
-    Native::new("ddiv", &["x"], |vm, it, x| operate(vm, Ddiv, it, x[0]), "The quotient of Integers, toward zero."),
-    Native::new("mod", &["x"], |vm, it, x| operate(vm, Mod, it, x[0]), "The remainder, with the sign of x."),
-    Native::new("pow", &["x"], |vm, it, x| operate(vm, Pow, it, x[0]), "It to the power x."),
-    Native::new("radd", &["x"], |vm, it, x| reflected(vm, Add, it, x[0]), "x plus it."),
-    Native::new("rsub", &["x"], |vm, it, x| reflected(vm, Sub, it, x[0]), "x minus it."),
-    Native::new("rmul", &["x"], |vm, it, x| reflected(vm, Mul, it, x[0]), "x times it."),
-    Native::new("rdiv", &["x"], |vm, it, x| reflected(vm, Div, it, x[0]), "x divided by it."),
-    Native::new("rddiv", &["x"], |vm, it, x| reflected(vm, Ddiv, it, x[0]), "x divided by it, toward zero."),
-    Native::new("rmod", &["x"], |vm, it, x| reflected(vm, Mod, it, x[0]), "The remainder of x divided by it."),
-    Native::new("rpow", &["x"], |vm, it, x| reflected(vm, Pow, it, x[0]), "x to the power of it."),
-    Native::new("eq", &["x"], is_equal, "Whether x is a number of the same value."),
+    Native::new(
+        "add",
+        &["x"],
+        |vm, it, x| operate(vm, Add, it, x[0]),
+        "The sum.",
+    ),
+    Native::new(
+        "sub",
+        &["x"],
+        |vm, it, x| operate(vm, Sub, it, x[0]),
+        "The difference.",
+    ),
+    Native::new(
+        "mul",
+        &["x"],
+        |vm, it, x| operate(vm, Mul, it, x[0]),
+        "The product.",
+    ),
+    Native::new(
+        "div",
+        &["x"],
+        |vm, it, x| operate(vm, Div, it, x[0]),
+        "The quotient; exact, unless one is a Long.",
+    ),
+    Native::new(
+        "ddiv",
+        &["x"],
+        |vm, it, x| operate(vm, Ddiv, it, x[0]),
+        "The quotient of Integers, toward zero.",
+    ),
+    Native::new(
+        "mod",
+        &["x"],
+        |vm, it, x| operate(vm, Mod, it, x[0]),
+        "The remainder, with the sign of x.",
+    ),
+    Native::new(
+        "pow",
+        &["x"],
+        |vm, it, x| operate(vm, Pow, it, x[0]),
+        "It to the power x.",
+    ),
+    Native::new(
+        "radd",
+        &["x"],
+        |vm, it, x| reflected(vm, Add, it, x[0]),
+        "x plus it.",
+    ),
+    Native::new(
+        "rsub",
+        &["x"],
+        |vm, it, x| reflected(vm, Sub, it, x[0]),
+        "x minus it.",
+    ),
+    Native::new(
+        "rmul",
+        &["x"],
+        |vm, it, x| reflected(vm, Mul, it, x[0]),
+        "x times it.",
+    ),
+    Native::new(
+        "rdiv",
+        &["x"],
+        |vm, it, x| reflected(vm, Div, it, x[0]),
+        "x divided by it.",
+    ),
+    Native::new(
+        "rddiv",
+        &["x"],
+        |vm, it, x| reflected(vm, Ddiv, it, x[0]),
+        "x divided by it, toward zero.",
+    ),
+    Native::new(
+        "rmod",
+        &["x"],
+        |vm, it, x| reflected(vm, Mod, it, x[0]),
+        "The remainder of x divided by it.",
+    ),
+    Native::new(
+        "rpow",
+        &["x"],
+        |vm, it, x| reflected(vm, Pow, it, x[0]),
+        "x to the power of it.",
+    ),
+    Native::new(
+        "eq",
+        &["x"],
+        is_equal,
+        "Whether x is a number of the same value.",
+    ),
     Native::new("lt", &["x"], is_less, "Whether it is less than x."),
-    Native::new("neg", &[], |vm, it, _| negate(vm, it), "It with the other sign."),
+    Native::new(
+        "neg",
+        &[],
+        |vm, it, _| negate(vm, it),
+        "It with the other sign.",
+    ),
     Native::new("pos", &[], |_, it, _| Ok(it), "Itself."),
     Native::new("abs", &[], absolute, "It without its sign."),
     Native::new("int", &[], truncate, "The nearest Integer toward zero."),
-    Native::new("float", &[], |vm, it, _| float(vm, it).map(Value::float), "It as a Float."),
+    Native::new(
+        "float",
+        &[],
+        |vm, it, _| float(vm, it).map(Value::float),
+        "It as a Float.",
+    ),
 ];
 
-pub static INTEGER: &[Native] =
-    &[Native::new("times", &[BLOCK], times, "Runs the block that often, with 0, 1 and so on if it takes them.")];
+pub static INTEGER: &[Native] = &[Native::new(
+    "times",
+    &[BLOCK],
+    times,
+    "Runs the block that often, with 0, 1 and so on if it takes them.",
+)];
 
 pub static RATIONAL: &[Native] = &[
-    Native::new("num", &[], |vm, it, _| part(vm, it, BigRational::numer), "Its numerator."),
-    Native::new("den", &[], |vm, it, _| part(vm, it, BigRational::denom), "Its denominator."),
+    Native::new(
+        "num",
+        &[],
+        |vm, it, _| part(vm, it, BigRational::numer),
+        "Its numerator.",
+    ),
+    Native::new(
+        "den",
+        &[],
+        |vm, it, _| part(vm, it, BigRational::denom),
+        "Its denominator.",
+    ),
 ];
 
 /// Named as its method is.
@@ -95,19 +194,27 @@ pub fn is_rational(vm: &Vm, value: Value) -> bool {
 /// It is reduced, and never whole.
 fn rational(vm: &Vm, value: Value) -> Option<BigRational> {
     let part = |name| whole(vm, field(&vm.heap, value, name)?).ok();
-    Some(BigRational::new_raw(part(symbol!("%numerator"))?, part(symbol!("%denominator"))?))
+    Some(BigRational::new_raw(
+        part(symbol!("%numerator"))?,
+        part(symbol!("%denominator"))?,
+    ))
 }
 
 fn exact(vm: &mut Vm, value: Value) -> Outcome<BigRational> {
     match rational(vm, value) {
         Some(rational) => Ok(rational),
-        None => whole(vm, value).map(BigRational::from).map_err(|_| wanted(vm, "an exact number", value)),
+        None => whole(vm, value)
+            .map(BigRational::from)
+            .map_err(|_| wanted(vm, "an exact number", value)),
     }
 }
 
 fn within_limit(value: BigRational) -> Result<BigRational, Error> {
     if value.numer().bits() + value.denom().bits() > RATIONAL_BITS {
-        return Err(Error::new(Kind::Limit, "a Rational cannot have more than about 75,000 digits"));
+        return Err(Error::new(
+            Kind::Limit,
+            "a Rational cannot have more than about 75,000 digits",
+        ));
     }
     Ok(value)
 }
@@ -116,8 +223,16 @@ fn from_exact(vm: &mut Vm, value: BigRational) -> Outcome<Value> {
     if value.is_integer() {
         return Ok(vm.heap.integer(value.into_raw().0));
     }
-    let [above, below] = <[BigInt; 2]>::from(within_limit(value)?.into_raw()).map(|part| vm.heap.integer(part));
-    Ok(make_native(vm, Core::Rational, &[(symbol!("%numerator"), above), (symbol!("%denominator"), below)]))
+    let [above, below] =
+        <[BigInt; 2]>::from(within_limit(value)?.into_raw()).map(|part| vm.heap.integer(part));
+    Ok(make_native(
+        vm,
+        Core::Rational,
+        &[
+            (symbol!("%numerator"), above),
+            (symbol!("%denominator"), below),
+        ],
+    ))
 }
 
 pub fn float(vm: &mut Vm, value: Value) -> Outcome<f64> {
@@ -131,7 +246,9 @@ pub fn float(vm: &mut Vm, value: Value) -> Outcome<f64> {
 pub fn small(vm: &mut Vm, value: Value) -> Outcome<i64> {
     match value {
         Value::Integer(number) => Ok(number),
-        _ if rank(vm, value) == Some(Rank::Long) => Err(Error::new(Kind::Limit, "this bound is beyond 64 bits").into()),
+        _ if rank(vm, value) == Some(Rank::Long) => {
+            Err(Error::new(Kind::Limit, "this bound is beyond 64 bits").into())
+        }
         _ => Err(wanted(vm, "an Integer", value)),
     }
 }
@@ -155,7 +272,9 @@ pub fn operate(vm: &mut Vm, operation: Operation, left: Value, right: Value) -> 
             Ok(Value::Integer(left / right))
         }
         (Ddiv, Rank::Integer | Rank::Long, ..) | (Div, Rank::Long, ..) => match (left, right) {
-            (Value::Integer(left), Value::Integer(right)) if left > i64::MIN => Ok(Value::Integer(left / right)),
+            (Value::Integer(left), Value::Integer(right)) if left > i64::MIN => {
+                Ok(Value::Integer(left / right))
+            }
             _ => Ok(vm.heap.integer(whole(vm, left)? / whole(vm, right)?)),
         },
         (Ddiv | Mod, ..) => Err(mismatch(vm, operation, left, right)),
@@ -165,17 +284,26 @@ pub fn operate(vm: &mut Vm, operation: Operation, left: Value, right: Value) -> 
         },
         (Pow, ..) | (_, Rank::Float, ..) => {
             let (left, right) = (float(vm, left)?, float(vm, right)?);
-            Ok(Value::float(if operation == Pow { left.powf(right) } else { basic(operation, left, right) }))
+            Ok(Value::float(if operation == Pow {
+                left.powf(right)
+            } else {
+                basic(operation, left, right)
+            }))
         }
         _ => {
-            let result = basic(operation, within_limit(exact(vm, left)?)?, within_limit(exact(vm, right)?)?);
+            let result = basic(
+                operation,
+                within_limit(exact(vm, left)?)?,
+                within_limit(exact(vm, right)?)?,
+            );
             from_exact(vm, result)
         }
     }
 }
 
 fn is_zero(value: Value) -> bool {
-    matches!(value, Value::Integer(0)) || matches!(value, Value::Float(number) if number.get() == 0.0)
+    matches!(value, Value::Integer(0))
+        || matches!(value, Value::Float(number) if number.get() == 0.0)
 }
 
 fn basic<T: num_traits::NumOps>(operation: Operation, left: T, right: T) -> T {
@@ -212,13 +340,22 @@ fn reflected(vm: &mut Vm, operation: Operation, right: Value, left: Value) -> Ou
 #[cold]
 fn mismatch(vm: &mut Vm, operation: Operation, left: Value, right: Value) -> Unwind {
     let sign = ["+", "-", "*", "/", "//", "%", "**"][operation as usize];
-    type_error(format!("`{sign}` does not work on {} and {}", describe(vm, left), describe(vm, right)))
+    type_error(format!(
+        "`{sign}` does not work on {} and {}",
+        describe(vm, left),
+        describe(vm, right)
+    ))
 }
 
 /// Nothing if either is no number, or is not-a-number.
 pub fn order(vm: &mut Vm, left: Value, right: Value) -> Option<Ordering> {
     match (rank(vm, left)?, rank(vm, right)?) {
-        _ if [left, right].iter().any(|it| matches!(it, Value::Float(it) if it.get().is_nan())) => None,
+        _ if [left, right]
+            .iter()
+            .any(|it| matches!(it, Value::Float(it) if it.get().is_nan())) =>
+        {
+            None
+        }
         (Rank::Rational, Rank::Float) | (Rank::Float, Rank::Rational) => {
             float(vm, left).ok()?.partial_cmp(&float(vm, right).ok()?)
         }
@@ -238,7 +375,11 @@ fn is_equal(vm: &mut Vm, left: Value, right: &[Value]) -> Outcome<Value> {
 
 fn is_less(vm: &mut Vm, left: Value, right: &[Value]) -> Outcome<Value> {
     if rank(vm, left).and(rank(vm, right[0])).is_none() {
-        return Err(type_error(format!("{} cannot be ordered against {}", describe(vm, left), describe(vm, right[0]))));
+        return Err(type_error(format!(
+            "{} cannot be ordered against {}",
+            describe(vm, left),
+            describe(vm, right[0])
+        )));
     }
     Ok((order(vm, left, right[0]) == Some(Ordering::Less)).into())
 }
@@ -248,12 +389,17 @@ fn negate(vm: &mut Vm, value: Value) -> Outcome<Value> {
 }
 
 fn absolute(vm: &mut Vm, value: Value, _: &[Value]) -> Outcome<Value> {
-    if float(vm, value)?.is_sign_negative() { negate(vm, value) } else { Ok(value) }
+    if float(vm, value)?.is_sign_negative() {
+        negate(vm, value)
+    } else {
+        Ok(value)
+    }
 }
 
 fn truncate(vm: &mut Vm, value: Value, _: &[Value]) -> Outcome<Value> {
     if let Value::Float(_) = value {
-        return number::rounded(vm, value, f64::trunc).map_err(|_| type_error("only a finite Float has an `int`"));
+        return number::rounded(vm, value, f64::trunc)
+            .map_err(|_| type_error("only a finite Float has an `int`"));
     }
     let whole = exact(vm, value)?.to_integer();
     Ok(vm.heap.integer(whole))
@@ -265,9 +411,16 @@ fn part(vm: &mut Vm, value: Value, which: fn(&BigRational) -> &BigInt) -> Outcom
 }
 
 fn times(vm: &mut Vm, count: Value, operands: &[Value]) -> Outcome<Value> {
-    let (block, end) = (block_of(operands)?, operand::integer(vm, count).map_err(|_| wanted(vm, "an Integer", count))?);
+    let (block, end) = (
+        block_of(operands)?,
+        operand::integer(vm, count).map_err(|_| wanted(vm, "an Integer", count))?,
+    );
     let passed = arity(vm, block).min(1);
-    (0..end).try_fold(NONE, |_, round| call_block(vm, block, &[Value::Integer(round)][..passed])).map(|_| count)
+    (0..end)
+        .try_fold(NONE, |_, round| {
+            call_block(vm, block, &[Value::Integer(round)][..passed])
+        })
+        .map(|_| count)
 }
 
 pub fn text(vm: &Vm, value: Value) -> Option<String> {

@@ -14,24 +14,83 @@ use crate::vm::{BodyKind, Native, Outcome, Vm};
 pub static OBJECT: &[Native] = &[
     Native::new("init", &[], |_, _, _| Ok(NONE), "Does nothing."),
     Native::new("str", &[], print::str, "It as text."),
-    Native::new("repr", &[], print::repr, "It as it shows within a collection."),
-    Native::new("bool", &[], |vm, it, _| Ok(is_true(vm, it).into()), "Whether it counts as true."),
-    Native::new("not", &[], |vm, it, _| not(vm, it), "The opposite of `__bool__`."),
-    Native::new("none?", &[], |_, it, _| Ok((it == NONE).into()), "Whether it is `none`."),
-    Native::new("eq", &["x"], |vm, it, x| Ok(equal(vm, it, x[0]).into()), "Whether x has the same content."),
-    Native::new("neq", &["x"], |vm, it, x| unless(vm, it, symbol!("__eq__"), x[0]), "The opposite of `__eq__`."),
+    Native::new(
+        "repr",
+        &[],
+        print::repr,
+        "It as it shows within a collection.",
+    ),
+    Native::new(
+        "bool",
+        &[],
+        |vm, it, _| Ok(is_true(vm, it).into()),
+        "Whether it counts as true.",
+    ),
+    Native::new(
+        "not",
+        &[],
+        |vm, it, _| not(vm, it),
+        "The opposite of `__bool__`.",
+    ),
+    Native::new(
+        "none?",
+        &[],
+        |_, it, _| Ok((it == NONE).into()),
+        "Whether it is `none`.",
+    ),
+    Native::new(
+        "eq",
+        &["x"],
+        |vm, it, x| Ok(equal(vm, it, x[0]).into()),
+        "Whether x has the same content.",
+    ),
+    Native::new(
+        "neq",
+        &["x"],
+        |vm, it, x| unless(vm, it, symbol!("__eq__"), x[0]),
+        "The opposite of `__eq__`.",
+    ),
     Native::new("le", &["x"], less_or_equal, "`__lt__` or `__eq__`."),
-    Native::new("gt", &["x"], |vm, it, x| unless(vm, it, symbol!("__le__"), x[0]), "The opposite of `__le__`."),
-    Native::new("ge", &["x"], |vm, it, x| unless(vm, it, symbol!("__lt__"), x[0]), "The opposite of `__lt__`."),
-    Native::new("instance_exec", &["args...", "blockvalue"], instance_exec, "Runs a block with it as `self`."),
+    Native::new(
+        "gt",
+        &["x"],
+        |vm, it, x| unless(vm, it, symbol!("__le__"), x[0]),
+        "The opposite of `__le__`.",
+    ),
+    Native::new(
+        "ge",
+        &["x"],
+        |vm, it, x| unless(vm, it, symbol!("__lt__"), x[0]),
+        "The opposite of `__lt__`.",
+    ),
+    Native::new(
+        "instance_exec",
+        &["args...", "blockvalue"],
+        instance_exec,
+        "Runs a block with it as `self`.",
+    ),
 ];
 
-pub static OBJECT_CLASS: &[Native] =
-    &[Native::new("new", &[ANYTHING, BLOCK], new, "An instance, whose `init` gets the arguments and the block.")];
+pub static OBJECT_CLASS: &[Native] = &[Native::new(
+    "new",
+    &[ANYTHING, BLOCK],
+    new,
+    "An instance, whose `init` gets the arguments and the block.",
+)];
 
 pub static METHOD: &[Native] = &[
-    Native::new("arity", &[], |vm, method, _| Ok(Value::size(arity(vm, method))), "How many plain parameters it has."),
-    Native::new("break?", &[], |_, _, _| Ok(Value::Nil), "False, since nothing runs while a `return` is unwinding."),
+    Native::new(
+        "arity",
+        &[],
+        |vm, method, _| Ok(Value::size(arity(vm, method))),
+        "How many plain parameters it has.",
+    ),
+    Native::new(
+        "break?",
+        &[],
+        |_, _, _| Ok(Value::Nil),
+        "False, since nothing runs while a `return` is unwinding.",
+    ),
 ];
 
 fn is_true(vm: &mut Vm, value: Value) -> bool {
@@ -56,17 +115,27 @@ fn unless(vm: &mut Vm, left: Value, twin: Symbol, right: Value) -> Outcome<Value
 }
 
 fn less_or_equal(vm: &mut Vm, left: Value, right: &[Value]) -> Outcome<Value> {
-    Ok((holds(vm, left, symbol!("__lt__"), right[0])? || holds(vm, left, symbol!("__eq__"), right[0])?).into())
+    Ok((holds(vm, left, symbol!("__lt__"), right[0])?
+        || holds(vm, left, symbol!("__eq__"), right[0])?)
+    .into())
 }
 
 /// Numbers, text and collections are equal by content, and all else by identity.
 fn equal(vm: &mut Vm, one: Value, other: Value) -> bool {
-    let (mut work, mut entered) = (smallvec::SmallVec::<[_; 4]>::from_elem((one, other), 1), Set::new());
+    let (mut work, mut entered) = (
+        smallvec::SmallVec::<[_; 4]>::from_elem((one, other), 1),
+        Set::new(),
+    );
     while let Some((one, other)) = work.pop() {
         let pattern = |value| regexp::pattern(vm, value);
         let same = if one == other {
             true
-        } else if let Some(texts) = vm.heap.text(one).zip(vm.heap.text(other)).or(pattern(one).zip(pattern(other))) {
+        } else if let Some(texts) = vm
+            .heap
+            .text(one)
+            .zip(vm.heap.text(other))
+            .or(pattern(one).zip(pattern(other)))
+        {
             texts.0 == texts.1
         } else if let Some((left, right)) = array::handle(vm, one).zip(array::handle(vm, other)) {
             let (left, right) = (vm.heap.items(left), vm.heap.items(right));
@@ -74,7 +143,9 @@ fn equal(vm: &mut Vm, one: Value, other: Value) -> bool {
                 work.extend(left.iter().copied().zip(right.iter().copied()));
             }
             left.len() == right.len()
-        } else if let Some((left, right)) = dictionary::parts(vm, one).zip(dictionary::parts(vm, other)) {
+        } else if let Some((left, right)) =
+            dictionary::parts(vm, one).zip(dictionary::parts(vm, other))
+        {
             let pairs = left.paired_values(vm, right);
             if entered.insert((one, other)) {
                 work.extend(pairs.iter().flatten().copied());
@@ -97,8 +168,17 @@ fn instance_exec(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Va
         return Err(wanted(vm, "a block", operands[1]));
     };
     let is_block = vm.function(vm.heap.procs[proc].function).definition.kind == BodyKind::Block;
-    let (positional, block) = (unpack(vm, operands[0]), if is_block { REBIND_SELF } else { NO_BLOCK });
-    apply(vm, operands[1], symbol!("yield"), receiver, Arguments::of(&positional).with_block(block))
+    let (positional, block) = (
+        unpack(vm, operands[0]),
+        if is_block { REBIND_SELF } else { NO_BLOCK },
+    );
+    apply(
+        vm,
+        operands[1],
+        symbol!("yield"),
+        receiver,
+        Arguments::of(&positional).with_block(block),
+    )
 }
 
 /// An instance of `class` that `init` has not yet seen.
@@ -112,17 +192,32 @@ pub fn allocate(vm: &mut Vm, class: ClassId) -> Outcome<Value> {
         Core::Range => return Ok(range::new(vm, class, Bounds::default())),
         Core::StringStream => (symbol!("%text"), vm.heap.string("")),
         Core::Object => return Ok(make(vm, class, &[])),
-        Core::Enumerable | Core::Number | Core::Kernel if !is_native => return Ok(make(vm, class, &[])),
-        _ => return Err(type_error(format!("`new` cannot make an instance of {}", vm.classes[class].name))),
+        Core::Enumerable | Core::Number | Core::Kernel if !is_native => {
+            return Ok(make(vm, class, &[]));
+        }
+        _ => {
+            return Err(type_error(format!(
+                "`new` cannot make an instance of {}",
+                vm.classes[class].name
+            )));
+        }
     };
     Ok(make(vm, class, &[state]))
 }
 
 fn new(vm: &mut Vm, class: Value, operands: &[Value]) -> Outcome<Value> {
-    let class = view(vm).as_class(class).ok_or_else(|| wanted(vm, "a class", class))?;
+    let class = view(vm)
+        .as_class(class)
+        .ok_or_else(|| wanted(vm, "a class", class))?;
     let (positional, keywords) = (unpack(vm, operands[0]), unpack(vm, operands[1]));
-    let (instance, arguments) =
-        (allocate(vm, class)?, Arguments { positional: &positional, keywords: &keywords, block: operands[2] });
+    let (instance, arguments) = (
+        allocate(vm, class)?,
+        Arguments {
+            positional: &positional,
+            keywords: &keywords,
+            block: operands[2],
+        },
+    );
     vm.holding(|vm| {
         vm.hold(instance);
         send_with(vm, instance, symbol!("init"), arguments).map(|_| instance)

@@ -10,7 +10,11 @@ use crate::vm::{BodyKind, Outcome, Vm};
 
 /// What `__str__` gives; a String is its own text.
 pub fn text(vm: &mut Vm, value: Value) -> Outcome<String> {
-    let value = if let Value::String(_) = value { value } else { send(vm, value, symbol!("__str__"), &[])? };
+    let value = if let Value::String(_) = value {
+        value
+    } else {
+        send(vm, value, symbol!("__str__"), &[])?
+    };
     plain(vm, value)
 }
 
@@ -25,7 +29,7 @@ pub fn joined(vm: &mut Vm, values: &[Value], separator: &str) -> Outcome<String>
     let mut out = String::new();
     for (place, &value) in values.iter().enumerate() {
         out.extend([if place > 0 { separator } else { "" }, &text(vm, value)?]);
-        vm.afford(out.len())?;
+        vm.check_memory(out.len())?;
     }
     Ok(out)
 }
@@ -38,13 +42,18 @@ pub fn output(vm: &mut Vm, group: Value, ending: &str) -> Outcome<Value> {
     }
     for value in values {
         let text = text(vm, value)?;
-        vm.output.write(string::printable(text + ending).as_bytes())?;
+        vm.output
+            .write(string::printable(text + ending).as_bytes())?;
     }
     Ok(NONE)
 }
 
 pub fn str(vm: &mut Vm, value: Value, _: &[Value]) -> Outcome<Value> {
-    if let Value::String(_) = value { Ok(value) } else { plain(vm, value).map(|text| vm.heap.string(text)) }
+    if let Value::String(_) = value {
+        Ok(value)
+    } else {
+        plain(vm, value).map(|text| vm.heap.string(text))
+    }
 }
 
 pub fn repr(vm: &mut Vm, value: Value, _: &[Value]) -> Outcome<Value> {
@@ -87,11 +96,16 @@ fn plain(vm: &mut Vm, value: Value) -> Outcome<String> {
         let waiting = vm.heap.array(Items::new());
         vm.hold(waiting);
         let waiting = operand::array(vm, waiting)?;
-        let mut printer = Printer { text: String::new(), open: Vec::new(), within: Set::new(), waiting };
+        let mut printer = Printer {
+            text: String::new(),
+            open: Vec::new(),
+            within: Set::new(),
+            waiting,
+        };
         printer.enter(vm, value)?;
         while !printer.open.is_empty() {
             vm.tick()?;
-            vm.afford(printer.text.len())?;
+            vm.check_memory(printer.text.len())?;
             printer.advance(vm)?;
         }
         Ok(printer.text)
@@ -102,17 +116,27 @@ impl Printer {
     fn enter(&mut self, vm: &mut Vm, holder: Value) -> Outcome<()> {
         let entries = dictionary::parts(vm, holder).map(|parts| parts.flat(vm));
         let is_dictionary = entries.is_some();
-        let parts = entries.or_else(|| Some(vm.heap.items(array::handle(vm, holder)?).to_vec())).unwrap_or_default();
+        let parts = entries
+            .or_else(|| Some(vm.heap.items(array::handle(vm, holder)?).to_vec()))
+            .unwrap_or_default();
         self.text.push(if is_dictionary { '{' } else { '[' });
         self.within.insert(holder);
-        self.open.push(Open { is_dictionary, size: parts.len(), done: 0 });
-        vm.heap.items_mut(self.waiting)?.extend([holder].into_iter().chain(parts.into_iter().rev()));
+        self.open.push(Open {
+            is_dictionary,
+            size: parts.len(),
+            done: 0,
+        });
+        vm.heap
+            .items_mut(self.waiting)?
+            .extend([holder].into_iter().chain(parts.into_iter().rev()));
         Ok(())
     }
 
     /// Prints the next part of the innermost collection, or else its end.
     fn advance(&mut self, vm: &mut Vm) -> Outcome<()> {
-        let (Some(open), Some(part)) = (self.open.last_mut(), vm.heap.items_mut(self.waiting)?.pop()) else {
+        let (Some(open), Some(part)) =
+            (self.open.last_mut(), vm.heap.items_mut(self.waiting)?.pop())
+        else {
             return Ok(());
         };
         if open.done == open.size {
@@ -121,7 +145,11 @@ impl Printer {
             self.open.pop();
             return Ok(());
         } else if open.done > 0 {
-            self.text += if open.is_dictionary && open.done % 2 == 1 { " => " } else { ", " };
+            self.text += if open.is_dictionary && open.done % 2 == 1 {
+                " => "
+            } else {
+                ", "
+            };
         }
         open.done += 1;
         if self.within.contains(&part) {
@@ -153,8 +181,14 @@ fn simple(vm: &mut Vm, value: Value) -> String {
         _ if let Some(pattern) = regexp::pattern(vm, value) => pattern.to_owned(),
         _ if let Some(text) = text => brief(vm, text),
         _ if let Some(name) = package => format!("<Package: {}>", brief(vm, name)),
-        _ if let Some(module) = view(vm).as_module(value) => format!("<Module: {}>", vm.classes[module].name),
+        _ if let Some(module) = view(vm).as_module(value) => {
+            format!("<Module: {}>", vm.classes[module].name)
+        }
         _ if let Some(bounds) = range::bounds(vm, value) => bounds.text(),
-        _ => format!("<{} @{}>", vm.classes[vm.class_of(value)].name.text(), vm.heap.id(value)),
+        _ => format!(
+            "<{} @{}>",
+            vm.classes[vm.class_of(value)].name.text(),
+            vm.heap.id(value)
+        ),
     }
 }

@@ -8,8 +8,15 @@ use super::{given, number};
 use crate::object::{ClassId, Value, symbol};
 use crate::vm::{Native, Outcome, Vm};
 
-pub static RANGE: &[Native] =
-    &[Native::new("init", &["start", "end", "?inclusive?"], init, "Sets its bounds; the end is included."), EACH];
+pub static RANGE: &[Native] = &[
+    Native::new(
+        "init",
+        &["start", "end", "?inclusive?"],
+        init,
+        "Sets its bounds; the end is included.",
+    ),
+    EACH,
+];
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub struct Bounds {
@@ -28,26 +35,56 @@ impl Bounds {
     }
 
     pub fn text(self) -> String {
-        format!("{}{}{}", self.start, if self.inclusive { ".." } else { "..." }, self.end)
+        format!(
+            "{}{}{}",
+            self.start,
+            if self.inclusive { ".." } else { "..." },
+            self.end
+        )
     }
 }
 
-pub fn new(vm: &mut Vm, class: ClassId, Bounds { start, end, inclusive }: Bounds) -> Value {
+pub fn new(
+    vm: &mut Vm,
+    class: ClassId,
+    Bounds {
+        start,
+        end,
+        inclusive,
+    }: Bounds,
+) -> Value {
     let (start, end) = (Value::Integer(start), Value::Integer(end));
-    make(vm, class, &[(symbol!("%start"), start), (symbol!("%end"), end), (symbol!("%inclusive"), inclusive.into())])
+    make(
+        vm,
+        class,
+        &[
+            (symbol!("%start"), start),
+            (symbol!("%end"), end),
+            (symbol!("%inclusive"), inclusive.into()),
+        ],
+    )
 }
 
 pub fn bounds(vm: &Vm, range: Value) -> Option<Bounds> {
     let part = |name| field(&vm.heap, range, name);
-    let (Value::Integer(start), Value::Integer(end)) = (part(symbol!("%start"))?, part(symbol!("%end"))?) else {
+    let (Value::Integer(start), Value::Integer(end)) =
+        (part(symbol!("%start"))?, part(symbol!("%end"))?)
+    else {
         return None;
     };
-    Some(Bounds { start, end, inclusive: part(symbol!("%inclusive"))?.is_true() })
+    Some(Bounds {
+        start,
+        end,
+        inclusive: part(symbol!("%inclusive"))?.is_true(),
+    })
 }
 
 fn init(vm: &mut Vm, range: Value, operands: &[Value]) -> Outcome<Value> {
     let inclusive = given(operands[2]).map_or(Ok(true), |inclusive| truth(vm, inclusive))?;
-    for (name, bound) in [(symbol!("%start"), operands[0]), (symbol!("%end"), operands[1])] {
+    for (name, bound) in [
+        (symbol!("%start"), operands[0]),
+        (symbol!("%end"), operands[1]),
+    ] {
         number::small(vm, bound)?;
         replace_field(&mut vm.heap, range, name, bound)?;
     }

@@ -15,8 +15,8 @@ const PATTERNS_KEPT: usize = 256;
 
 /// Java's named classes, which cover only ASCII.
 const POSIX: [&str; 13] = [
-    "Lower", "Upper", "ASCII", "Alpha", "Digit", "Alnum", "Punct", "Graph", "Print", "Blank", "Cntrl", "XDigit",
-    "Space",
+    "Lower", "Upper", "ASCII", "Alpha", "Digit", "Alnum", "Punct", "Graph", "Print", "Blank",
+    "Cntrl", "XDigit", "Space",
 ];
 
 #[derive(Clone, Default)]
@@ -39,12 +39,19 @@ fn compile(vm: &mut Vm, pattern: &str) -> Result<Arc<Regex>, Error> {
     if let Some(regex) = known.get(pattern) {
         return Ok(regex.clone());
     }
-    let regex = Regex::new(&translate(pattern))
-        .map_err(|reason| Error::new(Kind::Syntax, format!("/{pattern}/ is not a valid regexp: {reason}")))?;
+    let regex = Regex::new(&translate(pattern)).map_err(|reason| {
+        Error::new(
+            Kind::Syntax,
+            format!("/{pattern}/ is not a valid regexp: {reason}"),
+        )
+    })?;
     if known.len() == PATTERNS_KEPT {
         known.clear();
     }
-    Ok(known.entry(pattern.to_owned()).or_insert(Arc::new(regex)).clone())
+    Ok(known
+        .entry(pattern.to_owned())
+        .or_insert(Arc::new(regex))
+        .clone())
 }
 
 fn literal(letter: char) -> String {
@@ -62,7 +69,12 @@ fn translate(pattern: &str) -> String {
                 out.push('[');
                 out.extend(rest.starts_with('^').then(|| next(&mut rest)).flatten());
                 // In Java neither `]` nor `:` means anything at the start of a class.
-                out.extend(rest.starts_with([']', ':']).then(|| next(&mut rest)).flatten().map(literal));
+                out.extend(
+                    rest.starts_with([']', ':'])
+                        .then(|| next(&mut rest))
+                        .flatten()
+                        .map(literal),
+                );
             }
             ']' if classes > 0 => {
                 classes -= 1;
@@ -72,7 +84,10 @@ fn translate(pattern: &str) -> String {
             '$' if classes == 0 && !multiline => out += r"(?=\n?\z)",
             _ => {
                 if let ('(', 0, Some(flags)) = (letter, classes, rest.strip_prefix('?')) {
-                    multiline |= flags.chars().take_while(char::is_ascii_lowercase).any(|flag| flag == 'm');
+                    multiline |= flags
+                        .chars()
+                        .take_while(char::is_ascii_lowercase)
+                        .any(|flag| flag == 'm');
                 }
                 out.push(letter);
             }
@@ -88,9 +103,19 @@ fn next(rest: &mut &str) -> Option<char> {
 }
 
 fn escape(rest: &mut &str, out: &mut String) {
-    let Some(letter) = next(rest) else { return out.push('\\') };
-    let class = |members: &str| format!("[{}{members}]", if letter.is_ascii_uppercase() { "^" } else { "" });
-    let named = rest.strip_prefix('{').and_then(|rest| rest.split_once('}')).filter(|_| matches!(letter, 'p' | 'P'));
+    let Some(letter) = next(rest) else {
+        return out.push('\\');
+    };
+    let class = |members: &str| {
+        format!(
+            "[{}{members}]",
+            if letter.is_ascii_uppercase() { "^" } else { "" }
+        )
+    };
+    let named = rest
+        .strip_prefix('{')
+        .and_then(|rest| rest.split_once('}'))
+        .filter(|_| matches!(letter, 'p' | 'P'));
     *out += &match letter {
         'd' | 'D' => class("0-9"),
         'w' | 'W' => class("0-9A-Za-z_"),
@@ -105,9 +130,18 @@ fn escape(rest: &mut &str, out: &mut String) {
             quoted.chars().map(literal).collect()
         }
         '0' => {
-            let most = if rest.starts_with(['0', '1', '2', '3']) { 3 } else { 2 };
+            let most = if rest.starts_with(['0', '1', '2', '3']) {
+                3
+            } else {
+                2
+            };
             let digits;
-            (digits, *rest) = rest.split_at(rest.chars().take(most).take_while(|digit| digit.is_digit(8)).count());
+            (digits, *rest) = rest.split_at(
+                rest.chars()
+                    .take(most)
+                    .take_while(|digit| digit.is_digit(8))
+                    .count(),
+            );
             literal(u8::from_str_radix(digits, 8).unwrap_or(0).into())
         }
         'c' if let Some(control) = next(rest) => literal((control as u8 ^ 64).into()),
@@ -124,18 +158,27 @@ fn escape(rest: &mut &str, out: &mut String) {
 }
 
 /// Adds the replacement for one match.
-fn expand(vm: &Vm, mut rest: &str, groups: &Captures<str>, regex: &Regex, out: &mut String) -> Result<(), Error> {
+fn expand(
+    vm: &Vm,
+    mut rest: &str,
+    groups: &Captures<str>,
+    regex: &Regex,
+    out: &mut String,
+) -> Result<(), Error> {
     let mistake = |message: &str| {
-        Error::new(Kind::Syntax, format!("the replacement {message}"))
-            .help("in a string, a dollar itself is written `\\\\$`, and a backslash `\\\\\\\\`".to_owned())
+        Error::new(Kind::Syntax, format!("the replacement {message}")).help(
+            "in a string, a dollar itself is written `\\\\$`, and a backslash `\\\\\\\\`"
+                .to_owned(),
+        )
     };
     while let Some(letter) = next(&mut rest) {
         match letter {
             '\\' => out.push(next(&mut rest).ok_or_else(|| mistake("ends in a backslash"))?),
             '$' => {
-                let group = group(&mut rest, regex).ok_or_else(|| mistake("has a `$` that names no group"))?;
+                let group = group(&mut rest, regex)
+                    .ok_or_else(|| mistake("has a `$` that names no group"))?;
                 out.push_str(groups.get(group).map_or("", |found| found.as_str()));
-                vm.afford(out.len())?;
+                vm.check_memory(out.len())?;
             }
             _ => out.push(letter),
         }
@@ -165,16 +208,24 @@ pub fn substitute(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<V
         None => text(vm, operands[0])?.to_owned(),
     };
     let (regex, replacement) = (compile(vm, &pattern)?, text(vm, operands[1])?.to_owned());
-    let (subject, mut out, mut copied, mut from) = (text(vm, receiver)?.to_owned(), String::new(), 0, 0);
-    let gave_up = |reason| Error::new(Kind::Limit, format!("/{pattern}/ cannot be matched: {reason}"));
+    let (subject, mut out, mut copied, mut from) =
+        (text(vm, receiver)?.to_owned(), String::new(), 0, 0);
+    let gave_up = |reason| {
+        Error::new(
+            Kind::Limit,
+            format!("/{pattern}/ cannot be matched: {reason}"),
+        )
+    };
     // Unlike Rust's iterators, Java finds an empty match straight after another match.
     while from <= subject.len()
-        && let Some(groups) = regex.captures_from_pos(subject.as_str(), from).map_err(gave_up)?
+        && let Some(groups) = regex
+            .captures_from_pos(subject.as_str(), from)
+            .map_err(gave_up)?
         && let Some(found) = groups.get(0)
     {
         out.push_str(subject.get(copied..found.start()).unwrap_or_default());
         expand(vm, &replacement, &groups, &regex, &mut out)?;
-        vm.afford(out.len())?;
+        vm.check_memory(out.len())?;
         vm.tick()?;
         copied = found.end();
         from = copied;

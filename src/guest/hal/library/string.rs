@@ -12,12 +12,42 @@ use crate::vm::{Native, Outcome, Vm};
 
 pub static STRING: &[Native] = &[
     Native::new("add", &["s"], add, "It, then the String s."),
-    Native::new("mod", &["x"], format::format, "It as a format, filled in from x or from the elements of x."),
-    Native::new("gsub", &["pattern", "replace"], regexp::substitute, "It with each match replaced."),
-    Native::new("strip", &["chars"], strip, "It without any of these characters at either end."),
-    Native::new("capitalize", &[], |vm, it, _| changed(vm, it, capitalized), "It with its first character a capital."),
-    Native::new("lowercase", &[], |vm, it, _| changed(vm, it, str::to_lowercase), "It in small letters."),
-    Native::new("uppercase", &[], |vm, it, _| changed(vm, it, str::to_uppercase), "It in capitals."),
+    Native::new(
+        "mod",
+        &["x"],
+        format::format,
+        "It as a format, filled in from x or from the elements of x.",
+    ),
+    Native::new(
+        "gsub",
+        &["pattern", "replace"],
+        regexp::substitute,
+        "It with each match replaced.",
+    ),
+    Native::new(
+        "strip",
+        &["chars"],
+        strip,
+        "It without any of these characters at either end.",
+    ),
+    Native::new(
+        "capitalize",
+        &[],
+        |vm, it, _| changed(vm, it, capitalized),
+        "It with its first character a capital.",
+    ),
+    Native::new(
+        "lowercase",
+        &[],
+        |vm, it, _| changed(vm, it, str::to_lowercase),
+        "It in small letters.",
+    ),
+    Native::new(
+        "uppercase",
+        &[],
+        |vm, it, _| changed(vm, it, str::to_uppercase),
+        "It in capitals.",
+    ),
     Native::new("int", &[], integer, "The Integer that it spells."),
     EACH,
 ];
@@ -32,13 +62,19 @@ fn is_half(letter: char) -> bool {
 fn units_of(text: &str) -> impl Iterator<Item = u16> {
     text.chars().flat_map(|letter| {
         let mut units = [(letter as u32).wrapping_sub(HALF_OFFSET) as u16; 2];
-        let count = if is_half(letter) { 1 } else { letter.encode_utf16(&mut units).len() };
+        let count = if is_half(letter) {
+            1
+        } else {
+            letter.encode_utf16(&mut units).len()
+        };
         units.into_iter().take(count)
     })
 }
 
 fn letter_of(unit: u16) -> char {
-    char::from_u32(unit.into()).or(char::from_u32(u32::from(unit) + HALF_OFFSET)).unwrap_or('?')
+    char::from_u32(unit.into())
+        .or(char::from_u32(u32::from(unit) + HALF_OFFSET))
+        .unwrap_or('?')
 }
 
 /// The text with each pair of halves made one character.
@@ -53,11 +89,19 @@ pub fn mended(text: String) -> String {
 
 /// The text as it may leave the program.
 pub fn printable(text: String) -> String {
-    if text.is_ascii() { text } else { mended(text).replace(is_half, "?") }
+    if text.is_ascii() {
+        text
+    } else {
+        mended(text).replace(is_half, "?")
+    }
 }
 
 pub fn text(vm: &mut Vm, value: Value) -> Outcome<&str> {
-    if let Value::String(text) = value { Ok(vm.heap.str(text)) } else { Err(wanted(vm, "a String", value)) }
+    if let Value::String(text) = value {
+        Ok(vm.heap.str(text))
+    } else {
+        Err(wanted(vm, "a String", value))
+    }
 }
 
 /// Whether each character is one unit. Only a text that is not ASCII has to be searched.
@@ -67,7 +111,11 @@ fn is_narrow(vm: &Vm, value: Value) -> bool {
 }
 
 pub fn size(vm: &Vm, value: Value) -> usize {
-    if is_narrow(vm, value) { vm.heap.characters(value) } else { units(vm, value).len() }
+    if is_narrow(vm, value) {
+        vm.heap.characters(value)
+    } else {
+        units(vm, value).len()
+    }
 }
 
 pub fn units(vm: &Vm, value: Value) -> Vec<u16> {
@@ -79,7 +127,11 @@ pub fn of_unit(vm: &mut Vm, unit: u16) -> Value {
 }
 
 pub fn unit_at(vm: &mut Vm, value: Value, place: usize) -> Value {
-    let (offset, skipped) = if is_narrow(vm, value) { (vm.heap.offset(value, place), 0) } else { (0, place) };
+    let (offset, skipped) = if is_narrow(vm, value) {
+        (vm.heap.offset(value, place), 0)
+    } else {
+        (0, place)
+    };
     let unit = units_of(&vm.heap.text(value).unwrap_or_default()[offset..]).nth(skipped);
     of_unit(vm, unit.unwrap_or_default())
 }
@@ -91,7 +143,7 @@ fn add(vm: &mut Vm, head: Value, tail: &[Value]) -> Outcome<Value> {
         return Err(error.map(|error| error.help("`x.str` is x as a String".to_owned())));
     };
     let tail = compact_str::CompactString::from(vm.heap.str(tail));
-    vm.afford(size + tail.len())?;
+    vm.check_memory(size + tail.len())?;
     if tail.starts_with(is_half) {
         return changed(vm, head, |head| mended([head, &tail].concat()));
     }
@@ -105,19 +157,34 @@ fn changed(vm: &mut Vm, value: Value, change: impl FnOnce(&str) -> String) -> Ou
 
 fn capitalized(text: &str) -> String {
     let mut letters = text.chars();
-    letters.next().into_iter().flat_map(char::to_uppercase).chain(letters).collect()
+    letters
+        .next()
+        .into_iter()
+        .flat_map(char::to_uppercase)
+        .chain(letters)
+        .collect()
 }
 
 fn strip(vm: &mut Vm, value: Value, letters: &[Value]) -> Outcome<Value> {
     let letters = text(vm, letters[0])?.to_owned();
-    changed(vm, value, |text| text.trim_matches(|letter| letters.contains(letter)).to_owned())
+    changed(vm, value, |text| {
+        text.trim_matches(|letter| letters.contains(letter))
+            .to_owned()
+    })
 }
 
 fn integer(vm: &mut Vm, value: Value, _: &[Value]) -> Outcome<Value> {
     let text = text(vm, value)?;
-    let is_whole = text.strip_prefix(['-', '+']).unwrap_or(text).bytes().all(|digit| digit.is_ascii_digit());
+    let is_whole = text
+        .strip_prefix(['-', '+'])
+        .unwrap_or(text)
+        .bytes()
+        .all(|digit| digit.is_ascii_digit());
     match Numeral::parse(text).filter(|_| is_whole) {
         Some(numeral) => Ok(numeral.value(&mut vm.heap)),
-        None => Err(type_error(format!("'{}' does not spell an Integer", text.chars().take(40).collect::<String>()))),
+        None => Err(type_error(format!(
+            "'{}' does not spell an Integer",
+            text.chars().take(40).collect::<String>()
+        ))),
     }
 }

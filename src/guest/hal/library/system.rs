@@ -12,7 +12,7 @@ use super::super::model::world::Core;
 use super::super::model::{NO_BLOCK, NONE};
 use super::{print, string};
 use crate::library::capture::capture;
-use crate::library::file::{open_file, unexplored, unsealed};
+use crate::library::file::open_file;
 use crate::object::{Value, symbol};
 use crate::source::Kind;
 use crate::vm::{Native, Outcome, Unwind, Vm};
@@ -24,14 +24,28 @@ pub static FILE_CLASS: &[Native] = &[Native::new(
     "Creates or empties a file. A block gets it, and then it is closed.",
 )];
 
-pub static FILE: &[Native] = &[WRITE, PRINT, CLOSE, Native::new("close!", &[], close, "Closes it.")];
+pub static FILE: &[Native] = &[
+    WRITE,
+    PRINT,
+    CLOSE,
+    Native::new("close!", &[], close, "Closes it."),
+];
 
 pub static STRING_STREAM: &[Native] = &[WRITE, PRINT];
 
-pub static PROCESS_CLASS: &[Native] =
-    &[Native::new("exec", &["command"], execute, "Runs a shell command; gives its `output`, `error` and `status`.")];
+pub static PROCESS_CLASS: &[Native] = &[Native::new(
+    "exec",
+    &["command"],
+    execute,
+    "Runs a shell command; gives its `output`, `error` and `status`.",
+)];
 
-pub static RANDOM: &[Native] = &[Native::new("integer", &[], random, "Any signed 32-bit Integer.")];
+pub static RANDOM: &[Native] = &[Native::new(
+    "integer",
+    &[],
+    random,
+    "Any signed 32-bit Integer.",
+)];
 
 const WRITE: Native = Native::new(
     "write",
@@ -39,9 +53,18 @@ const WRITE: Native = Native::new(
     |vm, it, xs| write(vm, it, xs[0], " ", ""),
     "Writes values, with a space between.",
 );
-const PRINT: Native =
-    Native::new("print", &["xs..."], |vm, it, xs| write(vm, it, xs[0], "\n", "\n"), "Writes a line for each value.");
-const CLOSE: Native = Native::new("close", &[], close, "Closes it. Nothing is lost if this is forgotten.");
+const PRINT: Native = Native::new(
+    "print",
+    &["xs..."],
+    |vm, it, xs| write(vm, it, xs[0], "\n", "\n"),
+    "Writes a line for each value.",
+);
+const CLOSE: Native = Native::new(
+    "close",
+    &[],
+    close,
+    "Closes it. Nothing is lost if this is forgotten.",
+);
 
 fn as_os_exception(unwind: Unwind) -> Unwind {
     unwind.map(|mut error| {
@@ -67,29 +90,46 @@ fn open(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     })
 }
 
-fn write(vm: &mut Vm, stream: Value, group: Value, separator: &str, ending: &str) -> Outcome<Value> {
+fn write(
+    vm: &mut Vm,
+    stream: Value,
+    group: Value,
+    separator: &str,
+    ending: &str,
+) -> Outcome<Value> {
     let text = print::joined(vm, &unpack(vm, group), separator)? + ending;
     if let Some(so_far) = field(&vm.heap, stream, symbol!("%text")) {
         let longer = vm.heap.join(so_far, &text);
         return replace_field(&mut vm.heap, stream, symbol!("%text"), longer).map(|_| NONE);
     }
-    let file = field(&vm.heap, stream, symbol!("%file")).ok_or_else(|| wanted(vm, "a File", stream))?;
+    let file =
+        field(&vm.heap, stream, symbol!("%file")).ok_or_else(|| wanted(vm, "a File", stream))?;
     let text = vm.heap.string(string::printable(text));
-    vm.send(file, symbol!("write"), &[text]).map(|_| NONE).map_err(as_os_exception)
+    vm.send(file, symbol!("write"), &[text])
+        .map(|_| NONE)
+        .map_err(as_os_exception)
 }
 
 fn close(vm: &mut Vm, file: Value, _: &[Value]) -> Outcome<Value> {
     let file = field(&vm.heap, file, symbol!("%file")).ok_or_else(|| wanted(vm, "a File", file))?;
-    vm.send(file, symbol!("close"), &[]).map(|_| NONE).map_err(as_os_exception)
+    vm.send(file, symbol!("close"), &[])
+        .map(|_| NONE)
+        .map_err(as_os_exception)
 }
 
 fn execute(vm: &mut Vm, _: Value, command: &[Value]) -> Outcome<Value> {
-    unsealed(vm, "processes")?;
+    vm.check_outside("processes")?;
     let command = print::text(vm, command[0])?;
-    let ended = capture(vm, Command::new("sh").arg("-c").arg(&command), None).map_err(as_os_exception)?;
-    let [output, error] = [ended.output, ended.errors].map(|text| vm.heap.string(joined_lines(&text)));
+    let ended =
+        capture(vm, Command::new("sh").arg("-c").arg(&command), None).map_err(as_os_exception)?;
+    let [output, error] =
+        [ended.output, ended.errors].map(|text| vm.heap.string(joined_lines(&text)));
     let status = Value::Integer(ended.status);
-    let entries = [(symbol!("output"), output), (symbol!("error"), error), (symbol!("status"), status)];
+    let entries = [
+        (symbol!("output"), output),
+        (symbol!("error"), error),
+        (symbol!("status"), status),
+    ];
     Ok(make_native(vm, Core::Process, &entries))
 }
 
@@ -101,6 +141,6 @@ fn joined_lines(text: &str) -> String {
 }
 
 fn random(vm: &mut Vm, _: Value, _: &[Value]) -> Outcome<Value> {
-    unexplored(vm, "`random`")?;
+    vm.check_unrepeatable("`random`")?;
     Ok(Value::Integer(vm.random.next_u32().cast_signed().into()))
 }

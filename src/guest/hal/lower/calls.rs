@@ -24,7 +24,14 @@ pub(super) fn is_method(value: Node, span: &Span) -> Node {
 }
 
 fn invoke(callee: Node, receiver: Node, block: Node, arguments: Vec<Node>, span: &Span) -> Node {
-    Node::perform(Callee::Value(&CALL), [callee, receiver, block].into_iter().chain(arguments).collect(), span)
+    Node::perform(
+        Callee::Value(&CALL),
+        [callee, receiver, block]
+            .into_iter()
+            .chain(arguments)
+            .collect(),
+        span,
+    )
 }
 
 fn count_of(arguments: &[Argument]) -> Node {
@@ -33,7 +40,9 @@ fn count_of(arguments: &[Argument]) -> Node {
 
 impl Lowering<'_> {
     pub(super) fn call(&mut self, call: &Call, span: &Span) -> Node {
-        let Some(receiver) = &call.receiver else { return self.bare_call(call, span) };
+        let Some(receiver) = &call.receiver else {
+            return self.bare_call(call, span);
+        };
         let (receiver, name) = (self.value(receiver), name_of(call.name));
         if call.name == symbol!("size") && call.is_plain() && self.are_native(&[call.name]) {
             return Node::operate(Operator::Size, &SIZE, vec![receiver], span);
@@ -41,18 +50,29 @@ impl Lowering<'_> {
             return self.general_call(name, receiver, call, span);
         }
         let kept = self.temporary("receiver");
-        let (receiver, again) = (Node::Set(kept, Box::new(receiver), span.clone()), Node::Get(kept, span.clone()));
+        let (receiver, again) = (
+            Node::Set(kept, Box::new(receiver), span.clone()),
+            Node::Get(kept, span.clone()),
+        );
         if call.is_plain() {
             return self.use_found(perform(&FETCH, [receiver, name], span), again, span);
         }
-        self.direct_call(perform(&FIND, [receiver, name, count_of(&call.arguments)], span), again, call, span)
+        self.direct_call(
+            perform(&FIND, [receiver, name, count_of(&call.arguments)], span),
+            again,
+            call,
+            span,
+        )
     }
 
     fn bare_call(&mut self, call: &Call, span: &Span) -> Node {
         if call.is_plain() && self.guess_plain(call.name) {
             return Node::Get(call.name, span.clone());
         }
-        let sought = self.vm.heap.array(Items::from_buf([Value::Symbol(call.name), self.scope.module]));
+        let sought = self.vm.heap.array(Items::from_buf([
+            Value::Symbol(call.name),
+            self.scope.module,
+        ]));
         let (local, site) = (self.local(call.name), Node::Constant(sought));
         if !is_positional(call) {
             let site = match local {
@@ -71,13 +91,30 @@ impl Lowering<'_> {
                 );
             }
             let finder = if self.guess_module() {
-                Node::GetGlobal(memo(self.vm, self.scope.module, call.name, call.arguments.len(), sought), span.clone())
+                Node::GetGlobal(
+                    memo(
+                        self.vm,
+                        self.scope.module,
+                        call.name,
+                        call.arguments.len(),
+                        sought,
+                    ),
+                    span.clone(),
+                )
             } else {
-                perform(&FIND_BARE, [self.receiver(), site, count_of(&call.arguments)], span)
+                perform(
+                    &FIND_BARE,
+                    [self.receiver(), site, count_of(&call.arguments)],
+                    span,
+                )
             };
             return self.direct_call(finder, self.receiver(), call, span);
         };
-        let finder = perform(&FIT, [self.read(local, span), site, count_of(&call.arguments)], span);
+        let finder = perform(
+            &FIT,
+            [self.read(local, span), site, count_of(&call.arguments)],
+            span,
+        );
         let called = self.direct_call(finder, self.receiver(), call, span);
         // Most locals hold no method, and reading one should cost only a test.
         let tested = match local {
@@ -90,7 +127,11 @@ impl Lowering<'_> {
             Local::BlockGiven => return self.read(local, span),
             Local::Yield | Local::Super { .. } => return called,
         };
-        let local = if let Local::Perhaps(name) = local { Local::Assured(name) } else { local };
+        let local = if let Local::Perhaps(name) = local {
+            Local::Assured(name)
+        } else {
+            local
+        };
         Node::branch(is_method(tested, span), called, self.read(local, span))
     }
 
@@ -98,7 +139,13 @@ impl Lowering<'_> {
     fn use_found(&mut self, fetch: Node, receiver: Node, span: &Span) -> Node {
         let kept = self.temporary("found");
         let found = || Node::Get(kept, span.clone());
-        let called = invoke(found(), receiver, Node::Constant(NO_BLOCK), Vec::new(), span);
+        let called = invoke(
+            found(),
+            receiver,
+            Node::Constant(NO_BLOCK),
+            Vec::new(),
+            span,
+        );
         Node::Sequence(vec![
             Node::Set(kept, Box::new(fetch), span.clone()),
             Node::branch(is_method(found(), span), called, found()),
@@ -106,12 +153,16 @@ impl Lowering<'_> {
     }
 
     fn block_of(&mut self, call: &Call) -> Node {
-        call.block.as_ref().map_or(Node::Constant(NO_BLOCK), |block| self.block(block))
+        call.block
+            .as_ref()
+            .map_or(Node::Constant(NO_BLOCK), |block| self.block(block))
     }
 
     fn direct_call(&mut self, finder: Node, receiver: Node, call: &Call, span: &Span) -> Node {
         let (block, mut arguments) = (self.block_of(call), Vec::new());
-        for Argument::Plain(value) | Argument::Spread(value) | Argument::Keyword(_, value) in &call.arguments {
+        for Argument::Plain(value) | Argument::Spread(value) | Argument::Keyword(_, value) in
+            &call.arguments
+        {
             arguments.push(self.value(value));
         }
         invoke(finder, receiver, block, arguments, span)
@@ -124,32 +175,90 @@ impl Lowering<'_> {
             match (argument, runs.last_mut()) {
                 (Argument::Plain(value), Some(Node::Array(run))) => run.push(self.value(value)),
                 (Argument::Plain(value), _) => runs.push(Node::Array(vec![self.value(value)])),
-                (Argument::Spread(value), _) => runs.push(perform(&SPREAD, [self.value(value)], &value.span)),
-                (Argument::Keyword(name, value), _) => keywords.extend([name_of(*name), self.value(value)]),
+                (Argument::Spread(value), _) => {
+                    runs.push(perform(&SPREAD, [self.value(value)], &value.span))
+                }
+                (Argument::Keyword(name, value), _) => {
+                    keywords.extend([name_of(*name), self.value(value)])
+                }
             }
         }
-        perform(&GENERAL_CALL, [site, receiver, self.block_of(call), Node::Array(runs), Node::Array(keywords)], span)
+        perform(
+            &GENERAL_CALL,
+            [
+                site,
+                receiver,
+                self.block_of(call),
+                Node::Array(runs),
+                Node::Array(keywords),
+            ],
+            span,
+        )
     }
 }
 
 fn is_positional(call: &Call) -> bool {
-    call.arguments.iter().all(|argument| matches!(argument, Argument::Plain(_)))
+    call.arguments
+        .iter()
+        .all(|argument| matches!(argument, Argument::Plain(_)))
 }
 
-static IS_METHOD: Native =
-    Native::new("is a method", &[], |_, value, _| Ok(matches!(value, Value::Proc(_)).into()), "Whether it is one.");
-static FIND: Native = Native::new("find", &["name", "count"], find, "The finder of a dotted name.");
-static FIND_BARE: Native = Native::new("find bare", &["site", "count"], find_bare, "The finder of a bare name.");
-static FIT: Native = Native::new("fit", &["site", "count"], fit, "The finder of a local, which may be unset.");
-static FETCH: Native = Native::new("fetch", &["name"], fetch, "A dotted name's value, or a method that gives it.");
-static FETCH_BARE: Native = Native::new("fetch bare", &["name", "module"], fetch_bare, "Likewise for a bare name.");
-static CALL: Native = Native::new("call", &["self", "block", "argument..."], call, "Calls what a site names.");
-static GENERAL_CALL: Native =
-    Native::new("general call", &["self", "block", "runs", "keywords"], general_call, "Calls what a site names.");
+static IS_METHOD: Native = Native::new(
+    "is a method",
+    &[],
+    |_, value, _| Ok(matches!(value, Value::Proc(_)).into()),
+    "Whether it is one.",
+);
+static FIND: Native = Native::new(
+    "find",
+    &["name", "count"],
+    find,
+    "The finder of a dotted name.",
+);
+static FIND_BARE: Native = Native::new(
+    "find bare",
+    &["site", "count"],
+    find_bare,
+    "The finder of a bare name.",
+);
+static FIT: Native = Native::new(
+    "fit",
+    &["site", "count"],
+    fit,
+    "The finder of a local, which may be unset.",
+);
+static FETCH: Native = Native::new(
+    "fetch",
+    &["name"],
+    fetch,
+    "A dotted name's value, or a method that gives it.",
+);
+static FETCH_BARE: Native = Native::new(
+    "fetch bare",
+    &["name", "module"],
+    fetch_bare,
+    "Likewise for a bare name.",
+);
+static CALL: Native = Native::new(
+    "call",
+    &["self", "block", "argument..."],
+    call,
+    "Calls what a site names.",
+);
+static GENERAL_CALL: Native = Native::new(
+    "general call",
+    &["self", "block", "runs", "keywords"],
+    general_call,
+    "Calls what a site names.",
+);
 static SPREAD: Native = Native::new("*", &[], spread, "An Array of what its `__each__` gives.");
 static SIZE: Native = Native::new("size", &[], size, "What its `size` gives.");
-pub static ANSWER: Native =
-    Native::new("answer", &[], |vm, _, _| Ok(world(vm).answer.take().unwrap_or(NONE)), "The method that was fetched.");
+pub static ANSWER: Native = Native::new(
+    "answer",
+    &[],
+    |vm, _, _| Ok(world(vm).answer.take().unwrap_or(NONE)),
+    "The method that was fetched.",
+);
 
 #[inline]
 fn fits(vm: &Vm, found: Value, count: Value) -> bool {
@@ -158,19 +267,30 @@ fn fits(vm: &Vm, found: Value, count: Value) -> bool {
 
 fn find(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
     let name = operand::name(vm, operands[0])?;
-    Ok(view(vm).find(receiver, name).filter(|&found| fits(vm, found, operands[1])).unwrap_or(operands[0]))
+    Ok(view(vm)
+        .find(receiver, name)
+        .filter(|&found| fits(vm, found, operands[1]))
+        .unwrap_or(operands[0]))
 }
 
 fn find_bare(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
     let name = operand::name(vm, operand::items(vm, operands[0])?[0])?;
-    Ok(view(vm).find(receiver, name).filter(|&found| fits(vm, found, operands[1])).unwrap_or(operands[0]))
+    Ok(view(vm)
+        .find(receiver, name)
+        .filter(|&found| fits(vm, found, operands[1]))
+        .unwrap_or(operands[0]))
 }
 
 fn fit(vm: &mut Vm, local: Value, operands: &[Value]) -> Outcome<Value> {
     Ok(match local {
         Value::Unset => operands[0],
         _ if fits(vm, local, operands[1]) => local,
-        _ => vm.heap.array(unpack(vm, operands[0]).into_iter().chain([local]).collect::<Items>()),
+        _ => vm.heap.array(
+            unpack(vm, operands[0])
+                .into_iter()
+                .chain([local])
+                .collect::<Items>(),
+        ),
     })
 }
 
@@ -182,7 +302,9 @@ fn is_ready(vm: &Vm, found: Value) -> bool {
 
 /// The result of a call that a fetch had to make itself. Compiled code would call a method, so it gets a stand-in.
 fn fetched(vm: &mut Vm, result: Value) -> Value {
-    let Value::Proc(_) = result else { return result };
+    let Value::Proc(_) = result else {
+        return result;
+    };
     world(vm).answer = Some(result);
     world(vm).answerer.into()
 }
@@ -198,9 +320,12 @@ fn fetch(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
 fn fetch_bare(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
     let (name, module) = (operand::name(vm, operands[0])?, operands[1]);
     match view(vm).resolve(receiver, module, name) {
-        Some((found @ Value::Proc(_), holder)) if holder == receiver && is_ready(vm, found) => Ok(found),
+        Some((found @ Value::Proc(_), holder)) if holder == receiver && is_ready(vm, found) => {
+            Ok(found)
+        }
         Some((found, _)) if !matches!(found, Value::Proc(_)) => Ok(found),
-        _ => call_bare(vm, receiver, module, name, Arguments::of(&[])).map(|result| fetched(vm, result)),
+        _ => call_bare(vm, receiver, module, name, Arguments::of(&[]))
+            .map(|result| fetched(vm, result)),
     }
 }
 
@@ -215,13 +340,30 @@ fn call_site(vm: &mut Vm, site: Value, receiver: Value, arguments: Arguments) ->
 }
 
 fn call(vm: &mut Vm, site: Value, operands: &[Value]) -> Outcome<Value> {
-    call_site(vm, site, operands[0], Arguments::of(&operands[2..]).with_block(operands[1]))
+    call_site(
+        vm,
+        site,
+        operands[0],
+        Arguments::of(&operands[2..]).with_block(operands[1]),
+    )
 }
 
 fn general_call(vm: &mut Vm, site: Value, operands: &[Value]) -> Outcome<Value> {
-    let positional: Vec<Value> = unpack(vm, operands[2]).into_iter().flat_map(|run| unpack(vm, run)).collect();
+    let positional: Vec<Value> = unpack(vm, operands[2])
+        .into_iter()
+        .flat_map(|run| unpack(vm, run))
+        .collect();
     let keywords = unpack(vm, operands[3]);
-    call_site(vm, site, operands[0], Arguments { positional: &positional, keywords: &keywords, block: operands[1] })
+    call_site(
+        vm,
+        site,
+        operands[0],
+        Arguments {
+            positional: &positional,
+            keywords: &keywords,
+            block: operands[1],
+        },
+    )
 }
 
 fn spread(vm: &mut Vm, source: Value, _: &[Value]) -> Outcome<Value> {

@@ -7,13 +7,32 @@ use super::super::model::world::{Core, is_pristine, world};
 use crate::object::{Value, symbol};
 use crate::vm::{Native, Outcome, Vm};
 
-pub static ARRAY: Native = Native::new("[]", &[], array, "Its elements, each through `__append!__`.");
-pub static DICTIONARY: Native = Native::new("{}", &[], dictionary, "Its keys and values, each through `__setitem__`.");
-pub static RANGE: Native = Native::new("..", &["end", "inclusive"], range, "A Range that starts at it.");
+pub static ARRAY: Native = Native::new(
+    "[]",
+    &[],
+    array,
+    "Its elements, each through `__append!__`.",
+);
+pub static DICTIONARY: Native = Native::new(
+    "{}",
+    &[],
+    dictionary,
+    "Its keys and values, each through `__setitem__`.",
+);
+pub static RANGE: Native = Native::new(
+    "..",
+    &["end", "inclusive"],
+    range,
+    "A Range that starts at it.",
+);
 pub static COMMAND: Native = Native::new("``", &[], command, "What it prints, as a command.");
 
 fn array(vm: &mut Vm, items: Value, _: &[Value]) -> Outcome<Value> {
-    if is_pristine(vm) { Ok(items) } else { array_of(vm, &unpack(vm, items)) }
+    if is_pristine(vm) {
+        Ok(items)
+    } else {
+        array_of(vm, &unpack(vm, items))
+    }
 }
 
 fn dictionary(vm: &mut Vm, parts: Value, _: &[Value]) -> Outcome<Value> {
@@ -21,7 +40,9 @@ fn dictionary(vm: &mut Vm, parts: Value, _: &[Value]) -> Outcome<Value> {
     let made = dictionary::new(vm, class);
     vm.holding(|vm| {
         vm.hold(made);
-        unpack(vm, parts).chunks(2).try_for_each(|entry| send(vm, made, symbol!("__setitem__"), entry).map(drop))?;
+        unpack(vm, parts)
+            .chunks(2)
+            .try_for_each(|entry| send(vm, made, symbol!("__setitem__"), entry).map(drop))?;
         Ok(made)
     })
 }
@@ -29,7 +50,15 @@ fn dictionary(vm: &mut Vm, parts: Value, _: &[Value]) -> Outcome<Value> {
 fn range(vm: &mut Vm, start: Value, operands: &[Value]) -> Outcome<Value> {
     let (start, end) = (number::small(vm, start)?, number::small(vm, operands[0])?);
     let class = world(vm).class(Core::Range);
-    Ok(range::new(vm, class, Bounds { start, end, inclusive: operands[1].is_true() }))
+    Ok(range::new(
+        vm,
+        class,
+        Bounds {
+            start,
+            end,
+            inclusive: operands[1].is_true(),
+        },
+    ))
 }
 
 fn command(vm: &mut Vm, text: Value, _: &[Value]) -> Outcome<Value> {

@@ -21,7 +21,10 @@ use super::model::{NO_BLOCK, NONE};
 use super::reader::syntax::{Body, Expression, Form};
 use crate::object::{Namespace, Set, Symbol, Value, symbol};
 use crate::source::{Error, Span, with_stack};
-use crate::vm::{BodyKind, Callee, Definition, Function, Lower, Native, Node, Outcome, Signature, Tree, Unwind, Vm};
+use crate::vm::{
+    BodyKind, Callee, Definition, Function, Lower, Native, Node, Outcome, Signature, Tree, Unwind,
+    Vm,
+};
 
 use literals::{ARRAY, COMMAND, DICTIONARY, RANGE};
 
@@ -79,7 +82,15 @@ impl Scope {
         let depth = outer.map_or(usize::from(home != Home::File), |outer| outer.depth + 1);
         let assigned = body.usage.assigned.iter().copied().collect();
         let outside_classes = outer.map_or(home == Home::File, |outer| outer.outside_classes);
-        Scope { body: body.clone(), module, home, depth, assigned, outside_classes, outer: outer.cloned() }
+        Scope {
+            body: body.clone(),
+            module,
+            home,
+            depth,
+            assigned,
+            outside_classes,
+            outer: outer.cloned(),
+        }
     }
 
     fn chain(&self) -> impl Iterator<Item = &Scope> {
@@ -89,9 +100,21 @@ impl Scope {
     /// The body as a method or a block.
     fn define(self) -> Arc<Definition> {
         let (body, depth) = (self.body.clone(), self.depth);
-        let kind = if self.outer.is_some() { BodyKind::Block } else { BodyKind::Proc };
-        let (parameters, work) = (body.parameters.clone(), Work::Written(Box::new(Arc::new(self))));
-        Routine { parameters, work, yields: body.usage.yields }.define(body.name, kind, depth, Some(body.span.clone()))
+        let kind = if self.outer.is_some() {
+            BodyKind::Block
+        } else {
+            BodyKind::Proc
+        };
+        let (parameters, work) = (
+            body.parameters.clone(),
+            Work::Written(Box::new(Arc::new(self))),
+        );
+        Routine {
+            parameters,
+            work,
+            yields: body.usage.yields,
+        }
+        .define(body.name, kind, depth, Some(body.span.clone()))
     }
 
     /// `self` and the block, as the blocks in this body see them.
@@ -106,25 +129,47 @@ impl Scope {
 /// The top level of a file. The locals that `namespace` has already are its too.
 pub fn file(vm: &Vm, body: &Arc<Body>, module: Value, namespace: Namespace) -> Function {
     let mut scope = Scope::new(body, module, Home::File, None);
-    scope.assigned.extend(vm.names.all(namespace).map(|(_, name)| name.name));
-    let (kind, signature, span) = (BodyKind::InPlace, Signature::default(), Some(body.span.clone()));
-    let definition = Definition { name: body.name, kind, signature, span, body: Box::new(Arc::new(scope)) };
+    scope
+        .assigned
+        .extend(vm.names.all(namespace).map(|(_, name)| name.name));
+    let (kind, signature, span) = (
+        BodyKind::InPlace,
+        Signature::default(),
+        Some(body.span.clone()),
+    );
+    let definition = Definition {
+        name: body.name,
+        kind,
+        signature,
+        span,
+        body: Box::new(Arc::new(scope)),
+    };
     Function::new(Arc::new(definition), namespace)
 }
 
 /// A method, apart from the `def` that would define it.
 pub fn method(body: &Arc<Body>, module: Value, namespace: Namespace) -> Function {
-    let home = Home::Method { name: body.name, for_instances: true };
+    let home = Home::Method {
+        name: body.name,
+        for_instances: true,
+    };
     Function::new(Scope::new(body, module, home, None).define(), namespace)
 }
 
 impl Lower for Arc<Scope> {
     fn lower(&self, vm: &mut Vm, function: &Function) -> Result<Tree, Error> {
         // Compiling cannot stop halfway, so room for it is asked for beforehand.
-        vm.afford(self.body.usage.code_bytes)?;
+        vm.check_memory(self.body.usage.code_bytes)?;
         let (assured, temporaries) = Default::default();
         let (namespace, guesses) = (function.namespace, Some(Guesses::default()));
-        let mut lowering = Lowering { vm, scope: self, namespace, assured, temporaries, guesses };
+        let mut lowering = Lowering {
+            vm,
+            scope: self,
+            namespace,
+            assured,
+            temporaries,
+            guesses,
+        };
         let mut nodes = lowering.prologue();
         nodes.push(lowering.both_versions());
         let mut added: Vec<Symbol> = lowering.temporaries.into_iter().collect();
@@ -148,18 +193,33 @@ fn name_of(name: Symbol) -> Node {
 }
 
 fn raise(kind: &'static str, message: &'static str, span: &Span) -> Node {
-    Node::Make(Arc::new(move |_| Err(exception(kind, message))), span.clone())
+    Node::Make(
+        Arc::new(move |_| Err(exception(kind, message))),
+        span.clone(),
+    )
 }
 
 impl Lowering<'_> {
     fn both_versions(&mut self) -> Node {
-        let Body { statements, span, .. } = &*self.scope.body;
+        let Body {
+            statements, span, ..
+        } = &*self.scope.body;
         let quick = self.perhaps(|lowering| lowering.value(statements));
-        let Guesses { self_is_module, plain } = self.guesses.take().unwrap_or_default();
-        let is_other =
-            self_is_module.then(|| perform(&IS_OTHER, [self.receiver(), Node::Constant(self.scope.module)], span));
-        let doubts =
-            plain.into_iter().map(|name| calls::is_method(Node::Get(name, span.clone()), span)).chain(is_other);
+        let Guesses {
+            self_is_module,
+            plain,
+        } = self.guesses.take().unwrap_or_default();
+        let is_other = self_is_module.then(|| {
+            perform(
+                &IS_OTHER,
+                [self.receiver(), Node::Constant(self.scope.module)],
+                span,
+            )
+        });
+        let doubts = plain
+            .into_iter()
+            .map(|name| calls::is_method(Node::Get(name, span.clone()), span))
+            .chain(is_other);
         match doubts.reduce(|one, other| Node::Or(Box::new(one), Box::new(other))) {
             Some(doubt) => Node::branch(Node::Not(Box::new(doubt)), quick, self.value(statements)),
             None => quick,
@@ -181,17 +241,29 @@ impl Lowering<'_> {
     /// Whether this version of the body may take the local to hold no method.
     fn guess_plain(&mut self, name: Symbol) -> bool {
         let body = &self.scope.body;
-        let is_assigned = self.scope.assigned.contains(&name) || body.usage.assigned_in_blocks.contains(&name);
-        let guesses = self.guesses.as_mut().filter(|_| !is_assigned && body.parameters.names.contains(&name));
+        let is_assigned =
+            self.scope.assigned.contains(&name) || body.usage.assigned_in_blocks.contains(&name);
+        let guesses = self
+            .guesses
+            .as_mut()
+            .filter(|_| !is_assigned && body.parameters.names.contains(&name));
         guesses.map(|guesses| guesses.plain.insert(name)).is_some()
     }
 
     fn receiver(&self) -> Node {
-        if self.scope.depth == 0 { Node::Constant(self.scope.module) } else { Node::Register(SELF_REGISTER) }
+        if self.scope.depth == 0 {
+            Node::Constant(self.scope.module)
+        } else {
+            Node::Register(SELF_REGISTER)
+        }
     }
 
     fn given_block(&self) -> Node {
-        if self.scope.depth == 0 { Node::Constant(NO_BLOCK) } else { Node::Register(BLOCK_REGISTER) }
+        if self.scope.depth == 0 {
+            Node::Constant(NO_BLOCK)
+        } else {
+            Node::Register(BLOCK_REGISTER)
+        }
     }
 
     /// A variable of this body's own. One that must outlast other code has that code's place in its `purpose`.
@@ -214,7 +286,10 @@ impl Lowering<'_> {
     }
 
     fn values(&mut self, expressions: &[Expression]) -> Vec<Node> {
-        expressions.iter().map(|expression| self.value(expression)).collect()
+        expressions
+            .iter()
+            .map(|expression| self.value(expression))
+            .collect()
     }
 
     /// `wanted` says that something uses the value.
@@ -230,12 +305,22 @@ impl Lowering<'_> {
             Form::String(text) => Node::Constant(self.vm.heap.string(text)),
             Form::Symbol(name) => name_of(*name),
             Form::Regexp(pattern) => Node::Constant(regexp::new(self.vm, pattern)),
-            Form::Command(command) => perform(&COMMAND, [Node::Constant(self.vm.heap.string(command))], span),
+            Form::Command(command) => perform(
+                &COMMAND,
+                [Node::Constant(self.vm.heap.string(command))],
+                span,
+            ),
             Form::Array(items) => perform(&ARRAY, [Node::Array(self.values(items))], span),
-            Form::Dictionary(parts) => perform(&DICTIONARY, [Node::Array(self.values(parts))], span),
+            Form::Dictionary(parts) => {
+                perform(&DICTIONARY, [Node::Array(self.values(parts))], span)
+            }
             Form::Range { bounds, inclusive } => {
                 let inclusive = Node::Constant((*inclusive).into());
-                perform(&RANGE, [self.value(&bounds[0]), self.value(&bounds[1]), inclusive], span)
+                perform(
+                    &RANGE,
+                    [self.value(&bounds[0]), self.value(&bounds[1]), inclusive],
+                    span,
+                )
             }
             Form::Variable(sigil, name) => self.variable(*sigil, *name, span),
             Form::Call(call) => self.call(call, span),
@@ -251,17 +336,22 @@ impl Lowering<'_> {
             },
             Form::Sequence(statements) if statements.is_empty() => Node::Constant(NONE),
             Form::Sequence(statements) => {
-                let lower = |(count, statement)| self.statement(statement, wanted && count == statements.len());
+                let lower = |(count, statement)| {
+                    self.statement(statement, wanted && count == statements.len())
+                };
                 Node::Sequence((1..).zip(statements).map(lower).collect())
             }
-            Form::If(branches, otherwise) => self.choose(branches, otherwise.as_deref(), wanted, Lowering::test),
+            Form::If(branches, otherwise) => {
+                self.choose(branches, otherwise.as_deref(), wanted, Lowering::test)
+            }
             Form::Case(subject, branches, otherwise) => {
                 let kept = self.temporary(&format!("case at {}", span.range().start));
                 let subject = Node::Set(kept, Box::new(self.value(subject)), span.clone());
-                let choice = self.choose(branches, otherwise.as_deref(), wanted, |lowering, value| {
-                    let operands = vec![Node::Get(kept, span.clone()), lowering.value(value)];
-                    lowering.operator(symbol!("__eq__"), operands, &value.span, true)
-                });
+                let choice =
+                    self.choose(branches, otherwise.as_deref(), wanted, |lowering, value| {
+                        let operands = vec![Node::Get(kept, span.clone()), lowering.value(value)];
+                        lowering.operator(symbol!("__eq__"), operands, &value.span, true)
+                    });
                 Node::Sequence(vec![subject, choice])
             }
             Form::While(parts) => self.repeat(parts, span, wanted),
@@ -283,33 +373,55 @@ impl Lowering<'_> {
         wanted: bool,
         test: impl Fn(&mut Self, &Expression) -> Node,
     ) -> Node {
-        let mut lower =
-            |[condition, body]: &[Expression; 2]| self.perhaps(|it| (test(it, condition), it.statement(body, wanted)));
+        let mut lower = |[condition, body]: &[Expression; 2]| {
+            self.perhaps(|it| (test(it, condition), it.statement(body, wanted)))
+        };
         let branches: Vec<(Node, Node)> = branches.iter().map(&mut lower).collect();
         let last = match otherwise {
             Some(otherwise) => self.perhaps(|lowering| lowering.statement(otherwise, wanted)),
             None if wanted => Node::Constant(NONE),
             None => Node::Nothing,
         };
-        branches.into_iter().rfold(last, |otherwise, (test, then)| Node::branch(test, then, otherwise))
+        branches.into_iter().rfold(last, |otherwise, (test, then)| {
+            Node::branch(test, then, otherwise)
+        })
     }
 
     fn repeat(&mut self, [condition, body]: &[Expression; 2], span: &Span, wanted: bool) -> Node {
-        let (test, body) = (self.test(condition), self.perhaps(|lowering| lowering.statement(body, wanted)));
-        let repeat = |body| Node::Loop { test: Box::new(test), body: Box::new(body), step: Box::default() };
+        let (test, body) = (
+            self.test(condition),
+            self.perhaps(|lowering| lowering.statement(body, wanted)),
+        );
+        let repeat = |body| Node::Loop {
+            test: Box::new(test),
+            body: Box::new(body),
+            step: Box::default(),
+        };
         if !wanted {
             return repeat(body);
         }
         let last = self.temporary(&format!("while at {}", span.range().start));
         let keep = |value| Node::Set(last, Box::new(value), span.clone());
-        Node::Sequence(vec![keep(Node::Constant(NONE)), repeat(keep(body)), Node::Get(last, span.clone())])
+        Node::Sequence(vec![
+            keep(Node::Constant(NONE)),
+            repeat(keep(body)),
+            Node::Get(last, span.clone()),
+        ])
     }
 }
 
-static IS_OTHER: Native =
-    Native::new("is other", &["x"], |_, it, x| Ok((it != x[0]).into()), "Whether x is another object.");
-static RETURN: Native =
-    Native::new("return", &[], leave, "Ends a block's method if that is running, or else the block.");
+static IS_OTHER: Native = Native::new(
+    "is other",
+    &["x"],
+    |_, it, x| Ok((it != x[0]).into()),
+    "Whether x is another object.",
+);
+static RETURN: Native = Native::new(
+    "return",
+    &[],
+    leave,
+    "Ends a block's method if that is running, or else the block.",
+);
 
 fn leave(vm: &mut Vm, value: Value, _: &[Value]) -> Outcome<Value> {
     Err(match vm.leave(value) {

@@ -10,7 +10,6 @@ use super::super::model::tables::{define, make, make_native, set, view};
 use super::super::model::world::{Core, add_class, world};
 use super::super::reader::read;
 use super::{Lowering, name_of, perform};
-use crate::library::file::unsealed;
 use crate::library::operand;
 use crate::object::{Namespace, Symbol, Value, symbol};
 use crate::source::{Error, Kind, Source, Span};
@@ -20,12 +19,20 @@ use crate::vm::{Extension, Native, Node, Outcome, Vm};
 const BUNDLED: [(&str, &str); 3] = [
     ("hal", include_str!("../../../../objects/hal/hal.hal")),
     ("haltex", include_str!("../../../../objects/hal/haltex.hal")),
-    ("haltex/beamer", include_str!("../../../../objects/hal/haltex/beamer.hal")),
+    (
+        "haltex/beamer",
+        include_str!("../../../../objects/hal/haltex/beamer.hal"),
+    ),
 ];
 
 const IMPORT_DEPTH: usize = 200;
 
-pub static KERNEL: &[Native] = &[Native::new("require", &["path"], require, "Runs a file, and gives its module.")];
+pub static KERNEL: &[Native] = &[Native::new(
+    "require",
+    &["path"],
+    require,
+    "Runs a file, and gives its module.",
+)];
 
 #[derive(Clone, Copy)]
 pub struct Module {
@@ -48,12 +55,20 @@ impl Module {
         let object = make(vm, holder, &[]);
         world(vm).tables_mut(holder).is_module = true;
         world(vm).modules.push(object);
-        Ok(Module { object, namespace: vm.names.new_namespace() })
+        Ok(Module {
+            object,
+            namespace: vm.names.new_namespace(),
+        })
     }
 
     /// Runs a text as this module's top level, and answers its last value.
     pub fn run(self, vm: &mut Vm, text: &Span) -> Outcome<Value> {
-        let function = vm.add_function(super::file(vm, &read(text)?.top, self.object, self.namespace));
+        let function = vm.add_function(super::file(
+            vm,
+            &read(text)?.top,
+            self.object,
+            self.namespace,
+        ));
         vm.call_function(function, NONE, None, &[])
     }
 }
@@ -61,35 +76,59 @@ impl Module {
 /// The entries that a module or a package itself has.
 pub fn entries(vm: &mut Vm, object: Value) -> Vec<(Symbol, Value)> {
     let view = view(vm);
-    let Some(tables) = view.as_module(object).and_then(|holder| view.world.tables(holder)) else {
+    let Some(tables) = view
+        .as_module(object)
+        .and_then(|holder| view.world.tables(holder))
+    else {
         return view.fields(object);
     };
-    let mut entries: Vec<(Symbol, Value)> = tables.methods.iter().map(|(&name, &value)| (name, value)).collect();
+    let mut entries: Vec<(Symbol, Value)> = tables
+        .methods
+        .iter()
+        .map(|(&name, &value)| (name, value))
+        .collect();
     entries.sort_unstable_by_key(|(name, _)| name.text());
     entries
 }
 
 /// Runs `path.hal` from the current folder, or else the bundled module of that path.
 fn load(vm: &mut Vm, path: &str) -> Outcome<Value> {
-    let (file, name) = (format!("{path}.hal"), path.rsplit('/').next().unwrap_or(path));
+    let (file, name) = (
+        format!("{path}.hal"),
+        path.rsplit('/').next().unwrap_or(path),
+    );
     let source = match BUNDLED.iter().find(|(bundled, _)| *bundled == path) {
-        _ if unsealed(vm, "files").is_ok() && Path::new(&file).is_file() => Source::load(Path::new(&file))?,
+        _ if vm.check_outside("files").is_ok() && Path::new(&file).is_file() => {
+            Source::load(Path::new(&file))?
+        }
         Some((_, text)) => Source::new(format!("objects/hal/{file}"), *text),
         None if path == "random" => {
             let module = Module::new(vm, name)?.object;
-            twins(vm, system::RANDOM)?.into_iter().try_for_each(|(name, method)| set(vm, module, name, method))?;
+            twins(vm, system::RANDOM)?
+                .into_iter()
+                .try_for_each(|(name, method)| set(vm, module, name, method))?;
             return Ok(module);
         }
         None => {
-            unsealed(vm, "files")?;
-            let help = "a module is sought under the current folder, not beside the file that imports it".to_owned();
-            return Err(Error::new(Kind::Io, format!("there is no module {file}")).help(help).into());
+            vm.check_outside("files")?;
+            let help =
+                "a module is sought under the current folder, not beside the file that imports it"
+                    .to_owned();
+            return Err(Error::new(Kind::Io, format!("there is no module {file}"))
+                .help(help)
+                .into());
         }
     };
-    let (module, text, depth) = (Module::new(vm, name)?, source.whole()?, vm.extensions.get::<Importing>().0);
+    let (module, text, depth) = (
+        Module::new(vm, name)?,
+        source.whole()?,
+        vm.extensions.get::<Importing>().0,
+    );
     if depth == IMPORT_DEPTH {
         let help = "each import runs its file again, so files cannot import each other".to_owned();
-        return Err(Error::new(Kind::Recursion, "imports are nested too deep").help(help).into());
+        return Err(Error::new(Kind::Recursion, "imports are nested too deep")
+            .help(help)
+            .into());
     }
     vm.extensions.get::<Importing>().0 = depth + 1;
     let result = module.run(vm, &text);
@@ -109,15 +148,24 @@ fn require(vm: &mut Vm, _: Value, path: &[Value]) -> Outcome<Value> {
 
 impl Lowering<'_> {
     pub(super) fn import(&mut self, path: &[Symbol], names: &[Symbol], span: &Span) -> Node {
-        let [path, names] = [path, names].map(|names| Node::Array(names.iter().copied().map(name_of).collect()));
+        let [path, names] =
+            [path, names].map(|names| Node::Array(names.iter().copied().map(name_of).collect()));
         perform(&IMPORT, [self.receiver(), path, names], span)
     }
 }
 
-static IMPORT: Native = Native::new("import", &["path", "names"], import, "Gives it a module, or some of its entries.");
+static IMPORT: Native = Native::new(
+    "import",
+    &["path", "names"],
+    import,
+    "Gives it a module, or some of its entries.",
+);
 
 fn symbols(vm: &mut Vm, array: Value) -> Outcome<Vec<Symbol>> {
-    unpack(vm, array).into_iter().map(|name| operand::name(vm, name)).collect()
+    unpack(vm, array)
+        .into_iter()
+        .map(|name| operand::name(vm, name))
+        .collect()
 }
 
 fn import(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
@@ -142,11 +190,17 @@ fn leads_on(vm: &mut Vm, value: Value) -> bool {
 /// Makes `path` lead from `holder` to `module`, and keeps the modules that it led to before.
 fn bind(vm: &mut Vm, mut holder: Value, path: &[Symbol], module: Value) -> Outcome<()> {
     for (count, &name) in (1..).zip(path) {
-        let known = view(vm).find_defined(holder, name).filter(|&known| leads_on(vm, known));
+        let known = view(vm)
+            .find_defined(holder, name)
+            .filter(|&known| leads_on(vm, known));
         let next = match known {
             _ if count == path.len() => module,
             Some(known) => known,
-            None => make_native(vm, Core::Package, &[(symbol!("%package"), Value::Symbol(name))]),
+            None => make_native(
+                vm,
+                Core::Package,
+                &[(symbol!("%package"), Value::Symbol(name))],
+            ),
         };
         let replaced = known.filter(|_| next == module);
         for (name, entry) in replaced.map_or(Vec::new(), |replaced| entries(vm, replaced)) {

@@ -23,11 +23,17 @@ struct Shortcut {
 
 macro_rules! shortcut {
     ($twin:literal, $operator:expr, $relies_on:expr) => {
-        shortcut!($twin, $operator, $relies_on, |vm, left, right| send(vm, left, symbol!($twin), right))
+        shortcut!($twin, $operator, $relies_on, |vm, left, right| send(
+            vm,
+            left,
+            symbol!($twin),
+            right
+        ))
     };
     ($twin:literal, $operation:expr) => {
         shortcut!($twin, None, &[], |vm, left, right| match left {
-            Value::Integer(_) | Value::Float(_) if is_pristine(vm) => number::operate(vm, $operation, left, right[0]),
+            Value::Integer(_) | Value::Float(_) if is_pristine(vm) =>
+                number::operate(vm, $operation, left, right[0]),
             _ => send(vm, left, symbol!($twin), right),
         })
     };
@@ -60,7 +66,11 @@ static SHORTCUTS: &[Shortcut] = &[
     shortcut!("__neq__", Some(Operator::NotEqual), &["__eq__"]),
     shortcut!("__lt__", Some(Operator::Less), &[]),
     shortcut!("__le__", Some(Operator::LessOrEqual), &["__lt__", "__eq__"]),
-    shortcut!("__gt__", Some(Operator::Greater), &["__le__", "__lt__", "__eq__"]),
+    shortcut!(
+        "__gt__",
+        Some(Operator::Greater),
+        &["__le__", "__lt__", "__eq__"]
+    ),
     shortcut!("__ge__", Some(Operator::GreaterOrEqual), &["__lt__"]),
 ];
 
@@ -68,36 +78,73 @@ const COMPARISONS: [&str; 6] = ["__eq__", "__neq__", "__lt__", "__le__", "__gt__
 
 impl Lowering<'_> {
     pub(super) fn are_native(&mut self, names: &[Symbol]) -> bool {
-        !names.iter().any(|name| world(self.vm).redefined.contains(name))
+        !names
+            .iter()
+            .any(|name| world(self.vm).redefined.contains(name))
     }
 
     pub(super) fn prefix(&mut self, twin: Symbol, operand: &Expression, span: &Span) -> Node {
-        perform(if twin == symbol!("__not__") { &NOT } else { &NEGATE }, [self.value(operand)], span)
+        perform(
+            if twin == symbol!("__not__") {
+                &NOT
+            } else {
+                &NEGATE
+            },
+            [self.value(operand)],
+            span,
+        )
     }
 
-    pub(super) fn infix(&mut self, twin: Symbol, operands: &[Expression; 2], span: &Span, as_condition: bool) -> Node {
+    pub(super) fn infix(
+        &mut self,
+        twin: Symbol,
+        operands: &[Expression; 2],
+        span: &Span,
+        as_condition: bool,
+    ) -> Node {
         let operands = self.values(operands);
         self.operator(twin, operands, span, as_condition)
     }
 
     /// `as_condition` is only for a comparison.
-    pub(super) fn operator(&mut self, twin: Symbol, mut operands: Vec<Node>, span: &Span, as_condition: bool) -> Node {
-        let Some(shortcut) = SHORTCUTS.iter().find(|shortcut| shortcut.native.description.name == twin.text()) else {
+    pub(super) fn operator(
+        &mut self,
+        twin: Symbol,
+        mut operands: Vec<Node>,
+        span: &Span,
+        as_condition: bool,
+    ) -> Node {
+        let Some(shortcut) = SHORTCUTS
+            .iter()
+            .find(|shortcut| shortcut.native.description.name == twin.text())
+        else {
             operands.push(name_of(twin));
             return perform(&SEND, operands, span);
         };
-        let native = if as_condition { &shortcut.as_condition } else { &shortcut.native };
-        let twins: Vec<Symbol> = shortcut.relies_on.iter().map(|other| Symbol::new(other)).chain([twin]).collect();
+        let native = if as_condition {
+            &shortcut.as_condition
+        } else {
+            &shortcut.native
+        };
+        let twins: Vec<Symbol> = shortcut
+            .relies_on
+            .iter()
+            .map(|other| Symbol::new(other))
+            .chain([twin])
+            .collect();
         match shortcut.operator {
-            Some(operator) if self.are_native(&twins) => Node::operate(operator, native, operands, span),
+            Some(operator) if self.are_native(&twins) => {
+                Node::operate(operator, native, operands, span)
+            }
             _ => perform(native, operands, span),
         }
     }
 
     /// A node that is nil just when the condition is false.
     pub(super) fn test(&mut self, condition: &Expression) -> Node {
-        let mut both =
-            |operands: &[Expression; 2]| with_stack(|| operands.each_ref().map(|it| Box::new(self.test(it))));
+        let mut both = |operands: &[Expression; 2]| {
+            with_stack(|| operands.each_ref().map(|it| Box::new(self.test(it))))
+        };
         match &condition.form {
             Form::And(operands) => {
                 let [left, right] = both(operands);
@@ -127,16 +174,33 @@ impl Lowering<'_> {
     }
 
     /// The left operand if its truth is `decisive`, and else the right.
-    pub(super) fn short_circuit(&mut self, [left, right]: &[Expression; 2], decisive: bool, span: &Span) -> Node {
+    pub(super) fn short_circuit(
+        &mut self,
+        [left, right]: &[Expression; 2],
+        decisive: bool,
+        span: &Span,
+    ) -> Node {
         let kept = self.temporary("operand");
         let left = Node::Set(kept, Box::new(self.value(left)), span.clone());
-        let (test, left, right) = (self.truth(left, span), Node::Get(kept, span.clone()), self.value(right));
-        if decisive { Node::branch(test, left, right) } else { Node::branch(test, right, left) }
+        let (test, left, right) = (
+            self.truth(left, span),
+            Node::Get(kept, span.clone()),
+            self.value(right),
+        );
+        if decisive {
+            Node::branch(test, left, right)
+        } else {
+            Node::branch(test, right, left)
+        }
     }
 }
 
-static TRUTH: Native =
-    Native::new("if", &[], |vm, value, _| truth(vm, value).map(Value::from), "What a condition makes of it.");
+static TRUTH: Native = Native::new(
+    "if",
+    &[],
+    |vm, value, _| truth(vm, value).map(Value::from),
+    "What a condition makes of it.",
+);
 static NOT: Native = Native::new("not", &[], not, "Calls `__not__`.");
 static NEGATE: Native = Native::new("-", &[], negate, "Calls `__neg__`.");
 static SEND: Native = Native::new("operator", &["x", "twin"], send_twin, "Calls the twin.");
@@ -154,7 +218,9 @@ fn not(vm: &mut Vm, value: Value, _: &[Value]) -> Outcome<Value> {
 
 fn negate(vm: &mut Vm, value: Value, _: &[Value]) -> Outcome<Value> {
     match value {
-        Value::Integer(number) if number > i64::MIN && is_pristine(vm) => Ok(Value::Integer(-number)),
+        Value::Integer(number) if number > i64::MIN && is_pristine(vm) => {
+            Ok(Value::Integer(-number))
+        }
         _ => send(vm, value, symbol!("__neg__"), &[]),
     }
 }

@@ -29,15 +29,35 @@ pub(super) enum Local {
 
 impl Lowering<'_> {
     pub(super) fn local(&self, name: Symbol) -> Option<Local> {
-        if self.assured.contains(&name) || self.scope.chain().any(|scope| scope.body.parameters.names.contains(&name)) {
+        if self.assured.contains(&name)
+            || self
+                .scope
+                .chain()
+                .any(|scope| scope.body.parameters.names.contains(&name))
+        {
             return Some(Local::Assured(name));
         }
         match (name.text(), self.scope.home) {
-            _ if self.scope.chain().any(|scope| scope.assigned.contains(&name)) => Some(Local::Perhaps(name)),
+            _ if self
+                .scope
+                .chain()
+                .any(|scope| scope.assigned.contains(&name)) =>
+            {
+                Some(Local::Perhaps(name))
+            }
             ("self", _) => Some(Local::Receiver),
             ("yield", _) => Some(Local::Yield),
             ("block_given?", _) => Some(Local::BlockGiven),
-            ("super", Home::Method { name, for_instances }) => Some(Local::Super { name, for_instances }),
+            (
+                "super",
+                Home::Method {
+                    name,
+                    for_instances,
+                },
+            ) => Some(Local::Super {
+                name,
+                for_instances,
+            }),
             _ => None,
         }
     }
@@ -50,10 +70,21 @@ impl Lowering<'_> {
             Local::Perhaps(name) => Node::GetOr(name, Box::new(unset), span.clone()),
             Local::Receiver => self.receiver(),
             Local::Yield => Node::branch(self.given_block(), self.given_block(), unset),
-            Local::BlockGiven => Node::branch(self.given_block(), Node::Constant(Value::True), Node::Nothing),
-            Local::Super { name, for_instances } => {
+            Local::BlockGiven => Node::branch(
+                self.given_block(),
+                Node::Constant(Value::True),
+                Node::Nothing,
+            ),
+            Local::Super {
+                name,
+                for_instances,
+            } => {
                 let owner = Node::Get(owner_name(), span.clone());
-                perform(&SUPER, [owner, name_of(name), Node::Constant(for_instances.into())], span)
+                perform(
+                    &SUPER,
+                    [owner, name_of(name), Node::Constant(for_instances.into())],
+                    span,
+                )
             }
         }
     }
@@ -64,8 +95,19 @@ impl Lowering<'_> {
             Sigil::Class => perform(&GET_OF_CLASS, [self.receiver(), name_of(name)], span),
             Sigil::Global => perform(&GET_GLOBAL, [name_of(name)], span),
             Sigil::Reference => {
-                let local = self.local(name).map_or(Node::Constant(Value::Unset), |local| self.read(local, span));
-                perform(&REFER, [self.receiver(), name_of(name), Node::Constant(self.scope.module), local], span)
+                let local = self
+                    .local(name)
+                    .map_or(Node::Constant(Value::Unset), |local| self.read(local, span));
+                perform(
+                    &REFER,
+                    [
+                        self.receiver(),
+                        name_of(name),
+                        Node::Constant(self.scope.module),
+                        local,
+                    ],
+                    span,
+                )
             }
         }
     }
@@ -75,47 +117,101 @@ impl Lowering<'_> {
         let (value, span) = (self.value(value), &target.span);
         match &target.form {
             Form::Call(call) if call.is_plain() => match &call.receiver {
-                Some(object) => perform(&SET_ATTRIBUTE, [value, self.value(object), name_of(call.name)], span),
+                Some(object) => perform(
+                    &SET_ATTRIBUTE,
+                    [value, self.value(object), name_of(call.name)],
+                    span,
+                ),
                 None => {
                     self.assured.insert(call.name);
                     Node::Set(call.name, Box::new(value), span.clone())
                 }
             },
-            Form::Variable(Sigil::Instance, name) => perform(&SET, [value, self.receiver(), name_of(*name)], span),
-            Form::Variable(Sigil::Class, name) => {
-                perform(&SET_OF_CLASS, [value, self.receiver(), name_of(*name)], span)
+            Form::Variable(Sigil::Instance, name) => {
+                perform(&SET, [value, self.receiver(), name_of(*name)], span)
             }
-            Form::Variable(Sigil::Global, name) => perform(&SET_GLOBAL, [value, name_of(*name)], span),
-            Form::Infix(twin, operands) if *twin == symbol!("__getitem__") => {
-                perform(&SET_ITEM, [value, self.value(&operands[0]), self.value(&operands[1])], span)
+            Form::Variable(Sigil::Class, name) => perform(
+                &SET_OF_CLASS,
+                [value, self.receiver(), name_of(*name)],
+                span,
+            ),
+            Form::Variable(Sigil::Global, name) => {
+                perform(&SET_GLOBAL, [value, name_of(*name)], span)
             }
-            _ => Node::Sequence(vec![value, raise("TypeException", "this cannot be assigned to", span)]),
+            Form::Infix(twin, operands) if *twin == symbol!("__getitem__") => perform(
+                &SET_ITEM,
+                [value, self.value(&operands[0]), self.value(&operands[1])],
+                span,
+            ),
+            _ => Node::Sequence(vec![
+                value,
+                raise("TypeException", "this cannot be assigned to", span),
+            ]),
         }
     }
 }
 
-static SUPER: Native = Native::new("super", &["name", "for instances"], above, "What its entry hides, or `Unset`.");
+static SUPER: Native = Native::new(
+    "super",
+    &["name", "for instances"],
+    above,
+    "What its entry hides, or `Unset`.",
+);
 static GET: Native = Native::new("@", &["name"], get, "An entry of its table.");
-static GET_OF_CLASS: Native = Native::new("@@", &["name"], get_of_class, "An entry of its class's own table.");
+static GET_OF_CLASS: Native = Native::new(
+    "@@",
+    &["name"],
+    get_of_class,
+    "An entry of its class's own table.",
+);
 static GET_GLOBAL: Native = Native::new("$", &[], get_global, "The global of this name.");
-static REFER: Native = Native::new("&", &["name", "module", "local"], refer, "What the four steps find.");
-static SET: Native = Native::new("@ =", &["object", "name"], set_entry, "Stores it in a table.");
-static SET_OF_CLASS: Native = Native::new("@@ =", &["object", "name"], set_of_class, "Stores it in a class's table.");
+static REFER: Native = Native::new(
+    "&",
+    &["name", "module", "local"],
+    refer,
+    "What the four steps find.",
+);
+static SET: Native = Native::new(
+    "@ =",
+    &["object", "name"],
+    set_entry,
+    "Stores it in a table.",
+);
+static SET_OF_CLASS: Native = Native::new(
+    "@@ =",
+    &["object", "name"],
+    set_of_class,
+    "Stores it in a class's table.",
+);
 static SET_GLOBAL: Native = Native::new("$ =", &["name"], set_global, "Stores it in a global.");
-static SET_ATTRIBUTE: Native = Native::new(". =", &["object", "name"], set_attribute, "Stores it over an entry.");
-static SET_ITEM: Native = Native::new("[] =", &["object", "key"], set_item, "Stores it through `__setitem__`.");
+static SET_ATTRIBUTE: Native = Native::new(
+    ". =",
+    &["object", "name"],
+    set_attribute,
+    "Stores it over an entry.",
+);
+static SET_ITEM: Native = Native::new(
+    "[] =",
+    &["object", "key"],
+    set_item,
+    "Stores it through `__setitem__`.",
+);
 
 fn above(vm: &mut Vm, owner: Value, operands: &[Value]) -> Outcome<Value> {
     let name = operand::name(vm, operands[0])?;
-    Ok(view(vm).find_above(owner, operands[1].is_true(), name).unwrap_or(Value::Unset))
+    Ok(view(vm)
+        .find_above(owner, operands[1].is_true(), name)
+        .unwrap_or(Value::Unset))
 }
 
 fn entry(vm: &mut Vm, object: Value, sigil: &str, name: Value) -> Outcome<Value> {
     let name = operand::name(vm, name)?;
-    field(&vm.heap, object, name).or_else(|| view(vm).find(object, name)).ok_or_else(|| {
-        let message = format!("{} has no `{sigil}{name}`", describe(vm, object));
-        name_error(message).map(|error| error.suggest(name.text(), view(vm).names(object)))
-    })
+    field(&vm.heap, object, name)
+        .or_else(|| view(vm).find(object, name))
+        .ok_or_else(|| {
+            let message = format!("{} has no `{sigil}{name}`", describe(vm, object));
+            name_error(message).map(|error| error.suggest(name.text(), view(vm).names(object)))
+        })
 }
 
 fn get(vm: &mut Vm, object: Value, name: &[Value]) -> Outcome<Value> {
@@ -129,13 +225,19 @@ fn get_of_class(vm: &mut Vm, object: Value, name: &[Value]) -> Outcome<Value> {
 
 fn get_global(vm: &mut Vm, name: Value, _: &[Value]) -> Outcome<Value> {
     let name = operand::name(vm, name)?;
-    world(vm).globals.get(&name).copied().ok_or_else(|| name_error(format!("there is no variable `${name}`")))
+    world(vm)
+        .globals
+        .get(&name)
+        .copied()
+        .ok_or_else(|| name_error(format!("there is no variable `${name}`")))
 }
 
 fn refer(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
     let (name, module) = (operand::name(vm, operands[0])?, operands[1]);
     match operands[2] {
-        Value::Unset if let Some((found, _)) = view(vm).resolve(receiver, module, name) => Ok(found),
+        Value::Unset if let Some((found, _)) = view(vm).resolve(receiver, module, name) => {
+            Ok(found)
+        }
         Value::Unset => Err(unknown_name(vm, name.text(), &[receiver, module])),
         local => Ok(local),
     }
@@ -161,7 +263,10 @@ fn set_global(vm: &mut Vm, value: Value, name: &[Value]) -> Outcome<Value> {
 fn set_attribute(vm: &mut Vm, value: Value, operands: &[Value]) -> Outcome<Value> {
     let name = operand::name(vm, operands[1])?;
     if view(vm).find_own(operands[0], name).is_none() {
-        let message = format!("{} has no `{name}` of its own to change", describe(vm, operands[0]));
+        let message = format!(
+            "{} has no `{name}` of its own to change",
+            describe(vm, operands[0])
+        );
         return Err(exception("AttributeException", message));
     }
     set_entry(vm, value, operands)
@@ -175,5 +280,11 @@ fn set_item(vm: &mut Vm, value: Value, operands: &[Value]) -> Outcome<Value> {
         *item = value;
         return Ok(value);
     }
-    send(vm, operands[0], symbol!("__setitem__"), &[operands[1], value]).map(|_| value)
+    send(
+        vm,
+        operands[0],
+        symbol!("__setitem__"),
+        &[operands[1], value],
+    )
+    .map(|_| value)
 }

@@ -25,7 +25,11 @@ pub struct Arguments<'a> {
 
 impl<'a> Arguments<'a> {
     pub fn of(positional: &'a [Value]) -> Arguments<'a> {
-        Arguments { positional, keywords: &[], block: NO_BLOCK }
+        Arguments {
+            positional,
+            keywords: &[],
+            block: NO_BLOCK,
+        }
     }
 
     pub fn with_block(self, block: Value) -> Arguments<'a> {
@@ -33,30 +37,60 @@ impl<'a> Arguments<'a> {
     }
 
     fn hold(self, vm: &mut Vm) {
-        self.positional.iter().chain(self.keywords).chain([&self.block]).for_each(|&value| _ = vm.hold(value));
+        self.positional
+            .iter()
+            .chain(self.keywords)
+            .chain([&self.block])
+            .for_each(|&value| _ = vm.hold(value));
     }
 }
 
 /// A copy of the elements of an Array that Rust code made.
 pub fn unpack(vm: &Vm, array: Value) -> Values {
-    if let Value::Array(array) = array { Values::from_slice(vm.heap.items(array)) } else { Values::new() }
+    if let Value::Array(array) = array {
+        Values::from_slice(vm.heap.items(array))
+    } else {
+        Values::new()
+    }
 }
 
 /// Uses what was found under `name`: a method runs, and any other value gives itself.
-pub fn apply(vm: &mut Vm, found: Value, name: Symbol, receiver: Value, arguments: Arguments) -> Outcome<Value> {
+pub fn apply(
+    vm: &mut Vm,
+    found: Value,
+    name: Symbol,
+    receiver: Value,
+    arguments: Arguments,
+) -> Outcome<Value> {
     let Value::Proc(proc) = found else {
-        if arguments.positional.is_empty() && arguments.keywords.is_empty() && arguments.block == NO_BLOCK {
+        if arguments.positional.is_empty()
+            && arguments.keywords.is_empty()
+            && arguments.block == NO_BLOCK
+        {
             return Ok(found);
         }
-        return Err(type_error(format!("`{name}` is {}, and takes no arguments or block", describe(vm, found))));
+        return Err(type_error(format!(
+            "`{name}` is {}, and takes no arguments or block",
+            describe(vm, found)
+        )));
     };
-    let Some(routine) = routine(vm, found) else { return apply_foreign(vm, found, arguments) };
+    let Some(routine) = routine(vm, found) else {
+        return apply_foreign(vm, found, arguments);
+    };
     let fits = arguments.keywords.is_empty() && routine.fits(arguments.positional.len());
     let (native, binds_its_own) = match routine.work {
         Work::Written(_) => (None, false),
-        Work::Native { native, is_bound, binds_its_own, .. } => ((!is_bound).then_some(native), binds_its_own),
+        Work::Native {
+            native,
+            is_bound,
+            binds_its_own,
+            ..
+        } => ((!is_bound).then_some(native), binds_its_own),
     };
-    let (count, parameters) = (routine.parameters.names.len(), (!fits).then(|| routine.parameters.clone()));
+    let (count, parameters) = (
+        routine.parameters.names.len(),
+        (!fits).then(|| routine.parameters.clone()),
+    );
     vm.holding(|vm| {
         let mut values = Values::from_slice(&[receiver, arguments.block]);
         if native.is_some() || !fits {
@@ -89,20 +123,36 @@ pub fn apply(vm: &mut Vm, found: Value, name: Symbol, receiver: Value, arguments
 fn apply_foreign(vm: &mut Vm, proc: Value, arguments: Arguments) -> Outcome<Value> {
     match world(vm).host {
         Some(host) if arguments.keywords.is_empty() => (host.call)(vm, proc, arguments.positional),
-        _ => Err(arguments_error("a Proc of HereTcl's takes no arguments by name")),
+        _ => Err(arguments_error(
+            "a Proc of HereTcl's takes no arguments by name",
+        )),
     }
 }
 
 /// The value of each parameter; `Unset` for a keyword that is not given. The caller holds the arguments.
-pub fn bind(vm: &mut Vm, name: Symbol, parameters: &Parameters, arguments: Arguments) -> Outcome<Values> {
+pub fn bind(
+    vm: &mut Vm,
+    name: Symbol,
+    parameters: &Parameters,
+    arguments: Arguments,
+) -> Outcome<Values> {
     let (names, given) = (&parameters.names, arguments.positional);
-    let (mut values, required) = (Values::from_elem(Value::Unset, names.len()), names.len() - parameters.keywords);
+    let (mut values, required) = (
+        Values::from_elem(Value::Unset, names.len()),
+        names.len() - parameters.keywords,
+    );
     let misfit = |problem: String| misfit(name, parameters, problem);
     for &[key, value] in arguments.keywords.as_chunks().0 {
-        let is_it = |&place: &usize| Value::Symbol(names[place]) == key && Some(place) != parameters.group;
+        let is_it =
+            |&place: &usize| Value::Symbol(names[place]) == key && Some(place) != parameters.group;
         match (0..names.len()).find(is_it) {
             Some(place) => values[place] = value,
-            None => return Err(misfit(format!("has no parameter `{}`", vm.heap.text(key).unwrap_or_default()))),
+            None => {
+                return Err(misfit(format!(
+                    "has no parameter `{}`",
+                    vm.heap.text(key).unwrap_or_default()
+                )));
+            }
         }
     }
     match parameters.group {
@@ -115,13 +165,24 @@ pub fn bind(vm: &mut Vm, name: Symbol, parameters: &Parameters, arguments: Argum
             values[group] = vm.hold(array);
         }
         None if given.len() > names.len() => {
-            let most = if parameters.keywords > 0 { "at most " } else { "" };
+            let most = if parameters.keywords > 0 {
+                "at most "
+            } else {
+                ""
+            };
             let plural = if names.len() == 1 { "" } else { "s" };
-            return Err(misfit(format!("takes {most}{} argument{plural}, but was given {}", names.len(), given.len())));
+            return Err(misfit(format!(
+                "takes {most}{} argument{plural}, but was given {}",
+                names.len(),
+                given.len()
+            )));
         }
         None => values[..given.len()].copy_from_slice(given),
     }
-    match values[..required].iter().position(|&value| value == Value::Unset) {
+    match values[..required]
+        .iter()
+        .position(|&value| value == Value::Unset)
+    {
         Some(place) => Err(misfit(format!("needs an argument for `{}`", names[place]))),
         None => Ok(values),
     }
@@ -129,18 +190,27 @@ pub fn bind(vm: &mut Vm, name: Symbol, parameters: &Parameters, arguments: Argum
 
 #[cold]
 fn misfit(name: Symbol, parameters: &Parameters, problem: String) -> Unwind {
-    let written = parameters.names.iter().enumerate().map(|(place, name)| match place {
-        _ if Some(place) == parameters.group => format!("*{name}"),
-        _ if place + parameters.keywords >= parameters.names.len() => format!("{name} => ..."),
-        _ => name.to_string(),
-    });
+    let written = parameters
+        .names
+        .iter()
+        .enumerate()
+        .map(|(place, name)| match place {
+            _ if Some(place) == parameters.group => format!("*{name}"),
+            _ if place + parameters.keywords >= parameters.names.len() => format!("{name} => ..."),
+            _ => name.to_string(),
+        });
     let list = written.collect::<Vec<_>>().join(", ");
     let help = (!list.is_empty()).then(|| format!("its parameters are `{list}`"));
     arguments_error(format!("`{name}` {problem}")).map(|error| error.help(help))
 }
 
 /// `receiver.name arguments`.
-pub fn send_with(vm: &mut Vm, receiver: Value, name: Symbol, arguments: Arguments) -> Outcome<Value> {
+pub fn send_with(
+    vm: &mut Vm,
+    receiver: Value,
+    name: Symbol,
+    arguments: Arguments,
+) -> Outcome<Value> {
     match view(vm).find(receiver, name) {
         Some(found) => apply(vm, found, name, receiver, arguments),
         None => Err(no_method(vm, receiver, name)),
@@ -153,11 +223,19 @@ pub fn send(vm: &mut Vm, receiver: Value, name: Symbol, positional: &[Value]) ->
 
 /// Whether `receiver` answers `twin` with the native method `name`.
 pub fn answers_natively(vm: &mut Vm, receiver: Value, twin: Symbol, name: &str) -> bool {
-    view(vm).find(receiver, twin).is_some_and(|method| is_native(vm, method, name))
+    view(vm)
+        .find(receiver, twin)
+        .is_some_and(|method| is_native(vm, method, name))
 }
 
 /// A bare name that is no local, in code that is written in `module`.
-pub fn call_bare(vm: &mut Vm, receiver: Value, module: Value, name: Symbol, arguments: Arguments) -> Outcome<Value> {
+pub fn call_bare(
+    vm: &mut Vm,
+    receiver: Value,
+    module: Value,
+    name: Symbol,
+    arguments: Arguments,
+) -> Outcome<Value> {
     if let Some((found, receiver)) = view(vm).resolve(receiver, module, name) {
         return apply(vm, found, name, receiver, arguments);
     }
@@ -165,7 +243,16 @@ pub fn call_bare(vm: &mut Vm, receiver: Value, module: Value, name: Symbol, argu
     match view(vm).resolve(receiver, module, missing) {
         Some((found, receiver)) if !is_native(vm, found, "method_missing") => {
             let positional = [&[vm.heap.string(name.text())], arguments.positional].concat();
-            apply(vm, found, missing, receiver, Arguments { positional: &positional, ..arguments })
+            apply(
+                vm,
+                found,
+                missing,
+                receiver,
+                Arguments {
+                    positional: &positional,
+                    ..arguments
+                },
+            )
         }
         _ => Err(unknown_name(vm, name.text(), &[receiver, module])),
     }
@@ -208,7 +295,13 @@ pub fn array_of(vm: &mut Vm, items: &[Value]) -> Outcome<Value> {
     }
     vm.holding(|vm| {
         let array = vm.heap.array(Items::new());
-        items.iter().chain([&array]).for_each(|&value| _ = vm.hold(value));
-        items.iter().try_for_each(|&item| append(vm, array, item)).map(|()| array)
+        items
+            .iter()
+            .chain([&array])
+            .for_each(|&value| _ = vm.hold(value));
+        items
+            .iter()
+            .try_for_each(|&item| append(vm, array, item))
+            .map(|()| array)
     })
 }

@@ -46,19 +46,40 @@ pub fn wanted(vm: &mut Vm, what: &str, found: Value) -> Unwind {
 
 #[cold]
 pub fn no_method(vm: &mut Vm, receiver: Value, name: Symbol) -> Unwind {
-    let (message, names) = (format!("{} has no method `{name}`", describe(vm, receiver)), view(vm).names(receiver));
+    let (message, names) = (
+        format!("{} has no method `{name}`", describe(vm, receiver)),
+        view(vm).names(receiver),
+    );
     let is_twin = name.text().starts_with("__");
-    type_error(message).map(|error| if is_twin { error } else { error.suggest(name.text(), names) })
+    type_error(message).map(|error| {
+        if is_twin {
+            error
+        } else {
+            error.suggest(name.text(), names)
+        }
+    })
 }
 
 #[cold]
 pub fn unknown_name(vm: &mut Vm, name: &str, places: &[Value]) -> Unwind {
-    let mut names: Vec<&str> = places.iter().flat_map(|&place| view(vm).names(place)).collect();
-    names.extend(vm.visible_variables().into_iter().map(Symbol::text).filter(|name| !name.starts_with('%')));
-    let at_top_level =
-        vm.names.find(vm.namespace(), Symbol::new(name)).filter(|&slot| !vm.names[slot].variable.is_mark());
-    let help = at_top_level.map(|_| format!("methods do not see a file's top-level locals; assign `@{name}` there"));
-    name_error(format!("there is no variable or method `{name}`")).map(|error| error.suggest(name, names).help(help))
+    let mut names: Vec<&str> = places
+        .iter()
+        .flat_map(|&place| view(vm).names(place))
+        .collect();
+    names.extend(
+        vm.visible_variables()
+            .into_iter()
+            .map(Symbol::text)
+            .filter(|name| !name.starts_with('%')),
+    );
+    let at_top_level = vm
+        .names
+        .find(vm.namespace(), Symbol::new(name))
+        .filter(|&slot| !vm.names[slot].variable.is_placeholder());
+    let help = at_top_level
+        .map(|_| format!("methods do not see a file's top-level locals; assign `@{name}` there"));
+    name_error(format!("there is no variable or method `{name}`"))
+        .map(|error| error.suggest(name, names).help(help))
 }
 
 /// An unknown name or a misfit of arguments is a TypeException once it has left a dotted call, an operator
@@ -66,10 +87,16 @@ pub fn unknown_name(vm: &mut Vm, name: &str, places: &[Value]) -> Unwind {
 pub fn settle_kind(mut error: Error) -> Error {
     let is_send = |span: &Span| {
         matches!(span.text(), "for" | "not")
-            || span.text().starts_with(|first| "+-*/%<>=![".contains(first))
+            || span
+                .text()
+                .starts_with(|first| "+-*/%<>=![".contains(first))
             || span.before().ends_with('.') && !span.before().ends_with("..")
     };
-    let mut places = error.calls.iter().map(|call| &call.span).chain(&error.place);
+    let mut places = error
+        .calls
+        .iter()
+        .map(|call| &call.span)
+        .chain(&error.place);
     if matches!(error.kind.name(), NAME | ARGUMENTS) && places.any(is_send) {
         let began_as = std::mem::replace(&mut error.kind, Kind::Thrown(TYPE.into()));
         return error.note(format!("it began as {}", began_as.name()));

@@ -11,7 +11,9 @@ use super::super::reader::syntax::Parameters;
 use crate::guest::nowhere;
 use crate::object::{Namespace, Proc, Symbol, Value, symbol};
 use crate::source::{Error, Span};
-use crate::vm::{BodyKind, Callee, Definition, Function, Lower, Native, Node, Outcome, Signature, Tree, Vm};
+use crate::vm::{
+    BodyKind, Callee, Definition, Function, Lower, Native, Node, Outcome, Signature, Tree, Vm,
+};
 
 pub const BLOCK: &str = "&block";
 pub const ANYTHING: &str = "arguments and keywords...";
@@ -45,17 +47,38 @@ pub fn leading_names(depth: usize) -> [Symbol; 2] {
 }
 
 impl Routine {
-    pub fn define(self, name: Symbol, kind: BodyKind, depth: usize, span: Option<Span>) -> Arc<Definition> {
+    pub fn define(
+        self,
+        name: Symbol,
+        kind: BodyKind,
+        depth: usize,
+        span: Option<Span>,
+    ) -> Arc<Definition> {
         let names = [&leading_names(depth)[..], &self.parameters.names].concat();
         let optional = self.parameters.keywords;
-        let signature = Signature { required: names.len() - optional, optional, names, ..Signature::default() };
-        Arc::new(Definition { name, kind, signature, span, body: Box::new(self) })
+        let signature = Signature {
+            required: names.len() - optional,
+            optional,
+            names,
+            ..Signature::default()
+        };
+        Arc::new(Definition {
+            name,
+            kind,
+            signature,
+            span,
+            body: Box::new(self),
+        })
     }
 
     /// Whether `count` positional arguments go to the parameters just as they are.
     #[inline]
     pub fn fits(&self, count: usize) -> bool {
-        let Parameters { names, group, keywords } = &*self.parameters;
+        let Parameters {
+            names,
+            group,
+            keywords,
+        } = &*self.parameters;
         group.is_none() && (names.len() - keywords..=names.len()).contains(&count)
     }
 }
@@ -64,11 +87,25 @@ impl Lower for Routine {
     fn lower(&self, vm: &mut Vm, function: &Function) -> Result<Tree, Error> {
         match &self.work {
             Work::Written(body) => body.lower(vm, function),
-            Work::Native { native, is_bound, span, .. } => {
+            Work::Native {
+                native,
+                is_bound,
+                span,
+                ..
+            } => {
                 let parameters = (FIRST_PARAMETER..).take(self.parameters.names.len());
-                let receiver = if *is_bound { bound_value(span) } else { Node::Register(SELF_REGISTER) };
-                let operands = [receiver].into_iter().chain(parameters.chain([BLOCK_REGISTER]).map(Node::Register));
-                Ok(Tree { root: Node::perform(Callee::Native(native), operands.collect(), span), ..Tree::default() })
+                let receiver = if *is_bound {
+                    bound_value(span)
+                } else {
+                    Node::Register(SELF_REGISTER)
+                };
+                let operands = [receiver]
+                    .into_iter()
+                    .chain(parameters.chain([BLOCK_REGISTER]).map(Node::Register));
+                Ok(Tree {
+                    root: Node::perform(Callee::Native(native), operands.collect(), span),
+                    ..Tree::default()
+                })
             }
         }
     }
@@ -77,7 +114,9 @@ impl Lower for Routine {
 /// Nothing for what is no Proc, or is one of HereTcl's.
 #[inline]
 pub fn routine(vm: &Vm, value: Value) -> Option<&Routine> {
-    let Value::Proc(proc) = value else { return None };
+    let Value::Proc(proc) = value else {
+        return None;
+    };
     let body: &dyn Any = &*vm.function(vm.heap.procs[proc].function).definition.body;
     body.downcast_ref()
 }
@@ -89,7 +128,12 @@ pub fn is_native(vm: &Vm, method: Value, name: &str) -> bool {
 pub fn arity(vm: &Vm, method: Value) -> usize {
     match (routine(vm, method), method) {
         (Some(routine), _) => routine.parameters.arity(),
-        (_, Value::Proc(proc)) => vm.function(vm.heap.procs[proc].function).definition.signature.required,
+        (_, Value::Proc(proc)) => {
+            vm.function(vm.heap.procs[proc].function)
+                .definition
+                .signature
+                .required
+        }
         _ => 0,
     }
 }
@@ -97,7 +141,10 @@ pub fn arity(vm: &Vm, method: Value) -> usize {
 /// A Proc for a body that is written inside no other.
 pub fn standalone(vm: &mut Vm, definition: Arc<Definition>, namespace: Namespace) -> Value {
     let function = vm.add_function(Function::new(definition, namespace));
-    Value::Proc(vm.heap.proc(Proc { function, scope: None }))
+    Value::Proc(vm.heap.proc(Proc {
+        function,
+        scope: None,
+    }))
 }
 
 struct Maker(Arc<Definition>);
@@ -105,14 +152,29 @@ struct Maker(Arc<Definition>);
 impl Lower for Maker {
     fn lower(&self, _: &mut Vm, _: &Function) -> Result<Tree, Error> {
         let hides_globals = self.0.kind == BodyKind::Proc;
-        Ok(Tree { root: Node::Closure(self.0.clone()), hides_globals, ..Tree::default() })
+        Ok(Tree {
+            root: Node::Closure(self.0.clone()),
+            hides_globals,
+            ..Tree::default()
+        })
     }
 }
 
 /// A function that answers a Proc for `inner`, to which its own parameters are outer variables.
 pub fn maker(inner: Arc<Definition>, names: Vec<Symbol>) -> Arc<Definition> {
-    let (name, kind, signature, span) = (inner.name, inner.kind, Signature::of(names), inner.span.clone());
-    Arc::new(Definition { name, kind, signature, span, body: Box::new(Maker(inner)) })
+    let (name, kind, signature, span) = (
+        inner.name,
+        inner.kind,
+        Signature::of(names),
+        inner.span.clone(),
+    );
+    Arc::new(Definition {
+        name,
+        kind,
+        signature,
+        span,
+        body: Box::new(Maker(inner)),
+    })
 }
 
 /// A maker for a body that reads [`bound_value`].
@@ -131,18 +193,39 @@ pub fn closed_over(vm: &mut Vm, binder: Arc<Definition>, value: Value) -> Outcom
 }
 
 pub fn native_method(vm: &mut Vm, native: &'static Native) -> Result<Value, Error> {
-    Ok(standalone(vm, define_native(native, false)?, Namespace::LIBRARY))
+    Ok(standalone(
+        vm,
+        define_native(native, false)?,
+        Namespace::LIBRARY,
+    ))
 }
 
 pub fn define_native(native: &'static Native, is_bound: bool) -> Result<Arc<Definition>, Error> {
     let listed = native.description.operands;
     let operands = listed.strip_suffix(&[BLOCK]).unwrap_or(listed);
     let parameters = Arc::new(Parameters {
-        names: operands.iter().map(|name| Symbol::new(name.trim_matches(['?', '.']))).collect(),
+        names: operands
+            .iter()
+            .map(|name| Symbol::new(name.trim_matches(['?', '.'])))
+            .collect(),
         group: operands.iter().position(|name| name.ends_with("...")),
         keywords: operands.iter().filter(|name| name.starts_with('?')).count(),
     });
-    let work = Work::Native { native, is_bound, binds_its_own: operands.contains(&ANYTHING), span: nowhere()? };
-    let routine = Routine { parameters, work, yields: listed.contains(&BLOCK) };
-    Ok(routine.define(Symbol::new(native.description.name), BodyKind::Proc, 1, None))
+    let work = Work::Native {
+        native,
+        is_bound,
+        binds_its_own: operands.contains(&ANYTHING),
+        span: nowhere()?,
+    };
+    let routine = Routine {
+        parameters,
+        work,
+        yields: listed.contains(&BLOCK),
+    };
+    Ok(routine.define(
+        Symbol::new(native.description.name),
+        BodyKind::Proc,
+        1,
+        None,
+    ))
 }

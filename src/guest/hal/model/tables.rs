@@ -17,7 +17,11 @@ pub struct View<'a> {
 
 #[inline]
 pub fn view(vm: &mut Vm) -> View<'_> {
-    View { world: vm.extensions.get::<World>(), heap: &vm.heap, classes: &vm.classes }
+    View {
+        world: vm.extensions.get::<World>(),
+        heap: &vm.heap,
+        classes: &vm.classes,
+    }
 }
 
 /// What code with short cuts for the native operators assumes.
@@ -28,13 +32,21 @@ pub fn still_native() -> Assumption {
 /// An entry that an Instance itself has. Natives keep their state under names that no program can write.
 #[inline]
 pub fn field(heap: &Heap, object: Value, name: Symbol) -> Option<Value> {
-    let Value::Instance(instance) = object else { return None };
+    let Value::Instance(instance) = object else {
+        return None;
+    };
     let (pairs, _) = heap.instances[instance].fields.as_chunks::<2>();
-    pairs.iter().find(|[key, _]| matches!(key, Value::Symbol(key) if *key == name)).map(|&[_, value]| value)
+    pairs
+        .iter()
+        .find(|[key, _]| matches!(key, Value::Symbol(key) if *key == name))
+        .map(|&[_, value]| value)
 }
 
 pub fn make(vm: &mut Vm, class: ClassId, entries: &[(Symbol, Value)]) -> Value {
-    let fields = entries.iter().flat_map(|&(name, value)| [Value::Symbol(name), value]).collect();
+    let fields = entries
+        .iter()
+        .flat_map(|&(name, value)| [Value::Symbol(name), value])
+        .collect();
     Value::Instance(vm.heap.instance(Instance { class, fields }))
 }
 
@@ -67,11 +79,19 @@ impl<'a> View<'a> {
     }
 
     pub fn class_of(self, value: Value) -> ClassId {
-        if self.as_module(value).is_some() { self.world.class(Core::Module) } else { self.holder_of(value) }
+        if self.as_module(value).is_some() {
+            self.world.class(Core::Module)
+        } else {
+            self.holder_of(value)
+        }
     }
 
     pub fn as_class(self, value: Value) -> Option<ClassId> {
-        if let Value::Class(class) = value { self.world.tables(class).map(|_| class) } else { None }
+        if let Value::Class(class) = value {
+            self.world.tables(class).map(|_| class)
+        } else {
+            None
+        }
     }
 
     /// The class that holds a module's table.
@@ -83,7 +103,9 @@ impl<'a> View<'a> {
     /// The nearest native class at or above `class`.
     pub fn core_of(self, class: ClassId) -> Core {
         let mut chain = std::iter::successors(Some(class), |&class| self.classes[class].parent);
-        chain.find_map(|class| self.world.core(class)).unwrap_or(Core::Object)
+        chain
+            .find_map(|class| self.world.core(class))
+            .unwrap_or(Core::Object)
     }
 
     pub fn is_a(self, value: Value, core: Core) -> bool {
@@ -91,7 +113,12 @@ impl<'a> View<'a> {
     }
 
     #[inline]
-    fn inherited(self, mut class: ClassId, name: Symbol, table: impl Fn(&Tables) -> &Entries) -> Option<Value> {
+    fn inherited(
+        self,
+        mut class: ClassId,
+        name: Symbol,
+        table: impl Fn(&Tables) -> &Entries,
+    ) -> Option<Value> {
         loop {
             if let Some(&found) = table(self.world.tables(class)?).get(&name) {
                 return Some(found);
@@ -110,9 +137,15 @@ impl<'a> View<'a> {
     pub fn find(self, object: Value, name: Symbol) -> Option<Value> {
         let own = match object {
             Value::Instance(_) => field(self.heap, object, name),
-            Value::Class(class) if object != NONE => self.inherited(class, name, |tables| &tables.own),
+            Value::Class(class) if object != NONE => {
+                self.inherited(class, name, |tables| &tables.own)
+            }
             _ if self.world.attached.is_empty() => None,
-            _ => self.world.attached.get(&object).and_then(|entries| entries.get(&name).copied()),
+            _ => self
+                .world
+                .attached
+                .get(&object)
+                .and_then(|entries| entries.get(&name).copied()),
         };
         own.or_else(|| self.method(self.holder_of(object), name))
     }
@@ -140,26 +173,40 @@ impl<'a> View<'a> {
     #[inline]
     pub fn resolve(self, receiver: Value, module: Value, name: Symbol) -> Option<(Value, Value)> {
         let within = |object| Some((self.find(object, name)?, object));
-        within(receiver).or_else(|| within(Value::Class(self.class_of(receiver)))).or_else(|| within(module))
+        within(receiver)
+            .or_else(|| within(Value::Class(self.class_of(receiver))))
+            .or_else(|| within(module))
     }
 
     /// What an entry of `owner` hides: one of its instances' entries if `for_instances`, else one of its own.
     pub fn find_above(self, owner: Value, for_instances: bool, name: Symbol) -> Option<Value> {
         match self.as_class(owner).map(|class| self.classes[class].parent) {
             Some(parent) if for_instances => self.method(parent?, name),
-            Some(parent) => {
-                self.inherited(parent?, name, |tables| &tables.own).or_else(|| self.method(self.holder_of(owner), name))
-            }
+            Some(parent) => self
+                .inherited(parent?, name, |tables| &tables.own)
+                .or_else(|| self.method(self.holder_of(owner), name)),
             None => self.method(self.class_of(owner), name),
         }
     }
 
     /// The entries that an Instance itself has.
     pub fn fields(self, object: Value) -> Vec<(Symbol, Value)> {
-        let Value::Instance(instance) = object else { return Vec::new() };
+        let Value::Instance(instance) = object else {
+            return Vec::new();
+        };
         let (pairs, _) = self.heap.instances[instance].fields.as_chunks::<2>();
-        let entry = |&[key, value]: &[Value; 2]| if let Value::Symbol(name) = key { Some((name, value)) } else { None };
-        pairs.iter().filter_map(entry).filter(|(name, _)| !name.text().starts_with('%')).collect()
+        let entry = |&[key, value]: &[Value; 2]| {
+            if let Value::Symbol(name) = key {
+                Some((name, value))
+            } else {
+                None
+            }
+        };
+        pairs
+            .iter()
+            .filter_map(entry)
+            .filter(|(name, _)| !name.text().starts_with('%'))
+            .collect()
     }
 
     /// Every name that `object` answers, for suggestions.
@@ -169,19 +216,28 @@ impl<'a> View<'a> {
                 .filter_map(move |class| self.world.tables(class))
         };
         let own = chain(self.as_class(object)).flat_map(|tables| tables.own.keys());
-        let inherited = chain(Some(self.holder_of(object))).flat_map(|tables| tables.methods.keys());
+        let inherited =
+            chain(Some(self.holder_of(object))).flat_map(|tables| tables.methods.keys());
         let fields = self.fields(object).into_iter().map(|(name, _)| name);
-        own.chain(inherited).copied().chain(fields).map(Symbol::text).collect()
+        own.chain(inherited)
+            .copied()
+            .chain(fields)
+            .map(Symbol::text)
+            .collect()
     }
 }
 
 /// Changes an entry that an Instance has; false if it has none.
 #[inline]
 pub fn replace_field(heap: &mut Heap, object: Value, name: Symbol, value: Value) -> Outcome<bool> {
-    let Value::Instance(instance) = object else { return Ok(false) };
+    let Value::Instance(instance) = object else {
+        return Ok(false);
+    };
     heap.may_change(heap.instances.realm(instance), "an object")?;
     let (pairs, _) = heap.instances[instance].fields.as_chunks_mut::<2>();
-    let pair = pairs.iter_mut().find(|[key, _]| matches!(key, Value::Symbol(key) if *key == name));
+    let pair = pairs
+        .iter_mut()
+        .find(|[key, _]| matches!(key, Value::Symbol(key) if *key == name));
     Ok(pair.map(|pair| pair[1] = value).is_some())
 }
 
@@ -191,13 +247,21 @@ pub fn set(vm: &mut Vm, object: Value, name: Symbol, value: Value) -> Outcome<()
         return Ok(());
     }
     let view = view(vm);
-    let (class, module, holder) = (view.as_class(object), view.as_module(object), view.holder_of(object));
+    let (class, module, holder) = (
+        view.as_class(object),
+        view.as_module(object),
+        view.holder_of(object),
+    );
     if let (Value::Instance(instance), None) = (object, module) {
         if vm.heap.instances[instance].class != holder {
-            return Err(type_error(format!("an object of HereTcl's has no room for `{name}`")));
+            return Err(type_error(format!(
+                "an object of HereTcl's has no room for `{name}`"
+            )));
         }
         vm.heap.charge(2 * size_of::<Value>());
-        vm.heap.instances[instance].fields.extend([Value::Symbol(name), value]);
+        vm.heap.instances[instance]
+            .fields
+            .extend([Value::Symbol(name), value]);
         return expose(vm, holder, name, value);
     }
     if let Some(holder) = module {
@@ -209,12 +273,18 @@ pub fn set(vm: &mut Vm, object: Value, name: Symbol, value: Value) -> Outcome<()
         return expose(vm, vm.classes[class].meta, name, value);
     }
     note_redefinition(vm, name);
-    world(vm).attached.entry(object).or_default().insert(name, value);
+    world(vm)
+        .attached
+        .entry(object)
+        .or_default()
+        .insert(name, value);
     Ok(())
 }
 
 fn expose(vm: &mut Vm, class: ClassId, name: Symbol, value: Value) -> Outcome<()> {
-    world(vm).host.map_or(Ok(()), |host| (host.expose)(vm, class, name, value))
+    world(vm)
+        .host
+        .map_or(Ok(()), |host| (host.expose)(vm, class, name, value))
 }
 
 /// Writes where `def` does: among the instance methods of a class, or else in the object's own table.
@@ -229,8 +299,10 @@ fn add_method(vm: &mut Vm, class: ClassId, name: Symbol, value: Value) -> Outcom
     use Core::*;
     vm.only_at_top(|| format!("change `{name}`, which all machines share"))?;
     world(vm).tables_mut(class).methods.insert(name, value);
-    if matches!(world(vm).core(class), Some(Object | Boolean | Symbol | Enumerable | Array | Number | Integer | Float))
-    {
+    if matches!(
+        world(vm).core(class),
+        Some(Object | Boolean | Symbol | Enumerable | Array | Number | Integer | Float)
+    ) {
         note_redefinition(vm, name);
     }
     for memo in world(vm).memos.get(&name).cloned().unwrap_or_default() {
@@ -241,12 +313,21 @@ fn add_method(vm: &mut Vm, class: ClassId, name: Symbol, value: Value) -> Outcom
 
 /// The slot of the [`Memo`] for this call, which is made if there is none yet.
 pub fn memo(vm: &mut Vm, module: Value, name: Symbol, count: usize, fallback: Value) -> Slot {
-    let known =
-        world(vm).memos.get(&name).into_iter().flatten().find(|memo| (memo.module, memo.count) == (module, count));
+    let known = world(vm)
+        .memos
+        .get(&name)
+        .into_iter()
+        .flatten()
+        .find(|memo| (memo.module, memo.count) == (module, count));
     if let Some(memo) = known {
         return memo.slot;
     }
-    let memo = Memo { slot: vm.names.unlisted(name), module, count, fallback };
+    let memo = Memo {
+        slot: vm.names.unlisted(name),
+        module,
+        count,
+        fallback,
+    };
     world(vm).memos.entry(name).or_default().push(memo);
     refresh(vm, name, memo);
     memo.slot

@@ -105,11 +105,26 @@ pub struct World {
 }
 
 impl Extension for World {
-    fn trace(&self, marker: &mut Marker) {
-        let of_classes = self.tables.iter().flatten().flat_map(|tables| [&tables.methods, &tables.own]);
-        let entries = of_classes.chain(self.attached.values()).chain([&self.globals]).flat_map(Entries::values);
-        let others = self.attached.keys().chain(&self.modules).chain(&self.answerer).chain(&self.answer);
-        self.memos.values().flatten().for_each(|memo| marker.value(memo.fallback));
+    fn mark(&self, marker: &mut Marker) {
+        let of_classes = self
+            .tables
+            .iter()
+            .flatten()
+            .flat_map(|tables| [&tables.methods, &tables.own]);
+        let entries = of_classes
+            .chain(self.attached.values())
+            .chain([&self.globals])
+            .flat_map(Entries::values);
+        let others = self
+            .attached
+            .keys()
+            .chain(&self.modules)
+            .chain(&self.answerer)
+            .chain(&self.answer);
+        self.memos
+            .values()
+            .flatten()
+            .for_each(|memo| marker.value(memo.fallback));
         entries.chain(others).for_each(|&value| marker.value(value));
         marker.bytes += self.tables.len() * CLASS_BYTES;
     }
@@ -151,7 +166,11 @@ pub fn is_pristine(vm: &mut Vm) -> bool {
 
 /// The VM's class of a class, which has the selectors that HereTcl may send to it.
 fn add_meta(vm: &mut Vm, parent: ClassId) -> ClassId {
-    vm.classes.add(vm.classes[ClassId::CLASS].name, ClassKind::Plain, Some(parent))
+    vm.classes.add(
+        vm.classes[ClassId::CLASS].name,
+        ClassKind::Plain,
+        Some(parent),
+    )
 }
 
 pub fn add_class(vm: &mut Vm, name: Symbol, parent: ClassId) -> ClassId {
@@ -167,8 +186,14 @@ pub fn add_native_classes(vm: &mut Vm) {
     let meta = add_meta(vm, ClassId::OBJECT);
     world(vm).first = meta.0 + 1;
     for &core in Core::ALL {
-        let parent = core.parent().map_or(ClassId::OBJECT, |parent| world(vm).class(parent));
-        let class = vm.classes.add(Symbol::new(&format!("{core:?}")), ClassKind::Plain, Some(parent));
+        let parent = core
+            .parent()
+            .map_or(ClassId::OBJECT, |parent| world(vm).class(parent));
+        let class = vm.classes.add(
+            Symbol::new(&format!("{core:?}")),
+            ClassKind::Plain,
+            Some(parent),
+        );
         vm.classes[class].meta = meta;
         world(vm).tables_mut(class);
     }

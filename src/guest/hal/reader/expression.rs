@@ -44,18 +44,31 @@ impl Reader {
     fn operators(&mut self, least: usize) -> Read {
         let (mut left, mut most) = (self.factor()?, usize::MAX);
         while let Class::Fixed(sign) = self.peek().class
-            && let Some((level, twin)) = infix(sign).filter(|(level, _)| (least..=most).contains(level))
+            && let Some((level, twin)) =
+                infix(sign).filter(|(level, _)| (least..=most).contains(level))
         {
             let span = self.take();
             let operands = Box::new([left, self.chain(|reader| reader.operators(level + 1))?]);
             self.link()?;
-            most = if level == COMPARISON { level - 1 } else { level };
+            most = if level == COMPARISON {
+                level - 1
+            } else {
+                level
+            };
             left = at(
                 &span,
                 match sign {
                     "or" => Form::Or(operands),
                     "and" => Form::And(operands),
-                    ".." | "..." => return Ok(at(&span, Form::Range { bounds: operands, inclusive: sign == ".." })),
+                    ".." | "..." => {
+                        return Ok(at(
+                            &span,
+                            Form::Range {
+                                bounds: operands,
+                                inclusive: sign == "..",
+                            },
+                        ));
+                    }
                     _ => Form::Infix(Symbol::new(twin), operands),
                 },
             );
@@ -81,8 +94,10 @@ impl Reader {
                 && let Some(opener) = self.eat("[")
             {
                 let operands = Box::new([item, self.enclosed(&opener, "]", Reader::expression)?]);
-                item =
-                    at(&opener.through(&self.tokens[self.at - 1].span), Form::Infix(symbol!("__getitem__"), operands));
+                item = at(
+                    &opener.through(&self.tokens[self.at - 1].span),
+                    Form::Infix(symbol!("__getitem__"), operands),
+                );
             } else {
                 return Ok(item);
             }
@@ -164,14 +179,35 @@ impl Reader {
     fn call(&mut self, receiver: Option<Expression>) -> Read {
         let (name, span) = self.name()?;
         let (arguments, may_have_block) = if !self.touches_last() {
-            (if self.starts_argument() { self.arguments()? } else { Vec::new() }, false)
+            (
+                if self.starts_argument() {
+                    self.arguments()?
+                } else {
+                    Vec::new()
+                },
+                false,
+            )
         } else if let Some(opener) = self.eat("(") {
-            let inside = |reader: &mut Self| if reader.peek().is(")") { Ok(Vec::new()) } else { reader.arguments() };
+            let inside = |reader: &mut Self| {
+                if reader.peek().is(")") {
+                    Ok(Vec::new())
+                } else {
+                    reader.arguments()
+                }
+            };
             (self.enclosed(&opener, ")", inside)?, true)
         } else {
             (Vec::new(), true)
         };
-        let call = at(&span, Form::Call(Box::new(Call { receiver, name, arguments, block: None })));
+        let call = at(
+            &span,
+            Form::Call(Box::new(Call {
+                receiver,
+                name,
+                arguments,
+                block: None,
+            })),
+        );
         if !may_have_block || !self.peek().is("{") {
             return Ok(call);
         }
@@ -185,7 +221,9 @@ impl Reader {
     fn starts_argument(&self) -> bool {
         match self.peek().class {
             Class::Fixed("-" | "*") => self.peek().touches(self.ahead(1)),
-            Class::Fixed(fixed) => matches!(fixed, "not" | "true" | "false" | "none" | "(" | "[" | "{"),
+            Class::Fixed(fixed) => {
+                matches!(fixed, "not" | "true" | "false" | "none" | "(" | "[" | "{")
+            }
             Class::Newline | Class::Indent | Class::Dedent | Class::End => false,
             _ => true,
         }

@@ -46,29 +46,59 @@ struct Header {
 type Read<T = Expression> = Result<T, Error>;
 
 pub fn read(text: &Span) -> Read<Program> {
-    token::scan(text).and_then(|tokens| program(tokens, text)).map_err(name_lookalike)
+    token::scan(text)
+        .and_then(|tokens| program(tokens, text))
+        .map_err(name_lookalike)
 }
 
 fn program(tokens: Vec<Token>, text: &Span) -> Read<Program> {
     let ends_indented = matches!(tokens[tokens.len() - 2].class, Class::Dedent);
-    let mut reader = Reader { tokens, at: 0, depth: 0, links: 0, usage: Usage::default(), methods: Vec::new() };
-    let top = reader.body(symbol!("top level"), Header::default(), text, Reader::statements)?;
-    Ok(Program { top, methods: reader.methods, ends_indented })
+    let mut reader = Reader {
+        tokens,
+        at: 0,
+        depth: 0,
+        links: 0,
+        usage: Usage::default(),
+        methods: Vec::new(),
+    };
+    let top = reader.body(
+        symbol!("top level"),
+        Header::default(),
+        text,
+        Reader::statements,
+    )?;
+    Ok(Program {
+        top,
+        methods: reader.methods,
+        ends_indented,
+    })
 }
 
 /// Any name may turn out to be a call, which takes many instructions.
 fn code_bytes(token: &Token) -> usize {
-    if matches!(token.class, Class::Name(_)) { 2000 } else { 250 }
+    if matches!(token.class, Class::Name(_)) {
+        2000
+    } else {
+        250
+    }
 }
 
 fn at(span: &Span, form: Form) -> Expression {
-    Expression { form, span: span.clone() }
+    Expression {
+        form,
+        span: span.clone(),
+    }
 }
 
 impl Header {
     /// `whole`, unless the parameters make it a mistake.
     fn checked(second_group: Option<Span>, whole: Expression) -> Expression {
-        second_group.map_or(whole, |span| at(&span, Form::Mistake("a list of parameters can have only one group")))
+        second_group.map_or(whole, |span| {
+            at(
+                &span,
+                Form::Mistake("a list of parameters can have only one group"),
+            )
+        })
     }
 }
 
@@ -93,7 +123,8 @@ impl Reader {
     }
 
     fn expect(&mut self, text: &str) -> Read<Span> {
-        self.eat(text).ok_or_else(|| self.wanted(&format!("`{text}`")))
+        self.eat(text)
+            .ok_or_else(|| self.wanted(&format!("`{text}`")))
     }
 
     fn touches_last(&self) -> bool {
@@ -101,11 +132,17 @@ impl Reader {
     }
 
     fn name(&mut self) -> Read<(Symbol, Span)> {
-        if let Class::Name(name) = self.peek().class { Ok((name, self.take())) } else { Err(self.wanted("a name")) }
+        if let Class::Name(name) = self.peek().class {
+            Ok((name, self.take()))
+        } else {
+            Err(self.wanted("a name"))
+        }
     }
 
     fn is_at_end(&self) -> bool {
-        self.tokens[self.at..].iter().all(|token| matches!(token.class, Class::Newline | Class::Dedent | Class::End))
+        self.tokens[self.at..]
+            .iter()
+            .all(|token| matches!(token.class, Class::Newline | Class::Dedent | Class::End))
     }
 
     fn wanted(&self, what: &str) -> Error {
@@ -116,26 +153,46 @@ impl Reader {
             Class::Dedent => "the end of the block".to_owned(),
             Class::End => "the end of the text".to_owned(),
             Class::String(_) => "a string".to_owned(),
-            _ => format!("`{}`", token.span.text().chars().take(40).collect::<String>()),
+            _ => format!(
+                "`{}`",
+                token.span.text().chars().take(40).collect::<String>()
+            ),
         };
-        let mut error = Error::new(Kind::Syntax, format!("wanted {what}, but found {found}")).at(&token.span);
+        let mut error =
+            Error::new(Kind::Syntax, format!("wanted {what}, but found {found}")).at(&token.span);
         error.unfinished = self.is_at_end() && self.at > 0 && self.tokens[self.at - 1].is(",");
         error
     }
 
     /// Reads what stands between an opening bracket, which has been taken, and `closer`.
-    fn enclosed<T>(&mut self, opener: &Span, closer: &str, inside: impl FnOnce(&mut Self) -> Read<T>) -> Read<T> {
+    fn enclosed<T>(
+        &mut self,
+        opener: &Span,
+        closer: &str,
+        inside: impl FnOnce(&mut Self) -> Read<T>,
+    ) -> Read<T> {
         let read = inside(self).and_then(|inside| self.expect(closer).map(|_| inside));
         read.map_err(|error| {
-            let is_here = error.span().is_some_and(|span| span.range() == self.peek().span.range());
-            let is_cut_off =
-                || matches!(self.peek().class, Class::Newline) || !self.closes_later(opener.text(), closer);
+            let is_here = error
+                .span()
+                .is_some_and(|span| span.range() == self.peek().span.range());
+            let is_cut_off = || {
+                matches!(self.peek().class, Class::Newline)
+                    || !self.closes_later(opener.text(), closer)
+            };
             if error.kind != Kind::Syntax || !is_here || !is_cut_off() {
                 return error;
             }
-            let mut unclosed = Error::new(Kind::Syntax, format!("this `{}` is never closed", opener.text())).at(opener);
+            let mut unclosed = Error::new(
+                Kind::Syntax,
+                format!("this `{}` is never closed", opener.text()),
+            )
+            .at(opener);
             unclosed.unfinished = error.unfinished || self.is_at_end() && closer != ")";
-            unclosed.help("a line continues only after `\\`, `,`, `[` or `{`, and before `]` or `}`".to_owned())
+            unclosed.help(
+                "a line continues only after `\\`, `,`, `[` or `{`, and before `]` or `}`"
+                    .to_owned(),
+            )
         })
     }
 
@@ -160,7 +217,8 @@ impl Reader {
         if self.links <= CHAIN_LIMIT {
             return Ok(());
         }
-        let message = format!("more than {CHAIN_LIMIT} operators, calls or branches are chained here");
+        let message =
+            format!("more than {CHAIN_LIMIT} operators, calls or branches are chained here");
         Err(Error::new(Kind::Limit, message).at(&self.tokens[self.at - 1].span))
     }
 
@@ -186,11 +244,23 @@ impl Reader {
         let statements = read(self)?;
         let usage = std::mem::replace(&mut self.usage, outer);
         let (parameters, defaults) = (Arc::new(header.parameters), header.defaults);
-        Ok(Arc::new(Body { name, parameters, defaults, statements, usage, span: span.clone() }))
+        Ok(Arc::new(Body {
+            name,
+            parameters,
+            defaults,
+            statements,
+            usage,
+            span: span.clone(),
+        }))
     }
 
     /// Reads a block's body, and gives it to `call`.
-    fn give_block(&mut self, mut call: Expression, mut header: Header, read: impl FnOnce(&mut Self) -> Read) -> Read {
+    fn give_block(
+        &mut self,
+        mut call: Expression,
+        mut header: Header,
+        read: impl FnOnce(&mut Self) -> Read,
+    ) -> Read {
         let second_group = header.second_group.take();
         let block = self.body(symbol!("a block"), header, &call.span, read)?;
         self.usage.absorb(&block.usage);
@@ -208,12 +278,18 @@ impl Reader {
             let (star, (name, span)) = (self.eat("*"), self.name()?);
             let parameters = &mut header.parameters;
             if !seen.insert(name) {
-                return Err(Error::new(Kind::Syntax, format!("there are two parameters called `{name}`")).at(&span));
+                return Err(Error::new(
+                    Kind::Syntax,
+                    format!("there are two parameters called `{name}`"),
+                )
+                .at(&span));
             } else if star.is_none() && self.eat("=>").is_some() {
                 parameters.keywords += 1;
                 header.defaults.push(self.expression()?);
             } else if parameters.keywords > 0 {
-                return Err(Error::new(Kind::Syntax, "parameters with defaults must come last").at(&span));
+                return Err(
+                    Error::new(Kind::Syntax, "parameters with defaults must come last").at(&span),
+                );
             } else if star.is_some() && parameters.group.replace(parameters.names.len()).is_some() {
                 header.second_group = star;
             }

@@ -8,7 +8,15 @@ use crate::source::Span;
 
 /// A call that the syntax makes, still without its block.
 pub(super) fn implied(receiver: Expression, name: Symbol, span: &Span) -> Expression {
-    at(span, Form::Call(Box::new(Call { receiver: Some(receiver), name, arguments: Vec::new(), block: None })))
+    at(
+        span,
+        Form::Call(Box::new(Call {
+            receiver: Some(receiver),
+            name,
+            arguments: Vec::new(),
+            block: None,
+        })),
+    )
 }
 
 impl Reader {
@@ -70,7 +78,11 @@ impl Reader {
     /// A colon, and the body after it.
     fn suite(&mut self) -> Read {
         self.expect(":")?;
-        if let Class::Newline = self.peek().class { self.indented(Reader::statements) } else { self.simple_line(false) }
+        if let Class::Newline = self.peek().class {
+            self.indented(Reader::statements)
+        } else {
+            self.simple_line(false)
+        }
     }
 
     fn branch(&mut self) -> Read<[Expression; 2]> {
@@ -78,7 +90,9 @@ impl Reader {
     }
 
     fn otherwise(&mut self) -> Read<Option<Box<Expression>>> {
-        self.eat("else").map(|_| self.suite().map(Box::new)).transpose()
+        self.eat("else")
+            .map(|_| self.suite().map(Box::new))
+            .transpose()
     }
 
     fn conditional(&mut self) -> Read {
@@ -96,7 +110,12 @@ impl Reader {
 
     /// `case` is an ordinary name, unless a `when` is indented under it.
     fn starts_case(&self) -> bool {
-        let line = || self.tokens[self.at..].iter().take_while(|token| !matches!(token.class, Class::Newline)).count();
+        let line = || {
+            self.tokens[self.at..]
+                .iter()
+                .take_while(|token| !matches!(token.class, Class::Newline))
+                .count()
+        };
         self.is_word(0, "case")
             && matches!(self.ahead(line() + 1).class, Class::Indent)
             && self.is_word(line() + 2, "when")
@@ -111,14 +130,19 @@ impl Reader {
                 reader.link()?;
                 branches.push(reader.branch()?);
             }
-            Ok(at(&span, Form::Case(Box::new(subject), branches, reader.otherwise()?)))
+            Ok(at(
+                &span,
+                Form::Case(Box::new(subject), branches, reader.otherwise()?),
+            ))
         })
     }
 
     fn method(&mut self) -> Read {
         let (_, (name, span)) = (self.take(), self.name()?);
         if self.peek().is("(") {
-            return Err(self.wanted("parameters or `:`").help("`def` takes no parentheses".to_owned()));
+            return Err(self
+                .wanted("parameters or `:`")
+                .help("`def` takes no parentheses".to_owned()));
         }
         let mut header = self.header()?;
         let second_group = header.second_group.take();
@@ -131,12 +155,27 @@ impl Reader {
         let keyword = self.take();
         if self.eat("<<").is_some() {
             let object = Box::new(self.expression()?);
-            let body = self.body(symbol!("class <<"), Header::default(), &keyword, Reader::suite)?;
+            let body = self.body(
+                symbol!("class <<"),
+                Header::default(),
+                &keyword,
+                Reader::suite,
+            )?;
             return Ok(at(&keyword, Form::Singleton(object, body)));
         }
         let (name, span) = self.name()?;
-        let parent = self.eat("<<").or_else(|| self.eat("<")).map(|_| self.expression().map(Box::new)).transpose()?;
-        Ok(at(&span, Form::Class(parent, self.body(name, Header::default(), &span, Reader::suite)?)))
+        let parent = self
+            .eat("<<")
+            .or_else(|| self.eat("<"))
+            .map(|_| self.expression().map(Box::new))
+            .transpose()?;
+        Ok(at(
+            &span,
+            Form::Class(
+                parent,
+                self.body(name, Header::default(), &span, Reader::suite)?,
+            ),
+        ))
     }
 
     fn names(&mut self, separator: &str) -> Read<Vec<Symbol>> {
@@ -149,17 +188,30 @@ impl Reader {
 
     fn import(&mut self) -> Read {
         let (is_from, keyword, path) = (self.peek().is("from"), self.take(), self.names(".")?);
-        let names = if is_from { self.expect("import").and_then(|_| self.names(","))? } else { Vec::new() };
+        let names = if is_from {
+            self.expect("import").and_then(|_| self.names(","))?
+        } else {
+            Vec::new()
+        };
         let span = keyword.through(&self.tokens[self.at - 1].span);
-        self.end_line().map(|()| at(&span, Form::Import(path, names)))
+        self.end_line()
+            .map(|()| at(&span, Form::Import(path, names)))
     }
 
     fn simple_line(&mut self, may_open_block: bool) -> Read {
         let mut first = self.small_statement()?;
         if may_open_block && (self.peek().is(":") || self.peek().is("with")) {
-            let call = if let Form::Assign(sides) = &mut first.form { &mut sides[1] } else { &mut first };
+            let call = if let Form::Assign(sides) = &mut first.form {
+                &mut sides[1]
+            } else {
+                &mut first
+            };
             if !matches!(call.form, Form::Assign(_) | Form::Return(_)) {
-                let header = if self.eat("with").is_some() { self.header()? } else { Header::default() };
+                let header = if self.eat("with").is_some() {
+                    self.header()?
+                } else {
+                    Header::default()
+                };
                 let taken = at(&call.span, std::mem::take(&mut call.form));
                 *call = self.give_block(taken, header, Reader::suite)?;
                 return Ok(first);
@@ -167,7 +219,10 @@ impl Reader {
         }
         let line = if let Some(span) = self.eat("if") {
             let condition = self.expression()?;
-            let otherwise = self.eat("else").map(|_| self.small_statement().map(Box::new)).transpose()?;
+            let otherwise = self
+                .eat("else")
+                .map(|_| self.small_statement().map(Box::new))
+                .transpose()?;
             at(&span, Form::If(vec![[condition, first]], otherwise))
         } else {
             let (span, mut statements) = (first.span.clone(), vec![first]);
@@ -197,6 +252,9 @@ impl Reader {
         {
             self.usage.assigned.push(call.name);
         }
-        Ok(at(&target.span.clone(), Form::Assign(Box::new([target, self.nested(Reader::assignment)?]))))
+        Ok(at(
+            &target.span.clone(),
+            Form::Assign(Box::new([target, self.nested(Reader::assignment)?])),
+        ))
     }
 }

@@ -43,7 +43,11 @@ pub enum Form {
     Sequence(Vec<Expression>),
     /// Conditions with their branches, and what is left for `else`.
     If(Vec<[Expression; 2]>, Option<Box<Expression>>),
-    Case(Box<Expression>, Vec<[Expression; 2]>, Option<Box<Expression>>),
+    Case(
+        Box<Expression>,
+        Vec<[Expression; 2]>,
+        Option<Box<Expression>>,
+    ),
     While(Box<[Expression; 2]>),
     Def(Arc<Body>),
     Class(Option<Box<Expression>>, Arc<Body>),
@@ -107,7 +111,8 @@ pub struct Usage {
 
 impl Usage {
     pub fn absorb(&mut self, block: &Usage) {
-        self.assigned_in_blocks.extend(block.assigned.iter().chain(&block.assigned_in_blocks));
+        self.assigned_in_blocks
+            .extend(block.assigned.iter().chain(&block.assigned_in_blocks));
         self.yields |= block.yields;
         self.calls_super |= block.calls_super;
     }

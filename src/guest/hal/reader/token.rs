@@ -7,14 +7,14 @@ use crate::object::Symbol;
 use crate::source::{Error, Kind, Span};
 
 const KEYWORDS: [&str; 18] = [
-    "not", "and", "or", "true", "false", "none", "if", "elif", "else", "for", "while", "in", "def", "with", "return",
-    "class", "import", "from",
+    "not", "and", "or", "true", "false", "none", "if", "elif", "else", "for", "while", "in", "def",
+    "with", "return", "class", "import", "from",
 ];
 
 /// Each comes before any that it starts with.
 const SIGNS: [&str; 31] = [
-    "...", "..", "==", "!=", "<=", ">=", "<<", ">>", "++", "**", "//", "=>", "->", "=", "<", ">", "+", "-", "*", "/",
-    "%", "(", ")", "[", "]", "{", "}", ",", ".", ":", ";",
+    "...", "..", "==", "!=", "<=", ">=", "<<", ">>", "++", "**", "//", "=>", "->", "=", "<", ">",
+    "+", "-", "*", "/", "%", "(", ")", "[", "]", "{", "}", ",", ".", ":", ";",
 ];
 
 #[derive(Clone)]
@@ -59,7 +59,11 @@ struct Scanner<'a> {
 
 /// The tokens of a text. Every line ends in a `Newline`, and the last token is `End`.
 pub fn scan(whole: &Span) -> Result<Vec<Token>, Error> {
-    let mut scanner = Scanner { cursor: Cursor::new(whole), tokens: Vec::new(), columns: Vec::new() };
+    let mut scanner = Scanner {
+        cursor: Cursor::new(whole),
+        tokens: Vec::new(),
+        columns: Vec::new(),
+    };
     let first = scanner.skip_blank_lines();
     scanner.columns.push(first);
     while let Some(letter) = scanner.cursor.peek() {
@@ -77,7 +81,10 @@ fn starts_name(letter: char) -> bool {
 
 impl<'a> Scanner<'a> {
     fn push(&mut self, class: Class, start: usize) {
-        self.tokens.push(Token { class, span: self.cursor.since(start) });
+        self.tokens.push(Token {
+            class,
+            span: self.cursor.since(start),
+        });
     }
 
     fn error(&self, message: impl Into<String>, start: usize) -> Error {
@@ -85,29 +92,44 @@ impl<'a> Scanner<'a> {
     }
 
     fn follows(&self, signs: &[&str]) -> bool {
-        self.tokens.last().is_some_and(|last| signs.iter().any(|sign| last.is(sign)))
+        self.tokens
+            .last()
+            .is_some_and(|last| signs.iter().any(|sign| last.is(sign)))
     }
 
     /// Goes to the next line that has code, and answers its column.
     fn skip_blank_lines(&mut self) -> usize {
         loop {
-            let margin = self.cursor.take_while(|letter| matches!(letter, ' ' | '\t' | '\r'));
+            let margin = self
+                .cursor
+                .take_while(|letter| matches!(letter, ' ' | '\t' | '\r'));
             if self.cursor.rest().starts_with('#') {
                 self.cursor.skip_line();
             }
             if !self.cursor.eat("\n") {
-                return margin.chars().fold(0, |at, letter| if letter == '\t' { at / 8 * 8 + 8 } else { at + 1 });
+                return margin.chars().fold(0, |at, letter| {
+                    if letter == '\t' {
+                        at / 8 * 8 + 8
+                    } else {
+                        at + 1
+                    }
+                });
             }
         }
     }
 
     fn end_line(&mut self) -> Result<(), Error> {
         let (end, column) = (self.cursor.at, self.skip_blank_lines());
-        if self.follows(&[",", "[", "{"]) || self.cursor.rest().is_empty() || self.cursor.rest().starts_with([']', '}'])
+        if self.follows(&[",", "[", "{"])
+            || self.cursor.rest().is_empty()
+            || self.cursor.rest().starts_with([']', '}'])
         {
             return Ok(());
         }
-        self.tokens.push(Token { class: Class::Newline, span: self.cursor.span(end..end) });
+        self.tokens.push(Token {
+            class: Class::Newline,
+            span: self.cursor.span(end..end),
+        });
         if self.columns.last().is_some_and(|&open| open < column) {
             self.columns.push(column);
             self.push(Class::Indent, self.cursor.at);
@@ -116,7 +138,10 @@ impl<'a> Scanner<'a> {
             self.push(Class::Dedent, self.cursor.at);
         }
         if self.columns.last() != Some(&column) {
-            return Err(self.error("this line is not level with any block around it", self.cursor.at));
+            return Err(self.error(
+                "this line is not level with any block around it",
+                self.cursor.at,
+            ));
         }
         Ok(())
     }
@@ -148,12 +173,19 @@ impl<'a> Scanner<'a> {
             }
             _ if starts_name(letter) => {
                 let name = self.name();
-                let keyword = KEYWORDS.into_iter().find(|&keyword| keyword == name && !self.follows(&[".", "def"]));
+                let keyword = KEYWORDS
+                    .into_iter()
+                    .find(|&keyword| keyword == name && !self.follows(&[".", "def"]));
                 keyword.map_or_else(|| Class::Name(Symbol::new(name)), Class::Fixed)
             }
-            _ if let Some(sign) = SIGNS.into_iter().find(|sign| self.cursor.eat(sign)) => Class::Fixed(sign),
+            _ if let Some(sign) = SIGNS.into_iter().find(|sign| self.cursor.eat(sign)) => {
+                Class::Fixed(sign)
+            }
             _ => {
-                let message = format!("the character `{}` cannot stand outside a string", letter.escape_debug());
+                let message = format!(
+                    "the character `{}` cannot stand outside a string",
+                    letter.escape_debug()
+                );
                 return Err(self.error(message, start));
             }
         };
@@ -164,10 +196,13 @@ impl<'a> Scanner<'a> {
     fn continue_line(&mut self) -> Result<(), Error> {
         let start = self.cursor.at;
         self.cursor.at += 1;
-        self.cursor.take_while(|letter| matches!(letter, ' ' | '\t' | '\r'));
+        self.cursor
+            .take_while(|letter| matches!(letter, ' ' | '\t' | '\r'));
         if self.cursor.take_while(|letter| letter == '\n').is_empty() {
-            let mut error =
-                self.error("a backslash continues a line, so it must end one and have another follow", start);
+            let mut error = self.error(
+                "a backslash continues a line, so it must end one and have another follow",
+                start,
+            );
             error.unfinished = self.cursor.rest().is_empty();
             return Err(error);
         }
@@ -178,7 +213,9 @@ impl<'a> Scanner<'a> {
         let touches_operand = self.tokens.last().is_some_and(|last| {
             last.span.range().end == self.cursor.at
                 && match last.class {
-                    Class::Fixed(text) => text.starts_with(|first| starts_name(first) || ")]}".contains(first)),
+                    Class::Fixed(text) => {
+                        text.starts_with(|first| starts_name(first) || ")]}".contains(first))
+                    }
                     Class::Newline | Class::Indent | Class::Dedent => false,
                     _ => true,
                 }
@@ -188,7 +225,8 @@ impl<'a> Scanner<'a> {
 
     fn name(&mut self) -> &'a str {
         let start = self.cursor.at;
-        self.cursor.take_while(|letter| starts_name(letter) || letter.is_ascii_digit());
+        self.cursor
+            .take_while(|letter| starts_name(letter) || letter.is_ascii_digit());
         if self.cursor.eat("?") || self.cursor.eat("!") {
             self.cursor.take_while(|letter| letter == '_');
         }
@@ -214,12 +252,19 @@ impl<'a> Scanner<'a> {
     fn number(&mut self) -> Result<Class, Error> {
         let (start, is_digit) = (self.cursor.at, |letter: char| letter.is_ascii_digit());
         self.cursor.take_while(is_digit);
-        if self.cursor.rest().strip_prefix('.').is_some_and(|fraction| fraction.starts_with(is_digit)) {
+        if self
+            .cursor
+            .rest()
+            .strip_prefix('.')
+            .is_some_and(|fraction| fraction.starts_with(is_digit))
+        {
             self.cursor.at += 1;
             self.cursor.take_while(is_digit);
         }
         let numeral = Numeral::parse(self.cursor.text_since(start));
-        numeral.map(Class::Number).ok_or_else(|| self.error("this number has too many digits", start))
+        numeral
+            .map(Class::Number)
+            .ok_or_else(|| self.error("this number has too many digits", start))
     }
 
     fn quoted(&mut self, quote: char, what: &str) -> Result<String, Error> {
@@ -240,7 +285,10 @@ impl<'a> Scanner<'a> {
                     'r' => '\r',
                     '"' | '\'' | '\\' => next,
                     _ => {
-                        let error = self.error(format!("`\\{}` is not an escape", next.escape_debug()), start + offset);
+                        let error = self.error(
+                            format!("`\\{}` is not an escape", next.escape_debug()),
+                            start + offset,
+                        );
                         return Err(error.help("a backslash itself is written `\\\\`".to_owned()));
                     }
                 },
@@ -254,6 +302,8 @@ impl<'a> Scanner<'a> {
         }
         let mut error = self.error(format!("this {what} is never closed"), start);
         error.unfinished = true;
-        Err(error.help((quote == '/').then(|| "`r/` opens a regexp; to divide `r`, write `r / 2`".to_owned())))
+        Err(error.help(
+            (quote == '/').then(|| "`r/` opens a regexp; to divide `r`, write `r / 2`".to_owned()),
+        ))
     }
 }

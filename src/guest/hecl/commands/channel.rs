@@ -22,14 +22,16 @@ pub fn call(vm: &mut Vm, channel: Value, operands: &[Value]) -> Outcome<Value> {
             })?;
             Ok(vm.heap.string(text))
         }
-        ("readln", []) => file::read_line(vm, channel, &[]).map(|line| if line.is_true() { line } else { empty() }),
+        ("readln", []) => file::read_line(vm, channel, &[])
+            .map(|line| if line.is_true() { line } else { empty() }),
         ("write", &[text]) => write(vm, channel, text, ""),
         ("writeln", &[text]) => write(vm, channel, text, "\n"),
         // Nothing is held back, but flushing a closed file should fail.
         ("flush", []) => write(vm, channel, empty(), "").map(|_| empty()),
         ("close", []) => file::close(vm, channel, &[]).map(|_| empty()),
         _ => {
-            let verbs = "`read ?BYTES?`, `readln`, `write TEXT`, `writeln TEXT`, `flush` or `close`";
+            let verbs =
+                "`read ?BYTES?`, `readln`, `write TEXT`, `writeln TEXT`, `flush` or `close`";
             Err(operand::wanted(vm, verbs, verb).into())
         }
     }

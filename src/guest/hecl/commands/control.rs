@@ -10,13 +10,17 @@ use super::super::trace::{self, Signal};
 use super::super::value::{self, empty, truth};
 use super::variables::name_of;
 use crate::heretcl::commands::{Dialect, context_at_level, files, lists};
-use crate::library::file;
 use crate::object::{Context, Symbol, Value};
 use crate::source::{Kind, Source};
 use crate::vm::{Native, Outcome, Unwind, Vm};
 
 pub static CONTROL: &[Native] = &[
-    Native::new("if", &["TEST", "BODY", "CLAUSE..."], choose, "Runs the body of the first test that holds."),
+    Native::new(
+        "if",
+        &["TEST", "BODY", "CLAUSE..."],
+        choose,
+        "Runs the body of the first test that holds.",
+    ),
     Native::new(
         "while",
         &["TEST", "BODY"],
@@ -29,7 +33,12 @@ pub static CONTROL: &[Native] = &[
         |vm, _, it| eval(vm, it[0]).and_then(|_| repeat(vm, it[1], it[3], Some(it[2]))),
         "Runs START, and then BODY and STEP for as long as TEST holds.",
     ),
-    Native::new("foreach", &["NAMES", "LIST", "BODY"], foreach, "Runs BODY with the next elements in NAMES."),
+    Native::new(
+        "foreach",
+        &["NAMES", "LIST", "BODY"],
+        foreach,
+        "Runs BODY with the next elements in NAMES.",
+    ),
     Native::new(
         "filter",
         &["LIST", "NAME", "TEST"],
@@ -42,21 +51,66 @@ pub static CONTROL: &[Native] = &[
         |vm, _, it| select(vm, it, 1),
         "Like `filter`, but it stops at the first.",
     ),
-    Native::new("break", &[], |_, _, _| Err(trace::raise(Signal::Break)), "Ends the nearest running loop."),
-    Native::new("continue", &[], |_, _, _| Err(trace::raise(Signal::Continue)), "Ends this round of that loop."),
-    Native::new("return", &["?VALUE?"], leave, "Ends the proc, with VALUE as its result."),
-    Native::new("throw", &["MESSAGE", "?CODE?"], throw, "Fails with CODE, or with ERROR."),
-    Native::new("catch", &["SCRIPT", "?NAME?"], catch, "1 if SCRIPT fails, else 0. NAME gets the trace or the result."),
-    Native::new("eval", &["SCRIPT"], |vm, _, it| eval(vm, it[0]), "Runs SCRIPT here."),
-    Native::new("upeval", &["?LEVEL?", "SCRIPT"], upeval, "Runs SCRIPT in the caller, or at LEVEL."),
-    Native::new("time", &["SCRIPT", "?COUNT?"], time, "The milliseconds that COUNT runs of SCRIPT take."),
+    Native::new(
+        "break",
+        &[],
+        |_, _, _| Err(trace::raise(Signal::Break)),
+        "Ends the nearest running loop.",
+    ),
+    Native::new(
+        "continue",
+        &[],
+        |_, _, _| Err(trace::raise(Signal::Continue)),
+        "Ends this round of that loop.",
+    ),
+    Native::new(
+        "return",
+        &["?VALUE?"],
+        leave,
+        "Ends the proc, with VALUE as its result.",
+    ),
+    Native::new(
+        "throw",
+        &["MESSAGE", "?CODE?"],
+        throw,
+        "Fails with CODE, or with ERROR.",
+    ),
+    Native::new(
+        "catch",
+        &["SCRIPT", "?NAME?"],
+        catch,
+        "1 if SCRIPT fails, else 0. NAME gets the trace or the result.",
+    ),
+    Native::new(
+        "eval",
+        &["SCRIPT"],
+        |vm, _, it| eval(vm, it[0]),
+        "Runs SCRIPT here.",
+    ),
+    Native::new(
+        "upeval",
+        &["?LEVEL?", "SCRIPT"],
+        upeval,
+        "Runs SCRIPT in the caller, or at LEVEL.",
+    ),
+    Native::new(
+        "time",
+        &["SCRIPT", "?COUNT?"],
+        time,
+        "The milliseconds that COUNT runs of SCRIPT take.",
+    ),
     Native::new(
         "source",
         &["PATH"],
         |vm, _, it| files::path::<Hecl>(vm, it[0]).and_then(|path| source(vm, &path)),
         "Runs a file here.",
     ),
-    Native::new("sourcehere", &["NAME"], source_beside, "Runs a file that lies beside the running one."),
+    Native::new(
+        "sourcehere",
+        &["NAME"],
+        source_beside,
+        "Runs a file that lies beside the running one.",
+    ),
 ];
 
 fn holds(vm: &mut Vm, test: Value) -> Outcome<bool> {
@@ -66,7 +120,9 @@ fn holds(vm: &mut Vm, test: Value) -> Outcome<bool> {
 
 fn choose(vm: &mut Vm, _: Value, mut words: &[Value]) -> Outcome<Value> {
     while !holds(vm, words[0])? {
-        let Some((&keyword, rest)) = words[2..].split_first() else { return Ok(empty()) };
+        let Some((&keyword, rest)) = words[2..].split_first() else {
+            return Ok(empty());
+        };
         let complaint = match (Hecl::text(vm, keyword)?.as_str(), rest) {
             ("else", &[body]) => return eval(vm, body),
             ("elseif", [_, _, ..]) => {
@@ -107,12 +163,25 @@ fn bind(vm: &mut Vm, name: Symbol, element: Value) -> Outcome<()> {
 }
 
 fn foreach(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let names: Vec<Symbol> = lists::texts::<Hecl>(vm, operands[0])?.iter().map(|name| Symbol::new(name)).collect();
+    let names: Vec<Symbol> = lists::texts::<Hecl>(vm, operands[0])?
+        .iter()
+        .map(|name| Symbol::new(name))
+        .collect();
     each(vm, &names, operands[1], |vm| eval(vm, operands[2]))
 }
 
-pub fn each(vm: &mut Vm, names: &[Symbol], list: Value, body: impl Fn(&mut Vm) -> Outcome<Value>) -> Outcome<Value> {
-    let uneven = || trace::failure(Kind::Index, "Foreach argument list does not match list length");
+pub fn each(
+    vm: &mut Vm,
+    names: &[Symbol],
+    list: Value,
+    body: impl Fn(&mut Vm) -> Outcome<Value>,
+) -> Outcome<Value> {
+    let uneven = || {
+        trace::failure(
+            Kind::Index,
+            "Foreach argument list does not match list length",
+        )
+    };
     lists::with_list::<Hecl, _>(vm, list, |vm, list| {
         let mut place = 0;
         while place < vm.heap.items(list).len() {
@@ -120,7 +189,11 @@ pub fn each(vm: &mut Vm, names: &[Symbol], list: Value, body: impl Fn(&mut Vm) -
                 return Err(uneven().into());
             }
             for &name in names {
-                bind(vm, name, *vm.heap.items(list).get(place).ok_or_else(uneven)?)?;
+                bind(
+                    vm,
+                    name,
+                    *vm.heap.items(list).get(place).ok_or_else(uneven)?,
+                )?;
                 place += 1;
             }
             if !goes_on(body(vm))? {
@@ -133,7 +206,9 @@ pub fn each(vm: &mut Vm, names: &[Symbol], list: Value, body: impl Fn(&mut Vm) -
 
 fn select(vm: &mut Vm, operands: &[Value], most: usize) -> Outcome<Value> {
     let name = name_of(vm, operands[1])?;
-    lists::select::<Hecl>(vm, operands[0], most, |vm, item| bind(vm, name, item).and_then(|()| holds(vm, operands[2])))
+    lists::select::<Hecl>(vm, operands[0], most, |vm, item| {
+        bind(vm, name, item).and_then(|()| holds(vm, operands[2]))
+    })
 }
 
 fn leave(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
@@ -142,7 +217,9 @@ fn leave(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
 }
 
 fn throw(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let code = operands.get(1).map_or(Ok("ERROR".into()), |&code| Hecl::text(vm, code))?;
+    let code = operands
+        .get(1)
+        .map_or(Ok("ERROR".into()), |&code| Hecl::text(vm, code))?;
     Err(trace::thrown(&code, &Hecl::text(vm, operands[0])?).into())
 }
 
@@ -159,16 +236,27 @@ fn catch(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
 }
 
 fn upeval(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let (level, script) =
-        if let [level, script] = *operands { (Hecl::integer(vm, level)?, script) } else { (-1, operands[0]) };
+    let (level, script) = if let [level, script] = *operands {
+        (Hecl::integer(vm, level)?, script)
+    } else {
+        (-1, operands[0])
+    };
     // A caller in another language has variables that Hecl's commands cannot run among.
-    let context = Some(context_at_level(vm, level)?).filter(|context| context.namespace == vm.namespace());
-    vm.in_context(context.unwrap_or(Context::top(vm.namespace())), |vm| eval(vm, script))
+    let context =
+        Some(context_at_level(vm, level)?).filter(|context| context.namespace == vm.namespace());
+    vm.in_context(context.unwrap_or(Context::top(vm.namespace())), |vm| {
+        eval(vm, script)
+    })
 }
 
 fn time(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    file::unexplored(vm, "the clock")?;
-    let (count, start) = (operands.get(1).map_or(Ok(1), |&count| Hecl::integer(vm, count))?, Instant::now());
+    vm.check_unrepeatable("the clock")?;
+    let (count, start) = (
+        operands
+            .get(1)
+            .map_or(Ok(1), |&count| Hecl::integer(vm, count))?,
+        Instant::now(),
+    );
     (0..count).try_for_each(|_| eval(vm, operands[0]).map(drop))?;
     Ok(Value::Integer(start.elapsed().as_millis() as i64))
 }
@@ -186,7 +274,11 @@ fn source(vm: &mut Vm, path: &Path) -> Outcome<Value> {
 
 fn source_beside(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let (name, state) = (files::path::<Hecl>(vm, operands[0])?, state(vm));
-    let folder = state.running.as_deref().or(state.latest.as_deref()).and_then(Path::parent);
+    let folder = state
+        .running
+        .as_deref()
+        .or(state.latest.as_deref())
+        .and_then(Path::parent);
     let path = folder.map_or(name.clone(), |folder| folder.join(&name));
     source(vm, &path)
 }

@@ -15,15 +15,32 @@ use crate::vm::{Method, Native, Vm};
 
 /// A row of Hecl's own replaces a shared one of its name.
 pub fn install(vm: &mut Vm, namespace: Namespace) -> Result<(), Error> {
-    let own = [control::CONTROL, variables::VARIABLES, numbers::NUMBERS, system::SYSTEM];
+    let own = [
+        control::CONTROL,
+        variables::VARIABLES,
+        numbers::NUMBERS,
+        system::SYSTEM,
+    ];
     let mutators = mutators::MUTATORS.iter().map(|mutator| &mutator.native);
-    Commands::<Hecl>::SHARED.into_iter().chain(own).flatten().chain(mutators).try_for_each(|native| {
-        vm.define_command(namespace, Symbol::new(native.description.name), Some(Method::Native(native)))
-    })
+    Commands::<Hecl>::SHARED
+        .into_iter()
+        .chain(own)
+        .flatten()
+        .chain(mutators)
+        .try_for_each(|native| {
+            vm.define_command(
+                namespace,
+                Symbol::new(native.description.name),
+                Some(Method::Native(native)),
+            )
+        })
 }
 
 /// Whether a `break` or a `continue` can come out of a call of this command.
 pub fn may_signal(native: &Native) -> bool {
     let name = native.description.name;
-    matches!(name, "sort" | "after" | "twait") || control::CONTROL.iter().any(|row| row.description.name == name)
+    matches!(name, "sort" | "after" | "twait")
+        || control::CONTROL
+            .iter()
+            .any(|row| row.description.name == name)
 }

@@ -44,8 +44,18 @@ macro_rules! mutator {
                 |vm, _, all| Target::new(&MUTATOR, Holder::None).change(vm, all),
                 $help,
             ),
-            in_place: Native::new($name, $operands, |vm, _, all| on_last(vm, all, $change, Sharing::InPlace), ""),
-            copying: Native::new($name, $operands, |vm, _, all| on_last(vm, all, $change, Sharing::Copy), ""),
+            in_place: Native::new(
+                $name,
+                $operands,
+                |vm, _, all| on_last(vm, all, $change, Sharing::InPlace),
+                "",
+            ),
+            copying: Native::new(
+                $name,
+                $operands,
+                |vm, _, all| on_last(vm, all, $change, Sharing::Copy),
+                "",
+            ),
             change: $change,
             role: $role,
         };
@@ -54,16 +64,76 @@ macro_rules! mutator {
 }
 
 pub static MUTATORS: &[&Mutator] = &[
-    mutator!("incr", &["INTEGER", "?AMOUNT?"], count::<1>, Role::Counts(1), "Adds AMOUNT, or 1."),
-    mutator!("1+", &["INTEGER", "?AMOUNT?"], count::<1>, Role::Counts(1), "Adds AMOUNT, or 1."),
-    mutator!("1-", &["INTEGER", "?AMOUNT?"], count::<-1>, Role::Counts(-1), "Takes away AMOUNT, or 1."),
-    mutator!("append", &["TEXT", "MORE..."], changes::append::<Hecl>, Role::Other, "Adds text to the end."),
-    mutator!("lappend", &["LIST", "VALUE..."], changes::lappend::<Hecl>, Role::Other, "Adds elements to the end."),
-    mutator!("lset", &["LIST", "INDEX", "?VALUE?"], changes::lset::<Hecl>, Role::Other, "Replaces or deletes one."),
-    mutator!("linsert", &["LIST", "INDEX", "VALUE"], changes::linsert::<Hecl>, Role::Other, "Adds before INDEX."),
-    mutator!("hset", &["HASH", "KEY", "VALUE"], hset, Role::Stores, "Sets a key."),
-    mutator!("hremove", &["HASH", "KEY"], hremove, Role::Removes, "Removes a key."),
-    mutator!("hclear", &["HASH"], hclear, Role::Other, "Removes every key."),
+    mutator!(
+        "incr",
+        &["INTEGER", "?AMOUNT?"],
+        count::<1>,
+        Role::Counts(1),
+        "Adds AMOUNT, or 1."
+    ),
+    mutator!(
+        "1+",
+        &["INTEGER", "?AMOUNT?"],
+        count::<1>,
+        Role::Counts(1),
+        "Adds AMOUNT, or 1."
+    ),
+    mutator!(
+        "1-",
+        &["INTEGER", "?AMOUNT?"],
+        count::<-1>,
+        Role::Counts(-1),
+        "Takes away AMOUNT, or 1."
+    ),
+    mutator!(
+        "append",
+        &["TEXT", "MORE..."],
+        changes::append::<Hecl>,
+        Role::Other,
+        "Adds text to the end."
+    ),
+    mutator!(
+        "lappend",
+        &["LIST", "VALUE..."],
+        changes::lappend::<Hecl>,
+        Role::Other,
+        "Adds elements to the end."
+    ),
+    mutator!(
+        "lset",
+        &["LIST", "INDEX", "?VALUE?"],
+        changes::lset::<Hecl>,
+        Role::Other,
+        "Replaces or deletes one."
+    ),
+    mutator!(
+        "linsert",
+        &["LIST", "INDEX", "VALUE"],
+        changes::linsert::<Hecl>,
+        Role::Other,
+        "Adds before INDEX."
+    ),
+    mutator!(
+        "hset",
+        &["HASH", "KEY", "VALUE"],
+        hset,
+        Role::Stores,
+        "Sets a key."
+    ),
+    mutator!(
+        "hremove",
+        &["HASH", "KEY"],
+        hremove,
+        Role::Removes,
+        "Removes a key."
+    ),
+    mutator!(
+        "hclear",
+        &["HASH"],
+        hclear,
+        Role::Other,
+        "Removes every key."
+    ),
 ];
 
 #[inline(always)]
@@ -74,7 +144,10 @@ fn on_last(vm: &mut Vm, operands: &[Value], change: Change, sharing: Sharing) ->
 
 impl Mutator {
     pub fn named(name: &str) -> Option<&'static Mutator> {
-        MUTATORS.iter().copied().find(|mutator| mutator.native.description.name == name)
+        MUTATORS
+            .iter()
+            .copied()
+            .find(|mutator| mutator.native.description.name == name)
     }
 
     pub fn answers_new_value(&self) -> bool {
@@ -86,15 +159,27 @@ impl Mutator {
 fn counter(vm: &Vm, value: Value) -> Outcome<i64> {
     match Number::of(vm, value)? {
         Number::Integer(number) => Ok(number),
-        Number::Double(_) => {
-            Err(trace::failure(Kind::Type, format!("Argument '{}' not an integer.", value::text(vm, value)?)).into())
-        }
+        Number::Double(_) => Err(trace::failure(
+            Kind::Type,
+            format!("Argument '{}' not an integer.", value::text(vm, value)?),
+        )
+        .into()),
     }
 }
 
 #[inline]
-fn count<const SIGN: i64>(vm: &mut Vm, old: Value, operands: &[Value], _: Sharing) -> Outcome<Value> {
-    let (old, amount) = (counter(vm, old)?, operands.first().map_or(Ok(1), |&amount| Hecl::integer(vm, amount))?);
+fn count<const SIGN: i64>(
+    vm: &mut Vm,
+    old: Value,
+    operands: &[Value],
+    _: Sharing,
+) -> Outcome<Value> {
+    let (old, amount) = (
+        counter(vm, old)?,
+        operands
+            .first()
+            .map_or(Ok(1), |&amount| Hecl::integer(vm, amount))?,
+    );
     Ok(Value::Integer(old.wrapping_add(amount.wrapping_mul(SIGN))))
 }
 
@@ -112,7 +197,13 @@ fn hclear(vm: &mut Vm, old: Value, operands: &[Value], sharing: Sharing) -> Outc
 
 /// A list cannot turn into a hash in place, so its other holders get the same change as a list.
 #[inline(always)]
-fn change_hash(vm: &mut Vm, old: Value, operands: &[Value], sharing: Sharing, change: Change) -> Outcome<Value> {
+fn change_hash(
+    vm: &mut Vm,
+    old: Value,
+    operands: &[Value],
+    sharing: Sharing,
+    change: Change,
+) -> Outcome<Value> {
     let new = change(vm, old, operands, sharing)?;
     if let (Value::Array(list), Sharing::InPlace) = (old, sharing) {
         *vm.heap.items_mut(list)? = value::parts(vm, new).unwrap_or_default();
@@ -137,12 +228,20 @@ pub struct Target {
 }
 
 /// Its note is a [`Target`].
-pub static CHANGE: Native =
-    Native::new("change", &["WORD..."], |vm, target, words| note::<Target>(vm, target).0.change(vm, words), "");
+pub static CHANGE: Native = Native::new(
+    "change",
+    &["WORD..."],
+    |vm, target, words| note::<Target>(vm, target).0.change(vm, words),
+    "",
+);
 
 impl Target {
     pub fn new(mutator: &'static Mutator, holder: Holder) -> Target {
-        Target { mutator, holder, path: Vec::new() }
+        Target {
+            mutator,
+            holder,
+            path: Vec::new(),
+        }
     }
 
     /// `words` are the outermost value, an index or key for each step, and the command's other operands.
@@ -150,13 +249,17 @@ impl Target {
         let (keys, operands) = words[1..].split_at(self.path.len());
         let holder = self.holder_of(vm, words[0])?;
         // The other operands may have changed the variable since it was read.
-        let mut old = holder.name().map_or(Ok(words[0]), |name| variables::read(vm, name))?;
+        let mut old = holder
+            .name()
+            .map_or(Ok(words[0]), |name| variables::read(vm, name))?;
         let (mut containers, mut is_stored) = (Vec::new(), true);
         for (&step, &key) in self.path.iter().zip(keys) {
             let element = match step {
                 Step::Index => lists::element_at::<Hecl>(vm, old, key)?,
                 Step::Key => lists::value_under::<Hecl>(vm, old, key)?,
-                Step::KnownKey => Some(lists::value_under::<Hecl>(vm, old, key)?.ok_or_else(|| no_key(vm, key))?),
+                Step::KnownKey => {
+                    Some(lists::value_under::<Hecl>(vm, old, key)?.ok_or_else(|| no_key(vm, key))?)
+                }
             };
             containers.push((old, step, key));
             is_stored &= element.is_some();
@@ -164,16 +267,29 @@ impl Target {
         }
         let answer = match self.mutator.role {
             Role::Stores => Some(operands[1]),
-            Role::Removes => Some(lists::value_under::<Hecl>(vm, old, operands[0])?.unwrap_or_else(value::empty)),
+            Role::Removes => {
+                Some(lists::value_under::<Hecl>(vm, old, operands[0])?.unwrap_or_else(value::empty))
+            }
             _ => None,
         };
         let is_copied = matches!(holder, Holder::Reference(_)) && keys.is_empty();
-        let mut new =
-            (self.mutator.change)(vm, old, operands, if is_copied { Sharing::Copy } else { Sharing::InPlace })?;
+        let mut new = (self.mutator.change)(
+            vm,
+            old,
+            operands,
+            if is_copied {
+                Sharing::Copy
+            } else {
+                Sharing::InPlace
+            },
+        )?;
         let answer = answer.unwrap_or(new);
         while is_stored && new != old {
             let Some((container, step, key)) = containers.pop() else {
-                holder.name().map(|name| vm.set_variable(name, new)).transpose()?;
+                holder
+                    .name()
+                    .map(|name| vm.set_variable(name, new))
+                    .transpose()?;
                 break;
             };
             new = match step {
@@ -187,9 +303,16 @@ impl Target {
 
     /// `incr i` is taken for `incr &i`.
     fn holder_of(&self, vm: &mut Vm, first: Value) -> Outcome<Holder> {
-        let is_loose =
-            matches!((self.holder, self.mutator.role), (Holder::None, Role::Counts(_))) && self.path.is_empty();
-        if is_loose && vm.heap.text(first).is_some_and(|text| Number::parse(text).is_none()) {
+        let is_loose = matches!(
+            (self.holder, self.mutator.role),
+            (Holder::None, Role::Counts(_))
+        ) && self.path.is_empty();
+        if is_loose
+            && vm
+                .heap
+                .text(first)
+                .is_some_and(|text| Number::parse(text).is_none())
+        {
             let name = name_of(vm, first)?;
             if vm.find_variable(name)?.is_some() {
                 return Ok(Holder::Reference(name));

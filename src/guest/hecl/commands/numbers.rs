@@ -24,7 +24,12 @@ const GREATEST: Arithmetic = (|a, b| Some(a.max(b)), f64::max);
 
 macro_rules! pair {
     ($name:literal, $arithmetic:expr, $help:literal) => {
-        Native::new($name, &["ONE", "OTHER"], |vm, _, it| combine(vm, it[0], it[1], $arithmetic), $help)
+        Native::new(
+            $name,
+            &["ONE", "OTHER"],
+            |vm, _, it| combine(vm, it[0], it[1], $arithmetic),
+            $help,
+        )
     };
 }
 
@@ -52,17 +57,41 @@ macro_rules! function {
         Native::new(
             $name,
             &["ONE", "OTHER"],
-            |vm, _, it| Ok(Value::float($function(Hecl::float(vm, it[0])?, Hecl::float(vm, it[1])?))),
+            |vm, _, it| {
+                Ok(Value::float($function(
+                    Hecl::float(vm, it[0])?,
+                    Hecl::float(vm, it[1])?,
+                )))
+            },
             $help,
         )
     };
 }
 
 pub static NUMBERS: &[Native] = &[
-    Native::new("+", &["NUMBER..."], |vm, _, all| fold(vm, 0, all, ADD), "The sum."),
-    Native::new("*", &["NUMBER..."], |vm, _, all| fold(vm, 1, all, MULTIPLY), "The product."),
-    Native::new("-", &["NUMBER..."], subtract, "The first less the others; one alone is negated."),
-    pair!("/", DIVIDE, "The quotient; that of two integers is truncated."),
+    Native::new(
+        "+",
+        &["NUMBER..."],
+        |vm, _, all| fold(vm, 0, all, ADD),
+        "The sum.",
+    ),
+    Native::new(
+        "*",
+        &["NUMBER..."],
+        |vm, _, all| fold(vm, 1, all, MULTIPLY),
+        "The product.",
+    ),
+    Native::new(
+        "-",
+        &["NUMBER..."],
+        subtract,
+        "The first less the others; one alone is negated.",
+    ),
+    pair!(
+        "/",
+        DIVIDE,
+        "The quotient; that of two integers is truncated."
+    ),
     pair!("%", REMAINDER, "The remainder, with the sign of ONE."),
     pair!("min", LEAST, "The lesser."),
     pair!("max", GREATEST, "The greater."),
@@ -77,20 +106,49 @@ pub static NUMBERS: &[Native] = &[
         |vm, _, it| Ok(truth(order(vm, it[0], it[1])? != Some(Ordering::Equal))),
         "Whether they differ, as numbers.",
     ),
-    Native::new("and", &["INTEGER", "INTEGER..."], |vm, _, all| bits(vm, all, -1, |a, b| a & b), "The bits in all."),
-    Native::new("or", &["INTEGER", "INTEGER..."], |vm, _, all| bits(vm, all, 0, |a, b| a | b), "The bits in any."),
-    Native::new("not", &["NUMBER"], |vm, _, it| Ok(truth(Hecl::integer(vm, it[0])? == 0)), "Whether NUMBER is false."),
+    Native::new(
+        "and",
+        &["INTEGER", "INTEGER..."],
+        |vm, _, all| bits(vm, all, -1, |a, b| a & b),
+        "The bits in all.",
+    ),
+    Native::new(
+        "or",
+        &["INTEGER", "INTEGER..."],
+        |vm, _, all| bits(vm, all, 0, |a, b| a | b),
+        "The bits in any.",
+    ),
+    Native::new(
+        "not",
+        &["NUMBER"],
+        |vm, _, it| Ok(truth(Hecl::integer(vm, it[0])? == 0)),
+        "Whether NUMBER is false.",
+    ),
     Native::new("true", &[], |_, _, _| Ok(truth(true)), "1."),
     Native::new("false", &[], |_, _, _| Ok(truth(false)), "0."),
     Native::new("int", &["NUMBER"], truncate, "NUMBER without its fraction."),
-    Native::new("long", &["NUMBER"], truncate, "NUMBER without its fraction."),
-    Native::new("round", &["NUMBER"], round, "The nearest integer; a half goes up."),
+    Native::new(
+        "long",
+        &["NUMBER"],
+        truncate,
+        "NUMBER without its fraction.",
+    ),
+    Native::new(
+        "round",
+        &["NUMBER"],
+        round,
+        "The nearest integer; a half goes up.",
+    ),
     Native::new("abs", &["NUMBER"], magnitude, "NUMBER without its sign."),
     function!("float", std::convert::identity),
     function!("double", std::convert::identity),
     function!("floor", f64::floor),
     function!("ceil", f64::ceil),
-    function!("signum", |number: f64| if number == 0.0 { number } else { number.signum() }),
+    function!("signum", |number: f64| if number == 0.0 {
+        number
+    } else {
+        number.signum()
+    }),
     function!("sqrt", f64::sqrt),
     function!("cbrt", f64::cbrt),
     function!("exp", f64::exp),
@@ -111,12 +169,25 @@ pub static NUMBERS: &[Native] = &[
 
 macro_rules! instruction {
     ($name:literal, $operator:ident, $arithmetic:ident) => {
-        (Operator::$operator, Native::new($name, &["OTHER"], |vm, one, it| combine(vm, one, it[0], $arithmetic), ""))
+        (
+            Operator::$operator,
+            Native::new(
+                $name,
+                &["OTHER"],
+                |vm, one, it| combine(vm, one, it[0], $arithmetic),
+                "",
+            ),
+        )
     };
     ($name:literal, $operator:ident, $holds:expr) => {
         (
             Operator::$operator,
-            Native::new($name, &["OTHER"], |vm, one, it| Ok(order(vm, one, it[0])?.is_some_and($holds).into()), ""),
+            Native::new(
+                $name,
+                &["OTHER"],
+                |vm, one, it| Ok(order(vm, one, it[0])?.is_some_and($holds).into()),
+                "",
+            ),
         )
     };
 }
@@ -151,8 +222,13 @@ fn combine(vm: &Vm, one: Value, other: Value, (integers, doubles): Arithmetic) -
 }
 
 fn fold(vm: &Vm, unit: i64, operands: &[Value], arithmetic: Arithmetic) -> Outcome<Value> {
-    let Some((&first, rest)) = operands.split_first() else { return Ok(Value::Integer(unit)) };
-    rest.iter().try_fold(Number::of(vm, first)?.value(), |so_far, &next| combine(vm, so_far, next, arithmetic))
+    let Some((&first, rest)) = operands.split_first() else {
+        return Ok(Value::Integer(unit));
+    };
+    rest.iter()
+        .try_fold(Number::of(vm, first)?.value(), |so_far, &next| {
+            combine(vm, so_far, next, arithmetic)
+        })
 }
 
 fn subtract(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
@@ -170,10 +246,12 @@ fn order(vm: &Vm, one: Value, other: Value) -> Outcome<Option<Ordering>> {
 }
 
 fn bits(vm: &Vm, operands: &[Value], unit: i64, combine: fn(i64, i64) -> i64) -> Outcome<Value> {
-    let all = operands.iter().try_fold(unit, |so_far, &next| match Number::of(vm, next)? {
-        Number::Integer(next) => Ok(combine(so_far, next)),
-        Number::Double(_) => Err(trace::failure(Kind::Type, "Integral argument required.")),
-    });
+    let all = operands
+        .iter()
+        .try_fold(unit, |so_far, &next| match Number::of(vm, next)? {
+            Number::Integer(next) => Ok(combine(so_far, next)),
+            Number::Double(_) => Err(trace::failure(Kind::Type, "Integral argument required.")),
+        });
     Ok(Value::Integer(all?))
 }
 
@@ -184,7 +262,13 @@ fn truncate(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
 fn round(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     Ok(Value::Integer(match Number::of(vm, operands[0])? {
         Number::Integer(number) => number,
-        Number::Double(number) => (if number - number.floor() < 0.5 { number.floor() } else { number.ceil() }) as i64,
+        Number::Double(number) => {
+            (if number - number.floor() < 0.5 {
+                number.floor()
+            } else {
+                number.ceil()
+            }) as i64
+        }
     }))
 }
 

@@ -9,15 +9,45 @@ use crate::object::{Symbol, Value};
 use crate::vm::{Native, Outcome, Vm};
 
 pub static SYSTEM: &[Native] = &[
-    Native::new("puts", &["TEXT", "IGNORED..."], system::puts::<Hecl>, "Prints TEXT and a line end."),
-    Native::new("copy", &["VALUE"], |vm, _, it| Ok(value::copy(vm, it[0])?), "A deep copy of VALUE."),
-    Native::new("classof", &["VALUE"], class_of, "What VALUE is kept as, such as `<int>` or `<list>`."),
-    Native::new("intro", &["WHAT", "?NAME?"], intro, "`intro commands` lists them; `intro proccode NAME` is a body."),
-    Native::new("sindex", &["TEXT", "INDEX"], sindex, "Like `strindex`, but a negative INDEX gives empty text."),
+    Native::new(
+        "puts",
+        &["TEXT", "IGNORED..."],
+        system::puts::<Hecl>,
+        "Prints TEXT and a line end.",
+    ),
+    Native::new(
+        "copy",
+        &["VALUE"],
+        |vm, _, it| Ok(value::copy(vm, it[0])?),
+        "A deep copy of VALUE.",
+    ),
+    Native::new(
+        "classof",
+        &["VALUE"],
+        class_of,
+        "What VALUE is kept as, such as `<int>` or `<list>`.",
+    ),
+    Native::new(
+        "intro",
+        &["WHAT", "?NAME?"],
+        intro,
+        "`intro commands` lists them; `intro proccode NAME` is a body.",
+    ),
+    Native::new(
+        "sindex",
+        &["TEXT", "INDEX"],
+        sindex,
+        "Like `strindex`, but a negative INDEX gives empty text.",
+    ),
     Native::new(
         "file.current",
         &[],
-        |vm, _, _| Ok(state(vm).latest.clone().map_or_else(empty, |path| files::spelled(vm, &path))),
+        |vm, _, _| {
+            Ok(state(vm)
+                .latest
+                .clone()
+                .map_or_else(empty, |path| files::spelled(vm, &path)))
+        },
         "The path of the file that was sourced last, or of the script.",
     ),
 ];
@@ -44,5 +74,9 @@ fn intro(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
 }
 
 fn sindex(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    if Hecl::integer(vm, operands[1])? < 0 { Ok(empty()) } else { text::strindex::<Hecl>(vm, Value::Nil, operands) }
+    if Hecl::integer(vm, operands[1])? < 0 {
+        Ok(empty())
+    } else {
+        text::strindex::<Hecl>(vm, Value::Nil, operands)
+    }
 }

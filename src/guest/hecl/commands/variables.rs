@@ -9,23 +9,51 @@ use crate::source::{Error, Kind};
 use crate::vm::{Function, Method, Native, Outcome, Vm};
 
 pub static VARIABLES: &[Native] = &[
-    Native::new("set", &["NAME", "?VALUE?"], set, "Sets a variable, and answers its value."),
-    Native::new("unset", &["NAME"], unset, "Removes a variable, or the link that `global` made."),
-    Native::new("global", &["NAME..."], global, "Makes each NAME here the top-level variable."),
-    Native::new("proc", &["?NAME?", "PARAMETERS", "BODY"], define, "Defines a command, or with no NAME answers one."),
+    Native::new(
+        "set",
+        &["NAME", "?VALUE?"],
+        set,
+        "Sets a variable, and answers its value.",
+    ),
+    Native::new(
+        "unset",
+        &["NAME"],
+        unset,
+        "Removes a variable, or the link that `global` made.",
+    ),
+    Native::new(
+        "global",
+        &["NAME..."],
+        global,
+        "Makes each NAME here the top-level variable.",
+    ),
+    Native::new(
+        "proc",
+        &["?NAME?", "PARAMETERS", "BODY"],
+        define,
+        "Defines a command, or with no NAME answers one.",
+    ),
 ];
 
 /// `hget &h`.
 pub static HGET_OR_FAIL: Native = Native::new(
     "hget",
     &["HASH", "KEY"],
-    |vm, _, it| lists::value_under::<Hecl>(vm, it[0], it[1])?.ok_or_else(|| no_key(vm, it[1]).into()),
+    |vm, _, it| {
+        lists::value_under::<Hecl>(vm, it[0], it[1])?.ok_or_else(|| no_key(vm, it[1]).into())
+    },
     "",
 );
 
 pub fn no_key(vm: &Vm, key: Value) -> Error {
-    Error::new(Kind::Index, format!("the hash has no key `{}`", value::text(vm, key).unwrap_or_default()))
-        .help("with `$` in place of `&`, a missing key gives empty text".to_owned())
+    Error::new(
+        Kind::Index,
+        format!(
+            "the hash has no key `{}`",
+            value::text(vm, key).unwrap_or_default()
+        ),
+    )
+    .help("with `$` in place of `&`, a missing key gives empty text".to_owned())
 }
 
 pub fn name_of(vm: &Vm, value: Value) -> Result<Symbol, Error> {
@@ -36,7 +64,8 @@ pub fn name_of(vm: &Vm, value: Value) -> Result<Symbol, Error> {
 }
 
 pub fn read(vm: &mut Vm, name: Symbol) -> Result<Value, Error> {
-    vm.find_variable(name)?.ok_or_else(|| trace::no_variable(name))
+    vm.find_variable(name)?
+        .ok_or_else(|| trace::no_variable(name))
 }
 
 pub fn set(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
@@ -59,7 +88,10 @@ pub fn set_or_link(vm: &mut Vm, operands: &[Value], variable: Symbol) -> Outcome
 
 fn unset(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let name = name_of(vm, operands[0])?;
-    let slot = vm.names.find(vm.namespace(), name).filter(|&slot| vm.names[slot].variable != Value::Unset);
+    let slot = vm
+        .names
+        .find(vm.namespace(), name)
+        .filter(|&slot| vm.names[slot].variable != Value::Unset);
     match (vm.context().scope, slot) {
         // Of two names for one variable, only this one goes.
         (None, Some(slot)) => vm.set_global(slot, Value::Unset)?,
@@ -86,12 +118,20 @@ fn define(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let (named, rest) = operands.split_at(operands.len() - 2);
     let name = named.first().map(|&name| name_of(vm, name)).transpose()?;
     let parameters = lists::texts::<Hecl>(vm, rest[0])?;
-    let definition = run::proc(vm, name.unwrap_or(symbol!("anonproc")), &parameters, rest[1])?;
+    let definition = run::proc(
+        vm,
+        name.unwrap_or(symbol!("anonproc")),
+        &parameters,
+        rest[1],
+    )?;
     let function = vm.add_function(Function::new(definition, vm.namespace()));
     match name {
-        Some(name) => {
-            Ok(vm.define_command(vm.namespace(), name, Some(Method::Function(function))).map(|()| empty())?)
-        }
-        None => Ok(Value::Proc(vm.heap.proc(Proc { function, scope: None }))),
+        Some(name) => Ok(vm
+            .define_command(vm.namespace(), name, Some(Method::Function(function)))
+            .map(|()| empty())?),
+        None => Ok(Value::Proc(vm.heap.proc(Proc {
+            function,
+            scope: None,
+        }))),
     }
 }

@@ -24,12 +24,21 @@ impl Code {
         let body = Box::new(InPlace(script.clone()));
         Code {
             script,
-            definition: Arc::new(Definition { name: symbol!("top level"), kind, signature, span: None, body }),
+            definition: Arc::new(Definition {
+                name: symbol!("top level"),
+                kind,
+                signature,
+                span: None,
+                body,
+            }),
         }
     }
 
     pub fn of(command: &Arc<Command>) -> Code {
-        Code::new(Script { commands: vec![command.clone()], is_open: false })
+        Code::new(Script {
+            commands: vec![command.clone()],
+            is_open: false,
+        })
     }
 }
 
@@ -37,13 +46,28 @@ pub fn proc(name: Symbol, parameters: &[CompactString], body: Arc<Literal>) -> A
     let (mut names, mut seen) = (Vec::new(), Set::new());
     // Of two parameters with one name the later wins, and the earlier still needs a register.
     for (place, name) in parameters.iter().enumerate().rev() {
-        names.push(if seen.insert(name) { Symbol::new(name) } else { Symbol::new(&format!("{name} ({place})")) });
+        names.push(if seen.insert(name) {
+            Symbol::new(name)
+        } else {
+            Symbol::new(&format!("{name} ({place})"))
+        });
     }
     names.reverse();
     let rest = names.last() == Some(&symbol!("args"));
-    let signature = Signature { required: names.len() - usize::from(rest), rest, names, ..Signature::default() };
+    let signature = Signature {
+        required: names.len() - usize::from(rest),
+        rest,
+        names,
+        ..Signature::default()
+    };
     let span = Some(body.text.clone());
-    Arc::new(Definition { name, kind: BodyKind::Proc, signature, span, body: Box::new(ProcBody(body)) })
+    Arc::new(Definition {
+        name,
+        kind: BodyKind::Proc,
+        signature,
+        span,
+        body: Box::new(ProcBody(body)),
+    })
 }
 
 /// Whether it is one of Hecl's, whose parameters can be other names for variables.
@@ -57,7 +81,10 @@ impl Lower for InPlace {
     fn lower(&self, vm: &mut Vm, function: &Function) -> Result<Tree, Error> {
         let mut lowering = Lowering::new(vm, function);
         let root = lowering.script(&self.0, Use::Value);
-        Ok(Tree { root, ..lowering.tree })
+        Ok(Tree {
+            root,
+            ..lowering.tree
+        })
     }
 }
 
@@ -66,11 +93,22 @@ struct ProcBody(Arc<Literal>);
 impl Lower for ProcBody {
     fn lower(&self, vm: &mut Vm, function: &Function) -> Result<Tree, Error> {
         let (script, mut lowering) = (&self.0.code()?.script, Lowering::new(vm, function));
-        lowering.tree.linked.extend(&function.definition.signature.names);
+        lowering
+            .tree
+            .linked
+            .extend(&function.definition.signature.names);
         let body = lowering.script(script, Use::Value);
         let operands = vec![lowering.note(script.clone()), Node::Tried];
         let failed = Node::perform(Callee::Native(&natives::LEAVE_PROC), operands, &self.0.text);
-        let root = Node::Try { body: Box::new(body), passed: Box::new(Node::Tried), failed: Box::new(failed) };
-        Ok(Tree { root, hides_globals: true, ..lowering.tree })
+        let root = Node::Try {
+            body: Box::new(body),
+            passed: Box::new(Node::Tried),
+            failed: Box::new(failed),
+        };
+        Ok(Tree {
+            root,
+            hides_globals: true,
+            ..lowering.tree
+        })
     }
 }

@@ -20,7 +20,8 @@ use super::{trace, value};
 use crate::object::{Namespace, Object, Slot, Symbol, Value};
 use crate::source::{Span, with_stack};
 use crate::vm::{
-    Assumption, BodyKind, Callee, Entry, Function, Method, Native, Node, Operator, Outcome, Resume, Tree, Vm,
+    Assumption, BodyKind, Callee, Entry, Function, Method, Native, Node, Operator, Outcome, Resume,
+    Tree, Vm,
 };
 
 /// What becomes of a node's value.
@@ -47,8 +48,19 @@ struct Lowering<'a> {
 
 impl<'a> Lowering<'a> {
     fn new(vm: &'a mut Vm, function: &Function) -> Lowering<'a> {
-        let (namespace, in_proc) = (function.namespace, function.definition.kind == BodyKind::Proc);
-        Lowering { vm, namespace, tree: Tree::default(), in_proc, in_loop: false, signalling_calls: 0, depth: 0 }
+        let (namespace, in_proc) = (
+            function.namespace,
+            function.definition.kind == BodyKind::Proc,
+        );
+        Lowering {
+            vm,
+            namespace,
+            tree: Tree::default(),
+            in_proc,
+            in_loop: false,
+            signalling_calls: 0,
+            depth: 0,
+        }
     }
 
     fn note<T: Send + Sync + 'static>(&mut self, fact: T) -> Node {
@@ -56,25 +68,42 @@ impl<'a> Lowering<'a> {
     }
 
     /// The commands in a row. `last` lowers the last of them.
-    fn sequence(&mut self, script: &Script, last: impl FnOnce(&mut Self, Option<&Arc<Command>>) -> Node) -> Node {
+    fn sequence(
+        &mut self,
+        script: &Script,
+        last: impl FnOnce(&mut Self, Option<&Arc<Command>>) -> Node,
+    ) -> Node {
         let leading = &script.commands[..script.commands.len().saturating_sub(1)];
         self.depth += 1;
-        let mut nodes: Vec<Node> =
-            with_stack(|| leading.iter().map(|command| self.line(command, Use::Discard)).collect());
+        let mut nodes: Vec<Node> = with_stack(|| {
+            leading
+                .iter()
+                .map(|command| self.line(command, Use::Discard))
+                .collect()
+        });
         nodes.push(with_stack(|| last(self, script.commands.last())));
         self.depth -= 1;
         Node::Sequence(nodes)
     }
 
     fn script(&mut self, script: &Script, used: Use) -> Node {
-        self.sequence(script, |this, last| last.map_or(Node::Constant(value::empty()), |last| this.line(last, used)))
+        self.sequence(script, |this, last| {
+            last.map_or(Node::Constant(value::empty()), |last| this.line(last, used))
+        })
     }
 
     /// A script as a condition of the command at `span`.
     fn test(&mut self, script: &Script, span: &Span) -> Node {
         self.sequence(script, |this, last| match last {
-            Some(last) if let Some(test) = this.predicate(last) => this.resumable(last, test, Use::Test),
-            _ => truth_of(last.map_or(Node::Constant(value::empty()), |last| this.line(last, Use::Value)), span),
+            Some(last) if let Some(test) = this.predicate(last) => {
+                this.resumable(last, test, Use::Test)
+            }
+            _ => truth_of(
+                last.map_or(Node::Constant(value::empty()), |last| {
+                    this.line(last, Use::Value)
+                }),
+                span,
+            ),
         })
     }
 
@@ -84,8 +113,17 @@ impl<'a> Lowering<'a> {
     }
 
     fn resumable(&self, command: &Arc<Command>, body: Node, used: Use) -> Node {
-        let again = Again { command: command.clone(), code: OnceLock::new(), used, in_loop: self.in_loop };
-        Node::Line { resume: Arc::new(again), body: Some(Box::new(body)), span: command.span.clone() }
+        let again = Again {
+            command: command.clone(),
+            code: OnceLock::new(),
+            used,
+            in_loop: self.in_loop,
+        };
+        Node::Line {
+            resume: Arc::new(again),
+            body: Some(Box::new(body)),
+            span: command.span.clone(),
+        }
     }
 
     /// What a command's first word names, if it is literal and names anything.
@@ -97,8 +135,12 @@ impl<'a> Lowering<'a> {
 
     /// The built-in command that it calls, if it gives that a right number of operands.
     fn builtin(&mut self, command: &Command) -> Option<&'static Native> {
-        let Method::Native(native) = self.meaning(command)? else { return None };
-        (native.least..=native.most).contains(&(command.words.len() - 1)).then_some(native)
+        let Method::Native(native) = self.meaning(command)? else {
+            return None;
+        };
+        (native.least..=native.most)
+            .contains(&(command.words.len() - 1))
+            .then_some(native)
     }
 
     fn command(&mut self, command: &Command, used: Use) -> Node {
@@ -109,27 +151,42 @@ impl<'a> Lowering<'a> {
                 Node::native(native, self.words(operands), span)
             });
         }
-        let Some(name) = command.words[0].name() else { return self.dispatched(command) };
+        let Some(name) = command.words[0].name() else {
+            return self.dispatched(command);
+        };
         let slot = self.vm.names.slot(self.namespace, name);
         // Only a proc may be handed a reference, so no script may run between making one and the call.
-        let mut from_first_reference = operands.iter().skip_while(|word| !matches!(word.kind, WordKind::Reference(_)));
+        let mut from_first_reference = operands
+            .iter()
+            .skip_while(|word| !matches!(word.kind, WordKind::Reference(_)));
         if from_first_reference.any(Word::runs_script) {
             return self.dispatched(command);
         }
         self.signalling_calls += 1;
-        let operands = operands.iter().enumerate().map(|(place, word)| match word.kind {
-            WordKind::Reference(variable) => {
-                Node::Sequence(vec![self.word(word), reference(variable, slot, place, word)])
-            }
-            _ => self.word(word),
-        });
-        Node::perform(Callee::Command(slot), [Node::Nothing].into_iter().chain(operands).collect(), span)
+        let operands = operands
+            .iter()
+            .enumerate()
+            .map(|(place, word)| match word.kind {
+                WordKind::Reference(variable) => Node::Sequence(vec![
+                    self.word(word),
+                    reference(variable, slot, place, word),
+                ]),
+                _ => self.word(word),
+            });
+        Node::perform(
+            Callee::Command(slot),
+            [Node::Nothing].into_iter().chain(operands).collect(),
+            span,
+        )
     }
 
     fn dispatched(&mut self, command: &Command) -> Node {
         self.signalling_calls += 1;
         let holders: Vec<Holder> = command.words[1..].iter().map(Holder::of).collect();
-        let operands = [self.note(holders)].into_iter().chain(self.words(&command.words)).collect();
+        let operands = [self.note(holders)]
+            .into_iter()
+            .chain(self.words(&command.words))
+            .collect();
         Node::perform(Callee::Native(&dispatch::CALL), operands, &command.span)
     }
 
@@ -141,13 +198,23 @@ impl<'a> Lowering<'a> {
         match &word.kind {
             WordKind::Literal(literal) => Node::Constant(self.constant(literal)),
             WordKind::Text(text) => Node::Constant(self.vm.heap.string(text.clone())),
-            WordKind::Variable(Variable { name, shorter: None }) | WordKind::Reference(name) => {
-                Node::Get(*name, word.span.clone())
-            }
-            WordKind::Variable(Variable { name, shorter: Some(shorter) }) => {
-                let rest = Node::Constant(self.vm.heap.string(&name.text()[shorter.text().len()..]));
+            WordKind::Variable(Variable {
+                name,
+                shorter: None,
+            })
+            | WordKind::Reference(name) => Node::Get(*name, word.span.clone()),
+            WordKind::Variable(Variable {
+                name,
+                shorter: Some(shorter),
+            }) => {
+                let rest =
+                    Node::Constant(self.vm.heap.string(&name.text()[shorter.text().len()..]));
                 let head = Node::Get(*shorter, word.span.clone());
-                Node::GetOr(*name, Box::new(Node::native(&natives::JOIN, [head, rest], &word.span)), word.span.clone())
+                Node::GetOr(
+                    *name,
+                    Box::new(Node::native(&natives::JOIN, [head, rest], &word.span)),
+                    word.span.clone(),
+                )
             }
             WordKind::Brackets(script) => self.script(script, Use::Value),
             WordKind::Joined(parts) => Node::native(&natives::JOIN, self.words(parts), &word.span),
@@ -195,7 +262,9 @@ impl Resume for Again {
     fn resume(&self, vm: &mut Vm, entry: Entry) -> Outcome<Value> {
         let result = match (entry, &self.command.words[..]) {
             // A `foreach` that has just worked out its list.
-            (Entry::At(_, list), [_, name, _, body]) if let (Some(name), Some(body)) = (name.name(), body.code()) => {
+            (Entry::At(_, list), [_, name, _, body])
+                if let (Some(name), Some(body)) = (name.name(), body.code()) =>
+            {
                 control::each(vm, &[name], list, |vm| body.run(vm))
             }
             _ => {

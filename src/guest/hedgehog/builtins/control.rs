@@ -8,7 +8,6 @@ use super::super::function::call;
 use super::super::handover;
 use super::super::print::Printer;
 use super::super::value::{self, Branch, as_branch, as_pair, integer, is_true, string, wanted};
-use crate::library::file::unexplored;
 use crate::object::{Object, Set, Symbol, Value, symbol};
 use crate::source::{Error, Kind};
 use crate::vm::{Native, Outcome, Vm};
@@ -21,29 +20,93 @@ const PANIC_LENGTH: usize = 500;
 const PLAIN_COMPARISONS: usize = 1 << 22;
 
 pub const CONTROL: &[Native] = &[
-    Native::new("and", &["VALUE..."], and, "The first false value, or else the last."),
-    Native::new("or", &["VALUE..."], or, "The first true value, or else the last."),
-    Native::new("not", &["VALUE"], |_, _, operands| Ok((!is_true(operands[0])).into()), "Whether it is nil or 0."),
-    Native::new("eq?", &["A", "B"], |vm, _, operands| Ok(same(vm, operands[0], operands[1])), "Whether they are one."),
-    Native::new("builtin-equal?", &["A", "B"], equal, "Whether they are one, or are pairs or trees of equal parts."),
+    Native::new(
+        "and",
+        &["VALUE..."],
+        and,
+        "The first false value, or else the last.",
+    ),
+    Native::new(
+        "or",
+        &["VALUE..."],
+        or,
+        "The first true value, or else the last.",
+    ),
+    Native::new(
+        "not",
+        &["VALUE"],
+        |_, _, operands| Ok((!is_true(operands[0])).into()),
+        "Whether it is nil or 0.",
+    ),
+    Native::new(
+        "eq?",
+        &["A", "B"],
+        |vm, _, operands| Ok(same(vm, operands[0], operands[1])),
+        "Whether they are one.",
+    ),
+    Native::new(
+        "builtin-equal?",
+        &["A", "B"],
+        equal,
+        "Whether they are one, or are pairs or trees of equal parts.",
+    ),
     Native::new("int?", &["VALUE"], is_integer, "Whether it is an integer."),
     Native::new("symbol?", &["VALUE"], is_symbol, "Whether it is a symbol."),
     Native::new("string?", &["VALUE"], is_string, "Whether it is a string."),
     Native::new("cons?", &["VALUE"], is_pair, "Whether it is a pair."),
     Native::new("fn?", &["VALUE"], is_function, "Whether it is a function."),
-    Native::new("apply", &["FUNCTION", "LIST"], apply, "Calls FUNCTION with the items of LIST."),
-    Native::new("print", &["VALUE..."], print, "Writes the values to standard output, and answers the last."),
-    Native::new("snprint", &["MAX", "ACCURACY", "VALUE"], snprint, "What `print` would write, as a string."),
-    Native::new("panic", &["VALUE..."], panic, "Prints the values, and ends the program with an error."),
+    Native::new(
+        "apply",
+        &["FUNCTION", "LIST"],
+        apply,
+        "Calls FUNCTION with the items of LIST.",
+    ),
+    Native::new(
+        "print",
+        &["VALUE..."],
+        print,
+        "Writes the values to standard output, and answers the last.",
+    ),
+    Native::new(
+        "snprint",
+        &["MAX", "ACCURACY", "VALUE"],
+        snprint,
+        "What `print` would write, as a string.",
+    ),
+    Native::new(
+        "panic",
+        &["VALUE..."],
+        panic,
+        "Prints the values, and ends the program with an error.",
+    ),
     Native::new("gc", &[], collect, "Collects all garbage now."),
-    Native::new("available-mem", &[], available_memory, "How many more bytes the program may keep."),
-    Native::new("hedgehog-version", &[], version, "The version of the language, as a string."),
+    Native::new(
+        "available-mem",
+        &[],
+        available_memory,
+        "How many more bytes the program may keep.",
+    ),
+    Native::new(
+        "hedgehog-version",
+        &[],
+        version,
+        "The version of the language, as a string.",
+    ),
 ];
 
-pub static SAME: Native = Native::new("eq?", &["B"], |vm, one, operands| Ok(same(vm, one, operands[0])), "");
+pub static SAME: Native = Native::new(
+    "eq?",
+    &["B"],
+    |vm, one, operands| Ok(same(vm, one, operands[0])),
+    "",
+);
 pub static IS_TRUE: Native = Native::new("if", &[], |_, value, _| Ok(is_true(value).into()), "");
-pub static NOT_A_FUNCTION: Native =
-    Native::new("call", &["VALUE..."], |vm, callee, _| Err(wanted(&vm.heap, "a function", callee).into()), "");
+pub static NOT_A_FUNCTION: Native = Native::new(
+    "call",
+    &["VALUE..."],
+    |vm, callee, _| Err(wanted(&vm.heap, "a function", callee).into()),
+    "",
+);
 /// Makes a list of what a rest parameter has gathered.
 pub static GATHERED: Native = Native::new("list", &["OPERANDS"], gathered, "");
 pub static THROW: Native = Native::new("throw", &["TAG"], throw, "");
@@ -55,7 +118,11 @@ struct Tag(Symbol);
 
 /// The tag that a `catch` takes this error by, if any does.
 pub fn tag_of(error: &Error) -> Option<Symbol> {
-    let thrown = error.cargo.as_ref().and_then(|cargo| cargo.downcast_ref()).map(|Tag(name)| *name);
+    let thrown = error
+        .cargo
+        .as_ref()
+        .and_then(|cargo| cargo.downcast_ref())
+        .map(|Tag(name)| *name);
     thrown.or((error.kind == Kind::Limit && error.message.contains("memory")).then(out_of_memory))
 }
 
@@ -65,7 +132,10 @@ pub fn out_of_memory() -> Symbol {
 
 fn throw(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let tag = value::name(&vm.heap, operands[0])?;
-    let mut error = Error::new(Kind::Thrown(tag.text().into()), format!("nothing catches `{tag}`"));
+    let mut error = Error::new(
+        Kind::Thrown(tag.text().into()),
+        format!("nothing catches `{tag}`"),
+    );
     error.cargo = Some(Arc::new(Tag(tag)));
     Err(error.into())
 }
@@ -86,19 +156,37 @@ fn catch(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
 }
 
 fn and(_: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    Ok(operands.iter().find(|&&value| !is_true(value)).or(operands.last()).copied().unwrap_or(Value::True))
+    Ok(operands
+        .iter()
+        .find(|&&value| !is_true(value))
+        .or(operands.last())
+        .copied()
+        .unwrap_or(Value::True))
 }
 
 fn or(_: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    Ok(operands.iter().find(|&&value| is_true(value)).or(operands.last()).copied().into())
+    Ok(operands
+        .iter()
+        .find(|&&value| is_true(value))
+        .or(operands.last())
+        .copied()
+        .into())
 }
 
 fn same(vm: &Vm, one: Value, other: Value) -> Value {
-    (one == other || vm.heap.as_bytes(one).is_some_and(|bytes| vm.heap.as_bytes(other) == Some(bytes))).into()
+    (one == other
+        || vm
+            .heap
+            .as_bytes(one)
+            .is_some_and(|bytes| vm.heap.as_bytes(other) == Some(bytes)))
+    .into()
 }
 
 fn equal(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let (mut work, mut entered) = (SmallVec::<[_; 8]>::from_elem((operands[0], operands[1]), 1), Set::new());
+    let (mut work, mut entered) = (
+        SmallVec::<[_; 8]>::from_elem((operands[0], operands[1]), 1),
+        Set::new(),
+    );
     let (heap, mut compared) = (&vm.heap, 0);
     while let Some((one, other)) = work.pop() {
         compared += 1;
@@ -163,7 +251,9 @@ fn print(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
 
 fn snprint(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let most = usize::try_from(integer(&vm.heap, operands[0])?).map_or(usize::MAX, |most| most + 1);
-    let text = Printer::new(operands[2]).with_accuracy(integer(&vm.heap, operands[1])?).take(vm, most)?;
+    let text = Printer::new(operands[2])
+        .with_accuracy(integer(&vm.heap, operands[1])?)
+        .take(vm, most)?;
     Ok(string(&mut vm.heap, text))
 }
 
@@ -182,15 +272,19 @@ fn panic(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
 
 fn collect(vm: &mut Vm, _: Value, _: &[Value]) -> Outcome<Value> {
     // The checker runs a state over and over, and what it finds does not depend on garbage.
-    if vm.sealed.is_none() {
+    if !vm.is_exploring() {
         vm.collect();
     }
     Ok(Value::Nil)
 }
 
 fn available_memory(vm: &mut Vm, _: Value, _: &[Value]) -> Outcome<Value> {
-    unexplored(vm, "`available-mem`")?;
-    let free = vm.limits.memory().min(i32::MAX as usize).saturating_sub(vm.heap.live_bytes());
+    vm.check_unrepeatable("`available-mem`")?;
+    let free = vm
+        .limits
+        .memory()
+        .min(i32::MAX as usize)
+        .saturating_sub(vm.heap.live_bytes());
     Ok(Value::size(free))
 }
 

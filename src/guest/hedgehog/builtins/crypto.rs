@@ -15,9 +15,24 @@ const PADDED_SECRET: [u8; 1056] = [0; 1056];
 type Words = [u32; 4];
 
 pub const CRYPTO: &[Native] = &[
-    Native::new("shared-secret", &[], |vm, _, _| Ok(string(&mut vm.heap, digest(&PADDED_SECRET))), "32 fixed bytes."),
-    Native::new("crypto-hash", &["DATA"], hash, "The 32 bytes of its SHA-256."),
-    Native::new("crypto-cipher", &["DATA", "ENCRYPT", "PASSWORD"], cipher, "DATA encrypted or decrypted, or nil."),
+    Native::new(
+        "shared-secret",
+        &[],
+        |vm, _, _| Ok(string(&mut vm.heap, digest(&PADDED_SECRET))),
+        "32 fixed bytes.",
+    ),
+    Native::new(
+        "crypto-hash",
+        &["DATA"],
+        hash,
+        "The 32 bytes of its SHA-256.",
+    ),
+    Native::new(
+        "crypto-cipher",
+        &["DATA", "ENCRYPT", "PASSWORD"],
+        cipher,
+        "DATA encrypted or decrypted, or nil.",
+    ),
 ];
 
 fn digest(data: &[u8]) -> Vec<u8> {
@@ -30,8 +45,17 @@ fn hash(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
 }
 
 fn cipher(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let (data, key) = (bytes(&vm.heap, operands[0])?, bytes(&vm.heap, operands[2])?.first_chunk().map(words));
-    let result = key.and_then(|key| if is_true(operands[1]) { Some(encrypt(data, key)) } else { decrypt(data, key) });
+    let (data, key) = (
+        bytes(&vm.heap, operands[0])?,
+        bytes(&vm.heap, operands[2])?.first_chunk().map(words),
+    );
+    let result = key.and_then(|key| {
+        if is_true(operands[1]) {
+            Some(encrypt(data, key))
+        } else {
+            decrypt(data, key)
+        }
+    });
     Ok(result.map(|result| string(&mut vm.heap, result)).into())
 }
 
@@ -41,7 +65,11 @@ fn words(block: &[u8; BLOCK]) -> Words {
 
 /// What is added to the word at `place` in this round.
 fn mix(words: &Words, place: usize, round: u32, key: &Words) -> u32 {
-    let (before, after, sum) = (words[(place + 3) % 4], words[(place + 1) % 4], round.wrapping_mul(DELTA));
+    let (before, after, sum) = (
+        words[(place + 3) % 4],
+        words[(place + 1) % 4],
+        round.wrapping_mul(DELTA),
+    );
     let shifted = ((before >> 5) ^ (after << 2)).wrapping_add((after >> 3) ^ (before << 4));
     shifted ^ (sum ^ after).wrapping_add(key[(place ^ (sum >> 2) as usize) & 3] ^ before)
 }
@@ -60,7 +88,9 @@ fn encrypt(data: &[u8], mut key: Words) -> Vec<u8> {
     text.resize(text.len().next_multiple_of(BLOCK), 0);
     for block in text.as_chunks_mut().0 {
         let mut words = words(block);
-        steps().for_each(|(round, place)| words[place] = words[place].wrapping_add(mix(&words, place, round, &key)));
+        steps().for_each(|(round, place)| {
+            words[place] = words[place].wrapping_add(mix(&words, place, round, &key))
+        });
         block.copy_from_slice(words.map(u32::to_be_bytes).as_flattened());
         key = chained(key, words);
     }

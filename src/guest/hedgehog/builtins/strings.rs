@@ -3,7 +3,7 @@
 use memchr::memmem;
 
 use super::super::encoding::spelling;
-use super::super::value::{self, afford, bytes, cons, integer, number, string, wanted};
+use super::super::value::{self, bytes, check_memory, cons, integer, number, string, wanted};
 use crate::object::Value;
 use crate::source::Error;
 use crate::vm::{Native, Outcome, Vm};
@@ -13,19 +13,69 @@ const DIGITS: &[u8; 36] = b"0123456789abcdefghijklmnopqrstuvwxyz";
 
 pub const STRINGS: &[Native] = &[
     Native::new("strlen", &["STRING"], length, "How many bytes it has."),
-    Native::new("substr", &["STRING", "START", "LENGTH"], part, "A part of it; a negative LENGTH goes to the end."),
-    Native::new("strcmp", &["A", "B"], compare, "-1, 0 or 1, as A comes before, with or after B."),
-    Native::new("ord", &["STRING"], first_byte, "Its first byte, as an integer."),
+    Native::new(
+        "substr",
+        &["STRING", "START", "LENGTH"],
+        part,
+        "A part of it; a negative LENGTH goes to the end.",
+    ),
+    Native::new(
+        "strcmp",
+        &["A", "B"],
+        compare,
+        "-1, 0 or 1, as A comes before, with or after B.",
+    ),
+    Native::new(
+        "ord",
+        &["STRING"],
+        first_byte,
+        "Its first byte, as an integer.",
+    ),
     Native::new("chr", &["CODE"], of_byte, "The string of that one byte."),
-    Native::new("strcat", &["STRING..."], concatenate, "The strings, one after another."),
-    Native::new("atoi", &["STRING", "BASE"], parse, "The integer that it starts with, or 0."),
+    Native::new(
+        "strcat",
+        &["STRING..."],
+        concatenate,
+        "The strings, one after another.",
+    ),
+    Native::new(
+        "atoi",
+        &["STRING", "BASE"],
+        parse,
+        "The integer that it starts with, or 0.",
+    ),
     Native::new("itoa", &["N", "BASE"], format, "The digits of N."),
     Native::new("symboltostring", &["SYMBOL"], name, "The name of a symbol."),
-    Native::new("strstr", SEARCH, find_first, "Where PATTERN first starts, or -1."),
-    Native::new("strrstr", SEARCH, find_last, "Where PATTERN last starts, or -1."),
-    Native::new("builtin-strrstr", &["STRING", "PATTERN", "LENGTH"], find_last, "`strrstr` in the first LENGTH bytes."),
-    Native::new("strsplit-last", SEARCH, split_last, "What is before and after the last PATTERN, as a pair, or nil."),
-    Native::new("hex", &["STRING"], hex, "Its bytes in hexadecimal, with spaces between."),
+    Native::new(
+        "strstr",
+        SEARCH,
+        find_first,
+        "Where PATTERN first starts, or -1.",
+    ),
+    Native::new(
+        "strrstr",
+        SEARCH,
+        find_last,
+        "Where PATTERN last starts, or -1.",
+    ),
+    Native::new(
+        "builtin-strrstr",
+        &["STRING", "PATTERN", "LENGTH"],
+        find_last,
+        "`strrstr` in the first LENGTH bytes.",
+    ),
+    Native::new(
+        "strsplit-last",
+        SEARCH,
+        split_last,
+        "What is before and after the last PATTERN, as a pair, or nil.",
+    ),
+    Native::new(
+        "hex",
+        &["STRING"],
+        hex,
+        "Its bytes in hexadecimal, with spaces between.",
+    ),
 ];
 
 fn length(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
@@ -34,19 +84,33 @@ fn length(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
 
 fn part(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let whole = bytes(&vm.heap, operands[0])?;
-    let (start, length) = (integer(&vm.heap, operands[1])?, integer(&vm.heap, operands[2])?);
-    let rest = usize::try_from(start).ok().and_then(|start| whole.get(start..)).unwrap_or_default();
-    let part: Box<[u8]> = usize::try_from(length).ok().and_then(|length| rest.get(..length)).unwrap_or(rest).into();
+    let (start, length) = (
+        integer(&vm.heap, operands[1])?,
+        integer(&vm.heap, operands[2])?,
+    );
+    let rest = usize::try_from(start)
+        .ok()
+        .and_then(|start| whole.get(start..))
+        .unwrap_or_default();
+    let part: Box<[u8]> = usize::try_from(length)
+        .ok()
+        .and_then(|length| rest.get(..length))
+        .unwrap_or(rest)
+        .into();
     Ok(string(&mut vm.heap, part))
 }
 
 fn compare(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    Ok(bytes(&vm.heap, operands[0])?.cmp(bytes(&vm.heap, operands[1])?).into())
+    Ok(bytes(&vm.heap, operands[0])?
+        .cmp(bytes(&vm.heap, operands[1])?)
+        .into())
 }
 
 fn first_byte(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let first = bytes(&vm.heap, operands[0])?.first();
-    Ok(number((*first.ok_or_else(|| wanted(&vm.heap, "a string that is not empty", operands[0]))?).into()))
+    Ok(number(
+        (*first.ok_or_else(|| wanted(&vm.heap, "a string that is not empty", operands[0]))?).into(),
+    ))
 }
 
 fn of_byte(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
@@ -57,14 +121,27 @@ fn of_byte(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
 
 /// Room for a string of this length, which `strlen` must be able to answer.
 fn buffer(vm: &mut Vm, length: usize) -> Result<Vec<u8>, Error> {
-    afford(vm, if i32::try_from(length).is_ok() { length } else { usize::MAX })?;
+    check_memory(
+        vm,
+        if i32::try_from(length).is_ok() {
+            length
+        } else {
+            usize::MAX
+        },
+    )?;
     Ok(Vec::with_capacity(length))
 }
 
 fn concatenate(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let length = operands.iter().map(|&part| bytes(&vm.heap, part).map(<[u8]>::len)).sum::<Result<_, _>>()?;
+    let length = operands
+        .iter()
+        .map(|&part| bytes(&vm.heap, part).map(<[u8]>::len))
+        .sum::<Result<_, _>>()?;
     let mut whole = buffer(vm, length)?;
-    operands.iter().filter_map(|&part| vm.heap.as_bytes(part)).for_each(|part| whole.extend_from_slice(part));
+    operands
+        .iter()
+        .filter_map(|&part| vm.heap.as_bytes(part))
+        .for_each(|part| whole.extend_from_slice(part));
     Ok(string(&mut vm.heap, whole))
 }
 
@@ -85,12 +162,16 @@ fn parse(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
             None => break,
         }
     }
-    Ok(number(if negative { size.wrapping_neg() } else { size }.cast_signed()))
+    Ok(number(
+        if negative { size.wrapping_neg() } else { size }.cast_signed(),
+    ))
 }
 
 fn format(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let (value, base) = (integer(&vm.heap, operands[0])?, base(vm, operands[1])?);
-    let sizes = std::iter::successors(Some(value.unsigned_abs()), |size| Some(size / base).filter(|&left| left > 0));
+    let sizes = std::iter::successors(Some(value.unsigned_abs()), |size| {
+        Some(size / base).filter(|&left| left > 0)
+    });
     let mut text: Vec<u8> = sizes.map(|size| DIGITS[(size % base) as usize]).collect();
     text.extend((value < 0).then_some(b'-'));
     text.reverse();
@@ -103,20 +184,27 @@ fn name(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
 }
 
 fn find_first(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    Ok(memmem::find(bytes(&vm.heap, operands[0])?, bytes(&vm.heap, operands[1])?).map_or(number(-1), Value::size))
+    Ok(
+        memmem::find(bytes(&vm.heap, operands[0])?, bytes(&vm.heap, operands[1])?)
+            .map_or(number(-1), Value::size),
+    )
 }
 
 fn find_last(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let mut text = bytes(&vm.heap, operands[0])?;
     if let Some(&length) = operands.get(2) {
-        text = text.get(..integer(&vm.heap, length)? as usize).unwrap_or(text);
+        text = text
+            .get(..integer(&vm.heap, length)? as usize)
+            .unwrap_or(text);
     }
     Ok(memmem::rfind(text, bytes(&vm.heap, operands[1])?).map_or(number(-1), Value::size))
 }
 
 fn split_last(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let (text, separator) = (bytes(&vm.heap, operands[0])?, bytes(&vm.heap, operands[1])?);
-    let Some(at) = memmem::rfind(text, separator) else { return Ok(Value::Nil) };
+    let Some(at) = memmem::rfind(text, separator) else {
+        return Ok(Value::Nil);
+    };
     let parts = [text[..at].to_vec(), text[at + separator.len()..].to_vec()];
     let [before, after] = parts.map(|part| string(&mut vm.heap, part));
     Ok(cons(&mut vm.heap, before, after))
@@ -125,7 +213,11 @@ fn split_last(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
 fn hex(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let mut text = buffer(vm, 3 * bytes(&vm.heap, operands[0])?.len())?;
     for &byte in bytes(&vm.heap, operands[0])? {
-        text.extend([DIGITS[usize::from(byte >> 4)], DIGITS[usize::from(byte & 15)], b' ']);
+        text.extend([
+            DIGITS[usize::from(byte >> 4)],
+            DIGITS[usize::from(byte & 15)],
+            b' ',
+        ]);
     }
     text.pop();
     Ok(string(&mut vm.heap, text))

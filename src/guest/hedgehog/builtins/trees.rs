@@ -13,15 +13,60 @@ use crate::vm::{ClassKind, Extension, Field, Native, Outcome, Vm};
 const NODE: &[&str] = &["NODE"];
 
 pub const TREES: &[Native] = &[
-    Native::new("avl-make-node", &["KEY", "VALUE", "LEFT", "RIGHT"], make_node, "A node, rotated into balance."),
-    Native::new("avl-height", NODE, |vm, _, node| Ok(Value::Integer(height(&vm.heap, node[0]))), "0 for no node."),
-    Native::new("avl-key", NODE, |vm, _, node| Ok(branch(&vm.heap, node[0])?.key), "The key of a node."),
-    Native::new("avl-value", NODE, |vm, _, node| Ok(branch(&vm.heap, node[0])?.value), "The value of a node."),
-    Native::new("avl-left", NODE, |vm, _, node| Ok(branch(&vm.heap, node[0])?.left), "The tree of smaller keys."),
-    Native::new("avl-right", NODE, |vm, _, node| Ok(branch(&vm.heap, node[0])?.right), "The tree of larger keys."),
-    Native::new("default-cmpfun", &["A", "B"], compare, "-1, 0 or 1. Integers come first, then symbols, then strings."),
-    Native::new("default-avl-get", &["TREE", "KEY", "DEFAULT"], get, "The value under KEY, or else DEFAULT."),
-    Native::new("default-avl-put", &["TREE", "KEY", "VALUE"], put_value, "A tree with VALUE under KEY."),
+    Native::new(
+        "avl-make-node",
+        &["KEY", "VALUE", "LEFT", "RIGHT"],
+        make_node,
+        "A node, rotated into balance.",
+    ),
+    Native::new(
+        "avl-height",
+        NODE,
+        |vm, _, node| Ok(Value::Integer(height(&vm.heap, node[0]))),
+        "0 for no node.",
+    ),
+    Native::new(
+        "avl-key",
+        NODE,
+        |vm, _, node| Ok(branch(&vm.heap, node[0])?.key),
+        "The key of a node.",
+    ),
+    Native::new(
+        "avl-value",
+        NODE,
+        |vm, _, node| Ok(branch(&vm.heap, node[0])?.value),
+        "The value of a node.",
+    ),
+    Native::new(
+        "avl-left",
+        NODE,
+        |vm, _, node| Ok(branch(&vm.heap, node[0])?.left),
+        "The tree of smaller keys.",
+    ),
+    Native::new(
+        "avl-right",
+        NODE,
+        |vm, _, node| Ok(branch(&vm.heap, node[0])?.right),
+        "The tree of larger keys.",
+    ),
+    Native::new(
+        "default-cmpfun",
+        &["A", "B"],
+        compare,
+        "-1, 0 or 1. Integers come first, then symbols, then strings.",
+    ),
+    Native::new(
+        "default-avl-get",
+        &["TREE", "KEY", "DEFAULT"],
+        get,
+        "The value under KEY, or else DEFAULT.",
+    ),
+    Native::new(
+        "default-avl-put",
+        &["TREE", "KEY", "VALUE"],
+        put_value,
+        "A tree with VALUE under KEY.",
+    ),
 ];
 
 #[derive(Clone)]
@@ -36,10 +81,18 @@ impl Default for NodeClass {
 impl Extension for NodeClass {}
 
 pub fn install(vm: &mut Vm) -> Result<(), Error> {
-    let class = vm.classes.add(symbol!("AvlNode"), ClassKind::Plain, Some(ClassId::OBJECT));
+    let class = vm
+        .classes
+        .add(symbol!("AvlNode"), ClassKind::Plain, Some(ClassId::OBJECT));
     *vm.extensions.get() = NodeClass(class);
-    let field = |name| Field { name: Symbol::new(name), default: Value::Nil, durable: false };
-    BRANCH_FIELDS.into_iter().try_for_each(|name| vm.add_field(class, field(name)))
+    let field = |name| Field {
+        name: Symbol::new(name),
+        default: Value::Nil,
+        durable: false,
+    };
+    BRANCH_FIELDS
+        .into_iter()
+        .try_for_each(|name| vm.add_field(class, field(name)))
 }
 
 fn branch(heap: &Heap, node: Value) -> Result<Branch, Error> {
@@ -80,29 +133,51 @@ struct Builder<'a> {
 
 impl Builder<'_> {
     fn new(vm: &mut Vm) -> Builder<'_> {
-        Builder { class: vm.extensions.get::<NodeClass>().0, heap: &mut vm.heap }
+        Builder {
+            class: vm.extensions.get::<NodeClass>().0,
+            heap: &mut vm.heap,
+        }
     }
 
     fn node(&mut self, key: Value, value: Value, left: Value, right: Value) -> Value {
         let height = Value::Integer(1 + height(self.heap, left).max(height(self.heap, right)));
         let fields = smallvec![key, value, left, right, height];
-        Value::Instance(self.heap.instance(Instance { class: self.class, fields }))
+        Value::Instance(self.heap.instance(Instance {
+            class: self.class,
+            fields,
+        }))
     }
 
-    fn balanced(&mut self, key: Value, value: Value, left: Value, right: Value) -> Result<Value, Error> {
+    fn balanced(
+        &mut self,
+        key: Value,
+        value: Value,
+        left: Value,
+        right: Value,
+    ) -> Result<Value, Error> {
         let lean = height(self.heap, right) - height(self.heap, left);
         if lean.abs() < 2 {
             return Ok(self.node(key, value, left, right));
         } else if lean.abs() > 2 {
-            let message = format!("the heights of a node's two trees may differ by 2, but not by {}", lean.abs());
+            let message = format!(
+                "the heights of a node's two trees may differ by 2, but not by {}",
+                lean.abs()
+            );
             return Err(Error::new(Kind::Type, message));
         }
         // Written for a taller left side; this turns each pair of sides around for a taller right one.
-        let sides = |left, right| if lean < 0 { (left, right) } else { (right, left) };
+        let sides = |left, right| {
+            if lean < 0 {
+                (left, right)
+            } else {
+                (right, left)
+            }
+        };
         let (tall, short) = sides(left, right);
         let tall = branch(self.heap, tall)?;
         let (outer, inner) = sides(tall.left, tall.right);
-        let pivot = as_branch(self.heap, inner).filter(|pivot| pivot.height > height(self.heap, outer));
+        let pivot =
+            as_branch(self.heap, inner).filter(|pivot| pivot.height > height(self.heap, outer));
         let mut node = |key, value, near, far| {
             let (left, right) = sides(near, far);
             self.node(key, value, left, right)
@@ -114,7 +189,10 @@ impl Builder<'_> {
             }
             Some(pivot) => {
                 let (near, far) = sides(pivot.left, pivot.right);
-                let (near, far) = (node(tall.key, tall.value, outer, near), node(key, value, far, short));
+                let (near, far) = (
+                    node(tall.key, tall.value, outer, near),
+                    node(key, value, far, short),
+                );
                 node(pivot.key, pivot.value, near, far)
             }
         })
@@ -122,7 +200,9 @@ impl Builder<'_> {
 }
 
 fn make_node(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    operands[2..].iter().try_for_each(|&tree| top(&vm.heap, tree).map(drop))?;
+    operands[2..]
+        .iter()
+        .try_for_each(|&tree| top(&vm.heap, tree).map(drop))?;
     Ok(Builder::new(vm).balanced(operands[0], operands[1], operands[2], operands[3])?)
 }
 
@@ -148,17 +228,29 @@ fn put_value(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
 pub fn put(vm: &mut Vm, mut tree: Value, key: Value, value: Value) -> Result<Value, Error> {
     let (mut builder, mut path) = (Builder::new(vm), SmallVec::<[(Branch, bool); 16]>::new());
     let (left, right) = loop {
-        let Some(branch) = top(builder.heap, tree)? else { break (Value::Nil, Value::Nil) };
+        let Some(branch) = top(builder.heap, tree)? else {
+            break (Value::Nil, Value::Nil);
+        };
         let order = order(builder.heap, key, branch.key)?;
         if order.is_eq() {
             break (branch.left, branch.right);
         }
         path.push((branch, order.is_lt()));
-        tree = if order.is_lt() { branch.left } else { branch.right };
+        tree = if order.is_lt() {
+            branch.left
+        } else {
+            branch.right
+        };
     };
     let changed = builder.node(key, value, left, right);
-    path.iter().rev().try_fold(changed, |below, &(above, went_left)| {
-        let (left, right) = if went_left { (below, above.right) } else { (above.left, below) };
-        builder.balanced(above.key, above.value, left, right)
-    })
+    path.iter()
+        .rev()
+        .try_fold(changed, |below, &(above, went_left)| {
+            let (left, right) = if went_left {
+                (below, above.right)
+            } else {
+                (above.left, below)
+            };
+            builder.balanced(above.key, above.value, left, right)
+        })
 }

@@ -12,19 +12,64 @@ const WIDTHS: RangeInclusive<usize> = 2..=15;
 pub const WRITTEN_WIDTHS: RangeInclusive<usize> = 2..=14;
 
 pub const TUPLES: &[Native] = &[
-    Native::new("cons", &["A", "B"], |vm, _, both| Ok(cons(&mut vm.heap, both[0], both[1])), "A new pair."),
-    Native::new("car", &["PAIR"], |vm, _, operands| Ok(pair(&vm.heap, operands[0])?.0), "The first of a pair."),
-    Native::new("cdr", &["PAIR"], |vm, _, operands| Ok(pair(&vm.heap, operands[0])?.1), "The second of a pair."),
-    Native::new("tuple-arity", &["VALUE"], arity, "How many fields it has; 0 if it is no tuple."),
-    Native::new("tuple-make", &["A", "B", "VALUE..."], |vm, _, all| make(vm, all), "A tuple of the values."),
-    Native::new("tuple-make-from-list", &["LIST"], from_list, "A tuple of the items of LIST."),
-    Native::new("tuple-index", &["TUPLE", "I"], |vm, _, both| field(vm, both[0], both[1]), "Field I, from 0."),
-    Native::new("tuple-with", &["TUPLE", "I", "VALUE"], with, "A copy of TUPLE with VALUE as field I."),
+    Native::new(
+        "cons",
+        &["A", "B"],
+        |vm, _, both| Ok(cons(&mut vm.heap, both[0], both[1])),
+        "A new pair.",
+    ),
+    Native::new(
+        "car",
+        &["PAIR"],
+        |vm, _, operands| Ok(pair(&vm.heap, operands[0])?.0),
+        "The first of a pair.",
+    ),
+    Native::new(
+        "cdr",
+        &["PAIR"],
+        |vm, _, operands| Ok(pair(&vm.heap, operands[0])?.1),
+        "The second of a pair.",
+    ),
+    Native::new(
+        "tuple-arity",
+        &["VALUE"],
+        arity,
+        "How many fields it has; 0 if it is no tuple.",
+    ),
+    Native::new(
+        "tuple-make",
+        &["A", "B", "VALUE..."],
+        |vm, _, all| make(vm, all),
+        "A tuple of the values.",
+    ),
+    Native::new(
+        "tuple-make-from-list",
+        &["LIST"],
+        from_list,
+        "A tuple of the items of LIST.",
+    ),
+    Native::new(
+        "tuple-index",
+        &["TUPLE", "I"],
+        |vm, _, both| field(vm, both[0], both[1]),
+        "Field I, from 0.",
+    ),
+    Native::new(
+        "tuple-with",
+        &["TUPLE", "I", "VALUE"],
+        with,
+        "A copy of TUPLE with VALUE as field I.",
+    ),
 ];
 
 pub static FIRST: Native = Native::new("car", &[], |vm, both, _| Ok(pair(&vm.heap, both)?.0), "");
 pub static SECOND: Native = Native::new("cdr", &[], |vm, both, _| Ok(pair(&vm.heap, both)?.1), "");
-pub static FIELD: Native = Native::new("tuple-index", &["I"], |vm, tuple, index| field(vm, tuple, index[0]), "");
+pub static FIELD: Native = Native::new(
+    "tuple-index",
+    &["I"],
+    |vm, tuple, index| field(vm, tuple, index[0]),
+    "",
+);
 
 fn arity(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     Ok(Value::size(fields(&vm.heap, operands[0]).len()))
@@ -32,7 +77,12 @@ fn arity(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
 
 fn make(vm: &mut Vm, fields: &[Value]) -> Outcome<Value> {
     if !WIDTHS.contains(&fields.len()) {
-        let message = format!("a tuple has {} to {} fields, not {}", WIDTHS.start(), WIDTHS.end(), fields.len());
+        let message = format!(
+            "a tuple has {} to {} fields, not {}",
+            WIDTHS.start(),
+            WIDTHS.end(),
+            fields.len()
+        );
         return Err(Error::new(Kind::Index, message).into());
     }
     Ok(vm.heap.array(Items::from_slice(fields)))
@@ -48,7 +98,10 @@ fn locate(vm: &Vm, tuple: Value, index: Value) -> Result<(&[Value], usize), Erro
     match usize::try_from(index) {
         _ if fields.is_empty() => Err(wanted(&vm.heap, "a tuple", tuple)),
         Ok(place) if place < fields.len() => Ok((fields, place)),
-        _ => Err(Error::new(Kind::Index, format!("a tuple of {} has no field {index}", fields.len()))),
+        _ => Err(Error::new(
+            Kind::Index,
+            format!("a tuple of {} has no field {index}", fields.len()),
+        )),
     }
 }
 

@@ -12,7 +12,10 @@ use super::special::joined;
 use super::{Lowering, set};
 use crate::object::{Symbol, Value, symbol};
 use crate::source::{Error, Span};
-use crate::vm::{Callee, Definition, Method, Native, Node, Operator, Outcome, Perform, Signature, Vm, wrong_count};
+use crate::vm::{
+    Callee, Definition, Method, Native, Node, Operator, Outcome, Perform, Signature, Vm,
+    wrong_count,
+};
 
 /// With more operands than this, arithmetic and `list` are calls, so that the tree stays shallow.
 const INLINE_OPERANDS: usize = 8;
@@ -22,11 +25,23 @@ pub fn builtin_as_function(native: &'static Native, span: &Span) -> Definition {
     let name = Symbol::new(native.description.name);
     let get = |&name: &Symbol| Node::Get(name, span.clone());
     let (signature, root) = if native.least == native.most {
-        let names: Vec<Symbol> = native.description.operands.iter().map(|operand| Symbol::new(operand)).collect();
+        let names: Vec<Symbol> = native
+            .description
+            .operands
+            .iter()
+            .map(|operand| Symbol::new(operand))
+            .collect();
         let root = Node::native(native, names.iter().map(get), span);
         (Signature::of(names), root)
     } else {
-        (any_operands(), Node::native(&SPREAD, [Node::Constant(Value::Symbol(name)), all_operands(span)], span))
+        (
+            any_operands(),
+            Node::native(
+                &SPREAD,
+                [Node::Constant(Value::Symbol(name)), all_operands(span)],
+                span,
+            ),
+        )
     };
     definition(name, signature, root, Vec::new(), span)
 }
@@ -35,67 +50,136 @@ pub fn builtin_as_function(native: &'static Native, span: &Span) -> Definition {
 static SPREAD: Native = Native::new("apply", &["NAME", "OPERANDS"], spread, "");
 
 fn spread(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let (name, given) = (value::name(&vm.heap, operands[0])?, value::fields(&vm.heap, operands[1]).to_vec());
+    let (name, given) = (
+        value::name(&vm.heap, operands[0])?,
+        value::fields(&vm.heap, operands[1]).to_vec(),
+    );
     vm.invoke(Method::Native(BUILTINS[&name]), Value::Nil, &given)
 }
 
 impl Lowering<'_, '_> {
-    pub(super) fn call(&mut self, head: &Form, operands: &[Form], tail: bool, span: &Span) -> Result<Node, Error> {
-        let name = head.symbol().filter(|&name| self.local(name).is_none() && !matches!(name.text(), "t" | "nil"));
-        let (callee, receiver, tail) = match name.map(|name| self.global(name, &head.span)).transpose()? {
+    pub(super) fn call(
+        &mut self,
+        head: &Form,
+        operands: &[Form],
+        tail: bool,
+        span: &Span,
+    ) -> Result<Node, Error> {
+        let name = head
+            .symbol()
+            .filter(|&name| self.local(name).is_none() && !matches!(name.text(), "t" | "nil"));
+        let (callee, receiver, tail) = match name
+            .map(|name| self.global(name, &head.span))
+            .transpose()?
+        {
             Some(Global::Builtin(native)) => return self.builtin(native, operands, span),
-            Some(Global::Prelude(_)) if name == Some(symbol!("list")) && operands.len() <= INLINE_OPERANDS => {
+            Some(Global::Prelude(_))
+                if name == Some(symbol!("list")) && operands.len() <= INLINE_OPERANDS =>
+            {
                 let items = self.values(operands)?.into_iter();
                 return Ok(items.rfold(Node::Nothing, |rest, item| Node::Array(vec![item, rest])));
             }
             // The caller's frame stays, since its line is the one to show if the prelude's function fails.
-            Some(Global::Prelude(slot)) => (Callee::Command(slot), Node::Nothing, tail && self.linker.in_prelude),
+            Some(Global::Prelude(slot)) => (
+                Callee::Command(slot),
+                Node::Nothing,
+                tail && self.linker.in_prelude,
+            ),
             Some(Global::Function(slot)) => (Callee::Command(slot), Node::Nothing, tail),
-            Some(Global::Variable(_)) | None => (Callee::Value(&NOT_A_FUNCTION), self.value(head)?, tail),
+            Some(Global::Variable(_)) | None => {
+                (Callee::Value(&NOT_A_FUNCTION), self.value(head)?, tail)
+            }
         };
-        let operands = [receiver].into_iter().chain(self.values(operands)?).collect();
-        Ok(Node::Perform(Box::new(Perform { callee, operands, operator: None, guess: None, tail, span: span.clone() })))
+        let operands = [receiver]
+            .into_iter()
+            .chain(self.values(operands)?)
+            .collect();
+        Ok(Node::Perform(Box::new(Perform {
+            callee,
+            operands,
+            operator: None,
+            guess: None,
+            tail,
+            span: span.clone(),
+        })))
     }
 
-    fn builtin(&mut self, native: &'static Native, operands: &[Form], span: &Span) -> Result<Node, Error> {
+    fn builtin(
+        &mut self,
+        native: &'static Native,
+        operands: &[Form],
+        span: &Span,
+    ) -> Result<Node, Error> {
         let name = native.description.name;
-        let counts = if name == "tuple-make" { WRITTEN_WIDTHS } else { native.least..=native.most };
+        let counts = if name == "tuple-make" {
+            WRITTEN_WIDTHS
+        } else {
+            native.least..=native.most
+        };
         if !counts.contains(&operands.len()) {
             let (quoted, usage) = (format!("`{name}`"), native.description.usage());
-            return Err(wrong_count(&quoted, &usage, operands.len(), *counts.start(), *counts.end()).at(span));
+            return Err(wrong_count(
+                &quoted,
+                &usage,
+                operands.len(),
+                *counts.start(),
+                *counts.end(),
+            )
+            .at(span));
         } else if name == "not" {
             return Ok(Node::Not(Box::new(self.test(&operands[0])?)));
         }
         let mut values = self.values(operands)?;
-        let operate = |(operator, native), operands| Node::operate(operator, native, operands, span);
+        let operate =
+            |(operator, native), operands| Node::operate(operator, native, operands, span);
         Ok(match name {
             "cons" | "tuple-make" => Node::Array(values),
             "car" => operate((Operator::First, &FIRST), values),
             "cdr" => operate((Operator::Second, &SECOND), values),
             "tuple-index" => operate((Operator::Get, &FIELD), values),
-            "eq?" if matches!(values[1], Node::Constant(Value::Nil)) => Node::Not(Box::new(values.swap_remove(0))),
+            "eq?" if matches!(values[1], Node::Constant(Value::Nil)) => {
+                Node::Not(Box::new(values.swap_remove(0)))
+            }
             "eq?" => operate((Operator::Equal, &SAME), values),
-            "print" => Node::Sequence(values.into_iter().map(|value| Node::native(native, [value], span)).collect()),
+            "print" => Node::Sequence(
+                values
+                    .into_iter()
+                    .map(|value| Node::native(native, [value], span))
+                    .collect(),
+            ),
             "!=" if let Some(equal) = operator("=") => Node::Not(Box::new(operate(equal, values))),
             _ => match (operator(name), values.len()) {
                 (Some(operator), 2) => operate(operator, values),
-                (Some(relation), 3..) if name.contains(['<', '=', '>']) => self.chain(relation, values, span),
-                (Some(operator), 3..=INLINE_OPERANDS) => {
-                    values.into_iter().reduce(|left, right| operate(operator, vec![left, right])).unwrap_or_default()
+                (Some(relation), 3..) if name.contains(['<', '=', '>']) => {
+                    self.chain(relation, values, span)
                 }
+                (Some(operator), 3..=INLINE_OPERANDS) => values
+                    .into_iter()
+                    .reduce(|left, right| operate(operator, vec![left, right]))
+                    .unwrap_or_default(),
                 _ => Node::native(native, values, span),
             },
         })
     }
 
     /// A comparison of each operand with the next, which evaluates none after the first pair that fails.
-    fn chain(&mut self, (operator, native): (Operator, &'static Native), values: Vec<Node>, span: &Span) -> Node {
+    fn chain(
+        &mut self,
+        (operator, native): (Operator, &'static Native),
+        values: Vec<Node>,
+        span: &Span,
+    ) -> Node {
         let registers = [(); 2].map(|()| self.variable(symbol!("(compared)")));
         let compared = values.into_iter().enumerate().map(|(place, value)| {
             let (earlier, later) = (registers[(place + 1) % 2], registers[place % 2]);
-            let both = [earlier, later].map(|register| Node::Get(register, span.clone())).into();
-            let test =
-                if place == 0 { Node::Constant(Value::True) } else { Node::operate(operator, native, both, span) };
+            let both = [earlier, later]
+                .map(|register| Node::Get(register, span.clone()))
+                .into();
+            let test = if place == 0 {
+                Node::Constant(Value::True)
+            } else {
+                Node::operate(operator, native, both, span)
+            };
             Node::Sequence(vec![set(later, value, span), test])
         });
         joined(compared.collect(), Node::And)

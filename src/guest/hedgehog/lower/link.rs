@@ -9,7 +9,9 @@ use super::super::rules::Rules;
 use super::super::vocabulary::{BUILTINS, may_be_replaced};
 use super::calls::builtin_as_function;
 use super::{Lowering, parts_of_def, parts_of_set};
-use crate::object::{FunctionId, Map, Namespace, OrderedMap, Proc, Set, Slot, Symbol, Value, symbol};
+use crate::object::{
+    FunctionId, Map, Namespace, OrderedMap, Proc, Set, Slot, Symbol, Value, symbol,
+};
 use crate::source::{Error, Kind, Span};
 use crate::vm::{Definition, Function, Method, Native, Vm};
 
@@ -55,8 +57,21 @@ pub struct Linker<'a> {
 }
 
 impl<'a> Linker<'a> {
-    pub fn new(vm: &'a mut Vm, prelude: &'a mut TopLevel, program: &'a mut TopLevel, rules: &'a Rules) -> Linker<'a> {
-        Linker { vm, in_prelude: false, made: Vec::new(), prelude, program, rules, reached: Vec::new() }
+    pub fn new(
+        vm: &'a mut Vm,
+        prelude: &'a mut TopLevel,
+        program: &'a mut TopLevel,
+        rules: &'a Rules,
+    ) -> Linker<'a> {
+        Linker {
+            vm,
+            in_prelude: false,
+            made: Vec::new(),
+            prelude,
+            program,
+            rules,
+            reached: Vec::new(),
+        }
     }
 
     /// Adds expanded forms to the program, and answers the function that runs them.
@@ -89,7 +104,8 @@ impl<'a> Linker<'a> {
             let Def { slot, form, .. } = self.top_level(in_prelude).functions[&name].clone();
             (self.in_prelude, done) = (in_prelude, done + 1);
             if let Some((_, parameters, body)) = parts_of_def(&form)? {
-                let (function, _) = Lowering::new(self).function(name, parameters, body, true, &form)?;
+                let (function, _) =
+                    Lowering::new(self).function(name, parameters, body, true, &form)?;
                 self.function(function, Some(slot));
                 if !in_prelude {
                     let slot_of = |name| Some(self.program.functions.get(&name)?.slot);
@@ -101,23 +117,45 @@ impl<'a> Linker<'a> {
     }
 
     fn top_level(&mut self, in_prelude: bool) -> &mut TopLevel {
-        if in_prelude { self.prelude } else { self.program }
+        if in_prelude {
+            self.prelude
+        } else {
+            self.program
+        }
     }
 
     /// Notes the names that the forms define. In the REPL, a `def` replaces what earlier entries made of its name.
     fn declare(&mut self, forms: &[Form]) -> Result<(), Error> {
         let earlier_variables = self.program.passed.clone();
-        self.program.variables.retain(|name, _| earlier_variables.contains(name));
+        self.program
+            .variables
+            .retain(|name, _| earlier_variables.contains(name));
         let mut defined = Set::new();
         for form in forms {
             if let Some((name, _)) = parts_of_set(form)? {
-                self.program.variables.entry(name).or_insert_with(|| self.vm.names.unlisted(name));
+                self.program
+                    .variables
+                    .entry(name)
+                    .or_insert_with(|| self.vm.names.unlisted(name));
             } else if let Some((name, ..)) = parts_of_def(form)? {
                 let old = self.program.functions.get(&name).cloned();
-                let slot = old.as_ref().map_or_else(|| self.vm.names.unlisted(name), |old| old.slot);
+                let slot = old
+                    .as_ref()
+                    .map_or_else(|| self.vm.names.unlisted(name), |old| old.slot);
                 let is_repeated = !defined.insert(name);
-                let twin = old.as_ref().filter(|_| is_repeated).map(|old| old.form.span.clone());
-                self.program.functions.insert(name, Def { slot, form: form.clone(), twin, reached: false });
+                let twin = old
+                    .as_ref()
+                    .filter(|_| is_repeated)
+                    .map(|old| old.form.span.clone());
+                self.program.functions.insert(
+                    name,
+                    Def {
+                        slot,
+                        form: form.clone(),
+                        twin,
+                        reached: false,
+                    },
+                );
                 if earlier_variables.contains(&name) && self.program.passed.remove(&name) {
                     self.program.variables.shift_remove(&name);
                 }
@@ -132,7 +170,11 @@ impl<'a> Linker<'a> {
     /// The variable of a top-level `set`, which the top-level code after it sees.
     pub fn pass_set(&mut self, name: Symbol) -> Slot {
         self.program.passed.insert(name);
-        *self.program.variables.entry(name).or_insert_with(|| self.vm.names.unlisted(name))
+        *self
+            .program
+            .variables
+            .entry(name)
+            .or_insert_with(|| self.vm.names.unlisted(name))
     }
 
     /// What a name that is not local stands for. Code `at_top` is in no function.
@@ -146,19 +188,38 @@ impl<'a> Linker<'a> {
                 return Ok(Some(Global::Function(slot)));
             }
         }
-        let variable = self.prelude.variables.get(&name).copied().map(Global::Variable);
+        let variable = self
+            .prelude
+            .variables
+            .get(&name)
+            .copied()
+            .map(Global::Variable);
         let builtin = BUILTINS.get(&name).copied().map(Global::Builtin);
-        Ok(self.reach(name, true)?.map(Global::Prelude).or(variable).or(builtin))
+        Ok(self
+            .reach(name, true)?
+            .map(Global::Prelude)
+            .or(variable)
+            .or(builtin))
     }
 
     fn reach(&mut self, name: Symbol, in_prelude: bool) -> Result<Option<Slot>, Error> {
-        let is_taken = !in_prelude && self.prelude.functions.contains_key(&name) && !may_be_replaced(name);
-        let Some(def) = self.top_level(in_prelude).functions.get_mut(&name) else { return Ok(None) };
+        let is_taken =
+            !in_prelude && self.prelude.functions.contains_key(&name) && !may_be_replaced(name);
+        let Some(def) = self.top_level(in_prelude).functions.get_mut(&name) else {
+            return Ok(None);
+        };
         if let Some(twin) = &def.twin {
-            return Err(def.form.mistake(format!("`{name}` is defined twice")).note(format!("the other is at {twin}")));
+            return Err(def
+                .form
+                .mistake(format!("`{name}` is defined twice"))
+                .note(format!("the other is at {twin}")));
         } else if is_taken {
-            let help = "choose another name, or define it inside the function that uses it".to_owned();
-            return Err(def.form.mistake(format!("`{name}` is a function of the prelude already")).help(help));
+            let help =
+                "choose another name, or define it inside the function that uses it".to_owned();
+            return Err(def
+                .form
+                .mistake(format!("`{name}` is a function of the prelude already"))
+                .help(help));
         }
         let slot = def.slot;
         if !std::mem::replace(&mut def.reached, true) {
@@ -171,14 +232,21 @@ impl<'a> Linker<'a> {
     pub fn unknown(&self, name: Symbol, locals: &[Symbol]) -> Error {
         let error = |message: String| Error::new(Kind::Undefined, message);
         if self.rules.is_macro(name) {
-            return Error::new(Kind::Syntax, format!("`{name}` is a macro, and none of its patterns matches here"));
+            return Error::new(
+                Kind::Syntax,
+                format!("`{name}` is a macro, and none of its patterns matches here"),
+            );
         } else if self.program.variables.contains_key(&name) {
             return error(format!("`{name}` is used before its `set`"));
         }
         let tops = [&*self.program, &*self.prelude].into_iter();
-        let globals = tops.flat_map(|top| top.functions.keys().chain(top.variables.keys())).chain(BUILTINS.keys());
-        error(format!("there is no function or variable `{name}`"))
-            .suggest(name.text(), locals.iter().chain(globals).map(|name| name.text()))
+        let globals = tops
+            .flat_map(|top| top.functions.keys().chain(top.variables.keys()))
+            .chain(BUILTINS.keys());
+        error(format!("there is no function or variable `{name}`")).suggest(
+            name.text(),
+            locals.iter().chain(globals).map(|name| name.text()),
+        )
     }
 
     /// Where the value of a global is.
@@ -193,7 +261,11 @@ impl<'a> Linker<'a> {
         let outer = std::mem::replace(&mut self.in_prelude, true);
         let slot = self.nameless(builtin_as_function(native, span));
         self.in_prelude = outer;
-        *self.prelude.builtin_values.entry(native.description.name).or_insert(slot)
+        *self
+            .prelude
+            .builtin_values
+            .entry(native.description.name)
+            .or_insert(slot)
     }
 
     /// A slot of its own for a function.
@@ -205,12 +277,25 @@ impl<'a> Linker<'a> {
 
     fn function(&mut self, definition: Definition, slot: Option<Slot>) -> FunctionId {
         // No name is looked up in either. Errors leave out the lines of what is in the library.
-        let namespace = if self.in_prelude { Namespace::LIBRARY } else { Namespace::MAIN };
-        let function = self.vm.add_function(Function::new(Arc::new(definition), namespace));
+        let namespace = if self.in_prelude {
+            Namespace::LIBRARY
+        } else {
+            Namespace::MAIN
+        };
+        let function = self
+            .vm
+            .add_function(Function::new(Arc::new(definition), namespace));
         self.made.extend((!self.in_prelude).then_some(function));
         if let Some(slot) = slot {
-            self.vm.names[slot].variable = Value::Proc(self.vm.heap.proc(Proc { function, scope: None }));
-            if self.vm.names[slot].command.replace(Method::Function(function)).is_some() {
+            self.vm.names[slot].variable = Value::Proc(self.vm.heap.proc(Proc {
+                function,
+                scope: None,
+            }));
+            if self.vm.names[slot]
+                .command
+                .replace(Method::Function(function))
+                .is_some()
+            {
                 forget_callees(self.vm);
             }
         }

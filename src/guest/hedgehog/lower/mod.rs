@@ -59,8 +59,13 @@ struct Lowering<'a, 'b> {
 type DefParts<'a> = (Symbol, &'a [Form], &'a [Form]);
 
 fn parts_of_def(form: &Form) -> Result<Option<DefParts<'_>>, Error> {
-    let Some(operands) = form.operands_of(symbol!("def")) else { return Ok(None) };
-    match operands.split_first().and_then(|(header, body)| Some((header.items()?.split_first()?, body))) {
+    let Some(operands) = form.operands_of(symbol!("def")) else {
+        return Ok(None);
+    };
+    match operands
+        .split_first()
+        .and_then(|(header, body)| Some((header.items()?.split_first()?, body)))
+    {
         Some(((name, parameters), body)) => Ok(Some((bindable(name)?, parameters, body))),
         None => Err(form
             .mistake("a function is defined as `(def (NAME PARAMETER...) BODY...)`")
@@ -79,9 +84,13 @@ fn parts_of_set(form: &Form) -> Result<Option<(Symbol, &Form)>, Error> {
 
 fn bindable(form: &Form) -> Result<Symbol, Error> {
     match (form.symbol(), form.call().map(|(head, _)| head.text())) {
-        (Some(name), _) if is_reserved(name) => Err(form.mistake(format!("`{name}` is built in, and cannot be bound"))),
+        (Some(name), _) if is_reserved(name) => {
+            Err(form.mistake(format!("`{name}` is built in, and cannot be bound")))
+        }
         (Some(name), _) => Ok(name),
-        (_, Some(last @ ("goto" | "wait"))) => Err(form.mistake(format!("nothing may follow a `{last}`"))),
+        (_, Some(last @ ("goto" | "wait"))) => {
+            Err(form.mistake(format!("nothing may follow a `{last}`")))
+        }
         _ => Err(form.mistake("a name is wanted here")),
     }
 }
@@ -104,7 +113,10 @@ impl<'a, 'b> Lowering<'a, 'b> {
     fn top_level(mut self, name: Symbol, forms: &[Form], span: &Span) -> Result<Definition, Error> {
         self.at_top = true;
         let mut nodes = Vec::new();
-        for form in forms.iter().filter(|form| form.operands_of(symbol!("def")).is_none()) {
+        for form in forms
+            .iter()
+            .filter(|form| form.operands_of(symbol!("def")).is_none())
+        {
             nodes.push(match parts_of_set(form)? {
                 Some((name, value)) => {
                     let value = Box::new(self.value(value)?);
@@ -113,7 +125,13 @@ impl<'a, 'b> Lowering<'a, 'b> {
                 None => self.value(form)?,
             });
         }
-        Ok(definition(name, Signature::default(), Node::Sequence(nodes), self.body.assigned, span))
+        Ok(definition(
+            name,
+            Signature::default(),
+            Node::Sequence(nodes),
+            self.body.assigned,
+            span,
+        ))
     }
 
     /// A function, and the variables around it that it uses. `tail` says whether its end is a tail position.
@@ -126,8 +144,13 @@ impl<'a, 'b> Lowering<'a, 'b> {
         form: &Form,
     ) -> Result<(Definition, Vec<Symbol>), Error> {
         self.around.push(std::mem::take(&mut self.body));
-        let (outer, (required, rest), span) = (self.bound.len(), split_rest(parameters), &form.span);
-        let mut signature = Signature { required: required.len(), rest: rest.is_some(), ..Signature::default() };
+        let (outer, (required, rest), span) =
+            (self.bound.len(), split_rest(parameters), &form.span);
+        let mut signature = Signature {
+            required: required.len(),
+            rest: rest.is_some(),
+            ..Signature::default()
+        };
         for parameter in required.iter().chain(rest) {
             let name = bindable(parameter)?;
             let register = self.register(name);
@@ -141,20 +164,44 @@ impl<'a, 'b> Lowering<'a, 'b> {
         }
         self.unbind(outer);
         let body = std::mem::replace(&mut self.body, self.around.pop().unwrap_or_default());
-        Ok((definition(name, signature, root, body.assigned, span), body.captured.into_iter().collect()))
+        Ok((
+            definition(name, signature, root, body.assigned, span),
+            body.captured.into_iter().collect(),
+        ))
     }
 
     /// A `fn`. It is made inside a function whose parameters are just what it captures.
-    fn closure(&mut self, parameters: &[Form], body: &[Form], tail: bool, form: &Form) -> Result<Node, Error> {
+    fn closure(
+        &mut self,
+        parameters: &[Form],
+        body: &[Form],
+        tail: bool,
+        form: &Form,
+    ) -> Result<Node, Error> {
         let (name, span) = (nameless(), &form.span);
         let (function, captured) = self.function(name, parameters, body, tail, form)?;
         if captured.is_empty() {
-            return Ok(Node::GetGlobal(self.linker.nameless(function), span.clone()));
+            return Ok(Node::GetGlobal(
+                self.linker.nameless(function),
+                span.clone(),
+            ));
         }
-        let values = captured.iter().map(|&register| Node::Get(register, span.clone()));
+        let values = captured
+            .iter()
+            .map(|&register| Node::Get(register, span.clone()));
         let operands = [Node::Nothing].into_iter().chain(values).collect();
-        let maker = definition(name, Signature::of(captured), closed_over(function), Vec::new(), span);
-        Ok(Node::perform(Callee::Command(self.linker.nameless(maker)), operands, span))
+        let maker = definition(
+            name,
+            Signature::of(captured),
+            closed_over(function),
+            Vec::new(),
+            span,
+        );
+        Ok(Node::perform(
+            Callee::Command(self.linker.nameless(maker)),
+            operands,
+            span,
+        ))
     }
 
     fn sequence(&mut self, forms: &[Form], tail: bool, whole: &Form) -> Result<Node, Error> {
@@ -168,15 +215,19 @@ impl<'a, 'b> Lowering<'a, 'b> {
             }
         }
         defs.reverse();
-        defs.iter().for_each(|&(name, register)| self.bind(name, register));
-        let last = forms.iter().rposition(|form| form.operands_of(symbol!("def")).is_none());
+        defs.iter()
+            .for_each(|&(name, register)| self.bind(name, register));
+        let last = forms
+            .iter()
+            .rposition(|form| form.operands_of(symbol!("def")).is_none());
         let (mut functions, mut nodes) = (Vec::new(), Vec::new());
         for (place, form) in forms.iter().enumerate() {
             if let Some((_, parameters, body)) = parts_of_def(form)?
                 && let Some((name, register)) = defs.pop()
             {
                 self.bind(name, register);
-                let (function, _) = with_stack(|| self.function(name, parameters, body, true, form))?;
+                let (function, _) =
+                    with_stack(|| self.function(name, parameters, body, true, form))?;
                 functions.push(set(register, closed_over(function), &form.span));
             } else if let Some((name, value)) = parts_of_set(form)? {
                 let (value, register) = (self.value(value)?, self.variable(name));
@@ -188,7 +239,11 @@ impl<'a, 'b> Lowering<'a, 'b> {
         }
         self.unbind(outer);
         // A sequence of nothing but `def`s answers nil.
-        functions.extend(if nodes.is_empty() { vec![Node::Nothing] } else { nodes });
+        functions.extend(if nodes.is_empty() {
+            vec![Node::Nothing]
+        } else {
+            nodes
+        });
         Ok(Node::Sequence(functions))
     }
 
@@ -217,7 +272,12 @@ impl<'a, 'b> Lowering<'a, 'b> {
             "t" => Node::Constant(Value::True),
             "nil" => Node::Constant(Value::Nil),
             _ if let Some(local) = self.local(name) => {
-                for body in self.around.iter_mut().chain([&mut self.body]).skip(local.body + 1) {
+                for body in self
+                    .around
+                    .iter_mut()
+                    .chain([&mut self.body])
+                    .skip(local.body + 1)
+                {
                     body.captured.insert(local.register);
                 }
                 Node::Get(local.register, span.clone())
@@ -234,7 +294,10 @@ impl<'a, 'b> Lowering<'a, 'b> {
     }
 
     fn global(&mut self, name: Symbol, span: &Span) -> Result<Global, Error> {
-        match self.linker.find(name, self.at_top && self.around.is_empty())? {
+        match self
+            .linker
+            .find(name, self.at_top && self.around.is_empty())?
+        {
             Some(global) => Ok(global),
             None => Err(self.linker.unknown(name, &self.bound).at(span)),
         }
@@ -243,9 +306,16 @@ impl<'a, 'b> Lowering<'a, 'b> {
     /// A name for a register, unlike any other in this top-level function.
     fn register(&mut self, name: Symbol) -> Symbol {
         // To the VM, a plain `self` is the receiver.
-        let count = self.registers_named.entry(name).or_insert(usize::from(name == symbol!("self")));
+        let count = self
+            .registers_named
+            .entry(name)
+            .or_insert(usize::from(name == symbol!("self")));
         *count += 1;
-        if *count == 1 { name } else { Symbol::new(&format!("{name}({count})")) }
+        if *count == 1 {
+            name
+        } else {
+            Symbol::new(&format!("{name}({count})"))
+        }
     }
 
     fn variable(&mut self, name: Symbol) -> Symbol {
@@ -255,7 +325,10 @@ impl<'a, 'b> Lowering<'a, 'b> {
     }
 
     fn bind(&mut self, name: Symbol, register: Symbol) {
-        self.locals.entry(name).or_default().push(Local { register, body: self.around.len() });
+        self.locals.entry(name).or_default().push(Local {
+            register,
+            body: self.around.len(),
+        });
         self.bound.push(name);
     }
 
@@ -271,7 +344,10 @@ fn set(register: Symbol, value: Node, span: &Span) -> Node {
 }
 
 fn closed_over(function: Definition) -> Node {
-    let closure = Node::Closure(Arc::new(Definition { kind: BodyKind::Closure, ..function }));
+    let closure = Node::Closure(Arc::new(Definition {
+        kind: BodyKind::Closure,
+        ..function
+    }));
     // The scope would also keep whatever an earlier call had left in register 0.
     Node::Sequence(vec![Node::Give(0, Box::default()), closure])
 }

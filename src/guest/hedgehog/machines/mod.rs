@@ -12,10 +12,11 @@ use super::encoding::spelling;
 use super::handover;
 use super::print::brief;
 use super::value::{entries, fields, items, wanted};
-use crate::actor::{self, Actors, actors, protocol};
 use crate::library::construct;
+use crate::machine::{self, Actors, actors, protocol};
 use crate::object::{
-    ClassId, Handle, Life, Machine, Map, Marker, Name, Namespace, OrderedMap, Set, Symbol, Value, symbol,
+    ClassId, Handle, Life, Machine, Map, Marker, Name, Namespace, OrderedMap, Set, Symbol, Value,
+    symbol,
 };
 use crate::source::Error;
 use crate::vm::{ClassKind, Extension, Native, Outcome, Vm};
@@ -41,7 +42,7 @@ struct Roster {
 }
 
 impl Extension for Roster {
-    fn trace(&self, marker: &mut Marker) {
+    fn mark(&self, marker: &mut Marker) {
         marker.value(self.by_key.into());
     }
 }
@@ -62,7 +63,7 @@ fn run_machines(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     enrol(vm, operands[0], operands[1]).inspect_err(|_| dismiss(vm))?;
     actors(vm).world.scheduler = Some(schedule::run);
     handover::offer(vm)?;
-    let result = actor::run(vm, None);
+    let result = machine::run(vm, None);
     dismiss(vm);
     result.map(|()| Value::Nil)
 }
@@ -77,7 +78,9 @@ fn stop(vm: &mut Vm) {
         }
     }
     let Actors { world, step, .. } = vm.extensions.get();
-    world.queue.retain(|event| vm.heap.machines[event.machine()].is_alive());
+    world
+        .queue
+        .retain(|event| vm.heap.machines[event.machine()].is_alive());
     step.halted = false;
 }
 
@@ -94,18 +97,34 @@ fn dismiss(vm: &mut Vm) {
 fn enrol(vm: &mut Vm, dictionary: Value, messages: Value) -> Outcome<()> {
     let mut records = Vec::new();
     // `dict-remove` leaves nil under a key.
-    for (key, record) in entries(&vm.heap, dictionary).into_iter().filter(|&(_, record)| record != Value::Nil) {
+    for (key, record) in entries(&vm.heap, dictionary)
+        .into_iter()
+        .filter(|&(_, record)| record != Value::Nil)
+    {
         let found = fields(&vm.heap, record).first_chunk::<6>().copied();
-        let [_, state, rest @ ..] = found.ok_or_else(|| wanted(&vm.heap, "an `sm-machine`", record))?;
+        let [_, state, rest @ ..] =
+            found.ok_or_else(|| wanted(&vm.heap, "an `sm-machine`", record))?;
         records.push((key, state, states::name_of(vm, state), rest));
     }
     let mut starting_in: Map<Symbol, usize> = Map::new();
-    records.iter().for_each(|&(_, _, first, _)| *starting_in.entry(first).or_default() += 1);
+    records
+        .iter()
+        .for_each(|&(_, _, first, _)| *starting_in.entry(first).or_default() += 1);
     let mut names = Set::new();
     for (key, state, first, [data, readables, writables, timeout]) in records {
         let name = name_for(vm, key, &mut names);
-        let class = type_for(vm, if starting_in[&first] == 1 { name } else { first }, state)?;
-        let Value::Machine(machine) = construct(vm, class, &[Value::Symbol(name)])? else { continue };
+        let class = type_for(
+            vm,
+            if starting_in[&first] == 1 {
+                name
+            } else {
+                first
+            },
+            state,
+        )?;
+        let Value::Machine(machine) = construct(vm, class, &[Value::Symbol(name)])? else {
+            continue;
+        };
         // It gets no first `enter`, and its data is not a copy, since `eq?` could tell.
         actors(vm).world.unstarted.pop_back();
         vm.heap.machines[machine].life = Life::Running;
@@ -114,8 +133,12 @@ fn enrol(vm: &mut Vm, dictionary: Value, messages: Value) -> Outcome<()> {
         states::begin(vm, machine, state, data, [readables, writables, timeout]);
     }
     let mut queued = Vec::new();
-    items(&vm.heap, messages)?.into_iter().try_for_each(|message| states::address(vm, None, message, &mut queued))?;
-    queued.into_iter().for_each(|message| actors(vm).world.post(message));
+    items(&vm.heap, messages)?
+        .into_iter()
+        .try_for_each(|message| states::address(vm, None, message, &mut queued))?;
+    queued
+        .into_iter()
+        .for_each(|message| actors(vm).world.post(message));
     Ok(())
 }
 
@@ -141,8 +164,16 @@ fn type_for(vm: &mut Vm, name: Symbol, state: Value) -> Result<ClassId, Error> {
     let base = match roster(vm).base {
         Some(base) => base,
         None => {
-            let base = vm.classes.add(symbol!("HedgehogMachine"), ClassKind::Machine, Some(ClassId::MACHINE));
-            vm.name_object(Namespace::MAIN, vm.classes[base].name, Some(Value::Class(base)));
+            let base = vm.classes.add(
+                symbol!("HedgehogMachine"),
+                ClassKind::Machine,
+                Some(ClassId::MACHINE),
+            );
+            vm.name_object(
+                Namespace::MAIN,
+                vm.classes[base].name,
+                Some(Value::Class(base)),
+            );
             states::define(vm, base)?;
             *roster(vm).base.insert(base)
         }

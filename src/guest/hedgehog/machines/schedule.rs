@@ -6,8 +6,8 @@ use super::super::unix::{Ready, poll};
 use super::super::value::{integer, items, list, number};
 use super::states::{self, READABLES, WRITABLES};
 use super::{Roster, roster, stop};
-use crate::actor::property::{self, Claim};
-use crate::actor::{self, Actors, Event, actors, advance, carry_out};
+use crate::machine::property::{self, Claim};
+use crate::machine::{self, Actors, Event, actors, advance, carry_out};
 use crate::object::{Handle, Machine, Value, symbol};
 use crate::source::Error;
 use crate::vm::{Outcome, Vm};
@@ -26,7 +26,10 @@ pub fn run(vm: &mut Vm, limit: Option<u64>) -> Outcome<()> {
         advance(vm, Event::Start(machine))?;
     }
     let seats = &vm.extensions.get::<Roster>().seats;
-    let has_ended = !seats.is_empty() && !seats.keys().any(|&machine| vm.heap.machines[machine].is_alive());
+    let has_ended = !seats.is_empty()
+        && !seats
+            .keys()
+            .any(|&machine| vm.heap.machines[machine].is_alive());
     while !has_ended && !actors(vm).step.halted {
         property::require(vm, Claim::Always)?;
         vm.notice_interrupt()?;
@@ -45,8 +48,11 @@ pub fn run(vm: &mut Vm, limit: Option<u64>) -> Outcome<()> {
     }
     // The program has ended, but the script that imported it may have machines of its own.
     stop(vm);
-    let (left, ours) = (time_left(vm).map(Option::unwrap_or_default), actors(vm).world.scheduler.take());
-    let result = actor::run(vm, left);
+    let (left, ours) = (
+        time_left(vm).map(Option::unwrap_or_default),
+        actors(vm).world.scheduler.take(),
+    );
+    let result = machine::run(vm, left);
     actors(vm).world.scheduler = ours;
     result
 }
@@ -56,7 +62,9 @@ fn resume(vm: &mut Vm) {
     let world = &actors(vm).world;
     let (schedule, now) = (world.schedule_by_ticket(), world.clock.now());
     for (&machine, left) in &mut vm.extensions.get::<Roster>().seats {
-        let due = vm.heap.machines[machine].armed().find_map(|(_, ticket)| schedule.get(&ticket));
+        let due = vm.heap.machines[machine]
+            .armed()
+            .find_map(|(_, ticket)| schedule.get(&ticket));
         *left = due.map_or(*left, |due| due.saturating_sub(now));
     }
 }
@@ -67,25 +75,47 @@ fn step(vm: &mut Vm, event: Event) -> Outcome<()> {
         return advance(vm, event);
     }
     actors(vm).world.recorder.unwrap_or(carry_out)(vm, event)?;
-    let Some(error) = actors(vm).step.failures.pop() else { return Ok(()) };
+    let Some(error) = actors(vm).step.failures.pop() else {
+        return Ok(());
+    };
     stop(vm);
     Err(error.into())
 }
 
 fn descriptors(vm: &Vm, machine: Handle<Machine>, field: usize) -> Result<Vec<i32>, Error> {
-    items(&vm.heap, vm.heap.machines[machine].fields[field])?.into_iter().map(|file| integer(&vm.heap, file)).collect()
+    items(&vm.heap, vm.heap.machines[machine].fields[field])?
+        .into_iter()
+        .map(|file| integer(&vm.heap, file))
+        .collect()
 }
 
 /// The first timer of the machines that HereTcl made, and when it is due.
 fn next_other_timer(vm: &mut Vm) -> Option<(u64, Event)> {
     let seats = std::mem::take(&mut roster(vm).seats);
-    let Actors { population, world, .. } = vm.extensions.get();
-    let others: Vec<_> = population.machines(&vm.heap).filter(|machine| !seats.contains_key(machine)).collect();
-    let timers: Vec<_> =
-        others.into_iter().flat_map(|it| vm.heap.machines[it].armed().map(move |(_, ticket)| (ticket, it))).collect();
-    let schedule = if timers.is_empty() { Default::default() } else { world.schedule_by_ticket() };
+    let Actors {
+        population, world, ..
+    } = vm.extensions.get();
+    let others: Vec<_> = population
+        .machines(&vm.heap)
+        .filter(|machine| !seats.contains_key(machine))
+        .collect();
+    let timers: Vec<_> = others
+        .into_iter()
+        .flat_map(|it| {
+            vm.heap.machines[it]
+                .armed()
+                .map(move |(_, ticket)| (ticket, it))
+        })
+        .collect();
+    let schedule = if timers.is_empty() {
+        Default::default()
+    } else {
+        world.schedule_by_ticket()
+    };
     roster(vm).seats = seats;
-    let due = timers.into_iter().filter_map(|(ticket, machine)| Some((*schedule.get(&ticket)?, ticket, machine)));
+    let due = timers
+        .into_iter()
+        .filter_map(|(ticket, machine)| Some((*schedule.get(&ticket)?, ticket, machine)));
     let (time, ticket, machine) = due.min_by_key(|&(time, ticket, _)| (time, ticket))?;
     Some((time, Event::Timer(machine, ticket)))
 }
@@ -95,12 +125,32 @@ fn poll_once(vm: &mut Vm, most: u64) -> Outcome<()> {
     let mut waits = Vec::new();
     for (machine, left) in roster(vm).seats.clone() {
         if vm.heap.machines[machine].is_alive() {
-            waits.push((machine, left, [descriptors(vm, machine, READABLES)?, descriptors(vm, machine, WRITABLES)?]));
+            waits.push((
+                machine,
+                left,
+                [
+                    descriptors(vm, machine, READABLES)?,
+                    descriptors(vm, machine, WRITABLES)?,
+                ],
+            ));
         }
     }
-    let all = |set: usize| waits.iter().flat_map(|(.., files)| &files[set]).copied().collect();
-    let (listed, other, start) = (Ready([all(0), all(1)]), next_other_timer(vm), actors(vm).world.clock.now());
-    let times = waits.iter().map(|&(_, left, _)| left).chain(other.as_ref().map(|(due, _)| due.saturating_sub(start)));
+    let all = |set: usize| {
+        waits
+            .iter()
+            .flat_map(|(.., files)| &files[set])
+            .copied()
+            .collect()
+    };
+    let (listed, other, start) = (
+        Ready([all(0), all(1)]),
+        next_other_timer(vm),
+        actors(vm).world.clock.now(),
+    );
+    let times = waits
+        .iter()
+        .map(|&(_, left, _)| left)
+        .chain(other.as_ref().map(|(due, _)| due.saturating_sub(start)));
     let ready = poll(vm, &listed, times.fold(most.min(LONGEST_POLL), u64::min))?.unwrap_or(listed);
     let now = actors(vm).world.clock.now();
     for (machine, left, files) in waits {
@@ -111,21 +161,41 @@ fn poll_once(vm: &mut Vm, most: u64) -> Outcome<()> {
             readiness(vm, machine, &files, &ready)
         } else {
             let timer = vm.heap.machines[machine].armed().next();
-            timer.filter(|_| left < SLOP).map(|(_, ticket)| Event::Timer(machine, ticket))
+            timer
+                .filter(|_| left < SLOP)
+                .map(|(_, ticket)| Event::Timer(machine, ticket))
         };
         actors(vm).world.queue.extend(event);
     }
-    actors(vm).world.queue.extend(other.filter(|&(due, _)| due <= now).map(|(_, timer)| timer));
+    actors(vm)
+        .world
+        .queue
+        .extend(other.filter(|&(due, _)| due <= now).map(|(_, timer)| timer));
     Ok(())
 }
 
 /// `(readable fd...)`, or failing that `(writable fd...)`, if any of the machine's descriptors is ready.
-fn readiness(vm: &mut Vm, machine: Handle<Machine>, files: &[Vec<i32>; 2], ready: &Ready) -> Option<Event> {
+fn readiness(
+    vm: &mut Vm,
+    machine: Handle<Machine>,
+    files: &[Vec<i32>; 2],
+    ready: &Ready,
+) -> Option<Event> {
     let words = [symbol!("readable"), symbol!("writable")];
     let message = |set: usize| -> Vec<Value> {
-        let files = files[set].iter().filter(|file| ready.0[set].contains(file)).map(|&file| number(file));
-        [Value::Symbol(words[set])].into_iter().chain(files).collect()
+        let files = files[set]
+            .iter()
+            .filter(|file| ready.0[set].contains(file))
+            .map(|&file| number(file));
+        [Value::Symbol(words[set])]
+            .into_iter()
+            .chain(files)
+            .collect()
     };
     let items = (0..2).map(message).find(|items| items.len() > 1)?;
-    Some(Event::Deliver(states::letter(machine, None, list(&mut vm.heap, &items))))
+    Some(Event::Deliver(states::letter(
+        machine,
+        None,
+        list(&mut vm.heap, &items),
+    )))
 }

@@ -14,13 +14,16 @@ use super::super::print::{Printer, brief};
 use super::super::value::{as_pair, fields, list, unchain, wanted};
 use super::roster;
 use super::schedule::{LONGEST_POLL, SLOP};
-use crate::actor::protocol::{self, Notation};
-use crate::actor::{actors, rearm};
 use crate::guest::nowhere;
-use crate::library::file::unexplored;
-use crate::object::{ClassId, Handle, Items, Look, Machine, Message, Namespace, Symbol, Timer, Value, symbol};
+use crate::machine::protocol::{self, Notation};
+use crate::machine::{actors, rearm};
+use crate::object::{
+    ClassId, Handle, Items, Look, Machine, Message, Namespace, Symbol, Timer, Value, symbol,
+};
 use crate::source::{Error, Kind};
-use crate::vm::{BodyKind, Definition, Field, Function, Native, Node, Outcome, Signature, Unwind, Vm};
+use crate::vm::{
+    BodyKind, Definition, Field, Function, Native, Node, Outcome, Signature, Unwind, Vm,
+};
 
 /// A machine's fields. `timed` says that its timeout is an integer; how long it is, is no part of its state.
 const FIELDS: [&str; 5] = ["data", "readables", "writables", "function", "timed"];
@@ -34,9 +37,24 @@ const TIMED: usize = 4;
 const SHOWN: usize = 2000;
 
 static ANSWERS: &[Native] = &[
-    Native::new("data", &[], |vm, it, _| answer(vm, it, DATA), "Its private data."),
-    Native::new("readables", &[], |vm, it, _| answer(vm, it, READABLES), "The descriptors that it waits to read."),
-    Native::new("writables", &[], |vm, it, _| answer(vm, it, WRITABLES), "The descriptors that it waits to write."),
+    Native::new(
+        "data",
+        &[],
+        |vm, it, _| answer(vm, it, DATA),
+        "Its private data.",
+    ),
+    Native::new(
+        "readables",
+        &[],
+        |vm, it, _| answer(vm, it, READABLES),
+        "The descriptors that it waits to read.",
+    ),
+    Native::new(
+        "writables",
+        &[],
+        |vm, it, _| answer(vm, it, WRITABLES),
+        "The descriptors that it waits to write.",
+    ),
 ];
 
 static TAKE: Native = Native::new("take", &["MACHINE", "SELECTOR", "WORDS"], take, "");
@@ -49,28 +67,70 @@ fn compound() -> Symbol {
 pub fn define(vm: &mut Vm, base: ClassId) -> Result<(), Error> {
     vm.define_natives(base, ANSWERS);
     for name in FIELDS {
-        vm.add_field(base, Field { name: Symbol::new(name), default: Value::Nil, durable: false })?;
+        vm.add_field(
+            base,
+            Field {
+                name: Symbol::new(name),
+                default: Value::Nil,
+                durable: false,
+            },
+        )?;
     }
     let span = nowhere()?;
     for message in [symbol!("enter"), symbol!("timeout"), symbol!("missing")] {
         let (names, selector) = match message.text() {
-            "missing" => (vec![symbol!("sender"), symbol!("selector"), symbol!("words")], Node::Register(2)),
-            _ => (vec![symbol!("sender"), symbol!("words")], Node::Constant(Value::Symbol(message))),
+            "missing" => (
+                vec![symbol!("sender"), symbol!("selector"), symbol!("words")],
+                Node::Register(2),
+            ),
+            _ => (
+                vec![symbol!("sender"), symbol!("words")],
+                Node::Constant(Value::Symbol(message)),
+            ),
         };
-        let root = Node::native(&TAKE, [Node::Register(0), selector, Node::Register(names.len())], &span);
-        let signature = Signature { required: names.len() - 1, names, rest: true, ..Signature::default() };
+        let root = Node::native(
+            &TAKE,
+            [Node::Register(0), selector, Node::Register(names.len())],
+            &span,
+        );
+        let signature = Signature {
+            required: names.len() - 1,
+            names,
+            rest: true,
+            ..Signature::default()
+        };
         let handler = definition(message, signature, root, Vec::new(), &span);
-        let handler = Arc::new(Definition { kind: BodyKind::Method, span: None, ..handler });
-        protocol::define_handler(vm, base, None, message, Function::new(handler, Namespace::LIBRARY))?;
+        let handler = Arc::new(Definition {
+            kind: BodyKind::Method,
+            span: None,
+            ..handler
+        });
+        protocol::define_handler(
+            vm,
+            base,
+            None,
+            message,
+            Function::new(handler, Namespace::LIBRARY),
+        )?;
     }
-    actors(vm).protocols.notation = Some(Notation { class: base, message: message_text, fields: fields_text });
+    actors(vm).protocols.notation = Some(Notation {
+        class: base,
+        message: message_text,
+        fields: fields_text,
+    });
     Ok(())
 }
 
 fn answer(vm: &mut Vm, receiver: Value, field: usize) -> Outcome<Value> {
-    let Value::Machine(machine) = receiver else { return Ok(Value::Nil) };
+    let Value::Machine(machine) = receiver else {
+        return Ok(Value::Nil);
+    };
     vm.look(Look::Field(machine, field))?;
-    Ok(convert(vm, vm.heap.machines[machine].fields[field], Toward::HereTcl)?)
+    Ok(convert(
+        vm,
+        vm.heap.machines[machine].fields[field],
+        Toward::HereTcl,
+    )?)
 }
 
 fn text(vm: &mut Vm, value: Value) -> Outcome<String> {
@@ -84,16 +144,28 @@ fn message_text(vm: &mut Vm, message: &Message) -> Outcome<String> {
 }
 
 fn fields_text(vm: &mut Vm, machine: Handle<Machine>) -> Outcome<Vec<(String, String)>> {
-    Ok(vec![(FIELDS[DATA].to_owned(), text(vm, vm.heap.machines[machine].fields[DATA])?)])
+    Ok(vec![(
+        FIELDS[DATA].to_owned(),
+        text(vm, vm.heap.machines[machine].fields[DATA])?,
+    )])
 }
 
 /// What a state is called.
 pub fn name_of(vm: &Vm, state: Value) -> Symbol {
-    definition_of(vm, state).map(|it| it.name).filter(|&name| name != nameless()).unwrap_or(symbol!("fn"))
+    definition_of(vm, state)
+        .map(|it| it.name)
+        .filter(|&name| name != nameless())
+        .unwrap_or(symbol!("fn"))
 }
 
 /// Gives a new machine its state, its data and what it waits for.
-pub fn begin(vm: &mut Vm, machine: Handle<Machine>, state: Value, data: Value, awaited: [Value; 3]) {
+pub fn begin(
+    vm: &mut Vm,
+    machine: Handle<Machine>,
+    state: Value,
+    data: Value,
+    awaited: [Value; 3],
+) {
     let record = &mut vm.heap.machines[machine];
     (record.fields[FUNCTION], record.fields[DATA]) = (state, data);
     let (microseconds, timer) = wait(vm, machine, awaited);
@@ -105,13 +177,25 @@ pub fn begin(vm: &mut Vm, machine: Handle<Machine>, state: Value, data: Value, a
 
 /// Notes the descriptors and the timeout. Answers how long that is, and the timer for it unless the machine's wait
 /// serves: one that is due at the very next poll is the timer `timeout`, which the checker cannot put off.
-fn wait(vm: &mut Vm, machine: Handle<Machine>, [readables, writables, timeout]: [Value; 3]) -> (u64, Option<Symbol>) {
-    let time = if let Value::Integer(time) = timeout { Some(time.max(0).cast_unsigned()) } else { None };
+fn wait(
+    vm: &mut Vm,
+    machine: Handle<Machine>,
+    [readables, writables, timeout]: [Value; 3],
+) -> (u64, Option<Symbol>) {
+    let time = if let Value::Integer(time) = timeout {
+        Some(time.max(0).cast_unsigned())
+    } else {
+        None
+    };
     let fields = &mut vm.heap.machines[machine].fields;
-    (fields[READABLES], fields[WRITABLES], fields[TIMED]) = (readables, writables, time.is_some().into());
+    (fields[READABLES], fields[WRITABLES], fields[TIMED]) =
+        (readables, writables, time.is_some().into());
     let microseconds = time.unwrap_or(LONGEST_POLL);
     roster(vm).seats.insert(machine, microseconds);
-    (microseconds, (microseconds < SLOP).then_some(symbol!("timeout")))
+    (
+        microseconds,
+        (microseconds < SLOP).then_some(symbol!("timeout")),
+    )
 }
 
 fn hold_ticket(record: &mut Machine, timer: Option<Symbol>, ticket: u64) {
@@ -126,20 +210,33 @@ fn hold_ticket(record: &mut Machine, timer: Option<Symbol>, ticket: u64) {
 pub fn check_poll(vm: &Vm, machine: Handle<Machine>) -> Result<(), Error> {
     let record = &vm.heap.machines[machine];
     if record.fields[READABLES].is_true() || record.fields[WRITABLES].is_true() {
-        unexplored(vm, "descriptors").map_err(|error| blame(vm, record.fields[FUNCTION], error))?;
+        vm.check_unrepeatable("descriptors")
+            .map_err(|error| blame(vm, record.fields[FUNCTION], error))?;
     }
     if record.fields[TIMED].is_true() {
         return Ok(());
     }
-    let error = Error::new(Kind::Type, format!("the timeout of machine {} is not an integer", record.name.text()));
+    let error = Error::new(
+        Kind::Type,
+        format!(
+            "the timeout of machine {} is not an integer",
+            record.name.text()
+        ),
+    );
     let help = "a machine with nothing to do waits `sm-max-timeout`".to_owned();
     Err(blame(vm, record.fields[FUNCTION], error.help(help)))
 }
 
 /// Places an error at a state's definition, unless it has a place.
 fn blame(vm: &Vm, state: Value, mut error: Error) -> Error {
-    if let (None, Some(Definition { name, span: Some(span), .. })) =
-        (error.span(), definition_of(vm, state).map(|it| &**it))
+    if let (
+        None,
+        Some(Definition {
+            name,
+            span: Some(span),
+            ..
+        }),
+    ) = (error.span(), definition_of(vm, state).map(|it| &**it))
     {
         error = error.at(span);
         error.leave(|| name.to_string());
@@ -154,9 +251,13 @@ pub fn address(
     message: Value,
     messages: &mut Vec<Message>,
 ) -> Result<(), Error> {
-    let (to, content) = as_pair(&vm.heap, message).ok_or_else(|| wanted(&vm.heap, "an `sm-msg`", message))?;
+    let (to, content) =
+        as_pair(&vm.heap, message).ok_or_else(|| wanted(&vm.heap, "an `sm-msg`", message))?;
     let (by_key, (names, last)) = (roster(vm).by_key.into(), unchain(&vm.heap, to));
-    for name in names.into_iter().chain(Some(last).filter(|&name| name != Value::Nil)) {
+    for name in names
+        .into_iter()
+        .chain(Some(last).filter(|&name| name != Value::Nil))
+    {
         if let Some(Value::Machine(to)) = trees::find(&vm.heap, by_key, name)? {
             messages.push(letter(to, from, content));
             vm.heap.charge(size_of::<Message>());
@@ -167,8 +268,18 @@ pub fn address(
 
 pub fn letter(to: Handle<Machine>, from: Option<Handle<Machine>>, content: Value) -> Message {
     match content {
-        Value::Symbol(selector) => Message { to, from, selector, words: Items::new() },
-        _ => Message { to, from, selector: compound(), words: Items::from_slice(&[content]) },
+        Value::Symbol(selector) => Message {
+            to,
+            from,
+            selector,
+            words: Items::new(),
+        },
+        _ => Message {
+            to,
+            from,
+            selector: compound(),
+            words: Items::from_slice(&[content]),
+        },
     }
 }
 
@@ -179,7 +290,9 @@ fn received(vm: &mut Vm, selector: Symbol, words: &[Value]) -> Result<Value, Err
         [content] if selector == compound() => Ok(*content),
         _ => {
             let mut items = vec![Value::Symbol(selector)];
-            words.iter().try_for_each(|&word| convert(vm, word, Toward::Hedgehog).map(|item| items.push(item)))?;
+            words.iter().try_for_each(|&word| {
+                convert(vm, word, Toward::Hedgehog).map(|item| items.push(item))
+            })?;
             Ok(list(&mut vm.heap, &items))
         }
     }
@@ -187,7 +300,12 @@ fn received(vm: &mut Vm, selector: Symbol, words: &[Value]) -> Result<Value, Err
 
 /// The handler for every message.
 fn take(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let &[Value::Machine(machine), Value::Symbol(selector) | Value::Char(selector), words] = operands else {
+    let &[
+        Value::Machine(machine),
+        Value::Symbol(selector) | Value::Char(selector),
+        words,
+    ] = operands
+    else {
         return Ok(Value::Nil);
     };
     if selector == symbol!("timeout") && vm.heap.machines[machine].armed().next().is_none() {
@@ -201,7 +319,8 @@ fn take(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
             Ok(Value::Nil)
         }
         Err(Unwind::Error(error)) => {
-            let mut error = in_own_words(blame(vm, vm.heap.machines[machine].fields[FUNCTION], error));
+            let mut error =
+                in_own_words(blame(vm, vm.heap.machines[machine].fields[FUNCTION], error));
             if selector == compound() {
                 error = error.note(format!("the message is {}", brief(&vm.heap, message)));
             }
@@ -225,11 +344,15 @@ fn deliver(vm: &mut Vm, machine: Handle<Machine>, mut message: Value) -> Outcome
         note_reached(vm, machine, state);
         let wishes = call(vm, state, &[data, message])?;
         let (sends, last) = unchain(&vm.heap, wishes);
-        let Some(&[_, next, data, ref awaited @ ..]) = self::fields(&vm.heap, last).first_chunk::<6>() else {
+        let Some(&[_, next, data, ref awaited @ ..]) =
+            self::fields(&vm.heap, last).first_chunk::<6>()
+        else {
             return Err(wanted(&vm.heap, "a `wait` or a `goto` from this state", last).into());
         };
         let (awaited, mut messages) = (*awaited, std::mem::take(&mut actors(vm).step.sends));
-        let addressed = sends.into_iter().try_for_each(|send| address(vm, Some(machine), send, &mut messages));
+        let addressed = sends
+            .into_iter()
+            .try_for_each(|send| address(vm, Some(machine), send, &mut messages));
         actors(vm).step.sends = messages;
         addressed?;
         vm.heap.machines[machine].fields[DATA] = data;
@@ -242,7 +365,8 @@ fn deliver(vm: &mut Vm, machine: Handle<Machine>, mut message: Value) -> Outcome
             return Err(wanted(&vm.heap, "a state to go to", next).into());
         }
         let (name, record) = (name_of(vm, next), &mut vm.heap.machines[machine]);
-        (record.state, record.fields[FUNCTION], message) = (Some(name), next, Value::Symbol(symbol!("enter")));
+        (record.state, record.fields[FUNCTION], message) =
+            (Some(name), next, Value::Symbol(symbol!("enter")));
         let class = record.class;
         protocol::declare_state(vm, class, name);
     }
@@ -255,7 +379,9 @@ fn note_reached(vm: &mut Vm, machine: Handle<Machine>, state: Value) {
         let definition = definition_of(vm, state).cloned();
         if let Some(probe) = &mut actors(vm).step.probe {
             probe.states.insert(reached);
-            probe.handlers.extend(definition.map(|definition| (Arc::as_ptr(&definition).addr(), definition)));
+            probe
+                .handlers
+                .extend(definition.map(|definition| (Arc::as_ptr(&definition).addr(), definition)));
         }
     }
 }

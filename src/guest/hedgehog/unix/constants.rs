@@ -75,5 +75,8 @@ const OTHERS: &[(&str, i32)] = &[
 ];
 
 pub fn constants() -> impl Iterator<Item = (&'static str, i32)> {
-    [EVERYWHERE, OF_THIS_SYSTEM, OTHERS].into_iter().flatten().copied()
+    [EVERYWHERE, OF_THIS_SYSTEM, OTHERS]
+        .into_iter()
+        .flatten()
+        .copied()
 }

@@ -17,25 +17,67 @@ const ANYONE_READS_AND_WRITES: i32 = 0o666;
 const LARGEST_STRUCT: usize = 1 << 14;
 
 pub const FILES: &[Native] = &[
-    Native::new("unix-open", &["PATH", "FLAGS", "?MODE?"], open, "See open(2)."),
+    Native::new(
+        "unix-open",
+        &["PATH", "FLAGS", "?MODE?"],
+        open,
+        "See open(2).",
+    ),
     Native::new("unix-close", &["FD"], close, "See close(2)."),
     Native::new("unix-dup2", &["FROM", "TO"], duplicate, "See dup2(2)."),
-    Native::new("unix-read", &["FD", "COUNT"], read, "Up to COUNT bytes; \"\" at the end, and nil on failure."),
+    Native::new(
+        "unix-read",
+        &["FD", "COUNT"],
+        read,
+        "Up to COUNT bytes; \"\" at the end, and nil on failure.",
+    ),
     Native::new("unix-write", &["FD", "DATA"], write, "See write(2)."),
-    Native::new("unix-lseek", &["FD", "OFFSET", "WHENCE"], seek, "See lseek(2)."),
-    Native::new("unix-unlink", &["PATH"], unlink, "Deletes a file, and answers whether it could."),
-    Native::new("unix-dir-list", &["PATH"], folder, "The names in a folder, with `.` and `..`; nil on failure."),
-    Native::new("unix-fcntl", &["FD", "COMMAND", "DATA"], fcntl, "See fcntl(2). DATA is nil, an integer or a string."),
-    Native::new("unix-ioctl", &["FD", "COMMAND", "DATA"], ioctl, "See ioctl(2). A string comes back too, in a pair."),
+    Native::new(
+        "unix-lseek",
+        &["FD", "OFFSET", "WHENCE"],
+        seek,
+        "See lseek(2).",
+    ),
+    Native::new(
+        "unix-unlink",
+        &["PATH"],
+        unlink,
+        "Deletes a file, and answers whether it could.",
+    ),
+    Native::new(
+        "unix-dir-list",
+        &["PATH"],
+        folder,
+        "The names in a folder, with `.` and `..`; nil on failure.",
+    ),
+    Native::new(
+        "unix-fcntl",
+        &["FD", "COMMAND", "DATA"],
+        fcntl,
+        "See fcntl(2). DATA is nil, an integer or a string.",
+    ),
+    Native::new(
+        "unix-ioctl",
+        &["FD", "COMMAND", "DATA"],
+        ioctl,
+        "See ioctl(2). A string comes back too, in a pair.",
+    ),
     #[cfg(target_os = "linux")]
-    Native::new("unix-mount", &["SOURCE", "TARGET", "TYPE", "FLAGS", "DATA"], mount, "See mount(2)."),
+    Native::new(
+        "unix-mount",
+        &["SOURCE", "TARGET", "TYPE", "FLAGS", "DATA"],
+        mount,
+        "See mount(2).",
+    ),
     #[cfg(target_os = "linux")]
     Native::new("unix-umount", &["TARGET"], unmount, "See umount(2)."),
 ];
 
 fn open(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let ([flags], path) = (integers(vm, &operands[1..])?, c_string(vm, operands[0])?);
-    let mode = operands.get(2).map_or(Ok(ANYONE_READS_AND_WRITES), |&mode| integer(&vm.heap, mode))?;
+    let mode = operands
+        .get(2)
+        .map_or(Ok(ANYONE_READS_AND_WRITES), |&mode| integer(&vm.heap, mode))?;
     status(vm, unsafe { libc::open(path.as_ptr(), flags, mode) })
 }
 
@@ -51,15 +93,24 @@ fn duplicate(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
 
 fn read(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let ([file], mut buffer) = (integers(vm, operands)?, read_buffer(vm, operands[1])?);
-    let count = succeeded(vm, unsafe { libc::read(file, buffer.as_mut_ptr().cast(), buffer.len()) });
-    Ok(count.map(|count| string(&mut vm.heap, &buffer[..count as usize])).into())
+    let count = succeeded(vm, unsafe {
+        libc::read(file, buffer.as_mut_ptr().cast(), buffer.len())
+    });
+    Ok(count
+        .map(|count| string(&mut vm.heap, &buffer[..count as usize]))
+        .into())
 }
 
 fn write(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let ([file], data) = (integers(vm, operands)?, bytes(&vm.heap, operands[1])?);
-    let written = status(vm, unsafe { libc::write(file, data.as_ptr().cast(), data.len()) })?;
+    let written = status(vm, unsafe {
+        libc::write(file, data.as_ptr().cast(), data.len())
+    })?;
     // As for `print`: the reader has seen enough, and a program that does not look would write for ever.
-    if file == libc::STDOUT_FILENO && written == number(-1) && vm.extensions.get::<Errno>().0 == libc::EPIPE {
+    if file == libc::STDOUT_FILENO
+        && written == number(-1)
+        && vm.extensions.get::<Errno>().0 == libc::EPIPE
+    {
         return Err(Unwind::Exit(0));
     }
     Ok(written)
@@ -73,25 +124,42 @@ fn seek(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
 fn unlink(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     begin(vm)?;
     let path = c_string(vm, operands[0])?;
-    Ok(succeeded(vm, unsafe { libc::unlink(path.as_ptr()) }).is_some().into())
+    Ok(succeeded(vm, unsafe { libc::unlink(path.as_ptr()) })
+        .is_some()
+        .into())
 }
 
 fn folder(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     begin(vm)?;
     let entries = std::fs::read_dir(OsStr::from_bytes(c_string(vm, operands[0])?.as_bytes()));
-    let Ok(entries) = entries.inspect_err(|reason| fail(vm, reason)) else { return Ok(Value::Nil) };
-    let mut names: Vec<Vec<u8>> = entries.map_while(Result::ok).map(|entry| entry.file_name().into_vec()).collect();
+    let Ok(entries) = entries.inspect_err(|reason| fail(vm, reason)) else {
+        return Ok(Value::Nil);
+    };
+    let mut names: Vec<Vec<u8>> = entries
+        .map_while(Result::ok)
+        .map(|entry| entry.file_name().into_vec())
+        .collect();
     names.extend([b".".to_vec(), b"..".to_vec()]);
     names.sort();
-    let names: Vec<Value> = names.into_iter().map(|name| string(&mut vm.heap, name)).collect();
+    let names: Vec<Value> = names
+        .into_iter()
+        .map(|name| string(&mut vm.heap, name))
+        .collect();
     Ok(list(&mut vm.heap, &names))
 }
 
 /// Makes a call whose last operand is a number or a struct. Answers its result, and the struct as it left it.
-fn control(vm: &mut Vm, data: Value, call: impl FnOnce(*mut u8) -> i32) -> Outcome<(Value, Option<Vec<u8>>)> {
+fn control(
+    vm: &mut Vm,
+    data: Value,
+    call: impl FnOnce(*mut u8) -> i32,
+) -> Outcome<(Value, Option<Vec<u8>>)> {
     let (result, changed) = match (data, vm.heap.as_bytes(data)) {
         (Value::Nil, _) => (call(std::ptr::null_mut()), None),
-        (Value::Integer(number), _) => (call(std::ptr::without_provenance_mut(number as usize)), None),
+        (Value::Integer(number), _) => (
+            call(std::ptr::without_provenance_mut(number as usize)),
+            None,
+        ),
         (_, Some(given)) => {
             let mut buffer = [given, &[0; LARGEST_STRUCT]].concat();
             let result = call(buffer.as_mut_ptr());
@@ -105,7 +173,10 @@ fn control(vm: &mut Vm, data: Value, call: impl FnOnce(*mut u8) -> i32) -> Outco
 
 fn fcntl(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let [file, command] = integers(vm, operands)?;
-    Ok(control(vm, operands[2], |data| unsafe { libc::fcntl(file, command, data) })?.0)
+    Ok(control(vm, operands[2], |data| unsafe {
+        libc::fcntl(file, command, data)
+    })?
+    .0)
 }
 
 fn ioctl(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
@@ -119,10 +190,28 @@ fn ioctl(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
 #[cfg(target_os = "linux")]
 fn mount(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let [flags] = integers(vm, &operands[3..])?;
-    let (source, target, kind) = (c_string(vm, operands[0])?, c_string(vm, operands[1])?, c_string(vm, operands[2])?);
-    let options = Some(operands[4]).filter(|&data| data != Value::Nil).map(|data| c_string(vm, data)).transpose()?;
-    let (flags, data) = (flags.cast_unsigned().into(), options.as_ref().map_or(std::ptr::null(), |it| it.as_ptr()));
-    status(vm, unsafe { libc::mount(source.as_ptr(), target.as_ptr(), kind.as_ptr(), flags, data.cast()) })
+    let (source, target, kind) = (
+        c_string(vm, operands[0])?,
+        c_string(vm, operands[1])?,
+        c_string(vm, operands[2])?,
+    );
+    let options = Some(operands[4])
+        .filter(|&data| data != Value::Nil)
+        .map(|data| c_string(vm, data))
+        .transpose()?;
+    let (flags, data) = (
+        flags.cast_unsigned().into(),
+        options.as_ref().map_or(std::ptr::null(), |it| it.as_ptr()),
+    );
+    status(vm, unsafe {
+        libc::mount(
+            source.as_ptr(),
+            target.as_ptr(),
+            kind.as_ptr(),
+            flags,
+            data.cast(),
+        )
+    })
 }
 
 #[cfg(target_os = "linux")]

@@ -13,14 +13,18 @@ use std::ffi::CString;
 pub use constants::constants;
 pub use select::{Ready, poll};
 
-use super::value::{afford, bytes, integer, number, wanted};
-use crate::library::file::unsealed;
+use super::value::{bytes, check_memory, integer, number, wanted};
 use crate::object::Value;
 use crate::source::Error;
 use crate::vm::{Extension, Native, Outcome, Vm};
 
-pub const TABLES: [&[Native]; 5] =
-    [files::FILES, process::PROCESS, select::SELECT, sockets::SOCKETS, terminal::TERMINAL];
+pub const TABLES: [&[Native]; 5] = [
+    files::FILES,
+    process::PROCESS,
+    select::SELECT,
+    sockets::SOCKETS,
+    terminal::TERMINAL,
+];
 
 /// `errno` as the last call that failed left it. The real one changes with whatever the VM does in between.
 #[derive(Clone, Default)]
@@ -30,7 +34,7 @@ impl Extension for Errno {}
 
 /// Comes before every call. What was printed must be out before a call blocks, forks or writes after it.
 fn begin(vm: &mut Vm) -> Outcome<()> {
-    unsealed(vm, "the `unix-` calls")?;
+    vm.check_outside("the `unix-` calls")?;
     vm.output.flush()
 }
 
@@ -46,15 +50,20 @@ fn integers<const COUNT: usize>(vm: &mut Vm, operands: &[Value]) -> Outcome<[i32
 
 /// A string as C sees it, which is up to its first zero byte.
 fn c_string(vm: &Vm, value: Value) -> Result<CString, Error> {
-    let text = bytes(&vm.heap, value)?.split(|&byte| byte == 0).next().unwrap_or_default();
+    let text = bytes(&vm.heap, value)?
+        .split(|&byte| byte == 0)
+        .next()
+        .unwrap_or_default();
     Ok(CString::new(text).unwrap_or_default())
 }
 
 /// Room for as many bytes as a program asks to read.
 fn read_buffer(vm: &mut Vm, count: Value) -> Result<Vec<u8>, Error> {
-    let size = usize::try_from(integer(&vm.heap, count)?).ok().filter(|&size| size > 0);
+    let size = usize::try_from(integer(&vm.heap, count)?)
+        .ok()
+        .filter(|&size| size > 0);
     let size = size.ok_or_else(|| wanted(&vm.heap, "a number of bytes above 0", count))?;
-    afford(vm, size)?;
+    check_memory(vm, size)?;
     Ok(vec![0; size])
 }
 

@@ -18,22 +18,26 @@ pub use value::{Error, Object, Value};
 use crate::library::language::{self, Language};
 use crate::object::Namespace;
 use crate::vm::{Outcome, Vm};
-use crate::{actor, guest, heretcl};
+use crate::{guest, heretcl, machine};
 
 pub const MOST_THREADS: usize = 1024;
 
 pub fn languages() -> impl Iterator<Item = &'static Language> {
-    [&heretcl::LANGUAGE].into_iter().chain(guest::LANGUAGES.iter().copied())
+    [&heretcl::LANGUAGE]
+        .into_iter()
+        .chain(guest::LANGUAGES.iter().copied())
 }
 
 /// Gives a new VM the whole library.
 pub fn install(vm: &mut Vm) -> Outcome<()> {
     heretcl::install(vm)?;
-    actor::install(vm)?;
+    machine::install(vm)?;
     report::install(vm);
     heretcl::define_forms(vm, exploring::COMMANDS)?;
     heretcl::define_commands(vm, stepping::COMMANDS)?;
-    guest::LANGUAGES.iter().for_each(|guest| language::register(vm, guest));
+    guest::LANGUAGES
+        .iter()
+        .for_each(|guest| language::register(vm, guest));
     vm.names.publish(Namespace::MAIN);
     Ok(())
 }

@@ -9,9 +9,9 @@ use std::time::Duration;
 use super::mailbox::Mailbox;
 use super::module::Module;
 use super::value::{Error, Value, from_host, to_host};
-use crate::actor::{self, Clock, actors};
 use crate::heretcl;
 use crate::library::{language, show};
+use crate::machine::{self, Clock, actors};
 use crate::object::{Namespace, Symbol};
 use crate::source::{self, Kind, Source};
 use crate::vm::{Outcome, Output, Vm};
@@ -112,7 +112,10 @@ impl Builder {
     }
 
     /// Has `source`, `import` and [`Interpreter::load`] get a script's text from `loader`, and not from a file.
-    pub fn loader(mut self, loader: impl Fn(&str) -> io::Result<String> + Send + Sync + 'static) -> Builder {
+    pub fn loader(
+        mut self,
+        loader: impl Fn(&str) -> io::Result<String> + Send + Sync + 'static,
+    ) -> Builder {
         language::set_loader(&mut self.0.vm, Arc::new(loader));
         self
     }
@@ -147,13 +150,16 @@ impl Interpreter {
         self.vm.collect_if_due();
         let result = self.vm.holding(work);
         let flushed = self.vm.output.flush();
-        result.and_then(|value| flushed.map(|()| value)).map_err(Error::of)
+        result
+            .and_then(|value| flushed.map(|()| value))
+            .map_err(Error::of)
     }
 
     /// Runs HereTcl at top level, and answers the last line's value. Machines rest until `run`.
     pub fn eval(&mut self, script: &str) -> Result<Value, Error> {
         self.enter(|vm| {
-            let text = Source::new("<eval>", source::with_plain_line_ends(script.to_owned())).whole()?;
+            let text =
+                Source::new("<eval>", source::with_plain_line_ends(script.to_owned())).whole()?;
             let value = heretcl::run_top_level(vm, &text, Namespace::MAIN)?;
             Ok(to_host(vm, value)?)
         })
@@ -169,30 +175,52 @@ impl Interpreter {
 
     /// A top-level variable.
     pub fn get(&mut self, name: &str) -> Result<Value, Error> {
-        self.enter(|vm| Ok(vm.variable(Symbol::new(name)).and_then(|value| to_host(vm, value))?))
+        self.enter(|vm| {
+            Ok(vm
+                .variable(Symbol::new(name))
+                .and_then(|value| to_host(vm, value))?)
+        })
     }
 
     /// Sets a top-level variable.
     pub fn set(&mut self, name: &str, value: impl Into<Value>) -> Result<(), Error> {
-        self.enter(|vm| from_host(vm, &value.into()).and_then(|value| Ok(vm.set_variable(Symbol::new(name), value)?)))
+        self.enter(|vm| {
+            from_host(vm, &value.into())
+                .and_then(|value| Ok(vm.set_variable(Symbol::new(name), value)?))
+        })
     }
 
     /// Calls a command or a proc. The operands are values, and are never read as words.
     pub fn call(&mut self, command: &str, operands: &[Value]) -> Result<Value, Error> {
         self.enter(|vm| {
-            let missing = || source::Error::new(Kind::Undefined, format!("there is no command `{command}`"));
-            let command = vm.names.command(Namespace::MAIN, Symbol::new(command)).ok_or_else(missing)?;
-            let operands = operands.iter().map(|operand| from_host(vm, operand)).collect::<Outcome<Vec<_>>>()?;
+            let missing =
+                || source::Error::new(Kind::Undefined, format!("there is no command `{command}`"));
+            let command = vm
+                .names
+                .command(Namespace::MAIN, Symbol::new(command))
+                .ok_or_else(missing)?;
+            let operands = operands
+                .iter()
+                .map(|operand| from_host(vm, operand))
+                .collect::<Outcome<Vec<_>>>()?;
             let value = vm.invoke(command, crate::object::Value::Nil, &operands)?;
             Ok(to_host(vm, value)?)
         })
     }
 
     /// Sends a value a selector.
-    pub fn send(&mut self, receiver: &Value, selector: &str, operands: &[Value]) -> Result<Value, Error> {
+    pub fn send(
+        &mut self,
+        receiver: &Value,
+        selector: &str,
+        operands: &[Value],
+    ) -> Result<Value, Error> {
         self.enter(|vm| {
-            let words =
-                [receiver].into_iter().chain(operands).map(|word| from_host(vm, word)).collect::<Outcome<Vec<_>>>()?;
+            let words = [receiver]
+                .into_iter()
+                .chain(operands)
+                .map(|word| from_host(vm, word))
+                .collect::<Outcome<Vec<_>>>()?;
             let value = vm.send(words[0], Symbol::new(selector), &words[1..])?;
             Ok(to_host(vm, value)?)
         })
@@ -217,7 +245,10 @@ impl Interpreter {
     /// A machine's failure that nothing covers is reported at once, and makes this fail when it ends.
     pub fn run(&mut self, limit: Option<Duration>) -> Result<(), Error> {
         self.enter(|vm| {
-            actor::run(vm, limit.map(|limit| limit.as_micros().try_into().unwrap_or(u64::MAX)))?;
+            machine::run(
+                vm,
+                limit.map(|limit| limit.as_micros().try_into().unwrap_or(u64::MAX)),
+            )?;
             std::mem::take(&mut actors(vm).world.failure).map_or(Ok(()), |error| Err(error.into()))
         })
     }

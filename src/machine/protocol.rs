@@ -25,8 +25,13 @@ pub static MACHINE_TYPE: &[Form] = &[
         "Defines a handler; outside any state, for every state that has none.",
     )
     .quiet(),
-    Form::new("ignore", &["MESSAGE..."], |vm, it, stream| mark(vm, it, stream, &IGNORE), "Drops these messages.")
-        .quiet(),
+    Form::new(
+        "ignore",
+        &["MESSAGE..."],
+        |vm, it, stream| mark(vm, it, stream, &IGNORE),
+        "Drops these messages.",
+    )
+    .quiet(),
     Form::new(
         "defer",
         &["MESSAGE..."],
@@ -52,7 +57,11 @@ pub enum Reaction {
 
 impl Reaction {
     pub fn handler(self) -> Option<FunctionId> {
-        if let Reaction::Handle(handler) | Reaction::Missing(handler) = self { Some(handler) } else { None }
+        if let Reaction::Handle(handler) | Reaction::Missing(handler) = self {
+            Some(handler)
+        } else {
+            None
+        }
     }
 }
 
@@ -76,7 +85,10 @@ pub struct Notation {
 type NamedTexts = Vec<(String, String)>;
 
 pub fn notation(vm: &mut Vm, machine: Handle<Machine>) -> Option<Notation> {
-    actors(vm).protocols.notation.filter(|it| vm.classes.inherits(vm.heap.machines[machine].class, it.class))
+    actors(vm).protocols.notation.filter(|it| {
+        vm.classes
+            .inherits(vm.heap.machines[machine].class, it.class)
+    })
 }
 
 /// A type, a state and a message.
@@ -98,14 +110,22 @@ pub struct Protocols {
 }
 
 fn selector(state: Option<Symbol>, message: Symbol) -> Symbol {
-    Symbol::new(&format!("on\0{}\0{message}", state.map_or("", Symbol::text)))
+    Symbol::new(&format!(
+        "on\0{}\0{message}",
+        state.map_or("", Symbol::text)
+    ))
 }
 
 /// The states of a type, inherited ones first.
 pub fn states(vm: &mut Vm, class: ClassId) -> Vec<Symbol> {
     let (chain, mut states) = (vm.classes.chain(class), Vec::new());
     let named = &actors(vm).protocols.states;
-    for &state in chain.iter().rev().filter_map(|class| named.get(class)).flatten() {
+    for &state in chain
+        .iter()
+        .rev()
+        .filter_map(|class| named.get(class))
+        .flatten()
+    {
         if !states.contains(&state) {
             states.push(state);
         }
@@ -116,15 +136,24 @@ pub fn states(vm: &mut Vm, class: ClassId) -> Vec<Symbol> {
 pub fn initial_state(vm: &mut Vm, class: ClassId) -> Option<Symbol> {
     let named = &vm.extensions.get::<super::Actors>().protocols.states;
     let line = std::iter::successors(Some(class), |&class| vm.classes[class].parent);
-    line.filter_map(|class| named.get(&class)?.first().copied()).last()
+    line.filter_map(|class| named.get(&class)?.first().copied())
+        .last()
 }
 
 /// The messages that a type has a handler, an `ignore` or a `defer` for, each with its state. Inherited ones come first.
 pub fn entries(vm: &Vm, class: ClassId) -> Vec<(Option<Symbol>, Symbol)> {
-    let selectors = vm.classes.chain(class).into_iter().rev().flat_map(|class| vm.classes[class].methods.keys());
+    let selectors = vm
+        .classes
+        .chain(class)
+        .into_iter()
+        .rev()
+        .flat_map(|class| vm.classes[class].methods.keys());
     let mut entries = Vec::new();
     for (state, message) in selectors.filter_map(|&selector| define::handled_by(selector)) {
-        let entry = ((!state.is_empty()).then(|| Symbol::new(state)), Symbol::new(message));
+        let entry = (
+            (!state.is_empty()).then(|| Symbol::new(state)),
+            Symbol::new(message),
+        );
         if !entries.contains(&entry) {
             entries.push(entry);
         }
@@ -136,7 +165,8 @@ pub fn entries(vm: &Vm, class: ClassId) -> Vec<(Option<Symbol>, Symbol)> {
 pub fn reaction(vm: &mut Vm, class: ClassId, state: Option<Symbol>, message: Symbol) -> Reaction {
     let (epoch, occasion) = (vm.epoch(), (class, state, message));
     let protocols = &actors(vm).protocols;
-    let place = (message.text_hash() ^ state.map_or(0, Symbol::text_hash) >> 8 ^ class.0 as u64) as usize
+    let place = (message.text_hash() ^ state.map_or(0, Symbol::text_hash) >> 8 ^ class.0 as u64)
+        as usize
         % protocols.recent.len();
     match protocols.recent[place] {
         Some((known, reaction)) if known == occasion && protocols.epoch == epoch => reaction,
@@ -145,14 +175,24 @@ pub fn reaction(vm: &mut Vm, class: ClassId, state: Option<Symbol>, message: Sym
 }
 
 #[inline(never)]
-fn recall_reaction(vm: &mut Vm, class: ClassId, state: Option<Symbol>, message: Symbol, place: usize) -> Reaction {
+fn recall_reaction(
+    vm: &mut Vm,
+    class: ClassId,
+    state: Option<Symbol>,
+    message: Symbol,
+    place: usize,
+) -> Reaction {
     let (epoch, occasion) = (vm.epoch(), (class, state, message));
     let protocols = &mut actors(vm).protocols;
     if std::mem::replace(&mut protocols.epoch, epoch) != epoch {
         protocols.reactions.clear();
         protocols.recent.fill(None);
     }
-    let found = protocols.reactions.get(&occasion).copied().unwrap_or_else(|| find_reaction(vm, occasion));
+    let found = protocols
+        .reactions
+        .get(&occasion)
+        .copied()
+        .unwrap_or_else(|| find_reaction(vm, occasion));
     let protocols = &mut actors(vm).protocols;
     protocols.reactions.insert(occasion, found);
     protocols.recent[place] = Some((occasion, found));
@@ -161,32 +201,50 @@ fn recall_reaction(vm: &mut Vm, class: ClassId, state: Option<Symbol>, message: 
 
 fn find_reaction(vm: &mut Vm, (class, state, message): Occasion) -> Reaction {
     let exists = state.is_none_or(|state| states(vm, class).contains(&state));
-    let mut entry =
-        |message| vm.lookup(class, selector(state, message)).or_else(|| vm.lookup(class, selector(None, message)));
+    let mut entry = |message| {
+        vm.lookup(class, selector(state, message))
+            .or_else(|| vm.lookup(class, selector(None, message)))
+    };
     let as_reaction = |method, handle: fn(FunctionId) -> Reaction| match method {
         Method::Function(function) => handle(function),
-        Method::Native(native) if std::ptr::eq(native, &DEFER) && message != symbol!("enter") => Reaction::Defer,
+        Method::Native(native) if std::ptr::eq(native, &DEFER) && message != symbol!("enter") => {
+            Reaction::Defer
+        }
         _ => Reaction::Ignore,
     };
     match entry(message).filter(|_| message != symbol!("missing")) {
         _ if !exists => Reaction::NoSuchState,
         Some(method) => as_reaction(method, Reaction::Handle),
         None if matches!(message.text(), "enter" | "timeout") => Reaction::Ignore,
-        None => entry(symbol!("missing")).map_or(Reaction::Unhandled, |method| as_reaction(method, Reaction::Missing)),
+        None => entry(symbol!("missing")).map_or(Reaction::Unhandled, |method| {
+            as_reaction(method, Reaction::Missing)
+        }),
     }
 }
 
 fn state_being_defined(vm: &mut Vm, class: ClassId) -> Option<Symbol> {
-    actors(vm).protocols.defining.filter(|&(defining, _)| defining == class).map(|(_, state)| state)
+    actors(vm)
+        .protocols
+        .defining
+        .filter(|&(defining, _)| defining == class)
+        .map(|(_, state)| state)
 }
 
 fn state(vm: &mut Vm, head: Value, stream: &mut Stream) -> Outcome<Value> {
     let (class, name) = (operand::class(vm, head)?, stream.name(vm)?);
     vm.only_at_top(|| "define a state".to_owned())?;
     if state_being_defined(vm, class).is_some() || name.text().is_empty() {
-        return Err(Error::new(Kind::Syntax, "a state needs a name, and cannot be inside another").into());
+        return Err(Error::new(
+            Kind::Syntax,
+            "a state needs a name, and cannot be inside another",
+        )
+        .into());
     }
-    let body = if stream.more(vm)? { Some(stream.source(vm)?) } else { None };
+    let body = if stream.more(vm)? {
+        Some(stream.source(vm)?)
+    } else {
+        None
+    };
     declare_state(vm, class, name);
     let outer = actors(vm).protocols.defining.replace((class, name));
     let result = body.map_or(Ok(()), |body| define::run_class_body(vm, class, &body));
@@ -195,13 +253,39 @@ fn state(vm: &mut Vm, head: Value, stream: &mut Stream) -> Outcome<Value> {
 }
 
 fn on(vm: &mut Vm, head: Value, stream: &mut Stream) -> Outcome<Value> {
-    let (class, message, first) = (operand::class(vm, head)?, stream.name(vm)?, stream.source(vm)?);
-    let second = if stream.more(vm)? { Some(stream.source(vm)?) } else { None };
-    let (parameters, body) = second.as_ref().map_or((&[][..], &first), |body| (first.data(), body));
-    let (state, span) = (state_being_defined(vm, class), stream.taken().unwrap_or_else(|| body.text.clone()));
+    let (class, message, first) = (
+        operand::class(vm, head)?,
+        stream.name(vm)?,
+        stream.source(vm)?,
+    );
+    let second = if stream.more(vm)? {
+        Some(stream.source(vm)?)
+    } else {
+        None
+    };
+    let (parameters, body) = second
+        .as_ref()
+        .map_or((&[][..], &first), |body| (first.data(), body));
+    let (state, span) = (
+        state_being_defined(vm, class),
+        stream.taken().unwrap_or_else(|| body.text.clone()),
+    );
     let name = Symbol::new(&format!("{} on {message}", vm.classes[class].name));
-    let definition = define::body(name, BodyKind::Method, parameters, &[symbol!("sender")], body, span)?;
-    define_handler(vm, class, state, message, Function::new(definition, vm.namespace()))?;
+    let definition = define::body(
+        name,
+        BodyKind::Method,
+        parameters,
+        &[symbol!("sender")],
+        body,
+        span,
+    )?;
+    define_handler(
+        vm,
+        class,
+        state,
+        message,
+        Function::new(definition, vm.namespace()),
+    )?;
     Ok(head)
 }
 
@@ -228,8 +312,17 @@ pub fn define_handler(
 }
 
 /// The handler that a type has under just this state and message, if it is one and not an `ignore` or a `defer`.
-pub fn handler(vm: &mut Vm, class: ClassId, state: Option<Symbol>, message: Symbol) -> Option<FunctionId> {
-    if let Method::Function(function) = vm.lookup(class, selector(state, message))? { Some(function) } else { None }
+pub fn handler(
+    vm: &mut Vm,
+    class: ClassId,
+    state: Option<Symbol>,
+    message: Symbol,
+) -> Option<FunctionId> {
+    if let Method::Function(function) = vm.lookup(class, selector(state, message))? {
+        Some(function)
+    } else {
+        None
+    }
 }
 
 fn mark(vm: &mut Vm, head: Value, stream: &mut Stream, what: &'static Native) -> Outcome<Value> {
@@ -242,4 +335,7 @@ fn mark(vm: &mut Vm, head: Value, stream: &mut Stream, what: &'static Native) ->
             return Ok(head);
         }
     }
+}
+pub fn transitions(vm: &mut Vm) -> Vec<Transition> {
+    actors(vm).protocols.transitions.clone()
 }

@@ -14,7 +14,11 @@ static REPORT: &[Native] = &[
     Native::new(
         "verdict",
         &[],
-        |vm, it, _| Ok(Value::Symbol(Symbol::new(found(vm, it)?.report.verdict().word()))),
+        |vm, it, _| {
+            Ok(Value::Symbol(Symbol::new(
+                found(vm, it)?.report.verdict().word(),
+            )))
+        },
         "`pass`, `fail` or `incomplete`.",
     ),
     Native::new(
@@ -35,10 +39,25 @@ static REPORT: &[Native] = &[
         |vm, it, _| Ok(Value::size(found(vm, it)?.report.depth)),
         "How many steps from the start it went.",
     ),
-    Native::new("property", &[], property, "The name of the property that failed, or the error's kind; else nil."),
-    Native::new("trace", &[], trace, "A String for each step of the failing trace."),
+    Native::new(
+        "property",
+        &[],
+        property,
+        "The name of the property that failed, or the error's kind; else nil.",
+    ),
+    Native::new(
+        "trace",
+        &[],
+        trace,
+        "A String for each step of the failing trace.",
+    ),
     Native::new("story", &[], story, "The whole report, as text."),
-    Native::new("toString", &[], summary, "Its verdict, and what failed or how much was explored."),
+    Native::new(
+        "toString",
+        &[],
+        summary,
+        "Its verdict, and what failed or how much was explored.",
+    ),
 ];
 
 struct Found {
@@ -58,28 +77,49 @@ pub fn install(vm: &mut Vm) {
 
 pub fn as_object(vm: &mut Vm, report: Report) -> Outcome<Value> {
     let class = class_named(vm, symbol!("Report"))?;
-    Ok(vm.heap.object(Object::Foreign(Arc::new(Found { class, report }))))
+    Ok(vm
+        .heap
+        .object(Object::Foreign(Arc::new(Found { class, report }))))
 }
 
 fn found(vm: &Vm, value: Value) -> Result<Arc<Found>, Error> {
-    vm.heap.as_foreign(value).ok_or_else(|| operand::wanted(vm, "a Report", value))
+    vm.heap
+        .as_foreign(value)
+        .ok_or_else(|| operand::wanted(vm, "a Report", value))
 }
 
 fn property(vm: &mut Vm, receiver: Value, _: &[Value]) -> Outcome<Value> {
-    Ok(found(vm, receiver)?.report.failure.as_ref().map(|failure| vm.heap.string(&failure.name)).into())
+    Ok(found(vm, receiver)?
+        .report
+        .failure
+        .as_ref()
+        .map(|failure| vm.heap.string(&failure.name))
+        .into())
 }
 
 fn trace(vm: &mut Vm, receiver: Value, _: &[Value]) -> Outcome<Value> {
     let report = &found(vm, receiver)?.report;
-    Ok(vm.heap.strings(report.story().iter().flat_map(|story| &story.steps).map(|record| record.taken.to_string())))
+    Ok(vm.heap.strings(
+        report
+            .trace()
+            .iter()
+            .flat_map(|story| &story.steps)
+            .map(|record| record.taken.to_string()),
+    ))
 }
 
 fn story(vm: &mut Vm, receiver: Value, _: &[Value]) -> Outcome<Value> {
     let styled = text::report(&found(vm, receiver)?.report, Canvas::PLAIN);
-    Ok(vm.heap.string(anstream::adapter::strip_str(&styled).to_string()))
+    Ok(vm
+        .heap
+        .string(anstream::adapter::strip_str(&styled).to_string()))
 }
 
 fn summary(vm: &mut Vm, receiver: Value, _: &[Value]) -> Outcome<Value> {
     let report = &found(vm, receiver)?.report;
-    Ok(vm.heap.string(format!("{}: {}", report.verdict().word(), text::headline(report))))
+    Ok(vm.heap.string(format!(
+        "{}: {}",
+        report.verdict().word(),
+        text::headline(report)
+    )))
 }

@@ -1,7 +1,9 @@
 //! A machine and a message as heap-free values, which can be compared, kept and brought back.
 
 use super::actors;
-use crate::object::{ClassId, Copying, Handle, Items, Life, Machine, Marker, Message, Realm, Symbol, Timer, Value};
+use crate::object::{
+    ClassId, Copying, Handle, Items, Life, Machine, Marker, Message, Realm, Symbol, Timer, Value,
+};
 use crate::source::Error;
 use crate::vm::{Parcel, Vm};
 
@@ -43,18 +45,29 @@ impl Letter {
     }
 
     pub fn thaw(&self, vm: &mut Vm) -> Result<Message, Error> {
-        Ok(Message { to: self.to, from: self.from, selector: self.selector, words: self.words.unpack(vm)? })
+        Ok(Message {
+            to: self.to,
+            from: self.from,
+            selector: self.selector,
+            words: self.words.unpack(vm)?,
+        })
     }
 
     #[inline]
     pub fn each_machine(&mut self, visit: &mut impl FnMut(&mut Handle<Machine>)) {
-        [&mut self.to].into_iter().chain(&mut self.from).for_each(&mut *visit);
+        [&mut self.to]
+            .into_iter()
+            .chain(&mut self.from)
+            .for_each(&mut *visit);
         self.words.each_machine(visit);
     }
 
-    pub fn trace(&self, marker: &mut Marker) {
-        marker.values(&[Value::Machine(self.to), self.from.map(Value::Machine).into()]);
-        self.words.trace(marker);
+    pub fn mark(&self, marker: &mut Marker) {
+        marker.values(&[
+            Value::Machine(self.to),
+            self.from.map(Value::Machine).into(),
+        ]);
+        self.words.mark(marker);
     }
 }
 
@@ -74,31 +87,61 @@ impl Frozen {
             made: record.made,
             restarts_left: rare.map_or(0, |rare| rare.restarts_left),
             timers,
-            deferred: rare.iter().flat_map(|rare| &rare.deferred).map(|message| Letter::of(vm, message)).collect(),
+            deferred: rare
+                .iter()
+                .flat_map(|rare| &rare.deferred)
+                .map(|message| Letter::of(vm, message))
+                .collect(),
             watchers,
             files: (!record.files().is_empty()).then(|| {
                 let (files, to_write): (Vec<_>, _) = record.files().iter().copied().unzip();
                 Box::new((Parcel::pack(vm, &files), to_write))
             }),
-            constructed: rare.and_then(|rare| rare.constructed.as_ref()).map(|fields| Parcel::pack(vm, fields)),
+            constructed: rare
+                .and_then(|rare| rare.constructed.as_ref())
+                .map(|fields| Parcel::pack(vm, fields)),
         }
     }
 
     /// Makes `machine` this again. Its timers get new tickets, which no clock knows of.
     pub fn thaw(&self, vm: &mut Vm, machine: Handle<Machine>) -> Result<(), Error> {
         let fields = self.all_fields(vm, &self.fields)?;
-        let constructed = self.constructed.as_ref().map(|fields| self.all_fields(vm, fields)).transpose()?;
-        let deferred = self.deferred.iter().map(|letter| letter.thaw(vm)).collect::<Result<_, _>>()?;
-        let tickets: Vec<_> = self.timers.iter().map(|&name| (name, actors(vm).step.ticket())).collect();
-        let files = self
-            .files
-            .as_deref()
-            .map(|(files, to_write)| files.unpack(vm).map(|files| files.into_iter().zip(to_write.clone()).collect()));
-        let (files, untimed): (Vec<_>, _) = (files.transpose()?.unwrap_or_default(), actors(vm).step.ticket());
+        let constructed = self
+            .constructed
+            .as_ref()
+            .map(|fields| self.all_fields(vm, fields))
+            .transpose()?;
+        let deferred = self
+            .deferred
+            .iter()
+            .map(|letter| letter.thaw(vm))
+            .collect::<Result<_, _>>()?;
+        let tickets: Vec<_> = self
+            .timers
+            .iter()
+            .map(|&name| (name, actors(vm).step.ticket()))
+            .collect();
+        let files = self.files.as_deref().map(|(files, to_write)| {
+            files
+                .unpack(vm)
+                .map(|files| files.into_iter().zip(to_write.clone()).collect())
+        });
+        let (files, untimed): (Vec<_>, _) = (
+            files.transpose()?.unwrap_or_default(),
+            actors(vm).step.ticket(),
+        );
         let record = &mut vm.heap.machines[machine];
-        (record.class, record.state, record.life, record.fields, record.made) =
-            (self.class, self.state, self.life, fields, self.made);
-        record.wait = tickets.iter().find(|(name, _)| name.is_none()).map_or(0, |&(_, ticket)| ticket);
+        (
+            record.class,
+            record.state,
+            record.life,
+            record.fields,
+            record.made,
+        ) = (self.class, self.state, self.life, fields, self.made);
+        record.wait = tickets
+            .iter()
+            .find(|(name, _)| name.is_none())
+            .map_or(0, |&(_, ticket)| ticket);
         let is_untimed = record.wait == 0 && !files.is_empty();
         (record.wait, record.queued) = (if is_untimed { untimed } else { record.wait }, 0);
         let is_plain = self.timers.iter().all(Option::is_none)
@@ -111,9 +154,26 @@ impl Frozen {
         }
         let rare = record.rare();
         (rare.files, rare.is_untimed) = (files, is_untimed);
-        rare.timers = tickets.into_iter().filter_map(|(name, ticket)| Some(Timer { name: name?, ticket })).collect();
-        (rare.deferred, rare.watchers, rare.restarts_left, rare.constructed) =
-            (deferred, self.watchers.clone(), self.restarts_left, constructed);
+        rare.timers = tickets
+            .into_iter()
+            .filter_map(|(name, ticket)| {
+                Some(Timer {
+                    name: name?,
+                    ticket,
+                })
+            })
+            .collect();
+        (
+            rare.deferred,
+            rare.watchers,
+            rare.restarts_left,
+            rare.constructed,
+        ) = (
+            deferred,
+            self.watchers.clone(),
+            self.restarts_left,
+            constructed,
+        );
         Ok(())
     }
 
@@ -121,7 +181,10 @@ impl Frozen {
     fn all_fields(&self, vm: &mut Vm, packed: &Parcel) -> Result<Box<[Value]>, Error> {
         let mut fields: Items = packed.unpack(vm)?;
         for field in vm.classes[self.class].fields.iter().skip(fields.len()) {
-            fields.push(vm.heap.copy(field.default, Copying::Whole, Realm::Machine)?);
+            fields.push(
+                vm.heap
+                    .copy(field.default, Copying::Whole, Realm::Machine)?,
+            );
         }
         Ok(fields.into_boxed_slice())
     }
@@ -131,18 +194,28 @@ impl Frozen {
     }
 
     pub fn each_machine(&mut self, visit: &mut impl FnMut(&mut Handle<Machine>)) {
-        [&mut self.fields].into_iter().chain(&mut self.constructed).for_each(|parcel| parcel.each_machine(visit));
-        self.deferred.iter_mut().for_each(|letter| letter.each_machine(visit));
+        [&mut self.fields]
+            .into_iter()
+            .chain(&mut self.constructed)
+            .for_each(|parcel| parcel.each_machine(visit));
+        self.deferred
+            .iter_mut()
+            .for_each(|letter| letter.each_machine(visit));
         self.watchers.iter_mut().for_each(visit);
     }
 
     pub fn parcels(&self) -> impl Iterator<Item = &Parcel> {
-        [&self.fields].into_iter().chain(&self.constructed).chain(self.deferred.iter().map(|letter| &letter.words))
+        [&self.fields]
+            .into_iter()
+            .chain(&self.constructed)
+            .chain(self.deferred.iter().map(|letter| &letter.words))
     }
 
-    pub fn trace(&self, marker: &mut Marker) {
-        self.parcels().for_each(|parcel| parcel.trace(marker));
-        self.deferred.iter().for_each(|letter| letter.trace(marker));
-        self.watchers.iter().for_each(|&watcher| marker.value(Value::Machine(watcher)));
+    pub fn mark(&self, marker: &mut Marker) {
+        self.parcels().for_each(|parcel| parcel.mark(marker));
+        self.deferred.iter().for_each(|letter| letter.mark(marker));
+        self.watchers
+            .iter()
+            .for_each(|&watcher| marker.value(Value::Machine(watcher)));
     }
 }

@@ -85,7 +85,9 @@ impl Error {
     pub(super) fn of(unwind: Unwind) -> Error {
         match unwind.stranded() {
             Unwind::Error(error) => Error(error),
-            Unwind::Exit(status) => Error::new("exit", format!("the script ended with status {status}")),
+            Unwind::Exit(status) => {
+                Error::new("exit", format!("the script ended with status {status}"))
+            }
             _ => Error::new("interrupted", "the script was interrupted"),
         }
     }
@@ -175,7 +177,7 @@ struct Lent {
 }
 
 impl Extension for Lent {
-    fn trace(&self, marker: &mut Marker) {
+    fn mark(&self, marker: &mut Marker) {
         self.objects
             .values()
             .filter(|(handle, _)| handle.strong_count() > 0)
@@ -184,16 +186,23 @@ impl Extension for Lent {
 }
 
 fn lend(vm: &mut Vm, value: object::Value) -> Object {
-    let (class, lent) = (vm.classes[vm.class_of(value)].name, vm.extensions.get::<Lent>());
+    let (class, lent) = (
+        vm.classes[vm.class_of(value)].name,
+        vm.extensions.get::<Lent>(),
+    );
     if let Some(handle) = lent.handles.get(&value).and_then(Weak::upgrade) {
         return Object(handle);
     } else if lent.objects.len() > 2 * lent.size_when_tidied + 64 {
-        lent.objects.retain(|_, (handle, _)| handle.strong_count() > 0);
+        lent.objects
+            .retain(|_, (handle, _)| handle.strong_count() > 0);
         lent.handles.retain(|_, handle| handle.strong_count() > 0);
         lent.size_when_tidied = lent.objects.len();
     }
     let handle = Arc::new(class.to_string());
-    lent.objects.insert(Arc::as_ptr(&handle).addr(), (Arc::downgrade(&handle), value));
+    lent.objects.insert(
+        Arc::as_ptr(&handle).addr(),
+        (Arc::downgrade(&handle), value),
+    );
     lent.handles.insert(value, Arc::downgrade(&handle));
     Object(handle)
 }
@@ -201,7 +210,9 @@ fn lend(vm: &mut Vm, value: object::Value) -> Object {
 fn too_deep() -> source::Error {
     source::Error::new(
         Kind::Limit,
-        format!("data that goes to or from Rust cannot hold itself, or be more than {DEPTH_LIMIT} deep"),
+        format!(
+            "data that goes to or from Rust cannot hold itself, or be more than {DEPTH_LIMIT} deep"
+        ),
     )
 }
 
@@ -209,24 +220,36 @@ pub(super) fn to_host(vm: &mut Vm, value: object::Value) -> Result<Value, source
     copy_out(vm, value, DEPTH_LIMIT, &mut 0)
 }
 
-fn copy_out(vm: &mut Vm, value: object::Value, depth: usize, bytes: &mut usize) -> Result<Value, source::Error> {
+fn copy_out(
+    vm: &mut Vm,
+    value: object::Value,
+    depth: usize,
+    bytes: &mut usize,
+) -> Result<Value, source::Error> {
     *bytes += size_of::<Value>() + vm.heap.text(value).map_or(0, str::len);
-    vm.afford(*bytes)?;
+    vm.check_memory(*bytes)?;
     let parts = match value {
         object::Value::Nil => return Ok(Value::Nil),
         object::Value::True => return Ok(Value::True),
         object::Value::Integer(number) => return Ok(Value::Integer(number)),
         object::Value::Float(number) => return Ok(Value::Float(number.get())),
         object::Value::Array(array) => Items::from_slice(vm.heap.items(array)),
-        object::Value::Dict(_) | object::Value::Set(_) => operand::snapshot(vm, value)?.unwrap_or_default(),
+        object::Value::Dict(_) | object::Value::Set(_) => {
+            operand::snapshot(vm, value)?.unwrap_or_default()
+        }
         _ if let Some(text) = vm.heap.spelling(value) => return Ok(Value::String(text.into())),
         _ => return Ok(Value::Object(lend(vm, value))),
     };
     let depth = depth.checked_sub(1).ok_or_else(too_deep)?;
-    let mut parts =
-        parts.into_iter().map(|part| copy_out(vm, part, depth, bytes)).collect::<Result<Vec<_>, _>>()?.into_iter();
+    let mut parts = parts
+        .into_iter()
+        .map(|part| copy_out(vm, part, depth, bytes))
+        .collect::<Result<Vec<_>, _>>()?
+        .into_iter();
     Ok(match value {
-        object::Value::Dict(_) => Value::Dict(std::iter::from_fn(|| parts.next().zip(parts.next())).collect()),
+        object::Value::Dict(_) => {
+            Value::Dict(std::iter::from_fn(|| parts.next().zip(parts.next())).collect())
+        }
         object::Value::Set(_) => Value::Set(parts.collect()),
         _ => Value::Array(parts.collect()),
     })
@@ -240,7 +263,9 @@ pub(super) fn from_host(vm: &mut Vm, value: &Value) -> Outcome<object::Value> {
 fn copy_in(vm: &mut Vm, value: &Value, depth: usize) -> Outcome<object::Value> {
     let mut array = |parts: &mut dyn Iterator<Item = &Value>| -> Outcome<object::Value> {
         let depth = depth.checked_sub(1).ok_or_else(too_deep)?;
-        let items = parts.map(|part| copy_in(vm, part, depth)).collect::<Outcome<Items>>()?;
+        let items = parts
+            .map(|part| copy_in(vm, part, depth))
+            .collect::<Outcome<Items>>()?;
         Ok(vm.heap.array(items))
     };
     let made = match value {
@@ -252,12 +277,22 @@ fn copy_in(vm: &mut Vm, value: &Value, depth: usize) -> Outcome<object::Value> {
         Value::Array(items) => array(&mut items.iter())?,
         Value::Dict(pairs) => array(&mut pairs.iter().flat_map(|(key, value)| [key, value]))
             .and_then(|pairs| dict::dict_from(vm, pairs))?,
-        Value::Set(items) => array(&mut items.iter()).and_then(|items| dict::set_from(vm, items))?,
+        Value::Set(items) => {
+            array(&mut items.iter()).and_then(|items| dict::set_from(vm, items))?
+        }
         Value::Object(Object(handle)) => {
-            let foreign =
-                || source::Error::new(Kind::Isolation, format!("this {handle} belongs to another interpreter"));
-            let &(_, object) =
-                vm.extensions.get::<Lent>().objects.get(&Arc::as_ptr(handle).addr()).ok_or_else(foreign)?;
+            let foreign = || {
+                source::Error::new(
+                    Kind::Isolation,
+                    format!("this {handle} belongs to another interpreter"),
+                )
+            };
+            let &(_, object) = vm
+                .extensions
+                .get::<Lent>()
+                .objects
+                .get(&Arc::as_ptr(handle).addr())
+                .ok_or_else(foreign)?;
             object
         }
     };

@@ -4,17 +4,28 @@ use super::making::{copy_fields, make};
 use super::{Actors, actors};
 use crate::library::{self, MAKE, operand};
 use crate::object::{
-    Handle, Heap, Items, Life, Look, Machine, Map, Marker, Name, Namespace, Symbol, Text, Value, symbol,
+    Handle, Heap, Items, Life, Look, Machine, Map, Marker, Name, Namespace, Symbol, Text, Value,
+    symbol,
 };
 use crate::source::{Error, Kind};
 use crate::vm::{Native, Outcome, Vm};
 
 pub static MACHINE: &[Native] = &[
-    Native::new("name", &[], |vm, it, _| Ok(name_of(&mut vm.heap, machine(it))), "Its name."),
+    Native::new(
+        "name",
+        &[],
+        |vm, it, _| Ok(name_of(&mut vm.heap, machine(it))),
+        "Its name.",
+    ),
     Native::new(
         "state",
         &[],
-        |vm, it, _| Ok(look_into(vm, it, Look::State)?.state.map(Value::word).into()),
+        |vm, it, _| {
+            Ok(look_into(vm, it, Look::State)?
+                .state
+                .map(Value::word)
+                .into())
+        },
         "The name of its state.",
     ),
     Native::new(
@@ -23,7 +34,12 @@ pub static MACHINE: &[Native] = &[
         |vm, it, _| Ok(look_into(vm, it, Look::Alive)?.is_alive().into()),
         "Whether it has not stopped, failed or crashed.",
     ),
-    Native::new("<=>", &["OTHER"], library::compare, "-1, 0 or 1, by its name."),
+    Native::new(
+        "<=>",
+        &["OTHER"],
+        library::compare,
+        "-1, 0 or 1, by its name.",
+    ),
     Native::new(
         "==",
         &["OTHER"],
@@ -33,7 +49,12 @@ pub static MACHINE: &[Native] = &[
 ];
 
 pub static MACHINE_TYPE: &[Native] = &[
-    Native::new("instances", &[], instances, "Its machines and those of its heirs, in order of making."),
+    Native::new(
+        "instances",
+        &[],
+        instances,
+        "Its machines and those of its heirs, in order of making.",
+    ),
     Native::new(MAKE, &["NAME", "OPTION..."], make, ""),
 ];
 
@@ -58,7 +79,7 @@ pub fn is_forgotten(machine: &Machine) -> bool {
 }
 
 impl Population {
-    pub fn trace(&self, marker: &mut Marker) {
+    pub fn mark(&self, marker: &mut Marker) {
         self.all
             .iter()
             .chain(self.named.values())
@@ -68,10 +89,9 @@ impl Population {
 
     /// In order of making.
     pub fn machines<'a>(&'a self, heap: &'a Heap) -> impl Iterator<Item = Handle<Machine>> + 'a {
-        self.all
-            .iter()
-            .copied()
-            .filter(|&machine| heap.machines[machine].is_listed && !is_forgotten(&heap.machines[machine]))
+        self.all.iter().copied().filter(|&machine| {
+            heap.machines[machine].is_listed && !is_forgotten(&heap.machines[machine])
+        })
     }
 
     /// Call this when a machine has ended.
@@ -103,11 +123,17 @@ impl Population {
 }
 
 fn machine(receiver: Value) -> Handle<Machine> {
-    let Value::Machine(machine) = receiver else { unreachable!("only machines inherit from Machine") };
+    let Value::Machine(machine) = receiver else {
+        unreachable!("only machines inherit from Machine")
+    };
     machine
 }
 
-fn look_into(vm: &mut Vm, receiver: Value, look: fn(Handle<Machine>) -> Look) -> Result<&Machine, Error> {
+fn look_into(
+    vm: &mut Vm,
+    receiver: Value,
+    look: fn(Handle<Machine>) -> Look,
+) -> Result<&Machine, Error> {
     vm.look(look(machine(receiver)))?;
     Ok(&vm.heap.machines[machine(receiver)])
 }
@@ -123,7 +149,9 @@ pub fn name_of(heap: &mut Heap, machine: Handle<Machine>) -> Value {
 #[inline(always)]
 pub fn find(vm: &mut Vm, address: Value) -> Result<Option<Handle<Machine>>, Error> {
     match address {
-        Value::Machine(machine) if vm.heap.machines[machine].life != Life::Gone => Ok(Some(machine)),
+        Value::Machine(machine) if vm.heap.machines[machine].life != Life::Gone => {
+            Ok(Some(machine))
+        }
         _ => find_by_name(vm, address),
     }
 }
@@ -145,8 +173,13 @@ fn find_by_name(vm: &mut Vm, address: Value) -> Result<Option<Handle<Machine>>, 
 
 fn find_by_spelling(vm: &mut Vm, address: Value) -> Result<Option<Handle<Machine>>, Error> {
     vm.note(Look::Census);
-    let name = vm.heap.spelling(address).ok_or_else(|| operand::wanted(vm, "a machine or its name", address))?;
-    let Actors { population, world, .. } = vm.extensions.get();
+    let name = vm
+        .heap
+        .spelling(address)
+        .ok_or_else(|| operand::wanted(vm, "a machine or its name", address))?;
+    let Actors {
+        population, world, ..
+    } = vm.extensions.get();
     if Name::is_reserved(&name) && world.crew_size > 1 {
         let name = name.into_owned();
         return Ok(super::crew::card_by_name(vm, &name));
@@ -170,8 +203,10 @@ fn instances(vm: &mut Vm, receiver: Value, _: &[Value]) -> Outcome<Value> {
     vm.note(Look::Census);
     let family = vm.classes.family(operand::class(vm, receiver)?);
     let machines = vm.extensions.get::<Actors>().population.machines(&vm.heap);
-    let machines: Items =
-        machines.filter(|&machine| family.contains(&vm.heap.machines[machine].class)).map(Value::Machine).collect();
+    let machines: Items = machines
+        .filter(|&machine| family.contains(&vm.heap.machines[machine].class))
+        .map(Value::Machine)
+        .collect();
     Ok(vm.heap.array(machines))
 }
 
@@ -182,7 +217,11 @@ pub fn list(vm: &mut Vm, machine: Handle<Machine>) {
         population.all.push(machine);
     }
     if let Name::Given(name) = vm.heap.machines[machine].name {
-        if let Some(old) = population.named.insert(name, machine).filter(|&old| old != machine) {
+        if let Some(old) = population
+            .named
+            .insert(name, machine)
+            .filter(|&old| old != machine)
+        {
             population.addresses = Map::default();
             remove(vm, old);
         }
@@ -207,14 +246,18 @@ pub fn note_departure(vm: &mut Vm, machine: Handle<Machine>) {
 pub fn end_sharing(vm: &mut Vm) {
     let actors = vm.extensions.get::<Actors>();
     actors.directory = Default::default();
-    actors
-        .population
-        .all
-        .sort_by_key(|&machine| vm.heap.machines[machine].card.as_ref().map_or(u64::MAX, |card| card.born));
+    actors.population.all.sort_by_key(|&machine| {
+        vm.heap.machines[machine]
+            .card
+            .as_ref()
+            .map_or(u64::MAX, |card| card.born)
+    });
     for machine in vm.heap.machines.handles().collect::<Vec<_>>() {
         let record = &mut vm.heap.machines[machine];
-        let (has_ended, backlog) =
-            (record.is_alive() && (!record.is_alive_anywhere() || !record.is_listed), record.backlog());
+        let (has_ended, backlog) = (
+            record.is_alive() && (!record.is_alive_anywhere() || !record.is_listed),
+            record.backlog(),
+        );
         (record.card, record.queued) = (None, backlog);
         if has_ended {
             forget(vm, machine);
@@ -226,7 +269,11 @@ pub fn end_sharing(vm: &mut Vm) {
 /// Takes back a machine whose maker has failed. A name that had been used stays known.
 pub fn unmake(vm: &mut Vm, machine: Handle<Machine>) {
     let record = &mut vm.heap.machines[machine];
-    if record.is_heir { record.life = Life::Down(symbol!("stopped")) } else { remove(vm, machine) }
+    if record.is_heir {
+        record.life = Life::Down(symbol!("stopped"))
+    } else {
+        remove(vm, machine)
+    }
 }
 
 /// Takes a machine out as if it had never been: no one hears of it.
@@ -248,9 +295,15 @@ pub fn remove(vm: &mut Vm, machine: Handle<Machine>) {
 pub fn keep_records(vm: &mut Vm) {
     let population = &mut vm.extensions.get::<Actors>().population;
     if population.records.is_none() {
-        let records = population.all.iter().filter(|&&machine| vm.heap.machines[machine].life != Life::Gone);
-        population.records =
-            Some(records.map(|&machine| (vm.heap.machines[machine].name.text().into(), machine)).collect());
+        let records = population
+            .all
+            .iter()
+            .filter(|&&machine| vm.heap.machines[machine].life != Life::Gone);
+        population.records = Some(
+            records
+                .map(|&machine| (vm.heap.machines[machine].name.text().into(), machine))
+                .collect(),
+        );
     }
 }
 
@@ -260,8 +313,11 @@ pub fn restore(vm: &mut Vm, machines: &[Handle<Machine>]) {
     let old = std::mem::replace(&mut population.all, machines.to_vec());
     (population.forgotten, population.spelled) = (0, 0);
     population.by_spelling.clear();
-    old.iter().for_each(|&machine| vm.heap.machines[machine].is_listed = false);
-    machines.iter().for_each(|&machine| vm.heap.machines[machine].is_listed = true);
+    old.iter()
+        .for_each(|&machine| vm.heap.machines[machine].is_listed = false);
+    machines
+        .iter()
+        .for_each(|&machine| vm.heap.machines[machine].is_listed = true);
     for machine in old {
         if !vm.heap.machines[machine].is_listed {
             forget(vm, machine);
@@ -280,7 +336,8 @@ pub fn restore(vm: &mut Vm, machines: &[Handle<Machine>]) {
 /// Leaves of a machine only what a reference to it still needs.
 pub fn forget(vm: &mut Vm, machine: Handle<Machine>) {
     let record = &mut vm.heap.machines[machine];
-    (record.life, record.state, record.wait, record.rare) = (Life::Down(symbol!("stopped")), None, 0, None);
+    (record.life, record.state, record.wait, record.rare) =
+        (Life::Down(symbol!("stopped")), None, 0, None);
     record.fields.fill(Value::Nil);
     if let Name::Given(_) = record.name {
         remove(vm, machine);
@@ -293,7 +350,8 @@ pub fn keep_origins(vm: &mut Vm) -> Result<(), Error> {
     actors.step.keeps_origins = true;
     for machine in actors.population.machines(&vm.heap).collect::<Vec<_>>() {
         if vm.heap.machines[machine].rare().constructed.is_none() {
-            vm.heap.machines[machine].rare().constructed = Some(copy_fields(&mut vm.heap, machine)?);
+            vm.heap.machines[machine].rare().constructed =
+                Some(copy_fields(&mut vm.heap, machine)?);
         }
     }
     Ok(())

@@ -45,7 +45,11 @@ fn home_of_child(makers_home: usize, count: u32, threads: usize) -> usize {
 
 fn identity_of(name: &Name) -> u128 {
     let (first, counts) = name.parts();
-    counts.into_iter().fold(identity(first.map(Symbol::text)), |maker, count| identity((maker, count)))
+    counts
+        .into_iter()
+        .fold(identity(first.map(Symbol::text)), |maker, count| {
+            identity((maker, count))
+        })
 }
 
 pub fn issue_card(vm: &mut Vm, machine: Handle<Machine>, home: usize, born: u64) -> Arc<Card> {
@@ -55,11 +59,26 @@ pub fn issue_card(vm: &mut Vm, machine: Handle<Machine>, home: usize, born: u64)
 }
 
 /// The card for a machine that `maker` has just made.
-pub fn issue_childs_card(vm: &mut Vm, machine: Handle<Machine>, maker: &Card, born: u64) -> Arc<Card> {
+pub fn issue_childs_card(
+    vm: &mut Vm,
+    machine: Handle<Machine>,
+    maker: &Card,
+    born: u64,
+) -> Arc<Card> {
     let (threads, record) = (actors(vm).world.crew_size, &vm.heap.machines[machine]);
     let card = match record.name.count() {
-        Some(count) => Card::new(identity((maker.id, count)), home_of_child(maker.home, count, threads), born, record),
-        None => Card::new(identity_of(&record.name), born as usize % threads, born, record),
+        Some(count) => Card::new(
+            identity((maker.id, count)),
+            home_of_child(maker.home, count, threads),
+            born,
+            record,
+        ),
+        None => Card::new(
+            identity_of(&record.name),
+            born as usize % threads,
+            born,
+            record,
+        ),
     };
     enter(vm, machine, card)
 }
@@ -69,7 +88,9 @@ fn enter(vm: &mut Vm, machine: Handle<Machine>, card: Arc<Card>) -> Arc<Card> {
     let directory = &mut vm.extensions.get::<super::Actors>().directory;
     directory.known.insert(card.id, machine);
     if directory.known.len() > 2 * directory.size_when_tidied + 1024 {
-        directory.known.retain(|_, &mut machine| vm.heap.machines.get(machine).is_some());
+        directory
+            .known
+            .retain(|_, &mut machine| vm.heap.machines.get(machine).is_some());
         directory.size_when_tidied = directory.known.len();
     }
     card
@@ -79,7 +100,10 @@ fn enter(vm: &mut Vm, machine: Handle<Machine>, card: Arc<Card>) -> Arc<Card> {
 #[inline]
 pub fn card_of(vm: &Vm, machine: Handle<Machine>) -> Arc<Card> {
     let record = &vm.heap.machines[machine];
-    record.card.clone().unwrap_or_else(|| Card::guess(identity_of(&record.name), 0, record.name.clone()))
+    record
+        .card
+        .clone()
+        .unwrap_or_else(|| Card::guess(identity_of(&record.name), 0, record.name.clone()))
 }
 
 /// This worker's record for a card. One for a machine that lives here, yet is unknown, stands for a forgotten one.
@@ -89,15 +113,26 @@ pub fn machine_for(vm: &mut Vm, card: &Arc<Card>) -> Handle<Machine> {
     if let Some(&known) = actors.directory.known.get(&card.id)
         && let Some(record) = vm.heap.machines.get(known)
     {
-        if record.card.as_ref().is_some_and(|known| known.is_guess && !card.is_guess) {
-            (vm.heap.machines[known].card, vm.heap.machines[known].class) = (Some(card.clone()), card.class);
+        if record
+            .card
+            .as_ref()
+            .is_some_and(|known| known.is_guess && !card.is_guess)
+        {
+            (vm.heap.machines[known].card, vm.heap.machines[known].class) =
+                (Some(card.clone()), card.class);
         }
         return known;
     }
-    let life =
-        if card.home == actors.world.seat { Life::Down(crate::object::symbol!("stopped")) } else { Life::Running };
+    let life = if card.home == actors.world.seat {
+        Life::Down(crate::object::symbol!("stopped"))
+    } else {
+        Life::Running
+    };
     let fields = vec![Value::Nil; vm.classes[card.class].fields.len()].into();
-    let machine = vm.heap.machine(Machine { life, ..Machine::new(card.class, card.name.clone(), fields, None) });
+    let machine = vm.heap.machine(Machine {
+        life,
+        ..Machine::new(card.class, card.name.clone(), fields, None)
+    });
     enter(vm, machine, card.clone());
     machine
 }
@@ -123,7 +158,10 @@ pub fn card_by_name(vm: &mut Vm, text: &str) -> Option<Handle<Machine>> {
     let first = text.trim_end_matches(|letter: char| letter == '/' || letter.is_ascii_digit());
     let (first, counts) = text.split_at(first.len() + text[first.len()..].find('/')?);
     let mut name = (!first.is_empty()).then(|| Name::Given(Symbol::new(first)));
-    let (threads, mut id) = (actors(vm).world.crew_size, identity(Some(first).filter(|first| !first.is_empty())));
+    let (threads, mut id) = (
+        actors(vm).world.crew_size,
+        identity(Some(first).filter(|first| !first.is_empty())),
+    );
     let known_home = |vm: &mut Vm, id| {
         actors(vm)
             .directory
@@ -143,9 +181,22 @@ pub fn card_by_name(vm: &mut Vm, text: &str) -> Option<Handle<Machine>> {
 
 impl Card {
     fn new(id: u128, home: usize, born: u64, machine: &Machine) -> Arc<Card> {
-        let (class, name, alive, backlog) =
-            (machine.class, machine.name.clone(), machine.is_alive().into(), machine.backlog().into());
-        Arc::new(Card { id, home, born, class, name, alive, backlog, is_guess: false })
+        let (class, name, alive, backlog) = (
+            machine.class,
+            machine.name.clone(),
+            machine.is_alive().into(),
+            machine.backlog().into(),
+        );
+        Arc::new(Card {
+            id,
+            home,
+            born,
+            class,
+            name,
+            alive,
+            backlog,
+            is_guess: false,
+        })
     }
 
     fn guess(id: u128, home: usize, name: Name) -> Arc<Card> {

@@ -7,10 +7,10 @@ use clap::ValueEnum;
 use indicatif::{ProgressBar, ProgressStyle};
 
 use super::MOST_THREADS;
-use crate::actor::actors;
 use crate::explore::{self, Options, Progress, Report, Simulation, Timers, parse_size, timeline};
 use crate::heretcl::{self, Form, Stream};
-use crate::library::{self, show, unknown_option};
+use crate::library::{show, unknown_option};
+use crate::machine::actors;
 use crate::object::{Symbol, Value};
 use crate::source::{Error, Kind, refuse_to_replace, write_whole};
 use crate::view::chart::Chart;
@@ -38,28 +38,42 @@ pub static COMMANDS: &[Form] = &[
 
 /// A guest with a scheduler of its own fires timers only when all is quiet.
 pub fn default_timers(vm: &mut Vm) -> Timers {
-    if actors(vm).world.scheduler.is_some() { Timers::Rounds } else { Timers::Any }
+    if actors(vm).world.scheduler.is_some() {
+        Timers::Rounds
+    } else {
+        Timers::Any
+    }
 }
 
 /// Checks, with a line of progress if a terminal is there to see it and it takes a while.
 pub fn check_with_progress(vm: &mut Vm, options: &Options) -> Outcome<Report> {
     vm.output.flush()?;
     let mut line = None;
-    let report = explore::check(vm, options, &mut |Progress { states, depth, memory, elapsed }| {
-        if elapsed > Duration::from_millis(300) {
-            let line = line.get_or_insert_with(|| {
-                ProgressBar::no_length().with_style(
-                    ProgressStyle::with_template("{wide_msg}").unwrap_or_else(|_| ProgressStyle::default_spinner()),
-                )
-            });
-            let rate = count((states as f64 / elapsed.as_secs_f64()) as u64, "state");
-            line.set_message(format!(
-                "{}, {rate} a second, depth {depth}, {} MB",
-                count(states, "state"),
-                memory >> 20
-            ));
-        }
-    });
+    let report = explore::check(
+        vm,
+        options,
+        &mut |Progress {
+                  states,
+                  depth,
+                  memory,
+                  elapsed,
+              }| {
+            if elapsed > Duration::from_millis(300) {
+                let line = line.get_or_insert_with(|| {
+                    ProgressBar::no_length().with_style(
+                        ProgressStyle::with_template("{wide_msg}")
+                            .unwrap_or_else(|_| ProgressStyle::default_spinner()),
+                    )
+                });
+                let rate = count((states as f64 / elapsed.as_secs_f64()) as u64, "state");
+                line.set_message(format!(
+                    "{}, {rate} a second, depth {depth}, {} MB",
+                    count(states, "state"),
+                    memory >> 20
+                ));
+            }
+        },
+    );
     line.iter().for_each(ProgressBar::finish_and_clear);
     report
 }
@@ -73,31 +87,45 @@ struct Request {
 }
 
 fn take_request(vm: &mut Vm, stream: &mut Stream, randomly: bool) -> Outcome<Request> {
-    let (mut options, mut runs, mut steps, mut seed) =
-        (Options { timers: default_timers(vm), ..Options::default() }, None, None, None);
+    let (mut options, mut runs, mut steps, mut seed) = (
+        Options {
+            timers: default_timers(vm),
+            ..Options::default()
+        },
+        None,
+        None,
+        None,
+    );
     let mut html = None;
     while let Some(name) = stream.option(vm)? {
         let word = stream.next(vm).and_then(|value| show(vm, value))?;
-        let wrong =
-            |what: &str| stream.blame_last(Error::new(Kind::Type, format!("`-{name}` takes {what}, not `{word}`")));
+        let wrong = |what: &str| {
+            stream.blame_last(Error::new(
+                Kind::Type,
+                format!("`-{name}` takes {what}, not `{word}`"),
+            ))
+        };
         let number = || word.parse::<usize>().map_err(|_| wrong("a count"));
         let faults = || word.parse::<u32>().map_err(|_| wrong("a count"));
         match (name.text(), randomly) {
             ("network", _) => {
-                options.network = ValueEnum::from_str(&word, false).map_err(|_| wrong("`fifo` or `unordered`"))?
+                options.network =
+                    ValueEnum::from_str(&word, false).map_err(|_| wrong("`fifo` or `unordered`"))?
             }
             ("timers", _) => {
-                options.timers = ValueEnum::from_str(&word, false).map_err(|_| wrong("`any`, `idle` or `rounds`"))?
+                options.timers = ValueEnum::from_str(&word, false)
+                    .map_err(|_| wrong("`any`, `idle` or `rounds`"))?
             }
             ("lose", _) => options.lose = faults()?,
             ("duplicate", _) => options.duplicate = faults()?,
             ("crash", _) => options.crash = faults()?,
             ("reboot", _) => options.reboot = faults()?,
-            ("html", _) => html = Some(library::file::unsealed(vm, "`-html`").map(|()| word)?),
+            ("html", _) => html = Some(vm.check_outside("`-html`").map(|()| word)?),
             ("max-states", false) => options.max_states = Some(number()?),
             ("max-depth", false) => options.max_depth = Some(number()?),
             ("max-memory", false) => {
-                options.max_memory = Some(parse_size(&word).map_err(|_| wrong("a size such as 500M"))?)
+                options.max_memory =
+                    Some(parse_size(&word).map_err(|_| wrong("a size such as 500M"))?)
             }
             ("threads", false) if number()? > MOST_THREADS => {
                 return Err(wrong(&format!("at most {MOST_THREADS}")).into());
@@ -113,18 +141,28 @@ fn take_request(vm: &mut Vm, stream: &mut Stream, randomly: bool) -> Outcome<Req
                 } else {
                     ("check", "max-states max-depth max-memory threads")
                 };
-                let known =
-                    "network timers lose duplicate crash reboot html".split(' ').chain(own.split(' ')).map(Symbol::new);
+                let known = "network timers lose duplicate crash reboot html"
+                    .split(' ')
+                    .chain(own.split(' '))
+                    .map(Symbol::new);
                 return Err(unknown_option(Symbol::new(command), name, known).into());
             }
         }
     }
     stream.end(vm)?;
-    Ok(Request { options, simulation: randomly.then(|| Simulation::new(runs, steps, seed)), html })
+    Ok(Request {
+        options,
+        simulation: randomly.then(|| Simulation::new(runs, steps, seed)),
+        html,
+    })
 }
 
 fn explore(vm: &mut Vm, stream: &mut Stream, randomly: bool) -> Outcome<Value> {
-    let Request { options, simulation, html } = take_request(vm, stream, randomly)?;
+    let Request {
+        options,
+        simulation,
+        html,
+    } = take_request(vm, stream, randomly)?;
     vm.only_at_top(|| "explore the machines".to_owned())?;
     timeline::unload(vm)?;
     let report = match simulation {
@@ -135,17 +173,21 @@ fn explore(vm: &mut Vm, stream: &mut Stream, randomly: bool) -> Outcome<Value> {
     if report.interrupted && !in_repl {
         return Err(Unwind::Interrupt);
     }
-    html.map_or(Ok(()), |path| write_page(vm, stream, Path::new(&path), &report))?;
+    html.map_or(Ok(()), |path| {
+        write_page(vm, stream, Path::new(&path), &report)
+    })?;
     // At the prompt, a line that only explores gets the whole report. Anywhere else, the script decides what to show.
     let is_shown = in_repl && stream.is_typed_alone();
     if is_shown {
         let canvas = Canvas::of(vm);
         vm.output.styled(&text::report(&report, canvas))?;
     }
-    if in_repl && let Some(story) = report.story() {
+    if in_repl && let Some(story) = report.trace() {
         timeline::load(vm, &options, story)?;
         if is_shown {
-            vm.output.line("The machines are now where this trace ends. Try `back`, `step` and `machines`.")?;
+            vm.output.line(
+                "The machines are now where this trace ends. Try `back`, `step` and `machines`.",
+            )?;
         }
     }
     heretcl::stay_quiet(vm, is_shown);
@@ -159,5 +201,8 @@ fn write_page(vm: &mut Vm, stream: &Stream, path: &Path, report: &Report) -> Out
     }
     vm.output.flush()?;
     let name = script.as_ref().map_or("", |script| &script.name);
-    Ok(write_whole(path, &page(name, report, report.story(), &Chart::all(vm)))?)
+    Ok(write_whole(
+        path,
+        &page(name, report, report.trace(), &Chart::all(vm)),
+    )?)
 }

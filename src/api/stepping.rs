@@ -1,18 +1,24 @@
 //! The commands that take machines one step at a time.
 
-use crate::actor::actors;
-use crate::actor::property::{self, Claim};
 use crate::explore::timeline::{self, timeline};
-use crate::explore::{Effects, Picture};
+use crate::explore::{EffectsText, StateText};
 use crate::library::operand;
+use crate::machine::actors;
+use crate::machine::property::{self, Claim};
 use crate::object::Value;
 use crate::source::{Error, Kind};
 use crate::view::sequence::Canvas;
-use crate::view::text::{self, BAD, count, tame};
+use crate::view::text::{self, BAD, count, escape_controls};
 use crate::vm::{Native, Outcome, Vm};
 
 pub static COMMANDS: &[Native] = &[
-    Native::new("machines", &[], machines, "Tabulates the machines, and the messages in flight.").quiet(),
+    Native::new(
+        "machines",
+        &[],
+        machines,
+        "Tabulates the machines, and the messages in flight.",
+    )
+    .quiet(),
     Native::new("pending", &[], pending, "Numbers what can happen next.").quiet(),
     Native::new(
         "step",
@@ -21,8 +27,20 @@ pub static COMMANDS: &[Native] = &[
         "Takes that pending step; with no NUMBER, the one last undone, or else the first.",
     )
     .quiet(),
-    Native::new("back", &["?COUNT?"], back, "Undoes the last step, or COUNT of them.").quiet(),
-    Native::new("history", &[], history, "Lists the steps so far, and draws them as a sequence diagram.").quiet(),
+    Native::new(
+        "back",
+        &["?COUNT?"],
+        back,
+        "Undoes the last step, or COUNT of them.",
+    )
+    .quiet(),
+    Native::new(
+        "history",
+        &[],
+        history,
+        "Lists the steps so far, and draws them as a sequence diagram.",
+    )
+    .quiet(),
 ];
 
 fn print(vm: &mut Vm, text: &str) -> Outcome<Value> {
@@ -31,7 +49,7 @@ fn print(vm: &mut Vm, text: &str) -> Outcome<Value> {
 
 fn machines(vm: &mut Vm, _: Value, _: &[Value]) -> Outcome<Value> {
     vm.only_at_top(|| "look at all the machines".to_owned())?;
-    let picture = Picture::now(vm)?;
+    let picture = StateText::now(vm)?;
     print(vm, &text::machines(&picture))
 }
 
@@ -41,11 +59,22 @@ fn start(vm: &mut Vm) -> Outcome<()> {
 }
 
 /// Reports a handler's error, and any `always` that no longer holds.
-fn aftermath(vm: &mut Vm, effects: &Effects) -> Outcome<()> {
-    effects.error.iter().for_each(|error| vm.output.report(error));
-    for property in actors(vm).properties.clone().into_iter().filter(|property| property.claim == Claim::Always) {
+fn aftermath(vm: &mut Vm, effects: &EffectsText) -> Outcome<()> {
+    effects
+        .error
+        .iter()
+        .for_each(|error| vm.output.report(error));
+    for property in actors(vm)
+        .properties
+        .clone()
+        .into_iter()
+        .filter(|property| property.claim == Claim::Always)
+    {
         if !property::holds(vm, property.block)? {
-            vm.output.styled(&format!("{BAD}{}{BAD:#}", tame(&property.broken().message)))?;
+            vm.output.styled(&format!(
+                "{BAD}{}{BAD:#}",
+                escape_controls(&property.broken().message)
+            ))?;
         }
     }
     Ok(())
@@ -55,28 +84,46 @@ fn pending(vm: &mut Vm, _: Value, _: &[Value]) -> Outcome<Value> {
     start(vm)?;
     let (moves, next) = (timeline::pending(vm)?, timeline(vm).next().cloned());
     let is_next = |it: &crate::explore::Move| {
-        next.as_ref().is_some_and(|next| (next.action, &next.note) == (it.action, &it.note))
+        next.as_ref()
+            .is_some_and(|next| (next.action, &next.message) == (it.action, &it.message))
     };
     let lines: Vec<String> = (1..)
         .zip(&moves)
         .map(|(number, it)| {
-            format!("{number:>3}  {}{}", tame(&it.to_string()), if is_next(it) { "  (next)" } else { "" })
+            format!(
+                "{number:>3}  {}{}",
+                escape_controls(&it.to_string()),
+                if is_next(it) { "  (next)" } else { "" }
+            )
         })
         .collect();
-    print(vm, &if lines.is_empty() { "Nothing is left to happen.".to_owned() } else { lines.join("\n") })
+    print(
+        vm,
+        &if lines.is_empty() {
+            "Nothing is left to happen.".to_owned()
+        } else {
+            lines.join("\n")
+        },
+    )
 }
 
 fn positive(vm: &Vm, operand: Option<&Value>) -> Result<Option<usize>, Error> {
-    let Some(&value) = operand else { return Ok(None) };
-    let number = usize::try_from(operand::integer(vm, value)?).ok().filter(|&number| number > 0);
-    number.map(Some).ok_or_else(|| Error::new(Kind::Index, "steps are counted from 1"))
+    let Some(&value) = operand else {
+        return Ok(None);
+    };
+    let number = usize::try_from(operand::integer(vm, value)?)
+        .ok()
+        .filter(|&number| number > 0);
+    number
+        .map(Some)
+        .ok_or_else(|| Error::new(Kind::Index, "steps are counted from 1"))
 }
 
 fn step(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let number = positive(vm, operands.first())?;
     start(vm)?;
     let record = timeline::step(vm, number.map(|number| number - 1))?;
-    let taken = timeline(vm).story().steps.len();
+    let taken = timeline(vm).trace().steps.len();
     print(vm, &text::step(taken, &record))?;
     aftermath(vm, &record.effects).map(|()| Value::Nil)
 }
@@ -85,7 +132,7 @@ fn back(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     if timeline::back(vm, positive(vm, operands.first())?.unwrap_or(1))? == 0 {
         return Err(Error::new(Kind::Index, "there is no step to undo").into());
     }
-    let place = match timeline(vm).story().steps.len() {
+    let place = match timeline(vm).trace().steps.len() {
         0 => "Back at the start.".to_owned(),
         taken => format!("Back after step {taken}."),
     };
@@ -94,13 +141,16 @@ fn back(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
 
 fn history(vm: &mut Vm, _: Value, _: &[Value]) -> Outcome<Value> {
     let (canvas, timeline) = (Canvas::of(vm), timeline(vm));
-    let mut text = if timeline.story().steps.is_empty() {
+    let mut text = if timeline.trace().steps.is_empty() {
         "No step has been taken.".to_owned()
     } else {
-        text::steps(timeline.story(), canvas)
+        text::steps(timeline.trace(), canvas)
     };
     if timeline.unrecorded > 0 {
-        text += &format!("\n... and then {} that were too many to keep", count(timeline.unrecorded, "step"));
+        text += &format!(
+            "\n... and then {} that were too many to keep",
+            count(timeline.unrecorded, "step")
+        );
     }
     print(vm, &text)
 }

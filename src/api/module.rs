@@ -7,9 +7,13 @@ use super::value::{Error, Value, from_host, to_host};
 use crate::library::{self, MAKE, dict, operand};
 use crate::object::{self, ClassId, Foreign, Namespace, Object, Symbol};
 use crate::source::{self, Source};
-use crate::vm::{BodyKind, ClassKind, Definition, Function, Lower, Method, Native, Node, Outcome, Signature, Tree, Vm};
+use crate::vm::{
+    BodyKind, ClassKind, Definition, Function, Lower, Method, Native, Node, Outcome, Signature,
+    Tree, Vm,
+};
 
-type Run = Arc<dyn Fn(&mut Vm, object::Value, &[object::Value]) -> Outcome<object::Value> + Send + Sync>;
+type Run =
+    Arc<dyn Fn(&mut Vm, object::Value, &[object::Value]) -> Outcome<object::Value> + Send + Sync>;
 
 /// Commands and classes that belong together. One module can be added to any number of interpreters.
 ///
@@ -74,7 +78,10 @@ fn across(
     operands: &[object::Value],
     call: impl FnOnce(&[Value]) -> Result<Value, Error>,
 ) -> Outcome<object::Value> {
-    let operands = operands.iter().map(|&operand| to_host(vm, operand)).collect::<Result<Vec<_>, _>>()?;
+    let operands = operands
+        .iter()
+        .map(|&operand| to_host(vm, operand))
+        .collect::<Result<Vec<_>, _>>()?;
     // The host may print too, and should come after what the script has.
     vm.output.flush()?;
     let result = call(&operands).map_err(|error| error.0)?;
@@ -94,7 +101,10 @@ impl Module {
         parameters: &[&str],
         run: impl Fn(&[Value]) -> Result<Value, Error> + Send + Sync + 'static,
     ) -> Module {
-        self.commands.push(Closure::new(name, parameters, move |vm, _, operands| across(vm, operands, &run)));
+        self.commands
+            .push(Closure::new(name, parameters, move |vm, _, operands| {
+                across(vm, operands, &run)
+            }));
         self
     }
 
@@ -110,17 +120,28 @@ impl Module {
             // Modules that scripts import get their commands from the library.
             [Namespace::LIBRARY, Namespace::MAIN]
                 .into_iter()
-                .try_for_each(|namespace| vm.define_host_command(namespace, command.name, function))?;
+                .try_for_each(|namespace| {
+                    vm.define_host_command(namespace, command.name, function)
+                })?;
         }
         for (make, methods) in &self.classes {
-            let class = vm.classes.add(make.name, ClassKind::Builtin, Some(ClassId::OBJECT));
-            let (meta, function) = (library::define_class_side(vm, class, &[]), make.method(vm, BodyKind::Method));
+            let class = vm
+                .classes
+                .add(make.name, ClassKind::Builtin, Some(ClassId::OBJECT));
+            let (meta, function) = (
+                library::define_class_side(vm, class, &[]),
+                make.method(vm, BodyKind::Method),
+            );
             vm.define_method(meta, Symbol::new(MAKE), function)?;
             for method in methods {
                 let function = method.method(vm, BodyKind::Method);
                 vm.define_method(class, method.name, function)?;
             }
-            vm.name_object(Namespace::MAIN, make.name, Some(object::Value::Class(class)));
+            vm.name_object(
+                Namespace::MAIN,
+                make.name,
+                Some(object::Value::Class(class)),
+            );
         }
         Ok(())
     }
@@ -128,15 +149,22 @@ impl Module {
 
 impl<T: Send + 'static> Class<T> {
     /// A class called `name`. `make` gets the options of `NAME new -option value`, without their dashes, as a [`Value::Dict`].
-    pub fn new(name: &str, make: impl Fn(Value) -> Result<T, Error> + Send + Sync + 'static) -> Class<T> {
+    pub fn new(
+        name: &str,
+        make: impl Fn(Value) -> Result<T, Error> + Send + Sync + 'static,
+    ) -> Class<T> {
         let run = move |vm: &mut Vm, class, operands: &[object::Value]| {
             let options = dict::dict_from(vm, operands[1])?;
             let held = Held(
                 operand::class(vm, class)?,
-                Mutex::new(Box::new(make(to_host(vm, options)?).map_err(|error| error.0)?)),
+                Mutex::new(Box::new(
+                    make(to_host(vm, options)?).map_err(|error| error.0)?,
+                )),
             );
             let made = vm.heap.object(Object::Foreign(Arc::new(held)));
-            library::give_name(vm, operands[0], made).map(|()| made).map_err(Into::into)
+            library::give_name(vm, operands[0], made)
+                .map(|()| made)
+                .map_err(Into::into)
         };
         Class {
             make: Closure::new(name, &["name", "*options"], run),
@@ -152,13 +180,20 @@ impl<T: Send + 'static> Class<T> {
         parameters: &[&str],
         run: impl Fn(&mut T, &[Value]) -> Result<Value, Error> + Send + Sync + 'static,
     ) -> Class<T> {
-        self.methods.push(Closure::new(selector, parameters, move |vm, receiver, operands| {
-            let unlike = |vm: &Vm| operand::wanted(vm, "an object of the host", receiver);
-            let held = vm.heap.as_foreign::<Held>(receiver).ok_or_else(|| unlike(vm))?;
-            let mut held = held.1.lock().unwrap_or_else(PoisonError::into_inner);
-            let value = held.downcast_mut().ok_or_else(|| unlike(vm))?;
-            across(vm, operands, |operands| run(value, operands))
-        }));
+        self.methods.push(Closure::new(
+            selector,
+            parameters,
+            move |vm, receiver, operands| {
+                let unlike = |vm: &Vm| operand::wanted(vm, "an object of the host", receiver);
+                let held = vm
+                    .heap
+                    .as_foreign::<Held>(receiver)
+                    .ok_or_else(|| unlike(vm))?;
+                let mut held = held.1.lock().unwrap_or_else(PoisonError::into_inner);
+                let value = held.downcast_mut().ok_or_else(|| unlike(vm))?;
+                across(vm, operands, |operands| run(value, operands))
+            },
+        ));
         self
     }
 }
@@ -166,8 +201,10 @@ impl<T: Send + 'static> Class<T> {
 static CALL: Native = Native::new("host", &["CLOSURE", "RECEIVER", "OPERAND..."], call, "");
 
 fn call(vm: &mut Vm, _: object::Value, operands: &[object::Value]) -> Outcome<object::Value> {
-    let closure =
-        vm.heap.as_foreign::<Closure>(operands[0]).ok_or_else(|| operand::wanted(vm, "a closure", operands[0]))?;
+    let closure = vm
+        .heap
+        .as_foreign::<Closure>(operands[0])
+        .ok_or_else(|| operand::wanted(vm, "a closure", operands[0]))?;
     (closure.run)(vm, operands[1], &operands[2..])
 }
 
@@ -175,7 +212,10 @@ impl Closure {
     pub fn new(
         name: &str,
         parameters: &[&str],
-        run: impl Fn(&mut Vm, object::Value, &[object::Value]) -> Outcome<object::Value> + Send + Sync + 'static,
+        run: impl Fn(&mut Vm, object::Value, &[object::Value]) -> Outcome<object::Value>
+        + Send
+        + Sync
+        + 'static,
     ) -> Closure {
         Closure {
             name: Symbol::new(name),
@@ -186,14 +226,36 @@ impl Closure {
 
     /// It is of the library, so that its errors are placed where the script called it.
     pub fn function(&self, kind: BodyKind) -> Function {
-        let rest = self.parameters.last().is_some_and(|last| last.starts_with('*'));
+        let rest = self
+            .parameters
+            .last()
+            .is_some_and(|last| last.starts_with('*'));
         let mut names: Vec<Symbol> = Vec::new();
-        for name in self.parameters.iter().map(|name| Symbol::new(name.trim_start_matches('*'))) {
-            names.push(if names.contains(&name) { Symbol::new(&format!("{name} {}", names.len())) } else { name });
+        for name in self
+            .parameters
+            .iter()
+            .map(|name| Symbol::new(name.trim_start_matches('*')))
+        {
+            names.push(if names.contains(&name) {
+                Symbol::new(&format!("{name} {}", names.len()))
+            } else {
+                name
+            });
         }
-        let signature = Signature { required: names.len() - usize::from(rest), names, rest, ..Signature::default() };
+        let signature = Signature {
+            required: names.len() - usize::from(rest),
+            names,
+            rest,
+            ..Signature::default()
+        };
         Function::new(
-            Arc::new(Definition { name: self.name, kind, signature, span: None, body: Box::new(self.clone()) }),
+            Arc::new(Definition {
+                name: self.name,
+                kind,
+                signature,
+                span: None,
+                body: Box::new(self.clone()),
+            }),
             Namespace::LIBRARY,
         )
     }
@@ -206,8 +268,17 @@ impl Closure {
 impl Lower for Closure {
     fn lower(&self, vm: &mut Vm, function: &Function) -> Result<Tree, source::Error> {
         let closure = Node::Constant(vm.heap.object(Object::Foreign(Arc::new(self.clone()))));
-        let receiver = if function.definition.kind == BodyKind::Method { Node::Register(0) } else { Node::Nothing };
-        let operands = [closure, receiver].into_iter().chain((1..=self.parameters.len()).map(Node::Register));
-        Ok(Tree { root: Node::native(&CALL, operands, &Source::new("<host>", "").whole()?), ..Tree::default() })
+        let receiver = if function.definition.kind == BodyKind::Method {
+            Node::Register(0)
+        } else {
+            Node::Nothing
+        };
+        let operands = [closure, receiver]
+            .into_iter()
+            .chain((1..=self.parameters.len()).map(Node::Register));
+        Ok(Tree {
+            root: Node::native(&CALL, operands, &Source::new("<host>", "").whole()?),
+            ..Tree::default()
+        })
     }
 }

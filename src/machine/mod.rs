@@ -14,7 +14,7 @@ pub mod protocol;
 mod run;
 mod step;
 
-pub use clock::Clock;
+pub use crate::system::Clock;
 pub use commands::{admit, below};
 pub use frozen::{Frozen, Letter};
 pub use mail::{Post, await_files};
@@ -39,11 +39,13 @@ pub struct Actors {
 }
 
 impl Extension for Actors {
-    fn trace(&self, marker: &mut Marker) {
-        self.population.trace(marker);
-        self.properties.iter().for_each(|property| property.trace(marker));
-        self.step.trace(marker);
-        self.world.trace(marker);
+    fn mark(&self, marker: &mut Marker) {
+        self.population.mark(marker);
+        self.properties
+            .iter()
+            .for_each(|property| property.mark(marker));
+        self.step.mark(marker);
+        self.world.mark(marker);
     }
 }
 

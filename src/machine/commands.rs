@@ -6,8 +6,10 @@ use super::making::MOST_EXPLORED;
 use super::step::Ending;
 use super::{Actors, actors, clock, population, protocol};
 use crate::heretcl::{Form, Stream};
-use crate::library::{file, operand, port, unknown_option};
-use crate::object::{ClassId, Copying, Handle, Items, Machine, Message, Realm, Symbol, Timer, Value, symbol};
+use crate::library::{operand, port, unknown_option};
+use crate::object::{
+    ClassId, Copying, Handle, Items, Machine, Message, Realm, Symbol, Timer, Value, symbol,
+};
 use crate::source::{Error, Kind};
 use crate::vm::{Native, Outcome, Unwind, Vm};
 
@@ -23,8 +25,13 @@ pub static COMMANDS: &[Native] = &[
     )
     .quiet()
     .named(1),
-    Native::new("goto", &["STATE"], goto, "Ends the handler, cancels the wait, and runs the `enter` of STATE.")
-        .named(0),
+    Native::new(
+        "goto",
+        &["STATE"],
+        goto,
+        "Ends the handler, cancels the wait, and runs the `enter` of STATE.",
+    )
+    .named(0),
     Native::new(
         "wait",
         &["?MS?", "?-read FILES?", "?-write FILES?..."],
@@ -39,31 +46,58 @@ pub static COMMANDS: &[Native] = &[
     )
     .quiet()
     .named(0),
-    Native::new("stop", &[], stop, "Ends the handler and the machine. The step's sends still go out."),
-    Native::new("watch", &["MACHINE"], watch, "Has `down NAME REASON` come when MACHINE stops, fails or crashes.")
-        .quiet(),
+    Native::new(
+        "stop",
+        &[],
+        stop,
+        "Ends the handler and the machine. The step's sends still go out.",
+    ),
+    Native::new(
+        "watch",
+        &["MACHINE"],
+        watch,
+        "Has `down NAME REASON` come when MACHINE stops, fails or crashes.",
+    )
+    .quiet(),
     Native::new(
         "choose",
         &["COLLECTION"],
         choose,
         "One element: at random when running, and each in turn when checking.",
     ),
-    Native::new("now", &[], now, "The milliseconds since the start, real or virtual."),
+    Native::new(
+        "now",
+        &[],
+        now,
+        "The milliseconds since the start, real or virtual.",
+    ),
 ];
 
-pub static FORMS: &[Form] =
-    &[Form::new("run", &["?-for MS?"], run, "Runs the machines until nothing is left to happen, or for MS.").quiet()];
+pub static FORMS: &[Form] = &[Form::new(
+    "run",
+    &["?-for MS?"],
+    run,
+    "Runs the machines until nothing is left to happen, or for MS.",
+)
+.quiet()];
 
 /// The machine whose handler is running.
 #[inline(always)]
 fn running(vm: &mut Vm, word: &str) -> Result<Handle<Machine>, Error> {
     let open = vm.machine;
-    actors(vm).step.running.filter(|&machine| open == Some(machine)).ok_or_else(|| outside_a_handler(word))
+    actors(vm)
+        .step
+        .running
+        .filter(|&machine| open == Some(machine))
+        .ok_or_else(|| outside_a_handler(word))
 }
 
 #[cold]
 fn outside_a_handler(word: &str) -> Error {
-    Error::new(Kind::Syntax, format!("`{word}` can be used only while a handler is running"))
+    Error::new(
+        Kind::Syntax,
+        format!("`{word}` can be used only while a handler is running"),
+    )
 }
 
 fn send(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
@@ -94,8 +128,18 @@ fn send_to(vm: &mut Vm, address: Value, selector: Symbol, given: &[Value]) -> Re
     let actors = vm.extensions.get::<Actors>();
     let (from, count) = (actors.step.running, actors.step.sends.len());
     match from {
-        Some(_) => actors.step.sends.push(Message { to, from, selector, words }),
-        None => actors.world.post(Message { to, from, selector, words }),
+        Some(_) => actors.step.sends.push(Message {
+            to,
+            from,
+            selector,
+            words,
+        }),
+        None => actors.world.post(Message {
+            to,
+            from,
+            selector,
+            words,
+        }),
     }
     // One step may send without end, and must then meet the limit on memory.
     if count > 64 || from.is_none() {
@@ -121,8 +165,17 @@ pub fn admit(vm: &mut Vm, to: Handle<Machine>) -> Result<(), Error> {
 
 #[cold]
 fn too_many_waiting(count: u32, machine: &Machine) -> Error {
-    Error::new(Kind::Limit, format!("{count} messages are already waiting for the machine {}", machine.name.text()))
-        .help("have it answer each message or batch before more are sent, or raise `--max-queue`".to_owned())
+    Error::new(
+        Kind::Limit,
+        format!(
+            "{count} messages are already waiting for the machine {}",
+            machine.name.text()
+        ),
+    )
+    .help(
+        "have it answer each message or batch before more are sent, or raise `--max-queue`"
+            .to_owned(),
+    )
 }
 
 #[inline(always)]
@@ -149,9 +202,18 @@ fn for_each_element(
         Value::Array(_) | Value::Set(_) | Value::Instance(_) => {
             let all = operand::elements(vm, addresses)?;
             let all = vm.heap.items(all).to_vec();
-            all.into_iter().filter(|address| address.is_true()).try_for_each(|address| act(vm, address))?;
+            all.into_iter()
+                .filter(|address| address.is_true())
+                .try_for_each(|address| act(vm, address))?;
         }
-        _ => return Err(operand::wanted(vm, "a machine, its name or a collection of them", addresses).into()),
+        _ => {
+            return Err(operand::wanted(
+                vm,
+                "a machine, its name or a collection of them",
+                addresses,
+            )
+            .into());
+        }
     }
     Ok(Value::Nil)
 }
@@ -168,23 +230,42 @@ fn goto(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     if let protocol::Reaction::NoSuchState = reaction {
         return Err(no_such_state(vm, class, state).into());
     }
-    let has_enter = !matches!(reaction, protocol::Reaction::Ignore) || actors(vm).step.probe.is_some();
-    end_handler(vm, if has_enter { Ending::GotoAndEnter(state) } else { Ending::Goto(state) })
+    let has_enter =
+        !matches!(reaction, protocol::Reaction::Ignore) || actors(vm).step.probe.is_some();
+    end_handler(
+        vm,
+        if has_enter {
+            Ending::GotoAndEnter(state)
+        } else {
+            Ending::Goto(state)
+        },
+    )
 }
 
 #[cold]
 fn no_such_state(vm: &mut Vm, class: ClassId, state: Symbol) -> Error {
-    Error::new(Kind::Undefined, format!("{} has no state `{state}`", vm.classes[class].name))
-        .suggest(state.text(), protocol::states(vm, class).into_iter().map(Symbol::text))
+    Error::new(
+        Kind::Undefined,
+        format!("{} has no state `{state}`", vm.classes[class].name),
+    )
+    .suggest(
+        state.text(),
+        protocol::states(vm, class).into_iter().map(Symbol::text),
+    )
 }
 
 fn wait(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let machine = running(vm, "wait")?;
     let (time, options) = operands.split_at(operands.len() % 2);
-    let time = time.first().map(|&time| clock::microseconds(vm, time)).transpose()?;
+    let time = time
+        .first()
+        .map(|&time| clock::microseconds(vm, time))
+        .transpose()?;
     let files = options
         .chunks(2)
-        .try_fold(Vec::new(), |mut files, option| files_to_await(vm, option, &mut files).map(|()| files))?;
+        .try_fold(Vec::new(), |mut files, option| {
+            files_to_await(vm, option, &mut files).map(|()| files)
+        })?;
     let step = &mut actors(vm).step;
     step.awaiting.extend((!files.is_empty()).then_some(machine));
     let ticket = match time {
@@ -205,12 +286,15 @@ fn files_to_await(vm: &mut Vm, option: &[Value], files: &mut Vec<(Value, bool)>)
         Some("-read") => false,
         Some("-write") => true,
         _ => {
-            return Err(Error::new(Kind::Syntax, "`wait` takes one time, `-read FILES` and `-write FILES`")
-                .help("words that make one operand go in [brackets]".to_owned())
-                .into());
+            return Err(Error::new(
+                Kind::Syntax,
+                "`wait` takes one time, `-read FILES` and `-write FILES`",
+            )
+            .help("words that make one operand go in [brackets]".to_owned())
+            .into());
         }
     };
-    file::unsealed(vm, "files")?;
+    vm.check_outside("files")?;
     let given = if let Value::Array(_) | Value::Set(_) = option[1] {
         operand::elements(vm, option[1]).map(|all| vm.heap.items(all).to_vec())?
     } else {
@@ -220,7 +304,9 @@ fn files_to_await(vm: &mut Vm, option: &[Value], files: &mut Vec<(Value, bool)>)
         if vm.class_of(file) != ClassId::FILE {
             return Err(operand::wanted(vm, "a File", file).into());
         }
-        port::of(vm, file).map(|port| port.descriptor("wait for")).transpose()?;
+        port::of(vm, file)
+            .map(|port| port.descriptor("wait for"))
+            .transpose()?;
         files.push((file, to_write));
     }
     Ok(())
@@ -228,12 +314,19 @@ fn files_to_await(vm: &mut Vm, option: &[Value], files: &mut Vec<(Value, bool)>)
 
 fn timer(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let (machine, name) = (running(vm, "timer")?, operand::name(vm, operands[0])?);
-    let time = if vm.heap.spelling(operands[1]).is_some_and(|word| word == "off") {
+    let time = if vm
+        .heap
+        .spelling(operands[1])
+        .is_some_and(|word| word == "off")
+    {
         None
     } else {
         Some(clock::microseconds(vm, operands[1])?)
     };
-    let timer = time.map(|time| Timer { name, ticket: actors(vm).step.arm(machine, time) });
+    let timer = time.map(|time| Timer {
+        name,
+        ticket: actors(vm).step.arm(machine, time),
+    });
     let timers = &mut vm.heap.machines[machine].rare().timers;
     timers.retain(|timer| timer.name != name);
     timers.extend(timer);
@@ -258,10 +351,15 @@ fn choose(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
         vm.only_at_top(|| "`choose`".to_owned())?;
     }
     let chosen = match (operands[0], vm.heap.as_range(operands[0])) {
-        (_, Some(range)) => {
-            range.get(pick(vm, range.size().min(i64::MAX.into()) as usize)? as i64).map(Value::Integer).into()
+        (_, Some(range)) => range
+            .get(pick(vm, range.size().min(i64::MAX.into()) as usize)? as i64)
+            .map(Value::Integer)
+            .into(),
+        (Value::Dict(_), _) => {
+            return Err(
+                operand::wanted(vm, "an Enumerator, such as its `keys`", operands[0]).into(),
+            );
         }
-        (Value::Dict(_), _) => return Err(operand::wanted(vm, "an Enumerator, such as its `keys`", operands[0]).into()),
         (collection, _) => {
             let elements = operand::elements(vm, collection)?;
             let place = pick(vm, vm.heap.items(elements).len())?;
@@ -282,11 +380,14 @@ fn pick(vm: &mut Vm, count: usize) -> Result<usize, Error> {
     if count == 0 {
         return Err(Error::new(Kind::Index, "there is nothing to choose from"));
     }
-    let Some(probe) = &mut vm.extensions.get::<Actors>().step.probe else { return Ok(below(&mut vm.random, count)) };
+    let Some(probe) = &mut vm.extensions.get::<Actors>().step.probe else {
+        return Ok(below(&mut vm.random, count));
+    };
     if vm.sealed.is_some() && probe.choices.len() >= MOST_EXPLORED {
-        return Err(
-            vm.refuse(Error::new(Kind::Limit, format!("one step has chosen {MOST_EXPLORED} times, and may never end")))
-        );
+        return Err(vm.refuse(Error::new(
+            Kind::Limit,
+            format!("one step has chosen {MOST_EXPLORED} times, and may never end"),
+        )));
     }
     let place = match probe.script.get(probe.choices.len()) {
         Some(&place) => place.min(count - 1),
@@ -303,15 +404,21 @@ pub fn below(random: &mut impl Rng, count: usize) -> usize {
 }
 
 fn now(vm: &mut Vm, _: Value, _: &[Value]) -> Outcome<Value> {
-    file::unexplored(vm, "`now`")?;
-    Ok(actors(vm).world.clock.milliseconds())
+    vm.check_unrepeatable("`now`")?;
+    Ok(clock::milliseconds(actors(vm).world.clock))
 }
 
 fn run(vm: &mut Vm, _: Value, stream: &mut Stream) -> Outcome<Value> {
     let mut limit = None;
     while let Some(option) = stream.option(vm)? {
         if option != symbol!("for") {
-            return Err(stream.blame_last(unknown_option(symbol!("run"), option, [symbol!("for")].into_iter())).into());
+            return Err(stream
+                .blame_last(unknown_option(
+                    symbol!("run"),
+                    option,
+                    [symbol!("for")].into_iter(),
+                ))
+                .into());
         }
         let time = stream.next(vm)?;
         limit = Some(clock::microseconds(vm, time)?);

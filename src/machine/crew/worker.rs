@@ -52,7 +52,9 @@ impl<'a> Worker<'a> {
 
     /// Lets go of what is the other workers' in a new copy of the VM.
     pub fn move_in(&mut self, vm: &mut Vm) {
-        let Actors { world, population, .. } = vm.extensions.get();
+        let Actors {
+            world, population, ..
+        } = vm.extensions.get();
         let machines: Vec<_> = population.machines(&vm.heap).collect();
         let mut queue = std::mem::take(&mut world.queue);
         world.seat = self.seat;
@@ -60,7 +62,10 @@ impl<'a> Worker<'a> {
         actors(vm).world.queue = queue;
         for machine in machines {
             if self.home(vm, machine) != self.seat {
-                (vm.heap.machines[machine].wait, vm.heap.machines[machine].rare) = (0, None);
+                (
+                    vm.heap.machines[machine].wait,
+                    vm.heap.machines[machine].rare,
+                ) = (0, None);
             } else if self.seat != 0 {
                 mail::await_files(vm, machine);
             }
@@ -82,7 +87,9 @@ impl<'a> Worker<'a> {
             let polls = vm.polls();
             // A step that took long ends the round, so that its sends do not wait for more like it.
             for _ in 0..STEPS_BETWEEN_LOOKS {
-                let Some(event) = &actors(vm).world.queue.pop_front() else { break };
+                let Some(event) = &actors(vm).world.queue.pop_front() else {
+                    break;
+                };
                 self.advance(vm, event)?;
                 if vm.polls() != polls {
                     break;
@@ -95,7 +102,9 @@ impl<'a> Worker<'a> {
             self.catch_up(vm);
             let is_virtual = matches!(actors(vm).world.clock, Clock::Virtual(_));
             // A message that goes to and fro leaves every queue empty, and yet time runs out.
-            let is_late = !is_virtual && self.crew.end != NEVER && actors(vm).world.clock.now() > self.crew.end;
+            let is_late = !is_virtual
+                && self.crew.end != NEVER
+                && actors(vm).world.clock.now() > self.crew.end;
             match run::survey(vm, self.crew.end) {
                 _ if self.has_outgoing => {}
                 _ if is_late => self.crew.stop(),
@@ -104,7 +113,9 @@ impl<'a> Worker<'a> {
                 Lull::OutOfTime => self.crew.stop(),
                 Lull::Until(time) if is_virtual => self.idle(vm, time)?,
                 Lull::Until(time) => {
-                    let left = time.min(self.crew.end).saturating_sub(actors(vm).world.clock.now());
+                    let left = time
+                        .min(self.crew.end)
+                        .saturating_sub(actors(vm).world.clock.now());
                     self.sleep(vm, Some(Duration::from_micros(left)))?;
                 }
                 Lull::Listening if !is_virtual => {
@@ -129,13 +140,23 @@ impl<'a> Worker<'a> {
         let crew = self.crew;
         crew.alarms[self.seat].store(alarm, SeqCst);
         if std::mem::take(&mut self.is_counted) && crew.busy.fetch_sub(1, SeqCst) == 1 {
-            match crew.alarms.iter().map(|alarm| alarm.load(SeqCst)).zip(0..).min() {
+            match crew
+                .alarms
+                .iter()
+                .map(|alarm| alarm.load(SeqCst))
+                .zip(0..)
+                .min()
+            {
                 None | Some((NEVER, _)) => crew.stop(),
                 // Only files or the host can wake anyone, and they will.
                 Some((time, _)) if time == NEVER - 1 && crew.end == NEVER => {}
                 Some((time, seat)) => {
                     crew.now.fetch_max(time.min(crew.end), SeqCst);
-                    if time > crew.end { crew.stop() } else { self.post(seat, Vec::new()) }
+                    if time > crew.end {
+                        crew.stop()
+                    } else {
+                        self.post(seat, Vec::new())
+                    }
                 }
             }
         }
@@ -145,8 +166,14 @@ impl<'a> Worker<'a> {
     /// Ctrl-C reaches only worker 0, so that one never sleeps long.
     fn sleep(&mut self, vm: &mut Vm, patience: Option<Duration>) -> Outcome<()> {
         vm.output.flush()?;
-        let patience = if self.seat == 0 { Some(patience.map_or(NAP, |patience| patience.min(NAP))) } else { patience };
-        self.mail.wait(patience).map_or(Ok(()), |post| self.receive(vm, post))
+        let patience = if self.seat == 0 {
+            Some(patience.map_or(NAP, |patience| patience.min(NAP)))
+        } else {
+            patience
+        };
+        self.mail
+            .wait(patience)
+            .map_or(Ok(()), |post| self.receive(vm, post))
     }
 
     #[inline(always)]
@@ -177,9 +204,11 @@ impl<'a> Worker<'a> {
         match &step.sends[..] {
             _ if !step.distant_watches.is_empty() => self.pass_on_all(vm),
             [] => {}
-            [only] if vm.heap.machines[only.to].home_or(self.seat) == self.seat => {
-                step.sends.pop().into_iter().for_each(|message| world.post(message))
-            }
+            [only] if vm.heap.machines[only.to].home_or(self.seat) == self.seat => step
+                .sends
+                .pop()
+                .into_iter()
+                .for_each(|message| world.post(message)),
             _ => self.pass_on_all(vm),
         }
         run::set_timers(vm);
@@ -188,7 +217,11 @@ impl<'a> Worker<'a> {
     #[inline(never)]
     fn pass_on_all(&mut self, vm: &mut Vm) {
         while let Some((target, watcher)) = actors(vm).step.distant_watches.pop() {
-            self.queue(self.home(vm, target), MESSAGES, Packet::Watch(card_of(vm, target), card_of(vm, watcher)));
+            self.queue(
+                self.home(vm, target),
+                MESSAGES,
+                Packet::Watch(card_of(vm, target), card_of(vm, watcher)),
+            );
         }
         let mut sends = std::mem::take(&mut actors(vm).step.sends);
         for message in sends.drain(..) {
@@ -208,7 +241,10 @@ impl<'a> Worker<'a> {
 
     #[inline(never)]
     fn place_children(&mut self, vm: &mut Vm, maker: Handle<Machine>) {
-        let (maker, children) = (card_of(vm, maker), std::mem::take(&mut actors(vm).step.newborn));
+        let (maker, children) = (
+            card_of(vm, maker),
+            std::mem::take(&mut actors(vm).step.newborn),
+        );
         let first = self.crew.births.fetch_add(children.len() as u64, Relaxed);
         // Siblings may know of each other, so all get their cards before any leaves.
         let cards: Vec<Arc<Card>> = children
@@ -220,8 +256,8 @@ impl<'a> Worker<'a> {
             if vm.heap.machines[child].life == Life::Gone {
                 continue;
             }
-            for seat in
-                (0..self.outgoing.len()).filter(|&seat| matches!(card.name, Name::Given(_)) && seat != card.home)
+            for seat in (0..self.outgoing.len())
+                .filter(|&seat| matches!(card.name, Name::Given(_)) && seat != card.home)
             {
                 if seat != self.seat {
                     self.queue(seat, NEWS, Packet::Announce(card.clone()));
@@ -257,8 +293,9 @@ impl<'a> Worker<'a> {
             return Ok(());
         }
         let printed = vm.output.flush();
-        for (kind, seat) in
-            [NEWS, MESSAGES].into_iter().flat_map(|kind| (0..self.crew.senders.len()).map(move |seat| (kind, seat)))
+        for (kind, seat) in [NEWS, MESSAGES]
+            .into_iter()
+            .flat_map(|kind| (0..self.crew.senders.len()).map(move |seat| (kind, seat)))
         {
             if !self.outgoing[seat][kind].is_empty() {
                 let batch = std::mem::take(&mut self.outgoing[seat][kind]);
@@ -272,7 +309,9 @@ impl<'a> Worker<'a> {
     fn read_mail(&mut self, vm: &mut Vm) -> Outcome<bool> {
         let mut any = false;
         for _ in 0..self.mail.receiver.len() {
-            let Ok(post) = self.mail.receiver.try_recv() else { break };
+            let Ok(post) = self.mail.receiver.try_recv() else {
+                break;
+            };
             any |= matches!(post, Post::Batch(_));
             self.receive(vm, post)?;
         }
@@ -295,7 +334,9 @@ impl<'a> Worker<'a> {
                         directory::take_name(vm, card);
                     }
                 });
-                packets.into_iter().try_for_each(|packet| self.unpack(vm, packet))?;
+                packets
+                    .into_iter()
+                    .try_for_each(|packet| self.unpack(vm, packet))?;
                 self.pass_on(vm);
                 Ok(())
             }
@@ -305,7 +346,8 @@ impl<'a> Worker<'a> {
     #[inline]
     fn unpack(&mut self, vm: &mut Vm, packet: Packet) -> Outcome<()> {
         let mut resolver = |cards: Cards| {
-            let machines: smallvec::SmallVec<[_; 2]> = cards.iter().map(|card| machine_for(vm, card)).collect();
+            let machines: smallvec::SmallVec<[_; 2]> =
+                cards.iter().map(|card| machine_for(vm, card)).collect();
             let mut machines = machines.into_iter();
             move |machine: &mut Handle<Machine>| *machine = machines.next().unwrap_or(*machine)
         };
@@ -324,7 +366,9 @@ impl<'a> Worker<'a> {
                 frozen.each_machine(&mut resolver(cards));
                 let machine = machine_for(vm, &card);
                 frozen.thaw(vm, machine)?;
-                timers.into_iter().for_each(|(name, left)| run::rearm(vm, machine, name, left));
+                timers
+                    .into_iter()
+                    .for_each(|(name, left)| run::rearm(vm, machine, name, left));
                 mail::await_files(vm, machine);
                 if frozen.life == Life::New {
                     actors(vm).world.queue.push_back(Event::Start(machine));
@@ -344,19 +388,41 @@ impl<'a> Worker<'a> {
     /// All of this worker's machines, and then its messages.
     pub fn move_out(&mut self, vm: &mut Vm) -> Vec<Packet> {
         self.catch_up(vm);
-        let Actors { world, population, .. } = vm.extensions.get();
-        let (machines, schedule, now): (Vec<_>, _, _) =
-            (population.machines(&vm.heap).collect(), world.schedule_by_ticket(), world.clock.now());
+        let Actors {
+            world, population, ..
+        } = vm.extensions.get();
+        let (machines, schedule, now): (Vec<_>, _, _) = (
+            population.machines(&vm.heap).collect(),
+            world.schedule_by_ticket(),
+            world.clock.now(),
+        );
         let queue = std::mem::take(&mut world.queue);
-        let left = |(name, ticket)| (name, schedule.get(&ticket).map_or(0, |time: &u64| time.saturating_sub(now)));
-        let own = machines.into_iter().filter(|&machine| self.home(vm, machine) == self.seat);
-        let emigrants = own.map(|machine| emigrant(vm, machine, vm.heap.machines[machine].armed().map(left).collect()));
-        emigrants
-            .chain(
-                queue.iter().filter_map(|event| {
-                    if let Event::Deliver(message) = event { Some(letter(vm, message)) } else { None }
-                }),
+        let left = |(name, ticket)| {
+            (
+                name,
+                schedule
+                    .get(&ticket)
+                    .map_or(0, |time: &u64| time.saturating_sub(now)),
             )
+        };
+        let own = machines
+            .into_iter()
+            .filter(|&machine| self.home(vm, machine) == self.seat);
+        let emigrants = own.map(|machine| {
+            emigrant(
+                vm,
+                machine,
+                vm.heap.machines[machine].armed().map(left).collect(),
+            )
+        });
+        emigrants
+            .chain(queue.iter().filter_map(|event| {
+                if let Event::Deliver(message) = event {
+                    Some(letter(vm, message))
+                } else {
+                    None
+                }
+            }))
             .collect()
     }
 

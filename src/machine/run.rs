@@ -53,16 +53,22 @@ pub struct World {
 
 /// The population keeps living machines alive, so one that the heap has let go of has no timers.
 fn is_armed(heap: &Heap, machine: Handle<Machine>, ticket: u64) -> bool {
-    heap.machines.get(machine).is_some_and(|machine| machine.holds_ticket(ticket))
+    heap.machines
+        .get(machine)
+        .is_some_and(|machine| machine.holds_ticket(ticket))
 }
 
 fn is_running(heap: &Heap, (machine, ticket): (Handle<Machine>, u64)) -> bool {
-    heap.machines.get(machine).is_some_and(|machine| machine.wait == ticket)
+    heap.machines
+        .get(machine)
+        .is_some_and(|machine| machine.wait == ticket)
 }
 
 impl World {
-    pub fn trace(&self, marker: &mut Marker) {
-        self.unstarted.iter().for_each(|&machine| marker.value(Value::Machine(machine)));
+    pub fn mark(&self, marker: &mut Marker) {
+        self.unstarted
+            .iter()
+            .for_each(|&machine| marker.value(Value::Machine(machine)));
         for event in &self.queue {
             match event {
                 Event::Deliver(message) => marker.message(message),
@@ -94,10 +100,17 @@ impl World {
 
     /// Whether a file or the host may yet have something to say.
     fn is_listening(&mut self, heap: &Heap) -> bool {
-        while self.listening.pop_if(|&mut wait| !is_running(heap, wait)).is_some() {}
+        while self
+            .listening
+            .pop_if(|&mut wait| !is_running(heap, wait))
+            .is_some()
+        {}
         !self.listening.is_empty()
             || self.has_hosts()
-            || self.mail.as_ref().is_some_and(|mail| !mail.receiver.is_empty())
+            || self
+                .mail
+                .as_ref()
+                .is_some_and(|mail| !mail.receiver.is_empty())
     }
 
     pub fn drop_messages_to(&mut self, machine: Handle<Machine>) {
@@ -106,14 +119,19 @@ impl World {
 
     /// Moves virtual time on to that of a timer which is about to be fired by hand.
     pub fn reach_timer(&mut self, ticket: u64) {
-        if let (Clock::Virtual(_), Some(&(time, _))) = (self.clock, self.timers.keys().find(|due| due.1 == ticket)) {
-            self.clock.pass(time);
+        if let (Clock::Virtual(_), Some(&(time, _))) =
+            (self.clock, self.timers.keys().find(|due| due.1 == ticket))
+        {
+            self.clock.skip_to(time);
         }
     }
 
     /// When each timer is due, by its ticket. One that is in the queue already is not among them.
     pub fn schedule_by_ticket(&self) -> Map<u64, u64> {
-        self.timers.keys().map(|&(time, ticket)| (ticket, time)).collect()
+        self.timers
+            .keys()
+            .map(|&(time, ticket)| (ticket, time))
+            .collect()
     }
 
     pub fn clear(&mut self) {
@@ -137,8 +155,13 @@ impl World {
     /// Queues at most `most` of the timers that are due by `time`.
     fn queue_timers(&mut self, heap: &Heap, time: u64, most: usize) {
         for _ in 0..most {
-            let due = self.next_timer(heap).filter(|&due| due <= time).and_then(|_| self.timers.pop_first());
-            let Some(((_, ticket), machine)) = due else { return };
+            let due = self
+                .next_timer(heap)
+                .filter(|&due| due <= time)
+                .and_then(|_| self.timers.pop_first());
+            let Some(((_, ticket), machine)) = due else {
+                return;
+            };
             self.queue.push_back(Event::Timer(machine, ticket));
         }
     }
@@ -172,7 +195,9 @@ pub(super) fn report_failures(vm: &mut Vm) {
     #[cold]
     fn report(vm: &mut Vm) {
         let Actors { step, world, .. } = vm.extensions.get();
-        step.failures.iter().for_each(|error| vm.output.report(error));
+        step.failures
+            .iter()
+            .for_each(|error| vm.output.report(error));
         world.failure = world.failure.take().or(step.failures.drain(..).next());
     }
     if !actors(vm).step.failures.is_empty() {
@@ -192,7 +217,11 @@ fn post_effects(vm: &mut Vm) {
         vm.heap.charge(world.queue.len() * size_of::<Event>());
     }
     match step.sends.len() {
-        0 | 1 => step.sends.pop().into_iter().for_each(|message| world.post(message)),
+        0 | 1 => step
+            .sends
+            .pop()
+            .into_iter()
+            .for_each(|message| world.post(message)),
         _ => step.sends.drain(..).for_each(|message| world.post(message)),
     }
     set_timers(vm);
@@ -215,10 +244,17 @@ fn set_some_timers(vm: &mut Vm) {
     let Actors { step, world, .. } = vm.extensions.get();
     if !step.armed.is_empty() {
         let now = world.clock.now();
-        let due = |armed: step::Armed| ((now.saturating_add(armed.microseconds), armed.ticket), armed.machine);
+        let due = |armed: step::Armed| {
+            (
+                (now.saturating_add(armed.microseconds), armed.ticket),
+                armed.machine,
+            )
+        };
         world.timers.extend(step.armed.drain(..).map(due));
         if world.timers.len() > 2 * world.armed_when_tidied + 1024 {
-            world.timers.retain(|&(_, ticket), machine| is_armed(&vm.heap, *machine, ticket));
+            world
+                .timers
+                .retain(|&(_, ticket), machine| is_armed(&vm.heap, *machine, ticket));
             world.armed_when_tidied = world.timers.len();
         }
     }
@@ -232,19 +268,32 @@ pub fn run(vm: &mut Vm, limit: Option<u64>) -> Outcome<()> {
     } else if let Some(scheduler) = actors(vm).world.scheduler {
         return scheduler(vm, limit);
     }
-    let end = actors(vm).world.clock.now().saturating_add(limit.unwrap_or(u64::MAX));
+    let end = actors(vm)
+        .world
+        .clock
+        .now()
+        .saturating_add(limit.unwrap_or(u64::MAX));
     if let threads @ 2.. = actors(vm).world.threads {
         crew::run(vm, threads, end)?;
         // No one moment of such a run is the state of all the machines, but its end is.
         property::require(vm, Claim::Always)?;
-        return if let Lull::Done = survey(vm, 0) { property::require(vm, Claim::Finally) } else { Ok(()) };
+        return if let Lull::Done = survey(vm, 0) {
+            property::require(vm, Claim::Finally)
+        } else {
+            Ok(())
+        };
     }
-    let watchful = actors(vm).properties.iter().any(|property| property.claim == Claim::Always);
+    let watchful = actors(vm)
+        .properties
+        .iter()
+        .any(|property| property.claim == Claim::Always);
     start_all(vm)?;
     property::require(vm, Claim::Always)?;
     loop {
         for _ in 0..STEPS_BETWEEN_LOOKS {
-            let Some(event) = &actors(vm).world.queue.pop_front() else { break };
+            let Some(event) = &actors(vm).world.queue.pop_front() else {
+                break;
+            };
             advance_by(vm, event)?;
             if watchful {
                 property::require(vm, Claim::Always)?;
@@ -257,12 +306,18 @@ pub fn run(vm: &mut Vm, limit: Option<u64>) -> Outcome<()> {
             (Lull::Busy, _) => {}
             (Lull::Done, _) => return property::require(vm, Claim::Finally),
             (Lull::OutOfTime, _) => return Ok(()),
-            (Lull::Until(time), Clock::Virtual(_)) => actors(vm).world.clock.pass(time.min(end)),
-            (Lull::Listening, Clock::Virtual(_)) if limit.is_some() => actors(vm).world.clock.pass(end),
-            (Lull::Until(time), clock) => {
-                read_mail(vm, Duration::from_micros(time.min(end).saturating_sub(clock.now())).min(NAP))?
+            (Lull::Until(time), Clock::Virtual(_)) => actors(vm).world.clock.skip_to(time.min(end)),
+            (Lull::Listening, Clock::Virtual(_)) if limit.is_some() => {
+                actors(vm).world.clock.skip_to(end)
             }
-            (Lull::Listening, clock) => read_mail(vm, Duration::from_micros(end.saturating_sub(clock.now())).min(NAP))?,
+            (Lull::Until(time), clock) => read_mail(
+                vm,
+                Duration::from_micros(time.min(end).saturating_sub(clock.now())).min(NAP),
+            )?,
+            (Lull::Listening, clock) => read_mail(
+                vm,
+                Duration::from_micros(end.saturating_sub(clock.now())).min(NAP),
+            )?,
         }
     }
 }
@@ -277,13 +332,28 @@ pub(super) fn start_all(vm: &mut Vm) -> Outcome<()> {
 
 /// Runs the errands that have come, after waiting this long for the first.
 fn read_mail(vm: &mut Vm, patience: Duration) -> Outcome<()> {
-    if patience.is_zero() && actors(vm).world.mail.as_ref().is_none_or(|mail| mail.receiver.is_empty()) {
+    if patience.is_zero()
+        && actors(vm)
+            .world
+            .mail
+            .as_ref()
+            .is_none_or(|mail| mail.receiver.is_empty())
+    {
         return Ok(());
     }
     vm.output.flush()?;
     let mail = actors(vm).world.mail().clone();
-    let mut posts = mail.wait(Some(patience)).into_iter().chain(mail.receiver.try_iter().take(mail.receiver.len()));
-    posts.try_for_each(|post| if let Post::Errand(errand) = post { errand(vm) } else { Ok(()) })
+    let mut posts = mail
+        .wait(Some(patience))
+        .into_iter()
+        .chain(mail.receiver.try_iter().take(mail.receiver.len()));
+    posts.try_for_each(|post| {
+        if let Post::Errand(errand) = post {
+            errand(vm)
+        } else {
+            Ok(())
+        }
+    })
 }
 
 /// What a run has before it.
@@ -306,9 +376,19 @@ pub(super) fn survey(vm: &mut Vm, end: u64) -> Lull {
     }
     let now = world.clock.now();
     // When all is quiet they go one at a time, so that what a timer sets off comes before the next of the same moment.
-    world.queue_timers(&vm.heap, now.min(end), if was_busy { usize::MAX } else { 1 });
+    world.queue_timers(
+        &vm.heap,
+        now.min(end),
+        if was_busy { usize::MAX } else { 1 },
+    );
     let lull = match world.next_timer(&vm.heap) {
-        _ if !world.queue.is_empty() => return if now > end && was_busy { Lull::OutOfTime } else { Lull::Busy },
+        _ if !world.queue.is_empty() => {
+            return if now > end && was_busy {
+                Lull::OutOfTime
+            } else {
+                Lull::Busy
+            };
+        }
         Some(time) => Lull::Until(time),
         None if world.is_listening(&vm.heap) => Lull::Listening,
         None => return Lull::Done,
@@ -322,9 +402,15 @@ pub fn rearm(vm: &mut Vm, machine: Handle<Machine>, name: Option<Symbol>, micros
     let (ticket, record) = (step.ticket(), &mut vm.heap.machines[machine]);
     match name {
         None => record.wait = ticket,
-        Some(name) => {
-            record.rare().timers.iter_mut().filter(|timer| timer.name == name).for_each(|timer| timer.ticket = ticket)
-        }
+        Some(name) => record
+            .rare()
+            .timers
+            .iter_mut()
+            .filter(|timer| timer.name == name)
+            .for_each(|timer| timer.ticket = ticket),
     }
-    world.timers.insert((world.clock.now().saturating_add(microseconds), ticket), machine);
+    world.timers.insert(
+        (world.clock.now().saturating_add(microseconds), ticket),
+        machine,
+    );
 }

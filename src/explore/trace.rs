@@ -3,8 +3,8 @@
 use std::fmt;
 use std::hash::BuildHasher;
 
-use crate::actor::{Actors, Event, Letter, property, protocol};
 use crate::library::{inspect_within, show_within};
+use crate::machine::{Actors, Event, Letter, property, protocol};
 use crate::object::{Handle, Life, Machine, Map, Message, Set, Symbol, Value};
 use crate::source::{Error, Span};
 use crate::vm::{Outcome, Unwind, Vm};
@@ -24,9 +24,20 @@ pub enum Action {
 }
 
 impl Action {
-    pub const FAULTS: [Action; 4] = [Action::Lose, Action::Duplicate, Action::Crash, Action::Reboot];
-    pub const ALL: [Action; 6] =
-        [Action::Deliver, Action::Timer, Action::Lose, Action::Duplicate, Action::Crash, Action::Reboot];
+    pub const FAULTS: [Action; 4] = [
+        Action::Lose,
+        Action::Duplicate,
+        Action::Crash,
+        Action::Reboot,
+    ];
+    pub const ALL: [Action; 6] = [
+        Action::Deliver,
+        Action::Timer,
+        Action::Lose,
+        Action::Duplicate,
+        Action::Crash,
+        Action::Reboot,
+    ];
 
     pub fn word(self) -> &'static str {
         ["deliver", "timer", "lose", "duplicate", "crash", "reboot"][self as usize]
@@ -44,7 +55,7 @@ impl Action {
 
 /// A message. For a timer, the selector is its name; for a crash or a reboot, it is empty.
 #[derive(Clone, PartialEq, Eq, Debug)]
-pub struct Note {
+pub struct MessageText {
     /// None for top level and for timers.
     pub from: Option<String>,
     pub to: String,
@@ -57,7 +68,7 @@ pub struct Note {
 #[derive(Clone, PartialEq, Eq, Debug)]
 pub struct Move {
     pub action: Action,
-    pub note: Note,
+    pub message: MessageText,
     /// The place of the element that each `choose` picked. Any after these picked the first.
     pub choices: Vec<usize>,
     pub twin: Twin,
@@ -82,7 +93,7 @@ impl Twin {
 
 /// One machine at one time.
 #[derive(Clone, PartialEq, Eq)]
-pub struct Portrait {
+pub struct MachineText {
     pub name: String,
     pub class: String,
     pub state: Option<String>,
@@ -91,14 +102,14 @@ pub struct Portrait {
     pub fields: Vec<(String, String)>,
     /// The wait is `timeout`.
     pub timers: Vec<String>,
-    pub deferred: Vec<Note>,
+    pub deferred: Vec<MessageText>,
 }
 
 #[derive(Clone, Default)]
-pub struct Picture {
+pub struct StateText {
     /// In order of making.
-    pub machines: Vec<Portrait>,
-    pub in_flight: Vec<Note>,
+    pub machines: Vec<MachineText>,
+    pub in_flight: Vec<MessageText>,
 }
 
 /// A field that changed; or with the field `state`, a state; or with `alive`, a machine's beginning or end.
@@ -113,29 +124,29 @@ pub struct Change {
 
 /// What a step did.
 #[derive(Clone, Default)]
-pub struct Effects {
+pub struct EffectsText {
     /// The handlers that ran, each once.
     pub handlers: Vec<Span>,
     pub chosen: Vec<String>,
     pub changes: Vec<Change>,
-    pub sent: Vec<Note>,
+    pub sent: Vec<MessageText>,
     /// A failure that no watcher or restart covered.
     pub error: Option<Error>,
-    pub after: Picture,
+    pub after: StateText,
 }
 
 #[derive(Clone)]
-pub struct Record {
+pub struct TraceStep {
     pub taken: Move,
-    pub effects: Effects,
+    pub effects: EffectsText,
 }
 
 #[derive(Clone, Default)]
-pub struct Story {
+pub struct Trace {
     /// What the first `enter`s chose and did.
     pub start_choices: Vec<usize>,
-    pub start: Effects,
-    pub steps: Vec<Record>,
+    pub start: EffectsText,
+    pub steps: Vec<TraceStep>,
     /// The steps from this place on lead back to where they began.
     pub loop_start: Option<usize>,
 }
@@ -144,9 +155,9 @@ pub fn name(vm: &Vm, machine: Handle<Machine>) -> String {
     vm.heap.machines[machine].name.text().into_owned()
 }
 
-impl Note {
-    pub fn signal(vm: &Vm, machine: Handle<Machine>, selector: Option<Symbol>) -> Note {
-        Note {
+impl MessageText {
+    pub fn signal(vm: &Vm, machine: Handle<Machine>, selector: Option<Symbol>) -> MessageText {
+        MessageText {
             from: None,
             to: name(vm, machine),
             selector: selector.map(|it| it.to_string()).unwrap_or_default(),
@@ -156,29 +167,52 @@ impl Note {
 
     /// With no name it is the wait, which must be told from a timer that is called `timeout`.
     /// A guest's machine never holds both.
-    pub fn timer(vm: &mut Vm, machine: Handle<Machine>, name: Option<Symbol>) -> Note {
-        let ambiguous = name.is_some_and(|name| name.text() == "timeout") && protocol::notation(vm, machine).is_none();
-        let words = if ambiguous { vec!["(by name)".to_owned()] } else { Vec::new() };
-        Note { words, ..Note::signal(vm, machine, name.or(Some(Symbol::new("timeout")))) }
+    pub fn timer(vm: &mut Vm, machine: Handle<Machine>, name: Option<Symbol>) -> MessageText {
+        let ambiguous = name.is_some_and(|name| name.text() == "timeout")
+            && protocol::notation(vm, machine).is_none();
+        let words = if ambiguous {
+            vec!["(by name)".to_owned()]
+        } else {
+            Vec::new()
+        };
+        MessageText {
+            words,
+            ..MessageText::signal(vm, machine, name.or(Some(Symbol::new("timeout"))))
+        }
     }
 
-    pub fn of(vm: &mut Vm, message: &Message) -> Outcome<Note> {
-        let note = Note {
+    pub fn of(vm: &mut Vm, message: &Message) -> Outcome<MessageText> {
+        let note = MessageText {
             from: message.from.map(|from| name(vm, from)),
-            ..Note::signal(vm, message.to, Some(message.selector))
+            ..MessageText::signal(vm, message.to, Some(message.selector))
         };
         if let Some(notation) = protocol::notation(vm, message.to) {
-            return Ok(Note { selector: (notation.message)(vm, message)?, ..note });
+            return Ok(MessageText {
+                selector: (notation.message)(vm, message)?,
+                ..note
+            });
         }
         vm.holding(|vm| {
             message.words.iter().for_each(|&word| _ = vm.hold(word));
-            Ok(Note { words: message.words.iter().map(|&word| inspect(vm, word)).collect::<Outcome<_>>()?, ..note })
+            Ok(MessageText {
+                words: message
+                    .words
+                    .iter()
+                    .map(|&word| inspect(vm, word))
+                    .collect::<Outcome<_>>()?,
+                ..note
+            })
         })
     }
 
     /// The selector and the words.
     pub fn text(&self) -> String {
-        [&self.selector].into_iter().chain(&self.words).map(String::as_str).collect::<Vec<_>>().join(" ")
+        [&self.selector]
+            .into_iter()
+            .chain(&self.words)
+            .map(String::as_str)
+            .collect::<Vec<_>>()
+            .join(" ")
     }
 
     pub fn sender(&self) -> &str {
@@ -188,7 +222,7 @@ impl Note {
 
 impl fmt::Display for Move {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        let (to, text, from) = (&self.note.to, self.note.text(), self.note.sender());
+        let (to, text, from) = (&self.message.to, self.message.text(), self.message.sender());
         match self.action {
             Action::Deliver => write!(out, "{to} gets `{text}` from {from}"),
             Action::Timer if text == "timeout" => write!(out, "{to} times out"),
@@ -207,26 +241,43 @@ pub fn inspect(vm: &mut Vm, value: Value) -> Outcome<String> {
 
 /// A field as `puts` would print it, unless its `toString` fails.
 fn shown(vm: &mut Vm, value: Value) -> Outcome<String> {
-    match super::bounded(vm, |vm| property::as_property(vm, |vm| show_within(vm, value, LONGEST_TEXT))) {
-        Ok(text) if !text.is_empty() && !matches!(value, Value::Instance(_) if text.starts_with('<')) => Ok(text),
+    match super::bounded(vm, |vm| {
+        property::as_property(vm, |vm| show_within(vm, value, LONGEST_TEXT))
+    }) {
+        Ok(text)
+            if !text.is_empty()
+                && !matches!(value, Value::Instance(_) if text.starts_with('<')) =>
+        {
+            Ok(text)
+        }
         Ok(_) if value.can_change() && !matches!(value, Value::Instance(_)) => Ok("{}".to_owned()),
         Ok(_) | Err(Unwind::Error(_)) => inspect(vm, value),
         Err(unwind) => Err(unwind),
     }
 }
 
-impl Portrait {
-    pub fn of(vm: &mut Vm, machine: Handle<Machine>) -> Outcome<Portrait> {
+impl MachineText {
+    pub fn of(vm: &mut Vm, machine: Handle<Machine>) -> Outcome<MachineText> {
         let record = vm.heap.machines[machine].clone();
-        let names: Vec<String> = vm.classes[record.class].fields.iter().map(|field| field.name.to_string()).collect();
-        let mut timers: Vec<String> =
-            record.armed().map(|(name, _)| name.map_or("timeout", Symbol::text).to_owned()).collect();
+        let names: Vec<String> = vm.classes[record.class]
+            .fields
+            .iter()
+            .map(|field| field.name.to_string())
+            .collect();
+        let mut timers: Vec<String> = record
+            .armed()
+            .map(|(name, _)| name.map_or("timeout", Symbol::text).to_owned())
+            .collect();
         timers.sort();
-        Ok(Portrait {
+        Ok(MachineText {
             name: name(vm, machine),
             class: vm.classes[record.class].name.to_string(),
             state: record.state.map(|state| state.to_string()),
-            down: if let Life::Down(reason) = record.life { Some(reason.to_string()) } else { None },
+            down: if let Life::Down(reason) = record.life {
+                Some(reason.to_string())
+            } else {
+                None
+            },
             fields: match protocol::notation(vm, machine) {
                 Some(notation) => (notation.fields)(vm, machine)?,
                 None => names
@@ -240,39 +291,57 @@ impl Portrait {
                 .rare
                 .iter()
                 .flat_map(|rare| &rare.deferred)
-                .map(|message| Note::of(vm, message))
+                .map(|message| MessageText::of(vm, message))
                 .collect::<Outcome<_>>()?,
         })
     }
 
     fn facts(&self) -> impl Iterator<Item = (&str, &str)> {
         let life = ("alive", self.down.as_deref().unwrap_or("t"));
-        let fields = self.fields.iter().map(|(name, value)| (name.as_str(), value.as_str()));
-        self.state.iter().map(|state| ("state", state.as_str())).chain(fields).chain([life])
+        let fields = self
+            .fields
+            .iter()
+            .map(|(name, value)| (name.as_str(), value.as_str()));
+        self.state
+            .iter()
+            .map(|state| ("state", state.as_str()))
+            .chain(fields)
+            .chain([life])
     }
 }
 
-impl Picture {
-    pub fn now(vm: &mut Vm) -> Outcome<Picture> {
-        let Actors { population, world, .. } = vm.extensions.get();
-        let (machines, events): (Vec<_>, _) = (population.machines(&vm.heap).collect(), world.queue.clone());
-        let mut picture = Picture {
-            machines: machines.into_iter().map(|machine| Portrait::of(vm, machine)).collect::<Outcome<_>>()?,
+impl StateText {
+    pub fn now(vm: &mut Vm) -> Outcome<StateText> {
+        let Actors {
+            population, world, ..
+        } = vm.extensions.get();
+        let (machines, events): (Vec<_>, _) =
+            (population.machines(&vm.heap).collect(), world.queue.clone());
+        let mut picture = StateText {
+            machines: machines
+                .into_iter()
+                .map(|machine| MachineText::of(vm, machine))
+                .collect::<Outcome<_>>()?,
             in_flight: Vec::new(),
         };
         for event in events {
             if let Event::Deliver(message) = event
                 && vm.heap.machines[message.to].is_alive()
             {
-                picture.in_flight.push(Note::of(vm, &message)?);
+                picture.in_flight.push(MessageText::of(vm, &message)?);
             }
         }
         Ok(picture)
     }
 
-    pub fn changes_since(&self, before: &Picture) -> Vec<Change> {
-        let by_name = |picture: &Picture| -> Map<String, usize> {
-            picture.machines.iter().map(|it| it.name.clone()).zip(0..).collect()
+    pub fn changes_since(&self, before: &StateText) -> Vec<Change> {
+        let by_name = |picture: &StateText| -> Map<String, usize> {
+            picture
+                .machines
+                .iter()
+                .map(|it| it.name.clone())
+                .zip(0..)
+                .collect()
         };
         let (earlier, now, mut changes) = (by_name(before), by_name(self), Vec::new());
         let mut change = |machine: &str, field: &str, old: Option<&str>, new: &str| {
@@ -284,7 +353,10 @@ impl Picture {
             });
         };
         for machine in &self.machines {
-            let mut old = earlier.get(&machine.name).into_iter().flat_map(|&place| before.machines[place].facts());
+            let mut old = earlier
+                .get(&machine.name)
+                .into_iter()
+                .flat_map(|&place| before.machines[place].facts());
             for (field, new) in machine.facts() {
                 match old.next().map(|(_, old)| old) {
                     Some(old) if old == new => {}
@@ -301,7 +373,7 @@ impl Picture {
     }
 }
 
-impl Effects {
+impl EffectsText {
     /// The machines that can still get a message. One that is sent to any other is dropped at once.
     pub fn living(&self) -> Set<&str> {
         self.after
@@ -313,24 +385,35 @@ impl Effects {
     }
 
     /// The messages in flight: those that already were, and those that the step added.
-    pub fn older_and_newer(&self) -> (&[Note], &[Note]) {
+    pub fn older_and_newer(&self) -> (&[MessageText], &[MessageText]) {
         let (living, all) = (self.living(), &self.after.in_flight);
-        let added = self.sent.iter().filter(|note| living.contains(note.to.as_str())).count();
+        let added = self
+            .sent
+            .iter()
+            .filter(|note| living.contains(note.to.as_str()))
+            .count();
         all.split_at(all.len().saturating_sub(added))
     }
 }
 
-impl Story {
+impl Trace {
     pub fn moves(&self) -> Vec<Move> {
-        self.steps.iter().map(|record| record.taken.clone()).collect()
+        self.steps
+            .iter()
+            .map(|record| record.taken.clone())
+            .collect()
     }
 
     /// What the start did, and then each step.
-    pub fn effects(&self) -> impl Iterator<Item = &Effects> {
-        [&self.start].into_iter().chain(self.steps.iter().map(|record| &record.effects))
+    pub fn effects(&self) -> impl Iterator<Item = &EffectsText> {
+        [&self.start]
+            .into_iter()
+            .chain(self.steps.iter().map(|record| &record.effects))
     }
 
-    pub fn last(&self) -> &Effects {
-        self.steps.last().map_or(&self.start, |record| &record.effects)
+    pub fn last(&self) -> &EffectsText {
+        self.steps
+            .last()
+            .map_or(&self.start, |record| &record.effects)
     }
 }

@@ -11,7 +11,8 @@ use super::life::{end, fail, reset, start_watches};
 use super::protocol::{self, Reaction};
 use super::{Actors, actors, population};
 use crate::object::{
-    ClassId, FunctionId, Handle, Items, Life, Machine, Marker, Message, OrderedMap, Realm, Set, Symbol, Value, symbol,
+    ClassId, FunctionId, Handle, Items, Life, Machine, Marker, Message, OrderedMap, Realm, Set,
+    Symbol, Value, symbol,
 };
 use crate::source::Error;
 use crate::vm::{AndAlways, Definition, Outcome, Unwind, Vm};
@@ -109,19 +110,29 @@ pub struct Step {
 }
 
 impl Step {
-    pub fn trace(&self, marker: &mut Marker) {
-        self.sends.iter().for_each(|message| marker.message(message));
-        let machines =
-            self.newborn.iter().copied().chain(self.running).chain(self.armed.iter().map(|armed| armed.machine));
+    pub fn mark(&self, marker: &mut Marker) {
+        self.sends
+            .iter()
+            .for_each(|message| marker.message(message));
+        let machines = self
+            .newborn
+            .iter()
+            .copied()
+            .chain(self.running)
+            .chain(self.armed.iter().map(|armed| armed.machine));
         machines.for_each(|machine| marker.value(Value::Machine(machine)));
         marker.values(&self.watched);
-        self.probe.iter().for_each(|probe| marker.values(&probe.chosen));
+        self.probe
+            .iter()
+            .for_each(|probe| marker.values(&probe.chosen));
     }
 
     #[inline(always)]
     fn next_to_start(&mut self) -> Option<Handle<Machine>> {
         let child = self.newborn.pop_front_if(|_| !self.leaves_newborn)?;
-        self.probe.iter_mut().for_each(|probe| probe.born.push(child));
+        self.probe
+            .iter_mut()
+            .for_each(|probe| probe.born.push(child));
         Some(child)
     }
 
@@ -133,7 +144,11 @@ impl Step {
     /// A ticket for a timer or wait of `machine`, which the machine must then hold.
     pub fn arm(&mut self, machine: Handle<Machine>, microseconds: u64) -> u64 {
         let ticket = self.ticket();
-        self.armed.push(Armed { machine, ticket, microseconds });
+        self.armed.push(Armed {
+            machine,
+            ticket,
+            microseconds,
+        });
         ticket
     }
 }
@@ -143,8 +158,13 @@ impl Step {
 pub fn step(vm: &mut Vm, event: &Event) -> Outcome<()> {
     let (realm, floor, depth) = (vm.heap.realm, vm.floor, vm.depth());
     (vm.heap.realm, vm.floor) = (Realm::Machine, depth);
-    let result =
-        turn(vm, event).and_then(|()| if actors(vm).step.newborn.is_empty() { Ok(()) } else { start_newborn(vm) });
+    let result = turn(vm, event).and_then(|()| {
+        if actors(vm).step.newborn.is_empty() {
+            Ok(())
+        } else {
+            start_newborn(vm)
+        }
+    });
     result.and_always(|| {
         (vm.heap.realm, vm.floor, vm.machine) = (realm, floor, None);
         actors(vm).step.running = None;
@@ -182,7 +202,12 @@ fn turn(vm: &mut Vm, event: &Event) -> Outcome<()> {
 
 /// Takes back what a failed handler sent and made, and restarts its machine as often as it may.
 #[cold]
-fn recover(vm: &mut Vm, machine: Handle<Machine>, mut unwind: Unwind, (sent, born): (usize, usize)) -> Outcome<()> {
+fn recover(
+    vm: &mut Vm,
+    machine: Handle<Machine>,
+    mut unwind: Unwind,
+    (sent, born): (usize, usize),
+) -> Outcome<()> {
     loop {
         let step = &mut vm.extensions.get::<Actors>().step;
         step.sends
@@ -190,10 +215,20 @@ fn recover(vm: &mut Vm, machine: Handle<Machine>, mut unwind: Unwind, (sent, bor
             .for_each(|message| vm.heap.machines[message.to].count_message(false));
         step.watched.clear();
         let unmade = step.newborn.split_off(born);
-        step.probe.iter_mut().for_each(|probe| probe.born.extend(&unmade));
-        unmade.into_iter().for_each(|child| population::unmake(vm, child));
-        let Unwind::Error(error) = unwind else { return Err(unwind) };
-        match vm.heap.machines[machine].rare.as_mut().filter(|rare| rare.restarts_left > 0) {
+        step.probe
+            .iter_mut()
+            .for_each(|probe| probe.born.extend(&unmade));
+        unmade
+            .into_iter()
+            .for_each(|child| population::unmake(vm, child));
+        let Unwind::Error(error) = unwind else {
+            return Err(unwind);
+        };
+        match vm.heap.machines[machine]
+            .rare
+            .as_mut()
+            .filter(|rare| rare.restarts_left > 0)
+        {
             Some(rare) => rare.restarts_left -= 1,
             None => return fail(vm, machine, error),
         }
@@ -206,7 +241,12 @@ fn recover(vm: &mut Vm, machine: Handle<Machine>, mut unwind: Unwind, (sent, bor
 }
 
 fn signal(machine: Handle<Machine>, selector: Symbol) -> Message {
-    Message { to: machine, from: None, selector, words: Items::new() }
+    Message {
+        to: machine,
+        from: None,
+        selector,
+        words: Items::new(),
+    }
 }
 
 /// The message that an event other than a delivery brings, if any.
@@ -224,7 +264,10 @@ fn message_for(vm: &mut Vm, machine: Handle<Machine>, event: &Event) -> Outcome<
             symbol!("timeout")
         }
         Event::Timer(_, ticket)
-            if let Some(place) = record.timers().iter().position(|timer| timer.ticket == ticket) =>
+            if let Some(place) = record
+                .timers()
+                .iter()
+                .position(|timer| timer.ticket == ticket) =>
         {
             record.rare().timers.remove(place).name
         }
@@ -233,8 +276,15 @@ fn message_for(vm: &mut Vm, machine: Handle<Machine>, event: &Event) -> Outcome<
                 && let Some(&(file, to_write)) = record.files().get(place) =>
         {
             record.wait = 0;
-            let selector = if to_write { symbol!("writable") } else { symbol!("readable") };
-            return Ok(Some(Message { words: Items::from_slice(&[file]), ..signal(machine, selector) }));
+            let selector = if to_write {
+                symbol!("writable")
+            } else {
+                symbol!("readable")
+            };
+            return Ok(Some(Message {
+                words: Items::from_slice(&[file]),
+                ..signal(machine, selector)
+            }));
         }
         Event::Crash(_) => {
             end(vm, machine, symbol!("crashed"));
@@ -250,18 +300,31 @@ fn message_for(vm: &mut Vm, machine: Handle<Machine>, event: &Event) -> Outcome<
 fn react(vm: &mut Vm, machine: Handle<Machine>, event: &Event) -> Outcome<Ending> {
     let (mut from, mut ending) = match event {
         Event::Deliver(message) => (message.from, take_inline(vm, message)?),
-        _ => (None, message_for(vm, machine, event)?.map_or(Ok(Ending::Stay), |message| take(vm, &message))?),
+        _ => (
+            None,
+            message_for(vm, machine, event)?
+                .map_or(Ok(Ending::Stay), |message| take(vm, &message))?,
+        ),
     };
     let mut offered = None;
     loop {
         ending = match (ending, offered) {
             (Ending::Goto(state) | Ending::GotoAndEnter(state), _) => {
                 let record = &mut vm.heap.machines[machine];
-                let has_deferred = record.rare.as_ref().is_some_and(|rare| !rare.deferred.is_empty());
+                let has_deferred = record
+                    .rare
+                    .as_ref()
+                    .is_some_and(|rare| !rare.deferred.is_empty());
                 (record.state, record.wait, offered) = (Some(state), 0, has_deferred.then_some(0));
-                if let Ending::GotoAndEnter(_) = ending { enter(vm, machine, from)? } else { Ending::Stay }
+                if let Ending::GotoAndEnter(_) = ending {
+                    enter(vm, machine, from)?
+                } else {
+                    Ending::Stay
+                }
             }
-            (Ending::Stay, Some(skip)) if let Some((place, message)) = next_deferred(vm, machine, skip) => {
+            (Ending::Stay, Some(skip))
+                if let Some((place, message)) = next_deferred(vm, machine, skip) =>
+            {
                 (from, offered) = (message.from, Some(place));
                 take(vm, &message)?
             }
@@ -274,13 +337,22 @@ fn react(vm: &mut Vm, machine: Handle<Machine>, event: &Event) -> Outcome<Ending
 fn enter(vm: &mut Vm, machine: Handle<Machine>, from: Option<Handle<Machine>>) -> Outcome<Ending> {
     // The handler may have let go of the sender, and a forgotten one may be gone by now.
     let from = from.filter(|&from| vm.heap.machines.get(from).is_some());
-    take(vm, &Message { from, ..signal(machine, symbol!("enter")) })
+    take(
+        vm,
+        &Message {
+            from,
+            ..signal(machine, symbol!("enter"))
+        },
+    )
 }
 
 /// Removes the oldest deferred message, after the first `skip`, that the present state does not defer.
 #[inline(never)]
 fn next_deferred(vm: &mut Vm, machine: Handle<Machine>, skip: usize) -> Option<(usize, Message)> {
-    let (class, state) = (vm.heap.machines[machine].class, vm.heap.machines[machine].state);
+    let (class, state) = (
+        vm.heap.machines[machine].class,
+        vm.heap.machines[machine].state,
+    );
     let (mut place, mut kept) = (skip, None);
     loop {
         let mut later = vm.heap.machines[machine]
@@ -292,9 +364,15 @@ fn next_deferred(vm: &mut Vm, machine: Handle<Machine>, skip: usize) -> Option<(
             .enumerate();
         let (further, selector) = later.find(|&(_, selector)| Some(selector) != kept)?;
         (place, kept) = (place + further, Some(selector));
-        if !matches!(protocol::reaction(vm, class, state, selector), Reaction::Defer) {
+        if !matches!(
+            protocol::reaction(vm, class, state, selector),
+            Reaction::Defer
+        ) {
             vm.heap.machines[machine].count_message(false);
-            return Some((place, vm.heap.machines[machine].rare().deferred.remove(place)?));
+            return Some((
+                place,
+                vm.heap.machines[machine].rare().deferred.remove(place)?,
+            ));
         }
     }
 }
@@ -341,12 +419,19 @@ fn call_handler(
             std::mem::forget(ended);
             Ok(actors(vm).step.ending)
         }
-        Err(unwind) => Err(unwind.stranded().map(|error| explain(vm, error, message, handler, 1 + words.len()))),
+        Err(unwind) => Err(unwind
+            .stranded()
+            .map(|error| explain(vm, error, message, handler, 1 + words.len()))),
     }
 }
 
 #[inline(never)]
-fn call_missing(vm: &mut Vm, handler: FunctionId, sender: Value, message: &Message) -> Outcome<Ending> {
+fn call_missing(
+    vm: &mut Vm,
+    handler: FunctionId,
+    sender: Value,
+    message: &Message,
+) -> Outcome<Ending> {
     let words = [&[Value::word(message.selector)], &message.words[..]].concat();
     call_handler(vm, handler, sender, &words, message)
 }
@@ -355,15 +440,22 @@ fn call_missing(vm: &mut Vm, handler: FunctionId, sender: Value, message: &Messa
 fn defer(vm: &mut Vm, message: &Message) {
     vm.heap.charge(size_of::<Message>());
     vm.heap.machines[message.to].count_message(true);
-    vm.heap.machines[message.to].rare().deferred.push_back(message.clone());
+    vm.heap.machines[message.to]
+        .rare()
+        .deferred
+        .push_back(message.clone());
 }
 
 #[cold]
 fn note_reached(vm: &mut Vm, class: ClassId, state: Option<Symbol>, reaction: Reaction) {
-    let definition = reaction.handler().map(|handler| vm.function(handler).definition.clone());
+    let definition = reaction
+        .handler()
+        .map(|handler| vm.function(handler).definition.clone());
     if let Some(probe) = &mut actors(vm).step.probe {
         probe.states.extend(state.map(|state| (class, state)));
-        probe.handlers.extend(definition.map(|definition| (Arc::as_ptr(&definition).addr(), definition)));
+        probe
+            .handlers
+            .extend(definition.map(|definition| (Arc::as_ptr(&definition).addr(), definition)));
     }
     // A turn of a ring of `goto`s takes as long as many jumps, and should meet the limit on steps as soon.
     vm.heap.fuel -= 16;

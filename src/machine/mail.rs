@@ -33,7 +33,11 @@ pub struct Mail {
 impl Default for Mail {
     fn default() -> Mail {
         let (sender, receiver) = unbounded();
-        Mail { sender, receiver, hosts: Arc::default() }
+        Mail {
+            sender,
+            receiver,
+            hosts: Arc::default(),
+        }
     }
 }
 
@@ -58,7 +62,10 @@ pub fn await_files(vm: &mut Vm, machine: Handle<Machine>) {
     if files.is_empty() {
         return;
     }
-    let who = std::hash::BuildHasher::hash_one(&foldhash::fast::FixedState::default(), record.name.text());
+    let who = std::hash::BuildHasher::hash_one(
+        &foldhash::fast::FixedState::default(),
+        record.name.text(),
+    );
     let Actors { world, .. } = vm.extensions.get();
     world.expect_files(&vm.heap, machine, ticket);
     let sender = world.mail().sender.clone();
@@ -67,8 +74,16 @@ pub fn await_files(vm: &mut Vm, machine: Handle<Machine>) {
     for place in (0..files.len()).map(|place| (place + turn) % files.len()) {
         let sender = sender.clone();
         let ready: Errand = Box::new(move |vm| {
-            if vm.heap.machines.get(machine).is_some_and(|record| record.wait == ticket) {
-                actors(vm).world.queue.push_back(Event::Ready(machine, ticket, place));
+            if vm
+                .heap
+                .machines
+                .get(machine)
+                .is_some_and(|record| record.wait == ticket)
+            {
+                actors(vm)
+                    .world
+                    .queue
+                    .push_back(Event::Ready(machine, ticket, place));
             }
             Ok(())
         });
