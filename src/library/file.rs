@@ -9,7 +9,11 @@ use super::operand::wanted;
 use super::{port, show, string};
 use crate::object::{ClassId, Foreign, Object, Value};
 use crate::source::{Error, decode, read_text};
+use crate::system::file::{is_named_pipe, read_just_past};
 use crate::vm::{Native, Outcome, Vm};
+
+/// A file that is opened to read is read whole at once, if it is smaller than this.
+const READ_WHOLE_LIMIT: u64 = 64 << 20;
 
 pub static FILE_CLASS: &[Native] = &[
     Native::new(
@@ -101,13 +105,7 @@ pub static FILE_CLASS: &[Native] = &[
     Native::new(
         "stderr",
         &[],
-        |vm, _, _| {
-            Ok(wrap(
-                vm,
-                "standard error",
-                End::Writer(Box::new(io::stderr())),
-            ))
-        },
+        standard_error,
         "A File that writes to standard error.",
     ),
 ];
@@ -217,115 +215,99 @@ fn lines(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     Ok(vm.heap.strings(text.lines()))
 }
 
-/// A device may never end, so reading stops just past the `most` bytes that could be kept.
-pub(super) fn read_just_past(most: usize, reader: &mut dyn Read) -> io::Result<Vec<u8>> {
-    let mut bytes = Vec::new();
-    reader
-        .take((most as u64).saturating_add(1))
-        .read_to_end(&mut bytes)
-        .map(|_| bytes)
-}
-
 fn write_path(vm: &mut Vm, operands: &[Value], append: bool) -> Outcome<Value> {
-    let (path, text) = (path(vm, operands[0])?, show(vm, operands[1])?);
-    on_path(
-        "write",
-        &path,
-        open_to_write(&path, append)?.write_all(text.as_bytes()),
-    )?;
+    let path = path(vm, operands[0])?;
+    let text = show(vm, operands[1])?;
+    let mut file = open_to_write(&path, append)?;
+    on_path("write", &path, file.write_all(text.as_bytes()))?;
     Ok(Value::Nil)
 }
 
 fn open_to_write(path: &Path, append: bool) -> Result<fs::File, Error> {
-    on_path(
-        "write",
-        path,
-        OpenOptions::new()
-            .create(true)
-            .write(true)
-            .append(append)
-            .truncate(!append)
-            .open(path),
-    )
+    let opened = OpenOptions::new()
+        .create(true)
+        .write(true)
+        .append(append)
+        .truncate(!append)
+        .open(path);
+    on_path("write", path, opened)
 }
 
 fn size(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let path = path(vm, operands[0])?;
-    Ok(Value::Integer(
-        on_path("read", &path, path.metadata())?.len() as i64,
-    ))
+    let facts = on_path("read", &path, path.metadata())?;
+    Ok(Value::Integer(facts.len() as i64))
 }
 
 pub fn list(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let path = path(vm, operands[0])?;
-    let entries = on_path(
-        "list",
-        &path,
-        fs::read_dir(&path).and_then(Iterator::collect::<io::Result<Vec<_>>>),
-    )?;
-    let mut names: Vec<String> = entries
-        .iter()
-        .map(|entry| entry.file_name().to_string_lossy().into_owned())
-        .collect();
+    let mut names = Vec::new();
+    for entry in on_path("list", &path, fs::read_dir(&path))? {
+        let entry = on_path("list", &path, entry)?;
+        names.push(entry.file_name().to_string_lossy().into_owned());
+    }
     names.sort();
     Ok(vm.heap.strings(names))
 }
 
 fn make_folder(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let path = path(vm, operands[0])?;
-    Ok(on_path("make", &path, fs::create_dir_all(&path)).map(|()| Value::Nil)?)
+    on_path("make", &path, fs::create_dir_all(&path))?;
+    Ok(Value::Nil)
 }
 
 pub fn rename(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let (old, new) = (path(vm, operands[0])?, path(vm, operands[1])?);
-    Ok(on_path("rename", &old, fs::rename(&old, new)).map(|()| Value::Nil)?)
+    let old = path(vm, operands[0])?;
+    let new = path(vm, operands[1])?;
+    on_path("rename", &old, fs::rename(&old, new))?;
+    Ok(Value::Nil)
 }
 
 pub fn delete(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let path = path(vm, operands[0])?;
     let is_folder = path.symlink_metadata().is_ok_and(|facts| facts.is_dir());
-    Ok(on_path(
-        "delete",
-        &path,
-        if is_folder {
-            fs::remove_dir(&path)
-        } else {
-            fs::remove_file(&path)
-        },
-    )
-    .map(|()| Value::Nil)?)
+    let removed = if is_folder {
+        fs::remove_dir(&path)
+    } else {
+        fs::remove_file(&path)
+    };
+    on_path("delete", &path, removed)?;
+    Ok(Value::Nil)
 }
 
 /// Opens a file to write if `mode` has a `w`, to append if it has an `a`, and else to read.
 pub fn open_file(vm: &mut Vm, path: Value, mode: &str) -> Outcome<Value> {
-    let (path, writes) = (self::path(vm, path)?, mode.contains(['w', 'a']));
-    if path
-        .metadata()
-        .is_ok_and(|facts| std::os::unix::fs::FileTypeExt::is_fifo(&facts.file_type()))
-    {
-        let opened = on_path(
-            "open",
-            &path,
-            OpenOptions::new().read(!writes).write(writes).open(&path),
-        )?;
-        return Ok(port::wrap(vm, path.display().to_string(), opened)?);
+    let path = self::path(vm, path)?;
+    let name = path.display().to_string();
+    let writes = mode.contains(['w', 'a']);
+    if is_named_pipe(&path) {
+        let opened = OpenOptions::new().read(!writes).write(writes).open(&path);
+        return Ok(port::wrap(vm, name, on_path("open", &path, opened)?)?);
     }
     let end = if writes {
         End::Writer(Box::new(open_to_write(&path, mode.contains('a'))?))
-    } else if path
-        .metadata()
-        .is_ok_and(|facts| facts.is_dir() || facts.is_file() && facts.len() < 64 << 20)
-    {
-        // Only the whole of a file shows its encoding. Huge files and devices are read as they come.
-        End::Reader(Box::new(Cursor::new(read_text(&path)?)))
     } else {
-        End::Reader(Box::new(BufReader::new(on_path(
-            "read",
-            &path,
-            fs::File::open(&path),
-        )?)))
+        End::Reader(open_to_read(&path)?)
     };
-    Ok(wrap(vm, &path.display().to_string(), end))
+    Ok(wrap(vm, &name, end))
+}
+
+/// Only the whole of a file shows its encoding. Huge files and devices are read as they come.
+fn open_to_read(path: &Path) -> Result<Box<dyn BufRead + Send>, Error> {
+    // A folder is read at once too, so that opening it is what fails.
+    let is_read_whole = path
+        .metadata()
+        .is_ok_and(|facts| facts.is_dir() || facts.is_file() && facts.len() < READ_WHOLE_LIMIT);
+    if is_read_whole {
+        return Ok(Box::new(Cursor::new(read_text(path)?)));
+    }
+    let file = on_path("read", path, fs::File::open(path))?;
+    Ok(Box::new(BufReader::new(file)))
+}
+
+fn standard_error(vm: &mut Vm, _: Value, _: &[Value]) -> Outcome<Value> {
+    let end = End::Writer(Box::new(io::stderr()));
+    Ok(wrap(vm, "standard error", end))
 }
 
 fn wrap(vm: &mut Vm, name: &str, end: End) -> Value {
@@ -362,35 +344,40 @@ pub fn reading(
     file: Value,
     work: impl FnOnce(&Vm, &mut dyn BufRead) -> io::Result<Vec<u8>>,
 ) -> Outcome<String> {
-    // Whoever is to answer may be waiting to see the question.
-    vm.output.flush()?;
-    let bytes = with_end(vm, file, "read", |vm, end| match end {
-        End::Reader(reader) => Some(work(vm, reader)),
-        _ => None,
-    })?;
+    let bytes = with_reader(vm, file, work)?;
     vm.check_memory(bytes.len())?;
     Ok(decode(&bytes))
 }
 
+fn with_reader<T>(
+    vm: &mut Vm,
+    file: Value,
+    work: impl FnOnce(&Vm, &mut dyn BufRead) -> io::Result<T>,
+) -> Outcome<T> {
+    // Whoever is to answer may be waiting to see the question.
+    vm.output.flush()?;
+    with_end(vm, file, "read", |vm, end| match end {
+        End::Reader(reader) => Some(work(vm, reader)),
+        _ => None,
+    })
+}
+
 fn ended(vm: &mut Vm, file: Value, _: &[Value]) -> Outcome<Value> {
-    Ok(match port::of(vm, file) {
-        Some(port) => port.has_ended(),
-        None => reading(vm, file, |_, reader| {
-            Ok(vec![b'.'; reader.fill_buf()?.len().min(1)])
-        })?
-        .is_empty(),
+    if let Some(port) = port::of(vm, file) {
+        return Ok(port.has_ended().into());
     }
-    .into())
+    let has_ended = with_reader(vm, file, |_, reader| Ok(reader.fill_buf()?.is_empty()))?;
+    Ok(has_ended.into())
 }
 
 pub fn read(vm: &mut Vm, file: Value, _: &[Value]) -> Outcome<Value> {
-    if let Some(port) = port::of(vm, file) {
-        return port.read(vm).map(|bytes| vm.heap.string(decode(&bytes)));
-    }
-    reading(vm, file, |vm, reader| {
-        read_just_past(vm.limits.memory(), reader)
-    })
-    .map(|text| vm.heap.string(text))
+    let text = match port::of(vm, file) {
+        Some(port) => decode(&port.read(vm)?),
+        None => reading(vm, file, |vm, reader| {
+            read_just_past(vm.limits.memory(), reader)
+        })?,
+    };
+    Ok(vm.heap.string(text))
 }
 
 pub fn read_line(vm: &mut Vm, file: Value, _: &[Value]) -> Outcome<Value> {
@@ -398,10 +385,9 @@ pub fn read_line(vm: &mut Vm, file: Value, _: &[Value]) -> Outcome<Value> {
         Some(port) => decode(&port.read_line(vm)?),
         None => reading(vm, file, |vm, reader| {
             let mut bytes = Vec::new();
-            reader
-                .take((vm.limits.memory() as u64).saturating_add(1))
-                .read_until(b'\n', &mut bytes)
-                .map(|_| bytes)
+            let limit = (vm.limits.memory() as u64).saturating_add(1);
+            reader.take(limit).read_until(b'\n', &mut bytes)?;
+            Ok(bytes)
         })?,
     };
     Ok(line.lines().next().map(|line| vm.heap.string(line)).into())
@@ -418,7 +404,8 @@ fn each(vm: &mut Vm, file: Value, operands: &[Value]) -> Outcome<Value> {
 pub fn write(vm: &mut Vm, file: Value, text: Value, ending: &str) -> Outcome<Value> {
     let text = show(vm, text)? + ending;
     if let Some(port) = port::of(vm, file) {
-        return port.write(vm, text.as_bytes()).map(|()| file);
+        port.write(vm, text.as_bytes())?;
+        return Ok(file);
     }
     let is_output = with_end(vm, file, "write", |vm, end| match end {
         End::Output => Some(Ok(true)),

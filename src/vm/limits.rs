@@ -1,7 +1,9 @@
 //! How much a VM may use, and how much it has.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
-use std::sync::{Arc, LazyLock};
+
+use crate::system;
 
 /// The library itself needs some, so a lower limit counts as this.
 const LEAST_MEMORY: usize = 1 << 20;
@@ -35,10 +37,10 @@ struct Share {
 
 impl Share {
     fn set(&mut self, bytes: usize) {
-        self.all.fetch_add(
-            bytes.wrapping_sub(std::mem::replace(&mut self.own, bytes)),
-            Ordering::Relaxed,
-        );
+        // The sum wraps round, so adding this takes away when the share has shrunk.
+        let change = bytes.wrapping_sub(self.own);
+        self.own = bytes;
+        self.all.fetch_add(change, Ordering::Relaxed);
     }
 }
 
@@ -71,17 +73,14 @@ impl Limits {
     pub fn memory(&self) -> usize {
         // Growing a vector, and garbage that is not yet collected, can each double what is alive.
         self.memory
-            .unwrap_or_else(|| Limits::memory_of_computer() / 5)
+            .unwrap_or_else(|| system::memory_of_computer() / 5)
             .max(LEAST_MEMORY)
     }
 
     /// What the other workers leave of [`Limits::memory`].
     pub(super) fn memory_left(&self) -> usize {
-        let others = self
-            .share
-            .all
-            .load(Ordering::Relaxed)
-            .saturating_sub(self.share.own);
+        let all = self.share.all.load(Ordering::Relaxed);
+        let others = all.saturating_sub(self.share.own);
         self.memory().saturating_sub(others).max(LEAST_MEMORY)
     }
 
@@ -96,47 +95,11 @@ impl Limits {
 
     /// The memory that the process has now; 0 where the system does not say.
     pub fn memory_in_use() -> usize {
-        let pages = std::fs::read_to_string("/proc/self/statm")
-            .ok()
-            .and_then(|text| text.split(' ').nth(1)?.parse::<usize>().ok());
-        pages.unwrap_or(0) * rustix::param::page_size()
+        system::memory_in_use()
     }
 
     /// The least of the physical memory and any limit that is set on this process.
     pub fn memory_of_computer() -> usize {
-        static BYTES: LazyLock<usize> = LazyLock::new(|| {
-            use rustix::process::{Resource, getrlimit};
-            let group = [
-                "/sys/fs/cgroup/memory.max",
-                "/sys/fs/cgroup/memory/memory.limit_in_bytes",
-            ]
-            .map(|path| {
-                std::fs::read_to_string(path)
-                    .ok()
-                    .and_then(|text| text.trim().parse().ok())
-            });
-            let process = [
-                getrlimit(Resource::As).current,
-                getrlimit(Resource::Data).current,
-            ];
-            let least = group
-                .into_iter()
-                .chain(process)
-                .flatten()
-                .fold(physical_memory(), u64::min);
-            usize::try_from(least).unwrap_or(usize::MAX)
-        });
-        *BYTES
+        system::memory_of_computer()
     }
-}
-
-#[cfg(target_os = "linux")]
-fn physical_memory() -> u64 {
-    let system = rustix::system::sysinfo();
-    (system.totalram as u64).saturating_mul(system.mem_unit.into())
-}
-
-#[cfg(not(target_os = "linux"))]
-fn physical_memory() -> u64 {
-    8 << 30
 }

@@ -1,6 +1,6 @@
 //! Where scripts print. Lines are gathered and written whole, soon enough that no one sees the delay.
 
-use std::io::{ErrorKind, IsTerminal, Write};
+use std::io::{ErrorKind, Write};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
@@ -9,6 +9,7 @@ use anstream::{AutoStream, ColorChoice};
 
 use super::{Outcome, Unwind};
 use crate::source::Error;
+use crate::system::terminal;
 
 const BUFFER: usize = 32 << 10;
 const LONGEST_DELAY: Duration = Duration::from_millis(20);
@@ -37,7 +38,7 @@ fn colour_choice(stream: &impl RawStream) -> ColorChoice {
 
 impl Default for Output {
     fn default() -> Output {
-        let eager = std::io::stdout().is_terminal();
+        let eager = terminal::is_output();
         Output {
             sink: None,
             buffer: Vec::new(),
@@ -120,13 +121,11 @@ impl Output {
     }
 
     pub(super) fn flush_if_stale(&mut self) -> Outcome<()> {
-        if !self.buffer.is_empty()
-            && self
-                .waiting_since
-                .get_or_insert_with(Instant::now)
-                .elapsed()
-                > LONGEST_DELAY
-        {
+        if self.buffer.is_empty() {
+            return Ok(());
+        }
+        let since = self.waiting_since.get_or_insert_with(Instant::now);
+        if since.elapsed() > LONGEST_DELAY {
             self.flush()?;
         }
         Ok(())

@@ -1,34 +1,34 @@
 //! Pipes, and programs that run beside the script.
 
-use std::os::fd::OwnedFd;
-use std::process::{Child, Stdio};
+use std::process::Child;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
-use super::{Port, of, wrap};
+use super::{Port, wrap};
 use crate::library::operand::wanted;
-use crate::library::{capture, class_named, define_private_class, process};
+use crate::library::{class_named, define_private_class, process};
 use crate::object::{ClassId, Foreign, Object, Value, symbol};
 use crate::source::Error;
+use crate::system;
 use crate::vm::{Native, Outcome, Vm};
 
 static CHILD: &[Native] = &[
     Native::new(
         "input",
         &[],
-        |vm, it, _| stream(vm, it, 0),
+        |vm, it, _| Ok(running(vm, it)?.input.file(vm)),
         "A File that writes to its standard input.",
     ),
     Native::new(
         "output",
         &[],
-        |vm, it, _| stream(vm, it, 1),
+        |vm, it, _| Ok(running(vm, it)?.output.file(vm)),
         "A File that reads its standard output.",
     ),
     Native::new(
         "errors",
         &[],
-        |vm, it, _| stream(vm, it, 2),
+        |vm, it, _| Ok(running(vm, it)?.errors.file(vm)),
         "A File that reads its standard error.",
     ),
     Native::new(
@@ -55,7 +55,9 @@ static CHILD: &[Native] = &[
 struct Running {
     class: ClassId,
     child: Mutex<Child>,
-    streams: Vec<Arc<Port>>,
+    input: Arc<Port>,
+    output: Arc<Port>,
+    errors: Arc<Port>,
 }
 
 impl Running {
@@ -89,32 +91,16 @@ pub fn pipe(vm: &mut Vm, _: Value, _: &[Value]) -> Outcome<Value> {
 
 pub fn start(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let (program, mut command) = process::command(vm, operands[0])?;
-    let started = command
-        .stdin(Stdio::piped())
-        .stdout(Stdio::piped())
-        .stderr(Stdio::piped())
-        .spawn();
-    let mut child =
-        started.map_err(|reason| Error::io(format!("cannot run {program}"), &reason))?;
-    let ends = [
-        child.stdin.take().map(OwnedFd::from),
-        child.stdout.take().map(OwnedFd::from),
-        child.stderr.take().map(OwnedFd::from),
-    ];
-    let mut streams = Vec::new();
-    for (name, end) in ["input", "output", "errors"]
-        .into_iter()
-        .zip(ends.into_iter().flatten())
-    {
-        let file = wrap(vm, format!("the {name} of {program}"), end)?;
-        streams.extend(of(vm, file));
-    }
-    let class = class_named(vm, symbol!("Child"))?;
-    Ok(vm.heap.object(Object::Foreign(Arc::new(Running {
-        class,
-        child: Mutex::new(child),
-        streams,
-    }))))
+    let started = system::process::start(&mut command)
+        .map_err(|reason| Error::io(format!("cannot run {program}"), &reason))?;
+    let running = Running {
+        input: Port::nonblocking(format!("the input of {program}"), started.input)?,
+        output: Port::nonblocking(format!("the output of {program}"), started.output)?,
+        errors: Port::nonblocking(format!("the errors of {program}"), started.errors)?,
+        class: class_named(vm, symbol!("Child"))?,
+        child: Mutex::new(started.child),
+    };
+    Ok(vm.heap.object(Object::Foreign(Arc::new(running))))
 }
 
 fn running(vm: &Vm, value: Value) -> Result<Arc<Running>, Error> {
@@ -124,22 +110,15 @@ fn running(vm: &Vm, value: Value) -> Result<Arc<Running>, Error> {
         .ok_or_else(|| wanted(vm, "a Child", value))
 }
 
-fn stream(vm: &mut Vm, child: Value, place: usize) -> Outcome<Value> {
-    Ok(running(vm, child)?
-        .streams
-        .get(place)
-        .map(|port| vm.heap.object(Object::Foreign(port.clone())))
-        .into())
-}
-
 fn status(vm: &mut Vm, child: Value, _: &[Value]) -> Outcome<Value> {
     let ended = running(vm, child)?
         .child()
         .try_wait()
         .map_err(|reason| Error::io("cannot ask about a program", &reason))?;
-    Ok(ended
-        .map(|status| Value::Integer(capture::status(status)))
-        .into())
+    match ended {
+        Some(status) => Ok(Value::Integer(system::process::exit_code(status).into())),
+        None => Ok(Value::Nil),
+    }
 }
 
 fn wait(vm: &mut Vm, child: Value, _: &[Value]) -> Outcome<Value> {

@@ -9,12 +9,8 @@ mod socket;
 
 use std::collections::VecDeque;
 use std::io;
-use std::os::fd::OwnedFd;
-use std::sync::{Arc, LazyLock, Mutex, MutexGuard, Once, PoisonError};
+use std::sync::{Arc, LazyLock, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
-
-use rustix::event::{PollFd, PollFlags, Timespec, poll};
-use rustix::io::Errno;
 
 pub use child::{pipe, start};
 pub use reactor::{Waker, finish_sending};
@@ -22,6 +18,9 @@ pub use reactor::{Waker, finish_sending};
 use super::operand::wanted;
 use crate::object::{ClassId, Foreign, Object, Realm, Value};
 use crate::source::{Error, Kind, decode};
+use crate::system::descriptor::{self, is_ready, should_retry};
+use crate::system::poller::Registration;
+use crate::system::{Descriptor, Direction};
 use crate::vm::{Native, Outcome, Vm};
 
 /// How much a handler may write that the peer has not taken, and the longest line that one may read.
@@ -29,16 +28,16 @@ const BUFFER_LIMIT: usize = 16 << 20;
 /// How long a port that is closed goes on sending what was written to it.
 const LINGER: Duration = Duration::from_secs(3);
 /// Waiting is cut into pieces this long, so that Ctrl-C is noticed.
-const NAP: Duration = Duration::from_millis(50);
+const POLL_INTERVAL: Duration = Duration::from_millis(50);
+/// How much is read at a time.
+const CHUNK: usize = 32 << 10;
+/// A handler's `read` stops at about this much, so that a fast peer cannot keep it for ever.
+const HANDLER_READ_LIMIT: usize = 1 << 20;
 
 static PORT: &[Native] = &[Native::new(
     "unsent",
     &[],
-    |vm, it, _| {
-        Ok(Value::size(
-            of(vm, it).map_or(0, |port| port.state().outbound.len()),
-        ))
-    },
+    unsent,
     "How many bytes that were written the peer has not yet taken.",
 )];
 
@@ -46,6 +45,11 @@ pub(super) fn install(vm: &mut Vm) {
     vm.define_natives(ClassId::FILE, PORT);
     socket::install(vm);
     child::install(vm);
+}
+
+fn unsent(vm: &mut Vm, file: Value, _: &[Value]) -> Outcome<Value> {
+    let count = of(vm, file).map_or(0, |port| port.state().outbound.len());
+    Ok(Value::size(count))
 }
 
 pub struct Port {
@@ -56,25 +60,26 @@ pub struct Port {
 #[derive(Default)]
 struct State {
     /// None once it is closed and has nothing left to send.
-    descriptor: Option<Arc<OwnedFd>>,
+    descriptor: Option<Arc<Descriptor>>,
     inbound: VecDeque<u8>,
     /// How much of `inbound` is known to be of no use by itself, such as half a line.
     searched: usize,
     ended: bool,
     outbound: VecDeque<u8>,
     /// Why sending in the background failed. The next write reports it.
-    failure: Option<Errno>,
+    failure: Option<io::Error>,
     /// When a closed port gives up on `outbound`.
     closing: Option<Instant>,
     waiters: Vec<Waiter>,
-    is_registered: bool,
+    /// Its place in the reactor's poller, once something has waited for it.
+    registration: Option<Registration>,
     /// Nothing has been read yet from standard input, which may be a file in any encoding.
     may_be_wide: bool,
 }
 
 struct Waiter {
     who: u64,
-    to_write: bool,
+    direction: Direction,
     wake: Waker,
 }
 
@@ -96,54 +101,39 @@ fn required(vm: &Vm, value: Value) -> Result<Arc<Port>, Error> {
 /// One port for the whole process, since it reads ahead.
 pub fn standard_input(vm: &mut Vm) -> Value {
     static INPUT: LazyLock<Arc<Port>> = LazyLock::new(|| {
-        Port::new(
-            "standard input",
-            rustix::io::fcntl_dupfd_cloexec(io::stdin(), 3).ok(),
-        )
+        let port = Port::new("standard input", descriptor::standard_input().ok());
+        port.state().may_be_wide = true;
+        port
     });
-    static FIRST_USE: Once = Once::new();
-    FIRST_USE.call_once(|| INPUT.state().may_be_wide = true);
-    vm.heap.object(Object::Foreign(INPUT.clone()))
+    INPUT.file(vm)
 }
 
 /// A File for a descriptor that no other process reads or writes through.
 pub fn wrap(
     vm: &mut Vm,
     name: impl Into<String>,
-    descriptor: impl Into<OwnedFd>,
+    descriptor: impl Into<Descriptor>,
 ) -> Result<Value, Error> {
-    let descriptor = descriptor.into();
-    rustix::io::ioctl_fionbio(&descriptor, true)
-        .map_err(|reason| Error::io("cannot set up a file", &reason.into()))?;
-    Ok(vm
-        .heap
-        .object(Object::Foreign(Port::new(name, Some(descriptor)))))
-}
-
-/// Whether it is ready, within `patience`. An error counts as ready, since the next call reports it.
-fn is_ready(descriptor: &OwnedFd, to_write: bool, patience: Duration) -> bool {
-    let wanted = if to_write {
-        PollFlags::OUT
-    } else {
-        PollFlags::IN
-    };
-    match poll(
-        &mut [PollFd::new(descriptor, wanted)],
-        Timespec::try_from(patience).ok().as_ref(),
-    ) {
-        Ok(count) => count > 0,
-        Err(reason) => reason != Errno::INTR,
-    }
+    Ok(Port::nonblocking(name, descriptor.into())?.file(vm))
 }
 
 impl State {
     /// Sends what it can without waiting.
     fn send_on(&mut self) {
-        while let (Some(descriptor), false) = (&self.descriptor, self.outbound.is_empty()) {
-            match rustix::io::write(descriptor, self.outbound.as_slices().0) {
-                Ok(sent) => _ = self.outbound.drain(..sent),
-                Err(Errno::AGAIN | Errno::INTR) => return,
-                Err(reason) => (self.failure, self.outbound) = (Some(reason), VecDeque::new()),
+        let Some(descriptor) = &self.descriptor else {
+            return;
+        };
+        while !self.outbound.is_empty() {
+            let (front, _) = self.outbound.as_slices();
+            match descriptor::write(descriptor, front) {
+                Ok(sent) => {
+                    self.outbound.drain(..sent);
+                }
+                Err(reason) if should_retry(&reason) => return,
+                Err(reason) => {
+                    self.failure = Some(reason);
+                    self.outbound = VecDeque::new();
+                }
             }
         }
     }
@@ -155,7 +145,7 @@ impl State {
 }
 
 impl Port {
-    fn new(name: impl Into<String>, descriptor: Option<OwnedFd>) -> Arc<Port> {
+    fn new(name: impl Into<String>, descriptor: Option<Descriptor>) -> Arc<Port> {
         Arc::new(Port {
             name: name.into(),
             state: Mutex::new(State {
@@ -165,21 +155,42 @@ impl Port {
         })
     }
 
+    fn nonblocking(name: impl Into<String>, descriptor: Descriptor) -> Result<Arc<Port>, Error> {
+        descriptor::set_nonblocking(&descriptor)
+            .map_err(|reason| Error::io("cannot set up a file", &reason))?;
+        Ok(Port::new(name, Some(descriptor)))
+    }
+
+    /// The port as a script has it.
+    fn file(self: &Arc<Port>, vm: &mut Vm) -> Value {
+        vm.heap.object(Object::Foreign(self.clone()))
+    }
+
     fn state(&self) -> MutexGuard<'_, State> {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn failed(&self, act: &str, reason: impl Into<io::Error>) -> Error {
-        Error::io(format!("cannot {act} {}", self.name), &reason.into())
+    fn failed(&self, act: &str, reason: &io::Error) -> Error {
+        Error::io(format!("cannot {act} {}", self.name), reason)
     }
 
-    pub fn descriptor(&self, act: &str) -> Result<Arc<OwnedFd>, Error> {
+    /// Its descriptor, or the error for trying to `act` on a port that is closed.
+    pub fn descriptor(&self, act: &str) -> Result<Arc<Descriptor>, Error> {
         let state = self.state();
-        state
-            .descriptor
-            .clone()
-            .filter(|_| state.closing.is_none())
-            .ok_or_else(|| self.failed(act, io::Error::other("it is closed")))
+        match &state.descriptor {
+            Some(descriptor) if state.closing.is_none() => Ok(descriptor.clone()),
+            _ => Err(self.failed(act, &io::Error::other("it is closed"))),
+        }
+    }
+
+    /// Makes a call that never waits, and names the port and the act in its error.
+    fn with_descriptor<T>(
+        &self,
+        act: &str,
+        call: impl FnOnce(&Descriptor) -> io::Result<T>,
+    ) -> Result<T, Error> {
+        let descriptor = self.descriptor(act)?;
+        call(&descriptor).map_err(|reason| self.failed(act, &reason))
     }
 
     /// Tries `attempt` whenever the port is ready, until it answers. In a handler it answers nothing rather than wait.
@@ -187,31 +198,25 @@ impl Port {
         &self,
         vm: &mut Vm,
         act: &str,
-        to_write: bool,
-        mut attempt: impl FnMut(&OwnedFd) -> rustix::io::Result<T>,
+        direction: Direction,
+        mut attempt: impl FnMut(&Descriptor) -> io::Result<T>,
     ) -> Outcome<Option<T>> {
         vm.check_outside("files")?;
-        let (descriptor, patience) = (
-            self.descriptor(act)?,
-            if vm.heap.realm == Realm::Top {
-                NAP
-            } else {
-                Duration::ZERO
-            },
-        );
+        let descriptor = self.descriptor(act)?;
         loop {
-            if is_ready(&descriptor, to_write, Duration::ZERO) {
+            if is_ready(&descriptor, direction, Duration::ZERO) {
                 match attempt(&descriptor) {
-                    Err(Errno::AGAIN | Errno::INTR) => {}
-                    result => return Ok(Some(result.map_err(|reason| self.failed(act, reason))?)),
+                    Ok(answer) => return Ok(Some(answer)),
+                    Err(reason) if should_retry(&reason) => {}
+                    Err(reason) => return Err(self.failed(act, &reason).into()),
                 }
             }
-            if patience.is_zero() {
+            if vm.heap.realm != Realm::Top {
                 return Ok(None);
             }
             // Whoever is to answer may be waiting to see the question.
             vm.output.flush()?;
-            is_ready(&descriptor, to_write, patience);
+            is_ready(&descriptor, direction, POLL_INTERVAL);
             vm.notice_interrupt()?;
         }
     }
@@ -222,16 +227,13 @@ impl Port {
         if self.state().ended {
             return Ok(false);
         }
-        let mut chunk = Vec::with_capacity(32 << 10);
-        let read = |descriptor: &OwnedFd| match rustix::io::read(
-            descriptor,
-            rustix::buffer::spare_capacity(&mut chunk),
-        ) {
+        let mut chunk = Vec::with_capacity(CHUNK);
+        let read = |descriptor: &Descriptor| match descriptor::read(descriptor, &mut chunk) {
             // A peer that vanishes has ended too.
-            Err(Errno::CONNRESET) => Ok(0),
+            Err(reason) if reason.kind() == io::ErrorKind::ConnectionReset => Ok(0),
             result => result,
         };
-        let Some(count) = self.when_ready(vm, "read", false, read)? else {
+        let Some(count) = self.when_ready(vm, "read", Direction::Read, read)? else {
             return Ok(false);
         };
         let mut state = self.state();
@@ -239,10 +241,8 @@ impl Port {
         state.inbound.extend(&chunk);
         vm.check_memory(state.inbound.len())?;
         // UTF-16 cannot be cut into lines at a byte, so all of it is read at once.
-        if std::mem::take(&mut state.may_be_wide)
-            && chunk.contains(&0)
-            && vm.heap.realm == Realm::Top
-        {
+        let may_be_wide = std::mem::take(&mut state.may_be_wide);
+        if may_be_wide && chunk.contains(&0) && vm.heap.realm == Realm::Top {
             drop(state);
             let text = decode(&self.read(vm)?);
             self.state().inbound.extend(text.as_bytes());
@@ -252,9 +252,10 @@ impl Port {
 
     /// At top level, all up to the end. In a handler, what has come, less any half of a character.
     pub fn read(&self, vm: &mut Vm) -> Outcome<Vec<u8>> {
-        while self.fill(vm)?
-            && (vm.heap.realm == Realm::Top || self.state().inbound.len() < 1 << 20)
-        {
+        while self.fill(vm)? {
+            if vm.heap.realm != Realm::Top && self.state().inbound.len() >= HANDLER_READ_LIMIT {
+                break;
+            }
             vm.notice_interrupt()?;
         }
         let mut state = self.state();
@@ -272,27 +273,24 @@ impl Port {
         loop {
             self.descriptor("read")?;
             let mut state = self.state();
-            let (searched, size) = (state.searched, state.inbound.len());
-            match state
+            let searched = state.searched;
+            let size = state.inbound.len();
+            let newline = state
                 .inbound
                 .range(searched..)
-                .position(|&byte| byte == b'\n')
-            {
-                Some(place) => return Ok(state.take(searched + place + 1)),
-                None if state.ended => return Ok(state.take(size)),
-                None if size > BUFFER_LIMIT && vm.heap.realm != Realm::Top => {
-                    return Err(Error::new(
-                        Kind::Limit,
-                        format!(
-                            "a line from {} is longer than {} MB",
-                            self.name,
-                            BUFFER_LIMIT >> 20
-                        ),
-                    )
-                    .into());
-                }
-                None => state.searched = size,
+                .position(|&byte| byte == b'\n');
+            if let Some(place) = newline {
+                return Ok(state.take(searched + place + 1));
             }
+            if state.ended {
+                return Ok(state.take(size));
+            }
+            if size > BUFFER_LIMIT && vm.heap.realm != Realm::Top {
+                let megabytes = BUFFER_LIMIT >> 20;
+                let message = format!("a line from {} is longer than {megabytes} MB", self.name);
+                return Err(Error::new(Kind::Limit, message).into());
+            }
+            state.searched = size;
             drop(state);
             if !self.fill(vm)? && !self.state().ended {
                 return Ok(Vec::new());
@@ -323,16 +321,17 @@ impl Port {
         state.send_on();
         while vm.heap.realm == Realm::Top && !state.outbound.is_empty() {
             drop(state);
-            self.when_ready(vm, "write", true, |_| Ok(()))?;
+            self.when_ready(vm, "write", Direction::Write, |_| Ok(()))?;
             state = self.state();
             state.send_on();
         }
         if !state.outbound.is_empty() {
             reactor::attend(self, &mut state);
         }
-        state
-            .failure
-            .map_or(Ok(()), |reason| Err(self.failed("write", reason).into()))
+        match &state.failure {
+            Some(reason) => Err(self.failed("write", reason).into()),
+            None => Ok(()),
+        }
     }
 
     pub fn close(self: &Arc<Port>) {
@@ -348,12 +347,17 @@ impl Port {
         if !to_write && (state.ended || state.inbound.len() > state.searched) {
             return wake();
         }
+        let direction = if to_write {
+            Direction::Write
+        } else {
+            Direction::Read
+        };
         state
             .waiters
-            .retain(|waiter| (waiter.who, waiter.to_write) != (who, to_write));
+            .retain(|waiter| waiter.who != who || waiter.direction != direction);
         state.waiters.push(Waiter {
             who,
-            to_write,
+            direction,
             wake,
         });
         reactor::attend(self, &mut state);

@@ -1,17 +1,23 @@
 //! Waiting for descriptors: `select` as a program sees it, on top of `poll`, which takes descriptors of any size.
 
 use std::collections::BTreeSet;
-use std::io;
+use std::io::ErrorKind;
+use std::time::Duration;
 
 use super::super::value::number;
-use super::{begin, fail, integers};
+use super::{Reach, begin, check_permission, integers, set_errno, succeeded};
 use crate::object::Value;
 use crate::runtime;
-use crate::system::Clock;
+use crate::system::unix::{EBADF, EINVAL, PollSet};
+use crate::system::{Clock, Direction};
 use crate::vm::{Extension, Native, Outcome, Vm};
 
 /// A real wait is cut into pieces of this many microseconds, so that Ctrl-C is noticed.
-const NAP: u64 = 50_000;
+const POLL_INTERVAL: u64 = 50_000;
+
+/// The places of the two sets in a [`Ready`].
+const READ: usize = 0;
+const WRITE: usize = 1;
 
 pub const SELECT: &[Native] = &[
     Native::new(
@@ -23,13 +29,13 @@ pub const SELECT: &[Native] = &[
     Native::new(
         "unix-add-to-read-fds",
         &["FD"],
-        |vm, _, file| add(vm, file, 0),
+        |vm, _, file| add(vm, file, READ),
         "Has `unix-select` wait to read.",
     ),
     Native::new(
         "unix-add-to-write-fds",
         &["FD"],
-        |vm, _, file| add(vm, file, 1),
+        |vm, _, file| add(vm, file, WRITE),
         "Has `unix-select` wait to write.",
     ),
     Native::new(
@@ -41,13 +47,13 @@ pub const SELECT: &[Native] = &[
     Native::new(
         "unix-fd-is-readable",
         &["FD"],
-        |vm, _, file| has(vm, file, 0),
+        |vm, _, file| has(vm, file, READ),
         "Whether it is in the read set.",
     ),
     Native::new(
         "unix-fd-is-writable",
         &["FD"],
-        |vm, _, file| has(vm, file, 1),
+        |vm, _, file| has(vm, file, WRITE),
         "Whether it is in the write set.",
     ),
 ];
@@ -60,7 +66,7 @@ impl Extension for Ready {}
 
 impl Ready {
     pub fn count(&self) -> usize {
-        self.0[0].len() + self.0[1].len()
+        self.0[READ].len() + self.0[WRITE].len()
     }
 }
 
@@ -71,19 +77,22 @@ fn clear(vm: &mut Vm, _: Value, _: &[Value]) -> Outcome<Value> {
 }
 
 fn add(vm: &mut Vm, operands: &[Value], set: usize) -> Outcome<Value> {
+    begin(vm)?;
     let [file] = integers(vm, operands)?;
     vm.extensions.get::<Ready>().0[set].insert(file);
     Ok(operands[0])
 }
 
 fn has(vm: &mut Vm, operands: &[Value], set: usize) -> Outcome<Value> {
+    begin(vm)?;
     let [file] = integers(vm, operands)?;
     Ok(vm.extensions.get::<Ready>().0[set].contains(&file).into())
 }
 
 fn select(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
+    begin(vm)?;
     let [Ok(seconds), Ok(microseconds)] = integers(vm, operands)?.map(u64::try_from) else {
-        fail(vm, &io::Error::from_raw_os_error(libc::EINVAL));
+        set_errno(vm, EINVAL);
         return Ok(number(-1));
     };
     let listed = vm.extensions.get::<Ready>().clone();
@@ -95,66 +104,69 @@ fn select(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     Ok(Value::size(count))
 }
 
-/// Those of `listed` that are ready, as soon as any is or the time is up; nothing if the wait fails.
-/// A virtual clock skips the wait, once descriptors, which live in real time, have had one nap to get ready.
+/// Those of `listed` that are ready, as soon as any is or the time is up; nothing if the wait
+/// fails. A virtual clock skips the wait, once descriptors, which live in real time, have had one
+/// [`POLL_INTERVAL`] to get ready.
 pub fn poll(vm: &mut Vm, listed: &Ready, microseconds: u64) -> Outcome<Option<Ready>> {
-    let wishes = |set: usize, events| {
-        listed.0[set].iter().map(move |&fd| libc::pollfd {
-            fd,
-            events,
-            revents: 0,
-        })
-    };
-    let mut files: Vec<_> = wishes(0, libc::POLLIN)
-        .chain(wishes(1, libc::POLLOUT))
-        .collect();
+    let mut files = PollSet::default();
+    for &file in &listed.0[READ] {
+        files.add(file, Direction::Read);
+    }
+    for &file in &listed.0[WRITE] {
+        files.add(file, Direction::Write);
+    }
     if !files.is_empty() {
-        vm.check_outside("descriptors")?;
+        check_permission(vm, Reach::Descriptors)?;
     }
     let patience = match *runtime::clock(vm) {
         Clock::Real(_) => microseconds,
         Clock::Virtual(_) if files.is_empty() => 0,
-        Clock::Virtual(_) => microseconds.min(NAP),
+        Clock::Virtual(_) => microseconds.min(POLL_INTERVAL),
     };
-    let (real, mut left) = (Clock::default(), patience);
-    while left > 0 || !files.is_empty() {
-        vm.output.flush()?;
-        // SAFETY: the pointer and the length are those of `files`.
-        let count = unsafe {
-            libc::poll(
-                files.as_mut_ptr(),
-                files.len() as _,
-                (left.min(NAP) / 1000) as i32,
-            )
-        };
-        let reason = io::Error::last_os_error();
-        if count < 0 && reason.kind() != io::ErrorKind::Interrupted {
-            fail(vm, &reason);
-            return Ok(None);
-        } else if count > 0 || left == 0 {
-            break;
-        } else if left < 1000 {
-            std::thread::sleep(std::time::Duration::from_micros(left));
-        }
-        left = patience.saturating_sub(real.now());
-        vm.notice_interrupt()?;
+    let waited = wait_in_real_time(vm, &mut files, patience)?;
+    if succeeded(vm, waited).is_none() {
+        return Ok(None);
     }
     if let Clock::Virtual(now) = runtime::clock(vm)
-        && files.iter().all(|file| file.revents == 0)
+        && !files.any_is_ready()
     {
         *now += microseconds;
     }
-    if files.iter().any(|file| file.revents & libc::POLLNVAL != 0) {
-        fail(vm, &io::Error::from_raw_os_error(libc::EBADF));
+    if files.any_is_not_open() {
+        set_errno(vm, EBADF);
         return Ok(None);
     }
-    let (read, write) = files.split_at(listed.0[0].len());
-    let ready = |files: &[libc::pollfd]| {
-        files
-            .iter()
-            .filter(|file| file.revents != 0)
-            .map(|file| file.fd)
-            .collect()
-    };
-    Ok(Some(Ready([ready(read), ready(write)])))
+    let readable = files.ready(Direction::Read).collect();
+    let writable = files.ready(Direction::Write).collect();
+    Ok(Some(Ready([readable, writable])))
+}
+
+/// Waits until one of `files` is ready, or `microseconds` have passed. The inner result is the
+/// system's, and the outer one is for what stops the program, such as Ctrl-C.
+fn wait_in_real_time(
+    vm: &mut Vm,
+    files: &mut PollSet,
+    microseconds: u64,
+) -> Outcome<std::io::Result<()>> {
+    let real = Clock::default();
+    let mut left = microseconds;
+    // Descriptors get one last look when the time is up.
+    while left > 0 || !files.is_empty() {
+        vm.output.flush()?;
+        let milliseconds = left.min(POLL_INTERVAL) / 1000;
+        let any_is_ready = match files.wait(milliseconds as i32) {
+            Ok(any_is_ready) => any_is_ready,
+            Err(reason) if reason.kind() == ErrorKind::Interrupted => false,
+            Err(reason) => return Ok(Err(reason)),
+        };
+        if any_is_ready || left == 0 {
+            break;
+        }
+        if milliseconds == 0 {
+            std::thread::sleep(Duration::from_micros(left));
+        }
+        left = microseconds.saturating_sub(real.now());
+        vm.notice_interrupt()?;
+    }
+    Ok(Ok(()))
 }

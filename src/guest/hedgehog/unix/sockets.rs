@@ -1,15 +1,9 @@
 //! Sockets. An address is a string that holds a `sockaddr`.
-//!
-//! Safety, for every call here: each pointer is to a buffer that outlives the call, and each length is that
-//! buffer's. The system copies addresses byte by byte, so they need no alignment.
-
-use std::net::{SocketAddr, ToSocketAddrs};
-
-use libc::socklen_t;
 
 use super::super::value::{bytes, cons, integer, number, string};
 use super::{begin, c_string, integers, read_buffer, status, succeeded};
 use crate::object::Value;
+use crate::system::unix::ipv4_address_of;
 use crate::vm::{Native, Outcome, Vm};
 
 pub const SOCKETS: &[Native] = &[
@@ -22,15 +16,10 @@ pub const SOCKETS: &[Native] = &[
     Native::new(
         "unix-connect",
         &["FD", "ADDRESS"],
-        |vm, _, all| address(vm, all, libc::connect),
+        connect,
         "See connect(2).",
     ),
-    Native::new(
-        "unix-bind",
-        &["FD", "ADDRESS"],
-        |vm, _, all| address(vm, all, libc::bind),
-        "See bind(2).",
-    ),
+    Native::new("unix-bind", &["FD", "ADDRESS"], bind, "See bind(2)."),
     Native::new("unix-listen", &["FD", "BACKLOG"], listen, "See listen(2)."),
     Native::new(
         "unix-accept",
@@ -70,141 +59,89 @@ pub const SOCKETS: &[Native] = &[
     ),
 ];
 
-/// Room for an address or an option that a call fills in.
-struct Filled {
-    bytes: [u8; 256],
-    length: socklen_t,
-}
-
-impl Filled {
-    fn new() -> Filled {
-        Filled {
-            bytes: [0; 256],
-            length: 256,
-        }
-    }
-
-    fn string(&self, vm: &mut Vm) -> Value {
-        string(
-            &mut vm.heap,
-            self.bytes
-                .get(..self.length as usize)
-                .unwrap_or(&self.bytes),
-        )
-    }
-}
-
 fn socket(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
+    let permit = begin(vm)?;
     let [domain, kind, protocol] = integers(vm, operands)?;
-    status(vm, unsafe { libc::socket(domain, kind, protocol) })
+    Ok(status(vm, permit.socket(domain, kind, protocol)))
 }
 
-type WithAddress = unsafe extern "C" fn(i32, *const libc::sockaddr, socklen_t) -> i32;
+fn connect(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
+    let permit = begin(vm)?;
+    let [socket] = integers(vm, operands)?;
+    let connected = permit.connect(socket, bytes(&vm.heap, operands[1])?);
+    Ok(status(vm, connected))
+}
 
-fn address(vm: &mut Vm, operands: &[Value], call: WithAddress) -> Outcome<Value> {
-    let ([socket], address) = (integers(vm, operands)?, bytes(&vm.heap, operands[1])?);
-    status(vm, unsafe {
-        call(socket, address.as_ptr().cast(), address.len() as socklen_t)
-    })
+fn bind(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
+    let permit = begin(vm)?;
+    let [socket] = integers(vm, operands)?;
+    let bound = permit.bind(socket, bytes(&vm.heap, operands[1])?);
+    Ok(status(vm, bound))
 }
 
 fn listen(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
+    let permit = begin(vm)?;
     let [socket, backlog] = integers(vm, operands)?;
-    status(vm, unsafe { libc::listen(socket, backlog) })
+    Ok(status(vm, permit.listen(socket, backlog)))
 }
 
 fn accept(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let ([socket], mut peer) = (integers(vm, operands)?, Filled::new());
-    let accepted =
-        unsafe { libc::accept(socket, peer.bytes.as_mut_ptr().cast(), &mut peer.length) };
-    let Some(accepted) = succeeded(vm, accepted) else {
+    let permit = begin(vm)?;
+    let [socket] = integers(vm, operands)?;
+    let Some((accepted, peer)) = succeeded(vm, permit.accept(socket)) else {
         return Ok(Value::Nil);
     };
-    let peer = peer.string(vm);
-    Ok(cons(&mut vm.heap, Value::Integer(accepted), peer))
+    let peer = string(&mut vm.heap, peer.bytes());
+    Ok(cons(&mut vm.heap, number(accepted), peer))
 }
 
 fn receive(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let ([socket, _, flags], mut data, mut peer) = (
-        integers(vm, operands)?,
-        read_buffer(vm, operands[1])?,
-        Filled::new(),
-    );
-    let (into, from) = (data.as_mut_ptr().cast(), peer.bytes.as_mut_ptr().cast());
-    let count = unsafe { libc::recvfrom(socket, into, data.len(), flags, from, &mut peer.length) };
-    let Some(count) = succeeded(vm, count) else {
+    let permit = begin(vm)?;
+    let [socket, _count, flags] = integers(vm, operands)?;
+    let mut data = read_buffer(vm, operands[1])?;
+    let received = permit.receive_from(socket, &mut data, flags);
+    let Some((count, sender)) = succeeded(vm, received) else {
         return Ok(Value::Nil);
     };
-    data.truncate(count as usize);
-    let (data, peer) = (string(&mut vm.heap, data), peer.string(vm));
-    Ok(cons(&mut vm.heap, data, peer))
+    data.truncate(count);
+    let data = string(&mut vm.heap, data);
+    let sender = string(&mut vm.heap, sender.bytes());
+    Ok(cons(&mut vm.heap, data, sender))
 }
 
 fn send(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let ([socket], flags) = (integers(vm, operands)?, integer(&vm.heap, operands[2])?);
-    let (data, address) = (bytes(&vm.heap, operands[1])?, bytes(&vm.heap, operands[3])?);
-    let to = if address.is_empty() {
-        std::ptr::null()
-    } else {
-        address.as_ptr().cast()
-    };
-    status(vm, unsafe {
-        libc::sendto(
-            socket,
-            data.as_ptr().cast(),
-            data.len(),
-            flags,
-            to,
-            address.len() as socklen_t,
-        )
-    })
+    let permit = begin(vm)?;
+    let [socket] = integers(vm, operands)?;
+    let flags = integer(&vm.heap, operands[2])?;
+    let data = bytes(&vm.heap, operands[1])?;
+    let address = bytes(&vm.heap, operands[3])?;
+    let sent = permit.send_to(socket, data, flags, address);
+    Ok(status(vm, sent.map(|count| count as i32)))
 }
 
 fn set_option(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let ([socket, level, name], value) = (integers(vm, operands)?, bytes(&vm.heap, operands[3])?);
-    status(vm, unsafe {
-        libc::setsockopt(
-            socket,
-            level,
-            name,
-            value.as_ptr().cast(),
-            value.len() as socklen_t,
-        )
-    })
+    let permit = begin(vm)?;
+    let [socket, level, name] = integers(vm, operands)?;
+    let set = permit.set_option(socket, level, name, bytes(&vm.heap, operands[3])?);
+    Ok(status(vm, set))
 }
 
 fn option(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let ([socket, level, name], mut value) = (integers(vm, operands)?, Filled::new());
-    let result = unsafe {
-        libc::getsockopt(
-            socket,
-            level,
-            name,
-            value.bytes.as_mut_ptr().cast(),
-            &mut value.length,
-        )
+    let permit = begin(vm)?;
+    let [socket, level, name] = integers(vm, operands)?;
+    let Some(found) = succeeded(vm, permit.option(socket, level, name)) else {
+        return Ok(Value::Nil);
     };
-    let found = succeeded(vm, result).map(|_| value.string(vm));
-    Ok(found
-        .map(|found| cons(&mut vm.heap, found, Value::Integer(value.length.into())))
-        .into())
+    let value = string(&mut vm.heap, found.bytes());
+    let length = Value::Integer(found.length().into());
+    Ok(cons(&mut vm.heap, value, length))
 }
 
 fn host(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     begin(vm)?;
     let name = c_string(vm, operands[0])?;
-    let mut found = (&*name.to_string_lossy(), 0)
-        .to_socket_addrs()
-        .into_iter()
-        .flatten();
-    let first = found.find_map(|address| {
-        if let SocketAddr::V4(address) = address {
-            Some(*address.ip())
-        } else {
-            None
-        }
-    });
-    Ok(first
-        .map(|address| number(address.to_bits().cast_signed()))
-        .into())
+    match ipv4_address_of(&name.to_string_lossy()) {
+        Ok(Some(address)) => Ok(number(address.to_bits().cast_signed())),
+        Ok(None) | Err(_) => Ok(Value::Nil),
+    }
 }

@@ -1,13 +1,13 @@
 //! Terminals and serial lines. Their settings are a string that holds a `termios`.
-//!
-//! Safety, for every call here: each pointer is to a whole `termios`, which is plain data that any bytes fit.
 
-use libc::{speed_t, termios};
+use std::io;
 
 use super::super::value::{bytes, cons, integer, number, string, wanted};
-use super::{integers, status};
+use super::{Reach, begin, check_permission, integers, status, succeeded};
 use crate::object::Value;
 use crate::source::Error;
+use crate::system::Direction;
+use crate::system::unix::{Permit, TerminalSettings};
 use crate::vm::{Native, Outcome, Vm};
 
 const SETTINGS: &[&str] = &["TERMIOS"];
@@ -30,19 +30,19 @@ pub const TERMINAL: &[Native] = &[
     Native::new(
         "unix-tcflush",
         &["FD", "QUEUE"],
-        |vm, _, all| act(vm, all, libc::tcflush),
+        |vm, _, all| act(vm, all, Permit::tcflush),
         "See tcflush(3).",
     ),
     Native::new(
         "unix-tcflow",
         &["FD", "ACTION"],
-        |vm, _, all| act(vm, all, libc::tcflow),
+        |vm, _, all| act(vm, all, Permit::tcflow),
         "See tcflow(3).",
     ),
     Native::new(
         "unix-tcsendbreak",
         &["FD", "TIME"],
-        |vm, _, all| act(vm, all, libc::tcsendbreak),
+        |vm, _, all| act(vm, all, Permit::tcsendbreak),
         "Sends a break.",
     ),
     Native::new(
@@ -54,96 +54,84 @@ pub const TERMINAL: &[Native] = &[
     Native::new(
         "unix-cfgetispeed",
         SETTINGS,
-        |vm, _, all| speed(vm, all, libc::cfgetispeed),
+        |vm, _, all| speed(vm, all, Direction::Read),
         "The input speed.",
     ),
     Native::new(
         "unix-cfgetospeed",
         SETTINGS,
-        |vm, _, all| speed(vm, all, libc::cfgetospeed),
+        |vm, _, all| speed(vm, all, Direction::Write),
         "The output speed.",
     ),
     Native::new(
         "unix-cfsetispeed",
         AND_SPEED,
-        |vm, _, all| at_speed(vm, all, libc::cfsetispeed),
+        |vm, _, all| at_speed(vm, all, Direction::Read),
         "New settings.",
     ),
     Native::new(
         "unix-cfsetospeed",
         AND_SPEED,
-        |vm, _, all| at_speed(vm, all, libc::cfsetospeed),
+        |vm, _, all| at_speed(vm, all, Direction::Write),
         "New settings.",
     ),
 ];
 
-/// The bytes of a `termios`, aligned for it. Kept as bytes, its padding too is never undefined.
-#[repr(C, align(8))]
-struct Settings([u8; size_of::<termios>()]);
-
-impl Settings {
-    fn of(vm: &Vm, value: Value) -> Result<Settings, Error> {
-        let given = bytes(&vm.heap, value)?.first_chunk().copied();
-        given
-            .map(Settings)
-            .ok_or_else(|| wanted(&vm.heap, "a string that holds a `termios`", value))
-    }
-
-    fn pointer(&mut self) -> *mut termios {
-        std::ptr::from_mut(self).cast()
-    }
+fn settings(vm: &Vm, value: Value) -> Result<TerminalSettings, Error> {
+    TerminalSettings::from_bytes(bytes(&vm.heap, value)?)
+        .ok_or_else(|| wanted(&vm.heap, "a string that holds a `termios`", value))
 }
 
 fn get(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let ([file], mut settings) = (integers(vm, operands)?, Settings([0; _]));
-    let result = status(vm, unsafe { libc::tcgetattr(file, settings.pointer()) })?;
-    let settings = string(&mut vm.heap, settings.0);
+    let permit = begin(vm)?;
+    let [file] = integers(vm, operands)?;
+    let mut settings = TerminalSettings::zeroed();
+    let result = status(vm, permit.tcgetattr(file, &mut settings));
+    let settings = string(&mut vm.heap, settings.bytes());
     Ok(cons(&mut vm.heap, result, settings))
 }
 
 fn set(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let ([file, when], mut settings) = (integers(vm, operands)?, Settings::of(vm, operands[2])?);
-    status(vm, unsafe {
-        libc::tcsetattr(file, when, settings.pointer())
-    })
+    let permit = begin(vm)?;
+    let [file, when] = integers(vm, operands)?;
+    let settings = settings(vm, operands[2])?;
+    Ok(status(vm, permit.tcsetattr(file, when, &settings)))
 }
 
 fn drain(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
+    let permit = begin(vm)?;
     let [file] = integers(vm, operands)?;
-    status(vm, unsafe { libc::tcdrain(file) })
+    Ok(status(vm, permit.tcdrain(file)))
 }
 
+/// Makes a call that takes a descriptor and one more integer.
 fn act(
     vm: &mut Vm,
     operands: &[Value],
-    call: unsafe extern "C" fn(i32, i32) -> i32,
+    call: fn(&Permit, i32, i32) -> io::Result<i32>,
 ) -> Outcome<Value> {
+    let permit = begin(vm)?;
     let [file, how] = integers(vm, operands)?;
-    status(vm, unsafe { call(file, how) })
+    Ok(status(vm, call(&permit, file, how)))
 }
 
 fn make_raw(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let mut settings = Settings::of(vm, operands[0])?;
-    unsafe { libc::cfmakeraw(settings.pointer()) };
-    Ok(string(&mut vm.heap, settings.0))
+    check_permission(vm, Reach::Nothing)?;
+    let mut settings = settings(vm, operands[0])?;
+    settings.make_raw();
+    Ok(string(&mut vm.heap, settings.bytes()))
 }
 
-fn speed(
-    vm: &mut Vm,
-    operands: &[Value],
-    call: unsafe extern "C" fn(*const termios) -> speed_t,
-) -> Outcome<Value> {
-    let mut settings = Settings::of(vm, operands[0])?;
-    Ok(number(unsafe { call(settings.pointer()) } as i32))
+fn speed(vm: &mut Vm, operands: &[Value], direction: Direction) -> Outcome<Value> {
+    check_permission(vm, Reach::Nothing)?;
+    Ok(number(settings(vm, operands[0])?.speed(direction)))
 }
 
-type SetSpeed = unsafe extern "C" fn(*mut termios, speed_t) -> i32;
-
-fn at_speed(vm: &mut Vm, operands: &[Value], call: SetSpeed) -> Outcome<Value> {
-    let (mut settings, speed) = (
-        Settings::of(vm, operands[0])?,
-        integer(&vm.heap, operands[1])?,
-    );
-    status(vm, unsafe { call(settings.pointer(), speed as speed_t) })?;
-    Ok(string(&mut vm.heap, settings.0))
+/// A speed that does not exist leaves the settings as they were, and sets `errno`.
+fn at_speed(vm: &mut Vm, operands: &[Value], direction: Direction) -> Outcome<Value> {
+    check_permission(vm, Reach::Nothing)?;
+    let mut settings = settings(vm, operands[0])?;
+    let speed = integer(&vm.heap, operands[1])?;
+    succeeded(vm, settings.set_speed(direction, speed));
+    Ok(string(&mut vm.heap, settings.bytes()))
 }
