@@ -168,7 +168,10 @@ fn index(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
 }
 
 fn each(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
-    let (array, proc, mut place) = (array(vm, receiver)?, vm.callable(operands[0])?, 0);
+    let array = array(vm, receiver)?;
+    let proc = vm.callable(operands[0])?;
+    // The Proc may change the Array, so its elements are looked up afresh each time.
+    let mut place = 0;
     while let Some(&item) = vm.heap.items(array).get(place) {
         vm.call(proc, &[item])?;
         place += 1;
@@ -218,7 +221,9 @@ fn with_elements<T>(
 ) -> Outcome<T> {
     let elements = items(vm, receiver)?.to_vec();
     vm.holding(|vm| {
-        elements.iter().for_each(|&element| _ = vm.hold(element));
+        for &element in &elements {
+            vm.hold(element);
+        }
         work(vm, elements)
     })
 }
@@ -240,7 +245,8 @@ fn pop(vm: &mut Vm, receiver: Value, _: &[Value]) -> Outcome<Value> {
     let Some((&last, others)) = items(vm, receiver)?.split_last() else {
         return Err(Error::new(Kind::Index, "an empty Array has nothing to pop").into());
     };
-    edited(vm, receiver, ArrayEdit::Remove(others.len())).map(|_| last)
+    edited(vm, receiver, ArrayEdit::Remove(others.len()))?;
+    Ok(last)
 }
 
 fn fill(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
@@ -255,8 +261,8 @@ fn clear(vm: &mut Vm, receiver: Value, _: &[Value]) -> Outcome<Value> {
 
 pub fn slice(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
     let items = items(vm, receiver)?;
-    let part =
-        Items::from_slice(&items[operand::slice(vm, operands[0], operands[1], items.len())?]);
+    let places = operand::slice(vm, operands[0], operands[1], items.len())?;
+    let part = Items::from_slice(&items[places]);
     Ok(vm.heap.array(part))
 }
 
@@ -293,10 +299,13 @@ fn compact(vm: &mut Vm, receiver: Value, _: &[Value]) -> Outcome<Value> {
 }
 
 fn flatten(vm: &mut Vm, receiver: Value, _: &[Value]) -> Outcome<Value> {
+    let outermost = array(vm, receiver)?;
+    let mut flat = Items::new();
+    // The Arrays that are partly visited, each with the place of its next element.
+    let mut open = vec![(outermost, 0)];
+    let mut within = Set::from([outermost]);
     // Arrays that share others can hold more empty ones than there is time to visit.
-    let (outermost, mut visits) = (array(vm, receiver)?, 0);
-    let (mut flat, mut open, mut within) =
-        (Items::new(), vec![(outermost, 0)], Set::from([outermost]));
+    let mut visits = 0;
     while let Some((array, place)) = open.pop() {
         vm.tick()?;
         visits += 1;
@@ -323,7 +332,8 @@ fn flatten(vm: &mut Vm, receiver: Value, _: &[Value]) -> Outcome<Value> {
 
 fn uniq(vm: &mut Vm, receiver: Value, _: &[Value]) -> Outcome<Value> {
     with_elements(vm, receiver, |vm, elements| {
-        let (seen, mut kept) = (vm.heap.new_table(), Items::new());
+        let seen = vm.heap.new_table();
+        let mut kept = Items::new();
         vm.hold(Value::Set(seen));
         for element in elements {
             let key = dict::find_key(vm, seen, element)?;
@@ -352,11 +362,7 @@ fn sort_by(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
             keyed.push((vm.hold(key), element));
         }
         compare::sort(vm, &mut keyed, |(key, _)| key)?;
-        Ok(vm.heap.array(
-            keyed
-                .into_iter()
-                .map(|(_, element)| element)
-                .collect::<Items>(),
-        ))
+        let sorted: Items = keyed.into_iter().map(|(_, element)| element).collect();
+        Ok(vm.heap.array(sorted))
     })
 }

@@ -1,4 +1,5 @@
-//! Classes: asking about them, and making their instances. Defining them reads the stream, and is in `heretcl`.
+//! Classes: asking about them, and making their instances. Defining them reads the stream, and is
+//! in `heretcl`.
 
 use smallvec::SmallVec;
 
@@ -74,30 +75,22 @@ fn mixin(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
 }
 
 fn source(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
-    let (class, selector) = (class(vm, receiver)?, operand::name(vm, operands[0])?);
+    let class = class(vm, receiver)?;
+    let selector = operand::name(vm, operands[0])?;
     let text = match vm.classes.search(class, selector, None) {
-        Some((_, Method::Function(function))) => vm
-            .function(function)
-            .definition
-            .span
-            .as_ref()
-            .map_or("", Span::text)
-            .to_owned(),
+        Some((_, Method::Function(function))) => {
+            let span = vm.function(function).definition.span.as_ref();
+            span.map_or("", Span::text).to_owned()
+        }
         Some((_, method)) => match method.description() {
             Some(facts) => format!("# {}\n# Built in: {}", facts.help, facts.usage()),
             None => format!("field {selector}"),
         },
         None => {
-            let error = Error::new(
-                Kind::NotUnderstood,
-                format!("{} has no method `{selector}`", vm.classes[class].name),
-            );
-            return Err(error
-                .suggest(
-                    selector.text(),
-                    vm.classes.selectors(class).into_iter().map(Symbol::text),
-                )
-                .into());
+            let message = format!("{} has no method `{selector}`", vm.classes[class].name);
+            let known = vm.classes.selectors(class).into_iter().map(Symbol::text);
+            let error = Error::new(Kind::NotUnderstood, message).suggest(selector.text(), known);
+            return Err(error.into());
         }
     };
     Ok(vm.heap.string(text))
@@ -115,7 +108,8 @@ pub fn help_above(definition: &Span) -> String {
     lines.join(" ")
 }
 
-/// Makes an instance of `class`. `operands` are those of [`MAKE`], and the caller keeps them rooted.
+/// Makes an instance of `class`. `operands` are those of [`MAKE`], and the caller keeps them
+/// rooted.
 #[inline]
 pub fn construct(vm: &mut Vm, class: ClassId, operands: &[Value]) -> Outcome<Value> {
     match vm.classes[class].meta {
@@ -125,17 +119,16 @@ pub fn construct(vm: &mut Vm, class: ClassId, operands: &[Value]) -> Outcome<Val
 }
 
 fn make(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
-    let (class, options) = (class(vm, receiver)?, &operands[1..]);
-    let name = if let Value::Symbol(name) = operands[0] {
-        Some(name)
-    } else {
-        None
-    };
+    let class = class(vm, receiver)?;
+    let name = operands[0];
+    let options = &operands[1..];
     let made = match vm.classes[class].kind {
         ClassKind::Plain => {
             let instance = make_instance(vm, class, options, |_, value| Ok(value))?;
             let instance = vm.heap.instance(instance);
-            vm.heap.labels.extend(name.map(|name| (instance, name)));
+            if let Value::Symbol(name) = name {
+                vm.heap.labels.insert(instance, name);
+            }
             Value::Instance(instance)
         }
         _ => make_builtin(vm, class, options)?,
@@ -146,7 +139,7 @@ fn make(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
             vm.invoke(init, made, &[])
         })?;
     }
-    give_name(vm, operands[0], made)?;
+    give_name(vm, name, made)?;
     Ok(made)
 }
 
@@ -162,7 +155,8 @@ pub fn give_name(vm: &mut Vm, name: Value, made: Value) -> Result<(), Error> {
     Ok(())
 }
 
-/// The fields of a new instance: each option's value, by way of `accept`, and copies of the other defaults.
+/// The fields of a new instance: each option's value, by way of `accept`, and copies of the other
+/// defaults.
 #[inline]
 pub fn make_instance(
     vm: &mut Vm,
@@ -186,12 +180,10 @@ pub fn make_instance(
         })?;
         fields[place] = accept(vm, option[1])?;
     }
-    for (place, field) in fields
-        .iter_mut()
-        .enumerate()
-        .filter(|(_, field)| field.is_placeholder())
-    {
-        *field = vm.copy(vm.classes[class].fields[place].default)?;
+    for (place, field) in fields.iter_mut().enumerate() {
+        if field.is_placeholder() {
+            *field = vm.copy(vm.classes[class].fields[place].default)?;
+        }
     }
     Ok(Instance { class, fields })
 }
@@ -212,21 +204,23 @@ pub fn unknown_option(of: Symbol, option: Symbol, known: impl Iterator<Item = Sy
     .suggest(&format!("-{option}"), known.iter().map(String::as_str))
 }
 
-fn make_builtin(vm: &mut Vm, class: ClassId, options: &[Value]) -> Outcome<Value> {
+/// The last `-value`, which is the only option that a built-in class takes.
+fn value_option(vm: &Vm, class: ClassId, options: &[Value]) -> Result<Option<Value>, Error> {
     let mut given = None;
     for option in options.chunks_exact(2) {
-        match option[0] {
-            Value::Symbol(name) if name != symbol!("value") => {
-                return Err(unknown_option(
-                    vm.classes[class].name,
-                    name,
-                    [symbol!("value")].into_iter(),
-                )
-                .into());
-            }
-            _ => given = Some(option[1]),
+        if let Value::Symbol(name) = option[0]
+            && name != symbol!("value")
+        {
+            let known = [symbol!("value")].into_iter();
+            return Err(unknown_option(vm.classes[class].name, name, known));
         }
+        given = Some(option[1]);
     }
+    Ok(given)
+}
+
+fn make_builtin(vm: &mut Vm, class: ClassId, options: &[Value]) -> Outcome<Value> {
+    let given = value_option(vm, class, options)?;
     let nothing = vm.heap.array(Items::new());
     match (class, given) {
         (ClassId::NIL, _) => Ok(Value::Nil),

@@ -1,4 +1,5 @@
-//! Dicts and Sets. A key is copied on its way in and on its way out, so no one can change it in place.
+//! Dicts and Sets. A key is copied on its way in and on its way out, so no one can change it in
+//! place.
 
 use super::compare::{defines_equality, equal};
 use super::operand::{self, table};
@@ -83,7 +84,8 @@ pub static SET: &[Native] = &[
     ),
 ];
 
-/// Whether `key` is, or directly holds, an instance with its own `==`. No hash can be trusted to agree with that.
+/// Whether `key` is, or directly holds, an instance with its own `==`. No hash can be trusted to
+/// agree with that.
 fn needs_asking(vm: &mut Vm, key: Value) -> bool {
     match key {
         Value::Array(array) => (0..vm.heap.items(array).len())
@@ -120,11 +122,12 @@ fn ask_for_key(vm: &mut Vm, table: Handle<Table>, key: Value) -> Outcome<Value> 
 /// What to put in `table` for `key`: the equal key that it has, or a copy.
 #[inline]
 pub fn key_to_store(vm: &mut Vm, table: Handle<Table>, key: Value) -> Outcome<Value> {
-    match find_key(vm, table, key)? {
-        known if known != key || !key.can_change() || vm.heap.lookup(table, key).is_some() => {
-            Ok(known)
-        }
-        _ => Ok(key_to_give(vm, key)?),
+    let known = find_key(vm, table, key)?;
+    let needs_copy = known == key && key.can_change() && vm.heap.lookup(table, key).is_none();
+    if needs_copy {
+        Ok(key_to_give(vm, key)?)
+    } else {
+        Ok(known)
     }
 }
 
@@ -161,15 +164,15 @@ fn filled(
             )
             .into());
         }
-        items.iter().for_each(|&item| _ = vm.hold(item));
+        for &item in &items {
+            vm.hold(item);
+        }
         let made = kind(vm.heap.new_table());
         vm.hold(made);
         for entry in items.chunks(width) {
-            set(
-                vm,
-                made,
-                &[entry[0], entry.get(1).copied().unwrap_or(Value::True)],
-            )?;
+            // A Set's entry is only a key.
+            let value = entry.get(1).copied().unwrap_or(Value::True);
+            set(vm, made, &[entry[0], value])?;
         }
         Ok(made)
     })
@@ -205,11 +208,15 @@ fn clear(vm: &mut Vm, receiver: Value, _: &[Value]) -> Outcome<Value> {
     Ok(receiver)
 }
 
+/// A Set's keys, or a Dict's keys and values in turn.
+fn entries_in_a_row(vm: &mut Vm, table: Value) -> Result<Items, Error> {
+    Ok(operand::snapshot(vm, table)?.expect("internal error: a Dict or a Set has no snapshot"))
+}
+
 /// The keys, or with `first` 1, the values.
 pub fn column(vm: &mut Vm, receiver: Value, first: usize) -> Outcome<Value> {
-    let column: Items = operand::snapshot(vm, receiver)?
+    let column: Items = entries_in_a_row(vm, receiver)?
         .into_iter()
-        .flatten()
         .skip(first)
         .step_by(2)
         .collect();
@@ -218,15 +225,15 @@ pub fn column(vm: &mut Vm, receiver: Value, first: usize) -> Outcome<Value> {
 
 /// Walks a snapshot, so the Proc may change the table.
 fn each(vm: &mut Vm, receiver: Value, proc: Value, width: usize) -> Outcome<Value> {
-    let (proc, items) = (
-        vm.callable(proc)?,
-        operand::snapshot(vm, receiver)?.unwrap_or_default(),
-    );
+    let proc = vm.callable(proc)?;
+    let items = entries_in_a_row(vm, receiver)?;
     vm.holding(|vm| {
-        items.iter().for_each(|&item| _ = vm.hold(item));
-        items
-            .chunks(width)
-            .try_for_each(|entry| vm.call(proc, entry).map(drop))?;
+        for &item in &items {
+            vm.hold(item);
+        }
+        for entry in items.chunks(width) {
+            vm.call(proc, entry)?;
+        }
         Ok(receiver)
     })
 }

@@ -410,7 +410,8 @@ pub fn write(vm: &mut Vm, file: Value, text: Value, ending: &str) -> Outcome<Val
     let is_output = with_end(vm, file, "write", |vm, end| match end {
         End::Output => Some(Ok(true)),
         End::Writer(writer) => {
-            // Standard error must not get ahead of what was printed before. A failure there comes up again.
+            // Standard error must not get ahead of what was printed before. A failure there comes
+            // up again.
             let _ = vm.output.flush();
             Some(writer.write_all(text.as_bytes()).map(|()| false))
         }

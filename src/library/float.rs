@@ -1,6 +1,6 @@
 //! The usual maths, which Integers answer too.
 
-use super::number::float;
+use super::number::{float, nearest_float, whole};
 use super::operand;
 use crate::object::Value;
 use crate::source::{Error, Kind};
@@ -90,9 +90,7 @@ pub fn real(number: f64, what: &str) -> Result<Value, Error> {
 fn square_root(vm: &mut Vm, number: Value, _: &[Value]) -> Outcome<Value> {
     // An Integer may be too large for a Float when its root is not.
     let root = match float(vm, number)? {
-        f64::INFINITY if let Ok(big) = super::number::whole(vm, number) => {
-            num_traits::ToPrimitive::to_f64(&big.sqrt()).unwrap_or(f64::INFINITY)
-        }
+        f64::INFINITY if let Ok(big) = whole(vm, number) => nearest_float(&big.sqrt()),
         number => number.sqrt(),
     };
     Ok(real(root, "this `sqrt`")?)
@@ -112,14 +110,8 @@ fn fixed(vm: &mut Vm, number: Value, operands: &[Value]) -> Outcome<Value> {
     };
     let text = match number {
         Value::Float(number) => format!("{:.digits$}", number.get()).to_lowercase(),
-        _ => {
-            format!(
-                "{}{}{}",
-                super::number::whole(vm, number)?,
-                if digits > 0 { "." } else { "" },
-                "0".repeat(digits)
-            )
-        }
+        _ if digits == 0 => whole(vm, number)?.to_string(),
+        _ => format!("{}.{}", whole(vm, number)?, "0".repeat(digits)),
     };
     Ok(vm.heap.string(text))
 }

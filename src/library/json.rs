@@ -1,4 +1,5 @@
-//! JSON. Objects are Dicts and arrays are Arrays; `true` is `t`, and both `false` and `null` are nil.
+//! JSON. Objects are Dicts and arrays are Arrays; `true` is `t`, and both `false` and `null` are
+//! nil.
 
 use serde_json::Value as Json;
 
@@ -58,7 +59,8 @@ fn from_json(vm: &mut Vm, json: &Json) -> Result<Value, Error> {
         Json::Object(members) => {
             let table = vm.heap.new_table();
             for (key, value) in members {
-                let (key, value) = (vm.heap.string(key), from_json(vm, value)?);
+                let key = vm.heap.string(key);
+                let value = from_json(vm, value)?;
                 vm.heap.put(table, key, value)?;
             }
             Value::Dict(table)
@@ -86,10 +88,11 @@ fn to_json(vm: &mut Vm, value: Value, depth: usize, count: &mut usize) -> Outcom
         Value::Integer(small) => return Ok(small.into()),
         Value::Float(float) => return Ok(float.get().into()),
         _ if number::is_number(vm, value) => {
-            return Ok(number::whole(vm, value)?
-                .to_string()
+            let digits = number::whole(vm, value)?.to_string();
+            let number = digits
                 .parse()
-                .unwrap_or_default());
+                .expect("internal error: an Integer's digits are not JSON");
+            return Ok(number);
         }
         Value::Array(array) => Items::from_slice(vm.heap.items(array)),
         Value::Instance(instance) => {
@@ -116,16 +119,20 @@ fn to_json(vm: &mut Vm, value: Value, depth: usize, count: &mut usize) -> Outcom
         )
         .into());
     };
-    parts.iter().for_each(|&part| _ = vm.hold(part));
-    if let Value::Dict(_) | Value::Instance(_) = value {
-        parts
-            .chunks(2)
-            .map(|pair| Ok((show(vm, pair[0])?, to_json(vm, pair[1], depth, count)?)))
-            .collect()
-    } else {
-        parts
-            .iter()
-            .map(|&part| to_json(vm, part, depth, count))
-            .collect()
+    for &part in &parts {
+        vm.hold(part);
     }
+    if let Value::Dict(_) | Value::Instance(_) = value {
+        let mut members = serde_json::Map::new();
+        for pair in parts.chunks(2) {
+            let key = show(vm, pair[0])?;
+            members.insert(key, to_json(vm, pair[1], depth, count)?);
+        }
+        return Ok(Json::Object(members));
+    }
+    let mut items = Vec::new();
+    for part in parts {
+        items.push(to_json(vm, part, depth, count)?);
+    }
+    Ok(Json::Array(items))
 }

@@ -3,15 +3,16 @@
 use std::path::{Path, PathBuf};
 
 use super::make_instance;
-use crate::object::{FunctionId, Map, Marker, Namespace, Set, Symbol, Value, symbol};
+use crate::object::{ClassId, FunctionId, Map, Marker, Namespace, Set, Symbol, Value, symbol};
 use crate::source::{Error, Source, Span, with_plain_line_ends};
 use crate::vm::{ClassKind, Extension, Method, Outcome, Vm};
 
 /// What a Module answers, by selector.
 pub type Exports = Vec<(Symbol, Method)>;
 
-/// A language sets itself up when one of these is first called, so that it costs the others nothing.
-/// Whatever it runs goes into a frame of its own, since the caller may be any language's code.
+/// A language sets itself up when one of these is first called, so that it costs the others
+/// nothing. Whatever it runs goes into a frame of its own, since the caller may be any language's
+/// code.
 pub struct Language {
     /// As `--lang` takes it.
     pub name: &'static str,
@@ -28,9 +29,11 @@ pub struct Language {
     pub answer: fn(&mut Vm, &Span) -> Outcome<()>,
     /// Whether more lines could still belong to this entry of the REPL.
     pub is_unfinished: fn(&str) -> bool,
-    /// Runs a file for `import`. Each export takes and answers HereTcl's values, and its operands by position.
+    /// Runs a file for `import`. Each export takes and answers HereTcl's values, and its operands
+    /// by position.
     pub export: fn(&mut Vm, &Span) -> Outcome<Exports>,
-    /// The top-level code of a program and each body that it defines, for `disasm`. It runs none of the program.
+    /// The top-level code of a program and each body that it defines, for `disasm`. It runs none of
+    /// the program.
     pub functions: fn(&mut Vm, &Span) -> Outcome<Vec<FunctionId>>,
 }
 
@@ -53,9 +56,9 @@ struct Languages {
 
 impl Extension for Languages {
     fn mark(&self, marker: &mut Marker) {
-        self.modules
-            .values()
-            .for_each(|&module| marker.value(module));
+        for &module in self.modules.values() {
+            marker.value(module);
+        }
     }
 }
 
@@ -117,43 +120,56 @@ fn named_objects(vm: &Vm) -> Vec<(Symbol, Value)> {
 
 /// The Module of a file, which runs when it is first imported.
 pub fn import(vm: &mut Vm, path: &Path) -> Outcome<Value> {
-    let key = reads_files(vm)
-        .then(|| path.canonicalize().ok())
-        .flatten()
-        .unwrap_or_else(|| path.to_owned());
+    let key = module_key(vm, path);
     if let Some(&module) = languages(vm).modules.get(&key) {
         return Ok(module);
     }
     vm.only_at_top(|| "be the first to import a file".to_owned())?;
     let text = load(vm, path)?;
+    let (class, module) = empty_module(vm, path)?;
+    // It is listed before it runs, so that two files may import each other.
+    languages(vm).modules.insert(key.clone(), module);
+    let before: Set<_> = named_objects(vm).into_iter().collect();
+    let exports = match (of_file(vm, path).export)(vm, &text) {
+        Ok(exports) => exports,
+        Err(unwind) => {
+            languages(vm).modules.remove(&key);
+            return Err(unwind);
+        }
+    };
+    // The objects that it named, such as its classes, are everyone's, but can be asked of it too.
+    for (name, object) in named_objects(vm) {
+        if !before.contains(&(name, object)) {
+            let slot = vm.names.unlisted(name);
+            vm.names[slot].variable = object;
+            vm.define_method(class, name, Method::Variable(slot))?;
+        }
+    }
+    for (name, method) in exports {
+        vm.define_method(class, name, method)?;
+    }
+    Ok(module)
+}
+
+/// Two paths to the same file are the same Module.
+fn module_key(vm: &mut Vm, path: &Path) -> PathBuf {
+    if reads_files(vm)
+        && let Ok(canonical) = path.canonicalize()
+    {
+        return canonical;
+    }
+    path.to_owned()
+}
+
+/// A Module that is named for its file, and the class of its own that will hold its selectors.
+fn empty_module(vm: &mut Vm, path: &Path) -> Result<(ClassId, Value), Error> {
     let parent = super::class_named(vm, symbol!("Module"))?;
     let class = vm
         .classes
         .add(vm.classes[parent].name, ClassKind::Plain, Some(parent));
-    let module = make_instance(vm, class, &[], |_, value| Ok(value))
-        .map(|module| vm.heap.instance(module))?;
-    vm.heap.labels.insert(
-        module,
-        Symbol::new(&path.file_stem().unwrap_or_default().to_string_lossy()),
-    );
-    // It is listed before it runs, so that two files may import each other.
-    languages(vm)
-        .modules
-        .insert(key.clone(), Value::Instance(module));
-    let before: Set<_> = named_objects(vm).into_iter().collect();
-    let exports = (of_file(vm, path).export)(vm, &text)
-        .inspect_err(|_| _ = languages(vm).modules.remove(&key))?;
-    // The objects that it named, such as its classes, are everyone's, but can be asked of it too.
-    for (name, object) in named_objects(vm)
-        .into_iter()
-        .filter(|named| !before.contains(named))
-    {
-        let slot = vm.names.unlisted(name);
-        vm.names[slot].variable = object;
-        vm.define_method(class, name, Method::Variable(slot))?;
-    }
-    exports
-        .into_iter()
-        .try_for_each(|(name, method)| vm.define_method(class, name, method))?;
-    Ok(Value::Instance(module))
+    let instance = make_instance(vm, class, &[], |_, value| Ok(value))?;
+    let module = vm.heap.instance(instance);
+    let name = path.file_stem().unwrap_or_default().to_string_lossy();
+    vm.heap.labels.insert(module, Symbol::new(&name));
+    Ok((class, Value::Instance(module)))
 }

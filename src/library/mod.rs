@@ -1,4 +1,5 @@
-//! The methods that need the heap, the system or speed, a file for each class. The rest are in `objects/`.
+//! The methods that need the heap, the system or speed, a file for each class. The rest are in
+//! `objects/`.
 
 pub mod array;
 pub mod capture;
@@ -30,109 +31,112 @@ use crate::object::{ClassId, Namespace, Symbol, Value};
 use crate::source::Error;
 use crate::vm::{ClassKind, Native, Vm};
 
-pub fn install(vm: &mut Vm) -> Result<(), Error> {
-    let classes: [(ClassId, &[&'static [Native]], &str); 18] = [
+/// A class that the VM starts with, its tables of natives, and its help.
+type BuiltIn = (ClassId, Vec<&'static [Native]>, &'static str);
+
+/// This is no `static`, because that could hold copies of the tables, and printing knows Object's
+/// own `toString` by its address.
+fn built_in_classes() -> Vec<BuiltIn> {
+    vec![
         (
             ClassId::OBJECT,
-            &[object::OBJECT],
+            vec![object::OBJECT],
             "What every value understands.",
         ),
         (
             ClassId::NIL,
-            &[],
+            vec![],
             "The class of `nil`, the one false value.",
         ),
         (
             ClassId::INTEGER,
-            &[number::NUMBER, integer::INTEGER, float::MATHS],
+            vec![number::NUMBER, integer::INTEGER, float::MATHS],
             "Whole numbers, of any size.",
         ),
         (
             ClassId::FLOAT,
-            &[number::NUMBER, float::MATHS],
+            vec![number::NUMBER, float::MATHS],
             "Double-precision numbers.",
         ),
         (
             ClassId::STRING,
-            &[string::STRING],
+            vec![string::STRING],
             "Immutable text, indexed by character.",
         ),
         (
             ClassId::SYMBOL,
-            &[],
+            vec![],
             "A bare word that names nothing. It equals the String of its text.",
         ),
         (
             ClassId::CHAR,
-            &[string::CHAR],
+            vec![string::CHAR],
             "One character. It equals the String of its text.",
         ),
         (
             ClassId::ARRAY,
-            &[array::ARRAY],
+            vec![array::ARRAY],
             "Values in a row, indexed from 0.",
         ),
         (
             ClassId::DICT,
-            &[dict::TABLE, dict::DICT],
+            vec![dict::TABLE, dict::DICT],
             "Values under keys, enumerated in key order.",
         ),
         (
             ClassId::SET,
-            &[dict::TABLE, dict::SET],
+            vec![dict::TABLE, dict::SET],
             "Distinct values, enumerated in key order.",
         ),
         (
             ClassId::RANGE,
-            &[range::RANGE],
+            vec![range::RANGE],
             "Integers from one to another, both included.",
         ),
         (
             ClassId::PROC,
-            &[proc::PROC],
+            vec![proc::PROC],
             "A block with parameters, closed over the scope it is written in.",
         ),
         (
             ClassId::ERROR,
-            &[error::ERROR],
+            vec![error::ERROR],
             "What `catch` gives its variable when the block fails.",
         ),
         (
             ClassId::CLASS,
-            &[class::CLASS],
+            vec![class::CLASS],
             "The class of classes. `Class NAME ?-parent CLASS? BODY` defines or reopens one.",
         ),
         (
             ClassId::MIXIN,
-            &[],
+            vec![],
             "Methods and fields for classes to mix in. `Mixin NAME BODY` defines or reopens one.",
         ),
         (
             ClassId::MACHINE,
-            &[],
+            vec![],
             "An actor with states. `Machine NAME ?-parent TYPE? BODY` defines or reopens a type.",
         ),
         (
             ClassId::STREAM,
-            &[],
+            vec![],
             "The rest of a line, as a `...name` parameter gets it.",
         ),
         (
             ClassId::FILE,
-            &[file::FILE],
+            vec![file::FILE],
             "Files by path, and open files.",
         ),
-    ];
-    for (class, tables, help) in classes {
-        tables
-            .iter()
-            .for_each(|natives| vm.define_natives(class, natives));
-        vm.classes[class].help = help;
-        vm.name_object(
-            Namespace::LIBRARY,
-            vm.classes[class].name,
-            Some(Value::Class(class)),
-        );
+    ]
+}
+
+pub fn install(vm: &mut Vm) -> Result<(), Error> {
+    for (class, tables, help) in built_in_classes() {
+        for natives in tables {
+            vm.define_natives(class, natives);
+        }
+        introduce(vm, class, help);
     }
     for class in [ClassId::STRING, ClassId::ARRAY] {
         vm.define_natives(class, proc::PROC);
@@ -162,13 +166,15 @@ pub fn define_class(vm: &mut Vm, name: &str, help: &'static str) -> ClassId {
     let class = vm
         .classes
         .add(Symbol::new(name), ClassKind::Plain, Some(ClassId::OBJECT));
-    vm.classes[class].help = help;
-    vm.name_object(
-        Namespace::LIBRARY,
-        vm.classes[class].name,
-        Some(Value::Class(class)),
-    );
+    introduce(vm, class, help);
     class
+}
+
+/// Gives a class its help, and has its name read as the class in the library.
+fn introduce(vm: &mut Vm, class: ClassId, help: &'static str) {
+    vm.classes[class].help = help;
+    let name = vm.classes[class].name;
+    vm.name_object(Namespace::LIBRARY, name, Some(Value::Class(class)));
 }
 
 /// Adds a class whose instances only natives make, and which scripts cannot name.
@@ -189,7 +195,8 @@ pub fn class_named(vm: &Vm, name: Symbol) -> Result<ClassId, Error> {
     operand::class(vm, vm.names.object(Namespace::LIBRARY, name).into())
 }
 
-/// Gives a class, and those that will inherit from it, selectors of its own. Answers the class that holds them.
+/// Gives a class, and those that will inherit from it, selectors of its own. Answers the class that
+/// holds them.
 pub fn define_class_side(vm: &mut Vm, class: ClassId, natives: &'static [Native]) -> ClassId {
     let meta = vm.classes.add(
         vm.classes[ClassId::CLASS].name,

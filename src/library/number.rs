@@ -118,10 +118,9 @@ impl Numeral {
         {
             return None;
         }
-        let (digits, radix) = digits
-            .strip_prefix("0x")
-            .or(digits.strip_prefix("0X"))
-            .map_or((digits, 10), |rest| (rest, 16));
+        let hexadecimal = digits.strip_prefix("0x").or(digits.strip_prefix("0X"));
+        let radix = if hexadecimal.is_some() { 16 } else { 10 };
+        let digits = hexadecimal.unwrap_or(digits);
         if !digits.chars().all(|digit| digit.is_digit(radix)) {
             return text
                 .parse()
@@ -132,9 +131,8 @@ impl Numeral {
         if let Ok(small) = i64::from_str_radix(digits, radix) {
             return Some(Numeral::Small(Value::Integer(sign * small)));
         }
-        Some(Numeral::Big(Box::new(
-            parse_digits(digits.as_bytes(), radix)? * sign,
-        )))
+        let big = parse_digits(digits.as_bytes(), radix)? * sign;
+        Some(Numeral::Big(Box::new(big)))
     }
 
     pub fn value(&self, heap: &mut Heap) -> Value {
@@ -166,9 +164,16 @@ pub fn float(vm: &Vm, value: Value) -> Result<f64, Error> {
     match (value, vm.heap.as_object(value)) {
         (Value::Float(number), _) => Ok(number.get()),
         (Value::Integer(number), _) => Ok(number as f64),
-        (_, Some(Object::Big(number))) => Ok(number.to_f64().unwrap_or(f64::NAN)),
+        (_, Some(Object::Big(number))) => Ok(nearest_float(number)),
         _ => Err(wanted(vm, "a number", value)),
     }
+}
+
+/// Infinity, for an Integer that is too large.
+pub(super) fn nearest_float(number: &BigInt) -> f64 {
+    number
+        .to_f64()
+        .expect("internal error: an Integer has no nearest Float")
 }
 
 pub fn whole(vm: &Vm, value: Value) -> Result<BigInt, Error> {
@@ -179,6 +184,7 @@ pub fn whole(vm: &Vm, value: Value) -> Result<BigInt, Error> {
     }
 }
 
+/// Not-a-number counts as zero.
 fn sign(vm: &Vm, number: Value) -> Ordering {
     compare_numbers(&vm.heap, number, Value::Integer(0)).unwrap_or(Ordering::Equal)
 }
@@ -199,7 +205,8 @@ pub fn allow_bits(bits: u64) -> Result<(), Error> {
 #[inline]
 fn arithmetic(
     vm: &mut Vm,
-    (left, right): (Value, Value),
+    left: Value,
+    right: Value,
     small: impl FnOnce(i64, i64) -> Option<i64>,
     big: impl FnOnce(BigInt, BigInt) -> BigInt,
     floats: impl FnOnce(f64, f64) -> f64,
@@ -220,7 +227,8 @@ fn arithmetic(
 pub fn add(vm: &mut Vm, left: Value, operands: &[Value]) -> Outcome<Value> {
     arithmetic(
         vm,
-        (left, operands[0]),
+        left,
+        operands[0],
         i64::checked_add,
         |a, b| a + b,
         |a, b| a + b,
@@ -230,7 +238,8 @@ pub fn add(vm: &mut Vm, left: Value, operands: &[Value]) -> Outcome<Value> {
 pub fn subtract(vm: &mut Vm, left: Value, operands: &[Value]) -> Outcome<Value> {
     arithmetic(
         vm,
-        (left, operands[0]),
+        left,
+        operands[0],
         i64::checked_sub,
         |a, b| a - b,
         |a, b| a - b,
@@ -240,7 +249,8 @@ pub fn subtract(vm: &mut Vm, left: Value, operands: &[Value]) -> Outcome<Value> 
 pub fn multiply(vm: &mut Vm, left: Value, operands: &[Value]) -> Outcome<Value> {
     arithmetic(
         vm,
-        (left, operands[0]),
+        left,
+        operands[0],
         i64::checked_mul,
         |a, b| a * b,
         |a, b| a * b,
@@ -257,13 +267,8 @@ fn divisor(vm: &Vm, value: Value) -> Result<Value, Error> {
 
 pub fn divide(vm: &mut Vm, left: Value, operands: &[Value]) -> Outcome<Value> {
     let small = |a: i64, b| a.checked_div(b).map(|_| Integer::div_floor(&a, &b));
-    arithmetic(
-        vm,
-        (left, divisor(vm, operands[0])?),
-        small,
-        |a, b| a.div_floor(&b),
-        |a, b| a / b,
-    )
+    let right = divisor(vm, operands[0])?;
+    arithmetic(vm, left, right, small, |a, b| a.div_floor(&b), |a, b| a / b)
 }
 
 pub fn modulo(vm: &mut Vm, left: Value, operands: &[Value]) -> Outcome<Value> {
@@ -273,39 +278,41 @@ pub fn modulo(vm: &mut Vm, left: Value, operands: &[Value]) -> Outcome<Value> {
         rest if (rest < 0.0) != (b < 0.0) => rest + b,
         rest => rest,
     };
-    arithmetic(
-        vm,
-        (left, divisor(vm, operands[0])?),
-        small,
-        |a, b| a.mod_floor(&b),
-        floats,
-    )
+    let right = divisor(vm, operands[0])?;
+    arithmetic(vm, left, right, small, |a, b| a.mod_floor(&b), floats)
 }
 
 pub fn power(vm: &mut Vm, base: Value, operands: &[Value]) -> Outcome<Value> {
-    let (real_base, real_exponent) = (float(vm, base)?, float(vm, operands[0])?);
+    let real_base = float(vm, base)?;
+    let real_exponent = float(vm, operands[0])?;
     if real_exponent < 0.0 {
+        // A negative power divides by the base.
         divisor(vm, base)?;
-    } else if let (Ok(base), Ok(exponent)) = (whole(vm, base), whole(vm, operands[0])) {
-        // The powers of -1, 0 and 1 go only by whether the exponent is zero, odd or even.
-        let exponent = match base.bits() {
-            0 | 1 if !exponent.is_zero() => 2 - u32::from(exponent.is_odd()),
-            _ => exponent.to_u32().unwrap_or(u32::MAX),
-        };
-        // The least that it can come to is asked first, since working it out could take for ever.
-        allow_bits(
-            base.bits()
-                .saturating_sub(1)
-                .saturating_mul(exponent.into()),
-        )?;
-        let result = base.pow(exponent);
-        allow_bits(result.bits())?;
-        return Ok(vm.heap.integer(result));
+    } else if let Ok(base) = whole(vm, base)
+        && let Ok(exponent) = whole(vm, operands[0])
+    {
+        return Ok(vm.heap.integer(whole_power(&base, &exponent)?));
     }
-    Ok(super::float::real(
-        real_base.powf(real_exponent),
-        "this power",
-    )?)
+    let result = real_base.powf(real_exponent);
+    Ok(super::float::real(result, "this power")?)
+}
+
+fn whole_power(base: &BigInt, exponent: &BigInt) -> Result<BigInt, Error> {
+    // The powers of -1, 0 and 1 go only by whether the exponent is zero, odd or even.
+    let exponent = match base.bits() {
+        0 | 1 if exponent.is_odd() => 1,
+        0 | 1 if !exponent.is_zero() => 2,
+        _ => exponent.to_u32().unwrap_or(u32::MAX),
+    };
+    // The least that it can come to is asked first, since working it out could take for ever.
+    let least_bits = base
+        .bits()
+        .saturating_sub(1)
+        .saturating_mul(exponent.into());
+    allow_bits(least_bits)?;
+    let result = base.pow(exponent);
+    allow_bits(result.bits())?;
+    Ok(result)
 }
 
 fn negate(vm: &mut Vm, number: Value, _: &[Value]) -> Outcome<Value> {

@@ -42,7 +42,8 @@ pub fn wanted(vm: &Vm, what: &str, found: Value) -> Error {
     .help(help)
 }
 
-/// An Integer that counts or indexes. One that is too large for that stands as the largest that is not.
+/// An Integer that counts or indexes. One that is too large for that stands as the largest that is
+/// not.
 #[inline]
 pub fn integer(vm: &Vm, value: Value) -> Result<i64, Error> {
     match (value, vm.heap.as_object(value)) {
@@ -60,11 +61,7 @@ pub fn integer(vm: &Vm, value: Value) -> Result<i64, Error> {
 #[inline]
 pub fn index(vm: &Vm, value: Value, size: usize) -> Result<usize, Error> {
     let given = integer(vm, value)?;
-    let place = if given < 0 {
-        given + size as i64
-    } else {
-        given
-    };
+    let place = from_start(given, size);
     if (0..size as i64).contains(&place) {
         return Ok(place as usize);
     }
@@ -79,6 +76,15 @@ pub fn index(vm: &Vm, value: Value, size: usize) -> Result<usize, Error> {
     ))
 }
 
+#[inline]
+fn from_start(index: i64, size: usize) -> i64 {
+    if index < 0 {
+        index + size as i64
+    } else {
+        index
+    }
+}
+
 /// From one place through another, clamped to `size` elements.
 pub fn slice(
     vm: &Vm,
@@ -86,17 +92,11 @@ pub fn slice(
     to: Value,
     size: usize,
 ) -> Result<std::ops::Range<usize>, Error> {
-    let place = |value| {
-        integer(vm, value).map(|given| {
-            if given < 0 {
-                given + size as i64
-            } else {
-                given
-            }
-        })
-    };
-    let start = place(from)?.clamp(0, size as i64);
-    Ok(start as usize..place(to)?.saturating_add(1).clamp(start, size as i64) as usize)
+    let first = from_start(integer(vm, from)?, size);
+    let last = from_start(integer(vm, to)?, size);
+    let start = first.clamp(0, size as i64);
+    let end = last.saturating_add(1).clamp(start, size as i64);
+    Ok(start as usize..end as usize)
 }
 
 #[inline]
@@ -132,7 +132,8 @@ pub fn class(vm: &Vm, value: Value) -> Result<ClassId, Error> {
     Ok(class)
 }
 
-/// A name or a selector. Its word may have read as the object of that name, which then stands for it.
+/// A name or a selector. Its word may have read as the object of that name, which then stands for
+/// it.
 #[inline(always)]
 pub fn name(vm: &mut Vm, value: Value) -> Outcome<Symbol> {
     if let Value::Symbol(name) | Value::Char(name) = value {
@@ -153,7 +154,8 @@ fn spelled_name(vm: &mut Vm, value: Value) -> Outcome<Symbol> {
     }
 }
 
-/// The elements of a built-in collection other than an Array. A Dict gives each key and then its value.
+/// The elements of a built-in collection other than an Array. A Dict gives each key and then its
+/// value.
 pub fn snapshot(vm: &mut Vm, value: Value) -> Result<Option<Items>, Error> {
     let mut items: Items = match value {
         Value::Set(table) => vm.heap.sorted(table).map(|(key, _)| key).collect(),
@@ -174,10 +176,8 @@ pub fn snapshot(vm: &mut Vm, value: Value) -> Result<Option<Items>, Error> {
                 .map(|text| text.chars().map(Value::char).collect()));
         }
     };
-    for key in items
-        .iter_mut()
-        .step_by(if let Value::Dict(_) = value { 2 } else { 1 })
-    {
+    let width = if let Value::Dict(_) = value { 2 } else { 1 };
+    for key in items.iter_mut().step_by(width) {
         *key = super::dict::key_to_give(vm, *key)?;
     }
     Ok(Some(items))

@@ -3,7 +3,7 @@
 use std::fmt::Write;
 
 use super::operand;
-use crate::object::{ClassId, Object, Set, Value, symbol};
+use crate::object::{Handle, Instance, Object, Set, Symbol, Value, symbol};
 use crate::vm::{Method, Outcome, Vm};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -51,7 +51,8 @@ pub fn inspect(vm: &mut Vm, value: Value) -> Outcome<String> {
     inspect_within(vm, value, usize::MAX)
 }
 
-/// Like [`inspect`], and [cut](cut_to) to `room` bytes. Collections that share others can have more text than any memory holds.
+/// Like [`inspect`], and [cut](cut_to) to `room` bytes. Collections that share others can have more
+/// text than any memory holds.
 pub fn inspect_within(vm: &mut Vm, value: Value, room: usize) -> Outcome<String> {
     print(vm, value, Style::Inspect, room)
 }
@@ -77,7 +78,10 @@ pub fn cut_to(room: usize, text: &mut String) {
 #[inline]
 fn has_own_text(vm: &mut Vm, value: Value) -> bool {
     let objects_own = super::object::to_string();
-    !matches!(vm.lookup(vm.class_of(value), symbol!("toString")), Some(Method::Native(native)) if std::ptr::eq(native, objects_own))
+    match vm.lookup(vm.class_of(value), symbol!("toString")) {
+        Some(Method::Native(native)) => !std::ptr::eq(native, objects_own),
+        _ => true,
+    }
 }
 
 /// A collection that is partly printed.
@@ -143,7 +147,9 @@ impl Printer {
             self.text.push_str("...");
         } else if let Some(parts) = self.parts(vm, value)? {
             // A `toString` may change the collection while it is being printed.
-            parts.iter().for_each(|&part| _ = vm.hold(part));
+            for &part in &parts {
+                vm.hold(part);
+            }
             self.within.insert(value);
             self.open.push(Open {
                 holder: value,
@@ -167,45 +173,18 @@ impl Printer {
 
     /// The elements of a value that prints as a list. Inspecting also writes the list's opening.
     fn parts(&mut self, vm: &mut Vm, value: Value) -> Outcome<Option<Vec<Value>>> {
-        let (class, inspecting) = (vm.class_of(value), self.style == Style::Inspect);
+        let inspecting = self.style == Style::Inspect;
         let parts = match value {
             Value::Array(_) if !inspecting && is_as_written(vm, value) => return Ok(None),
             Value::Array(array) => vm.heap.items(array).to_vec(),
-            Value::Instance(instance) if inspecting => {
-                let fields = vm.classes[class]
-                    .fields
-                    .iter()
-                    .zip(&vm.heap.instances[instance].fields);
-                let options = fields.flat_map(|(field, &value)| {
-                    [
-                        Value::Symbol(crate::object::Symbol::new(&format!("-{}", field.name))),
-                        value,
-                    ]
-                });
-                let name = vm
-                    .heap
-                    .labels
-                    .get(&instance)
-                    .copied()
-                    .unwrap_or(symbol!("new"));
-                self.text.push('[');
-                return Ok(Some(
-                    [Value::Symbol(vm.classes[class].name), Value::Symbol(name)]
-                        .into_iter()
-                        .chain(options)
-                        .collect(),
-                ));
-            }
-            Value::Dict(_) | Value::Set(_) => {
-                operand::snapshot(vm, value)?.unwrap_or_default().into_vec()
-            }
-            _ if class == ClassId::RANGE && !inspecting => {
-                operand::snapshot(vm, value)?.unwrap_or_default().into_vec()
-            }
+            Value::Instance(instance) if inspecting => words_that_make(vm, instance),
+            Value::Dict(_) | Value::Set(_) => elements(vm, value)?,
+            _ if !inspecting && vm.heap.as_range(value).is_some() => elements(vm, value)?,
             _ => return Ok(None),
         };
         if inspecting {
             self.text.push_str(match value {
+                Value::Instance(_) => "[",
                 Value::Dict(_) => "[Dict new -value {",
                 Value::Set(_) => "[Set new -value {",
                 _ => "{",
@@ -215,9 +194,10 @@ impl Printer {
     }
 
     fn close(&mut self) {
-        let Some(closed) = self.open.pop() else {
-            return;
-        };
+        let closed = self
+            .open
+            .pop()
+            .expect("internal error: no collection is being printed");
         self.within.remove(&closed.holder);
         match (self.style, self.open.last_mut(), closed.holder) {
             (Style::Inspect, _, Value::Array(_)) => self.text.push('}'),
@@ -234,14 +214,11 @@ impl Printer {
 
     fn element(&mut self, text: &str) {
         let is_special = |letter: char| letter.is_whitespace() || "{}[]$\";\\".contains(letter);
-        let Some(open) = self
-            .open
-            .last_mut()
-            .filter(|_| text.is_empty() || text == "#" || text.contains(is_special))
-        else {
-            return self.text.push_str(text);
-        };
-        open.quoted = true;
+        let needs_quoting = || text.is_empty() || text == "#" || text.contains(is_special);
+        match self.open.last_mut() {
+            Some(open) if needs_quoting() => open.quoted = true,
+            _ => return self.text.push_str(text),
+        }
         if fits_in_braces(text) {
             return self.text.extend(["{", text, "}"]);
         }
@@ -271,10 +248,8 @@ impl Printer {
             return self.text;
         }
         self.braces.sort_unstable();
-        let (mut text, mut copied) = (
-            String::with_capacity(self.text.len() + self.braces.len()),
-            0,
-        );
+        let mut text = String::with_capacity(self.text.len() + self.braces.len());
+        let mut copied = 0;
         for place in self.braces {
             text.extend([&self.text[copied..place], "{"]);
             copied = place;
@@ -283,8 +258,35 @@ impl Printer {
     }
 }
 
+/// The parts of a Dict, a Set or a Range.
+fn elements(vm: &mut Vm, collection: Value) -> Outcome<Vec<Value>> {
+    let items = operand::snapshot(vm, collection)?;
+    Ok(items
+        .expect("internal error: a collection has no snapshot")
+        .into_vec())
+}
+
+/// The line that would make an instance: its class, its name or `new`, and an option a field.
+fn words_that_make(vm: &Vm, handle: Handle<Instance>) -> Vec<Value> {
+    let instance = &vm.heap.instances[handle];
+    let class = &vm.classes[instance.class];
+    let name = vm
+        .heap
+        .labels
+        .get(&handle)
+        .copied()
+        .unwrap_or(symbol!("new"));
+    let mut words = vec![Value::Symbol(class.name), Value::Symbol(name)];
+    for (field, &value) in class.fields.iter().zip(&instance.fields) {
+        words.push(Value::Symbol(Symbol::new(&format!("-{}", field.name))));
+        words.push(value);
+    }
+    words
+}
+
 fn fits_in_braces(text: &str) -> bool {
-    let (mut depth, mut letters) = (0usize, text.chars());
+    let mut depth = 0usize;
+    let mut letters = text.chars();
     while let Some(letter) = letters.next() {
         match letter {
             '\\' if letters.next().is_none() => return false,

@@ -40,19 +40,19 @@ const FINISHED: [&str; 4] = ["status", "ok", "output", "errors"];
 pub(super) fn install(vm: &mut Vm) -> Result<(), Error> {
     let process = define_class(vm, "Process", "Runs other programs.");
     define_class_side(vm, process, PROCESS_CLASS);
-    let help = "How a program ended: its exit `status`, whether that is `ok`, and the text of its `output` and `errors`.";
+    let help = "How a program ended: its exit `status`, whether that is `ok`, \
+                and the text of its `output` and `errors`.";
     let finished = define_class(vm, "Finished", help);
     vm.names.keep_private(symbol!("Finished"));
-    FINISHED.into_iter().try_for_each(|name| {
-        vm.add_field(
-            finished,
-            Field {
-                name: Symbol::new(name),
-                default: Value::Nil,
-                durable: false,
-            },
-        )
-    })
+    for name in FINISHED {
+        let field = Field {
+            name: Symbol::new(name),
+            default: Value::Nil,
+            durable: false,
+        };
+        vm.add_field(finished, field)?;
+    }
+    Ok(())
 }
 
 fn feed(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
@@ -60,13 +60,14 @@ fn feed(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     run(vm, operands[1], Some(input))
 }
 
-/// A program and its arguments. A braced word gives its words as they are written, so that `007` stays `007`.
+/// A program and its arguments. A braced word gives its words as they are written, so that `007`
+/// stays `007`.
 pub fn command(vm: &mut Vm, array: Value) -> Outcome<(String, Command)> {
     vm.check_outside("processes")?;
-    let (mut words, mut place) = (Vec::new(), 0);
-    while let Some(&word) = operand::items(vm, array)?.get(place) {
+    let mut words = Vec::new();
+    // A `toString` may change the Array, so it is looked up afresh for each word.
+    while let Some(&word) = operand::items(vm, array)?.get(words.len()) {
         words.push(show(vm, word)?);
-        place += 1;
     }
     let written = vm.heap.arrays[operand::array(vm, array)?]
         .origin()
@@ -83,24 +84,23 @@ pub fn command(vm: &mut Vm, array: Value) -> Outcome<(String, Command)> {
 }
 
 fn run(vm: &mut Vm, array: Value, input: Option<String>) -> Outcome<Value> {
-    let mut command = command(vm, array)?.1;
+    let (_, mut command) = command(vm, array)?;
     let Captured {
         status,
         output,
         errors,
     } = capture(vm, &mut command, input.as_deref())?;
-    let (output, errors) = (vm.heap.string(output), vm.heap.string(errors));
+    let output = vm.heap.string(output);
+    let errors = vm.heap.string(errors);
     let values = [Value::Integer(status), (status == 0).into(), output, errors];
-    let options = FINISHED
-        .into_iter()
-        .zip(values)
-        .flat_map(|(name, value)| [Value::Symbol(Symbol::new(name)), value]);
+    // It has no name, and an option for each field.
+    let mut operands = vec![Value::Nil];
+    for (name, value) in FINISHED.into_iter().zip(values) {
+        operands.push(Value::Symbol(Symbol::new(name)));
+        operands.push(value);
+    }
     let class = super::class_named(vm, symbol!("Finished"))?;
-    super::construct(
-        vm,
-        class,
-        &[Value::Nil].into_iter().chain(options).collect::<Vec<_>>(),
-    )
+    super::construct(vm, class, &operands)
 }
 
 fn environment(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {

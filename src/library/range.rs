@@ -34,13 +34,12 @@ fn range(vm: &Vm, value: Value) -> Result<Range, Error> {
 }
 
 fn bound(vm: &Vm, value: Value) -> Result<i64, Error> {
-    match (value, super::operand::integer(vm, value)?) {
-        (Value::Integer(_), small) => Ok(small),
-        _ => Err(Error::new(
-            Kind::Limit,
-            "the ends and the step of a Range must fit in 64 bits",
-        )),
+    let number = super::operand::integer(vm, value)?;
+    if let Value::Integer(_) = value {
+        return Ok(number);
     }
+    let message = "the ends and the step of a Range must fit in 64 bits";
+    Err(Error::new(Kind::Limit, message))
 }
 
 pub(super) fn to(vm: &mut Vm, from: Value, operands: &[Value]) -> Outcome<Value> {

@@ -11,6 +11,7 @@ use crate::vm::{Extension, Native, Outcome, Vm};
 
 /// About what one piece of a text takes, once it is an object of its own.
 const PIECE_BYTES: usize = 80;
+const PATTERNS_KEPT: usize = 64;
 
 /// A native that answers new text, made from the receiver's.
 macro_rules! change {
@@ -223,22 +224,19 @@ fn code(vm: &Vm, letter: Value) -> i64 {
 }
 
 pub fn get(vm: &mut Vm, text: Value, operands: &[Value]) -> Outcome<Value> {
-    let offset = vm.heap.offset(
-        text,
-        operand::index(vm, operands[0], vm.heap.characters(text))?,
-    );
-    Ok(own(vm, text)[offset..]
-        .chars()
-        .next()
-        .map(Value::char)
-        .into())
+    let place = operand::index(vm, operands[0], vm.heap.characters(text))?;
+    let offset = vm.heap.offset(text, place);
+    let letter = own(vm, text)[offset..].chars().next();
+    Ok(Value::char(letter.expect(
+        "internal error: a text is shorter than its count",
+    )))
 }
 
 pub fn slice(vm: &mut Vm, text: Value, operands: &[Value]) -> Outcome<Value> {
     let places = operand::slice(vm, operands[0], operands[1], vm.heap.characters(text))?;
-    let part = CompactString::new(
-        &own(vm, text)[vm.heap.offset(text, places.start)..vm.heap.offset(text, places.end)],
-    );
+    let start = vm.heap.offset(text, places.start);
+    let end = vm.heap.offset(text, places.end);
+    let part = CompactString::new(&own(vm, text)[start..end]);
     Ok(vm.heap.string(part))
 }
 
@@ -255,10 +253,11 @@ pub fn repeat(vm: &mut Vm, text: Value, operands: &[Value]) -> Outcome<Value> {
 }
 
 fn pad(vm: &mut Vm, text: Value, width: Value, before: bool) -> Outcome<Value> {
-    let missing =
-        (operand::integer(vm, width)?.max(0) as usize).saturating_sub(vm.heap.characters(text));
+    let width = operand::integer(vm, width)?.max(0) as usize;
+    let missing = width.saturating_sub(vm.heap.characters(text));
     vm.check_memory(missing)?;
-    let (spaces, text) = (" ".repeat(missing), own(vm, text));
+    let spaces = " ".repeat(missing);
+    let text = own(vm, text);
     Ok(vm.heap.string(if before {
         spaces + text
     } else {
@@ -266,7 +265,8 @@ fn pad(vm: &mut Vm, text: Value, width: Value, before: bool) -> Outcome<Value> {
     }))
 }
 
-/// A `limit` error, unless there is room for what reading `text` makes of it. Only a long text has its pieces counted.
+/// A `limit` error, unless there is room for what reading `text` makes of it. Only a long text has
+/// its pieces counted.
 pub fn check_memory_for_pieces(
     vm: &Vm,
     text: &str,
@@ -292,7 +292,8 @@ pub fn split(vm: &mut Vm, text: Value, operands: &[Value]) -> Outcome<Value> {
 }
 
 fn index(vm: &mut Vm, text: Value, operands: &[Value]) -> Outcome<Value> {
-    let (sought, text) = (text_of(vm, operands[0])?, own(vm, text));
+    let sought = text_of(vm, operands[0])?;
+    let text = own(vm, text);
     Ok(text
         .find(sought.as_str())
         .map(|offset| Value::size(text[..offset].chars().count()))
@@ -300,13 +301,10 @@ fn index(vm: &mut Vm, text: Value, operands: &[Value]) -> Outcome<Value> {
 }
 
 pub fn replace(vm: &mut Vm, text: Value, operands: &[Value]) -> Outcome<Value> {
-    let (old, new) = (text_of(vm, operands[0])?, text_of(vm, operands[1])?);
-    vm.check_memory(
-        own(vm, text)
-            .matches(old.as_str())
-            .count()
-            .saturating_mul(new.len()),
-    )?;
+    let old = text_of(vm, operands[0])?;
+    let new = text_of(vm, operands[1])?;
+    let count = own(vm, text).matches(old.as_str()).count();
+    vm.check_memory(count.saturating_mul(new.len()))?;
     Ok(vm.heap.string(own(vm, text).replace(old.as_str(), &new)))
 }
 
@@ -320,19 +318,8 @@ fn matches(vm: &mut Vm, text: Value, operands: &[Value]) -> Outcome<Value> {
     let pattern = text_of(vm, operands[0])?;
     let known = &mut vm.extensions.get::<Patterns>().0;
     if !known.contains_key(&pattern) {
-        let regex = Regex::new(&pattern).map_err(|reason| {
-            let reason = reason.to_string();
-            let last_line = reason
-                .lines()
-                .last()
-                .unwrap_or_default()
-                .trim_start_matches("error: ");
-            Error::new(
-                Kind::Syntax,
-                format!("`{pattern}` is not a regular expression: {last_line}"),
-            )
-        })?;
-        if known.len() == 64 {
+        let regex = Regex::new(&pattern).map_err(|reason| bad_pattern(&pattern, &reason))?;
+        if known.len() == PATTERNS_KEPT {
             known.clear();
         }
         known.insert(pattern.clone(), regex);
@@ -340,6 +327,15 @@ fn matches(vm: &mut Vm, text: Value, operands: &[Value]) -> Outcome<Value> {
     Ok(known[&pattern]
         .is_match(vm.heap.text(text).unwrap_or_default())
         .into())
+}
+
+fn bad_pattern(pattern: &str, reason: &regex::Error) -> Error {
+    // The lines before the last draw the pattern.
+    let reason = reason.to_string();
+    let last_line = reason.lines().last().unwrap_or(&reason);
+    let flaw = last_line.trim_start_matches("error: ");
+    let message = format!("`{pattern}` is not a regular expression: {flaw}");
+    Error::new(Kind::Syntax, message)
 }
 
 fn numeral(vm: &mut Vm, text: Value) -> Result<Value, Error> {
@@ -354,7 +350,8 @@ fn to_integer(vm: &mut Vm, text: Value, _: &[Value]) -> Outcome<Value> {
 }
 
 fn each(vm: &mut Vm, text: Value, operands: &[Value]) -> Outcome<Value> {
-    let (proc, mut offset) = (vm.callable(operands[0])?, 0);
+    let proc = vm.callable(operands[0])?;
+    let mut offset = 0;
     while let Some(letter) = own(vm, text)[offset..].chars().next() {
         offset += letter.len_utf8();
         vm.call(proc, &[Value::char(letter)])?;

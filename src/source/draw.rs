@@ -22,16 +22,12 @@ impl Error {
                     .message(self.trace().join("\n")),
             );
         }
-        group = group.elements(
-            self.notes
-                .iter()
-                .map(|note| Level::NOTE.message(abridged(note))),
-        );
-        group = group.elements(
-            self.help
-                .iter()
-                .map(|help| Level::HELP.message(abridged(help))),
-        );
+        for note in &self.notes {
+            group = group.element(Level::NOTE.message(abridged(note)));
+        }
+        if let Some(help) = &self.help {
+            group = group.element(Level::HELP.message(abridged(help)));
+        }
         let renderer = if styled {
             Renderer::styled()
         } else {
@@ -56,13 +52,11 @@ fn abridged(text: &str) -> String {
 
 /// The line on which the span starts, with the span's part of it marked.
 fn excerpt(span: &Span) -> Snippet<'_, annotate_snippets::Annotation<'_>> {
-    let (text, range) = (&span.source.text, span.range());
-    let start = span.before().rfind('\n').map_or(0, |newline| newline + 1);
-    let end = text[range.start..]
-        .find('\n')
-        .map_or(text.len(), |newline| range.start + newline);
-    Snippet::source(&text[start..end])
+    let line = span.first_line_text();
+    let start = span.range().start - span.line_start();
+    let end = line.len().min(start + span.range().len());
+    Snippet::source(line)
         .path(span.source.name.as_str())
         .line_start(span.line())
-        .annotation(AnnotationKind::Primary.span(range.start - start..range.end.min(end) - start))
+        .annotation(AnnotationKind::Primary.span(start..end))
 }

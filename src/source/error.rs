@@ -98,18 +98,25 @@ impl Error {
     /// An `io` error with the system's reason.
     pub fn io(what: impl fmt::Display, reason: &std::io::Error) -> Error {
         let reason = reason.to_string();
-        let words = reason.split(" (os error").next().unwrap_or_default();
+        let words = match reason.split_once(" (os error") {
+            Some((words, _number)) => words,
+            None => &reason,
+        };
         Error::new(Kind::Io, format!("{what}: {words}"))
     }
 
     /// Gives the place, unless a closer one is known already.
     pub fn at(mut self, span: &Span) -> Error {
-        self.place.get_or_insert_with(|| span.clone());
+        if self.place.is_none() {
+            self.place = Some(span.clone());
+        }
         self
     }
 
     pub fn help(mut self, help: impl Into<Option<String>>) -> Error {
-        self.help = help.into().or(self.help.take());
+        if let Some(help) = help.into() {
+            self.help = Some(help);
+        }
         self
     }
 
@@ -143,24 +150,32 @@ impl Error {
             .or(self.place.as_ref())
     }
 
-    /// A line for each call that led to the error, innermost first. Repeats are counted, not listed.
+    /// A line for each call that led to the error, innermost first. Repeats are counted, not
+    /// listed.
     pub fn trace(&self) -> Vec<String> {
-        let (mut lines, mut hidden) = (Vec::<String>::new(), 0);
+        let mut lines = Vec::new();
+        let mut hidden = 0;
         for (place, call) in self.calls.iter().enumerate() {
-            hidden += if place == CALLS_KEPT { self.omitted } else { 0 };
+            if place == CALLS_KEPT {
+                hidden += self.omitted;
+            }
             let line = format!("in {}, {}", call.name, call.span);
             if lines.last() == Some(&line) {
                 hidden += 1;
                 continue;
             }
-            lines.extend(
-                more_calls(std::mem::take(&mut hidden))
-                    .into_iter()
-                    .chain([line]),
-            );
+            if hidden > 0 {
+                lines.push(more_calls(hidden));
+                hidden = 0;
+            }
+            lines.push(line);
         }
-        lines.extend(more_calls(hidden));
-        lines.extend(self.place.iter().map(|span| format!("at {span}")));
+        if hidden > 0 {
+            lines.push(more_calls(hidden));
+        }
+        if let Some(span) = &self.place {
+            lines.push(format!("at {span}"));
+        }
         lines
     }
 }
@@ -179,11 +194,13 @@ impl DerefMut for Error {
     }
 }
 
-fn more_calls(count: usize) -> Option<String> {
-    (count > 0).then(|| format!("... {count} more call{}", if count == 1 { "" } else { "s" }))
+fn more_calls(count: usize) -> String {
+    let plural = if count == 1 { "" } else { "s" };
+    format!("... {count} more call{plural}")
 }
 
-/// The known name that `word` is most likely a slip for. Ties go to the first in alphabetical order.
+/// The known name that `word` is most likely a slip for. Ties go to the first in alphabetical
+/// order.
 pub fn nearest<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let length = word.chars().count();
     if length > 64 {
@@ -195,10 +212,8 @@ pub fn nearest<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> Opti
         .into_iter()
         .filter(|name| *name != word && name.len() <= 256)
         .map(|name| {
-            (
-                strsim::osa_distance(&word_in_lower_case, &name.to_lowercase()),
-                name,
-            )
+            let distance = strsim::osa_distance(&word_in_lower_case, &name.to_lowercase());
+            (distance, name)
         })
         .filter(|(distance, _)| *distance <= allowed)
         .min()

@@ -12,7 +12,8 @@ use crate::system;
 /// A span counts in 32 bits.
 const TOO_LARGE: u64 = 1 << 32;
 
-/// Follows a byte-order mark; without one, takes UTF-16 by its zero bytes, then UTF-8, then Windows-1252.
+/// Follows a byte-order mark; without one, takes UTF-16 by its zero bytes, then UTF-8, then
+/// Windows-1252.
 pub fn decode(bytes: &[u8]) -> String {
     let encoding = match Encoding::for_bom(bytes) {
         Some((encoding, _)) => encoding,
@@ -67,7 +68,8 @@ pub(super) fn too_large(name: &str) -> Error {
     Error::new(Kind::Limit, format!("{name} is larger than 4 GB"))
 }
 
-/// Writes a whole file or nothing, so that a failure never leaves half of one in place of a good one.
+/// Writes a whole file or nothing, so that a failure never leaves half of one in place of a good
+/// one.
 pub fn write_whole(path: &Path, text: &str) -> Result<(), Error> {
     match system::file::write_whole(path, text.as_bytes()) {
         // A closed pipe means that the reader has seen enough.

@@ -86,14 +86,20 @@ impl Span {
         self.source.first_line + self.before().bytes().filter(|&byte| byte == b'\n').count()
     }
 
+    /// Where the line on which the span starts begins in the source.
+    pub fn line_start(&self) -> usize {
+        self.before().rfind('\n').map_or(0, |newline| newline + 1)
+    }
+
+    /// All of the line on which the span starts, without its `\n`.
+    pub fn first_line_text(&self) -> &str {
+        let rest = &self.source.text[self.line_start()..];
+        rest.split_once('\n').map_or(rest, |(line, _)| line)
+    }
+
     /// Counted in characters, from 1.
     pub fn column(&self) -> usize {
-        self.before()
-            .chars()
-            .rev()
-            .take_while(|&letter| letter != '\n')
-            .count()
-            + 1
+        self.before()[self.line_start()..].chars().count() + 1
     }
 }
 

@@ -47,7 +47,8 @@ static CHILD: &[Native] = &[
         "wait",
         &[],
         wait,
-        "Waits for it to end, and answers its exit status. In a handler, do so once its output has ended.",
+        "Waits for it to end, and answers its exit status. \
+         In a handler, do so once its output has ended.",
     ),
     Native::new("kill", &[], kill, "Ends it.").quiet(),
 ];

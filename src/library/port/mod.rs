@@ -1,7 +1,7 @@
 //! Files that can keep their user waiting: sockets, pipes and standard input.
 //!
-//! Top-level code waits for them. A handler never does: it reads what has come, and what it writes is
-//! kept and sent on by the reactor, so a slow peer holds up no machine.
+//! Top-level code waits for them. A handler never does: it reads what has come, and what it writes
+//! is kept and sent on by the reactor, so a slow peer holds up no machine.
 
 mod child;
 mod reactor;
@@ -23,7 +23,8 @@ use crate::system::poller::Registration;
 use crate::system::{Descriptor, Direction};
 use crate::vm::{Native, Outcome, Vm};
 
-/// How much a handler may write that the peer has not taken, and the longest line that one may read.
+/// How much a handler may write that the peer has not taken, and the longest line that one may
+/// read.
 const BUFFER_LIMIT: usize = 16 << 20;
 /// How long a port that is closed goes on sending what was written to it.
 const LINGER: Duration = Duration::from_secs(3);
@@ -193,7 +194,8 @@ impl Port {
         call(&descriptor).map_err(|reason| self.failed(act, &reason))
     }
 
-    /// Tries `attempt` whenever the port is ready, until it answers. In a handler it answers nothing rather than wait.
+    /// Tries `attempt` whenever the port is ready, until it answers. In a handler it answers
+    /// nothing rather than wait.
     fn when_ready<T>(
         &self,
         vm: &mut Vm,
@@ -341,7 +343,8 @@ impl Port {
         reactor::attend(self, &mut state);
     }
 
-    /// Has `wake` called once when the port can be read, or written with nothing unsent. It replaces what `who` asked before.
+    /// Has `wake` called once when the port can be read, or written with nothing unsent. It
+    /// replaces what `who` asked before.
     pub fn watch(self: &Arc<Port>, who: u64, to_write: bool, wake: Waker) {
         let mut state = self.state();
         if !to_write && (state.ended || state.inbound.len() > state.searched) {

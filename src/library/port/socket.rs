@@ -1,4 +1,5 @@
-//! TCP and UDP sockets, which are Files. An address is a port, which means loopback, or `HOST:PORT`.
+//! TCP and UDP sockets, which are Files. An address is a port, which means loopback, or
+//! `HOST:PORT`.
 
 use std::io;
 use std::net::{SocketAddr, ToSocketAddrs};
@@ -18,7 +19,8 @@ static SOCKET_CLASS: &[Native] = &[
         "listen",
         &["ADDRESS"],
         listen,
-        "A File that `accept`s TCP connections. ADDRESS is a port on loopback (0 for any), or `HOST:PORT`.",
+        "A File that `accept`s TCP connections. \
+         ADDRESS is a port on loopback (0 for any), or `HOST:PORT`.",
     ),
     Native::new(
         "connect",

@@ -1,4 +1,5 @@
-//! Waiting for descriptors: `select` as a program sees it, on top of `poll`, which takes descriptors of any size.
+//! Waiting for descriptors: `select` as a program sees it, on top of `poll`, which takes
+//! descriptors of any size.
 
 use std::collections::BTreeSet;
 use std::io::ErrorKind;
