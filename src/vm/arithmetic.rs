@@ -1,4 +1,5 @@
-//! The common cases of arithmetic, for the interpreter. An answer of nothing leaves the work to the language's native.
+//! The common cases of arithmetic, for the interpreter. An answer of nothing leaves the work to the
+//! language's native.
 
 use crate::object::Value;
 
@@ -24,7 +25,9 @@ pub fn as_ordered_floats(left: Value, right: Value) -> Option<(f64, f64)> {
         Value::Integer(number) => i32::try_from(number).ok().map(f64::from),
         _ => None,
     };
-    let (left, right) = (exact(left)?, exact(right)?);
+    let left = exact(left)?;
+    let right = exact(right)?;
+    // Not-a-number has no order.
     left.partial_cmp(&right).map(|_| (left, right))
 }
 

@@ -14,9 +14,11 @@ pub struct Limits {
     pub interrupt: Arc<AtomicBool>,
     /// Jumps and calls that are still allowed.
     pub steps: Option<u64>,
-    /// Bytes of live objects, on all workers together; by default, a share of what the computer has.
+    /// Bytes of live objects, on all workers together; by default, a share of what the computer
+    /// has.
     pub memory: Option<usize>,
-    /// Collects at every chance while the heap is small, which shows up any value that is not rooted.
+    /// Collects at every chance while the heap is small, which shows up any value that is not
+    /// rooted.
     pub always_collect: bool,
     /// Bytes of Rust stack in use beyond the thread's own.
     pub(super) rust_stack: usize,

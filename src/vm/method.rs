@@ -30,7 +30,8 @@ pub struct Description {
     pub help: &'static str,
     /// It only binds, defines, sends or prints, so the REPL shows no value.
     pub quiet: bool,
-    /// Which operand of a command is a name, and so is taken as its word's text, never as the object so named.
+    /// Which operand of a command is a name, and so is taken as its word's text, never as the
+    /// object so named.
     pub named: Option<usize>,
 }
 
@@ -51,7 +52,10 @@ impl Native {
         run: Run,
         help: &'static str,
     ) -> Native {
-        let (mut least, mut most, mut place) = (0, operands.len(), 0);
+        let mut least = 0;
+        let mut most = operands.len();
+        // A `const fn` cannot use `for`.
+        let mut place = 0;
         while place < operands.len() {
             match operands[place].as_bytes() {
                 [.., b'.', b'.', b'.'] => most = usize::MAX,
@@ -127,13 +131,13 @@ impl Vm {
                     return count == signature.most()
                         || last && (signature.required..=signature.most()).contains(&count);
                 }
-                let all_the_rest = last && signature.optional == 0 && count >= signature.required;
-                !signature.stream
-                    && if signature.rest {
-                        all_the_rest
-                    } else {
-                        count == signature.required
-                    }
+                if signature.stream {
+                    false
+                } else if signature.rest {
+                    last && signature.optional == 0 && count >= signature.required
+                } else {
+                    count == signature.required
+                }
             }
             Method::Field(_) | Method::Variable(_) => count == 0,
             Method::Reader(_) => false,
@@ -160,14 +164,10 @@ pub fn wrong_count(name: &str, usage: &str, count: usize, least: usize, most: us
         return Error::new(Kind::MissingOperand, message).help(format!("it is used as `{usage}`"));
     }
     let bound = if least == most { "" } else { "at most " };
-    Error::new(
-        Kind::Syntax,
-        format!(
-            "{name} takes {bound}{}, but was given {count}",
-            operands(most)
-        ),
-    )
-    .help(format!(
-        "it is used as `{usage}`; words that make one operand go in [brackets]"
-    ))
+    let message = format!(
+        "{name} takes {bound}{}, but was given {count}",
+        operands(most)
+    );
+    let help = format!("it is used as `{usage}`; words that make one operand go in [brackets]");
+    Error::new(Kind::Syntax, message).help(help)
 }

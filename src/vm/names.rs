@@ -43,11 +43,12 @@ impl Names {
     }
 
     pub fn slot(&mut self, namespace: Namespace, name: Symbol) -> Slot {
-        self.find(namespace, name).unwrap_or_else(|| {
-            let slot = self.unlisted(name);
-            self.namespaces[namespace.0 as usize].insert(name, slot);
-            slot
-        })
+        if let Some(slot) = self.find(namespace, name) {
+            return slot;
+        }
+        let slot = self.unlisted(name);
+        self.namespaces[namespace.0 as usize].insert(name, slot);
+        slot
     }
 
     /// A slot that no namespace leads to, for a class's shared variable.
@@ -144,7 +145,8 @@ impl IndexMut<Slot> for Names {
 }
 
 impl Vm {
-    /// An `isolation` error, unless top-level code is running. `what` completes "a handler cannot ...".
+    /// An `isolation` error, unless top-level code is running. `what` completes "a handler cannot
+    /// ...".
     pub fn only_at_top(&self, what: impl FnOnce() -> String) -> Result<(), Error> {
         match self.heap.realm {
             Realm::Top => Ok(()),
@@ -162,20 +164,18 @@ impl Vm {
     /// Makes `name` read as `object`, or as itself again.
     pub fn name_object(&mut self, namespace: Namespace, name: Symbol, object: Option<Value>) {
         let slot = self.names.slot(Names::objects_of(namespace), name);
-        let old = std::mem::replace(
-            &mut self.names[slot].word,
-            object.unwrap_or(Value::word(name)),
-        );
-        let was_object = std::mem::replace(&mut self.names[slot].is_object, object.is_some());
+        let entry = &mut self.names[slot];
+        let was_true = entry.word == Value::True;
+        let changes_kind = entry.is_object != object.is_some();
+        entry.word = object.unwrap_or(Value::word(name));
+        entry.is_object = object.is_some();
         let is_command = |names: &Map<Symbol, Slot>| {
             names
                 .get(&name)
                 .is_some_and(|&slot| self.names[slot].command.is_some())
         };
-        // A loop such as `while t` is compiled with no test.
-        if old == Value::True
-            || was_object != object.is_some() && self.names.namespaces.iter().any(is_command)
-        {
+        // A loop such as `while t` is compiled with no test, and an object's name hides a command.
+        if was_true || changes_kind && self.names.namespaces.iter().any(is_command) {
             self.give_up(Assumption::FirstWord(name));
         }
     }
@@ -201,7 +201,8 @@ impl Vm {
         Ok(())
     }
 
-    /// Makes the top-level variable `name` the same as the one in `slot`. Its command and object stay its own.
+    /// Makes the top-level variable `name` the same as the one in `slot`. Its command and object
+    /// stay its own.
     pub(super) fn alias_global(
         &mut self,
         namespace: Namespace,
@@ -216,7 +217,8 @@ impl Vm {
         }
     }
 
-    /// The slot that holds the value of a top-level variable, which is another's if this one is an alias.
+    /// The slot that holds the value of a top-level variable, which is another's if this one is an
+    /// alias.
     pub(super) fn behind_aliases(&self, mut slot: Slot) -> Slot {
         while let Value::Global(next) = self.names[slot].variable {
             slot = next;
@@ -224,7 +226,8 @@ impl Vm {
         slot
     }
 
-    /// Defines a command of the host. In the library it is only there for modules to inherit, and replaces nothing.
+    /// Defines a command of the host. In the library it is only there for modules to inherit, and
+    /// replaces nothing.
     pub fn define_host_command(
         &mut self,
         namespace: Namespace,
@@ -261,12 +264,11 @@ impl Vm {
         let name = self.names[slot].name;
         self.only_at_top(|| format!("change `{name}`, which all machines share"))
             .map_err(|error| {
-                error.help(
-                    "keep what changes in a field, or send it to the machine that needs it"
-                        .to_owned(),
-                )
+                let help = "keep what changes in a field, or send it to the machine that needs it";
+                error.help(help.to_owned())
             })?;
-        if std::mem::replace(self.global_mut(slot), value) == Value::Unset {
+        let old = std::mem::replace(self.global_mut(slot), value);
+        if old == Value::Unset {
             self.give_up(Assumption::NoGlobal(slot));
         }
         Ok(())

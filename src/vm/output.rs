@@ -1,4 +1,5 @@
-//! Where scripts print. Lines are gathered and written whole, soon enough that no one sees the delay.
+//! Where scripts print. Lines are gathered and written whole, soon enough that no one sees the
+//! delay.
 
 use std::io::{ErrorKind, Write};
 use std::sync::{Arc, Mutex, PoisonError};
@@ -89,7 +90,8 @@ impl Output {
         self.write(b"\n")
     }
 
-    /// Writes a line that has terminal colours in it, or the same without them if they would not be shown.
+    /// Writes a line that has terminal colours in it, or the same without them if they would not be
+    /// shown.
     pub fn styled(&mut self, text: &str) -> Outcome<()> {
         if self.shows_colours() {
             self.line(text)

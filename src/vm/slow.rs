@@ -2,10 +2,10 @@
 
 use smallvec::SmallVec;
 
-use super::code::{Action, Cache, Cached, Code, Exit, Miss, Operand, Site, Target};
+use super::code::{Action, Cache, Cached, Code, Exit, Label, Miss, Operand, Site, Target};
 use super::op::Register;
 use super::{Callee, Entry, Method, Native, Outcome, Vm};
-use crate::object::{Heap, Slot, Value, symbol};
+use crate::object::{Heap, Slot, Symbol, Value, symbol};
 use crate::source::{Error, Kind};
 
 /// A line is compiled again after this many wrong guesses, if its language has learned from them.
@@ -26,20 +26,21 @@ impl Vm {
         match &site.action {
             Action::None => Ok(Flow::Next),
             Action::Deliver { from, exit } => match (self.read(from), &site.miss) {
+                (Ok(value), _) => Ok(self.exit(&code, *exit, value)),
+                // It was loaded ahead of its send, which may turn out not to want it.
                 (Err(_), Some(miss)) => self.resume(&code, miss),
-                (value, _) => Ok(self.exit(&code, *exit, value?)),
+                (Err(error), None) => Err(error.into()),
             },
             Action::Guard { from, check, exit } => {
                 let head = self.read(from)?;
-                match &site.miss {
-                    Some(miss)
-                        if code.retired.get()
-                            || check.as_ref().is_some_and(|check| !check(self, head)) =>
-                    {
-                        self.resume(&code, miss)
+                if let Some(miss) = &site.miss {
+                    let holds =
+                        !code.retired.get() && check.as_ref().is_none_or(|check| check(self, head));
+                    if !holds {
+                        return self.resume(&code, miss);
                     }
-                    _ => Ok(self.exit(&code, *exit, head)),
                 }
+                Ok(self.exit(&code, *exit, head))
             }
             Action::Assign { name, from } => {
                 let value = self.read(from)?;
@@ -60,14 +61,10 @@ impl Vm {
                 operands,
                 exit,
                 cache,
-            } => self.operate(
-                &code,
-                site,
-                *callee,
-                operands,
-                *exit,
-                &code.caches[*cache as usize],
-            ),
+            } => {
+                let cache = &code.caches[*cache as usize];
+                self.operate(&code, site, *callee, operands, *exit, cache)
+            }
             Action::Expect {
                 callee,
                 count,
@@ -76,8 +73,9 @@ impl Vm {
                 cache,
             } => {
                 let head = self.read(from)?;
-                if let (None, Some(miss)) =
-                    (self.method_for(&code, *callee, head, *count)?, &site.miss)
+                let method = self.method_for(&code, *callee, head, *count)?;
+                if method.is_none()
+                    && let Some(miss) = &site.miss
                 {
                     return self.wrong_guess(&code, miss);
                 }
@@ -98,35 +96,16 @@ impl Vm {
                     Some(receiver) => self.read(receiver)?,
                     None => self.register(*window),
                 };
-                match (
-                    self.method_for(&code, *callee, receiver, *count)?,
-                    &site.miss,
-                ) {
-                    (None, Some(miss)) => self.wrong_guess(&code, miss),
-                    (None, None) => Err(changed_meanwhile(*callee).into()),
-                    (Some(method), _) => {
-                        self.write(*window, receiver);
-                        self.fill(
-                            &code.caches[*cache as usize],
-                            *callee,
-                            receiver,
-                            method,
-                            *count,
-                        )?;
-                        self.call_in_window(*callee, method, *window, *count, *tail)
-                    }
-                }
+                let Some(method) = self.method_for(&code, *callee, receiver, *count)? else {
+                    return self.no_method_fits(&code, site, *callee);
+                };
+                self.write(*window, receiver);
+                let cache = &code.caches[*cache as usize];
+                self.fill(cache, *callee, receiver, method, *count)?;
+                self.call_in_window(*callee, method, *window, *count, *tail)
             }
             Action::EachNext { name, state, again } => {
-                let base = self.frame().base + state.index();
-                if let Some(item) = self.stack[base..]
-                    .first_chunk_mut()
-                    .and_then(|state| next_item(&self.heap, state))
-                {
-                    self.set_variable(*name, item)?;
-                    self.frame_mut().next = code.address(*again);
-                }
-                Ok(Flow::Next)
+                self.continue_each(&code, *name, *state, *again)
             }
             Action::EachStart { state, prepare } => self.start_each(&code, site, *state, *prepare),
         }
@@ -153,19 +132,23 @@ impl Vm {
         let value = match cache.get(self.cache_key(callee, receiver)) {
             Some(Cached::Code(callee)) => self.call_code(callee, receiver, None, values)?,
             Some(Cached::Native(native)) => self.run_native(native, receiver, values)?,
-            _ => match (
-                self.method_for(code, callee, receiver, values.len())?,
-                &site.miss,
-            ) {
-                (None, Some(miss)) => return self.wrong_guess(code, miss),
-                (None, None) => return Err(changed_meanwhile(callee).into()),
-                (Some(method), _) => {
-                    self.fill(cache, callee, receiver, method, values.len())?;
-                    self.invoke(method, receiver, values)?
-                }
-            },
+            _ => {
+                let Some(method) = self.method_for(code, callee, receiver, values.len())? else {
+                    return self.no_method_fits(code, site, callee);
+                };
+                self.fill(cache, callee, receiver, method, values.len())?;
+                self.invoke(method, receiver, values)?
+            }
         };
         Ok(self.exit(code, exit, value))
+    }
+
+    /// Either the guess was wrong, or it was checked already and the operands have undone it since.
+    fn no_method_fits(&mut self, code: &Code, site: &Site, callee: Callee) -> Outcome<Flow> {
+        match &site.miss {
+            Some(miss) => self.wrong_guess(code, miss),
+            None => Err(changed_meanwhile(callee).into()),
+        }
     }
 
     /// The method to run, if it takes the `count` operands that the code has for it.
@@ -185,29 +168,32 @@ impl Vm {
                 .filter(|method| !matches!(method, Method::Reader(_))),
             Callee::Native(native) | Callee::Value(native) => Some(Method::Native(native)),
             Callee::Method(method) => Some(method),
-            Callee::Call | Callee::Apply => {
-                let selector = if matches!(callee, Callee::Call) {
-                    symbol!("call")
-                } else {
-                    symbol!("apply")
-                };
-                let fits = match (callee, receiver) {
-                    (Callee::Call, Value::Proc(proc)) => {
+            Callee::Call => {
+                let fits = match receiver {
+                    Value::Proc(proc) => {
                         self.code_of(self.heap.procs[proc].function)?.arity == count
                     }
-                    (Callee::Call, Value::Array(_)) => count == 0,
-                    (Callee::Call, Value::Symbol(_) | Value::Char(_)) => count == 1,
-                    (Callee::Call, _) => false,
-                    _ => matches!(
-                        receiver,
-                        Value::Proc(_) | Value::Array(_) | Value::Symbol(_) | Value::Char(_)
-                    ),
+                    Value::Array(_) => count == 0,
+                    Value::Symbol(_) | Value::Char(_) => count == 1,
+                    _ => false,
                 };
-                (fits
-                    && (!code.retired.get() || self.is_original(self.class_of(receiver), selector)))
-                .then_some(Method::Native(&APPLY))
+                let applies = fits && self.is_still_built_in(code, receiver, symbol!("call"));
+                applies.then_some(Method::Native(&APPLY))
+            }
+            Callee::Apply => {
+                let fits = matches!(
+                    receiver,
+                    Value::Proc(_) | Value::Array(_) | Value::Symbol(_) | Value::Char(_)
+                );
+                let applies = fits && self.is_still_built_in(code, receiver, symbol!("apply"));
+                applies.then_some(Method::Native(&APPLY))
             }
         })
+    }
+
+    /// Code assumes that it is, so only code that has been retired needs to look.
+    fn is_still_built_in(&mut self, code: &Code, receiver: Value, selector: Symbol) -> bool {
+        !code.retired.get() || self.is_original(self.class_of(receiver), selector)
     }
 
     fn cache_key(&self, callee: Callee, receiver: Value) -> u64 {
@@ -218,6 +204,7 @@ impl Vm {
         }
     }
 
+    /// Notes `method` in the cache, if the interpreter can run it from there.
     fn fill(
         &mut self,
         cache: &Cache,
@@ -232,7 +219,8 @@ impl Vm {
             }
             Method::Function(function) => {
                 let signature = &self.function(function).definition.signature;
-                // The caller unsets every variable that it gives no operand, as an absent option needs.
+                // The caller unsets every variable that it gives no operand, as an absent option
+                // needs.
                 if signature.rest || !(signature.required..=signature.names.len()).contains(&count)
                 {
                     return Ok(());
@@ -283,9 +271,10 @@ impl Vm {
 
     /// Moves the frame that has just been pushed down over its caller's.
     fn drop_caller(&mut self) {
-        let Some(mut callee) = self.frames.pop() else {
-            return;
-        };
+        let mut callee = self
+            .frames
+            .pop()
+            .expect("internal error: a tail call pushed no frame");
         let base = self.frame().base;
         self.pop_frame();
         self.stack
@@ -304,24 +293,39 @@ impl Vm {
         let collection = self.register(state);
         let start = match self.heap.as_range(collection) {
             _ if code.retired.get() => None,
-            Some(range) => Some(
-                [
-                    range.from,
-                    range.size().try_into().unwrap_or(i64::MAX),
-                    range.step,
-                ]
-                .map(Value::Integer),
-            ),
+            Some(range) => {
+                let size = range.size().try_into().unwrap_or(i64::MAX);
+                Some([range.from, size, range.step].map(Value::Integer))
+            }
             None => prepare(self, collection).map(|array| [array, Value::Integer(0), Value::Nil]),
         };
-        match (start, &site.miss) {
-            (None, Some(miss)) => self.resume(code, miss),
-            (start, _) => {
-                let base = self.frame().base + state.index();
-                self.stack[base..base + 3].copy_from_slice(&start.unwrap_or([Value::Nil; 3]));
-                Ok(Flow::Next)
-            }
+        let start = match (start, &site.miss) {
+            (Some(start), _) => start,
+            (None, Some(miss)) => return self.resume(code, miss),
+            // With no line to hand over, there is nothing to walk.
+            (None, None) => [Value::Nil; 3],
+        };
+        let base = self.frame().base + state.index();
+        self.stack[base..base + 3].copy_from_slice(&start);
+        Ok(Flow::Next)
+    }
+
+    fn continue_each(
+        &mut self,
+        code: &Code,
+        name: Symbol,
+        state: Register,
+        again: Label,
+    ) -> Outcome<Flow> {
+        let base = self.frame().base + state.index();
+        let state = self.stack[base..]
+            .first_chunk_mut()
+            .expect("internal error: a loop's state lies beyond the stack");
+        if let Some(item) = next_item(&self.heap, state) {
+            self.set_variable(name, item)?;
+            self.frame_mut().next = code.address(again);
         }
+        Ok(Flow::Next)
     }
 
     fn wrong_guess(&mut self, code: &Code, miss: &Miss) -> Outcome<Flow> {
@@ -338,7 +342,8 @@ impl Vm {
     }
 
     fn resume(&mut self, code: &Code, miss: &Miss) -> Outcome<Flow> {
-        let (line, head) = (&code.lines[miss.line], self.read(&miss.head)?);
+        let line = &code.lines[miss.line];
+        let head = self.read(&miss.head)?;
         let value = line.resume.resume(self, Entry::At(miss.position, head))?;
         Ok(self.exit(code, line.exit, value))
     }
@@ -346,14 +351,12 @@ impl Vm {
     pub(super) fn hand_over(&mut self, index: usize) -> Outcome<Flow> {
         let code = self.frame().code;
         let line = &code.lines[index];
-        let value = line.resume.resume(
-            self,
-            if line.compiled {
-                Entry::Again
-            } else {
-                Entry::Plain
-            },
-        )?;
+        let entry = if line.compiled {
+            Entry::Again
+        } else {
+            Entry::Plain
+        };
+        let value = line.resume.resume(self, entry)?;
         Ok(self.exit(&code, line.exit, value))
     }
 
@@ -379,7 +382,8 @@ impl Vm {
         result: Outcome<Value>,
         window: Register,
     ) -> Outcome<Flow> {
-        super::call::unless_broken(result).map(|value| self.write(window, value))
+        let value = super::call::unless_broken(result)?;
+        Ok(self.write(window, value))
     }
 
     #[inline(always)]
@@ -402,14 +406,12 @@ impl Vm {
 
     #[inline(never)]
     fn read_global(&self, slot: Slot) -> Result<Value, Error> {
-        Some(self.names[slot].variable)
-            .filter(|value| !value.is_placeholder())
-            .ok_or_else(|| {
-                Error::new(
-                    Kind::Undefined,
-                    format!("`{}` has no value yet", self.names[slot].name),
-                )
-            })
+        let global = &self.names[slot];
+        if global.variable.is_placeholder() {
+            let message = format!("`{}` has no value yet", global.name);
+            return Err(Error::new(Kind::Undefined, message));
+        }
+        Ok(global.variable)
     }
 
     #[inline]
@@ -441,7 +443,8 @@ impl Vm {
     }
 }
 
-/// Moves a `foreach` on. Its state is an Array and an index, or a Range's next Integer, how many are left, and its step.
+/// Moves a `foreach` on. Its state is an Array and an index, or a Range's next Integer, how many
+/// are left, and its step.
 #[inline(always)]
 pub(super) fn next_item(heap: &Heap, state: &mut [Value; 3]) -> Option<Value> {
     match state {
@@ -455,17 +458,16 @@ pub(super) fn next_item(heap: &Heap, state: &mut [Value; 3]) -> Option<Value> {
             Value::Integer(left @ 1..),
             Value::Integer(step),
         ] => {
+            let item = *next;
             *left -= 1;
-            Some(Value::Integer(std::mem::replace(
-                next,
-                next.wrapping_add(*step),
-            )))
+            *next = item.wrapping_add(*step);
+            Some(Value::Integer(item))
         }
         _ => None,
     }
 }
 
-static APPLY: super::Native = super::Native::new(
+static APPLY: Native = Native::new(
     "apply",
     &["OPERAND..."],
     |vm, proc, operands| vm.apply(proc, operands),

@@ -16,7 +16,8 @@ pub struct Tree {
     pub assumptions: Vec<Assumption>,
     /// Neither this proc nor the blocks in it see top-level variables that they have not linked.
     pub hides_globals: bool,
-    /// The top-level variables that this code keeps in registers while it runs. Call it with [`Vm::call_borrowing`].
+    /// The top-level variables that this code keeps in registers while it runs. Call it with
+    /// [`Vm::call_borrowing`].
     pub borrowed: Vec<Symbol>,
 }
 
@@ -86,7 +87,8 @@ pub enum Node {
         failed: Box<Node>,
     },
     Perform(Box<Perform>),
-    /// The value of `head`. If `check` refuses it, or the code has been retired, the line is resumed at `position`.
+    /// The value of `head`. If `check` refuses it, or the code has been retired, the line is
+    /// resumed at `position`.
     Guard {
         head: Box<Node>,
         check: Option<Check>,
@@ -107,9 +109,11 @@ pub struct Perform {
     pub operands: Vec<Node>,
     /// An instruction that does the callee's work for the commonest receivers.
     pub operator: Option<Operator>,
-    /// If the number of operands is a guess: where to resume the line when the receiver takes another number.
+    /// If the number of operands is a guess: where to resume the line when the receiver takes
+    /// another number.
     pub guess: Option<usize>,
-    /// The callee's frame replaces the caller's. Only for a `Command` or a `Value`, and outside any `Try`.
+    /// The callee's frame replaces the caller's. Only for a `Command` or a `Value`, and outside any
+    /// `Try`.
     pub tail: bool,
     pub span: Span,
 }
@@ -156,7 +160,8 @@ pub enum Operator {
     WrappingMultiply,
     /// `Equal`, on numbers only.
     EqualNumbers,
-    /// Whether it is neither nil nor 0. For anything but those, `t` and other Integers, the callee decides.
+    /// Whether it is neither nil nor 0. For anything but those, `t` and other Integers, the callee
+    /// decides.
     Truthy,
     /// Whether it is neither nil nor 0.
     NeitherNilNorZero,
@@ -181,7 +186,8 @@ pub trait Resume: Send + Sync {
     /// Finishes the line in the current frame, and answers its value.
     fn resume(&self, vm: &mut Vm, entry: Entry) -> Outcome<Value>;
 
-    /// The guess at `position` keeps failing, last for `head`. True if compiling again would guess better.
+    /// The guess at `position` keeps failing, last for `head`. True if compiling again would guess
+    /// better.
     fn learn(&self, vm: &mut Vm, position: usize, head: Value) -> bool;
 }
 
@@ -197,18 +203,18 @@ impl Node {
         }))
     }
 
-    /// An operator, with the native that does its work in full. The first operand is the native's receiver.
+    /// An operator, with the native that does its work in full. The first operand is the native's
+    /// receiver.
     pub fn operate(
         operator: Operator,
         native: &'static Native,
         operands: Vec<Node>,
         span: &Span,
     ) -> Node {
-        let (callee, operator) = (Callee::Native(native), Some(operator));
         Node::Perform(Box::new(Perform {
-            callee,
+            callee: Callee::Native(native),
             operands,
-            operator,
+            operator: Some(operator),
             guess: None,
             tail: false,
             span: span.clone(),
@@ -238,18 +244,18 @@ impl Node {
 
     /// Whether evaluating it early, or in vain, makes no difference that a script could see.
     pub fn is_pure(&self) -> bool {
-        use Node::*;
-        matches!(
-            self,
-            Nothing
-                | Constant(_)
-                | Get(..)
-                | GetGlobal(..)
-                | Word(_)
-                | Register(_)
-                | Tried
-                | Closure(_)
-                | Make(..)
-        ) || matches!(self, Array(items) if items.is_empty())
+        match self {
+            Node::Nothing
+            | Node::Constant(_)
+            | Node::Get(..)
+            | Node::GetGlobal(..)
+            | Node::Word(_)
+            | Node::Register(_)
+            | Node::Tried
+            | Node::Closure(_)
+            | Node::Make(..) => true,
+            Node::Array(items) => items.is_empty(),
+            _ => false,
+        }
     }
 }
