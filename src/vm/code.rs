@@ -1,19 +1,20 @@
 //! A compiled body: its instructions, and all that stands behind them.
 //!
-//! An instruction does only the common case. For all else it has a [`Site`], which says in full what
-//! it stands for, and `slow` does that. So retiring code is a matter of overwriting instructions
-//! with [`Op::Slow`] and [`Op::Line`], which works while frames are running it.
+//! An instruction does only the common case. For all else it has a [`Site`], which says in full
+//! what it stands for, and `slow` does that. So retiring code is a matter of overwriting
+//! instructions with [`Op::Slow`] and [`Op::Line`], which works while frames are running it.
 
 use std::cell::{Cell, RefCell};
 use std::ops::Deref;
 use std::ptr::NonNull;
 use std::sync::Arc;
 
+use super::compile::verify;
 use super::op::{Op, Register};
 use super::tree::Host;
 use super::{BodyKind, Callee, Check, Function, Native, Resume, Vm};
 use crate::object::{
-    ClassId, CodeId, FunctionId, Marker, Namespace, OrderedMap, Set, Slot, Symbol, Value,
+    ClassId, CodeId, FunctionId, Marker, Namespace, OrderedMap, Set, Slot, Symbol, Value, symbol,
 };
 use crate::source::Span;
 
@@ -34,6 +35,12 @@ pub enum Target {
     Return,
 }
 
+impl Target {
+    pub fn branch(when: bool, to: Label) -> Target {
+        Target::Branch { when, to }
+    }
+}
+
 /// Where a value goes, and where the code goes on if that is no jump.
 #[derive(Clone, Copy)]
 pub struct Exit {
@@ -46,7 +53,7 @@ pub enum Operand {
     Temporary(Register),
     Constant(Value),
     Global(Slot),
-    /// A variable, or the mark for none if it is not set.
+    /// A variable, or the placeholder for none if it is not set.
     Maybe(Symbol),
     /// A variable, to be sought by name unless its register holds a value.
     Variable {
@@ -186,10 +193,13 @@ impl Cache {
         if self.get(key).is_some() {
             return;
         }
+        // The upper half of a key is the epoch, and entries of another one are of no more use.
         if self.keys[0].get() >> 32 != key >> 32 {
             self.filled.set(0);
         }
-        let place = self.filled.replace(self.filled.get() + 1) % self.keys.len();
+        // A full cache replaces its entries in turn.
+        let place = self.filled.get() % self.keys.len();
+        self.filled.set(self.filled.get() + 1);
         self.keys[place].set(key);
         self.found[place].set(cached);
     }
@@ -204,7 +214,8 @@ pub struct Code {
     /// The class whose fields the body sees.
     pub class: Option<ClassId>,
     pub parent: Option<CodeId>,
-    /// How many operands fill the parameters with nothing to arrange; `usize::MAX` if no number does.
+    /// How many operands fill the parameters with nothing to arrange; `usize::MAX` if no number
+    /// does.
     pub arity: usize,
     pub parameters: usize,
     pub hides_globals: bool,
@@ -283,14 +294,15 @@ impl Code {
     /// The index of the register of a variable.
     pub fn register(&self, name: Symbol) -> Option<usize> {
         // Most bodies have so few that a scan beats a hash.
-        match if self.names.len() <= 8 {
+        let place = if self.names.len() <= 8 {
             self.names.keys().position(|&known| known == name)
         } else {
             self.names.get_index_of(&name)
-        } {
+        };
+        match place {
             Some(place) if self.kind != BodyKind::InPlace => Some(place + 1),
-            _ => (self.kind == BodyKind::Method && name == crate::object::symbol!("self"))
-                .then_some(0),
+            _ if self.kind == BodyKind::Method && name == symbol!("self") => Some(0),
+            _ => None,
         }
     }
 
@@ -304,17 +316,24 @@ impl Code {
                 op.set(Op::Slow);
             }
         }
-        (0..self.lines.len())
-            .rev()
-            .for_each(|line| self.hand_over(line));
+        for line in (0..self.lines.len()).rev() {
+            self.overwrite_start_of(line);
+        }
+        // Code that only gives a frame its context has no instructions, and is never run.
+        if !self.ops.is_empty() {
+            verify(self);
+        }
     }
 
     /// Has the language take this line from its start from now on.
     pub fn hand_over(&self, line: usize) {
-        let (start, end) = (
-            self.labels[self.lines[line].start.0],
-            self.labels[self.lines[line].exit.next.0],
-        );
+        self.overwrite_start_of(line);
+        verify(self);
+    }
+
+    fn overwrite_start_of(&self, line: usize) {
+        let start = self.labels[self.lines[line].start.0];
+        let end = self.labels[self.lines[line].exit.next.0];
         let taken_by_outer = |op| matches!(op, Op::Line { index } if (index as usize) < line);
         if start < end && !taken_by_outer(self.ops[start].get()) {
             self.ops[start].set(Op::Line { index: line as u32 });
@@ -354,7 +373,8 @@ impl Deref for CodePointer {
 
     #[inline(always)]
     fn deref(&self) -> &Code {
-        // SAFETY: the code is alive, as the type's comment explains, and is changed only through its cells.
+        // SAFETY: the code is alive, as the type's comment explains. Pointers are made only to code
+        // that is complete, which from then on changes only through its cells.
         unsafe { self.0.as_ref() }
     }
 }

@@ -15,6 +15,8 @@ use crate::source::{Error, Span};
 
 /// How many bodies made at run time are kept for reuse, so that a loop of `eval`s stays small.
 const NESTED_KEPT: usize = 4096;
+/// About what a function takes, as the collector counts it.
+const FUNCTION_BYTES: usize = 512;
 
 #[derive(Clone, Copy, PartialEq, Eq, Debug, Hash)]
 pub enum BodyKind {
@@ -31,7 +33,8 @@ pub enum BodyKind {
 
 #[derive(Clone, Default)]
 pub struct Signature {
-    /// The required parameters, the optional ones, and last the one that takes the rest or the stream.
+    /// The required parameters, the optional ones, and last the one that takes the rest or the
+    /// stream.
     pub names: Vec<Symbol>,
     pub required: usize,
     /// An optional parameter that is not given starts unset.
@@ -47,6 +50,14 @@ pub trait Lower: Send + Sync + std::any::Any {
     /// Whether two bodies that were read from the same text are the same body. A macro's are not.
     fn is_only_its_text(&self) -> bool {
         false
+    }
+}
+
+struct NoBody;
+
+impl Lower for NoBody {
+    fn lower(&self, _: &mut Vm, _: &Function) -> Result<Tree, Error> {
+        Ok(Tree::default())
     }
 }
 
@@ -119,6 +130,18 @@ impl Function {
         }
     }
 
+    /// A function with nothing to run, for code that only gives a frame its context.
+    pub(super) fn without_body(namespace: Namespace) -> Function {
+        let definition = Definition {
+            name: Symbol::new(""),
+            kind: BodyKind::InPlace,
+            signature: Signature::default(),
+            span: None,
+            body: Box::new(NoBody),
+        };
+        Function::new(Arc::new(definition), namespace)
+    }
+
     pub fn in_library(&self) -> bool {
         self.namespace == Namespace::LIBRARY
     }
@@ -153,18 +176,19 @@ impl Signature {
 
     /// How a call of `name` looks.
     pub fn usage(&self, name: &str) -> String {
-        let parameter = |(place, name): (usize, &Symbol)| match name.text().to_uppercase() {
-            name if place < self.required => format!(" {name}"),
-            name if place < self.required + self.optional => format!(" ?{name}?"),
-            name => format!(" {name}..."),
-        };
-        name.to_owned()
-            + &self
-                .names
-                .iter()
-                .enumerate()
-                .map(parameter)
-                .collect::<String>()
+        let mut usage = name.to_owned();
+        for (place, parameter) in self.names.iter().enumerate() {
+            let parameter = parameter.text().to_uppercase();
+            let shown = if place < self.required {
+                format!(" {parameter}")
+            } else if place < self.required + self.optional {
+                format!(" ?{parameter}?")
+            } else {
+                format!(" {parameter}...")
+            };
+            usage.push_str(&shown);
+        }
+        usage
     }
 }
 
@@ -175,7 +199,7 @@ impl Vm {
     }
 
     pub fn add_function(&mut self, function: Function) -> FunctionId {
-        self.heap.charge(512);
+        self.heap.charge(FUNCTION_BYTES);
         self.program.functions.insert(function)
     }
 
@@ -194,12 +218,14 @@ impl Vm {
         context: Context,
     ) -> FunctionId {
         let parent = context.scope.map(|scope| self.heap.scopes[scope].code);
-        self.reuse_function(match parent {
-            Some(code) => self
-                .function(self.program.codes[code].function)
-                .inner(definition.clone(), parent),
+        let function = match parent {
+            Some(code) => {
+                let outer = self.function(self.program.codes[code].function);
+                outer.inner(definition.clone(), parent)
+            }
             None => Function::new(definition.clone(), context.namespace),
-        })
+        };
+        self.reuse_function(function)
     }
 
     /// A function that was made for the same definition in the same setting, or else this one.
@@ -263,31 +289,15 @@ impl Vm {
         if let Some(&shell) = self.program.shells.get(&namespace) {
             return shell;
         }
-        struct Nothing;
-        impl Lower for Nothing {
-            fn lower(&self, _: &mut Vm, _: &Function) -> Result<Tree, Error> {
-                Ok(Tree::default())
-            }
-        }
-        let (kind, signature) = (BodyKind::InPlace, Signature::default());
-        let definition = Definition {
-            name: Symbol::new(""),
-            kind,
-            signature,
-            span: None,
-            body: Box::new(Nothing),
-        };
-        let function = Function::new(Arc::new(definition), namespace);
+        let function = Function::without_body(namespace);
         let id = self.add_function(function.clone());
         let code = self
             .program
             .codes
             .insert_with_key(|code| Box::new(Code::empty(code, id, &function)));
-        *self
-            .program
-            .shells
-            .entry(namespace)
-            .or_insert(CodePointer::to(&self.program.codes[code]))
+        let shell = CodePointer::to(&self.program.codes[code]);
+        self.program.shells.insert(namespace, shell);
+        shell
     }
 
     pub(super) fn is_assumed(&self, assumption: Assumption) -> bool {
@@ -309,11 +319,8 @@ impl Vm {
     /// Has the next call of this code's function compile it afresh.
     pub(super) fn compile_again(&mut self, code: CodeId) {
         let function = &mut self.program.functions[self.program.codes[code].function];
-        if function
-            .code
-            .take_if(|current| current.id == code)
-            .is_some()
-        {
+        if function.code.is_some_and(|current| current.id == code) {
+            function.code = None;
             self.empty_caches();
         }
     }
@@ -322,26 +329,22 @@ impl Vm {
 impl Program {
     /// A copy whose pointers lead to its own code, but for those in caches.
     pub fn fork(&self) -> Program {
-        let (functions, codes, assumed, nested) = (
-            self.functions.clone(),
-            self.codes.clone(),
-            self.assumed.clone(),
-            self.nested.clone(),
-        );
         let mut copy = Program {
-            functions,
-            codes,
-            assumed,
-            nested,
+            functions: self.functions.clone(),
+            codes: self.codes.clone(),
+            assumed: self.assumed.clone(),
+            nested: self.nested.clone(),
             shells: self.shells.clone(),
             ..Program::default()
         };
-        let pointers = copy
-            .functions
-            .values_mut()
-            .filter_map(|function| function.code.as_mut())
-            .chain(copy.shells.values_mut());
-        pointers.for_each(|pointer| *pointer = CodePointer::to(&copy.codes[pointer.id]));
+        for function in copy.functions.values_mut() {
+            if let Some(code) = &mut function.code {
+                *code = CodePointer::to(&copy.codes[code.id]);
+            }
+        }
+        for shell in copy.shells.values_mut() {
+            *shell = CodePointer::to(&copy.codes[shell.id]);
+        }
         copy
     }
 
@@ -358,13 +361,13 @@ impl Program {
         while let Some(id) = marker.functions.pop() {
             if self.marked_functions.insert(id, ()).is_none() {
                 let function = &self.functions[id];
-                marker.codes.extend(
-                    function
-                        .parent
-                        .into_iter()
-                        .chain(function.code.map(|code| code.id)),
-                );
-                marker.bytes += 512;
+                if let Some(parent) = function.parent {
+                    marker.codes.push(parent);
+                }
+                if let Some(code) = function.code {
+                    marker.codes.push(code.id);
+                }
+                marker.bytes += FUNCTION_BYTES;
             }
         }
         while let Some(id) = marker.codes.pop() {

@@ -2,10 +2,15 @@
 //! that falls out of the `match` leaves the instruction to `slow`.
 //!
 //! This is the one place that goes without bounds checks, which would double the work of most
-//! instructions. It relies on the compiler for these: every register is below its code's `size`,
-//! every cache and constant exists, every jump stays within the code, and the last instruction
-//! is a `Return`. A frame is pushed only when the stack has room for all its registers, and the
-//! pointers into the stack are worked out again after anything that may move it.
+//! instructions. Its `unsafe` blocks rest on these facts:
+//!
+//! 1. Every register and window lies below its code's `size`, every cache exists, every jump stays
+//!    within the code, and the last instruction returns. The compiler sees to that, and in debug
+//!    builds `compile/verify.rs` checks it.
+//! 2. A frame is pushed only when the stack has room for all its registers.
+//! 3. `registers` points at the top frame's base. It is worked out again after anything that may
+//!    move the stack or change the top frame.
+//! 4. There is always a frame, since the loop ends when the one that it began with does.
 
 use super::arithmetic::{
     add, as_floats, as_ordered_floats, divide, multiply, quotient, remainder, small, subtract,
@@ -20,42 +25,51 @@ impl Vm {
     /// Runs the top frame until it ends.
     pub(super) fn execute(&mut self) -> Outcome<Value> {
         let floor = self.frames.len();
-        let (mut code, mut next, mut registers): (CodePointer, *const Op, *mut Value);
-
-        // SAFETY, for all of these: see the module's comment.
+        // The top frame's code, its next instruction and its first register.
+        let mut code: CodePointer;
+        let mut next: *const Op;
+        let mut registers: *mut Value;
         macro_rules! frame {
             () => {
+                // SAFETY: there is a frame (fact 4), and no use of the reference follows a change
+                // to the list of frames.
                 unsafe { &mut *self.frames.as_mut_ptr().add(self.frames.len() - 1) }
             };
         }
         macro_rules! load {
             () => {{
                 let frame = frame!();
-                (code, next) = (frame.code, frame.next);
+                code = frame.code;
+                next = frame.next;
                 registers = self.stack.as_mut_ptr().wrapping_add(frame.base);
             }};
         }
         macro_rules! get {
             ($register:expr) => {{
                 let place = registers.wrapping_byte_add($register.0 as usize);
+                // SAFETY: the register is in the frame, and the frame on the stack (facts 1 to 3).
                 unsafe { *place }
             }};
         }
         macro_rules! get_in_halves {
             ($register:expr) => {{
                 let place = registers.wrapping_byte_add($register.0 as usize);
+                // SAFETY: as for `get`.
                 unsafe { &*place }.in_halves()
             }};
         }
         macro_rules! put {
             ($register:expr, $value:expr) => {{
-                let (place, value) = (registers.wrapping_byte_add($register.0 as usize), $value);
+                let place = registers.wrapping_byte_add($register.0 as usize);
+                let value = $value;
+                // SAFETY: as for `get`. No `$value` moves the stack.
                 unsafe { *place = value }
             }};
         }
         macro_rules! cached {
             ($cache:expr, $key:expr) => {{
                 let key = $key;
+                // SAFETY: the cache exists (fact 1).
                 unsafe { code.caches.get_unchecked($cache as usize) }.get(key)
             }};
         }
@@ -72,6 +86,7 @@ impl Vm {
         load!();
         'run: loop {
             let flow = 'flow: {
+                // Stores a result, and goes on to the next instruction.
                 macro_rules! set {
                     ($register:expr, $value:expr) => {{
                         put!($register, $value);
@@ -86,6 +101,7 @@ impl Vm {
                         }
                     }};
                 }
+                // Counts a jump or a call, and polls if the fuel has run out.
                 macro_rules! burn_fuel {
                     () => {{
                         self.heap.fuel -= 1;
@@ -131,7 +147,9 @@ impl Vm {
                 macro_rules! compare {
                     ($left:expr, $relation:tt, $right:expr, $when:expr, $by:expr) => {
                         match ($left, $right) {
-                            (Value::Integer(left), Value::Integer(right)) => jump_if!((left $relation right) == $when, $by),
+                            (Value::Integer(left), Value::Integer(right)) => {
+                                jump_if!((left $relation right) == $when, $by)
+                            }
                             (left, right) => {
                                 if let Some((left, right)) = as_ordered_floats(left, right) {
                                     jump_if!((left $relation right) == $when, $by)
@@ -140,6 +158,7 @@ impl Vm {
                         }
                     };
                 }
+                // Starts the new top frame: the variables that got no operand are unset.
                 macro_rules! begin {
                     ($count:expr) => {{
                         let mut variable = usize::from($count) + 1;
@@ -150,15 +169,18 @@ impl Vm {
                         burn_fuel!()
                     }};
                 }
+                // Pushes a frame at the window, unless a stack would have to grow for it.
                 macro_rules! enter {
                     ($callee:expr, $window:expr, $count:expr, $outer:expr) => {{
-                        let (callee, caller): (CodePointer, _) = ($callee, frame!());
+                        let callee: CodePointer = $callee;
+                        let caller = frame!();
                         let base = caller.base + $window.index();
                         if base + callee.size <= self.stack.len()
                             && self.frames.len() < self.frames.capacity()
                         {
                             caller.next = next;
-                            (code, next) = (callee, callee.start());
+                            code = callee;
+                            next = callee.start();
                             registers = registers.wrapping_byte_add($window.0 as usize);
                             self.frames.push(Frame {
                                 code,
@@ -171,15 +193,19 @@ impl Vm {
                         }
                     }};
                 }
+                // A tail call: moves the window down to the frame's base, and runs there.
                 macro_rules! replace_frame {
                     ($callee:expr, $window:expr, $count:expr, $outer:expr) => {{
-                        let (callee, frame): (CodePointer, _) = ($callee, frame!());
+                        let callee: CodePointer = $callee;
+                        let frame = frame!();
                         if frame.scope.is_none() && frame.base + callee.size <= self.stack.len() {
                             for place in 0..=usize::from($count) {
                                 put!(Register::at(place), get_in_halves!($window.plus(place)));
                             }
-                            (code, next) = (callee, callee.start());
-                            (frame.code, frame.outer) = (code, $outer);
+                            code = callee;
+                            next = callee.start();
+                            frame.code = code;
+                            frame.outer = $outer;
                             begin!($count)
                         }
                     }};
@@ -193,8 +219,8 @@ impl Vm {
                 }
                 macro_rules! call_native {
                     ($native:expr, $window:expr, $count:expr) => {{
-                        let (native, operand): (&Native, _) =
-                            ($native, |place: usize| get_in_halves!($window.plus(place)));
+                        let native: &Native = $native;
+                        let operand = |place: usize| get_in_halves!($window.plus(place));
                         frame!().next = next;
                         let operands: &[Value] = match $count {
                             0 => &[],
@@ -224,7 +250,8 @@ impl Vm {
 
                 let op = next;
                 next = next.wrapping_add(1);
-                // SAFETY: `next` always points into the frame's code, and no instruction is overwritten during this read.
+                // SAFETY: `op` points into the frame's code (fact 1). Instructions are overwritten
+                // only by what an arm calls, and by then the arm has copied out its fields.
                 match *unsafe { &*op } {
                     Op::Move { to, from } => match get!(from) {
                         Value::Global(slot) => set_unless_placeholder!(to, self.global(slot)),
@@ -263,7 +290,8 @@ impl Vm {
                         }
                     }
                     Op::SetOuter { from, depth, index } => {
-                        let (value, realm) = (get!(from), self.heap.realm);
+                        let value = get!(from);
+                        let realm = self.heap.realm;
                         if let Some((variable, owner)) = self.outer_variable(depth, index)
                             && owner == realm
                             && replace(variable, value)
@@ -290,7 +318,8 @@ impl Vm {
                         object,
                         index,
                     } => {
-                        let (value, realm) = (get!(from), self.heap.realm);
+                        let value = get!(from);
+                        let realm = self.heap.realm;
                         let fields = match get!(object) {
                             Value::Instance(instance) => self
                                 .heap
@@ -481,7 +510,8 @@ impl Vm {
                         }
                     }
                     Op::EachNext { to, state, by } => {
-                        // SAFETY: the compiler reserves three registers from `state`.
+                        // SAFETY: the three registers from `state` are in the frame (facts 1 to 3),
+                        // and nothing else touches them until `next_item` has returned.
                         let state =
                             unsafe { &mut *registers.wrapping_byte_add(state.0 as usize).cast() };
                         let Some(item) = super::slow::next_item(&self.heap, state) else {
@@ -619,12 +649,11 @@ impl Vm {
             return None;
         };
         let proc = self.heap.procs.get(proc)?;
-        Some((
-            self.function(proc.function)
-                .code
-                .filter(|code| code.arity == usize::from(count))?,
-            proc.scope,
-        ))
+        let code = self.function(proc.function).code?;
+        if code.arity != usize::from(count) {
+            return None;
+        }
+        Some((code, proc.scope))
     }
 
     /// A variable of a scope around the running body, and the realm that it belongs to.
@@ -643,7 +672,7 @@ impl Vm {
     }
 }
 
-/// Stores a value over a value; false if either is a mark.
+/// Stores a value over a value; false if either is a placeholder.
 #[inline(always)]
 fn replace(variable: &mut Value, value: Value) -> bool {
     let plain = !variable.is_placeholder() && !value.is_placeholder();

@@ -180,7 +180,8 @@ pub enum Op {
     Jump { by: i32 },
     /// `if (r[test] is not nil) == when { pc += by }`
     JumpIf { when: bool, test: Register, by: i32 },
-    /// `if (r[test] is not nil or 0) == when { pc += by }`; unless `any`, only for nil, `t` and Integers
+    /// `if (r[test] is not nil or 0) == when { pc += by }`; unless `any`, only for nil, `t` and
+    /// Integers
     JumpIfTruthy {
         when: bool,
         any: bool,
@@ -198,7 +199,8 @@ pub enum Op {
         right: Register,
         by: i32,
     },
-    /// `if (r[left] == r[right]) == when { pc += by }`, for numbers, and if `words` for Symbols and nil too
+    /// `if (r[left] == r[right]) == when { pc += by }`, for numbers, and if `words` for Symbols and
+    /// nil too
     JumpIfEqual {
         when: bool,
         words: bool,
@@ -299,6 +301,26 @@ pub enum Op {
 }
 
 const _: () = assert!(size_of::<Op>() == 16);
+
+impl Op {
+    /// How far it jumps, if it is a jump.
+    pub fn distance_mut(&mut self) -> Option<&mut i32> {
+        match self {
+            Op::Jump { by }
+            | Op::JumpIf { by, .. }
+            | Op::JumpIfGiven { by, .. }
+            | Op::JumpIfProc { by, .. }
+            | Op::JumpIfTruthy { by, .. }
+            | Op::JumpIfLess { by, .. }
+            | Op::JumpIfEqual { by, .. }
+            | Op::JumpIfLessInteger { by, .. }
+            | Op::JumpIfGreaterInteger { by, .. }
+            | Op::JumpIfEqualInteger { by, .. }
+            | Op::EachNext { by, .. } => Some(by),
+            _ => None,
+        }
+    }
+}
 
 impl std::fmt::Debug for Native {
     fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {

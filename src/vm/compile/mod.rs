@@ -1,20 +1,28 @@
-//! The core tree to bytecode, in one pass. Each node is compiled for the [`Target`] that its value goes to.
+//! The core tree to bytecode, in one pass. Each node is compiled for the [`Target`] that its value
+//! goes to.
 //!
 //! Temporary registers are a stack above the variables. A node writes to its target register only
 //! as its last act, unless that register is the top temporary, which it may use for its own work.
 
 mod perform;
 mod variables;
+mod verify;
 
 use std::cell::Cell;
 use std::sync::Arc;
+
+pub(super) use verify::verify;
 
 use super::code::{
     Action, Cache, Catches, Code, Exit, Handler, Label, Line, Miss, Operand, Site, Target,
 };
 use super::op::{Op, Register};
-use super::{Assumption, BodyKind, Check, Function, Node, Operator, Tree, Unwind, Vm};
-use crate::object::{CodeId, Set, Value};
+use super::tree::Host;
+use super::{
+    Assumption, BodyKind, Check, Definition, Function, Native, Node, Operator, Resume, Tree,
+    Unwind, Vm,
+};
+use crate::object::{CodeId, Set, Symbol, Value};
 use crate::source::{Span, with_stack};
 
 struct Compiler<'a> {
@@ -30,7 +38,8 @@ struct Compiler<'a> {
     innermost_loop: Option<(Label, Label)>,
     tried: Option<Register>,
     line: Option<usize>,
-    /// While pure operands are loaded ahead of their send: how to resume if one turns out to be undefined.
+    /// While pure operands are loaded ahead of their send: how to resume if one turns out to be
+    /// undefined.
     ahead: Option<Miss>,
 }
 
@@ -69,22 +78,12 @@ impl Compiler<'_> {
         self.constant(Value::Nil, Target::Return);
         for (place, label) in self.jumps {
             let distance = self.code.labels[label.0] as i32 - place as i32 - 1;
-            use Op::*;
-            if let Jump { by }
-            | JumpIf { by, .. }
-            | JumpIfGiven { by, .. }
-            | JumpIfProc { by, .. }
-            | JumpIfTruthy { by, .. }
-            | JumpIfLess { by, .. }
-            | JumpIfEqual { by, .. }
-            | JumpIfLessInteger { by, .. }
-            | JumpIfGreaterInteger { by, .. }
-            | JumpIfEqualInteger { by, .. }
-            | EachNext { by, .. } = self.code.ops[place].get_mut()
-            {
-                *by = distance;
-            }
+            let Some(by) = self.code.ops[place].get_mut().distance_mut() else {
+                unreachable!("internal error: an instruction that is no jump has a label to reach");
+            };
+            *by = distance;
         }
+        verify(&self.code);
         (self.code, self.assumptions)
     }
 
@@ -123,47 +122,10 @@ impl Compiler<'_> {
                 self.node(*default, Target::Into(Register::at(place)));
                 self.constant(Value::Nil, target);
             }
-            Node::Array(items) => {
-                let (first, count) = (Register::at(self.free), items.len() as u32);
-                self.in_a_row(items);
-                self.produce(target, |_, to| Op::Array { to, first, count });
-            }
-            Node::Closure(definition) => self.produce(target, |compiler, to| {
-                let code = &mut compiler.code;
-                let parent = if code.kind == BodyKind::InPlace {
-                    code.parent
-                } else {
-                    Some(code.id)
-                };
-                code.functions.push(
-                    compiler
-                        .vm
-                        .add_function(compiler.function.inner(definition, parent)),
-                );
-                Op::Closure {
-                    to,
-                    index: code.functions.len() as u32 - 1,
-                }
-            }),
-            Node::Make(make, span) => {
-                let to = self.destination(target);
-                self.emit(
-                    Op::Slow,
-                    Site {
-                        span: Some(span),
-                        action: Action::Make { make, to },
-                        ..Site::default()
-                    },
-                );
-                self.deliver(Operand::Temporary(to), target);
-            }
-            Node::Sequence(mut nodes) => {
-                let last = nodes.pop().unwrap_or_default();
-                nodes
-                    .into_iter()
-                    .for_each(|node| self.node(node, Target::Discard));
-                self.node(last, target);
-            }
+            Node::Array(items) => self.array(items, target),
+            Node::Closure(definition) => self.closure(definition, target),
+            Node::Make(make, span) => self.make(make, span, target),
+            Node::Sequence(nodes) => self.sequence(nodes, target),
             Node::If {
                 test,
                 then,
@@ -172,25 +134,10 @@ impl Compiler<'_> {
             Node::And(left, right) => self.short_circuit(*left, *right, false, target),
             Node::Or(left, right) => self.short_circuit(*left, *right, true, target),
             Node::Not(value) => match target {
-                Target::Branch { when, to } => {
-                    self.node(*value, Target::Branch { when: !when, to })
-                }
+                Target::Branch { when, to } => self.node(*value, Target::branch(!when, to)),
                 _ => self.branch(*value, Node::Nothing, Node::Constant(Value::True), target),
             },
-            Node::Loop { test, body, step } => self.repeat(
-                target,
-                |compiler| compiler.node(*body, Target::Discard),
-                Some(*step),
-                |compiler, again| {
-                    compiler.node(
-                        *test,
-                        Target::Branch {
-                            when: true,
-                            to: again,
-                        },
-                    )
-                },
-            ),
+            Node::Loop { test, body, step } => self.while_loop(*test, *body, *step, target),
             Node::Each {
                 name,
                 collection,
@@ -199,64 +146,12 @@ impl Compiler<'_> {
                 position,
                 span,
             } => {
-                let state = self.temporary();
-                self.node(*collection, Target::Into(state));
-                let miss = self.miss(position, Operand::Temporary(state));
-                let action = Action::EachStart { state, prepare };
-                self.emit(
-                    Op::EachStart { state },
-                    Site {
-                        span: Some(span.clone()),
-                        action,
-                        miss,
-                        assuming: true,
-                    },
-                );
-                self.reserve(2);
-                let direct = self.plain_register(name);
-                let to = direct.unwrap_or_else(|| self.temporary());
-                let body = |compiler: &mut Self| {
-                    if direct.is_none() {
-                        compiler.store(name, Operand::Temporary(to), span);
-                    }
-                    compiler.node(*body, Target::Discard);
-                };
-                self.repeat(target, body, None, |compiler, again| {
-                    let action = Action::EachNext { name, state, again };
-                    compiler.jump(
-                        Op::EachNext { to, state, by: 0 },
-                        again,
-                        Site {
-                            action,
-                            assuming: direct.is_some(),
-                            ..Site::default()
-                        },
-                    );
-                });
+                let state = self.start_each(*collection, prepare, position, &span);
+                self.each_loop(state, name, *body, span, target);
             }
-            Node::Break(span) => match self.innermost_loop {
-                Some((on_break, _)) => self.go_to(on_break),
-                None => self.node(
-                    Node::Make(Arc::new(|_| Err(Unwind::Break)), span),
-                    Target::Discard,
-                ),
-            },
-            Node::Continue(span) => match self.innermost_loop {
-                Some((_, on_continue)) => self.go_to(on_continue),
-                None if self.code.kind == BodyKind::Block => {
-                    self.constant(Value::Nil, Target::Return)
-                }
-                None => self.node(
-                    Node::Make(Arc::new(|_| Err(Unwind::Continue)), span),
-                    Target::Discard,
-                ),
-            },
-            Node::Return(value, span) => match self.code.kind {
-                BodyKind::Block | BodyKind::InPlace => {
-                    self.node(Node::native(&LEAVE, [*value], &span), Target::Discard)
-                }
-                _ => self.node(*value, Target::Return),
-            },
+            Node::Break(span) => self.break_loop(span),
+            Node::Continue(span) => self.continue_loop(span),
+            Node::Return(value, span) => self.return_value(*value, &span),
             Node::Finish => self.constant(Value::Nil, Target::Return),
             Node::Try {
                 body,
@@ -270,26 +165,144 @@ impl Compiler<'_> {
                 position,
             } => self.guard(*head, check, position, target),
             Node::Line { resume, body, span } => {
-                let (index, start, exit) = (self.code.lines.len(), self.here(), self.exit(target));
-                self.code.lines.push(Line {
-                    resume,
-                    span,
-                    start,
-                    exit,
-                    compiled: body.is_some(),
-                    misses: Cell::new(0),
-                });
-                let outer = self.line.replace(index);
-                match body {
-                    Some(body) => self.node(*body, target),
-                    None => self.plain(Op::Line {
-                        index: index as u32,
-                    }),
-                }
-                self.line = outer;
-                self.place(exit.next);
+                self.line(resume, body.map(|body| *body), span, target)
             }
         }
+    }
+
+    fn array(&mut self, items: Vec<Node>, target: Target) {
+        let first = Register::at(self.free);
+        let count = items.len() as u32;
+        self.in_a_row(items);
+        self.produce(target, |_, to| Op::Array { to, first, count });
+    }
+
+    fn closure(&mut self, definition: Arc<Definition>, target: Target) {
+        let parent = match self.code.kind {
+            BodyKind::InPlace => self.code.parent,
+            _ => Some(self.code.id),
+        };
+        let function = self
+            .vm
+            .add_function(self.function.inner(definition, parent));
+        let index = self.code.functions.len() as u32;
+        self.code.functions.push(function);
+        self.produce(target, |_, to| Op::Closure { to, index });
+    }
+
+    fn make(&mut self, make: Host, span: Span, target: Target) {
+        let to = self.destination(target);
+        let site = Site {
+            span: Some(span),
+            action: Action::Make { make, to },
+            ..Site::default()
+        };
+        self.emit(Op::Slow, site);
+        self.deliver(Operand::Temporary(to), target);
+    }
+
+    fn sequence(&mut self, mut nodes: Vec<Node>, target: Target) {
+        let last = nodes.pop().unwrap_or(Node::Nothing);
+        for node in nodes {
+            self.node(node, Target::Discard);
+        }
+        self.node(last, target);
+    }
+
+    fn while_loop(&mut self, test: Node, body: Node, step: Node, target: Target) {
+        let body = |compiler: &mut Self| compiler.node(body, Target::Discard);
+        self.repeat(target, body, step, |compiler, again| {
+            compiler.node(test, Target::branch(true, again));
+        });
+    }
+
+    /// Readies the three registers that walk a collection, and answers the first.
+    fn start_each(
+        &mut self,
+        collection: Node,
+        prepare: fn(&mut Vm, Value) -> Option<Value>,
+        position: usize,
+        span: &Span,
+    ) -> Register {
+        let state = self.temporary();
+        self.node(collection, Target::Into(state));
+        let site = Site {
+            span: Some(span.clone()),
+            action: Action::EachStart { state, prepare },
+            miss: self.miss(position, Operand::Temporary(state)),
+            assuming: true,
+        };
+        self.emit(Op::EachStart { state }, site);
+        self.reserve(2);
+        state
+    }
+
+    /// Each element goes straight to the variable's register, or else by way of a temporary.
+    fn each_loop(&mut self, state: Register, name: Symbol, body: Node, span: Span, target: Target) {
+        let direct = self.plain_register(name);
+        let to = direct.unwrap_or_else(|| self.temporary());
+        let body = |compiler: &mut Self| {
+            if direct.is_none() {
+                compiler.store(name, Operand::Temporary(to), span);
+            }
+            compiler.node(body, Target::Discard);
+        };
+        self.repeat(target, body, Node::Nothing, |compiler, again| {
+            let site = Site {
+                action: Action::EachNext { name, state, again },
+                assuming: direct.is_some(),
+                ..Site::default()
+            };
+            compiler.jump(Op::EachNext { to, state, by: 0 }, again, site);
+        });
+    }
+
+    fn break_loop(&mut self, span: Span) {
+        match self.innermost_loop {
+            Some((on_break, _)) => self.go_to(on_break),
+            None => self.make(Arc::new(|_| Err(Unwind::Break)), span, Target::Discard),
+        }
+    }
+
+    fn continue_loop(&mut self, span: Span) {
+        match self.innermost_loop {
+            Some((_, on_continue)) => self.go_to(on_continue),
+            None if self.code.kind == BodyKind::Block => self.constant(Value::Nil, Target::Return),
+            None => self.make(Arc::new(|_| Err(Unwind::Continue)), span, Target::Discard),
+        }
+    }
+
+    fn return_value(&mut self, value: Node, span: &Span) {
+        match self.code.kind {
+            // These leave the body that they are written in, which takes unwinding.
+            BodyKind::Block | BodyKind::InPlace => {
+                self.node(Node::native(&LEAVE, [value], span), Target::Discard)
+            }
+            _ => self.node(value, Target::Return),
+        }
+    }
+
+    fn line(&mut self, resume: Arc<dyn Resume>, body: Option<Node>, span: Span, target: Target) {
+        let index = self.code.lines.len();
+        let start = self.here();
+        let exit = self.exit(target);
+        self.code.lines.push(Line {
+            resume,
+            span,
+            start,
+            exit,
+            compiled: body.is_some(),
+            misses: Cell::new(0),
+        });
+        let outer = self.line.replace(index);
+        match body {
+            Some(body) => self.node(body, target),
+            None => self.plain(Op::Line {
+                index: index as u32,
+            }),
+        }
+        self.line = outer;
+        self.place(exit.next);
     }
 
     fn constant(&mut self, value: Value, target: Target) {
@@ -319,14 +332,9 @@ impl Compiler<'_> {
     }
 
     fn branch(&mut self, test: Node, then: Node, otherwise: Node, target: Target) {
-        let (other, end) = (self.label(), self.label());
-        self.node(
-            test,
-            Target::Branch {
-                when: false,
-                to: other,
-            },
-        );
+        let other = self.label();
+        let end = self.label();
+        self.node(test, Target::branch(false, other));
         self.node(then, target);
         let nothing_else = target == Target::Discard && matches!(otherwise, Node::Nothing);
         if target != Target::Return && !nothing_else {
@@ -342,25 +350,15 @@ impl Compiler<'_> {
         let end = self.label();
         match target {
             Target::Branch { when, .. } if when == decisive => self.node(left, target),
-            Target::Branch { .. } | Target::Discard => self.node(
-                left,
-                Target::Branch {
-                    when: decisive,
-                    to: end,
-                },
-            ),
+            Target::Branch { .. } | Target::Discard => {
+                self.node(left, Target::branch(decisive, end))
+            }
             // What `and` answers for a false left side is always nil.
             _ if !decisive => return self.branch(left, right, Node::Nothing, target),
             _ => {
                 let value = self.work_register(target);
                 self.node(left, Target::Into(value));
-                self.deliver(
-                    Operand::Temporary(value),
-                    Target::Branch {
-                        when: decisive,
-                        to: end,
-                    },
-                );
+                self.deliver(Operand::Temporary(value), Target::branch(decisive, end));
                 self.node(right, Target::Into(value));
                 self.place(end);
                 return self.deliver(Operand::Temporary(value), target);
@@ -375,10 +373,12 @@ impl Compiler<'_> {
         &mut self,
         target: Target,
         body: impl FnOnce(&mut Self),
-        step: Option<Node>,
+        step: Node,
         test: impl FnOnce(&mut Self, Label),
     ) {
-        let (bottom, on_continue, on_break) = (self.label(), self.label(), self.label());
+        let bottom = self.label();
+        let on_continue = self.label();
+        let on_break = self.label();
         self.go_to(bottom);
         let start = self.here();
         let outer = self.innermost_loop.replace((on_break, on_continue));
@@ -393,7 +393,7 @@ impl Compiler<'_> {
                 on_continue,
             },
         });
-        self.node(step.unwrap_or_default(), Target::Discard);
+        self.node(step, Target::Discard);
         self.place(bottom);
         test(self, start);
         self.place(on_break);
@@ -401,8 +401,11 @@ impl Compiler<'_> {
     }
 
     fn attempt(&mut self, body: Node, passed: Node, failed: Node, target: Target) {
-        let (into, at, done) = (self.temporary(), self.label(), self.label());
-        // The line around it may come to be handed over at its first instruction, which must not be covered.
+        let into = self.temporary();
+        let at = self.label();
+        let done = self.label();
+        // The line around it may come to be handed over at its first instruction, which must not be
+        // covered.
         self.plain(Op::Jump { by: 0 });
         let start = self.here();
         self.node(body, Target::Into(into));
@@ -433,8 +436,10 @@ impl Compiler<'_> {
             return self.node(head, target);
         }
         let from = self.operand(head, target);
-        let (exit, miss) = (self.exit(target), self.miss(position, from.clone()));
-        let (test, is_checked) = (self.register_of(&from), check.is_some());
+        let exit = self.exit(target);
+        let miss = self.miss(position, from.clone());
+        let test = self.register_of(&from);
+        let is_checked = check.is_some();
         let site = Site {
             span: None,
             action: Action::Guard { from, check, exit },
@@ -455,7 +460,8 @@ impl Compiler<'_> {
         if let Target::Branch { when, to } = target {
             return self.jump(jump(when), to, site);
         }
-        let (holds, end) = (self.label(), self.label());
+        let holds = self.label();
+        let end = self.label();
         self.jump(jump(true), holds, site);
         self.constant(Value::Nil, target);
         if target != Target::Return {
@@ -488,15 +494,10 @@ impl Compiler<'_> {
             ..Site::default()
         };
         match target {
-            Target::Branch { when, to } => self.jump(
-                Op::JumpIf {
-                    when,
-                    test: register,
-                    by: 0,
-                },
-                to,
-                site,
-            ),
+            Target::Branch { when, to } => {
+                let test = register;
+                self.jump(Op::JumpIf { when, test, by: 0 }, to, site);
+            }
             Target::Return => self.emit(Op::Return { from: register }, site),
             _ => {
                 let to = self.destination(target);
@@ -506,11 +507,17 @@ impl Compiler<'_> {
         self.place(exit.next);
     }
 
-    /// Puts a node's value in a register, unless it is in one already. `target` is where the work on it will end up.
+    /// Puts a node's value in a register, unless it is in one already. `target` is where the work
+    /// on it will end up.
     fn operand(&mut self, node: Node, target: Target) -> Operand {
         match node {
             Node::Register(index) => return Operand::Temporary(Register::at(index)),
-            Node::Tried if let Some(register) = self.tried => return Operand::Temporary(register),
+            Node::Tried => {
+                let register = self
+                    .tried
+                    .expect("internal error: `Tried` is outside any `Try`");
+                return Operand::Temporary(register);
+            }
             Node::Get(name, ref span) if let Some(register) = self.readable_register(name) => {
                 return Operand::Variable {
                     register: Some(register),
@@ -532,7 +539,7 @@ impl Compiler<'_> {
                 register: Some(register),
                 ..
             } => *register,
-            _ => unreachable!("`operand` gives only operands that are in registers"),
+            _ => unreachable!("internal error: `operand` gave one that is in no register"),
         }
     }
 
@@ -615,15 +622,14 @@ impl Compiler<'_> {
         self.code.sites.push(site);
     }
 
+    /// For an instruction with no span of its own: that of its line, or else the latest there is.
     fn line_span(&self) -> Option<Span> {
-        match self.line {
-            Some(line) => Some(self.code.lines[line].span.clone()),
-            None => self
-                .code
-                .sites
-                .last()
-                .map_or(&self.function.definition.span, |site| &site.span)
-                .clone(),
+        if let Some(line) = self.line {
+            return Some(self.code.lines[line].span.clone());
+        }
+        match self.code.sites.last() {
+            Some(site) => site.span.clone(),
+            None => self.function.definition.span.clone(),
         }
     }
 
@@ -641,7 +647,7 @@ impl Compiler<'_> {
     }
 }
 
-static LEAVE: super::Native = super::Native::new(
+static LEAVE: Native = Native::new(
     "return",
     &["VALUE"],
     |vm, _, operands| Err(vm.leave(operands[0])),

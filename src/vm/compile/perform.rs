@@ -58,7 +58,8 @@ impl Compiler<'_> {
         }
     }
 
-    /// Evaluates the receiver and makes it safe from the operands; also answers the miss that is left to check.
+    /// Evaluates the receiver and makes it safe from the operands; also answers the miss that is
+    /// left to check.
     fn receiver(
         &mut self,
         perform: &Perform,
@@ -113,7 +114,9 @@ impl Compiler<'_> {
     }
 
     fn call(&mut self, perform: &Perform, receiver: Node, operands: Vec<Node>, target: Target) {
-        let (callee, count, window) = (perform.callee, operands.len(), self.work_register(target));
+        let callee = perform.callee;
+        let count = operands.len();
+        let window = self.work_register(target);
         let tail = perform.tail && target == Target::Return;
         let is_direct = !matches!(
             callee,
@@ -132,67 +135,31 @@ impl Compiler<'_> {
             }
         };
         self.loading(&miss, |compiler| compiler.in_a_row(operands));
-        let (from, cache) = (
-            receiver
-                .as_ref()
-                .map_or(window, |from| self.register_of(from)),
-            self.cache(),
-        );
-        let op = match (u16::try_from(count), callee) {
-            (Err(_), _) => Op::Slow,
-            (Ok(count), Callee::Send { .. }) => Op::Send {
-                count,
-                window,
-                receiver: from,
-                cache,
-            },
-            (Ok(count), Callee::Command(_)) if tail => Op::TailCall {
-                count,
-                window,
-                cache,
-            },
-            (Ok(count), Callee::Value(_)) if tail => Op::TailCallProc {
-                count,
-                window,
-                receiver: from,
-            },
-            (Ok(count), Callee::Call | Callee::Apply | Callee::Value(_)) => Op::CallProc {
-                count,
-                window,
-                receiver: from,
-            },
-            (Ok(count), Callee::Native(native)) => Op::Native {
-                count,
-                window,
-                native,
-            },
-            (Ok(count), Callee::Command(_) | Callee::Method(_)) => Op::Call {
-                count,
-                window,
-                cache,
-            },
+        let from = match &receiver {
+            Some(receiver) => self.register_of(receiver),
+            None => window,
+        };
+        let cache = self.cache();
+        let op = match u16::try_from(count) {
+            Ok(count) => call_instruction(callee, tail, count, window, from, cache),
+            // No instruction has room for so many operands.
+            Err(_) => Op::Slow,
+        };
+        let action = Action::Call {
+            callee,
+            count,
+            receiver,
+            tail,
+            window,
+            cache,
         };
         let assuming = matches!(callee, Callee::Call | Callee::Apply);
-        self.emit(
-            op,
-            site(
-                &perform.span,
-                Action::Call {
-                    callee,
-                    count,
-                    receiver,
-                    tail,
-                    window,
-                    cache,
-                },
-                miss,
-                assuming,
-            ),
-        );
+        self.emit(op, site(&perform.span, action, miss, assuming));
         self.free = window.index() + 1;
         self.deliver(Operand::Temporary(window), target);
     }
 
+    /// Loads operands ahead of the send whose guess `miss` is for.
     fn loading<T>(&mut self, miss: &Option<Miss>, load: impl FnOnce(&mut Self) -> T) -> T {
         let outer = std::mem::replace(&mut self.ahead, miss.clone());
         let loaded = load(self);
@@ -221,12 +188,15 @@ impl Compiler<'_> {
             Some(number) => all.push(Operand::Constant(Value::Integer(number.into()))),
             None => self.loading(&miss, |compiler| compiler.operands(operands, &mut all)),
         }
+        // An instruction ignores the place of an operand that it lacks, or has built in.
         let register = |place: usize| match all.get(place) {
             Some(Operand::Constant(_)) | None => left,
             Some(operand) => self.register_of(operand),
         };
-        let (right, third) = (register(1), register(2));
-        let (exit, cache) = (self.exit(target), self.cache());
+        let right = register(1);
+        let third = register(2);
+        let exit = self.exit(target);
+        let cache = self.cache();
         let action = Action::Operate {
             callee: perform.callee,
             operands: all.into(),
@@ -285,6 +255,49 @@ fn site(span: &Span, action: Action, miss: Option<Miss>, assuming: bool) -> Site
     }
 }
 
+fn call_instruction(
+    callee: Callee,
+    tail: bool,
+    count: u16,
+    window: Register,
+    receiver: Register,
+    cache: u32,
+) -> Op {
+    match callee {
+        Callee::Send { .. } => Op::Send {
+            count,
+            window,
+            receiver,
+            cache,
+        },
+        Callee::Command(_) if tail => Op::TailCall {
+            count,
+            window,
+            cache,
+        },
+        Callee::Command(_) | Callee::Method(_) => Op::Call {
+            count,
+            window,
+            cache,
+        },
+        Callee::Value(_) if tail => Op::TailCallProc {
+            count,
+            window,
+            receiver,
+        },
+        Callee::Call | Callee::Apply | Callee::Value(_) => Op::CallProc {
+            count,
+            window,
+            receiver,
+        },
+        Callee::Native(native) => Op::Native {
+            count,
+            window,
+            native,
+        },
+    }
+}
+
 fn arithmetic(
     operator: Operator,
     to: Register,
@@ -326,7 +339,7 @@ fn arithmetic(
             index: right,
         },
         (Operator::Size, _) => Op::Size { to, array: left },
-        _ => Op::Slow,
+        _ => unreachable!("internal error: {operator:?} is compiled as arithmetic"),
     }
 }
 
@@ -339,10 +352,10 @@ fn comparison(
     embedded: Option<i32>,
 ) -> Op {
     use Operator::*;
-    let (when, by) = (
-        when != matches!(operator, GreaterOrEqual | LessOrEqual | NotEqual),
-        0,
-    );
+    let is_negated = matches!(operator, GreaterOrEqual | LessOrEqual | NotEqual);
+    let when = if is_negated { !when } else { when };
+    // The distance is filled in once the label is placed.
+    let by = 0;
     match (operator, embedded) {
         (IsProc, _) => Op::JumpIfProc {
             when,

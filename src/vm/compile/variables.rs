@@ -7,7 +7,7 @@ use super::super::code::{Action, Code, Operand, Site, Target};
 use super::super::op::{Op, Register};
 use super::super::{Assumption, BodyKind, Node};
 use super::Compiler;
-use crate::object::{Slot, Symbol, symbol};
+use crate::object::{Slot, Symbol, Value, symbol};
 use crate::source::Span;
 
 #[derive(Clone, Copy)]
@@ -47,28 +47,21 @@ impl Compiler<'_> {
         }
     }
 
-    /// Gives registers to the parameters, and to each variable that the body sets and that is not someone else's.
+    /// Gives registers to the parameters, and to each variable that the body sets and that is not
+    /// someone else's.
     pub(super) fn declare(&mut self, assigned: &[Symbol], linked: &[Symbol]) {
         let function = self.function;
-        self.code.names.extend(
-            function
-                .definition
-                .signature
-                .names
-                .iter()
-                .map(|&name| (name, false)),
-        );
+        for &name in &function.definition.signature.names {
+            self.code.names.insert(name, false);
+        }
         if self.code.kind != BodyKind::InPlace {
-            self.code.names.extend(
-                linked
-                    .iter()
-                    .chain(&function.learned)
-                    .map(|&name| (name, true)),
-            );
+            for &name in linked.iter().chain(&function.learned) {
+                self.code.names.insert(name, true);
+            }
             for &name in assigned {
                 match self.locate(name) {
                     Location::Global { slot, shared: true }
-                        if self.vm.names[slot].variable == crate::object::Value::Unset =>
+                        if self.vm.names[slot].variable == Value::Unset =>
                     {
                         self.assumptions.insert(Assumption::NoGlobal(slot));
                     }
@@ -82,37 +75,46 @@ impl Compiler<'_> {
         self.reserve(self.code.variables);
         // These were noted on the way, but the body has registers for those names now.
         let code = &self.code;
-        self.assumptions.retain(
-            |it| !matches!(*it, Assumption::NoExtra(id, name) if id == code.id && code.names.contains_key(&name)),
-        );
+        self.assumptions.retain(|assumption| match *assumption {
+            Assumption::NoExtra(id, name) => id != code.id || !code.names.contains_key(&name),
+            _ => true,
+        });
     }
 
-    fn locate(&mut self, name: Symbol) -> Location {
-        let in_place = self.code.kind == BodyKind::InPlace;
-        if let Some(place) = self
-            .code
-            .names
-            .get_index_of(&name)
-            .filter(|_| !self.code.borrowed.is_empty())
+    /// Where a variable is, if it is in one of this code's own registers.
+    fn locate_in_frame(&self, name: Symbol) -> Option<Location> {
+        // Code that borrows runs in place, and yet has registers for what it has borrowed.
+        if !self.code.borrowed.is_empty()
+            && let Some(place) = self.code.names.get_index_of(&name)
         {
-            return Location::Register {
+            return Some(Location::Register {
                 register: Register::at(place + 1),
                 checked: false,
-            };
-        } else if let Some(index) = self.code.register(name) {
-            return Location::Register {
-                register: Register::at(index),
-                checked: self.code.names.get(&name) != Some(&false),
-            };
+            });
         }
-        if !in_place {
+        let index = self.code.register(name)?;
+        Some(Location::Register {
+            register: Register::at(index),
+            checked: self.code.names.get(&name) != Some(&false),
+        })
+    }
+
+    /// Looks outward from the frame, and notes what must stay true for the answer to hold.
+    fn locate(&mut self, name: Symbol) -> Location {
+        if let Some(location) = self.locate_in_frame(name) {
+            return location;
+        }
+        if self.code.kind != BodyKind::InPlace {
             self.assumptions
                 .insert(Assumption::NoExtra(self.code.id, name));
         }
-        let (mut home, mut home_depth): (&Code, _) = (&self.code, None);
+        // The outermost body so far, and the depth of its scope unless it is this one.
+        let mut home: &Code = &self.code;
+        let mut home_depth = None;
         while let Some(id) = home.parent {
+            let depth = home_depth.map_or(0, |inner| inner + 1);
             home = &self.vm.program.codes[id];
-            let depth = *home_depth.insert(home_depth.map_or(0, |depth| depth + 1));
+            home_depth = Some(depth);
             if let Some(index) = home.register(name) {
                 return Location::Outer {
                     depth,
@@ -148,14 +150,12 @@ impl Compiler<'_> {
 
     /// The variable's register, if storing there needs no check.
     pub(super) fn plain_register(&mut self, name: Symbol) -> Option<Register> {
-        if let Location::Register {
-            register,
-            checked: false,
-        } = self.locate(name)
-        {
-            Some(register)
-        } else {
-            None
+        match self.locate(name) {
+            Location::Register {
+                register,
+                checked: false,
+            } => Some(register),
+            _ => None,
         }
     }
 
@@ -171,14 +171,12 @@ impl Compiler<'_> {
     pub(super) fn get(&mut self, name: Symbol, span: Span, target: Target) {
         let location = self.locate(name);
         if let Location::Register { register, .. } = location {
-            return self.deliver(
-                Operand::Variable {
-                    register: Some(register),
-                    name,
-                    span,
-                },
-                target,
-            );
+            let from = Operand::Variable {
+                register: Some(register),
+                name,
+                span,
+            };
+            return self.deliver(from, target);
         }
         let to = self.destination(target);
         let op = match location {
@@ -203,39 +201,34 @@ impl Compiler<'_> {
             },
             exit,
         };
-        self.emit(
-            op,
-            Site {
-                span: Some(span),
-                action,
-                miss: self.ahead.clone(),
-                assuming: true,
-            },
-        );
+        let site = Site {
+            span: Some(span),
+            action,
+            miss: self.ahead.clone(),
+            assuming: true,
+        };
+        self.emit(op, site);
         self.place(exit.next);
         self.deliver(Operand::Temporary(to), target);
     }
 
     pub(super) fn get_or(&mut self, name: Symbol, otherwise: Node, span: Span, target: Target) {
-        let (to, found) = (self.work_register(target), self.label());
+        let to = self.work_register(target);
+        let found = self.label();
         self.get(name, span, Target::Into(to));
-        if let Some(Site {
-            action: Action::Deliver { from, .. },
-            ..
-        }) = self.code.sites.last_mut()
-        {
-            *from = Operand::Maybe(name);
-        }
+        // The read that was just compiled must answer a placeholder where it would have failed.
+        let last_action = self.code.sites.last_mut().map(|site| &mut site.action);
+        let Some(Action::Deliver { from, .. }) = last_action else {
+            unreachable!("internal error: the read of a variable does not end by delivering it");
+        };
+        *from = Operand::Maybe(name);
         self.free = to.index() + 1;
-        self.jump(
-            Op::JumpIfGiven {
-                when: true,
-                test: to,
-                by: 0,
-            },
-            found,
-            Site::default(),
-        );
+        let if_set = Op::JumpIfGiven {
+            when: true,
+            test: to,
+            by: 0,
+        };
+        self.jump(if_set, found, Site::default());
         self.node(otherwise, Target::Into(to));
         self.place(found);
         self.deliver(Operand::Temporary(to), target);
@@ -248,17 +241,16 @@ impl Compiler<'_> {
             from: Operand::Global(slot),
             exit,
         };
-        self.emit(
-            Op::GetGlobal {
-                to,
-                slot: slot.0 as u32,
-            },
-            Site {
-                span: Some(span),
-                action,
-                ..Site::default()
-            },
-        );
+        let op = Op::GetGlobal {
+            to,
+            slot: slot.0 as u32,
+        };
+        let site = Site {
+            span: Some(span),
+            action,
+            ..Site::default()
+        };
+        self.emit(op, site);
         self.place(exit.next);
         self.deliver(Operand::Temporary(to), target);
     }
@@ -273,14 +265,12 @@ impl Compiler<'_> {
             slot,
             from: from.clone(),
         };
-        self.emit(
-            op,
-            Site {
-                span: Some(span),
-                action,
-                ..Site::default()
-            },
-        );
+        let site = Site {
+            span: Some(span),
+            action,
+            ..Site::default()
+        };
+        self.emit(op, site);
         self.deliver(from, target);
     }
 
@@ -318,15 +308,13 @@ impl Compiler<'_> {
             },
             Location::Global { .. } | Location::ByName | Location::Nowhere => Op::Slow,
         };
-        self.emit(
-            op,
-            Site {
-                span: Some(span),
-                action: Action::Assign { name, from: value },
-                miss: None,
-                assuming: true,
-            },
-        );
+        let site = Site {
+            span: Some(span),
+            action: Action::Assign { name, from: value },
+            miss: None,
+            assuming: true,
+        };
+        self.emit(op, site);
     }
 
     /// The register with `self` in it.
