@@ -1,14 +1,16 @@
-//! Choosing, looping and failing, as the stream loop does them. `lower/commands.rs` compiles the same forms.
+//! Choosing, looping and failing, as the stream loop does them.
+//!
+//! `lower/commands.rs` compiles the same forms.
 
 use std::sync::Arc;
 
 use super::stream::{Token, source_of};
-use super::word::{Braced, WordKind, variable_name};
+use super::word::{Braced, Script, Word, WordKind, variable_name};
 use super::{Form, Stream, data, evaluate, lower};
 use crate::library::{operand, show};
 use crate::object::{Object, Proc, Symbol, Value, symbol};
 use crate::source::{Error, Kind};
-use crate::vm::{Callable, Outcome, Unwind, Vm};
+use crate::vm::{Callable, Method, Outcome, Unwind, Vm};
 
 pub static OBJECT: &[Form] = &[
     Form::new(
@@ -70,13 +72,13 @@ pub static COMMANDS: &[Form] = &[
     Form::new(
         "break",
         &[],
-        |vm, _, stream| stream.end(vm).and(Err(Unwind::Break)),
+        |vm, _, stream| jump(vm, stream, Unwind::Break),
         "Leaves the loop, or the call that the block was given to.",
     ),
     Form::new(
         "continue",
         &[],
-        |vm, _, stream| stream.end(vm).and(Err(Unwind::Continue)),
+        |vm, _, stream| jump(vm, stream, Unwind::Continue),
         "Leaves this round of the loop, or the block.",
     ),
     Form::new(
@@ -110,9 +112,9 @@ fn lazy(vm: &mut Vm, stream: &mut Stream, token: Token, discarded: bool) -> Outc
     }
 }
 
-/// Runs the branch that was taken, which is as good as the line's last word if nothing follows it.
+/// Runs the branch that was taken. If nothing follows it, its value is the line's.
 fn take(vm: &mut Vm, stream: &mut Stream, branch: Token) -> Outcome<Value> {
-    let discarded = stream.discarded && stream.words().is_empty() && stream.pushed.is_empty();
+    let discarded = stream.discarded && stream.is_empty();
     lazy(vm, stream, branch, discarded)
 }
 
@@ -123,10 +125,13 @@ fn then(vm: &mut Vm, head: Value, stream: &mut Stream) -> Outcome<Value> {
     } else {
         None
     };
-    Some(first)
-        .filter(|_| head.is_true())
-        .or(second)
-        .map_or(Ok(Value::Nil), |branch| take(vm, stream, branch))
+    if head.is_true() {
+        take(vm, stream, first)
+    } else if let Some(second) = second {
+        take(vm, stream, second)
+    } else {
+        Ok(Value::Nil)
+    }
 }
 
 fn or(vm: &mut Vm, head: Value, stream: &mut Stream) -> Outcome<Value> {
@@ -156,16 +161,14 @@ fn call(vm: &mut Vm, head: Value, stream: &mut Stream) -> Outcome<Value> {
         Callable::Selector(_) => (1, 1),
         Callable::Nothing => (0, 0),
     };
-    let mut operands = Vec::new();
-    while operands.len() < least || operands.len() < most && stream.more(vm)? {
-        operands.push(stream.next(vm)?);
-    }
+    let operands = stream.operands(vm, least, most)?;
     vm.apply(head, &operands)
 }
 
 /// What a control command runs.
 enum Body {
-    /// Braces written right there, or text. Its names, `break` and `continue` belong to the code around it.
+    /// Braces written right there, or text.
+    /// Its names, `break` and `continue` belong to the code around it.
     InPlace(Arc<Braced>),
     Block(Value),
     /// Anything else is its own value.
@@ -198,10 +201,10 @@ impl Body {
     fn run(&self, vm: &mut Vm, discarded: bool) -> Outcome<Value> {
         match self {
             Body::InPlace(braced) => evaluate::run_script(vm, braced.script()?, discarded),
-            Body::Block(block) => vm
-                .callable(*block)
-                .map_err(Unwind::from)
-                .and_then(|block| vm.call(block, &[])),
+            Body::Block(block) => {
+                let block = vm.callable(*block)?;
+                vm.call(block, &[])
+            }
             Body::Value(value) => Ok(*value),
         }
     }
@@ -210,11 +213,9 @@ impl Body {
     fn round(&self, vm: &mut Vm) -> Outcome<bool> {
         vm.tick()?;
         let result = match self {
-            Body::InPlace(braced) if evaluate::may_compile(vm) => braced
-                .script()?
-                .lines
-                .iter()
-                .try_for_each(|line| lower::run_compiled(vm, line, true).map(drop)),
+            Body::InPlace(braced) if evaluate::may_compile(vm) => {
+                run_compiled(vm, braced.script()?)
+            }
             _ => self.run(vm, true).map(drop),
         };
         match result {
@@ -225,43 +226,76 @@ impl Body {
     }
 }
 
+fn run_compiled(vm: &mut Vm, script: &Script) -> Outcome<()> {
+    for line in &script.lines {
+        lower::run_compiled(vm, line, true)?;
+    }
+    Ok(())
+}
+
 fn ensure(vm: &mut Vm, head: Value, stream: &mut Stream) -> Outcome<Value> {
-    let written_here = stream
+    // As in `{...} ensure {...}`, where the head is the line's first word.
+    let is_written_here = stream
         .line
-        .filter(|line| stream.position == 2 && line.words[0].plain_braces().is_some());
+        .is_some_and(|line| stream.position == 2 && line.words[0].plain_braces().is_some());
     let body = match data::written_as(vm, head) {
-        Some(braced) if written_here.is_some() => Body::InPlace(braced),
+        Some(braced) if is_written_here => Body::InPlace(braced),
         _ => Body::Block(head),
     };
     let cleanup = Body::take(vm, stream)?;
-    let result = body.run(vm, false).inspect(|&value| _ = vm.hold(value));
+    let result = body.run(vm, false);
+    if let Ok(value) = result {
+        vm.hold(value);
+    }
     vm.between_unwinding(|vm| cleanup.run(vm, false))?;
     result
 }
 
-fn branch(vm: &mut Vm, _: Value, stream: &mut Stream) -> Outcome<Value> {
-    let mut clauses = vec![(Some(stream.token(vm)?), stream.token(vm)?)];
-    while stream.accept(vm, "elseif")? {
-        clauses.push((Some(stream.token(vm)?), stream.token(vm)?));
+/// One branch of an `if`. That of `else` has no test.
+struct Clause<'a> {
+    test: Option<Token<'a>>,
+    body: Token<'a>,
+}
+
+fn take_clauses<'a>(vm: &mut Vm, stream: &mut Stream<'a>) -> Outcome<Vec<Clause<'a>>> {
+    let mut clauses = Vec::new();
+    while clauses.is_empty() || stream.accept(vm, "elseif")? {
+        let test = Some(stream.token(vm)?);
+        let body = stream.token(vm)?;
+        clauses.push(Clause { test, body });
     }
     if stream.accept(vm, "else")? {
-        clauses.push((None, stream.token(vm)?));
+        let body = stream.token(vm)?;
+        clauses.push(Clause { test: None, body });
     }
-    stream.end(vm).map_err(|unwind| {
-        let help = match clauses[..] {
-            [.., (None, Token::Word(body))] if body.is("if") => "write `elseif` as one word",
-            [(Some(Token::Word(test)), _), ..] if test.plain_braces().is_none() => {
-                "put the test in braces: `if {$a < $b} {...}`"
-            }
-            _ => "it is used as `if {TEST} {BODY} elseif {TEST} {BODY} else {BODY}`",
+    Ok(clauses)
+}
+
+/// What to try, when an `if` has words left over after these clauses.
+fn surplus_help(clauses: &[Clause]) -> &'static str {
+    if let Some(last) = clauses.last()
+        && last.test.is_none()
+        && matches!(last.body, Token::Word(body) if body.is("if"))
+    {
+        "write `elseif` as one word"
+    } else if matches!(clauses[0].test, Some(Token::Word(test)) if test.plain_braces().is_none()) {
+        "put the test in braces: `if {$a < $b} {...}`"
+    } else {
+        "it is used as `if {TEST} {BODY} elseif {TEST} {BODY} else {BODY}`"
+    }
+}
+
+fn branch(vm: &mut Vm, _: Value, stream: &mut Stream) -> Outcome<Value> {
+    let clauses = take_clauses(vm, stream)?;
+    if let Err(unwind) = stream.end(vm) {
+        return Err(unwind.map(|error| error.help(surplus_help(&clauses).to_owned())));
+    }
+    for Clause { test, body } in clauses {
+        let is_taken = match test {
+            Some(test) => lazy(vm, stream, test, false)?.is_true(),
+            None => true,
         };
-        unwind.map(|error| error.help(help.to_owned()))
-    })?;
-    for (test, body) in clauses {
-        if test
-            .map_or(Ok(Value::True), |test| lazy(vm, stream, test, false))?
-            .is_true()
-        {
+        if is_taken {
             return Body::of(vm, stream, body)?.run(vm, stream.discarded);
         }
     }
@@ -270,18 +304,28 @@ fn branch(vm: &mut Vm, _: Value, stream: &mut Stream) -> Outcome<Value> {
 }
 
 fn repeat(vm: &mut Vm, _: Value, stream: &mut Stream) -> Outcome<Value> {
-    let (test, body) = (Body::take(vm, stream)?, Body::take(vm, stream)?);
+    let test = Body::take(vm, stream)?;
+    let body = Body::take(vm, stream)?;
     stream.end(vm)?;
-    while test.run(vm, false)?.is_true() && body.round(vm)? {}
+    while test.run(vm, false)?.is_true() {
+        if !body.round(vm)? {
+            break;
+        }
+    }
     Ok(Value::Nil)
 }
 
 fn count(vm: &mut Vm, _: Value, stream: &mut Stream) -> Outcome<Value> {
-    let (start, test) = (Body::take(vm, stream)?, Body::take(vm, stream)?);
-    let (step, body) = (Body::take(vm, stream)?, Body::take(vm, stream)?);
+    let start = Body::take(vm, stream)?;
+    let test = Body::take(vm, stream)?;
+    let step = Body::take(vm, stream)?;
+    let body = Body::take(vm, stream)?;
     stream.end(vm)?;
     start.run(vm, true)?;
-    while test.run(vm, false)?.is_true() && body.round(vm)? {
+    while test.run(vm, false)?.is_true() {
+        if !body.round(vm)? {
+            break;
+        }
         step.run(vm, true)?;
     }
     Ok(Value::Nil)
@@ -318,59 +362,69 @@ pub fn resume_foreach(vm: &mut Vm, collection: Value, stream: &mut Stream) -> Ou
 fn walk(vm: &mut Vm, names: &[Symbol], collection: Value, stream: &mut Stream) -> Outcome<Value> {
     let body = Body::take(vm, stream)?;
     stream.end(vm)?;
-    let class = vm.class_of(collection);
-    let is_plain = matches!(collection, Value::Dict(_))
-        || matches!(
-            vm.lookup(class, symbol!("each")),
-            None | Some(crate::vm::Method::Native(_))
-        );
-    // Only `each` can walk an endless Range or a script's own collection, and stop in the middle.
-    if let ([name], Body::InPlace(braced)) = (names, &body)
-        && (!is_plain
-            || matches!(collection, Value::Object(_))
-                && vm.lookup(class, symbol!("each")).is_some())
-    {
-        let context = vm.context();
-        let function = vm.nested_function(&lower::loop_body(*name, braced)?, context);
-        let proc = Value::Proc(vm.heap.proc(Proc {
-            function,
-            scope: context.scope,
-        }));
-        return match vm.send(collection, symbol!("each"), &[proc]) {
-            Err(Unwind::BreakLoop(broken)) if broken == context => Ok(Value::Nil),
-            result => result.map(|_| Value::Nil),
-        };
+    let needs_each = needs_each(vm, collection);
+    match (names, &body) {
+        ([name], Body::InPlace(braced)) if needs_each => {
+            walk_by_each(vm, *name, collection, braced)?
+        }
+        _ => walk_elements(vm, names, collection, &body)?,
     }
+    Ok(Value::Nil)
+}
+
+/// Only `each` can walk an endless Range or a script's own collection, and stop in the middle.
+fn needs_each(vm: &mut Vm, collection: Value) -> bool {
+    if let Value::Dict(_) = collection {
+        return false;
+    }
+    match vm.lookup(vm.class_of(collection), symbol!("each")) {
+        None => false,
+        Some(Method::Native(_)) => matches!(collection, Value::Object(_)),
+        Some(_) => true,
+    }
+}
+
+fn walk_by_each(vm: &mut Vm, name: Symbol, collection: Value, body: &Braced) -> Outcome<()> {
+    let context = vm.context();
+    let function = vm.nested_function(&lower::loop_body(name, body)?, context);
+    let proc = Value::Proc(vm.heap.proc(Proc {
+        function,
+        scope: context.scope,
+    }));
+    match vm.send(collection, symbol!("each"), &[proc]) {
+        Err(Unwind::BreakLoop(broken)) if broken == context => Ok(()),
+        result => result.map(drop),
+    }
+}
+
+fn walk_elements(vm: &mut Vm, names: &[Symbol], collection: Value, body: &Body) -> Outcome<()> {
     let array = operand::elements(vm, collection)?;
     vm.hold(Value::Array(array));
-    for first in (0..).step_by(names.len()) {
-        if first >= vm.heap.items(array).len() {
-            break;
-        }
-        let uneven = || {
-            Error::new(
-                Kind::MissingOperand,
-                format!(
-                    "`foreach` takes {} elements a round, but the last round has fewer",
-                    names.len()
-                ),
-            )
+    let mut first = 0;
+    // The body may change the Array, so each round asks for its size.
+    while first < vm.heap.items(array).len() {
+        let Some(group) = vm.heap.items(array).get(first..first + names.len()) else {
+            let count = names.len();
+            let message =
+                format!("`foreach` takes {count} elements a round, but the last round has fewer");
+            return Err(Error::new(Kind::MissingOperand, message).into());
         };
-        let group = vm
-            .heap
-            .items(array)
-            .get(first..first + names.len())
-            .ok_or_else(uneven)?
-            .to_vec();
-        names
-            .iter()
-            .zip(group)
-            .try_for_each(|(&name, value)| vm.set_variable(name, value))?;
+        let group = group.to_vec();
+        for (&name, value) in names.iter().zip(group) {
+            vm.set_variable(name, value)?;
+        }
         if !body.round(vm)? {
             break;
         }
+        first += names.len();
     }
-    Ok(Value::Nil)
+    Ok(())
+}
+
+/// `break` or `continue`.
+fn jump(vm: &mut Vm, stream: &mut Stream, unwind: Unwind) -> Outcome<Value> {
+    stream.end(vm)?;
+    Err(unwind)
 }
 
 fn leave(vm: &mut Vm, _: Value, stream: &mut Stream) -> Outcome<Value> {
@@ -387,11 +441,15 @@ fn catch(vm: &mut Vm, _: Value, stream: &mut Stream) -> Outcome<Value> {
         None
     };
     stream.end(vm)?;
-    let (failed, value) = match body.run(vm, false) {
-        Err(Unwind::Error(error)) => (true, vm.heap.object(Object::Error(error))),
-        result => (false, result?),
+    let result = body.run(vm, false);
+    let failed = result.is_err();
+    let value = match result {
+        Err(Unwind::Error(error)) => vm.heap.object(Object::Error(error)),
+        result => result?,
     };
-    name.map_or(Ok(()), |name| vm.set_variable(name, value))?;
+    if let Some(name) = name {
+        vm.set_variable(name, value)?;
+    }
     Ok(failed.into())
 }
 
@@ -407,9 +465,10 @@ fn assert(vm: &mut Vm, _: Value, stream: &mut Stream) -> Outcome<Value> {
         return Ok(Value::Nil);
     }
     let message = match (message, test) {
-        (Some(message), _) => stream
-            .value_of(vm, message)
-            .and_then(|message| show(vm, message))?,
+        (Some(message), _) => {
+            let message = stream.value_of(vm, message)?;
+            show(vm, message)?
+        }
         (None, Token::Word(word)) => does_not_hold(word),
         (None, Token::Value(_)) => "an assertion does not hold".to_owned(),
     };
@@ -417,7 +476,7 @@ fn assert(vm: &mut Vm, _: Value, stream: &mut Stream) -> Outcome<Value> {
 }
 
 /// The message of an `assert` that has none of its own.
-pub fn does_not_hold(test: &super::word::Word) -> String {
+pub fn does_not_hold(test: &Word) -> String {
     let text = if let WordKind::Braced(braced) = &test.kind {
         braced.text.text()
     } else {

@@ -1,4 +1,6 @@
-//! A braced word as a value: a Proc if it starts with bars, and else an Array that remembers its text and scope.
+//! A braced word as a value.
+//!
+//! It is a Proc if it starts with bars, and else an Array that remembers its text and scope.
 //!
 //! Any braced word may turn out to be code, so reading one as data never fails.
 
@@ -25,7 +27,9 @@ pub enum DatumKind {
 }
 
 pub fn read_data(text: &Span) -> Vec<Datum> {
-    let (mut reader, mut data, mut at_start_of_line) = (Reader::new(text), Vec::new(), false);
+    let mut reader = Reader::new(text);
+    let mut data = Vec::new();
+    let mut at_start_of_line = false;
     loop {
         reader.skip_blanks();
         let start = reader.place;
@@ -37,12 +41,14 @@ pub fn read_data(text: &Span) -> Vec<Datum> {
             }
             Some('#') if at_start_of_line || reader.is_lone_hash() => reader.skip_comment(),
             Some(_) => {
-                let kind = grouped(&mut reader)
-                    .filter(|_| reader.at_end_of_word())
-                    .unwrap_or_else(|| {
+                let kind = match grouped(&mut reader) {
+                    Some(kind) if reader.at_end_of_word() => kind,
+                    // What would be a syntax error in code, such as `{a}b`, is a bare word in data.
+                    _ => {
                         reader.place = start;
                         ungrouped(&mut reader)
-                    });
+                    }
+                };
                 data.push(Datum {
                     kind,
                     span: reader.since(start),
@@ -69,18 +75,19 @@ fn grouped(reader: &mut Reader) -> Option<DatumKind> {
     }
 }
 
-/// A bare word. Brackets that are closed on the same line hold it together, though nothing is substituted.
+/// Whether a `]` comes soon, on this line. The bound keeps a long line from taking quadratic time.
+fn closer_is_near(reader: &Reader) -> bool {
+    let near = reader.rest().bytes().take(200);
+    near.take_while(|&byte| byte != b'\n')
+        .any(|byte| byte == b']')
+}
+
+/// A bare word. Brackets hold it together, as in `[1 + 2]`, though nothing is substituted.
 fn ungrouped(reader: &mut Reader) -> DatumKind {
-    let (start, mut text, mut depth) = (reader.place, String::new(), 0usize);
-    while !reader.at_end_of_word()
-        || depth > 0
-            && reader
-                .rest()
-                .bytes()
-                .take(200)
-                .take_while(|&byte| byte != b'\n')
-                .any(|byte| byte == b']')
-    {
+    let start = reader.place;
+    let mut text = String::new();
+    let mut depth = 0usize;
+    while !reader.at_end_of_word() || (depth > 0 && closer_is_near(reader)) {
         match reader.peek() {
             Some('[') => depth += 1,
             Some(']') => depth = depth.saturating_sub(1),
@@ -88,7 +95,9 @@ fn ungrouped(reader: &mut Reader) -> DatumKind {
         }
         text.push(reader.character());
     }
-    if text != reader.since(start).text() || text.contains(['$', '[']) && text.len() > 1 {
+    let has_escapes = text != reader.since(start).text();
+    let looks_substituted = text.contains(['$', '[']) && text.len() > 1;
+    if has_escapes || looks_substituted {
         return DatumKind::Text(text.into());
     }
     match bare(&text) {
@@ -124,7 +133,8 @@ impl Braced {
             .map_err(Error::clone)
     }
 
-    /// Whether it could use a variable if it were run. Capturing a scope is not free, so rows of numbers do not.
+    /// Whether it could use a variable if it were run.
+    /// Capturing a scope is not free, so rows of numbers do without.
     fn needs_scope(&self) -> bool {
         self.text.text().bytes().any(|byte| {
             !byte.is_ascii_digit() && !byte.is_ascii_whitespace() && !b"-.{}".contains(&byte)
@@ -160,15 +170,13 @@ fn value_in(vm: &mut Vm, braced: &Arc<Braced>, context: Context) -> Result<Value
             .map(|datum| datum_in(vm, datum, context))
             .collect::<Result<Items, _>>()
     })?;
-    Ok(vm.heap.written_array(
-        items,
-        Origin {
-            text: braced.text.clone(),
-            word: braced.clone(),
-            context,
-            block: None,
-        },
-    ))
+    let origin = Origin {
+        text: braced.text.clone(),
+        word: braced.clone(),
+        context,
+        block: None,
+    };
+    Ok(vm.heap.written_array(items, origin))
 }
 
 pub fn datum_in(vm: &mut Vm, datum: &Datum, context: Context) -> Result<Value, Error> {

@@ -8,12 +8,13 @@ use std::sync::Arc;
 
 use super::stream::{Taker, Token};
 use super::word::{Line, Script};
-use super::{Form, Stream, define, lower, mistake, session, stream_object, trace};
+use super::{Form, Stream, construct, define, lower, mistake, session, stream_object, trace};
 use crate::library::unknown_option;
 use crate::object::{ClassId, Namespace, Symbol, Value, symbol};
-use crate::vm::{BodyKind, Callee, Method, Outcome, Unwind, Vm, changed_meanwhile};
+use crate::vm::{BodyKind, Callee, Definition, Method, Outcome, Unwind, Vm, changed_meanwhile};
 
-/// Runs lines in the current frame, and answers the last one's value. `discarded` says that no one wants it.
+/// Runs lines in the current frame, and answers the last one's value.
+/// `discarded` says that no one wants that value.
 pub fn run_script(vm: &mut Vm, script: &Script, discarded: bool) -> Outcome<Value> {
     let Some((last, others)) = script.lines.split_last() else {
         return Ok(Value::Nil);
@@ -44,45 +45,63 @@ pub fn may_compile(vm: &mut Vm) -> bool {
     vm.compiling && !trace::is_on(vm) && define::class_being_defined(vm).is_none()
 }
 
+/// Runs a line in the stream loop, whatever it is.
 pub fn interpret(vm: &mut Vm, line: &Arc<Line>, discarded: bool) -> Outcome<Value> {
-    let (mut stream, first) = (Stream::new(Some(line), 0, discarded), &line.words[0]);
     vm.holding(|vm| {
-        if vm.profile.is_some() && vm.namespace() != Namespace::LIBRARY {
-            vm.sample();
-            let depth = vm.depth();
-            vm.profile
-                .iter_mut()
-                .for_each(|profile| profile.line = Some((depth, line.span.clone())));
-        }
+        profile_line(vm, line);
         vm.tick()?;
         trace::line(vm, line)?;
-        if let Some(name) = first.bare() {
-            if let Some(class) = define::declares(vm, name) {
-                return finish(vm, Value::Class(class), &mut stream)
-                    .and_then(|value| stream.end(vm).map(|()| value));
-            } else if let Some(command) = vm.names.command(vm.namespace(), name) {
-                stream.position = 1;
-                stream.taker = Taker {
-                    name,
-                    word: Some(first),
-                    description: command.description(),
-                };
-                let value = run_command(vm, command, &mut stream)?;
-                return trace::step(vm, value, &stream).map(|()| value);
-            } else if line.words.len() == 1 && is_stray(vm, name, discarded) {
-                return Err(mistake::unknown_word(vm, name).into());
-            }
-        }
-        let head = stream.optional(vm)?.unwrap_or(Value::Nil);
-        session(vm).quiet = false;
-        trace::head(vm, head, &stream)?;
-        finish(vm, head, &mut stream)
+        start(vm, line, discarded)
     })
     .map_err(|unwind| unwind.map(|error| mistake::on_line(error, line)))
 }
 
-/// Whether a word that is a line by itself must be a mistake: it names nothing, and its value is thrown away, or it
-/// is more than one character and has a word processor's punctuation in it.
+#[inline]
+fn profile_line(vm: &mut Vm, line: &Line) {
+    if vm.profile.is_none() || vm.namespace() == Namespace::LIBRARY {
+        return;
+    }
+    vm.sample();
+    let depth = vm.depth();
+    if let Some(profile) = &mut vm.profile {
+        profile.line = Some((depth, line.span.clone()));
+    }
+}
+
+/// The first word decides whether a line is a declaration, a command, or a head with selectors.
+#[inline]
+fn start(vm: &mut Vm, line: &Arc<Line>, discarded: bool) -> Outcome<Value> {
+    let mut stream = Stream::new(Some(line), 0, discarded);
+    let first = &line.words[0];
+    if let Some(name) = first.bare() {
+        if let Some(class) = define::declares(vm, name) {
+            let value = finish(vm, Value::Class(class), &mut stream)?;
+            stream.end(vm)?;
+            return Ok(value);
+        }
+        if let Some(command) = vm.names.command(vm.namespace(), name) {
+            stream.position = 1;
+            stream.taker = Taker {
+                name,
+                word: Some(first),
+                description: command.description(),
+            };
+            let value = run_command(vm, command, &mut stream)?;
+            trace::step(vm, value, &stream)?;
+            return Ok(value);
+        }
+        if line.words.len() == 1 && is_stray(vm, name, discarded) {
+            return Err(mistake::unknown_word(vm, name).into());
+        }
+    }
+    let head = stream.optional(vm)?.unwrap_or(Value::Nil);
+    session(vm).quiet = false;
+    trace::head(vm, head, &stream)?;
+    finish(vm, head, &mut stream)
+}
+
+/// Whether a word that is a line by itself must be a mistake. It names nothing, and either its
+/// value is thrown away, or it has a word processor's punctuation among other characters.
 fn is_stray(vm: &Vm, word: Symbol, discarded: bool) -> bool {
     let is_garbled = || mistake::odd_character(word.text()).is_some() && word.text().len() > 3;
     (discarded || is_garbled()) && vm.names.object(vm.namespace(), word).is_none()
@@ -115,7 +134,7 @@ fn send(vm: &mut Vm, head: Value, selector: Symbol, stream: &mut Stream) -> Outc
     let class = vm.class_of(head);
     match (vm.lookup(class, selector), head) {
         (Some(method), _) => run_method(vm, head, method, Some((class, selector)), stream),
-        (None, Value::Class(class)) => define::construct(vm, class, selector, stream),
+        (None, Value::Class(class)) => construct::construct(vm, class, selector, stream),
         (None, _) => match vm.lookup(class, symbol!("missing")) {
             Some(missing @ Method::Function(_)) => {
                 stream.push(vm, Value::word(selector));
@@ -138,76 +157,117 @@ pub fn run_method(
     if let Some(form) = Form::of(method) {
         return run_form(vm, form, head, stream);
     }
-    // A plain call has just the operands that were written, in order, as compiled code would give them.
-    let (epoch, mut operands, mut plain) = (vm.epoch(), Vec::new(), true);
-    let (required, most) = match method {
-        Method::Native(native) => (native.least, native.most),
-        Method::Function(function) => {
-            let definition = &vm.function(function).definition;
-            let signature = &definition.signature;
-            (
-                signature.required,
-                if definition.kind == BodyKind::Proc {
-                    signature.most()
-                } else {
-                    signature.required
-                },
-            )
-        }
-        _ => (0, 0),
-    };
-    while operands.len() < required || operands.len() < most && stream.more(vm)? {
-        operands.push(stream.next(vm)?);
-    }
-    let definition = if let Method::Function(function) = method {
-        Some(vm.function(function).definition.clone())
-    } else {
-        None
-    };
-    if let Some(definition) = definition.filter(|definition| definition.kind == BodyKind::Method) {
+    let epoch = vm.epoch();
+    let (least, most) = positional_counts(vm, method);
+    let mut operands = stream.operands(vm, least, most)?;
+    // A plain call has just the written operands, in order, as compiled code would give them.
+    let mut is_plain = true;
+    if let Some(definition) = written_method(vm, method) {
         let signature = &definition.signature;
-        let options = &signature.names[required..required + signature.optional];
-        while !options.is_empty()
-            && let Some(name) = stream.option(vm)?
-        {
-            let unknown = || {
-                stream.blame_last(unknown_option(
-                    definition.name,
-                    name,
-                    options.iter().copied(),
-                ))
-            };
-            let place = required
-                + options
-                    .iter()
-                    .position(|&option| option == name)
-                    .ok_or_else(unknown)?;
-            operands.resize(required + options.len(), Value::Unset);
-            operands[place] = stream.next(vm)?;
-            plain = false;
-        }
+        let has_options = take_options(vm, &definition, &mut operands, stream)?;
+        is_plain = !has_options;
         if signature.rest || signature.stream {
-            operands.resize(required + options.len(), Value::Unset);
-            plain &= options.is_empty();
+            operands.resize(signature.required + signature.optional, Value::Unset);
+            is_plain = signature.optional == 0;
         }
         if signature.rest {
             operands.extend(stream.rest(vm)?);
         } else if signature.stream {
-            return stream_object::lend(vm, stream, |vm, words| {
-                vm.invoke(method, head, &[&operands[..], &[words]].concat())
-            })
-            .inspect(|_| session(vm).quiet = false);
+            return invoke_with_stream(vm, method, head, operands, stream);
         }
     }
     // The operands may have replaced the method, and compiled code would then find the new one.
-    if let Some((class, selector)) = found.filter(|_| plain && vm.epoch() != epoch) {
-        let last = stream.words().is_empty() && stream.pushed.is_empty();
-        let again = vm
-            .lookup(class, selector)
-            .filter(|&method| vm.takes(method, operands.len(), last));
-        method = again.ok_or_else(|| changed_meanwhile(Callee::Send { selector, last }))?;
+    if let Some((class, selector)) = found
+        && is_plain
+        && vm.epoch() != epoch
+    {
+        method = look_up_again(vm, class, selector, operands.len(), stream)?;
     }
     invoke(vm, method, head, &operands)
+}
+
+/// The least and the most operands that a method takes by position.
+fn positional_counts(vm: &Vm, method: Method) -> (usize, usize) {
+    match method {
+        Method::Native(native) => (native.least, native.most),
+        Method::Function(function) => {
+            let definition = &vm.function(function).definition;
+            let signature = &definition.signature;
+            match definition.kind {
+                BodyKind::Proc => (signature.required, signature.most()),
+                _ => (signature.required, signature.required),
+            }
+        }
+        _ => (0, 0),
+    }
+}
+
+/// Its definition, if it was written with `method`. Only those take options, or the Stream.
+fn written_method(vm: &Vm, method: Method) -> Option<Arc<Definition>> {
+    let Method::Function(function) = method else {
+        return None;
+    };
+    let definition = &vm.function(function).definition;
+    (definition.kind == BodyKind::Method).then(|| definition.clone())
+}
+
+/// Puts each `-name VALUE` in its parameter's place, and answers whether there was any.
+///
+/// For the parameters `{a {b 2} {c 3}}`, the words `1 -c 9` give the operands 1, unset and 9.
+fn take_options(
+    vm: &mut Vm,
+    definition: &Definition,
+    operands: &mut Vec<Value>,
+    stream: &mut Stream,
+) -> Outcome<bool> {
+    let signature = &definition.signature;
+    if signature.optional == 0 {
+        return Ok(false);
+    }
+    let end = signature.required + signature.optional;
+    let options = &signature.names[signature.required..end];
+    let mut has_options = false;
+    while let Some(name) = stream.option(vm)? {
+        let Some(place) = options.iter().position(|&option| option == name) else {
+            let error = unknown_option(definition.name, name, options.iter().copied());
+            return Err(stream.blame_last(error).into());
+        };
+        operands.resize(end, Value::Unset);
+        operands[signature.required + place] = stream.next(vm)?;
+        has_options = true;
+    }
+    Ok(has_options)
+}
+
+/// Runs a method whose last parameter is `...name`.
+fn invoke_with_stream(
+    vm: &mut Vm,
+    method: Method,
+    head: Value,
+    mut operands: Vec<Value>,
+    stream: &mut Stream,
+) -> Outcome<Value> {
+    let value = stream_object::lend(vm, stream, |vm, lent| {
+        operands.push(lent);
+        vm.invoke(method, head, &operands)
+    })?;
+    session(vm).quiet = false;
+    Ok(value)
+}
+
+/// The method that `selector` has now, which must fit the `count` operands already taken.
+fn look_up_again(
+    vm: &mut Vm,
+    class: ClassId,
+    selector: Symbol,
+    count: usize,
+    stream: &Stream,
+) -> Outcome<Method> {
+    let last = stream.is_empty();
+    match vm.lookup(class, selector) {
+        Some(method) if vm.takes(method, count, last) => Ok(method),
+        _ => Err(changed_meanwhile(Callee::Send { selector, last }).into()),
+    }
 }
 
 /// A command takes the whole rest of the line.
@@ -215,43 +275,44 @@ fn run_command(vm: &mut Vm, command: Method, stream: &mut Stream) -> Outcome<Val
     let taker = stream.taker;
     let result = match Form::of(command) {
         Some(form) => run_form(vm, form, Value::Nil, stream),
-        None => command_operands(vm, command, stream).and_then(|operands| {
-            // As with a method, the operands may have replaced it.
-            let slot = stream
-                .line
-                .and_then(|_| vm.names.find(vm.namespace(), taker.name));
-            let command = slot.map_or(Some(command), |slot| {
-                vm.names[slot]
-                    .command
-                    .filter(|&now| Form::of(now).is_none())
-            });
-            let command = command.ok_or_else(|| changed_meanwhile(Callee::Apply))?;
-            match lower::operand_counts(vm, command) {
-                counts if operands.len() > *counts.end() => {
-                    Err(mistake::surplus(stream, counts.end() + 1).into())
-                }
-                _ => invoke(vm, command, Value::Nil, &operands),
-            }
-        }),
+        None => run_with_operands(vm, command, stream),
     };
     result.map_err(|unwind| taker.blame(unwind))
 }
 
+/// Runs a command that does not read the stream itself.
+fn run_with_operands(vm: &mut Vm, mut command: Method, stream: &mut Stream) -> Outcome<Value> {
+    let operands = command_operands(vm, command, stream)?;
+    // As with a method, the operands may have replaced it.
+    if stream.line.is_some()
+        && let Some(slot) = vm.names.find(vm.namespace(), stream.taker.name)
+    {
+        command = match vm.names[slot].command {
+            Some(now) if Form::of(now).is_none() => now,
+            _ => return Err(changed_meanwhile(Callee::Apply).into()),
+        };
+    }
+    let most = *lower::operand_counts(vm, command).end();
+    if operands.len() > most {
+        return Err(mistake::surplus(stream, most + 1).into());
+    }
+    invoke(vm, command, Value::Nil, &operands)
+}
+
 fn command_operands(vm: &mut Vm, command: Method, stream: &mut Stream) -> Outcome<Vec<Value>> {
-    let (mut operands, named) = (
-        Vec::new(),
-        command
-            .description()
-            .and_then(|description| description.named),
-    );
+    let named = command
+        .description()
+        .and_then(|description| description.named);
+    let mut operands = Vec::new();
     while let Some(token) = stream.peek(vm)? {
         let is_name = named == Some(operands.len())
             && matches!(token, Token::Word(word) if word.bare().is_some());
-        operands.push(if is_name {
+        let operand = if is_name {
             Value::word(stream.name(vm)?)
         } else {
             stream.next(vm)?
-        });
+        };
+        operands.push(operand);
     }
     Ok(operands)
 }
@@ -283,7 +344,8 @@ pub fn perform(vm: &mut Vm, head: Value, selector: Symbol, operands: &[Value]) -
         stream.taker.name = selector;
         vm.hold(head);
         let value = send(vm, head, selector, &mut stream)?;
-        stream.end(vm).map(|()| value)
+        stream.end(vm)?;
+        Ok(value)
     })
 }
 

@@ -1,4 +1,4 @@
-//! Natives that read the stream themselves, because they skip words, take names, or run braces in place.
+//! Natives that read the stream themselves, to skip words, take names, or run braces in place.
 
 use std::any::Any;
 
@@ -55,21 +55,17 @@ impl Reader for Form {
 }
 
 pub fn define_methods(vm: &mut Vm, class: ClassId, forms: &'static [Form]) -> Result<(), Error> {
-    forms.iter().try_for_each(|form| {
-        vm.define_method(
-            class,
-            Symbol::new(form.description.name),
-            Method::Reader(form),
-        )
-    })
+    for form in forms {
+        let selector = Symbol::new(form.description.name);
+        vm.define_method(class, selector, Method::Reader(form))?;
+    }
+    Ok(())
 }
 
 pub fn define_commands(vm: &mut Vm, forms: &'static [Form]) -> Result<(), Error> {
-    forms.iter().try_for_each(|form| {
-        vm.define_command(
-            Namespace::LIBRARY,
-            Symbol::new(form.description.name),
-            Some(Method::Reader(form)),
-        )
-    })
+    for form in forms {
+        let name = Symbol::new(form.description.name);
+        vm.define_command(Namespace::LIBRARY, name, Some(Method::Reader(form)))?;
+    }
+    Ok(())
 }

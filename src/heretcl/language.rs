@@ -29,6 +29,10 @@ fn print(vm: &mut Vm, prefix: &str, value: Value) -> Outcome<()> {
     vm.output.line(&format!("{prefix}{text}"))
 }
 
+fn run_alone(vm: &mut Vm, line: Arc<Line>) -> Outcome<Value> {
+    run_read(vm, &Script { lines: vec![line] }, Namespace::MAIN)
+}
+
 fn evaluate(vm: &mut Vm, text: &Span) -> Outcome<()> {
     let script = read(text)?;
     match run_read(vm, &script, Namespace::MAIN)? {
@@ -47,14 +51,13 @@ fn answer(vm: &mut Vm, text: &Span) -> Outcome<()> {
     if code.next().is_some_and(|line| line.starts_with("=> ")) {
         return Ok(());
     }
-    read(text)?.lines.into_iter().try_for_each(|line| {
-        let value = run_read(vm, &Script { lines: vec![line] }, Namespace::MAIN)?;
-        if session(vm).quiet {
-            Ok(())
-        } else {
-            show_answer(vm, value)
+    for line in read(text)?.lines {
+        let value = run_alone(vm, line)?;
+        if !session(vm).quiet {
+            show_answer(vm, value)?;
         }
-    })
+    }
+    Ok(())
 }
 
 /// Prints a value for the REPL, and keeps it in `$_`.
@@ -71,10 +74,11 @@ fn show_answer(vm: &mut Vm, value: Value) -> Outcome<()> {
         "=>".to_owned()
     };
     vm.output.line(&format!("{arrow} {text}"))?;
-    size.map_or(Ok(()), |size| {
-        vm.output
-            .styled(&format!("   {DIM}({size}; `puts $_` prints it all){DIM:#}"))
-    })
+    if let Some(size) = size {
+        let remark = format!("   {DIM}({size}; `puts $_` prints it all){DIM:#}");
+        vm.output.styled(&remark)?;
+    }
+    Ok(())
 }
 
 fn is_unfinished(entry: &str) -> bool {
@@ -86,11 +90,10 @@ fn is_unfinished(entry: &str) -> bool {
     match Source::new("", entry).whole().and_then(|text| read(&text)) {
         Err(error) => error.unfinished,
         Ok(script) => {
-            backslashes % 2 == 1
-                && script
-                    .lines
-                    .last()
-                    .is_some_and(|line| line.span.range().end == entry.len())
+            // A backslash at the end of a comment continues nothing.
+            let last = script.lines.last();
+            let ends_in_code = last.is_some_and(|line| line.span.range().end == entry.len());
+            ends_in_code && backslashes % 2 == 1
         }
     }
 }
@@ -109,55 +112,57 @@ fn export(vm: &mut Vm, text: &Span) -> Outcome<Exports> {
     Ok(exports.collect())
 }
 
+/// The functions of a script, its top level first.
 /// What a line means depends on what has been defined, so the lines that only define are run.
 fn functions(vm: &mut Vm, text: &Span) -> Outcome<Vec<FunctionId>> {
-    let defines = |line: &Arc<Line>| {
-        let is = |place: usize, words: &[&str]| {
-            line.words
-                .get(place)
-                .is_some_and(|word| words.iter().any(|text| word.is(text)))
-        };
-        is(0, &["proc", "Class", "Mixin", "Machine", "param"]) || is(1, &["method"])
-    };
-    let (definitions, lines): (Vec<_>, _) = read(text)?.lines.into_iter().partition(defines);
-    definitions.into_iter().try_for_each(|line| {
-        run_read(vm, &Script { lines: vec![line] }, Namespace::MAIN).map(drop)
-    })?;
-    let mut methods: Vec<Method> = vm
-        .names
-        .all(Namespace::MAIN)
-        .filter_map(|(_, name)| name.command)
-        .collect();
+    let mut others = Vec::new();
+    for line in read(text)?.lines {
+        if only_defines(&line) {
+            run_alone(vm, line)?;
+        } else {
+            others.push(line);
+        }
+    }
+    let methods = commands_and_methods(vm);
+    let mut functions = vec![top_level_function(vm, text, others)];
+    for method in methods {
+        if let Method::Function(function) = method
+            && !vm.function(function).in_library()
+        {
+            functions.push(function);
+        }
+    }
+    Ok(functions)
+}
+
+fn only_defines(line: &Line) -> bool {
+    let definers = ["proc", "Class", "Mixin", "Machine", "param"];
+    definers.iter().any(|definer| line.words[0].is(definer))
+        || line.words.get(1).is_some_and(|word| word.is("method"))
+}
+
+fn commands_and_methods(vm: &mut Vm) -> Vec<Method> {
+    let names = vm.names.all(Namespace::MAIN);
+    let mut methods: Vec<Method> = names.filter_map(|(_, name)| name.command).collect();
     for class in vm.classes.ids() {
         let selectors: Vec<Symbol> = vm.classes[class].methods.keys().copied().collect();
-        methods.extend(
-            selectors
-                .into_iter()
-                .filter_map(|selector| vm.lookup(class, selector)),
-        );
-    }
-    let body = Box::new(lower::Body {
-        script: Arc::new(Script { lines }),
-        defaults: Vec::new(),
-    });
-    let (name, signature) = (Symbol::new("top level"), Signature::default());
-    let top = Definition {
-        name,
-        kind: BodyKind::InPlace,
-        signature,
-        span: Some(text.clone()),
-        body,
-    };
-    let top = vm.add_function(Function::new(Arc::new(top), Namespace::MAIN));
-    let bodies = methods.into_iter().filter_map(|method| {
-        if let Method::Function(function) = method {
-            Some(function)
-        } else {
-            None
+        for selector in selectors {
+            methods.extend(vm.lookup(class, selector));
         }
-    });
-    Ok([top]
-        .into_iter()
-        .chain(bodies.filter(|&function| !vm.function(function).in_library()))
-        .collect())
+    }
+    methods
+}
+
+fn top_level_function(vm: &mut Vm, text: &Span, lines: Vec<Arc<Line>>) -> FunctionId {
+    let definition = Definition {
+        name: Symbol::new("top level"),
+        kind: BodyKind::InPlace,
+        signature: Signature::default(),
+        span: Some(text.clone()),
+        body: Box::new(lower::Body {
+            script: Arc::new(Script { lines }),
+            defaults: Vec::new(),
+        }),
+    };
+    vm.add_function(Function::new(Arc::new(definition), Namespace::MAIN))
 }

@@ -3,7 +3,7 @@
 use super::Stream;
 use super::assist::manual;
 use super::stream::Taker;
-use super::word::{Line, WordKind};
+use super::word::{Line, Word, WordKind};
 use crate::library::operand::{describe, wanted};
 use crate::object::{ClassId, Namespace, Symbol, Value, symbol};
 use crate::source::{Error, Kind};
@@ -79,18 +79,30 @@ const FOREIGN_SELECTORS: &[(&[&str], &[&str])] = &[
 
 /// Says what a first word that names nothing may have been meant as.
 fn suggest_first_word(vm: &mut Vm, error: Error, word: Symbol) -> Error {
+    let help = first_word_help(vm, word);
+    let mut error = error.suggest(word.text(), first_words(vm));
+    if super::define::class_being_defined(vm).is_some() {
+        let declarations = [
+            "field", "method", "mixin", "shared", "state", "ignore", "defer",
+        ];
+        error = error.suggest(word.text(), declarations);
+    }
+    error.help(help)
+}
+
+fn first_word_help(vm: &mut Vm, word: Symbol) -> Option<String> {
     let receiver = vm
         .running_method()
         .map(|(receiver, ..)| vm.class_of(receiver));
-    let help = if vm.visible_variables().contains(&word) {
+    let foreign = FOREIGN_COMMANDS
+        .iter()
+        .find(|(words, _)| words.contains(&word.text()));
+    if vm.visible_variables().contains(&word) {
         Some(format!("the variable's value is `${word}`"))
     } else if receiver.is_some_and(|class| vm.lookup(class, word).is_some()) {
         Some(format!("a method is sent to its object: `$self {word}`"))
-    } else if let Some((_, help)) = FOREIGN_COMMANDS
-        .iter()
-        .find(|(words, _)| words.contains(&word.text()))
-    {
-        Some((*help).to_owned())
+    } else if let Some(&(_, help)) = foreign {
+        Some(help.to_owned())
     } else if word.text().starts_with('(') {
         Some("it is brackets that group: `[1 + 2]`".to_owned())
     } else if word != symbol!("class") && vm.lookup(ClassId::CLASS, word).is_some() {
@@ -99,28 +111,12 @@ fn suggest_first_word(vm: &mut Vm, error: Error, word: Symbol) -> Error {
         ))
     } else {
         None
-    };
-    let declarations = [
-        "field", "method", "mixin", "shared", "state", "ignore", "defer",
-    ];
-    let error = error.suggest(word.text(), first_words(vm));
-    let error = if super::define::class_being_defined(vm).is_some() {
-        error.suggest(word.text(), declarations)
-    } else {
-        error
-    };
-    error.help(help)
+    }
 }
 
 pub fn unknown_word(vm: &mut Vm, word: Symbol) -> Error {
-    suggest_first_word(
-        vm,
-        Error::new(
-            Kind::Undefined,
-            format!("there is no command or object `{word}`"),
-        ),
-        word,
-    )
+    let message = format!("there is no command or object `{word}`");
+    suggest_first_word(vm, Error::new(Kind::Undefined, message), word)
 }
 
 pub fn not_understood(vm: &mut Vm, head: Value, selector: Symbol, stream: &Stream) -> Error {
@@ -128,25 +124,24 @@ pub fn not_understood(vm: &mut Vm, head: Value, selector: Symbol, stream: &Strea
     if selector == symbol!("apply") && vm.namespace() == Namespace::LIBRARY {
         return wanted(vm, "a Proc, a block or a selector", head);
     }
-    let who = if let Value::Nil | Value::True = head {
-        describe(vm, head)
-    } else {
-        vm.classes[class].name.to_string()
+    let who = match head {
+        Value::Nil | Value::True => describe(vm, head),
+        _ => vm.classes[class].name.to_string(),
     };
-    let error = Error::new(
-        Kind::NotUnderstood,
-        format!("{who} does not understand `{selector}`"),
-    )
-    .suggest(
-        selector.text(),
-        vm.classes.selectors(class).into_iter().map(Symbol::text),
-    )
-    .help(other_way(vm, head, selector));
-    let before = stream
-        .line
-        .map_or(&[][..], |line| &line.words[..stream.position]);
-    match before {
-        [first, _] if let Some(word) = first.bare().filter(|&word| Value::word(word) == head) => {
+    let message = format!("{who} does not understand `{selector}`");
+    let known = vm.classes.selectors(class).into_iter().map(Symbol::text);
+    let error = Error::new(Kind::NotUnderstood, message)
+        .suggest(selector.text(), known)
+        .help(other_way(vm, head, selector));
+    let Some(line) = stream.line else {
+        return error;
+    };
+    match &line.words[..stream.position] {
+        // `prnt hello` sends `hello` to the Symbol `prnt`, but the mistake is the first word.
+        [first, _]
+            if let Some(word) = first.bare()
+                && Value::word(word) == head =>
+        {
             let mut error = suggest_first_word(vm, error, word);
             let reading = format!(
                 "it was read as {}, which does not understand `{selector}`",
@@ -159,29 +154,27 @@ pub fn not_understood(vm: &mut Vm, head: Value, selector: Symbol, stream: &Strea
             if (joiner.is("and") || joiner.is("or"))
                 && !matches!(operand.kind, WordKind::Braced(_)) =>
         {
-            let (joiner, rest) = (
-                joiner.span.text(),
-                stream.line.map_or(operand.span.clone(), |line| {
-                    operand.span.through(&line.span)
-                }),
-            );
+            let joiner = joiner.span.text();
+            let rest = operand.span.through(&line.span);
             error.help(format!(
                 "`{joiner}` takes only one word, so group what follows it: `{joiner} {{{}}}`",
                 rest.text()
             ))
         }
         [.., last] if matches!(last.kind, WordKind::Number(_)) => {
-            error.help(match last.span.text().split_at(1) {
-                (sign @ ("-" | "+"), number) => {
-                    format!("to calculate, put a space after the sign: `{sign} {number}`")
-                }
-                _ => {
-                    "a selector was expected here; the one before it took fewer operands than this"
-                        .to_owned()
-                }
-            })
+            error.help(number_as_selector_help(last))
         }
         _ => error,
+    }
+}
+
+fn number_as_selector_help(number: &Word) -> String {
+    match number.span.text().split_at(1) {
+        (sign @ ("-" | "+"), digits) => {
+            format!("to calculate, put a space after the sign: `{sign} {digits}`")
+        }
+        _ => "a selector was expected here; the one before it took fewer operands than this"
+            .to_owned(),
     }
 }
 
@@ -191,25 +184,17 @@ fn other_way(vm: &mut Vm, head: Value, selector: Symbol) -> Option<String> {
     let meant = FOREIGN_SELECTORS
         .iter()
         .filter(|(words, _)| words.contains(&selector.text()))
-        .flat_map(|(_, meant)| *meant);
-    if let Some(meant) = meant
-        .into_iter()
-        .find(|meant| vm.lookup(class, Symbol::new(meant)).is_some())
-    {
+        .flat_map(|(_, meant)| *meant)
+        .find(|meant| vm.lookup(class, Symbol::new(meant)).is_some());
+    if let Some(meant) = meant {
         return Some(format!("did you mean `{meant}`?"));
-    } else if let Value::Machine(machine) = head {
-        let mut handlers = vm
-            .classes
-            .chain(class)
-            .into_iter()
-            .flat_map(|class| manual::handlers(vm, class));
+    }
+    if let Value::Machine(machine) = head {
+        let chain = vm.classes.chain(class).into_iter();
+        let mut handlers = chain.flat_map(|class| manual::handlers(vm, class));
         let is_message = handlers.any(|(_, message, _)| message == selector.text());
-        return is_message.then(|| {
-            format!(
-                "that is a message: `send {} {selector}`",
-                vm.heap.machines[machine].name.text()
-            )
-        });
+        let name = vm.heap.machines[machine].name.text();
+        return is_message.then(|| format!("that is a message: `send {name} {selector}`"));
     }
     let via_array = vm.lookup(class, symbol!("toArray")).is_some()
         && vm.lookup(ClassId::ARRAY, selector).is_some();
@@ -217,14 +202,9 @@ fn other_way(vm: &mut Vm, head: Value, selector: Symbol) -> Option<String> {
 }
 
 pub fn missing_operand(stream: &Stream) -> Error {
-    Error::new(
-        Kind::MissingOperand,
-        format!(
-            "`{}` needs another operand, but the line has ended",
-            stream.taker.name
-        ),
-    )
-    .help(stream.taker.usage_help())
+    let name = stream.taker.name;
+    let message = format!("`{name}` needs another operand, but the line has ended");
+    Error::new(Kind::MissingOperand, message).help(stream.taker.usage_help())
 }
 
 /// For a command that has no use for the words of its line from `first_extra` on.
@@ -240,36 +220,40 @@ pub fn surplus(stream: &Stream, first_extra: usize) -> Error {
     let Some(line) = stream.line.filter(|line| first_extra < line.words.len()) else {
         return error;
     };
-    let error = error.at(&line.words[first_extra].span.through(&line.span));
-    match &line.words[..first_extra] {
-        [first, .., last] if !line.span.text().contains('\n') => {
-            let before = line
-                .span
-                .with(first.span.range().start..last.span.range().start);
-            let operand = format!(
-                "put them in brackets: `{}[{}]`",
-                before.text(),
-                last.span.through(&line.span).text()
-            );
-            let result = format!(
-                "; or, to go on with its value: `[{}] {}`",
-                first.span.through(&last.span).text(),
-                line.words[first_extra].span.through(&line.span).text()
-            );
-            let has_value = description.is_none_or(|description| {
-                !description.quiet && !matches!(description.name, "set" | "return" | "throw")
-            });
-            error.help(if has_value {
-                operand + &result
-            } else {
-                operand
-            })
-        }
-        _ => error,
+    let extra = line.words[first_extra].span.through(&line.span);
+    let error = error.at(&extra);
+    let [first, .., last] = &line.words[..first_extra] else {
+        return error;
+    };
+    if line.span.text().contains('\n') {
+        return error;
     }
+    // For `llen $a + 1`, this offers `llen [$a + 1]` and `[llen $a] + 1`.
+    let before = line
+        .span
+        .with(first.span.range().start..last.span.range().start);
+    let operand = last.span.through(&line.span);
+    let mut help = format!(
+        "put them in brackets: `{}[{}]`",
+        before.text(),
+        operand.text()
+    );
+    let has_value = description.is_none_or(|description| {
+        !description.quiet && !matches!(description.name, "set" | "return" | "throw")
+    });
+    if has_value {
+        let command = first.span.through(&last.span);
+        help += &format!(
+            "; or, to go on with its value: `[{}] {}`",
+            command.text(),
+            extra.text()
+        );
+    }
+    error.help(help)
 }
 
-/// Places an error that has no place yet, and names any character on its line that only looks like punctuation.
+/// Places an error that has no place yet.
+/// Its help names any character on the line that only looks like punctuation.
 pub fn on_line(error: Error, line: &Line) -> Error {
     let error = error.at(&line.span);
     if !error.calls.is_empty()

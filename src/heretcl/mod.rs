@@ -1,7 +1,9 @@
-//! The HereTcl language: its reader, the stream loop that defines it, its lowering to the core tree, and its commands.
+//! The HereTcl language: its reader, the stream loop that defines it, its lowering to the core
+//! tree, and its commands.
 
 pub mod assist;
 pub mod commands;
+mod construct;
 mod control;
 mod data;
 pub mod define;
@@ -10,6 +12,7 @@ mod form;
 mod language;
 mod lower;
 mod mistake;
+mod parameters;
 mod reader;
 mod stream;
 mod stream_object;
@@ -18,7 +21,7 @@ mod trace;
 mod word;
 
 pub use commands::param_overrides;
-pub use form::Form;
+pub use form::{Form, define_commands as define_forms, define_methods};
 pub use language::LANGUAGE;
 pub use mistake::odd_character;
 use reader::read;
@@ -64,7 +67,7 @@ struct Session {
     quiet: bool,
     /// The class whose body is running, and the depth of the frame that runs it.
     defining: Option<(ClassId, usize)>,
-    trace: Option<trace::Trace>,
+    tracer: Option<trace::Tracer>,
 }
 
 impl Extension for Session {}
@@ -99,16 +102,11 @@ pub fn install(vm: &mut Vm) -> Outcome<()> {
 /// Adds commands to the library.
 pub fn define_commands(vm: &mut Vm, natives: &'static [Native]) -> Outcome<()> {
     for native in natives {
-        vm.define_command(
-            Namespace::LIBRARY,
-            Symbol::new(native.description.name),
-            Some(Method::Native(native)),
-        )?;
+        let name = Symbol::new(native.description.name);
+        vm.define_command(Namespace::LIBRARY, name, Some(Method::Native(native)))?;
     }
     Ok(())
 }
-
-pub use form::{define_commands as define_forms, define_methods};
 
 /// Reads and runs a text as top-level code.
 pub fn run_top_level(vm: &mut Vm, text: &Span, namespace: Namespace) -> Outcome<Value> {
@@ -120,13 +118,12 @@ fn run_read(vm: &mut Vm, script: &Script, namespace: Namespace) -> Outcome<Value
     let run = |vm: &mut Vm| {
         let mut value = Value::Nil;
         for (place, line) in script.lines.iter().enumerate() {
-            value =
-                evaluate::run_line(vm, line, place + 1 < script.lines.len()).map_err(|unwind| {
-                    match unwind {
-                        Unwind::LeaveTop => unwind,
-                        _ => unwind.stranded().at(&line.span),
-                    }
-                })?;
+            let discarded = place + 1 < script.lines.len();
+            value = match evaluate::run_line(vm, line, discarded) {
+                Ok(value) => value,
+                Err(Unwind::LeaveTop) => return Err(Unwind::LeaveTop),
+                Err(unwind) => return Err(unwind.stranded().at(&line.span)),
+            };
         }
         Ok(value)
     };

@@ -44,7 +44,8 @@ impl<'a> Reader<'a> {
 
     /// Lines up to the end of the text, or up to the `]` that closes the bracket at `opening`.
     fn script(&mut self, opening: Option<usize>) -> Result<Script, Error> {
-        let (mut script, mut words) = (Script::default(), Vec::<Word>::new());
+        let mut script = Script::default();
+        let mut words = Vec::<Word>::new();
         loop {
             self.skip_blanks();
             let next = self.peek();
@@ -126,58 +127,76 @@ impl<'a> Reader<'a> {
 
     fn plain_word(&mut self) -> Result<Word, Error> {
         let start = self.place;
-        let (kind, closer) = match self.peek() {
-            Some('{') => (WordKind::Braced(Braced::new(self.braces()?)), "brace"),
+        let kind = match self.peek() {
+            Some('{') => {
+                let text = self.braces()?;
+                self.end_word("brace")?;
+                WordKind::Braced(Braced::new(text))
+            }
             Some('"') => {
-                self.place += 1;
-                let parts = self.parts(|reader| matches!(reader.peek(), Some('"') | None))?;
-                if self.peek().is_none() {
-                    return Err(self.unclosed("quote", start));
-                }
-                self.place += 1;
-                (glue(parts), "quote")
+                let kind = self.quoted()?;
+                self.end_word("quote")?;
+                kind
             }
-            _ => {
-                let mut parts = self.parts(Reader::at_end_of_word)?;
-                let span = self.since(start);
-                return Ok(match parts.as_slice() {
-                    [
-                        Word {
-                            kind: WordKind::Text(text),
-                            ..
-                        },
-                    ] if **text == *span.text() => Word::new(bare(text), span),
-                    [
-                        Word {
-                            kind: WordKind::Variable(_) | WordKind::Bracket(_),
-                            ..
-                        },
-                    ] => parts.remove(0),
-                    _ => Word::new(glue(parts), span),
-                });
-            }
+            _ => return self.ungrouped(),
         };
-        if self.at_end_of_word() {
-            return Ok(Word::new(kind, self.since(start)));
+        Ok(Word::new(kind, self.since(start)))
+    }
+
+    fn quoted(&mut self) -> Result<WordKind, Error> {
+        let opening = self.place;
+        self.place += 1;
+        let parts = self.parts(|reader| matches!(reader.peek(), Some('"') | None))?;
+        if self.peek().is_none() {
+            return Err(self.unclosed("quote", opening));
         }
-        let stray = self.peek().unwrap_or(' ');
-        let error = Error::new(
-            Kind::Syntax,
-            format!("a word must end at its closing {closer}"),
-        )
-        .at(&self.whole.with(self.place..self.place + stray.len_utf8()));
-        Err(error
+        self.place += 1;
+        Ok(glue(parts))
+    }
+
+    /// A word in neither braces nor quotes.
+    fn ungrouped(&mut self) -> Result<Word, Error> {
+        let start = self.place;
+        let mut parts = self.parts(Reader::at_end_of_word)?;
+        let span = self.since(start);
+        if let [only] = &parts[..] {
+            match &only.kind {
+                // With an escape in it, the text is not what was written, and is a String.
+                WordKind::Text(text) if **text == *span.text() => {
+                    return Ok(Word::new(bare(text), span));
+                }
+                WordKind::Variable(_) | WordKind::Bracket(_) => return Ok(parts.remove(0)),
+                _ => {}
+            }
+        }
+        Ok(Word::new(glue(parts), span))
+    }
+
+    /// Fails if the word goes on after its `closer`.
+    fn end_word(&self, closer: &str) -> Result<(), Error> {
+        if self.at_end_of_word() {
+            return Ok(());
+        }
+        let stray = self
+            .peek()
+            .expect("internal error: a word goes on past the text");
+        let message = format!("a word must end at its closing {closer}");
+        Err(Error::new(Kind::Syntax, message)
+            .at(&self.whole.with(self.place..self.place + stray.len_utf8()))
             .help("put a space here".to_owned())
             .help(super::mistake::odd_character(&stray.to_string())))
     }
 
     /// What is between a pair of braces.
     pub fn braces(&mut self) -> Result<Span, Error> {
-        let (start, mut depth) = (self.place, 0);
+        let start = self.place;
+        let mut depth = 0;
         let mut bytes = self.rest().bytes().enumerate();
         while let Some((offset, byte)) = bytes.next() {
             match byte {
-                b'\\' => _ = bytes.next(),
+                b'\\' => {
+                    bytes.next();
+                }
                 b'{' if depth == NESTING_LIMIT => return Err(self.too_deep(start + offset)),
                 b'{' => depth += 1,
                 b'}' if depth > 1 => depth -= 1,
@@ -193,11 +212,14 @@ impl<'a> Reader<'a> {
 
     /// Text, variables and brackets, until `ends`.
     fn parts(&mut self, ends: impl Fn(&Self) -> bool) -> Result<Vec<Word>, Error> {
-        let (mut parts, mut text, mut text_start) = (Vec::new(), String::new(), self.place);
+        let mut parts = Vec::new();
+        let mut text = String::new();
+        let mut text_start = self.place;
         loop {
             let start = self.place;
-            let substitution = match self.peek().filter(|_| !ends(self)) {
+            let substitution = match self.peek() {
                 None => None,
+                Some(_) if ends(self) => None,
                 Some('[') => Some(self.bracket()?),
                 Some('$') if let Some(name) = self.variable()? => Some(WordKind::Variable(name)),
                 Some(_) => {
@@ -244,17 +266,23 @@ impl<'a> Reader<'a> {
         let length = after
             .find(|letter: char| !letter.is_alphanumeric() && letter != '_')
             .unwrap_or(after.len());
-        if length > 0 {
-            self.place += length + 1;
+        if length == 0 {
+            return Ok(None);
         }
-        Ok((length > 0).then(|| Symbol::new(&after[..length])))
+        self.place += length + 1;
+        Ok(Some(Symbol::new(&after[..length])))
     }
 
     /// The next character, or what the backslash escape there stands for.
     pub fn character(&mut self) -> char {
-        let first = self.peek().unwrap_or('\\');
-        self.place += first.len_utf8().min(self.rest().len());
-        let Some(escaped) = self.peek().filter(|_| first == '\\') else {
+        let first = self
+            .peek()
+            .expect("internal error: no character is left to read");
+        self.place += first.len_utf8();
+        if first != '\\' {
+            return first;
+        }
+        let Some(escaped) = self.peek() else {
             return first;
         };
         if escaped.is_digit(8) {
@@ -280,6 +308,7 @@ impl<'a> Reader<'a> {
         }
     }
 
+    /// The character whose number comes next, as the `41` of `\x41`.
     fn code(&mut self, radix: u32, most_digits: usize) -> Option<char> {
         let digits = self
             .rest()
@@ -296,7 +325,10 @@ impl<'a> Reader<'a> {
         let mut error = Error::new(Kind::Syntax, format!("this {what} is never closed"))
             .at(&self.whole.with(opening..opening + 1));
         error.unfinished = true;
-        let line = self.text[opening..].lines().next().unwrap_or_default();
+        let line = self.text[opening..]
+            .lines()
+            .next()
+            .expect("internal error: an opener is on no line");
         error.help(super::mistake::odd_character(line))
     }
 
@@ -316,12 +348,7 @@ pub(super) fn bare(text: &str) -> WordKind {
 fn glue(mut parts: Vec<Word>) -> WordKind {
     match parts.as_slice() {
         [] => WordKind::Text("".into()),
-        [
-            Word {
-                kind: WordKind::Text(_),
-                ..
-            },
-        ] => parts.remove(0).kind,
+        [only] if matches!(only.kind, WordKind::Text(_)) => parts.remove(0).kind,
         _ => WordKind::Glued(parts),
     }
 }

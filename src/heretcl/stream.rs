@@ -71,16 +71,20 @@ impl<'a> Stream<'a> {
 
     pub(super) fn of_values(vm: &mut Vm, values: &[Value]) -> Stream<'a> {
         let mut stream = Stream::new(None, 0, false);
-        values
-            .iter()
-            .rev()
-            .for_each(|&value| stream.push(vm, value));
+        for &value in values.iter().rev() {
+            stream.push(vm, value);
+        }
         stream
     }
 
     /// The words of the line that have not been taken.
     pub(super) fn words(&self) -> &'a [Word] {
         self.line.map_or(&[], |line| &line.words[self.position..])
+    }
+
+    /// Whether nothing is left, not even a splice that may turn out to be empty.
+    pub(super) fn is_empty(&self) -> bool {
+        self.words().is_empty() && self.pushed.is_empty()
     }
 
     pub(super) fn push(&mut self, vm: &mut Vm, value: Value) {
@@ -90,31 +94,30 @@ impl<'a> Stream<'a> {
     /// Looks at what comes next. A splice must be substituted to see that.
     pub(super) fn peek(&mut self, vm: &mut Vm) -> Outcome<Option<Token<'a>>> {
         loop {
-            match (self.pushed.last(), self.words().first()) {
-                (Some(&value), _) => return Ok(Some(Token::Value(value))),
-                (
-                    _,
-                    Some(Word {
-                        kind: WordKind::Splice(word),
-                        span,
-                        ..
-                    }),
-                ) => {
-                    self.position += 1;
-                    let collection = substitute::word(vm, word)?;
-                    let collection = vm.hold(collection);
-                    let elements =
-                        operand::elements(vm, collection).map_err(|unwind| unwind.at(span))?;
-                    vm.heap
-                        .items(elements)
-                        .to_vec()
-                        .into_iter()
-                        .rev()
-                        .for_each(|value| self.push(vm, value));
-                }
-                (_, word) => return Ok(word.map(Token::Word)),
+            if let Some(&value) = self.pushed.last() {
+                return Ok(Some(Token::Value(value)));
             }
+            let Some(word) = self.words().first() else {
+                return Ok(None);
+            };
+            let WordKind::Splice(spliced) = &word.kind else {
+                return Ok(Some(Token::Word(word)));
+            };
+            self.position += 1;
+            self.splice(vm, spliced, &word.span)?;
         }
+    }
+
+    /// Puts the elements of the word's value at the front.
+    fn splice(&mut self, vm: &mut Vm, word: &Word, span: &Span) -> Outcome<()> {
+        let collection = substitute::word(vm, word)?;
+        vm.hold(collection);
+        let elements = operand::elements(vm, collection).map_err(|unwind| unwind.at(span))?;
+        let values = vm.heap.items(elements).to_vec();
+        for value in values.into_iter().rev() {
+            self.push(vm, value);
+        }
+        Ok(())
     }
 
     pub fn more(&mut self, vm: &mut Vm) -> Outcome<bool> {
@@ -157,9 +160,23 @@ impl<'a> Stream<'a> {
         }
     }
 
+    /// Takes `least` operands, and then as many as there are, up to `most`.
+    pub(super) fn operands(
+        &mut self,
+        vm: &mut Vm,
+        least: usize,
+        most: usize,
+    ) -> Outcome<Vec<Value>> {
+        let mut operands = Vec::new();
+        while operands.len() < least || (operands.len() < most && self.more(vm)?) {
+            operands.push(self.next(vm)?);
+        }
+        Ok(operands)
+    }
+
     /// Takes all that remain.
     pub fn rest(&mut self, vm: &mut Vm) -> Outcome<Vec<Value>> {
-        std::iter::from_fn(|| self.optional(vm).transpose()).collect()
+        self.operands(vm, 0, usize::MAX)
     }
 
     pub(super) fn skip(&mut self, vm: &mut Vm) -> Outcome<()> {
@@ -168,22 +185,18 @@ impl<'a> Stream<'a> {
 
     /// Takes a word's text after substitution, never the object so named.
     pub fn name(&mut self, vm: &mut Vm) -> Outcome<Symbol> {
-        match self.token(vm)? {
-            Token::Word(Word {
-                kind: WordKind::Bare(text),
-                ..
-            }) => Ok(*text),
-            Token::Word(Word {
-                kind: WordKind::Number(_),
-                span,
-                ..
-            }) => Ok(Symbol::new(span.text())),
-            Token::Word(word) => {
+        let word = match self.token(vm)? {
+            Token::Word(word) => word,
+            Token::Value(value) => return operand::name(vm, value),
+        };
+        match word.kind {
+            WordKind::Bare(text) => Ok(text),
+            WordKind::Number(_) => Ok(Symbol::new(word.span.text())),
+            _ => {
                 let value = substitute::word(vm, word)?;
-                let value = vm.hold(value);
+                vm.hold(value);
                 operand::name(vm, value)
             }
-            Token::Value(value) => operand::name(vm, value),
         }
     }
 
@@ -191,7 +204,7 @@ impl<'a> Stream<'a> {
         self.name(vm).map(variable_name)
     }
 
-    /// The text of the next word, if it is bare or was spliced, and so could be a keyword or an option.
+    /// The text of the next word, if it could be a keyword or an option: it is bare, or spliced.
     fn keyword(&mut self, vm: &mut Vm) -> Outcome<Option<Symbol>> {
         Ok(match self.peek(vm)? {
             Some(Token::Word(word)) => word.bare(),
@@ -218,12 +231,9 @@ impl<'a> Stream<'a> {
         if let Some(name) = name {
             self.skip(vm)?;
             if !self.more(vm)? {
-                return Err(self
-                    .blame_last(Error::new(
-                        Kind::MissingOperand,
-                        format!("the option `-{name}` needs a value"),
-                    ))
-                    .into());
+                let message = format!("the option `-{name}` needs a value");
+                let error = Error::new(Kind::MissingOperand, message);
+                return Err(self.blame_last(error).into());
             }
         }
         Ok(name)
@@ -232,16 +242,10 @@ impl<'a> Stream<'a> {
     /// Takes a word as source text: what is in its braces, or else what it prints as.
     pub fn source(&mut self, vm: &mut Vm) -> Outcome<Arc<Braced>> {
         match self.token(vm)? {
-            Token::Word(Word {
-                kind: WordKind::Braced(braced),
-                ..
-            }) => Ok(braced.clone()),
-            Token::Word(
-                word @ Word {
-                    kind: WordKind::Bare(_) | WordKind::Number(_),
-                    ..
-                },
-            ) => Ok(Braced::new(word.span.clone())),
+            Token::Word(word) if let WordKind::Braced(braced) = &word.kind => Ok(braced.clone()),
+            Token::Word(word) if matches!(word.kind, WordKind::Bare(_) | WordKind::Number(_)) => {
+                Ok(Braced::new(word.span.clone()))
+            }
             token => {
                 let value = self.value_of(vm, token)?;
                 source_of(vm, value)
@@ -260,28 +264,25 @@ impl<'a> Stream<'a> {
 
     /// From the word of the selector or command through the last word that it has taken.
     pub fn taken(&self) -> Option<Span> {
-        Some(
-            self.taker
-                .word?
-                .span
-                .through(&self.line?.words[..self.position].last()?.span),
-        )
+        let first = self.taker.word?;
+        let last = self.last_taken()?;
+        Some(first.span.through(&last.span))
+    }
+
+    fn last_taken(&self) -> Option<&'a Word> {
+        self.line?.words[..self.position].last()
     }
 
     /// Whether this line stands alone in an entry of the REPL, and not in a bracket or a body.
     pub fn is_typed_alone(&self) -> bool {
-        let is_alone = |line: &&Arc<Line>| {
+        self.line.is_some_and(|line| {
             line.span.source.path.is_none() && !line.span.before().contains(['[', '{'])
-        };
-        self.line.as_ref().is_some_and(is_alone)
+        })
     }
 
-    /// Marks the last word that was taken.
+    /// Places an error at the last word that was taken.
     pub fn blame_last(&self, error: Error) -> Error {
-        match self
-            .line
-            .and_then(|line| line.words[..self.position].last())
-        {
+        match self.last_taken() {
             Some(word) => error.at(&word.span),
             None => error,
         }

@@ -32,7 +32,7 @@ static STREAM: &[Native] = &[
     Native::new(
         "skip",
         &[],
-        |vm, it, _| borrow(vm, it, |vm, stream| stream.skip(vm).map(|()| it)),
+        skip,
         "Drops the next word unsubstituted, and answers the Stream.",
     ),
     Native::new(
@@ -47,17 +47,23 @@ pub fn install(vm: &mut Vm) {
     vm.define_natives(ClassId::STREAM, STREAM);
 }
 
+/// How far a Stream has been read.
+struct Progress {
+    position: usize,
+    pushed: Vec<Value>,
+}
+
 struct Lent {
     line: Option<Arc<Line>>,
     /// Where the line is written, which is where its words are substituted.
     context: Context,
     selector: Symbol,
-    /// The position and the pushed values; none once the method has ended, or while a word is being substituted.
-    state: Mutex<Option<(usize, Vec<Value>)>>,
+    /// None once the method has ended, or while a word is being substituted.
+    state: Mutex<Option<Progress>>,
 }
 
 impl Lent {
-    fn state(&self) -> MutexGuard<'_, Option<(usize, Vec<Value>)>> {
+    fn state(&self) -> MutexGuard<'_, Option<Progress>> {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
@@ -69,9 +75,9 @@ impl Foreign for Lent {
 
     fn mark(&self, marker: &mut Marker) {
         marker.scope(self.context.scope);
-        self.state()
-            .iter()
-            .for_each(|(_, pushed)| marker.values(pushed));
+        if let Some(progress) = &*self.state() {
+            marker.values(&progress.pushed);
+        }
     }
 }
 
@@ -81,7 +87,10 @@ pub fn lend(
     stream: &mut Stream,
     method: impl FnOnce(&mut Vm, Value) -> Outcome<Value>,
 ) -> Outcome<Value> {
-    let state = Mutex::new(Some((stream.position, std::mem::take(&mut stream.pushed))));
+    let state = Mutex::new(Some(Progress {
+        position: stream.position,
+        pushed: std::mem::take(&mut stream.pushed),
+    }));
     let lent = Arc::new(Lent {
         line: stream.line.cloned(),
         context: vm.context(),
@@ -91,9 +100,11 @@ pub fn lend(
     let object = vm.heap.object(Object::Foreign(lent.clone()));
     vm.hold(object);
     let result = method(vm, object);
-    if let Some((position, pushed)) = lent.state().take() {
+    if let Some(Progress { position, pushed }) = lent.state().take() {
         stream.position = position;
-        pushed.into_iter().for_each(|value| stream.push(vm, value));
+        for value in pushed {
+            stream.push(vm, value);
+        }
     }
     result
 }
@@ -107,18 +118,19 @@ fn borrow(
         .heap
         .as_foreign::<Lent>(object)
         .ok_or_else(|| operand::wanted(vm, "a Stream", object))?;
-    let ended = || {
-        Error::new(
-            Kind::Type,
-            "a Stream can be used only while the method that got it is running",
-        )
+    let Some(Progress { position, pushed }) = lent.state().take() else {
+        let message = "a Stream can be used only while the method that got it is running";
+        return Err(Error::new(Kind::Type, message).into());
     };
-    let (position, pushed) = lent.state().take().ok_or_else(ended)?;
     let mut stream = Stream::new(lent.line.as_ref(), position, false);
-    (stream.taker.name, stream.pushed) = (lent.selector, pushed);
-    // Script code runs only when no pushed value is waiting, or on one that is held, so none can be collected here.
+    stream.taker.name = lent.selector;
+    stream.pushed = pushed;
+    // No pushed value is collected here: script code runs only when none waits, or all are held.
     let result = vm.holding(|vm| vm.in_context(lent.context, |vm| work(vm, &mut stream)));
-    *lent.state() = Some((stream.position, stream.pushed));
+    *lent.state() = Some(Progress {
+        position: stream.position,
+        pushed: stream.pushed,
+    });
     result
 }
 
@@ -127,11 +139,11 @@ fn peek(vm: &mut Vm, stream: &mut Stream) -> Outcome<Value> {
         None => Value::Nil,
         Some(Token::Value(text)) if vm.heap.text(text).is_some() => text,
         Some(Token::Value(value)) => {
-            stream
-                .pushed
-                .iter()
-                .for_each(|&waiting| _ = vm.hold(waiting));
-            show(vm, value).map(|text| vm.heap.string(text))?
+            for &waiting in &stream.pushed {
+                vm.hold(waiting);
+            }
+            let text = show(vm, value)?;
+            vm.heap.string(text)
         }
         Some(Token::Word(word)) => match &word.kind {
             WordKind::Bare(text) => Value::word(*text),
@@ -139,6 +151,13 @@ fn peek(vm: &mut Vm, stream: &mut Stream) -> Outcome<Value> {
             WordKind::Braced(braced) => vm.heap.string(braced.text.text()),
             _ => vm.heap.string(word.span.text()),
         },
+    })
+}
+
+fn skip(vm: &mut Vm, object: Value, _: &[Value]) -> Outcome<Value> {
+    borrow(vm, object, |vm, stream| {
+        stream.skip(vm)?;
+        Ok(object)
     })
 }
 

@@ -5,7 +5,7 @@ use compact_str::CompactString;
 use super::word::{Word, WordKind};
 use super::{data, evaluate, trace};
 use crate::library::show_into;
-use crate::object::Value;
+use crate::object::{Value, symbol};
 use crate::vm::{Native, Outcome, Vm};
 
 pub fn word(vm: &mut Vm, word: &Word) -> Outcome<Value> {
@@ -29,7 +29,7 @@ pub fn word(vm: &mut Vm, word: &Word) -> Outcome<Value> {
 }
 
 /// How many of a glued word's parts come before its last bracket. Those become text at once,
-/// since the bracket might change them.
+/// since the bracket might change them, as in `"$list [$list append 1]"`.
 pub fn parts_at_risk(parts: &[Word]) -> usize {
     parts
         .iter()
@@ -38,7 +38,8 @@ pub fn parts_at_risk(parts: &[Word]) -> usize {
 }
 
 fn glued(vm: &mut Vm, parts: &[Word]) -> Outcome<Value> {
-    let (mut values, at_risk) = (Vec::with_capacity(parts.len()), parts_at_risk(parts));
+    let mut values = Vec::with_capacity(parts.len());
+    let at_risk = parts_at_risk(parts);
     for (place, part) in parts.iter().enumerate() {
         let mut value = word(vm, part)?;
         if place < at_risk {
@@ -63,11 +64,11 @@ fn settle(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
 }
 
 pub fn glue(vm: &mut Vm, _: Value, parts: &[Value]) -> Outcome<Value> {
-    // A long first part is extended, not copied, so `set text "$text more"` in a loop stays cheap.
+    // A long first part is extended, not copied, so `set text "$text more"` stays cheap.
     let (head, parts) = match parts {
         [head @ Value::String(text), rest @ ..]
             if vm.heap.str(*text).len() > 64
-                && vm.is_original(vm.class_of(*head), crate::object::symbol!("toString")) =>
+                && vm.is_original(vm.class_of(*head), symbol!("toString")) =>
         {
             (Some(*head), rest)
         }

@@ -1,6 +1,7 @@
-//! Showing the stream after each step. Each token read and each result is named by its class and a serial number.
+//! Showing the stream after each step.
 //!
-//! On a terminal the steps are set flush right, so that each word stays in its column until it is eaten.
+//! Each token read and each result is named by its class and a serial number, as `::Integer3`.
+//! On a terminal the steps are set flush right, so that a word keeps its column until it is eaten.
 
 use anstyle::{AnsiColor, Style};
 use unicode_width::UnicodeWidthStr;
@@ -9,7 +10,7 @@ use super::assist::DIM;
 use super::word::{Line, Word, WordKind};
 use super::{Stream, assist, session};
 use crate::library::brief;
-use crate::object::{Namespace, Symbol, Value};
+use crate::object::{Namespace, Realm, Symbol, Value};
 use crate::vm::{Outcome, Vm};
 
 /// Columns left of a line, for heads whose names are longer than the words that they stand for.
@@ -19,7 +20,7 @@ const VALUE_ROOM: usize = 40;
 const HEAD: Style = AnsiColor::Cyan.on_default().bold();
 
 #[derive(Clone, Default)]
-pub struct Trace {
+pub struct Tracer {
     /// The depth of the one frame whose lines are shown; none to show all but the library's.
     depth: Option<usize>,
     /// Whether the names can be typed afterwards, which keeps their objects alive.
@@ -32,33 +33,35 @@ pub struct Trace {
 /// Traces every line of the script from now on. Nothing is compiled then.
 pub fn trace_everything(vm: &mut Vm, binds: bool) {
     vm.compiling = false;
-    session(vm).trace = Some(Trace {
+    session(vm).tracer = Some(Tracer {
         binds,
-        ..Trace::default()
+        ..Tracer::default()
     });
 }
 
 /// Traces the lines that `work` runs in the current frame.
 pub fn traced(vm: &mut Vm, work: impl FnOnce(&mut Vm) -> Outcome<Value>) -> Outcome<Value> {
-    let trace = Trace {
+    let tracer = Tracer {
         depth: Some(vm.depth()),
-        binds: vm.heap.realm == crate::object::Realm::Top,
-        ..Trace::default()
+        binds: vm.heap.realm == Realm::Top,
+        ..Tracer::default()
     };
-    let outer = session(vm).trace.replace(trace);
+    let outer = session(vm).tracer.replace(tracer);
     let result = work(vm);
-    session(vm).trace = outer;
+    session(vm).tracer = outer;
     result
 }
 
 #[inline]
-fn active(vm: &mut Vm) -> Option<&mut Trace> {
-    let (depth, namespace) = (vm.depth(), vm.namespace());
-    session(vm).trace.as_mut().filter(|trace| {
-        trace
-            .depth
-            .map_or(namespace != Namespace::LIBRARY, |traced| traced == depth)
-    })
+fn active(vm: &mut Vm) -> Option<&mut Tracer> {
+    let depth = vm.depth();
+    let namespace = vm.namespace();
+    let tracer = session(vm).tracer.as_mut()?;
+    let is_shown = match tracer.depth {
+        Some(traced) => traced == depth,
+        None => namespace != Namespace::LIBRARY,
+    };
+    is_shown.then_some(tracer)
 }
 
 pub fn is_on(vm: &mut Vm) -> bool {
@@ -66,40 +69,37 @@ pub fn is_on(vm: &mut Vm) -> bool {
 }
 
 pub fn indented(vm: &mut Vm, work: impl FnOnce(&mut Vm) -> Outcome<Value>) -> Outcome<Value> {
-    let Some(trace) = active(vm) else {
+    let Some(tracer) = active(vm) else {
         return work(vm);
     };
-    trace.brackets += 1;
+    tracer.brackets += 1;
     let result = work(vm);
-    active(vm).into_iter().for_each(|trace| trace.brackets -= 1);
+    if let Some(tracer) = active(vm) {
+        tracer.brackets -= 1;
+    }
     result
 }
 
 pub fn line(vm: &mut Vm, line: &Line) -> Outcome<()> {
-    if is_on(vm) {
-        print(
-            vm,
-            Some(line),
-            None,
-            line.words.iter().map(abridged).collect(),
-        )
-    } else {
-        Ok(())
+    if !is_on(vm) {
+        return Ok(());
     }
+    let words = line.words.iter().map(abridged).collect();
+    print(vm, Some(line), None, words)
 }
 
 /// Names a token that was just read. A bracket's value was named on the bracket's own last step.
 pub fn read(vm: &mut Vm, word: &Word, value: Value) {
-    if is_on(vm) && !matches!(word.kind, WordKind::Bracket(_)) {
-        match word
-            .bare()
-            .filter(|&text| vm.names.object(vm.namespace(), text).is_some())
-        {
-            Some(text) => active(vm)
-                .into_iter()
-                .for_each(|trace| trace.last_named = text.to_string()),
-            None => name(vm, value),
-        }
+    if !is_on(vm) || matches!(word.kind, WordKind::Bracket(_)) {
+        return;
+    }
+    if let Some(text) = word.bare()
+        && vm.names.object(vm.namespace(), text).is_some()
+        && let Some(tracer) = active(vm)
+    {
+        tracer.last_named = text.to_string();
+    } else {
+        name(vm, value);
     }
 }
 
@@ -117,15 +117,12 @@ pub fn head(vm: &mut Vm, head: Value, stream: &Stream) -> Outcome<()> {
 }
 
 fn show(vm: &mut Vm, head: Value, stream: &Stream) -> Outcome<()> {
-    let Some(name) = active(vm).map(|trace| trace.last_named.clone()) else {
+    let Some(name) = active(vm).map(|tracer| tracer.last_named.clone()) else {
         return Ok(());
     };
-    let pushed = stream.pushed.iter().rev().map(|&value| brief(vm, value));
-    let words = [name]
-        .into_iter()
-        .chain(pushed)
-        .chain(stream.words().iter().map(abridged))
-        .collect();
+    let mut words = vec![name];
+    words.extend(stream.pushed.iter().rev().map(|&value| brief(vm, value)));
+    words.extend(stream.words().iter().map(abridged));
     print(vm, stream.line.map(|line| &**line), Some(head), words)
 }
 
@@ -145,47 +142,46 @@ fn name(vm: &mut Vm, value: Value) {
         _ => None,
     };
     let class = vm.classes[vm.class_of(value)].name;
-    let Some(trace) = active(vm) else { return };
-    let binds = trace.binds && known.is_none();
-    trace.last_named = known.unwrap_or_else(|| {
-        trace.serial += 1;
-        format!("::{class}{}", trace.serial)
-    });
+    let Some(tracer) = active(vm) else { return };
+    let binds = tracer.binds && known.is_none();
+    tracer.last_named = match known {
+        Some(known) => known,
+        None => {
+            tracer.serial += 1;
+            format!("::{class}{}", tracer.serial)
+        }
+    };
     if binds {
-        let name = Symbol::new(&trace.last_named);
+        let name = Symbol::new(&tracer.last_named);
         vm.name_object(Namespace::MAIN, name, Some(value));
     }
 }
 
 /// A word on one line.
 fn abridged(word: &Word) -> String {
-    match word.span.text().split_once('\n') {
-        Some((first, _)) => format!(
-            "{} ...{}",
-            first.trim_end(),
-            word.span.text().chars().last().unwrap_or(' ')
-        ),
-        None => word.span.text().to_owned(),
-    }
+    let text = word.span.text();
+    let Some((first_line, _)) = text.split_once('\n') else {
+        return text.to_owned();
+    };
+    let closer = text
+        .chars()
+        .last()
+        .expect("internal error: a word of several lines is empty");
+    format!("{} ...{closer}", first_line.trim_end())
 }
 
 /// With a `head`, the first of the words is its name.
 fn print(vm: &mut Vm, line: Option<&Line>, head: Option<Value>, words: Vec<String>) -> Outcome<()> {
-    let (indent, text) = (
-        2 * active(vm).map_or(0, |trace| trace.brackets),
-        words.join(" "),
-    );
+    let indent = 2 * active(vm).map_or(0, |tracer| tracer.brackets);
+    let text = words.join(" ");
     let Some(columns) = assist::columns(vm) else {
         return vm.output.line(&format!("{}{text}", " ".repeat(indent)));
     };
-    let whole: usize = line
-        .iter()
-        .flat_map(|line| &line.words)
-        .map(|word| abridged(word).width() + 1)
-        .sum();
-    let edge = Some(MARGIN + 2 * indent + whole)
-        .filter(|&edge| edge <= columns)
-        .unwrap_or(0);
+    let written = line.map_or(&[][..], |line| &line.words);
+    let whole: usize = written.iter().map(|word| abridged(word).width() + 1).sum();
+    let edge = MARGIN + 2 * indent + whole;
+    // A line that is too wide for the terminal is set flush left.
+    let edge = if edge <= columns { edge } else { 0 };
     let margin = " ".repeat(edge.saturating_sub(text.width()).max(indent));
     let Some(head) = head else {
         return vm.output.styled(&format!("{margin}{text}"));
@@ -193,14 +189,13 @@ fn print(vm: &mut Vm, line: Option<&Line>, head: Option<Value>, words: Vec<Strin
     let room = columns
         .saturating_sub(margin.len() + text.width() + 5)
         .min(VALUE_ROOM);
-    let value =
-        Some(assist::glimpse(vm, head, room)).filter(|value| room > 3 && *value != words[0]);
-    let value = value
-        .map(|value| format!("  {DIM}# {value}{DIM:#}"))
-        .unwrap_or_default();
-    vm.output.styled(&format!(
-        "{margin}{HEAD}{}{HEAD:#}{}{value}",
-        words[0],
-        &text[words[0].len()..]
-    ))
+    let (name, rest) = text.split_at(words[0].len());
+    let value = assist::glimpse(vm, head, room);
+    let remark = if room > 3 && value != name {
+        format!("  {DIM}# {value}{DIM:#}")
+    } else {
+        String::new()
+    };
+    vm.output
+        .styled(&format!("{margin}{HEAD}{name}{HEAD:#}{rest}{remark}"))
 }

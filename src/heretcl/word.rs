@@ -1,4 +1,6 @@
-//! A script as it is read: lines of words. A braced word stays text until it is used, as code or as data.
+//! A script as it is read: lines of words.
+//!
+//! A braced word stays text until it is used, as code or as data.
 
 use std::sync::atomic::AtomicU32;
 use std::sync::{Arc, OnceLock};
@@ -64,17 +66,7 @@ pub struct Braced {
 
 impl Braced {
     pub fn new(text: Span) -> Arc<Braced> {
-        let bars = text
-            .text()
-            .trim_start()
-            .strip_prefix('|')
-            .and_then(|after| {
-                let (start, length) = (text.range().end - after.len(), after.find('|')?);
-                Some((
-                    text.with(start..start + length),
-                    text.with(start + length + 1..text.range().end),
-                ))
-            });
+        let bars = split_at_bars(&text);
         Arc::new(Braced {
             text,
             bars,
@@ -93,6 +85,15 @@ impl Braced {
             .as_ref()
             .map_err(Error::clone)
     }
+}
+
+/// `|a b| $a + $b` has the parameters `a b` and the body ` $a + $b`.
+fn split_at_bars(text: &Span) -> Option<(Span, Span)> {
+    let after_bar = text.text().trim_start().strip_prefix('|')?;
+    let end = text.range().end;
+    let start = end - after_bar.len();
+    let second_bar = start + after_bar.find('|')?;
+    Some((text.with(start..second_bar), text.with(second_bar + 1..end)))
 }
 
 impl Word {
@@ -118,10 +119,9 @@ impl Word {
 
     /// The word, if it is in braces and is not a Proc.
     pub fn plain_braces(&self) -> Option<&Arc<Braced>> {
-        if let WordKind::Braced(braced) = &self.kind {
-            Some(braced).filter(|braced| braced.bars.is_none())
-        } else {
-            None
+        match &self.kind {
+            WordKind::Braced(braced) if braced.bars.is_none() => Some(braced),
+            _ => None,
         }
     }
 }

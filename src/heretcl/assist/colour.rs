@@ -19,29 +19,33 @@ pub struct Colouring {
 
 pub fn colouring(vm: &Vm, text: &str) -> Colouring {
     let Sketch { tokens, pairs, .. } = Sketch::of(text);
-    let style = |word: &str, token| match token {
+    let mut styles = Vec::new();
+    for (range, token) in tokens {
+        if let Some(style) = style_of(vm, &text[range.clone()], token) {
+            styles.push((range, style));
+        }
+    }
+    Colouring { styles, pairs }
+}
+
+fn style_of(vm: &Vm, word: &str, token: Token) -> Option<Style> {
+    let is_object = || {
+        vm.names
+            .object(Namespace::MAIN, Symbol::new(word))
+            .is_some()
+    };
+    let is_command = || {
+        vm.names
+            .command(Namespace::MAIN, Symbol::new(word))
+            .is_some()
+    };
+    match token {
         Token::Number => Some(AnsiColor::Magenta.on_default()),
         Token::Quoted => Some(AnsiColor::Green.on_default()),
         Token::Variable => Some(AnsiColor::Cyan.on_default()),
         Token::Comment => Some(DIM),
-        _ if vm
-            .names
-            .object(Namespace::MAIN, Symbol::new(word))
-            .is_some() =>
-        {
-            Some(AnsiColor::Yellow.on_default())
-        }
-        Token::First => vm
-            .names
-            .command(Namespace::MAIN, Symbol::new(word))
-            .map(|_| AnsiColor::Blue.on_default().bold()),
-        Token::Bare => None,
-    };
-    let styles = tokens
-        .into_iter()
-        .filter_map(|(range, token)| Some((range.clone(), style(&text[range], token)?)));
-    Colouring {
-        styles: styles.collect(),
-        pairs,
+        Token::First | Token::Bare if is_object() => Some(AnsiColor::Yellow.on_default()),
+        Token::First if is_command() => Some(AnsiColor::Blue.on_default().bold()),
+        Token::First | Token::Bare => None,
     }
 }

@@ -1,11 +1,11 @@
-//! Where a handler can lead, as far as its text shows, with the text of the methods and procs that it calls.
+//! Where a handler can lead, as far as its text shows, and that of the methods and procs it calls.
 
 use std::any::Any;
 use std::sync::Arc;
 
 use crate::heretcl::lower::Body;
 use crate::heretcl::word::{Line, Script, Word, WordKind};
-use crate::object::{ClassId, FunctionId, OrderedMap, Set, Symbol, Value};
+use crate::object::{ClassId, FunctionId, Namespace, OrderedMap, Set, Symbol, Value};
 use crate::vm::{ClassKind, Method, Vm};
 
 /// Commands whose plain braces are data, whatever they look like.
@@ -54,9 +54,9 @@ pub fn flow(vm: &Vm, class: ClassId, handler: FunctionId) -> Flow {
     let mut next = 0;
     while let Some((&function, ())) = search.functions.get_index(next) {
         if let Some(Body { script, .. }) = body(vm, function) {
-            lines(script)
-                .iter()
-                .for_each(|line| search.line(function, line));
+            for line in lines(script) {
+                search.line(function, &line);
+            }
         }
         next += 1;
     }
@@ -65,16 +65,16 @@ pub fn flow(vm: &Vm, class: ClassId, handler: FunctionId) -> Flow {
 
 /// The lines of a script and of all that is nested in it, in the order that they are written.
 fn lines(script: &Script) -> Vec<Arc<Line>> {
-    let (mut found, mut work): (_, Vec<_>) =
-        (Vec::new(), script.lines.iter().rev().cloned().collect());
+    let mut found = Vec::new();
+    let mut work: Vec<_> = script.lines.iter().rev().cloned().collect();
     while let Some(line) = work.pop() {
         let takes_data = TAKE_DATA.iter().any(|command| line.words[0].is(command));
-        let code = line
-            .words
-            .iter()
-            .filter(|word| !takes_data || word.plain_braces().is_none());
-        code.rev()
-            .for_each(|word| work.extend(nested(word).into_iter().rev()));
+        for word in line.words.iter().rev() {
+            let is_data = takes_data && word.plain_braces().is_some();
+            if !is_data {
+                work.extend(nested(word).into_iter().rev());
+            }
+        }
         found.push(line);
     }
     found
@@ -84,10 +84,7 @@ fn lines(script: &Script) -> Vec<Arc<Line>> {
 fn nested(word: &Word) -> Vec<Arc<Line>> {
     match &word.kind {
         WordKind::Bracket(script) => script.lines.clone(),
-        WordKind::Braced(braced) => braced
-            .script()
-            .map(|script| script.lines.clone())
-            .unwrap_or_default(),
+        WordKind::Braced(braced) if let Ok(script) = braced.script() => script.lines.clone(),
         WordKind::Glued(parts) => parts.iter().flat_map(nested).collect(),
         WordKind::Splice(word) => nested(word),
         _ => Vec::new(),
@@ -111,73 +108,74 @@ fn pieces(word: &Word) -> impl Iterator<Item = Symbol> {
     parts.filter(|part| !part.is_empty()).map(Symbol::new)
 }
 
+/// What a word stands for now, if it names a top-level variable or an object.
+fn top_level_value(vm: &Vm, namespace: Namespace, word: &Word) -> Option<Value> {
+    match word.kind {
+        WordKind::Variable(name) => Some(vm.names[vm.names.find(namespace, name)?].variable),
+        WordKind::Bare(name) => vm.names.object(namespace, name),
+        _ => None,
+    }
+}
+
 impl Search<'_> {
+    /// Notes what a line of `function` does, and the bodies that it may call.
     fn line(&mut self, function: FunctionId, line: &Line) {
-        let (vm, first, operands) = (self.vm, &line.words[0], &line.words[1..]);
-        let (namespace, time) = (vm.function(function).namespace, |word: &Word| {
-            word.span.text().to_owned()
-        });
+        let first = &line.words[0];
+        let namespace = self.vm.function(function).namespace;
         let command = first
             .bare()
-            .and_then(|first| vm.names.command(namespace, first));
-        match (
-            command
-                .and_then(Method::description)
-                .map(|facts| facts.name),
-            operands,
-        ) {
-            (Some("goto"), [state]) => match name(state) {
-                Some(state) => self.flow.gotos.push(state),
-                None => self.flow.computed.push(pieces(state).collect()),
-            },
-            (Some("wait"), [delay, ..]) if !delay.span.text().starts_with('-') => {
-                self.flow.waits.push(time(delay))
-            }
-            (Some("timer"), [timer, delay]) if !delay.is("off") => self
-                .flow
-                .timers
-                .extend(name(timer).map(|timer| (timer, time(delay)))),
-            (Some("stop"), []) => self.flow.stops = true,
-            (Some("super"), _) => {
-                let owner = vm.function(function).owner;
-                let above = owner.and_then(|(owner, selector)| {
-                    vm.classes.search(self.class, selector, Some(owner))
-                });
-                self.call(above.map(|(_, method)| method));
-            }
-            (Some("choose" | "list"), _) => {
-                self.flow.mentioned.extend(operands.iter().flat_map(pieces))
-            }
-            (Some("send" | "puts"), _) => {}
-            _ => self
-                .flow
-                .mentioned
-                .extend(line.words.iter().filter_map(name)),
+            .and_then(|name| self.vm.names.command(namespace, name));
+        self.note_effect(function, command, line);
+        if let Some(command) = command {
+            self.call(command);
         }
-        self.call(command);
         for word in &line.words {
-            let value = match word.kind {
-                WordKind::Variable(name) => vm
-                    .names
-                    .find(namespace, name)
-                    .map(|slot| vm.names[slot].variable),
-                _ => word
-                    .bare()
-                    .and_then(|name| vm.names.object(namespace, name)),
-            };
-            if let Some(Value::Proc(proc)) = value {
-                self.call(Some(Method::Function(vm.heap.procs[proc].function)));
+            if let Some(Value::Proc(proc)) = top_level_value(self.vm, namespace, word) {
+                self.call(Method::Function(self.vm.heap.procs[proc].function));
             }
         }
         if command.is_none() {
-            operands
-                .iter()
-                .filter_map(Word::bare)
-                .for_each(|selector| self.send(first, selector));
+            for selector in line.words[1..].iter().filter_map(Word::bare) {
+                self.send(first, selector);
+            }
         }
     }
 
-    /// Any head but `$self` may be of any class. A proc may have been given the machine under another name.
+    fn note_effect(&mut self, function: FunctionId, command: Option<Method>, line: &Line) {
+        let description = command.and_then(Method::description);
+        let operands = &line.words[1..];
+        let flow = &mut self.flow;
+        match (description.map(|description| description.name), operands) {
+            (Some("goto"), [state]) => match name(state) {
+                Some(state) => flow.gotos.push(state),
+                None => flow.computed.push(pieces(state).collect()),
+            },
+            (Some("wait"), [delay, ..]) if !delay.span.text().starts_with('-') => {
+                flow.waits.push(delay.span.text().to_owned());
+            }
+            (Some("timer"), [timer, delay]) if !delay.is("off") => {
+                if let Some(timer) = name(timer) {
+                    flow.timers.push((timer, delay.span.text().to_owned()));
+                }
+            }
+            (Some("stop"), []) => flow.stops = true,
+            (Some("super"), _) => self.call_super(function),
+            (Some("choose" | "list"), _) => flow.mentioned.extend(operands.iter().flat_map(pieces)),
+            (Some("send" | "puts"), _) => {}
+            _ => flow.mentioned.extend(line.words.iter().filter_map(name)),
+        }
+    }
+
+    fn call_super(&mut self, function: FunctionId) {
+        if let Some((owner, selector)) = self.vm.function(function).owner
+            && let Some((_, method)) = self.vm.classes.search(self.class, selector, Some(owner))
+        {
+            self.call(method);
+        }
+    }
+
+    /// Any head but `$self` may be of any class.
+    /// A proc may have been given the machine under another name.
     fn send(&mut self, head: &Word, selector: Symbol) {
         let classes = &self.vm.classes;
         let mut methods: Vec<Method> = Vec::new();
@@ -187,20 +185,19 @@ impl Search<'_> {
                 .filter(|&class| classes[class].kind != ClassKind::Machine);
             methods.extend(others.filter_map(|class| classes[class].methods.get(&selector)));
         }
-        if methods.is_empty() && matches!(head.kind, WordKind::Variable(_)) {
-            methods.extend(
-                classes
-                    .search(self.class, selector, None)
-                    .map(|(_, method)| method),
-            );
+        if methods.is_empty()
+            && matches!(head.kind, WordKind::Variable(_))
+            && let Some((_, method)) = classes.search(self.class, selector, None)
+        {
+            methods.push(method);
         }
-        methods
-            .into_iter()
-            .for_each(|method| self.call(Some(method)));
+        for method in methods {
+            self.call(method);
+        }
     }
 
-    fn call(&mut self, method: Option<Method>) {
-        if let Some(Method::Function(function)) = method
+    fn call(&mut self, method: Method) {
+        if let Method::Function(function) = method
             && !self.vm.function(function).in_library()
         {
             self.functions.insert(function, ());

@@ -1,8 +1,10 @@
-//! The declarations of natives and the comments above definitions, as the entries that help, hints and the reference share.
+//! The entries that help, hints and the reference share.
+//!
+//! They come from the declarations of natives, and from the comments above definitions.
 
 use crate::heretcl::define::handled_by;
 use crate::library::help_above;
-use crate::object::{ClassId, Namespace, Symbol, Value};
+use crate::object::{ClassId, FunctionId, Namespace, Symbol, Value};
 use crate::vm::{BodyKind, ClassKind, Method, Vm};
 
 /// How a method or a command is used, and what it does.
@@ -16,70 +18,30 @@ pub struct Entry {
 
 impl Entry {
     pub fn of(vm: &Vm, name: Symbol, method: Method) -> Entry {
-        match (method, method.description()) {
-            (_, Some(facts)) => {
-                let operands = facts
-                    .operands
-                    .iter()
-                    .map(|&operand| operand.to_owned())
-                    .collect();
-                Entry {
-                    name: name.text(),
-                    operands,
-                    help: facts.help.to_owned(),
-                }
+        let entry = |operands, help| Entry {
+            name: name.text(),
+            operands,
+            help,
+        };
+        if let Some(description) = method.description() {
+            let operands = description.operands.iter().map(|&it| it.to_owned());
+            return entry(operands.collect(), description.help.to_owned());
+        }
+        match method {
+            Method::Function(function) => {
+                let span = vm.function(function).definition.span.as_ref();
+                let help = span.map(help_above).unwrap_or_default();
+                entry(written_operands(vm, function), help)
             }
-            (Method::Function(function), _) => {
-                let definition = &vm.function(function).definition;
-                let is_handler = vm
-                    .function(function)
-                    .owner
-                    .is_some_and(|(_, it)| handled_by(it).is_some());
-                let (signature, has_options) = (
-                    &definition.signature,
-                    definition.kind == BodyKind::Method && !is_handler,
-                );
-                let operand = |(place, name): (usize, &Symbol)| match name.text().to_uppercase() {
-                    capitals if place < signature.required => capitals,
-                    capitals if place >= signature.required + signature.optional => {
-                        format!("{capitals}...")
-                    }
-                    _ if has_options => format!("?-{name} VALUE?"),
-                    capitals => format!("?{capitals}?"),
-                };
-                // A handler's first parameter is its sender.
-                let operands = signature
-                    .names
-                    .iter()
-                    .enumerate()
-                    .skip(is_handler.into())
-                    .map(operand)
-                    .collect();
-                Entry {
-                    name: name.text(),
-                    operands,
-                    help: definition.span.as_ref().map(help_above).unwrap_or_default(),
-                }
-            }
-            (Method::Variable(_), _) => Entry {
-                name: name.text(),
-                operands: Vec::new(),
-                help: "A variable.".to_owned(),
-            },
-            _ => Entry {
-                name: name.text(),
-                operands: Vec::new(),
-                help: "A field.".to_owned(),
-            },
+            Method::Variable(_) => entry(Vec::new(), "A variable.".to_owned()),
+            _ => entry(Vec::new(), "A field.".to_owned()),
         }
     }
 
     pub fn usage(&self) -> String {
-        [self.name]
-            .into_iter()
-            .chain(self.operands.iter().map(String::as_str))
-            .collect::<Vec<_>>()
-            .join(" ")
+        let mut words = vec![self.name];
+        words.extend(self.operands.iter().map(String::as_str));
+        words.join(" ")
     }
 
     /// What the operand at `place` is called.
@@ -90,15 +52,48 @@ impl Entry {
 
     /// How many words a method would take from `words`; more than there are, if it wants more.
     pub(super) fn takes(&self, words: &[&str]) -> usize {
-        self.operands.iter().fold(0, |taken, operand| {
-            match operand.strip_prefix('?').and_then(|it| it.split_once(' ')) {
-                _ if operand.contains("...") => taken.max(words.len() + 1),
-                Some((keyword, _)) if words.get(taken) == Some(&keyword) => taken + 2,
-                Some(_) => taken,
-                None => taken + 1,
+        let mut taken = 0;
+        for operand in &self.operands {
+            // As in `?else B?` and `?-size VALUE?`, which take two words or none.
+            let keyed = operand.strip_prefix('?').and_then(|it| it.split_once(' '));
+            if operand.contains("...") {
+                taken = taken.max(words.len() + 1);
+            } else if let Some((keyword, _)) = keyed {
+                if words.get(taken) == Some(&keyword) {
+                    taken += 2;
+                }
+            } else {
+                taken += 1;
             }
-        })
+        }
+        taken
     }
+}
+
+/// The parameters `{a {b 2} *c}` give `A ?B? C...`. A method has `?-b VALUE?` for the second.
+fn written_operands(vm: &Vm, function: FunctionId) -> Vec<String> {
+    let function = vm.function(function);
+    let signature = &function.definition.signature;
+    let is_handler = function
+        .owner
+        .is_some_and(|(_, selector)| handled_by(selector).is_some());
+    let has_options = function.definition.kind == BodyKind::Method && !is_handler;
+    // A handler's first parameter is its sender.
+    let hidden = usize::from(is_handler);
+    let mut operands = Vec::new();
+    for (place, name) in signature.names.iter().enumerate().skip(hidden) {
+        let capitals = name.text().to_uppercase();
+        operands.push(if place < signature.required {
+            capitals
+        } else if place >= signature.required + signature.optional {
+            format!("{capitals}...")
+        } else if has_options {
+            format!("?-{name} VALUE?")
+        } else {
+            format!("?{capitals}?")
+        });
+    }
+    operands
 }
 
 /// In alphabetical order.
@@ -112,7 +107,7 @@ pub fn commands(vm: &Vm, namespace: Namespace) -> Vec<Entry> {
     commands
 }
 
-/// The library's classes, those that cannot be named too, and the script's. In alphabetical order.
+/// The library's classes, even its private ones, and the script's. In alphabetical order.
 pub fn classes(vm: &Vm) -> Vec<ClassId> {
     let is_named = |&class: &ClassId| {
         let names = |namespace| {
@@ -151,7 +146,7 @@ pub fn class_side(vm: &Vm, class: ClassId) -> Vec<Entry> {
     }
 }
 
-/// The state (empty outside any), the message and the method of each handler that the class itself has.
+/// The state (empty outside any), the message and the method of each of the class's own handlers.
 pub fn handlers(
     vm: &Vm,
     class: ClassId,
@@ -163,55 +158,4 @@ pub fn handlers(
             let (state, message) = handled_by(*selector)?;
             Some((state, message, method))
         })
-}
-
-/// The reference, as a page of Markdown.
-pub fn reference(vm: &Vm, namespace: Namespace) -> String {
-    let link = |class: &ClassId| {
-        format!(
-            "[{0}](#{1})",
-            vm.classes[*class].name,
-            vm.classes[*class].name.text().to_lowercase()
-        )
-    };
-    let links = |classes: &[ClassId]| classes.iter().map(link).collect::<Vec<_>>().join(", ");
-    let table = |heading: &str, prefix: &str, entries: Vec<Entry>| {
-        let row = |entry: &Entry| {
-            format!(
-                "| `{prefix}{}` | {} |\n",
-                entry.usage().replace('|', "\\|"),
-                entry.help.replace('|', "\\|")
-            )
-        };
-        let rows: String = entries.iter().map(row).collect();
-        if rows.is_empty() {
-            rows
-        } else {
-            format!("\n| {heading} | What it does |\n|---|---|\n{rows}")
-        }
-    };
-    let classes = classes(vm);
-    let mut page = format!(
-        "# The library\n\n\
-         `heretcl -e 'help -markdown'` prints this page, from the declarations that `help` answers from.\n\
-         Capitals are operands: `?NAME?` may be left out, and `NAME...` takes all the words that remain.\n\n\
-         [Commands](#commands), {}\n\n## Commands\n\n\
-         A command starts a line, and takes all the rest of it.\n{}",
-        links(&classes),
-        table("Command", "", commands(vm, namespace))
-    );
-    for class in classes {
-        let (name, chain) = (vm.classes[class].name, vm.classes.chain(class));
-        page += &format!("\n## {name}\n\n{}\n", class_help(vm, class));
-        if chain.len() > 1 {
-            page += &format!("It also has the methods of {}.\n", links(&chain[1..]));
-        }
-        page += &table(
-            "Sent to the class",
-            &format!("{name} "),
-            class_side(vm, class),
-        );
-        page += &table("Selector", "", methods(vm, class));
-    }
-    page
 }

@@ -1,9 +1,10 @@
-//! What tools need to know about HereTcl text without running it: for the REPL, for help and for state diagrams.
+//! What can be known of HereTcl text without running it: for the REPL, help and state diagrams.
 
 mod colour;
 mod complete;
 mod flow;
 pub mod manual;
+mod reference;
 mod screen;
 mod shorten;
 mod situation;
@@ -12,5 +13,6 @@ mod sketch;
 pub use colour::{Colouring, colouring};
 pub use complete::{Completions, completions, hint};
 pub use flow::{Flow, flow, is_readable};
+pub use reference::reference;
 pub use screen::{BOLD, DIM, clip, columns, pad, treat_as_piped};
 pub use shorten::{glimpse, shortened};

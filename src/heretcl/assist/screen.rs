@@ -35,17 +35,24 @@ pub fn columns(vm: &mut Vm) -> Option<usize> {
 
 /// The text if it fits in `room` columns, or else its start and `...`.
 pub fn clip(text: &str, room: usize) -> String {
-    let fitting = |room: usize| {
-        let mut used = 0;
-        text.find(|letter: char| {
-            used += letter.width().unwrap_or(1);
-            used > room
-        })
-    };
-    match fitting(room).and_then(|_| fitting(room.saturating_sub(3))) {
-        Some(end) => format!("{}{}", &text[..end], ".".repeat(room.min(3))),
-        None => text.to_owned(),
+    if first_beyond(text, room).is_some()
+        && let Some(end) = first_beyond(text, room.saturating_sub(3))
+    {
+        return format!("{}{}", &text[..end], ".".repeat(room.min(3)));
     }
+    text.to_owned()
+}
+
+/// Where the first character starts that does not fit in `room` columns.
+fn first_beyond(text: &str, room: usize) -> Option<usize> {
+    let mut used = 0;
+    for (place, letter) in text.char_indices() {
+        used += letter.width().unwrap_or(1);
+        if used > room {
+            return Some(place);
+        }
+    }
+    None
 }
 
 /// The text, with spaces after it to fill `room` columns.

@@ -10,11 +10,13 @@ const ROWS: usize = 12;
 /// Nor may it be longer than this, which bounds the recursion too.
 const LONGEST: usize = 600;
 
+/// The start of a value's text, as it is being put together.
 struct Opening {
     text: String,
     room: usize,
     /// Whether a script's own `toString` may run.
     runs_code: bool,
+    /// The collections that are open now. One that holds itself is shown as `...` there.
     within: Vec<Value>,
 }
 
@@ -24,26 +26,27 @@ fn elements(vm: &mut Vm, value: Value, most: usize) -> Option<(Vec<Value>, i128)
         return None;
     }
     let heap = &vm.heap;
-    Some(match value {
-        Value::Array(array) => (
-            heap.items(array).iter().copied().take(most).collect(),
-            heap.items(array).len() as i128,
-        ),
-        Value::Set(set) => (
-            heap.sorted(set).map(|(key, _)| key).take(most).collect(),
-            heap.entries(set).len() as i128,
-        ),
-        Value::Dict(dict) => (
-            heap.sorted(dict)
-                .flat_map(<[Value; 2]>::from)
-                .take(most)
-                .collect(),
-            heap.entries(dict).len() as i128,
-        ),
-        _ => heap
-            .as_range(value)
-            .map(|range| (range.items().take(most).collect(), range.size()))?,
-    })
+    match value {
+        Value::Array(array) => {
+            let first = heap.items(array).iter().copied().take(most);
+            Some((first.collect(), heap.items(array).len() as i128))
+        }
+        Value::Set(set) => {
+            let first = heap.sorted(set).map(|(key, _)| key).take(most);
+            Some((first.collect(), heap.entries(set).len() as i128))
+        }
+        Value::Dict(dict) => {
+            let first = heap
+                .sorted(dict)
+                .flat_map(|(key, value)| [key, value])
+                .take(most);
+            Some((first.collect(), heap.entries(dict).len() as i128))
+        }
+        _ => {
+            let range = heap.as_range(value)?;
+            Some((range.items().take(most).collect(), range.size()))
+        }
+    }
 }
 
 impl Opening {
@@ -72,24 +75,32 @@ impl Opening {
                 brief(vm, value)
             };
             let needs_braces = is_nested && (text.is_empty() || text.contains(char::is_whitespace));
-            self.text += &if needs_braces {
-                format!("{{{text}}}")
+            if needs_braces {
+                self.text += &format!("{{{text}}}");
             } else {
-                text
-            };
+                self.text += &text;
+            }
             return Ok(());
         };
-        parts.iter().for_each(|&part| _ = vm.hold(part));
+        for &part in &parts {
+            vm.hold(part);
+        }
         self.within.push(value);
-        self.text.extend(is_nested.then_some('{'));
+        if is_nested {
+            self.text.push('{');
+        }
         for (place, part) in parts.into_iter().enumerate() {
             if self.text.len() > self.room {
                 break;
             }
-            self.text.extend((place > 0).then_some(' '));
+            if place > 0 {
+                self.text.push(' ');
+            }
             crate::source::with_stack(|| self.add(vm, part))?;
         }
-        self.text.extend(is_nested.then_some('}'));
+        if is_nested {
+            self.text.push('}');
+        }
         self.within.pop();
         Ok(())
     }
@@ -97,7 +108,7 @@ impl Opening {
 
 /// A value on part of one line. None of the script's code runs.
 pub fn glimpse(vm: &mut Vm, value: Value, room: usize) -> String {
-    let text = Opening::of(vm, value, 4 * room, false).unwrap_or_default();
+    let text = Opening::of(vm, value, 4 * room, false).expect("internal error: a glimpse ran code");
     let text = if text.is_empty() && value.can_change() {
         "{}".to_owned()
     } else {
@@ -106,11 +117,11 @@ pub fn glimpse(vm: &mut Vm, value: Value, room: usize) -> String {
     clip(&text.replace(char::is_control, " "), room)
 }
 
-/// What `toString` answers; or if that is too much for a terminal this wide, how it starts, and a remark on its size.
+/// What `toString` answers. If that is too much for a terminal this wide, it is cut short, and
+/// comes with a remark on its size.
 pub fn shortened(vm: &mut Vm, value: Value, columns: usize) -> Outcome<(String, Option<String>)> {
-    let room = (columns * (LONGEST / columns).clamp(1, ROWS))
-        .min(LONGEST)
-        .saturating_sub(4);
+    let rows = (LONGEST / columns).clamp(1, ROWS);
+    let room = (columns * rows).min(LONGEST).saturating_sub(4);
     let size = elements(vm, value, 0).map(|(_, size)| size);
     // A character is at most four bytes, so an opening that long cannot fit.
     let is_long = size.is_some() && Opening::of(vm, value, 4 * room, false)?.len() > 4 * room;
@@ -126,14 +137,8 @@ pub fn shortened(vm: &mut Vm, value: Value, columns: usize) -> Outcome<(String, 
     let short = clip(lines.as_ref().unwrap_or(&text), room);
     let remark = (short != text).then(|| match size {
         Some(1) => "1 element".to_owned(),
-        Some(size) => format!(
-            "{size} {}",
-            if let Value::Dict(_) = value {
-                "keys"
-            } else {
-                "elements"
-            }
-        ),
+        Some(size) if matches!(value, Value::Dict(_)) => format!("{size} keys"),
+        Some(size) => format!("{size} elements"),
         None => format!("{} characters", text.chars().count()),
     });
     Ok((short, remark))

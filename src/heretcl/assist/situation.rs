@@ -1,10 +1,12 @@
-//! What the next word of a line would be taken as. The VM is only borrowed, so none of the line can run.
+//! What the next word of a line would be taken as. The VM is only borrowed, so nothing can run.
 //!
-//! The class of a head is exact where it can be looked up: a literal, a variable, a named object, a field, a new
-//! instance. After any other send it is what the library's method always answers, or else unknown.
+//! The class of a head is exact where it can be looked up: a literal, a variable, a named object,
+//! a field, a new instance. After any other send it is what the library's method always answers,
+//! or else unknown.
 
 use super::manual::Entry;
 use super::sketch::Sketch;
+use crate::heretcl::construct::makes_classes;
 use crate::library::number::Numeral;
 use crate::object::{ClassId, Namespace, Symbol, Value};
 use crate::vm::{Method, Vm};
@@ -25,7 +27,8 @@ const ANSWERS: [(ClassId, &str); 7] = [
     ),
     (
         ClassId::ARRAY,
-        "map filter sort sortBy toArray keys values split words lines zip flatten uniq compact methods",
+        "map filter sort sortBy toArray keys values split words lines zip flatten uniq \
+         compact methods",
     ),
     (ClassId::SET, "toSet"),
     (ClassId::RANGE, "to by"),
@@ -33,7 +36,8 @@ const ANSWERS: [(ClassId, &str); 7] = [
 ];
 
 /// The selectors of the library that answer something like their receiver.
-const ALIKE: &str = "+ - x * / % abs neg pred succ copy reverse rest slice ++ append set insert remove delete fill clear add";
+const ALIKE: &str = "+ - x * / % abs neg pred succ copy reverse rest slice ++ append set insert \
+    remove delete fill clear add";
 
 #[derive(Clone, Copy)]
 pub enum Head {
@@ -82,42 +86,45 @@ fn follow(vm: &Vm, words: &[&str], depth: usize) -> Situation {
     let mut head = read(vm, first, depth);
     while let Some((&word, rest)) = words.split_first() {
         let selector = Symbol::new(word);
-        let found = match head.class(vm) {
-            Some(class) => vm
-                .classes
-                .search(class, selector, None)
-                .map(|(_, method)| method),
-            None => vm
-                .classes
-                .ids()
-                .find_map(|class| vm.classes[class].methods.get(&selector).copied()),
-        };
-        (head, words) = match (found, head) {
-            (_, Head::Known(Value::Class(class))) if found.is_none() || word == "s" => {
-                let options = rest
-                    .chunks(2)
-                    .take_while(|option| option[0].starts_with('-'))
-                    .count();
-                match rest.get(2 * options..) {
-                    None => return Situation::Other,
-                    Some(_) if crate::heretcl::define::makes_classes(class) => {
-                        return Situation::Other;
-                    }
-                    Some([]) => return Situation::Making(class),
-                    Some(rest) => (Head::Instance(class), rest),
-                }
-            }
-            (Some(method), _) => {
-                let entry = Entry::of(vm, selector, method);
-                match rest.get(entry.takes(rest)..) {
-                    Some(rest) => (answer(vm, head, selector, method), rest),
-                    None => return Situation::Operand(entry, rest.len()),
-                }
-            }
-            (None, _) => (Head::Unknown, rest),
-        };
+        let found = find_method(vm, head, selector);
+        // `s` is a selector of every object, but after a class it is more likely a name.
+        if let Head::Known(Value::Class(class)) = head
+            && (found.is_none() || word == "s")
+        {
+            let options = rest
+                .chunks(2)
+                .take_while(|option| option[0].starts_with('-'))
+                .count();
+            words = match rest.get(2 * options..) {
+                None => return Situation::Other,
+                Some(_) if makes_classes(class) => return Situation::Other,
+                Some([]) => return Situation::Making(class),
+                Some(after_options) => after_options,
+            };
+            head = Head::Instance(class);
+        } else if let Some(method) = found {
+            let entry = Entry::of(vm, selector, method);
+            let Some(after_operands) = rest.get(entry.takes(rest)..) else {
+                return Situation::Operand(entry, rest.len());
+            };
+            words = after_operands;
+            head = answer(vm, head, selector, method);
+        } else {
+            words = rest;
+            head = Head::Unknown;
+        }
     }
     Situation::Selector(head)
+}
+
+/// The head's method; or if its class is unknown, that of any class.
+fn find_method(vm: &Vm, head: Head, selector: Symbol) -> Option<Method> {
+    let Some(class) = head.class(vm) else {
+        let mut classes = vm.classes.ids();
+        return classes.find_map(|class| vm.classes[class].methods.get(&selector).copied());
+    };
+    let (_, method) = vm.classes.search(class, selector, None)?;
+    Some(method)
 }
 
 /// A word such as `field` or `on`, which starts a line in the body of a class.
@@ -125,8 +132,8 @@ fn declaration(vm: &Vm, name: Symbol) -> Option<Method> {
     let (_, method) = vm
         .classes
         .search(vm.classes[ClassId::MACHINE].meta, name, None)?;
-    (method.description()?.quiet && vm.names.object(Namespace::MAIN, name).is_none())
-        .then_some(method)
+    let is_hidden = vm.names.object(Namespace::MAIN, name).is_some();
+    (method.description()?.quiet && !is_hidden).then_some(method)
 }
 
 pub fn declarations(vm: &Vm) -> impl Iterator<Item = Symbol> {
@@ -137,32 +144,29 @@ pub fn declarations(vm: &Vm) -> impl Iterator<Item = Symbol> {
 }
 
 pub fn variable(vm: &Vm, name: &str) -> Option<Value> {
-    Some(vm.names[vm.names.find(Namespace::MAIN, Symbol::new(name))?].variable)
-        .filter(|value| !value.is_placeholder())
+    let slot = vm.names.find(Namespace::MAIN, Symbol::new(name))?;
+    let value = vm.names[slot].variable;
+    (!value.is_placeholder()).then_some(value)
+}
+
+/// What the last line inside a pair of brackets comes to.
+fn read_bracket(vm: &Vm, inside: &str, depth: usize) -> Head {
+    let line = Sketch::of(inside).last_line.unwrap_or_default();
+    match follow(vm, &line.texts(inside), depth) {
+        Situation::Selector(head) => head,
+        Situation::Making(class) => Head::Instance(class),
+        Situation::Operand(entry, _) if entry.name == "list" => Head::Instance(ClassId::ARRAY),
+        Situation::Operand(entry, _) if entry.name == "hash" => Head::Instance(ClassId::DICT),
+        _ => Head::Unknown,
+    }
 }
 
 pub fn read(vm: &Vm, word: &str, depth: usize) -> Head {
-    if let Some(inside) = word
-        .strip_prefix('[')
-        .and_then(|word| word.strip_suffix(']'))
-        .filter(|_| depth < DEEPEST)
+    if depth < DEEPEST
+        && let Some(opened) = word.strip_prefix('[')
+        && let Some(inside) = opened.strip_suffix(']')
     {
-        let line = Sketch::of(inside).last_line.unwrap_or_default();
-        return match follow(
-            vm,
-            &line
-                .words
-                .into_iter()
-                .map(|range| &inside[range])
-                .collect::<Vec<_>>(),
-            depth + 1,
-        ) {
-            Situation::Selector(head) => head,
-            Situation::Making(class) => Head::Instance(class),
-            Situation::Operand(entry, _) if entry.name == "list" => Head::Instance(ClassId::ARRAY),
-            Situation::Operand(entry, _) if entry.name == "hash" => Head::Instance(ClassId::DICT),
-            _ => Head::Unknown,
-        };
+        return read_bracket(vm, inside, depth + 1);
     }
     match word.as_bytes() {
         [b'[', ..] | [b'{', b'*', b'}', _, ..] => Head::Unknown,
@@ -180,20 +184,19 @@ pub fn read(vm: &Vm, word: &str, depth: usize) -> Head {
                 ClassId::INTEGER
             })
         }
-        _ => Head::Known(
-            vm.names
-                .object(Namespace::MAIN, Symbol::new(word))
-                .unwrap_or(Value::word(Symbol::new(word))),
-        ),
+        _ => {
+            let name = Symbol::new(word);
+            let object = vm.names.object(Namespace::MAIN, name);
+            Head::Known(object.unwrap_or(Value::word(name)))
+        }
     }
 }
 
 fn answer(vm: &Vm, head: Head, selector: Symbol, method: Method) -> Head {
     let is_among = |selectors: &str| selectors.split(' ').any(|known| known == selector.text());
     let field = |fields: &[Value]| {
-        Some(Head::Known(
-            *fields.get(vm.classes[head.class(vm)?].field(selector)?)?,
-        ))
+        let place = vm.classes[head.class(vm)?].field(selector)?;
+        fields.get(place).copied().map(Head::Known)
     };
     let found = match (method, head) {
         (Method::Field(_), Head::Known(Value::Instance(instance))) => {
@@ -202,9 +205,10 @@ fn answer(vm: &Vm, head: Head, selector: Symbol, method: Method) -> Head {
         (Method::Field(_), Head::Known(Value::Machine(machine))) => {
             field(&vm.heap.machines[machine].fields)
         }
-        (Method::Variable(slot), _) => Some(vm.names[slot].variable)
-            .filter(|it| !it.is_placeholder())
-            .map(Head::Known),
+        (Method::Variable(slot), _) => {
+            let value = vm.names[slot].variable;
+            (!value.is_placeholder()).then_some(Head::Known(value))
+        }
         (Method::Field(_), _) => None,
         (Method::Function(function), _) if !vm.function(function).in_library() => None,
         _ if is_among(ALIKE) => head.class(vm).map(Head::Instance),

@@ -1,4 +1,6 @@
-//! A rough reading of text that is still being typed. Unlike the reader, it accepts anything, and looks inside braces.
+//! A rough reading of text that is still being typed.
+//!
+//! Unlike the reader, it accepts anything, and looks inside braces.
 
 use std::ops::Range;
 
@@ -24,6 +26,16 @@ pub struct LastLine {
     pub words: Vec<Range<usize>>,
     /// The last word reaches the end of the text, so more of it may follow.
     pub is_within_word: bool,
+}
+
+impl LastLine {
+    /// Its words, as parts of the text that was sketched.
+    pub fn texts<'a>(&self, text: &'a str) -> Vec<&'a str> {
+        self.words
+            .iter()
+            .map(|range| &text[range.clone()])
+            .collect()
+    }
 }
 
 #[derive(Default)]
@@ -71,10 +83,11 @@ impl<'a> Sketcher<'a> {
         &self.text[self.place..self.end]
     }
 
-    fn mark(&mut self, start: usize, token: Token) {
-        self.sketch
-            .tokens
-            .extend((start < self.place).then_some((start..self.place, token)));
+    /// Ends a token here, unless it would be empty.
+    fn add_token(&mut self, start: usize, token: Token) {
+        if start < self.place {
+            self.sketch.tokens.push((start..self.place, token));
+        }
     }
 
     /// Passes a character, or a backslash and the one that it escapes.
@@ -108,7 +121,7 @@ impl<'a> Sketcher<'a> {
                     if words.is_empty() || after.first().is_none_or(u8::is_ascii_whitespace) =>
                 {
                     self.place += self.rest().find('\n').unwrap_or(self.rest().len());
-                    self.mark(start, Token::Comment);
+                    self.add_token(start, Token::Comment);
                 }
                 _ => {
                     self.word(words.is_empty(), in_bracket);
@@ -150,27 +163,31 @@ impl<'a> Sketcher<'a> {
                 _ => self.advance(),
             }
         }
-        // Parsing a very long number would make typing slow.
-        let is_number = || {
-            Numeral::parse(
-                &self.text[start..self.text.floor_char_boundary(self.place.min(start + 64))],
-            )
-        };
-        if is_bare {
-            let bare = if is_first { Token::First } else { Token::Bare };
-            self.mark(start, is_number().map_or(bare, |_| Token::Number));
+        if !is_bare {
+            return;
         }
+        // Parsing a very long number would make typing slow.
+        let end = self.text.floor_char_boundary(self.place.min(start + 64));
+        let token = if Numeral::parse(&self.text[start..end]).is_some() {
+            Token::Number
+        } else if is_first {
+            Token::First
+        } else {
+            Token::Bare
+        };
+        self.add_token(start, token);
     }
 
     fn substitution(&mut self) {
-        let (start, after) = (self.place, &self.rest()[1..]);
+        let start = self.place;
+        let after = &self.rest()[1..];
         if self.rest().starts_with('$') {
             let name = match after.strip_prefix('{') {
                 Some(_) => after.find('}').map(|closer| closer + 1),
                 None => after.find(|letter: char| !letter.is_alphanumeric() && letter != '_'),
             };
             self.place += 1 + name.unwrap_or(after.len());
-            return self.mark(start, Token::Variable);
+            return self.add_token(start, Token::Variable);
         }
         self.place += 1;
         self.lines(true);
@@ -185,7 +202,7 @@ impl<'a> Sketcher<'a> {
         self.place += 1;
         while let Some(next) = self.rest().chars().next() {
             if matches!(next, '$' | '[') {
-                self.mark(start, Token::Quoted);
+                self.add_token(start, Token::Quoted);
                 self.substitution();
                 start = self.place;
                 continue;
@@ -195,20 +212,24 @@ impl<'a> Sketcher<'a> {
                 break;
             }
         }
-        self.mark(start, Token::Quoted);
+        self.add_token(start, Token::Quoted);
     }
 
     fn braces(&mut self) {
-        let (opener, outer_end, closer) = (self.place, self.end, closing_brace(self.rest()));
-        (self.place, self.end) = (
-            opener + 1,
-            closer.map_or(outer_end, |closer| opener + closer),
-        );
-        let after_bar = self.rest().trim_start().strip_prefix('|');
-        if let Some((after, length)) = after_bar.and_then(|after| Some((after, after.find('|')?))) {
-            let start = self.end - after.len() - 1;
+        let opener = self.place;
+        let outer_end = self.end;
+        let closer = closing_brace(self.rest());
+        self.place += 1;
+        if let Some(closer) = closer {
+            self.end = opener + closer;
+        }
+        // The parameters of a Proc, with their bars, are one token.
+        if let Some(after_bar) = self.rest().trim_start().strip_prefix('|')
+            && let Some(length) = after_bar.find('|')
+        {
+            let start = self.end - after_bar.len() - 1;
             self.place = start + length + 2;
-            self.mark(start, Token::Variable);
+            self.add_token(start, Token::Variable);
         }
         self.lines(false);
         if closer.is_some() {
@@ -221,10 +242,13 @@ impl<'a> Sketcher<'a> {
 
 /// Where the brace that starts the text is closed.
 fn closing_brace(text: &str) -> Option<usize> {
-    let (mut bytes, mut depth) = (text.bytes().enumerate(), 0usize);
+    let mut bytes = text.bytes().enumerate();
+    let mut depth = 0usize;
     while let Some((place, byte)) = bytes.next() {
         match byte {
-            b'\\' => _ = bytes.next(),
+            b'\\' => {
+                bytes.next();
+            }
             b'{' => depth += 1,
             b'}' if depth == 1 => return Some(place),
             b'}' => depth -= 1,

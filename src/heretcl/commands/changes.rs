@@ -1,5 +1,7 @@
-//! What `append`, `lappend`, `hset` and their kin do to a value. Each takes amortised constant time, or
-//! that of moving the elements after its index. Where the new value goes is for the language to say.
+//! What `append`, `lappend`, `hset` and their kin do to a value.
+//!
+//! Each takes amortised constant time, or that of moving the elements after its index.
+//! Where the new value goes is for the language to say.
 
 use compact_str::CompactString;
 
@@ -22,10 +24,9 @@ pub type Change =
 
 pub fn append<D: Dialect>(vm: &mut Vm, old: Value, parts: &[Value], _: Sharing) -> Outcome<Value> {
     vm.holding(|vm| {
-        let (head, mut tail) = (
-            D::as_text(vm, old).map(|head| vm.hold(head))?,
-            CompactString::default(),
-        );
+        let head = D::as_text(vm, old)?;
+        vm.hold(head);
+        let mut tail = CompactString::default();
         for &part in parts {
             D::write(vm, part, &mut tail)?;
             vm.check_memory(tail.len())?;
@@ -57,7 +58,10 @@ fn edit(
     sharing: Sharing,
 ) -> Outcome<Handle<Array>> {
     match sharing {
-        Sharing::InPlace => Ok(vm.heap.edit(array, edit).map(|()| array)?),
+        Sharing::InPlace => {
+            vm.heap.edit(array, edit)?;
+            Ok(array)
+        }
         Sharing::Copy => Ok(vm.heap.array_with(array, edit)),
     }
 }
@@ -76,12 +80,8 @@ pub fn lappend<D: Dialect>(
 ) -> Outcome<Value> {
     let (mut array, sharing) = list_to_change::<D>(vm, old, sharing)?;
     for &value in values {
-        array = edit(
-            vm,
-            array,
-            ArrayEdit::Insert(vm.heap.items(array).len(), value),
-            sharing,
-        )?;
+        let end = vm.heap.items(array).len();
+        array = edit(vm, array, ArrayEdit::Insert(end, value), sharing)?;
     }
     Ok(Value::Array(array))
 }
@@ -94,9 +94,10 @@ pub fn lset<D: Dialect>(
 ) -> Outcome<Value> {
     let (array, sharing) = list_to_change::<D>(vm, old, sharing)?;
     let place = existing::<D>(vm, operands[0], vm.heap.items(array).len())?;
-    let change = operands.get(1).map_or(ArrayEdit::Remove(place), |&value| {
-        ArrayEdit::Set(place, value)
-    });
+    let change = match operands.get(1) {
+        Some(&value) => ArrayEdit::Set(place, value),
+        None => ArrayEdit::Remove(place),
+    };
     edit(vm, array, change, sharing).map(Value::Array)
 }
 
@@ -125,10 +126,9 @@ fn dict_to_change<D: Dialect>(
     sharing: Sharing,
 ) -> Outcome<(Handle<Table>, bool)> {
     let table = D::dict(vm, old)?;
-    Ok((
-        table,
-        vm.hold(Value::Dict(table)) == old && sharing == Sharing::InPlace,
-    ))
+    let dict = vm.hold(Value::Dict(table));
+    let in_place = dict == old && sharing == Sharing::InPlace;
+    Ok((table, in_place))
 }
 
 pub fn hset<D: Dialect>(
@@ -141,7 +141,8 @@ pub fn hset<D: Dialect>(
         let (table, in_place) = dict_to_change::<D>(vm, old, sharing)?;
         let key = D::key(vm, table, operands[0], true)?;
         if in_place {
-            return Ok(vm.heap.put(table, key, operands[1]).map(|()| old)?);
+            vm.heap.put(table, key, operands[1])?;
+            return Ok(old);
         }
         Ok(Value::Dict(vm.heap.table_with(table, key, operands[1])?))
     })
@@ -169,7 +170,10 @@ pub fn hremove<D: Dialect>(
 
 pub fn hclear(vm: &mut Vm, old: Value, _: &[Value], sharing: Sharing) -> Outcome<Value> {
     match (old, sharing) {
-        (Value::Dict(table), Sharing::InPlace) => Ok(vm.heap.clear_table(table).map(|()| old)?),
+        (Value::Dict(table), Sharing::InPlace) => {
+            vm.heap.clear_table(table)?;
+            Ok(old)
+        }
         _ => Ok(Value::Dict(vm.heap.new_table())),
     }
 }

@@ -1,7 +1,7 @@
-//! What a language decides for the commands that HereTcl and Hecl share, and how HereTcl decides it.
+//! What a language decides for the commands that HereTcl and Hecl share, and HereTcl's decisions.
 //!
-//! Each shared command is written once, in a table of [`Commands`], and asks its [`Dialect`] how values
-//! turn into text, numbers and lists, what truth is, and what an index out of range means.
+//! Each shared command is written once, in a table of [`Commands`], and asks its [`Dialect`] how
+//! values turn into text, numbers and lists, what truth is, and what an index out of range means.
 
 use std::marker::PhantomData;
 use std::ops::Range;
@@ -12,7 +12,7 @@ use super::scripts;
 use crate::heretcl::data;
 use crate::heretcl::stream::source_of;
 use crate::library::{array, dict, number, operand, show_into};
-use crate::object::{Array, Context, Handle, Items, Symbol, Table, Value};
+use crate::object::{Array, Context, Handle, Items, Object, Symbol, Table, Value};
 use crate::source::Error;
 use crate::vm::{Outcome, Vm};
 
@@ -44,7 +44,8 @@ pub trait Dialect: 'static {
     /// What `table` has for this key, or should get if it is `to_store`.
     fn key(vm: &mut Vm, table: Handle<Table>, key: Value, to_store: bool) -> Outcome<Value>;
 
-    /// The place that an index names in a list of `size`. It is past the end only if the language allows that.
+    /// The place that an index names in a list of `size`.
+    /// It is past the end only if the language allows that.
     fn element(vm: &mut Vm, index: Value, size: usize) -> Outcome<usize>;
     fn elements(vm: &mut Vm, from: Value, to: Value, size: usize) -> Outcome<Range<usize>>;
     /// Like `element`, in text.
@@ -53,7 +54,8 @@ pub trait Dialect: 'static {
     /// Where a search in text starts.
     fn position(vm: &mut Vm, index: Value, size: usize) -> Outcome<i64>;
 
-    /// A new list in the language's own order. `numeric` if the script has said that the elements are numbers.
+    /// A new list in the language's own order.
+    /// `numeric` if the script has said that the elements are numbers.
     fn sort(vm: &mut Vm, list: Handle<Array>, numeric: bool) -> Outcome<Value>;
     fn call(vm: &mut Vm, command: Value, operands: &[Value]) -> Outcome<Value>;
     fn eval(vm: &mut Vm, script: Value) -> Outcome<Value>;
@@ -73,7 +75,8 @@ pub trait Dialect: 'static {
         if vm.heap.text(value).is_some() {
             Ok(value)
         } else {
-            Self::text(vm, value).map(|text| vm.heap.string(text))
+            let text = Self::text(vm, value)?;
+            Ok(vm.heap.string(text))
         }
     }
 }
@@ -121,7 +124,8 @@ impl Dialect for HereTcl {
             | Value::Char(_)
             | Value::Integer(_)
             | Value::Float(_)) => {
-                let (source, context) = (source_of(vm, text)?, Context::top(vm.namespace()));
+                let source = source_of(vm, text)?;
+                let context = Context::top(vm.namespace());
                 let items = source
                     .data()
                     .iter()
@@ -138,7 +142,10 @@ impl Dialect for HereTcl {
     fn dict(vm: &mut Vm, value: Value) -> Outcome<Handle<Table>> {
         let value = match dereference(vm, value)? {
             dict @ Value::Dict(_) => dict,
-            other => Self::list(vm, other).and_then(|list| Self::new_dict(vm, list))?,
+            other => {
+                let pairs = Self::list(vm, other)?;
+                Self::new_dict(vm, pairs)?
+            }
         };
         Ok(operand::table(vm, value)?)
     }
@@ -162,12 +169,9 @@ impl Dialect for HereTcl {
     }
 
     fn elements(vm: &mut Vm, from: Value, to: Value, size: usize) -> Outcome<Range<usize>> {
-        Ok(operand::slice(
-            vm,
-            list_index(vm, from),
-            list_index(vm, to),
-            size,
-        )?)
+        let from = list_index(vm, from);
+        let to = list_index(vm, to);
+        Ok(operand::slice(vm, from, to, size)?)
     }
 
     fn character(vm: &mut Vm, index: Value, size: usize) -> Outcome<usize> {
@@ -179,13 +183,9 @@ impl Dialect for HereTcl {
     }
 
     fn position(vm: &mut Vm, index: Value, size: usize) -> Outcome<i64> {
-        Self::integer(vm, index).map(|index| {
-            if index < 0 {
-                index + size as i64
-            } else {
-                index
-            }
-        })
+        let index = Self::integer(vm, index)?;
+        let origin = if index < 0 { size as i64 } else { 0 };
+        Ok(origin + index)
     }
 
     fn sort(vm: &mut Vm, list: Handle<Array>, _: bool) -> Outcome<Value> {
@@ -201,7 +201,7 @@ impl Dialect for HereTcl {
     }
 
     fn caught(vm: &mut Vm, error: Error) -> Value {
-        vm.heap.object(crate::object::Object::Error(error))
+        vm.heap.object(Object::Error(error))
     }
 }
 

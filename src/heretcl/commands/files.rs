@@ -73,11 +73,8 @@ impl<D: Dialect> Commands<D> {
             "file.size",
             &["PATH"],
             |vm, _, it| {
-                Ok(Value::Integer(
-                    path::<D>(vm, it[0])?
-                        .metadata()
-                        .map_or(0, |facts| facts.len() as i64),
-                ))
+                let facts = path::<D>(vm, it[0])?.metadata();
+                Ok(Value::Integer(facts.map_or(0, |facts| facts.len() as i64)))
             },
             "How many bytes a file has; 0 if there is none.",
         ),
@@ -156,11 +153,10 @@ pub static FORMS: &[Form] = &[Form::new(
     &[],
     |vm, _, stream| {
         stream.end(vm)?;
-        Ok(stream
+        let path = stream
             .line
-            .and_then(|line| line.span.source.path.as_deref())
-            .map(|path| spelled(vm, path))
-            .into())
+            .and_then(|line| line.span.source.path.as_deref());
+        Ok(path.map(|path| spelled(vm, path)).into())
     },
     "The path of the file that this line is in, or nil.",
 )];
@@ -187,9 +183,10 @@ fn name(path: &Path) -> String {
 }
 
 fn open<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let mode = operands
-        .get(1)
-        .map_or(Ok("".into()), |&mode| D::text(vm, mode))?;
+    let mode = match operands.get(1) {
+        Some(&mode) => D::text(vm, mode)?,
+        None => "".into(),
+    };
     let path = D::as_text(vm, operands[0])?;
     file::open_file(vm, path, &mode)
 }
@@ -213,44 +210,46 @@ fn make_folder<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome
 
 fn working_folder(vm: &mut Vm) -> Outcome<PathBuf> {
     vm.check_outside("files")?;
-    Ok(on_path(
-        "find",
-        Path::new("the working folder"),
-        std::env::current_dir(),
-    )?)
+    let folder = std::env::current_dir();
+    Ok(on_path("find", Path::new("the working folder"), folder)?)
 }
 
 fn absolute<D: Dialect>(vm: &mut Vm, value: Value) -> Outcome<PathBuf> {
-    Ok(working_folder(vm)?
-        .join(path::<D>(vm, value)?)
-        .components()
-        .collect())
+    let whole = working_folder(vm)?.join(path::<D>(vm, value)?);
+    // Going through the components drops each `.` and doubled `/`.
+    Ok(whole.components().collect())
 }
 
 /// Resolves as much of the path as exists.
 fn canonical(path: &Path) -> PathBuf {
-    path.iter().fold(PathBuf::new(), |mut so_far, part| {
+    let mut so_far = PathBuf::new();
+    for part in path {
         if part == ".." {
             so_far.pop();
         } else {
             so_far.push(part);
         }
-        so_far.canonicalize().unwrap_or(so_far)
-    })
+        if let Ok(resolved) = so_far.canonicalize() {
+            so_far = resolved;
+        }
+    }
+    so_far
 }
 
 fn rename<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let (old, new) = (path::<D>(vm, operands[0])?, path::<D>(vm, operands[1])?);
-    Ok(on_path("rename", &old, fs::rename(&old, new)).map(|()| operands[1])?)
+    let old = path::<D>(vm, operands[0])?;
+    let new = path::<D>(vm, operands[1])?;
+    on_path("rename", &old, fs::rename(&old, new))?;
+    Ok(operands[1])
 }
 
 fn split<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let path = D::text(vm, operands[0])?;
-    let root = path.starts_with('/').then_some("/");
-    Ok(vm.heap.strings(
-        root.into_iter()
-            .chain(path.split('/').filter(|part| !part.is_empty())),
-    ))
+    let mut parts: Vec<&str> = path.split('/').filter(|part| !part.is_empty()).collect();
+    if path.starts_with('/') {
+        parts.insert(0, "/");
+    }
+    Ok(vm.heap.strings(parts))
 }
 
 fn join<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
@@ -259,10 +258,10 @@ fn join<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value>
         if path.is_empty() {
             path.push_str(&part);
         } else {
-            path.extend([
-                if path.ends_with('/') { "" } else { "/" },
-                part.trim_start_matches('/'),
-            ]);
+            if !path.ends_with('/') {
+                path.push('/');
+            }
+            path.push_str(part.trim_start_matches('/'));
         }
     }
     Ok(vm.heap.string(path))
@@ -271,5 +270,6 @@ fn join<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value>
 fn change_folder<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let path = path::<D>(vm, operands[0])?;
     vm.only_at_top(|| "change the working folder, which all machines share".to_owned())?;
-    Ok(on_path("enter", &path, std::env::set_current_dir(&path)).map(|()| D::nothing())?)
+    on_path("enter", &path, std::env::set_current_dir(&path))?;
+    Ok(D::nothing())
 }

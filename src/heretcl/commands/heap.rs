@@ -25,21 +25,20 @@ fn heap(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     vm.collect();
     let lines = match class {
         Some(class) => instances(vm, class),
-        None => census(vm),
+        None => counts_by_class(vm),
     };
-    vm.output.styled(&lines.join("\n")).map(|()| Value::Nil)
+    vm.output.styled(&lines.join("\n"))?;
+    Ok(Value::Nil)
 }
 
-fn census(vm: &Vm) -> Vec<String> {
+fn counts_by_class(vm: &Vm) -> Vec<String> {
     let mut counts: Map<ClassId, usize> = Map::new();
-    // The interpreter's own records have no class.
-    for class in vm
-        .heap
-        .values()
-        .map(|value| vm.class_of(value))
-        .filter(|&class| class != ClassId::NIL)
-    {
-        *counts.entry(class).or_default() += 1;
+    for value in vm.heap.values() {
+        let class = vm.class_of(value);
+        // The interpreter's own records have no class.
+        if class != ClassId::NIL {
+            *counts.entry(class).or_default() += 1;
+        }
     }
     let mut counts: Vec<_> = counts
         .into_iter()
@@ -56,35 +55,38 @@ fn census(vm: &Vm) -> Vec<String> {
 }
 
 fn instances(vm: &mut Vm, class: ClassId) -> Vec<String> {
-    let (family, room) = (vm.classes.family(class), columns(vm).unwrap_or(120));
+    let family = vm.classes.family(class);
+    let room = columns(vm).unwrap_or(120);
     let is_wanted = |its: ClassId| its != ClassId::NIL && family.contains(&its);
     let found: Vec<Value> = vm
         .heap
         .values()
         .filter(|&value| is_wanted(vm.class_of(value)))
         .collect();
-    let mut describe = |&value: &Value| {
-        let values: &[Value] = match value {
-            Value::Instance(instance) => &vm.heap.instances[instance].fields,
-            Value::Machine(machine) => &vm.heap.machines[machine].fields,
-            _ => &[],
-        };
-        let names = vm.classes[vm.class_of(value)]
-            .fields
-            .iter()
-            .map(|field| field.name);
-        let fields: Vec<(Symbol, Value)> = names.zip(values.iter().copied()).collect();
-        let fields: String = fields
-            .into_iter()
-            .map(|(name, it)| format!("  {name}: {}", glimpse(vm, it, 24)))
-            .collect();
-        glimpse(vm, value, room) + &fields
-    };
-    let mut lines: Vec<String> = found.iter().take(LISTED).map(&mut describe).collect();
-    lines.push(format!(
-        "{DIM}{}{} in all{DIM:#}",
-        if found.len() > LISTED { "... " } else { "" },
-        found.len()
-    ));
+    let mut lines = Vec::new();
+    for &value in found.iter().take(LISTED) {
+        lines.push(describe(vm, value, room));
+    }
+    let ellipsis = if found.len() > LISTED { "... " } else { "" };
+    lines.push(format!("{DIM}{ellipsis}{} in all{DIM:#}", found.len()));
     lines
+}
+
+/// A glimpse of the value, and of each of its fields.
+fn describe(vm: &mut Vm, value: Value, room: usize) -> String {
+    let values: &[Value] = match value {
+        Value::Instance(instance) => &vm.heap.instances[instance].fields,
+        Value::Machine(machine) => &vm.heap.machines[machine].fields,
+        _ => &[],
+    };
+    let names = vm.classes[vm.class_of(value)]
+        .fields
+        .iter()
+        .map(|field| field.name);
+    let fields: Vec<(Symbol, Value)> = names.zip(values.iter().copied()).collect();
+    let mut line = glimpse(vm, value, room);
+    for (name, value) in fields {
+        line += &format!("  {name}: {}", glimpse(vm, value, 24));
+    }
+    line
 }

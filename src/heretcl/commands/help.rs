@@ -3,7 +3,7 @@
 use unicode_width::UnicodeWidthStr;
 
 use crate::heretcl::assist::manual::{self, Entry};
-use crate::heretcl::assist::{BOLD, columns, pad};
+use crate::heretcl::assist::{BOLD, columns, pad, reference};
 use crate::library::operand;
 use crate::object::{ClassId, Namespace, Set, Symbol, Value};
 use crate::source::{Error, Kind};
@@ -13,7 +13,8 @@ pub static HELP: &[Native] = &[Native::new(
     "help",
     &["?WORD?", "?SELECTOR?"],
     help,
-    "Explains a command, a class, a selector or a class's selector, or seeks WORD in all their help.",
+    "Explains a command, a class, a selector or a class's selector, \
+     or seeks WORD in all their help.",
 )
 .quiet()
 .named(0)];
@@ -21,8 +22,9 @@ pub static HELP: &[Native] = &[Native::new(
 /// A longer usage has its help on the next line.
 const WIDEST_USAGE: usize = 30;
 
-const WELCOME: &str = "A line is a stream of words. The first becomes an object, the next is a selector sent to it, and \
-    the method takes its operands from the rest: `2 + 3 x 8` is 40.";
+const WELCOME: &str = "A line is a stream of words. The first becomes an object, \
+    the next is a selector sent to it, and the method takes its operands from the rest: \
+    `2 + 3 x 8` is 40.";
 
 const TIPS: [(&str, &str); 6] = [
     ("help Array", "what a class understands"),
@@ -48,14 +50,12 @@ struct Sheet {
 impl Sheet {
     /// `lead` takes the place of the first line's indent.
     fn fold(&mut self, lead: String, indent: usize, text: &str) {
-        let (mut line, mut used) = (lead, indent);
+        let mut line = lead;
+        let mut used = indent;
         for word in text.split_whitespace() {
             if used > indent && used + word.width() >= self.width {
-                self.lines.push(
-                    std::mem::replace(&mut line, " ".repeat(indent))
-                        .trim_end()
-                        .to_owned(),
-                );
+                self.lines.push(line.trim_end().to_owned());
+                line = " ".repeat(indent);
                 used = indent;
             }
             line.extend([word, " "]);
@@ -65,8 +65,9 @@ impl Sheet {
     }
 
     fn heading(&mut self, text: &str) {
-        self.lines
-            .extend((!self.lines.is_empty()).then(String::new));
+        if !self.lines.is_empty() {
+            self.lines.push(String::new());
+        }
         self.lines.push(format!("{BOLD}{text}{BOLD:#}"));
     }
 
@@ -104,34 +105,20 @@ impl Sheet {
     fn overview(&mut self, vm: &Vm) {
         self.fold(String::new(), 0, WELCOME);
         self.lines.push(String::new());
-        self.table(
-            "  ",
-            TIPS.iter()
-                .map(|&(usage, help)| (usage.to_owned(), help.to_owned()))
-                .collect(),
-        );
-        self.list(
-            "Classes",
-            manual::classes(vm)
-                .into_iter()
-                .map(|class| vm.classes[class].name.text())
-                .collect(),
-        );
+        let tips = TIPS.map(|(usage, help)| (usage.to_owned(), help.to_owned()));
+        self.table("  ", tips.into());
+        self.list("Classes", class_names(vm));
+        let commands = manual::commands(vm, vm.namespace());
         self.list(
             "Commands",
-            manual::commands(vm, vm.namespace())
-                .iter()
-                .map(|entry| entry.name)
-                .collect(),
+            commands.iter().map(|entry| entry.name).collect(),
         );
     }
 
     fn class(&mut self, vm: &Vm, class: ClassId) {
-        let (name, help, mut seen) = (
-            vm.classes[class].name,
-            manual::class_help(vm, class),
-            Set::new(),
-        );
+        let name = vm.classes[class].name;
+        let help = manual::class_help(vm, class);
+        let mut seen = Set::new();
         let colon = if help.is_empty() { "" } else { ":" };
         self.fold(
             format!("{BOLD}{name}{BOLD:#}{colon} "),
@@ -141,14 +128,12 @@ impl Sheet {
         for owner in vm.classes.chain(class) {
             let mut methods = manual::methods(vm, owner);
             methods.retain(|entry| seen.insert(entry.name));
-            match vm.classes[owner].name {
-                _ if owner == class => {
-                    self.table("  ", methods.iter().map(|entry| row("", entry)).collect())
-                }
-                _ if owner == ClassId::OBJECT => {
-                    self.list("From Object", methods.iter().map(|it| it.name).collect())
-                }
-                name => self.section(&format!("From {name}"), methods),
+            if owner == class {
+                self.table("  ", methods.iter().map(|entry| row("", entry)).collect());
+            } else if owner == ClassId::OBJECT {
+                self.list("From Object", methods.iter().map(|it| it.name).collect());
+            } else {
+                self.section(&format!("From {}", vm.classes[owner].name), methods);
             }
             let handlers: Vec<_> = manual::handlers(vm, owner)
                 .map(|handler| handler_row(vm, handler))
@@ -162,68 +147,37 @@ impl Sheet {
     }
 
     fn selector(&mut self, vm: &Vm, class: ClassId, selector: Symbol) -> Result<(), Error> {
-        let sides = [class, vm.classes[class].meta];
-        let found = sides
-            .iter()
-            .filter_map(|&side| vm.classes.search(side, selector, None))
-            .next();
-        let mut rows: Vec<_> = (vm
-            .classes
-            .chain(class)
-            .into_iter()
-            .flat_map(|owner| manual::handlers(vm, owner)))
-        .filter(|&(_, message, _)| message == selector.text())
-        .map(|handler| handler_row(vm, handler))
-        .collect();
-        rows.extend(found.map(|(owner, method)| {
+        let chain = vm.classes.chain(class).into_iter();
+        let mut rows: Vec<_> = chain
+            .flat_map(|owner| manual::handlers(vm, owner))
+            .filter(|&(_, message, _)| message == selector.text())
+            .map(|handler| handler_row(vm, handler))
+            .collect();
+        let search = |side| vm.classes.search(side, selector, None);
+        if let Some((owner, method)) = search(class).or_else(|| search(vm.classes[class].meta)) {
+            // A method of the class side is shown under the class's own name.
             let owner = if vm.classes.inherits(class, owner) {
                 owner
             } else {
                 class
             };
-            row(
-                vm.classes[owner].name.text(),
-                &Entry::of(vm, selector, method),
-            )
-        }));
+            let entry = Entry::of(vm, selector, method);
+            rows.push(row(vm.classes[owner].name.text(), &entry));
+        }
         if rows.is_empty() {
-            let error = Error::new(
-                Kind::Undefined,
-                format!("{} has no method `{selector}`", vm.classes[class].name),
-            );
-            return Err(error.suggest(
-                selector.text(),
-                vm.classes.selectors(class).into_iter().map(Symbol::text),
-            ));
+            let message = format!("{} has no method `{selector}`", vm.classes[class].name);
+            let known = vm.classes.selectors(class).into_iter().map(Symbol::text);
+            return Err(Error::new(Kind::Undefined, message).suggest(selector.text(), known));
         }
         self.table("", rows);
         Ok(())
     }
 
-    /// The commands and methods of that name; failing those, the ones whose name or help has the word in it.
+    /// The commands and methods of that name; failing those, the ones that mention the word.
     fn word(&mut self, vm: &Vm, word: &str) -> Result<(), Error> {
-        let mut all: Vec<_> = manual::commands(vm, vm.namespace())
-            .into_iter()
-            .map(|entry| ("", entry))
-            .collect();
-        for class in manual::classes(vm) {
-            let inherits_side = vm.classes[class]
-                .parent
-                .is_some_and(|it| vm.classes[it].meta == vm.classes[class].meta);
-            let side = manual::class_side(vm, class)
-                .into_iter()
-                .filter(|_| !inherits_side);
-            all.extend(
-                manual::methods(vm, class)
-                    .into_iter()
-                    .chain(side)
-                    .map(|it| (vm.classes[class].name.text(), it)),
-            );
-        }
-        let (is_known, sought) = (
-            all.iter().any(|(_, entry)| entry.name == word),
-            word.to_lowercase(),
-        );
+        let all = all_entries(vm);
+        let is_known = all.iter().any(|(_, entry)| entry.name == word);
+        let sought = word.to_lowercase();
         let mentions = |entry: &Entry| {
             format!("{} {}", entry.name, entry.help)
                 .to_lowercase()
@@ -239,21 +193,41 @@ impl Sheet {
         let rows: Vec<_> = found.map(|(owner, entry)| row(owner, entry)).collect();
         if rows.is_empty() {
             let names = all.iter().flat_map(|(owner, entry)| [*owner, entry.name]);
-            return Err(
-                Error::new(Kind::Undefined, format!("there is no help on `{word}`"))
-                    .suggest(word, names),
-            );
+            let message = format!("there is no help on `{word}`");
+            return Err(Error::new(Kind::Undefined, message).suggest(word, names));
         }
         self.table("", rows);
         Ok(())
     }
 }
 
+fn class_names(vm: &Vm) -> Vec<&'static str> {
+    let classes = manual::classes(vm).into_iter();
+    classes.map(|class| vm.classes[class].name.text()).collect()
+}
+
+/// Every command and method, with the name of its class; that is empty for a command.
+fn all_entries(vm: &Vm) -> Vec<(&'static str, Entry)> {
+    let commands = manual::commands(vm, vm.namespace());
+    let mut all: Vec<_> = commands.into_iter().map(|entry| ("", entry)).collect();
+    for class in manual::classes(vm) {
+        let mut entries = manual::methods(vm, class);
+        let inherits_class_side = vm.classes[class]
+            .parent
+            .is_some_and(|parent| vm.classes[parent].meta == vm.classes[class].meta);
+        if !inherits_class_side {
+            entries.extend(manual::class_side(vm, class));
+        }
+        let name = vm.classes[class].name.text();
+        all.extend(entries.into_iter().map(|entry| (name, entry)));
+    }
+    all
+}
+
+/// A usage and its help.
 fn row(owner: &str, entry: &Entry) -> (String, String) {
-    (
-        format!("{owner} {}", entry.usage()).trim_start().to_owned(),
-        entry.help.clone(),
-    )
+    let usage = format!("{owner} {}", entry.usage());
+    (usage.trim_start().to_owned(), entry.help.clone())
 }
 
 fn handler_row(vm: &Vm, (state, message, method): (&str, &str, Method)) -> (String, String) {
@@ -262,18 +236,13 @@ fn handler_row(vm: &Vm, (state, message, method): (&str, &str, Method)) -> (Stri
     } else {
         format!("{state}:")
     };
-    match method.description() {
-        Some(facts) => (
-            format!("{lead} {} {message}", facts.name)
-                .trim_start()
-                .to_owned(),
-            String::new(),
-        ),
-        None => row(
-            &format!("{lead} on"),
-            &Entry::of(vm, Symbol::new(message), method),
-        ),
+    // `ignore` and `defer` leave a native in the handler's place.
+    if let Some(description) = method.description() {
+        let usage = format!("{lead} {} {message}", description.name);
+        return (usage.trim_start().to_owned(), String::new());
     }
+    let entry = Entry::of(vm, Symbol::new(message), method);
+    row(&format!("{lead} on"), &entry)
 }
 
 fn help(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
@@ -287,18 +256,16 @@ fn help(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
         }
         _ => None,
     };
-    let named = |name| {
-        vm.names
+    let subject = match word {
+        Some(name) => vm
+            .names
             .object(vm.namespace(), name)
-            .or_else(|| vm.names.object(Namespace::LIBRARY, name))
+            .or_else(|| vm.names.object(Namespace::LIBRARY, name)),
+        None => operands.first().copied(),
     };
-    let subject = word.map_or(operands.first().copied(), named);
-    let class = subject.map(|it| {
-        if let Value::Class(class) = it {
-            class
-        } else {
-            vm.class_of(it)
-        }
+    let class = subject.map(|subject| match subject {
+        Value::Class(class) => class,
+        _ => vm.class_of(subject),
     });
     match (class, word.map(Symbol::text), operands.get(1)) {
         (Some(class), _, Some(&selector)) => {
@@ -307,22 +274,16 @@ fn help(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
         }
         (Some(class), ..) => sheet.class(vm, class),
         (_, Some(word), Some(_)) => {
-            let classes = manual::classes(vm)
-                .into_iter()
-                .map(|class| vm.classes[class].name.text());
-            return Err(
-                Error::new(Kind::Undefined, format!("there is no class `{word}`"))
-                    .suggest(word, classes)
-                    .into(),
-            );
+            let error = Error::new(Kind::Undefined, format!("there is no class `{word}`"));
+            return Err(error.suggest(word, class_names(vm)).into());
         }
-        (_, Some("-markdown"), _) => sheet
-            .lines
-            .push(manual::reference(vm, vm.namespace()).trim_end().to_owned()),
+        (_, Some("-markdown"), _) => {
+            let page = reference(vm, vm.namespace());
+            sheet.lines.push(page.trim_end().to_owned());
+        }
         (_, Some(word), _) => sheet.word(vm, word)?,
         _ => sheet.overview(vm),
     }
-    vm.output
-        .styled(&sheet.lines.join("\n"))
-        .map(|()| Value::Nil)
+    vm.output.styled(&sheet.lines.join("\n"))?;
+    Ok(Value::Nil)
 }

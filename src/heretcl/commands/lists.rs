@@ -1,4 +1,6 @@
-//! Commands that read lists and hashes, which are Arrays and Dicts. Text is read as a list where one is wanted.
+//! Commands that read lists and hashes, which are Arrays and Dicts.
+//!
+//! Text is read as a list where one is wanted.
 
 use compact_str::CompactString;
 
@@ -109,24 +111,26 @@ pub fn value_under<D: Dialect>(vm: &mut Vm, dict: Value, key: Value) -> Outcome<
 }
 
 fn llen<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    Ok(Value::size(match operands[0] {
-        Value::Dict(table) => 2 * vm.heap.entries(table).len(),
-        list => D::list(vm, list).map(|list| vm.heap.items(list).len())?,
-    }))
+    if let Value::Dict(table) = operands[0] {
+        return Ok(Value::size(2 * vm.heap.entries(table).len()));
+    }
+    let list = D::list(vm, operands[0])?;
+    Ok(Value::size(vm.heap.items(list).len()))
 }
 
 fn lindex<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    operands[1..].iter().try_fold(operands[0], |list, &index| {
-        Ok(element_at::<D>(vm, list, index)?.unwrap_or_else(D::nothing))
-    })
+    let mut element = operands[0];
+    for &index in &operands[1..] {
+        element = element_at::<D>(vm, element, index)?.unwrap_or_else(D::nothing);
+    }
+    Ok(element)
 }
 
 fn lrange<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let list = D::list(vm, operands[0])?;
     let places = D::elements(vm, operands[1], operands[2], vm.heap.items(list).len())?;
-    Ok(vm
-        .heap
-        .array(Items::from_slice(&vm.heap.items(list)[places])))
+    let items = Items::from_slice(&vm.heap.items(list)[places]);
+    Ok(vm.heap.array(items))
 }
 
 /// Runs `work` with the value as a list that is held.
@@ -145,7 +149,8 @@ pub fn with_list<D: Dialect, T>(
 /// The text of each element.
 pub fn texts<D: Dialect>(vm: &mut Vm, list: Value) -> Outcome<Vec<CompactString>> {
     with_list::<D, _>(vm, list, |vm, list| {
-        let (mut texts, mut bytes) = (Vec::new(), 0);
+        let mut texts = Vec::new();
+        let mut bytes = 0;
         while let Some(&item) = vm.heap.items(list).get(texts.len()) {
             let text = D::text(vm, item)?;
             bytes += text.len();
@@ -157,13 +162,17 @@ pub fn texts<D: Dialect>(vm: &mut Vm, list: Value) -> Outcome<Vec<CompactString>
 }
 
 fn join<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let separator = operands
-        .get(1)
-        .map_or(Ok(" ".into()), |&separator| D::text(vm, separator))?;
+    let separator = match operands.get(1) {
+        Some(&separator) => D::text(vm, separator)?,
+        None => " ".into(),
+    };
     with_list::<D, _>(vm, operands[0], |vm, list| {
-        let (mut text, mut place) = (CompactString::default(), 0);
+        let mut text = CompactString::default();
+        let mut place = 0;
         while let Some(&item) = vm.heap.items(list).get(place) {
-            text.push_str(if place > 0 { &separator } else { "" });
+            if place > 0 {
+                text.push_str(&separator);
+            }
             D::write(vm, item, &mut text)?;
             vm.check_memory(text.len())?;
             place += 1;
@@ -175,14 +184,17 @@ fn join<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value>
 fn split<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let separator = operands.get(1).copied().unwrap_or(Value::char(' '));
     vm.holding(|vm| {
-        let text = D::as_text(vm, operands[0]).map(|text| vm.hold(text))?;
-        let separator = D::as_text(vm, separator).map(|text| vm.hold(text))?;
+        let text = D::as_text(vm, operands[0])?;
+        vm.hold(text);
+        let separator = D::as_text(vm, separator)?;
+        vm.hold(separator);
         string::split(vm, text, &[separator])
     })
 }
 
 fn sort<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let (mut by, mut command) = (CompactString::default(), None);
+    let mut by = CompactString::default();
+    let mut command = None;
     for option in operands[1..].chunks(2) {
         let wanted = |vm: &Vm| {
             operand::wanted(
@@ -201,19 +213,23 @@ fn sort<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value>
         }
     }
     with_list::<D, _>(vm, operands[0], |vm, list| match command {
-        Some(command) => {
-            let mut items = vm.heap.items(list).to_vec();
-            items.iter().for_each(|&item| _ = vm.hold(item));
-            // Only a negative answer moves an element, so a command that always answers 1 keeps the order.
-            merge_sort(&mut items, |earlier, later| {
-                let order = D::call(vm, command, &[later, earlier])?;
-                Ok(D::float(vm, order)? < 0.0)
-            })?;
-            Ok(vm.heap.array(items))
-        }
+        Some(command) => sort_by_command::<D>(vm, list, command),
         None if by == "string" => sort_as_text::<D>(vm, list),
         None => D::sort(vm, list, by == "int"),
     })
+}
+
+fn sort_by_command<D: Dialect>(vm: &mut Vm, list: Handle<Array>, command: Value) -> Outcome<Value> {
+    let mut items = vm.heap.items(list).to_vec();
+    for &item in &items {
+        vm.hold(item);
+    }
+    // Only a negative answer moves an element, so a command that always answers 1 keeps the order.
+    merge_sort(&mut items, |earlier, later| {
+        let order = D::call(vm, command, &[later, earlier])?;
+        Ok(D::float(vm, order)? < 0.0)
+    })?;
+    Ok(vm.heap.array(items))
 }
 
 pub fn sort_as_text<D: Dialect>(vm: &mut Vm, list: Handle<Array>) -> Outcome<Value> {
@@ -223,9 +239,8 @@ pub fn sort_as_text<D: Dialect>(vm: &mut Vm, list: Handle<Array>) -> Outcome<Val
         .zip(vm.heap.items(list).iter().copied())
         .collect();
     pairs.sort_by(|one, other| one.0.cmp(&other.0));
-    Ok(vm
-        .heap
-        .array(pairs.into_iter().map(|(_, item)| item).collect::<Items>()))
+    let items: Items = pairs.into_iter().map(|(_, item)| item).collect();
+    Ok(vm.heap.array(items))
 }
 
 /// The first elements that pass `test`, and at most `most` of them.
@@ -236,8 +251,11 @@ pub fn select<D: Dialect>(
     mut test: impl FnMut(&mut Vm, Value) -> Outcome<bool>,
 ) -> Outcome<Value> {
     with_list::<D, _>(vm, list, |vm, list| {
-        let (mut kept, mut place) = (Items::new(), 0);
-        while let Some(&item) = vm.heap.items(list).get(place).filter(|_| kept.len() < most) {
+        let mut kept = Items::new();
+        let mut place = 0;
+        while kept.len() < most
+            && let Some(&item) = vm.heap.items(list).get(place)
+        {
             vm.hold(item);
             if test(vm, item)? {
                 kept.push(item);
@@ -249,7 +267,9 @@ pub fn select<D: Dialect>(
 }
 
 fn read_selection(vm: &mut Vm, stream: &mut Stream, most: usize) -> Outcome<Value> {
-    let (list, name, test) = (stream.next(vm)?, stream.variable(vm)?, stream.source(vm)?);
+    let list = stream.next(vm)?;
+    let name = stream.variable(vm)?;
+    let test = stream.source(vm)?;
     stream.end(vm)?;
     select::<HereTcl>(vm, list, most, |vm, item| {
         vm.set_variable(name, item)?;

@@ -1,4 +1,4 @@
-//! The commands: Hecl's, with HereTcl's words, truth, arithmetic and errors, and a few of HereTcl's own.
+//! The commands: Hecl's, with HereTcl's words, truth, arithmetic and errors, and a few of its own.
 //!
 //! Those that Hecl has too are written once, for a [`Dialect`].
 
@@ -9,6 +9,7 @@ mod heap;
 mod help;
 pub mod lists;
 mod numbers;
+mod positions;
 mod scripts;
 pub mod system;
 pub mod text;
@@ -67,11 +68,12 @@ pub fn install(vm: &mut Vm) -> Outcome<()> {
     for natives in Commands::<HereTcl>::SHARED.into_iter().chain(own) {
         define_commands(vm, natives)?;
     }
-    PRIVATE
-        .iter()
-        .for_each(|native| vm.names.keep_private(Symbol::new(native.description.name)));
+    for native in PRIVATE {
+        vm.names.keep_private(Symbol::new(native.description.name));
+    }
     let pi = vm.names.slot(Namespace::LIBRARY, symbol!("pi"));
-    Ok(vm.set_global(pi, Value::float(std::f64::consts::PI))?)
+    vm.set_global(pi, Value::float(std::f64::consts::PI))?;
+    Ok(())
 }
 
 fn related(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {

@@ -1,4 +1,6 @@
-//! Commands for numbers and truth, in prefix form. HereTcl's calculate as its selectors do, so Hecl shares only a few.
+//! Commands for numbers and truth, in prefix form.
+//!
+//! HereTcl's calculate as its selectors do, so Hecl shares only a few.
 
 use std::cmp::Ordering;
 
@@ -179,18 +181,14 @@ type Combine = fn(&mut Vm, Value, &[Value]) -> Outcome<Value>;
 
 /// Given a name in place of a number, it changes that variable, as `incr` does.
 fn step(vm: &mut Vm, operands: &[Value], combine: Combine) -> Outcome<Value> {
-    let name = vm
-        .heap
-        .text(operands[0])
-        .map(|name| variable_name(Symbol::new(name)));
-    let old = name.map_or(Ok(operands[0]), |name| vm.variable(name))?;
-    let new = fold(
-        vm,
-        0,
-        &[old, operands.get(1).copied().unwrap_or(Value::Integer(1))],
-        combine,
-    )?;
-    name.map(|name| vm.set_variable(name, new)).transpose()?;
+    let amount = operands.get(1).copied().unwrap_or(Value::Integer(1));
+    let Some(name) = vm.heap.text(operands[0]) else {
+        return fold(vm, 0, &[operands[0], amount], combine);
+    };
+    let name = variable_name(Symbol::new(name));
+    let old = vm.variable(name)?;
+    let new = fold(vm, 0, &[old, amount], combine)?;
+    vm.set_variable(name, new)?;
     Ok(new)
 }
 
@@ -202,21 +200,20 @@ fn fold(vm: &mut Vm, unit: i64, operands: &[Value], combine: Combine) -> Outcome
     {
         return Err(operand::wanted(vm, "a number", odd).into());
     }
-    let (first, rest) = if let [first, rest @ ..] = operands
-        && !rest.is_empty()
-    {
-        (*first, rest)
-    } else {
-        (Value::Integer(unit), operands)
+    let (mut result, rest) = match operands {
+        [first, rest @ ..] if !rest.is_empty() => (*first, rest),
+        _ => (Value::Integer(unit), operands),
     };
-    rest.iter()
-        .try_fold(first, |so_far, &next| combine(vm, so_far, &[next]))
+    for &next in rest {
+        result = combine(vm, result, &[next])?;
+    }
+    Ok(result)
 }
 
 fn random(vm: &mut Vm, _: Value, _: &[Value]) -> Outcome<Value> {
     vm.check_unrepeatable("`random`")
         .map_err(|error| error.help("`choose` tries each element in turn".to_owned()))?;
-    Ok(Value::float(
-        (vm.random.next_u64() >> 11) as f64 / (1u64 << 53) as f64,
-    ))
+    // A Float has 53 bits of precision.
+    let bits = vm.random.next_u64() >> 11;
+    Ok(Value::float(bits as f64 / (1u64 << 53) as f64))
 }

@@ -4,12 +4,12 @@ use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use crate::heretcl::stream::source_of;
-use crate::heretcl::word::{Word, WordKind};
+use crate::heretcl::word::{Braced, Word};
 use crate::heretcl::{Form, LANGUAGE, Stream, data, evaluate, read, reader, substitute, trace};
 use crate::library::{language, operand, show};
 use crate::object::{Context, Symbol, Value};
 use crate::source::{Error, Kind, Source};
-use crate::vm::{Method, Native, Outcome, Unwind, Vm};
+use crate::vm::{Method, Native, Outcome, Vm};
 
 pub static SCRIPTS: &[Native] = &[
     Native::new(
@@ -106,11 +106,8 @@ pub fn eval(vm: &mut Vm, script: Value) -> Outcome<Value> {
         }
         _ => {
             let source = source_of(vm, script)?;
-            let result = source
-                .script()
-                .map_err(Unwind::from)
-                .and_then(|script| evaluate::run_script(vm, script, false));
-            // Text that was put together at run time has no file, so its error also needs the place of the `eval`.
+            let result = run_text(vm, &source);
+            // Text made at run time has no file, so its error also needs the place of the `eval`.
             if data::written_as(vm, script).is_some() {
                 result
             } else {
@@ -120,6 +117,11 @@ pub fn eval(vm: &mut Vm, script: Value) -> Outcome<Value> {
     }
 }
 
+fn run_text(vm: &mut Vm, text: &Braced) -> Outcome<Value> {
+    evaluate::run_script(vm, text.script()?, false)
+}
+
+/// Adds `name` to the calls that an error has left.
 fn leaving<T>(result: Outcome<T>, name: &str) -> Outcome<T> {
     result.map_err(|unwind| {
         unwind.map(|mut error| {
@@ -134,16 +136,14 @@ fn eval_values(vm: &mut Vm, words: &[Value]) -> Outcome<Value> {
         return Ok(Value::Nil);
     };
     let name = vm.heap.text(first).map(Symbol::new);
-    if let Some((name, command)) =
-        name.and_then(|name| Some((name, vm.names.command(vm.namespace(), name)?)))
+    if let Some(name) = name
+        && let Some(command) = vm.names.command(vm.namespace(), name)
     {
         return evaluate::run_with_values(vm, name, command, rest);
     }
     vm.holding(|vm| {
-        let head = vm.hold(
-            name.and_then(|name| vm.names.object(vm.namespace(), name))
-                .unwrap_or(first),
-        );
+        let named = name.and_then(|name| vm.names.object(vm.namespace(), name));
+        let head = vm.hold(named.unwrap_or(first));
         let mut stream = Stream::of_values(vm, rest);
         evaluate::finish(vm, head, &mut stream)
     })
@@ -167,30 +167,31 @@ pub fn context_at_level(vm: &mut Vm, level: i64) -> Outcome<Context> {
     } else {
         callers.iter().nth_back(distance)
     };
-    Ok(*found.ok_or_else(|| {
-        Error::new(
-            Kind::Index,
-            format!("`upeval` finds no caller at level {level}"),
-        )
-    })?)
+    let Some(&context) = found else {
+        let message = format!("`upeval` finds no caller at level {level}");
+        return Err(Error::new(Kind::Index, message).into());
+    };
+    Ok(context)
 }
 
 fn upeval(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let (level, script) = if let [level, script] = *operands {
-        (operand::integer(vm, level)?, script)
-    } else {
-        (-1, operands[0])
+    let (level, script) = match *operands {
+        [level, script] => (operand::integer(vm, level)?, script),
+        _ => (-1, operands[0]),
     };
     let context = context_at_level(vm, level)?;
     let result = vm.in_context(context, |vm| eval(vm, script));
     // As in Hecl, a `return` in the script ends the proc that called `upeval`.
-    vm.returned(&result, context)
-        .map_or(result, |value| Err(vm.leave(value)))
+    match vm.returned(&result, context) {
+        Some(value) => Err(vm.leave(value)),
+        None => result,
+    }
 }
 
 fn print(vm: &mut Vm, value: Value) -> Outcome<Value> {
     let text = show(vm, value)?;
-    vm.output.line(&text).map(|()| Value::Nil)
+    vm.output.line(&text)?;
+    Ok(Value::Nil)
 }
 
 fn rep(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
@@ -212,12 +213,11 @@ fn repl(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
 
 fn time(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     vm.check_unrepeatable("the clock")?;
-    let (count, start) = (
-        operands
-            .get(1)
-            .map_or(Ok(1), |&count| operand::integer(vm, count))?,
-        Instant::now(),
-    );
+    let count = match operands.get(1) {
+        Some(&count) => operand::integer(vm, count)?,
+        None => 1,
+    };
+    let start = Instant::now();
     for _ in 0..count {
         vm.tick()?;
         eval(vm, operands[0])?;
@@ -228,18 +228,13 @@ fn time(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
 fn traced(vm: &mut Vm, _: Value, stream: &mut Stream) -> Outcome<Value> {
     let source = stream.source(vm)?;
     stream.end(vm)?;
-    trace::traced(vm, |vm| evaluate::run_script(vm, source.script()?, false))
+    trace::traced(vm, |vm| run_text(vm, &source))
 }
 
 /// Takes a path, and finds it in the working folder or beside the file that the line is in.
 fn locate(vm: &mut Vm, stream: &mut Stream, beside_first: bool) -> Outcome<PathBuf> {
-    let is_bare = matches!(
-        stream.words().first(),
-        Some(Word {
-            kind: WordKind::Bare(_),
-            ..
-        })
-    ) && stream.pushed.is_empty();
+    let next = stream.words().first();
+    let is_bare = stream.pushed.is_empty() && next.is_some_and(|word| word.bare().is_some());
     let value = if is_bare {
         Value::Symbol(stream.name(vm)?)
     } else {
@@ -262,25 +257,35 @@ fn locate(vm: &mut Vm, stream: &mut Stream, beside_first: bool) -> Outcome<PathB
 
 fn source(vm: &mut Vm, stream: &mut Stream, beside_first: bool) -> Outcome<Value> {
     let path = locate(vm, stream, beside_first)?;
-    let (text, language) = (language::load(vm, &path)?, language::of_file(vm, &path));
+    let text = language::load(vm, &path)?;
+    let language = language::of_file(vm, &path);
     if *language != LANGUAGE {
-        // A guest cannot run among this language's variables, but its functions can become commands here.
-        for (name, export) in leaving((language.export)(vm, &text), "a sourced file")? {
-            match export {
-                Method::Variable(slot) if !vm.names[slot].variable.is_placeholder() => {
-                    vm.set_variable(name, vm.names[slot].variable)?
-                }
-                _ => vm.define_command(vm.namespace(), name, Some(export))?,
-            }
-        }
+        let exports = leaving((language.export)(vm, &text), "a sourced file")?;
+        adopt(vm, exports)?;
         return Ok(Value::Nil);
     }
-    let (context, script) = (vm.context(), read(&text));
-    let result = script
-        .map_err(Unwind::from)
-        .and_then(|script| evaluate::run_script(vm, &script, false));
-    vm.returned(&result, context)
-        .map_or_else(|| leaving(result, "a sourced file"), Ok)
+    let context = vm.context();
+    let result = match read(&text) {
+        Ok(script) => evaluate::run_script(vm, &script, false),
+        Err(error) => Err(error.into()),
+    };
+    match vm.returned(&result, context) {
+        Some(value) => Ok(value),
+        None => leaving(result, "a sourced file"),
+    }
+}
+
+/// A guest cannot run among this language's variables, but its functions can become commands here.
+fn adopt(vm: &mut Vm, exports: language::Exports) -> Outcome<()> {
+    for (name, export) in exports {
+        match export {
+            Method::Variable(slot) if !vm.names[slot].variable.is_placeholder() => {
+                vm.set_variable(name, vm.names[slot].variable)?
+            }
+            _ => vm.define_command(vm.namespace(), name, Some(export))?,
+        }
+    }
+    Ok(())
 }
 
 fn import(vm: &mut Vm, _: Value, stream: &mut Stream) -> Outcome<Value> {

@@ -72,35 +72,43 @@ impl<D: Dialect> Commands<D> {
 }
 
 pub fn puts<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let text = operands
-        .first()
-        .map_or(Ok("".into()), |&value| D::text(vm, value))?;
-    vm.output.line(&text).map(|()| D::nothing())
+    let text = match operands.first() {
+        Some(&value) => D::text(vm, value)?,
+        None => "".into(),
+    };
+    vm.output.line(&text)?;
+    Ok(D::nothing())
 }
 
 fn throw(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    if let (Some(Object::Error(error)), [_]) = (vm.heap.as_object(operands[0]), operands) {
+    if operands.len() == 1
+        && let Some(Object::Error(error)) = vm.heap.as_object(operands[0])
+    {
         return Err(error.clone().into());
     }
     let kind = show(vm, operands[0])?;
-    let message = operands
-        .get(1)
-        .map_or(Ok(kind.clone()), |&message| show(vm, message))?;
+    let message = match operands.get(1) {
+        Some(&message) => show(vm, message)?,
+        None => kind.clone(),
+    };
     Err(Error::new(Kind::Thrown(kind.into()), message).into())
 }
 
 fn exit<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     vm.check_unrepeatable("`exit`")?;
-    let status = operands
-        .first()
-        .map_or(Ok(0), |&status| D::integer(vm, status))?;
-    Err(Unwind::Exit(u8::try_from(status).map_err(|_| {
-        operand::wanted(vm, "a status from 0 to 255", operands[0])
-    })?))
+    let status = match operands.first() {
+        Some(&status) => D::integer(vm, status)?,
+        None => 0,
+    };
+    match u8::try_from(status) {
+        Ok(status) => Err(Unwind::Exit(status)),
+        Err(_) => Err(operand::wanted(vm, "a status from 0 to 255", operands[0]).into()),
+    }
 }
 
 fn command<D: Dialect>(vm: &mut Vm, name: Value) -> Outcome<(Symbol, Method)> {
-    let (name, namespace) = (operand::name(vm, name)?, vm.namespace());
+    let name = operand::name(vm, name)?;
+    let namespace = vm.namespace();
     let found = vm
         .names
         .find(namespace, name)
@@ -132,12 +140,11 @@ pub fn intro<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<V
                 .map(|(_, name)| name.name)
                 .collect();
             names.sort_by_key(|name| name.text());
-            Ok(vm
-                .heap
-                .array(names.into_iter().map(Value::word).collect::<Items>()))
+            let items: Items = names.into_iter().map(Value::word).collect();
+            Ok(vm.heap.array(items))
         }
         (Some("proccode"), Some(&name)) => {
-            let Method::Function(function) = command::<D>(vm, name)?.1 else {
+            let (_, Method::Function(function)) = command::<D>(vm, name)? else {
                 return Ok(D::nothing());
             };
             let text = vm.function(function).definition.span.clone();

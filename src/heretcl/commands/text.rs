@@ -4,9 +4,10 @@ use compact_str::CompactString;
 
 use super::dialect::{Commands, Dialect};
 use super::lists::texts;
+use super::positions::{count, length, letters, locate};
 use crate::library::{operand, string};
 use crate::object::Value;
-use crate::vm::{Extension, Native, Outcome, Vm};
+use crate::vm::{Native, Outcome, Vm};
 
 impl<D: Dialect> Commands<D> {
     pub const TEXT: &[Native] = &[
@@ -121,96 +122,6 @@ impl<D: Dialect> Commands<D> {
     ];
 }
 
-fn letters(vm: &Vm, text: Value) -> &str {
-    vm.heap.text(text).unwrap_or_default()
-}
-
-/// A text as UTF-16: how many units it has, and the place in it that was last asked for.
-#[derive(Clone, Copy)]
-struct Measure {
-    text: Value,
-    units: usize,
-    bookmark: Place,
-}
-
-#[derive(Clone, Copy, Default)]
-struct Place {
-    position: usize,
-    byte: usize,
-}
-
-/// A loop tends to move through one text.
-#[derive(Clone, Default)]
-struct LastMeasured(Option<Measure>);
-
-impl Extension for LastMeasured {}
-
-/// None if the language's positions in this text are the heap's, which count characters.
-fn measure<D: Dialect>(vm: &mut Vm, text: Value) -> Option<Measure> {
-    if !D::COUNTS_UTF16 || letters(vm, text).len() == vm.heap.characters(text) {
-        return None;
-    }
-    let known = vm
-        .extensions
-        .get::<LastMeasured>()
-        .0
-        .filter(|last| last.text == text);
-    let measure = known.unwrap_or_else(|| Measure {
-        text,
-        units: count::<D>(letters(vm, text)),
-        bookmark: Place::default(),
-    });
-    vm.extensions.get::<LastMeasured>().0 = Some(measure);
-    (measure.units != vm.heap.characters(text)).then_some(measure)
-}
-
-fn count<D: Dialect>(letters: &str) -> usize {
-    if D::COUNTS_UTF16 {
-        letters.encode_utf16().count()
-    } else {
-        letters.chars().count()
-    }
-}
-
-fn length<D: Dialect>(vm: &mut Vm, text: Value) -> usize {
-    measure::<D>(vm, text).map_or_else(|| vm.heap.characters(text), |measure| measure.units)
-}
-
-/// Where a position starts. The second half of a UTF-16 pair starts where the pair ends.
-fn locate<D: Dialect>(vm: &mut Vm, text: Value, position: usize) -> Place {
-    let Some(measure) = measure::<D>(vm, text) else {
-        return Place {
-            position,
-            byte: vm.heap.offset(text, position),
-        };
-    };
-    let letters = letters(vm, text);
-    let mut place = Some(measure.bookmark)
-        .filter(|mark| mark.position.abs_diff(position) < position)
-        .unwrap_or_default();
-    while place.position > position
-        && let Some(letter) = letters[..place.byte].chars().next_back()
-    {
-        place = Place {
-            position: place.position - letter.len_utf16(),
-            byte: place.byte - letter.len_utf8(),
-        };
-    }
-    while place.position < position
-        && let Some(letter) = letters[place.byte..].chars().next()
-    {
-        place = Place {
-            position: place.position + letter.len_utf16(),
-            byte: place.byte + letter.len_utf8(),
-        };
-    }
-    vm.extensions.get::<LastMeasured>().0 = Some(Measure {
-        bookmark: place,
-        ..measure
-    });
-    place
-}
-
 fn same_text<D: Dialect>(vm: &mut Vm, one: Value, other: Value) -> Outcome<bool> {
     match (vm.heap.text(one), vm.heap.text(other)) {
         (Some(one), Some(other)) => Ok(one == other),
@@ -219,7 +130,8 @@ fn same_text<D: Dialect>(vm: &mut Vm, one: Value, other: Value) -> Outcome<bool>
 }
 
 fn compare<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let (one, other) = (D::text(vm, operands[0])?, D::text(vm, operands[1])?);
+    let one = D::text(vm, operands[0])?;
+    let other = D::text(vm, operands[1])?;
     let unequal = one
         .chars()
         .zip(other.chars())
@@ -231,43 +143,46 @@ fn compare<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Val
 }
 
 fn strlen<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    D::as_text(vm, operands[0]).map(|text| Value::size(length::<D>(vm, text)))
+    let text = D::as_text(vm, operands[0])?;
+    Ok(Value::size(length::<D>(vm, text)))
 }
 
 pub fn strindex<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let text = D::as_text(vm, operands[0])?;
     let size = length::<D>(vm, text);
     let place = D::character(vm, operands[1], size)?;
-    let [start, end] = [place, place + 1].map(|place| locate::<D>(vm, text, place.min(size)).byte);
-    Ok(letters(vm, text)[start..end]
-        .chars()
-        .next()
-        .map_or_else(D::nothing, Value::char))
+    let start = locate::<D>(vm, text, place.min(size)).byte;
+    let end = locate::<D>(vm, text, (place + 1).min(size)).byte;
+    let letter = letters(vm, text)[start..end].chars().next();
+    Ok(letter.map_or_else(D::nothing, Value::char))
 }
 
 fn strrange<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let text = D::as_text(vm, operands[0])?;
     let size = length::<D>(vm, text);
     let places = D::characters(vm, operands[1], operands[2], size)?;
-    let [start, end] = [places.start, places.end].map(|place| locate::<D>(vm, text, place).byte);
-    Ok(vm
-        .heap
-        .string(CompactString::new(&letters(vm, text)[start..end])))
+    let start = locate::<D>(vm, text, places.start).byte;
+    let end = locate::<D>(vm, text, places.end).byte;
+    let part = CompactString::new(&letters(vm, text)[start..end]);
+    Ok(vm.heap.string(part))
 }
 
 fn repeat<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let (count, text) = (D::integer(vm, operands[1])?, D::as_text(vm, operands[0])?);
+    let count = D::integer(vm, operands[1])?;
+    let text = D::as_text(vm, operands[0])?;
     string::repeat(vm, text, &[Value::Integer(count)])
 }
 
 const NOT_FOUND: Value = Value::Integer(-1);
 
 fn strfind<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let (sought, text) = (D::text(vm, operands[0])?, D::as_text(vm, operands[1])?);
+    let sought = D::text(vm, operands[0])?;
+    let text = D::as_text(vm, operands[1])?;
     let size = length::<D>(vm, text);
-    let from = operands
-        .get(2)
-        .map_or(Ok(0), |&from| D::position(vm, from, size))?;
+    let from = match operands.get(2) {
+        Some(&from) => D::position(vm, from, size)?,
+        None => 0,
+    };
     if from > size as i64 {
         return Ok(NOT_FOUND);
     }
@@ -279,11 +194,13 @@ fn strfind<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Val
 }
 
 fn strlast<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let (sought, text) = (D::text(vm, operands[0])?, D::as_text(vm, operands[1])?);
+    let sought = D::text(vm, operands[0])?;
+    let text = D::as_text(vm, operands[1])?;
     let size = length::<D>(vm, text);
-    let from = operands
-        .get(2)
-        .map_or(Ok(size as i64), |&from| D::position(vm, from, size))?;
+    let from = match operands.get(2) {
+        Some(&from) => D::position(vm, from, size)?,
+        None => size as i64,
+    };
     let Ok(from) = usize::try_from(from.min(size as i64)) else {
         return Ok(NOT_FOUND);
     };
@@ -301,24 +218,22 @@ fn strlast<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Val
 
 fn trim<D: Dialect>(vm: &mut Vm, operands: &[Value], start: bool, end: bool) -> Outcome<Value> {
     let whole = D::text(vm, operands[0])?;
-    let blanks = || Ok([" ", "\t", "\n", "\r"].map(CompactString::new).into());
-    let unwanted = operands
-        .get(1)
-        .map_or_else(blanks, |&list| texts::<D>(vm, list))?;
-    let (mut text, unwanted) = (
-        whole.as_str(),
-        unwanted.iter().filter(|piece| !piece.is_empty()),
-    );
+    let mut unwanted = match operands.get(1) {
+        Some(&list) => texts::<D>(vm, list)?,
+        None => [" ", "\t", "\n", "\r"].map(CompactString::new).into(),
+    };
+    unwanted.retain(|piece| !piece.is_empty());
+    let mut text = whole.as_str();
     while start
         && let Some(rest) = unwanted
-            .clone()
+            .iter()
             .find_map(|piece| text.strip_prefix(piece.as_str()))
     {
         text = rest;
     }
     while end
         && let Some(rest) = unwanted
-            .clone()
+            .iter()
             .find_map(|piece| text.strip_suffix(piece.as_str()))
     {
         text = rest;
@@ -331,10 +246,12 @@ fn replace<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Val
         return Err(operand::wanted(vm, "a list of two", operands[0]).into());
     };
     vm.holding(|vm| {
-        let pair = [old, new]
-            .map(|text| vm.heap.string(text.clone()))
-            .map(|text| vm.hold(text));
-        let text = D::as_text(vm, operands[1]).map(|text| vm.hold(text))?;
-        string::replace(vm, text, &pair)
+        let old = vm.heap.string(old.clone());
+        vm.hold(old);
+        let new = vm.heap.string(new.clone());
+        vm.hold(new);
+        let text = D::as_text(vm, operands[1])?;
+        vm.hold(text);
+        string::replace(vm, text, &[old, new])
     })
 }

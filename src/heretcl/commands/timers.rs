@@ -1,4 +1,6 @@
-//! `after` and its kin: scripts that run later, at top level, while other code waits. Machines have timers of their own.
+//! `after` and its kin: scripts that run later, at top level, while other code waits.
+//!
+//! Machines have timers of their own.
 
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
@@ -7,12 +9,12 @@ use compact_str::CompactString;
 
 use super::dialect::{Commands, Dialect};
 use crate::library::operand;
-use crate::object::{Context, Marker, Namespace, Value, symbol};
+use crate::object::{Context, Marker, Namespace, Symbol, Value, symbol};
 use crate::source::{Error, Kind};
 use crate::vm::{Extension, Native, Outcome, Unwind, Vm};
 
 /// A sleep is cut into pieces this long, so that Ctrl-C is noticed.
-const NAP: Duration = Duration::from_millis(25);
+const POLL_INTERVAL: Duration = Duration::from_millis(25);
 /// No delay is longer, so adding one to the clock cannot overflow.
 const LONGEST_DELAY: i64 = 1 << 42;
 
@@ -22,16 +24,33 @@ impl<D: Dialect> Commands<D> {
             "after",
             &["MS", "?SCRIPT?"],
             after::<D>,
-            "Has SCRIPT run once MS have passed and something waits, or itself waits for MS. Also `after idle SCRIPT`, \
-             `after cancel ID` and `after info ?ID?`.",
+            "Has SCRIPT run once MS have passed and something waits, or itself waits for MS. \
+             Also `after idle SCRIPT`, `after cancel ID` and `after info ?ID?`.",
         )
         .named(0),
-        Native::new("twait", &["TOKEN"], twait::<D>, "Runs the scripts of `after` until one calls `tnotify TOKEN`.")
-            .named(0)
-            .quiet(),
-        Native::new("tnotify", &["TOKEN"], tnotify::<D>, "Ends the `twait` for TOKEN.").named(0).quiet(),
-        Native::new("bgerror", &["ERROR"], bgerror::<D>, "Reports the failure of a script of `after`. Redefine it.")
-            .quiet(),
+        Native::new(
+            "twait",
+            &["TOKEN"],
+            twait::<D>,
+            "Runs the scripts of `after` until one calls `tnotify TOKEN`.",
+        )
+        .named(0)
+        .quiet(),
+        Native::new(
+            "tnotify",
+            &["TOKEN"],
+            tnotify::<D>,
+            "Ends the `twait` for TOKEN.",
+        )
+        .named(0)
+        .quiet(),
+        Native::new(
+            "bgerror",
+            &["ERROR"],
+            bgerror::<D>,
+            "Reports the failure of a script of `after`. Redefine it.",
+        )
+        .quiet(),
     ];
 }
 
@@ -41,11 +60,27 @@ enum When {
     Idle,
 }
 
+impl When {
+    fn kind(self) -> Symbol {
+        match self {
+            When::At(_) => symbol!("timer"),
+            When::Idle => symbol!("idle"),
+        }
+    }
+}
+
 #[derive(Clone, Copy)]
 struct Task {
     script: Value,
     namespace: Namespace,
     run: fn(&mut Vm, Value) -> Outcome<()>,
+}
+
+/// A `twait` that has not ended.
+#[derive(Clone)]
+struct Wait {
+    token: CompactString,
+    is_notified: bool,
 }
 
 #[derive(Clone, Default)]
@@ -54,15 +89,15 @@ struct Schedule {
     tasks: BTreeMap<(When, u64), Task>,
     times: BTreeMap<u64, When>,
     last_number: u64,
-    /// The tokens that are being waited for, and whether each has been notified.
-    waits: Vec<(CompactString, bool)>,
+    /// The innermost is last.
+    waits: Vec<Wait>,
 }
 
 impl Extension for Schedule {
     fn mark(&self, marker: &mut Marker) {
-        self.tasks
-            .values()
-            .for_each(|task| marker.value(task.script));
+        for task in self.tasks.values() {
+            marker.value(task.script);
+        }
         marker.bytes += self.tasks.len() * 2 * size_of::<Task>();
     }
 }
@@ -74,19 +109,18 @@ impl Schedule {
     }
 
     fn next_time(&self) -> Option<Instant> {
-        if let (When::At(time), _) = self.tasks.keys().next()? {
-            Some(*time)
-        } else {
-            None
+        match self.tasks.keys().next()? {
+            (When::At(time), _) => Some(*time),
+            (When::Idle, _) => None,
         }
     }
 
     /// The number of the earliest timer that is due by `now`, or else of the oldest idle script.
     fn ready(&self, now: Instant) -> Option<u64> {
         let due = self.tasks.range(..=(When::At(now), u64::MAX));
-        due.chain(self.tasks.range((When::Idle, 0)..))
-            .next()
-            .map(|(&(_, number), _)| number)
+        let idle = self.tasks.range((When::Idle, 0)..);
+        let (&(_, number), _) = due.chain(idle).next()?;
+        Some(number)
     }
 }
 
@@ -101,10 +135,7 @@ fn may_use_timers(vm: &Vm) -> Result<(), Error> {
 }
 
 fn id(when: When, number: u64) -> String {
-    format!(
-        "{}#{number}",
-        if when == When::Idle { "idle" } else { "timer" }
-    )
+    format!("{}#{number}", when.kind())
 }
 
 /// The task that an id names, if it is still to run.
@@ -113,8 +144,13 @@ fn pending<D: Dialect>(vm: &mut Vm, value: Value) -> Outcome<Option<(When, u64)>
     let number = text
         .split_once('#')
         .and_then(|(_, number)| number.parse().ok());
-    let found = number.and_then(|number| Some((*schedule(vm).times.get(&number)?, number)));
-    Ok(found.filter(|&(when, number)| id(when, number) == text))
+    let Some(number) = number else {
+        return Ok(None);
+    };
+    match schedule(vm).times.get(&number) {
+        Some(&when) if id(when, number) == text => Ok(Some((when, number))),
+        _ => Ok(None),
+    }
 }
 
 fn after<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
@@ -122,7 +158,9 @@ fn after<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value
     match (vm.heap.text(operands[0]), operands.get(1).copied()) {
         (Some("idle"), Some(script)) => Ok(add::<D>(vm, When::Idle, script)),
         (Some("cancel"), Some(id)) => {
-            pending::<D>(vm, id)?.and_then(|(_, number)| schedule(vm).remove(number));
+            if let Some((_, number)) = pending::<D>(vm, id)? {
+                schedule(vm).remove(number);
+            }
             Ok(D::nothing())
         }
         (Some("info"), None) => {
@@ -134,24 +172,19 @@ fn after<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value
             Ok(vm.heap.strings(ids))
         }
         (Some("info"), Some(id)) => {
-            let key = pending::<D>(vm, id)?
+            let (when, number) = pending::<D>(vm, id)?
                 .ok_or_else(|| operand::wanted(vm, "the id of a pending script", id))?;
-            let kind = if key.0 == When::Idle {
-                symbol!("idle")
-            } else {
-                symbol!("timer")
-            };
-            let script = schedule(vm).tasks[&key].script;
-            Ok(vm.heap.array([script, Value::Symbol(kind)]))
+            let script = schedule(vm).tasks[&(when, number)].script;
+            Ok(vm.heap.array([script, Value::Symbol(when.kind())]))
         }
         (_, script) => {
-            let delay =
-                Duration::from_millis(D::integer(vm, operands[0])?.clamp(0, LONGEST_DELAY) as u64);
-            let time = Instant::now() + delay;
-            match script {
-                Some(script) => Ok(add::<D>(vm, When::At(time), script)),
-                None => wait(vm, Some(time), |_| false).map(|()| D::nothing()),
+            let delay = D::integer(vm, operands[0])?.clamp(0, LONGEST_DELAY);
+            let time = Instant::now() + Duration::from_millis(delay as u64);
+            if let Some(script) = script {
+                return Ok(add::<D>(vm, When::At(time), script));
             }
+            wait(vm, Some(time), |_| false)?;
+            Ok(D::nothing())
         }
     }
 }
@@ -173,17 +206,15 @@ fn add<D: Dialect>(vm: &mut Vm, when: When, script: Value) -> Value {
 
 /// Runs a scheduled script, and hands its failure to `bgerror`.
 fn run<D: Dialect>(vm: &mut Vm, script: Value) -> Outcome<()> {
-    let error = match D::eval(vm, script)
-        .map_err(|unwind| (matches!(unwind, Unwind::LeaveTop), unwind.stranded()))
-    {
-        Ok(_) | Err((true, _)) => return Ok(()),
-        Err((_, Unwind::Error(error))) => error,
-        Err((_, end)) => return Err(end),
+    let unwind = match D::eval(vm, script) {
+        Ok(_) | Err(Unwind::LeaveTop) => return Ok(()),
+        Err(unwind) => unwind.stranded(),
     };
-    let (caught, handler) = (
-        D::caught(vm, error),
-        vm.names.command(vm.namespace(), symbol!("bgerror")),
-    );
+    let Unwind::Error(error) = unwind else {
+        return Err(unwind);
+    };
+    let caught = D::caught(vm, error);
+    let handler = vm.names.command(vm.namespace(), symbol!("bgerror"));
     vm.hold(caught);
     match handler {
         Some(handler) => vm.invoke(handler, Value::Nil, &[caught]).map(drop),
@@ -205,15 +236,17 @@ fn run_task(vm: &mut Vm, number: u64) -> Outcome<()> {
 
 /// Runs the scripts that are due just now, and the idle ones, but none that those schedule.
 pub fn run_ready_scripts(vm: &mut Vm) -> Outcome<()> {
-    let (now, schedule) = (Instant::now(), schedule(vm));
-    let ready = schedule
+    let now = When::At(Instant::now());
+    let ready: Vec<u64> = schedule(vm)
         .tasks
         .keys()
-        .filter(|(when, _)| *when <= When::At(now) || *when == When::Idle);
-    let numbers: Vec<u64> = ready.map(|&(_, number)| number).collect();
-    numbers
-        .into_iter()
-        .try_for_each(|number| run_task(vm, number))
+        .filter(|&&(when, _)| when <= now || when == When::Idle)
+        .map(|&(_, number)| number)
+        .collect();
+    for number in ready {
+        run_task(vm, number)?;
+    }
+    Ok(())
 }
 
 /// Runs scripts as they come due, until `end` or until `is_over`.
@@ -223,19 +256,19 @@ fn wait(vm: &mut Vm, end: Option<Instant>, is_over: impl Fn(&Schedule) -> bool) 
         let now = Instant::now();
         if end.is_some_and(|end| now >= end) {
             return run_ready_scripts(vm);
-        } else if let Some(number) = schedule(vm).ready(now) {
+        }
+        if let Some(number) = schedule(vm).ready(now) {
             run_task(vm, number)?;
             continue;
         }
-        let Some(next) = schedule(vm).next_time().into_iter().chain(end).min() else {
-            return Err(Error::new(
-                Kind::Limit,
-                "this would wait for ever: no script is left to call `tnotify`",
-            )
-            .into());
+        let times = [schedule(vm).next_time(), end];
+        let Some(next) = times.into_iter().flatten().min() else {
+            let message = "this would wait for ever: no script is left to call `tnotify`";
+            return Err(Error::new(Kind::Limit, message).into());
         };
         vm.output.flush()?;
-        std::thread::sleep(next.saturating_duration_since(now).min(NAP));
+        std::thread::sleep(next.saturating_duration_since(now).min(POLL_INTERVAL));
+        // With no fuel, the next tick looks for Ctrl-C.
         vm.heap.fuel = 0;
     }
     Ok(())
@@ -243,22 +276,24 @@ fn wait(vm: &mut Vm, end: Option<Instant>, is_over: impl Fn(&Schedule) -> bool) 
 
 fn twait<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     may_use_timers(vm)?;
-    let (token, place) = (D::text(vm, operands[0])?, schedule(vm).waits.len());
-    schedule(vm).waits.push((token, false));
-    let result = wait(vm, None, |schedule| schedule.waits[place].1);
+    let token = D::text(vm, operands[0])?;
+    let place = schedule(vm).waits.len();
+    schedule(vm).waits.push(Wait {
+        token,
+        is_notified: false,
+    });
+    let result = wait(vm, None, |schedule| schedule.waits[place].is_notified);
     schedule(vm).waits.pop();
-    result.map(|()| D::nothing())
+    result?;
+    Ok(D::nothing())
 }
 
 fn tnotify<D: Dialect>(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     may_use_timers(vm)?;
     let token = D::text(vm, operands[0])?;
-    if let Some((_, notified)) = schedule(vm)
-        .waits
-        .iter_mut()
-        .rfind(|(awaited, _)| *awaited == token)
-    {
-        *notified = true;
+    let waits = &mut schedule(vm).waits;
+    if let Some(wait) = waits.iter_mut().rfind(|wait| wait.token == token) {
+        wait.is_notified = true;
         return Ok(D::nothing());
     }
     let error = Error::new(

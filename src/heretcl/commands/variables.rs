@@ -1,4 +1,6 @@
-//! Commands that work on variables. They put a changed copy in the variable, so no one who shares its old value sees anything.
+//! Commands that work on variables.
+//!
+//! They put a changed copy in the variable, so no one who shares its old value sees anything.
 
 use super::changes::{self, Change, Sharing};
 use super::dialect::HereTcl;
@@ -92,7 +94,8 @@ pub static FORMS: &[Form] = &[
     update!(6, "hclear", &["NAME"], "Empties the Dict in a variable."),
 ];
 
-/// A change to a variable. Its native takes the command's operands and then the old value, and answers the new one.
+/// A change to a variable.
+/// Its native takes the command's operands and then the old value, and answers the new one.
 pub struct Update(pub Native);
 
 macro_rules! copying {
@@ -153,20 +156,15 @@ impl Update {
         let Native {
             least, most, run, ..
         } = self.0;
-        if !(least..=most).contains(&(operands.len() + 1)) {
-            let usage = stream
-                .taker
-                .description
-                .map(|description| description.usage())
-                .unwrap_or_default();
-            return Err(wrong_count(
-                &format!("`{}`", stream.taker.name),
-                &usage,
-                operands.len() + 1,
-                least,
-                most,
-            )
-            .into());
+        // The name is counted here, as the old value is by the native.
+        let count = operands.len() + 1;
+        if !(least..=most).contains(&count) {
+            let name = format!("`{}`", stream.taker.name);
+            let description = stream.taker.description;
+            let usage = description
+                .expect("internal error: a command has no description")
+                .usage();
+            return Err(wrong_count(&name, &usage, count, least, most).into());
         }
         let old = vm.variable(name)?;
         operands.push(vm.hold(old));
@@ -180,7 +178,7 @@ impl Update {
     }
 }
 
-/// Takes the name of the variable to change. Hecl's habit of giving its value instead gets a word of advice.
+/// Takes the name of the variable to change. Hecl's habit of giving its value gets some advice.
 fn target(vm: &mut Vm, stream: &mut Stream) -> Outcome<Symbol> {
     if matches!(stream.peek(vm)?, Some(Token::Word(word)) if word.bare().is_some()) {
         return stream.variable(vm);
@@ -195,17 +193,22 @@ fn target(vm: &mut Vm, stream: &mut Stream) -> Outcome<Symbol> {
 }
 
 fn set(vm: &mut Vm, _: Value, stream: &mut Stream) -> Outcome<Value> {
-    let (name, value) = (stream.variable(vm)?, stream.optional(vm)?);
+    let name = stream.variable(vm)?;
+    let value = stream.optional(vm)?;
     stream.end(vm)?;
     session(vm).quiet = value.is_some();
-    value.map_or(Ok(()), |value| vm.set_variable(name, value))?;
-    Ok(value.map_or_else(|| vm.variable(name), Ok)?)
+    let Some(value) = value else {
+        return Ok(vm.variable(name)?);
+    };
+    vm.set_variable(name, value)?;
+    Ok(value)
 }
 
 fn unset(vm: &mut Vm, _: Value, stream: &mut Stream) -> Outcome<Value> {
     let name = stream.variable(vm)?;
     stream.end(vm)?;
-    Ok(vm.unset_variable(name).map(|()| Value::Nil)?)
+    vm.unset_variable(name)?;
+    Ok(Value::Nil)
 }
 
 fn global(vm: &mut Vm, _: Value, stream: &mut Stream) -> Outcome<Value> {
@@ -227,16 +230,15 @@ pub fn param_overrides(vm: &mut Vm) -> &mut OrderedMap<String, (String, bool)> {
 }
 
 fn param(vm: &mut Vm, _: Value, stream: &mut Stream) -> Outcome<Value> {
-    let (name, default) = (stream.variable(vm)?, stream.token(vm)?);
+    let name = stream.variable(vm)?;
+    let default = stream.token(vm)?;
     stream.end(vm)?;
-    let given = param_overrides(vm)
-        .get_mut(name.text())
-        .map(|(word, asked)| {
+    let value = match param_overrides(vm).get_mut(name.text()) {
+        Some((word, asked)) => {
             *asked = true;
-            word.clone()
-        });
-    let value = match given {
-        Some(word) => read_word(vm, &word)?,
+            let word = word.clone();
+            read_word(vm, &word)?
+        }
         None => stream.value_of(vm, default)?,
     };
     let namespace = if vm.namespace() == Namespace::LIBRARY {
@@ -245,24 +247,26 @@ fn param(vm: &mut Vm, _: Value, stream: &mut Stream) -> Outcome<Value> {
         vm.namespace()
     };
     let slot = vm.names.slot(namespace, name);
-    Ok(vm.set_global(slot, value).map(|()| value)?)
+    vm.set_global(slot, value)?;
+    Ok(value)
 }
 
 pub static ADD: Native = Native::new("incr", &["AMOUNT"], add, "");
 
 /// `incr` adds numbers, whatever `+` has been redefined to do.
 fn add(vm: &mut Vm, one: Value, operands: &[Value]) -> Outcome<Value> {
-    number::float(vm, one).and(number::float(vm, operands[0]))?;
+    // These fail for what is no number.
+    number::float(vm, one)?;
+    number::float(vm, operands[0])?;
     number::add(vm, one, operands)
 }
 
 fn increment(vm: &mut Vm, _: Value, stream: &mut Stream) -> Outcome<Value> {
-    let (name, amount) = (
-        target(vm, stream)?,
-        stream.optional(vm)?.unwrap_or(Value::Integer(1)),
-    );
+    let name = target(vm, stream)?;
+    let amount = stream.optional(vm)?.unwrap_or(Value::Integer(1));
     stream.end(vm)?;
     let old = vm.variable(name)?;
     let new = add(vm, old, &[amount])?;
-    Ok(vm.set_variable(name, new).map(|()| new)?)
+    vm.set_variable(name, new)?;
+    Ok(new)
 }

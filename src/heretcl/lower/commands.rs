@@ -1,16 +1,19 @@
-//! A line that starts with a command. Each form here compiles what `control.rs` and `commands/variables.rs` define.
+//! A line that starts with a command.
+//!
+//! Each form here compiles what `control.rs` and `commands/variables.rs` define. Where one answers
+//! None, the line is left to the stream loop.
 
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
-use super::{AT_COLLECTION, Lowering};
-use crate::heretcl::commands::variables;
+use super::{AT_COLLECTION, LONGEST_LINE, Lowering};
+use crate::heretcl::commands::variables::{self, Update};
 use crate::heretcl::control::does_not_hold;
 use crate::heretcl::define::handled_by;
 use crate::heretcl::word::{Word, WordKind, variable_name};
 use crate::library::{operand, show};
 use crate::object::{ClassId, Symbol, Value, symbol};
-use crate::source::{Error, Kind};
+use crate::source::{Error, Kind, Span};
 use crate::vm::{Assumption, Callee, Method, Native, Node, Operator, Vm};
 
 /// How many operands a command that does not read the stream may be given.
@@ -52,7 +55,8 @@ impl Lowering<'_> {
         words: &[Word],
         discarded: bool,
     ) -> Option<Node> {
-        let (span, operands) = (&words[0].span, &words[1..]);
+        let span = &words[0].span;
+        let operands = &words[1..];
         match command {
             Method::Reader(reader) => {
                 self.form(reader.description().name, &words[0], operands, discarded)
@@ -72,11 +76,8 @@ impl Lowering<'_> {
                     nodes[place] = Node::Constant(Value::word(text));
                 }
                 nodes.insert(0, Node::Nothing);
-                Some(Node::perform(
-                    Callee::Command(self.vm.names.slot(self.function.namespace, name)),
-                    nodes,
-                    span,
-                ))
+                let slot = self.vm.names.slot(self.function.namespace, name);
+                Some(Node::perform(Callee::Command(slot), nodes, span))
             }
         }
     }
@@ -94,163 +95,160 @@ impl Lowering<'_> {
             ("set", [name, value]) => {
                 Node::Set(self.assigned(name)?, Box::new(self.word(value)), span)
             }
-            ("incr", [name, amount @ ..]) if amount.len() <= 1 => {
-                let name = self.assigned(name)?;
-                let variable = Node::Get(name, span.clone());
-                // The amount comes first, since it may change the variable.
-                let operands = match amount
-                    .first()
-                    .map_or(Node::Constant(Value::Integer(1)), |amount| {
-                        self.word(amount)
-                    }) {
-                    amount @ Node::Constant(_) => vec![variable, amount],
-                    amount => vec![amount, variable],
-                };
-                Node::Set(
-                    name,
-                    Box::new(Node::operate(
-                        Operator::Add,
-                        &variables::ADD,
-                        operands,
-                        &span,
-                    )),
-                    span,
-                )
-            }
+            ("incr", [name]) => self.increment(name, None, span)?,
+            ("incr", [name, amount]) => self.increment(name, Some(amount), span)?,
             (_, [name, rest @ ..])
                 if let Some(update) = variables::update_for(form)
-                    .filter(|update| update.compiles(rest.len(), discarded)) =>
+                    && update.compiles(rest.len(), discarded) =>
             {
-                let name = self.assigned(name)?;
-                let operands = self
-                    .words(rest)
-                    .into_iter()
-                    .chain([Node::Get(name, span.clone())]);
-                Node::Set(
-                    name,
-                    Box::new(Node::native(&update.0, operands, &span)),
-                    span,
-                )
+                self.update(update, name, rest, span)?
             }
-            ("global", names) => {
-                let names: Vec<Symbol> = names
-                    .iter()
-                    .map(|name| name.bare().map(variable_name))
-                    .collect::<Option<_>>()?;
-                self.tree.linked.extend(&names);
-                let link = move |vm: &mut Vm| {
-                    Ok(names
-                        .iter()
-                        .try_for_each(|&name| vm.link_global(name))
-                        .map(|()| Value::Nil)?)
-                };
-                Node::Sequence(vec![Node::Make(Arc::new(link), span)])
-            }
+            ("global", names) => self.global(names, span)?,
             ("if", clauses) => self.clauses(clauses, discarded)?,
-            ("while", [test, body]) => {
-                let test = if self.is_constant(test) {
-                    self.word(test)
-                } else {
-                    self.braces(test, false)?
-                };
-                Node::Loop {
-                    test: Box::new(test),
-                    body: Box::new(self.braces(body, true)?),
-                    step: Box::new(Node::Nothing),
-                }
-            }
-            ("for", [start, test, step, body]) => {
-                let start = self.braces(start, true)?;
-                let (test, step, body) = (
-                    self.braces(test, false)?,
-                    self.braces(step, true)?,
-                    self.braces(body, true)?,
-                );
-                Node::Sequence(vec![
-                    start,
-                    Node::Loop {
-                        test: Box::new(test),
-                        body: Box::new(body),
-                        step: Box::new(step),
-                    },
-                ])
-            }
-            ("foreach", [name, collection, body]) => {
-                let walked = [
-                    ClassId::ARRAY,
-                    ClassId::RANGE,
-                    ClassId::SET,
-                    ClassId::STRING,
-                    ClassId::SYMBOL,
-                    ClassId::CHAR,
-                ];
-                let name = self
-                    .assigned(name)
-                    .filter(|_| self.is_built_in(&walked, symbol!("each")))?;
-                let (collection, body) = (
-                    Box::new(self.word(collection)),
-                    Box::new(self.braces(body, true)?),
-                );
-                Node::Each {
-                    name,
-                    collection,
-                    body,
-                    prepare,
-                    position: AT_COLLECTION,
-                    span,
-                }
-            }
+            ("while", [test, body]) => self.while_loop(test, body)?,
+            ("for", [start, test, step, body]) => self.for_loop(start, test, step, body)?,
+            ("foreach", [name, collection, body]) => self.foreach(name, collection, body, span)?,
             ("break", []) => Node::Break(span),
             ("continue", []) => Node::Continue(span),
             ("return", []) => Node::Return(Box::new(Node::Nothing), span),
             ("return", [value]) => Node::Return(Box::new(self.word(value)), span),
-            ("catch", [body, name @ ..]) if name.len() <= 1 => {
-                let name = if let [name] = name {
-                    Some(self.assigned(name)?)
-                } else {
-                    None
-                };
-                let outcome = |failed: bool| {
-                    let keep =
-                        name.map(|name| Node::Set(name, Box::new(Node::Tried), span.clone()));
-                    Box::new(Node::Sequence(
-                        keep.into_iter()
-                            .chain([Node::Constant(failed.into())])
-                            .collect(),
-                    ))
-                };
-                Node::Try {
-                    body: Box::new(self.braces(body, false)?),
-                    passed: outcome(false),
-                    failed: outcome(true),
-                }
+            ("catch", [body]) => self.catch(body, None, span)?,
+            ("catch", [body, name]) => {
+                let name = self.assigned(name)?;
+                self.catch(body, Some(name), span)?
             }
-            ("assert", [test, message @ ..]) if message.len() <= 1 => {
-                let message = match message {
-                    [message] => self.word(message),
-                    _ => Node::Constant(self.vm.heap.string(does_not_hold(test))),
-                };
-                Node::branch(
-                    self.lazy(test, false),
-                    Node::Nothing,
-                    Node::native(&FAIL_ASSERTION, [message], &span),
-                )
-            }
-            ("super", operands) => {
-                let (class, (owner, selector)) = (self.function.class?, self.function.owner?);
-                self.assume(Assumption::Selector(selector));
-                let method = self.vm.lookup_after(class, selector, Some(owner))?;
-                if handled_by(selector).is_some() || !self.vm.takes(method, operands.len(), true) {
-                    return None;
-                }
-                let operands = [Node::Get(symbol!("self"), span.clone())]
-                    .into_iter()
-                    .chain(self.words(operands))
-                    .collect();
-                Node::perform(Callee::Method(method), operands, &span)
-            }
+            ("assert", [test]) => self.assert(test, None, span),
+            ("assert", [test, message]) => self.assert(test, Some(message), span),
+            ("super", operands) => self.call_super(operands, span)?,
             _ => return None,
         })
+    }
+
+    fn increment(&mut self, name: &Word, amount: Option<&Word>, span: Span) -> Option<Node> {
+        let name = self.assigned(name)?;
+        let variable = Node::Get(name, span.clone());
+        let amount = match amount {
+            Some(amount) => self.word(amount),
+            None => Node::Constant(Value::Integer(1)),
+        };
+        let operands = match amount {
+            Node::Constant(_) => vec![variable, amount],
+            // The amount comes first, since it may change the variable.
+            _ => vec![amount, variable],
+        };
+        let sum = Node::operate(Operator::Add, &variables::ADD, operands, &span);
+        Some(Node::Set(name, Box::new(sum), span))
+    }
+
+    fn update(
+        &mut self,
+        update: &'static Update,
+        name: &Word,
+        operands: &[Word],
+        span: Span,
+    ) -> Option<Node> {
+        let name = self.assigned(name)?;
+        let mut operands = self.words(operands);
+        operands.push(Node::Get(name, span.clone()));
+        let changed = Node::native(&update.0, operands, &span);
+        Some(Node::Set(name, Box::new(changed), span))
+    }
+
+    fn global(&mut self, words: &[Word], span: Span) -> Option<Node> {
+        let mut names = Vec::new();
+        for word in words {
+            names.push(variable_name(word.bare()?));
+        }
+        self.tree.linked.extend(&names);
+        let link = move |vm: &mut Vm| {
+            for &name in &names {
+                vm.link_global(name)?;
+            }
+            Ok(Value::Nil)
+        };
+        Some(Node::Sequence(vec![Node::Make(Arc::new(link), span)]))
+    }
+
+    fn while_loop(&mut self, test: &Word, body: &Word) -> Option<Node> {
+        let test = if self.is_constant(test) {
+            self.word(test)
+        } else {
+            self.braces(test, false)?
+        };
+        Some(Node::Loop {
+            test: Box::new(test),
+            body: Box::new(self.braces(body, true)?),
+            step: Box::new(Node::Nothing),
+        })
+    }
+
+    fn for_loop(&mut self, start: &Word, test: &Word, step: &Word, body: &Word) -> Option<Node> {
+        let start = self.braces(start, true)?;
+        let test = Box::new(self.braces(test, false)?);
+        let step = Box::new(self.braces(step, true)?);
+        let body = Box::new(self.braces(body, true)?);
+        Some(Node::Sequence(vec![start, Node::Loop { test, body, step }]))
+    }
+
+    fn foreach(&mut self, name: &Word, collection: &Word, body: &Word, span: Span) -> Option<Node> {
+        let walked = [
+            ClassId::ARRAY,
+            ClassId::RANGE,
+            ClassId::SET,
+            ClassId::STRING,
+            ClassId::SYMBOL,
+            ClassId::CHAR,
+        ];
+        let name = self.assigned(name)?;
+        if !self.is_built_in(&walked, symbol!("each")) {
+            return None;
+        }
+        Some(Node::Each {
+            name,
+            collection: Box::new(self.word(collection)),
+            body: Box::new(self.braces(body, true)?),
+            prepare,
+            position: AT_COLLECTION,
+            span,
+        })
+    }
+
+    fn catch(&mut self, body: &Word, name: Option<Symbol>, span: Span) -> Option<Node> {
+        let outcome = |failed: bool| {
+            let mut nodes = Vec::new();
+            if let Some(name) = name {
+                nodes.push(Node::Set(name, Box::new(Node::Tried), span.clone()));
+            }
+            nodes.push(Node::Constant(failed.into()));
+            Box::new(Node::Sequence(nodes))
+        };
+        Some(Node::Try {
+            body: Box::new(self.braces(body, false)?),
+            passed: outcome(false),
+            failed: outcome(true),
+        })
+    }
+
+    fn assert(&mut self, test: &Word, message: Option<&Word>, span: Span) -> Node {
+        let message = match message {
+            Some(message) => self.word(message),
+            None => Node::Constant(self.vm.heap.string(does_not_hold(test))),
+        };
+        let fail = Node::native(&FAIL_ASSERTION, [message], &span);
+        Node::branch(self.lazy(test, false), Node::Nothing, fail)
+    }
+
+    fn call_super(&mut self, operands: &[Word], span: Span) -> Option<Node> {
+        let class = self.function.class?;
+        let (owner, selector) = self.function.owner?;
+        self.assume(Assumption::Selector(selector));
+        let method = self.vm.lookup_after(class, selector, Some(owner))?;
+        if handled_by(selector).is_some() || !self.vm.takes(method, operands.len(), true) {
+            return None;
+        }
+        let mut nodes = vec![Node::Get(symbol!("self"), span.clone())];
+        nodes.extend(self.words(operands));
+        Some(Node::perform(Callee::Method(method), nodes, &span))
     }
 
     /// The variable that a word names, noted as one that the body sets.
@@ -272,29 +270,25 @@ impl Lowering<'_> {
 
     fn clauses(&mut self, mut words: &[Word], discarded: bool) -> Option<Node> {
         let mut clauses = Vec::new();
-        let last = loop {
+        let mut otherwise = loop {
             let [test, body, rest @ ..] = words else {
                 return None;
             };
-            clauses.push((self.lazy(test, false), self.braces(body, discarded)?));
+            let test = self.lazy(test, false);
+            let body = self.braces(body, discarded)?;
+            clauses.push((test, body));
             match rest {
                 [] => break Node::Nothing,
                 [keyword, body] if keyword.is("else") => break self.braces(body, discarded)?,
-                [keyword, rest @ ..]
-                    if keyword.is("elseif") && clauses.len() < super::LONGEST_LINE =>
-                {
-                    words = rest
+                [keyword, rest @ ..] if keyword.is("elseif") && clauses.len() < LONGEST_LINE => {
+                    words = rest;
                 }
                 _ => return None,
             }
         };
-        Some(
-            clauses
-                .into_iter()
-                .rev()
-                .fold(last, |otherwise, (test, body)| {
-                    Node::branch(test, body, otherwise)
-                }),
-        )
+        for (test, body) in clauses.into_iter().rev() {
+            otherwise = Node::branch(test, body, otherwise);
+        }
+        Some(otherwise)
     }
 }

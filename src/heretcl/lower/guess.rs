@@ -2,6 +2,9 @@
 //!
 //! The candidates are what the methods of that name take, in any class. The guess is the one that
 //! lets the rest of the line read most naturally. A selector that was seen to differ overrules it.
+//!
+//! Say that `top` takes no operand in one class and one in another. In `$a top size`, the first
+//! reading costs nothing. The second makes an operand of the selector `size`, so it costs more.
 
 use std::sync::atomic::Ordering;
 
@@ -11,7 +14,7 @@ use crate::library::arity;
 use crate::object::{ClassId, Symbol, Value, symbol};
 use crate::vm::{BodyKind, Method, Vm};
 
-/// A selector's guess is changed at most this often, so that receivers which differ do not compile a line for ever.
+/// A guess is changed at most this often, or receivers that differ would compile a line for ever.
 const SECOND_THOUGHTS: u8 = 2;
 /// What speaks against a reading of a line.
 const SELECTOR_AS_OPERAND: u32 = 1;
@@ -56,7 +59,8 @@ impl Shape {
     }
 }
 
-/// What a selector's receivers were last seen to take, and how often that has changed. It is kept in [`Word::seen`].
+/// What a selector's receivers were last seen to take, and how often that has changed.
+/// It is packed into [`Word::seen`].
 struct Seen {
     shape: Option<Shape>,
     changes: u8,
@@ -86,10 +90,8 @@ impl Seen {
             Some(Shape::Unusual) => (5, 0),
         };
         let count = u8::try_from(count).unwrap_or(u8::MAX);
-        word.seen.store(
-            u32::from_le_bytes([tag, count, self.changes, 0]),
-            Ordering::Relaxed,
-        );
+        let packed = u32::from_le_bytes([tag, count, self.changes, 0]);
+        word.seen.store(packed, Ordering::Relaxed);
     }
 }
 
@@ -108,11 +110,11 @@ pub fn learn(vm: &mut Vm, word: &Word, head: Value) -> bool {
     let seen = Seen::of(word);
     let is_news = seen.shape != Some(shape) && seen.changes < SECOND_THOUGHTS;
     if is_news {
-        Seen {
+        let seen = Seen {
             shape: Some(shape),
             changes: seen.changes + 1,
-        }
-        .keep_in(word);
+        };
+        seen.keep_in(word);
     }
     is_news
 }
@@ -157,45 +159,61 @@ pub fn shapes(vm: &mut Vm, words: &[Word], head: Option<ClassId>) -> Vec<Shape> 
                 .map_or(Vec::new(), |selector| candidates(vm, selector))
         })
         .collect();
-    if let (Some(class), Some(selector)) = (head, words.get(1).and_then(Word::bare))
-        && let Some(method) = vm
-            .lookup(class, selector)
-            .filter(|method| !matches!(method, Method::Reader(_)))
+    if let Some(class) = head
+        && let Some(selector) = words.get(1).and_then(Word::bare)
+        && let Some(method) = vm.lookup(class, selector)
+        && !matches!(method, Method::Reader(_))
     {
         known[1] = vec![Shape::of(vm, method)];
     }
-    // From the end backward: the least cost of the line from each word on, and the shape that gives it.
-    let mut best = vec![(0, Shape::Unusual); words.len() + 1];
+    // From the end backward, so that each word's choice can rest on those after it.
+    let mut costs = vec![0; words.len() + 1];
+    let mut shapes = vec![Shape::Unusual; words.len() + 1];
     for position in (1..words.len()).rev() {
-        let cost = |shape: Shape| {
-            let (count, penalised) = match shape {
-                Shape::Operands(count) | Shape::Call(count) => (count, true),
-                Shape::Rest(least) => (least.max(words.len() - position - 1), false),
-                Shape::Control => (control_operands(&words[position..]), false),
-                Shape::Unusual => return UNKNOWN_SELECTOR,
-            };
-            let Some(&(rest, _)) = best.get(position + 1 + count) else {
-                return IMPOSSIBLE;
-            };
-            let suspects = known[position + 1..=position + count]
-                .iter()
-                .filter(|shapes| penalised && !shapes.is_empty())
-                .count();
-            rest + suspects as u32 * SELECTOR_AS_OPERAND
+        let word = &words[position];
+        let seen = Seen::of(word).shape;
+        let options = match &seen {
+            Some(shape) => std::slice::from_ref(shape),
+            None => &known[position],
         };
-        let seen = Seen::of(&words[position]).shape;
-        let options = seen
-            .as_ref()
-            .map_or(&known[position][..], std::slice::from_ref);
-        let choice = options
+        let cost_of = |shape| {
+            cost(
+                shape,
+                &words[position..],
+                &known[position..],
+                &costs[position..],
+            )
+        };
+        let cheapest = options
             .iter()
-            .map(|&shape| (cost(shape), shape))
+            .map(|&shape| (cost_of(shape), shape))
             .filter(|&(cost, _)| cost < IMPOSSIBLE)
             .min_by_key(|&(cost, _)| cost);
-        best[position] = choice.unwrap_or((
-            UNKNOWN_SELECTOR + u32::from(words[position].bare().is_none()),
-            Shape::Unusual,
-        ));
+        if let Some((cost, shape)) = cheapest {
+            costs[position] = cost;
+            shapes[position] = shape;
+        } else {
+            costs[position] = UNKNOWN_SELECTOR + u32::from(word.bare().is_none());
+        }
     }
-    best.into_iter().map(|(_, shape)| shape).collect()
+    shapes
+}
+
+/// What speaks against reading the first of `words` as a selector of this shape.
+/// For each word, `known` has its candidates, and `costs` the least cost of the line from there on.
+fn cost(shape: Shape, words: &[Word], known: &[Vec<Shape>], costs: &[u32]) -> u32 {
+    let count = match shape {
+        Shape::Operands(count) | Shape::Call(count) => count,
+        Shape::Rest(least) => least.max(words.len() - 1),
+        Shape::Control => control_operands(words),
+        Shape::Unusual => return UNKNOWN_SELECTOR,
+    };
+    let Some(&rest) = costs.get(1 + count) else {
+        return IMPOSSIBLE;
+    };
+    if matches!(shape, Shape::Rest(_) | Shape::Control) {
+        return rest;
+    }
+    let selectors = known[1..=count].iter().filter(|shapes| !shapes.is_empty());
+    rest + selectors.count() as u32 * SELECTOR_AS_OPERAND
 }

@@ -13,7 +13,7 @@ use std::sync::{Arc, Weak};
 use super::word::{Braced, Line, Script, Word, WordKind};
 use super::{Stream, control, data, evaluate, mistake, substitute};
 use crate::library::number::Numeral;
-use crate::object::{Symbol, Value, symbol};
+use crate::object::{Realm, Symbol, Value, symbol};
 use crate::source::{Error, Span, with_stack};
 use crate::vm::{
     Assumption, BodyKind, Definition, Entry, Function, Lower, Names, Node, Outcome, Resume,
@@ -71,14 +71,12 @@ struct LineInPlace {
 
 impl LineInPlace {
     fn define(line: &Arc<Line>, discarded: bool, borrows: bool) -> Arc<Definition> {
-        in_place(
-            Vec::new(),
-            LineInPlace {
-                line: Arc::downgrade(line),
-                discarded,
-                borrows,
-            },
-        )
+        let body = LineInPlace {
+            line: Arc::downgrade(line),
+            discarded,
+            borrows,
+        };
+        in_place(Vec::new(), body)
     }
 }
 
@@ -98,14 +96,10 @@ impl Lower for LineInPlace {
 }
 
 fn in_place(parameters: Vec<Symbol>, body: impl Lower) -> Arc<Definition> {
-    let (name, signature) = (
-        symbol!("the body of a `foreach`"),
-        Signature::of(parameters),
-    );
     Arc::new(Definition {
-        name,
+        name: symbol!("the body of a `foreach`"),
         kind: BodyKind::InPlace,
-        signature,
+        signature: Signature::of(parameters),
         span: None,
         body: Box::new(body),
     })
@@ -127,7 +121,7 @@ pub fn run_compiled(vm: &mut Vm, line: &Arc<Line>, discarded: bool) -> Outcome<V
 /// Like [`run_compiled`], for a line that is a loop.
 pub fn run_loop(vm: &mut Vm, line: &Arc<Line>, discarded: bool) -> Outcome<Value> {
     let context = vm.context();
-    if context.scope.is_some() || vm.heap.realm != crate::object::Realm::Top {
+    if context.scope.is_some() || vm.heap.realm != Realm::Top {
         return run_compiled(vm, line, discarded);
     }
     let definition = line
@@ -150,7 +144,8 @@ impl Lower for LoopBody {
         let LoopBody { name, script, span } = self;
         Lowering::run(vm, function, |lowering| {
             let body = Box::new(lowering.script(script, true));
-            // The loop gives `continue` and `break` their meaning. Its step ends the call, so only `break` gets past it.
+            // The loop gives `continue` and `break` their meaning.
+            // Its step ends the call, so only `break` gets past it.
             Node::Sequence(vec![
                 Node::Set(*name, Box::new(Node::Register(1)), span.clone()),
                 Node::Loop {
@@ -170,14 +165,12 @@ impl Lower for LoopBody {
 pub fn loop_body(name: Symbol, braced: &Braced) -> Result<Arc<Definition>, Error> {
     let script = braced.script()?;
     let define = || {
-        in_place(
-            vec![name],
-            LoopBody {
-                name,
-                script: script.clone(),
-                span: braced.text.clone(),
-            },
-        )
+        let body = LoopBody {
+            name,
+            script: script.clone(),
+            span: braced.text.clone(),
+        };
+        in_place(vec![name], body)
     };
     let (known_name, known) = braced.loop_body.get_or_init(|| (name, define()));
     Ok(if *known_name == name {
@@ -201,10 +194,8 @@ impl Resume for Takeover {
             }
             Entry::Plain | Entry::Again => evaluate::interpret(vm, &self.line, self.discarded),
             Entry::At(position, head) => vm.holding(|vm| {
-                let (head, mut stream) = (
-                    vm.hold(head),
-                    Stream::new(Some(&self.line), position, self.discarded),
-                );
+                let head = vm.hold(head);
+                let mut stream = Stream::new(Some(&self.line), position, self.discarded);
                 let result = match position {
                     AT_COLLECTION => control::resume_foreach(vm, head, &mut stream)
                         .map_err(|unwind| unwind.at(&self.line.words[0].span)),
@@ -262,15 +253,9 @@ impl Lowering<'_> {
     }
 
     fn line(&mut self, line: &Arc<Line>, discarded: bool) -> Node {
+        let is_splice = |word: &Word| matches!(word.kind, WordKind::Splice(_));
         let body = match &line.words[..] {
-            _ if !self.vm.compiling => None,
-            words
-                if words
-                    .iter()
-                    .any(|word| matches!(word.kind, WordKind::Splice(_))) =>
-            {
-                None
-            }
+            words if !self.vm.compiling || words.iter().any(is_splice) => None,
             // Only a bare word can come to mean something else.
             [only] if only.bare().is_none() => return self.word(only),
             words => self.guess_at(words, discarded),
@@ -290,7 +275,9 @@ impl Lowering<'_> {
             self.assume(Assumption::FirstWord(name));
             if let Some(command) = self.vm.names.command(self.function.namespace, name) {
                 return self.command(name, command, words, discarded);
-            } else if words.len() == 1 && (discarded || !name.text().is_ascii()) {
+            }
+            // It may be a stray word, which the stream loop reports.
+            if words.len() == 1 && (discarded || !name.text().is_ascii()) {
                 return None;
             }
         }
@@ -301,11 +288,10 @@ impl Lowering<'_> {
         match &word.kind {
             WordKind::Number(Numeral::Small(value)) => Node::Constant(*value),
             WordKind::Number(big) => Node::Constant(big.value(&mut self.vm.heap)),
-            WordKind::Bare(text) => Node::Word(
-                self.vm
-                    .names
-                    .slot(Names::objects_of(self.function.namespace), *text),
-            ),
+            WordKind::Bare(text) => {
+                let objects = Names::objects_of(self.function.namespace);
+                Node::Word(self.vm.names.slot(objects, *text))
+            }
             WordKind::Text(text) => Node::Constant(self.vm.heap.string(&**text)),
             WordKind::Variable(name) => {
                 self.read.push(*name);
@@ -313,18 +299,7 @@ impl Lowering<'_> {
             }
             WordKind::Bracket(script) => self.script(script, false),
             WordKind::Splice(spliced) => self.word(spliced),
-            WordKind::Glued(parts) => {
-                let at_risk = substitute::parts_at_risk(parts);
-                let part = |(place, part): (usize, &Word)| match self.word(part) {
-                    node if place >= at_risk || matches!(node, Node::Constant(_)) => node,
-                    node => Node::native(&substitute::SETTLE, [node], &word.span),
-                };
-                Node::native(
-                    &substitute::GLUE,
-                    parts.iter().enumerate().map(part).collect::<Vec<_>>(),
-                    &word.span,
-                )
-            }
+            WordKind::Glued(parts) => self.glued(parts, &word.span),
             WordKind::Braced(braced) if braced.text.text().is_empty() => Node::Array(Vec::new()),
             WordKind::Braced(braced)
                 if braced.bars.is_some()
@@ -342,6 +317,19 @@ impl Lowering<'_> {
         }
     }
 
+    fn glued(&mut self, parts: &[Word], span: &Span) -> Node {
+        let at_risk = substitute::parts_at_risk(parts);
+        let mut nodes = Vec::new();
+        for (place, part) in parts.iter().enumerate() {
+            let mut node = self.word(part);
+            if place < at_risk && !matches!(node, Node::Constant(_)) {
+                node = Node::native(&substitute::SETTLE, [node], span);
+            }
+            nodes.push(node);
+        }
+        Node::native(&substitute::GLUE, nodes, span)
+    }
+
     fn words(&mut self, words: &[Word]) -> Vec<Node> {
         words.iter().map(|word| self.word(word)).collect()
     }
@@ -350,10 +338,14 @@ impl Lowering<'_> {
     fn braces(&mut self, word: &Word, discarded: bool) -> Option<Node> {
         Some(match word.plain_braces()?.script() {
             Ok(script) => self.script(script, discarded),
-            Err(error) => Node::Sequence(vec![Node::Make(
-                Arc::new(move |_| Err(error.clone().into())),
-                word.span.clone(),
-            )]),
+            Err(error) => {
+                // Braces that cannot be read are a mistake only if they are reached.
+                let fail = Node::Make(
+                    Arc::new(move |_| Err(error.clone().into())),
+                    word.span.clone(),
+                );
+                Node::Sequence(vec![fail])
+            }
         })
     }
 

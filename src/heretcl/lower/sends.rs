@@ -4,11 +4,12 @@ use std::sync::Arc;
 
 use super::Lowering;
 use super::guess::{self, Shape};
-use crate::heretcl::define::makes_classes;
+use crate::heretcl::construct::makes_classes;
 use crate::heretcl::word::{Word, WordKind, option_name};
 use crate::library::number::Numeral;
 use crate::library::{self, operand};
 use crate::object::{ClassId, Symbol, Value, symbol};
+use crate::source::Span;
 use crate::vm::{Assumption, BodyKind, Callee, Check, Method, Native, Node, Operator, Perform, Vm};
 
 const NUMBERS: &[ClassId] = &[ClassId::INTEGER, ClassId::FLOAT];
@@ -28,7 +29,7 @@ const BLOCKS: &[ClassId] = &[
 /// What Comparator's methods send, for which an instruction stands too.
 const ORDERING: &[&str] = &["<=>", "negative", "positive", "not"];
 
-/// The instruction for a selector, the classes that it serves, and the other selectors that it stands for.
+/// A selector's instruction, the classes that it serves, and the other selectors it stands for.
 fn operator(
     selector: &str,
     operands: usize,
@@ -60,91 +61,125 @@ static CONSTRUCT: Native = Native::new(
     "",
 );
 
+/// One selector of a line, with the words that are guessed to be its operands.
+struct Guess<'w> {
+    selector: Symbol,
+    span: &'w Span,
+    /// The selector's place in the line, where the stream loop goes on if the guess is wrong.
+    position: usize,
+    operands: &'w [Word],
+    /// Nothing follows the operands.
+    last: bool,
+}
+
+impl Guess<'_> {
+    fn perform(
+        &self,
+        callee: Callee,
+        operator: Option<Operator>,
+        head: Node,
+        mut operands: Vec<Node>,
+    ) -> Node {
+        operands.insert(0, head);
+        Node::Perform(Box::new(Perform {
+            callee,
+            operands,
+            operator,
+            guess: Some(self.position),
+            tail: false,
+            span: self.span.clone(),
+        }))
+    }
+}
+
 impl Lowering<'_> {
     pub(super) fn sends(&mut self, words: &[Word], discarded: bool) -> Node {
         let mut class = self.class_of(&words[0]);
-        let (shapes, mut head, mut position) = (
-            guess::shapes(self.vm, words, class),
-            self.word(&words[0]),
-            1,
-        );
+        let shapes = guess::shapes(self.vm, words, class);
+        let mut head = self.word(&words[0]);
+        let mut position = 1;
         while position < words.len() {
-            let (rest, known) = (&words[position + 1..], class.take());
-            let Some(selector) = words[position].bare() else {
+            let shape = shapes[position];
+            let Some(send) = self.guess_send(words, position, shape) else {
                 return resume(head, position);
             };
-            let count = match shapes[position] {
-                Shape::Operands(count) | Shape::Call(count) => count,
-                Shape::Rest(_) => rest.len(),
-                Shape::Control => guess::control_operands(&words[position..]),
-                Shape::Unusual if matches!(selector.text(), "new" | "%AUTO%") => {
-                    2 * rest
-                        .chunks_exact(2)
-                        .take_while(|pair| is_option(&pair[0]))
-                        .count()
-                }
-                Shape::Unusual => {
-                    // It may yet be defined, and is then worth compiling.
-                    self.assume(Assumption::Selector(selector));
-                    return resume(head, position);
-                }
-            };
-            if rest.get(count).is_some_and(is_option) {
-                return resume(head, position);
-            }
-            let (operands, last) = (&rest[..count], count == rest.len());
-            let perform = |callee, operator, operands: Vec<Node>, head| {
-                let operands = [head].into_iter().chain(operands).collect();
-                Node::Perform(Box::new(Perform {
-                    callee,
-                    operands,
-                    operator,
-                    guess: Some(position),
-                    tail: false,
-                    span: words[position].span.clone(),
-                }))
-            };
-            head = match shapes[position] {
-                Shape::Control => {
-                    self.control(selector, head, position, operands, discarded && last)
-                }
-                Shape::Unusual => {
-                    self.construct(selector, head, position, operands, &words[position])
-                }
-                Shape::Call(_) if self.is_built_in(BLOCKS, selector) => {
-                    perform(Callee::Call, None, self.words(operands), head)
+            head = match shape {
+                Shape::Control => self.control(&send, head, discarded && send.last),
+                Shape::Unusual => self.construct(&send, head),
+                Shape::Call(_) if self.is_built_in(BLOCKS, send.selector) => {
+                    send.perform(Callee::Call, None, head, self.words(send.operands))
                 }
                 Shape::Call(_) => return resume(head, position),
-                _ if count == 0
-                    && matches!(selector.text(), "not" | "null")
-                    && !self.is_overridden(selector) =>
-                {
-                    Node::Not(Box::new(Node::Guard {
-                        head: Box::new(head),
-                        check: None,
-                        position,
-                    }))
-                }
-                _ => {
-                    let mut nodes = self.words(operands);
-                    if let ([list], "apply") = (&mut nodes[..], selector.text())
-                        && self.is_built_in(BLOCKS, selector)
-                        && let Some(items) = listed(list)
-                    {
-                        perform(Callee::Apply, None, items, head)
-                    } else {
-                        perform(
-                            Callee::Send { selector, last },
-                            self.operator(selector, count, known),
-                            nodes,
-                            head,
-                        )
-                    }
-                }
+                Shape::Operands(_) | Shape::Rest(_) => self.plain_send(&send, head, class),
             };
-            position += 1 + count;
+            // Only the class of the first head can be known.
+            class = None;
+            position += 1 + send.operands.len();
         }
         head
+    }
+
+    /// The selector at `position` with the operands of its shape; none if that cannot be compiled.
+    fn guess_send<'w>(
+        &mut self,
+        words: &'w [Word],
+        position: usize,
+        shape: Shape,
+    ) -> Option<Guess<'w>> {
+        let selector = words[position].bare()?;
+        let rest = &words[position + 1..];
+        let count = match shape {
+            Shape::Operands(count) | Shape::Call(count) => count,
+            Shape::Rest(_) => rest.len(),
+            Shape::Control => guess::control_operands(&words[position..]),
+            Shape::Unusual if matches!(selector.text(), "new" | "%AUTO%") => {
+                let options = rest.chunks_exact(2).take_while(|pair| is_option(&pair[0]));
+                2 * options.count()
+            }
+            Shape::Unusual => {
+                // It may yet be defined, and is then worth compiling.
+                self.assume(Assumption::Selector(selector));
+                return None;
+            }
+        };
+        if rest.get(count).is_some_and(is_option) {
+            return None;
+        }
+        Some(Guess {
+            selector,
+            span: &words[position].span,
+            position,
+            operands: &rest[..count],
+            last: count == rest.len(),
+        })
+    }
+
+    /// A send whose operands are all evaluated first. `class` is that of the head, if it is known.
+    fn plain_send(&mut self, send: &Guess, head: Node, class: Option<ClassId>) -> Node {
+        let Guess {
+            selector,
+            position,
+            last,
+            ..
+        } = *send;
+        let is_negation = send.operands.is_empty() && matches!(selector.text(), "not" | "null");
+        if is_negation && !self.is_overridden(selector) {
+            return Node::Not(Box::new(Node::Guard {
+                head: Box::new(head),
+                check: None,
+                position,
+            }));
+        }
+        let mut operands = self.words(send.operands);
+        if selector == symbol!("apply")
+            && let [list] = &mut operands[..]
+            && self.is_built_in(BLOCKS, selector)
+            && let Some(items) = listed(list)
+        {
+            return send.perform(Callee::Apply, None, head, items);
+        }
+        let operator = self.operator(selector, operands.len(), class);
+        send.perform(Callee::Send { selector, last }, operator, head, operands)
     }
 
     /// The class of a word's value, if it is sure or all but sure.
@@ -186,7 +221,7 @@ impl Lowering<'_> {
         (serves && others.iter().all(holds)).then_some(operator)
     }
 
-    /// Whether these classes all have the library's method for `selector`. The code is then built on that.
+    /// Whether these classes all have the library's method for `selector`. The code relies on that.
     pub(super) fn is_built_in(&mut self, classes: &[ClassId], selector: Symbol) -> bool {
         self.assume(Assumption::BuiltinSelector(selector));
         classes
@@ -194,7 +229,7 @@ impl Lowering<'_> {
             .all(|&class| self.vm.is_original(class, selector))
     }
 
-    /// Whether any class has its own method for a selector of Object. The code is built on the answer.
+    /// Whether any class overrides a selector of Object. The code relies on the answer.
     fn is_overridden(&mut self, selector: Symbol) -> bool {
         self.assume(Assumption::Selector(selector));
         let classes = &self.vm.classes;
@@ -206,14 +241,9 @@ impl Lowering<'_> {
         })
     }
 
-    fn control(
-        &mut self,
-        selector: Symbol,
-        head: Node,
-        position: usize,
-        operands: &[Word],
-        discarded: bool,
-    ) -> Node {
+    /// `then`, `else`, `and` or `or`.
+    fn control(&mut self, send: &Guess, head: Node, discarded: bool) -> Node {
+        let selector = send.selector;
         let is_original = move |vm: &mut Vm, head| vm.is_original(vm.class_of(head), selector);
         let check = self
             .is_overridden(selector)
@@ -221,49 +251,41 @@ impl Lowering<'_> {
         let head = Node::Guard {
             head: Box::new(head),
             check,
-            position,
+            position: send.position,
         };
-        let first = self.lazy(&operands[0], discarded);
+        let first = self.lazy(&send.operands[0], discarded);
         match selector.text() {
-            "then" => Node::branch(
-                head,
-                first,
-                operands
-                    .get(2)
-                    .map_or(Node::Nothing, |second| self.lazy(second, discarded)),
-            ),
+            "then" => {
+                let second = match send.operands {
+                    [_, _else, second] => self.lazy(second, discarded),
+                    _ => Node::Nothing,
+                };
+                Node::branch(head, first, second)
+            }
             "and" => Node::And(Box::new(head), Box::new(first)),
             _ => Node::Or(Box::new(head), Box::new(first)),
         }
     }
 
-    fn construct(
-        &mut self,
-        selector: Symbol,
-        head: Node,
-        position: usize,
-        options: &[Word],
-        word: &Word,
-    ) -> Node {
-        let is_overridden = self.is_overridden(selector);
+    /// `CLASS new ?-option value...?`
+    fn construct(&mut self, send: &Guess, head: Node) -> Node {
+        let is_overridden = self.is_overridden(send.selector);
         let check: Check = Arc::new(move |_, head| {
             !is_overridden && matches!(head, Value::Class(class) if !makes_classes(class))
         });
-        let mut operands = vec![
-            Node::Guard {
-                head: Box::new(head),
-                check: Some(check),
-                position,
-            },
-            Node::Nothing,
-        ];
-        for pair in options.chunks(2) {
-            operands.push(Node::Constant(
-                option_name(pair[0].span.text()).map(Value::Symbol).into(),
-            ));
+        let class = Node::Guard {
+            head: Box::new(head),
+            check: Some(check),
+            position: send.position,
+        };
+        let no_name = Node::Nothing;
+        let mut operands = vec![class, no_name];
+        for pair in send.operands.chunks(2) {
+            let option = option_name(pair[0].span.text());
+            operands.push(Node::Constant(option.map(Value::Symbol).into()));
             operands.push(self.word(&pair[1]));
         }
-        Node::perform(Callee::Native(&CONSTRUCT), operands, &word.span)
+        Node::perform(Callee::Native(&CONSTRUCT), operands, send.span)
     }
 }
 
