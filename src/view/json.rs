@@ -2,7 +2,7 @@
 
 use serde_json::{Value as Json, json};
 
-use crate::explore::{Cause, Method, Report, trace_file};
+use crate::explore::{Cause, Failure, Method, Report, Trace, trace_file};
 
 pub fn report(report: &Report) -> Json {
     let properties = report
@@ -19,7 +19,8 @@ pub fn report(report: &Report) -> Json {
         "unreached": report.unreached.iter().map(|(what, _)| what.as_str()).collect::<Json>(),
     });
     if let Method::Simulate { seed, runs, .. } = report.method {
-        (object["seed"], object["runs"]) = (seed.into(), runs.into());
+        object["seed"] = seed.into();
+        object["runs"] = runs.into();
     }
     if let Some(reason) = &report.cut_short {
         object["reason"] = reason.as_str().into();
@@ -30,14 +31,23 @@ pub fn report(report: &Report) -> Json {
             .collect();
     }
     if let Some(failure) = &report.failure {
-        object["failure"] = json!({
-            "property": failure.name,
-            "kind": failure.claim.map_or("error", |claim| claim.word()),
-            "message": if let Cause::Error(error, _) = &failure.cause { Some(&error.message) } else { None },
-            "line": failure.span.as_ref().map(|span| span.line()),
-            "loop_start": report.trace().and_then(|story| story.loop_start),
-            "trace": report.trace().iter().flat_map(|story| &story.steps).map(trace_file::step).collect::<Json>(),
-        });
+        object["failure"] = failure_object(failure, report.trace());
     }
     object
+}
+
+fn failure_object(failure: &Failure, trace: Option<&Trace>) -> Json {
+    let message = match &failure.cause {
+        Cause::Error(error, _) => Some(&error.message),
+        Cause::Broken(_) => None,
+    };
+    let steps = trace.map_or(&[][..], |trace| &trace.steps);
+    json!({
+        "property": failure.name,
+        "kind": failure.claim.map_or("error", |claim| claim.word()),
+        "message": message,
+        "line": failure.span.as_ref().map(|span| span.line()),
+        "loop_start": trace.and_then(|trace| trace.loop_start),
+        "trace": steps.iter().map(trace_file::step).collect::<Json>(),
+    })
 }

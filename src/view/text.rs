@@ -1,12 +1,14 @@
-//! Reports, steps and machines as lines of text. They carry terminal colours, which the writer strips where there is no terminal.
+//! Reports, steps and machines as lines of text.
+//!
+//! They carry terminal colours, which the writer strips where there is no terminal.
 
 use anstyle::{AnsiColor, Style};
 use unicode_width::UnicodeWidthStr;
 
 use super::sequence::{self, Canvas};
 use crate::explore::{
-    Action, Cause, Departure, EffectsText, Failure, Judgement, MessageText, Method, Network,
-    Options, Report, StateText, Timers, Trace, TraceStep, Verdict,
+    Action, Cause, Departure, EffectsText, Failure, Judgement, MachineText, MessageText, Method,
+    Network, Options, Report, StateText, Timers, Trace, TraceStep, Verdict,
 };
 use crate::heretcl::assist::{BOLD, DIM, pad};
 use crate::machine::property::Claim;
@@ -22,43 +24,43 @@ const LONGEST_VALUE: usize = 120;
 
 /// A user's text on one line, with nothing in it that a terminal would obey.
 pub fn escape_controls(text: &str) -> String {
-    let mut tamed = String::with_capacity(text.len());
+    let mut escaped = String::with_capacity(text.len());
     for letter in text.chars() {
         if letter.is_control() {
-            tamed.extend(letter.escape_default())
+            escaped.extend(letter.escape_default())
         } else {
-            tamed.push(letter)
+            escaped.push(letter)
         }
     }
-    let length = tamed.chars().count();
+    let length = escaped.chars().count();
     if length <= LONGEST_VALUE {
-        return tamed;
+        return escaped;
     }
-    let (start, end) = (
-        tamed.chars().take(LONGEST_VALUE / 2),
-        tamed.chars().skip(length - LONGEST_VALUE / 2),
-    );
+    let start = escaped.chars().take(LONGEST_VALUE / 2);
+    let end = escaped.chars().skip(length - LONGEST_VALUE / 2);
     start.chain(" ... ".chars()).chain(end).collect()
 }
 
 /// `1 step`, `7,919,359 states`.
 pub fn count(number: impl TryInto<u64>, noun: &str) -> String {
     let digits = number.try_into().unwrap_or(u64::MAX).to_string();
-    let groups: Vec<&str> = digits
-        .as_bytes()
-        .rchunks(3)
-        .rev()
-        .filter_map(|group| str::from_utf8(group).ok())
-        .collect();
-    format!(
-        "{} {noun}{}",
-        groups.join(","),
-        if digits == "1" { "" } else { "s" }
-    )
+    let mut grouped = String::new();
+    for (place, digit) in digits.char_indices() {
+        if place > 0 && (digits.len() - place).is_multiple_of(3) {
+            grouped.push(',');
+        }
+        grouped.push(digit);
+    }
+    let plural = if digits == "1" { "" } else { "s" };
+    format!("{grouped} {noun}{plural}")
 }
 
-fn place(span: &Span) -> String {
-    format!("{}:{}", span.source.name, span.line())
+/// A file and a line, to set after something; nothing if there is no span.
+fn place(span: Option<&Span>) -> String {
+    match span {
+        Some(span) => format!("  {DIM}{}:{}{DIM:#}", span.source.name, span.line()),
+        None => String::new(),
+    }
 }
 
 /// The one line that says how it went.
@@ -85,15 +87,13 @@ pub fn headline(report: &Report) -> String {
 }
 
 fn what_failed(failure: &Failure) -> String {
-    let steps = failure.trace.as_ref().map_or(0, |story| story.steps.len());
-    let (name, when) = (
-        escape_controls(&failure.name),
-        if steps == 0 {
-            "at the start".to_owned()
-        } else {
-            format!("after {}", count(steps, "step"))
-        },
-    );
+    let steps = failure.trace.as_ref().map_or(0, |trace| trace.steps.len());
+    let name = escape_controls(&failure.name);
+    let when = if steps == 0 {
+        "at the start".to_owned()
+    } else {
+        format!("after {}", count(steps, "step"))
+    };
     match (&failure.cause, failure.claim) {
         (Cause::Error(_, Some(property)), _) => {
             format!(
@@ -113,43 +113,42 @@ fn what_failed(failure: &Failure) -> String {
 
 /// What the last state of a failing trace means.
 pub fn moral(failure: &Failure) -> Option<String> {
-    let story = failure.trace.as_ref()?;
-    Some(match (failure.claim?, story.loop_start) {
+    let trace = failure.trace.as_ref()?;
+    Some(match (failure.claim?, trace.loop_start) {
         (Claim::Eventually, Some(start)) => {
-            let (first, last) = (start + 1, story.steps.len());
+            let first = start + 1;
+            let last = trace.steps.len();
             let steps = if first == last {
                 format!("Step {first} leads back to where it")
             } else {
                 format!("Steps {first} to {last} lead back to where they")
             };
             format!(
-                "{steps} began. This loop can repeat for ever, fair to every message and timer, and the property never holds in it."
+                "{steps} began. This loop can repeat for ever, fair to every message and timer, \
+                 and the property never holds in it."
             )
         }
-        (Claim::Eventually, None) => {
-            "This is a dead end: no message or timer is left, and the property has not come to hold.".to_owned()
+        (Claim::Eventually, None) => "This is a dead end: no message or timer is left, \
+            and the property has not come to hold."
+            .to_owned(),
+        (Claim::Finally, _) => {
+            "No message or timer is left here, and the property does not hold.".to_owned()
         }
-        (Claim::Finally, _) => "No message or timer is left here, and the property does not hold.".to_owned(),
         _ => "The property does not hold here.".to_owned(),
     })
 }
 
 fn faults(options: &Options) -> String {
-    let allowed = Action::FAULTS
-        .iter()
-        .zip(options.faults())
-        .filter(|&(_, most)| most > 0);
-    let words: Vec<String> = allowed
-        .map(|(fault, most)| format!("{} up to {most}", fault.word()))
-        .collect();
-    format!(
-        "faults: {}",
-        if words.is_empty() {
-            "none".to_owned()
-        } else {
-            words.join(", ")
+    let mut allowed = Vec::new();
+    for (fault, most) in Action::FAULTS.iter().zip(options.faults()) {
+        if most > 0 {
+            allowed.push(format!("{} up to {most}", fault.word()));
         }
-    )
+    }
+    if allowed.is_empty() {
+        return "faults: none".to_owned();
+    }
+    format!("faults: {}", allowed.join(", "))
 }
 
 pub fn assumptions(report: &Report) -> Vec<String> {
@@ -162,14 +161,12 @@ pub fn assumptions(report: &Report) -> Vec<String> {
         Timers::Idle => "timers idle: a timer fires only when no message is in flight",
         Timers::Rounds => "timers rounds: when no message is in flight, any set of timers may fire",
     };
+    let needs_fairness = report
+        .properties
+        .iter()
+        .any(|property| property.claim == Claim::Eventually);
     let fairness = match report.method {
-        _ if report
-            .properties
-            .iter()
-            .all(|property| property.claim != Claim::Eventually) =>
-        {
-            "fairness: none needed"
-        }
+        _ if !needs_fairness => "fairness: none needed",
         Method::Check => {
             "fairness: no delivery or timer stays possible for ever without being taken"
         }
@@ -184,7 +181,11 @@ pub fn assumptions(report: &Report) -> Vec<String> {
 }
 
 fn style_of(verdict: Verdict) -> Style {
-    [GOOD, BAD, UNSURE][verdict as usize]
+    match verdict {
+        Verdict::Pass => GOOD,
+        Verdict::Fail => BAD,
+        Verdict::Incomplete => UNSURE,
+    }
 }
 
 pub fn report(report: &Report, canvas: Canvas) -> String {
@@ -267,71 +268,69 @@ fn summary(report: &Report, lines: &mut Vec<String>) {
     if report.properties.is_empty() {
         lines.push("  There are no properties, so only errors in handlers were sought.".to_owned());
     }
-    let mut section = |title: &str, items: Vec<String>| {
-        lines.extend((!items.is_empty()).then(|| format!("\n{BOLD}{title}{BOLD:#}")));
-        lines.extend(items.into_iter().map(|item| format!("  {item}")));
-    };
-    section(
-        "Still growing",
-        report
-            .growing
-            .iter()
-            .map(|growth| format!("{}: {}", escape_controls(&growth.what), growth.how))
-            .collect(),
-    );
-    section("Assuming", assumptions(report));
-    let unreached = |(what, span): &(String, Option<Span>)| {
-        escape_controls(what)
-            + &span
-                .as_ref()
-                .map(|span| format!("  {DIM}{}{DIM:#}", place(span)))
-                .unwrap_or_default()
-    };
-    section(
-        "Never reached",
-        report.unreached.iter().map(unreached).collect(),
-    );
+    let growing = report
+        .growing
+        .iter()
+        .map(|growth| format!("{}: {}", escape_controls(&growth.what), growth.how));
+    let unreached = report
+        .unreached
+        .iter()
+        .map(|(what, span)| escape_controls(what) + &place(span.as_ref()));
+    lines.extend(section("Still growing", growing.collect()));
+    lines.extend(section("Assuming", assumptions(report)));
+    lines.extend(section("Never reached", unreached.collect()));
     if report.verdict() == Verdict::Incomplete && !report.interrupted {
-        lines.push(
-            "\nThis is no pass. Bound what grows, try `--timers idle`, raise the limit, or use `simulate`.".to_owned(),
-        );
+        let advice = "\nThis is no pass. \
+            Bound what grows, try `--timers idle`, raise the limit, or use `simulate`.";
+        lines.push(advice.to_owned());
     }
 }
 
+/// The items under a title; nothing if there are none.
+fn section(title: &str, items: Vec<String>) -> Vec<String> {
+    if items.is_empty() {
+        return items;
+    }
+    let mut lines = vec![format!("\n{BOLD}{title}{BOLD:#}")];
+    lines.extend(items.iter().map(|item| format!("  {item}")));
+    lines
+}
+
 fn failure_lines(failure: &Failure, canvas: Canvas, lines: &mut Vec<String>) {
-    if let (Cause::Broken(_), Some(span)) = (&failure.cause, &failure.span) {
+    if let Cause::Broken(_) = failure.cause
+        && let Some(span) = &failure.span
+    {
+        let first_line = span.text().lines().next().unwrap_or_default();
         lines.push(format!(
-            "  {DIM}{}{DIM:#}  {}",
-            place(span),
-            escape_controls(span.text().lines().next().unwrap_or_default())
+            "{}  {}",
+            place(Some(span)),
+            escape_controls(first_line)
         ));
     }
-    let Some(story) = &failure.trace else { return };
-    lines.push(format!("\n{}", steps(story, canvas)));
+    let Some(trace) = &failure.trace else { return };
+    lines.push(format!("\n{}", steps(trace, canvas)));
     lines.push(match &failure.cause {
         Cause::Error(error, _) => format!("\n{}", error.draw(true)),
         Cause::Broken(_) => format!("\n{}", moral(failure).unwrap_or_default()),
     });
-    lines.push(format!("\n{}", machines(&story.last().after)));
+    lines.push(format!("\n{}", machines(&trace.last().after)));
 }
 
 /// The start and each step with what it did, and then all of them as a sequence diagram.
-pub fn steps(story: &Trace, canvas: Canvas) -> String {
+pub fn steps(trace: &Trace, canvas: Canvas) -> String {
     let mut lines = vec![format!("{BOLD}start{BOLD:#}")];
-    let (waiting, _) = story.start.older_and_newer();
-    lines.extend(
-        sends(waiting, None, &story.start.living())
-            .into_iter()
-            .map(|line| format!("       {line}")),
-    );
-    lines.extend(effects(&story.start, None));
-    for (place, record) in story.steps.iter().enumerate() {
-        if story.loop_start == Some(place) {
+    let (waiting, _) = trace.start.older_and_newer();
+    lines.extend(indented(sends(waiting, None, &trace.start.living())));
+    lines.extend(effects(&trace.start, None));
+    for (place, record) in trace.steps.iter().enumerate() {
+        if trace.loop_start == Some(place) {
             lines.push(format!("{UNSURE}the loop starts here{UNSURE:#}"));
         }
         lines.push(step(place + 1, record));
     }
-    lines.extend((!story.steps.is_empty()).then(|| format!("\n{}", sequence::draw(story, canvas))));
+    if !trace.steps.is_empty() {
+        lines.push(format!("\n{}", sequence::draw(trace, canvas)));
+    }
     lines.join("\n")
 }
 
@@ -341,21 +340,11 @@ pub fn step(number: usize, record: &TraceStep) -> String {
     } else {
         BOLD
     };
-    let source = record
-        .effects
-        .handlers
-        .first()
-        .map(|span| format!("  {DIM}{}{DIM:#}", place(span)))
-        .unwrap_or_default();
-    let heading = format!(
-        "{number:>3}. {style}{}{style:#}{source}",
-        escape_controls(&record.taken.to_string())
-    );
-    [heading]
-        .into_iter()
-        .chain(effects(&record.effects, Some(&record.taken.message.to)))
-        .collect::<Vec<_>>()
-        .join("\n")
+    let source = place(record.effects.handlers.first());
+    let taken = escape_controls(&record.taken.to_string());
+    let mut lines = vec![format!("{number:>3}. {style}{taken}{style:#}{source}")];
+    lines.extend(effects(&record.effects, Some(&record.taken.message.to)));
+    lines.join("\n")
 }
 
 /// What was chosen, changed and sent. The name of `actor` goes without saying.
@@ -371,23 +360,28 @@ pub fn effects(effects: &EffectsText, actor: Option<&str>) -> Vec<String> {
         } else {
             format!("{} ", escape_controls(&change.machine))
         };
-        lines.extend(
+        lines.push(
             match (change.field.as_str(), &change.old, change.new.as_str()) {
-                ("alive", None, _) => Some(format!("{who}is made")),
-                (_, None, _) => None,
-                ("alive", _, "stopped" | "gone") => Some(format!("{who}stops")),
-                ("alive", _, "crashed") => None,
-                ("alive", _, reason) => Some(format!("{who}fails: {}", escape_controls(reason))),
-                (field, Some(old), new) => Some(format!(
+                ("alive", None, _) => format!("{who}is made"),
+                // A new machine's fields are no change, and the step itself tells of a crash.
+                (_, None, _) | ("alive", _, "crashed") => continue,
+                ("alive", _, "stopped" | "gone") => format!("{who}stops"),
+                ("alive", _, reason) => format!("{who}fails: {}", escape_controls(reason)),
+                (field, Some(old), new) => format!(
                     "{who}{}: {} -> {}",
                     escape_controls(field),
                     escape_controls(old),
                     escape_controls(new)
-                )),
+                ),
             },
         );
     }
     lines.extend(sends(&effects.sent, actor, &effects.living()));
+    indented(lines)
+}
+
+/// Lines that go under a step's heading.
+fn indented(lines: Vec<String>) -> Vec<String> {
     lines
         .into_iter()
         .map(|line| format!("       {line}"))
@@ -395,7 +389,7 @@ pub fn effects(effects: &EffectsText, actor: Option<&str>) -> Vec<String> {
 }
 
 /// One line for each message, with all its receivers.
-fn sends(notes: &[MessageText], actor: Option<&str>, living: &Set<&str>) -> Vec<String> {
+fn sends(messages: &[MessageText], actor: Option<&str>, living: &Set<&str>) -> Vec<String> {
     let receiver = |MessageText { to, .. }: &MessageText| {
         if living.contains(to.as_str()) {
             to.clone()
@@ -416,7 +410,7 @@ fn sends(notes: &[MessageText], actor: Option<&str>, living: &Set<&str>) -> Vec<
             escape_controls(&receivers.join(", "))
         )
     };
-    notes
+    messages
         .chunk_by(|one, other| {
             (&one.from, &one.selector, &one.words) == (&other.from, &other.selector, &other.words)
         })
@@ -425,65 +419,69 @@ fn sends(notes: &[MessageText], actor: Option<&str>, living: &Set<&str>) -> Vec<
 }
 
 /// A table of the machines, and the messages in flight.
-pub fn machines(picture: &StateText) -> String {
-    if picture.machines.is_empty() {
+pub fn machines(state: &StateText) -> String {
+    if state.machines.is_empty() {
         return "There are no machines.".to_owned();
     }
     let mut rows = vec![["machine", "type", "state", "fields"].map(str::to_owned)];
-    for machine in &picture.machines {
-        let fields = machine
-            .fields
-            .iter()
-            .map(|(name, value)| format!("{name}: {}", escape_controls(value)));
-        let timers = machine
-            .timers
-            .iter()
-            .map(|timer| format!("({timer} is armed)"));
-        let deferred = machine
-            .deferred
-            .iter()
-            .map(|note| format!("(`{}` is deferred)", escape_controls(&note.text())));
-        let state = machine.state.clone().unwrap_or_default()
-            + &machine
-                .down
-                .as_ref()
-                .map(|reason| format!(" ({reason})"))
-                .unwrap_or_default();
-        rows.push([
-            escape_controls(&machine.name),
-            escape_controls(&machine.class),
-            escape_controls(&state),
-            fields
-                .chain(timers)
-                .chain(deferred)
-                .collect::<Vec<_>>()
-                .join("  "),
-        ]);
-    }
-    let [name, class, state] = [0, 1, 2].map(|column| {
-        rows.iter()
-            .map(|row| row[column].width())
-            .max()
-            .unwrap_or(0)
-    });
-    let line = |row: &[String; 4]| {
-        let cells = row
-            .iter()
-            .zip([name, class, state, 0])
-            .map(|(cell, width)| pad(cell, width));
-        cells.collect::<Vec<_>>().join("  ").trim_end().to_owned()
-    };
-    let mut lines: Vec<String> = rows.iter().map(line).collect();
+    rows.extend(state.machines.iter().map(machine_row));
+    let mut lines = aligned(&rows);
     lines[0] = format!("{DIM}{}{DIM:#}", lines[0]);
-    lines.extend(picture.in_flight.iter().map(|note| {
-        format!(
+    for message in &state.in_flight {
+        lines.push(format!(
             "in flight: `{}` from {} to {}",
-            escape_controls(&note.text()),
-            escape_controls(note.sender()),
-            escape_controls(&note.to)
-        )
-    }));
+            escape_controls(&message.text()),
+            escape_controls(message.sender()),
+            escape_controls(&message.to)
+        ));
+    }
     lines.join("\n")
+}
+
+fn machine_row(machine: &MachineText) -> [String; 4] {
+    let mut state = machine.state.clone().unwrap_or_default();
+    if let Some(reason) = &machine.down {
+        state += &format!(" ({reason})");
+    }
+    let mut contents = Vec::new();
+    for (name, value) in &machine.fields {
+        contents.push(format!("{name}: {}", escape_controls(value)));
+    }
+    for timer in &machine.timers {
+        contents.push(format!("({timer} is armed)"));
+    }
+    for message in &machine.deferred {
+        contents.push(format!(
+            "(`{}` is deferred)",
+            escape_controls(&message.text())
+        ));
+    }
+    [
+        escape_controls(&machine.name),
+        escape_controls(&machine.class),
+        escape_controls(&state),
+        contents.join("  "),
+    ]
+}
+
+/// The rows, with their cells in columns.
+fn aligned(rows: &[[String; 4]]) -> Vec<String> {
+    // The last column needs no padding.
+    let mut widths = [0; 4];
+    for row in rows {
+        for column in 0..3 {
+            widths[column] = widths[column].max(row[column].width());
+        }
+    }
+    let line = |row: &[String; 4]| {
+        let cells: Vec<String> = row
+            .iter()
+            .zip(widths)
+            .map(|(cell, width)| pad(cell, width))
+            .collect();
+        cells.join("  ").trim_end().to_owned()
+    };
+    rows.iter().map(line).collect()
 }
 
 /// Where a script could not follow a trace.
@@ -493,19 +491,13 @@ pub fn departure(departure: &Departure) -> String {
         departure.step + 1,
         escape_controls(&departure.wanted.to_string())
     )];
-    lines.push(
-        if departure.possible.is_empty() {
-            "Nothing can happen there now."
-        } else {
-            "What can happen there now:"
-        }
-        .to_owned(),
-    );
-    lines.extend(
-        departure
-            .possible
-            .iter()
-            .map(|possible| format!("  {}", escape_controls(&possible.to_string()))),
-    );
+    if departure.possible.is_empty() {
+        lines.push("Nothing can happen there now.".to_owned());
+    } else {
+        lines.push("What can happen there now:".to_owned());
+    }
+    for possible in &departure.possible {
+        lines.push(format!("  {}", escape_controls(&possible.to_string())));
+    }
     lines.join("\n")
 }

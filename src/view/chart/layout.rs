@@ -1,8 +1,9 @@
 //! Where a chart's boxes, labels and arrows go.
 //!
-//! States and labels are set in rows, from the start downward. An arrow runs straight through each row that it
-//! crosses and bends only between rows, so it never passes over a box.
+//! States and labels are set in rows, from the start downward. An arrow runs straight through each
+//! row that it crosses and bends only between rows, so it never passes over a box.
 
+use layout::adt::dag::NodeHandle;
 use layout::core::base::Orientation;
 use layout::core::format::{ClipHandle, RenderBackend};
 use layout::core::geometry::{Point, Position};
@@ -11,7 +12,7 @@ use layout::std_shapes::shapes::{Arrow as Edge, Element, ShapeKind};
 use layout::topo::layout::VisualGraph;
 use unicode_width::UnicodeWidthStr;
 
-use super::{Chart, Node};
+use super::{Arrow, Chart, Node};
 use crate::object::{Map, OrderedMap};
 
 /// The width of a character, in a monospace font of 12 pixels.
@@ -41,6 +42,23 @@ pub struct Layout {
     pub routes: Vec<Route>,
 }
 
+/// The nodes that an arrow joins, whichever way it points. For a loop they are the same.
+#[derive(Clone, Copy)]
+struct Ends {
+    upper: usize,
+    lower: usize,
+}
+
+/// Where a route meets the top or the bottom of a node.
+#[derive(Clone, Copy)]
+struct Joint {
+    /// Where the route comes from, which orders the joints of a side.
+    x: f64,
+    arrow: usize,
+    /// This is the route's last point, and not its first.
+    is_last: bool,
+}
+
 impl Area {
     pub fn top(self) -> f64 {
         self.centre.y - self.size.y / 2.0
@@ -57,78 +75,91 @@ impl Area {
 
 fn text_size<'a>(lines: impl IntoIterator<Item = &'a String>) -> Point {
     let widths: Vec<usize> = lines.into_iter().map(|line| line.width()).collect();
-    Point::new(
-        widths.iter().copied().max().unwrap_or(0) as f64 * LETTER,
-        widths.len() as f64 * LINE,
-    )
+    let widest = widths.iter().copied().max().unwrap_or(0);
+    Point::new(widest as f64 * LETTER, widths.len() as f64 * LINE)
+}
+
+fn node_size(node: Node, notes: &[String]) -> Point {
+    if matches!(node, Node::Start | Node::Stopped) {
+        return Point::splat(14.0);
+    }
+    let text = text_size([&node.title()].into_iter().chain(notes));
+    let padding = if notes.is_empty() { 14.0 } else { 20.0 };
+    Point::new((text.x + 24.0).max(64.0), text.y + padding)
 }
 
 /// For each node, when a walk from the start reaches it. An arrow to an earlier node points up.
 fn order(chart: &Chart) -> Vec<usize> {
-    let (mut reached, mut next) = (OrderedMap::default(), 0);
+    let mut reached = OrderedMap::default();
+    let mut next = 0;
     for root in 0..chart.nodes.len() {
         reached.insert(root, ());
         while let Some((&from, ())) = reached.get_index(next) {
-            reached.extend(
-                chart
-                    .arrows
-                    .iter()
-                    .filter(|arrow| arrow.from == from)
-                    .map(|arrow| (arrow.to, ())),
-            );
+            for arrow in chart.arrows.iter().filter(|arrow| arrow.from == from) {
+                reached.insert(arrow.to, ());
+            }
             next += 1;
         }
     }
-    let when = |(place, node): (usize, &Node)| {
-        reached
-            .get_index_of(&place)
-            .filter(|_| *node != Node::Stopped)
-    };
-    chart
-        .nodes
-        .keys()
-        .enumerate()
-        .map(when)
-        .map(|when| when.unwrap_or(usize::MAX))
-        .collect()
+    let mut order = vec![0; chart.nodes.len()];
+    for (when, &node) in reached.keys().enumerate() {
+        order[node] = when;
+    }
+    if let Some(stopped) = chart.nodes.get_index_of(&Node::Stopped) {
+        order[stopped] = usize::MAX;
+    }
+    order
+}
+
+impl Ends {
+    fn of(arrow: &Arrow, order: &[usize]) -> Ends {
+        if order[arrow.from] <= order[arrow.to] {
+            Ends {
+                upper: arrow.from,
+                lower: arrow.to,
+            }
+        } else {
+            Ends {
+                upper: arrow.to,
+                lower: arrow.from,
+            }
+        }
+    }
+
+    fn is_loop(self) -> bool {
+        self.upper == self.lower
+    }
+}
+
+impl Route {
+    /// A loop goes down into its label, and comes back up beside itself.
+    fn double_back(&mut self) {
+        let label = self.label.centre;
+        self.points.retain(|point| point.y < label.y);
+        self.points.push(label);
+        let down = self.points.iter().map(|it| Point::new(it.x - 6.0, it.y));
+        let up = self
+            .points
+            .iter()
+            .rev()
+            .map(|it| Point::new(it.x + 6.0, it.y));
+        self.points = down.chain(up).collect();
+    }
+}
+
+/// Adds a box to the library's graph, with a `gap` around it.
+fn add_box(graph: &mut VisualGraph, size: Point, gap: Point) -> NodeHandle {
+    let shape = ShapeKind::new_box("");
+    let mut element = Element::create(shape, StyleAttr::simple(), Orientation::TopToBottom, size);
+    element.pos = Position::new(Point::zero(), size, Point::zero(), gap);
+    graph.add_node(element)
 }
 
 impl Layout {
     pub fn of(chart: &Chart) -> Layout {
-        let area = |size| Area {
-            centre: Point::zero(),
-            size,
-        };
-        let size = |(node, notes): (&Node, &Vec<String>)| match node {
-            Node::Start | Node::Stopped => Point::splat(14.0),
-            _ => {
-                let text = text_size([&node.title()].into_iter().chain(notes));
-                Point::new(
-                    (text.x + 24.0).max(64.0),
-                    text.y + if notes.is_empty() { 14.0 } else { 20.0 },
-                )
-            }
-        };
-        let route = |arrow: &super::Arrow| Route {
-            label: area(text_size(&arrow.labels).add(Point::new(8.0, 2.0))),
-            points: Vec::new(),
-        };
-        let nodes = chart.nodes.iter().map(size).map(area).collect();
-        let mut layout = Layout {
-            size: Point::zero(),
-            nodes,
-            routes: chart.arrows.iter().map(route).collect(),
-        };
+        let mut layout = Layout::unplaced(chart);
         let order = order(chart);
-        let ends: Vec<(usize, usize)> = (chart.arrows.iter())
-            .map(|it| {
-                if order[it.from] <= order[it.to] {
-                    (it.from, it.to)
-                } else {
-                    (it.to, it.from)
-                }
-            })
-            .collect();
+        let ends: Vec<Ends> = chart.arrows.iter().map(|it| Ends::of(it, &order)).collect();
         if ends.len() + chart.nodes.len() / 2 > MOST_PLACED {
             layout.place_in_column(&ends, &order);
         } else {
@@ -136,68 +167,82 @@ impl Layout {
             layout.straighten();
         }
         layout.attach(&ends);
-        for ((route, arrow), (upper, _)) in layout.routes.iter_mut().zip(&chart.arrows).zip(ends) {
-            if arrow.from != upper {
-                route.points.reverse();
+        // So far every route runs downward.
+        for (place, arrow) in chart.arrows.iter().enumerate() {
+            if arrow.from != ends[place].upper {
+                layout.routes[place].points.reverse();
             }
         }
         layout.frame();
         layout
     }
 
-    /// `ends` has each arrow's upper and lower node. Leaves in each route the points between them, downward.
-    fn place(&mut self, ends: &[(usize, usize)], order: &[usize]) {
+    /// Each box and label has its size, but no place yet.
+    fn unplaced(chart: &Chart) -> Layout {
+        let area = |size| Area {
+            centre: Point::zero(),
+            size,
+        };
+        let node = |(&node, notes): (&Node, &Vec<String>)| area(node_size(node, notes));
+        let route = |arrow: &Arrow| Route {
+            label: area(text_size(&arrow.labels).add(Point::new(8.0, 2.0))),
+            points: Vec::new(),
+        };
+        Layout {
+            size: Point::zero(),
+            nodes: chart.nodes.iter().map(node).collect(),
+            routes: chart.arrows.iter().map(route).collect(),
+        }
+    }
+
+    /// Those of the nodes and of the labels.
+    fn areas(&self) -> impl Iterator<Item = Area> {
+        let labels = self.routes.iter().map(|route| route.label);
+        self.nodes.iter().copied().chain(labels)
+    }
+
+    /// Has the library place the boxes. Leaves in each route the points between its ends, downward.
+    fn place(&mut self, ends: &[Ends], order: &[usize]) {
         let mut graph = VisualGraph::new(Orientation::TopToBottom);
-        let mut add = |area: &Area, gap: Point| {
-            let shape = ShapeKind::new_box("");
-            let mut element = Element::create(
-                shape,
-                StyleAttr::simple(),
-                Orientation::TopToBottom,
-                area.size,
-            );
-            element.pos = Position::new(Point::zero(), area.size, Point::zero(), gap);
-            graph.add_node(element)
-        };
-        // The more arrows meet at a node, the more room they need to fan out.
-        let room = |node| {
-            (16 + 8 * ends
+        let mut nodes = Vec::new();
+        for (node, area) in self.nodes.iter().enumerate() {
+            // The more arrows meet at a node, the more room they need to fan out.
+            let meeting = ends
                 .iter()
-                .filter(|end| end.0 == node || end.1 == node)
-                .count())
-            .min(96) as f64
-        };
-        let nodes: Vec<_> = (0..)
-            .zip(&self.nodes)
-            .map(|(node, area)| add(area, Point::new(28.0, room(node))))
-            .collect();
-        let labels: Vec<_> = self
-            .routes
-            .iter()
-            .map(|route| add(&route.label, Point::new(16.0, 16.0)))
-            .collect();
-        // The library seeks cycles by trying every path. There are none, and in this order it has no path to try.
+                .filter(|it| it.upper == node || it.lower == node);
+            let room = (16 + 8 * meeting.count()).min(96) as f64;
+            nodes.push(add_box(&mut graph, area.size, Point::new(28.0, room)));
+        }
+        let mut labels = Vec::new();
+        for route in &self.routes {
+            labels.push(add_box(
+                &mut graph,
+                route.label.size,
+                Point::new(16.0, 16.0),
+            ));
+        }
+        // The library seeks cycles by trying every path. In this order it has no path to try.
         let mut downward: Vec<usize> = (0..ends.len()).collect();
-        downward.sort_by_key(|&arrow| order[ends[arrow].0]);
+        downward.sort_by_key(|&arrow| order[ends[arrow].upper]);
         graph.dag.set_validate(false);
-        for ((upper, lower), label) in downward.iter().map(|&arrow| (ends[arrow], labels[arrow])) {
-            graph.add_edge(Edge::simple(""), nodes[upper], label);
-            if upper != lower {
-                graph.add_edge(Edge::simple(""), label, nodes[lower]);
+        for &arrow in &downward {
+            graph.add_edge(Edge::simple(""), nodes[ends[arrow].upper], labels[arrow]);
+            if !ends[arrow].is_loop() {
+                graph.add_edge(Edge::simple(""), labels[arrow], nodes[ends[arrow].lower]);
             }
         }
         let mut bends = Bends::default();
         graph.do_it(false, ends.len() > MOST_UNTANGLED, false, &mut bends);
-        self.nodes
-            .iter_mut()
-            .zip(&nodes)
-            .for_each(|(area, &node)| area.centre = graph.pos(node).center());
+        for (area, &node) in self.nodes.iter_mut().zip(&nodes) {
+            area.centre = graph.pos(node).center();
+        }
         // The library nudges bends out of their rows, so each goes back to the one that it is in.
         let rows: Map<usize, f64> = nodes
             .iter()
             .chain(&labels)
             .map(|&it| (graph.dag.level(it), graph.pos(it).center().y))
             .collect();
+        // The edges were drawn in the order that they were added.
         let mut edges = bends.0.into_iter();
         let mut bends_under = |start| {
             let bends = (graph.dag.level(start) + 1..).zip(edges.next().unwrap_or_default());
@@ -206,51 +251,47 @@ impl Layout {
                 .collect::<Vec<_>>()
         };
         for arrow in downward {
-            let (route, label, (upper, lower)) =
-                (&mut self.routes[arrow], labels[arrow], ends[arrow]);
-            route.label.centre = graph.pos(label).center();
-            route.points = [bends_under(nodes[upper]), vec![route.label.centre]].concat();
-            if upper != lower {
-                route.points.extend(bends_under(label));
+            let route = &mut self.routes[arrow];
+            route.label.centre = graph.pos(labels[arrow]).center();
+            route.points = bends_under(nodes[ends[arrow].upper]);
+            route.points.push(route.label.centre);
+            if !ends[arrow].is_loop() {
+                route.points.extend(bends_under(labels[arrow]));
             }
         }
     }
 
     /// Makes each point of a route a stretch as tall as its row.
     fn straighten(&mut self) {
-        let areas: Vec<Area> = self
-            .nodes
-            .iter()
-            .copied()
-            .chain(self.routes.iter().map(|route| route.label))
-            .collect();
+        let areas: Vec<Area> = self.areas().collect();
+        let stretch = |point: &Point| {
+            let mut top = point.y;
+            let mut bottom = point.y;
+            for area in &areas {
+                if (area.top()..=area.bottom()).contains(&point.y) {
+                    top = top.min(area.top());
+                    bottom = bottom.max(area.bottom());
+                }
+            }
+            [Point::new(point.x, top), Point::new(point.x, bottom)]
+        };
         for route in &mut self.routes {
-            let stretch = |point: &Point| {
-                let row = areas
-                    .iter()
-                    .filter(|area| (area.top()..=area.bottom()).contains(&point.y));
-                let (top, bottom) = row.fold((point.y, point.y), |(up, down), it| {
-                    (it.top().min(up), it.bottom().max(down))
-                });
-                [Point::new(point.x, top), Point::new(point.x, bottom)]
-            };
             route.points = route.points.iter().flat_map(stretch).collect();
         }
     }
 
-    /// Each node has a row, and under it a row for each arrow that goes down from it, to a free track on the right.
-    fn place_in_column(&mut self, ends: &[(usize, usize)], order: &[usize]) {
-        let widest = self
-            .nodes
-            .iter()
-            .chain(self.routes.iter().map(|route| &route.label));
-        let track = widest.map(|area| area.size.x).fold(0.0, f64::max) / 2.0 + 12.0;
+    /// Each node has a row. The arrows that go down from it each take a free track on the right.
+    fn place_in_column(&mut self, ends: &[Ends], order: &[usize]) {
+        let widest = self.areas().map(|area| area.size.x).fold(0.0, f64::max);
+        let track_width = widest / 2.0 + 12.0;
         let mut nodes: Vec<usize> = (0..self.nodes.len()).collect();
         nodes.sort_by_key(|&node| order[node]);
-        let (mut y, mut tracks) = (0.0, Vec::<Option<usize>>::new());
+        let mut y = 0.0;
+        // The arrow that is running down each track.
+        let mut tracks: Vec<Option<usize>> = Vec::new();
         for node in nodes {
-            for slot in &mut tracks {
-                if let Some(arrow) = slot.take_if(|&mut arrow| ends[arrow].1 == node) {
+            for track in &mut tracks {
+                if let Some(arrow) = track.take_if(|&mut arrow| ends[arrow].lower == node) {
                     let route = &mut self.routes[arrow];
                     route.points.push(Point::new(route.label.centre.x, y));
                 }
@@ -258,108 +299,102 @@ impl Layout {
             self.nodes[node].centre.y = y + 30.0 + self.nodes[node].size.y / 2.0;
             let top = self.nodes[node].bottom() + 30.0;
             y = top;
-            for arrow in (0..ends.len()).filter(|&arrow| ends[arrow].0 == node) {
-                let free = tracks
-                    .iter()
-                    .position(Option::is_none)
-                    .unwrap_or(tracks.len());
-                tracks.resize(tracks.len().max(free + 1), None);
+            for arrow in (0..ends.len()).filter(|&arrow| ends[arrow].upper == node) {
+                if !tracks.contains(&None) {
+                    tracks.push(None);
+                }
+                let free = tracks.iter().take_while(|track| track.is_some()).count();
                 tracks[free] = Some(arrow);
                 let route = &mut self.routes[arrow];
-                route.label.centre =
-                    Point::new((free + 2) as f64 * track, top + route.label.size.y / 2.0);
-                route.points = [top, route.label.bottom()]
-                    .map(|y| Point::new(route.label.centre.x, y))
-                    .into();
+                let x = (free + 2) as f64 * track_width;
+                route.label.centre = Point::new(x, top + route.label.size.y / 2.0);
+                route.points = vec![Point::new(x, top), Point::new(x, route.label.bottom())];
                 y = y.max(route.label.bottom());
             }
-            tracks
-                .iter_mut()
-                .for_each(|slot| _ = slot.take_if(|&mut arrow| ends[arrow].1 == node));
+            // A loop needs its track for this row only.
+            for track in &mut tracks {
+                if track.is_some_and(|arrow| ends[arrow].is_loop()) {
+                    *track = None;
+                }
+            }
         }
     }
 
     /// Joins the routes to their nodes, side by side along the top and the bottom.
-    fn attach(&mut self, ends: &[(usize, usize)]) {
-        // For the bottom and the top of each node: where each route comes from, which it is, and whether this is its end.
-        let mut sides = vec![[Vec::new(), Vec::new()]; self.nodes.len()];
-        for (arrow, (route, &(upper, lower))) in self.routes.iter_mut().zip(ends).enumerate() {
-            if upper == lower {
-                // A loop goes down into its label, and comes back up beside itself.
-                let down: Vec<Point> = route
-                    .points
-                    .iter()
-                    .copied()
-                    .filter(|it| it.y < route.label.centre.y)
-                    .collect();
-                let shifted = |by: f64| {
-                    down.iter()
-                        .chain([&route.label.centre])
-                        .map(move |it| Point::new(it.x + by, it.y))
-                };
-                route.points = shifted(-6.0).chain(shifted(6.0).rev()).collect();
+    fn attach(&mut self, ends: &[Ends]) {
+        let mut tops = vec![Vec::new(); self.nodes.len()];
+        let mut bottoms = vec![Vec::new(); self.nodes.len()];
+        for (arrow, (route, ends)) in self.routes.iter_mut().zip(ends).enumerate() {
+            if ends.is_loop() {
+                route.double_back();
             }
-            sides[upper][0].extend(route.points.first().map(|first| (first.x, arrow, false)));
-            sides[lower][usize::from(upper != lower)]
-                .extend(route.points.last().map(|last| (last.x, arrow, true)));
+            let joint = |point: Point, is_last| Joint {
+                x: point.x,
+                arrow,
+                is_last,
+            };
+            bottoms[ends.upper].push(joint(route.points[0], false));
+            let side = if ends.is_loop() {
+                &mut bottoms
+            } else {
+                &mut tops
+            };
+            side[ends.lower].push(joint(route.points[route.points.len() - 1], true));
         }
-        for (node, sides) in self.nodes.iter().zip(sides) {
-            let row = self
-                .nodes
-                .iter()
-                .filter(|other| (other.centre.y - node.centre.y).abs() < 1.0);
-            let reach = row.map(|other| other.size.y / 2.0).fold(0.0, f64::max);
-            for (mut side, direction) in sides.into_iter().zip([1.0, -1.0]) {
-                side.sort_by(|one, other| one.0.total_cmp(&other.0));
-                let gap = ((node.size.x - 12.0) / side.len() as f64).min(24.0);
-                for (place, &(_, arrow, is_end)) in side.iter().enumerate() {
-                    let x = node.centre.x + gap * (place as f64 - (side.len() - 1) as f64 / 2.0);
-                    // The stub keeps an arrowhead upright.
-                    let [edge, stub] = [node.size.y / 2.0, reach + 6.0]
-                        .map(|it| Point::new(x, node.centre.y + direction * it));
-                    let points = &mut self.routes[arrow].points;
-                    if is_end {
-                        points.extend([stub, edge])
-                    } else {
-                        _ = points.splice(..0, [edge, stub])
-                    }
-                }
+        for node in 0..self.nodes.len() {
+            self.attach_side(self.nodes[node], &mut bottoms[node], 1.0);
+            self.attach_side(self.nodes[node], &mut tops[node], -1.0);
+        }
+    }
+
+    /// `direction` is 1 for the bottom of the node, and -1 for its top.
+    fn attach_side(&mut self, node: Area, joints: &mut [Joint], direction: f64) {
+        let row = self
+            .nodes
+            .iter()
+            .filter(|other| (other.centre.y - node.centre.y).abs() < 1.0);
+        let reach = row.map(|other| other.size.y / 2.0).fold(0.0, f64::max);
+        joints.sort_by(|one, other| one.x.total_cmp(&other.x));
+        let gap = ((node.size.x - 12.0) / joints.len() as f64).min(24.0);
+        for (place, joint) in joints.iter().enumerate() {
+            let x = node.centre.x + gap * (place as f64 - (joints.len() - 1) as f64 / 2.0);
+            let edge = Point::new(x, node.centre.y + direction * node.size.y / 2.0);
+            // The stub keeps an arrowhead upright.
+            let stub = Point::new(x, node.centre.y + direction * (reach + 6.0));
+            let points = &mut self.routes[joint.arrow].points;
+            if joint.is_last {
+                points.extend([stub, edge]);
+            } else {
+                points.splice(..0, [edge, stub]);
             }
         }
     }
 
     /// Moves everything into view.
     fn frame(&mut self) {
-        let areas = self
-            .nodes
-            .iter()
-            .chain(self.routes.iter().map(|route| &route.label));
-        let corners =
-            areas.flat_map(|area| [-0.5, 0.5].map(|side| area.centre.add(area.size.scale(side))));
-        let all: Vec<Point> = corners
-            .chain(self.routes.iter().flat_map(|route| route.points.clone()))
-            .collect();
-        let extreme = |pick: fn(f64, f64) -> f64| {
-            all.iter()
-                .copied()
-                .reduce(|one, other| Point::new(pick(one.x, other.x), pick(one.y, other.y)))
-        };
-        let origin = extreme(f64::min)
-            .unwrap_or(Point::zero())
-            .sub(Point::splat(MARGIN));
-        self.size = extreme(f64::max)
-            .unwrap_or(Point::zero())
-            .sub(origin)
-            .add(Point::splat(MARGIN));
-        let routes = self
+        let corners = |area: Area| [-0.5, 0.5].map(|side| area.centre.add(area.size.scale(side)));
+        let bends = self
             .routes
-            .iter_mut()
-            .flat_map(|route| route.points.iter_mut().chain([&mut route.label.centre]));
-        self.nodes
-            .iter_mut()
-            .map(|area| &mut area.centre)
-            .chain(routes)
-            .for_each(|point| *point = point.sub(origin));
+            .iter()
+            .flat_map(|route| route.points.iter().copied());
+        let mut least = Point::splat(f64::INFINITY);
+        let mut most = Point::splat(f64::NEG_INFINITY);
+        // Every chart has its start, so there is a point.
+        for point in self.areas().flat_map(corners).chain(bends) {
+            least = Point::new(least.x.min(point.x), least.y.min(point.y));
+            most = Point::new(most.x.max(point.x), most.y.max(point.y));
+        }
+        let origin = least.sub(Point::splat(MARGIN));
+        self.size = most.sub(origin).add(Point::splat(MARGIN));
+        for area in &mut self.nodes {
+            area.centre = area.centre.sub(origin);
+        }
+        for route in &mut self.routes {
+            route.label.centre = route.label.centre.sub(origin);
+            for point in &mut route.points {
+                *point = point.sub(origin);
+            }
+        }
     }
 }
 
@@ -377,12 +412,9 @@ impl RenderBackend for Bends {
         _: Option<String>,
         _: &str,
     ) {
-        self.0.push(
-            path[1..path.len() - 1]
-                .iter()
-                .map(|&(_, point)| point)
-                .collect(),
-        );
+        let between = &path[1..path.len() - 1];
+        self.0
+            .push(between.iter().map(|&(_, point)| point).collect());
     }
 
     fn draw_rect(

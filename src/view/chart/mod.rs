@@ -1,4 +1,4 @@
-//! State diagrams: the states of a machine type, and the arrows that the text of its handlers shows.
+//! State diagrams: the states of a machine type, and the arrows that its handlers' text shows.
 
 mod layout;
 mod notation;
@@ -34,7 +34,8 @@ pub struct Arrow {
 
 pub struct Chart {
     pub name: String,
-    /// Each with the lines in its box, for the messages that leave the state as it is. The start comes first.
+    /// The start comes first.
+    /// Each has the lines in its box, for the messages that leave the state as it is.
     pub nodes: OrderedMap<Node, Vec<String>>,
     pub arrows: Vec<Arrow>,
 }
@@ -59,7 +60,7 @@ struct Response {
 }
 
 impl Chart {
-    /// Of each machine type, in order of definition. A type that was replaced by another of its name is left out.
+    /// Of each machine type, in order of definition. Of two with one name, only the later counts.
     pub fn all(vm: &mut Vm) -> Vec<Chart> {
         let types = vm
             .classes
@@ -80,32 +81,20 @@ impl Chart {
             nodes: OrderedMap::default(),
             arrows: Vec::new(),
         };
-        let (named, initial) = (
-            protocol::states(vm, class),
-            protocol::initial_state(vm, class),
-        );
+        let named = protocol::states(vm, class);
+        let initial = protocol::initial_state(vm, class);
         let states: Vec<_> = if named.is_empty() {
             vec![None]
         } else {
             named.iter().copied().map(Some).collect()
         };
         chart.place(Node::Start);
-        states
-            .iter()
-            .for_each(|&state| _ = chart.place(Node::State(state)));
+        for &state in &states {
+            chart.place(Node::State(state));
+        }
         chart.connect(Node::Start, Node::State(initial), None, false);
 
-        let mut declared = protocol::transitions(vm);
-        declared.retain(|arrow| vm.classes.inherits(class, arrow.class));
-        for arrow in &declared {
-            let label = Some(escape_controls(&arrow.label)).filter(|label| !label.is_empty());
-            chart.connect(
-                Node::State(Some(arrow.from)),
-                Node::State(Some(arrow.to)),
-                label,
-                false,
-            );
-        }
+        chart.add_declared(vm, class);
         let entries = protocol::entries(vm, class);
         let handlers: Vec<_> = entries
             .iter()
@@ -118,65 +107,64 @@ impl Chart {
             .iter()
             .map(|&state| responses(vm, class, state, &entries))
             .collect();
+        chart.add_responses(&states, &responses, &named);
+        Some(chart)
+    }
+
+    /// The arrows that the type declares outright, as a guest's does.
+    fn add_declared(&mut self, vm: &mut Vm, class: ClassId) {
+        for arrow in protocol::transitions(vm) {
+            if vm.classes.inherits(class, arrow.class) {
+                let from = Node::State(Some(arrow.from));
+                let to = Node::State(Some(arrow.to));
+                let label = (!arrow.label.is_empty()).then(|| escape_controls(&arrow.label));
+                self.connect(from, to, label, false);
+            }
+        }
+    }
+
+    /// `responses` has those of each of the `states`.
+    fn add_responses(
+        &mut self,
+        states: &[Option<Symbol>],
+        responses: &[Vec<Response>],
+        named: &[Symbol],
+    ) {
+        // A timer may fire in any state, but a `wait` times out only in its own.
         let timers: Vec<_> = responses
             .iter()
             .flatten()
             .flat_map(|response| &response.flow.timers)
             .collect();
-        for (&state, responses) in states.iter().zip(&responses) {
+        for (&state, responses) in states.iter().zip(responses) {
             let waits: Vec<&String> = responses
                 .iter()
                 .flat_map(|response| &response.flow.waits)
                 .collect();
             for response in responses {
-                chart.add(
-                    Node::State(state),
-                    response,
-                    label(response.message, &waits, &timers),
-                    &named,
-                );
+                let label = label(response.message, &waits, &timers);
+                self.add(Node::State(state), response, label, named);
             }
         }
-        Some(chart)
     }
 
-    fn add(
-        &mut self,
-        from: Node,
-        Response {
-            message,
-            word,
-            flow,
-        }: &Response,
-        label: String,
-        states: &[Symbol],
-    ) {
-        let among = |is_mentioned: &dyn Fn(&Symbol) -> bool| {
-            let found: Vec<Node> = states
-                .iter()
-                .filter(|it| is_mentioned(it))
-                .map(|&it| Node::State(Some(it)))
-                .collect();
-            (!found.is_empty()).then_some(found)
-        };
-        let mut targets: Vec<(Node, bool)> = flow
-            .gotos
-            .iter()
-            .map(|&state| (Node::State(Some(state)), false))
-            .collect();
-        for words in &flow.computed {
-            let guessed = among(&|state| words.contains(state))
-                .or_else(|| among(&|it| flow.mentioned.contains(it)));
-            targets.extend(
-                guessed
-                    .unwrap_or(vec![Node::Unknown])
-                    .into_iter()
-                    .map(|node| (node, true)),
-            );
+    fn add(&mut self, from: Node, response: &Response, label: String, states: &[Symbol]) {
+        let flow = &response.flow;
+        // Each with whether it is only a guess.
+        let mut targets: Vec<(Node, bool)> = Vec::new();
+        for &state in &flow.gotos {
+            targets.push((Node::State(Some(state)), false));
         }
-        targets.extend(flow.stops.then_some((Node::Stopped, false)));
-        if targets.is_empty() && *message != symbol!("enter") {
-            self.nodes[&from].push(format!("{word} {label}"));
+        for words in &flow.computed {
+            for node in guess_targets(words, flow, states) {
+                targets.push((node, true));
+            }
+        }
+        if flow.stops {
+            targets.push((Node::Stopped, false));
+        }
+        if targets.is_empty() && response.message != symbol!("enter") {
+            self.nodes[&from].push(format!("{} {label}", response.word));
         }
         for (to, is_guess) in targets {
             if matches!(to, Node::State(Some(state)) if !states.contains(&state)) {
@@ -186,31 +174,48 @@ impl Chart {
         }
     }
 
+    /// The node's place, which it is given if it is new.
     fn place(&mut self, node: Node) -> usize {
-        self.nodes
-            .get_index_of(&node)
-            .unwrap_or_else(|| self.nodes.insert_full(node, Vec::new()).0)
+        let entry = self.nodes.entry(node);
+        let place = entry.index();
+        entry.or_default();
+        place
     }
 
     /// All the messages between two states share one arrow.
     fn connect(&mut self, from: Node, to: Node, label: Option<String>, is_guess: bool) {
-        let (from, to) = (self.place(from), self.place(to));
-        match self
-            .arrows
-            .iter_mut()
-            .find(|arrow| (arrow.from, arrow.to, arrow.is_guess) == (from, to, is_guess))
-        {
-            Some(arrow) => arrow
-                .labels
-                .extend(label.filter(|label| !arrow.labels.contains(label))),
-            None => self.arrows.push(Arrow {
+        let from = self.place(from);
+        let to = self.place(to);
+        let is_same = |it: &&mut Arrow| it.from == from && it.to == to && it.is_guess == is_guess;
+        let Some(arrow) = self.arrows.iter_mut().find(is_same) else {
+            let labels = Vec::from_iter(label);
+            self.arrows.push(Arrow {
                 from,
                 to,
-                labels: label.into_iter().collect(),
+                labels,
                 is_guess,
-            }),
+            });
+            return;
+        };
+        if let Some(label) = label
+            && !arrow.labels.contains(&label)
+        {
+            arrow.labels.push(label);
         }
     }
+}
+
+/// Where a `goto` may lead that works its state out of `words`: to the states among those words,
+/// or else to any that the handler mentions.
+fn guess_targets(words: &[Symbol], flow: &Flow, states: &[Symbol]) -> Vec<Node> {
+    let mut found: Vec<&Symbol> = states.iter().filter(|it| words.contains(it)).collect();
+    if found.is_empty() {
+        found.extend(states.iter().filter(|&it| flow.mentioned.contains(it)));
+    }
+    if found.is_empty() {
+        return vec![Node::Unknown];
+    }
+    found.into_iter().map(|&it| Node::State(Some(it))).collect()
 }
 
 /// The state's own entries, and those from outside any state that it does not replace.
@@ -246,24 +251,21 @@ fn responses(
 
 /// The message, with its time if it is a timeout or a timer.
 fn label(message: Symbol, waits: &[&String], timers: &[&(Symbol, String)]) -> String {
-    let set = timers
-        .iter()
-        .filter(|(name, _)| *name == message)
-        .map(|(_, time)| time);
-    let all = set.chain(
-        waits
-            .iter()
-            .copied()
-            .filter(|_| message == symbol!("timeout")),
-    );
-    let times: Vec<&str> = all
-        .map(|time| (time.as_str(), ()))
-        .collect::<OrderedMap<_, _>>()
-        .into_keys()
-        .collect();
-    escape_controls(&if times.is_empty() {
-        message.to_string()
-    } else {
-        format!("{message} ({} ms)", times.join(" or "))
-    })
+    // A map without values keeps each time once, in order.
+    let mut times: OrderedMap<&str, ()> = OrderedMap::default();
+    for (name, time) in timers {
+        if *name == message {
+            times.insert(time, ());
+        }
+    }
+    if message == symbol!("timeout") {
+        for time in waits {
+            times.insert(time, ());
+        }
+    }
+    if times.is_empty() {
+        return escape_controls(message.text());
+    }
+    let times: Vec<&str> = times.into_keys().collect();
+    escape_controls(&format!("{message} ({} ms)", times.join(" or ")))
 }

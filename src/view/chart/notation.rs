@@ -18,12 +18,14 @@ impl Identifiers {
         } else {
             format!("M{plain}")
         };
-        let mut choices = [plain.clone()]
-            .into_iter()
-            .chain((2..).map(|number| format!("{plain}_{number}")));
-        choices
-            .find(|choice| self.0.insert(choice.clone()))
-            .unwrap_or_default()
+        let mut choice = plain.clone();
+        let mut number = 1;
+        while self.0.contains(&choice) {
+            number += 1;
+            choice = format!("{plain}_{number}");
+        }
+        self.0.insert(choice.clone());
+        choice
     }
 
     fn of_nodes(&mut self, chart: &Chart) -> Vec<String> {
@@ -35,7 +37,7 @@ impl Identifiers {
     }
 }
 
-/// Mermaid reads punctuation as its own syntax, as Markdown or as HTML, unless it is written as a code.
+/// Mermaid reads punctuation as its own syntax, Markdown or HTML, unless it is written as a code.
 fn for_mermaid(text: &str) -> String {
     let letters: Vec<char> = text.chars().collect();
     let is_letter = |place: usize| {
@@ -43,29 +45,28 @@ fn for_mermaid(text: &str) -> String {
             .get(place)
             .is_some_and(|letter| letter.is_alphanumeric())
     };
-    let safe = |(place, &letter): (usize, &char)| match letter {
-        '_' | '-' | '.' if is_letter(place.wrapping_sub(1)) && is_letter(place + 1) => {
-            letter.to_string()
+    let mut safe = String::new();
+    for (place, &letter) in letters.iter().enumerate() {
+        let is_within_word = place > 0 && is_letter(place - 1) && is_letter(place + 1);
+        let is_harmless = letter.is_alphanumeric()
+            || " (),?".contains(letter)
+            || ("_-.".contains(letter) && is_within_word);
+        if is_harmless {
+            safe.push(letter);
+        } else {
+            safe += &format!("#{};", u32::from(letter));
         }
-        _ if letter.is_alphanumeric() || " (),?".contains(letter) => letter.to_string(),
-        _ => format!("#{};", u32::from(letter)),
-    };
+    }
     // It also finds its `direction` statement in the middle of a line.
-    letters
-        .iter()
-        .enumerate()
-        .map(safe)
-        .collect::<String>()
-        .replace("direction ", "direction#32;")
+    safe.replace("direction ", "direction#32;")
 }
 
 pub fn mermaid(charts: &[Chart]) -> String {
-    let (mut lines, mut identifiers) = (vec!["stateDiagram-v2".to_owned()], Identifiers::default());
+    let mut lines = vec!["stateDiagram-v2".to_owned()];
+    let mut identifiers = Identifiers::default();
     for chart in charts {
-        let (mut names, whole) = (
-            identifiers.of_nodes(chart),
-            identifiers.fresh(&chart.name, "machine"),
-        );
+        let mut names = identifiers.of_nodes(chart);
+        let whole = identifiers.fresh(&chart.name, "machine");
         lines.push(format!(
             "    state \"{}\" as {whole} {{",
             for_mermaid(&escape_controls(&chart.name))
@@ -86,8 +87,10 @@ pub fn mermaid(charts: &[Chart]) -> String {
             );
         }
         for arrow in &chart.arrows {
-            let label = for_mermaid(&arrow.labels.join(", "))
-                + if arrow.is_guess { " (perhaps)" } else { "" };
+            let mut label = for_mermaid(&arrow.labels.join(", "));
+            if arrow.is_guess {
+                label += " (perhaps)";
+            }
             let colon = if label.is_empty() { "" } else { " : " };
             lines.push(format!(
                 "        {} --> {}{colon}{label}",
@@ -105,14 +108,8 @@ fn for_graphviz<'a>(lines: impl IntoIterator<Item = &'a String>) -> String {
             .replace('"', "\\\"")
             .replace('&', "&amp;")
     };
-    format!(
-        "\"{}\"",
-        lines
-            .into_iter()
-            .map(escape)
-            .collect::<Vec<_>>()
-            .join("\\n")
-    )
+    let lines: Vec<String> = lines.into_iter().map(escape).collect();
+    format!("\"{}\"", lines.join("\\n"))
 }
 
 pub fn dot(charts: &[Chart]) -> String {
@@ -145,10 +142,8 @@ pub fn dot(charts: &[Chart]) -> String {
             lines.push(format!("        {name} [{look}]"));
         }
         for arrow in &chart.arrows {
-            let (label, style) = (
-                for_graphviz(&arrow.labels),
-                if arrow.is_guess { ", style=dashed" } else { "" },
-            );
+            let label = for_graphviz(&arrow.labels);
+            let style = if arrow.is_guess { ", style=dashed" } else { "" };
             lines.push(format!(
                 "        {} -> {} [label={label}{style}]",
                 names[arrow.from], names[arrow.to]

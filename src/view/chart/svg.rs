@@ -21,9 +21,12 @@ fn round(number: f64) -> f64 {
 
 /// All the charts in one picture.
 pub fn svg(charts: &[Chart]) -> String {
-    let (mut corner, mut size, mut panels) = (Point::splat(GAP), Point::zero(), Vec::new());
+    let mut corner = Point::splat(GAP);
+    let mut size = Point::zero();
+    let mut panels = Vec::new();
     for chart in charts {
-        let (layout, name) = (Layout::of(chart), escape_controls(&chart.name));
+        let layout = Layout::of(chart);
+        let name = escape_controls(&chart.name);
         let panel = Point::new(
             layout.size.x.max(name.width() as f64 * LETTER * 1.2) + GAP,
             layout.size.y + TITLE + 8.0,
@@ -31,11 +34,12 @@ pub fn svg(charts: &[Chart]) -> String {
         if corner.x > GAP && corner.x + panel.x > WIDEST {
             corner = Point::new(GAP, size.y);
         }
+        let indent = round((panel.x - layout.size.x) / 2.0);
         panels.push(html! {
             g transform={"translate(" (round(corner.x)) " " (round(corner.y)) ")"} {
                 rect.panel width=(round(panel.x)) height=(round(panel.y)) rx="8" {}
                 text.type x=(round(panel.x / 2.0)) y="22" { (name) }
-                g transform={"translate(" (round((panel.x - layout.size.x) / 2.0)) " " (TITLE) ")"} { (shapes(chart, &layout)) }
+                g transform={"translate(" (indent) " " (TITLE) ")"} { (shapes(chart, &layout)) }
             }
         });
         size = Point::new(
@@ -44,9 +48,12 @@ pub fn svg(charts: &[Chart]) -> String {
         );
         corner.x += panel.x + GAP;
     }
-    let (width, height) = (size.x.ceil(), size.y.ceil());
+    let width = size.x.ceil();
+    let height = size.y.ceil();
     let picture = html! {
-        svg.chart xmlns="http://www.w3.org/2000/svg" width=(width) height=(height) viewBox={"0 0 " (width) " " (height)} {
+        svg.chart xmlns="http://www.w3.org/2000/svg" width=(width) height=(height)
+            viewBox={"0 0 " (width) " " (height)}
+        {
             style { (PreEscaped(STYLE)) }
             rect.paper width=(width) height=(height) {}
             @for panel in panels { (panel) "\n" }
@@ -58,14 +65,23 @@ pub fn svg(charts: &[Chart]) -> String {
 /// One chart, for a page that has [`STYLE`].
 pub fn drawing(chart: &Chart) -> Markup {
     let layout = Layout::of(chart);
-    let (width, height) = (layout.size.x.ceil(), layout.size.y.ceil());
-    html! { svg.chart width=(width) height=(height) viewBox={"0 0 " (width) " " (height)} { (shapes(chart, &layout)) } }
+    let width = layout.size.x.ceil();
+    let height = layout.size.y.ceil();
+    html! {
+        svg.chart width=(width) height=(height) viewBox={"0 0 " (width) " " (height)} {
+            (shapes(chart, &layout))
+        }
+    }
 }
 
 fn shapes(chart: &Chart, layout: &Layout) -> Markup {
     html! {
-        @for (arrow, route) in chart.arrows.iter().zip(&layout.routes) { (line(chart, arrow, route)) }
-        @for ((&node, notes), &area) in chart.nodes.iter().zip(&layout.nodes) { (shape(node, notes, area)) }
+        @for (arrow, route) in chart.arrows.iter().zip(&layout.routes) {
+            (line(chart, arrow, route))
+        }
+        @for ((&node, notes), &area) in chart.nodes.iter().zip(&layout.nodes) {
+            (shape(node, notes, area))
+        }
     }
 }
 
@@ -79,17 +95,22 @@ fn state_name(chart: &Chart, place: usize) -> Option<&'static str> {
 
 fn rectangle(area: Area, radius: u8) -> Markup {
     html! {
-        rect x=(round(area.left())) y=(round(area.top())) width=(round(area.size.x)) height=(round(area.size.y)) rx=(radius) {}
+        rect x=(round(area.left())) y=(round(area.top()))
+            width=(round(area.size.x)) height=(round(area.size.y)) rx=(radius) {}
     }
 }
 
 fn texts(lines: &[String], x: f64, top: f64) -> Markup {
-    html! { @for (row, line) in (0..).zip(lines) { text x=(round(x)) y=(round(top + 11.5 + LINE * f64::from(row))) { (line) } } }
+    html! {
+        @for (row, line) in lines.iter().enumerate() {
+            text x=(round(x)) y=(round(top + 11.5 + LINE * row as f64)) { (line) }
+        }
+    }
 }
 
 fn line(chart: &Chart, arrow: &Arrow, Route { label, points }: &Route) -> Markup {
     let [first, .., before, tip] = points[..] else {
-        return html! {};
+        panic!("internal error: a route is not attached to its nodes");
     };
     let mut path = format!("M{:.1} {:.1}", first.x, first.y);
     for (from, to) in points.iter().zip(&points[1..]) {
@@ -99,27 +120,26 @@ fn line(chart: &Chart, arrow: &Arrow, Route { label, points }: &Route) -> Markup
             from.x, to.x, to.x, to.y
         );
     }
-    let head = format!(
-        "M{:.1} {:.1}l-4 {}h8z",
-        tip.x,
-        tip.y,
-        if before.y < tip.y { -8 } else { 8 }
-    );
+    let back = if before.y < tip.y { -8 } else { 8 };
+    let head = format!("M{:.1} {:.1}l-4 {back}h8z", tip.x, tip.y);
+    let from = state_name(chart, arrow.from);
+    let to = state_name(chart, arrow.to);
     html! {
-        g.arrow.guess[arrow.is_guess] data-from=[state_name(chart, arrow.from)] data-to=[state_name(chart, arrow.to)] {
+        g.arrow.guess[arrow.is_guess] data-from=[from] data-to=[to] {
             path.line d=(path) {}
             path.head d=(head) {}
-            @if !arrow.labels.is_empty() { (rectangle(*label, 3)) (texts(&arrow.labels, label.centre.x, label.top() + 1.0)) }
+            @if !arrow.labels.is_empty() {
+                (rectangle(*label, 3))
+                (texts(&arrow.labels, label.centre.x, label.top() + 1.0))
+            }
         }
     }
 }
 
 fn shape(node: Node, notes: &[String], area: Area) -> Markup {
-    let (x, y, rule) = (
-        round(area.centre.x),
-        round(area.centre.y),
-        round(area.top() + LINE + 10.0),
-    );
+    let x = round(area.centre.x);
+    let y = round(area.centre.y);
+    let rule = round(area.top() + LINE + 10.0);
     let state = if let Node::State(state) = node {
         Some(state.map_or("", |name| name.text()))
     } else {
@@ -128,12 +148,16 @@ fn shape(node: Node, notes: &[String], area: Area) -> Markup {
     html! {
         @match node {
             Node::Start => circle.dot cx=(x) cy=(y) r="6" {},
-            Node::Stopped => { circle.ring cx=(x) cy=(y) r="7" {} circle.dot cx=(x) cy=(y) r="4" { title { "stopped" } } },
+            Node::Stopped => {
+                circle.ring cx=(x) cy=(y) r="7" {}
+                circle.dot cx=(x) cy=(y) r="4" { title { "stopped" } }
+            },
             _ => g.state data-state=[state] {
                 (rectangle(area, 7))
                 text.name x=(x) y=(round(area.top() + 18.5)) { (node.title()) }
                 @if !notes.is_empty() {
-                    path.rule d={"M" (round(area.left())) " " (rule) "h" (round(area.size.x))} {}
+                    @let left = round(area.left());
+                    path.rule d={"M" (left) " " (rule) "h" (round(area.size.x))} {}
                     (texts(notes, x, rule + 4.0))
                 }
             },

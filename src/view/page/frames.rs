@@ -1,9 +1,14 @@
-//! What the page shows at each step, as data for its script. What recurs is listed once, and named by its place.
+//! What the page shows at each step, as data for its script.
+//!
+//! What recurs is listed once, and named by its place.
 
 use serde_json::{Value as Json, json};
 
-use crate::explore::{Cause, EffectsText, MachineText, MessageText, Report, Trace, TraceStep};
+use crate::explore::{
+    Cause, EffectsText, Failure, MachineText, MessageText, Report, Trace, TraceStep,
+};
 use crate::object::OrderedMap;
+use crate::source::Span;
 use crate::view::{sequence, text};
 
 #[derive(Default)]
@@ -27,7 +32,7 @@ fn machine(machine: &MachineText) -> Json {
     let deferred = machine
         .deferred
         .iter()
-        .map(|note| format!("`{}` is deferred", note.text()));
+        .map(|message| format!("`{}` is deferred", message.text()));
     json!({
         "name": machine.name,
         "type": machine.class,
@@ -38,56 +43,86 @@ fn machine(machine: &MachineText) -> Json {
     })
 }
 
-fn message(note: &MessageText) -> Json {
-    json!({ "text": note.text(), "from": note.sender(), "to": note.to })
+fn message(message: &MessageText) -> Json {
+    json!({ "text": message.text(), "from": message.sender(), "to": message.to })
 }
 
-pub fn frames(report: &Report, story: &Trace) -> Json {
-    let [mut machines, mut messages, mut sources] = <[Catalogue; 3]>::default();
-    let records = [None].into_iter().chain(story.steps.iter().map(Some));
-    let frame = |(effects, record): (&EffectsText, Option<&TraceStep>)| {
+fn source(span: &Span) -> Json {
+    // The first line gets back the indent that the others have.
+    let before = span.before();
+    let lead = before.rsplit_once('\n').map_or(before, |(_, lead)| lead);
+    let indent = if lead.trim().is_empty() { lead } else { "" };
+    let text = format!("{indent}{}", span.text());
+    json!({ "file": span.source.name, "line": span.line(), "text": text })
+}
+
+#[derive(Default)]
+struct Catalogues {
+    machines: Catalogue,
+    messages: Catalogue,
+    sources: Catalogue,
+}
+
+impl Catalogues {
+    /// The frame for a step; with none, for the start.
+    fn frame(&mut self, effects: &EffectsText, record: Option<&TraceStep>) -> Json {
         let taken = record.map(|record| &record.taken);
         let actor = taken.map(|taken| taken.message.to.as_str());
-        let handlers = effects.handlers.iter().map(|span| {
-            // The first line gets back the indent that the others have.
-            let indent = span.before().rsplit('\n').next().filter(|lead| lead.trim().is_empty()).unwrap_or_default();
-            sources.place(
-                json!({ "file": span.source.name, "line": span.line(), "text": format!("{indent}{}", span.text()) }),
-            )
-        });
+        let lines = text::effects(effects, actor);
+        let handlers = effects
+            .handlers
+            .iter()
+            .map(|span| self.sources.place(source(span)));
+        let machines = effects
+            .after
+            .machines
+            .iter()
+            .map(|it| self.machines.place(machine(it)));
+        let flying = effects
+            .after
+            .in_flight
+            .iter()
+            .map(|it| self.messages.place(message(it)));
         let failing = effects.error.as_ref().and_then(|error| error.span());
+        let failing = failing.map(|span| json!({ "file": span.source.name, "line": span.line() }));
+        let (_, newer) = effects.older_and_newer();
         json!({
             "happened": taken.map_or("The start".to_owned(), ToString::to_string),
             "actor": actor,
             "deferred": record.is_some_and(sequence::is_deferred),
-            "effects": text::effects(effects, actor).iter().map(|line| line.trim_start()).collect::<Json>(),
+            "effects": lines.iter().map(|line| line.trim_start()).collect::<Json>(),
             "handlers": handlers.collect::<Json>(),
-            "failing": failing.map(|span| json!({ "file": span.source.name, "line": span.line() })),
-            "machines": effects.after.machines.iter().map(|it| machines.place(machine(it))).collect::<Json>(),
-            "flying": effects.after.in_flight.iter().map(|note| messages.place(message(note))).collect::<Json>(),
-            "sent": effects.older_and_newer().1.len(),
+            "failing": failing,
+            "machines": machines.collect::<Json>(),
+            "flying": flying.collect::<Json>(),
+            "sent": newer.len(),
         })
-    };
-    let frames: Json = story.effects().zip(records).map(frame).collect();
-    let ending = report
-        .failure
-        .as_ref()
-        .and_then(|failure| match &failure.cause {
-            Cause::Error(error, _) => Some(error.draw(false)),
-            Cause::Broken(_) => {
-                let source = failure
-                    .span
-                    .as_ref()
-                    .map(|span| format!("\n{}", span.text()))
-                    .unwrap_or_default();
-                text::moral(failure).map(|moral| moral + &source)
-            }
-        });
+    }
+}
+
+/// What is shown after the last step.
+fn ending(failure: &Failure) -> Option<String> {
+    if let Cause::Error(error, _) = &failure.cause {
+        return Some(error.draw(false));
+    }
+    let mut ending = text::moral(failure)?;
+    if let Some(span) = &failure.span {
+        ending += &format!("\n{}", span.text());
+    }
+    Some(ending)
+}
+
+pub fn frames(report: &Report, trace: &Trace) -> Json {
+    let mut catalogues = Catalogues::default();
+    let mut frames = vec![catalogues.frame(&trace.start, None)];
+    for record in &trace.steps {
+        frames.push(catalogues.frame(&record.effects, Some(record)));
+    }
     json!({
         "frames": frames,
-        "machines": machines.into_json(),
-        "messages": messages.into_json(),
-        "sources": sources.into_json(),
-        "ending": ending,
+        "machines": catalogues.machines.into_json(),
+        "messages": catalogues.messages.into_json(),
+        "sources": catalogues.sources.into_json(),
+        "ending": report.failure.as_ref().and_then(ending),
     })
 }

@@ -1,6 +1,7 @@
 //! A report as one page that needs nothing else.
 //!
-//! A user's text reaches the page only through maud, which escapes it, or as JSON, which the script sets as text.
+//! A user's text reaches the page only through maud, which escapes it, or as JSON,
+//! which the script sets as text.
 
 mod frames;
 
@@ -16,27 +17,18 @@ const POLICY: &str =
     "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'; img-src data:";
 
 /// `script` is the name of what was explored.
-pub fn page(script: &str, report: &Report, story: Option<&Trace>, charts: &[Chart]) -> String {
+pub fn page(script: &str, report: &Report, trace: Option<&Trace>, charts: &[Chart]) -> String {
     let verdict = report.verdict().word();
-    let has_machines = |chart: &&Chart| {
-        let mut pictures = story
-            .into_iter()
-            .flat_map(Trace::effects)
-            .map(|effects| &effects.after);
-        story.is_none()
-            || pictures.any(|picture| {
-                picture
-                    .machines
-                    .iter()
-                    .any(|machine| machine.class == chart.name)
-            })
-    };
+    let is_shown = |chart: &&Chart| trace.is_none_or(|trace| has_machine_of(trace, &chart.name));
     let charts = html! {
         section #charts {
             h2 { "State diagrams" }
             div {
-                @for chart in charts.iter().filter(has_machines) {
-                    figure data-type=(chart.name) { figcaption { (chart.name) } (chart::drawing(chart)) }
+                @for chart in charts.iter().filter(is_shown) {
+                    figure data-type=(chart.name) {
+                        figcaption { (chart.name) }
+                        (chart::drawing(chart))
+                    }
                 }
             }
         }
@@ -52,10 +44,10 @@ pub fn page(script: &str, report: &Report, story: Option<&Trace>, charts: &[Char
                 title { (verdict) ": " (script) }
                 style { (PreEscaped(chart::STYLE)) (PreEscaped(include_str!("page.css"))) }
             }
-            body.stepped[story.is_some()] {
-                (header(script, report, story.is_none()))
-                @match story {
-                    Some(story) => (steps(report, story, charts)),
+            body.stepped[trace.is_some()] {
+                (header(script, report, trace.is_none()))
+                @match trace {
+                    Some(trace) => (steps(report, trace, charts)),
                     None => main { (charts) },
                 }
             }
@@ -64,56 +56,90 @@ pub fn page(script: &str, report: &Report, story: Option<&Trace>, charts: &[Char
     page.into_string()
 }
 
+fn has_machine_of(trace: &Trace, class: &str) -> bool {
+    trace
+        .effects()
+        .flat_map(|effects| &effects.after.machines)
+        .any(|machine| machine.class == class)
+}
+
+fn list(title: &str, items: &[String]) -> Markup {
+    html! {
+        @if !items.is_empty() {
+            div {
+                h2 { (title) }
+                ul { @for item in items { li { (item) } } }
+            }
+        }
+    }
+}
+
 fn header(script: &str, report: &Report, is_open: bool) -> Markup {
-    let list = |title: &str, items: Vec<String>| {
-        html! { @if !items.is_empty() { div { h2 { (title) } ul { @for item in items { li { (item) } } } } } }
-    };
-    let (verdict, unreached) = (
-        report.verdict().word(),
-        report.unreached.iter().map(|(what, _)| what.clone()),
-    );
+    let verdict = report.verdict().word();
+    let growing: Vec<String> = report
+        .growing
+        .iter()
+        .map(|it| format!("{}: {}", it.what, it.how))
+        .collect();
+    let unreached: Vec<String> = report
+        .unreached
+        .iter()
+        .map(|(what, _)| what.clone())
+        .collect();
     html! {
         header {
-            h1 { span #verdict .(verdict) { (verdict) } " " (text::headline(report)) " " small { (script) } }
+            h1 {
+                span #verdict .(verdict) { (verdict) }
+                " " (text::headline(report)) " "
+                small { (script) }
+            }
             ul #properties {
                 @for property in &report.properties {
                     @let (standing, word) = text::standing(property, report.method);
-                    li.(standing.word()) { b { (word) } " " (property.claim.word()) " “" (property.name) "”" }
+                    li.(standing.word()) {
+                        b { (word) } " " (property.claim.word()) " “" (property.name) "”"
+                    }
                 }
             }
             details open[is_open] {
                 summary { "What was explored" }
                 div {
-                    (list("Search", text::search(report).into_iter().collect()))
-                    (list("Assuming", text::assumptions(report)))
-                    (list("Still growing", report.growing.iter().map(|it| format!("{}: {}", it.what, it.how)).collect()))
-                    (list("Never reached", unreached.collect()))
+                    (list("Search", text::search(report).as_slice()))
+                    (list("Assuming", &text::assumptions(report)))
+                    (list("Still growing", &growing))
+                    (list("Never reached", &unreached))
                 }
             }
         }
     }
 }
 
-fn steps(report: &Report, story: &Trace, charts: Markup) -> Markup {
-    let sequence = Sequence::of(story);
+fn steps(report: &Report, trace: &Trace, charts: Markup) -> Markup {
+    let sequence = Sequence::of(trace);
     // Without a `<`, nothing in the data can end its element.
-    let data = frames::frames(report, story)
+    let data = frames::frames(report, trace)
         .to_string()
         .replace('<', "\\u003c");
     html! {
         nav {
             button #first title="The start (Home)" { "Start" }
-            button #previous title="The step before (left arrow)" aria-label="The step before" { "←" }
+            button #previous title="The step before (left arrow)" aria-label="The step before" {
+                "←"
+            }
             button #next title="The next step (right arrow)" aria-label="The next step" { "→" }
             button #last title="The last step (End)" { "End" }
-            input #slider type="range" min="0" max=(story.steps.len()) value="0" aria-label="Step" autocomplete="off";
+            input #slider type="range" min="0" max=(trace.steps.len()) value="0"
+                aria-label="Step" autocomplete="off";
             output #position {}
         }
         main {
             section #sequence aria-label="Sequence diagram" {
                 (sequence::heads(&sequence))
                 (sequence::lanes(&sequence))
-                @if sequence.idle > 0 { p.faint { "No lane for " (count(sequence.idle, "machine")) " that took no part." } }
+                @if sequence.idle > 0 {
+                    @let idle = count(sequence.idle, "machine");
+                    p.faint { "No lane for " (idle) " that took no part." }
+                }
             }
             section #step {
                 h2 #happened aria-live="polite" {}

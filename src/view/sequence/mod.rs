@@ -7,12 +7,13 @@ pub use svg::{heads, lanes};
 pub use terminal::{Canvas, draw};
 
 use super::text::escape_controls;
-use crate::explore::{Action, EffectsText, MessageText, Trace, TraceStep};
+use crate::explore::{Action, EffectsText, MachineText, MessageText, Trace, TraceStep};
 use crate::object::{OrderedMap, Set};
 
 /// With more machines than this, those that take no part get no lane.
 const MOST_IDLE: usize = 12;
 
+#[derive(Default)]
 pub struct Lane {
     /// None for top level.
     pub name: Option<String>,
@@ -74,55 +75,35 @@ pub fn is_deferred(TraceStep { taken, effects }: &TraceStep) -> bool {
 }
 
 impl Sequence {
-    pub fn of(story: &Trace) -> Sequence {
-        let (mut lanes, idle) = lanes_of(story);
-        let mut flying: Vec<(&MessageText, usize)> = story
-            .start
-            .after
-            .in_flight
-            .iter()
-            .map(|note| (note, 0))
-            .collect();
+    pub fn of(trace: &Trace) -> Sequence {
+        let (mut lanes, idle) = lanes_of(trace);
+        let mut flying = Flying::default();
+        flying.add(&trace.start.after.in_flight, 0);
         let mut rows = Vec::new();
-        for (number, record) in (1..).zip(&story.steps) {
-            let (action, note) = (record.taken.action, &record.taken.message);
-            let found = flying
-                .iter()
-                .position(|&(flying, _)| flying == note)
-                .filter(|_| record.taken.action.has_message());
-            let sent = found.map(|place| {
-                if action == Action::Duplicate {
-                    flying[place].1
-                } else {
-                    flying.remove(place).1
-                }
-            });
-            flying.extend(record.effects.sent.iter().map(|note| (note, number)));
-            let label = match action {
-                Action::Deliver if is_deferred(record) => format!("{} (deferred)", note.text()),
-                Action::Deliver => note.text(),
-                Action::Timer if note.selector == "timeout" => note.text(),
-                Action::Timer => format!("timer {}", note.text()),
-                Action::Lose => format!("lost: {}", note.text()),
-                Action::Duplicate => format!("duplicate: {}", note.text()),
-                Action::Crash | Action::Reboot => action.word().to_owned(),
-            };
-            let marks = marks(&record.effects, number, &mut lanes);
-            let from = lanes
-                .get_index_of(&note.from.as_deref())
-                .filter(|_| record.taken.action.has_message());
-            let to = lanes.get_index_of(&Some(note.to.as_str())).unwrap_or(0);
+        for (number, record) in (1..).zip(&trace.steps) {
+            let action = record.taken.action;
+            let message = &record.taken.message;
+            let mut from = None;
+            let mut sent = None;
+            if action.has_message() {
+                from = lanes.get_index_of(&message.from.as_deref());
+                sent = flying.take(message, action);
+            }
+            flying.add(&record.effects.sent, number);
+            let to = lanes
+                .get_index_of(&Some(message.to.as_str()))
+                .expect("internal error: a receiver has no lane");
             rows.push(Row {
                 action,
                 from,
                 to,
-                label: escape_controls(&label),
+                label: escape_controls(&label(record)),
                 sent,
-                marks,
+                marks: marks(&record.effects, number, &mut lanes),
             });
         }
         // In the REPL, steps of the loop may have been undone.
-        let loop_start = story.loop_start.filter(|&start| start < rows.len());
+        let loop_start = trace.loop_start.filter(|&start| start < rows.len());
         Sequence {
             lanes: lanes.into_values().collect(),
             rows,
@@ -132,73 +113,106 @@ impl Sequence {
     }
 }
 
+/// The messages in flight, each with the number of the step that sent it.
+#[derive(Default)]
+struct Flying<'a>(Vec<(&'a MessageText, usize)>);
+
+impl<'a> Flying<'a> {
+    fn add(&mut self, messages: &'a [MessageText], step: usize) {
+        self.0
+            .extend(messages.iter().map(|message| (message, step)));
+    }
+
+    /// The step that sent the message. One that is duplicated stays in flight.
+    fn take(&mut self, message: &MessageText, action: Action) -> Option<usize> {
+        let place = self.0.iter().position(|&(flying, _)| flying == message)?;
+        let (_, step) = self.0[place];
+        if action != Action::Duplicate {
+            self.0.remove(place);
+        }
+        Some(step)
+    }
+}
+
+fn label(record: &TraceStep) -> String {
+    let action = record.taken.action;
+    let message = &record.taken.message;
+    match action {
+        Action::Deliver if is_deferred(record) => format!("{} (deferred)", message.text()),
+        Action::Deliver => message.text(),
+        Action::Timer if message.selector == "timeout" => message.text(),
+        Action::Timer => format!("timer {}", message.text()),
+        Action::Lose => format!("lost: {}", message.text()),
+        Action::Duplicate => format!("duplicate: {}", message.text()),
+        Action::Crash | Action::Reboot => action.word().to_owned(),
+    }
+}
+
 type Lanes<'a> = OrderedMap<Option<&'a str>, Lane>;
 
-/// Top level if it sent anything, and then the machines in order of making. Also how many were left out.
-fn lanes_of(story: &Trace) -> (Lanes<'_>, usize) {
-    let lane = |name: Option<&str>, class: &str, first_state, made, ended| Lane {
-        name: name.map(str::to_owned),
-        class: class.to_owned(),
-        first_state,
-        made,
-        ended,
-    };
+/// Top level if it sent anything, and then the machines in order of making.
+/// Also how many were left out.
+fn lanes_of(trace: &Trace) -> (Lanes<'_>, usize) {
     let mut involved: Set<Option<&str>> = Set::new();
-    for record in &story.steps {
-        involved.insert(Some(&record.taken.message.to));
-        involved.extend(
-            record
-                .taken
-                .action
-                .has_message()
-                .then_some(record.taken.message.from.as_deref()),
-        );
-    }
-    let mut lanes: Lanes = involved
-        .contains(&None)
-        .then(|| (None, lane(None, "", None, 0, None)))
-        .into_iter()
-        .collect();
-    for (number, effects) in story.effects().enumerate() {
-        for machine in &effects.after.machines {
-            lanes.entry(Some(&machine.name)).or_insert_with(|| {
-                // One that the REPL made between two steps was there before the second.
-                let is_new = effects
-                    .changes
-                    .iter()
-                    .any(|change| change.old.is_none() && change.machine == machine.name);
-                let made = if is_new {
-                    number
-                } else {
-                    number.saturating_sub(1)
-                };
-                let ended = machine.down.as_ref().map(|_| number);
-                lane(
-                    Some(&machine.name),
-                    &machine.class,
-                    machine.state.clone().filter(|_| number == 0),
-                    made,
-                    ended,
-                )
-            });
+    for TraceStep { taken, .. } in &trace.steps {
+        involved.insert(Some(&taken.message.to));
+        if taken.action.has_message() {
+            involved.insert(taken.message.from.as_deref());
         }
     }
-    // A machine may have sent its message and been forgotten, all before the story begins.
-    let names = story.steps.iter().flat_map(|it| {
-        [
-            it.taken.message.from.as_deref(),
-            Some(it.taken.message.to.as_str()),
-        ]
-    });
-    for name in names.filter(|name| involved.contains(name)) {
-        lanes
-            .entry(name)
-            .or_insert_with(|| lane(name, "", None, 0, Some(0)));
+    let mut lanes = Lanes::default();
+    if involved.contains(&None) {
+        lanes.insert(None, Lane::default());
+    }
+    for (number, effects) in trace.effects().enumerate() {
+        for machine in &effects.after.machines {
+            lanes
+                .entry(Some(&machine.name))
+                .or_insert_with(|| first_seen(machine, effects, number));
+        }
+    }
+    // A machine may have sent its message and been forgotten, all before the trace begins.
+    for TraceStep { taken, .. } in &trace.steps {
+        for name in [taken.message.from.as_deref(), Some(&taken.message.to)] {
+            if involved.contains(&name) {
+                lanes.entry(name).or_insert_with(|| Lane {
+                    name: name.map(str::to_owned),
+                    ended: Some(0),
+                    ..Lane::default()
+                });
+            }
+        }
     }
     let count = lanes.len();
-    lanes.retain(|name, _| count <= MOST_IDLE || involved.contains(name));
+    if count > MOST_IDLE {
+        lanes.retain(|name, _| involved.contains(name));
+    }
     let idle = count - lanes.len();
     (lanes, idle)
+}
+
+/// The lane of a machine that first appears after step `number`, which had these effects.
+fn first_seen(machine: &MachineText, effects: &EffectsText, number: usize) -> Lane {
+    let is_new = effects
+        .changes
+        .iter()
+        .any(|change| change.old.is_none() && change.machine == machine.name);
+    Lane {
+        name: Some(machine.name.clone()),
+        class: machine.class.clone(),
+        first_state: if number == 0 {
+            machine.state.clone()
+        } else {
+            None
+        },
+        // One that the REPL made between two steps was there before the second.
+        made: if is_new {
+            number
+        } else {
+            number.saturating_sub(1)
+        },
+        ended: machine.down.is_some().then_some(number),
+    }
 }
 
 fn marks(effects: &EffectsText, number: usize, lanes: &mut Lanes) -> Vec<(usize, Mark)> {

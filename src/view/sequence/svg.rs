@@ -1,9 +1,9 @@
-//! A sequence diagram for the page: the heads of the lanes, which stay in view, and the lanes under them.
+//! A sequence diagram for the page: the lanes, under heads that stay in view.
 
 use maud::{Markup, html};
 use unicode_width::UnicodeWidthStr;
 
-use super::{Mark, Row, Sequence};
+use super::{Lane, Mark, Row, Sequence};
 use crate::explore::Action;
 use crate::heretcl::assist::clip;
 
@@ -21,10 +21,8 @@ fn gap(sequence: &Sequence) -> usize {
         .lanes
         .iter()
         .map(|lane| lane.title().width().min(20) * LETTER + 14);
-    names.fold(
-        (SHARED / sequence.lanes.len().max(1)).clamp(72, 200),
-        usize::max,
-    )
+    let share = (SHARED / sequence.lanes.len().max(1)).clamp(72, 200);
+    names.fold(share, usize::max)
 }
 
 /// The last lane has a little more room, for what it does by itself.
@@ -50,11 +48,13 @@ pub fn heads(sequence: &Sequence) -> Markup {
     html! {
         svg.heads viewBox={"0 0 " (width(sequence)) " 40"} style=(extent(sequence)) {
             @for (place, lane) in sequence.lanes.iter().enumerate() {
+                @let middle = x(gap, place);
+                @let baseline = if lane.class.is_empty() { 24 } else { 18 };
                 g.lane data-machine=[&lane.name] {
                     title { (lane.title()) }
-                    rect x=(x(gap, place) - gap / 2 + 3) y="3" width=(gap - 6) height="34" rx="6" {}
-                    text.name x=(x(gap, place)) y=(if lane.class.is_empty() { 24 } else { 18 }) { (clip(&lane.title(), gap / LETTER - 1)) }
-                    text.class x=(x(gap, place)) y="31" { (clip(&lane.class, gap / LETTER)) }
+                    rect x=(middle - gap / 2 + 3) y="3" width=(gap - 6) height="34" rx="6" {}
+                    text.name x=(middle) y=(baseline) { (clip(&lane.title(), gap / LETTER - 1)) }
+                    text.class x=(middle) y="31" { (clip(&lane.class, gap / LETTER)) }
                 }
             }
         }
@@ -62,65 +62,201 @@ pub fn heads(sequence: &Sequence) -> Markup {
 }
 
 pub fn lanes(sequence: &Sequence) -> Markup {
-    let (gap, width) = (gap(sequence), width(sequence));
-    // The room under a step for the heading of the loop.
-    let heading = |step| {
-        if sequence.loop_start == Some(step) {
-            MARK
-        } else {
-            0
-        }
-    };
-    // Where each row begins, the start's included, and where the last one ends.
-    let mut tops = vec![0, ROW + heading(0)];
-    for (number, row) in (1..).zip(&sequence.rows) {
-        tops.push(
-            tops[number] + ROW + if row.marks.is_empty() { 0 } else { MARK } + heading(number),
-        );
-    }
-    let (bottom, level) = (tops[tops.len() - 1], |step: usize| tops[step] + 19);
+    let grid = Grid::of(sequence);
+    let bottom = grid.bottom();
+    // The box round the loop begins with its heading, above its first row.
+    let loop_top = sequence.loop_start.map(|start| grid.tops[start + 1] - MARK);
     html! {
-        svg.lanes viewBox={"0 0 " (width) " " (bottom + 8)} style=(extent(sequence)) {
-            @if let Some(start) = sequence.loop_start {
+        svg.lanes viewBox={"0 0 " (grid.width) " " (bottom + 8)} style=(extent(sequence)) {
+            @if let Some(top) = loop_top {
                 g.loop {
-                    rect x="1" y=(tops[start + 1] - MARK + 2) width=(width - 2) height=(bottom - tops[start + 1] + MARK + 2) rx="6" {}
+                    rect x="1" y=(top + 2) width=(grid.width - 2)
+                        height=(bottom - top + 2) rx="6" {}
                 }
             }
-            @for (place, lane) in sequence.lanes.iter().enumerate() {
-                @let (from, to) = (if lane.made == 0 { 0 } else { tops[lane.made] + ROW }, lane.ended.map_or(bottom, level));
-                path.lifeline d={"M" (x(gap, place)) " " (from) "V" (to.max(from))} {}
-            }
+            @for (place, lane) in sequence.lanes.iter().enumerate() { (grid.lifeline(place, lane)) }
             path.flight {}
-            g.row data-step="0" {
-                rect.band width=(width) height=(ROW) {}
-                text.number x="38" y="18" { "start" }
-                @for (place, lane) in sequence.lanes.iter().enumerate() {
-                    @if let Some(state) = &lane.first_state { (pill("state", &clip(state, gap / LETTER - 2), x(gap, place), 5, width)) }
-                }
+            (grid.start())
+            @for (number, row) in (1..).zip(&sequence.rows) { (grid.row(number, row)) }
+            @if let Some(top) = loop_top {
+                text.loop x="10" y=(top + MARK - 4) { "these steps repeat for ever" }
             }
-            @for (number, row) in (1..).zip(&sequence.rows) {
-                @let flight = row.from.zip(row.sent).map(|(from, sent)| format!("M{} {}V{}", x(gap, from), level(sent), level(number)));
-                g.row.(row.action.word()) data-step=(number) data-flight=[flight] {
-                    title { (row.label) }
-                    rect.band y=(tops[number]) width=(width) height=(tops[number + 1] - tops[number] - heading(number)) {}
-                    text.number x="38" y=(level(number)) { (number) }
-                    (event(row, gap, width, level(number)))
-                    @for (lane, mark) in &row.marks {
-                        @let (class, text) = match mark {
-                            Mark::Made => ("made", "made"),
-                            Mark::State(state) => ("state", state.as_str()),
-                            Mark::Ended(reason) => (if reason == "stopped" { "made" } else { "ended" }, reason.as_str()),
-                        };
-                        @let room = if row.marks.len() > 1 { gap / LETTER - 2 } else { 30 };
-                        (pill(class, &clip(text, room), x(gap, *lane), tops[number] + ROW - 1, width))
+        }
+    }
+}
+
+/// The room under a step for the heading of the loop.
+fn heading(sequence: &Sequence, step: usize) -> usize {
+    if sequence.loop_start == Some(step) {
+        MARK
+    } else {
+        0
+    }
+}
+
+/// Where the lanes and the rows are.
+struct Grid<'a> {
+    sequence: &'a Sequence,
+    gap: usize,
+    width: usize,
+    /// Where each row begins, the start's included, and where the last one ends.
+    tops: Vec<usize>,
+}
+
+impl Grid<'_> {
+    fn of(sequence: &Sequence) -> Grid<'_> {
+        let mut tops = vec![0, ROW + heading(sequence, 0)];
+        for (number, row) in (1..).zip(&sequence.rows) {
+            let marks = if row.marks.is_empty() { 0 } else { MARK };
+            tops.push(tops[number] + ROW + marks + heading(sequence, number));
+        }
+        Grid {
+            sequence,
+            gap: gap(sequence),
+            width: width(sequence),
+            tops,
+        }
+    }
+
+    fn x(&self, lane: usize) -> usize {
+        x(self.gap, lane)
+    }
+
+    /// The height of a step's arrow.
+    fn level(&self, step: usize) -> usize {
+        self.tops[step] + 19
+    }
+
+    fn bottom(&self) -> usize {
+        self.tops[self.tops.len() - 1]
+    }
+
+    fn lifeline(&self, place: usize, lane: &Lane) -> Markup {
+        let from = if lane.made == 0 {
+            0
+        } else {
+            self.tops[lane.made] + ROW
+        };
+        let to = lane.ended.map_or(self.bottom(), |step| self.level(step));
+        html! { path.lifeline d={"M" (self.x(place)) " " (from) "V" (to.max(from))} {} }
+    }
+
+    fn start(&self) -> Markup {
+        html! {
+            g.row data-step="0" {
+                rect.band width=(self.width) height=(ROW) {}
+                text.number x="38" y="18" { "start" }
+                @for (place, lane) in self.sequence.lanes.iter().enumerate() {
+                    @if let Some(state) = &lane.first_state {
+                        @let state = clip(state, self.gap / LETTER - 2);
+                        (pill("state", &state, self.x(place), 5, self.width))
                     }
                 }
             }
-            @if let Some(start) = sequence.loop_start {
-                text.loop x="10" y=(tops[start + 1] - 4) { "these steps repeat for ever" }
+        }
+    }
+
+    fn row(&self, number: usize, row: &Row) -> Markup {
+        let top = self.tops[number];
+        let height = self.tops[number + 1] - top - heading(self.sequence, number);
+        let level = self.level(number);
+        // The stretch of the sender's lane during which the message was in flight.
+        let flight = row
+            .from
+            .zip(row.sent)
+            .map(|(from, sent)| format!("M{} {}V{level}", self.x(from), self.level(sent)));
+        let room = if row.marks.len() > 1 {
+            self.gap / LETTER - 2
+        } else {
+            30
+        };
+        html! {
+            g.row.(row.action.word()) data-step=(number) data-flight=[flight] {
+                title { (row.label) }
+                rect.band y=(top) width=(self.width) height=(height) {}
+                text.number x="38" y=(level) { (number) }
+                @match row.from {
+                    Some(from) if from != row.to => (self.arrow(row, self.x(from), level)),
+                    _ => (self.sign(row, level)),
+                }
+                @for (lane, mark) in &row.marks {
+                    @let (class, text) = class_and_text(mark);
+                    (pill(class, &clip(text, room), self.x(*lane), top + ROW - 1, self.width))
+                }
             }
         }
     }
+
+    /// A message from one lane to another, at the height `y`.
+    fn arrow(&self, row: &Row, from: usize, y: usize) -> Markup {
+        let to = self.x(row.to);
+        let room = ((self.width - MARGIN) / LETTER).saturating_sub(2).min(60);
+        let label = clip(&row.label, room);
+        let back = if from < to { -8 } else { 8 };
+        let is_lost = row.action == Action::Lose;
+        let end = if is_lost {
+            to.saturating_add_signed(2 * back)
+        } else {
+            to
+        };
+        html! {
+            path.line.shaft d={"M" (from) " " (y) "H" (end)} {}
+            @if is_lost {
+                path.line.cross d=(cross(end, y)) {}
+            } @else {
+                path.head d={"M" (to) " " (y) "l" (back) " -4v8z"} {}
+            }
+            circle.head cx=(from) cy=(y) r="2.5" {}
+            text.label x=(within(&label, (from + to) / 2, self.width)) y=(y - 7) { (label) }
+        }
+    }
+
+    /// What happens on one lane alone, at the height `y`.
+    fn sign(&self, row: &Row, y: usize) -> Markup {
+        let x = self.x(row.to);
+        let left = x - MARGIN;
+        let right = self.width - x;
+        // The label goes on the side that has more room, unless it fits on the right.
+        let goes_right = row.label.width() * LETTER + 24 < right || right > left;
+        let room = if goes_right { right } else { left };
+        let label = clip(&row.label, room.saturating_sub(24) / LETTER);
+        html! {
+            @match row.action {
+                Action::Timer => {
+                    circle.sign cx=(x) cy=(y - 4) r="7" {}
+                    path.line d={"M" (x) " " (y - 8) "v4h3"} {}
+                },
+                Action::Crash | Action::Lose => path.line.cross d=(cross(x, y - 4)) {},
+                Action::Reboot => {
+                    circle.sign cx=(x) cy=(y - 4) r="7" {}
+                    path.line d={"M" (x) " " (y - 13) "v9"} {}
+                },
+                _ => {
+                    path.line d={"M" (x) " " (y - 11) "h14v11h-12"} {}
+                    path.head d={"M" (x) " " (y) "l8 -4v8z"} {}
+                },
+            }
+            @if goes_right {
+                text.label.after x=(x + 19) y=(y) { (label) }
+            } @else {
+                text.label.before x=(x - 14) y=(y) { (label) }
+            }
+        }
+    }
+}
+
+fn class_and_text(mark: &Mark) -> (&'static str, &str) {
+    match mark {
+        Mark::Made => ("made", "made"),
+        Mark::State(state) => ("state", state),
+        // Stopping is no failure, so it looks as plain as being made.
+        Mark::Ended(reason) if reason == "stopped" => ("made", reason),
+        Mark::Ended(reason) => ("ended", reason),
+    }
+}
+
+fn cross(x: usize, y: usize) -> String {
+    format!("M{} {}l10 10m0 -10l-10 10", x - 5, y - 5)
 }
 
 /// The middle for a text that should be centred at `x`, and stay within the diagram.
@@ -130,54 +266,12 @@ fn within(text: &str, x: usize, width: usize) -> usize {
 }
 
 fn pill(class: &str, text: &str, x: usize, top: usize, width: usize) -> Markup {
-    let (x, length) = (within(text, x, width), text.width() * LETTER + 10);
+    let x = within(text, x, width);
+    let length = text.width() * LETTER + 10;
     html! {
         g.pill.(class) {
             rect x=(x - length / 2) y=(top) width=(length) height="17" rx="8" {}
             text x=(x) y=(top + 12) { (text) }
         }
-    }
-}
-
-/// The arrow or the sign of a step, at the height `y`.
-fn event(row: &Row, gap: usize, width: usize, y: usize) -> Markup {
-    let (to, cross) = (x(gap, row.to), |x: usize, y: usize| {
-        format!("M{} {}l10 10m0 -10l-10 10", x - 5, y - 5)
-    });
-    let Some(from) = row.from.map(|from| x(gap, from)).filter(|&from| from != to) else {
-        // The label goes on the side that has more room, unless it fits on the right.
-        let (left, right) = (to - MARGIN, width - to);
-        let goes_right = row.label.width() * LETTER + 24 < right || right > left;
-        let label = clip(
-            &row.label,
-            (if goes_right { right } else { left }).saturating_sub(24) / LETTER,
-        );
-        return html! {
-            @match row.action {
-                Action::Timer => { circle.sign cx=(to) cy=(y - 4) r="7" {} path.line d={"M" (to) " " (y - 8) "v4h3"} {} },
-                Action::Crash | Action::Lose => path.line.cross d=(cross(to, y - 4)) {},
-                Action::Reboot => { circle.sign cx=(to) cy=(y - 4) r="7" {} path.line d={"M" (to) " " (y - 13) "v9"} {} },
-                _ => { path.line d={"M" (to) " " (y - 11) "h14v11h-12"} {} path.head d={"M" (to) " " (y) "l8 -4v8z"} {} },
-            }
-            text.label.(if goes_right { "after" } else { "before" }) x=(if goes_right { to + 19 } else { to - 14 }) y=(y) { (label) }
-        };
-    };
-    let (label, back) = (
-        clip(
-            &row.label,
-            ((width - MARGIN) / LETTER).saturating_sub(2).min(60),
-        ),
-        if from < to { -8 } else { 8 },
-    );
-    let end = to.saturating_add_signed(if row.action == Action::Lose {
-        2 * back
-    } else {
-        0
-    });
-    html! {
-        path.line.shaft d={"M" (from) " " (y) "H" (end)} {}
-        @if row.action == Action::Lose { path.line.cross d=(cross(end, y)) {} } @else { path.head d={"M" (to) " " (y) "l" (back) " -4v8z"} {} }
-        circle.head cx=(from) cy=(y) r="2.5" {}
-        text.label x=(within(&label, (from + to) / 2, width)) y=(y - 7) { (label) }
     }
 }

@@ -1,4 +1,4 @@
-//! A sequence diagram in characters. A label that has no room among the lanes goes to the right of them.
+//! A sequence diagram in characters. A label with no room among the lanes goes to their right.
 
 use anstyle::{AnsiColor, Style};
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
@@ -87,32 +87,25 @@ impl Line {
     fn put(&mut self, column: usize, text: &str, style: Style) {
         let mut cells: Vec<String> = Vec::new();
         for letter in text.chars() {
-            match (letter.width().unwrap_or(0), cells.last_mut()) {
-                (0, Some(last)) => last.push(letter),
-                (width, _) => {
-                    cells.extend([letter.to_string(), String::new()].into_iter().take(width))
-                }
+            match letter.width().unwrap_or(0) {
+                // An accent joins the character before it.
+                0 if let Some(last) = cells.last_mut() => last.push(letter),
+                0 => {}
+                1 => cells.push(letter.to_string()),
+                _ => cells.extend([letter.to_string(), String::new()]),
             }
         }
-        self.0.resize(
-            self.0.len().max(column + cells.len()),
-            (" ".to_owned(), PLAIN),
-        );
-        self.0[column..]
-            .iter_mut()
-            .zip(cells)
-            .for_each(|(cell, text)| *cell = (text, style));
+        let length = self.0.len().max(column + cells.len());
+        self.0.resize(length, (" ".to_owned(), PLAIN));
+        for (cell, text) in self.0[column..].iter_mut().zip(cells) {
+            *cell = (text, style);
+        }
     }
 
     fn text(&self) -> String {
         let run = |cells: &[(String, Style)]| {
-            let (text, style) = (
-                cells
-                    .iter()
-                    .map(|(text, _)| text.as_str())
-                    .collect::<String>(),
-                cells[0].1,
-            );
+            let text: String = cells.iter().map(|(text, _)| text.as_str()).collect();
+            let (_, style) = cells[0];
             format!("{style}{text}{style:#}")
         };
         self.0
@@ -132,112 +125,112 @@ struct Diagram {
     shown: usize,
 }
 
-pub fn draw(story: &Trace, canvas: Canvas) -> String {
-    let sequence = Sequence::of(story);
-    let names = sequence.lanes.iter().flat_map(|lane| {
-        [
-            lane.title().width(),
-            lane.first_state.as_deref().map_or(0, str::width) + 2,
-        ]
-    });
-    let states = sequence
-        .rows
-        .iter()
-        .flat_map(|row| &row.marks)
-        .map(|(_, mark)| wording(mark).0.width());
-    let widest = names.chain(states).max().unwrap_or(0);
-    let labels = sequence.rows.iter().map(|row| {
-        (row.label.width() + 7).div_ceil(row.from.map_or(1, |from| from.abs_diff(row.to).max(1)))
-    });
-    let first = MARGIN + widest.min(16) / 2;
-    let room = canvas.columns.saturating_sub(first + ASIDE);
-    let shown = sequence.lanes.len().min(room / 3 + 1);
-    let gap = labels
-        .fold(widest + 2, usize::max)
-        .min(WIDEST_LANE)
-        .min(room / shown.saturating_sub(1).max(1))
-        .max(3);
-    let diagram = Diagram {
-        sequence,
-        canvas,
-        first,
-        gap,
-        shown,
-    };
-
+pub fn draw(trace: &Trace, canvas: Canvas) -> String {
+    let diagram = Diagram::fit(Sequence::of(trace), canvas);
+    let sequence = &diagram.sequence;
     let mut lines = diagram.heads();
-    for (place, row) in diagram.sequence.rows.iter().enumerate() {
-        lines.extend(
-            (diagram.sequence.loop_start == Some(place))
-                .then(|| diagram.rule(place, "the loop starts here")),
-        );
+    for (place, row) in sequence.rows.iter().enumerate() {
+        if sequence.loop_start == Some(place) {
+            lines.push(diagram.rule(place, "the loop starts here"));
+        }
         lines.push(diagram.step(place, row));
         lines.extend(diagram.marks(place + 1, &row.marks));
     }
-    if let Some(start) = diagram.sequence.loop_start {
-        lines.push(diagram.rule(
-            diagram.sequence.rows.len(),
-            &format!("and again from step {}", start + 1),
-        ));
+    if let Some(start) = sequence.loop_start {
+        let text = format!("and again from step {}", start + 1);
+        lines.push(diagram.rule(sequence.rows.len(), &text));
     }
     let mut lines: Vec<String> = lines.iter().map(Line::text).collect();
-    let laneless = diagram.sequence.idle + diagram.sequence.lanes.len() - shown;
-    lines.extend((laneless > 0).then(|| {
-        format!(
-            "{DIM}{:MARGIN$}(no lane for {}){DIM:#}",
-            "",
-            count(laneless, "more machine")
-        )
-    }));
+    let laneless = sequence.idle + sequence.lanes.len() - diagram.shown;
+    if laneless > 0 {
+        let machines = count(laneless, "more machine");
+        lines.push(format!(
+            "{DIM}{:MARGIN$}(no lane for {machines}){DIM:#}",
+            ""
+        ));
+    }
     lines.join("\n")
+}
+
+/// The width of the widest text that is centred on a lane.
+fn widest_on_a_lane(sequence: &Sequence) -> usize {
+    let mut widest = 0;
+    for lane in &sequence.lanes {
+        let state = lane.first_state.as_deref().map_or(0, str::width) + 2;
+        widest = widest.max(lane.title().width()).max(state);
+    }
+    for (_, mark) in sequence.rows.iter().flat_map(|row| &row.marks) {
+        let (text, _) = wording(mark);
+        widest = widest.max(text.width());
+    }
+    widest
+}
+
+/// The gap between lanes at which a row's label fits on its arrow.
+fn gap_for_label(row: &Row) -> usize {
+    let gaps_crossed = row.from.map_or(1, |from| from.abs_diff(row.to).max(1));
+    (row.label.width() + 7).div_ceil(gaps_crossed)
 }
 
 fn wording(mark: &Mark) -> (String, Style) {
     match mark {
         Mark::Made => ("(made)".to_owned(), DIM),
         Mark::State(state) => (format!("[{state}]"), STATE),
-        Mark::Ended(reason) => (
-            format!("({reason})"),
-            if reason == "stopped" { DIM } else { BAD },
-        ),
+        Mark::Ended(reason) if reason == "stopped" => (format!("({reason})"), DIM),
+        Mark::Ended(reason) => (format!("({reason})"), BAD),
     }
 }
 
 impl Diagram {
+    /// Spaces the lanes as widely as their texts ask for and the canvas allows.
+    fn fit(sequence: Sequence, canvas: Canvas) -> Diagram {
+        let widest = widest_on_a_lane(&sequence);
+        let first = MARGIN + widest.min(16) / 2;
+        let room = canvas.columns.saturating_sub(first + ASIDE);
+        let shown = sequence.lanes.len().min(room / 3 + 1);
+        let wanted = sequence
+            .rows
+            .iter()
+            .map(gap_for_label)
+            .fold(widest + 2, usize::max);
+        let allowed = room / shown.saturating_sub(1).max(1);
+        let gap = wanted.min(WIDEST_LANE).min(allowed).max(3);
+        Diagram {
+            sequence,
+            canvas,
+            first,
+            gap,
+            shown,
+        }
+    }
+
     fn column(&self, lane: usize) -> usize {
         self.first + lane * self.gap
     }
 
-    fn centre(&self, line: &mut Line, lane: usize, text: &str, style: Style) {
-        line.put(
-            self.column(lane).saturating_sub(text.width() / 2),
-            text,
-            style,
-        );
+    fn last_column(&self) -> usize {
+        self.column(self.shown.saturating_sub(1))
     }
 
+    fn centre(&self, line: &mut Line, lane: usize, text: &str, style: Style) {
+        let column = self.column(lane).saturating_sub(text.width() / 2);
+        line.put(column, text, style);
+    }
+
+    /// Puts a text to the right of the lanes.
     fn aside(&self, line: &mut Line, text: &str, style: Style) {
-        let column = line
-            .0
-            .len()
-            .max(self.column(self.shown.saturating_sub(1)) + 1)
-            + 2;
-        line.put(
-            column,
-            &clip(text, self.canvas.columns.saturating_sub(column + 1).max(8)),
-            style,
-        );
+        let column = line.0.len().max(self.last_column() + 1) + 2;
+        let room = self.canvas.columns.saturating_sub(column + 1).max(8);
+        line.put(column, &clip(text, room), style);
     }
 
     /// The lifelines, once this many steps have been taken.
     fn lifelines(&self, steps: usize) -> Line {
         let mut line = Line::default();
-        for (place, _) in self.sequence.lanes[..self.shown]
-            .iter()
-            .enumerate()
-            .filter(|(_, lane)| lane.is_alive(steps))
-        {
-            line.put(self.column(place), self.canvas.glyphs.lifeline, DIM);
+        for (place, lane) in self.sequence.lanes[..self.shown].iter().enumerate() {
+            if lane.is_alive(steps) {
+                line.put(self.column(place), self.canvas.glyphs.lifeline, DIM);
+            }
         }
         line
     }
@@ -255,24 +248,20 @@ impl Diagram {
             .max()
             .unwrap_or(0);
         let mut lines: Vec<Line> = (0..tiers).map(|_| Line::default()).collect();
-        titles
-            .iter()
-            .enumerate()
-            .for_each(|(lane, title)| self.centre(&mut lines[lane % tiers], lane, title, BOLD));
+        for (lane, title) in titles.iter().enumerate() {
+            self.centre(&mut lines[lane % tiers], lane, title, BOLD);
+        }
         let mut states = self.lifelines(0);
         let first: Vec<_> = lanes
             .iter()
             .map(|lane| lane.first_state.as_deref().map(escape_controls))
             .collect();
-        if first
-            .iter()
-            .flatten()
-            .all(|state| state.width() + 2 < self.gap.min(2 * self.first))
-        {
+        let room = self.gap.min(2 * self.first);
+        if first.iter().flatten().all(|state| state.width() + 2 < room) {
             for (lane, state) in first.iter().enumerate() {
-                state
-                    .iter()
-                    .for_each(|state| self.centre(&mut states, lane, &format!("[{state}]"), STATE));
+                if let Some(state) = state {
+                    self.centre(&mut states, lane, &format!("[{state}]"), STATE);
+                }
             }
         }
         lines.push(states);
@@ -281,26 +270,14 @@ impl Diagram {
 
     fn rule(&self, steps: usize, text: &str) -> Line {
         let mut line = self.lifelines(steps);
-        let length = (self.column(self.shown.saturating_sub(1)) + 2).max(text.len() + 8);
+        let length = (self.last_column() + 2).max(text.len() + 8);
         line.put(0, &"=".repeat(length), UNSURE);
         line.put(3, &format!(" {text} "), UNSURE);
         line
     }
 
     fn step(&self, place: usize, row: &Row) -> Line {
-        let Glyphs {
-            shaft,
-            leftward,
-            rightward,
-            timer,
-            end,
-            ..
-        } = *self.canvas.glyphs;
-        let (mut line, to, lanes) = (
-            self.lifelines(place),
-            self.column(row.to),
-            &self.sequence.lanes,
-        );
+        let mut line = self.lifelines(place);
         let style = match row.action {
             Action::Deliver => PLAIN,
             Action::Timer => AnsiColor::Yellow.on_default(),
@@ -308,73 +285,89 @@ impl Diagram {
         };
         line.put(0, &format!("{:>3}.", place + 1), DIM);
         if row.to.max(row.from.unwrap_or(0)) >= self.shown {
-            let from = row
-                .from
-                .map(|from| format!("{} to ", lanes[from].title()))
-                .unwrap_or_default();
-            self.aside(
-                &mut line,
-                &format!("{from}{}: {}", lanes[row.to].title(), row.label),
-                style,
-            );
-        } else if let Some(from) = row
-            .from
-            .filter(|&from| from != row.to)
-            .map(|from| self.column(from))
+            self.aside(&mut line, &self.in_words(row), style);
+        } else if let Some(from) = row.from
+            && from != row.to
         {
-            let (left, length) = (from.min(to) + 1, from.abs_diff(to) - 1);
-            let ([tail, head], tip) = if from < to {
-                (rightward, to - 1)
-            } else {
-                (leftward, to + 1)
-            };
-            line.put(left, &shaft.repeat(length), style);
-            line.put(from, tail, style);
-            line.put(
-                tip,
-                if row.action == Action::Lose {
-                    end
-                } else {
-                    head
-                },
-                style,
-            );
-            match length
-                .checked_sub(row.label.width() + 2)
-                .filter(|&spare| spare >= 2)
-            {
-                Some(spare) => line.put(left + spare / 2, &format!(" {} ", row.label), style),
-                None => self.aside(&mut line, &row.label, style),
-            }
+            self.arrow(&mut line, from, row, style);
         } else {
-            let (sign, label) = match row.action {
-                Action::Timer => (timer, row.label.clone()),
-                Action::Crash | Action::Reboot => (end, row.label.clone()),
-                Action::Lose => (end, format!("{} (to itself)", row.label)),
-                _ => (leftward[1], format!("{} (to itself)", row.label)),
-            };
-            line.put(to, sign, style);
-            if label.width() + 3 <= self.gap {
-                line.put(to + 2, &label, style);
-            } else {
-                self.aside(&mut line, &label, style);
-            }
+            self.sign(&mut line, row, style);
         }
         line
     }
 
+    /// A step whose lanes are not all shown.
+    fn in_words(&self, row: &Row) -> String {
+        let lanes = &self.sequence.lanes;
+        let receiver = lanes[row.to].title();
+        match row.from {
+            Some(from) => format!("{} to {receiver}: {}", lanes[from].title(), row.label),
+            None => format!("{receiver}: {}", row.label),
+        }
+    }
+
+    /// A message from one lane to another.
+    fn arrow(&self, line: &mut Line, sender: usize, row: &Row, style: Style) {
+        let glyphs = self.canvas.glyphs;
+        let from = self.column(sender);
+        let to = self.column(row.to);
+        let left = from.min(to) + 1;
+        let length = from.abs_diff(to) - 1;
+        let [tail, head] = if from < to {
+            glyphs.rightward
+        } else {
+            glyphs.leftward
+        };
+        let head = if row.action == Action::Lose {
+            glyphs.end
+        } else {
+            head
+        };
+        let tip = if from < to { to - 1 } else { to + 1 };
+        line.put(left, &glyphs.shaft.repeat(length), style);
+        line.put(from, tail, style);
+        line.put(tip, head, style);
+        let spare = length.saturating_sub(row.label.width() + 2);
+        if spare >= 2 {
+            line.put(left + spare / 2, &format!(" {} ", row.label), style);
+        } else {
+            self.aside(line, &row.label, style);
+        }
+    }
+
+    /// What happens on one lane alone.
+    fn sign(&self, line: &mut Line, row: &Row, style: Style) {
+        let glyphs = self.canvas.glyphs;
+        let column = self.column(row.to);
+        let (sign, label) = match row.action {
+            Action::Timer => (glyphs.timer, row.label.clone()),
+            Action::Crash | Action::Reboot => (glyphs.end, row.label.clone()),
+            Action::Lose => (glyphs.end, format!("{} (to itself)", row.label)),
+            _ => (glyphs.leftward[1], format!("{} (to itself)", row.label)),
+        };
+        line.put(column, sign, style);
+        if label.width() + 3 <= self.gap {
+            line.put(column + 2, &label, style);
+        } else {
+            self.aside(line, &label, style);
+        }
+    }
+
     /// New states, beginnings and ends, on as few lines as keep them apart.
     fn marks(&self, steps: usize, marks: &[(usize, Mark)]) -> Vec<Line> {
-        let (mut lines, mut reached) = (Vec::<Line>::new(), usize::MAX);
+        let mut lines = Vec::<Line>::new();
+        let mut reached = usize::MAX;
         for (lane, mark) in marks.iter().filter(|(lane, _)| *lane < self.shown) {
             let (text, style) = wording(mark);
             let text = clip(&text, 2 * ASIDE - 2);
             let start = self.column(*lane).saturating_sub(text.width() / 2);
-            lines.extend((start <= reached).then(|| self.lifelines(steps)));
-            lines
+            if start <= reached {
+                lines.push(self.lifelines(steps));
+            }
+            let line = lines
                 .last_mut()
-                .into_iter()
-                .for_each(|line| line.put(start, &text, style));
+                .expect("internal error: the first mark started no line");
+            line.put(start, &text, style);
             reached = start + text.width();
         }
         lines
