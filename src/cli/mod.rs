@@ -4,6 +4,7 @@ mod arguments;
 mod explore;
 mod graph;
 mod repl;
+mod status;
 
 use std::ffi::OsStr;
 use std::path::Path;

@@ -11,18 +11,21 @@ pub fn closer(opener: char) -> Option<char> {
 
 /// The places of each opener and its closer, outside double quotes.
 pub fn pairs(text: &str) -> Vec<(usize, usize)> {
-    let (mut pairs, mut open, mut is_quoted) = (Vec::new(), Vec::new(), false);
+    let mut pairs = Vec::new();
+    let mut open = Vec::new();
+    let mut is_quoted = false;
     let mut letters = text.char_indices();
     while let Some((place, letter)) = letters.next() {
-        match (letter, closer(letter)) {
-            ('\\', _) => _ = letters.next(),
-            ('"', _) => is_quoted = !is_quoted,
-            _ if is_quoted => {}
-            (_, Some(closer)) => open.push((place, closer)),
-            _ => pairs.extend(
-                open.pop_if(|(_, closer)| *closer == letter)
-                    .map(|(opener, _)| (opener, place)),
-            ),
+        if letter == '\\' {
+            letters.next();
+        } else if letter == '"' {
+            is_quoted = !is_quoted;
+        } else if is_quoted {
+            continue;
+        } else if let Some(closer) = closer(letter) {
+            open.push((place, closer));
+        } else if let Some((opener, _)) = open.pop_if(|(_, closer)| *closer == letter) {
+            pairs.push((opener, place));
         }
     }
     pairs

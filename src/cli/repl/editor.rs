@@ -12,7 +12,8 @@ use rustyline::validate::{ValidationContext, ValidationResult, Validator};
 use rustyline::{ColorMode, CompletionType, Config, Context, Editor};
 use unicode_width::UnicodeWidthStr;
 
-use super::{Repl, brackets, history};
+use super::session::Repl;
+use super::{brackets, history};
 use crate::heretcl::assist::{self, BOLD, Colouring, Completions, DIM};
 
 const MATCHED: Style = Style::new().bold().invert();
@@ -70,10 +71,11 @@ impl Completer for Helper<'_> {
         cursor: usize,
         _: &Context,
     ) -> rustyline::Result<(usize, Vec<Pair>)> {
-        let (text, plain) = (&entry[..cursor], |word: String| Pair {
+        let text = &entry[..cursor];
+        let plain = |word: String| Pair {
             display: word.clone(),
             replacement: word,
-        });
+        };
         if text
             .rsplit_once('\n')
             .is_some_and(|(_, line)| line.trim().is_empty())
@@ -98,44 +100,52 @@ impl Completer for Helper<'_> {
 
 /// The paths that start with what is typed, with backslashes where the reader needs them.
 fn files(typed: &str, is_quoted: bool) -> Vec<Pair> {
-    let special = if is_quoted { "\"$[\\" } else { "\"$[\\]{}; " };
-    let escape = |letter| {
-        special
-            .contains(letter)
-            .then_some('\\')
-            .into_iter()
-            .chain([letter])
+    let name_start = typed.rfind('/').map_or(0, |slash| slash + 1);
+    let (folder, start) = typed.split_at(name_start);
+    let start = unescape(start);
+    let Ok(listing) = std::fs::read_dir(unescape(folder) + ".") else {
+        return Vec::new();
     };
-    let unescape = |text: &str| {
-        text.split("\\\\")
-            .map(|part| part.replace('\\', ""))
-            .collect::<Vec<_>>()
-            .join("\\")
-    };
-    let (folder, start) = typed.split_at(typed.rfind('/').map_or(0, |slash| slash + 1));
-    let (listed, start) = (std::fs::read_dir(unescape(folder) + "."), unescape(start));
-    let pair = |file: std::fs::DirEntry| {
-        let name = file.file_name().into_string().ok()?;
-        let is_hidden =
-            name.starts_with('.') && start.is_empty() || name.contains(char::is_control);
-        let name = (name.starts_with(&start) && !is_hidden)
-            .then(|| name + if file.path().is_dir() { "/" } else { "" })?;
-        Some(Pair {
-            replacement: folder
-                .chars()
-                .chain(name.chars().flat_map(escape))
-                .collect(),
+    let mut pairs = Vec::new();
+    for file in listing.flatten() {
+        let Ok(mut name) = file.file_name().into_string() else {
+            continue;
+        };
+        let is_hidden = name.starts_with('.') && start.is_empty();
+        if is_hidden || name.contains(char::is_control) || !name.starts_with(&start) {
+            continue;
+        }
+        if file.path().is_dir() {
+            name.push('/');
+        }
+        pairs.push(Pair {
+            replacement: folder.to_owned() + &escape(&name, is_quoted),
             display: name,
-        })
-    };
-    let mut pairs: Vec<Pair> = listed
-        .into_iter()
-        .flatten()
-        .flatten()
-        .filter_map(pair)
-        .collect();
+        });
+    }
     pairs.sort_by(|one, other| one.display.cmp(&other.display));
     pairs
+}
+
+fn escape(name: &str, is_quoted: bool) -> String {
+    let special = if is_quoted { "\"$[\\" } else { "\"$[\\]{}; " };
+    let mut escaped = String::new();
+    for letter in name.chars() {
+        if special.contains(letter) {
+            escaped.push('\\');
+        }
+        escaped.push(letter);
+    }
+    escaped
+}
+
+/// Two backslashes become one, and one alone is dropped.
+fn unescape(text: &str) -> String {
+    let parts: Vec<String> = text
+        .split("\\\\")
+        .map(|part| part.replace('\\', ""))
+        .collect();
+    parts.join("\\")
 }
 
 /// Text after the cursor that the right arrow does not take into the entry.
@@ -166,18 +176,11 @@ impl Hinter for Helper<'_> {
             (false, _) if operands.is_empty() && help.is_empty() => return None,
             (false, _) => format!("# {}", format!("{operands}  {help}").trim()),
         };
-        let hint = format!(
-            "{}{}",
-            if entry.ends_with(' ') { "" } else { " " },
-            hint.replace(char::is_control, " ")
-        );
+        let space = if entry.ends_with(' ') { "" } else { " " };
+        let hint = format!("{space}{}", hint.replace(char::is_control, " "));
         let used = entry.rsplit('\n').next()?.width() + self.repl.language.prompt.width();
-        let room = self
-            .repl
-            .columns?
-            .checked_sub(used + 1)
-            .filter(|&room| room > 6)?;
-        Some(Hint(assist::clip(&hint, room)))
+        let room = self.repl.columns?.saturating_sub(used + 1);
+        (room > 6).then(|| Hint(assist::clip(&hint, room)))
     }
 }
 
@@ -196,14 +199,16 @@ impl Highlighter for Helper<'_> {
                 .iter()
                 .find(|&&(opener, closer)| place == opener || place == closer)
         };
-        if let Some(&(opener, closer)) = at(cursor)
-            .or_else(|| at(cursor.checked_sub(1)?))
-            .filter(|_| !self.is_final.get())
+        // The bracket under the cursor, or else the one just typed.
+        let lit = at(cursor).or_else(|| at(cursor.checked_sub(1)?));
+        if !self.is_final.get()
+            && let Some(&(opener, closer)) = lit
         {
             styles.extend([opener, closer].map(|place| (place..place + 1, MATCHED)));
             styles.sort_by_key(|(range, _)| range.start);
         }
-        let (mut coloured, mut copied) = (String::new(), 0);
+        let mut coloured = String::new();
+        let mut copied = 0;
         for (range, style) in styles {
             coloured += &format!(
                 "{}{style}{}{style:#}",

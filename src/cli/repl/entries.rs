@@ -32,21 +32,25 @@ impl Entries {
             .filter_map(|line| entries.add(line))
             .collect();
         all.push(entries.rest());
-        while all.len() > 1 && all.pop_if(|entry| entry.trim().is_empty()).is_some() {}
+        while all.len() > 1 && all[all.len() - 1].trim().is_empty() {
+            all.pop();
+        }
         all
     }
 
     /// The entry, if this line completes it.
     pub fn add(&mut self, line: &str) -> Option<String> {
-        // An entry that goes on with nothing open and no backslash is a block, which an indented line does not end.
+        // An entry that goes on with nothing open and no backslash is a block.
+        // An indented line does not end one.
         let is_block = self.open.is_none() && !self.text.ends_with("\\\n");
         let stays_in_block = is_block && line.starts_with([' ', '\t']) && !line.trim().is_empty();
         self.text.push_str(line);
         self.lines += 1;
-        // Asking takes time in the entry's length. Counting may be misled by a comment, so it is not trusted for ever.
+        // Asking the language takes time in the entry's length, so a long entry relies on counting
+        // brackets. A comment may mislead that, so the language is still asked now and then.
         let stays_open = self.stays_open(line) || stays_in_block;
         let is_trusted = self.lines > SHORT && !self.lines.is_power_of_two();
-        if stays_open && is_trusted || (self.language.is_unfinished)(&self.text) {
+        if (stays_open && is_trusted) || (self.language.is_unfinished)(&self.text) {
             self.text.push('\n');
             return None;
         }
@@ -60,10 +64,13 @@ impl Entries {
 
     /// Whether something was open before this line, and is all through it.
     fn stays_open(&mut self, line: &str) -> bool {
-        let (mut letters, mut stays) = (line.chars(), self.open.is_some());
+        let mut letters = line.chars();
+        let mut stays = self.open.is_some();
         while let Some(letter) = letters.next() {
             match self.open {
-                _ if letter == '\\' => _ = letters.next(),
+                _ if letter == '\\' => {
+                    letters.next();
+                }
                 None if letter == '"' || closer(letter).is_some() => self.open = Some((letter, 1)),
                 Some((opener, count)) if letter == closer(opener).unwrap_or(opener) => {
                     self.open = (count > 1).then_some((opener, count - 1));

@@ -1,7 +1,8 @@
 //! The entries that have been typed, in a file that all running REPLs append to and read from.
 //!
-//! The format is stored, so every later release must read it: the line `#V2`, and then an entry a line, in UTF-8, with
-//! `\n` for a line end and `\\` for a backslash. Without a file that can be written, history lasts for one run.
+//! The format is stored, so every later release must read it: the line `#V2`, and then an entry a
+//! line, in UTF-8, with `\n` for a line end and `\\` for a backslash. Without a file that can be
+//! written, history lasts for one run.
 
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
@@ -19,86 +20,88 @@ pub const KEPT: usize = 10_000;
 
 pub struct History {
     path: Option<PathBuf>,
-    /// Which file has been read, since cutting back replaces it, and how far.
-    read: (u64, u64),
+    /// Which file has been read, since cutting back replaces it.
+    inode: u64,
+    /// How far it has been read.
+    offset: u64,
     /// Entries that could not be written.
     unsaved: Vec<String>,
 }
 
 impl History {
     pub fn of(language: &Language) -> History {
-        let path = std::env::var_os("HERETCL_HISTORY")
-            .map(PathBuf::from)
-            .or_else(|| {
-                let is_guest = *language != crate::heretcl::LANGUAGE;
-                let name = if is_guest {
-                    format!("history-{}", language.name)
-                } else {
-                    "history".to_owned()
-                };
-                Some(
-                    etcetera::choose_base_strategy()
-                        .ok()?
-                        .data_dir()
-                        .join("heretcl")
-                        .join(name),
-                )
-            });
-        let path = path.filter(|path| !path.exists() || path.is_file());
-        path.iter().for_each(|path| _ = cut_back(path));
+        let path = path_for(language).filter(|path| !path.exists() || path.is_file());
+        if let Some(path) = &path {
+            // A file that cannot be cut back can still be used.
+            let _ = cut_back(path);
+        }
         History {
             path,
-            read: (0, 0),
+            inode: 0,
+            offset: 0,
             unsaved: Vec::new(),
         }
     }
 
     /// The entries since this was last asked, whoever added them.
     pub fn news(&mut self) -> Vec<String> {
-        let mut entries = self
-            .path
-            .clone()
-            .and_then(|path| self.read_on(&path).ok())
-            .unwrap_or_default();
+        let mut entries = self.read_on().unwrap_or_default();
         entries.append(&mut self.unsaved);
         entries
     }
 
     pub fn add(&mut self, entry: &str) {
-        if !entry.trim().is_empty()
-            && self
-                .path
-                .as_ref()
-                .is_none_or(|path| append(path, entry).is_err())
-        {
+        if entry.trim().is_empty() {
+            return;
+        }
+        let is_saved = match &self.path {
+            Some(path) => append(path, entry).is_ok(),
+            None => false,
+        };
+        if !is_saved {
             self.unsaved.push(entry.to_owned());
         }
     }
 
-    fn read_on(&mut self, path: &Path) -> io::Result<Vec<String>> {
-        let (mut file, mut bytes) = (File::open(path)?, Vec::new());
+    fn read_on(&mut self) -> io::Result<Vec<String>> {
+        let Some(path) = &self.path else {
+            return Ok(Vec::new());
+        };
+        let mut file = File::open(path)?;
         let facts = file.metadata()?;
         if !has_header(&file) {
             return Ok(Vec::new());
-        } else if facts.ino() != self.read.0 || facts.len() < self.read.1 {
-            self.read = (facts.ino(), HEADER.len() as u64);
         }
-        file.seek(SeekFrom::Start(self.read.1))?;
+        if facts.ino() != self.inode || facts.len() < self.offset {
+            self.inode = facts.ino();
+            self.offset = HEADER.len() as u64;
+        }
+        let mut bytes = Vec::new();
+        file.seek(SeekFrom::Start(self.offset))?;
         file.read_to_end(&mut bytes)?;
         // A line without its end is still being written.
-        bytes.truncate(
-            bytes
-                .iter()
-                .rposition(|&byte| byte == b'\n')
-                .map_or(0, |end| end + 1),
-        );
-        self.read.1 += bytes.len() as u64;
+        let last_end = bytes.iter().rposition(|&byte| byte == b'\n');
+        bytes.truncate(last_end.map_or(0, |end| end + 1));
+        self.offset += bytes.len() as u64;
         Ok(String::from_utf8_lossy(&bytes)
             .lines()
             .filter(|line| !line.is_empty())
             .map(unescape)
             .collect())
     }
+}
+
+fn path_for(language: &Language) -> Option<PathBuf> {
+    if let Some(path) = std::env::var_os("HERETCL_HISTORY") {
+        return Some(path.into());
+    }
+    let name = if *language == crate::heretcl::LANGUAGE {
+        "history".to_owned()
+    } else {
+        format!("history-{}", language.name)
+    };
+    let folders = etcetera::choose_base_strategy().ok()?;
+    Some(folders.data_dir().join("heretcl").join(name))
 }
 
 fn has_header(file: &File) -> bool {
@@ -115,7 +118,9 @@ fn unescape(line: &str) -> String {
 
 /// A file in any other format is left as it is.
 fn append(path: &Path, entry: &str) -> io::Result<()> {
-    path.parent().map_or(Ok(()), std::fs::create_dir_all)?;
+    if let Some(folder) = path.parent() {
+        std::fs::create_dir_all(folder)?;
+    }
     let mut file = File::options()
         .read(true)
         .append(true)
@@ -124,25 +129,23 @@ fn append(path: &Path, entry: &str) -> io::Result<()> {
         .open(path)?;
     // The lock only keeps two headers apart, so a file system without locks can do without.
     let _ = file.lock();
-    let mut last = [0];
     let lead = match file.metadata()?.len() {
         0 => HEADER,
         _ if !has_header(&file) => return Err(io::ErrorKind::InvalidData.into()),
-        length => file
-            .read_exact_at(&mut last, length - 1)
-            .map(|()| if last == *b"\n" { "" } else { "\n" })?,
+        length => {
+            // The last writer may have been cut off in the middle of a line.
+            let mut last = [0];
+            file.read_exact_at(&mut last, length - 1)?;
+            if last == *b"\n" { "" } else { "\n" }
+        }
     };
-    file.write_all(
-        format!(
-            "{lead}{}\n",
-            entry.replace('\\', "\\\\").replace('\n', "\\n")
-        )
-        .as_bytes(),
-    )
+    let line = entry.replace('\\', "\\\\").replace('\n', "\\n");
+    file.write_all(format!("{lead}{line}\n").as_bytes())
 }
 
 fn cut_back(path: &Path) -> io::Result<()> {
-    let (mut file, mut bytes) = (File::open(path)?, Vec::new());
+    let mut file = File::open(path)?;
+    let mut bytes = Vec::new();
     file.lock()?;
     file.read_to_end(&mut bytes)?;
     let text = String::from_utf8_lossy(&bytes);
@@ -152,10 +155,8 @@ fn cut_back(path: &Path) -> io::Result<()> {
         .split_inclusive('\n')
         .collect();
     if lines.len() > 2 * KEPT {
-        let _ = write_whole(
-            path,
-            &(HEADER.to_owned() + &lines[lines.len() - KEPT..].concat()),
-        );
+        let kept = lines[lines.len() - KEPT..].concat();
+        let _ = write_whole(path, &format!("{HEADER}{kept}"));
     }
     Ok(())
 }
