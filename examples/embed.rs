@@ -1,4 +1,6 @@
-//! HereTcl inside a Rust program: a thermostat that a script controls. Run it with `cargo run --example embed`.
+//! HereTcl inside a Rust program: a thermostat that a script controls.
+//!
+//! Run it with `cargo run --example embed`.
 
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
@@ -25,9 +27,8 @@ fn control(readings: Vec<f64>) -> Result<(Vec<bool>, Vec<Value>), Error> {
     let switches = Arc::new(Mutex::new(Vec::new()));
     let log = switches.clone();
     let hardware = Module::new().command("heater", &["on"], move |operands| {
-        log.lock()
-            .unwrap()
-            .push(bool::try_from(operands[0].clone())?);
+        let is_on = bool::try_from(operands[0].clone())?;
+        log.lock().unwrap().push(is_on);
         Ok(Value::Nil)
     });
 
@@ -42,9 +43,9 @@ fn control(readings: Vec<f64>) -> Result<(Vec<bool>, Vec<Value>), Error> {
 
     let sensor = interpreter.mailbox("sensor")?;
     let thread = std::thread::spawn(move || {
-        readings
-            .into_iter()
-            .for_each(|degrees| sensor.send("thermostat", "reading", vec![degrees.into()]));
+        for degrees in readings {
+            sensor.send("thermostat", "reading", vec![degrees.into()]);
+        }
         sensor.send("thermostat", "report", Vec::new());
         sensor.receive(Some(Duration::from_secs(30)))
     });
@@ -64,8 +65,6 @@ fn main() -> Result<(), Error> {
 #[test]
 fn the_heater_follows_the_readings() {
     let (switches, state) = control(vec![19.5, 18.5, 19.5, 20.5, 18.0]).unwrap();
-    assert_eq!(
-        (switches, state),
-        (vec![true, false, true], vec!["heating".into()])
-    );
+    assert_eq!(switches, [true, false, true]);
+    assert_eq!(state, [Value::from("heating")]);
 }

@@ -1,7 +1,7 @@
 //! Compiled code and the plain stream loop agree on generated programs.
 //!
-//! A program is written by following a tape of choices, so a shorter or smaller tape gives a simpler program.
-//! Set `CASES` and `SEED` for a longer or a different search.
+//! A program is written by following a tape of choices, so a shorter or smaller tape gives a
+//! simpler program. Set `CASES` and `SEED` for a longer or a different search.
 
 mod common;
 
@@ -212,7 +212,8 @@ const STATEMENTS: &[&str] = &[
 ];
 
 /// Words that are strung together with no regard for sense.
-const SELECTORS: &str = "+ - x / < == != <=> max min abs get set append size not null and or then else call apply \
+const SELECTORS: &str = "+ - x / < == != <=> max min abs get set append size not null and or \
+    then else call apply \
                          ensure new work scaled total pick plus -by -a within top is s";
 const OPERANDS: &[&str] = &[
     "@r",
@@ -304,7 +305,8 @@ const SETTINGS: &[&str] = &[
     "proc main {} {set a 1; set b 2; set c 3; set l {1 2}; @P}; puts [main]; puts [main]",
     "Box method main {b} {@P}; puts [$o main 1]; puts [Crate new main 2]; puts [$o main 3]",
     "proc make {a} {return {|b| @B; @N}}; set g [make 1]; puts [$g call 2]; puts [$g call 3]",
-    "Machine Actor {field a 1; field l {1 2}; on go {b} {when {catch {@P} e} {puts [$e kind]}}}; send [Actor new] go 2; run",
+    "Machine Actor {field a 1; field l {1 2}; on go {b} {when {catch {@P} e} {puts [$e kind]}}}; \
+     send [Actor new] go 2; run",
 ];
 
 struct Writer<'a> {
@@ -350,21 +352,22 @@ impl Writer<'_> {
     }
 
     fn lines_within(&mut self, in_loop: bool, in_body: bool) -> String {
-        let around = (self.in_loop, self.in_body);
-        (self.in_loop, self.in_body) = (in_loop, in_body);
+        let was_in_loop = std::mem::replace(&mut self.in_loop, in_loop);
+        let was_in_body = std::mem::replace(&mut self.in_body, in_body);
         let lines = self.lines();
-        (self.in_loop, self.in_body) = around;
+        self.in_loop = was_in_loop;
+        self.in_body = was_in_body;
         lines
     }
 
     fn jumble(&mut self) -> String {
-        let (selectors, mut words) = (
-            SELECTORS.split(' ').collect::<Vec<_>>(),
-            vec![self.one_of(OPERANDS)],
-        );
+        let selectors = SELECTORS.split(' ').collect::<Vec<_>>();
+        let mut words = vec![self.one_of(OPERANDS)];
         for _ in 0..=self.choose(3) {
             words.push(self.one_of(&selectors));
-            words.extend((0..self.choose(3)).map(|_| self.one_of(OPERANDS)));
+            for _ in 0..self.choose(3) {
+                words.push(self.one_of(OPERANDS));
+            }
         }
         words.join(" ")
     }
@@ -415,22 +418,24 @@ impl Writer<'_> {
     }
 }
 
-/// Each tape writes a stretch, whose failure is caught so that the next one runs. The last is not caught.
+/// Each tape writes a stretch, whose failure is caught so that the next one runs.
+/// The last is not caught.
 fn program(tapes: &[Vec<u8>]) -> String {
     let mut text = String::new();
     for (place, tape) in (1..).zip(tapes) {
-        let stretch = Writer {
+        let mut writer = Writer {
             tape: tape.iter(),
             depth: 0,
             in_loop: false,
             in_body: false,
-        }
-        .one_of(SETTINGS);
+        };
+        let stretch = writer.one_of(SETTINGS);
         text += &if place == tapes.len() {
             format!("{stretch}\nputs passed\n")
         } else {
             format!(
-                "when {{catch {{{stretch}}} e}} {{puts \"failed [$e kind]\"}} else {{puts passed}}\n"
+                "when {{catch {{{stretch}}} e}} {{puts \"failed [$e kind]\"}} else {{puts \
+                 passed}}\n"
             )
         };
         text += "puts \"$a $b $c $l $m $s $d $o\"\n";
@@ -438,12 +443,10 @@ fn program(tapes: &[Vec<u8>]) -> String {
     text
 }
 
+/// The status, the output and the kind of error. The rest of a report may differ.
 fn outcome(ran: &Ran) -> (i32, &str, Option<&str>) {
-    (
-        ran.status,
-        &ran.output,
-        ran.errors.split_once("]:").map(|(kind, _)| kind),
-    )
+    let kind = ran.errors.split_once("]:").map(|(kind, _)| kind);
+    (ran.status, &ran.output, kind)
 }
 
 fn setting(name: &str, default: u32) -> u32 {
@@ -460,19 +463,15 @@ fn compiled_code_agrees_with_the_stream_loop() {
         max_shrink_time: 20_000,
         ..Config::default()
     });
-    let (written, passed) = (Cell::new(0), Cell::new(0));
+    let written = Cell::new(0);
+    let passed = Cell::new(0);
     let result = runner.run(&vec(vec(any::<u8>(), 0..160), 1..12), |tapes| {
         let text = PRELUDE.to_owned() + &program(&tapes);
-        let (compiled, streamed) = (piped(&["-"], &text), piped(&["--stream", "-"], &text));
+        let compiled = piped(&["-"], &text);
+        let streamed = piped(&["--stream", "-"], &text);
         written.set(written.get() + tapes.len());
-        passed.set(
-            passed.get()
-                + compiled
-                    .output
-                    .lines()
-                    .filter(|line| *line == "passed")
-                    .count(),
-        );
+        let passes = compiled.output.lines().filter(|line| *line == "passed");
+        passed.set(passed.get() + passes.count());
         if outcome(&compiled) == outcome(&streamed) && [0, 1, 7].contains(&compiled.status) {
             return Ok(());
         }
@@ -487,7 +486,8 @@ fn compiled_code_agrees_with_the_stream_loop() {
         );
     }
     result.unwrap();
-    let (written, passed) = (written.get(), passed.get());
+    let written = written.get();
+    let passed = passed.get();
     println!("{passed} of {written} stretches ran to their end");
     assert!(
         passed * 2 > written,

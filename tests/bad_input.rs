@@ -1,4 +1,5 @@
-//! Monstrous HereTcl gets a clear error or the right answer, under a cap on memory and processor time.
+//! Monstrous HereTcl gets a clear error or the right answer,
+//! under a cap on memory and processor time.
 
 mod common;
 
@@ -21,7 +22,8 @@ fn capped(script: &[u8], mode: &[&str]) -> Ran {
     under_caps(&[&["--virtual"], mode, &["-"]].concat(), script)
 }
 
-/// Runs `body` in a handler, on worker threads and while exploring. It can `send sink take` or `send sink refuse` a value.
+/// Runs `body` in a handler, on worker threads and while exploring.
+/// It can `send sink take` or `send sink refuse` a value.
 #[track_caller]
 fn fails_in_a_handler(definitions: &str, body: &str, kind: &str) {
     let script = format!(
@@ -51,7 +53,8 @@ fn check(script: &str, wanted: &str, holds: impl Fn(&Ran) -> bool) {
         let ran = capped(script.as_bytes(), mode);
         assert!(
             holds(&ran) && ran.errors.len() < 10_000,
-            "`{script:.200}` {mode:?} should give `{wanted}`, but gave status {}, `{:.200}` and\n{:.600}",
+            "`{script:.200}` {mode:?} should give `{wanted}`, but gave status {}, \
+             `{:.200}` and\n{:.600}",
             ran.status,
             ran.output,
             ran.errors

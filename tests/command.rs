@@ -127,8 +127,10 @@ fn the_original_examples_give_the_original_answers() {
 
 #[test]
 fn a_piped_line_that_only_binds_defines_sends_or_prints_shows_no_value() {
-    let input = "set n 1\nincr n\nproc one {} {\n    1\n}\nClass Box {}\nBox method two {} {2}\nBox box\n\
-                 Machine Ear { ignore hello }\nEar ear\nsend ear hello\n# a comment\n\nputs printed\n";
+    let input = "set n 1\nincr n\nproc one {} {\n    1\n}\nClass Box {}\nBox method two {} {2}\n\
+        Box box\n\
+                 Machine Ear { ignore hello }\nEar ear\nsend ear hello\n# a comment\n\n\
+                 puts printed\n";
     assert_eq!(piped(&[], input), printed("printed\n"));
     assert_eq!(
         piped(&[], &format!("{input}$n\none\nbox two\nnil")),
@@ -191,7 +193,8 @@ fn a_seed_repeats_its_random_numbers() {
 fn time_is_real_unless_it_is_virtual() {
     let script = |wait| {
         format!(
-            "Machine Nap {{ on enter {{wait {wait}}}; on timeout {{puts [[now] >= {wait}]}} }}; Nap new"
+            "Machine Nap {{ on enter {{wait {wait}}}; \
+             on timeout {{puts [[now] >= {wait}]}} }}; Nap new"
         )
     };
     let start = Instant::now();
@@ -239,7 +242,8 @@ fn a_file_that_cannot_be_read_is_named() {
 
 #[test]
 fn an_error_is_drawn_with_its_place_its_calls_and_a_suggestion() {
-    let script = "proc best {scores} {\n    $scores sort revrse top\n}\nputs before\nbest {1 2}\nputs after\n";
+    let script = "proc best {scores} {\n    $scores sort revrse top\n}\nputs before\nbest {1 2}\n\
+        puts after\n";
     let errors = "\
 error[not-understood]: Array does not understand `revrse`
  --> main.ht:2:18
@@ -263,7 +267,8 @@ error[not-understood]: Array does not understand `revrse`
     }
 }
 
-/// Starts the command with this much input, which is left open, and waits for its first line of output.
+/// Starts the command with this much input, which is left open,
+/// and waits for its first line of output.
 fn started(arguments: &[&str], input: &str) -> (Child, impl BufRead + use<>) {
     let mut command = command(arguments);
     let mut child = command
@@ -360,7 +365,8 @@ fn savings(text: &str) -> Vec<(&'static str, Vec<u8>)> {
 fn a_script_means_the_same_however_it_was_saved() {
     let script = "#!/usr/bin/env heretcl\nputs [1 + \\\n    2]\nputs [\"a\nb\" size]\nputs café\n";
     for (saving, bytes) in savings(script) {
-        let (files, wanted) = ([("my scripts/a b.ht", &bytes[..])], printed("3\n3\ncafé\n"));
+        let files = [("my scripts/a b.ht", &bytes[..])];
+        let wanted = printed("3\n3\ncafé\n");
         assert_eq!(
             among(&files, &["my scripts/a b.ht"], ""),
             wanted,

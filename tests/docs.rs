@@ -1,14 +1,14 @@
 //! What the docs show, the tests run. A fenced block is run according to its tag:
 //!
-//! | Tag | The block is |
-//! |---|---|
-//! | `tcl`, `tcl hecl`, `lisp`, `python hal` | a script, which prints the `output` block that follows it, or else nothing |
-//! | `tcl repl` | a REPL session: entries after `% `, their further lines until they are whole, and what they print |
-//! | `console` | shell commands after `$ `, each with what it prints |
-//! | `tcl file=NAME` | a file for the page's later blocks to use; any script's tag can have this |
+//! - `tcl`, `tcl hecl`, `lisp`, `python hal`: a script, which prints the `output` block that
+//!   follows it, or else nothing.
+//! - `tcl repl`: a REPL session. It has entries after `% `, their further lines until they are
+//!   whole, and what they print.
+//! - `console`: shell commands after `$ `, each with what it prints.
+//! - `tcl file=NAME`: a file for the page's later blocks to use. Any script's tag can have this.
 //!
-//! In what is printed, `...` stands for any text, and alone on a line for any lines. Each page runs in
-//! a scratch folder with a copy of `examples`. Blocks with other tags are not run.
+//! In what is printed, `...` stands for any text, and alone on a line for any lines. Each page runs
+//! in a scratch folder with a copy of `examples`. Blocks with other tags are not run.
 
 mod common;
 
@@ -24,7 +24,8 @@ struct Block {
 }
 
 fn blocks(page: &str) -> Vec<Block> {
-    let (mut blocks, mut open) = (Vec::new(), None::<Block>);
+    let mut blocks = Vec::new();
+    let mut open = None::<Block>;
     for (line, text) in (1..).zip(page.lines()) {
         match (text.strip_prefix("```"), &mut open) {
             (Some(tag), None) => {
@@ -57,31 +58,43 @@ fn shell(folder: &Path, line: &str, input: &str) -> String {
 
 /// What is typed in a session, and what is shown.
 fn session(text: &str) -> (String, String) {
-    let (mut typed, mut shown, mut open) = (String::new(), String::new(), 0);
+    let mut typed = String::new();
+    let mut shown = String::new();
+    let mut open = 0;
     for line in text.lines() {
-        match line.strip_prefix("% ").or((open > 0).then_some(line)) {
-            Some(entry) => {
-                typed += &format!("{entry}\n");
-                open += entry.matches(['{', '[']).count() as isize
-                    - entry.matches(['}', ']']).count() as isize;
+        let entry = match line.strip_prefix("% ") {
+            Some(entry) => entry,
+            None if open > 0 => line,
+            None => {
+                shown += &format!("{line}\n");
+                continue;
             }
-            None => shown += &format!("{line}\n"),
-        }
+        };
+        typed += &format!("{entry}\n");
+        open += entry.matches(['{', '[']).count() as isize;
+        open -= entry.matches(['}', ']']).count() as isize;
     }
     (typed, shown)
 }
 
-/// The commands of a block, each with its input and what it should print.
-fn trials(block: &Block, next: Option<&Block>) -> Vec<(String, String, String)> {
-    let output = next
-        .filter(|next| next.tag == "output")
-        .map_or(String::new(), |next| next.text.clone());
+/// A command of the shell, with its input and what it should print.
+struct Trial {
+    line: String,
+    input: String,
+    shown: String,
+}
+
+fn trials(block: &Block, next: Option<&Block>) -> Vec<Trial> {
+    let output = match next {
+        Some(next) if next.tag == "output" => &next.text,
+        _ => "",
+    };
     let script = |language: &str| {
-        vec![(
-            format!("heretcl --virtual --lang {language} -"),
-            block.text.clone(),
-            output.clone(),
-        )]
+        vec![Trial {
+            line: format!("heretcl --virtual --lang {language} -"),
+            input: block.text.clone(),
+            shown: output.to_owned(),
+        }]
     };
     match block.tag.split_once(' ').unwrap_or((&block.tag, "")) {
         ("tcl", "") => script("heretcl"),
@@ -89,56 +102,65 @@ fn trials(block: &Block, next: Option<&Block>) -> Vec<(String, String, String)> 
         ("lisp", "") => script("hedgehog"),
         ("python", "hal") => script("hal"),
         ("tcl", rest) if let Some(arguments) = rest.strip_prefix("repl") => {
-            let (typed, shown) = session(&block.text);
-            vec![(format!("heretcl --virtual {arguments}"), typed, shown)]
+            let line = format!("heretcl --virtual {arguments}");
+            let (input, shown) = session(&block.text);
+            vec![Trial { line, input, shown }]
         }
-        ("console", "") => {
-            let commands = format!("\n{}", block.text);
-            let parts = commands
-                .split("\n$ ")
-                .skip(1)
-                .map(|part| part.split_once('\n').unwrap_or((part, "")));
-            parts
-                .map(|(line, shown)| (line.to_owned(), String::new(), shown.to_owned()))
-                .collect()
-        }
+        ("console", "") => console_trials(&block.text),
         _ => Vec::new(),
     }
 }
 
+fn console_trials(text: &str) -> Vec<Trial> {
+    let mut trials = Vec::new();
+    for part in format!("\n{text}").split("\n$ ").skip(1) {
+        let (line, shown) = part.split_once('\n').unwrap_or((part, ""));
+        trials.push(Trial {
+            line: line.to_owned(),
+            input: String::new(),
+            shown: shown.to_owned(),
+        });
+    }
+    trials
+}
+
+/// Runs the blocks of a page, and answers how many commands that was.
+fn try_page(page: &Path, faults: &mut Vec<String>) -> usize {
+    let folder = tempfile::tempdir().unwrap();
+    let examples = scratch_copy(&root().join("examples")).keep();
+    std::fs::rename(examples, folder.path().join("examples")).unwrap();
+    let blocks = blocks(&std::fs::read_to_string(page).unwrap());
+    let mut tried = 0;
+    for (place, block) in blocks.iter().enumerate() {
+        if let Some((_, name)) = block.tag.split_once(" file=") {
+            std::fs::write(folder.path().join(name), &block.text).unwrap();
+        }
+        for Trial { line, input, shown } in trials(block, blocks.get(place + 1)) {
+            let printed = shell(folder.path(), &line, &input);
+            tried += 1;
+            if !fits(&shown, &printed) {
+                faults.push(format!(
+                    "{}:{}: `{line}` should print\n{shown}\nbut printed\n{printed}",
+                    page.display(),
+                    block.line
+                ));
+            }
+        }
+    }
+    tried
+}
+
 #[test]
 fn examples_in_the_docs_print_what_they_show() {
-    let (mut tried, mut faults, only) = (0, Vec::new(), std::env::var("ONLY").unwrap_or_default());
-    let pages = [root().join("README.md"), root().join("NOTES.md")]
-        .into_iter()
-        .chain(files("docs"));
-    for page in pages.filter(|page| {
-        page.extension().is_some_and(|it| it == "md") && page.to_string_lossy().contains(&only)
-    }) {
-        let (folder, blocks) = (
-            tempfile::tempdir().unwrap(),
-            blocks(&std::fs::read_to_string(&page).unwrap()),
-        );
-        std::fs::rename(
-            scratch_copy(&root().join("examples")).keep(),
-            folder.path().join("examples"),
-        )
-        .unwrap();
-        for (place, block) in blocks.iter().enumerate() {
-            if let Some((_, name)) = block.tag.split_once(" file=") {
-                std::fs::write(folder.path().join(name), &block.text).unwrap();
-            }
-            for (line, input, shown) in trials(block, blocks.get(place + 1)) {
-                let printed = shell(folder.path(), &line, &input);
-                tried += 1;
-                if !fits(&shown, &printed) {
-                    faults.push(format!(
-                        "{}:{}: `{line}` should print\n{shown}\nbut printed\n{printed}",
-                        page.display(),
-                        block.line
-                    ));
-                }
-            }
+    let only = std::env::var("ONLY").unwrap_or_default();
+    let mut pages = vec![root().join("README.md"), root().join("NOTES.md")];
+    pages.extend(files("docs"));
+    let mut tried = 0;
+    let mut faults = Vec::new();
+    for page in pages {
+        let is_markdown = page.extension().is_some_and(|it| it == "md");
+        if is_markdown && page.to_string_lossy().contains(&only) {
+            tried += try_page(&page, &mut faults);
         }
     }
     assert_no_faults(tried, &faults);

@@ -1,6 +1,7 @@
 //! Mangled scripts, JSON and traces get an answer or an error, never a panic, an abort or a hang.
 //!
-//! By default each test tries a few cases from a fixed start. `FUZZ_SECONDS=600 SEED=2 cargo test --test fuzz` searches.
+//! By default each test tries a few cases from a fixed start.
+//! `FUZZ_SECONDS=600 SEED=2 cargo test --test fuzz` searches.
 
 mod common;
 
@@ -15,8 +16,11 @@ use common::{assert_no_faults, command, files, finish, root};
 
 const QUICK_CASES: usize = 60;
 const LIMITS: [&str; 5] = ["--sandbox", "--max-steps", "200000", "--max-memory", "32M"];
-const ODD_WORDS: &str = "0 -1 1 2 255 65536 2147483648 -9223372036854775808 9223372036854775807 99999999999999999999 \
-    1e308 0.5 -0.0 nil t {} [] () \"\" { } [ ] ( ) \" ' \\ $ & # ; : | . , * é \u{1F600} \0";
+const ODD_WORDS: &str = "0 -1 1 2 255 65536 2147483648 -9223372036854775808 9223372036854775807 \
+    99999999999999999999 1e308 0.5 -0.0 nil t {} [] () \
+    \"\" { } [ ] ( ) \" ' \\ $ & # ; : | . , * é \u{1F600} \0";
+/// This many of the odd words, from the first, can stand where a name does.
+const ODD_NAMES: usize = 18;
 
 struct Mangler {
     random: Pcg64Mcg,
@@ -52,58 +56,66 @@ impl Mangler {
         self.samples[place].clone()
     }
 
-    /// Changing only `names_only` leaves the brackets alone, so that the case gets past the reader.
+    /// Changing `names_only` leaves the brackets alone, so that the case gets past the reader.
     fn next(&mut self, names_only: bool) -> Vec<u8> {
-        let (mut words, donor) = (self.any_sample(), self.any_sample());
-        let odd: Vec<&str> = ODD_WORDS.split(' ').collect();
-        let is_name = |word: &[u8]| word.first().is_some_and(u8::is_ascii_alphanumeric);
+        let mut words = self.any_sample();
+        let donor = self.any_sample();
         for _ in 0..=self.below(4) {
-            let (here, there) = (self.below(words.len()), self.below(donor.len()));
+            let here = self.below(words.len());
+            let there = self.below(donor.len());
             if names_only {
-                let Some(here) = (here..words.len()).find(|&here| is_name(&words[here])) else {
-                    continue;
-                };
-                let pool = if self.below(2) == 0 {
-                    &donor[there..]
-                } else {
-                    &words[self.below(words.len())..]
-                };
-                let other = pool
-                    .iter()
-                    .find(|word| is_name(word))
-                    .cloned()
-                    .filter(|_| self.below(3) > 0);
-                words[here] = other.unwrap_or_else(|| odd[self.below(18)].into());
-                continue;
-            }
-            match self.below(6) {
-                0 => words[here].clear(),
-                1 => words[here] = odd[self.below(odd.len())].into(),
-                2 => words[here] = vec![self.below(256) as u8],
-                3 => {
-                    words[here] = donor[there..]
-                        .iter()
-                        .take(1 + self.below(12))
-                        .flatten()
-                        .copied()
-                        .collect()
-                }
-                4 => words[here] = words[here].repeat(1 << self.below(12)),
-                _ => words.truncate(here + 1),
+                self.change_name(&mut words, here, &donor[there..]);
+            } else {
+                self.change_word(&mut words, here, &donor[there..]);
             }
         }
         words.concat()
+    }
+
+    /// Replaces the first name from `start` on.
+    fn change_name(&mut self, words: &mut [Vec<u8>], start: usize, donor: &[Vec<u8>]) {
+        let is_name = |word: &[u8]| word.first().is_some_and(u8::is_ascii_alphanumeric);
+        let Some(here) = (start..words.len()).find(|&here| is_name(&words[here])) else {
+            return;
+        };
+        let pool = if self.below(2) == 0 {
+            donor
+        } else {
+            &words[self.below(words.len())..]
+        };
+        words[here] = match pool.iter().find(|word| is_name(word)) {
+            Some(other) if self.below(3) > 0 => other.clone(),
+            _ => self.odd_word(ODD_NAMES),
+        };
+    }
+
+    fn change_word(&mut self, words: &mut Vec<Vec<u8>>, here: usize, donor: &[Vec<u8>]) {
+        match self.below(6) {
+            0 => words[here].clear(),
+            1 => words[here] = self.odd_word(ODD_WORDS.split(' ').count()),
+            2 => words[here] = vec![self.below(256) as u8],
+            3 => {
+                let length = donor.len().min(1 + self.below(12));
+                words[here] = donor[..length].concat();
+            }
+            4 => words[here] = words[here].repeat(1 << self.below(12)),
+            _ => words.truncate(here + 1),
+        }
+    }
+
+    /// One of the first `count`.
+    fn odd_word(&mut self, count: usize) -> Vec<u8> {
+        ODD_WORDS.split(' ').nth(self.below(count)).unwrap().into()
     }
 }
 
 /// Writes each case to a file of this name, and runs `heretcl` beside it.
 fn fuzz(name: &str, arguments: &[&str], mut next: impl FnMut(usize) -> Vec<u8>) {
     let seconds = std::env::var("FUZZ_SECONDS").map_or(0, |seconds| seconds.parse().unwrap());
-    let (end, scratch) = (
-        Instant::now() + Duration::from_secs(seconds),
-        tempfile::tempdir().unwrap(),
-    );
-    let (mut tried, mut faults) = (0, Vec::new());
+    let end = Instant::now() + Duration::from_secs(seconds);
+    let scratch = tempfile::tempdir().unwrap();
+    let mut tried = 0;
+    let mut faults = Vec::new();
     while tried < QUICK_CASES || Instant::now() < end {
         let case = next(tried);
         std::fs::write(scratch.path().join(name), &case).unwrap();
@@ -176,8 +188,11 @@ fn stored_trace() -> Vec<u8> {
 
 #[test]
 fn json() {
-    let odd = br#"[1, -2.5e3, "a\u00e9\ud83d\ude00\n", {"k": [true, false, null]}, 123456789012345678901234567890]"#;
-    let mut mangler = Mangler::new([stored_trace(), odd.to_vec()].into_iter());
+    let odd = concat!(
+        r#"[1, -2.5e3, "a\u00e9\ud83d\ude00\n", {"k": [true, false, null]}, "#,
+        "123456789012345678901234567890]"
+    );
+    let mut mangler = Mangler::new([stored_trace(), odd.into()].into_iter());
     let line = "Json generate [Json parse [File read case.json]]";
     fuzz("case.json", &["-e", line], |tried| {
         mangler.next(tried % 2 == 0)

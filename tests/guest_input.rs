@@ -1,4 +1,5 @@
-//! Monstrous Hecl, Hedgehog and HAL get a clear error or the right answer, under a cap on memory and processor time.
+//! Monstrous Hecl, Hedgehog and HAL get a clear error or the right answer,
+//! under a cap on memory and processor time.
 
 mod common;
 
@@ -11,7 +12,8 @@ const HAL: &str = "hal";
 const HECL: &str = "hcl";
 const HEDGEHOG: &str = "hl";
 
-/// Runs a line of the shell, in which `$0` is the command, in a folder that has the program as `main.EXTENSION`.
+/// Runs a line of the shell, in which `$0` is the command,
+/// in a folder that has the program as `main.EXTENSION`.
 fn in_shell(line: &str, guest: &str, program: &[u8]) -> Ran {
     let folder = tempfile::tempdir().unwrap();
     std::fs::write(folder.path().join(format!("main.{guest}")), program).unwrap();
@@ -309,11 +311,13 @@ fn deep_data_crosses_to_heretcl_and_is_sent() {
         ),
         (
             HECL,
-            "proc same {x} {set x}; proc deep {} {set x {}; time {set x [list 1 $x]} 100000; set x}",
+            "proc same {x} {set x}; proc deep {} {set x {}; \
+             time {set x [list 1 $x]} 100000; set x}",
         ),
         (
             HEDGEHOG,
-            "(def (same x) x) (def (grow x n) (if n (grow (cons 1 x) (- n 1)) x)) (def (deep) (grow 0 100000))",
+            "(def (same x) x) (def (grow x n) (if n (grow (cons 1 x) (- n 1)) x)) (def (deep) \
+             (grow 0 100000))",
         ),
     ] {
         let ran = in_shell(

@@ -1,4 +1,5 @@
-//! Hedgehog Lisp from outside: its errors and limits, its files' bytes, its REPL, a real client, and exploring.
+//! Hedgehog Lisp from outside: its errors and limits, its files' bytes, its REPL, a real client,
+//! and exploring.
 
 mod common;
 
@@ -36,21 +37,19 @@ fn assert_shows(ran: &Ran, status: i32, pattern: &str) {
 
 /// Each program follows a line that prints, and must fail with this message on its own line.
 fn assert_errors(printed: &str, cases: &[(&str, &str)]) {
-    let fault = |(text, message): &(&str, &str)| {
+    let mut faults = Vec::new();
+    for (text, message) in cases {
         let ran = program(&format!("(print 'ran)\n{text}"));
-        let is_right = ran
-            .errors
-            .lines()
-            .next()
-            .is_some_and(|first| first.contains(message))
+        let first_line = ran.errors.lines().next().unwrap_or_default();
+        let is_right = first_line.contains(message)
             && ran.errors.contains("<input>:2:")
-            && (ran.status, &*ran.output) == (1, printed);
-        (!is_right).then(|| format!("{text:.80}: {ran:.400?}"))
-    };
-    assert_no_faults(
-        cases.len(),
-        &cases.iter().filter_map(fault).collect::<Vec<_>>(),
-    );
+            && ran.status == 1
+            && ran.output == printed;
+        if !is_right {
+            faults.push(format!("{text:.80}: {ran:.400?}"));
+        }
+    }
+    assert_no_faults(cases.len(), &faults);
 }
 
 #[test]
@@ -101,7 +100,8 @@ fn a_compile_error_runs_nothing() {
 fn a_fatal_error_shows_its_place_and_exits_1() {
     let machine = |state: &str, timeout: &str| {
         format!(
-            "{state} (sm-run-machines (dict-set nil 1 (sm-machine 1 s 0 nil nil {timeout})) (queue-make))"
+            "{state} (sm-run-machines (dict-set nil 1 (sm-machine 1 s 0 nil nil {timeout})) \
+             (queue-make))"
         )
     };
     assert_errors(
@@ -154,7 +154,8 @@ fn endless_programs_meet_a_limit() {
             ),
             (
                 &format!(
-                    "(def-syntax (m (?n) ?x) (m ?n (?x ?x))) (def-syntax (m 0 ?x) '(fn ?x)) (m {deep} a)"
+                    "(def-syntax (m (?n) ?x) (m ?n (?x ?x))) (def-syntax (m 0 ?x) '(fn ?x)) \
+                     (m {deep} a)"
                 ),
                 "too far",
             ),
@@ -164,7 +165,8 @@ fn endless_programs_meet_a_limit() {
 
 #[test]
 fn wide_forms_stay_shallow() {
-    let (ones, clauses) = ("1 ".repeat(50_000), "0 1 ".repeat(1000));
+    let ones = "1 ".repeat(50_000);
+    let clauses = "0 1 ".repeat(1000);
     let text =
         format!("(pr (+ {ones}) (and {ones}) (= {ones}) (len (list {ones})) (cond {clauses} 7))");
     assert_shows(&program(&text), 0, "500001T500007");
@@ -199,7 +201,8 @@ fn returns_alone_can_end_the_lines() {
 
 #[test]
 fn the_repl_keeps_names_and_macros_and_survives_errors() {
-    let entries = "(def (f) 1)\n(def (g)\n  (f))\n(g)\n(def (f) \"two\")\n(g)\n(car 1)\n(set x (nope))\n\
+    let entries = "(def (f) 1)\n(def (g)\n  (f))\n(g)\n(def (f) \"two\")\n(g)\n(car 1)\n\
+        (set x (nope))\n\
                    (def-syntax TEN 10)\n(set x TEN)\n(list x 'x)\n";
     assert_shows(
         &piped(&["--lang", "hedgehog"], entries),
@@ -218,7 +221,9 @@ struct Server(Child);
 
 impl Drop for Server {
     fn drop(&mut self) {
-        _ = self.0.kill().and_then(|()| self.0.wait());
+        if self.0.kill().is_ok() {
+            let _ = self.0.wait();
+        }
     }
 }
 
@@ -233,21 +238,17 @@ fn the_echo_server_serves_real_clients() {
     let mut said = BufReader::new(server.0.stdout.take().unwrap())
         .lines()
         .map(Result::unwrap);
-    let port: u16 = said
-        .next()
-        .unwrap()
-        .rsplit(' ')
-        .next()
-        .unwrap()
-        .parse()
-        .unwrap();
-    let mut clients = [(); 2].map(|()| TcpStream::connect((Ipv4Addr::LOCALHOST, port)).unwrap());
+    let greeting = said.next().unwrap();
+    let port: u16 = greeting.rsplit(' ').next().unwrap().parse().unwrap();
+    let connect = || TcpStream::connect((Ipv4Addr::LOCALHOST, port)).unwrap();
+    let mut clients = [connect(), connect()];
     for (client, text) in [
         (1, &b"second first"[..]),
         (0, b"\0\xff bytes"),
         (1, b"again"),
     ] {
-        let (client, mut echoed) = (&mut clients[client], vec![0; text.len()]);
+        let client = &mut clients[client];
+        let mut echoed = vec![0; text.len()];
         client
             .set_read_timeout(Some(Duration::from_secs(30)))
             .unwrap();
@@ -296,7 +297,8 @@ fn a_throw_ends_a_path_only_if_a_catch_around_the_loop_takes_it() {
     let check = |tag: &str| {
         let text = format!(
             "(def (s data msg) (throw over))
-             (def (go) (sm-run-machines (dict-set nil 'a (sm-machine 'a s 0 nil nil 0)) (queue-make)))
+             (def (go) (sm-run-machines (dict-set nil 'a (sm-machine 'a s 0 nil nil 0)) \
+                 (queue-make)))
              (catch (catch (go) other 0) {tag} (panic \"the handler ran\"))"
         );
         on_file(&["check"], text.as_bytes())
@@ -328,7 +330,8 @@ fn the_tools_show_hedgehog_functions() {
 
 #[test]
 fn graph_draws_the_gotos_of_each_machine() {
-    let arrows = "...\n...open --> ...clearing : charge\n...\n...ordering --> ...paying\n...paying --> ...served : paid\n...";
+    let arrows = "...\n...open --> ...clearing : charge\n...\n...ordering --> ...paying\n\
+        ...paying --> ...served : paid\n...";
     assert_shows(
         &heretcl(&["graph", PAYMENT, "--format", "mermaid"]),
         0,
@@ -338,14 +341,16 @@ fn graph_draws_the_gotos_of_each_machine() {
 
 #[test]
 fn check_keeps_the_rules_for_timeouts() {
-    // `b` is due at once, so its timeout comes before anything that `a` sends; later, either may come first.
+    // `b` is due at once, so its timeout comes before anything that `a` sends; later,
+    // either may come first.
     let check = |timeout: &str| {
         let text = format!(
             "(def-state (a data msg) (send 'b '(hello 1)) (goto idle nil))
              (def-state (b data msg) _ (if (cons? msg) (panic \"early\")) (goto idle nil))
              (def-state (idle data msg) (wait data nil nil sm-max-timeout))
              (sm-run-machines (dict-create (cons 'a (sm-machine 'a a 0 nil nil 0))
-                                           (cons 'b (sm-machine 'b b 0 nil nil {timeout}))) (queue-make))"
+                                           (cons 'b (sm-machine 'b b 0 nil nil {timeout}))) \
+                                               (queue-make))"
         );
         on_file(&["check"], text.as_bytes())
     };
@@ -359,7 +364,8 @@ fn check_keeps_the_rules_for_timeouts() {
 
 #[test]
 fn the_repl_steps_a_program_forwards_and_back() {
-    let shown = "...\n=> paying\n...\n=> ordering\nthe bank took 30\n...\n... till gets `paid` from bank...\n...";
+    let shown = "...\n=> paying\n...\n=> ordering\nthe bank took 30\n...\n\
+        ... till gets `paid` from bank...\n...";
     let entries = "step\ntill state\nback\ntill state\nrun\nback 2\nstep\n";
     assert_shows(&piped(&["--virtual", "-i", PAYMENT], entries), 0, shown);
     let in_hedgehog = piped(

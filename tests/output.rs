@@ -24,10 +24,8 @@ impl Folder {
 
     /// In the line, `heretcl` is the binary.
     fn command(&self, line: &str) -> Command {
-        let (mut command, line) = (
-            Command::new("sh"),
-            format!("heretcl() {{ \"$BINARY\" \"$@\"; }}; {line}"),
-        );
+        let mut command = Command::new("sh");
+        let line = format!("heretcl() {{ \"$BINARY\" \"$@\"; }}; {line}");
         command
             .args(["-c", &line])
             .env("BINARY", env!("CARGO_BIN_EXE_heretcl"))
@@ -135,7 +133,8 @@ fn a_write_that_fails_leaves_the_old_file_and_nothing_else() {
 fn a_link_goes_on_leading_where_it_did() {
     let folder = Folder::new();
     folder.run(
-        "mkdir links; echo old > present; ln -s ../present links/one; ln -s ../absent links/other; ln -s ring ring",
+        "mkdir links; echo old > present; ln -s ../present links/one; \
+         ln -s ../absent links/other; ln -s ring ring",
     );
     for (link, target) in [("links/one", "present"), ("links/other", "absent")] {
         assert_eq!(
@@ -167,7 +166,8 @@ fn saving_to_standard_output_adds_to_what_is_there() {
 
 #[test]
 fn no_output_replaces_the_input() {
-    let (folder, checking) = (Folder::new(), "check -html checking.ht");
+    let folder = Folder::new();
+    let checking = "check -html checking.ht";
     folder.write("checking.ht", checking);
     folder.run("heretcl check failing.ht --save trace.json");
     for line in [

@@ -1,5 +1,5 @@
-//! State diagrams, sequence diagrams, the page and shell completions, as far as they can be judged from their text.
-//! What takes Graphviz, Mermaid or a browser is in `tests/browser`.
+//! State diagrams, sequence diagrams, the page and shell completions, as far as they can be judged
+//! from their text. What takes Graphviz, Mermaid or a browser is in `tests/browser`.
 
 mod common;
 
@@ -84,10 +84,8 @@ fn a_guests_machines_have_the_arrows_that_it_declares() {
 
 #[test]
 fn there_is_no_graph_without_a_machine() {
-    let (empty, misnamed) = (
-        graph("puts hello", "svg"),
-        heretcl(&["graph", &model("shapes"), "--machine", "Lnik"]),
-    );
+    let empty = graph("puts hello", "svg");
+    let misnamed = heretcl(&["graph", &model("shapes"), "--machine", "Lnik"]);
     assert!(
         empty.status == 1 && empty.output.is_empty() && empty.errors.contains("defines no Machine")
     );
@@ -105,21 +103,10 @@ fn a_long_ladder_of_states_is_laid_out_in_good_time() {
                 n.max(1) - 1
             )
         };
-        let svg = graph(
-            &format!(
-                "Machine Ladder {{\n{}}}",
-                (0..size).map(state).collect::<String>()
-            ),
-            "svg",
-        )
-        .output;
-        assert_eq!(
-            (
-                svg.matches("data-state=").count(),
-                svg.matches("data-from=").count()
-            ),
-            (size, 2 * size)
-        );
+        let states: String = (0..size).map(state).collect();
+        let svg = graph(&format!("Machine Ladder {{\n{states}}}"), "svg").output;
+        assert_eq!(svg.matches("data-state=").count(), size);
+        assert_eq!(svg.matches("data-from=").count(), 2 * size);
     }
 }
 
@@ -150,19 +137,22 @@ fn a_failing_check_draws_its_faults_and_timers() {
 
 #[test]
 fn a_loop_is_marked() {
-    let diagram = "=== the loop starts here ...\n  2. ...afterYou ->|\n  3. ...<- afterYou ...\n=== and again from step 2 ...";
+    let diagram = "=== the loop starts here ...\n  2. ...afterYou ->|\n  3. ...<- afterYou ...\n\
+        === and again from step 2 ...";
     assert_shows(diagram, &heretcl(&["check", &model("loop")]));
 }
 
 #[test]
 fn history_draws_machines_that_come_and_go() {
     let input = "Machine Child { on hello { stop } }
-        Machine Parent { state busy { on spawn { send [Child new] hello; send $self later }; defer later } }
+        Machine Parent { state busy { on spawn { send [Child new] hello; send $self later }; \
+            defer later } }
         Parent mother
         send mother spawn
         run
         history\n";
-    let diagram = "  1. ...spawn ...\n...(made)\n  2. ...hello ...\n...(stopped)\n  3. ...later (deferred) (to itself)";
+    let diagram = "  1. ...spawn ...\n...(made)\n  2. ...hello ...\n\
+        ...(stopped)\n  3. ...later (deferred) (to itself)";
     assert_shows(diagram, &piped(&[], input));
 }
 
@@ -179,8 +169,9 @@ fn a_diagram_of_many_machines_keeps_to_its_width() {
 #[test]
 fn check_simulate_and_replay_write_a_page() {
     let folder = tempfile::tempdir().unwrap();
-    let [page, trace] = ["page.html", "trace.json"]
-        .map(|name| folder.path().join(name).to_str().unwrap().to_owned());
+    let path = |name| folder.path().join(name).to_str().unwrap().to_owned();
+    let page = path("page.html");
+    let trace = path("trace.json");
     let names = model("names");
     for verb in [
         &["check", &names, "--save", &trace][..],
@@ -237,7 +228,8 @@ fn every_shell_gets_completions() {
 
 #[test]
 fn bash_completes_with_its_script() {
-    let ask = "\nCOMP_WORDS=(heretcl graph --format m); COMP_CWORD=3; _heretcl heretcl m --format; echo ${COMPREPLY[@]}\n";
+    let ask = "\nCOMP_WORDS=(heretcl graph --format m); COMP_CWORD=3; \
+        _heretcl heretcl m --format; echo ${COMPREPLY[@]}\n";
     let script = heretcl(&["completions", "bash"]).output + ask;
     assert_eq!(
         finish(&mut std::process::Command::new("bash"), script.as_bytes()).output,

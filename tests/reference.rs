@@ -1,4 +1,5 @@
-//! The library reference is what the declarations say. `REWRITE=1 cargo test --test reference` makes it so.
+//! The library reference is what the declarations say.
+//! `REWRITE=1 cargo test --test reference` makes it so.
 
 mod common;
 

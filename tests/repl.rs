@@ -179,7 +179,8 @@ fn history_keeps_entries_whole_across_restarts() {
 fn two_repls_share_one_history() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("history");
-    let (mut one, mut other) = (Terminal::with_history(&path), Terminal::with_history(&path));
+    let mut one = Terminal::with_history(&path);
+    let mut other = Terminal::with_history(&path);
     one.enter("1 + 1");
     other.enter("2 + 2");
     one.enter("3 + 3");
@@ -212,11 +213,8 @@ fn the_stored_history_is_still_read() {
 fn a_long_history_is_cut_back_and_a_strange_file_left_alone() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("history");
-    std::fs::write(
-        &path,
-        (1..=30_000).fold("#V2\n".to_owned(), |text, line| text + &format!("{line}\n")),
-    )
-    .unwrap();
+    let entries: String = (1..=30_000).map(|number| format!("{number}\n")).collect();
+    std::fs::write(&path, format!("#V2\n{entries}")).unwrap();
     assert_eq!(Terminal::with_history(&path).enter(UP), "=> 30000");
     assert!(
         std::fs::read_to_string(&path)
@@ -356,7 +354,8 @@ fn ctrl_c_while_a_pipe_is_silent_ends_with_130() {
         .stdout(Stdio::piped())
         .spawn()
         .unwrap();
-    let (mut input, mut answer) = (child.stdin.take().unwrap(), String::new());
+    let mut input = child.stdin.take().unwrap();
+    let mut answer = String::new();
     writeln!(input, "6 x 7").unwrap();
     BufReader::new(child.stdout.take().unwrap())
         .read_line(&mut answer)
@@ -393,7 +392,8 @@ fn a_long_piped_entry_is_read_in_good_time() {
 
 #[test]
 fn help_knows_the_users_own_methods() {
-    let input = "# Twice as much.\n# Or more.\nInteger method twice {{by 2}} {$self x $by}\nhelp twice\nhelp 3 twice\nbrek 1\n";
+    let input = "# Twice as much.\n# Or more.\nInteger method twice {{by 2}} {$self x $by}\n\
+        help twice\nhelp 3 twice\nbrek 1\n";
     let ran = piped(&[], input);
     assert_eq!(
         ran.output,
@@ -429,7 +429,8 @@ fn help_covers_classes_selectors_and_words() {
 
 #[test]
 fn heap_counts_only_what_is_alive() {
-    let input = "Class Dot {field x 1}\nset dots [1 to 500 map {Dot new}]\nheap\nset dots [list [$dots top]]\nheap Dot\n";
+    let input = "Class Dot {field x 1}\nset dots [1 to 500 map {Dot new}]\nheap\n\
+        set dots [list [$dots top]]\nheap Dot\n";
     let output = piped(&[], input).output;
     assert!(
         fits("500  Dot\n...\n<Dot>  x: 1\n1 in all", &output),

@@ -96,7 +96,8 @@ fn compare(
 }
 
 fn scripts() -> Result<(), String> {
-    let (lua, tcl) = (Peer::lua(), Peer::tcl());
+    let lua = Peer::lua();
+    let tcl = Peer::tcl();
     let mut product = 1.0;
     for name in SCRIPTS {
         let file = |extension| workload(&format!("scripts/{name}.{extension}"));
@@ -106,9 +107,9 @@ fn scripts() -> Result<(), String> {
             tcl.as_ref().map(|tcl| tcl.with(&[&file("tcl")])),
         ];
         let figures = compare(name, 5, &programs)?;
-        product *= figures
-            .get(1)
-            .map_or(1.0, |peer| figures[0].seconds / peer.seconds);
+        if let [ours, peer, ..] = figures[..] {
+            product *= ours.seconds / peer.seconds;
+        }
     }
     if lua.is_some() {
         println!(
@@ -123,14 +124,11 @@ fn others() -> Result<(), String> {
     let lua = Peer::lua();
     for name in OTHERS {
         let file = |extension| workload(&format!("others/{name}.{extension}"));
-        compare(
-            name,
-            5,
-            &[
-                Some(heretcl("heretcl", &[&file("ht")])),
-                lua.as_ref().map(|lua| lua.with(&[&file("lua")])),
-            ],
-        )?;
+        let programs = [
+            Some(heretcl("heretcl", &[&file("ht")])),
+            lua.as_ref().map(|lua| lua.with(&[&file("lua")])),
+        ];
+        compare(name, 5, &programs)?;
     }
     Ok(())
 }
@@ -140,16 +138,11 @@ fn scaling() -> Result<(), String> {
     for (name, tenth) in SCALING {
         let file = workload(&format!("scaling/{name}.ht"));
         let sized = |label, size: u32| {
-            Some(
-                heretcl(label, &[&file, "--virtual", "-D", &format!("n={size}")])
-                    .answering(|_| Some(String::new())),
-            )
+            let program = heretcl(label, &[&file, "--virtual", "-D", &format!("n={size}")]);
+            Some(program.answering(any_answer))
         };
-        compare(
-            &format!("{name} {}", 10 * tenth),
-            5,
-            &[sized("heretcl", 10 * tenth), sized("a tenth", tenth)],
-        )?;
+        let programs = [sized("heretcl", 10 * tenth), sized("a tenth", tenth)];
+        compare(&format!("{name} {}", 10 * tenth), 5, &programs)?;
     }
     Ok(())
 }
@@ -197,21 +190,24 @@ fn check() -> Result<(), String> {
             stateright.as_ref().map(|twin| twin.with(for_stateright)),
         ];
         // The peers take a minute over the largest.
-        compare(
-            &format!("{name} {size}"),
-            if size == "n=7" { 2 } else { 5 },
-            &programs,
-        )?;
+        let rounds = if size == "n=7" { 2 } else { 5 };
+        compare(&format!("{name} {size}"), rounds, &programs)?;
     }
     Ok(())
 }
 
 fn start() -> Result<(), String> {
     let programs = [
-        Some(heretcl("heretcl", &["-e", "1"]).answering(|_| Some(String::new()))),
+        Some(heretcl("heretcl", &["-e", "1"]).answering(any_answer)),
         Peer::tcl().map(|tcl| tcl.with(&["/dev/null"])),
     ];
-    compare("-e 1", 200, &programs).map(drop)
+    compare("-e 1", 200, &programs)?;
+    Ok(())
+}
+
+/// For programs that need not agree.
+fn any_answer(_: &str) -> Option<String> {
+    Some(String::new())
 }
 
 fn states_in_json(output: &str) -> Option<String> {

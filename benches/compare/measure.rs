@@ -45,10 +45,12 @@ impl Program {
             .stdout(Stdio::piped());
         let mut child = command.spawn().map_err(|error| failure(&error))?;
         let mut output = String::new();
-        if let Some(mut pipe) = child.stdout.take() {
-            pipe.read_to_string(&mut output)
-                .map_err(|error| failure(&error))?;
-        }
+        let mut pipe = child
+            .stdout
+            .take()
+            .expect("internal error: the output is not piped");
+        pipe.read_to_string(&mut output)
+            .map_err(|error| failure(&error))?;
         let megabytes = peak_memory_at_success(child.id()).ok_or_else(|| failure(&"it failed"))?;
         let seconds = began.elapsed().as_secs_f64();
         let answer =
@@ -60,14 +62,10 @@ impl Program {
 /// Waits for a child. Only `wait4` gives the peak memory of one child among several.
 fn peak_memory_at_success(child: u32) -> Option<f64> {
     let mut status = 0;
-    // SAFETY: `rusage` is plain numbers, and both pointers outlive the call.
-    let (ended, usage) = unsafe {
-        let mut usage: libc::rusage = std::mem::zeroed();
-        (
-            libc::wait4(child.cast_signed(), &mut status, 0, &mut usage),
-            usage,
-        )
-    };
+    // SAFETY: `rusage` is plain numbers.
+    let mut usage: libc::rusage = unsafe { std::mem::zeroed() };
+    // SAFETY: both pointers outlive the call.
+    let ended = unsafe { libc::wait4(child.cast_signed(), &mut status, 0, &mut usage) };
     let unit = if cfg!(target_os = "macos") {
         1.0
     } else {
@@ -78,13 +76,11 @@ fn peak_memory_at_success(child: u32) -> Option<f64> {
 
 /// Runs the programs in turn, so that a busy spell slows them all, and keeps the best run of each.
 pub fn race(programs: &[&Program], rounds: usize) -> Result<Vec<Figures>, String> {
-    let mut best = vec![
-        Figures {
-            seconds: f64::INFINITY,
-            megabytes: 0.0
-        };
-        programs.len()
-    ];
+    let unmeasured = Figures {
+        seconds: f64::INFINITY,
+        megabytes: 0.0,
+    };
+    let mut best = vec![unmeasured; programs.len()];
     let mut agreed = None;
     for _ in 0..rounds {
         for (program, best) in programs.iter().zip(&mut best) {

@@ -5,9 +5,11 @@ use rand_pcg::rand_core::{Rng, SeedableRng};
 
 use crate::system::{CLAIMS, Entry, Line, Number, Property, System, Target, Test, Type};
 
+type Entries = Vec<(&'static str, Entry)>;
+
 pub struct Dice {
     random: Pcg64Mcg,
-    founders: usize,
+    initial_machines: usize,
     states: usize,
     /// Whether handlers may fail.
     pub risky: bool,
@@ -17,7 +19,7 @@ impl Dice {
     pub fn new(seed: usize) -> Dice {
         Dice {
             random: Pcg64Mcg::seed_from_u64(seed as u64),
-            founders: 0,
+            initial_machines: 0,
             states: 0,
             risky: false,
         }
@@ -43,7 +45,8 @@ impl Dice {
     }
 
     fn number(&mut self) -> Number {
-        let (constant, field) = (Number::Constant(self.below(3) as u8), self.below(2));
+        let constant = Number::Constant(self.below(3) as u8);
+        let field = self.below(2);
         [
             constant,
             Number::Operand,
@@ -53,16 +56,16 @@ impl Dice {
         ][self.below(5)]
     }
 
-    fn target(&mut self, message: &str) -> Target {
-        let founder = Target::Founder(self.below(self.founders));
-        let sender = if matches!(message, "ping" | "pong") {
+    fn target(&mut self, selector: &str) -> Target {
+        let initial = Target::Initial(self.below(self.initial_machines));
+        let sender = if matches!(selector, "ping" | "pong") {
             Target::Sender
         } else {
-            founder
+            initial
         };
         [
-            founder,
-            founder,
+            initial,
+            initial,
             sender,
             sender,
             Target::Own,
@@ -70,27 +73,28 @@ impl Dice {
         ][self.below(6)]
     }
 
-    /// An `enter` goes only to a later state, and a child makes no machines, so that every step ends.
-    fn line(&mut self, message: &'static str, state: usize, is_child: bool, nested: bool) -> Line {
-        let first = if message == "enter" { state + 1 } else { 0 };
+    /// So that every step ends, an `enter` goes only to a later state, and a child makes nothing.
+    fn line(&mut self, selector: &'static str, state: usize, is_child: bool, nested: bool) -> Line {
+        let first = if selector == "enter" { state + 1 } else { 0 };
         match self.below(24) {
             0..=6 => Line::Send(
-                self.target(message),
+                self.target(selector),
                 ["ping", "pong"][self.below(2)],
                 self.number(),
             ),
             7..=9 if first < self.states => Line::Goto(first + self.below(self.states - first)),
             10 | 11 if !nested => {
                 let mut branch =
-                    || self.some(0, 2, |dice| dice.line(message, state, is_child, true));
-                let (then, otherwise) = (branch(), branch());
+                    || self.some(0, 2, |dice| dice.line(selector, state, is_child, true));
+                let then = branch();
+                let otherwise = branch();
                 Line::IfZero(self.number(), then, otherwise)
             }
             12 | 13 => Line::Wait,
             14 => Line::Timer(!self.one_in(3)),
-            15 if message != "enter" || nested => Line::Stop,
+            15 if selector != "enter" || nested => Line::Stop,
             16 if self.risky => Line::Throw,
-            17 => Line::Watch(self.target(message)),
+            17 => Line::Watch(self.target(selector)),
             18 if !is_child => {
                 let make = Line::Make {
                     restarts: self.below(2) as u8,
@@ -100,10 +104,9 @@ impl Dice {
                     Line::Watch(Target::LastChild),
                     Line::Send(Target::LastChild, "ping", Number::Operand),
                 ];
-                let lines = [Line::Set(1, Number::Next(1)), make]
-                    .into_iter()
-                    .chain(then.into_iter().skip(self.below(3)));
-                Line::IfZero(Number::Field(1), lines.collect(), Vec::new())
+                let mut lines = vec![Line::Set(1, Number::Next(1)), make];
+                lines.extend(then.into_iter().skip(self.below(3)));
+                Line::IfZero(Number::Field(1), lines, Vec::new())
             }
             _ => Line::Set(self.below(2), self.number()),
         }
@@ -111,71 +114,70 @@ impl Dice {
 
     fn entry(
         &mut self,
-        message: &'static str,
+        selector: &'static str,
         state: usize,
         is_child: bool,
     ) -> (&'static str, Entry) {
         match self.below(8) {
-            0 if !matches!(message, "enter" | "missing") => (message, Entry::Defer),
-            1 if message != "missing" => (message, Entry::Ignore),
+            0 if !matches!(selector, "enter" | "missing") => (selector, Entry::Defer),
+            1 if selector != "missing" => (selector, Entry::Ignore),
             _ => (
-                message,
-                Entry::On(self.some(1, 3, |dice| dice.line(message, state, is_child, false))),
+                selector,
+                Entry::On(self.some(1, 3, |dice| dice.line(selector, state, is_child, false))),
             ),
         }
     }
 
+    /// Entries for these messages, of which one in `gaps` is left out.
+    fn entries(
+        &mut self,
+        selectors: &[&'static str],
+        gaps: usize,
+        state: usize,
+        is_child: bool,
+    ) -> Entries {
+        let mut entries = Vec::new();
+        for &selector in selectors {
+            if !self.one_in(gaps) {
+                entries.push(self.entry(selector, state, is_child));
+            }
+        }
+        entries
+    }
+
     fn machine_type(&mut self, is_child: bool) -> Type {
-        let mut entries = |state, messages: &[&'static str], gaps| -> Vec<_> {
-            let kept = |&message| {
-                (gaps == 0 || !self.one_in(gaps)).then(|| self.entry(message, state, is_child))
-            };
-            messages.iter().filter_map(kept).collect()
-        };
-        let mut states: Vec<_> = (0..3)
-            .map(|state| {
-                entries(
-                    state,
-                    &["enter", "ping", "pong", "timeout", "tick", "down"],
-                    4,
-                )
-            })
-            .collect();
-        let (mut fallbacks, missing) = (
-            entries(0, &["ping", "pong", "tick", "down"], 2),
-            entries(0, &["missing"], 0),
-        );
+        let all = ["enter", "ping", "pong", "timeout", "tick", "down"];
+        let mut states = Vec::new();
+        for state in 0..3 {
+            states.push(self.entries(&all, 4, state, is_child));
+        }
         states.truncate(self.states);
-        fallbacks.extend(
-            missing
-                .into_iter()
-                .filter(|_| !self.risky || self.one_in(2)),
-        );
-        // Endless runs, and deferred messages that are offered again, are too rare unless they are helped along.
-        let mut put = |state: usize, message, entry| {
-            states[state].retain(|old| old.0 != message);
-            states[state].push((message, entry));
+        let mut fallbacks = self.entries(&["ping", "pong", "tick", "down"], 2, 0, is_child);
+        let missing = self.entry("missing", 0, is_child);
+        if !self.risky || self.one_in(2) {
+            fallbacks.push(missing);
+        }
+        self.help_along(&mut states, is_child);
+        Type { states, fallbacks }
+    }
+
+    /// Endless runs, and deferred messages that are offered again, are too rare by chance alone.
+    fn help_along(&mut self, states: &mut [Entries], is_child: bool) {
+        let mut put = |state: usize, selector, entry| {
+            states[state].retain(|old| old.0 != selector);
+            states[state].push((selector, entry));
         };
         match self.below(5) {
             0 => {
-                put(
-                    0,
-                    "enter",
-                    Entry::On(vec![self.line("enter", 0, is_child, false), Line::Wait]),
-                );
-                put(
-                    0,
-                    "timeout",
-                    Entry::On(vec![self.line("timeout", 0, is_child, false), Line::Wait]),
-                );
+                for selector in ["enter", "timeout"] {
+                    let line = self.line(selector, 0, is_child, false);
+                    put(0, selector, Entry::On(vec![line, Line::Wait]));
+                }
             }
             1 => {
-                let send = |message| Line::Send(Target::Own, message, Number::Constant(1));
-                put(
-                    0,
-                    "enter",
-                    Entry::On(vec![send("ping"), send("pong"), Line::Wait]),
-                );
+                let send = |selector| Line::Send(Target::Own, selector, Number::Constant(1));
+                let lines = vec![send("ping"), send("pong"), Line::Wait];
+                put(0, "enter", Entry::On(lines));
                 put(0, "timeout", Entry::On(vec![Line::Goto(1)]));
                 put(0, "ping", Entry::Defer);
                 put(0, "pong", Entry::Defer);
@@ -185,16 +187,15 @@ impl Dice {
             }
             _ => {}
         }
-        Type { states, fallbacks }
     }
 
     fn test(&mut self, depth: usize) -> Test {
-        let founder = self.below(self.founders);
+        let initial = self.below(self.initial_machines);
         match self.below(if depth == 0 { 9 } else { 16 }) {
-            0 if self.risky && self.one_in(3) => Test::Divides(founder),
-            0..=3 => Test::Field(founder, self.below(2), self.below(3) as u8),
-            4..=6 => Test::State(founder, self.below(self.states)),
-            7 => Test::Alive(founder),
+            0 if self.risky && self.one_in(3) => Test::Divides(initial),
+            0..=3 => Test::Field(initial, self.below(2), self.below(3) as u8),
+            4..=6 => Test::State(initial, self.below(self.states)),
+            7 => Test::Alive(initial),
             8 => Test::Children(self.below(2)),
             9..=12 => Test::Not(self.test(depth - 1).into()),
             _ => Test::And(self.test(depth - 1).into(), self.test(depth - 1).into()),
@@ -210,26 +211,28 @@ impl Dice {
     }
 
     pub fn system(&mut self) -> System {
-        let founders = 1 + self.below(3);
-        (self.founders, self.states, self.risky) = (founders, 2 + self.below(2), self.one_in(2));
+        let initial_machines = 1 + self.below(3);
+        self.initial_machines = initial_machines;
+        self.states = 2 + self.below(2);
+        self.risky = self.one_in(2);
         let property = |dice: &mut Dice| {
             let claim = CLAIMS[dice.below(5).min(3)];
             dice.property(claim)
         };
         System {
-            types: (0..=founders)
-                .map(|place| self.machine_type(place == founders))
+            types: (0..=initial_machines)
+                .map(|place| self.machine_type(place == initial_machines))
                 .collect(),
-            restarts: (0..founders)
+            restarts: (0..initial_machines)
                 .map(|_| self.below(4).saturating_sub(1) as u8)
                 .collect(),
-            pinged: self.some(0, founders + 1, |dice| {
-                (dice.below(founders) as u8, dice.below(3) as u8)
+            pinged: self.some(0, initial_machines + 1, |dice| {
+                (dice.below(initial_machines) as u8, dice.below(3) as u8)
             }),
             properties: self.some(1, 3, property),
             unordered: self.one_in(2),
             idle: self.one_in(2),
-            faults: [(); 4].map(|()| [0, 0, 0, 0, 0, 1, 1, 2][self.below(8)]),
+            faults: std::array::from_fn(|_| [0, 0, 0, 0, 0, 1, 1, 2][self.below(8)]),
         }
     }
 }

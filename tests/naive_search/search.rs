@@ -4,18 +4,25 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 
 use serde_json::{Value as Json, json};
 
-use crate::step::{Event, Letter, Machine, Name, Step, World, fault, outcomes, signal};
-use crate::system::{CLAIMS, Property, REASONS, System};
+use crate::step::{Event, Machine, Message, Name, Step, World, fault, outcomes, signal};
+use crate::system::{Property, REASONS, System};
 
 #[derive(Default)]
 pub struct Graph {
     pub worlds: Vec<World>,
     numbers: HashMap<World, usize>,
-    /// For each world: an event, its choices, and where it leads.
-    edges: Vec<Vec<(Event, Vec<u8>, usize)>>,
+    /// The steps from each world.
+    edges: Vec<Vec<Edge>>,
     pub firsts: usize,
     pub widest: usize,
     heard_late: bool,
+}
+
+struct Edge {
+    event: Event,
+    choices: Vec<u8>,
+    /// The number of the world that it leads to.
+    to: usize,
 }
 
 /// What the checker should say.
@@ -24,17 +31,29 @@ pub struct Expected {
     pub kind: &'static str,
     /// The properties or kinds of error, any of which it may report.
     pub names: Vec<String>,
-    /// Where the search ends early: the length of a shortest trace, or the depth at which it gave up.
+    /// If the search ends early: the length of a shortest trace, or the depth at which it gave up.
     pub steps: Option<usize>,
 }
 
+impl Expected {
+    fn broken(system: &System, place: usize, steps: Option<usize>) -> Expected {
+        Expected {
+            kind: system.properties[place].claim,
+            names: vec![format!("p{place}")],
+            steps,
+        }
+    }
+}
+
 impl Graph {
+    /// The number of the world that a step leads to; none if it fails.
     fn add(&mut self, step: &Step, errors: &mut Vec<String>) -> Option<usize> {
         self.heard_late |= step.heard_late;
         if let Some(kind) = step.error {
             errors.push(kind.to_owned());
             return None;
-        } else if !self.numbers.contains_key(&step.world) {
+        }
+        if !self.numbers.contains_key(&step.world) {
             self.numbers.insert(step.world.clone(), self.worlds.len());
             self.worlds.push(step.world.clone());
         }
@@ -43,91 +62,29 @@ impl Graph {
 
     /// Breadth first. It goes no deeper once it has `most` states.
     pub fn search(&mut self, system: &System, most: usize) -> Expected {
-        let founder = |(place, &restarts)| Machine {
-            name: (place, 0),
-            restarts,
-            ..Machine::default()
-        };
-        let origin = World {
-            machines: (0..).zip(&system.restarts).map(founder).collect(),
-            letters: system
-                .pinged
-                .iter()
-                .map(|&(place, operand)| Letter {
-                    operand,
-                    ..signal((place, 0), "ping")
-                })
-                .collect(),
-            faults: system.faults,
-        };
-        let starts: Vec<Event> = origin
-            .machines
-            .iter()
-            .map(|it| ("start", signal(it.name, "enter")))
-            .collect();
         let mut errors = Vec::new();
-        outcomes(system, &origin, &starts)
-            .iter()
-            .for_each(|step| _ = self.add(step, &mut errors));
-        self.firsts = self.worlds.len();
+        self.start(system, &mut errors);
         for depth in 0.. {
-            let (level, mut broken) = (self.edges.len()..self.worlds.len(), BTreeSet::new());
-            for world in &self.worlds[level.clone()] {
-                let at_rest = world
-                    .events(system)
-                    .iter()
-                    .all(|event| fault(event).is_some());
-                for (
-                    place,
-                    Property {
-                        claim,
-                        whenever,
-                        test,
-                    },
-                ) in system.properties.iter().enumerate()
-                {
-                    let tests = whenever
-                        .iter()
-                        .chain([test])
-                        .filter(|_| *claim != "finally" || at_rest);
-                    for truth in tests.map(|test| world.test(test)) {
-                        errors.extend(truth.err().map(str::to_owned));
-                        broken.extend(
-                            (truth == Ok(false) && CLAIMS[..2].contains(claim)).then_some(place),
-                        );
-                    }
-                }
-            }
+            let level = self.edges.len()..self.worlds.len();
+            let broken = first_broken(system, &self.worlds[level.clone()], &mut errors);
             if !errors.is_empty() {
                 return Expected {
                     kind: "error",
                     names: errors,
                     steps: Some(depth),
                 };
-            } else if let Some(place) = broken.pop_first() {
-                let kind = system.properties[place].claim;
-                return Expected {
-                    kind,
-                    names: vec![format!("p{place}")],
-                    steps: Some(depth),
-                };
-            } else if level.is_empty() {
+            }
+            if let Some(place) = broken {
+                return Expected::broken(system, place, Some(depth));
+            }
+            if level.is_empty() {
                 break;
             }
             for number in level.clone() {
-                let (world, mut edges) = (self.worlds[number].clone(), Vec::new());
-                for event in world.events(system) {
-                    for step in outcomes(system, &world, &[event]) {
-                        edges.extend(
-                            self.add(&step, &mut errors)
-                                .map(|next| (event, step.choices, next)),
-                        );
-                    }
-                }
-                self.edges.push(edges);
+                self.expand(system, number, &mut errors);
                 if (level.end > most || depth > 40) && self.worlds.len() > level.end {
                     self.worlds.truncate(level.end);
-                    // The rest of this depth is not expanded here, and someone may hear a reason there.
+                    // The rest of this depth is not expanded, and someone may hear a reason there.
                     self.heard_late = true;
                     return Expected {
                         kind: "incomplete",
@@ -138,177 +95,249 @@ impl Graph {
             }
             self.widest = self.widest.max(level.len());
         }
-        let failed =
-            system
-                .properties
-                .iter()
-                .enumerate()
-                .find(|(_, property)| match property.claim {
-                    "sometimes" => self
-                        .worlds
-                        .iter()
-                        .all(|world| world.test(&property.test) == Ok(false)),
-                    "eventually" => self.can_be_put_off(property, true),
-                    _ => false,
-                });
-        let (kind, names) = failed.map_or(("pass", Vec::new()), |(place, it)| {
-            (it.claim, vec![format!("p{place}")])
-        });
-        Expected {
-            kind,
-            names,
-            steps: None,
+        self.judge_whole(system)
+    }
+
+    /// Adds the worlds in which each machine has had its first `enter`.
+    fn start(&mut self, system: &System, errors: &mut Vec<String>) {
+        let mut origin = World {
+            faults: system.faults,
+            ..World::default()
+        };
+        let mut starts: Vec<Event> = Vec::new();
+        for (place, &restarts) in (0..).zip(&system.restarts) {
+            let name = (place, 0);
+            origin.machines.push(Machine {
+                name,
+                restarts,
+                ..Machine::default()
+            });
+            starts.push(("start", signal(name, "enter")));
+        }
+        for &(place, operand) in &system.pinged {
+            origin.messages.push(Message {
+                operand,
+                ..signal((place, 0), "ping")
+            });
+        }
+        for step in outcomes(system, &origin, &starts) {
+            self.add(&step, errors);
+        }
+        self.firsts = self.worlds.len();
+    }
+
+    fn expand(&mut self, system: &System, number: usize, errors: &mut Vec<String>) {
+        let world = self.worlds[number].clone();
+        let mut edges = Vec::new();
+        for event in world.events(system) {
+            for step in outcomes(system, &world, &[event]) {
+                if let Some(to) = self.add(&step, errors) {
+                    let choices = step.choices;
+                    edges.push(Edge { event, choices, to });
+                }
+            }
+        }
+        self.edges.push(edges);
+    }
+
+    /// Judges the properties that need the whole graph.
+    fn judge_whole(&self, system: &System) -> Expected {
+        let is_broken = |property: &Property| match property.claim {
+            "sometimes" => (0..self.worlds.len()).all(|number| self.lacks(property, number)),
+            "eventually" => self.can_be_put_off(property, true),
+            _ => false,
+        };
+        match system.properties.iter().position(is_broken) {
+            Some(place) => Expected::broken(system, place, None),
+            None => Expected {
+                kind: "pass",
+                names: Vec::new(),
+                steps: None,
+            },
         }
     }
 
     /// The deliveries and timers that are possible in a world.
-    pub fn duties(&self, number: usize) -> impl Iterator<Item = Event> {
+    pub fn fair_actions(&self, number: usize) -> impl Iterator<Item = Event> {
         self.edges[number]
             .iter()
-            .map(|edge| edge.0)
+            .map(|edge| edge.event)
             .filter(|event| fault(event).is_none())
     }
 
-    fn is_asked(&self, property: &Property, number: usize, is_first: bool) -> bool {
-        property
-            .whenever
-            .as_ref()
-            .map_or(is_first, |test| self.worlds[number].test(test) == Ok(true))
+    fn is_possible(&self, action: Event, number: usize) -> bool {
+        self.fair_actions(number).any(|possible| possible == action)
     }
 
-    /// Whether some run that owes an `eventually` never meets it. Starting from the worlds where it does not hold,
-    /// this strikes out those that cannot go on without it, until none is struck out. To go on fairly, a world needs
-    /// for each duty a way to take it or to make it impossible.
-    pub fn can_be_put_off(&self, property: &Property, fairly: bool) -> bool {
-        let all = 0..self.worlds.len();
-        let mut kept: Vec<bool> = self
-            .worlds
-            .iter()
-            .map(|world| world.test(&property.test) == Ok(false))
-            .collect();
-        let duties: BTreeSet<Event> = all
-            .clone()
-            .flat_map(|it| self.duties(it))
-            .filter(|_| fairly)
-            .collect();
-        loop {
-            let before = kept.clone();
-            for number in all.clone() {
-                kept[number] &= self.duties(number).next().is_none()
-                    || self.edges[number].iter().any(|it| kept[it.2]);
-            }
-            for &duty in &duties {
-                let settles = |number: usize| {
-                    self.duties(number).all(|possible| possible != duty)
-                        || self.edges[number]
-                            .iter()
-                            .any(|edge| edge.0 == duty && kept[edge.2])
-                };
-                let mut can: Vec<bool> = all
-                    .clone()
-                    .map(|number| kept[number] && settles(number))
-                    .collect();
-                let mut spreading = true;
-                while std::mem::take(&mut spreading) {
-                    for number in all.clone().rev() {
-                        if kept[number]
-                            && !can[number]
-                            && self.edges[number].iter().any(|edge| can[edge.2])
-                        {
-                            (can[number], spreading) = (true, true);
-                        }
-                    }
-                }
-                kept = can;
-            }
-            if kept == before {
-                return all.into_iter().any(|number| {
-                    kept[number] && self.is_asked(property, number, number < self.firsts)
-                });
-            }
+    /// Whether the property's test is false in a world.
+    fn lacks(&self, property: &Property, number: usize) -> bool {
+        self.worlds[number].test(&property.test) == Ok(false)
+    }
+
+    fn is_asked(&self, property: &Property, number: usize, is_first: bool) -> bool {
+        match &property.whenever {
+            Some(test) => self.worlds[number].test(test) == Ok(true),
+            None => is_first,
         }
     }
 
-    /// Whether the checker's trace is a run from `first` that ends or loops fairly, still owing the property.
+    /// Whether some run that owes an `eventually` never meets it.
+    ///
+    /// Starting from the worlds where it does not hold, this strikes out those that cannot go on
+    /// without it, until none is struck out.
+    pub fn can_be_put_off(&self, property: &Property, fairly: bool) -> bool {
+        let count = self.worlds.len();
+        let mut kept: Vec<bool> = (0..count)
+            .map(|number| self.lacks(property, number))
+            .collect();
+        let mut fair_actions = BTreeSet::new();
+        if fairly {
+            fair_actions.extend((0..count).flat_map(|number| self.fair_actions(number)));
+        }
+        loop {
+            let before = kept.clone();
+            for number in 0..count {
+                let is_at_rest = self.fair_actions(number).next().is_none();
+                let goes_on = self.edges[number].iter().any(|edge| kept[edge.to]);
+                kept[number] &= is_at_rest || goes_on;
+            }
+            for &action in &fair_actions {
+                kept = self.able_to_settle(action, &kept);
+            }
+            if kept == before {
+                break;
+            }
+        }
+        (0..count)
+            .any(|number| kept[number] && self.is_asked(property, number, number < self.firsts))
+    }
+
+    /// The `kept` worlds that have a way, among those, to take the action or make it impossible.
+    /// A fair run needs that for each delivery and timer.
+    fn able_to_settle(&self, action: Event, kept: &[bool]) -> Vec<bool> {
+        let settles = |number: usize| {
+            let takes_it = |edge: &Edge| edge.event == action && kept[edge.to];
+            !self.is_possible(action, number) || self.edges[number].iter().any(takes_it)
+        };
+        let mut able: Vec<bool> = (0..kept.len()).map(|it| kept[it] && settles(it)).collect();
+        let mut spreading = true;
+        while spreading {
+            spreading = false;
+            for number in (0..kept.len()).rev() {
+                if kept[number]
+                    && !able[number]
+                    && self.edges[number].iter().any(|edge| able[edge.to])
+                {
+                    able[number] = true;
+                    spreading = true;
+                }
+            }
+        }
+        able
+    }
+
+    /// Whether the checker's trace is a run from `first` that ends or loops fairly, and still owes
+    /// the property.
     pub fn bears_out(&self, property: &Property, failure: &Json, first: usize) -> bool {
-        let (mut worlds, mut taken) = (vec![first], Vec::new());
+        let mut worlds = vec![first];
+        let mut taken = Vec::new();
         for step in failure["trace"].as_array().unwrap() {
-            let mut edges = self.edges[worlds[taken.len()]].iter();
-            let Some(edge) = edges.find(|(event, choices, _)| is_told(step, event, choices)) else {
+            let edges = &self.edges[worlds[taken.len()]];
+            let Some(edge) = edges.iter().find(|edge| is_told(step, edge)) else {
                 return false;
             };
-            taken.push(edge.0);
-            worlds.push(edge.2);
+            taken.push(edge.event);
+            worlds.push(edge.to);
         }
         let start = failure["loop_start"]
             .as_u64()
             .map_or(taken.len(), |start| start as usize);
-        let is_settled = |duty| {
-            taken[start..].contains(&duty)
+        let is_settled = |action| {
+            taken[start..].contains(&action)
                 || worlds[start..]
                     .iter()
-                    .any(|&it| self.duties(it).all(|it| it != duty))
+                    .any(|&it| !self.is_possible(action, it))
         };
         let is_owed_from = |place: usize| {
             self.is_asked(property, worlds[place], place == 0)
-                && worlds[place..]
-                    .iter()
-                    .all(|&it| self.worlds[it].test(&property.test) == Ok(false))
+                && worlds[place..].iter().all(|&it| self.lacks(property, it))
         };
         worlds[start] == worlds[taken.len()]
-            && self.duties(worlds[start]).all(is_settled)
+            && self.fair_actions(worlds[start]).all(is_settled)
             && (0..=start).any(is_owed_from)
     }
 
-    /// Why a machine ended is no part of a state, though it may have to be where someone comes to hear it later.
+    /// Whether the checker may find this many states.
+    /// Why a machine ended is no part of a state, unless someone comes to hear it later.
     pub fn is_count(&self, count: usize) -> bool {
-        let without_reasons = |mut world: World| {
-            world
-                .machines
-                .iter_mut()
-                .for_each(|machine| machine.down = machine.down.map(|_| 0));
-            world
-        };
-        self.heard_late && count == self.worlds.len()
-            || count
-                == self
-                    .worlds
-                    .iter()
-                    .cloned()
-                    .map(without_reasons)
-                    .collect::<HashSet<_>>()
-                    .len()
+        if self.heard_late && count == self.worlds.len() {
+            return true;
+        }
+        let mut without_reasons = HashSet::new();
+        for mut world in self.worlds.iter().cloned() {
+            for machine in &mut world.machines {
+                machine.down = machine.down.map(|_| 0);
+            }
+            without_reasons.insert(world);
+        }
+        count == without_reasons.len()
     }
 }
 
-fn is_told(step: &Json, (action, letter): &Event, choices: &[u8]) -> bool {
-    let name = |(founder, child): Name| {
+/// The place of the first `always` or `finally` that one of these worlds breaks.
+/// Every property is tried, since any may have an error.
+fn first_broken(system: &System, worlds: &[World], errors: &mut Vec<String>) -> Option<usize> {
+    let mut broken = BTreeSet::new();
+    for world in worlds {
+        let is_at_rest = world
+            .events(system)
+            .iter()
+            .all(|event| fault(event).is_some());
+        for (place, property) in system.properties.iter().enumerate() {
+            if property.claim == "finally" && !is_at_rest {
+                continue;
+            }
+            if let Some(whenever) = &property.whenever
+                && let Err(kind) = world.test(whenever)
+            {
+                errors.push(kind.to_owned());
+            }
+            match world.test(&property.test) {
+                Err(kind) => errors.push(kind.to_owned()),
+                Ok(false) if matches!(property.claim, "always" | "finally") => {
+                    broken.insert(place);
+                }
+                Ok(_) => {}
+            }
+        }
+    }
+    broken.pop_first()
+}
+
+/// Whether a step of the checker's trace tells of this edge.
+fn is_told(step: &Json, edge: &Edge) -> bool {
+    let (action, message) = edge.event;
+    let name = |(initial, child): Name| {
         if child == 0 {
-            format!("m{founder}")
+            format!("m{initial}")
         } else {
-            format!("m{founder}/{child}")
+            format!("m{initial}/{child}")
         }
     };
-    let last_word = match letter.message {
-        "ping" | "pong" => Some(json!(letter.operand.to_string())),
-        "down" => Some(json!(REASONS[letter.operand as usize])),
+    let last_word = match message.selector {
+        "ping" | "pong" => Some(json!(message.operand.to_string())),
+        "down" => Some(json!(REASONS[message.operand as usize])),
         _ => None,
     };
-    let choices = &choices[..choices
-        .iter()
-        .rposition(|&choice| choice > 0)
-        .map_or(0, |last| last + 1)];
-    json!([
-        step["action"],
-        step["machine"],
-        step["from"],
-        step["message"],
-        step["choices"]
-    ]) == json!([
-        action,
-        name(letter.to),
-        letter.from.map(name),
-        letter.message,
-        choices
-    ]) && step["words"].as_array().unwrap().last() == last_word.as_ref()
+    // A trace leaves out the zeros at the end.
+    let mut choices = &edge.choices[..];
+    while let [rest @ .., 0] = choices {
+        choices = rest;
+    }
+    step["action"] == action
+        && step["machine"] == name(message.to)
+        && step["from"] == json!(message.from.map(name))
+        && step["message"] == message.selector
+        && step["choices"] == json!(choices)
+        && step["words"].as_array().unwrap().last() == last_word.as_ref()
 }

@@ -21,7 +21,7 @@ pub enum Number {
 
 #[derive(Clone, Copy)]
 pub enum Target {
-    Founder(usize),
+    Initial(usize),
     Own,
     Sender,
     LastChild,
@@ -56,7 +56,7 @@ pub enum Test {
     State(usize, usize),
     Alive(usize),
     Children(usize),
-    /// True, unless the founder's `x` is 2, which makes it an error.
+    /// True, unless the initial machine's `x` is 2, which makes it an error.
     Divides(usize),
     Not(Box<Test>),
     And(Box<Test>, Box<Test>),
@@ -69,11 +69,11 @@ pub struct Property {
 }
 
 pub struct System {
-    /// One for each founder, which is a machine made at top level, and last the one for their children.
+    /// One for each initial machine (those made at top level), and last one for their children.
     pub types: Vec<Type>,
-    /// For each founder.
+    /// For each initial machine.
     pub restarts: Vec<u8>,
-    /// The founders that top level sends a `ping` to, each with the operand.
+    /// The initial machines that top level sends a `ping` to, each with the operand.
     pub pinged: Vec<(u8, u8)>,
     pub properties: Vec<Property>,
     pub unordered: bool,
@@ -96,7 +96,7 @@ impl Display for Number {
 impl Display for Target {
     fn fmt(&self, out: &mut Formatter) -> fmt::Result {
         match self {
-            Target::Founder(place) => write!(out, "m{place}"),
+            Target::Initial(place) => write!(out, "m{place}"),
             Target::Own => write!(out, "$self"),
             Target::Sender => write!(out, "$sender"),
             Target::LastChild => write!(out, "$child"),
@@ -107,13 +107,13 @@ impl Display for Target {
 impl Display for Test {
     fn fmt(&self, out: &mut Formatter) -> fmt::Result {
         match self {
-            Test::Field(founder, field, value) => {
-                write!(out, "m{founder} {} == {value}", FIELDS[*field])
+            Test::Field(initial, field, value) => {
+                write!(out, "m{initial} {} == {value}", FIELDS[*field])
             }
-            Test::State(founder, state) => write!(out, "m{founder} state == s{state}"),
-            Test::Alive(founder) => write!(out, "m{founder} alive"),
+            Test::State(initial, state) => write!(out, "m{initial} state == s{state}"),
+            Test::Alive(initial) => write!(out, "m{initial} alive"),
             Test::Children(count) => write!(out, "Child instances size == {count}"),
-            Test::Divides(founder) => write!(out, "1 / [m{founder} x - 2] < 9"),
+            Test::Divides(initial) => write!(out, "1 / [m{initial} x - 2] < 9"),
             Test::Not(test) => write!(out, "[{test}] not"),
             Test::And(one, other) => write!(out, "[{one}] and {{{other}}}"),
         }
@@ -123,7 +123,7 @@ impl Display for Test {
 fn body(lines: &[Line]) -> String {
     let text = |line: &Line| match line {
         Line::Set(field, number) => format!("set {} {number}", FIELDS[*field]),
-        Line::Send(target, message, number) => format!("send {target} {message} {number}"),
+        Line::Send(target, selector, number) => format!("send {target} {selector} {number}"),
         Line::IfZero(number, then, otherwise) => {
             format!(
                 "if {{{number} == 0}} {{{}}} else {{{}}}",
@@ -143,11 +143,11 @@ fn body(lines: &[Line]) -> String {
 }
 
 fn table(entries: &[(&str, Entry)]) -> String {
-    let text = |(message, entry): &(&str, Entry)| match (entry, *message) {
-        (Entry::Ignore, _) => format!("    ignore {message}\n"),
-        (Entry::Defer, _) => format!("    defer {message}\n"),
+    let text = |(selector, entry): &(&str, Entry)| match (entry, *selector) {
+        (Entry::Ignore, _) => format!("    ignore {selector}\n"),
+        (Entry::Defer, _) => format!("    defer {selector}\n"),
         (Entry::On(lines), "ping" | "pong") => {
-            format!("    on {message} {{operand}} {{{}}}\n", body(lines))
+            format!("    on {selector} {{operand}} {{{}}}\n", body(lines))
         }
         (Entry::On(lines), "down") => {
             format!(
@@ -158,7 +158,7 @@ fn table(entries: &[(&str, Entry)]) -> String {
         (Entry::On(lines), "missing") => {
             format!("    on missing {{selector *words}} {{{}}}\n", body(lines))
         }
-        (Entry::On(lines), _) => format!("    on {message} {{{}}}\n", body(lines)),
+        (Entry::On(lines), _) => format!("    on {selector} {{{}}}\n", body(lines)),
     };
     entries.iter().map(text).collect()
 }
@@ -174,37 +174,23 @@ impl System {
             };
             script +=
                 &format!("Machine {name} {{\n    field x 0; field -durable y 0; field child nil\n");
-            script.extend(
-                (0..)
-                    .zip(states)
-                    .map(|(state, it)| format!("  state s{state} {{\n{}  }}\n", table(it))),
-            );
+            for (state, entries) in states.iter().enumerate() {
+                script += &format!("  state s{state} {{\n{}  }}\n", table(entries));
+            }
             script += &format!("{}}}\n", table(fallbacks));
         }
-        script.extend(
-            (0..)
-                .zip(&self.restarts)
-                .map(|(place, most)| format!("Type{place} m{place} -restart {most}\n")),
-        );
-        script.extend(
-            self.pinged
-                .iter()
-                .map(|(place, operand)| format!("send m{place} ping {operand}\n")),
-        );
-        for (
-            place,
-            Property {
-                claim,
-                whenever,
-                test,
-            },
-        ) in self.properties.iter().enumerate()
-        {
-            let whenever = whenever
-                .as_ref()
-                .map(|test| format!(" -whenever {{{test}}}"))
-                .unwrap_or_default();
-            script += &format!("{claim} p{place}{whenever} {{{test}}}\n");
+        for (place, most) in self.restarts.iter().enumerate() {
+            script += &format!("Type{place} m{place} -restart {most}\n");
+        }
+        for (place, operand) in &self.pinged {
+            script += &format!("send m{place} ping {operand}\n");
+        }
+        for (place, property) in self.properties.iter().enumerate() {
+            script += &format!("{} p{place}", property.claim);
+            if let Some(whenever) = &property.whenever {
+                script += &format!(" -whenever {{{whenever}}}");
+            }
+            script += &format!(" {{{}}}\n", property.test);
         }
         script
     }
