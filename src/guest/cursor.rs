@@ -31,7 +31,9 @@ impl<'a> Cursor<'a> {
 
     #[inline]
     pub fn take(&mut self) -> Option<char> {
-        self.peek().inspect(|letter| self.at += letter.len_utf8())
+        let letter = self.peek()?;
+        self.at += letter.len_utf8();
+        Some(letter)
     }
 
     pub fn take_while(&mut self, belongs: impl Fn(char) -> bool) -> &'a str {
@@ -45,7 +47,9 @@ impl<'a> Cursor<'a> {
     #[inline]
     pub fn eat(&mut self, text: &str) -> bool {
         let found = self.rest().starts_with(text);
-        self.at += if found { text.len() } else { 0 };
+        if found {
+            self.at += text.len();
+        }
         found
     }
 
@@ -59,7 +63,7 @@ impl<'a> Cursor<'a> {
         &self.text[start..self.at]
     }
 
-    /// Likewise, as a span.
+    /// The span from `start` up to here.
     pub fn since(&self, start: usize) -> Span {
         self.span(start..self.at)
     }
@@ -70,6 +74,7 @@ impl<'a> Cursor<'a> {
 
     /// The span of the one character at `start`.
     pub fn letter_at(&self, start: usize) -> Span {
-        self.span(start..start + self.text[start..].chars().next().map_or(0, char::len_utf8))
+        let length = self.text[start..].chars().next().map_or(0, char::len_utf8);
+        self.span(start..start + length)
     }
 }

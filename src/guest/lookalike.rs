@@ -1,4 +1,4 @@
-//! Characters that a word processor puts in the place of plain ones, and that then break a program.
+//! Characters that a word processor puts in the place of plain ones, and that break a program.
 
 use crate::heretcl::odd_character;
 use crate::source::{Error, Kind};
@@ -9,22 +9,24 @@ pub fn name_lookalike(error: Error) -> Error {
         error.kind,
         Kind::Syntax | Kind::Undefined | Kind::MissingOperand | Kind::Type
     );
-    let Some(place) = error.span().filter(|_| may_be_misread).cloned() else {
+    if !may_be_misread {
+        return error;
+    }
+    let Some(place) = error.span().cloned() else {
         return error;
     };
     let start = place.before().rfind('\n').map_or(0, |newline| newline + 1);
     let (earlier, rest) = place.source.text.split_at(start);
-    if let Some(help) =
-        outside_strings(rest.lines().next().unwrap_or_default()).find_map(odd_character)
-    {
+    let line = rest.lines().next().unwrap_or_default();
+    if let Some(help) = outside_strings(line).find_map(odd_character) {
         return error.help(help);
     }
-    let suspect = (place.source.first_line..)
-        .zip(earlier.lines())
-        .find_map(|(number, line)| {
-            Some(misleading(line)?.replacen("this line", &format!("line {number}"), 1))
-        });
-    suspect.into_iter().fold(error, Error::note)
+    for (number, line) in (place.source.first_line..).zip(earlier.lines()) {
+        if let Some(note) = misleading(line) {
+            return error.note(note.replacen("this line", &format!("line {number}"), 1));
+        }
+    }
+    error
 }
 
 /// The parts of a line that are not between two straight quotes.

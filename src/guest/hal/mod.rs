@@ -45,10 +45,8 @@ fn set_up(vm: &mut Vm) -> Result<(), Error> {
     }
     add_native_classes(vm);
     library::install(vm)?;
-    let (kernel, entries) = (
-        world(vm).class(Core::Kernel),
-        library::twins(vm, modules::KERNEL)?,
-    );
+    let kernel = world(vm).class(Core::Kernel);
+    let entries = library::twins(vm, modules::KERNEL)?;
     world(vm).tables_mut(kernel).methods.extend(entries);
     world(vm).answerer = Some(native_method(vm, &lower::ANSWER)?);
     Ok(())
@@ -125,7 +123,8 @@ fn export(vm: &mut Vm, text: &Span) -> Outcome<Exports> {
 }
 
 fn functions(vm: &mut Vm, text: &Span) -> Outcome<Vec<FunctionId>> {
-    let (program, Module { object, namespace }) = (read(text)?, module_for(vm, text)?);
+    let program = read(text)?;
+    let Module { object, namespace } = module_for(vm, text)?;
     let methods = program
         .methods
         .iter()

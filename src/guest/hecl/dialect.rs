@@ -70,7 +70,8 @@ impl Dialect for Hecl {
     }
 
     fn new_dict(vm: &mut Vm, pairs: Handle<Array>) -> Outcome<Value> {
-        let (pairs, table) = (vm.heap.items(pairs).to_vec(), vm.heap.new_table());
+        let pairs = vm.heap.items(pairs).to_vec();
+        let table = vm.heap.new_table();
         if !pairs.len().is_multiple_of(2) {
             return Err(
                 trace::failure(Kind::Type, "list must have even number of elements").into(),
@@ -90,7 +91,10 @@ impl Dialect for Hecl {
             return Ok(key);
         }
         let key = Hecl::as_text(vm, key)?;
-        let text = vm.heap.text(key).unwrap_or_default();
+        let text = vm
+            .heap
+            .text(key)
+            .expect("internal error: `as_text` answers text");
         let integer = text
             .parse()
             .ok()
@@ -104,7 +108,8 @@ impl Dialect for Hecl {
     }
 
     fn elements(vm: &mut Vm, from: Value, to: Value, size: usize) -> Outcome<Range<usize>> {
-        let (first, last) = (Hecl::element(vm, from, size)?, Hecl::element(vm, to, size)?);
+        let first = Hecl::element(vm, from, size)?;
+        let last = Hecl::element(vm, to, size)?;
         if last < first || first > size || size == 0 && list_index(vm, to) == Value::Integer(-1) {
             return Ok(0..0);
         }
@@ -123,10 +128,8 @@ impl Dialect for Hecl {
     }
 
     fn characters(vm: &mut Vm, from: Value, to: Value, size: usize) -> Outcome<Range<usize>> {
-        let (first, last) = (
-            Hecl::position(vm, from, size)?.max(0),
-            Hecl::position(vm, to, size)?,
-        );
+        let first = Hecl::position(vm, from, size)?.max(0);
+        let last = Hecl::position(vm, to, size)?;
         if last < first - 1 || last == size as i64 {
             let message = format!("text of length {size} has no range from {first} through {last}");
             return Err(Error::new(Kind::Index, message).into());
@@ -135,12 +138,11 @@ impl Dialect for Hecl {
     }
 
     fn position(vm: &mut Vm, index: Value, size: usize) -> Outcome<i64> {
-        Hecl::character(vm, index, size).map(|place| {
-            if place > size {
-                size as i64 - 1
-            } else {
-                place as i64
-            }
+        let place = Hecl::character(vm, index, size)?;
+        Ok(if place > size {
+            size as i64 - 1
+        } else {
+            place as i64
         })
     }
 
@@ -185,12 +187,10 @@ fn read_list(vm: &mut Vm, value: Value) -> Outcome<Handle<Array>> {
         return Ok(known);
     }
     if vm.heap.text(value).is_none() {
-        let range = vm
-            .heap
-            .as_range(value)
-            .map(|_| operand::snapshot(vm, value))
-            .transpose()?
-            .flatten();
+        let range = match vm.heap.as_range(value) {
+            Some(_) => operand::snapshot(vm, value)?,
+            None => None,
+        };
         let items = range
             .or_else(|| value::parts(vm, value))
             .unwrap_or_else(|| Items::from_slice(&[value]));
@@ -218,7 +218,8 @@ fn read_dict(vm: &mut Vm, value: Value) -> Outcome<Handle<Table>> {
         return Ok(table);
     }
     let dict = Hecl::new_dict(vm, pairs)?;
-    let (table, items) = (operand::table(vm, dict)?, vm.heap.items(pairs));
+    let table = operand::table(vm, dict)?;
+    let items = vm.heap.items(pairs);
     if !items.iter().step_by(2).any(|key| key.can_change()) {
         let bytes = size_of_val(items);
         let read = if value == Value::Array(pairs) {

@@ -1,4 +1,6 @@
-//! Calls that compiled code cannot make by itself: the command is known only at run time, or is given a variable.
+//! Calls that compiled code cannot make by itself.
+//!
+//! Either the command is known only at run time, or it is given a variable.
 
 use smallvec::SmallVec;
 
@@ -50,7 +52,7 @@ impl<T: Send + Sync + 'static> Foreign for Note<T> {
 pub fn note<T: Send + Sync + 'static>(vm: &Vm, value: Value) -> std::sync::Arc<Note<T>> {
     vm.heap
         .as_foreign(value)
-        .expect("the lowering gives each native the note that it reads")
+        .expect("internal error: the lowering gives each native the note that it reads")
 }
 
 /// Its note is a `Vec<Holder>`, one for each operand.
@@ -58,12 +60,8 @@ pub static CALL: Native = Native::new(
     "call",
     &["COMMAND", "OPERAND..."],
     |vm, holders, words| {
-        call(
-            vm,
-            words[0],
-            &words[1..],
-            &note::<Vec<Holder>>(vm, holders).0,
-        )
+        let holders = note::<Vec<Holder>>(vm, holders);
+        call(vm, words[0], &words[1..], &holders.0)
     },
     "",
 );
@@ -71,10 +69,10 @@ pub static CALL: Native = Native::new(
 /// Runs a command that no script spells.
 pub fn call_list(vm: &mut Vm, first: Value, operands: &[Value]) -> Outcome<Value> {
     let result = vm.holding(|vm| {
-        operands
-            .iter()
-            .chain([&first])
-            .for_each(|&word| _ = vm.hold(word));
+        for &operand in operands {
+            vm.hold(operand);
+        }
+        vm.hold(first);
         vm.tick()?;
         vm.descend(|vm| call(vm, first, operands, &[]))
     });
@@ -111,13 +109,10 @@ fn call_as(
     if !super::lower::is_proc(&definition) {
         return vm.apply(first, operands);
     }
-    fits(name, &definition.signature, operands.len())?;
+    check_count(name, &definition.signature, operands.len())?;
     let mut operands = SmallVec::<[Value; 4]>::from_slice(operands);
-    for (operand, holder) in operands
-        .iter_mut()
-        .zip(holders)
-        .take(definition.signature.required)
-    {
+    let required = operands.iter_mut().take(definition.signature.required);
+    for (operand, holder) in required.zip(holders) {
         if let Holder::Reference(variable) = *holder {
             *operand = vm.reference(variable);
         }
@@ -144,7 +139,8 @@ fn call_native(
         }
         ("sort", &[Holder::Reference(variable), ..]) => {
             let sorted = (native.run)(vm, Value::Nil, operands)?;
-            Ok(vm.set_variable(variable, sorted).map(|()| sorted)?)
+            vm.set_variable(variable, sorted)?;
+            Ok(sorted)
         }
         _ => (native.run)(vm, Value::Nil, operands),
     }
@@ -156,17 +152,17 @@ pub fn command_for(vm: &Vm, name: Symbol, count: usize) -> Result<Method, Error>
         .names
         .find(vm.namespace(), name)
         .and_then(|slot| vm.names[slot].command);
+    let usage = |native: &Native| format!("it is used as `{}`", native.description.usage());
     match found.ok_or_else(|| trace::no_command(name))? {
         Method::Native(native) if count < native.least => {
-            Err(too_few(native.least)
-                .help(format!("it is used as `{}`", native.description.usage())))
+            Err(too_few(native.least).help(usage(native)))
         }
         Method::Native(native) if count > native.most => {
-            Err(too_many(native.most)
-                .help(format!("it is used as `{}`", native.description.usage())))
+            Err(too_many(native.most).help(usage(native)))
         }
         method @ Method::Function(function) => {
-            fits(name, &vm.function(function).definition.signature, count).map(|()| method)
+            check_count(name, &vm.function(function).definition.signature, count)?;
+            Ok(method)
         }
         method => Ok(method),
     }
@@ -186,7 +182,7 @@ fn too_many(most: usize) -> Error {
     )
 }
 
-fn fits(name: Symbol, signature: &Signature, count: usize) -> Result<(), Error> {
+fn check_count(name: Symbol, signature: &Signature, count: usize) -> Result<(), Error> {
     let error = if count < signature.required {
         trace::failure(
             Kind::MissingOperand,

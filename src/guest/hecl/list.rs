@@ -16,9 +16,8 @@ pub fn elements(mut text: &str) -> Result<Vec<Cow<'_, str>>, Error> {
         let (element, length) = match text.bytes().next() {
             None => return Ok(elements),
             Some(b'{') => {
-                let end = closing(text)
-                    .0
-                    .ok_or_else(|| trace::parse_error("Unbalanced {}"))?;
+                let (end, _) = closing(text);
+                let end = end.ok_or_else(|| trace::parse_error("Unbalanced {}"))?;
                 if text[end + 1..].starts_with(|next| !BLANKS.contains(&next)) {
                     return Err(trace::failure(Kind::Syntax, AFTER_BRACE));
                 }
@@ -36,7 +35,8 @@ pub fn elements(mut text: &str) -> Result<Vec<Cow<'_, str>>, Error> {
 }
 
 fn quoted_element(text: &str) -> Result<(Cow<'_, str>, usize), Error> {
-    let (mut element, mut at) = (CompactString::default(), 1);
+    let mut element = CompactString::default();
+    let mut at = 1;
     while let Some(length) = text[at..].find(['"', '\\']) {
         element.push_str(&text[at..at + length]);
         at += length;

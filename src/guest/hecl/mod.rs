@@ -34,7 +34,7 @@ pub static LANGUAGE: Language = Language {
     prompt: "hecl> ",
     greeting: "Try `+ 2 [* 3 8]` or `intro commands`.",
     run: |vm, text| run_program(vm, text).map(drop),
-    evaluate: |vm, text| run_program(vm, text).and_then(|value| print(vm, "", value)),
+    evaluate,
     answer,
     is_unfinished,
     export,
@@ -49,17 +49,15 @@ fn new_namespace(vm: &mut Vm, text: &Span) -> Result<Namespace, Error> {
         .names
         .find(Namespace::MAIN, symbol!("argv"))
         .map(|slot| vm.names[slot].variable);
-    let mut argv: Items = text
-        .source
-        .path
-        .iter()
-        .map(|path| vm.heap.string(path.to_string_lossy()))
-        .collect();
-    argv.extend(
-        given
-            .and_then(|given| value::parts(vm, given))
-            .unwrap_or_default(),
-    );
+    let mut argv = Items::new();
+    if let Some(path) = &text.source.path {
+        argv.push(vm.heap.string(path.to_string_lossy()));
+    }
+    if let Some(given) = given
+        && let Some(arguments) = value::parts(vm, given)
+    {
+        argv.extend(arguments);
+    }
     for (name, value) in [
         (symbol!("argv"), vm.heap.array(argv)),
         (symbol!("pi"), Value::float(PI)),
@@ -72,10 +70,12 @@ fn new_namespace(vm: &mut Vm, text: &Span) -> Result<Namespace, Error> {
 }
 
 fn program_namespace(vm: &mut Vm, text: &Span) -> Result<Namespace, Error> {
-    let namespace = state(vm)
-        .namespace
-        .map_or_else(|| new_namespace(vm, text), Ok)?;
-    Ok(*state(vm).namespace.insert(namespace))
+    if let Some(namespace) = state(vm).namespace {
+        return Ok(namespace);
+    }
+    let namespace = new_namespace(vm, text)?;
+    state(vm).namespace = Some(namespace);
+    Ok(namespace)
 }
 
 /// Runs `work` as top-level code, whose errors no Hecl code can catch any more.
@@ -97,7 +97,8 @@ fn run_program(vm: &mut Vm, text: &Span) -> Outcome<Value> {
         let value = run::file(vm, text)?;
         vm.holding(|vm| {
             vm.hold(value);
-            timers::run_ready_scripts(vm).map(|()| value)
+            timers::run_ready_scripts(vm)?;
+            Ok(value)
         })
     })
 }
@@ -112,18 +113,27 @@ fn print(vm: &mut Vm, prefix: &str, value: Value) -> Outcome<()> {
     }
 }
 
+fn evaluate(vm: &mut Vm, text: &Span) -> Outcome<()> {
+    let value = run_program(vm, text)?;
+    print(vm, "", value)
+}
+
 fn answer(vm: &mut Vm, text: &Span) -> Outcome<()> {
     if super::is_pasted_answer(text) {
         return Ok(());
     }
-    run_program(vm, text).and_then(|value| print(vm, "=> ", value))
+    let value = run_program(vm, text)?;
+    print(vm, "=> ", value)
 }
 
 fn is_unfinished(entry: &str) -> bool {
     let script = Source::new("", entry)
         .whole()
         .and_then(|text| reader::read(&text));
-    script.map_or_else(|error| error.unfinished, |script| script.is_open)
+    match script {
+        Ok(script) => script.is_open,
+        Err(error) => error.unfinished,
+    }
 }
 
 fn export(vm: &mut Vm, text: &Span) -> Outcome<Exports> {
@@ -147,18 +157,16 @@ fn export(vm: &mut Vm, text: &Span) -> Outcome<Exports> {
 
 /// The literal `proc` commands are run, since nothing else gives the bodies.
 fn functions(vm: &mut Vm, text: &Span) -> Outcome<Vec<FunctionId>> {
-    let (namespace, mut script) = (
-        program_namespace(vm, text)?,
-        reader::read(text).map_err(trace::with_place)?,
-    );
+    let namespace = program_namespace(vm, text)?;
+    let mut script = reader::read(text).map_err(trace::with_place)?;
     let defines = |words: &[script::Word]| {
         words[0].text() == Some("proc") && words.iter().all(|word| word.text().is_some())
     };
-    for definition in script
+    let definitions: Vec<_> = script
         .commands
         .extract_if(.., |command| defines(&command.words))
-        .collect::<Vec<_>>()
-    {
+        .collect();
+    for definition in definitions {
         at_top(vm, namespace, |vm| Code::of(&definition).run(vm))?;
     }
     let top = vm.add_function(Function::new(Code::new(script).definition, namespace));

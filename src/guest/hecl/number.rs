@@ -20,10 +20,10 @@ impl Number {
         if !digits.starts_with(|first: char| first.is_ascii_digit() || first == '.') {
             return None;
         }
-        text.parse()
-            .map(Number::Integer)
-            .ok()
-            .or_else(|| text.parse().map(Number::Double).ok())
+        match text.parse() {
+            Ok(integer) => Some(Number::Integer(integer)),
+            Err(_) => text.parse().ok().map(Number::Double),
+        }
     }
 
     /// The number that a value is or spells. HereTcl's `t` and `nil` are 1 and 0.

@@ -13,14 +13,12 @@ use crate::source::{Error, Kind, NESTING_LIMIT, Span, with_stack};
 pub const AFTER_BRACE: &str = "Extra characters after close-brace";
 
 pub fn read(span: &Span) -> Result<Script, Error> {
-    with_stack(|| {
-        Reader {
-            cursor: Cursor::new(span),
-            line: 1,
-            is_open: false,
-        }
-        .script()
-    })
+    let reader = Reader {
+        cursor: Cursor::new(span),
+        line: 1,
+        is_open: false,
+    };
+    with_stack(|| reader.script())
 }
 
 struct Reader<'a> {
@@ -52,7 +50,9 @@ pub fn closing(text: &str) -> (Option<usize>, usize) {
     } else {
         (b'[', b']')
     };
-    let (mut depth, mut deepest, mut bytes) = (0, 0, text.bytes().enumerate());
+    let mut depth = 0;
+    let mut deepest = 0;
+    let mut bytes = text.bytes().enumerate();
     while let Some((place, byte)) = bytes.next() {
         if byte == opener {
             depth += 1;
@@ -69,29 +69,33 @@ pub fn closing(text: &str) -> (Option<usize>, usize) {
     (None, deepest)
 }
 
+/// The UTF-16 unit of a `\uXXXX` at the start of `text`, and the length of that escape.
+fn escaped_unit(text: &str) -> Option<(u16, usize)> {
+    let digits = text.strip_prefix("\\u")?;
+    let length = digits
+        .bytes()
+        .take(4)
+        .take_while(u8::is_ascii_hexdigit)
+        .count();
+    Some((u16::from_str_radix(&digits[..length], 16).ok()?, 2 + length))
+}
+
 /// Adds what the escape at the start of `text` stands for, and answers its length.
 pub fn unescape(text: &str, out: &mut CompactString) -> usize {
-    let unit = |text: &str| {
-        let digits = text.strip_prefix("\\u")?;
-        let length = digits
-            .bytes()
-            .take(4)
-            .take_while(u8::is_ascii_hexdigit)
-            .count();
-        Some((u16::from_str_radix(&digits[..length], 16).ok()?, 2 + length))
-    };
-    if let Some((first, length)) = unit(text) {
-        let (second, more) = unit(&text[length..]).unwrap_or_default();
-        let letter = char::decode_utf16([first, second])
-            .next()
-            .and_then(Result::ok);
-        out.push(letter.unwrap_or(char::REPLACEMENT_CHARACTER));
-        return length
-            + if letter.is_some_and(|letter| letter.len_utf16() == 2) {
-                more
-            } else {
-                0
-            };
+    if let Some((first, length)) = escaped_unit(text) {
+        // Two escapes in a row may be the halves of one character, as in `\ud83d\ude00`.
+        let (second, second_length) = escaped_unit(&text[length..]).unwrap_or_default();
+        let letter = match char::decode_utf16([first, second]).next() {
+            Some(Ok(letter)) => letter,
+            _ => char::REPLACEMENT_CHARACTER,
+        };
+        out.push(letter);
+        let is_pair = letter.len_utf16() == 2;
+        return if is_pair {
+            length + second_length
+        } else {
+            length
+        };
     }
     let next = text[1..].chars().next();
     match next {
@@ -117,12 +121,13 @@ impl Reader<'_> {
                     });
                 }
                 Some(b'#') => {
-                    _ = self
-                        .cursor
-                        .take_while(|letter| letter != '\n' && letter != '\r')
+                    self.cursor
+                        .take_while(|letter| letter != '\n' && letter != '\r');
                 }
                 Some(end @ (b'\n' | b'\r' | b';')) => {
-                    self.line += i64::from(end == b'\n');
+                    if end == b'\n' {
+                        self.line += 1;
+                    }
                     self.cursor.at += 1;
                 }
                 Some(_) => commands.push(Arc::new(self.command()?)),
@@ -131,18 +136,18 @@ impl Reader<'_> {
     }
 
     fn skip_blanks(&mut self) {
-        while [" ", "\t", "\\\n"]
-            .into_iter()
-            .any(|blank| self.cursor.eat(blank))
-        {}
+        while self.cursor.eat(" ") || self.cursor.eat("\t") || self.cursor.eat("\\\n") {}
     }
 
     fn command(&mut self) -> Result<Command, Error> {
-        let (start, line, mut words) = (self.cursor.at, self.line, Vec::new());
+        let start = self.cursor.at;
+        let line = self.line;
+        let mut words = Vec::new();
         while !ends_word(self.cursor.rest()) {
             words.push(self.word()?);
             self.skip_blanks();
         }
+        // A lone substitution must not share its span with its command: see `Command::span`.
         let end = match &words[..] {
             [only] if only.text().is_none() => start,
             _ => words.last().map_or(start, |last| last.span.range().end),
@@ -171,7 +176,9 @@ impl Reader<'_> {
             b'"' => {
                 self.cursor.at += 1;
                 let kind = self.parts(Quoting::Quotes)?;
-                self.is_open |= !self.cursor.eat("\"");
+                if !self.cursor.eat("\"") {
+                    self.is_open = true;
+                }
                 kind
             }
             b'&' if let Some(name) = self.reference() => WordKind::Reference(name),
@@ -208,11 +215,8 @@ impl Reader<'_> {
                     self.cursor.letter_at(start),
                 ))
             }
-            (None, _) => Err(self.unbalanced(if self.cursor.rest().starts_with('{') {
-                "{}"
-            } else {
-                "[]"
-            })),
+            (None, _) if self.cursor.rest().starts_with('{') => Err(self.unbalanced("{}")),
+            (None, _) => Err(self.unbalanced("[]")),
             (Some(length), _) => {
                 self.cursor.at += length + 1;
                 Ok(self.cursor.span(start + 1..start + length))
@@ -228,21 +232,27 @@ impl Reader<'_> {
         read(&text).map(WordKind::Brackets)
     }
 
+    /// Takes `&name` or `&{name}`, if that is the whole of the next word.
     fn reference(&mut self) -> Option<Symbol> {
         let rest = &self.cursor.rest()[1..];
         let (name, length) = match rest.strip_prefix('{') {
             Some(inner) => {
                 let name = run_of(inner, |byte| byte != b'{' && byte != b'}');
-                inner[name.len()..]
-                    .starts_with('}')
-                    .then_some((name, name.len() + 2))?
+                if !inner[name.len()..].starts_with('}') {
+                    return None;
+                }
+                (name, name.len() + 2)
             }
-            None => (run_of(rest, is_in_name), run_of(rest, is_in_name).len()),
+            None => {
+                let name = run_of(rest, is_in_name);
+                (name, name.len())
+            }
         };
-        (name.bytes().next().is_some_and(is_letter) && ends_word(&rest[length..])).then(|| {
-            self.cursor.at += 1 + length;
-            Symbol::new(name)
-        })
+        if !name.bytes().next().is_some_and(is_letter) || !ends_word(&rest[length..]) {
+            return None;
+        }
+        self.cursor.at += 1 + length;
+        Some(Symbol::new(name))
     }
 
     fn variable(&mut self) -> Result<WordKind, Error> {
@@ -255,10 +265,8 @@ impl Reader<'_> {
                 shorter: None,
             }));
         }
-        let (name, letters) = (
-            run_of(self.cursor.rest(), is_in_name),
-            run_of(self.cursor.rest(), is_letter),
-        );
+        let name = run_of(self.cursor.rest(), is_in_name);
+        let letters = run_of(self.cursor.rest(), is_letter);
         self.cursor.at += name.len();
         let shorter = (!letters.is_empty() && letters != name).then(|| Symbol::new(letters));
         Ok(WordKind::Variable(Variable {
@@ -269,19 +277,13 @@ impl Reader<'_> {
 
     /// A bare word, or what stands between quotes.
     fn parts(&mut self, quoting: Quoting) -> Result<WordKind, Error> {
-        let (start, mut parts, mut text, mut escaped) =
-            (self.cursor.at, Vec::new(), CompactString::default(), false);
-        let text_part = |text: &mut CompactString, span: Span| {
-            (!text.is_empty()).then(|| Word {
-                kind: WordKind::Text(std::mem::take(text)),
-                span,
-            })
-        };
+        let start = self.cursor.at;
+        let mut parts = Vec::new();
+        let mut text = CompactString::default();
+        let mut escaped = false;
         while let Some(letter) = self.cursor.peek() {
-            let (here, after) = (
-                self.cursor.at,
-                self.cursor.rest().as_bytes().get(1).copied(),
-            );
+            let here = self.cursor.at;
+            let after = self.cursor.rest().as_bytes().get(1).copied();
             let kind = match letter {
                 '"' if quoting == Quoting::Quotes => break,
                 _ if quoting == Quoting::Bare && ends_word(self.cursor.rest()) => break,
@@ -301,7 +303,7 @@ impl Reader<'_> {
                     continue;
                 }
             };
-            parts.extend(text_part(&mut text, self.cursor.span(here..here)));
+            push_text(&mut parts, &mut text, self.cursor.span(here..here));
             parts.push(Word {
                 kind,
                 span: self.cursor.since(here),
@@ -314,11 +316,19 @@ impl Reader<'_> {
                 WordKind::Literal(Literal::new(self.cursor.since(start), quoting))
             });
         }
-        parts.extend(text_part(&mut text, self.cursor.since(self.cursor.at)));
+        push_text(&mut parts, &mut text, self.cursor.since(self.cursor.at));
         Ok(if parts.len() == 1 {
             parts.remove(0).kind
         } else {
             WordKind::Joined(parts)
         })
+    }
+}
+
+/// Makes the text that has been gathered, if there is any, the next part of a word.
+fn push_text(parts: &mut Vec<Word>, text: &mut CompactString, span: Span) {
+    if !text.is_empty() {
+        let kind = WordKind::Text(std::mem::take(text));
+        parts.push(Word { kind, span });
     }
 }

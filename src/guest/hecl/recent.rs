@@ -8,7 +8,7 @@ use crate::object::Map;
 pub struct Recent<K, V, const ENTRIES: usize> {
     young: Map<K, V>,
     old: Map<K, V>,
-    /// Of the text that was read for the young ones.
+    /// The size of the text that the young entries were read from.
     bytes: usize,
 }
 
@@ -37,7 +37,8 @@ impl<K: Hash + Eq, V: Clone, const ENTRIES: usize> Recent<K, V, ENTRIES> {
 
     pub fn put(&mut self, key: K, value: V, bytes: usize) {
         if self.young.len() >= ENTRIES || self.bytes > BYTES {
-            (self.old, self.bytes) = (std::mem::take(&mut self.young), 0);
+            self.old = std::mem::take(&mut self.young);
+            self.bytes = 0;
         }
         self.bytes += bytes;
         self.young.insert(key, value);

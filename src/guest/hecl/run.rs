@@ -1,4 +1,6 @@
-//! Running a value or a file as a script: it is read once, compiled, and called among the variables of the running body.
+//! Running a value or a file as a script.
+//!
+//! It is read once, compiled, and called among the variables of the running body.
 
 use std::sync::Arc;
 
@@ -35,7 +37,9 @@ fn built_words(vm: &Vm, script: Value) -> Option<Vec<Value>> {
 fn quoted(vm: &Vm, word: Value) -> Result<String, Error> {
     let mut quoted = String::from('"');
     for letter in value::text(vm, word)?.chars() {
-        quoted.extend(matches!(letter, '\\' | '"' | '$' | '[').then_some('\\'));
+        if matches!(letter, '\\' | '"' | '$' | '[') {
+            quoted.push('\\');
+        }
         quoted.push(letter);
     }
     Ok(quoted + "\"")
@@ -61,13 +65,11 @@ pub fn literal(vm: &mut Vm, script: Value) -> Result<Arc<Literal>, Error> {
     if let Some(known) = state(vm).scripts.get(&text) {
         return Ok(known);
     }
-    let (literal, bytes) = (
-        Literal::new(
-            Source::new("<text>", text.as_str()).whole()?,
-            Quoting::Braces,
-        ),
-        text.len(),
+    let literal = Literal::new(
+        Source::new("<text>", text.as_str()).whole()?,
+        Quoting::Braces,
     );
+    let bytes = text.len();
     vm.check_memory(bytes * 64)?;
     state(vm).scripts.put(text, literal.clone(), bytes);
     Ok(literal)
@@ -75,7 +77,10 @@ pub fn literal(vm: &mut Vm, script: Value) -> Result<Arc<Literal>, Error> {
 
 pub fn eval(vm: &mut Vm, script: Value) -> Outcome<Value> {
     match (script, built_words(vm, script).as_deref()) {
-        (_, Some([])) => vm.tick().map(|()| value::empty()),
+        (_, Some([])) => {
+            vm.tick()?;
+            Ok(value::empty())
+        }
         (_, Some([first, rest @ ..])) => dispatch::call_list(vm, *first, rest),
         (Value::Proc(_), _) => dispatch::call_list(vm, script, &[]),
         _ => literal(vm, script)?.code()?.run(vm),
@@ -84,7 +89,8 @@ pub fn eval(vm: &mut Vm, script: Value) -> Outcome<Value> {
 
 /// Runs a file's text, which `return` ends. Each command is compiled when its turn comes, and so knows the procs before it.
 pub fn file(vm: &mut Vm, text: &Span) -> Outcome<Value> {
-    let (script, outer) = (reader::read(text)?, state(vm).running.clone());
+    let script = reader::read(text)?;
+    let outer = state(vm).running.clone();
     if let Some(path) = &text.source.path {
         state(vm).running = std::path::absolute(path).ok();
         state(vm).latest = Some(path.clone());

@@ -93,6 +93,10 @@ impl Word {
         self.text().map(Symbol::new)
     }
 
+    pub fn is_reference(&self) -> bool {
+        matches!(self.kind, WordKind::Reference(_))
+    }
+
     pub fn runs_script(&self) -> bool {
         match &self.kind {
             WordKind::Joined(parts) => parts.iter().any(Word::runs_script),

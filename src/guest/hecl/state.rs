@@ -31,12 +31,12 @@ pub struct State {
 
 impl Extension for State {
     fn mark(&self, marker: &mut Marker) {
-        self.lists
-            .values()
-            .for_each(|&list| marker.value(Value::Array(list)));
-        self.dicts
-            .values()
-            .for_each(|&(dict, read)| marker.values(&[Value::Dict(dict), Value::Array(read)]));
+        for &list in self.lists.values() {
+            marker.value(Value::Array(list));
+        }
+        for &(dict, read) in self.dicts.values() {
+            marker.values(&[Value::Dict(dict), Value::Array(read)]);
+        }
         marker.value(self.returning.into());
     }
 }

@@ -63,10 +63,13 @@ impl Trace {
     /// An error that came without a trace is a host error.
     fn take(error: &mut Error) -> Trace {
         let cargo = error.cargo.take().and_then(|cargo| cargo.downcast().ok());
-        cargo.map_or_else(|| Trace::new("ERROR", Next::Line), Arc::unwrap_or_clone)
+        match cargo {
+            Some(trace) => Arc::unwrap_or_clone(trace),
+            None => Trace::new("ERROR", Next::Line),
+        }
     }
 
-    fn on(self, mut error: Error) -> Error {
+    fn attach_to(self, mut error: Error) -> Error {
         error.cargo = Some(Arc::new(self));
         error
     }
@@ -83,20 +86,20 @@ impl Trace {
 fn changed(mut error: Error, change: impl FnOnce(&mut Trace, &mut Error)) -> Error {
     let mut trace = Trace::take(&mut error);
     change(&mut trace, &mut error);
-    trace.on(error)
+    trace.attach_to(error)
 }
 
 /// An error whose words are part of the language.
 pub fn failure(kind: Kind, message: impl Into<String>) -> Error {
-    Trace::new("ERROR", Next::Entry).on(Error::new(kind, message))
+    Trace::new("ERROR", Next::Entry).attach_to(Error::new(kind, message))
 }
 
 pub fn parse_error(message: &str) -> Error {
-    Trace::new("PARSE_ERROR", Next::Entry).on(Error::new(Kind::Syntax, message))
+    Trace::new("PARSE_ERROR", Next::Entry).attach_to(Error::new(Kind::Syntax, message))
 }
 
 pub fn thrown(code: &str, message: &str) -> Error {
-    Trace::new(code, Next::Entry).on(Error::new(Kind::Thrown(code.into()), message))
+    Trace::new(code, Next::Entry).attach_to(Error::new(Kind::Thrown(code.into()), message))
 }
 
 pub fn placed(error: Error, place: Span) -> Error {
@@ -109,11 +112,9 @@ pub fn no_variable(name: Symbol) -> Error {
 
 pub fn no_command(name: Symbol) -> Error {
     let error = Error::new(Kind::Undefined, format!("Command {name} does not exist"));
-    Trace {
-        is_lineless: true,
-        ..Trace::new("ERROR", Next::Nothing)
-    }
-    .on(error)
+    let mut trace = Trace::new("ERROR", Next::Nothing);
+    trace.is_lineless = true;
+    trace.attach_to(error)
 }
 
 pub fn raise(signal: Signal) -> Unwind {
@@ -123,7 +124,7 @@ pub fn raise(signal: Signal) -> Unwind {
         Signal::Return => "RETURN",
     };
     Trace::new(code, Next::Entry)
-        .on(Error::new(Kind::Syntax, ""))
+        .attach_to(Error::new(Kind::Syntax, ""))
         .into()
 }
 
@@ -168,7 +169,9 @@ pub fn left_already(error: Error) -> Error {
 /// Gives the error its place again, for the VM to record as a call or to report.
 pub fn with_place(error: Error) -> Error {
     changed(error, |trace, error| {
-        error.place = trace.place.take().or(error.place.take())
+        if let Some(place) = trace.place.take() {
+            error.place = Some(place);
+        }
     })
 }
 
@@ -256,12 +259,11 @@ pub fn leave_script(vm: &Vm, mut error: Error, script: &Script) -> Error {
 fn list_of(vm: &mut Vm, trace: &Trace, message: &str, most: usize) -> Value {
     let mut head =
         Items::from_slice(&[vm.heap.string(trace.code.clone()), vm.heap.string(message)]);
-    head.extend(
-        trace
-            .line
-            .filter(|_| !trace.is_lineless)
-            .map(Value::Integer),
-    );
+    if let Some(line) = trace.line
+        && !trace.is_lineless
+    {
+        head.push(Value::Integer(line));
+    }
     let mut items = Items::from_slice(&[vm.heap.array(head)]);
     for &(name, line) in trace.entries.iter().take(most) {
         items.push(vm.heap.array([Value::word(name), Value::Integer(line)]));
@@ -278,7 +280,8 @@ pub fn as_list(vm: &mut Vm, mut error: Error) -> Value {
 /// An error that nothing in a file has caught, as its user should see it.
 pub fn uncaught(vm: &mut Vm, error: Error) -> Error {
     let mut error = with_place(error);
-    let (signal, trace) = (signal(&error), Trace::take(&mut error));
+    let signal = signal(&error);
+    let trace = Trace::take(&mut error);
     let list = list_of(vm, &trace, &error.message, ENTRIES_SHOWN);
     let more = if trace.entries.len() > ENTRIES_SHOWN {
         " ..."

@@ -41,7 +41,8 @@ fn circular() -> Error {
 
 pub fn text(vm: &Vm, value: Value) -> Result<CompactString, Error> {
     let mut text = CompactString::default();
-    write(vm, value, &mut text).map(|()| text)
+    write(vm, value, &mut text)?;
+    Ok(text)
 }
 
 #[inline]
@@ -99,16 +100,20 @@ impl Walk {
     }
 
     fn leave(&mut self) -> Option<Open> {
-        self.open
-            .pop()
-            .inspect(|closed| _ = self.within.remove(&closed.list))
+        let closed = self.open.pop()?;
+        self.within.remove(&closed.list);
+        Some(closed)
     }
 }
 
+/// An element with a blank anywhere in it is put in braces: `a {b c} {{d e}}`.
 fn write_list(vm: &Vm, list: Value, out: &mut CompactString) -> Result<(), Error> {
-    let (mut walk, mut text) = (Walk::default(), CompactString::default());
+    let mut walk = Walk::default();
+    let mut text = CompactString::default();
     // Whether an element needs braces is known only at its end, so the opening ones go in last.
-    let (mut starts, mut braces, mut last_blank) = (Vec::new(), Vec::new(), None);
+    let mut starts = Vec::new();
+    let mut braces = Vec::new();
+    let mut last_blank = None;
     walk.enter(vm, list)?;
     loop {
         vm.check_memory(text.len() + size_of_val(&braces[..]))?;
@@ -124,16 +129,19 @@ fn write_list(vm: &Vm, list: Value, out: &mut CompactString) -> Result<(), Error
                     continue;
                 }
                 write(vm, part, &mut text)?;
-                last_blank = text[start..]
-                    .find([' ', '\t'])
-                    .map(|blank| start + blank)
-                    .or(last_blank);
+                if let Some(blank) = text[start..].find([' ', '\t']) {
+                    last_blank = Some(start + blank);
+                }
                 start
             }
-            None if let Some(start) = walk.leave().and(starts.pop()) => start,
-            None => break,
+            None => {
+                walk.leave();
+                // The outermost list has no start, since it needs no braces.
+                let Some(start) = starts.pop() else { break };
+                start
+            }
         };
-        if last_blank >= Some(start) {
+        if last_blank.is_some_and(|blank| blank >= start) {
             braces.push(start);
             text.push('}');
         }
@@ -161,7 +169,8 @@ pub fn copy(vm: &mut Vm, value: Value) -> Result<Value, Error> {
 }
 
 fn copy_nested(vm: &mut Vm, mut value: Value) -> Result<Value, Error> {
-    let (mut walk, mut bytes) = (Walk::default(), 0);
+    let mut walk = Walk::default();
+    let mut bytes = 0;
     walk.enter(vm, value)?;
     loop {
         while let Some((_, part)) = walk.next() {
@@ -177,9 +186,9 @@ fn copy_nested(vm: &mut Vm, mut value: Value) -> Result<Value, Error> {
         value = match list {
             Value::Dict(_) => {
                 let table = vm.heap.new_table();
-                parts
-                    .chunks(2)
-                    .try_for_each(|entry| vm.heap.put(table, entry[0], entry[1]))?;
+                for entry in parts.chunks(2) {
+                    vm.heap.put(table, entry[0], entry[1])?;
+                }
                 Value::Dict(table)
             }
             _ => vm.heap.array(parts),

@@ -45,7 +45,8 @@ enum Layout {
 pub fn convert(vm: &mut Vm, value: Value, toward: Toward) -> Result<Value, Error> {
     // A collection is here, with nothing for it yet, while its parts are being converted.
     let mut known: Map<Value, Option<Value>> = Map::new();
-    let (mut tasks, mut done) = (vec![Task::Visit(value)], Vec::new());
+    let mut tasks = vec![Task::Visit(value)];
+    let mut done = Vec::new();
     let mut dotted = Set::new();
     while let Some(task) = tasks.pop() {
         match task {

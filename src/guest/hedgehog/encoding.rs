@@ -69,7 +69,8 @@ impl Saved {
 }
 
 fn line_ends(text: &str) -> Map<usize, &'static [u8]> {
-    let (mut ends, mut dropped) = (Map::new(), 0);
+    let mut ends = Map::new();
+    let mut dropped = 0;
     // Where returns alone end the lines, they count as newlines.
     for (place, _) in text
         .contains('\n')

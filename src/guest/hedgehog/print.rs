@@ -149,7 +149,8 @@ impl Printer {
             Value::Instance(_) if self.flat_trees => {
                 let mut after = "}";
                 for (key, value) in entries(heap, value).into_iter().rev() {
-                    let (key, value) = (Part::Value(key, inside), Part::Value(value, inside));
+                    let key = Part::Value(key, inside);
+                    let value = Part::Value(value, inside);
                     self.parts
                         .extend([Part::Text(after), value, Part::Text(" "), key]);
                     after = ", ";
@@ -157,7 +158,8 @@ impl Printer {
                 self.put("{");
             }
             _ if let Some(branch) = as_branch(heap, value) => {
-                let (left, right) = (height(heap, branch.left), height(heap, branch.right));
+                let left = height(heap, branch.left);
+                let right = height(heap, branch.right);
                 self.put(&format!("AVL.<{}, {left}, {right}; ", branch.height));
                 self.in_angles(
                     &[branch.key, branch.value, branch.left, branch.right],

@@ -89,7 +89,8 @@ fn load_prelude(vm: &mut Vm) -> Outcome<Program> {
         *asked = true;
         prelude.defines.insert(name.clone());
     }
-    let (span, mut forms) = (Source::new("the prelude", "").whole()?, Vec::new());
+    let span = Source::new("the prelude", "").whole()?;
+    let mut forms = Vec::new();
     for (name, value) in unix::constants() {
         let name = Form::atom(
             Shape::Symbol(Symbol::new(&format!("unix-{name}"))),

@@ -172,7 +172,8 @@ impl Reader<'_> {
     }
 
     fn list(&mut self, start: usize, depth: usize) -> Result<Form, Error> {
-        let (opener, mut items) = (self.cursor.since(start), Vec::new());
+        let opener = self.cursor.since(start);
+        let mut items = Vec::new();
         while self
             .next_token()?
             .ok_or_else(|| unfinished(&opener, "this `(` is never closed"))?
@@ -229,7 +230,8 @@ impl Reader<'_> {
     }
 
     fn string(&mut self, start: usize) -> Result<Shape, Error> {
-        let (opener, mut bytes) = (self.cursor.since(start), Vec::new());
+        let opener = self.cursor.since(start);
+        let mut bytes = Vec::new();
         loop {
             match self
                 .cursor

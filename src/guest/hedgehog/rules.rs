@@ -45,7 +45,8 @@ fn key(form: &Form) -> Key {
 
 impl Rules {
     pub fn add(&mut self, pattern: &Form, replacement: &[Form]) -> Result<(), Error> {
-        let (mut seen, mut work) = (Set::new(), vec![pattern]);
+        let mut seen = Set::new();
+        let mut work = vec![pattern];
         while let Some(part) = work.pop() {
             work.extend(part.items().unwrap_or_default().iter().rev());
             if let Some(name) = variable(part).filter(|&name| !seen.insert(name)) {

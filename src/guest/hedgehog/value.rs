@@ -150,7 +150,8 @@ pub fn height(heap: &Heap, tree: Value) -> i64 {
 
 /// The keys and values of a tree, from left to right.
 pub fn entries(heap: &Heap, mut tree: Value) -> Vec<(Value, Value)> {
-    let (mut entries, mut above) = (Vec::new(), Vec::new());
+    let mut entries = Vec::new();
+    let mut above = Vec::new();
     loop {
         while let Some(branch) = as_branch(heap, tree) {
             above.push(branch);

@@ -43,7 +43,8 @@ pub fn convert(vm: &mut Vm, values: &[Value], toward: Toward) -> Outcome<Vec<Val
 }
 
 fn convert_all(vm: &mut Vm, values: &[Value], mut crossing: Crossing) -> Outcome<Vec<Value>> {
-    let (converted, mut tables) = (crossing.all(vm, values)?, Vec::new());
+    let converted = crossing.all(vm, values)?;
+    let mut tables = Vec::new();
     while let Some((copy, parts)) = crossing.work.pop() {
         let parts = crossing.all(vm, &parts)?;
         match copy {

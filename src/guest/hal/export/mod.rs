@@ -89,9 +89,11 @@ fn bridge(
     receiver: Option<Value>,
     target: Target,
 ) -> Arc<Definition> {
-    let (mut signature, mut yields) = (Signature::default(), false);
+    let mut signature = Signature::default();
+    let mut yields = false;
     if let Some(routine) = routine(vm, entry) {
-        let (parameters, required) = (&routine.parameters, routine.parameters.arity());
+        let parameters = &routine.parameters;
+        let required = routine.parameters.arity();
         let mut names = parameters.names.clone();
         yields = routine.yields;
         if let Some(group) = parameters.group {
@@ -143,7 +145,8 @@ pub fn prepare(vm: &mut Vm) -> Outcome<()> {
     let mut natives = Vec::new();
     for &core in Core::ALL {
         let class = world(vm).class(core);
-        let (meta, tables) = (vm.classes[class].meta, world(vm).tables_mut(class));
+        let meta = vm.classes[class].meta;
+        let tables = world(vm).tables_mut(class);
         // HereTcl's own equality and order serve for objects, until a class defines others.
         let methods = tables
             .methods
@@ -157,14 +160,12 @@ pub fn prepare(vm: &mut Vm) -> Outcome<()> {
         .into_iter()
         .try_for_each(|(class, name, entry)| expose(vm, class, name, entry))?;
     // A field that a handler is the first to set gets no selector of its own.
-    let (name, body) = (
-        symbol!("missing"),
-        Box::new(Bridge {
-            receiver: None,
-            target: Target::Missing,
-            yields: false,
-        }),
-    );
+    let name = symbol!("missing");
+    let body = Box::new(Bridge {
+        receiver: None,
+        target: Target::Missing,
+        yields: false,
+    });
     let signature = Signature::of(vec![symbol!("selector")]);
     let missing = Arc::new(Definition {
         name,
@@ -200,7 +201,9 @@ static CROSS: Native = Native::new(
 );
 
 fn cross(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
-    let (target, yields, has_group) = (operands[0], operands[1].is_true(), operands[2].is_true());
+    let target = operands[0];
+    let yields = operands[1].is_true();
+    let has_group = operands[2].is_true();
     let mut given: Vec<Value> = operands[3..]
         .iter()
         .copied()

@@ -107,18 +107,14 @@ fn shift_in(vm: &mut Vm, receiver: Value, item: &[Value]) -> Outcome<Value> {
 }
 
 fn first(vm: &mut Vm, receiver: Value, _: &[Value]) -> Outcome<Value> {
-    let (array, place) = (
-        elements(vm, receiver)?,
-        place(vm, receiver, Value::Integer(0))?,
-    );
+    let array = elements(vm, receiver)?;
+    let place = place(vm, receiver, Value::Integer(0))?;
     Ok(vm.heap.items(array)[place])
 }
 
 fn pop(vm: &mut Vm, receiver: Value, _: &[Value]) -> Outcome<Value> {
-    let (array, place) = (
-        elements(vm, receiver)?,
-        place(vm, receiver, Value::Integer(0))?,
-    );
+    let array = elements(vm, receiver)?;
+    let place = place(vm, receiver, Value::Integer(0))?;
     Ok(vm.heap.items_mut(array)?.remove(place))
 }
 

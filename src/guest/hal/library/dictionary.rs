@@ -42,11 +42,9 @@ pub struct Parts {
 }
 
 pub fn new(vm: &mut Vm, class: ClassId) -> Value {
-    let (index, keys, values) = (
-        vm.heap.new_table(),
-        vm.heap.array(Items::new()),
-        vm.heap.array(Items::new()),
-    );
+    let index = vm.heap.new_table();
+    let keys = vm.heap.array(Items::new());
+    let values = vm.heap.array(Items::new());
     make(
         vm,
         class,
@@ -199,6 +197,7 @@ fn column(vm: &mut Vm, dictionary: Value, which: fn(Parts) -> Handle<Array>) -> 
 }
 
 fn has_key(vm: &mut Vm, dictionary: Value, key: &[Value]) -> Outcome<Value> {
-    let (parts, indexed) = (own_parts(vm, dictionary)?, indexed(vm, key[0])?);
+    let parts = own_parts(vm, dictionary)?;
+    let indexed = indexed(vm, key[0])?;
     Ok(parts.place(vm, indexed).is_some().into())
 }

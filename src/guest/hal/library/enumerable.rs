@@ -120,12 +120,11 @@ type Visit<'a> = &'a mut dyn FnMut(&mut Vm, &[Value]) -> Outcome<Value>;
 /// The native `each`: visits each key and value, or each element, after its index if `indexed`.
 pub fn walk(vm: &mut Vm, collection: Value, indexed: bool, visit: Visit) -> Outcome<Value> {
     let size = known_size(vm, collection)?;
-    let (array, parts, range) = (
-        array::handle(vm, collection),
-        dictionary::parts(vm, collection),
-        bounds(vm, collection),
-    );
-    let (mut last, mut units) = (NONE, string::units(vm, collection).into_iter());
+    let array = array::handle(vm, collection);
+    let parts = dictionary::parts(vm, collection);
+    let range = bounds(vm, collection);
+    let mut last = NONE;
+    let mut units = string::units(vm, collection).into_iter();
     for place in 0..usize::try_from(size).unwrap_or(usize::MAX) {
         let index = Value::size(place);
         let pair = match (array, parts, range) {

@@ -47,10 +47,8 @@ impl<'a> Field<'a> {
                 *rest = after;
                 argument
             });
-        let (flags, width) = (
-            take(rest, |flag| "-#+ 0,(<".contains(flag)),
-            count(rest).unwrap_or(0),
-        );
+        let flags = take(rest, |flag| "-#+ 0,(<".contains(flag));
+        let width = count(rest).unwrap_or(0);
         let mut precision = None;
         if let Some(after) = rest.strip_prefix('.') {
             *rest = after;
@@ -154,7 +152,8 @@ impl<'a> Field<'a> {
             .to_owned()
                 + &double_text(number);
         }
-        let (decimal, precision) = (Decimal::of(number), self.precision.unwrap_or(6) as isize);
+        let decimal = Decimal::of(number);
+        let precision = self.precision.unwrap_or(6) as isize;
         let digits = match self.conversion.to_ascii_lowercase() {
             'e' => decimal.rounded(precision + 1).scientific(precision),
             'g' => match (decimal.rounded(precision.max(1)), precision.max(1)) {
@@ -183,10 +182,8 @@ impl<'a> Field<'a> {
                 "",
             ),
         };
-        let (whole, mut grouped) = (
-            digits.find(['.', 'e']).unwrap_or(digits.len()),
-            String::new(),
-        );
+        let whole = digits.find(['.', 'e']).unwrap_or(digits.len());
+        let mut grouped = String::new();
         for (place, digit) in digits.char_indices() {
             if self.has(',') && (1..whole).contains(&place) && (whole - place) % 3 == 0 {
                 grouped.push(',');
@@ -209,7 +206,10 @@ pub fn format(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value
         Some(array) => unpack(vm, Value::Array(array)),
         None => Values::from_slice(&operands[..1]),
     };
-    let (mut rest, mut out, mut taken, mut last) = (template.as_str(), String::new(), 0, 0);
+    let mut rest = template.as_str();
+    let mut out = String::new();
+    let mut taken = 0;
+    let mut last = 0;
     vm.holding(|vm| {
         arguments.iter().for_each(|&argument| _ = vm.hold(argument));
         while let Some((before, after)) = rest.split_once('%') {

@@ -32,7 +32,8 @@ pub fn gather(
     into: Value,
 ) -> Outcome<Value> {
     vm.holding(|vm| {
-        (_, _) = (vm.hold(source), vm.hold(into));
+        _ = vm.hold(source);
+        _ = vm.hold(into);
         if answers_natively(vm, source, symbol!("__each__"), "each") {
             walk(vm, source, arity(vm, block) > 1, &mut |vm, values| {
                 take(vm, how, block, into, values)
@@ -62,7 +63,8 @@ static TAKE: Native = Native::new(
 
 fn take_yielded(vm: &mut Vm, job: Value, operands: &[Value]) -> Outcome<Value> {
     use Gathering::*;
-    let (job, values) = (unpack(vm, job), unpack(vm, operands[0]));
+    let job = unpack(vm, job);
+    let values = unpack(vm, operands[0]);
     let how = [Spread, Append, Map, Filter][operand::integer(vm, job[0])? as usize];
     take(vm, how, job[1], job[2], &values)
 }

@@ -37,7 +37,8 @@ pub static KERNEL: &[Native] = &[
 ];
 
 fn range(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let (mut positional, keywords) = (unpack(vm, operands[0]), unpack(vm, operands[1]));
+    let mut positional = unpack(vm, operands[0]);
+    let keywords = unpack(vm, operands[1]);
     // With two, the start comes first.
     if positional.len() > 1 {
         positional.swap(0, 1);
@@ -59,7 +60,9 @@ fn range(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let mut integer = |place: usize, default| {
         given(values[place]).map_or(Ok(default), |it| number::small(vm, it))
     };
-    let (end, start, step) = (integer(0, 0)?, integer(1, 0)?, integer(2, 1)?);
+    let end = integer(0, 0)?;
+    let start = integer(1, 0)?;
+    let step = integer(2, 1)?;
     if step < 1 {
         return Err(arguments_error("the `step` of a `range` must be positive"));
     }

@@ -46,7 +46,8 @@ fn natives(core: Core) -> [&'static [Native]; 2] {
 pub fn twins(vm: &mut Vm, natives: &'static [Native]) -> Result<Vec<(Symbol, Value)>, Error> {
     let mut entries = Vec::new();
     for native in natives {
-        let (name, method) = (native.description.name, native_method(vm, native)?);
+        let name = native.description.name;
+        let method = native_method(vm, native)?;
         entries.extend([
             (Symbol::new(name), method),
             (Symbol::new(&format!("__{name}__")), method),
@@ -59,8 +60,10 @@ pub fn twins(vm: &mut Vm, natives: &'static [Native]) -> Result<Vec<(Symbol, Val
 pub fn install(vm: &mut Vm) -> Result<(), Error> {
     let kernel = world(vm).class(Core::Kernel);
     for &core in Core::ALL {
-        let (class, [methods, own]) = (world(vm).class(core), natives(core));
-        let (methods, own) = (twins(vm, methods)?, twins(vm, own)?);
+        let class = world(vm).class(core);
+        let [methods, own] = natives(core);
+        let methods = twins(vm, methods)?;
+        let own = twins(vm, own)?;
         world(vm).tables_mut(class).methods.extend(methods);
         world(vm).tables_mut(class).own.extend(own);
         if !matches!(core, Core::Symbol | Core::RegExp) {

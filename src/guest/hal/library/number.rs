@@ -283,7 +283,8 @@ pub fn operate(vm: &mut Vm, operation: Operation, left: Value, right: Value) -> 
             exponent => power(vm, left, right, exponent < 0.0),
         },
         (Pow, ..) | (_, Rank::Float, ..) => {
-            let (left, right) = (float(vm, left)?, float(vm, right)?);
+            let left = float(vm, left)?;
+            let right = float(vm, right)?;
             Ok(Value::float(if operation == Pow {
                 left.powf(right)
             } else {
@@ -320,7 +321,8 @@ fn power(vm: &mut Vm, base: Value, exponent: Value, is_negative: bool) -> Outcom
     if !is_negative && !is_rational(vm, base) {
         return number::power(vm, base, &[exponent]);
     }
-    let (exponent, (above, below)) = (absolute(vm, exponent, &[])?, exact(vm, base)?.into_raw());
+    let exponent = absolute(vm, exponent, &[])?;
+    let (above, below) = exact(vm, base)?.into_raw();
     let mut raise = |part: BigInt| -> Outcome<BigInt> {
         let part = vm.heap.integer(part);
         let raised = number::power(vm, part, &[exponent])?;
@@ -360,7 +362,8 @@ pub fn order(vm: &mut Vm, left: Value, right: Value) -> Option<Ordering> {
             float(vm, left).ok()?.partial_cmp(&float(vm, right).ok()?)
         }
         (Rank::Rational, _) | (_, Rank::Rational) => {
-            let (left, right) = (exact(vm, left).ok()?, exact(vm, right).ok()?);
+            let left = exact(vm, left).ok()?;
+            let right = exact(vm, right).ok()?;
             // The crate's own comparison recurses as deep as the two continued fractions agree.
             Some((left.numer() * right.denom()).cmp(&(right.numer() * left.denom())))
         }
@@ -411,10 +414,8 @@ fn part(vm: &mut Vm, value: Value, which: fn(&BigRational) -> &BigInt) -> Outcom
 }
 
 fn times(vm: &mut Vm, count: Value, operands: &[Value]) -> Outcome<Value> {
-    let (block, end) = (
-        block_of(operands)?,
-        operand::integer(vm, count).map_err(|_| wanted(vm, "an Integer", count))?,
-    );
+    let block = block_of(operands)?;
+    let end = operand::integer(vm, count).map_err(|_| wanted(vm, "an Integer", count))?;
     let passed = arity(vm, block).min(1);
     (0..end)
         .try_fold(NONE, |_, round| {

@@ -122,10 +122,8 @@ fn less_or_equal(vm: &mut Vm, left: Value, right: &[Value]) -> Outcome<Value> {
 
 /// Numbers, text and collections are equal by content, and all else by identity.
 fn equal(vm: &mut Vm, one: Value, other: Value) -> bool {
-    let (mut work, mut entered) = (
-        smallvec::SmallVec::<[_; 4]>::from_elem((one, other), 1),
-        Set::new(),
-    );
+    let mut work = smallvec::SmallVec::<[_; 4]>::from_elem((one, other), 1);
+    let mut entered = Set::new();
     while let Some((one, other)) = work.pop() {
         let pattern = |value| regexp::pattern(vm, value);
         let same = if one == other {
@@ -138,7 +136,8 @@ fn equal(vm: &mut Vm, one: Value, other: Value) -> bool {
         {
             texts.0 == texts.1
         } else if let Some((left, right)) = array::handle(vm, one).zip(array::handle(vm, other)) {
-            let (left, right) = (vm.heap.items(left), vm.heap.items(right));
+            let left = vm.heap.items(left);
+            let right = vm.heap.items(right);
             if left.len() == right.len() && !left.is_empty() && entered.insert((one, other)) {
                 work.extend(left.iter().copied().zip(right.iter().copied()));
             }
@@ -168,10 +167,8 @@ fn instance_exec(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Va
         return Err(wanted(vm, "a block", operands[1]));
     };
     let is_block = vm.function(vm.heap.procs[proc].function).definition.kind == BodyKind::Block;
-    let (positional, block) = (
-        unpack(vm, operands[0]),
-        if is_block { REBIND_SELF } else { NO_BLOCK },
-    );
+    let positional = unpack(vm, operands[0]);
+    let block = if is_block { REBIND_SELF } else { NO_BLOCK };
     apply(
         vm,
         operands[1],
@@ -184,7 +181,8 @@ fn instance_exec(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Va
 /// An instance of `class` that `init` has not yet seen.
 pub fn allocate(vm: &mut Vm, class: ClassId) -> Outcome<Value> {
     let view = view(vm);
-    let (core, is_native) = (view.core_of(class), view.world.core(class).is_some());
+    let core = view.core_of(class);
+    let is_native = view.world.core(class).is_some();
     let state = match core {
         Core::Array if is_native => return Ok(vm.heap.array(Items::new())),
         Core::Array => (symbol!("%items"), vm.heap.array(Items::new())),
@@ -209,15 +207,14 @@ fn new(vm: &mut Vm, class: Value, operands: &[Value]) -> Outcome<Value> {
     let class = view(vm)
         .as_class(class)
         .ok_or_else(|| wanted(vm, "a class", class))?;
-    let (positional, keywords) = (unpack(vm, operands[0]), unpack(vm, operands[1]));
-    let (instance, arguments) = (
-        allocate(vm, class)?,
-        Arguments {
-            positional: &positional,
-            keywords: &keywords,
-            block: operands[2],
-        },
-    );
+    let positional = unpack(vm, operands[0]);
+    let keywords = unpack(vm, operands[1]);
+    let instance = allocate(vm, class)?;
+    let arguments = Arguments {
+        positional: &positional,
+        keywords: &keywords,
+        block: operands[2],
+    };
     vm.holding(|vm| {
         vm.hold(instance);
         send_with(vm, instance, symbol!("init"), arguments).map(|_| instance)

@@ -168,7 +168,8 @@ impl Printer {
 
 fn simple(vm: &mut Vm, value: Value) -> String {
     let part = |name| field(&vm.heap, value, name);
-    let (text, package) = (part(symbol!("%text")), part(symbol!("%package")));
+    let text = part(symbol!("%text"));
+    let package = part(symbol!("%package"));
     match value {
         NONE => "none".to_owned(),
         Value::Nil | Value::True => value.is_true().to_string(),

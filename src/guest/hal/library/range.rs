@@ -53,7 +53,8 @@ pub fn new(
         inclusive,
     }: Bounds,
 ) -> Value {
-    let (start, end) = (Value::Integer(start), Value::Integer(end));
+    let start = Value::Integer(start);
+    let end = Value::Integer(end);
     make(
         vm,
         class,

@@ -60,7 +60,10 @@ fn literal(letter: char) -> String {
 
 /// Rewrites what Java spells in another way, or means otherwise.
 fn translate(pattern: &str) -> String {
-    let (mut out, mut rest, mut classes, mut multiline) = (String::new(), pattern, 0usize, false);
+    let mut out = String::new();
+    let mut rest = pattern;
+    let mut classes = 0usize;
+    let mut multiline = false;
     while let Some(letter) = next(&mut rest) {
         match letter {
             '\\' => escape(&mut rest, &mut out),
@@ -197,7 +200,8 @@ fn group(rest: &mut &str, regex: &Regex) -> Option<usize> {
         && let longer = group.unwrap_or(0) * 10 + digit as usize
         && longer < regex.captures_len()
     {
-        (group, *rest) = (Some(longer), &rest[1..]);
+        group = Some(longer);
+        *rest = &rest[1..];
     }
     group
 }
@@ -207,9 +211,12 @@ pub fn substitute(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<V
         Some(pattern) => pattern.to_owned(),
         None => text(vm, operands[0])?.to_owned(),
     };
-    let (regex, replacement) = (compile(vm, &pattern)?, text(vm, operands[1])?.to_owned());
-    let (subject, mut out, mut copied, mut from) =
-        (text(vm, receiver)?.to_owned(), String::new(), 0, 0);
+    let regex = compile(vm, &pattern)?;
+    let replacement = text(vm, operands[1])?.to_owned();
+    let subject = text(vm, receiver)?.to_owned();
+    let mut out = String::new();
+    let mut copied = 0;
+    let mut from = 0;
     let gave_up = |reason| {
         Error::new(
             Kind::Limit,

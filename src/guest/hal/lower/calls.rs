@@ -43,17 +43,16 @@ impl Lowering<'_> {
         let Some(receiver) = &call.receiver else {
             return self.bare_call(call, span);
         };
-        let (receiver, name) = (self.value(receiver), name_of(call.name));
+        let receiver = self.value(receiver);
+        let name = name_of(call.name);
         if call.name == symbol!("size") && call.is_plain() && self.are_native(&[call.name]) {
             return Node::operate(Operator::Size, &SIZE, vec![receiver], span);
         } else if !is_positional(call) {
             return self.general_call(name, receiver, call, span);
         }
         let kept = self.temporary("receiver");
-        let (receiver, again) = (
-            Node::Set(kept, Box::new(receiver), span.clone()),
-            Node::Get(kept, span.clone()),
-        );
+        let receiver = Node::Set(kept, Box::new(receiver), span.clone());
+        let again = Node::Get(kept, span.clone());
         if call.is_plain() {
             return self.use_found(perform(&FETCH, [receiver, name], span), again, span);
         }
@@ -73,7 +72,8 @@ impl Lowering<'_> {
             Value::Symbol(call.name),
             self.scope.module,
         ]));
-        let (local, site) = (self.local(call.name), Node::Constant(sought));
+        let local = self.local(call.name);
+        let site = Node::Constant(sought);
         if !is_positional(call) {
             let site = match local {
                 Some(local) => perform(&FIT, [self.read(local, span), site, Node::Nothing], span),
@@ -81,7 +81,8 @@ impl Lowering<'_> {
             };
             return self.general_call(site, self.receiver(), call, span);
         }
-        let (name, module) = (name_of(call.name), Node::Constant(self.scope.module));
+        let name = name_of(call.name);
+        let module = Node::Constant(self.scope.module);
         let Some(local) = local else {
             if call.is_plain() {
                 return self.use_found(
@@ -159,7 +160,8 @@ impl Lowering<'_> {
     }
 
     fn direct_call(&mut self, finder: Node, receiver: Node, call: &Call, span: &Span) -> Node {
-        let (block, mut arguments) = (self.block_of(call), Vec::new());
+        let block = self.block_of(call);
+        let mut arguments = Vec::new();
         for Argument::Plain(value) | Argument::Spread(value) | Argument::Keyword(_, value) in
             &call.arguments
         {
@@ -170,7 +172,8 @@ impl Lowering<'_> {
 
     /// A call with `*x` or keywords among its arguments.
     fn general_call(&mut self, site: Node, receiver: Node, call: &Call, span: &Span) -> Node {
-        let (mut runs, mut keywords) = (Vec::new(), Vec::new());
+        let mut runs = Vec::new();
+        let mut keywords = Vec::new();
         for argument in &call.arguments {
             match (argument, runs.last_mut()) {
                 (Argument::Plain(value), Some(Node::Array(run))) => run.push(self.value(value)),
@@ -318,7 +321,8 @@ fn fetch(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
 }
 
 fn fetch_bare(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
-    let (name, module) = (operand::name(vm, operands[0])?, operands[1]);
+    let name = operand::name(vm, operands[0])?;
+    let module = operands[1];
     match view(vm).resolve(receiver, module, name) {
         Some((found @ Value::Proc(_), holder)) if holder == receiver && is_ready(vm, found) => {
             Ok(found)

@@ -30,7 +30,8 @@ fn default_name(place: usize, depth: usize) -> Symbol {
 impl Lowering<'_> {
     /// Gives a block the `self` and the block of the body around it, and keywords their defaults.
     pub(super) fn prologue(&mut self) -> Vec<Node> {
-        let (body, mut nodes) = (&self.scope.body, Vec::new());
+        let body = &self.scope.body;
+        let mut nodes = Vec::new();
         if let Some(outer) = &self.scope.outer {
             let [receiver, block] = outer.leading();
             let receiver = Node::Give(SELF_REGISTER, Box::new(receiver));
@@ -58,11 +59,14 @@ impl Lowering<'_> {
 
     /// A Proc for a body.
     fn closure(&mut self, scope: Scope) -> Node {
-        let (body, depth, is_block) = (scope.body.clone(), scope.depth, scope.outer.is_some());
+        let body = scope.body.clone();
+        let depth = scope.depth;
+        let is_block = scope.outer.is_some();
         let mut names: Vec<Symbol> = (0..body.defaults.len())
             .map(|place| default_name(place, depth))
             .collect();
-        let (mut operands, mut definition) = (self.values(&body.defaults), scope.define());
+        let mut operands = self.values(&body.defaults);
+        let mut definition = scope.define();
         if body.usage.calls_super && !is_block {
             names.push(owner_name());
             operands.push(self.receiver());

@@ -48,7 +48,8 @@ fn dictionary(vm: &mut Vm, parts: Value, _: &[Value]) -> Outcome<Value> {
 }
 
 fn range(vm: &mut Vm, start: Value, operands: &[Value]) -> Outcome<Value> {
-    let (start, end) = (number::small(vm, start)?, number::small(vm, operands[0])?);
+    let start = number::small(vm, start)?;
+    let end = number::small(vm, operands[0])?;
     let class = world(vm).class(Core::Range);
     Ok(range::new(
         vm,

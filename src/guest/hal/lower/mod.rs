@@ -99,16 +99,15 @@ impl Scope {
 
     /// The body as a method or a block.
     fn define(self) -> Arc<Definition> {
-        let (body, depth) = (self.body.clone(), self.depth);
+        let body = self.body.clone();
+        let depth = self.depth;
         let kind = if self.outer.is_some() {
             BodyKind::Block
         } else {
             BodyKind::Proc
         };
-        let (parameters, work) = (
-            body.parameters.clone(),
-            Work::Written(Box::new(Arc::new(self))),
-        );
+        let parameters = body.parameters.clone();
+        let work = Work::Written(Box::new(Arc::new(self)));
         Routine {
             parameters,
             work,
@@ -132,11 +131,9 @@ pub fn file(vm: &Vm, body: &Arc<Body>, module: Value, namespace: Namespace) -> F
     scope
         .assigned
         .extend(vm.names.all(namespace).map(|(_, name)| name.name));
-    let (kind, signature, span) = (
-        BodyKind::InPlace,
-        Signature::default(),
-        Some(body.span.clone()),
-    );
+    let kind = BodyKind::InPlace;
+    let signature = Signature::default();
+    let span = Some(body.span.clone());
     let definition = Definition {
         name: body.name,
         kind,
@@ -161,7 +158,8 @@ impl Lower for Arc<Scope> {
         // Compiling cannot stop halfway, so room for it is asked for beforehand.
         vm.check_memory(self.body.usage.code_bytes)?;
         let (assured, temporaries) = Default::default();
-        let (namespace, guesses) = (function.namespace, Some(Guesses::default()));
+        let namespace = function.namespace;
+        let guesses = Some(Guesses::default());
         let mut lowering = Lowering {
             vm,
             scope: self,
@@ -388,10 +386,8 @@ impl Lowering<'_> {
     }
 
     fn repeat(&mut self, [condition, body]: &[Expression; 2], span: &Span, wanted: bool) -> Node {
-        let (test, body) = (
-            self.test(condition),
-            self.perhaps(|lowering| lowering.statement(body, wanted)),
-        );
+        let test = self.test(condition);
+        let body = self.perhaps(|lowering| lowering.statement(body, wanted));
         let repeat = |body| Node::Loop {
             test: Box::new(test),
             body: Box::new(body),

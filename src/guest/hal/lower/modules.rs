@@ -93,10 +93,8 @@ pub fn entries(vm: &mut Vm, object: Value) -> Vec<(Symbol, Value)> {
 
 /// Runs `path.hal` from the current folder, or else the bundled module of that path.
 fn load(vm: &mut Vm, path: &str) -> Outcome<Value> {
-    let (file, name) = (
-        format!("{path}.hal"),
-        path.rsplit('/').next().unwrap_or(path),
-    );
+    let file = format!("{path}.hal");
+    let name = path.rsplit('/').next().unwrap_or(path);
     let source = match BUNDLED.iter().find(|(bundled, _)| *bundled == path) {
         _ if vm.check_outside("files").is_ok() && Path::new(&file).is_file() => {
             Source::load(Path::new(&file))?
@@ -119,11 +117,9 @@ fn load(vm: &mut Vm, path: &str) -> Outcome<Value> {
                 .into());
         }
     };
-    let (module, text, depth) = (
-        Module::new(vm, name)?,
-        source.whole()?,
-        vm.extensions.get::<Importing>().0,
-    );
+    let module = Module::new(vm, name)?;
+    let text = source.whole()?;
+    let depth = vm.extensions.get::<Importing>().0;
     if depth == IMPORT_DEPTH {
         let help = "each import runs its file again, so files cannot import each other".to_owned();
         return Err(Error::new(Kind::Recursion, "imports are nested too deep")
@@ -169,7 +165,8 @@ fn symbols(vm: &mut Vm, array: Value) -> Outcome<Vec<Symbol>> {
 }
 
 fn import(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
-    let (path, names) = (symbols(vm, operands[0])?, symbols(vm, operands[1])?);
+    let path = symbols(vm, operands[0])?;
+    let names = symbols(vm, operands[1])?;
     let written: Vec<&str> = path.iter().map(|part| part.text()).collect();
     let module = load(vm, &written.join("/"))?;
     if names.is_empty() {

@@ -182,11 +182,9 @@ impl Lowering<'_> {
     ) -> Node {
         let kept = self.temporary("operand");
         let left = Node::Set(kept, Box::new(self.value(left)), span.clone());
-        let (test, left, right) = (
-            self.truth(left, span),
-            Node::Get(kept, span.clone()),
-            self.value(right),
-        );
+        let test = self.truth(left, span);
+        let left = Node::Get(kept, span.clone());
+        let right = self.value(right);
         if decisive {
             Node::branch(test, left, right)
         } else {

@@ -114,7 +114,8 @@ impl Lowering<'_> {
 
     /// The value is evaluated first, so it is the receiver of the native that stores it.
     pub(super) fn assign(&mut self, target: &Expression, value: &Expression) -> Node {
-        let (value, span) = (self.value(value), &target.span);
+        let value = self.value(value);
+        let span = &target.span;
         match &target.form {
             Form::Call(call) if call.is_plain() => match &call.receiver {
                 Some(object) => perform(
@@ -233,7 +234,8 @@ fn get_global(vm: &mut Vm, name: Value, _: &[Value]) -> Outcome<Value> {
 }
 
 fn refer(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
-    let (name, module) = (operand::name(vm, operands[0])?, operands[1]);
+    let name = operand::name(vm, operands[0])?;
+    let module = operands[1];
     match operands[2] {
         Value::Unset if let Some((found, _)) = view(vm).resolve(receiver, module, name) => {
             Ok(found)

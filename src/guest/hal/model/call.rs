@@ -87,14 +87,13 @@ pub fn apply(
             ..
         } => ((!is_bound).then_some(native), binds_its_own),
     };
-    let (count, parameters) = (
-        routine.parameters.names.len(),
-        (!fits).then(|| routine.parameters.clone()),
-    );
+    let count = routine.parameters.names.len();
+    let parameters = (!fits).then(|| routine.parameters.clone());
     vm.holding(|vm| {
         let mut values = Values::from_slice(&[receiver, arguments.block]);
         if native.is_some() || !fits {
-            (_, _) = (vm.hold(found), vm.hold(receiver));
+            _ = vm.hold(found);
+            _ = vm.hold(receiver);
             arguments.hold(vm);
         }
         match parameters {
@@ -136,11 +135,10 @@ pub fn bind(
     parameters: &Parameters,
     arguments: Arguments,
 ) -> Outcome<Values> {
-    let (names, given) = (&parameters.names, arguments.positional);
-    let (mut values, required) = (
-        Values::from_elem(Value::Unset, names.len()),
-        names.len() - parameters.keywords,
-    );
+    let names = &parameters.names;
+    let given = arguments.positional;
+    let mut values = Values::from_elem(Value::Unset, names.len());
+    let required = names.len() - parameters.keywords;
     let misfit = |problem: String| misfit(name, parameters, problem);
     for &[key, value] in arguments.keywords.as_chunks().0 {
         let is_it =

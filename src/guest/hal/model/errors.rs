@@ -29,7 +29,8 @@ pub fn arguments_error(message: impl Into<String>) -> Unwind {
 
 /// A value by its class, without running any of the program's code.
 pub fn describe(vm: &mut Vm, value: Value) -> String {
-    let (class, module) = (view(vm).class_of(value), view(vm).as_module(value));
+    let class = view(vm).class_of(value);
+    let module = view(vm).as_module(value);
     match (value, vm.classes[class].name.text()) {
         (NONE, _) => "none".to_owned(),
         (Value::Class(class), _) => format!("the class {}", vm.classes[class].name),
@@ -46,10 +47,8 @@ pub fn wanted(vm: &mut Vm, what: &str, found: Value) -> Unwind {
 
 #[cold]
 pub fn no_method(vm: &mut Vm, receiver: Value, name: Symbol) -> Unwind {
-    let (message, names) = (
-        format!("{} has no method `{name}`", describe(vm, receiver)),
-        view(vm).names(receiver),
-    );
+    let message = format!("{} has no method `{name}`", describe(vm, receiver));
+    let names = view(vm).names(receiver);
     let is_twin = name.text().starts_with("__");
     type_error(message).map(|error| {
         if is_twin {

@@ -162,12 +162,10 @@ impl Lower for Maker {
 
 /// A function that answers a Proc for `inner`, to which its own parameters are outer variables.
 pub fn maker(inner: Arc<Definition>, names: Vec<Symbol>) -> Arc<Definition> {
-    let (name, kind, signature, span) = (
-        inner.name,
-        inner.kind,
-        Signature::of(names),
-        inner.span.clone(),
-    );
+    let name = inner.name;
+    let kind = inner.kind;
+    let signature = Signature::of(names);
+    let span = inner.span.clone();
     Arc::new(Definition {
         name,
         kind,

@@ -247,11 +247,9 @@ pub fn set(vm: &mut Vm, object: Value, name: Symbol, value: Value) -> Outcome<()
         return Ok(());
     }
     let view = view(vm);
-    let (class, module, holder) = (
-        view.as_class(object),
-        view.as_module(object),
-        view.holder_of(object),
-    );
+    let class = view.as_class(object);
+    let module = view.as_module(object);
+    let holder = view.holder_of(object);
     if let (Value::Instance(instance), None) = (object, module) {
         if vm.heap.instances[instance].class != holder {
             return Err(type_error(format!(

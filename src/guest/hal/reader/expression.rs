@@ -42,7 +42,8 @@ impl Reader {
     }
 
     fn operators(&mut self, least: usize) -> Read {
-        let (mut left, mut most) = (self.factor()?, usize::MAX);
+        let mut left = self.factor()?;
+        let mut most = usize::MAX;
         while let Class::Fixed(sign) = self.peek().class
             && let Some((level, twin)) =
                 infix(sign).filter(|(level, _)| (least..=most).contains(level))
@@ -149,7 +150,8 @@ impl Reader {
         // Whether the first element is the body of a block shows only after it.
         let inner = std::mem::replace(&mut self.usage, outer);
         if let Some(span) = self.eat("for") {
-            let (header, _) = (self.header()?, self.expect("in")?);
+            let header = self.header()?;
+            let _ = self.expect("in")?;
             let map = implied(self.expression()?, symbol!("__map__"), &span);
             return self.give_block(map, header, |reader| {
                 reader.usage = inner;
@@ -166,7 +168,8 @@ impl Reader {
     }
 
     fn dictionary(&mut self, opener: &Span) -> Read {
-        let (mut parts, mut more) = (Vec::new(), !self.peek().is("}"));
+        let mut parts = Vec::new();
+        let mut more = !self.peek().is("}");
         while more {
             parts.push(self.expression()?);
             self.expect("=>")?;
@@ -213,7 +216,8 @@ impl Reader {
         }
         let opener = self.take();
         self.enclosed(&opener, "}", |reader| {
-            let (header, _) = (reader.header()?, reader.expect("->")?);
+            let header = reader.header()?;
+            let _ = reader.expect("->")?;
             reader.give_block(call, header, Reader::small_statement)
         })
     }

@@ -243,7 +243,8 @@ impl Reader {
         let outer = std::mem::take(&mut self.usage);
         let statements = read(self)?;
         let usage = std::mem::replace(&mut self.usage, outer);
-        let (parameters, defaults) = (Arc::new(header.parameters), header.defaults);
+        let parameters = Arc::new(header.parameters);
+        let defaults = header.defaults;
         Ok(Arc::new(Body {
             name,
             parameters,
@@ -272,10 +273,12 @@ impl Reader {
     }
 
     fn header(&mut self) -> Read<Header> {
-        let (mut header, mut seen) = (Header::default(), Set::new());
+        let mut header = Header::default();
+        let mut seen = Set::new();
         let mut more = self.peek().is("*") || matches!(self.peek().class, Class::Name(_));
         while more {
-            let (star, (name, span)) = (self.eat("*"), self.name()?);
+            let star = self.eat("*");
+            let (name, span) = self.name()?;
             let parameters = &mut header.parameters;
             if !seen.insert(name) {
                 return Err(Error::new(

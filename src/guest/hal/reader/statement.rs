@@ -22,7 +22,8 @@ pub(super) fn implied(receiver: Expression, name: Symbol, span: &Span) -> Expres
 impl Reader {
     /// Lines, up to the end of their block.
     pub(super) fn statements(&mut self) -> Read {
-        let (span, mut statements) = (self.peek().span.clone(), Vec::new());
+        let span = self.peek().span.clone();
+        let mut statements = Vec::new();
         loop {
             match self.peek().class {
                 Class::Dedent | Class::End => return Ok(at(&span, Form::Sequence(statements))),
@@ -37,7 +38,9 @@ impl Reader {
             Class::Fixed("if") => self.chain(Reader::conditional),
             Class::Fixed("while") => Ok(at(&self.take(), Form::While(Box::new(self.branch()?)))),
             Class::Fixed("for") => {
-                let (span, header, _) = (self.take(), self.header()?, self.expect("in")?);
+                let span = self.take();
+                let header = self.header()?;
+                let _ = self.expect("in")?;
                 let each = implied(self.expression()?, symbol!("__each__"), &span);
                 self.give_block(each, header, Reader::suite)
             }
@@ -96,7 +99,8 @@ impl Reader {
     }
 
     fn conditional(&mut self) -> Read {
-        let (span, mut branches) = (self.take(), vec![self.branch()?]);
+        let span = self.take();
+        let mut branches = vec![self.branch()?];
         while self.eat("elif").is_some() {
             self.link()?;
             branches.push(self.branch()?);
@@ -122,7 +126,9 @@ impl Reader {
     }
 
     fn case(&mut self) -> Read {
-        let (span, subject, _) = (self.take(), self.expression()?, self.expect(":")?);
+        let span = self.take();
+        let subject = self.expression()?;
+        let _ = self.expect(":")?;
         self.indented(|reader| {
             let mut branches = Vec::new();
             while reader.is_word(0, "when") {
@@ -138,7 +144,8 @@ impl Reader {
     }
 
     fn method(&mut self) -> Read {
-        let (_, (name, span)) = (self.take(), self.name()?);
+        let _ = self.take();
+        let (name, span) = self.name()?;
         if self.peek().is("(") {
             return Err(self
                 .wanted("parameters or `:`")
@@ -187,7 +194,9 @@ impl Reader {
     }
 
     fn import(&mut self) -> Read {
-        let (is_from, keyword, path) = (self.peek().is("from"), self.take(), self.names(".")?);
+        let is_from = self.peek().is("from");
+        let keyword = self.take();
+        let path = self.names(".")?;
         let names = if is_from {
             self.expect("import").and_then(|_| self.names(","))?
         } else {
@@ -225,7 +234,8 @@ impl Reader {
                 .transpose()?;
             at(&span, Form::If(vec![[condition, first]], otherwise))
         } else {
-            let (span, mut statements) = (first.span.clone(), vec![first]);
+            let span = first.span.clone();
+            let mut statements = vec![first];
             while self.eat(";").is_some() && !matches!(self.peek().class, Class::Newline) {
                 statements.push(self.small_statement()?);
             }

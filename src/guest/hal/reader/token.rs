@@ -119,7 +119,8 @@ impl<'a> Scanner<'a> {
     }
 
     fn end_line(&mut self) -> Result<(), Error> {
-        let (end, column) = (self.cursor.at, self.skip_blank_lines());
+        let end = self.cursor.at;
+        let column = self.skip_blank_lines();
         if self.follows(&[",", "[", "{"])
             || self.cursor.rest().is_empty()
             || self.cursor.rest().starts_with([']', '}'])
@@ -250,7 +251,8 @@ impl<'a> Scanner<'a> {
     }
 
     fn number(&mut self) -> Result<Class, Error> {
-        let (start, is_digit) = (self.cursor.at, |letter: char| letter.is_ascii_digit());
+        let start = self.cursor.at;
+        let is_digit = |letter: char| letter.is_ascii_digit();
         self.cursor.take_while(is_digit);
         if self
             .cursor
@@ -268,7 +270,8 @@ impl<'a> Scanner<'a> {
     }
 
     fn quoted(&mut self, quote: char, what: &str) -> Result<String, Error> {
-        let (start, mut text) = (self.cursor.at, String::new());
+        let start = self.cursor.at;
+        let mut text = String::new();
         let mut letters = self.cursor.rest().char_indices().skip(1).peekable();
         while let Some((offset, letter)) = letters.next() {
             let escaped = match (letter, letters.peek().map(|&(_, next)| next)) {

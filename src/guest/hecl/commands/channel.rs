@@ -18,17 +18,26 @@ pub fn call(vm: &mut Vm, channel: Value, operands: &[Value]) -> Outcome<Value> {
             let count = Hecl::integer(vm, count)?.clamp(0, vm.limits.memory() as i64) as u64;
             let text = file::reading(vm, channel, |_, reader| {
                 let mut bytes = Vec::new();
-                reader.take(count).read_to_end(&mut bytes).map(|_| bytes)
+                reader.take(count).read_to_end(&mut bytes)?;
+                Ok(bytes)
             })?;
             Ok(vm.heap.string(text))
         }
-        ("readln", []) => file::read_line(vm, channel, &[])
-            .map(|line| if line.is_true() { line } else { empty() }),
+        ("readln", []) => {
+            let line = file::read_line(vm, channel, &[])?;
+            Ok(if line.is_true() { line } else { empty() })
+        }
         ("write", &[text]) => write(vm, channel, text, ""),
         ("writeln", &[text]) => write(vm, channel, text, "\n"),
         // Nothing is held back, but flushing a closed file should fail.
-        ("flush", []) => write(vm, channel, empty(), "").map(|_| empty()),
-        ("close", []) => file::close(vm, channel, &[]).map(|_| empty()),
+        ("flush", []) => {
+            write(vm, channel, empty(), "")?;
+            Ok(empty())
+        }
+        ("close", []) => {
+            file::close(vm, channel, &[])?;
+            Ok(empty())
+        }
         _ => {
             let verbs =
                 "`read ?BYTES?`, `readln`, `write TEXT`, `writeln TEXT`, `flush` or `close`";
@@ -40,5 +49,6 @@ pub fn call(vm: &mut Vm, channel: Value, operands: &[Value]) -> Outcome<Value> {
 fn write(vm: &mut Vm, channel: Value, text: Value, ending: &str) -> Outcome<Value> {
     let text = Hecl::as_text(vm, text)?;
     let bytes = vm.heap.text(text).map_or(0, str::len) + ending.len();
-    file::write(vm, channel, text, ending).map(|_| Value::size(bytes))
+    file::write(vm, channel, text, ending)?;
+    Ok(Value::size(bytes))
 }

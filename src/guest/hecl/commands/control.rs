@@ -1,4 +1,6 @@
-//! Commands that run scripts or leave them. `lower/forms.rs` compiles the commonest in place when their scripts are literal.
+//! Commands that run scripts or leave them.
+//!
+//! `lower/forms.rs` compiles the commonest in place when their scripts are literal.
 
 use std::path::Path;
 use std::time::Instant;
@@ -30,7 +32,7 @@ pub static CONTROL: &[Native] = &[
     Native::new(
         "for",
         &["START", "TEST", "STEP", "BODY"],
-        |vm, _, it| eval(vm, it[0]).and_then(|_| repeat(vm, it[1], it[3], Some(it[2]))),
+        for_loop,
         "Runs START, and then BODY and STEP for as long as TEST holds.",
     ),
     Native::new(
@@ -152,9 +154,20 @@ fn goes_on(round: Outcome<Value>) -> Outcome<bool> {
 
 fn repeat(vm: &mut Vm, test: Value, body: Value, step: Option<Value>) -> Outcome<Value> {
     while holds(vm, test)? && goes_on(eval(vm, body))? {
-        step.map(|step| eval(vm, step)).transpose()?;
+        if let Some(step) = step {
+            eval(vm, step)?;
+        }
     }
     Ok(empty())
+}
+
+fn for_loop(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
+    let start = operands[0];
+    let test = operands[1];
+    let step = operands[2];
+    let body = operands[3];
+    eval(vm, start)?;
+    repeat(vm, test, body, Some(step))
 }
 
 fn bind(vm: &mut Vm, name: Symbol, element: Value) -> Outcome<()> {
@@ -189,11 +202,8 @@ pub fn each(
                 return Err(uneven().into());
             }
             for &name in names {
-                bind(
-                    vm,
-                    name,
-                    *vm.heap.items(list).get(place).ok_or_else(uneven)?,
-                )?;
+                let element = *vm.heap.items(list).get(place).ok_or_else(uneven)?;
+                bind(vm, name, element)?;
                 place += 1;
             }
             if !goes_on(body(vm))? {
@@ -207,7 +217,8 @@ pub fn each(
 fn select(vm: &mut Vm, operands: &[Value], most: usize) -> Outcome<Value> {
     let name = name_of(vm, operands[1])?;
     lists::select::<Hecl>(vm, operands[0], most, |vm, item| {
-        bind(vm, name, item).and_then(|()| holds(vm, operands[2]))
+        bind(vm, name, item)?;
+        holds(vm, operands[2])
     })
 }
 
@@ -217,9 +228,10 @@ fn leave(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
 }
 
 fn throw(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let code = operands
-        .get(1)
-        .map_or(Ok("ERROR".into()), |&code| Hecl::text(vm, code))?;
+    let code = match operands.get(1) {
+        Some(&code) => Hecl::text(vm, code)?,
+        None => "ERROR".into(),
+    };
     Err(trace::thrown(&code, &Hecl::text(vm, operands[0])?).into())
 }
 
@@ -242,22 +254,23 @@ fn upeval(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
         (-1, operands[0])
     };
     // A caller in another language has variables that Hecl's commands cannot run among.
-    let context =
-        Some(context_at_level(vm, level)?).filter(|context| context.namespace == vm.namespace());
-    vm.in_context(context.unwrap_or(Context::top(vm.namespace())), |vm| {
-        eval(vm, script)
-    })
+    let mut context = context_at_level(vm, level)?;
+    if context.namespace != vm.namespace() {
+        context = Context::top(vm.namespace());
+    }
+    vm.in_context(context, |vm| eval(vm, script))
 }
 
 fn time(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     vm.check_unrepeatable("the clock")?;
-    let (count, start) = (
-        operands
-            .get(1)
-            .map_or(Ok(1), |&count| Hecl::integer(vm, count))?,
-        Instant::now(),
-    );
-    (0..count).try_for_each(|_| eval(vm, operands[0]).map(drop))?;
+    let count = match operands.get(1) {
+        Some(&count) => Hecl::integer(vm, count)?,
+        None => 1,
+    };
+    let start = Instant::now();
+    for _ in 0..count {
+        eval(vm, operands[0])?;
+    }
     Ok(Value::Integer(start.elapsed().as_millis() as i64))
 }
 
@@ -273,7 +286,8 @@ fn source(vm: &mut Vm, path: &Path) -> Outcome<Value> {
 }
 
 fn source_beside(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let (name, state) = (files::path::<Hecl>(vm, operands[0])?, state(vm));
+    let name = files::path::<Hecl>(vm, operands[0])?;
+    let state = state(vm);
     let folder = state
         .running
         .as_deref()

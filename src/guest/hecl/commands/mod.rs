@@ -1,4 +1,4 @@
-//! Hecl's vocabulary: the commands that it shares with HereTcl, and those that only it has in this form.
+//! Hecl's vocabulary: the commands that it shares with HereTcl, and its own.
 
 pub mod channel;
 pub mod control;
@@ -22,18 +22,12 @@ pub fn install(vm: &mut Vm, namespace: Namespace) -> Result<(), Error> {
         system::SYSTEM,
     ];
     let mutators = mutators::MUTATORS.iter().map(|mutator| &mutator.native);
-    Commands::<Hecl>::SHARED
-        .into_iter()
-        .chain(own)
-        .flatten()
-        .chain(mutators)
-        .try_for_each(|native| {
-            vm.define_command(
-                namespace,
-                Symbol::new(native.description.name),
-                Some(Method::Native(native)),
-            )
-        })
+    let tables = Commands::<Hecl>::SHARED.into_iter().chain(own);
+    for native in tables.flatten().chain(mutators) {
+        let name = Symbol::new(native.description.name);
+        vm.define_command(namespace, name, Some(Method::Native(native)))?;
+    }
+    Ok(())
 }
 
 /// Whether a `break` or a `continue` can come out of a call of this command.

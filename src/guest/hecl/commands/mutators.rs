@@ -174,12 +174,11 @@ fn count<const SIGN: i64>(
     operands: &[Value],
     _: Sharing,
 ) -> Outcome<Value> {
-    let (old, amount) = (
-        counter(vm, old)?,
-        operands
-            .first()
-            .map_or(Ok(1), |&amount| Hecl::integer(vm, amount))?,
-    );
+    let old = counter(vm, old)?;
+    let amount = match operands.first() {
+        Some(&amount) => Hecl::integer(vm, amount)?,
+        None => 1,
+    };
     Ok(Value::Integer(old.wrapping_add(amount.wrapping_mul(SIGN))))
 }
 
@@ -206,7 +205,8 @@ fn change_hash(
 ) -> Outcome<Value> {
     let new = change(vm, old, operands, sharing)?;
     if let (Value::Array(list), Sharing::InPlace) = (old, sharing) {
-        *vm.heap.items_mut(list)? = value::parts(vm, new).unwrap_or_default();
+        *vm.heap.items_mut(list)? =
+            value::parts(vm, new).expect("internal error: a changed hash is a hash");
     }
     Ok(new)
 }
@@ -220,7 +220,30 @@ pub enum Step {
     KnownKey,
 }
 
+impl Step {
+    fn element(self, vm: &mut Vm, container: Value, key: Value) -> Outcome<Option<Value>> {
+        match self {
+            Step::Index => lists::element_at::<Hecl>(vm, container, key),
+            Step::Key => lists::value_under::<Hecl>(vm, container, key),
+            Step::KnownKey => match lists::value_under::<Hecl>(vm, container, key)? {
+                None => Err(no_key(vm, key).into()),
+                found => Ok(found),
+            },
+        }
+    }
+
+    /// Answers the changed container, which is a new one if the old was only text.
+    fn store(self, vm: &mut Vm, container: Value, key: Value, new: Value) -> Outcome<Value> {
+        match self {
+            Step::Index => changes::lset::<Hecl>(vm, container, &[key, new], Sharing::InPlace),
+            Step::Key | Step::KnownKey => hset(vm, container, &[key, new], Sharing::InPlace),
+        }
+    }
+}
+
 /// What a command changes: what its holder has, or the element at the end of a path from there.
+///
+/// In `incr [hget [lindex $rows 0] n]` the holder is `$rows`, and the path an index and a key.
 pub struct Target {
     pub mutator: &'static Mutator,
     pub holder: Holder,
@@ -249,18 +272,14 @@ impl Target {
         let (keys, operands) = words[1..].split_at(self.path.len());
         let holder = self.holder_of(vm, words[0])?;
         // The other operands may have changed the variable since it was read.
-        let mut old = holder
-            .name()
-            .map_or(Ok(words[0]), |name| variables::read(vm, name))?;
-        let (mut containers, mut is_stored) = (Vec::new(), true);
+        let mut old = match holder.name() {
+            Some(name) => variables::read(vm, name)?,
+            None => words[0],
+        };
+        let mut containers = Vec::new();
+        let mut is_stored = true;
         for (&step, &key) in self.path.iter().zip(keys) {
-            let element = match step {
-                Step::Index => lists::element_at::<Hecl>(vm, old, key)?,
-                Step::Key => lists::value_under::<Hecl>(vm, old, key)?,
-                Step::KnownKey => {
-                    Some(lists::value_under::<Hecl>(vm, old, key)?.ok_or_else(|| no_key(vm, key))?)
-                }
-            };
+            let element = step.element(vm, old, key)?;
             containers.push((old, step, key));
             is_stored &= element.is_some();
             old = element.unwrap_or_else(value::empty);
@@ -273,29 +292,22 @@ impl Target {
             _ => None,
         };
         let is_copied = matches!(holder, Holder::Reference(_)) && keys.is_empty();
-        let mut new = (self.mutator.change)(
-            vm,
-            old,
-            operands,
-            if is_copied {
-                Sharing::Copy
-            } else {
-                Sharing::InPlace
-            },
-        )?;
+        let sharing = if is_copied {
+            Sharing::Copy
+        } else {
+            Sharing::InPlace
+        };
+        let mut new = (self.mutator.change)(vm, old, operands, sharing)?;
         let answer = answer.unwrap_or(new);
+        // What was replaced, and not changed in place, must be stored where it came from.
         while is_stored && new != old {
             let Some((container, step, key)) = containers.pop() else {
-                holder
-                    .name()
-                    .map(|name| vm.set_variable(name, new))
-                    .transpose()?;
+                if let Some(name) = holder.name() {
+                    vm.set_variable(name, new)?;
+                }
                 break;
             };
-            new = match step {
-                Step::Index => changes::lset::<Hecl>(vm, container, &[key, new], Sharing::InPlace)?,
-                _ => hset(vm, container, &[key, new], Sharing::InPlace)?,
-            };
+            new = step.store(vm, container, key, new)?;
             old = container;
         }
         Ok(answer)
@@ -303,15 +315,12 @@ impl Target {
 
     /// `incr i` is taken for `incr &i`.
     fn holder_of(&self, vm: &mut Vm, first: Value) -> Outcome<Holder> {
-        let is_loose = matches!(
-            (self.holder, self.mutator.role),
-            (Holder::None, Role::Counts(_))
-        ) && self.path.is_empty();
-        if is_loose
-            && vm
-                .heap
-                .text(first)
-                .is_some_and(|text| Number::parse(text).is_none())
+        let may_be_name = matches!(self.holder, Holder::None)
+            && matches!(self.mutator.role, Role::Counts(_))
+            && self.path.is_empty();
+        if may_be_name
+            && let Some(text) = vm.heap.text(first)
+            && Number::parse(text).is_none()
         {
             let name = name_of(vm, first)?;
             if vm.find_variable(name)?.is_some() {

@@ -144,11 +144,7 @@ pub static NUMBERS: &[Native] = &[
     function!("double", std::convert::identity),
     function!("floor", f64::floor),
     function!("ceil", f64::ceil),
-    function!("signum", |number: f64| if number == 0.0 {
-        number
-    } else {
-        number.signum()
-    }),
+    function!("signum", signum),
     function!("sqrt", f64::sqrt),
     function!("cbrt", f64::cbrt),
     function!("exp", f64::exp),
@@ -192,7 +188,8 @@ macro_rules! instruction {
     };
 }
 
-/// The commands that the VM has an instruction for, and what does the rest of its work. `+` and `-` come first.
+/// The commands that the VM has an instruction for, each with the native that does what the
+/// instruction cannot. `+` and `-` come first.
 pub static OPERATIONS: [(Operator, Native); 5] = [
     instruction!("+", Add, ADD),
     instruction!("-", Subtract, SUBTRACT),
@@ -225,10 +222,11 @@ fn fold(vm: &Vm, unit: i64, operands: &[Value], arithmetic: Arithmetic) -> Outco
     let Some((&first, rest)) = operands.split_first() else {
         return Ok(Value::Integer(unit));
     };
-    rest.iter()
-        .try_fold(Number::of(vm, first)?.value(), |so_far, &next| {
-            combine(vm, so_far, next, arithmetic)
-        })
+    let mut so_far = Number::of(vm, first)?.value();
+    for &next in rest {
+        so_far = combine(vm, so_far, next, arithmetic)?;
+    }
+    Ok(so_far)
 }
 
 fn subtract(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
@@ -246,13 +244,23 @@ fn order(vm: &Vm, one: Value, other: Value) -> Outcome<Option<Ordering>> {
 }
 
 fn bits(vm: &Vm, operands: &[Value], unit: i64, combine: fn(i64, i64) -> i64) -> Outcome<Value> {
-    let all = operands
-        .iter()
-        .try_fold(unit, |so_far, &next| match Number::of(vm, next)? {
-            Number::Integer(next) => Ok(combine(so_far, next)),
-            Number::Double(_) => Err(trace::failure(Kind::Type, "Integral argument required.")),
-        });
-    Ok(Value::Integer(all?))
+    let mut so_far = unit;
+    for &operand in operands {
+        let Number::Integer(next) = Number::of(vm, operand)? else {
+            return Err(trace::failure(Kind::Type, "Integral argument required.").into());
+        };
+        so_far = combine(so_far, next);
+    }
+    Ok(Value::Integer(so_far))
+}
+
+/// Unlike `f64::signum`, it leaves a zero as it is.
+fn signum(number: f64) -> f64 {
+    if number == 0.0 {
+        number
+    } else {
+        number.signum()
+    }
 }
 
 fn truncate(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
@@ -262,13 +270,8 @@ fn truncate(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
 fn round(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     Ok(Value::Integer(match Number::of(vm, operands[0])? {
         Number::Integer(number) => number,
-        Number::Double(number) => {
-            (if number - number.floor() < 0.5 {
-                number.floor()
-            } else {
-                number.ceil()
-            }) as i64
-        }
+        Number::Double(number) if number - number.floor() < 0.5 => number.floor() as i64,
+        Number::Double(number) => number.ceil() as i64,
     }))
 }
 

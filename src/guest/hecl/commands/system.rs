@@ -42,15 +42,17 @@ pub static SYSTEM: &[Native] = &[
     Native::new(
         "file.current",
         &[],
-        |vm, _, _| {
-            Ok(state(vm)
-                .latest
-                .clone()
-                .map_or_else(empty, |path| files::spelled(vm, &path)))
-        },
+        current_file,
         "The path of the file that was sourced last, or of the script.",
     ),
 ];
+
+fn current_file(vm: &mut Vm, _: Value, _: &[Value]) -> Outcome<Value> {
+    Ok(match state(vm).latest.clone() {
+        Some(path) => files::spelled(vm, &path),
+        None => empty(),
+    })
+}
 
 fn class_of(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let class = match (operands[0], Number::spelled_by(vm, operands[0])) {

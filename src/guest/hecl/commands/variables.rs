@@ -46,14 +46,10 @@ pub static HGET_OR_FAIL: Native = Native::new(
 );
 
 pub fn no_key(vm: &Vm, key: Value) -> Error {
-    Error::new(
-        Kind::Index,
-        format!(
-            "the hash has no key `{}`",
-            value::text(vm, key).unwrap_or_default()
-        ),
-    )
-    .help("with `$` in place of `&`, a missing key gives empty text".to_owned())
+    // A key that cannot be printed has already failed in the look-up.
+    let key = value::text(vm, key).unwrap_or_default();
+    Error::new(Kind::Index, format!("the hash has no key `{key}`"))
+        .help("with `$` in place of `&`, a missing key gives empty text".to_owned())
 }
 
 pub fn name_of(vm: &Vm, value: Value) -> Result<Symbol, Error> {
@@ -71,7 +67,10 @@ pub fn read(vm: &mut Vm, name: Symbol) -> Result<Value, Error> {
 pub fn set(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let name = name_of(vm, operands[0])?;
     match operands.get(1) {
-        Some(&value) => Ok(vm.set_variable(name, value).map(|()| value)?),
+        Some(&value) => {
+            vm.set_variable(name, value)?;
+            Ok(value)
+        }
         None => Ok(read(vm, name)?),
     }
 }
@@ -83,7 +82,8 @@ pub fn set_or_link(vm: &mut Vm, operands: &[Value], variable: Symbol) -> Outcome
         return set(vm, Value::Nil, operands);
     }
     let reference = vm.reference(variable);
-    Ok(vm.link(name, reference).map(|()| operands[1])?)
+    vm.link(name, reference)?;
+    Ok(operands[1])
 }
 
 fn unset(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
@@ -126,9 +126,10 @@ fn define(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     )?;
     let function = vm.add_function(Function::new(definition, vm.namespace()));
     match name {
-        Some(name) => Ok(vm
-            .define_command(vm.namespace(), name, Some(Method::Function(function)))
-            .map(|()| empty())?),
+        Some(name) => {
+            vm.define_command(vm.namespace(), name, Some(Method::Function(function)))?;
+            Ok(empty())
+        }
         None => Ok(Value::Proc(vm.heap.proc(Proc {
             function,
             scope: None,

@@ -20,7 +20,9 @@ pub struct Code {
 
 impl Code {
     pub fn new(script: Script) -> Code {
-        let (script, kind, signature) = (Arc::new(script), BodyKind::InPlace, Signature::default());
+        let script = Arc::new(script);
+        let kind = BodyKind::InPlace;
+        let signature = Signature::default();
         let body = Box::new(InPlace(script.clone()));
         Code {
             script,
@@ -43,7 +45,8 @@ impl Code {
 }
 
 pub fn proc(name: Symbol, parameters: &[CompactString], body: Arc<Literal>) -> Arc<Definition> {
-    let (mut names, mut seen) = (Vec::new(), Set::new());
+    let mut names = Vec::new();
+    let mut seen = Set::new();
     // Of two parameters with one name the later wins, and the earlier still needs a register.
     for (place, name) in parameters.iter().enumerate().rev() {
         names.push(if seen.insert(name) {
@@ -92,11 +95,10 @@ struct ProcBody(Arc<Literal>);
 
 impl Lower for ProcBody {
     fn lower(&self, vm: &mut Vm, function: &Function) -> Result<Tree, Error> {
-        let (script, mut lowering) = (&self.0.code()?.script, Lowering::new(vm, function));
-        lowering
-            .tree
-            .linked
-            .extend(&function.definition.signature.names);
+        let script = &self.0.code()?.script;
+        let mut lowering = Lowering::new(vm, function);
+        let parameters = &function.definition.signature.names;
+        lowering.tree.linked.extend(parameters);
         let body = lowering.script(script, Use::Value);
         let operands = vec![lowering.note(script.clone()), Node::Tried];
         let failed = Node::perform(Callee::Native(&natives::LEAVE_PROC), operands, &self.0.text);

@@ -5,6 +5,7 @@
 
 mod bodies;
 mod forms;
+mod mutations;
 mod natives;
 
 use std::sync::{Arc, OnceLock};
@@ -48,10 +49,8 @@ struct Lowering<'a> {
 
 impl<'a> Lowering<'a> {
     fn new(vm: &'a mut Vm, function: &Function) -> Lowering<'a> {
-        let (namespace, in_proc) = (
-            function.namespace,
-            function.definition.kind == BodyKind::Proc,
-        );
+        let namespace = function.namespace;
+        let in_proc = function.definition.kind == BodyKind::Proc;
         Lowering {
             vm,
             namespace,
@@ -87,8 +86,9 @@ impl<'a> Lowering<'a> {
     }
 
     fn script(&mut self, script: &Script, used: Use) -> Node {
-        self.sequence(script, |this, last| {
-            last.map_or(Node::Constant(value::empty()), |last| this.line(last, used))
+        self.sequence(script, |this, last| match last {
+            Some(last) => this.line(last, used),
+            None => Node::Constant(value::empty()),
         })
     }
 
@@ -98,12 +98,8 @@ impl<'a> Lowering<'a> {
             Some(last) if let Some(test) = this.predicate(last) => {
                 this.resumable(last, test, Use::Test)
             }
-            _ => truth_of(
-                last.map_or(Node::Constant(value::empty()), |last| {
-                    this.line(last, Use::Value)
-                }),
-                span,
-            ),
+            Some(last) => truth_of(this.line(last, Use::Value), span),
+            None => truth_of(Node::Constant(value::empty()), span),
         })
     }
 
@@ -130,7 +126,8 @@ impl<'a> Lowering<'a> {
     fn meaning(&mut self, command: &Command) -> Option<Method> {
         let name = command.words[0].name()?;
         self.tree.assumptions.push(Assumption::FirstWord(name));
-        self.vm.names[self.vm.names.find(self.namespace, name)?].command
+        let slot = self.vm.names.find(self.namespace, name)?;
+        self.vm.names[slot].command
     }
 
     /// The built-in command that it calls, if it gives that a right number of operands.
@@ -138,55 +135,51 @@ impl<'a> Lowering<'a> {
         let Method::Native(native) = self.meaning(command)? else {
             return None;
         };
+        let count = command.words.len() - 1;
         (native.least..=native.most)
-            .contains(&(command.words.len() - 1))
+            .contains(&count)
             .then_some(native)
     }
 
     fn command(&mut self, command: &Command, used: Use) -> Node {
-        let (operands, span) = (&command.words[1..], &command.span);
+        let operands = &command.words[1..];
+        let span = &command.span;
         if let Some(native) = self.builtin(command) {
-            return self.form(native, command, used).unwrap_or_else(|| {
-                self.signalling_calls += usize::from(may_signal(native));
-                Node::native(native, self.words(operands), span)
-            });
+            if let Some(node) = self.form(native, command, used) {
+                return node;
+            }
+            if may_signal(native) {
+                self.signalling_calls += 1;
+            }
+            return Node::native(native, self.words(operands), span);
         }
         let Some(name) = command.words[0].name() else {
             return self.dispatched(command);
         };
         let slot = self.vm.names.slot(self.namespace, name);
         // Only a proc may be handed a reference, so no script may run between making one and the call.
-        let mut from_first_reference = operands
-            .iter()
-            .skip_while(|word| !matches!(word.kind, WordKind::Reference(_)));
+        let mut from_first_reference = operands.iter().skip_while(|word| !word.is_reference());
         if from_first_reference.any(Word::runs_script) {
             return self.dispatched(command);
         }
         self.signalling_calls += 1;
-        let operands = operands
-            .iter()
-            .enumerate()
-            .map(|(place, word)| match word.kind {
-                WordKind::Reference(variable) => Node::Sequence(vec![
-                    self.word(word),
-                    reference(variable, slot, place, word),
-                ]),
-                _ => self.word(word),
-            });
-        Node::perform(
-            Callee::Command(slot),
-            [Node::Nothing].into_iter().chain(operands).collect(),
-            span,
-        )
+        // A command has no receiver.
+        let mut nodes = vec![Node::Nothing];
+        for (place, word) in operands.iter().enumerate() {
+            let mut node = self.word(word);
+            if let WordKind::Reference(variable) = word.kind {
+                node = Node::Sequence(vec![node, reference(variable, slot, place, word)]);
+            }
+            nodes.push(node);
+        }
+        Node::perform(Callee::Command(slot), nodes, span)
     }
 
     fn dispatched(&mut self, command: &Command) -> Node {
         self.signalling_calls += 1;
         let holders: Vec<Holder> = command.words[1..].iter().map(Holder::of).collect();
-        let operands = [self.note(holders)]
-            .into_iter()
-            .chain(self.words(&command.words))
-            .collect();
+        let mut operands = vec![self.note(holders)];
+        operands.extend(self.words(&command.words));
         Node::perform(Callee::Native(&dispatch::CALL), operands, &command.span)
     }
 
@@ -207,6 +200,7 @@ impl<'a> Lowering<'a> {
                 name,
                 shorter: Some(shorter),
             }) => {
+                // `$a-b` is the variable `a-b` if there is one, and otherwise `$a` and then `-b`.
                 let rest =
                     Node::Constant(self.vm.heap.string(&name.text()[shorter.text().len()..]));
                 let head = Node::Get(*shorter, word.span.clone());

@@ -78,11 +78,12 @@ fn take_error(vm: &mut Vm, tried: Value) -> Error {
     {
         return error;
     }
-    Error::new(Kind::Type, "only an error can be passed on")
+    unreachable!("internal error: only an error can be passed on")
 }
 
 fn leave_proc(vm: &mut Vm, script: Value, tried: &[Value]) -> Outcome<Value> {
-    let (script, error) = (note::<Arc<Script>>(vm, script), take_error(vm, tried[0]));
+    let script = note::<Arc<Script>>(vm, script);
+    let error = take_error(vm, tried[0]);
     trace::returned(vm, Err(error.into())).map_err(|unwind| {
         unwind.map(|error| trace::with_place(trace::leave_script(vm, error, &script.0)))
     })

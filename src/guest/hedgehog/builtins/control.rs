@@ -183,11 +183,10 @@ fn same(vm: &Vm, one: Value, other: Value) -> Value {
 }
 
 fn equal(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let (mut work, mut entered) = (
-        SmallVec::<[_; 8]>::from_elem((operands[0], operands[1]), 1),
-        Set::new(),
-    );
-    let (heap, mut compared) = (&vm.heap, 0);
+    let mut work = SmallVec::<[_; 8]>::from_elem((operands[0], operands[1]), 1);
+    let mut entered = Set::new();
+    let heap = &vm.heap;
+    let mut compared = 0;
     while let Some((one, other)) = work.pop() {
         compared += 1;
         if same(vm, one, other).is_true()

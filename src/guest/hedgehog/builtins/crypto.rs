@@ -45,10 +45,8 @@ fn hash(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
 }
 
 fn cipher(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let (data, key) = (
-        bytes(&vm.heap, operands[0])?,
-        bytes(&vm.heap, operands[2])?.first_chunk().map(words),
-    );
+    let data = bytes(&vm.heap, operands[0])?;
+    let key = bytes(&vm.heap, operands[2])?.first_chunk().map(words);
     let result = key.and_then(|key| {
         if is_true(operands[1]) {
             Some(encrypt(data, key))
@@ -65,11 +63,9 @@ fn words(block: &[u8; BLOCK]) -> Words {
 
 /// What is added to the word at `place` in this round.
 fn mix(words: &Words, place: usize, round: u32, key: &Words) -> u32 {
-    let (before, after, sum) = (
-        words[(place + 3) % 4],
-        words[(place + 1) % 4],
-        round.wrapping_mul(DELTA),
-    );
+    let before = words[(place + 3) % 4];
+    let after = words[(place + 1) % 4];
+    let sum = round.wrapping_mul(DELTA);
     let shifted = ((before >> 5) ^ (after << 2)).wrapping_add((after >> 3) ^ (before << 4));
     shifted ^ (sum ^ after).wrapping_add(key[(place ^ (sum >> 2) as usize) & 3] ^ before)
 }

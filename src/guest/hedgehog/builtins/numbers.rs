@@ -220,10 +220,8 @@ fn square_root(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
 
 #[inline]
 fn shift(vm: &Vm, operands: &[Value], shift: impl Fn(u32, u32) -> u32) -> Outcome<Value> {
-    let (bits, count) = (
-        integer(&vm.heap, operands[0])?,
-        integer(&vm.heap, operands[1])?,
-    );
+    let bits = integer(&vm.heap, operands[0])?;
+    let count = integer(&vm.heap, operands[1])?;
     Ok(number(
         shift(bits.cast_unsigned(), count.cast_unsigned()).cast_signed(),
     ))

@@ -84,10 +84,8 @@ fn length(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
 
 fn part(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let whole = bytes(&vm.heap, operands[0])?;
-    let (start, length) = (
-        integer(&vm.heap, operands[1])?,
-        integer(&vm.heap, operands[2])?,
-    );
+    let start = integer(&vm.heap, operands[1])?;
+    let length = integer(&vm.heap, operands[2])?;
     let rest = usize::try_from(start)
         .ok()
         .and_then(|start| whole.get(start..))
@@ -153,8 +151,10 @@ fn base(vm: &Vm, value: Value) -> Result<u32, Error> {
 }
 
 fn parse(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let (text, base) = (bytes(&vm.heap, operands[0])?, base(vm, operands[1])?);
-    let (mut size, mut negative) = (0_u32, false);
+    let text = bytes(&vm.heap, operands[0])?;
+    let base = base(vm, operands[1])?;
+    let mut size = 0_u32;
+    let mut negative = false;
     for &byte in text.iter().skip_while(|byte| b" \t\n".contains(byte)) {
         match char::from(byte).to_digit(base) {
             Some(digit) => size = size.wrapping_mul(base).wrapping_add(digit),
@@ -168,7 +168,8 @@ fn parse(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
 }
 
 fn format(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let (value, base) = (integer(&vm.heap, operands[0])?, base(vm, operands[1])?);
+    let value = integer(&vm.heap, operands[0])?;
+    let base = base(vm, operands[1])?;
     let sizes = std::iter::successors(Some(value.unsigned_abs()), |size| {
         Some(size / base).filter(|&left| left > 0)
     });
@@ -201,7 +202,8 @@ fn find_last(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
 }
 
 fn split_last(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let (text, separator) = (bytes(&vm.heap, operands[0])?, bytes(&vm.heap, operands[1])?);
+    let text = bytes(&vm.heap, operands[0])?;
+    let separator = bytes(&vm.heap, operands[1])?;
     let Some(at) = memmem::rfind(text, separator) else {
         return Ok(Value::Nil);
     };

@@ -189,10 +189,8 @@ impl Builder<'_> {
             }
             Some(pivot) => {
                 let (near, far) = sides(pivot.left, pivot.right);
-                let (near, far) = (
-                    node(tall.key, tall.value, outer, near),
-                    node(key, value, far, short),
-                );
+                let near = node(tall.key, tall.value, outer, near);
+                let far = node(key, value, far, short);
                 node(pivot.key, pivot.value, near, far)
             }
         })
@@ -226,7 +224,8 @@ fn put_value(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
 }
 
 pub fn put(vm: &mut Vm, mut tree: Value, key: Value, value: Value) -> Result<Value, Error> {
-    let (mut builder, mut path) = (Builder::new(vm), SmallVec::<[(Branch, bool); 16]>::new());
+    let mut builder = Builder::new(vm);
+    let mut path = SmallVec::<[(Branch, bool); 16]>::new();
     let (left, right) = loop {
         let Some(branch) = top(builder.heap, tree)? else {
             break (Value::Nil, Value::Nil);

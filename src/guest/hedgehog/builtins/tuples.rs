@@ -94,7 +94,8 @@ fn from_list(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
 
 /// The fields of a tuple, and a place among them.
 fn locate(vm: &Vm, tuple: Value, index: Value) -> Result<(&[Value], usize), Error> {
-    let (fields, index) = (fields(&vm.heap, tuple), integer(&vm.heap, index)?);
+    let fields = fields(&vm.heap, tuple);
+    let index = integer(&vm.heap, index)?;
     match usize::try_from(index) {
         _ if fields.is_empty() => Err(wanted(&vm.heap, "a tuple", tuple)),
         Ok(place) if place < fields.len() => Ok((fields, place)),

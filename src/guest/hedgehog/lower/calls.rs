@@ -50,10 +50,8 @@ pub fn builtin_as_function(native: &'static Native, span: &Span) -> Definition {
 static SPREAD: Native = Native::new("apply", &["NAME", "OPERANDS"], spread, "");
 
 fn spread(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let (name, given) = (
-        value::name(&vm.heap, operands[0])?,
-        value::fields(&vm.heap, operands[1]).to_vec(),
-    );
+    let name = value::name(&vm.heap, operands[0])?;
+    let given = value::fields(&vm.heap, operands[1]).to_vec();
     vm.invoke(Method::Native(BUILTINS[&name]), Value::Nil, &given)
 }
 
@@ -117,7 +115,8 @@ impl Lowering<'_, '_> {
             native.least..=native.most
         };
         if !counts.contains(&operands.len()) {
-            let (quoted, usage) = (format!("`{name}`"), native.description.usage());
+            let quoted = format!("`{name}`");
+            let usage = native.description.usage();
             return Err(wrong_count(
                 &quoted,
                 &usage,
@@ -171,7 +170,8 @@ impl Lowering<'_, '_> {
     ) -> Node {
         let registers = [(); 2].map(|()| self.variable(symbol!("(compared)")));
         let compared = values.into_iter().enumerate().map(|(place, value)| {
-            let (earlier, later) = (registers[(place + 1) % 2], registers[place % 2]);
+            let earlier = registers[(place + 1) % 2];
+            let later = registers[place % 2];
             let both = [earlier, later]
                 .map(|register| Node::Get(register, span.clone()))
                 .into();

@@ -102,7 +102,8 @@ impl<'a> Linker<'a> {
         let mut done = 0;
         while let Some(&(name, in_prelude)) = self.reached.get(done) {
             let Def { slot, form, .. } = self.top_level(in_prelude).functions[&name].clone();
-            (self.in_prelude, done) = (in_prelude, done + 1);
+            self.in_prelude = in_prelude;
+            done = done + 1;
             if let Some((_, parameters, body)) = parts_of_def(&form)? {
                 let (function, _) =
                     Lowering::new(self).function(name, parameters, body, true, &form)?;

@@ -97,7 +97,8 @@ fn bindable(form: &Form) -> Result<Symbol, Error> {
 
 impl<'a, 'b> Lowering<'a, 'b> {
     fn new(linker: &'a mut Linker<'b>) -> Lowering<'a, 'b> {
-        let (locals, registers_named) = (Map::new(), Map::new());
+        let locals = Map::new();
+        let registers_named = Map::new();
         Lowering {
             linker,
             at_top: false,
@@ -144,8 +145,9 @@ impl<'a, 'b> Lowering<'a, 'b> {
         form: &Form,
     ) -> Result<(Definition, Vec<Symbol>), Error> {
         self.around.push(std::mem::take(&mut self.body));
-        let (outer, (required, rest), span) =
-            (self.bound.len(), split_rest(parameters), &form.span);
+        let outer = self.bound.len();
+        let (required, rest) = split_rest(parameters);
+        let span = &form.span;
         let mut signature = Signature {
             required: required.len(),
             rest: rest.is_some(),
@@ -178,7 +180,8 @@ impl<'a, 'b> Lowering<'a, 'b> {
         tail: bool,
         form: &Form,
     ) -> Result<Node, Error> {
-        let (name, span) = (nameless(), &form.span);
+        let name = nameless();
+        let span = &form.span;
         let (function, captured) = self.function(name, parameters, body, tail, form)?;
         if captured.is_empty() {
             return Ok(Node::GetGlobal(
@@ -208,7 +211,8 @@ impl<'a, 'b> Lowering<'a, 'b> {
         if forms.is_empty() {
             return Err(whole.mistake("this needs a body"));
         }
-        let (outer, mut defs) = (self.bound.len(), Vec::new());
+        let outer = self.bound.len();
+        let mut defs = Vec::new();
         for form in forms {
             if let Some((name, ..)) = parts_of_def(form)? {
                 defs.push((name, self.variable(name)));
@@ -220,7 +224,8 @@ impl<'a, 'b> Lowering<'a, 'b> {
         let last = forms
             .iter()
             .rposition(|form| form.operands_of(symbol!("def")).is_none());
-        let (mut functions, mut nodes) = (Vec::new(), Vec::new());
+        let mut functions = Vec::new();
+        let mut nodes = Vec::new();
         for (place, form) in forms.iter().enumerate() {
             if let Some((_, parameters, body)) = parts_of_def(form)?
                 && let Some((name, register)) = defs.pop()
@@ -230,7 +235,8 @@ impl<'a, 'b> Lowering<'a, 'b> {
                     with_stack(|| self.function(name, parameters, body, true, form))?;
                 functions.push(set(register, closed_over(function), &form.span));
             } else if let Some((name, value)) = parts_of_set(form)? {
-                let (value, register) = (self.value(value)?, self.variable(name));
+                let value = self.value(value)?;
+                let register = self.variable(name);
                 self.bind(name, register);
                 nodes.push(set(register, value, &form.span));
             } else {
