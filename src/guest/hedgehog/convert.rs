@@ -50,10 +50,12 @@ pub fn convert(vm: &mut Vm, value: Value, toward: Toward) -> Result<Value, Error
     let mut dotted = Set::new();
     while let Some(task) = tasks.pop() {
         match task {
-            Task::Visit(value) if let Some(converted) = known.get(&value) => {
-                done.push(converted.ok_or_else(|| {
-                    Error::new(Kind::Type, "Hedgehog has no value that holds itself")
-                })?)
+            Task::Visit(value) if let Some(&converted) = known.get(&value) => {
+                let Some(converted) = converted else {
+                    let message = "Hedgehog has no value that holds itself";
+                    return Err(Error::new(Kind::Type, message));
+                };
+                done.push(converted);
             }
             Task::Visit(value) => match parts(vm, value, toward, &mut dotted) {
                 Some((layout, parts)) => {
@@ -66,17 +68,18 @@ pub fn convert(vm: &mut Vm, value: Value, toward: Toward) -> Result<Value, Error
             Task::Build(value, layout, count) => {
                 let parts = done.split_off(done.len() - count);
                 vm.check_memory(size_of::<Value>() * (count + known.len()))?;
-                let whole = if toward == Toward::HereTcl {
-                    collection
-                } else {
-                    compound
-                }(vm, layout, parts)?;
+                let whole = match toward {
+                    Toward::HereTcl => heretcl_collection(vm, layout, parts)?,
+                    Toward::Hedgehog => hedgehog_collection(vm, layout, parts)?,
+                };
                 known.insert(value, Some(whole));
                 done.push(whole);
             }
         }
     }
-    Ok(done.pop().into())
+    Ok(done
+        .pop()
+        .expect("internal error: the first task leaves a value"))
 }
 
 /// What a collection holds. `dotted` has pairs that are known not to end in nil, so that a chain is walked once.
@@ -89,25 +92,24 @@ fn parts(
     let heap = &vm.heap;
     Some(match (value, toward) {
         (Value::Array(_), Toward::HereTcl) => {
-            match (!dotted.contains(&value)).then(|| unchain(heap, value)) {
-                Some((items, Value::Nil)) => (Layout::List, items),
-                _ => {
-                    dotted.extend(as_pair(heap, value).map(|(_, rest)| rest));
-                    (Layout::Tuple, fields(heap, value).to_vec())
-                }
+            if !dotted.contains(&value)
+                && let (items, Value::Nil) = unchain(heap, value)
+            {
+                return Some((Layout::List, items));
             }
+            if let Some((_, rest)) = as_pair(heap, value) {
+                dotted.insert(rest);
+            }
+            (Layout::Tuple, fields(heap, value).to_vec())
         }
         (Value::Array(array), Toward::Hedgehog) => {
             let items = heap.items(array).to_vec();
             let is_tuple = items.len() > 1 && vm.extensions.get::<Tuples>().0.contains(&array);
-            (
-                if is_tuple {
-                    Layout::Tuple
-                } else {
-                    Layout::List
-                },
-                items,
-            )
+            if is_tuple {
+                (Layout::Tuple, items)
+            } else {
+                (Layout::List, items)
+            }
         }
         (_, Toward::HereTcl) if as_branch(heap, value).is_some() => (
             Layout::Dictionary,
@@ -124,18 +126,18 @@ fn parts(
     })
 }
 
-/// HereTcl's value with these parts.
-fn collection(vm: &mut Vm, layout: Layout, parts: Vec<Value>) -> Result<Value, Error> {
+fn heretcl_collection(vm: &mut Vm, layout: Layout, parts: Vec<Value>) -> Result<Value, Error> {
     if let Layout::Dictionary = layout {
         let table = vm.heap.new_table();
-        parts
-            .chunks(2)
-            .try_for_each(|entry| vm.heap.put(table, entry[0], entry[1]))?;
+        for entry in parts.chunks(2) {
+            vm.heap.put(table, entry[0], entry[1])?;
+        }
         return Ok(Value::Dict(table));
     }
     let whole = vm.heap.array(parts);
     if let (Value::Array(array), Layout::Tuple) = (whole, layout) {
         let Tuples(tuples) = vm.extensions.get();
+        // Those that have been collected are dropped whenever the set would grow.
         if tuples.len() == tuples.capacity() {
             tuples.retain(|&tuple| vm.heap.arrays.get(tuple).is_some());
             tuples.reserve(tuples.len());
@@ -145,14 +147,17 @@ fn collection(vm: &mut Vm, layout: Layout, parts: Vec<Value>) -> Result<Value, E
     Ok(whole)
 }
 
-/// Hedgehog's value with these parts.
-fn compound(vm: &mut Vm, layout: Layout, parts: Vec<Value>) -> Result<Value, Error> {
+fn hedgehog_collection(vm: &mut Vm, layout: Layout, parts: Vec<Value>) -> Result<Value, Error> {
     match layout {
         Layout::List => Ok(value::list(&mut vm.heap, &parts)),
         Layout::Tuple => Ok(vm.heap.array(parts)),
-        Layout::Dictionary => parts
-            .chunks(2)
-            .try_fold(Value::Nil, |tree, entry| put(vm, tree, entry[0], entry[1])),
+        Layout::Dictionary => {
+            let mut tree = Value::Nil;
+            for entry in parts.chunks(2) {
+                tree = put(vm, tree, entry[0], entry[1])?;
+            }
+            Ok(tree)
+        }
     }
 }
 
@@ -179,7 +184,8 @@ fn atom(vm: &mut Vm, value: Value, toward: Toward) -> Result<Value, Error> {
         }
         _ if vm.heap.as_bytes(value).is_some() => value,
         _ => {
-            let what = "a value that Hedgehog has: an Integer of 32 bits, text, an Array, a Dict or a Proc";
+            let what = "a value that Hedgehog has: \
+                        an Integer of 32 bits, text, an Array, a Dict or a Proc";
             return Err(operand::wanted(vm, what, value));
         }
     })
@@ -205,14 +211,16 @@ fn cross(vm: &mut Vm, operands: &[Value], there: Toward) -> Outcome<Value> {
         .into_iter()
         .map(|operand| convert(vm, operand, there))
         .collect::<Result<Vec<_>, _>>()?;
-    let (result, back) = match there {
-        Toward::Hedgehog => (
-            hosted(vm, |vm| call(vm, operands[0], &given)),
-            Toward::HereTcl,
-        ),
-        Toward::HereTcl => (vm.apply(operands[0], &given), Toward::Hedgehog),
-    };
-    Ok(convert(vm, result?, back)?)
+    match there {
+        Toward::Hedgehog => {
+            let result = hosted(vm, |vm| call(vm, operands[0], &given))?;
+            Ok(convert(vm, result, Toward::HereTcl)?)
+        }
+        Toward::HereTcl => {
+            let result = vm.apply(operands[0], &given)?;
+            Ok(convert(vm, result, Toward::Hedgehog)?)
+        }
+    }
 }
 
 /// A function that calls `callee` with its operands converted, and converts the result `toward` its caller.
@@ -220,18 +228,19 @@ pub fn crossing(vm: &mut Vm, callee: Value, toward: Toward) -> Result<FunctionId
     let own = definition_of(vm, callee)
         .ok_or_else(|| wanted(&vm.heap, "a function", callee))?
         .clone();
-    let span = own.span.clone().map_or_else(nowhere, Ok)?;
+    let span = match &own.span {
+        Some(span) => span.clone(),
+        None => nowhere()?,
+    };
     let get = |&name: &Symbol| Node::Get(name, span.clone());
     // With the callee's own number of operands, it can stand in the middle of a line of HereTcl.
-    let (signature, operands) =
-        if own.signature.required == own.signature.names.len() && toward == Toward::HereTcl {
-            (
-                own.signature.clone(),
-                Node::Array(own.signature.names.iter().map(get).collect()),
-            )
-        } else {
-            (any_operands(), all_operands(&span))
-        };
+    let has_fixed_count = own.signature.required == own.signature.names.len();
+    let (signature, operands) = if has_fixed_count && toward == Toward::HereTcl {
+        let operands = own.signature.names.iter().map(get).collect();
+        (own.signature.clone(), Node::Array(operands))
+    } else {
+        (any_operands(), all_operands(&span))
+    };
     let native = if toward == Toward::HereTcl {
         &CALL_HEDGEHOG
     } else {
@@ -241,7 +250,8 @@ pub fn crossing(vm: &mut Vm, callee: Value, toward: Toward) -> Result<FunctionId
     let definition = Arc::new(definition(own.name, signature, root, Vec::new(), &span));
     let function = vm.add_function(Function::new(definition, Namespace::LIBRARY));
     // Its code is what roots the callee.
-    vm.prepare(function).map(|()| function)
+    vm.prepare(function)?;
+    Ok(function)
 }
 
 fn wrapped(vm: &mut Vm, callee: Value, toward: Toward) -> Result<Value, Error> {

@@ -1,4 +1,4 @@
-//! Strings and names hold the very bytes of their file, though the reader is given it as decoded text.
+//! Strings and names hold the very bytes of their file, though the reader is given decoded text.
 
 use std::borrow::Cow;
 
@@ -58,11 +58,12 @@ impl Saved {
         if !self.is_windows_1252 {
             return Symbol::new(name);
         }
-        let stray = |letter: char| char::from_u32(STRAY_BYTES + u32::from(byte_of(letter)));
         let kept = |letter: char| {
-            stray(letter)
-                .filter(|_| !letter.is_ascii())
-                .unwrap_or(letter)
+            if letter.is_ascii() {
+                return letter;
+            }
+            char::from_u32(STRAY_BYTES + u32::from(byte_of(letter)))
+                .expect("internal error: every stray byte has a character")
         };
         Symbol::new(&name.chars().map(kept).collect::<String>())
     }
@@ -72,15 +73,15 @@ fn line_ends(text: &str) -> Map<usize, &'static [u8]> {
     let mut ends = Map::new();
     let mut dropped = 0;
     // Where returns alone end the lines, they count as newlines.
-    for (place, _) in text
-        .contains('\n')
-        .then(|| text.match_indices('\r'))
-        .into_iter()
-        .flatten()
-    {
+    if !text.contains('\n') {
+        return ends;
+    }
+    for (place, _) in text.match_indices('\r') {
         let is_pair = text[place..].starts_with("\r\n");
         ends.insert(place - dropped, if is_pair { &b"\r\n"[..] } else { b"\r" });
-        dropped += usize::from(is_pair);
+        if is_pair {
+            dropped += 1;
+        }
     }
     ends
 }
@@ -100,23 +101,24 @@ pub fn spelling(name: Symbol) -> Cow<'static, [u8]> {
     if name.text().is_ascii() {
         return name.text().as_bytes().into();
     }
-    let bytes = |letter: char| {
-        stray_byte(letter).map_or_else(|| letter.to_string().into_bytes(), |byte| vec![byte])
-    };
-    name.text().chars().flat_map(bytes).collect()
+    let mut bytes = Vec::new();
+    for letter in name.text().chars() {
+        match stray_byte(letter) {
+            Some(byte) => bytes.push(byte),
+            None => bytes.extend(letter.encode_utf8(&mut [0; 4]).bytes()),
+        }
+    }
+    bytes.into()
 }
 
 /// A message, with the names in it as the file's editor shows them.
 pub fn readable(message: &str) -> String {
-    let shown = |byte| {
-        WINDOWS_1252
-            .decode_without_bom_handling(&[byte])
-            .0
-            .chars()
-            .next()
-    };
-    message
-        .chars()
-        .map(|letter| stray_byte(letter).and_then(shown).unwrap_or(letter))
-        .collect()
+    let mut shown = String::new();
+    for letter in message.chars() {
+        match stray_byte(letter) {
+            Some(byte) => shown.push_str(&WINDOWS_1252.decode_without_bom_handling(&[byte]).0),
+            None => shown.push(letter),
+        }
+    }
+    shown
 }

@@ -34,18 +34,19 @@ impl Expander {
         for form in forms {
             self.work_left = WORK_LIMIT + 4 * form.size;
             let outer = self.rules.count();
-            self.statement(form, 0, false, &mut expanded)
-                .inspect_err(|_| self.rules.truncate(outer))?;
+            if let Err(error) = self.statement(form, 0, false, &mut expanded) {
+                self.rules.truncate(outer);
+                return Err(error);
+            }
         }
         Ok(expanded)
     }
 
     fn spend(&mut self, work: usize, depth: usize, span: &Span) -> Result<(), Error> {
-        self.work_left = self
-            .work_left
-            .checked_sub(work)
-            .filter(|_| depth < DEPTH_LIMIT)
-            .ok_or_else(|| endless(span))?;
+        if work > self.work_left || depth >= DEPTH_LIMIT {
+            return Err(endless(span));
+        }
+        self.work_left -= work;
         Ok(())
     }
 
@@ -67,13 +68,23 @@ impl Expander {
             _ => {}
         }
         match self.rewrite(form, depth)? {
-            Some(forms) => with_stack(|| {
-                forms
-                    .iter()
-                    .try_for_each(|form| self.statement(form, depth + 1, quoted, out))
-            }),
-            None => self.parts(form, depth, quoted).map(|form| out.push(form)),
+            Some(forms) => with_stack(|| self.statements(&forms, depth + 1, quoted, out))?,
+            None => out.push(self.parts(form, depth, quoted)?),
         }
+        Ok(())
+    }
+
+    fn statements(
+        &mut self,
+        forms: &[Form],
+        depth: usize,
+        quoted: bool,
+        out: &mut Vec<Form>,
+    ) -> Result<(), Error> {
+        for form in forms {
+            self.statement(form, depth, quoted, out)?;
+        }
+        Ok(())
     }
 
     fn expression(&mut self, form: &Form, depth: usize, quoted: bool) -> Result<Form, Error> {
@@ -96,39 +107,47 @@ impl Expander {
             return Ok(form.clone());
         };
         let head = form.call().map_or("", |(name, _)| name.text());
-        let mut expanded = Vec::with_capacity(items.len());
-        with_stack(|| {
-            let skipped = match head {
-                "def-syntax" => items.len(),
-                "do" => 1,
-                "def" | "fn" if items.get(1).is_some_and(|header| header.items().is_some()) => 2,
-                _ => {
-                    let quoted = quoted || head == "quote";
-                    return items.iter().try_for_each(|item| {
-                        self.expression(item, depth + 1, quoted)
-                            .map(|item| expanded.push(item))
-                    });
-                }
-            };
-            expanded.extend_from_slice(&items[..skipped]);
-            let outer = self.rules.count();
-            items[skipped..]
-                .iter()
-                .try_for_each(|item| self.statement(item, depth + 1, quoted, &mut expanded))?;
-            self.rules.truncate(outer);
-            Ok(())
-        })?;
+        let expanded = with_stack(|| self.items(head, items, depth + 1, quoted))?;
         Ok(Form::list(expanded, form.span.clone()))
+    }
+
+    /// Expands the items of a list that starts with the name `head`.
+    fn items(
+        &mut self,
+        head: &str,
+        items: &[Form],
+        depth: usize,
+        quoted: bool,
+    ) -> Result<Vec<Form>, Error> {
+        let mut expanded = Vec::with_capacity(items.len());
+        // How many items come before a body, and are left as they are.
+        let skipped = match head {
+            "def-syntax" => items.len(),
+            "do" => 1,
+            "def" | "fn" if items.get(1).is_some_and(|header| header.items().is_some()) => 2,
+            _ => {
+                let quoted = quoted || head == "quote";
+                for item in items {
+                    expanded.push(self.expression(item, depth, quoted)?);
+                }
+                return Ok(expanded);
+            }
+        };
+        expanded.extend_from_slice(&items[..skipped]);
+        // The rules that a body makes end with it.
+        let outer = self.rules.count();
+        self.statements(&items[skipped..], depth, quoted, &mut expanded)?;
+        self.rules.truncate(outer);
+        Ok(expanded)
     }
 
     /// What the newest rule that matches makes of a form.
     fn rewrite(&mut self, form: &Form, depth: usize) -> Result<Option<Vec<Form>>, Error> {
         self.spend(1, depth, &form.span)?;
-        let found = self
-            .rules
-            .find(form)
-            .filter(|_| form.operands_of(symbol!("def-syntax")).is_none());
-        let Some((replacement, mut bindings)) = found else {
+        if form.operands_of(symbol!("def-syntax")).is_some() {
+            return Ok(None);
+        }
+        let Some((replacement, mut bindings)) = self.rules.find(form) else {
             return Ok(None);
         };
         let replacement = replacement.to_vec();
@@ -154,7 +173,9 @@ impl Expander {
             .iter()
             .map(|template| self.fill(template, bindings, span))
             .collect::<Result<Vec<_>, _>>()?;
-        forms.extend(spliced.iter().flat_map(|items| items.iter().cloned()));
+        if let Some(items) = spliced {
+            forms.extend_from_slice(&items);
+        }
         self.spend(forms.len(), 0, span)?;
         Ok(forms)
     }
@@ -203,10 +224,10 @@ impl Expander {
 fn joined(parts: &[Form], span: &Span) -> Result<Form, Error> {
     let mut name = String::new();
     for part in parts {
-        name += part
-            .symbol()
-            .ok_or_else(|| part.mistake("`##` joins only symbols"))?
-            .text();
+        let Some(symbol) = part.symbol() else {
+            return Err(part.mistake("`##` joins only symbols"));
+        };
+        name += symbol.text();
         if name.len() > NAME_LIMIT {
             return Err(endless(span));
         }

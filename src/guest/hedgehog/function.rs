@@ -81,23 +81,21 @@ pub fn call(vm: &mut Vm, function: Value, operands: &[Value]) -> Outcome<Value> 
 
 /// An error of the VM's, with top level shown as no call and a function's use as Hedgehog writes it.
 pub fn in_own_words(mut error: Error) -> Error {
-    if let Some(call) = error
-        .calls
-        .pop_if(|call| call.name == top_level_name().text())
-    {
+    let is_top_level = |name: &str| name == top_level_name().text();
+    if let Some(call) = error.calls.pop_if(|call| is_top_level(&call.name)) {
         error.place = Some(call.span);
     }
-    let usage = error
-        .help
-        .as_ref()
-        .and_then(|help| help.strip_prefix("it is used as `")?.rsplit_once('`'));
-    let usage = usage.filter(|(usage, _)| !usage.starts_with('('));
-    let help = usage.map(|(usage, _)| {
-        format!(
-            "it is used as `({})`",
-            usage.replace(nameless().text(), "FUNCTION")
-        )
-    });
+    let help = error.help.as_deref().and_then(usage_in_parentheses);
     error.message = readable(&error.message);
     error.help(help)
+}
+
+/// Turns the help "it is used as `f A B`" into "it is used as `(f A B)`".
+fn usage_in_parentheses(help: &str) -> Option<String> {
+    let (usage, _) = help.strip_prefix("it is used as `")?.rsplit_once('`')?;
+    if usage.starts_with('(') {
+        return None;
+    }
+    let usage = usage.replace(nameless().text(), "FUNCTION");
+    Some(format!("it is used as `({usage})`"))
 }

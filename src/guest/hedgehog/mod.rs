@@ -37,11 +37,7 @@ pub static LANGUAGE: Language = Language {
     extension: "hl",
     prompt: "hh> ",
     greeting: "This is Hedgehog Lisp. Try `(map (fn (n) (* n n)) '(1 2 3))`.",
-    run: |vm, text| {
-        with_main(vm, |vm, main| main.compile(vm, text))?
-            .run(vm)
-            .map(drop)
-    },
+    run,
     evaluate,
     answer,
     is_unfinished,
@@ -78,6 +74,12 @@ fn run_and_show(
     })
 }
 
+fn run(vm: &mut Vm, text: &Span) -> Outcome<()> {
+    let compiled = with_main(vm, |vm, main| main.compile(vm, text))?;
+    compiled.run(vm)?;
+    Ok(())
+}
+
 fn evaluate(vm: &mut Vm, text: &Span) -> Outcome<()> {
     let compiled = with_main(vm, |vm, main| main.compile(vm, text))?;
     run_and_show(vm, &compiled, "", Printer::new)
@@ -87,13 +89,8 @@ fn answer(vm: &mut Vm, text: &Span) -> Outcome<()> {
     if super::is_pasted_answer(text) {
         return Ok(());
     }
-    if machines::are_at_rest(vm)
-        && text
-            .text()
-            .split_whitespace()
-            .next()
-            .is_some_and(|word| STEPPING.contains(&word))
-    {
+    let first_word = text.text().split_whitespace().next();
+    if machines::are_at_rest(vm) && first_word.is_some_and(|word| STEPPING.contains(&word)) {
         return (heretcl::LANGUAGE.answer)(vm, text);
     }
     for form in with_main(vm, |_, main| main.read(text))? {
@@ -117,22 +114,16 @@ fn functions(vm: &mut Vm, text: &Span) -> Outcome<Vec<FunctionId>> {
         mut functions,
         ..
     } = program.compile(vm, text)?;
-    for name in program
-        .top_level
-        .functions
-        .keys()
-        .copied()
-        .collect::<Vec<_>>()
-    {
+    let names: Vec<_> = program.top_level.functions.keys().copied().collect();
+    for name in names {
         // A mistake in a function that nothing reaches is none, and there is no code to list.
-        functions.extend(program.require(vm, name).unwrap_or_default());
+        if let Ok(made) = program.require(vm, name) {
+            functions.extend(made);
+        }
     }
     functions.sort_by_key(|&function| {
-        vm.function(function)
-            .definition
-            .span
-            .as_ref()
-            .map(|span| span.range().start)
+        let span = vm.function(function).definition.span.as_ref();
+        span.map(|span| span.range().start)
     });
     functions.insert(0, top_level);
     Ok(functions)

@@ -1,4 +1,6 @@
-//! Values as text, a piece at a time, since a small value can share its parts and print at any length.
+//! Values as text.
+//!
+//! It is made a piece at a time, since a small value can share its parts and print at any length.
 
 use std::io::Write;
 
@@ -9,7 +11,7 @@ use crate::vm::{Outcome, Vm};
 
 /// How much deeper the inside of a compound value counts.
 const LEVEL: i64 = 5;
-/// How much text is made between two looks at the VM's limits.
+/// How much text is made between two polls of the VM's limits.
 const PIECE: usize = 16 << 10;
 const BRIEF: usize = 60;
 
@@ -85,7 +87,7 @@ impl Printer {
                 return Ok(());
             }
             self.text.clear();
-            heed_limits(vm)?;
+            poll(vm)?;
         }
     }
 
@@ -98,7 +100,7 @@ impl Printer {
                 return Ok(self.text);
             }
             check_memory(vm, self.text.len())?;
-            heed_limits(vm)?;
+            poll(vm)?;
         }
     }
 
@@ -186,23 +188,23 @@ impl Printer {
 
     fn string(&mut self, bytes: &[u8]) {
         if self.raw {
-            return self.text.extend_from_slice(bytes);
+            self.text.extend_from_slice(bytes);
+            return;
         }
         self.put("\"");
         for &byte in bytes {
             match byte {
                 b'\\' => self.put("\\\\"),
                 b' '..=b'~' => self.text.push(byte),
-                // Writing to a Vec cannot fail.
-                _ => _ = write!(self.text, "\\{byte:03o}"),
+                _ => write!(self.text, "\\{byte:03o}").expect("internal error: a Vec takes all"),
             }
         }
         self.put("\"");
     }
 }
 
-/// A piece of text is the work of many steps, so Ctrl-C and the limits are heeded after each.
-fn heed_limits(vm: &mut Vm) -> Outcome<()> {
+/// A piece of text is the work of many steps, so Ctrl-C and the limits are polled after each.
+fn poll(vm: &mut Vm) -> Outcome<()> {
     vm.heap.fuel = 0;
     vm.tick()
 }

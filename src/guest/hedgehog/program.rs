@@ -15,7 +15,10 @@ use crate::vm::{Extension, Outcome, Vm};
 
 macro_rules! sections {
     ($($name:literal),*) => {
-        [$((concat!("objects/hedgehog/", $name), include_str!(concat!("../../../objects/hedgehog/", $name)))),*]
+        [$((
+            concat!("objects/hedgehog/", $name),
+            include_str!(concat!("../../../objects/hedgehog/", $name)),
+        )),*]
     };
 }
 
@@ -67,16 +70,14 @@ pub fn predefined() -> Defines {
     } else {
         "MOST"
     };
-    let system = [
-        "HH_UNIX".to_owned(),
-        format!("HH_{order}_SIGNIFICANT_BYTE_FIRST"),
-    ];
-    let constants = unix::constants().map(|(name, _)| format!("unix-HAVE-{name}"));
-    system
-        .into_iter()
-        .chain(cfg!(target_os = "linux").then(|| "HH_LINUX".to_owned()))
-        .chain(constants)
-        .collect()
+    let mut names = Defines::new();
+    names.insert("HH_UNIX".to_owned());
+    names.insert(format!("HH_{order}_SIGNIFICANT_BYTE_FIRST"));
+    if cfg!(target_os = "linux") {
+        names.insert("HH_LINUX".to_owned());
+    }
+    names.extend(unix::constants().map(|(name, _)| format!("unix-HAVE-{name}")));
+    names
 }
 
 fn load_prelude(vm: &mut Vm) -> Outcome<Program> {
@@ -90,22 +91,16 @@ fn load_prelude(vm: &mut Vm) -> Outcome<Program> {
         prelude.defines.insert(name.clone());
     }
     let span = Source::new("the prelude", "").whole()?;
-    let mut forms = Vec::new();
     for (name, value) in unix::constants() {
-        let name = Form::atom(
-            Shape::Symbol(Symbol::new(&format!("unix-{name}"))),
-            span.clone(),
-        );
-        prelude
-            .expander
-            .rules
-            .add(&name, &[Form::atom(Shape::Integer(value), span.clone())])?;
+        let name = Symbol::new(&format!("unix-{name}"));
+        let pattern = Form::atom(Shape::Symbol(name), span.clone());
+        let replacement = Form::atom(Shape::Integer(value), span.clone());
+        prelude.expander.rules.add(&pattern, &[replacement])?;
     }
+    let mut forms = Vec::new();
     for (name, text) in PRELUDE {
-        forms.extend(read(
-            &Source::new(name, text).whole()?,
-            &mut prelude.defines,
-        )?);
+        let text = Source::new(name, text).whole()?;
+        forms.extend(read(&text, &mut prelude.defines)?);
     }
     let forms = prelude.expander.program(&forms)?;
     // The prelude is linked as a program that has no prelude.
@@ -126,10 +121,10 @@ pub fn with_main<T>(
     vm: &mut Vm,
     work: impl FnOnce(&mut Vm, &mut Program) -> Result<T, Error>,
 ) -> Outcome<T> {
-    let mut main = programs(vm)
-        .main
-        .take()
-        .map_or_else(|| Program::new(vm), Ok)?;
+    let mut main = match programs(vm).main.take() {
+        Some(main) => main,
+        None => Program::new(vm)?,
+    };
     let result = work(vm, &mut main);
     programs(vm).main = Some(main);
     Ok(result?)
@@ -138,10 +133,10 @@ pub fn with_main<T>(
 impl Program {
     /// A program that has nothing of its own yet.
     pub fn new(vm: &mut Vm) -> Outcome<Program> {
-        let prelude = programs(vm)
-            .prelude
-            .take()
-            .map_or_else(|| load_prelude(vm), Ok)?;
+        let prelude = match programs(vm).prelude.take() {
+            Some(prelude) => prelude,
+            None => load_prelude(vm)?,
+        };
         let Program {
             defines, expander, ..
         } = programs(vm).prelude.insert(prelude);
@@ -180,8 +175,8 @@ impl Program {
 
     /// Lowers a `def` that nothing may have reached, and answers the functions that this made.
     pub fn require(&mut self, vm: &mut Vm, name: Symbol) -> Result<Vec<FunctionId>, Error> {
-        self.link(vm, |linker| linker.require(name))
-            .map(|((), made)| made)
+        let ((), made) = self.link(vm, |linker| linker.require(name))?;
+        Ok(made)
     }
 
     fn link<T>(
@@ -189,7 +184,10 @@ impl Program {
         vm: &mut Vm,
         work: impl FnOnce(&mut Linker) -> Result<T, Error>,
     ) -> Result<(T, Vec<FunctionId>), Error> {
-        let mut prelude = programs(vm).prelude.take().unwrap_or_default();
+        let mut prelude = programs(vm)
+            .prelude
+            .take()
+            .expect("internal error: `Program::new` loads the prelude");
         let mut linker = Linker::new(
             vm,
             &mut prelude.top_level,

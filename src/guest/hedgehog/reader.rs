@@ -33,10 +33,8 @@ pub fn read(whole: &Span, defines: &mut Defines) -> Result<Vec<Form>, Error> {
     while reader.next_token()?.is_some() {
         forms.push(reader.form(0)?);
     }
-    reader
-        .conditions
-        .last()
-        .map_or(Ok(forms), |(opener, _)| Err(never_ended(opener)))
+    reader.check_conditions_ended()?;
+    Ok(forms)
 }
 
 fn unfinished(opener: &Span, message: &str) -> Error {
@@ -45,13 +43,16 @@ fn unfinished(opener: &Span, message: &str) -> Error {
     error
 }
 
-fn never_ended(opener: &Span) -> Error {
-    unfinished(opener, "this condition has no `#endif`")
-}
-
 impl Reader<'_> {
     fn mistake(&self, start: usize, message: impl Into<String>) -> Error {
         Error::new(Kind::Syntax, message).at(&self.cursor.since(start))
+    }
+
+    fn check_conditions_ended(&self) -> Result<(), Error> {
+        match self.conditions.last() {
+            Some((opener, _)) => Err(unfinished(opener, "this condition has no `#endif`")),
+            None => Ok(()),
+        }
     }
 
     /// Passes spaces, comments and directives, and answers the character that the next token starts with.
@@ -72,27 +73,28 @@ impl Reader<'_> {
     /// Takes the directive that starts here, if this is the start of a line.
     fn directive(&mut self) -> Option<&'static str> {
         let before = self.cursor.text_since(0).trim_end_matches([' ', '\t']);
-        let is_here = |name: &&str| {
-            self.cursor
-                .rest()
-                .strip_prefix(*name)
-                .is_some_and(|after| !after.starts_with(is_in_defined_name))
-        };
-        let name = ["#define", "#ifdef", "#ifndef", "#else", "#endif"]
-            .into_iter()
-            .find(is_here);
-        name.filter(|_| before.is_empty() || before.ends_with('\n'))
-            .inspect(|name| self.cursor.at += name.len())
+        if !before.is_empty() && !before.ends_with('\n') {
+            return None;
+        }
+        for name in ["#define", "#ifdef", "#ifndef", "#else", "#endif"] {
+            if let Some(after) = self.cursor.rest().strip_prefix(name)
+                && !after.starts_with(is_in_defined_name)
+            {
+                self.cursor.at += name.len();
+                return Some(name);
+            }
+        }
+        None
     }
 
     fn obey(&mut self, directive: &str, start: usize) -> Result<(), Error> {
         if directive == "#endif" {
-            return self
-                .conditions
-                .pop()
-                .map(drop)
-                .ok_or_else(|| self.mistake(start, "this `#endif` has no `#ifdef`"));
-        } else if directive == "#else" {
+            return match self.conditions.pop() {
+                Some(_) => Ok(()),
+                None => Err(self.mistake(start, "this `#endif` has no `#ifdef`")),
+            };
+        }
+        if directive == "#else" {
             self.pass_else(start)?;
             return self.skip_branch();
         }
@@ -104,7 +106,8 @@ impl Reader<'_> {
                 start,
                 format!("`{directive}` needs a name of letters, digits, `_` and `-`"),
             ));
-        } else if directive == "#define" {
+        }
+        if directive == "#define" {
             self.defines.insert(name.to_owned());
             return Ok(());
         }
@@ -117,12 +120,11 @@ impl Reader<'_> {
     }
 
     fn pass_else(&mut self, start: usize) -> Result<(), Error> {
-        match self
-            .conditions
-            .last_mut()
-            .map(|(_, passed)| std::mem::replace(passed, true))
-        {
-            Some(false) => Ok(()),
+        match self.conditions.last_mut() {
+            Some((_, passed)) if !*passed => {
+                *passed = true;
+                Ok(())
+            }
             _ => Err(self.mistake(start, "this `#else` has no `#ifdef`")),
         }
     }
@@ -142,9 +144,7 @@ impl Reader<'_> {
                 _ => {}
             }
         }
-        self.conditions
-            .last()
-            .map_or(Ok(()), |(opener, _)| Err(never_ended(opener)))
+        self.check_conditions_ended()
     }
 
     /// The form that starts here, inside `depth` lists.
@@ -174,18 +174,16 @@ impl Reader<'_> {
     fn list(&mut self, start: usize, depth: usize) -> Result<Form, Error> {
         let opener = self.cursor.since(start);
         let mut items = Vec::new();
-        while self
-            .next_token()?
-            .ok_or_else(|| unfinished(&opener, "this `(` is never closed"))?
-            != ')'
-        {
-            items.push(self.form(depth)?);
+        loop {
+            match self.next_token()? {
+                None => return Err(unfinished(&opener, "this `(` is never closed")),
+                Some(')') => break,
+                Some(_) => items.push(self.form(depth)?),
+            }
         }
         self.cursor.at += 1;
-        match items
-            .iter()
-            .position(|item| item.symbol() == Some(symbol!("...")))
-        {
+        let is_dots = |item: &Form| item.symbol() == Some(symbol!("..."));
+        match items.iter().position(is_dots) {
             Some(place) if place + 2 != items.len() => Err(items[place]
                 .mistake("`...` and one name after it must be the last things in a list")),
             _ => Ok(Form::list(items, self.cursor.since(start))),
@@ -193,15 +191,14 @@ impl Reader<'_> {
     }
 
     fn quoted(&mut self, start: usize, depth: usize) -> Result<Form, Error> {
-        let mark = self.cursor.since(start);
+        let quote = self.cursor.since(start);
+        let message = "there is nothing after this `'`";
         match self.next_token()? {
-            None => Err(unfinished(&mark, "there is nothing after this `'`")),
-            Some(')') => Err(Error::new(Kind::Syntax, "there is nothing after this `'`").at(&mark)),
+            None => Err(unfinished(&quote, message)),
+            Some(')') => Err(Error::new(Kind::Syntax, message).at(&quote)),
             Some(_) => {
-                let items = vec![
-                    Form::atom(Shape::Symbol(symbol!("quote")), mark),
-                    self.form(depth)?,
-                ];
+                let head = Form::atom(Shape::Symbol(symbol!("quote")), quote);
+                let items = vec![head, self.form(depth)?];
                 Ok(Form::list(items, self.cursor.since(start)))
             }
         }
@@ -211,21 +208,20 @@ impl Reader<'_> {
     fn character(&mut self) -> Option<u8> {
         let mut letters = self.cursor.rest().strip_prefix('\'')?.chars();
         let code = match letters.next()? {
-            '\'' => None,
-            '\\' => letters.next().and_then(|letter| {
-                if letter == '0' {
-                    Some(0)
-                } else {
-                    escaped(letter)
-                }
-            }),
+            '\'' => return None,
+            '\\' => match letters.next()? {
+                '0' => 0,
+                letter => escaped(letter)?,
+            },
             letter => {
                 let mut bytes = Vec::new();
                 self.saved.push(letter, self.cursor.at + 1, &mut bytes);
-                bytes.pop().filter(|_| bytes.is_empty())
+                let [byte] = bytes[..] else { return None };
+                byte
             }
-        }?;
-        self.cursor.at += self.cursor.rest().len() - letters.as_str().strip_prefix('\'')?.len();
+        };
+        let after = letters.as_str().strip_prefix('\'')?;
+        self.cursor.at += self.cursor.rest().len() - after.len();
         Some(code)
     }
 
@@ -233,16 +229,14 @@ impl Reader<'_> {
         let opener = self.cursor.since(start);
         let mut bytes = Vec::new();
         loop {
-            match self
-                .cursor
-                .take()
-                .ok_or_else(|| unfinished(&opener, "this string is never closed"))?
-            {
+            let place = self.cursor.at;
+            let Some(letter) = self.cursor.take() else {
+                return Err(unfinished(&opener, "this string is never closed"));
+            };
+            match letter {
                 '"' => return Ok(Shape::String(bytes.into())),
                 '\\' if !self.cursor.rest().is_empty() => bytes.push(self.escape()?),
-                letter => self
-                    .saved
-                    .push(letter, self.cursor.at - letter.len_utf8(), &mut bytes),
+                _ => self.saved.push(letter, place, &mut bytes),
             }
         }
     }
@@ -250,29 +244,17 @@ impl Reader<'_> {
     /// The byte that the text after a backslash stands for.
     fn escape(&mut self) -> Result<u8, Error> {
         let start = self.cursor.at - 1;
-        let low_byte = |digits: &str, base: u8| {
-            let values = digits
-                .chars()
-                .filter_map(|digit| digit.to_digit(base.into()));
-            values.fold(0, |byte: u8, value| {
-                byte.wrapping_mul(base).wrapping_add(value as u8)
-            })
-        };
         let code = match self.cursor.take() {
             Some(quote @ ('"' | '\'')) => Some(quote as u8),
             Some('0'..='7') => {
-                self.cursor.at += self
-                    .cursor
-                    .rest()
-                    .chars()
-                    .take(2)
-                    .take_while(|digit| digit.is_digit(8))
-                    .count();
+                let more = self.cursor.rest().chars().take(2);
+                self.cursor.at += more.take_while(|digit| digit.is_digit(8)).count();
                 Some(low_byte(self.cursor.text_since(start + 1), 8))
             }
-            Some('x' | 'X') => Some(self.cursor.take_while(|digit| digit.is_ascii_hexdigit()))
-                .filter(|digits| !digits.is_empty())
-                .map(|digits| low_byte(digits, 16)),
+            Some('x' | 'X') => match self.cursor.take_while(|digit| digit.is_ascii_hexdigit()) {
+                "" => None,
+                digits => Some(low_byte(digits, 16)),
+            },
             letter => letter.and_then(escaped),
         };
         code.ok_or_else(|| {
@@ -286,18 +268,17 @@ impl Reader<'_> {
         let number = match self.cursor.rest().as_bytes() {
             [b'0', b'x' | b'X', digit, ..] if digit.is_ascii_hexdigit() => {
                 self.cursor.at += 2;
-                u32::from_str_radix(
-                    self.cursor.take_while(|digit| digit.is_ascii_hexdigit()),
-                    16,
-                )
-                .map(u32::cast_signed)
+                let digits = self.cursor.take_while(|digit| digit.is_ascii_hexdigit());
+                u32::from_str_radix(digits, 16).map(u32::cast_signed)
             }
-            [b'0', ..] => u32::from_str_radix(self.cursor.take_while(|digit| digit.is_digit(8)), 8)
-                .map(u32::cast_signed),
-            [b'1'..=b'9', ..] => self
-                .cursor
-                .take_while(|digit| digit.is_ascii_digit())
-                .parse(),
+            [b'0', ..] => {
+                let digits = self.cursor.take_while(|digit| digit.is_digit(8));
+                u32::from_str_radix(digits, 8).map(u32::cast_signed)
+            }
+            [b'1'..=b'9', ..] => {
+                let digits = self.cursor.take_while(|digit| digit.is_ascii_digit());
+                digits.parse()
+            }
             _ => {
                 let word = self.cursor.take_while(|letter| {
                     !SPACES.contains(&letter) && letter != '(' && letter != ')'
@@ -320,10 +301,29 @@ fn is_in_defined_name(letter: char) -> bool {
     letter.is_ascii_alphanumeric() || letter == '_' || letter == '-'
 }
 
+/// The lowest byte of the number that the digits spell.
+fn low_byte(digits: &str, base: u8) -> u8 {
+    let mut byte: u8 = 0;
+    for digit in digits.chars() {
+        let value = digit
+            .to_digit(base.into())
+            .expect("internal error: only digits were taken");
+        byte = byte.wrapping_mul(base).wrapping_add(value as u8);
+    }
+    byte
+}
+
 /// The escapes that strings and characters share.
 fn escaped(letter: char) -> Option<u8> {
-    "abtnvfr"
-        .find(letter)
-        .map(|place| 7 + place as u8)
-        .or((letter == '\\').then_some(b'\\'))
+    Some(match letter {
+        'a' => 0x07,
+        'b' => 0x08,
+        't' => b'\t',
+        'n' => b'\n',
+        'v' => 0x0b,
+        'f' => 0x0c,
+        'r' => b'\r',
+        '\\' => b'\\',
+        _ => return None,
+    })
 }

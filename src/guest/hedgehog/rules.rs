@@ -2,7 +2,7 @@
 
 use super::form::{Form, Shape, split_rest};
 use crate::object::{Map, Set, Symbol};
-use crate::source::{Error, with_stack};
+use crate::source::{Error, Span, with_stack};
 
 #[derive(Clone)]
 struct Rule {
@@ -49,7 +49,9 @@ impl Rules {
         let mut work = vec![pattern];
         while let Some(part) = work.pop() {
             work.extend(part.items().unwrap_or_default().iter().rev());
-            if let Some(name) = variable(part).filter(|&name| !seen.insert(name)) {
+            if let Some(name) = variable(part)
+                && !seen.insert(name)
+            {
                 return Err(part.mistake(format!("`{name}` stands twice in this pattern")));
             }
         }
@@ -71,7 +73,8 @@ impl Rules {
     /// Forgets all but the oldest `count`.
     pub fn truncate(&mut self, count: usize) {
         for rule in self.list.drain(count..) {
-            self.places.entry(key(&rule.pattern)).or_default().pop();
+            let places = self.places.get_mut(&key(&rule.pattern));
+            places.expect("internal error: a rule has a place").pop();
         }
     }
 
@@ -110,33 +113,34 @@ fn matches(pattern: &Form, form: &Form, bindings: &mut Bindings) -> bool {
         (Shape::String(one), Shape::String(other)) => one == other,
         (Shape::Symbol(one), Shape::Symbol(other)) => one == other,
         (Shape::List(patterns), Shape::List(items)) => {
-            let (fixed, rest) = match split_rest(patterns) {
-                (fixed, Some(rest)) if let Some(name) = variable(rest) => (fixed, Some(name)),
-                _ => (&patterns[..], None),
-            };
-            let fits = if rest.is_some() {
-                items.len() >= fixed.len()
-            } else {
-                items.len() == fixed.len()
-            };
-            if !fits
-                || !with_stack(|| {
-                    fixed
-                        .iter()
-                        .zip(&items[..])
-                        .all(|(part, item)| matches(part, item, bindings))
-                })
-            {
-                return false;
-            }
-            bindings.extend(rest.map(|name| {
-                (
-                    name,
-                    Form::list(items[fixed.len()..].to_vec(), form.span.clone()),
-                )
-            }));
-            true
+            with_stack(|| matches_list(patterns, items, &form.span, bindings))
         }
         _ => false,
     }
+}
+
+/// A pattern that ends in `... ?rest` binds `?rest` to a list of the items that are left over.
+fn matches_list(patterns: &[Form], items: &[Form], span: &Span, bindings: &mut Bindings) -> bool {
+    let (fixed, rest) = match split_rest(patterns) {
+        (fixed, Some(rest)) if let Some(name) = variable(rest) => (fixed, Some(name)),
+        _ => (patterns, None),
+    };
+    let fits = if rest.is_some() {
+        items.len() >= fixed.len()
+    } else {
+        items.len() == fixed.len()
+    };
+    if !fits {
+        return false;
+    }
+    for (pattern, item) in fixed.iter().zip(items) {
+        if !matches(pattern, item, bindings) {
+            return false;
+        }
+    }
+    if let Some(name) = rest {
+        let left_over = items[fixed.len()..].to_vec();
+        bindings.push((name, Form::list(left_over, span.clone())));
+    }
+    true
 }

@@ -55,10 +55,11 @@ pub fn string(heap: &mut Heap, bytes: impl Into<Box<[u8]>>) -> Value {
 
 /// Makes sure of room for `bytes` more. It may collect.
 pub fn check_memory(vm: &mut Vm, bytes: usize) -> Result<(), Error> {
-    vm.check_memory(bytes).or_else(|_| {
-        vm.collect();
-        vm.check_memory(bytes)
-    })
+    if vm.check_memory(bytes).is_ok() {
+        return Ok(());
+    }
+    vm.collect();
+    vm.check_memory(bytes)
 }
 
 /// The fields of a tuple, and none for anything else.

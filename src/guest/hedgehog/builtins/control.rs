@@ -118,12 +118,13 @@ struct Tag(Symbol);
 
 /// The tag that a `catch` takes this error by, if any does.
 pub fn tag_of(error: &Error) -> Option<Symbol> {
-    let thrown = error
-        .cargo
-        .as_ref()
-        .and_then(|cargo| cargo.downcast_ref())
-        .map(|Tag(name)| *name);
-    thrown.or((error.kind == Kind::Limit && error.message.contains("memory")).then(out_of_memory))
+    if let Some(cargo) = &error.cargo
+        && let Some(Tag(name)) = cargo.downcast_ref()
+    {
+        return Some(*name);
+    }
+    let is_out_of_memory = error.kind == Kind::Limit && error.message.contains("memory");
+    is_out_of_memory.then(out_of_memory)
 }
 
 pub fn out_of_memory() -> Symbol {
@@ -156,30 +157,25 @@ fn catch(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
 }
 
 fn and(_: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    Ok(operands
-        .iter()
-        .find(|&&value| !is_true(value))
-        .or(operands.last())
-        .copied()
-        .unwrap_or(Value::True))
+    let first_false = operands.iter().find(|&&value| !is_true(value));
+    let answer = first_false.or(operands.last());
+    Ok(answer.copied().unwrap_or(Value::True))
 }
 
 fn or(_: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    Ok(operands
-        .iter()
-        .find(|&&value| is_true(value))
-        .or(operands.last())
-        .copied()
-        .into())
+    let first_true = operands.iter().find(|&&value| is_true(value));
+    let answer = first_true.or(operands.last());
+    Ok(answer.copied().unwrap_or(Value::Nil))
 }
 
 fn same(vm: &Vm, one: Value, other: Value) -> Value {
-    (one == other
-        || vm
-            .heap
-            .as_bytes(one)
-            .is_some_and(|bytes| vm.heap.as_bytes(other) == Some(bytes)))
-    .into()
+    if one == other {
+        return Value::True;
+    }
+    match vm.heap.as_bytes(one) {
+        Some(bytes) => (vm.heap.as_bytes(other) == Some(bytes)).into(),
+        None => Value::Nil,
+    }
 }
 
 fn equal(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
@@ -189,11 +185,11 @@ fn equal(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let mut compared = 0;
     while let Some((one, other)) = work.pop() {
         compared += 1;
-        if same(vm, one, other).is_true()
-            || compared > PLAIN_COMPARISONS
-                && matches!(one, Value::Array(_) | Value::Instance(_))
-                && !entered.insert((one, other))
-        {
+        if same(vm, one, other).is_true() {
+            continue;
+        }
+        let is_compound = matches!(one, Value::Array(_) | Value::Instance(_));
+        if compared > PLAIN_COMPARISONS && is_compound && !entered.insert((one, other)) {
             continue;
         }
         if let Some((one, other)) = as_pair(heap, one).zip(as_pair(heap, other)) {

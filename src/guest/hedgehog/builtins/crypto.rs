@@ -1,4 +1,6 @@
-//! SHA-256, and Hedgehog's own cipher: XXTEA on blocks of four words, each of which changes the key for the next.
+//! SHA-256, and Hedgehog's own cipher.
+//!
+//! The cipher is XXTEA on blocks of four words, each of which changes the key for the next.
 
 use sha2::{Digest, Sha256};
 
@@ -46,14 +48,14 @@ fn hash(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
 
 fn cipher(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let data = bytes(&vm.heap, operands[0])?;
-    let key = bytes(&vm.heap, operands[2])?.first_chunk().map(words);
-    let result = key.and_then(|key| {
-        if is_true(operands[1]) {
-            Some(encrypt(data, key))
-        } else {
-            decrypt(data, key)
-        }
-    });
+    let Some(key) = bytes(&vm.heap, operands[2])?.first_chunk().map(words) else {
+        return Ok(Value::Nil);
+    };
+    let result = if is_true(operands[1]) {
+        Some(encrypt(data, key))
+    } else {
+        decrypt(data, key)
+    };
     Ok(result.map(|result| string(&mut vm.heap, result)).into())
 }
 
@@ -84,9 +86,9 @@ fn encrypt(data: &[u8], mut key: Words) -> Vec<u8> {
     text.resize(text.len().next_multiple_of(BLOCK), 0);
     for block in text.as_chunks_mut().0 {
         let mut words = words(block);
-        steps().for_each(|(round, place)| {
-            words[place] = words[place].wrapping_add(mix(&words, place, round, &key))
-        });
+        for (round, place) in steps() {
+            words[place] = words[place].wrapping_add(mix(&words, place, round, &key));
+        }
         block.copy_from_slice(words.map(u32::to_be_bytes).as_flattened());
         key = chained(key, words);
     }
@@ -106,5 +108,6 @@ fn decrypt(data: &[u8], mut key: Words) -> Option<Vec<u8>> {
     }
     let (length, rest) = text.split_first_chunk()?;
     let plain = rest.get(..u32::from_be_bytes(*length) as usize)?;
-    ((length.len() + plain.len()).next_multiple_of(BLOCK) == data.len()).then(|| plain.to_vec())
+    let padded_length = (length.len() + plain.len()).next_multiple_of(BLOCK);
+    (padded_length == data.len()).then(|| plain.to_vec())
 }

@@ -116,7 +116,12 @@ pub fn operator(name: &str) -> Option<(Operator, &'static Native)> {
         ($($name:literal: $operator:ident, $run:expr;)*) => {
             match name {
                 $($name => {
-                    static IN_FULL: Native = Native::new($name, &["B"], |vm, a, b| $run(vm, Value::Nil, &[a, b[0]]), "");
+                    static IN_FULL: Native = Native::new(
+                        $name,
+                        &["B"],
+                        |vm, a, b| $run(vm, Value::Nil, &[a, b[0]]),
+                        "",
+                    );
                     Some((Operator::$operator, &IN_FULL))
                 })*
                 _ => None,
@@ -152,9 +157,11 @@ fn fold(
     operands: &[Value],
     combine: impl Fn(i32, i32) -> i32,
 ) -> Outcome<Value> {
-    let next =
-        |so_far, &operand| integer(&vm.heap, operand).map(|operand| combine(so_far, operand));
-    Ok(number(operands.iter().try_fold(first, next)?))
+    let mut so_far = first;
+    for &operand in operands {
+        so_far = combine(so_far, integer(&vm.heap, operand)?);
+    }
+    Ok(number(so_far))
 }
 
 /// The first operand and the others, or else `unit` and the only one.
@@ -192,39 +199,29 @@ fn divided(
 }
 
 fn divide(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let (first, others) = first_and_others(vm, operands, 1)?;
-    Ok(number(
-        others.iter().try_fold(first, |so_far, &divisor| {
-            divided(vm, so_far, divisor, i32::checked_div)
-        })?,
-    ))
+    let (mut quotient, divisors) = first_and_others(vm, operands, 1)?;
+    for &divisor in divisors {
+        quotient = divided(vm, quotient, divisor, i32::checked_div)?;
+    }
+    Ok(number(quotient))
 }
 
 fn remainder(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    Ok(number(divided(
-        vm,
-        integer(&vm.heap, operands[0])?,
-        operands[1],
-        i32::checked_rem,
-    )?))
+    let dividend = integer(&vm.heap, operands[0])?;
+    let remainder = divided(vm, dividend, operands[1], i32::checked_rem)?;
+    Ok(number(remainder))
 }
 
 fn square_root(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    Ok(number(
-        integer(&vm.heap, operands[0])?
-            .cast_unsigned()
-            .isqrt()
-            .cast_signed(),
-    ))
+    let square = integer(&vm.heap, operands[0])?.cast_unsigned();
+    Ok(number(square.isqrt().cast_signed()))
 }
 
 #[inline]
 fn shift(vm: &Vm, operands: &[Value], shift: impl Fn(u32, u32) -> u32) -> Outcome<Value> {
-    let bits = integer(&vm.heap, operands[0])?;
-    let count = integer(&vm.heap, operands[1])?;
-    Ok(number(
-        shift(bits.cast_unsigned(), count.cast_unsigned()).cast_signed(),
-    ))
+    let bits = integer(&vm.heap, operands[0])?.cast_unsigned();
+    let count = integer(&vm.heap, operands[1])?.cast_unsigned();
+    Ok(number(shift(bits, count).cast_signed()))
 }
 
 fn chain(vm: &Vm, operands: &[Value], holds: impl Fn(&i32, &i32) -> bool) -> Outcome<Value> {

@@ -99,16 +99,16 @@ fn part(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
 }
 
 fn compare(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    Ok(bytes(&vm.heap, operands[0])?
-        .cmp(bytes(&vm.heap, operands[1])?)
-        .into())
+    let one = bytes(&vm.heap, operands[0])?;
+    let other = bytes(&vm.heap, operands[1])?;
+    Ok(one.cmp(other).into())
 }
 
 fn first_byte(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let first = bytes(&vm.heap, operands[0])?.first();
-    Ok(number(
-        (*first.ok_or_else(|| wanted(&vm.heap, "a string that is not empty", operands[0]))?).into(),
-    ))
+    match bytes(&vm.heap, operands[0])?.first() {
+        Some(&first) => Ok(number(first.into())),
+        None => Err(wanted(&vm.heap, "a string that is not empty", operands[0]).into()),
+    }
 }
 
 fn of_byte(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
@@ -119,27 +119,20 @@ fn of_byte(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
 
 /// Room for a string of this length, which `strlen` must be able to answer.
 fn buffer(vm: &mut Vm, length: usize) -> Result<Vec<u8>, Error> {
-    check_memory(
-        vm,
-        if i32::try_from(length).is_ok() {
-            length
-        } else {
-            usize::MAX
-        },
-    )?;
+    let is_too_long = i32::try_from(length).is_err();
+    check_memory(vm, if is_too_long { usize::MAX } else { length })?;
     Ok(Vec::with_capacity(length))
 }
 
 fn concatenate(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let length = operands
-        .iter()
-        .map(|&part| bytes(&vm.heap, part).map(<[u8]>::len))
-        .sum::<Result<_, _>>()?;
+    let mut length = 0;
+    for &part in operands {
+        length += bytes(&vm.heap, part)?.len();
+    }
     let mut whole = buffer(vm, length)?;
-    operands
-        .iter()
-        .filter_map(|&part| vm.heap.as_bytes(part))
-        .for_each(|part| whole.extend_from_slice(part));
+    for &part in operands {
+        whole.extend_from_slice(bytes(&vm.heap, part)?);
+    }
     Ok(string(&mut vm.heap, whole))
 }
 
@@ -162,19 +155,27 @@ fn parse(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
             None => break,
         }
     }
-    Ok(number(
-        if negative { size.wrapping_neg() } else { size }.cast_signed(),
-    ))
+    if negative {
+        size = size.wrapping_neg();
+    }
+    Ok(number(size.cast_signed()))
 }
 
 fn format(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let value = integer(&vm.heap, operands[0])?;
     let base = base(vm, operands[1])?;
-    let sizes = std::iter::successors(Some(value.unsigned_abs()), |size| {
-        Some(size / base).filter(|&left| left > 0)
-    });
-    let mut text: Vec<u8> = sizes.map(|size| DIGITS[(size % base) as usize]).collect();
-    text.extend((value < 0).then_some(b'-'));
+    let mut size = value.unsigned_abs();
+    let mut text = Vec::new();
+    loop {
+        text.push(DIGITS[(size % base) as usize]);
+        size /= base;
+        if size == 0 {
+            break;
+        }
+    }
+    if value < 0 {
+        text.push(b'-');
+    }
     text.reverse();
     Ok(string(&mut vm.heap, text))
 }
@@ -185,18 +186,16 @@ fn name(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
 }
 
 fn find_first(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    Ok(
-        memmem::find(bytes(&vm.heap, operands[0])?, bytes(&vm.heap, operands[1])?)
-            .map_or(number(-1), Value::size),
-    )
+    let text = bytes(&vm.heap, operands[0])?;
+    let pattern = bytes(&vm.heap, operands[1])?;
+    Ok(memmem::find(text, pattern).map_or(number(-1), Value::size))
 }
 
 fn find_last(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let mut text = bytes(&vm.heap, operands[0])?;
     if let Some(&length) = operands.get(2) {
-        text = text
-            .get(..integer(&vm.heap, length)? as usize)
-            .unwrap_or(text);
+        let length = integer(&vm.heap, length)? as usize;
+        text = text.get(..length).unwrap_or(text);
     }
     Ok(memmem::rfind(text, bytes(&vm.heap, operands[1])?).map_or(number(-1), Value::size))
 }
@@ -207,8 +206,10 @@ fn split_last(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let Some(at) = memmem::rfind(text, separator) else {
         return Ok(Value::Nil);
     };
-    let parts = [text[..at].to_vec(), text[at + separator.len()..].to_vec()];
-    let [before, after] = parts.map(|part| string(&mut vm.heap, part));
+    let before = text[..at].to_vec();
+    let after = text[at + separator.len()..].to_vec();
+    let before = string(&mut vm.heap, before);
+    let after = string(&mut vm.heap, after);
     Ok(cons(&mut vm.heap, before, after))
 }
 

@@ -1,4 +1,6 @@
-//! AVL trees, and the default order of their keys. A tree's shape shows in `print` and `equal?`, so it is exact.
+//! AVL trees, and the default order of their keys.
+//!
+//! A tree's shape shows in `print` and `equal?`, so it must be just as the original makes it.
 
 use std::cmp::Ordering;
 
@@ -85,14 +87,15 @@ pub fn install(vm: &mut Vm) -> Result<(), Error> {
         .classes
         .add(symbol!("AvlNode"), ClassKind::Plain, Some(ClassId::OBJECT));
     *vm.extensions.get() = NodeClass(class);
-    let field = |name| Field {
-        name: Symbol::new(name),
-        default: Value::Nil,
-        durable: false,
-    };
-    BRANCH_FIELDS
-        .into_iter()
-        .try_for_each(|name| vm.add_field(class, field(name)))
+    for name in BRANCH_FIELDS {
+        let field = Field {
+            name: Symbol::new(name),
+            default: Value::Nil,
+            durable: false,
+        };
+        vm.add_field(class, field)?;
+    }
+    Ok(())
 }
 
 fn branch(heap: &Heap, node: Value) -> Result<Branch, Error> {
@@ -113,6 +116,7 @@ pub fn order(heap: &Heap, one: Value, other: Value) -> Result<Ordering, Error> {
     if let (Value::Integer(one), Value::Integer(other)) = (one, other) {
         return Ok(one.cmp(&other));
     }
+    // Keys of different kinds are ordered by the number, and those of one kind by their bytes.
     let ranked = |key| match (key, heap.as_bytes(key)) {
         (Value::Integer(_), _) => Ok((0, Default::default())),
         (Value::Symbol(name), _) => Ok((1, spelling(name))),
@@ -158,7 +162,8 @@ impl Builder<'_> {
         let lean = height(self.heap, right) - height(self.heap, left);
         if lean.abs() < 2 {
             return Ok(self.node(key, value, left, right));
-        } else if lean.abs() > 2 {
+        }
+        if lean.abs() > 2 {
             let message = format!(
                 "the heights of a node's two trees may differ by 2, but not by {}",
                 lean.abs()
@@ -198,10 +203,12 @@ impl Builder<'_> {
 }
 
 fn make_node(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    operands[2..]
-        .iter()
-        .try_for_each(|&tree| top(&vm.heap, tree).map(drop))?;
-    Ok(Builder::new(vm).balanced(operands[0], operands[1], operands[2], operands[3])?)
+    let left = operands[2];
+    let right = operands[3];
+    // Both must be trees.
+    top(&vm.heap, left)?;
+    top(&vm.heap, right)?;
+    Ok(Builder::new(vm).balanced(operands[0], operands[1], left, right)?)
 }
 
 fn get(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
@@ -241,15 +248,13 @@ pub fn put(vm: &mut Vm, mut tree: Value, key: Value, value: Value) -> Result<Val
             branch.right
         };
     };
-    let changed = builder.node(key, value, left, right);
-    path.iter()
-        .rev()
-        .try_fold(changed, |below, &(above, went_left)| {
-            let (left, right) = if went_left {
-                (below, above.right)
-            } else {
-                (above.left, below)
-            };
-            builder.balanced(above.key, above.value, left, right)
-        })
+    let mut changed = builder.node(key, value, left, right);
+    for &(above, went_left) in path.iter().rev() {
+        changed = if went_left {
+            builder.balanced(above.key, above.value, changed, above.right)?
+        } else {
+            builder.balanced(above.key, above.value, above.left, changed)?
+        };
+    }
+    Ok(changed)
 }

@@ -34,14 +34,8 @@ pub fn builtin_as_function(native: &'static Native, span: &Span) -> Definition {
         let root = Node::native(native, names.iter().map(get), span);
         (Signature::of(names), root)
     } else {
-        (
-            any_operands(),
-            Node::native(
-                &SPREAD,
-                [Node::Constant(Value::Symbol(name)), all_operands(span)],
-                span,
-            ),
-        )
+        let operands = [Node::Constant(Value::Symbol(name)), all_operands(span)];
+        (any_operands(), Node::native(&SPREAD, operands, span))
     };
     definition(name, signature, root, Vec::new(), span)
 }
@@ -55,21 +49,38 @@ fn spread(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     vm.invoke(Method::Native(BUILTINS[&name]), Value::Nil, &given)
 }
 
+fn check_count(native: &Native, count: usize) -> Result<(), Error> {
+    let name = native.description.name;
+    let counts = if name == "tuple-make" {
+        WRITTEN_WIDTHS
+    } else {
+        native.least..=native.most
+    };
+    if counts.contains(&count) {
+        return Ok(());
+    }
+    let quoted = format!("`{name}`");
+    let usage = native.description.usage();
+    let (least, most) = counts.into_inner();
+    Err(wrong_count(&quoted, &usage, count, least, most))
+}
+
 impl Lowering<'_, '_> {
     pub(super) fn call(
         &mut self,
         head: &Form,
         operands: &[Form],
-        tail: bool,
+        mut tail: bool,
         span: &Span,
     ) -> Result<Node, Error> {
         let name = head
             .symbol()
             .filter(|&name| self.local(name).is_none() && !matches!(name.text(), "t" | "nil"));
-        let (callee, receiver, tail) = match name
-            .map(|name| self.global(name, &head.span))
-            .transpose()?
-        {
+        let global = match name {
+            Some(name) => Some(self.global(name, &head.span)?),
+            None => None,
+        };
+        let (callee, receiver) = match global {
             Some(Global::Builtin(native)) => return self.builtin(native, operands, span),
             Some(Global::Prelude(_))
                 if name == Some(symbol!("list")) && operands.len() <= INLINE_OPERANDS =>
@@ -77,24 +88,20 @@ impl Lowering<'_, '_> {
                 let items = self.values(operands)?.into_iter();
                 return Ok(items.rfold(Node::Nothing, |rest, item| Node::Array(vec![item, rest])));
             }
-            // The caller's frame stays, since its line is the one to show if the prelude's function fails.
-            Some(Global::Prelude(slot)) => (
-                Callee::Command(slot),
-                Node::Nothing,
-                tail && self.linker.in_prelude,
-            ),
-            Some(Global::Function(slot)) => (Callee::Command(slot), Node::Nothing, tail),
-            Some(Global::Variable(_)) | None => {
-                (Callee::Value(&NOT_A_FUNCTION), self.value(head)?, tail)
+            Some(Global::Prelude(slot)) => {
+                // The caller's frame stays, since its line is the one to show if the prelude's
+                // function fails.
+                tail &= self.linker.in_prelude;
+                (Callee::Command(slot), Node::Nothing)
             }
+            Some(Global::Function(slot)) => (Callee::Command(slot), Node::Nothing),
+            Some(Global::Variable(_)) | None => (Callee::Value(&NOT_A_FUNCTION), self.value(head)?),
         };
-        let operands = [receiver]
-            .into_iter()
-            .chain(self.values(operands)?)
-            .collect();
+        let mut nodes = vec![receiver];
+        nodes.extend(self.values(operands)?);
         Ok(Node::Perform(Box::new(Perform {
             callee,
-            operands,
+            operands: nodes,
             operator: None,
             guess: None,
             tail,
@@ -109,23 +116,8 @@ impl Lowering<'_, '_> {
         span: &Span,
     ) -> Result<Node, Error> {
         let name = native.description.name;
-        let counts = if name == "tuple-make" {
-            WRITTEN_WIDTHS
-        } else {
-            native.least..=native.most
-        };
-        if !counts.contains(&operands.len()) {
-            let quoted = format!("`{name}`");
-            let usage = native.description.usage();
-            return Err(wrong_count(
-                &quoted,
-                &usage,
-                operands.len(),
-                *counts.start(),
-                *counts.end(),
-            )
-            .at(span));
-        } else if name == "not" {
+        check_count(native, operands.len()).map_err(|error| error.at(span))?;
+        if name == "not" {
             return Ok(Node::Not(Box::new(self.test(&operands[0])?)));
         }
         let mut values = self.values(operands)?;
@@ -155,7 +147,7 @@ impl Lowering<'_, '_> {
                 (Some(operator), 3..=INLINE_OPERANDS) => values
                     .into_iter()
                     .reduce(|left, right| operate(operator, vec![left, right]))
-                    .unwrap_or_default(),
+                    .expect("internal error: there are at least three operands"),
                 _ => Node::native(native, values, span),
             },
         })
@@ -168,20 +160,20 @@ impl Lowering<'_, '_> {
         values: Vec<Node>,
         span: &Span,
     ) -> Node {
-        let registers = [(); 2].map(|()| self.variable(symbol!("(compared)")));
-        let compared = values.into_iter().enumerate().map(|(place, value)| {
-            let earlier = registers[(place + 1) % 2];
-            let later = registers[place % 2];
-            let both = [earlier, later]
-                .map(|register| Node::Get(register, span.clone()))
-                .into();
-            let test = if place == 0 {
+        // Each value goes into the register that the one before it did not use.
+        let mut earlier = self.variable(symbol!("(compared)"));
+        let mut later = self.variable(symbol!("(compared)"));
+        let get = |register| Node::Get(register, span.clone());
+        let mut tests = Vec::new();
+        for value in values {
+            std::mem::swap(&mut earlier, &mut later);
+            let test = if tests.is_empty() {
                 Node::Constant(Value::True)
             } else {
-                Node::operate(operator, native, both, span)
+                Node::operate(operator, native, vec![get(earlier), get(later)], span)
             };
-            Node::Sequence(vec![set(later, value, span), test])
-        });
-        joined(compared.collect(), Node::And)
+            tests.push(Node::Sequence(vec![set(later, value, span), test]));
+        }
+        joined(tests, Node::And)
     }
 }

@@ -1,4 +1,6 @@
-//! Top-level names. A `def` is lowered when something reaches it, so one that nothing reaches is never checked.
+//! Top-level names.
+//!
+//! A `def` is lowered when something reaches it, so one that nothing reaches is never checked.
 
 use std::sync::Arc;
 
@@ -21,7 +23,7 @@ pub struct Def {
     pub slot: Slot,
     pub form: Form,
     /// Another `def` of the same name.
-    twin: Option<Span>,
+    duplicate: Option<Span>,
     reached: bool,
 }
 
@@ -85,12 +87,21 @@ impl<'a> Linker<'a> {
 
     /// Lowers one of the program's `def`s, whether or not anything reaches it.
     pub fn require(&mut self, name: Symbol) -> Result<(), Error> {
-        self.linking(|linker| linker.reach(name, false).map(drop))
+        self.linking(|linker| {
+            linker.reach(name, false)?;
+            Ok(())
+        })
     }
 
     /// Does `work`, then lowers all that it has reached.
     fn linking<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T, Error>) -> Result<T, Error> {
-        let result = work(self).and_then(|result| self.lower_reached().map(|()| result));
+        let mut result = work(self);
+        if result.is_ok()
+            && let Err(error) = self.lower_reached()
+        {
+            result = Err(error);
+        }
+        // After a failure, the next use of each must lower it again.
         for (name, in_prelude) in std::mem::take(&mut self.reached) {
             self.top_level(in_prelude).functions[&name].reached = result.is_ok();
         }
@@ -103,7 +114,7 @@ impl<'a> Linker<'a> {
         while let Some(&(name, in_prelude)) = self.reached.get(done) {
             let Def { slot, form, .. } = self.top_level(in_prelude).functions[&name].clone();
             self.in_prelude = in_prelude;
-            done = done + 1;
+            done += 1;
             if let Some((_, parameters, body)) = parts_of_def(&form)? {
                 let (function, _) =
                     Lowering::new(self).function(name, parameters, body, true, &form)?;
@@ -134,36 +145,44 @@ impl<'a> Linker<'a> {
         let mut defined = Set::new();
         for form in forms {
             if let Some((name, _)) = parts_of_set(form)? {
-                self.program
-                    .variables
-                    .entry(name)
-                    .or_insert_with(|| self.vm.names.unlisted(name));
+                self.variable_slot(name);
             } else if let Some((name, ..)) = parts_of_def(form)? {
-                let old = self.program.functions.get(&name).cloned();
-                let slot = old
-                    .as_ref()
-                    .map_or_else(|| self.vm.names.unlisted(name), |old| old.slot);
                 let is_repeated = !defined.insert(name);
-                let twin = old
-                    .as_ref()
-                    .filter(|_| is_repeated)
-                    .map(|old| old.form.span.clone());
-                self.program.functions.insert(
-                    name,
-                    Def {
-                        slot,
-                        form: form.clone(),
-                        twin,
-                        reached: false,
-                    },
-                );
                 if earlier_variables.contains(&name) && self.program.passed.remove(&name) {
                     self.program.variables.shift_remove(&name);
                 }
-                if old.is_some_and(|old| old.reached) {
-                    self.reach(name, false)?;
-                }
+                self.declare_function(name, form, is_repeated)?;
             }
+        }
+        Ok(())
+    }
+
+    fn declare_function(
+        &mut self,
+        name: Symbol,
+        form: &Form,
+        is_repeated: bool,
+    ) -> Result<(), Error> {
+        let old = self.program.functions.get(&name);
+        let was_reached = old.is_some_and(|old| old.reached);
+        let slot = match old {
+            Some(old) => old.slot,
+            None => self.vm.names.unlisted(name),
+        };
+        let duplicate = match old {
+            Some(old) if is_repeated => Some(old.form.span.clone()),
+            _ => None,
+        };
+        let def = Def {
+            slot,
+            form: form.clone(),
+            duplicate,
+            reached: false,
+        };
+        self.program.functions.insert(name, def);
+        // Code that calls the old function will call this one.
+        if was_reached {
+            self.reach(name, false)?;
         }
         Ok(())
     }
@@ -171,6 +190,10 @@ impl<'a> Linker<'a> {
     /// The variable of a top-level `set`, which the top-level code after it sees.
     pub fn pass_set(&mut self, name: Symbol) -> Slot {
         self.program.passed.insert(name);
+        self.variable_slot(name)
+    }
+
+    fn variable_slot(&mut self, name: Symbol) -> Slot {
         *self
             .program
             .variables
@@ -189,18 +212,13 @@ impl<'a> Linker<'a> {
                 return Ok(Some(Global::Function(slot)));
             }
         }
-        let variable = self
-            .prelude
-            .variables
-            .get(&name)
-            .copied()
-            .map(Global::Variable);
-        let builtin = BUILTINS.get(&name).copied().map(Global::Builtin);
-        Ok(self
-            .reach(name, true)?
-            .map(Global::Prelude)
-            .or(variable)
-            .or(builtin))
+        if let Some(slot) = self.reach(name, true)? {
+            return Ok(Some(Global::Prelude(slot)));
+        }
+        if let Some(&slot) = self.prelude.variables.get(&name) {
+            return Ok(Some(Global::Variable(slot)));
+        }
+        Ok(BUILTINS.get(&name).copied().map(Global::Builtin))
     }
 
     fn reach(&mut self, name: Symbol, in_prelude: bool) -> Result<Option<Slot>, Error> {
@@ -209,21 +227,18 @@ impl<'a> Linker<'a> {
         let Some(def) = self.top_level(in_prelude).functions.get_mut(&name) else {
             return Ok(None);
         };
-        if let Some(twin) = &def.twin {
-            return Err(def
-                .form
-                .mistake(format!("`{name}` is defined twice"))
-                .note(format!("the other is at {twin}")));
-        } else if is_taken {
-            let help =
-                "choose another name, or define it inside the function that uses it".to_owned();
-            return Err(def
-                .form
-                .mistake(format!("`{name}` is a function of the prelude already"))
-                .help(help));
+        if let Some(other) = &def.duplicate {
+            let error = def.form.mistake(format!("`{name}` is defined twice"));
+            return Err(error.note(format!("the other is at {other}")));
+        }
+        if is_taken {
+            let message = format!("`{name}` is a function of the prelude already");
+            let help = "choose another name, or define it inside the function that uses it";
+            return Err(def.form.mistake(message).help(help.to_owned()));
         }
         let slot = def.slot;
-        if !std::mem::replace(&mut def.reached, true) {
+        if !def.reached {
+            def.reached = true;
             self.reached.push((name, in_prelude));
         }
         Ok(Some(slot))
@@ -256,17 +271,15 @@ impl<'a> Linker<'a> {
             Global::Variable(slot) | Global::Function(slot) | Global::Prelude(slot) => return slot,
             Global::Builtin(native) => native,
         };
-        if let Some(&slot) = self.prelude.builtin_values.get(native.description.name) {
+        let name = native.description.name;
+        if let Some(&slot) = self.prelude.builtin_values.get(name) {
             return slot;
         }
         let outer = std::mem::replace(&mut self.in_prelude, true);
         let slot = self.nameless(builtin_as_function(native, span));
         self.in_prelude = outer;
-        *self
-            .prelude
-            .builtin_values
-            .entry(native.description.name)
-            .or_insert(slot)
+        self.prelude.builtin_values.insert(name, slot);
+        slot
     }
 
     /// A slot of its own for a function.
@@ -286,17 +299,17 @@ impl<'a> Linker<'a> {
         let function = self
             .vm
             .add_function(Function::new(Arc::new(definition), namespace));
-        self.made.extend((!self.in_prelude).then_some(function));
+        if !self.in_prelude {
+            self.made.push(function);
+        }
         if let Some(slot) = slot {
             self.vm.names[slot].variable = Value::Proc(self.vm.heap.proc(Proc {
                 function,
                 scope: None,
             }));
-            if self.vm.names[slot]
-                .command
-                .replace(Method::Function(function))
-                .is_some()
-            {
+            let was_defined = self.vm.names[slot].command.is_some();
+            self.vm.names[slot].command = Some(Method::Function(function));
+            if was_defined {
                 forget_callees(self.vm);
             }
         }

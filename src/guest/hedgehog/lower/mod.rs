@@ -1,4 +1,5 @@
-//! Expanded forms to the core tree: sequences, variables and functions. Every compile error is found here.
+//! Expanded forms to the core tree: sequences, variables and functions.
+//! Every compile error is found here.
 //!
 //! Each `set` and parameter gets a register of its own, written once. So a `fn` can take just the values
 //! that it uses, and keeps nothing else alive. A local `def` may be named above the `set`s that it sees,
@@ -58,19 +59,22 @@ struct Lowering<'a, 'b> {
 /// The name, parameters and body of a `def`.
 type DefParts<'a> = (Symbol, &'a [Form], &'a [Form]);
 
+fn is_def(form: &Form) -> bool {
+    form.operands_of(symbol!("def")).is_some()
+}
+
 fn parts_of_def(form: &Form) -> Result<Option<DefParts<'_>>, Error> {
     let Some(operands) = form.operands_of(symbol!("def")) else {
         return Ok(None);
     };
-    match operands
-        .split_first()
-        .and_then(|(header, body)| Some((header.items()?.split_first()?, body)))
+    if let [header, body @ ..] = operands
+        && let Some([name, parameters @ ..]) = header.items()
     {
-        Some(((name, parameters), body)) => Ok(Some((bindable(name)?, parameters, body))),
-        None => Err(form
-            .mistake("a function is defined as `(def (NAME PARAMETER...) BODY...)`")
-            .help("`set` gives a name to any other value".to_owned())),
+        return Ok(Some((bindable(name)?, parameters, body)));
     }
+    Err(form
+        .mistake("a function is defined as `(def (NAME PARAMETER...) BODY...)`")
+        .help("`set` gives a name to any other value".to_owned()))
 }
 
 /// The name and value of a `set`.
@@ -97,16 +101,14 @@ fn bindable(form: &Form) -> Result<Symbol, Error> {
 
 impl<'a, 'b> Lowering<'a, 'b> {
     fn new(linker: &'a mut Linker<'b>) -> Lowering<'a, 'b> {
-        let locals = Map::new();
-        let registers_named = Map::new();
         Lowering {
             linker,
             at_top: false,
             body: Body::default(),
             around: Vec::new(),
-            locals,
+            locals: Map::new(),
             bound: Vec::new(),
-            registers_named,
+            registers_named: Map::new(),
         }
     }
 
@@ -114,10 +116,7 @@ impl<'a, 'b> Lowering<'a, 'b> {
     fn top_level(mut self, name: Symbol, forms: &[Form], span: &Span) -> Result<Definition, Error> {
         self.at_top = true;
         let mut nodes = Vec::new();
-        for form in forms
-            .iter()
-            .filter(|form| form.operands_of(symbol!("def")).is_none())
-        {
+        for form in forms.iter().filter(|form| !is_def(form)) {
             nodes.push(match parts_of_set(form)? {
                 Some((name, value)) => {
                     let value = Box::new(self.value(value)?);
@@ -160,16 +159,20 @@ impl<'a, 'b> Lowering<'a, 'b> {
             signature.names.push(register);
         }
         let mut root = self.sequence(body, tail, form)?;
-        if let Some(&rest) = signature.names.last().filter(|_| signature.rest) {
+        if signature.rest
+            && let Some(&rest) = signature.names.last()
+        {
             let list = Node::native(&GATHERED, [Node::Get(rest, span.clone())], span);
             root = Node::Sequence(vec![set(rest, list, span), root]);
         }
         self.unbind(outer);
-        let body = std::mem::replace(&mut self.body, self.around.pop().unwrap_or_default());
-        Ok((
-            definition(name, signature, root, body.assigned, span),
-            body.captured.into_iter().collect(),
-        ))
+        let outer_body = self
+            .around
+            .pop()
+            .expect("internal error: it was pushed above");
+        let body = std::mem::replace(&mut self.body, outer_body);
+        let function = definition(name, signature, root, body.assigned, span);
+        Ok((function, body.captured.into_iter().collect()))
     }
 
     /// A `fn`. It is made inside a function whose parameters are just what it captures.
@@ -184,10 +187,8 @@ impl<'a, 'b> Lowering<'a, 'b> {
         let span = &form.span;
         let (function, captured) = self.function(name, parameters, body, tail, form)?;
         if captured.is_empty() {
-            return Ok(Node::GetGlobal(
-                self.linker.nameless(function),
-                span.clone(),
-            ));
+            let slot = self.linker.nameless(function);
+            return Ok(Node::GetGlobal(slot, span.clone()));
         }
         let values = captured
             .iter()
@@ -200,11 +201,8 @@ impl<'a, 'b> Lowering<'a, 'b> {
             Vec::new(),
             span,
         );
-        Ok(Node::perform(
-            Callee::Command(self.linker.nameless(maker)),
-            operands,
-            span,
-        ))
+        let slot = self.linker.nameless(maker);
+        Ok(Node::perform(Callee::Command(slot), operands, span))
     }
 
     fn sequence(&mut self, forms: &[Form], tail: bool, whole: &Form) -> Result<Node, Error> {
@@ -218,12 +216,12 @@ impl<'a, 'b> Lowering<'a, 'b> {
                 defs.push((name, self.variable(name)));
             }
         }
+        // Above all the `def`s of a name, the first of them is the one in scope.
         defs.reverse();
-        defs.iter()
-            .for_each(|&(name, register)| self.bind(name, register));
-        let last = forms
-            .iter()
-            .rposition(|form| form.operands_of(symbol!("def")).is_none());
+        for &(name, register) in &defs {
+            self.bind(name, register);
+        }
+        let last = forms.iter().rposition(|form| !is_def(form));
         let mut functions = Vec::new();
         let mut nodes = Vec::new();
         for (place, form) in forms.iter().enumerate() {
@@ -245,11 +243,10 @@ impl<'a, 'b> Lowering<'a, 'b> {
         }
         self.unbind(outer);
         // A sequence of nothing but `def`s answers nil.
-        functions.extend(if nodes.is_empty() {
-            vec![Node::Nothing]
-        } else {
-            nodes
-        });
+        if nodes.is_empty() {
+            nodes.push(Node::Nothing);
+        }
+        functions.extend(nodes);
         Ok(Node::Sequence(functions))
     }
 
@@ -278,12 +275,9 @@ impl<'a, 'b> Lowering<'a, 'b> {
             "t" => Node::Constant(Value::True),
             "nil" => Node::Constant(Value::Nil),
             _ if let Some(local) = self.local(name) => {
-                for body in self
-                    .around
-                    .iter_mut()
-                    .chain([&mut self.body])
-                    .skip(local.body + 1)
-                {
+                // Each body between the variable's own and this use must pass it on.
+                let bodies = self.around.iter_mut().chain([&mut self.body]);
+                for body in bodies.skip(local.body + 1) {
                     body.captured.insert(local.register);
                 }
                 Node::Get(local.register, span.clone())
@@ -300,10 +294,8 @@ impl<'a, 'b> Lowering<'a, 'b> {
     }
 
     fn global(&mut self, name: Symbol, span: &Span) -> Result<Global, Error> {
-        match self
-            .linker
-            .find(name, self.at_top && self.around.is_empty())?
-        {
+        let at_top = self.at_top && self.around.is_empty();
+        match self.linker.find(name, at_top)? {
             Some(global) => Ok(global),
             None => Err(self.linker.unknown(name, &self.bound).at(span)),
         }
@@ -312,10 +304,8 @@ impl<'a, 'b> Lowering<'a, 'b> {
     /// A name for a register, unlike any other in this top-level function.
     fn register(&mut self, name: Symbol) -> Symbol {
         // To the VM, a plain `self` is the receiver.
-        let count = self
-            .registers_named
-            .entry(name)
-            .or_insert(usize::from(name == symbol!("self")));
+        let taken = if name == symbol!("self") { 1 } else { 0 };
+        let count = self.registers_named.entry(name).or_insert(taken);
         *count += 1;
         if *count == 1 {
             name
@@ -340,7 +330,10 @@ impl<'a, 'b> Lowering<'a, 'b> {
 
     fn unbind(&mut self, kept: usize) {
         for name in self.bound.drain(kept..) {
-            self.locals.entry(name).or_default().pop();
+            let locals = self.locals.get_mut(&name);
+            locals
+                .expect("internal error: a bound name has a variable")
+                .pop();
         }
     }
 }

@@ -1,4 +1,6 @@
-//! The special forms, and tests. Only nil is false to the VM, so a test is lowered apart from a value.
+//! The special forms, and tests.
+//!
+//! Only nil is false to the VM, but 0 is false here too, so a test is lowered apart from a value.
 
 use super::super::builtins::control::{CATCH, IS_TRUE, THROW, out_of_memory};
 use super::super::form::{Form, Shape};
@@ -25,7 +27,9 @@ fn truth(value: Node, span: &Span) -> Node {
 /// `and` or `or` of all the tests, as a balanced tree, so that any number of them stays shallow.
 pub(super) fn joined(mut tests: Vec<Node>, join: fn(Box<Node>, Box<Node>) -> Node) -> Node {
     if tests.len() < 2 {
-        return tests.pop().unwrap_or_default();
+        return tests
+            .pop()
+            .expect("internal error: there is a test to join");
     }
     let later = tests.split_off(tests.len() / 2);
     join(Box::new(joined(tests, join)), Box::new(joined(later, join)))
@@ -116,10 +120,8 @@ impl Lowering<'_, '_> {
                         .map(|operand| self.test(operand))
                         .collect::<Result<_, _>>()
                 })?;
-                Ok(joined(
-                    tests,
-                    if name == "and" { Node::And } else { Node::Or },
-                ))
+                let join = if name == "and" { Node::And } else { Node::Or };
+                Ok(joined(tests, join))
             }
             _ if is_predicate(form) => self.value(form),
             _ => Ok(truth(self.value(form)?, &form.span)),
@@ -138,19 +140,17 @@ impl Lowering<'_, '_> {
 
     /// A test of the value, and the value again for right after it.
     fn remembered(&mut self, value: Node, span: &Span) -> (Node, Node) {
-        let register = match value {
-            Node::Get(..) => return (truth(value.clone(), span), value),
-            _ => self
-                .body
-                .tested
-                .unwrap_or_else(|| self.variable(symbol!("(tested)"))),
+        if let Node::Get(..) = value {
+            return (truth(value.clone(), span), value);
+        }
+        let register = match self.body.tested {
+            Some(register) => register,
+            None => self.variable(symbol!("(tested)")),
         };
         self.body.tested = Some(register);
         let get = Node::Get(register, span.clone());
-        (
-            Node::Sequence(vec![set(register, value, span), truth(get.clone(), span)]),
-            get,
-        )
+        let test = Node::Sequence(vec![set(register, value, span), truth(get.clone(), span)]);
+        (test, get)
     }
 
     /// The value of `and` or `or`. The operands are halved, so that any number of them stays shallow.
@@ -166,9 +166,10 @@ impl Lowering<'_, '_> {
         }
         let (earlier, later) = operands.split_at(operands.len() / 2);
         let first = self.short_circuit(all, earlier, false, span)?;
-        let (test, decided) = match earlier.iter().all(is_predicate) {
-            true => (first, Node::Constant((!all).into())),
-            false => self.remembered(first, span),
+        let (test, decided) = if earlier.iter().all(is_predicate) {
+            (first, Node::Constant((!all).into()))
+        } else {
+            self.remembered(first, span)
         };
         let rest = self.short_circuit(all, later, tail, span)?;
         Ok(if all {
