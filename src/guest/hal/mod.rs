@@ -66,11 +66,10 @@ fn module_for(vm: &mut Vm, text: &Span) -> Result<Module, Error> {
 }
 
 fn run(vm: &mut Vm, text: &Span) -> Outcome<Value> {
-    let module = vm
-        .extensions
-        .get::<Main>()
-        .0
-        .map_or_else(|| module_for(vm, text), Ok)?;
+    let module = match vm.extensions.get::<Main>().0 {
+        Some(module) => module,
+        None => module_for(vm, text)?,
+    };
     vm.extensions.get::<Main>().0 = Some(module);
     module
         .run(vm, text)
@@ -80,19 +79,19 @@ fn run(vm: &mut Vm, text: &Span) -> Outcome<Value> {
 fn evaluate(vm: &mut Vm, text: &Span) -> Outcome<()> {
     match run(vm, text)? {
         NONE => Ok(()),
-        value => print::text(vm, value).and_then(|text| vm.output.line(&text)),
+        value => {
+            let text = print::text(vm, value)?;
+            vm.output.line(&text)
+        }
     }
 }
 
 fn answer(vm: &mut Vm, text: &Span) -> Outcome<()> {
     if text.text().trim() == "quit" {
         return Err(Unwind::Exit(0));
-    } else if text
-        .text()
-        .lines()
-        .map(str::trim)
-        .all(|line| line.is_empty() || line.starts_with('#'))
-    {
+    }
+    let mut lines = text.text().lines().map(str::trim);
+    if lines.all(|line| line.is_empty() || line.starts_with('#')) {
         return Ok(());
     }
     let value = run(vm, text)?;
@@ -125,16 +124,10 @@ fn export(vm: &mut Vm, text: &Span) -> Outcome<Exports> {
 fn functions(vm: &mut Vm, text: &Span) -> Outcome<Vec<FunctionId>> {
     let program = read(text)?;
     let Module { object, namespace } = module_for(vm, text)?;
-    let methods = program
-        .methods
-        .iter()
-        .map(|body| lower::method(body, object, namespace));
-    let functions: Vec<_> = [lower::file(vm, &program.top, object, namespace)]
-        .into_iter()
-        .chain(methods)
-        .collect();
-    Ok(functions
-        .into_iter()
-        .map(|function| vm.add_function(function))
-        .collect())
+    let top = lower::file(vm, &program.top, object, namespace);
+    let mut functions = vec![vm.add_function(top)];
+    for body in &program.methods {
+        functions.push(vm.add_function(lower::method(body, object, namespace)));
+    }
+    Ok(functions)
 }

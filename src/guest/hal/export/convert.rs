@@ -1,6 +1,7 @@
 //! Values that change language as they cross.
 //!
-//! Collections are copied on the way, since the two languages differ in what they hold. Objects are not.
+//! Collections are copied on the way, since the two languages differ in what they hold.
+//! Objects are not.
 
 use std::sync::Arc;
 
@@ -29,17 +30,12 @@ pub enum Toward {
 
 /// The values for the other language. Sharing and cycles are kept.
 pub fn convert(vm: &mut Vm, values: &[Value], toward: Toward) -> Outcome<Vec<Value>> {
-    vm.holding(|vm| {
-        convert_all(
-            vm,
-            values,
-            Crossing {
-                toward,
-                copies: Map::new(),
-                work: Vec::new(),
-            },
-        )
-    })
+    let crossing = Crossing {
+        toward,
+        copies: Map::new(),
+        work: Vec::new(),
+    };
+    vm.holding(|vm| convert_all(vm, values, crossing))
 }
 
 fn convert_all(vm: &mut Vm, values: &[Value], mut crossing: Crossing) -> Outcome<Vec<Value>> {
@@ -57,10 +53,10 @@ fn convert_all(vm: &mut Vm, values: &[Value], mut crossing: Crossing) -> Outcome
         for &[key, value] in parts.as_chunks().0 {
             match dictionary::parts(vm, copy) {
                 Some(dictionary) => dictionary.put(vm, key, value)?,
-                None => vm
-                    .heap
-                    .copy_key(key)
-                    .and_then(|key| vm.heap.put(operand::table(vm, copy)?, key, value))?,
+                None => {
+                    let key = vm.heap.copy_key(key)?;
+                    vm.heap.put(operand::table(vm, copy)?, key, value)?;
+                }
             }
         }
     }
@@ -76,11 +72,15 @@ struct Crossing {
 
 impl Crossing {
     fn all(&mut self, vm: &mut Vm, values: &[Value]) -> Outcome<Vec<Value>> {
-        values.iter().for_each(|&value| _ = vm.hold(value));
-        values
-            .iter()
-            .map(|&value| self.one(vm, value).map(|converted| vm.hold(converted)))
-            .collect()
+        for &value in values {
+            vm.hold(value);
+        }
+        let mut all = Vec::with_capacity(values.len());
+        for &value in values {
+            let converted = self.one(vm, value)?;
+            all.push(vm.hold(converted));
+        }
+        Ok(all)
     }
 
     fn one(&mut self, vm: &mut Vm, value: Value) -> Outcome<Value> {
@@ -96,16 +96,13 @@ impl Crossing {
             (Toward::Hal, Value::Dict(_) | Value::Set(_) | Value::Object(_))
                 if let Some(parts) = operand::snapshot(vm, value)? =>
             {
-                let class = world(vm).class(Core::Dictionary);
-                let is_dict = matches!(value, Value::Dict(_));
-                (
-                    if is_dict {
-                        dictionary::new(vm, class)
-                    } else {
-                        vm.heap.array(Items::new())
-                    },
-                    parts.into_vec(),
-                )
+                let copy = if let Value::Dict(_) = value {
+                    let class = world(vm).class(Core::Dictionary);
+                    dictionary::new(vm, class)
+                } else {
+                    vm.heap.array(Items::new())
+                };
+                (copy, parts.into_vec())
             }
             (Toward::HereTcl, NONE) => return Ok(Value::Nil),
             (Toward::HereTcl, _) if view(vm).is_a(value, Core::Rational) => {
@@ -119,18 +116,7 @@ impl Crossing {
             }
             (Toward::HereTcl, Value::Proc(proc)) if routine(vm, value).is_some() => {
                 let body = vm.function(vm.heap.procs[proc].function).definition.clone();
-                let fresh = binder(bridge(
-                    vm,
-                    symbol!("call"),
-                    value,
-                    Some(NONE),
-                    Target::Bound,
-                ));
-                let Binders(known) = vm.extensions.get();
-                let [_, binder] = known
-                    .entry(Arc::as_ptr(&body).addr())
-                    .or_insert([body, fresh])
-                    .clone();
+                let binder = binder_for(vm, body, value);
                 return closed_over(vm, binder, value);
             }
             _ => return Ok(value),
@@ -139,4 +125,13 @@ impl Crossing {
         self.work.push((copy, parts));
         Ok(copy)
     }
+}
+
+/// The one binder for all the Procs that have this body, of which `proc` is one.
+fn binder_for(vm: &mut Vm, body: Arc<Definition>, proc: Value) -> Arc<Definition> {
+    let fresh = binder(bridge(vm, symbol!("call"), proc, Some(NONE), Target::Bound));
+    let Binders(known) = vm.extensions.get();
+    let address = Arc::as_ptr(&body).addr();
+    let [_, binder] = known.entry(address).or_insert([body, fresh]);
+    binder.clone()
 }

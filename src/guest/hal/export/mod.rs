@@ -64,24 +64,22 @@ impl Lower for Bridge {
             Target::Missing => Node::Nothing,
             Target::Bound => bound_value(&nowhere()?),
         };
-        let facts = [
+        let mut operands = vec![
+            self.receiver.map_or(Node::Register(0), Node::Constant),
             target,
             Node::Constant(self.yields.into()),
             Node::Constant(signature.rest.into()),
         ];
-        let receiver = self.receiver.map_or(Node::Register(0), Node::Constant);
-        let operands = [receiver]
-            .into_iter()
-            .chain(facts)
-            .chain((1..=signature.names.len()).map(Node::Register));
+        operands.extend((1..=signature.names.len()).map(Node::Register));
         Ok(Tree {
-            root: Node::perform(Callee::Native(&CROSS), operands.collect(), &nowhere()?),
+            root: Node::perform(Callee::Native(&CROSS), operands, &nowhere()?),
             ..Tree::default()
         })
     }
 }
 
-/// Keywords are optional operands, and so is a block after them. A group takes all the operands that remain.
+/// Keywords are optional operands, and so is a block after them.
+/// A group takes all the operands that remain.
 fn bridge(
     vm: &Vm,
     name: Symbol,
@@ -136,11 +134,18 @@ pub fn exports(vm: &mut Vm, module: Value) -> Exports {
         .collect()
 }
 
-/// From now on, each entry that HAL makes is a selector too. Those of the native classes become so at once.
+/// From now on, each entry that HAL makes is a selector too.
+/// Those of the native classes become so at once.
 pub fn prepare(vm: &mut Vm) -> Outcome<()> {
-    if world(vm).host.replace(Host { expose, call }).is_some() {
+    if world(vm).host.is_some() {
         return Ok(());
     }
+    world(vm).host = Some(Host { expose, call });
+    expose_natives(vm)?;
+    define_missing(vm)
+}
+
+fn expose_natives(vm: &mut Vm) -> Outcome<()> {
     let object = world(vm).class(Core::Object);
     let mut natives = Vec::new();
     for &core in Core::ALL {
@@ -156,10 +161,15 @@ pub fn prepare(vm: &mut Vm) -> Outcome<()> {
         natives.extend(tables.own.iter().map(|(&name, &entry)| (meta, name, entry)));
     }
     natives.sort_unstable_by_key(|&(class, name, _)| (class, name.text()));
-    natives
-        .into_iter()
-        .try_for_each(|(class, name, entry)| expose(vm, class, name, entry))?;
-    // A field that a handler is the first to set gets no selector of its own.
+    for (class, name, entry) in natives {
+        expose(vm, class, name, entry)?;
+    }
+    Ok(())
+}
+
+/// A field that a handler is the first to set gets no selector of its own, so `missing` finds it.
+fn define_missing(vm: &mut Vm) -> Outcome<()> {
+    let object = world(vm).class(Core::Object);
     let name = symbol!("missing");
     let body = Box::new(Bridge {
         receiver: None,
@@ -201,7 +211,7 @@ static CROSS: Native = Native::new(
 );
 
 fn cross(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
-    let target = operands[0];
+    let mut target = operands[0];
     let yields = operands[1].is_true();
     let has_group = operands[2].is_true();
     let mut given: Vec<Value> = operands[3..]
@@ -209,11 +219,15 @@ fn cross(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
         .copied()
         .filter(|&operand| operand != Value::Unset)
         .collect();
-    if let Some(rest) = given.pop_if(|_| has_group) {
+    if has_group && let Some(rest) = given.pop() {
         given.extend(unpack(vm, rest));
     }
     // With no target, this is `missing`, whose operand is the name.
-    let target = given.pop_if(|_| target == Value::Nil).unwrap_or(target);
+    if target == Value::Nil {
+        target = given
+            .pop()
+            .expect("internal error: `missing` has an operand");
+    }
     // What is braced may be data, if it is one of a group.
     let is_block = |last: &mut Value| match *last {
         Value::Array(array) if !has_group => {
@@ -221,25 +235,21 @@ fn cross(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
         }
         last => matches!(last, Value::Proc(_)),
     };
-    let block = match given
-        .pop_if(|last| yields && is_block(last))
-        .map(|block| vm.callable(block))
+    let mut block = NO_BLOCK;
+    if yields
+        && let Some(last) = given.pop_if(is_block)
+        && let Callable::Body { proc, .. } = vm.callable(last)?
     {
-        Some(Ok(Callable::Body { proc, .. })) => Value::Proc(vm.heap.proc(proc)),
-        Some(Err(error)) => return Err(error.into()),
-        _ => NO_BLOCK,
-    };
+        block = Value::Proc(vm.heap.proc(proc));
+    }
     let given = convert(vm, &given, Toward::Hal)?;
     let arguments = Arguments::of(&given).with_block(block);
     let result = match target {
         Value::Proc(_) => apply(vm, target, symbol!("call"), receiver, arguments),
         _ => operand::name(vm, target).and_then(|name| send_with(vm, receiver, name, arguments)),
     };
-    Ok(convert(
-        vm,
-        &[result.map_err(|unwind| unwind.map(settle_kind))?],
-        Toward::HereTcl,
-    )?[0])
+    let result = result.map_err(|unwind| unwind.map(settle_kind))?;
+    Ok(convert(vm, &[result], Toward::HereTcl)?[0])
 }
 
 fn call(vm: &mut Vm, proc: Value, arguments: &[Value]) -> Outcome<Value> {

@@ -91,7 +91,9 @@ fn with_copy<T>(
     let array = Value::Array(elements(vm, array)?);
     vm.holding(|vm| {
         let mut items = unpack(vm, array);
-        items.iter().for_each(|&item| _ = vm.hold(item));
+        for &item in &items {
+            vm.hold(item);
+        }
         work(vm, &mut items)
     })
 }
@@ -103,7 +105,8 @@ fn push(vm: &mut Vm, receiver: Value, item: &[Value]) -> Outcome<Value> {
 }
 
 fn shift_in(vm: &mut Vm, receiver: Value, item: &[Value]) -> Outcome<Value> {
-    send(vm, receiver, symbol!("__append!__"), &item[..1]).map(|_| receiver)
+    send(vm, receiver, symbol!("__append!__"), &item[..1])?;
+    Ok(receiver)
 }
 
 fn first(vm: &mut Vm, receiver: Value, _: &[Value]) -> Outcome<Value> {
@@ -120,9 +123,11 @@ fn pop(vm: &mut Vm, receiver: Value, _: &[Value]) -> Outcome<Value> {
 
 fn sum(vm: &mut Vm, receiver: Value, _: &[Value]) -> Outcome<Value> {
     with_copy(vm, receiver, |vm, items| {
-        items.iter().try_fold(Value::Integer(0), |sum, &item| {
-            send(vm, sum, symbol!("__add__"), &[item])
-        })
+        let mut sum = Value::Integer(0);
+        for &item in items.iter() {
+            sum = send(vm, sum, symbol!("__add__"), &[item])?;
+        }
+        Ok(sum)
     })
 }
 
@@ -151,8 +156,10 @@ fn sort(vm: &mut Vm, receiver: Value, _: &[Value]) -> Outcome<Value> {
 }
 
 fn join(vm: &mut Vm, receiver: Value, separator: &[Value]) -> Outcome<Value> {
-    let separator =
-        given(separator[0]).map_or(Ok(" ".to_owned()), |separator| print::text(vm, separator))?;
+    let separator = match given(separator[0]) {
+        Some(separator) => print::text(vm, separator)?,
+        None => " ".to_owned(),
+    };
     let text = with_copy(vm, receiver, |vm, items| {
         print::joined(vm, items, &separator)
     })?;

@@ -7,13 +7,18 @@ pub struct Decimal {
 }
 
 impl Decimal {
-    /// The shortest digits that read back as the size of this number, which are what Java rounds.
+    /// The shortest digits that read back as the size of this finite number. Java rounds these.
     pub fn of(number: f64) -> Decimal {
         let text = format!("{:e}", number.abs());
-        let (mantissa, exponent) = text.split_once('e').unwrap_or((&text, "0"));
+        let (mantissa, exponent) = text
+            .split_once('e')
+            .expect("internal error: a finite number has an exponent");
+        let exponent: isize = exponent
+            .parse()
+            .expect("internal error: an exponent is an integer");
         Decimal {
             digits: mantissa.bytes().filter(u8::is_ascii_digit).collect(),
-            point: exponent.parse().unwrap_or(0) + 1,
+            point: exponent + 1,
         }
     }
 
@@ -25,7 +30,10 @@ impl Decimal {
             while self.digits.pop_if(|digit| *digit == b'9').is_some() {}
             match self.digits.last_mut() {
                 Some(last) => *last += 1,
-                None => (self.digits, self.point) = (vec![b'1'], self.point + 1),
+                None => {
+                    self.digits = vec![b'1'];
+                    self.point += 1;
+                }
             }
         }
         self
@@ -40,19 +48,18 @@ impl Decimal {
 
     pub fn plain(&self, decimals: isize) -> String {
         let digits = |places: std::ops::Range<isize>| places.map(|place| self.digit(place));
-        let whole = digits((self.point - 1).min(0)..self.point);
-        whole
-            .chain((decimals > 0).then_some('.'))
-            .chain(digits(self.point..self.point + decimals))
-            .collect()
+        let mut text: String = digits((self.point - 1).min(0)..self.point).collect();
+        if decimals > 0 {
+            text.push('.');
+        }
+        text.extend(digits(self.point..self.point + decimals));
+        text
     }
 
     /// As `%e` shows it.
     pub fn scientific(self, decimals: isize) -> String {
         let exponent = self.point - 1;
-        format!(
-            "{}e{exponent:+03}",
-            Decimal { point: 1, ..self }.plain(decimals)
-        )
+        let mantissa = Decimal { point: 1, ..self }.plain(decimals);
+        format!("{mantissa}e{exponent:+03}")
     }
 }

@@ -1,7 +1,7 @@
-//! Dictionaries: keys and values in the order of insertion, and an index that leads to their places.
+//! Dictionaries: keys and values in the order of insertion, and an index of their places.
 //!
-//! The heap's tables take `1` and `1.0` for one key, and HAL does not. So the index holds a fingerprint of
-//! any key that is more than an Integer or a text.
+//! The heap's tables take `1` and `1.0` for one key, and HAL does not.
+//! So the index holds a fingerprint of any key that is more than an Integer or a text.
 
 use super::super::model::call::{array_of, unpack};
 use super::super::model::errors::{exception, wanted};
@@ -58,18 +58,20 @@ pub fn new(vm: &mut Vm, class: ClassId) -> Value {
 
 pub fn parts(vm: &Vm, dictionary: Value) -> Option<Parts> {
     let part = |name| field(&vm.heap, dictionary, name);
-    match (
-        part(symbol!("%index"))?,
-        part(symbol!("%keys"))?,
-        part(symbol!("%values"))?,
-    ) {
-        (Value::Dict(index), Value::Array(keys), Value::Array(values)) => Some(Parts {
-            index,
-            keys,
-            values,
-        }),
-        _ => None,
-    }
+    let Value::Dict(index) = part(symbol!("%index"))? else {
+        return None;
+    };
+    let Value::Array(keys) = part(symbol!("%keys"))? else {
+        return None;
+    };
+    let Value::Array(values) = part(symbol!("%values"))? else {
+        return None;
+    };
+    Some(Parts {
+        index,
+        keys,
+        values,
+    })
 }
 
 impl Parts {
@@ -95,16 +97,11 @@ impl Parts {
     pub fn put(self, vm: &mut Vm, key: Value, value: Value) -> Result<(), Error> {
         let indexed = indexed(vm, key)?;
         if let Some(place) = self.place(vm, indexed) {
-            return vm
-                .heap
-                .items_mut(self.values)
-                .map(|values| values[place] = value);
+            vm.heap.items_mut(self.values)?[place] = value;
+            return Ok(());
         }
-        vm.heap.put(
-            self.index,
-            indexed,
-            Value::size(vm.heap.items(self.keys).len()),
-        )?;
+        let place = Value::size(vm.heap.items(self.keys).len());
+        vm.heap.put(self.index, indexed, place)?;
         vm.heap.push(self.keys, key)?;
         vm.heap.push(self.values, value)
     }
@@ -123,12 +120,14 @@ impl Parts {
     pub fn paired_values(self, vm: &Vm, other: Parts) -> Option<Vec<(Value, Value)>> {
         let value = |parts: Parts, key| Some(vm.heap.items(parts.values)[parts.place(vm, key)?]);
         let entries = vm.heap.entries(self.index);
-        (entries.len() == vm.heap.entries(other.index).len()).then(|| {
-            entries
-                .iter()
-                .map(|entry| value(self, entry.key).zip(value(other, entry.key)))
-                .collect()
-        })?
+        if entries.len() != vm.heap.entries(other.index).len() {
+            return None;
+        }
+        let mut pairs = Vec::new();
+        for entry in entries.iter() {
+            pairs.push((value(self, entry.key)?, value(other, entry.key)?));
+        }
+        Some(pairs)
     }
 }
 
@@ -141,9 +140,8 @@ fn indexed(vm: &mut Vm, key: Value) -> Result<Value, Error> {
         return Ok(key);
     }
     let fingerprint = fingerprint(vm, key, KEY_DEPTH)?;
-    Ok(vm
-        .heap
-        .object(Object::Bytes(fingerprint.into_bytes().into())))
+    let bytes = Object::Bytes(fingerprint.into_bytes().into());
+    Ok(vm.heap.object(bytes))
 }
 
 fn fingerprint(vm: &mut Vm, key: Value, depth: usize) -> Result<String, Error> {
@@ -153,28 +151,18 @@ fn fingerprint(vm: &mut Vm, key: Value, depth: usize) -> Result<String, Error> {
             format!("a key cannot hold itself, or be more than {KEY_DEPTH} deep"),
         ));
     };
-    let all = |vm: &mut Vm, parts: &[Value]| {
-        parts.iter().try_fold(String::new(), |text, &part| {
-            if text.len() > KEY_BYTES {
-                return Err(Error::new(
-                    Kind::Limit,
-                    format!("a key cannot be more than {} MB as text", KEY_BYTES >> 20),
-                ));
-            }
-            Ok::<_, Error>(text + &fingerprint(vm, part, depth)? + ",")
-        })
-    };
     Ok(if let Some(text) = vm.heap.text(key) {
         format!("{text:?}")
     } else if let Some(number) = number::text(vm, key) {
         number
     } else if let Some(array) = array::handle(vm, key) {
-        format!("[{}]", all(vm, &unpack(vm, Value::Array(array)))?)
+        let items = unpack(vm, Value::Array(array));
+        format!("[{}]", fingerprints(vm, &items, depth)?)
     } else if let Some(parts) = parts(vm, key) {
         let mut entries = parts
             .flat(vm)
             .chunks(2)
-            .map(|entry| all(vm, entry))
+            .map(|entry| fingerprints(vm, entry, depth))
             .collect::<Result<Vec<_>, _>>()?;
         entries.sort_unstable();
         format!("{{{}}}", entries.concat())
@@ -185,6 +173,21 @@ fn fingerprint(vm: &mut Vm, key: Value, depth: usize) -> Result<String, Error> {
     } else {
         format!("@{}", vm.heap.id(key))
     })
+}
+
+fn fingerprints(vm: &mut Vm, parts: &[Value], depth: usize) -> Result<String, Error> {
+    let mut text = String::new();
+    for &part in parts {
+        if text.len() > KEY_BYTES {
+            return Err(Error::new(
+                Kind::Limit,
+                format!("a key cannot be more than {} MB as text", KEY_BYTES >> 20),
+            ));
+        }
+        text += &fingerprint(vm, part, depth)?;
+        text.push(',');
+    }
+    Ok(text)
 }
 
 fn own_parts(vm: &mut Vm, dictionary: Value) -> Outcome<Parts> {

@@ -59,7 +59,10 @@ fn known_size(vm: &mut Vm, collection: Value) -> Outcome<i128> {
 
 fn size(vm: &mut Vm, value: Value, _: &[Value]) -> Outcome<Value> {
     let size = known_size(vm, value)?;
-    Ok(i64::try_from(size).map_or_else(|_| vm.heap.integer(size.into()), Value::Integer))
+    Ok(match i64::try_from(size) {
+        Ok(size) => Value::Integer(size),
+        Err(_) => vm.heap.integer(size.into()),
+    })
 }
 
 fn is_empty(vm: &mut Vm, value: Value, _: &[Value]) -> Outcome<Value> {
@@ -91,13 +94,13 @@ fn get_item(vm: &mut Vm, collection: Value, key: &[Value]) -> Outcome<Value> {
         return parts.get(vm, key[0]);
     }
     let place = place(vm, collection, key[0])?;
-    Ok(
-        match (array::handle(vm, collection), bounds(vm, collection)) {
-            (Some(array), _) => vm.heap.items(array)[place],
-            (_, Some(bounds)) => bounds.element(place),
-            _ => string::unit_at(vm, collection, place),
-        },
-    )
+    if let Some(array) = array::handle(vm, collection) {
+        Ok(vm.heap.items(array)[place])
+    } else if let Some(bounds) = bounds(vm, collection) {
+        Ok(bounds.element(place))
+    } else {
+        Ok(string::unit_at(vm, collection, place))
+    }
 }
 
 fn set_item(vm: &mut Vm, collection: Value, operands: &[Value]) -> Outcome<Value> {
@@ -123,6 +126,7 @@ pub fn walk(vm: &mut Vm, collection: Value, indexed: bool, visit: Visit) -> Outc
     let array = array::handle(vm, collection);
     let parts = dictionary::parts(vm, collection);
     let range = bounds(vm, collection);
+    let growable = array.or(parts.map(|parts| parts.keys));
     let mut last = NONE;
     let mut units = string::units(vm, collection).into_iter();
     for place in 0..usize::try_from(size).unwrap_or(usize::MAX) {
@@ -137,17 +141,14 @@ pub fn walk(vm: &mut Vm, collection: Value, indexed: bool, visit: Visit) -> Outc
             _ if let Some(unit) = units.next() => [index, string::of_unit(vm, unit)],
             _ => break,
         };
-        last = visit(
-            vm,
-            if indexed || parts.is_some() {
-                &pair
-            } else {
-                &pair[1..]
-            },
-        )?;
-        if array
-            .or(parts.map(|parts| parts.keys))
-            .is_some_and(|array| vm.heap.items(array).len() as i128 > size)
+        let values = if indexed || parts.is_some() {
+            &pair
+        } else {
+            &pair[1..]
+        };
+        last = visit(vm, values)?;
+        if let Some(array) = growable
+            && vm.heap.items(array).len() as i128 > size
         {
             let message = format!(
                 "{} grew while `each` was going through it",

@@ -1,5 +1,6 @@
 //! `text % x`, which follows Java's `String.format`.
 
+use num_bigint::BigInt;
 use num_traits::Signed;
 
 use super::super::model::NONE;
@@ -27,8 +28,9 @@ fn bad_format(message: String) -> Error {
 }
 
 fn take<'a>(rest: &mut &'a str, wanted: impl Fn(char) -> bool) -> &'a str {
-    let taken;
-    (taken, *rest) = rest.split_at(rest.find(|letter| !wanted(letter)).unwrap_or(rest.len()));
+    let end = rest.find(|letter| !wanted(letter)).unwrap_or(rest.len());
+    let (taken, after) = rest.split_at(end);
+    *rest = after;
     taken
 }
 
@@ -40,13 +42,15 @@ fn count(rest: &mut &str) -> Option<usize> {
 impl<'a> Field<'a> {
     /// Reads what follows a `%`.
     fn read(rest: &mut &'a str) -> Option<Field<'a>> {
+        // Digits number the argument only if a `$` follows them.
         let mut ahead = *rest;
-        let argument = count(&mut ahead)
-            .zip(ahead.strip_prefix('$'))
-            .map(|(argument, after)| {
-                *rest = after;
-                argument
-            });
+        let mut argument = None;
+        if let Some(number) = count(&mut ahead)
+            && let Some(after) = ahead.strip_prefix('$')
+        {
+            argument = Some(number);
+            *rest = after;
+        }
         let flags = take(rest, |flag| "-#+ 0,(<".contains(flag));
         let width = count(rest).unwrap_or(0);
         let mut precision = None;
@@ -71,11 +75,10 @@ impl<'a> Field<'a> {
 
     /// How many spaces and zeros it may add. The precision of a text only cuts it.
     fn filler(&self) -> usize {
-        self.width
-            + self
-                .precision
-                .filter(|_| !"sSbB".contains(self.conversion))
-                .unwrap_or(0)
+        match self.precision {
+            Some(precision) if !"sSbB".contains(self.conversion) => self.width + precision,
+            _ => self.width,
+        }
     }
 
     fn is_consistent(&self) -> bool {
@@ -88,9 +91,14 @@ impl<'a> Field<'a> {
             'f' | 'g' => ("-<+ 0,(#", true),
             _ => return false,
         };
-        let paddings = usize::from(self.has('-')) + usize::from(self.has('0'));
+        // There is at most one way of padding, and it needs a width.
+        let padding_fits = match (self.has('-'), self.has('0')) {
+            (false, false) => true,
+            (true, true) => false,
+            _ => self.width > 0,
+        };
         self.flags.chars().all(|flag| allowed.contains(flag))
-            && paddings <= usize::from(self.width > 0)
+            && padding_fits
             && (takes_precision || self.precision.is_none())
             && !"DFON".contains(self.conversion)
     }
@@ -115,53 +123,52 @@ impl<'a> Field<'a> {
                 letter.to_string()
             }
             ('e' | 'f' | 'g', Value::Float(number)) => self.float(number.get()),
-            (conversion @ ('d' | 'x' | 'o'), _) if let Ok(mut number) = whole(vm, value) => {
-                // A 32-bit Integer shows its bits, and a Long its sign.
-                if let (Ok(small), 'x' | 'o') = (i32::try_from(&number), conversion) {
-                    number = small.cast_unsigned().into();
-                }
-                let (radix, prefix) = match conversion {
-                    'x' => (16, "0x"),
-                    'o' => (8, "0"),
-                    _ => (10, ""),
-                };
-                let digits = number.magnitude().to_str_radix(radix);
-                self.signed(
-                    number.is_negative(),
-                    if self.has('#') { prefix } else { "" },
-                    &digits,
-                )
-            }
+            ('d' | 'x' | 'o', _) if let Ok(number) = whole(vm, value) => self.integer(number),
             (conversion, _) => {
-                return Err(bad_format(format!(
-                    "`%{conversion}` cannot show {}",
-                    describe(vm, value)
-                ))
-                .into());
+                let message = format!("`%{conversion}` cannot show {}", describe(vm, value));
+                return Err(bad_format(message).into());
             }
         })
     }
 
+    fn integer(&self, mut number: BigInt) -> String {
+        let conversion = self.conversion.to_ascii_lowercase();
+        // A 32-bit Integer shows its bits, and a Long its sign.
+        if let (Ok(small), 'x' | 'o') = (i32::try_from(&number), conversion) {
+            number = small.cast_unsigned().into();
+        }
+        let (radix, prefix) = match conversion {
+            'x' => (16, "0x"),
+            'o' => (8, "0"),
+            _ => (10, ""),
+        };
+        let digits = number.magnitude().to_str_radix(radix);
+        let prefix = if self.has('#') { prefix } else { "" };
+        self.signed(number.is_negative(), prefix, &digits)
+    }
+
     fn float(&self, number: f64) -> String {
         if !number.is_finite() {
-            return if number > 0.0 && self.has('+') {
+            let sign = if number > 0.0 && self.has('+') {
                 "+"
             } else {
                 ""
-            }
-            .to_owned()
-                + &double_text(number);
+            };
+            return format!("{sign}{}", double_text(number));
         }
         let decimal = Decimal::of(number);
         let precision = self.precision.unwrap_or(6) as isize;
         let digits = match self.conversion.to_ascii_lowercase() {
             'e' => decimal.rounded(precision + 1).scientific(precision),
-            'g' => match (decimal.rounded(precision.max(1)), precision.max(1)) {
-                (decimal, digits) if (-3..=digits).contains(&decimal.point) => {
-                    decimal.plain(digits - decimal.point)
+            'g' => {
+                let kept = precision.max(1);
+                let decimal = decimal.rounded(kept);
+                if (-3..=kept).contains(&decimal.point) {
+                    decimal.plain(kept - decimal.point)
+                } else {
+                    decimal.scientific(kept - 1)
                 }
-                (decimal, digits) => decimal.scientific(digits - 1),
-            },
+            }
             _ => {
                 let kept = decimal.point + precision;
                 decimal.rounded(kept).plain(precision)
@@ -174,29 +181,40 @@ impl<'a> Field<'a> {
         let (before, after) = match is_negative {
             true if self.has('(') => ("(", ")"),
             true => ("-", ""),
-            false => (
-                ["+", " "]
-                    .into_iter()
-                    .find(|sign| self.flags.contains(sign))
-                    .unwrap_or_default(),
-                "",
-            ),
+            false if self.has('+') => ("+", ""),
+            false if self.has(' ') => (" ", ""),
+            false => ("", ""),
         };
         let whole = digits.find(['.', 'e']).unwrap_or(digits.len());
         let mut grouped = String::new();
         for (place, digit) in digits.char_indices() {
-            if self.has(',') && (1..whole).contains(&place) && (whole - place) % 3 == 0 {
+            if self.has(',') && (1..whole).contains(&place) && (whole - place).is_multiple_of(3) {
                 grouped.push(',');
             }
             grouped.push(digit);
         }
         let size = before.len() + prefix.len() + grouped.len() + after.len();
-        let zeros = "0".repeat(if self.has('0') {
-            self.width.saturating_sub(size)
+        let zeros = if self.has('0') {
+            "0".repeat(self.width.saturating_sub(size))
         } else {
-            0
-        });
+            String::new()
+        };
         [before, prefix, &zeros, &grouped, after].concat()
+    }
+
+    /// Adds the field's text, in its case and padded to its width.
+    fn write(&self, mut text: String, out: &mut String) {
+        if self.conversion.is_ascii_uppercase() {
+            text = text.to_uppercase();
+        }
+        let padding = " ".repeat(self.width - text.encode_utf16().take(self.width).count());
+        if self.has('-') {
+            out.push_str(&text);
+            out.push_str(&padding);
+        } else {
+            out.push_str(&padding);
+            out.push_str(&text);
+        }
     }
 }
 
@@ -208,10 +226,13 @@ pub fn format(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value
     };
     let mut rest = template.as_str();
     let mut out = String::new();
+    // How many arguments plain fields have taken, and the number of the one that was used last.
     let mut taken = 0;
     let mut last = 0;
     vm.holding(|vm| {
-        arguments.iter().for_each(|&argument| _ = vm.hold(argument));
+        for &argument in &arguments {
+            vm.hold(argument);
+        }
         while let Some((before, after)) = rest.split_once('%') {
             rest = after;
             let field = Field::read(&mut rest).filter(Field::is_consistent);
@@ -223,31 +244,25 @@ pub fn format(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value
                 '%' => "%".to_owned(),
                 'n' => "\n".to_owned(),
                 _ => {
-                    taken += usize::from(field.argument.is_none() && !field.has('<'));
-                    last = if field.has('<') {
-                        last
-                    } else {
-                        field.argument.unwrap_or(taken)
-                    };
+                    // `%<s` uses the same argument again, and `%2$s` the second.
+                    if !field.has('<') {
+                        last = match field.argument {
+                            Some(number) => number,
+                            None => {
+                                taken += 1;
+                                taken
+                            }
+                        };
+                    }
                     let argument = last.checked_sub(1).and_then(|place| arguments.get(place));
-                    field.convert(
-                        vm,
-                        *argument
-                            .ok_or_else(|| bad_format(format!("`%{written}` has no argument")))?,
-                    )?
+                    let Some(&argument) = argument else {
+                        return Err(bad_format(format!("`%{written}` has no argument")).into());
+                    };
+                    field.convert(vm, argument)?
                 }
             };
-            let text = if field.conversion.is_ascii_uppercase() {
-                text.to_uppercase()
-            } else {
-                text
-            };
-            let padding = " ".repeat(field.width - text.encode_utf16().take(field.width).count());
-            out.extend(if field.has('-') {
-                [before, &text, &padding]
-            } else {
-                [before, &padding, &text]
-            });
+            out.push_str(before);
+            field.write(text, &mut out);
         }
         Ok(vm.heap.string(string::mended(out + rest)))
     })

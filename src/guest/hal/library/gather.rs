@@ -23,7 +23,8 @@ pub enum Gathering {
     Filter,
 }
 
-/// Goes through whatever has an `__each__`, fills `into`, and answers that. The caller holds the block.
+/// Goes through whatever has an `__each__`, fills `into`, and answers that.
+/// The caller holds the block.
 pub fn gather(
     vm: &mut Vm,
     how: Gathering,
@@ -32,23 +33,20 @@ pub fn gather(
     into: Value,
 ) -> Outcome<Value> {
     vm.holding(|vm| {
-        _ = vm.hold(source);
-        _ = vm.hold(into);
+        vm.hold(source);
+        vm.hold(into);
         if answers_natively(vm, source, symbol!("__each__"), "each") {
             walk(vm, source, arity(vm, block) > 1, &mut |vm, values| {
                 take(vm, how, block, into, values)
             })?;
         } else {
-            let job = vm
-                .heap
-                .array(Items::from_slice(&[Value::size(how as usize), block, into]));
+            // The block that `__each__` gets is closed over these three, which `take_yielded`
+            // reads.
+            let job = Items::from_slice(&[Value::size(how as usize), block, into]);
+            let job = vm.heap.array(job);
             let taker = closed_over(vm, binder(define_native(&TAKE, true)?), job)?;
-            send_with(
-                vm,
-                source,
-                symbol!("__each__"),
-                Arguments::of(&[]).with_block(taker),
-            )?;
+            let arguments = Arguments::of(&[]).with_block(taker);
+            send_with(vm, source, symbol!("__each__"), arguments)?;
         }
         Ok(into)
     })
@@ -81,9 +79,13 @@ fn take(
         (Gathering::Filter, &[.., item]) => {
             let is_kept = vm.holding(|vm| {
                 vm.hold(item);
-                call_block(vm, block, values).and_then(|answer| truth(vm, answer))
+                let answer = call_block(vm, block, values)?;
+                truth(vm, answer)
             })?;
-            if is_kept { item } else { return Ok(NONE) }
+            if !is_kept {
+                return Ok(NONE);
+            }
+            item
         }
         (_, &[item]) => item,
         _ => {
@@ -99,6 +101,7 @@ fn take(
             Gathering::Spread => vm.heap.push(operand::array(vm, into)?, item)?,
             _ => append(vm, into, item)?,
         }
-        vm.tick().map(|()| item)
+        vm.tick()?;
+        Ok(item)
     })
 }

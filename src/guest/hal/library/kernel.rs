@@ -48,17 +48,14 @@ fn range(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
         group: None,
         keywords: 2,
     };
-    let values = bind(
-        vm,
-        symbol!("range"),
-        &parameters,
-        Arguments {
-            keywords: &keywords,
-            ..Arguments::of(&positional)
-        },
-    )?;
-    let mut integer = |place: usize, default| {
-        given(values[place]).map_or(Ok(default), |it| number::small(vm, it))
+    let arguments = Arguments {
+        keywords: &keywords,
+        ..Arguments::of(&positional)
+    };
+    let values = bind(vm, symbol!("range"), &parameters, arguments)?;
+    let mut integer = |place: usize, default| match given(values[place]) {
+        Some(value) => number::small(vm, value),
+        None => Ok(default),
     };
     let end = integer(0, 0)?;
     let start = integer(1, 0)?;
@@ -71,15 +68,15 @@ fn range(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     vm.holding(|vm| {
         let array = vm.heap.array(Items::new());
         vm.hold(array);
-        numbers
-            .map(Value::Integer)
-            .try_for_each(|number| append(vm, array, number))
-            .map(|()| array)
+        for number in numbers {
+            append(vm, array, Value::Integer(number))?;
+        }
+        Ok(array)
     })
 }
 
 fn method_missing(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
-    let name =
-        string::text(vm, unpack(vm, operands[0]).first().copied().unwrap_or(NONE))?.to_owned();
+    let name = unpack(vm, operands[0]).first().copied().unwrap_or(NONE);
+    let name = string::text(vm, name)?.to_owned();
     Err(unknown_name(vm, &name, &[receiver]))
 }

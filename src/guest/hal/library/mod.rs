@@ -1,4 +1,6 @@
-//! HAL's native methods, a table for each class. Each is entered twice, as `m` and as its twin `__m__`.
+//! HAL's native methods, a table for each class.
+//!
+//! Each is entered twice, as `m` and as its *twin* `__m__`, which is what the syntax calls.
 
 mod array;
 mod decimal;

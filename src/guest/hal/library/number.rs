@@ -8,7 +8,6 @@ use num_bigint::BigInt;
 use num_rational::BigRational;
 use num_traits::ToPrimitive;
 
-use super::super::model::NONE;
 use super::super::model::call::{call_block, send};
 use super::super::model::errors::{describe, exception, type_error, wanted};
 use super::super::model::routine::{BLOCK, arity};
@@ -223,8 +222,9 @@ fn from_exact(vm: &mut Vm, value: BigRational) -> Outcome<Value> {
     if value.is_integer() {
         return Ok(vm.heap.integer(value.into_raw().0));
     }
-    let [above, below] =
-        <[BigInt; 2]>::from(within_limit(value)?.into_raw()).map(|part| vm.heap.integer(part));
+    let (above, below) = within_limit(value)?.into_raw();
+    let above = vm.heap.integer(above);
+    let below = vm.heap.integer(below);
     Ok(make_native(
         vm,
         Core::Rational,
@@ -255,11 +255,7 @@ pub fn small(vm: &mut Vm, value: Value) -> Outcome<i64> {
 
 pub fn operate(vm: &mut Vm, operation: Operation, left: Value, right: Value) -> Outcome<Value> {
     let Some((one, other)) = rank(vm, left).zip(rank(vm, right)) else {
-        let twin = Symbol::new(&format!("__r{operation:?}__").to_lowercase());
-        return match view(vm).find(right, twin) {
-            Some(_) if rank(vm, right).is_none() => send(vm, right, twin, &[left]),
-            _ => Err(mismatch(vm, operation, left, right)),
-        };
+        return operate_on_other(vm, operation, left, right);
     };
     let by_zero = |message| Err(exception("ZeroDivisionException", message));
     match (operation, one.max(other), left, right) {
@@ -292,13 +288,24 @@ pub fn operate(vm: &mut Vm, operation: Operation, left: Value, right: Value) -> 
             }))
         }
         _ => {
-            let result = basic(
-                operation,
-                within_limit(exact(vm, left)?)?,
-                within_limit(exact(vm, right)?)?,
-            );
-            from_exact(vm, result)
+            let left = within_limit(exact(vm, left)?)?;
+            let right = within_limit(exact(vm, right)?)?;
+            from_exact(vm, basic(operation, left, right))
         }
+    }
+}
+
+/// One of the two is no number. `1 + x` then calls `x.__radd__ 1`, if there is that.
+fn operate_on_other(
+    vm: &mut Vm,
+    operation: Operation,
+    left: Value,
+    right: Value,
+) -> Outcome<Value> {
+    let twin = Symbol::new(&format!("__r{operation:?}__").to_lowercase());
+    match view(vm).find(right, twin) {
+        Some(_) if rank(vm, right).is_none() => send(vm, right, twin, &[left]),
+        _ => Err(mismatch(vm, operation, left, right)),
     }
 }
 
@@ -341,7 +348,15 @@ fn reflected(vm: &mut Vm, operation: Operation, right: Value, left: Value) -> Ou
 
 #[cold]
 fn mismatch(vm: &mut Vm, operation: Operation, left: Value, right: Value) -> Unwind {
-    let sign = ["+", "-", "*", "/", "//", "%", "**"][operation as usize];
+    let sign = match operation {
+        Add => "+",
+        Sub => "-",
+        Mul => "*",
+        Div => "/",
+        Ddiv => "//",
+        Mod => "%",
+        Pow => "**",
+    };
     type_error(format!(
         "`{sign}` does not work on {} and {}",
         describe(vm, left),
@@ -351,13 +366,9 @@ fn mismatch(vm: &mut Vm, operation: Operation, left: Value, right: Value) -> Unw
 
 /// Nothing if either is no number, or is not-a-number.
 pub fn order(vm: &mut Vm, left: Value, right: Value) -> Option<Ordering> {
+    let is_nan = |value| matches!(value, Value::Float(number) if number.get().is_nan());
     match (rank(vm, left)?, rank(vm, right)?) {
-        _ if [left, right]
-            .iter()
-            .any(|it| matches!(it, Value::Float(it) if it.get().is_nan())) =>
-        {
-            None
-        }
+        _ if is_nan(left) || is_nan(right) => None,
         (Rank::Rational, Rank::Float) | (Rank::Float, Rank::Rational) => {
             float(vm, left).ok()?.partial_cmp(&float(vm, right).ok()?)
         }
@@ -377,7 +388,7 @@ fn is_equal(vm: &mut Vm, left: Value, right: &[Value]) -> Outcome<Value> {
 }
 
 fn is_less(vm: &mut Vm, left: Value, right: &[Value]) -> Outcome<Value> {
-    if rank(vm, left).and(rank(vm, right[0])).is_none() {
+    if rank(vm, left).is_none() || rank(vm, right[0]).is_none() {
         return Err(type_error(format!(
             "{} cannot be ordered against {}",
             describe(vm, left),
@@ -417,11 +428,10 @@ fn times(vm: &mut Vm, count: Value, operands: &[Value]) -> Outcome<Value> {
     let block = block_of(operands)?;
     let end = operand::integer(vm, count).map_err(|_| wanted(vm, "an Integer", count))?;
     let passed = arity(vm, block).min(1);
-    (0..end)
-        .try_fold(NONE, |_, round| {
-            call_block(vm, block, &[Value::Integer(round)][..passed])
-        })
-        .map(|_| count)
+    for round in 0..end {
+        call_block(vm, block, &[Value::Integer(round)][..passed])?;
+    }
+    Ok(count)
 }
 
 pub fn text(vm: &Vm, value: Value) -> Option<String> {

@@ -115,9 +115,8 @@ fn unless(vm: &mut Vm, left: Value, twin: Symbol, right: Value) -> Outcome<Value
 }
 
 fn less_or_equal(vm: &mut Vm, left: Value, right: &[Value]) -> Outcome<Value> {
-    Ok((holds(vm, left, symbol!("__lt__"), right[0])?
-        || holds(vm, left, symbol!("__eq__"), right[0])?)
-    .into())
+    let is_less = holds(vm, left, symbol!("__lt__"), right[0])?;
+    Ok((is_less || holds(vm, left, symbol!("__eq__"), right[0])?).into())
 }
 
 /// Numbers, text and collections are equal by content, and all else by identity.
@@ -128,13 +127,10 @@ fn equal(vm: &mut Vm, one: Value, other: Value) -> bool {
         let pattern = |value| regexp::pattern(vm, value);
         let same = if one == other {
             true
-        } else if let Some(texts) = vm
-            .heap
-            .text(one)
-            .zip(vm.heap.text(other))
-            .or(pattern(one).zip(pattern(other)))
-        {
-            texts.0 == texts.1
+        } else if let Some((left, right)) = vm.heap.text(one).zip(vm.heap.text(other)) {
+            left == right
+        } else if let Some((left, right)) = pattern(one).zip(pattern(other)) {
+            left == right
         } else if let Some((left, right)) = array::handle(vm, one).zip(array::handle(vm, other)) {
             let left = vm.heap.items(left);
             let right = vm.heap.items(right);
@@ -145,11 +141,13 @@ fn equal(vm: &mut Vm, one: Value, other: Value) -> bool {
         } else if let Some((left, right)) =
             dictionary::parts(vm, one).zip(dictionary::parts(vm, other))
         {
-            let pairs = left.paired_values(vm, right);
+            let Some(pairs) = left.paired_values(vm, right) else {
+                return false;
+            };
             if entered.insert((one, other)) {
-                work.extend(pairs.iter().flatten().copied());
+                work.extend(pairs);
             }
-            pairs.is_some()
+            true
         } else if let Some(bounds) = range::bounds(vm, one) {
             Some(bounds) == range::bounds(vm, other)
         } else {
@@ -163,19 +161,16 @@ fn equal(vm: &mut Vm, one: Value, other: Value) -> bool {
 }
 
 fn instance_exec(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
-    let (Value::Proc(proc), Some(_)) = (operands[1], routine(vm, operands[1])) else {
-        return Err(wanted(vm, "a block", operands[1]));
+    let body = operands[1];
+    let proc = match body {
+        Value::Proc(proc) if routine(vm, body).is_some() => proc,
+        _ => return Err(wanted(vm, "a block", body)),
     };
     let is_block = vm.function(vm.heap.procs[proc].function).definition.kind == BodyKind::Block;
     let positional = unpack(vm, operands[0]);
     let block = if is_block { REBIND_SELF } else { NO_BLOCK };
-    apply(
-        vm,
-        operands[1],
-        symbol!("yield"),
-        receiver,
-        Arguments::of(&positional).with_block(block),
-    )
+    let arguments = Arguments::of(&positional).with_block(block);
+    apply(vm, body, symbol!("yield"), receiver, arguments)
 }
 
 /// An instance of `class` that `init` has not yet seen.
@@ -217,6 +212,7 @@ fn new(vm: &mut Vm, class: Value, operands: &[Value]) -> Outcome<Value> {
     };
     vm.holding(|vm| {
         vm.hold(instance);
-        send_with(vm, instance, symbol!("init"), arguments).map(|_| instance)
+        send_with(vm, instance, symbol!("init"), arguments)?;
+        Ok(instance)
     })
 }

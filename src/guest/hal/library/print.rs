@@ -1,4 +1,6 @@
-//! Values as text. Collections print at any depth, and one that is within itself prints as `...`.
+//! Values as text.
+//!
+//! Collections print at any depth, and one that is within itself prints as `...`.
 
 use super::super::model::NONE;
 use super::super::model::call::{answers_natively, send, unpack};
@@ -28,7 +30,10 @@ pub fn shown(vm: &mut Vm, value: Value) -> Outcome<String> {
 pub fn joined(vm: &mut Vm, values: &[Value], separator: &str) -> Outcome<String> {
     let mut out = String::new();
     for (place, &value) in values.iter().enumerate() {
-        out.extend([if place > 0 { separator } else { "" }, &text(vm, value)?]);
+        if place > 0 {
+            out += separator;
+        }
+        out += &text(vm, value)?;
         vm.check_memory(out.len())?;
     }
     Ok(out)
@@ -78,8 +83,8 @@ struct Printer {
     text: String,
     open: Vec<Open>,
     within: Set<Value>,
-    /// Each open collection, under its parts that are left, last first. A `__repr__` may drop them from the
-    /// collection itself, so this is a held Array.
+    /// Each open collection, under its parts that are left, last first.
+    /// A `__repr__` may drop them from the collection itself, so this is a held Array.
     waiting: Handle<Array>,
 }
 
@@ -116,9 +121,10 @@ impl Printer {
     fn enter(&mut self, vm: &mut Vm, holder: Value) -> Outcome<()> {
         let entries = dictionary::parts(vm, holder).map(|parts| parts.flat(vm));
         let is_dictionary = entries.is_some();
-        let parts = entries
-            .or_else(|| Some(vm.heap.items(array::handle(vm, holder)?).to_vec()))
-            .unwrap_or_default();
+        let parts = entries.unwrap_or_else(|| {
+            let array = array::handle(vm, holder).expect("internal error: it is a collection");
+            vm.heap.items(array).to_vec()
+        });
         self.text.push(if is_dictionary { '{' } else { '[' });
         self.within.insert(holder);
         self.open.push(Open {
@@ -126,25 +132,29 @@ impl Printer {
             size: parts.len(),
             done: 0,
         });
-        vm.heap
-            .items_mut(self.waiting)?
-            .extend([holder].into_iter().chain(parts.into_iter().rev()));
+        let waiting = vm.heap.items_mut(self.waiting)?;
+        waiting.push(holder);
+        waiting.extend(parts.into_iter().rev());
         Ok(())
     }
 
     /// Prints the next part of the innermost collection, or else its end.
     fn advance(&mut self, vm: &mut Vm) -> Outcome<()> {
-        let (Some(open), Some(part)) =
-            (self.open.last_mut(), vm.heap.items_mut(self.waiting)?.pop())
-        else {
-            return Ok(());
-        };
+        let open = self
+            .open
+            .last_mut()
+            .expect("internal error: a collection is open");
+        let waiting = vm.heap.items_mut(self.waiting)?;
+        let part = waiting
+            .pop()
+            .expect("internal error: an open collection is waiting");
         if open.done == open.size {
             self.text.push(if open.is_dictionary { '}' } else { ']' });
             self.within.remove(&part);
             self.open.pop();
             return Ok(());
-        } else if open.done > 0 {
+        }
+        if open.done > 0 {
             self.text += if open.is_dictionary && open.done % 2 == 1 {
                 " => "
             } else {

@@ -35,42 +35,26 @@ impl Bounds {
     }
 
     pub fn text(self) -> String {
-        format!(
-            "{}{}{}",
-            self.start,
-            if self.inclusive { ".." } else { "..." },
-            self.end
-        )
+        let dots = if self.inclusive { ".." } else { "..." };
+        format!("{}{dots}{}", self.start, self.end)
     }
 }
 
-pub fn new(
-    vm: &mut Vm,
-    class: ClassId,
-    Bounds {
-        start,
-        end,
-        inclusive,
-    }: Bounds,
-) -> Value {
-    let start = Value::Integer(start);
-    let end = Value::Integer(end);
-    make(
-        vm,
-        class,
-        &[
-            (symbol!("%start"), start),
-            (symbol!("%end"), end),
-            (symbol!("%inclusive"), inclusive.into()),
-        ],
-    )
+pub fn new(vm: &mut Vm, class: ClassId, bounds: Bounds) -> Value {
+    let entries = [
+        (symbol!("%start"), Value::Integer(bounds.start)),
+        (symbol!("%end"), Value::Integer(bounds.end)),
+        (symbol!("%inclusive"), bounds.inclusive.into()),
+    ];
+    make(vm, class, &entries)
 }
 
 pub fn bounds(vm: &Vm, range: Value) -> Option<Bounds> {
     let part = |name| field(&vm.heap, range, name);
-    let (Value::Integer(start), Value::Integer(end)) =
-        (part(symbol!("%start"))?, part(symbol!("%end"))?)
-    else {
+    let Value::Integer(start) = part(symbol!("%start"))? else {
+        return None;
+    };
+    let Value::Integer(end) = part(symbol!("%end"))? else {
         return None;
     };
     Some(Bounds {
@@ -81,7 +65,10 @@ pub fn bounds(vm: &Vm, range: Value) -> Option<Bounds> {
 }
 
 fn init(vm: &mut Vm, range: Value, operands: &[Value]) -> Outcome<Value> {
-    let inclusive = given(operands[2]).map_or(Ok(true), |inclusive| truth(vm, inclusive))?;
+    let inclusive = match given(operands[2]) {
+        Some(inclusive) => truth(vm, inclusive)?,
+        None => true,
+    };
     for (name, bound) in [
         (symbol!("%start"), operands[0]),
         (symbol!("%end"), operands[1]),
@@ -89,5 +76,6 @@ fn init(vm: &mut Vm, range: Value, operands: &[Value]) -> Outcome<Value> {
         number::small(vm, bound)?;
         replace_field(&mut vm.heap, range, name, bound)?;
     }
-    replace_field(&mut vm.heap, range, symbol!("%inclusive"), inclusive.into()).map(|_| NONE)
+    replace_field(&mut vm.heap, range, symbol!("%inclusive"), inclusive.into())?;
+    Ok(NONE)
 }

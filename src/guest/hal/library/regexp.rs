@@ -48,10 +48,9 @@ fn compile(vm: &mut Vm, pattern: &str) -> Result<Arc<Regex>, Error> {
     if known.len() == PATTERNS_KEPT {
         known.clear();
     }
-    Ok(known
-        .entry(pattern.to_owned())
-        .or_insert(Arc::new(regex))
-        .clone())
+    let regex = Arc::new(regex);
+    known.insert(pattern.to_owned(), regex.clone());
+    Ok(regex)
 }
 
 fn literal(letter: char) -> String {
@@ -70,14 +69,16 @@ fn translate(pattern: &str) -> String {
             '[' => {
                 classes += 1;
                 out.push('[');
-                out.extend(rest.starts_with('^').then(|| next(&mut rest)).flatten());
+                if let Some(after) = rest.strip_prefix('^') {
+                    out.push('^');
+                    rest = after;
+                }
                 // In Java neither `]` nor `:` means anything at the start of a class.
-                out.extend(
-                    rest.starts_with([']', ':'])
-                        .then(|| next(&mut rest))
-                        .flatten()
-                        .map(literal),
-                );
+                if rest.starts_with([']', ':'])
+                    && let Some(first) = next(&mut rest)
+                {
+                    out += &literal(first);
+                }
             }
             ']' if classes > 0 => {
                 classes -= 1;
@@ -86,17 +87,39 @@ fn translate(pattern: &str) -> String {
             '~' => out += &literal(letter),
             '$' if classes == 0 && !multiline => out += r"(?=\n?\z)",
             _ => {
-                if let ('(', 0, Some(flags)) = (letter, classes, rest.strip_prefix('?')) {
-                    multiline |= flags
-                        .chars()
-                        .take_while(char::is_ascii_lowercase)
-                        .any(|flag| flag == 'm');
+                if letter == '(' && classes == 0 && sets_multiline(rest) {
+                    multiline = true;
                 }
                 out.push(letter);
             }
         }
     }
     out
+}
+
+/// Whether what follows a `(` is flags with `m` among them, as in `(?im)`.
+fn sets_multiline(rest: &str) -> bool {
+    let Some(flags) = rest.strip_prefix('?') else {
+        return false;
+    };
+    flags
+        .chars()
+        .take_while(char::is_ascii_lowercase)
+        .any(|flag| flag == 'm')
+}
+
+/// Takes the digits after `\0`, as many as fit in a byte, and answers their character.
+fn octal(rest: &mut &str) -> char {
+    let most = if rest.starts_with(['0', '1', '2', '3']) {
+        3
+    } else {
+        2
+    };
+    let letters = rest.chars().take(most);
+    let length = letters.take_while(|digit| digit.is_digit(8)).count();
+    let (digits, after) = rest.split_at(length);
+    *rest = after;
+    u8::from_str_radix(digits, 8).unwrap_or(0).into()
 }
 
 fn next(rest: &mut &str) -> Option<char> {
@@ -107,13 +130,12 @@ fn next(rest: &mut &str) -> Option<char> {
 
 fn escape(rest: &mut &str, out: &mut String) {
     let Some(letter) = next(rest) else {
-        return out.push('\\');
+        out.push('\\');
+        return;
     };
     let class = |members: &str| {
-        format!(
-            "[{}{members}]",
-            if letter.is_ascii_uppercase() { "^" } else { "" }
-        )
+        let negation = if letter.is_ascii_uppercase() { "^" } else { "" };
+        format!("[{negation}{members}]")
     };
     let named = rest
         .strip_prefix('{')
@@ -128,31 +150,18 @@ fn escape(rest: &mut &str, out: &mut String) {
         'R' => r"(?:\r\n|[\n-\r\x{85}\x{2028}\x{2029}])".to_owned(),
         'Z' => r"(?=\n?\z)".to_owned(),
         'Q' => {
-            let quoted;
-            (quoted, *rest) = rest.split_once("\\E").unwrap_or((rest, ""));
+            let (quoted, after) = rest.split_once("\\E").unwrap_or((rest, ""));
+            *rest = after;
             quoted.chars().map(literal).collect()
         }
-        '0' => {
-            let most = if rest.starts_with(['0', '1', '2', '3']) {
-                3
-            } else {
-                2
-            };
-            let digits;
-            (digits, *rest) = rest.split_at(
-                rest.chars()
-                    .take(most)
-                    .take_while(|digit| digit.is_digit(8))
-                    .count(),
-            );
-            literal(u8::from_str_radix(digits, 8).unwrap_or(0).into())
-        }
+        '0' => literal(octal(rest)),
         'c' if let Some(control) = next(rest) => literal((control as u8 ^ 64).into()),
         _ if let Some((name, after)) = named => {
             *rest = after;
-            match POSIX.contains(&name) {
-                true => class(&format!("[:{}:]", name.to_lowercase())),
-                false => format!("\\{letter}{{{}}}", name.strip_prefix("Is").unwrap_or(name)),
+            if POSIX.contains(&name) {
+                class(&format!("[:{}:]", name.to_lowercase()))
+            } else {
+                format!("\\{letter}{{{}}}", name.strip_prefix("Is").unwrap_or(name))
             }
         }
         _ if letter.is_ascii_alphanumeric() => format!("\\{letter}"),

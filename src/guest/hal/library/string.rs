@@ -1,7 +1,8 @@
 //! Strings, which HAL counts in UTF-16 units.
 //!
-//! The heap's text cannot hold half a character, so each half stands as one of the last 2048 private-use
-//! characters. Halves that meet again are mended, and one that is printed alone shows as `?`.
+//! The heap's text cannot hold half a character, so each half stands as one of the last 2048
+//! private-use characters. Halves that meet again are mended, and one that is printed alone shows
+//! as `?`.
 
 use super::super::model::errors::{type_error, wanted};
 use super::enumerable::EACH;
@@ -61,8 +62,9 @@ fn is_half(letter: char) -> bool {
 
 fn units_of(text: &str) -> impl Iterator<Item = u16> {
     text.chars().flat_map(|letter| {
-        let mut units = [(letter as u32).wrapping_sub(HALF_OFFSET) as u16; 2];
+        let mut units = [0; 2];
         let count = if is_half(letter) {
+            units[0] = (letter as u32 - HALF_OFFSET) as u16;
             1
         } else {
             letter.encode_utf16(&mut units).len()
@@ -74,7 +76,7 @@ fn units_of(text: &str) -> impl Iterator<Item = u16> {
 fn letter_of(unit: u16) -> char {
     char::from_u32(unit.into())
         .or(char::from_u32(u32::from(unit) + HALF_OFFSET))
-        .unwrap_or('?')
+        .expect("internal error: every half has a character that stands for it")
 }
 
 /// The text with each pair of halves made one character.
@@ -104,9 +106,16 @@ pub fn text(vm: &mut Vm, value: Value) -> Outcome<&str> {
     }
 }
 
+/// The text of what is known to be a String.
+fn known_text(vm: &Vm, string: Value) -> &str {
+    vm.heap
+        .text(string)
+        .expect("internal error: it is a String")
+}
+
 /// Whether each character is one unit. Only a text that is not ASCII has to be searched.
 fn is_narrow(vm: &Vm, value: Value) -> bool {
-    let text = vm.heap.text(value).unwrap_or_default();
+    let text = known_text(vm, value);
     text.len() == vm.heap.characters(value) || !text.bytes().any(|byte| byte >= 0xF0)
 }
 
@@ -118,6 +127,7 @@ pub fn size(vm: &Vm, value: Value) -> usize {
     }
 }
 
+/// A value that is no text has none.
 pub fn units(vm: &Vm, value: Value) -> Vec<u16> {
     units_of(vm.heap.text(value).unwrap_or_default()).collect()
 }
@@ -132,8 +142,11 @@ pub fn unit_at(vm: &mut Vm, value: Value, place: usize) -> Value {
     } else {
         (0, place)
     };
-    let unit = units_of(&vm.heap.text(value).unwrap_or_default()[offset..]).nth(skipped);
-    of_unit(vm, unit.unwrap_or_default())
+    let unit = units_of(&known_text(vm, value)[offset..]).nth(skipped);
+    of_unit(
+        vm,
+        unit.expect("internal error: the place has been checked"),
+    )
 }
 
 fn add(vm: &mut Vm, head: Value, tail: &[Value]) -> Outcome<Value> {
@@ -157,12 +170,10 @@ fn changed(vm: &mut Vm, value: Value, change: impl FnOnce(&str) -> String) -> Ou
 
 fn capitalized(text: &str) -> String {
     let mut letters = text.chars();
-    letters
-        .next()
-        .into_iter()
-        .flat_map(char::to_uppercase)
-        .chain(letters)
-        .collect()
+    match letters.next() {
+        Some(first) => first.to_uppercase().chain(letters).collect(),
+        None => String::new(),
+    }
 }
 
 fn strip(vm: &mut Vm, value: Value, letters: &[Value]) -> Outcome<Value> {

@@ -76,7 +76,8 @@ fn as_os_exception(unwind: Unwind) -> Unwind {
 }
 
 fn open(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let path = print::text(vm, operands[0]).map(|path| vm.heap.string(path))?;
+    let path = print::text(vm, operands[0])?;
+    let path = vm.heap.string(path);
     let opened = open_file(vm, path, "w").map_err(as_os_exception)?;
     let file = make_native(vm, Core::File, &[(symbol!("%file"), opened)]);
     if operands[1] == NO_BLOCK {
@@ -86,7 +87,9 @@ fn open(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
         vm.hold(file);
         let result = call_block(vm, operands[1], &[file]);
         let closed = vm.between_unwinding(|vm| close(vm, file, &[]));
-        result.and(closed).map(|_| file)
+        result?;
+        closed?;
+        Ok(file)
     })
 }
 
@@ -100,21 +103,22 @@ fn write(
     let text = print::joined(vm, &unpack(vm, group), separator)? + ending;
     if let Some(so_far) = field(&vm.heap, stream, symbol!("%text")) {
         let longer = vm.heap.join(so_far, &text);
-        return replace_field(&mut vm.heap, stream, symbol!("%text"), longer).map(|_| NONE);
+        replace_field(&mut vm.heap, stream, symbol!("%text"), longer)?;
+        return Ok(NONE);
     }
     let file =
         field(&vm.heap, stream, symbol!("%file")).ok_or_else(|| wanted(vm, "a File", stream))?;
     let text = vm.heap.string(string::printable(text));
     vm.send(file, symbol!("write"), &[text])
-        .map(|_| NONE)
-        .map_err(as_os_exception)
+        .map_err(as_os_exception)?;
+    Ok(NONE)
 }
 
 fn close(vm: &mut Vm, file: Value, _: &[Value]) -> Outcome<Value> {
     let file = field(&vm.heap, file, symbol!("%file")).ok_or_else(|| wanted(vm, "a File", file))?;
     vm.send(file, symbol!("close"), &[])
-        .map(|_| NONE)
-        .map_err(as_os_exception)
+        .map_err(as_os_exception)?;
+    Ok(NONE)
 }
 
 fn execute(vm: &mut Vm, _: Value, command: &[Value]) -> Outcome<Value> {
@@ -122,8 +126,8 @@ fn execute(vm: &mut Vm, _: Value, command: &[Value]) -> Outcome<Value> {
     let command = print::text(vm, command[0])?;
     let ended =
         capture(vm, Command::new("sh").arg("-c").arg(&command), None).map_err(as_os_exception)?;
-    let [output, error] =
-        [ended.output, ended.errors].map(|text| vm.heap.string(joined_lines(&text)));
+    let output = vm.heap.string(joined_lines(&ended.output));
+    let error = vm.heap.string(joined_lines(&ended.errors));
     let status = Value::Integer(ended.status);
     let entries = [
         (symbol!("output"), output),
@@ -136,7 +140,9 @@ fn execute(vm: &mut Vm, _: Value, command: &[Value]) -> Outcome<Value> {
 /// The lines with a plain newline between, and none after the last.
 fn joined_lines(text: &str) -> String {
     let mut joined = text.replace("\r\n", "\n");
-    joined.truncate(joined.strip_suffix('\n').unwrap_or(&joined).len());
+    if joined.ends_with('\n') {
+        joined.pop();
+    }
     joined
 }
 

@@ -1,9 +1,10 @@
 //! Using a name, which calls what is found under it.
 //!
-//! A *finder* runs first. If it finds a method that takes the arguments as they are, the VM calls that like
-//! any Proc, with no Rust stack. If not, it answers a *site*, which says what to look for, and [`CALL`] does
-//! the whole call. A site is a Symbol for a dotted name, and otherwise an Array of the name, the module and,
-//! if there is one, the value of the local. Where `self` is the module, a memo stands in for the finder.
+//! A *finder* runs first. If it finds a method that takes the arguments as they are, the VM calls
+//! that like any Proc, with no Rust stack. If not, it answers a *site*, which says what to look
+//! for, and [`CALL`] does the whole call. A site is a Symbol for a dotted name, and otherwise an
+//! Array of the name, the module and, if there is one, the value of the local. Where `self` is the
+//! module, a memo stands in for the finder.
 
 use super::super::library::gather::{Gathering, gather};
 use super::super::model::call::{Arguments, apply, call_bare, send_with, unpack};
@@ -24,14 +25,9 @@ pub(super) fn is_method(value: Node, span: &Span) -> Node {
 }
 
 fn invoke(callee: Node, receiver: Node, block: Node, arguments: Vec<Node>, span: &Span) -> Node {
-    Node::perform(
-        Callee::Value(&CALL),
-        [callee, receiver, block]
-            .into_iter()
-            .chain(arguments)
-            .collect(),
-        span,
-    )
+    let mut operands = vec![callee, receiver, block];
+    operands.extend(arguments);
+    Node::perform(Callee::Value(&CALL), operands, span)
 }
 
 fn count_of(arguments: &[Argument]) -> Node {
@@ -47,7 +43,8 @@ impl Lowering<'_> {
         let name = name_of(call.name);
         if call.name == symbol!("size") && call.is_plain() && self.are_native(&[call.name]) {
             return Node::operate(Operator::Size, &SIZE, vec![receiver], span);
-        } else if !is_positional(call) {
+        }
+        if !is_positional(call) {
             return self.general_call(name, receiver, call, span);
         }
         let kept = self.temporary("receiver");
@@ -56,12 +53,8 @@ impl Lowering<'_> {
         if call.is_plain() {
             return self.use_found(perform(&FETCH, [receiver, name], span), again, span);
         }
-        self.direct_call(
-            perform(&FIND, [receiver, name, count_of(&call.arguments)], span),
-            again,
-            call,
-            span,
-        )
+        let finder = perform(&FIND, [receiver, name, count_of(&call.arguments)], span);
+        self.direct_call(finder, again, call, span)
     }
 
     fn bare_call(&mut self, call: &Call, span: &Span) -> Node {
@@ -81,45 +74,44 @@ impl Lowering<'_> {
             };
             return self.general_call(site, self.receiver(), call, span);
         }
-        let name = name_of(call.name);
-        let module = Node::Constant(self.scope.module);
-        let Some(local) = local else {
-            if call.is_plain() {
-                return self.use_found(
-                    perform(&FETCH_BARE, [self.receiver(), name, module], span),
-                    self.receiver(),
-                    span,
-                );
-            }
-            let finder = if self.guess_module() {
-                Node::GetGlobal(
-                    memo(
-                        self.vm,
-                        self.scope.module,
-                        call.name,
-                        call.arguments.len(),
-                        sought,
-                    ),
-                    span.clone(),
-                )
-            } else {
-                perform(
-                    &FIND_BARE,
-                    [self.receiver(), site, count_of(&call.arguments)],
-                    span,
-                )
-            };
-            return self.direct_call(finder, self.receiver(), call, span);
+        match local {
+            Some(local) => self.call_local(local, site, call, span),
+            None => self.call_non_local(sought, call, span),
+        }
+    }
+
+    /// A bare name that is no local, with positional arguments. `sought` is its site.
+    fn call_non_local(&mut self, sought: Value, call: &Call, span: &Span) -> Node {
+        let module = self.scope.module;
+        if call.is_plain() {
+            let operands = [self.receiver(), name_of(call.name), Node::Constant(module)];
+            let fetch = perform(&FETCH_BARE, operands, span);
+            return self.use_found(fetch, self.receiver(), span);
+        }
+        let finder = if self.guess_module() {
+            let slot = memo(self.vm, module, call.name, call.arguments.len(), sought);
+            Node::GetGlobal(slot, span.clone())
+        } else {
+            let site = Node::Constant(sought);
+            let operands = [self.receiver(), site, count_of(&call.arguments)];
+            perform(&FIND_BARE, operands, span)
         };
+        self.direct_call(finder, self.receiver(), call, span)
+    }
+
+    /// A bare name that is or may be a local, with positional arguments.
+    fn call_local(&mut self, local: Local, site: Node, call: &Call, span: &Span) -> Node {
         let finder = perform(
             &FIT,
             [self.read(local, span), site, count_of(&call.arguments)],
             span,
         );
         let called = self.direct_call(finder, self.receiver(), call, span);
+        if !call.is_plain() {
+            return called;
+        }
         // Most locals hold no method, and reading one should cost only a test.
         let tested = match local {
-            _ if !call.is_plain() => return called,
             Local::Assured(_) | Local::Receiver => self.read(local, span),
             Local::Perhaps(name) => {
                 let any_method = Node::Constant(world(self.vm).answerer.into());
@@ -162,9 +154,9 @@ impl Lowering<'_> {
     fn direct_call(&mut self, finder: Node, receiver: Node, call: &Call, span: &Span) -> Node {
         let block = self.block_of(call);
         let mut arguments = Vec::new();
-        for Argument::Plain(value) | Argument::Spread(value) | Argument::Keyword(_, value) in
-            &call.arguments
-        {
+        for argument in &call.arguments {
+            let (Argument::Plain(value) | Argument::Spread(value) | Argument::Keyword(_, value)) =
+                argument;
             arguments.push(self.value(value));
         }
         invoke(finder, receiver, block, arguments, span)
@@ -186,17 +178,10 @@ impl Lowering<'_> {
                 }
             }
         }
-        perform(
-            &GENERAL_CALL,
-            [
-                site,
-                receiver,
-                self.block_of(call),
-                Node::Array(runs),
-                Node::Array(keywords),
-            ],
-            span,
-        )
+        let block = self.block_of(call);
+        let runs = Node::Array(runs);
+        let keywords = Node::Array(keywords);
+        perform(&GENERAL_CALL, [site, receiver, block, runs, keywords], span)
     }
 }
 
@@ -265,7 +250,10 @@ pub static ANSWER: Native = Native::new(
 
 #[inline]
 fn fits(vm: &Vm, found: Value, count: Value) -> bool {
-    matches!(count, Value::Integer(count) if routine(vm, found).is_some_and(|routine| routine.fits(count as usize)))
+    let Value::Integer(count) = count else {
+        return false;
+    };
+    routine(vm, found).is_some_and(|routine| routine.fits(count as usize))
 }
 
 fn find(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
@@ -288,12 +276,11 @@ fn fit(vm: &mut Vm, local: Value, operands: &[Value]) -> Outcome<Value> {
     Ok(match local {
         Value::Unset => operands[0],
         _ if fits(vm, local, operands[1]) => local,
-        _ => vm.heap.array(
-            unpack(vm, operands[0])
-                .into_iter()
-                .chain([local])
-                .collect::<Items>(),
-        ),
+        _ => {
+            let mut site = Items::from_slice(&unpack(vm, operands[0]));
+            site.push(local);
+            vm.heap.array(site)
+        }
     })
 }
 
@@ -303,7 +290,8 @@ fn is_ready(vm: &Vm, found: Value) -> bool {
     !matches!(found, Value::Proc(_)) || fits(vm, found, Value::Integer(0))
 }
 
-/// The result of a call that a fetch had to make itself. Compiled code would call a method, so it gets a stand-in.
+/// The result of a call that a fetch had to make itself. If that is a method, compiled code would
+/// call it, so it gets another method that only answers this one.
 fn fetched(vm: &mut Vm, result: Value) -> Value {
     let Value::Proc(_) = result else {
         return result;
@@ -344,12 +332,8 @@ fn call_site(vm: &mut Vm, site: Value, receiver: Value, arguments: Arguments) ->
 }
 
 fn call(vm: &mut Vm, site: Value, operands: &[Value]) -> Outcome<Value> {
-    call_site(
-        vm,
-        site,
-        operands[0],
-        Arguments::of(&operands[2..]).with_block(operands[1]),
-    )
+    let arguments = Arguments::of(&operands[2..]).with_block(operands[1]);
+    call_site(vm, site, operands[0], arguments)
 }
 
 fn general_call(vm: &mut Vm, site: Value, operands: &[Value]) -> Outcome<Value> {
@@ -358,16 +342,12 @@ fn general_call(vm: &mut Vm, site: Value, operands: &[Value]) -> Outcome<Value> 
         .flat_map(|run| unpack(vm, run))
         .collect();
     let keywords = unpack(vm, operands[3]);
-    call_site(
-        vm,
-        site,
-        operands[0],
-        Arguments {
-            positional: &positional,
-            keywords: &keywords,
-            block: operands[1],
-        },
-    )
+    let arguments = Arguments {
+        positional: &positional,
+        keywords: &keywords,
+        block: operands[1],
+    };
+    call_site(vm, site, operands[0], arguments)
 }
 
 fn spread(vm: &mut Vm, source: Value, _: &[Value]) -> Outcome<Value> {

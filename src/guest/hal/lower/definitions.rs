@@ -1,7 +1,8 @@
 //! Methods, blocks and classes.
 //!
-//! Defaults are evaluated once, at definition, and `super` needs the class that was given the method. So a
-//! body with either is written inside a *maker*: a small function whose parameters keep those values for it.
+//! Defaults are evaluated once, at definition, and `super` needs the class that was given the
+//! method. So a body with either is written inside a *maker*: a small function whose parameters
+//! keep those values for it.
 
 use std::sync::Arc;
 
@@ -74,9 +75,10 @@ impl Lowering<'_> {
         if !names.is_empty() {
             definition = maker(definition, names);
         }
-        let proc = match is_block {
-            true => Node::Closure(definition),
-            false => Node::Constant(standalone(self.vm, definition, self.namespace)),
+        let proc = if is_block {
+            Node::Closure(definition)
+        } else {
+            Node::Constant(standalone(self.vm, definition, self.namespace))
         };
         if operands.is_empty() {
             return proc;
@@ -86,12 +88,8 @@ impl Lowering<'_> {
     }
 
     pub(super) fn block(&mut self, body: &Arc<Body>) -> Node {
-        self.closure(Scope::new(
-            body,
-            self.scope.module,
-            self.scope.home,
-            Some(self.scope),
-        ))
+        let scope = Scope::new(body, self.scope.module, self.scope.home, Some(self.scope));
+        self.closure(scope)
     }
 
     pub(super) fn def(&mut self, body: &Arc<Body>) -> Node {
@@ -114,12 +112,11 @@ impl Lowering<'_> {
 
     pub(super) fn class(&mut self, parent: Option<&Expression>, body: &Arc<Body>) -> Node {
         let mut operands = vec![self.receiver(), name_of(body.name)];
-        operands.extend(parent.map(|parent| self.value(parent)));
-        self.run_body(
-            perform(&OPEN_CLASS, operands, &body.span),
-            body,
-            Home::Class,
-        )
+        if let Some(parent) = parent {
+            operands.push(self.value(parent));
+        }
+        let class = perform(&OPEN_CLASS, operands, &body.span);
+        self.run_body(class, body, Home::Class)
     }
 
     /// Runs a class body with `object` as `self`.
@@ -162,7 +159,9 @@ type Store = fn(&mut Vm, Value, Symbol, Value) -> Outcome<()>;
 
 fn store(vm: &mut Vm, object: Value, operands: &[Value], store: Store) -> Outcome<Value> {
     let name = operand::name(vm, operands[0])?;
-    store(vm, object, name, operands[1]).map(|()| operands[1])
+    let method = operands[1];
+    store(vm, object, name, method)?;
+    Ok(method)
 }
 
 fn open_class(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
@@ -184,5 +183,6 @@ fn open_class(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value
     };
     vm.only_at_top(|| format!("make the class {name}"))?;
     let class = Value::Class(add_class(vm, name, parent));
-    set(vm, receiver, name, class).map(|()| class)
+    set(vm, receiver, name, class)?;
+    Ok(class)
 }

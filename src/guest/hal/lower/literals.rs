@@ -40,26 +40,21 @@ fn dictionary(vm: &mut Vm, parts: Value, _: &[Value]) -> Outcome<Value> {
     let made = dictionary::new(vm, class);
     vm.holding(|vm| {
         vm.hold(made);
-        unpack(vm, parts)
-            .chunks(2)
-            .try_for_each(|entry| send(vm, made, symbol!("__setitem__"), entry).map(drop))?;
+        for entry in unpack(vm, parts).chunks(2) {
+            send(vm, made, symbol!("__setitem__"), entry)?;
+        }
         Ok(made)
     })
 }
 
 fn range(vm: &mut Vm, start: Value, operands: &[Value]) -> Outcome<Value> {
-    let start = number::small(vm, start)?;
-    let end = number::small(vm, operands[0])?;
+    let bounds = Bounds {
+        start: number::small(vm, start)?,
+        end: number::small(vm, operands[0])?,
+        inclusive: operands[1].is_true(),
+    };
     let class = world(vm).class(Core::Range);
-    Ok(range::new(
-        vm,
-        class,
-        Bounds {
-            start,
-            end,
-            inclusive: operands[1].is_true(),
-        },
-    ))
+    Ok(range::new(vm, class, bounds))
 }
 
 fn command(vm: &mut Vm, text: Value, _: &[Value]) -> Outcome<Value> {

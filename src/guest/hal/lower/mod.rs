@@ -1,8 +1,9 @@
 //! HAL's tree to the VM's: bodies, statements and literals.
 //!
-//! A file's top level runs in place, with its locals in a namespace of its own, so the REPL can go on with them.
-//! Methods and class bodies are written inside nothing, and blocks inside the body around them. The variables
-//! that the lowering adds start with `%`, and carry the depth of their body, so that no block shares them.
+//! A file's top level runs in place, with its locals in a namespace of its own, so the REPL can go
+//! on with them. Methods and class bodies are written inside nothing, and blocks inside the body
+//! around them. The variables that the lowering adds start with `%`, and carry the depth of their
+//! body, so that no block shares them.
 
 mod calls;
 mod definitions;
@@ -69,7 +70,8 @@ struct Lowering<'a> {
     guesses: Option<Guesses>,
 }
 
-/// What the quick version of a body takes for granted. One test on entry chooses between the two versions.
+/// What the quick version of a body takes for granted.
+/// One test on entry chooses between the two versions.
 #[derive(Default)]
 struct Guesses {
     self_is_module: bool,
@@ -79,7 +81,11 @@ struct Guesses {
 
 impl Scope {
     fn new(body: &Arc<Body>, module: Value, home: Home, outer: Option<&Arc<Scope>>) -> Scope {
-        let depth = outer.map_or(usize::from(home != Home::File), |outer| outer.depth + 1);
+        let depth = match outer {
+            Some(outer) => outer.depth + 1,
+            None if home == Home::File => 0,
+            None => 1,
+        };
         let assigned = body.usage.assigned.iter().copied().collect();
         let outside_classes = outer.map_or(home == Home::File, |outer| outer.outside_classes);
         Scope {
@@ -106,14 +112,12 @@ impl Scope {
         } else {
             BodyKind::Proc
         };
-        let parameters = body.parameters.clone();
-        let work = Work::Written(Box::new(Arc::new(self)));
-        Routine {
-            parameters,
-            work,
+        let routine = Routine {
+            parameters: body.parameters.clone(),
+            work: Work::Written(Box::new(Arc::new(self))),
             yields: body.usage.yields,
-        }
-        .define(body.name, kind, depth, Some(body.span.clone()))
+        };
+        routine.define(body.name, kind, depth, Some(body.span.clone()))
     }
 
     /// `self` and the block, as the blocks in this body see them.
@@ -128,17 +132,13 @@ impl Scope {
 /// The top level of a file. The locals that `namespace` has already are its too.
 pub fn file(vm: &Vm, body: &Arc<Body>, module: Value, namespace: Namespace) -> Function {
     let mut scope = Scope::new(body, module, Home::File, None);
-    scope
-        .assigned
-        .extend(vm.names.all(namespace).map(|(_, name)| name.name));
-    let kind = BodyKind::InPlace;
-    let signature = Signature::default();
-    let span = Some(body.span.clone());
+    let locals = vm.names.all(namespace).map(|(_, name)| name.name);
+    scope.assigned.extend(locals);
     let definition = Definition {
         name: body.name,
-        kind,
-        signature,
-        span,
+        kind: BodyKind::InPlace,
+        signature: Signature::default(),
+        span: Some(body.span.clone()),
         body: Box::new(Arc::new(scope)),
     };
     Function::new(Arc::new(definition), namespace)
@@ -157,16 +157,13 @@ impl Lower for Arc<Scope> {
     fn lower(&self, vm: &mut Vm, function: &Function) -> Result<Tree, Error> {
         // Compiling cannot stop halfway, so room for it is asked for beforehand.
         vm.check_memory(self.body.usage.code_bytes)?;
-        let (assured, temporaries) = Default::default();
-        let namespace = function.namespace;
-        let guesses = Some(Guesses::default());
         let mut lowering = Lowering {
             vm,
             scope: self,
-            namespace,
-            assured,
-            temporaries,
-            guesses,
+            namespace: function.namespace,
+            assured: Default::default(),
+            temporaries: Set::new(),
+            guesses: Some(Guesses::default()),
         };
         let mut nodes = lowering.prologue();
         nodes.push(lowering.both_versions());
@@ -203,22 +200,21 @@ impl Lowering<'_> {
             statements, span, ..
         } = &*self.scope.body;
         let quick = self.perhaps(|lowering| lowering.value(statements));
-        let Guesses {
-            self_is_module,
-            plain,
-        } = self.guesses.take().unwrap_or_default();
-        let is_other = self_is_module.then(|| {
-            perform(
-                &IS_OTHER,
-                [self.receiver(), Node::Constant(self.scope.module)],
-                span,
-            )
-        });
-        let doubts = plain
-            .into_iter()
-            .map(|name| calls::is_method(Node::Get(name, span.clone()), span))
-            .chain(is_other);
-        match doubts.reduce(|one, other| Node::Or(Box::new(one), Box::new(other))) {
+        let guesses = self
+            .guesses
+            .take()
+            .expect("internal error: the quick version is lowered first");
+        // Each of these holds if a guess is wrong.
+        let mut doubts = Vec::new();
+        for name in guesses.plain {
+            doubts.push(calls::is_method(Node::Get(name, span.clone()), span));
+        }
+        if guesses.self_is_module {
+            let module = Node::Constant(self.scope.module);
+            doubts.push(perform(&IS_OTHER, [self.receiver(), module], span));
+        }
+        let either = |one, other| Node::Or(Box::new(one), Box::new(other));
+        match doubts.into_iter().reduce(either) {
             Some(doubt) => Node::branch(Node::Not(Box::new(doubt)), quick, self.value(statements)),
             None => quick,
         }
@@ -241,11 +237,14 @@ impl Lowering<'_> {
         let body = &self.scope.body;
         let is_assigned =
             self.scope.assigned.contains(&name) || body.usage.assigned_in_blocks.contains(&name);
-        let guesses = self
-            .guesses
-            .as_mut()
-            .filter(|_| !is_assigned && body.parameters.names.contains(&name));
-        guesses.map(|guesses| guesses.plain.insert(name)).is_some()
+        if is_assigned || !body.parameters.names.contains(&name) {
+            return false;
+        }
+        let Some(guesses) = &mut self.guesses else {
+            return false;
+        };
+        guesses.plain.insert(name);
+        true
     }
 
     fn receiver(&self) -> Node {
@@ -264,7 +263,8 @@ impl Lowering<'_> {
         }
     }
 
-    /// A variable of this body's own. One that must outlast other code has that code's place in its `purpose`.
+    /// A variable of this body's own. One that must outlast other code has that code's place in its
+    /// `purpose`.
     fn temporary(&mut self, purpose: &str) -> Symbol {
         let name = Symbol::new(&format!("%{purpose} {}", self.scope.depth));
         self.temporaries.insert(name);
@@ -334,23 +334,18 @@ impl Lowering<'_> {
             },
             Form::Sequence(statements) if statements.is_empty() => Node::Constant(NONE),
             Form::Sequence(statements) => {
-                let lower = |(count, statement)| {
-                    self.statement(statement, wanted && count == statements.len())
-                };
-                Node::Sequence((1..).zip(statements).map(lower).collect())
+                let mut nodes = Vec::with_capacity(statements.len());
+                for (place, statement) in statements.iter().enumerate() {
+                    let is_last = place + 1 == statements.len();
+                    nodes.push(self.statement(statement, wanted && is_last));
+                }
+                Node::Sequence(nodes)
             }
             Form::If(branches, otherwise) => {
                 self.choose(branches, otherwise.as_deref(), wanted, Lowering::test)
             }
             Form::Case(subject, branches, otherwise) => {
-                let kept = self.temporary(&format!("case at {}", span.range().start));
-                let subject = Node::Set(kept, Box::new(self.value(subject)), span.clone());
-                let choice =
-                    self.choose(branches, otherwise.as_deref(), wanted, |lowering, value| {
-                        let operands = vec![Node::Get(kept, span.clone()), lowering.value(value)];
-                        lowering.operator(symbol!("__eq__"), operands, &value.span, true)
-                    });
-                Node::Sequence(vec![subject, choice])
+                self.case(subject, branches, otherwise.as_deref(), span, wanted)
             }
             Form::While(parts) => self.repeat(parts, span, wanted),
             Form::Def(body) => self.def(body),
@@ -364,6 +359,23 @@ impl Lowering<'_> {
         }
     }
 
+    fn case(
+        &mut self,
+        subject: &Expression,
+        branches: &[[Expression; 2]],
+        otherwise: Option<&Expression>,
+        span: &Span,
+        wanted: bool,
+    ) -> Node {
+        let kept = self.temporary(&format!("case at {}", span.range().start));
+        let subject = Node::Set(kept, Box::new(self.value(subject)), span.clone());
+        let choice = self.choose(branches, otherwise, wanted, |lowering, value| {
+            let operands = vec![Node::Get(kept, span.clone()), lowering.value(value)];
+            lowering.operator(symbol!("__eq__"), operands, &value.span, true)
+        });
+        Node::Sequence(vec![subject, choice])
+    }
+
     fn choose(
         &mut self,
         branches: &[[Expression; 2]],
@@ -371,16 +383,20 @@ impl Lowering<'_> {
         wanted: bool,
         test: impl Fn(&mut Self, &Expression) -> Node,
     ) -> Node {
-        let mut lower = |[condition, body]: &[Expression; 2]| {
-            self.perhaps(|it| (test(it, condition), it.statement(body, wanted)))
-        };
-        let branches: Vec<(Node, Node)> = branches.iter().map(&mut lower).collect();
+        let mut lowered = Vec::with_capacity(branches.len());
+        for [condition, body] in branches {
+            self.perhaps(|lowering| {
+                let condition = test(lowering, condition);
+                let body = lowering.statement(body, wanted);
+                lowered.push((condition, body));
+            });
+        }
         let last = match otherwise {
             Some(otherwise) => self.perhaps(|lowering| lowering.statement(otherwise, wanted)),
             None if wanted => Node::Constant(NONE),
             None => Node::Nothing,
         };
-        branches.into_iter().rfold(last, |otherwise, (test, then)| {
+        lowered.into_iter().rfold(last, |otherwise, (test, then)| {
             Node::branch(test, then, otherwise)
         })
     }

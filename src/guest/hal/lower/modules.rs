@@ -1,4 +1,6 @@
-//! Modules: running a file as one, and `import`, `from` and `require`. Each import runs its file again.
+//! Modules: running a file as one, and `import`, `from` and `require`.
+//!
+//! Each import runs its file again.
 
 use std::path::Path;
 
@@ -63,12 +65,9 @@ impl Module {
 
     /// Runs a text as this module's top level, and answers its last value.
     pub fn run(self, vm: &mut Vm, text: &Span) -> Outcome<Value> {
-        let function = vm.add_function(super::file(
-            vm,
-            &read(text)?.top,
-            self.object,
-            self.namespace,
-        ));
+        let program = read(text)?;
+        let function = super::file(vm, &program.top, self.object, self.namespace);
+        let function = vm.add_function(function);
         vm.call_function(function, NONE, None, &[])
     }
 }
@@ -102,23 +101,24 @@ fn load(vm: &mut Vm, path: &str) -> Outcome<Value> {
         Some((_, text)) => Source::new(format!("objects/hal/{file}"), *text),
         None if path == "random" => {
             let module = Module::new(vm, name)?.object;
-            twins(vm, system::RANDOM)?
-                .into_iter()
-                .try_for_each(|(name, method)| set(vm, module, name, method))?;
+            for (name, method) in twins(vm, system::RANDOM)? {
+                set(vm, module, name, method)?;
+            }
             return Ok(module);
         }
         None => {
             vm.check_outside("files")?;
+            let error = Error::new(Kind::Io, format!("there is no module {file}"));
             let help =
-                "a module is sought under the current folder, not beside the file that imports it"
-                    .to_owned();
-            return Err(Error::new(Kind::Io, format!("there is no module {file}"))
-                .help(help)
-                .into());
+                "a module is sought under the current folder, not beside the file that imports it";
+            return Err(error.help(help.to_owned()).into());
         }
     };
     let module = Module::new(vm, name)?;
-    let text = source.whole()?;
+    run_imported(vm, module, name, &source.whole()?)
+}
+
+fn run_imported(vm: &mut Vm, module: Module, name: &str, text: &Span) -> Outcome<Value> {
     let depth = vm.extensions.get::<Importing>().0;
     if depth == IMPORT_DEPTH {
         let help = "each import runs its file again, so files cannot import each other".to_owned();
@@ -127,7 +127,7 @@ fn load(vm: &mut Vm, path: &str) -> Outcome<Value> {
             .into());
     }
     vm.extensions.get::<Importing>().0 = depth + 1;
-    let result = module.run(vm, &text);
+    let result = module.run(vm, text);
     vm.extensions.get::<Importing>().0 = depth;
     result.map(|_| module.object).map_err(|unwind| {
         unwind.map(|mut error| {
@@ -144,8 +144,9 @@ fn require(vm: &mut Vm, _: Value, path: &[Value]) -> Outcome<Value> {
 
 impl Lowering<'_> {
     pub(super) fn import(&mut self, path: &[Symbol], names: &[Symbol], span: &Span) -> Node {
-        let [path, names] =
-            [path, names].map(|names| Node::Array(names.iter().copied().map(name_of).collect()));
+        let array = |names: &[Symbol]| Node::Array(names.iter().copied().map(name_of).collect());
+        let path = array(path);
+        let names = array(names);
         perform(&IMPORT, [self.receiver(), path, names], span)
     }
 }
@@ -180,7 +181,7 @@ fn import(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
     Ok(module)
 }
 
-fn leads_on(vm: &mut Vm, value: Value) -> bool {
+fn is_package_or_module(vm: &mut Vm, value: Value) -> bool {
     view(vm).is_a(value, Core::Package) || view(vm).as_module(value).is_some()
 }
 
@@ -189,7 +190,7 @@ fn bind(vm: &mut Vm, mut holder: Value, path: &[Symbol], module: Value) -> Outco
     for (count, &name) in (1..).zip(path) {
         let known = view(vm)
             .find_defined(holder, name)
-            .filter(|&known| leads_on(vm, known));
+            .filter(|&known| is_package_or_module(vm, known));
         let next = match known {
             _ if count == path.len() => module,
             Some(known) => known,
@@ -199,10 +200,13 @@ fn bind(vm: &mut Vm, mut holder: Value, path: &[Symbol], module: Value) -> Outco
                 &[(symbol!("%package"), Value::Symbol(name))],
             ),
         };
-        let replaced = known.filter(|_| next == module);
-        for (name, entry) in replaced.map_or(Vec::new(), |replaced| entries(vm, replaced)) {
-            if leads_on(vm, entry) && view(vm).find_own(module, name).is_none() {
-                set(vm, module, name, entry)?;
+        if next == module
+            && let Some(replaced) = known
+        {
+            for (name, entry) in entries(vm, replaced) {
+                if is_package_or_module(vm, entry) && view(vm).find_own(module, name).is_none() {
+                    set(vm, module, name, entry)?;
+                }
             }
         }
         define(vm, holder, name, next)?;

@@ -1,4 +1,7 @@
-//! Operators and conditions. Each calls a twin; the VM's instructions stand in while that twin is still native.
+//! Operators and conditions.
+//!
+//! Each calls its *twin*, the method that it stands for: `a + b` calls `a.__add__ b`. The VM's
+//! instructions do the work for as long as that twin is still native.
 
 use super::super::library::number::{self, Operation};
 use super::super::model::call::{holds, send, truth};
@@ -84,15 +87,12 @@ impl Lowering<'_> {
     }
 
     pub(super) fn prefix(&mut self, twin: Symbol, operand: &Expression, span: &Span) -> Node {
-        perform(
-            if twin == symbol!("__not__") {
-                &NOT
-            } else {
-                &NEGATE
-            },
-            [self.value(operand)],
-            span,
-        )
+        let native = if twin == symbol!("__not__") {
+            &NOT
+        } else {
+            &NEGATE
+        };
+        perform(native, [self.value(operand)], span)
     }
 
     pub(super) fn infix(
@@ -142,18 +142,9 @@ impl Lowering<'_> {
 
     /// A node that is nil just when the condition is false.
     pub(super) fn test(&mut self, condition: &Expression) -> Node {
-        let mut both = |operands: &[Expression; 2]| {
-            with_stack(|| operands.each_ref().map(|it| Box::new(self.test(it))))
-        };
         match &condition.form {
-            Form::And(operands) => {
-                let [left, right] = both(operands);
-                Node::And(left, right)
-            }
-            Form::Or(operands) => {
-                let [left, right] = both(operands);
-                Node::Or(left, right)
-            }
+            Form::And(operands) => self.test_both(operands, Node::And),
+            Form::Or(operands) => self.test_both(operands, Node::Or),
             Form::Boolean(truth) => Node::Constant((*truth).into()),
             Form::Infix(twin, operands) if COMPARISONS.contains(&twin.text()) => {
                 self.infix(*twin, operands, &condition.span, true)
@@ -163,6 +154,14 @@ impl Lowering<'_> {
                 self.truth(value, &condition.span)
             }
         }
+    }
+
+    fn test_both(
+        &mut self,
+        [left, right]: &[Expression; 2],
+        join: fn(Box<Node>, Box<Node>) -> Node,
+    ) -> Node {
+        with_stack(|| join(Box::new(self.test(left)), Box::new(self.test(right))))
     }
 
     fn truth(&mut self, value: Node, span: &Span) -> Node {

@@ -6,7 +6,7 @@ use super::super::model::tables::{field, set, view};
 use super::super::model::world::{is_pristine, world};
 use super::super::reader::syntax::{Expression, Form, Sigil};
 use super::definitions::owner_name;
-use super::{Home, Lowering, name_of, perform, raise};
+use super::{Home, Lowering, Scope, name_of, perform, raise};
 use crate::library::operand;
 use crate::object::{Symbol, Value, symbol};
 use crate::source::Span;
@@ -29,22 +29,15 @@ pub(super) enum Local {
 
 impl Lowering<'_> {
     pub(super) fn local(&self, name: Symbol) -> Option<Local> {
-        if self.assured.contains(&name)
-            || self
-                .scope
-                .chain()
-                .any(|scope| scope.body.parameters.names.contains(&name))
-        {
+        let has_parameter = |scope: &Scope| scope.body.parameters.names.contains(&name);
+        if self.assured.contains(&name) || self.scope.chain().any(has_parameter) {
             return Some(Local::Assured(name));
         }
+        let assigns = |scope: &Scope| scope.assigned.contains(&name);
+        if self.scope.chain().any(assigns) {
+            return Some(Local::Perhaps(name));
+        }
         match (name.text(), self.scope.home) {
-            _ if self
-                .scope
-                .chain()
-                .any(|scope| scope.assigned.contains(&name)) =>
-            {
-                Some(Local::Perhaps(name))
-            }
             ("self", _) => Some(Local::Receiver),
             ("yield", _) => Some(Local::Yield),
             ("block_given?", _) => Some(Local::BlockGiven),
@@ -98,16 +91,9 @@ impl Lowering<'_> {
                 let local = self
                     .local(name)
                     .map_or(Node::Constant(Value::Unset), |local| self.read(local, span));
-                perform(
-                    &REFER,
-                    [
-                        self.receiver(),
-                        name_of(name),
-                        Node::Constant(self.scope.module),
-                        local,
-                    ],
-                    span,
-                )
+                let module = Node::Constant(self.scope.module);
+                let operands = [self.receiver(), name_of(name), module, local];
+                perform(&REFER, operands, span)
             }
         }
     }
@@ -247,7 +233,8 @@ fn refer(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
 
 fn set_entry(vm: &mut Vm, value: Value, operands: &[Value]) -> Outcome<Value> {
     let name = operand::name(vm, operands[1])?;
-    set(vm, operands[0], name, value).map(|()| value)
+    set(vm, operands[0], name, value)?;
+    Ok(value)
 }
 
 fn set_of_class(vm: &mut Vm, value: Value, operands: &[Value]) -> Outcome<Value> {
@@ -282,11 +269,7 @@ fn set_item(vm: &mut Vm, value: Value, operands: &[Value]) -> Outcome<Value> {
         *item = value;
         return Ok(value);
     }
-    send(
-        vm,
-        operands[0],
-        symbol!("__setitem__"),
-        &[operands[1], value],
-    )
-    .map(|_| value)
+    let key = operands[1];
+    send(vm, operands[0], symbol!("__setitem__"), &[key, value])?;
+    Ok(value)
 }

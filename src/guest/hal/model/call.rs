@@ -1,4 +1,4 @@
-//! Calls in full: binding arguments to parameters, and the four steps with `__method_missing__` after them.
+//! Calls in full: binding arguments to parameters, looking a name up, and `__method_missing__`.
 //!
 //! Compiled code calls a method directly when its arguments fit as they are. All else comes here.
 
@@ -37,11 +37,14 @@ impl<'a> Arguments<'a> {
     }
 
     fn hold(self, vm: &mut Vm) {
-        self.positional
-            .iter()
-            .chain(self.keywords)
-            .chain([&self.block])
-            .for_each(|&value| _ = vm.hold(value));
+        for &value in self.positional.iter().chain(self.keywords) {
+            vm.hold(value);
+        }
+        vm.hold(self.block);
+    }
+
+    fn is_empty(self) -> bool {
+        self.positional.is_empty() && self.keywords.is_empty() && self.block == NO_BLOCK
     }
 }
 
@@ -63,10 +66,7 @@ pub fn apply(
     arguments: Arguments,
 ) -> Outcome<Value> {
     let Value::Proc(proc) = found else {
-        if arguments.positional.is_empty()
-            && arguments.keywords.is_empty()
-            && arguments.block == NO_BLOCK
-        {
+        if arguments.is_empty() {
             return Ok(found);
         }
         return Err(type_error(format!(
@@ -78,6 +78,7 @@ pub fn apply(
         return apply_foreign(vm, found, arguments);
     };
     let fits = arguments.keywords.is_empty() && routine.fits(arguments.positional.len());
+    // A native that is not bound is run from here, with no frame of the VM's.
     let (native, binds_its_own) = match routine.work {
         Work::Written(_) => (None, false),
         Work::Native {
@@ -92,8 +93,8 @@ pub fn apply(
     vm.holding(|vm| {
         let mut values = Values::from_slice(&[receiver, arguments.block]);
         if native.is_some() || !fits {
-            _ = vm.hold(found);
-            _ = vm.hold(receiver);
+            vm.hold(found);
+            vm.hold(receiver);
             arguments.hold(vm);
         }
         match parameters {
@@ -128,7 +129,8 @@ fn apply_foreign(vm: &mut Vm, proc: Value, arguments: Arguments) -> Outcome<Valu
     }
 }
 
-/// The value of each parameter; `Unset` for a keyword that is not given. The caller holds the arguments.
+/// The value of each parameter; `Unset` for a keyword that is not given.
+/// The caller holds the arguments.
 pub fn bind(
     vm: &mut Vm,
     name: Symbol,
@@ -141,15 +143,16 @@ pub fn bind(
     let required = names.len() - parameters.keywords;
     let misfit = |problem: String| misfit(name, parameters, problem);
     for &[key, value] in arguments.keywords.as_chunks().0 {
-        let is_it =
+        let is_named =
             |&place: &usize| Value::Symbol(names[place]) == key && Some(place) != parameters.group;
-        match (0..names.len()).find(is_it) {
+        match (0..names.len()).find(is_named) {
             Some(place) => values[place] = value,
             None => {
-                return Err(misfit(format!(
-                    "has no parameter `{}`",
-                    vm.heap.text(key).unwrap_or_default()
-                )));
+                let key = vm
+                    .heap
+                    .text(key)
+                    .expect("internal error: a keyword is a Symbol");
+                return Err(misfit(format!("has no parameter `{key}`")));
             }
         }
     }
@@ -163,17 +166,7 @@ pub fn bind(
             values[group] = vm.hold(array);
         }
         None if given.len() > names.len() => {
-            let most = if parameters.keywords > 0 {
-                "at most "
-            } else {
-                ""
-            };
-            let plural = if names.len() == 1 { "" } else { "s" };
-            return Err(misfit(format!(
-                "takes {most}{} argument{plural}, but was given {}",
-                names.len(),
-                given.len()
-            )));
+            return Err(misfit(too_many(parameters, given.len())));
         }
         None => values[..given.len()].copy_from_slice(given),
     }
@@ -184,6 +177,18 @@ pub fn bind(
         Some(place) => Err(misfit(format!("needs an argument for `{}`", names[place]))),
         None => Ok(values),
     }
+}
+
+#[cold]
+fn too_many(parameters: &Parameters, given: usize) -> String {
+    let count = parameters.names.len();
+    let most = if parameters.keywords > 0 {
+        "at most "
+    } else {
+        ""
+    };
+    let plural = if count == 1 { "" } else { "s" };
+    format!("takes {most}{count} argument{plural}, but was given {given}")
 }
 
 #[cold]
@@ -241,16 +246,11 @@ pub fn call_bare(
     match view(vm).resolve(receiver, module, missing) {
         Some((found, receiver)) if !is_native(vm, found, "method_missing") => {
             let positional = [&[vm.heap.string(name.text())], arguments.positional].concat();
-            apply(
-                vm,
-                found,
-                missing,
-                receiver,
-                Arguments {
-                    positional: &positional,
-                    ..arguments
-                },
-            )
+            let arguments = Arguments {
+                positional: &positional,
+                ..arguments
+            };
+            apply(vm, found, missing, receiver, arguments)
         }
         _ => Err(unknown_name(vm, name.text(), &[receiver, module])),
     }
@@ -281,9 +281,12 @@ pub fn holds(vm: &mut Vm, left: Value, twin: Symbol, right: Value) -> Outcome<bo
 /// Adds to an Array as the syntax and the natives do, which is through `__append!__`.
 pub fn append(vm: &mut Vm, array: Value, item: Value) -> Outcome<()> {
     match array {
-        Value::Array(array) if is_pristine(vm) => Ok(vm.heap.push(array, item)?),
-        _ => send(vm, array, symbol!("__append!__"), &[item]).map(drop),
+        Value::Array(array) if is_pristine(vm) => vm.heap.push(array, item)?,
+        _ => {
+            send(vm, array, symbol!("__append!__"), &[item])?;
+        }
     }
+    Ok(())
 }
 
 /// A new Array, made as a literal is.
@@ -293,13 +296,13 @@ pub fn array_of(vm: &mut Vm, items: &[Value]) -> Outcome<Value> {
     }
     vm.holding(|vm| {
         let array = vm.heap.array(Items::new());
-        items
-            .iter()
-            .chain([&array])
-            .for_each(|&value| _ = vm.hold(value));
-        items
-            .iter()
-            .try_for_each(|&item| append(vm, array, item))
-            .map(|()| array)
+        for &item in items {
+            vm.hold(item);
+        }
+        vm.hold(array);
+        for &item in items {
+            append(vm, array, item)?;
+        }
+        Ok(array)
     })
 }

@@ -71,25 +71,24 @@ pub fn unknown_name(vm: &mut Vm, name: &str, places: &[Value]) -> Unwind {
             .map(Symbol::text)
             .filter(|name| !name.starts_with('%')),
     );
-    let at_top_level = vm
-        .names
-        .find(vm.namespace(), Symbol::new(name))
-        .filter(|&slot| !vm.names[slot].variable.is_placeholder());
-    let help = at_top_level
-        .map(|_| format!("methods do not see a file's top-level locals; assign `@{name}` there"));
+    let slot = vm.names.find(vm.namespace(), Symbol::new(name));
+    let is_at_top_level = slot.is_some_and(|slot| !vm.names[slot].variable.is_placeholder());
+    let help = is_at_top_level
+        .then(|| format!("methods do not see a file's top-level locals; assign `@{name}` there"));
     name_error(format!("there is no variable or method `{name}`"))
         .map(|error| error.suggest(name, names).help(help))
 }
 
-/// An unknown name or a misfit of arguments is a TypeException once it has left a dotted call, an operator
-/// or a `for`. Nothing in HAL can catch an error, so that is settled from its calls, as it leaves HAL.
+/// An unknown name or a misfit of arguments is a TypeException once it has left a dotted call, an
+/// operator or a `for`. Nothing in HAL can catch an error, so that is settled from its calls, as it
+/// leaves HAL.
 pub fn settle_kind(mut error: Error) -> Error {
     let is_send = |span: &Span| {
-        matches!(span.text(), "for" | "not")
-            || span
-                .text()
-                .starts_with(|first| "+-*/%<>=![".contains(first))
-            || span.before().ends_with('.') && !span.before().ends_with("..")
+        let is_operator = span
+            .text()
+            .starts_with(|first| "+-*/%<>=![".contains(first));
+        let is_dotted = span.before().ends_with('.') && !span.before().ends_with("..");
+        matches!(span.text(), "for" | "not") || is_operator || is_dotted
     };
     let mut places = error
         .calls

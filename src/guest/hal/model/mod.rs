@@ -1,4 +1,5 @@
-//! HAL's objects on the shared heap: their classes, their tables, and how what is found there is called.
+//! HAL's objects on the shared heap: their classes, their tables, and how what is found there is
+//! called.
 //!
 //! | HAL | Value |
 //! |---|---|
@@ -15,7 +16,8 @@ pub mod world;
 
 use crate::object::{ClassId, Value};
 
-/// `false` has taken `Nil`, so that the VM's jumps serve for Booleans. No HAL program can name this class.
+/// `false` has taken `Nil`, so that the VM's jumps serve for Booleans.
+/// No HAL program can name this class.
 pub const NONE: Value = Value::Class(ClassId::NIL);
 
 /// In the place of a block: none was given.

@@ -1,8 +1,11 @@
-//! Methods and blocks as the VM sees them. Each is a Proc that takes `self`, a block and then its parameters.
+//! Methods and blocks as the VM sees them.
 //!
-//! A native method is a row whose operands name its parameters: `x`, the group `xs...`, or the keyword `?x?`,
-//! which is `Unset` when it is not given. It gets those, and last the block, which it lists as [`BLOCK`] if it
-//! uses one. With [`ANYTHING`] it gets an Array of the positional arguments and one of names and values instead.
+//! Each is a Proc that takes `self`, a block and then its parameters.
+//!
+//! A native method is a row whose operands name its parameters: `x`, the group `xs...`, or the
+//! keyword `?x?`, which is `Unset` when it is not given. It gets those, and last the block, which
+//! it lists as [`BLOCK`] if it uses one. With [`ANYTHING`] it gets an Array of the positional
+//! arguments and one of names and values instead.
 
 use std::any::Any;
 use std::sync::Arc;
@@ -99,11 +102,11 @@ impl Lower for Routine {
                 } else {
                     Node::Register(SELF_REGISTER)
                 };
-                let operands = [receiver]
-                    .into_iter()
-                    .chain(parameters.chain([BLOCK_REGISTER]).map(Node::Register));
+                let mut operands = vec![receiver];
+                operands.extend(parameters.map(Node::Register));
+                operands.push(Node::Register(BLOCK_REGISTER));
                 Ok(Tree {
-                    root: Node::perform(Callee::Native(native), operands.collect(), span),
+                    root: Node::perform(Callee::Native(native), operands, span),
                     ..Tree::default()
                 })
             }
@@ -122,17 +125,18 @@ pub fn routine(vm: &Vm, value: Value) -> Option<&Routine> {
 }
 
 pub fn is_native(vm: &Vm, method: Value, name: &str) -> bool {
-    matches!(routine(vm, method), Some(Routine { work: Work::Native { native, .. }, .. }) if native.description.name == name)
+    match routine(vm, method).map(|routine| &routine.work) {
+        Some(Work::Native { native, .. }) => native.description.name == name,
+        _ => false,
+    }
 }
 
 pub fn arity(vm: &Vm, method: Value) -> usize {
     match (routine(vm, method), method) {
         (Some(routine), _) => routine.parameters.arity(),
         (_, Value::Proc(proc)) => {
-            vm.function(vm.heap.procs[proc].function)
-                .definition
-                .signature
-                .required
+            let function = vm.function(vm.heap.procs[proc].function);
+            function.definition.signature.required
         }
         _ => 0,
     }
@@ -162,15 +166,11 @@ impl Lower for Maker {
 
 /// A function that answers a Proc for `inner`, to which its own parameters are outer variables.
 pub fn maker(inner: Arc<Definition>, names: Vec<Symbol>) -> Arc<Definition> {
-    let name = inner.name;
-    let kind = inner.kind;
-    let signature = Signature::of(names);
-    let span = inner.span.clone();
     Arc::new(Definition {
-        name,
-        kind,
-        signature,
-        span,
+        name: inner.name,
+        kind: inner.kind,
+        signature: Signature::of(names),
+        span: inner.span.clone(),
         body: Box::new(Maker(inner)),
     })
 }
@@ -191,11 +191,8 @@ pub fn closed_over(vm: &mut Vm, binder: Arc<Definition>, value: Value) -> Outcom
 }
 
 pub fn native_method(vm: &mut Vm, native: &'static Native) -> Result<Value, Error> {
-    Ok(standalone(
-        vm,
-        define_native(native, false)?,
-        Namespace::LIBRARY,
-    ))
+    let definition = define_native(native, false)?;
+    Ok(standalone(vm, definition, Namespace::LIBRARY))
 }
 
 pub fn define_native(native: &'static Native, is_bound: bool) -> Result<Arc<Definition>, Error> {
@@ -220,10 +217,6 @@ pub fn define_native(native: &'static Native, is_bound: bool) -> Result<Arc<Defi
         work,
         yields: listed.contains(&BLOCK),
     };
-    Ok(routine.define(
-        Symbol::new(native.description.name),
-        BodyKind::Proc,
-        1,
-        None,
-    ))
+    let name = Symbol::new(native.description.name);
+    Ok(routine.define(name, BodyKind::Proc, 1, None))
 }

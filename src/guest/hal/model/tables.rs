@@ -1,4 +1,6 @@
-//! Reading and writing tables. An object has one, for fields and methods alike, which falls back on its class.
+//! Reading and writing tables.
+//!
+//! An object has one, for fields and methods alike, which falls back on its class.
 
 use super::NONE;
 use super::errors::type_error;
@@ -29,7 +31,8 @@ pub fn still_native() -> Assumption {
     Assumption::BuiltinSelector(symbol!("HAL's native operators"))
 }
 
-/// An entry that an Instance itself has. Natives keep their state under names that no program can write.
+/// An entry that an Instance itself has.
+/// Natives keep their state under names that no program can write.
 #[inline]
 pub fn field(heap: &Heap, object: Value, name: Symbol) -> Option<Value> {
     let Value::Instance(instance) = object else {
@@ -141,11 +144,10 @@ impl<'a> View<'a> {
                 self.inherited(class, name, |tables| &tables.own)
             }
             _ if self.world.attached.is_empty() => None,
-            _ => self
-                .world
-                .attached
-                .get(&object)
-                .and_then(|entries| entries.get(&name).copied()),
+            _ => match self.world.attached.get(&object) {
+                Some(entries) => entries.get(&name).copied(),
+                None => None,
+            },
         };
         own.or_else(|| self.method(self.holder_of(object), name))
     }
@@ -178,7 +180,8 @@ impl<'a> View<'a> {
             .or_else(|| within(module))
     }
 
-    /// What an entry of `owner` hides: one of its instances' entries if `for_instances`, else one of its own.
+    /// What an entry of `owner` hides: one of its instances' entries if `for_instances`, else one
+    /// of its own.
     pub fn find_above(self, owner: Value, for_instances: bool, name: Symbol) -> Option<Value> {
         match self.as_class(owner).map(|class| self.classes[class].parent) {
             Some(parent) if for_instances => self.method(parent?, name),
@@ -195,18 +198,15 @@ impl<'a> View<'a> {
             return Vec::new();
         };
         let (pairs, _) = self.heap.instances[instance].fields.as_chunks::<2>();
-        let entry = |&[key, value]: &[Value; 2]| {
-            if let Value::Symbol(name) = key {
-                Some((name, value))
-            } else {
-                None
+        let mut fields = Vec::new();
+        for &[key, value] in pairs {
+            if let Value::Symbol(name) = key
+                && !name.text().starts_with('%')
+            {
+                fields.push((name, value));
             }
-        };
-        pairs
-            .iter()
-            .filter_map(entry)
-            .filter(|(name, _)| !name.text().starts_with('%'))
-            .collect()
+        }
+        fields
     }
 
     /// Every name that `object` answers, for suggestions.
@@ -235,10 +235,13 @@ pub fn replace_field(heap: &mut Heap, object: Value, name: Symbol, value: Value)
     };
     heap.may_change(heap.instances.realm(instance), "an object")?;
     let (pairs, _) = heap.instances[instance].fields.as_chunks_mut::<2>();
-    let pair = pairs
-        .iter_mut()
-        .find(|[key, _]| matches!(key, Value::Symbol(key) if *key == name));
-    Ok(pair.map(|pair| pair[1] = value).is_some())
+    for [key, old] in pairs {
+        if matches!(key, Value::Symbol(key) if *key == name) {
+            *old = value;
+            return Ok(true);
+        }
+    }
+    Ok(false)
 }
 
 /// Writes the table of that very object.
@@ -280,12 +283,14 @@ pub fn set(vm: &mut Vm, object: Value, name: Symbol, value: Value) -> Outcome<()
 }
 
 fn expose(vm: &mut Vm, class: ClassId, name: Symbol, value: Value) -> Outcome<()> {
-    world(vm)
-        .host
-        .map_or(Ok(()), |host| (host.expose)(vm, class, name, value))
+    match world(vm).host {
+        Some(host) => (host.expose)(vm, class, name, value),
+        None => Ok(()),
+    }
 }
 
-/// Writes where `def` does: among the instance methods of a class, or else in the object's own table.
+/// Writes where `def` does: among the instance methods of a class, or else in the object's own
+/// table.
 pub fn define(vm: &mut Vm, object: Value, name: Symbol, value: Value) -> Outcome<()> {
     match view(vm).as_class(object) {
         Some(class) => add_method(vm, class, name, value),
@@ -311,13 +316,11 @@ fn add_method(vm: &mut Vm, class: ClassId, name: Symbol, value: Value) -> Outcom
 
 /// The slot of the [`Memo`] for this call, which is made if there is none yet.
 pub fn memo(vm: &mut Vm, module: Value, name: Symbol, count: usize, fallback: Value) -> Slot {
-    let known = world(vm)
-        .memos
-        .get(&name)
-        .into_iter()
-        .flatten()
-        .find(|memo| (memo.module, memo.count) == (module, count));
-    if let Some(memo) = known {
+    if let Some(memos) = world(vm).memos.get(&name)
+        && let Some(memo) = memos
+            .iter()
+            .find(|memo| memo.module == module && memo.count == count)
+    {
         return memo.slot;
     }
     let memo = Memo {

@@ -1,4 +1,6 @@
-//! All that a VM keeps for HAL. Its classes are among the VM's, but no HereTcl value belongs to one.
+//! All that a VM keeps for HAL.
+//!
+//! Its classes are among the VM's, but no HereTcl value belongs to one.
 
 use crate::object::{ClassId, Map, Marker, Set, Slot, Symbol, Value};
 use crate::vm::{ClassKind, Extension, Outcome, Vm};
@@ -64,8 +66,8 @@ pub struct Tables {
     pub is_module: bool,
 }
 
-/// A variable of the VM's that always holds what a module finds for a name, if that is a method which takes
-/// `count` arguments as they are. Otherwise it holds `fallback`.
+/// A variable of the VM's that always holds what a module finds for a name, if that is a method
+/// which takes `count` arguments as they are. Otherwise it holds `fallback`.
 #[derive(Clone, Copy)]
 pub struct Memo {
     pub slot: Slot,
@@ -121,11 +123,12 @@ impl Extension for World {
             .chain(&self.modules)
             .chain(&self.answerer)
             .chain(&self.answer);
-        self.memos
-            .values()
-            .flatten()
-            .for_each(|memo| marker.value(memo.fallback));
-        entries.chain(others).for_each(|&value| marker.value(value));
+        for memo in self.memos.values().flatten() {
+            marker.value(memo.fallback);
+        }
+        for &value in entries.chain(others) {
+            marker.value(value);
+        }
         marker.bytes += self.tables.len() * CLASS_BYTES;
     }
 }

@@ -45,8 +45,8 @@ impl Reader {
         let mut left = self.factor()?;
         let mut most = usize::MAX;
         while let Class::Fixed(sign) = self.peek().class
-            && let Some((level, twin)) =
-                infix(sign).filter(|(level, _)| (least..=most).contains(level))
+            && let Some((level, twin)) = infix(sign)
+            && (least..=most).contains(&level)
         {
             let span = self.take();
             let operands = Box::new([left, self.chain(|reader| reader.operators(level + 1))?]);
@@ -56,23 +56,19 @@ impl Reader {
             } else {
                 level
             };
-            left = at(
-                &span,
-                match sign {
-                    "or" => Form::Or(operands),
-                    "and" => Form::And(operands),
-                    ".." | "..." => {
-                        return Ok(at(
-                            &span,
-                            Form::Range {
-                                bounds: operands,
-                                inclusive: sign == "..",
-                            },
-                        ));
-                    }
-                    _ => Form::Infix(Symbol::new(twin), operands),
-                },
-            );
+            let form = match sign {
+                "or" => Form::Or(operands),
+                "and" => Form::And(operands),
+                ".." | "..." => {
+                    let range = Form::Range {
+                        bounds: operands,
+                        inclusive: sign == "..",
+                    };
+                    return Ok(at(&span, range));
+                }
+                _ => Form::Infix(Symbol::new(twin), operands),
+            };
+            left = at(&span, form);
         }
         Ok(left)
     }
@@ -137,8 +133,11 @@ impl Reader {
     }
 
     fn notice(&mut self, name: Symbol) {
-        self.usage.yields |= matches!(name.text(), "yield" | "block_given?");
-        self.usage.calls_super |= name.text() == "super";
+        match name.text() {
+            "yield" | "block_given?" => self.usage.yields = true,
+            "super" => self.usage.calls_super = true,
+            _ => {}
+        }
     }
 
     fn array(&mut self, opener: &Span) -> Read {
@@ -151,7 +150,7 @@ impl Reader {
         let inner = std::mem::replace(&mut self.usage, outer);
         if let Some(span) = self.eat("for") {
             let header = self.header()?;
-            let _ = self.expect("in")?;
+            self.expect("in")?;
             let map = implied(self.expression()?, symbol!("__map__"), &span);
             return self.give_block(map, header, |reader| {
                 reader.usage = inner;
@@ -181,45 +180,43 @@ impl Reader {
 
     fn call(&mut self, receiver: Option<Expression>) -> Read {
         let (name, span) = self.name()?;
-        let (arguments, may_have_block) = if !self.touches_last() {
-            (
-                if self.starts_argument() {
-                    self.arguments()?
-                } else {
-                    Vec::new()
-                },
-                false,
-            )
-        } else if let Some(opener) = self.eat("(") {
-            let inside = |reader: &mut Self| {
-                if reader.peek().is(")") {
-                    Ok(Vec::new())
-                } else {
-                    reader.arguments()
-                }
-            };
-            (self.enclosed(&opener, ")", inside)?, true)
-        } else {
-            (Vec::new(), true)
+        // After a space, a `{` starts a Dictionary, and belongs to the arguments.
+        let may_have_block = self.touches_last();
+        let arguments = self.arguments_after_name()?;
+        let call = Call {
+            receiver,
+            name,
+            arguments,
+            block: None,
         };
-        let call = at(
-            &span,
-            Form::Call(Box::new(Call {
-                receiver,
-                name,
-                arguments,
-                block: None,
-            })),
-        );
+        let call = at(&span, Form::Call(Box::new(call)));
         if !may_have_block || !self.peek().is("{") {
             return Ok(call);
         }
         let opener = self.take();
         self.enclosed(&opener, "}", |reader| {
             let header = reader.header()?;
-            let _ = reader.expect("->")?;
+            reader.expect("->")?;
             reader.give_block(call, header, Reader::small_statement)
         })
+    }
+
+    /// The arguments of `f(a, b)` or `f a, b`, or none.
+    fn arguments_after_name(&mut self) -> Read<Vec<Argument>> {
+        if self.touches_last() {
+            if let Some(opener) = self.eat("(") {
+                return self.enclosed(&opener, ")", |reader| {
+                    if reader.peek().is(")") {
+                        Ok(Vec::new())
+                    } else {
+                        reader.arguments()
+                    }
+                });
+            }
+        } else if self.starts_argument() {
+            return self.arguments();
+        }
+        Ok(Vec::new())
     }
 
     fn starts_argument(&self) -> bool {

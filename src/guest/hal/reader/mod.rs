@@ -13,7 +13,8 @@ use crate::source::{Error, Kind, NESTING_LIMIT, Span, with_stack};
 use syntax::{Body, Expression, Form, Parameters, Usage};
 use token::{Class, Token};
 
-/// How many operators, dotted calls or branches may follow one another. Each makes the tree one deeper.
+/// How many operators, dotted calls or branches may follow one another.
+/// Each makes the tree one deeper.
 const CHAIN_LIMIT: usize = 20_000;
 
 pub struct Program {
@@ -93,12 +94,11 @@ fn at(span: &Span, form: Form) -> Expression {
 impl Header {
     /// `whole`, unless the parameters make it a mistake.
     fn checked(second_group: Option<Span>, whole: Expression) -> Expression {
-        second_group.map_or(whole, |span| {
-            at(
-                &span,
-                Form::Mistake("a list of parameters can have only one group"),
-            )
-        })
+        let message = "a list of parameters can have only one group";
+        match second_group {
+            Some(span) => at(&span, Form::Mistake(message)),
+            None => whole,
+        }
     }
 }
 
@@ -171,37 +171,43 @@ impl Reader {
         closer: &str,
         inside: impl FnOnce(&mut Self) -> Read<T>,
     ) -> Read<T> {
-        let read = inside(self).and_then(|inside| self.expect(closer).map(|_| inside));
-        read.map_err(|error| {
-            let is_here = error
-                .span()
-                .is_some_and(|span| span.range() == self.peek().span.range());
-            let is_cut_off = || {
-                matches!(self.peek().class, Class::Newline)
-                    || !self.closes_later(opener.text(), closer)
-            };
-            if error.kind != Kind::Syntax || !is_here || !is_cut_off() {
-                return error;
-            }
-            let mut unclosed = Error::new(
-                Kind::Syntax,
-                format!("this `{}` is never closed", opener.text()),
-            )
-            .at(opener);
-            unclosed.unfinished = error.unfinished || self.is_at_end() && closer != ")";
-            unclosed.help(
-                "a line continues only after `\\`, `,`, `[` or `{`, and before `]` or `}`"
-                    .to_owned(),
-            )
-        })
+        let read = inside(self).map_err(|error| self.blame_opener(error, opener, closer))?;
+        self.expect(closer)
+            .map_err(|error| self.blame_opener(error, opener, closer))?;
+        Ok(read)
+    }
+
+    /// Reports a bracket that is never closed in the place of the error that this has led to.
+    fn blame_opener(&self, error: Error, opener: &Span, closer: &str) -> Error {
+        let is_here = error
+            .span()
+            .is_some_and(|span| span.range() == self.peek().span.range());
+        let is_cut_off = || {
+            matches!(self.peek().class, Class::Newline) || !self.closes_later(opener.text(), closer)
+        };
+        if error.kind != Kind::Syntax || !is_here || !is_cut_off() {
+            return error;
+        }
+        let message = format!("this `{}` is never closed", opener.text());
+        let mut unclosed = Error::new(Kind::Syntax, message).at(opener);
+        unclosed.unfinished = error.unfinished || self.is_at_end() && closer != ")";
+        let help = "a line continues only after `\\`, `,`, `[` or `{`, and before `]` or `}`";
+        unclosed.help(help.to_owned())
     }
 
     fn closes_later(&self, opener: &str, closer: &str) -> bool {
         let mut open = 1;
-        self.tokens[self.at..].iter().any(|token| {
-            open += i64::from(token.is(opener)) - i64::from(token.is(closer));
-            open == 0
-        })
+        for token in &self.tokens[self.at..] {
+            if token.is(opener) {
+                open += 1;
+            } else if token.is(closer) {
+                open -= 1;
+            }
+            if open == 0 {
+                return true;
+            }
+        }
+        false
     }
 
     /// Reads something that calls [`Reader::link`] for each part that it adds.
@@ -243,12 +249,10 @@ impl Reader {
         let outer = std::mem::take(&mut self.usage);
         let statements = read(self)?;
         let usage = std::mem::replace(&mut self.usage, outer);
-        let parameters = Arc::new(header.parameters);
-        let defaults = header.defaults;
         Ok(Arc::new(Body {
             name,
-            parameters,
-            defaults,
+            parameters: Arc::new(header.parameters),
+            defaults: header.defaults,
             statements,
             usage,
             span: span.clone(),
@@ -281,20 +285,20 @@ impl Reader {
             let (name, span) = self.name()?;
             let parameters = &mut header.parameters;
             if !seen.insert(name) {
-                return Err(Error::new(
-                    Kind::Syntax,
-                    format!("there are two parameters called `{name}`"),
-                )
-                .at(&span));
-            } else if star.is_none() && self.eat("=>").is_some() {
+                let message = format!("there are two parameters called `{name}`");
+                return Err(Error::new(Kind::Syntax, message).at(&span));
+            }
+            if star.is_none() && self.eat("=>").is_some() {
                 parameters.keywords += 1;
                 header.defaults.push(self.expression()?);
             } else if parameters.keywords > 0 {
-                return Err(
-                    Error::new(Kind::Syntax, "parameters with defaults must come last").at(&span),
-                );
-            } else if star.is_some() && parameters.group.replace(parameters.names.len()).is_some() {
-                header.second_group = star;
+                let message = "parameters with defaults must come last";
+                return Err(Error::new(Kind::Syntax, message).at(&span));
+            } else if star.is_some() {
+                if parameters.group.is_some() {
+                    header.second_group = star;
+                }
+                parameters.group = Some(parameters.names.len());
             }
             parameters.names.push(name);
             more = self.eat(",").is_some();

@@ -8,15 +8,13 @@ use crate::source::Span;
 
 /// A call that the syntax makes, still without its block.
 pub(super) fn implied(receiver: Expression, name: Symbol, span: &Span) -> Expression {
-    at(
-        span,
-        Form::Call(Box::new(Call {
-            receiver: Some(receiver),
-            name,
-            arguments: Vec::new(),
-            block: None,
-        })),
-    )
+    let call = Call {
+        receiver: Some(receiver),
+        name,
+        arguments: Vec::new(),
+        block: None,
+    };
+    at(span, Form::Call(Box::new(call)))
 }
 
 impl Reader {
@@ -27,7 +25,9 @@ impl Reader {
         loop {
             match self.peek().class {
                 Class::Dedent | Class::End => return Ok(at(&span, Form::Sequence(statements))),
-                Class::Newline => _ = self.take(),
+                Class::Newline => {
+                    self.take();
+                }
                 _ => statements.push(self.statement()?),
             }
         }
@@ -40,7 +40,7 @@ impl Reader {
             Class::Fixed("for") => {
                 let span = self.take();
                 let header = self.header()?;
-                let _ = self.expect("in")?;
+                self.expect("in")?;
                 let each = implied(self.expression()?, symbol!("__each__"), &span);
                 self.give_block(each, header, Reader::suite)
             }
@@ -57,9 +57,17 @@ impl Reader {
             self.take();
             return Ok(());
         }
-        let help = (self.peek().is(":") || self.peek().is("with"))
-            .then(|| "a call with a block must start its line, or be the right side of its one assignment".to_owned());
-        Err(self.wanted("the end of the line").help(help))
+        let mut error = self.wanted("the end of the line");
+        if self.opens_block() {
+            let help = "a call with a block must start its line, \
+                        or be the right side of its one assignment";
+            error = error.help(help.to_owned());
+        }
+        Err(error)
+    }
+
+    fn opens_block(&self) -> bool {
+        self.peek().is(":") || self.peek().is("with")
     }
 
     /// Reads an indented block, from the end of the line before it.
@@ -93,9 +101,10 @@ impl Reader {
     }
 
     fn otherwise(&mut self) -> Read<Option<Box<Expression>>> {
-        self.eat("else")
-            .map(|_| self.suite().map(Box::new))
-            .transpose()
+        if self.eat("else").is_none() {
+            return Ok(None);
+        }
+        Ok(Some(Box::new(self.suite()?)))
     }
 
     fn conditional(&mut self) -> Read {
@@ -114,21 +123,20 @@ impl Reader {
 
     /// `case` is an ordinary name, unless a `when` is indented under it.
     fn starts_case(&self) -> bool {
-        let line = || {
-            self.tokens[self.at..]
-                .iter()
-                .take_while(|token| !matches!(token.class, Class::Newline))
-                .count()
-        };
-        self.is_word(0, "case")
-            && matches!(self.ahead(line() + 1).class, Class::Indent)
-            && self.is_word(line() + 2, "when")
+        if !self.is_word(0, "case") {
+            return false;
+        }
+        let length = self.tokens[self.at..]
+            .iter()
+            .take_while(|token| !matches!(token.class, Class::Newline))
+            .count();
+        matches!(self.ahead(length + 1).class, Class::Indent) && self.is_word(length + 2, "when")
     }
 
     fn case(&mut self) -> Read {
         let span = self.take();
         let subject = self.expression()?;
-        let _ = self.expect(":")?;
+        self.expect(":")?;
         self.indented(|reader| {
             let mut branches = Vec::new();
             while reader.is_word(0, "when") {
@@ -144,7 +152,7 @@ impl Reader {
     }
 
     fn method(&mut self) -> Read {
-        let _ = self.take();
+        self.take();
         let (name, span) = self.name()?;
         if self.peek().is("(") {
             return Err(self
@@ -171,18 +179,14 @@ impl Reader {
             return Ok(at(&keyword, Form::Singleton(object, body)));
         }
         let (name, span) = self.name()?;
-        let parent = self
-            .eat("<<")
-            .or_else(|| self.eat("<"))
-            .map(|_| self.expression().map(Box::new))
-            .transpose()?;
-        Ok(at(
-            &span,
-            Form::Class(
-                parent,
-                self.body(name, Header::default(), &span, Reader::suite)?,
-            ),
-        ))
+        let has_parent = self.eat("<<").is_some() || self.eat("<").is_some();
+        let parent = if has_parent {
+            Some(Box::new(self.expression()?))
+        } else {
+            None
+        };
+        let body = self.body(name, Header::default(), &span, Reader::suite)?;
+        Ok(at(&span, Form::Class(parent, body)))
     }
 
     fn names(&mut self, separator: &str) -> Read<Vec<Symbol>> {
@@ -198,18 +202,19 @@ impl Reader {
         let keyword = self.take();
         let path = self.names(".")?;
         let names = if is_from {
-            self.expect("import").and_then(|_| self.names(","))?
+            self.expect("import")?;
+            self.names(",")?
         } else {
             Vec::new()
         };
         let span = keyword.through(&self.tokens[self.at - 1].span);
-        self.end_line()
-            .map(|()| at(&span, Form::Import(path, names)))
+        self.end_line()?;
+        Ok(at(&span, Form::Import(path, names)))
     }
 
     fn simple_line(&mut self, may_open_block: bool) -> Read {
         let mut first = self.small_statement()?;
-        if may_open_block && (self.peek().is(":") || self.peek().is("with")) {
+        if may_open_block && self.opens_block() {
             let call = if let Form::Assign(sides) = &mut first.form {
                 &mut sides[1]
             } else {
@@ -228,10 +233,10 @@ impl Reader {
         }
         let line = if let Some(span) = self.eat("if") {
             let condition = self.expression()?;
-            let otherwise = self
-                .eat("else")
-                .map(|_| self.small_statement().map(Box::new))
-                .transpose()?;
+            let otherwise = match self.eat("else") {
+                Some(_) => Some(Box::new(self.small_statement()?)),
+                None => None,
+            };
             at(&span, Form::If(vec![[condition, first]], otherwise))
         } else {
             let span = first.span.clone();
@@ -241,7 +246,8 @@ impl Reader {
             }
             at(&span, Form::Sequence(statements))
         };
-        self.end_line().map(|()| line)
+        self.end_line()?;
+        Ok(line)
     }
 
     pub(super) fn small_statement(&mut self) -> Read {
@@ -262,9 +268,8 @@ impl Reader {
         {
             self.usage.assigned.push(call.name);
         }
-        Ok(at(
-            &target.span.clone(),
-            Form::Assign(Box::new([target, self.nested(Reader::assignment)?])),
-        ))
+        let span = target.span.clone();
+        let value = self.nested(Reader::assignment)?;
+        Ok(at(&span, Form::Assign(Box::new([target, value]))))
     }
 }

@@ -70,13 +70,28 @@ pub fn scan(whole: &Span) -> Result<Vec<Token>, Error> {
         scanner.next(letter)?;
     }
     scanner.push(Class::Newline, scanner.cursor.at);
-    (1..scanner.columns.len()).for_each(|_| scanner.push(Class::Dedent, scanner.cursor.at));
+    for _ in 1..scanner.columns.len() {
+        scanner.push(Class::Dedent, scanner.cursor.at);
+    }
     scanner.push(Class::End, scanner.cursor.at);
     Ok(scanner.tokens)
 }
 
 fn starts_name(letter: char) -> bool {
     letter.is_ascii_alphabetic() || letter == '_'
+}
+
+/// A tab goes on to the next multiple of 8.
+fn width(margin: &str) -> usize {
+    let mut column = 0;
+    for letter in margin.chars() {
+        column = if letter == '\t' {
+            column / 8 * 8 + 8
+        } else {
+            column + 1
+        };
+    }
+    column
 }
 
 impl<'a> Scanner<'a> {
@@ -107,13 +122,7 @@ impl<'a> Scanner<'a> {
                 self.cursor.skip_line();
             }
             if !self.cursor.eat("\n") {
-                return margin.chars().fold(0, |at, letter| {
-                    if letter == '\t' {
-                        at / 8 * 8 + 8
-                    } else {
-                        at + 1
-                    }
-                });
+                return width(margin);
             }
         }
     }
@@ -179,7 +188,11 @@ impl<'a> Scanner<'a> {
                     .find(|&keyword| keyword == name && !self.follows(&[".", "def"]));
                 keyword.map_or_else(|| Class::Name(Symbol::new(name)), Class::Fixed)
             }
-            _ if let Some(sign) = SIGNS.into_iter().find(|sign| self.cursor.eat(sign)) => {
+            _ if let Some(sign) = SIGNS
+                .into_iter()
+                .find(|sign| self.cursor.rest().starts_with(sign)) =>
+            {
+                self.cursor.at += sign.len();
                 Class::Fixed(sign)
             }
             _ => {
@@ -210,16 +223,17 @@ impl<'a> Scanner<'a> {
         Ok(())
     }
 
+    /// Whether the `:` here starts a Symbol, as in `f :a`, and not a body, as in `if x:a`.
     fn starts_symbol(&self) -> bool {
         let touches_operand = self.tokens.last().is_some_and(|last| {
-            last.span.range().end == self.cursor.at
-                && match last.class {
-                    Class::Fixed(text) => {
-                        text.starts_with(|first| starts_name(first) || ")]}".contains(first))
-                    }
-                    Class::Newline | Class::Indent | Class::Dedent => false,
-                    _ => true,
+            let ends_operand = match last.class {
+                Class::Fixed(text) => {
+                    text.starts_with(|first| starts_name(first) || ")]}".contains(first))
                 }
+                Class::Newline | Class::Indent | Class::Dedent => false,
+                _ => true,
+            };
+            ends_operand && last.span.range().end == self.cursor.at
         });
         self.cursor.rest()[1..].starts_with(starts_name) && !touches_operand
     }
@@ -254,11 +268,8 @@ impl<'a> Scanner<'a> {
         let start = self.cursor.at;
         let is_digit = |letter: char| letter.is_ascii_digit();
         self.cursor.take_while(is_digit);
-        if self
-            .cursor
-            .rest()
-            .strip_prefix('.')
-            .is_some_and(|fraction| fraction.starts_with(is_digit))
+        if let Some(fraction) = self.cursor.rest().strip_prefix('.')
+            && fraction.starts_with(is_digit)
         {
             self.cursor.at += 1;
             self.cursor.take_while(is_digit);
@@ -305,8 +316,9 @@ impl<'a> Scanner<'a> {
         }
         let mut error = self.error(format!("this {what} is never closed"), start);
         error.unfinished = true;
-        Err(error.help(
-            (quote == '/').then(|| "`r/` opens a regexp; to divide `r`, write `r / 2`".to_owned()),
-        ))
+        if quote == '/' {
+            error = error.help("`r/` opens a regexp; to divide `r`, write `r / 2`".to_owned());
+        }
+        Err(error)
     }
 }
