@@ -3,7 +3,8 @@
 use crate::heretcl::odd_character;
 use crate::source::{Error, Kind};
 
-/// Has the error name such a character on its line, or else on an earlier line that it may have come from.
+/// Has the error name such a character on its line, or else on an earlier line that it may have
+/// come from.
 pub fn name_lookalike(error: Error) -> Error {
     let may_be_misread = matches!(
         error.kind,
@@ -38,7 +39,8 @@ fn outside_strings(line: &str) -> impl Iterator<Item = &str> {
         .map(|(_, part)| part)
 }
 
-/// What fails only on a later line: a curly quote that leaves a string open, or a space that joins two names.
+/// What fails only on a later line: a curly quote that leaves a string open, or a space that joins
+/// two names.
 fn misleading(line: &str) -> Option<String> {
     let is_open = line.matches('"').count() % 2 == 1;
     let misleads = |letter: char| {

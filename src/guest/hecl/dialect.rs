@@ -84,7 +84,8 @@ impl Dialect for Hecl {
         Ok(Value::Dict(table))
     }
 
-    /// Keys are compared as text. Those that spell an Integer are kept as one, as HereTcl would have them.
+    /// Keys are compared as text. Those that spell an Integer are kept as one, as HereTcl would
+    /// have them.
     #[inline]
     fn key(vm: &mut Vm, _: Handle<Table>, key: Value, _: bool) -> Outcome<Value> {
         if let Value::Integer(_) = key {
@@ -211,7 +212,8 @@ fn read_list(vm: &mut Vm, value: Value) -> Outcome<Handle<Array>> {
 
 fn read_dict(vm: &mut Vm, value: Value) -> Outcome<Handle<Table>> {
     let pairs = Hecl::list(vm, value)?;
-    // A list may have changed since it was last read as a hash, but comparing is much quicker than reading it again.
+    // A list may have changed since it was last read as a hash, but comparing is much quicker than
+    // reading it again.
     if let Some((table, read)) = state(vm).dicts.get(&value)
         && (read == pairs || vm.heap.items(read) == vm.heap.items(pairs))
     {

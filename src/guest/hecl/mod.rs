@@ -1,7 +1,8 @@
 //! Hecl, of both its eras: a reader, a lowering and a vocabulary. `docs/hecl.md` has the rules.
 //!
-//! Text is a String or a Symbol, a list an Array, and a hash a Dict, so values pass to and from HereTcl as they are.
-//! Any text may come to be run, so the commands call the lowering as well as being called by what it makes.
+//! Text is a String or a Symbol, a list an Array, and a hash a Dict, so values pass to and from
+//! HereTcl as they are. Any text may come to be run, so the commands call the lowering as well as
+//! being called by what it makes.
 
 mod commands;
 mod dialect;

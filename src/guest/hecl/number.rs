@@ -1,4 +1,5 @@
-//! Hecl's numbers: 64-bit integers and doubles, read from text on demand and printed as Java prints them.
+//! Hecl's numbers: 64-bit integers and doubles, read from text on demand and printed as Java prints
+//! them.
 
 use compact_str::{CompactString, ToCompactString};
 
@@ -82,8 +83,9 @@ impl Number {
     }
 }
 
-/// An unquoted word or an element of a list. A numeral becomes its number if that prints the same. Any other
-/// numeral, such as `007`, keeps its text as a Symbol, which is how `classof` tells it from a quoted one.
+/// An unquoted word or an element of a list. A numeral becomes its number if that prints the same.
+/// Any other numeral, such as `007`, keeps its text as a Symbol, which is how `classof` tells it
+/// from a quoted one.
 pub fn unquoted(heap: &mut Heap, text: &str) -> Value {
     match Number::parse(text) {
         Some(number) if number.text() == text => number.value(),

@@ -23,7 +23,8 @@ impl Code {
     }
 }
 
-/// The words of a value that was built as a list, and so is one command. HereTcl's braces were written, not built.
+/// The words of a value that was built as a list, and so is one command.
+/// HereTcl's braces were written, not built.
 fn built_words(vm: &Vm, script: Value) -> Option<Vec<Value>> {
     let Value::Array(array) = script else {
         return None;
@@ -87,7 +88,8 @@ pub fn eval(vm: &mut Vm, script: Value) -> Outcome<Value> {
     }
 }
 
-/// Runs a file's text, which `return` ends. Each command is compiled when its turn comes, and so knows the procs before it.
+/// Runs a file's text, which `return` ends.
+/// Each command is compiled when its turn comes, and so knows the procs before it.
 pub fn file(vm: &mut Vm, text: &Span) -> Outcome<Value> {
     let script = reader::read(text)?;
     let outer = state(vm).running.clone();

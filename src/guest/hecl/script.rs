@@ -20,7 +20,8 @@ pub struct Command {
     pub words: Vec<Word>,
     /// As a trace gives it: counted within the innermost script text.
     pub line: i64,
-    /// Never the span of one of its substitutions, so that the place of an error tells which of them failed.
+    /// Never the span of one of its substitutions, so that the place of an error tells which of
+    /// them failed.
     pub span: Span,
 }
 

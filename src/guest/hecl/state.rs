@@ -14,8 +14,8 @@ use crate::vm::{Extension, Vm};
 pub struct State {
     /// That of the program and the REPL. Each imported file has its own.
     pub namespace: Option<Namespace>,
-    /// Where the Strings in compiled code were written, so that an error in one that is run has its place in a file.
-    /// Here and below, a key is no root: a stale one just never matches again.
+    /// Where the Strings in compiled code were written, so that an error in one that is run has its
+    /// place in a file. Here and below, a key is no root: a stale one just never matches again.
     pub literals: Recent<Value, Arc<Literal>, { 1 << 15 }>,
     /// Text that was put together and then run.
     pub scripts: Recent<CompactString, Arc<Literal>, 512>,

@@ -1,8 +1,9 @@
 //! Hecl's traces, which ride on the VM's errors as their cargo.
 //!
-//! Compiled code keeps no record of the commands that it is in. When an error leaves a script, its place is
-//! looked up in the script's words, which gives the commands around it, inlined or not. A `break`, `continue`
-//! or `return` that no jump can do is an error with that code, as in the original, so `catch` sees it too.
+//! Compiled code keeps no record of the commands that it is in. When an error leaves a script, its
+//! place is looked up in the script's words, which gives the commands around it, inlined or not. A
+//! `break`, `continue` or `return` that no jump can do is an error with that code, as in the
+//! original, so `catch` sees it too.
 
 use std::sync::Arc;
 
@@ -27,7 +28,8 @@ struct Trace {
     is_lineless: bool,
     entries: Vec<(Symbol, i64)>,
     next: Next,
-    /// Where it happened in the body that it is in. The error's own place is left for the next frame to give.
+    /// Where it happened in the body that it is in.
+    /// The error's own place is left for the next frame to give.
     place: Option<Span>,
 }
 
@@ -161,7 +163,8 @@ pub fn leave_list(error: Error) -> Error {
     changed(error, |trace, _| trace.leave_command(None, -1))
 }
 
-/// The error has left a command that ran as a script of its own, and is about to leave it again in its real script.
+/// The error has left a command that ran as a script of its own, and is about to leave it again in
+/// its real script.
 pub fn left_already(error: Error) -> Error {
     changed(error, |trace, _| trace.next = Next::Nothing)
 }
@@ -181,8 +184,8 @@ fn covers(outer: &Span, inner: &Span) -> bool {
         && inner.range().end <= outer.range().end
 }
 
-/// The commands around a place, outermost first, and whether the place is in a word that each was substituting.
-/// Also the variable that is read at the place, if one is.
+/// The commands around a place, outermost first, and whether the place is in a word that each was
+/// substituting. Also the variable that is read at the place, if one is.
 fn commands_around<'a>(
     mut script: &'a Script,
     place: &Span,

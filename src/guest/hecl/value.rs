@@ -1,4 +1,5 @@
-//! Printing and copying Hecl's values, at any depth. Neither runs any code, so nothing here needs rooting.
+//! Printing and copying Hecl's values, at any depth.
+//! Neither runs any code, so nothing here needs rooting.
 
 use compact_str::CompactString;
 
@@ -79,7 +80,8 @@ impl Walk {
         let Some(parts) = parts(vm, list) else {
             return Ok(false);
         };
-        // A cycle comes round again, so the outermost list need not be noted, and a flat one costs no set.
+        // A cycle comes round again, so the outermost list need not be noted, and a flat one costs
+        // no set.
         if !self.open.is_empty() && !self.within.insert(list) {
             return Err(circular());
         }

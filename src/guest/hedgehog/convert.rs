@@ -1,7 +1,7 @@
 //! Values on their way between Hedgehog and HereTcl.
 //!
-//! A list is an Array, a dictionary a Dict, and a string a String if it is UTF-8. Any other tuple is an
-//! Array too, one that is remembered so that it goes back as a tuple.
+//! A list is an Array, a dictionary a Dict, and a string a String if it is UTF-8.
+//! Any other tuple is an Array too, one that is remembered so that it goes back as a tuple.
 
 use std::sync::Arc;
 
@@ -82,7 +82,8 @@ pub fn convert(vm: &mut Vm, value: Value, toward: Toward) -> Result<Value, Error
         .expect("internal error: the first task leaves a value"))
 }
 
-/// What a collection holds. `dotted` has pairs that are known not to end in nil, so that a chain is walked once.
+/// What a collection holds. `dotted` has pairs that are known not to end in nil, so that a chain is
+/// walked once.
 fn parts(
     vm: &mut Vm,
     value: Value,
@@ -223,7 +224,8 @@ fn cross(vm: &mut Vm, operands: &[Value], there: Toward) -> Outcome<Value> {
     }
 }
 
-/// A function that calls `callee` with its operands converted, and converts the result `toward` its caller.
+/// A function that calls `callee` with its operands converted, and converts the result `toward` its
+/// caller.
 pub fn crossing(vm: &mut Vm, callee: Value, toward: Toward) -> Result<FunctionId, Error> {
     let own = definition_of(vm, callee)
         .ok_or_else(|| wanted(&vm.heap, "a function", callee))?

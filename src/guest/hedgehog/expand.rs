@@ -1,6 +1,7 @@
 //! Macro expansion: forms are rewritten from the outside in, until no rule matches.
 //!
-//! What a replacement itself supplies takes the place of the macro's use, so errors point at what the user wrote.
+//! What a replacement itself supplies takes the place of the macro's use, so errors point at what
+//! the user wrote.
 
 use super::form::{Form, Shape, split_rest};
 use super::rules::{Bindings, Rules, variable};
@@ -9,7 +10,8 @@ use crate::source::{Error, Kind, NESTING_LIMIT, Span, with_stack};
 
 /// How deep lists and expansions may nest together. Each clause of a `cond` takes two.
 const DEPTH_LIMIT: usize = 4 * NESTING_LIMIT;
-/// How many forms the expansion of one top-level form may visit and make, beyond those that were written.
+/// How many forms the expansion of one top-level form may visit and make, beyond those that were
+/// written.
 const WORK_LIMIT: usize = 4_000_000;
 /// The longest name that `##` makes.
 const NAME_LIMIT: usize = 4096;
@@ -208,7 +210,8 @@ impl Expander {
         }
     }
 
-    /// What a pattern variable stands for. One that the pattern lacks gets a name that no program can spell.
+    /// What a pattern variable stands for. One that the pattern lacks gets a name that no program
+    /// can spell.
     fn bound(&mut self, name: Symbol, bindings: &mut Bindings, span: &Span) -> Form {
         if let Some((_, form)) = bindings.iter().find(|(known, _)| *known == name) {
             return form.clone();

@@ -9,9 +9,11 @@ use crate::source::{Error, Kind, Span};
 pub struct Form {
     pub shape: Shape,
     pub span: Span,
-    /// How many lists deep it is. The reader and the expander bound this, so forms may be walked by recursion.
+    /// How many lists deep it is. The reader and the expander bound this, so forms may be walked by
+    /// recursion.
     pub depth: usize,
-    /// How many forms a walk would meet. Macros share parts, so this can be far more than there are.
+    /// How many forms a walk would meet. Macros share parts, so this can be far more than there
+    /// are.
     pub size: usize,
 }
 

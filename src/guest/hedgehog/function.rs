@@ -79,7 +79,8 @@ pub fn call(vm: &mut Vm, function: Value, operands: &[Value]) -> Outcome<Value> 
     vm.call_function(proc.function, function, proc.scope, operands)
 }
 
-/// An error of the VM's, with top level shown as no call and a function's use as Hedgehog writes it.
+/// An error of the VM's, with top level shown as no call and a function's use as Hedgehog writes
+/// it.
 pub fn in_own_words(mut error: Error) -> Error {
     let is_top_level = |name: &str| name == top_level_name().text();
     if let Some(call) = error.calls.pop_if(|call| is_top_level(&call.name)) {

@@ -1,7 +1,7 @@
 //! Hedgehog Lisp: a reader, a macro expander and a lowering, with its builtins and its prelude.
 //!
-//! Text becomes forms in `reader`, `expand` rewrites them, and `lower` turns each function that the program
-//! reaches into a core tree. All of that comes before anything runs.
+//! Text becomes forms in `reader`, `expand` rewrites them, and `lower` turns each function that the
+//! program reaches into a core tree. All of that comes before anything runs.
 //!
 //! Each folder uses only those before it: `builtins`, `unix`, `machines`, `lower`.
 

@@ -147,7 +147,8 @@ impl Program {
         })
     }
 
-    /// Adds text to the program. Nothing roots the function that runs it, so it must be called at once.
+    /// Adds text to the program. Nothing roots the function that runs it, so it must be called at
+    /// once.
     pub fn compile(&mut self, vm: &mut Vm, text: &Span) -> Result<Compiled, Error> {
         let forms = self.read(text)?;
         self.compile_forms(vm, &forms, text)

@@ -55,7 +55,8 @@ impl Reader<'_> {
         }
     }
 
-    /// Passes spaces, comments and directives, and answers the character that the next token starts with.
+    /// Passes spaces, comments and directives, and answers the character that the next token starts
+    /// with.
     fn next_token(&mut self) -> Result<Option<char>, Error> {
         loop {
             self.cursor.take_while(|letter| SPACES.contains(&letter));

@@ -1,7 +1,7 @@
 //! Hedgehog's values on the shared heap. None of them ever changes, so none is cyclic.
 //!
-//! An integer is an Integer within 32 bits, a string is Bytes, a tuple is an Array (a pair being one of two),
-//! a node of an AVL tree is an Instance, and a function is a Proc.
+//! An integer is an Integer within 32 bits, a string is Bytes, a tuple is an Array (a pair being
+//! one of two), a node of an AVL tree is an Instance, and a function is a Proc.
 
 use super::print;
 use crate::object::{Heap, Items, Object, Symbol, Value};

@@ -1,7 +1,8 @@
 //! Commands that change their first operand, and where the change goes.
 //!
-//! Through `&x`, the variable gets a changed copy. Through anything else a list or a hash is changed in place,
-//! while a number or text, which cannot change, is replaced in the variable or element that it came from.
+//! Through `&x`, the variable gets a changed copy. Through anything else a list or a hash is
+//! changed in place, while a number or text, which cannot change, is replaced in the variable or
+//! element that it came from.
 
 use super::super::dialect::Hecl;
 use super::super::dispatch::{Holder, note};
@@ -17,7 +18,8 @@ use crate::vm::{Native, Outcome, Vm};
 pub struct Mutator {
     /// The command, for when nothing is known of how its first operand was written.
     pub native: Native,
-    /// For compiled code, through `$x` and through `&x`. They take the old value last, and answer the new one.
+    /// For compiled code, through `$x` and through `&x`.
+    /// They take the old value last, and answer the new one.
     pub in_place: Native,
     pub copying: Native,
     change: Change,
@@ -267,7 +269,8 @@ impl Target {
         }
     }
 
-    /// `words` are the outermost value, an index or key for each step, and the command's other operands.
+    /// `words` are the outermost value, an index or key for each step, and the command's other
+    /// operands.
     pub fn change(&self, vm: &mut Vm, words: &[Value]) -> Outcome<Value> {
         let (keys, operands) = words[1..].split_at(self.path.len());
         let holder = self.holder_of(vm, words[0])?;

@@ -1,4 +1,5 @@
-//! Hecl's arithmetic: two integers give an integer, which wraps at 64 bits, and anything else a double.
+//! Hecl's arithmetic: two integers give an integer, which wraps at 64 bits, and anything else a
+//! double.
 
 use std::cmp::Ordering;
 

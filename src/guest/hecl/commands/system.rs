@@ -1,4 +1,5 @@
-//! Hecl's commands that print, or ask about a value or the interpreter, where they differ from HereTcl's.
+//! Hecl's commands that print, or ask about a value or the interpreter, where they differ from
+//! HereTcl's.
 
 use super::super::dialect::Hecl;
 use super::super::number::Number;

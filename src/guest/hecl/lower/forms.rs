@@ -12,7 +12,8 @@ use crate::object::Symbol;
 use crate::source::Span;
 use crate::vm::{Native, Node, Operator};
 
-/// Scripts within more than this many others, and longer chains of clauses or numbers, are left to the natives.
+/// Scripts within more than this many others, and longer chains of clauses or numbers, are left to
+/// the natives.
 const DEEPEST: usize = 64;
 
 fn instruction(

@@ -1,7 +1,8 @@
 //! Scripts to the core tree.
 //!
-//! Each command is compiled for what its name means just now, and assumes that this stays so. If `rename`, `alias`
-//! or `proc` changes that while the code is running, each command that has yet to start is compiled afresh by itself.
+//! Each command is compiled for what its name means just now, and assumes that this stays so. If
+//! `rename`, `alias` or `proc` changes that while the code is running, each command that has yet to
+//! start is compiled afresh by itself.
 
 mod bodies;
 mod forms;
@@ -157,7 +158,8 @@ impl<'a> Lowering<'a> {
             return self.dispatched(command);
         };
         let slot = self.vm.names.slot(self.namespace, name);
-        // Only a proc may be handed a reference, so no script may run between making one and the call.
+        // Only a proc may be handed a reference, so no script may run between making one and the
+        // call.
         let mut from_first_reference = operands.iter().skip_while(|word| !word.is_reference());
         if from_first_reference.any(Word::runs_script) {
             return self.dispatched(command);
@@ -229,7 +231,8 @@ impl<'a> Lowering<'a> {
     }
 }
 
-/// `&variable` as operand number `place` of the command in `slot`: the variable itself, if a parameter takes it.
+/// `&variable` as operand number `place` of the command in `slot`: the variable itself, if a
+/// parameter takes it.
 fn reference(variable: Symbol, slot: Slot, place: usize, word: &Word) -> Node {
     let make = move |vm: &mut Vm| match vm.names[slot].command {
         Some(Method::Function(proc)) if place < vm.function(proc).definition.signature.required => {

@@ -84,7 +84,8 @@ impl Lowering<'_> {
         (test, sum)
     }
 
-    /// Takes `[hget [lindex $rows 0] key]` apart: the nodes for `$rows`, `0` and `key`, and the rest in `target`.
+    /// Takes `[hget [lindex $rows 0] key]` apart: the nodes for `$rows`, `0` and `key`, and the
+    /// rest in `target`.
     fn path_to(&mut self, mut word: &Word, target: &mut Target) -> Vec<Node> {
         let mut keys = Vec::new();
         while let WordKind::Brackets(script) = &word.kind

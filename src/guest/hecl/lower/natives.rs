@@ -9,7 +9,7 @@ use super::super::trace::{self, Signal};
 use super::super::value;
 use crate::heretcl::commands::Dialect;
 use crate::object::{Object, Value};
-use crate::source::{Error, Kind};
+use crate::source::Error;
 use crate::vm::{Native, Outcome, Unwind, Vm};
 
 /// Below this many bytes, the first part of a word is copied and not extended.
@@ -70,7 +70,8 @@ fn join(vm: &mut Vm, _: Value, parts: &[Value]) -> Outcome<Value> {
     })
 }
 
-/// Moves the error out of its object, which no script sees, so that leaving a deep recursion copies nothing.
+/// Moves the error out of its object, which no script sees, so that leaving a deep recursion copies
+/// nothing.
 fn take_error(vm: &mut Vm, tried: Value) -> Error {
     if let Value::Object(object) = tried
         && let Object::Error(error) =

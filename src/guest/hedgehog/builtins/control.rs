@@ -16,7 +16,8 @@ use crate::vm::{Native, Outcome, Vm};
 const VERSION: &str = "2.1.1";
 /// How much of what a `panic` prints is repeated in its report.
 const PANIC_LENGTH: usize = 500;
-/// After this many parts `equal?` notes those that it meets, since shared ones may come up any number of times.
+/// After this many parts `equal?` notes those that it meets, since shared ones may come up any
+/// number of times.
 const PLAIN_COMPARISONS: usize = 1 << 22;
 
 pub const CONTROL: &[Native] = &[

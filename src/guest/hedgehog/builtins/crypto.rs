@@ -11,7 +11,8 @@ use crate::vm::{Native, Outcome, Vm};
 const BLOCK: usize = 16;
 const ROUNDS: u32 = 32;
 const DELTA: u32 = 0x9E37_79B9;
-/// An installation's secret is hashed with zeros up to this length. Ours is the default one, which is empty.
+/// An installation's secret is hashed with zeros up to this length.
+/// Ours is the default one, which is empty.
 const PADDED_SECRET: [u8; 1056] = [0; 1056];
 
 type Words = [u32; 4];

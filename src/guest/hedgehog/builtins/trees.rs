@@ -170,7 +170,8 @@ impl Builder<'_> {
             );
             return Err(Error::new(Kind::Type, message));
         }
-        // Written for a taller left side; this turns each pair of sides around for a taller right one.
+        // Written for a taller left side; this turns each pair of sides around for a taller right
+        // one.
         let sides = |left, right| {
             if lean < 0 {
                 (left, right)

@@ -153,7 +153,8 @@ impl Lowering<'_, '_> {
         })
     }
 
-    /// A comparison of each operand with the next, which evaluates none after the first pair that fails.
+    /// A comparison of each operand with the next, which evaluates none after the first pair that
+    /// fails.
     fn chain(
         &mut self,
         (operator, native): (Operator, &'static Native),

@@ -17,7 +17,8 @@ use crate::object::{
 use crate::source::{Error, Kind, Span};
 use crate::vm::{Definition, Function, Method, Native, Vm};
 
-/// A top-level `def`. Its slot's command is the function, and its slot's variable that function as a value.
+/// A top-level `def`. Its slot's command is the function, and its slot's variable that function as
+/// a value.
 #[derive(Clone)]
 pub struct Def {
     pub slot: Slot,
@@ -54,7 +55,8 @@ pub struct Linker<'a> {
     prelude: &'a mut TopLevel,
     program: &'a mut TopLevel,
     rules: &'a Rules,
-    /// Each `def` that has been reached and is not sure to work yet, and whether it is the prelude's.
+    /// Each `def` that has been reached and is not sure to work yet, and whether it is the
+    /// prelude's.
     reached: Vec<(Symbol, bool)>,
 }
 
@@ -136,7 +138,8 @@ impl<'a> Linker<'a> {
         }
     }
 
-    /// Notes the names that the forms define. In the REPL, a `def` replaces what earlier entries made of its name.
+    /// Notes the names that the forms define.
+    /// In the REPL, a `def` replaces what earlier entries made of its name.
     fn declare(&mut self, forms: &[Form]) -> Result<(), Error> {
         let earlier_variables = self.program.passed.clone();
         self.program
@@ -316,7 +319,8 @@ impl<'a> Linker<'a> {
         function
     }
 
-    /// Roots a constant for good, since the code that has it is compiled only when it is first called.
+    /// Roots a constant for good, since the code that has it is compiled only when it is first
+    /// called.
     pub fn keep(&mut self, value: Value) -> Value {
         if matches!(value, Value::Array(_) | Value::Object(_)) {
             let slot = self.vm.names.unlisted(symbol!("a constant"));

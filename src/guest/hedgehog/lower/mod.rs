@@ -1,9 +1,9 @@
 //! Expanded forms to the core tree: sequences, variables and functions.
 //! Every compile error is found here.
 //!
-//! Each `set` and parameter gets a register of its own, written once. So a `fn` can take just the values
-//! that it uses, and keeps nothing else alive. A local `def` may be named above the `set`s that it sees,
-//! so it is made when its sequence starts, and closes over the whole scope.
+//! Each `set` and parameter gets a register of its own, written once. So a `fn` can take just the
+//! values that it uses, and keeps nothing else alive. A local `def` may be named above the `set`s
+//! that it sees, so it is made when its sequence starts, and closes over the whole scope.
 
 mod calls;
 mod link;
@@ -134,7 +134,8 @@ impl<'a, 'b> Lowering<'a, 'b> {
         ))
     }
 
-    /// A function, and the variables around it that it uses. `tail` says whether its end is a tail position.
+    /// A function, and the variables around it that it uses.
+    /// `tail` says whether its end is a tail position.
     fn function(
         &mut self,
         name: Symbol,

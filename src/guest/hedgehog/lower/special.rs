@@ -153,7 +153,8 @@ impl Lowering<'_, '_> {
         (test, get)
     }
 
-    /// The value of `and` or `or`. The operands are halved, so that any number of them stays shallow.
+    /// The value of `and` or `or`. The operands are halved, so that any number of them stays
+    /// shallow.
     fn short_circuit(
         &mut self,
         all: bool,
@@ -188,7 +189,8 @@ impl Lowering<'_, '_> {
     ) -> Result<Node, Error> {
         let span = &body.span;
         let body = if tag == out_of_memory() {
-            // Called from a native, the body leaves nothing in this frame's registers to keep the heap full.
+            // Called from a native, the body leaves nothing in this frame's registers to keep the
+            // heap full.
             let function = self.closure(&[], std::slice::from_ref(body), false, body)?;
             Node::native(BUILTINS[&symbol!("apply")], [function, Node::Nothing], span)
         } else {
