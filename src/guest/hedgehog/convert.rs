@@ -136,7 +136,9 @@ fn heretcl_collection(vm: &mut Vm, layout: Layout, parts: Vec<Value>) -> Result<
         return Ok(Value::Dict(table));
     }
     let whole = vm.heap.array(parts);
-    if let (Value::Array(array), Layout::Tuple) = (whole, layout) {
+    if let Layout::Tuple = layout
+        && let Value::Array(array) = whole
+    {
         let Tuples(tuples) = vm.extensions.get();
         // Those that have been collected are dropped whenever the set would grow.
         if tuples.len() == tuples.capacity() {

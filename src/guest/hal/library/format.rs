@@ -134,7 +134,9 @@ impl<'a> Field<'a> {
     fn integer(&self, mut number: BigInt) -> String {
         let conversion = self.conversion.to_ascii_lowercase();
         // A 32-bit Integer shows its bits, and a Long its sign.
-        if let (Ok(small), 'x' | 'o') = (i32::try_from(&number), conversion) {
+        if matches!(conversion, 'x' | 'o')
+            && let Ok(small) = i32::try_from(&number)
+        {
             number = small.cast_unsigned().into();
         }
         let (radix, prefix) = match conversion {

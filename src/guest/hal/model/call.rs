@@ -66,13 +66,7 @@ pub fn apply(
     arguments: Arguments,
 ) -> Outcome<Value> {
     let Value::Proc(proc) = found else {
-        if arguments.is_empty() {
-            return Ok(found);
-        }
-        return Err(type_error(format!(
-            "`{name}` is {}, and takes no arguments or block",
-            describe(vm, found)
-        )));
+        return apply_value(vm, found, name, arguments);
     };
     let Some(routine) = routine(vm, found) else {
         return apply_foreign(vm, found, arguments);
@@ -117,6 +111,17 @@ pub fn apply(
         values.push(arguments.block);
         vm.descend(|vm| (native.run)(vm, receiver, &values[2..]))
     })
+}
+
+/// What is no method gives itself, if it is given nothing.
+fn apply_value(vm: &mut Vm, found: Value, name: Symbol, arguments: Arguments) -> Outcome<Value> {
+    if arguments.is_empty() {
+        return Ok(found);
+    }
+    Err(type_error(format!(
+        "`{name}` is {}, and takes no arguments or block",
+        describe(vm, found)
+    )))
 }
 
 /// A Proc that came from HereTcl.

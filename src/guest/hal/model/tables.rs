@@ -253,7 +253,9 @@ pub fn set(vm: &mut Vm, object: Value, name: Symbol, value: Value) -> Outcome<()
     let class = view.as_class(object);
     let module = view.as_module(object);
     let holder = view.holder_of(object);
-    if let (Value::Instance(instance), None) = (object, module) {
+    if let Value::Instance(instance) = object
+        && module.is_none()
+    {
         if vm.heap.instances[instance].class != holder {
             return Err(type_error(format!(
                 "an object of HereTcl's has no room for `{name}`"

@@ -206,7 +206,9 @@ fn change_hash(
     change: Change,
 ) -> Outcome<Value> {
     let new = change(vm, old, operands, sharing)?;
-    if let (Value::Array(list), Sharing::InPlace) = (old, sharing) {
+    if let Value::Array(list) = old
+        && sharing == Sharing::InPlace
+    {
         *vm.heap.items_mut(list)? =
             value::parts(vm, new).expect("internal error: a changed hash is a hash");
     }

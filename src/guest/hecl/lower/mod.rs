@@ -260,7 +260,8 @@ impl Resume for Again {
         let result = match (entry, &self.command.words[..]) {
             // A `foreach` that has just worked out its list.
             (Entry::At(_, list), [_, name, _, body])
-                if let (Some(name), Some(body)) = (name.name(), body.code()) =>
+                if let Some(name) = name.name()
+                    && let Some(body) = body.code() =>
             {
                 control::each(vm, &[name], list, |vm| body.run(vm))
             }
