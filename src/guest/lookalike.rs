@@ -1,30 +1,33 @@
-//! Characters that a word processor puts in the place of plain ones, and that then break a program.
+//! Characters that a word processor puts in the place of plain ones, and that break a program.
 
 use crate::heretcl::odd_character;
 use crate::source::{Error, Kind};
 
-/// Has the error name such a character on its line, or else on an earlier line that it may have come from.
+/// Has the error name such a character on its line, or else on an earlier line that it may have
+/// come from.
 pub fn name_lookalike(error: Error) -> Error {
     let may_be_misread = matches!(
         error.kind,
         Kind::Syntax | Kind::Undefined | Kind::MissingOperand | Kind::Type
     );
-    let Some(place) = error.span().filter(|_| may_be_misread).cloned() else {
+    if !may_be_misread {
+        return error;
+    }
+    let Some(place) = error.span().cloned() else {
         return error;
     };
     let start = place.before().rfind('\n').map_or(0, |newline| newline + 1);
     let (earlier, rest) = place.source.text.split_at(start);
-    if let Some(help) =
-        outside_strings(rest.lines().next().unwrap_or_default()).find_map(odd_character)
-    {
+    let line = rest.lines().next().unwrap_or_default();
+    if let Some(help) = outside_strings(line).find_map(odd_character) {
         return error.help(help);
     }
-    let suspect = (place.source.first_line..)
-        .zip(earlier.lines())
-        .find_map(|(number, line)| {
-            Some(misleading(line)?.replacen("this line", &format!("line {number}"), 1))
-        });
-    suspect.into_iter().fold(error, Error::note)
+    for (number, line) in (place.source.first_line..).zip(earlier.lines()) {
+        if let Some(note) = misleading(line) {
+            return error.note(note.replacen("this line", &format!("line {number}"), 1));
+        }
+    }
+    error
 }
 
 /// The parts of a line that are not between two straight quotes.
@@ -36,7 +39,8 @@ fn outside_strings(line: &str) -> impl Iterator<Item = &str> {
         .map(|(_, part)| part)
 }
 
-/// What fails only on a later line: a curly quote that leaves a string open, or a space that joins two names.
+/// What fails only on a later line: a curly quote that leaves a string open, or a space that joins
+/// two names.
 fn misleading(line: &str) -> Option<String> {
     let is_open = line.matches('"').count() % 2 == 1;
     let misleads = |letter: char| {

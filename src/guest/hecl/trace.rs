@@ -1,8 +1,9 @@
 //! Hecl's traces, which ride on the VM's errors as their cargo.
 //!
-//! Compiled code keeps no record of the commands that it is in. When an error leaves a script, its place is
-//! looked up in the script's words, which gives the commands around it, inlined or not. A `break`, `continue`
-//! or `return` that no jump can do is an error with that code, as in the original, so `catch` sees it too.
+//! Compiled code keeps no record of the commands that it is in. When an error leaves a script, its
+//! place is looked up in the script's words, which gives the commands around it, inlined or not. A
+//! `break`, `continue` or `return` that no jump can do is an error with that code, as in the
+//! original, so `catch` sees it too.
 
 use std::sync::Arc;
 
@@ -27,7 +28,8 @@ struct Trace {
     is_lineless: bool,
     entries: Vec<(Symbol, i64)>,
     next: Next,
-    /// Where it happened in the body that it is in. The error's own place is left for the next frame to give.
+    /// Where it happened in the body that it is in.
+    /// The error's own place is left for the next frame to give.
     place: Option<Span>,
 }
 
@@ -63,10 +65,13 @@ impl Trace {
     /// An error that came without a trace is a host error.
     fn take(error: &mut Error) -> Trace {
         let cargo = error.cargo.take().and_then(|cargo| cargo.downcast().ok());
-        cargo.map_or_else(|| Trace::new("ERROR", Next::Line), Arc::unwrap_or_clone)
+        match cargo {
+            Some(trace) => Arc::unwrap_or_clone(trace),
+            None => Trace::new("ERROR", Next::Line),
+        }
     }
 
-    fn on(self, mut error: Error) -> Error {
+    fn attach_to(self, mut error: Error) -> Error {
         error.cargo = Some(Arc::new(self));
         error
     }
@@ -83,20 +88,20 @@ impl Trace {
 fn changed(mut error: Error, change: impl FnOnce(&mut Trace, &mut Error)) -> Error {
     let mut trace = Trace::take(&mut error);
     change(&mut trace, &mut error);
-    trace.on(error)
+    trace.attach_to(error)
 }
 
 /// An error whose words are part of the language.
 pub fn failure(kind: Kind, message: impl Into<String>) -> Error {
-    Trace::new("ERROR", Next::Entry).on(Error::new(kind, message))
+    Trace::new("ERROR", Next::Entry).attach_to(Error::new(kind, message))
 }
 
 pub fn parse_error(message: &str) -> Error {
-    Trace::new("PARSE_ERROR", Next::Entry).on(Error::new(Kind::Syntax, message))
+    Trace::new("PARSE_ERROR", Next::Entry).attach_to(Error::new(Kind::Syntax, message))
 }
 
 pub fn thrown(code: &str, message: &str) -> Error {
-    Trace::new(code, Next::Entry).on(Error::new(Kind::Thrown(code.into()), message))
+    Trace::new(code, Next::Entry).attach_to(Error::new(Kind::Thrown(code.into()), message))
 }
 
 pub fn placed(error: Error, place: Span) -> Error {
@@ -109,11 +114,9 @@ pub fn no_variable(name: Symbol) -> Error {
 
 pub fn no_command(name: Symbol) -> Error {
     let error = Error::new(Kind::Undefined, format!("Command {name} does not exist"));
-    Trace {
-        is_lineless: true,
-        ..Trace::new("ERROR", Next::Nothing)
-    }
-    .on(error)
+    let mut trace = Trace::new("ERROR", Next::Nothing);
+    trace.is_lineless = true;
+    trace.attach_to(error)
 }
 
 pub fn raise(signal: Signal) -> Unwind {
@@ -123,7 +126,7 @@ pub fn raise(signal: Signal) -> Unwind {
         Signal::Return => "RETURN",
     };
     Trace::new(code, Next::Entry)
-        .on(Error::new(Kind::Syntax, ""))
+        .attach_to(Error::new(Kind::Syntax, ""))
         .into()
 }
 
@@ -160,7 +163,8 @@ pub fn leave_list(error: Error) -> Error {
     changed(error, |trace, _| trace.leave_command(None, -1))
 }
 
-/// The error has left a command that ran as a script of its own, and is about to leave it again in its real script.
+/// The error has left a command that ran as a script of its own, and is about to leave it again in
+/// its real script.
 pub fn left_already(error: Error) -> Error {
     changed(error, |trace, _| trace.next = Next::Nothing)
 }
@@ -168,7 +172,9 @@ pub fn left_already(error: Error) -> Error {
 /// Gives the error its place again, for the VM to record as a call or to report.
 pub fn with_place(error: Error) -> Error {
     changed(error, |trace, error| {
-        error.place = trace.place.take().or(error.place.take())
+        if let Some(place) = trace.place.take() {
+            error.place = Some(place);
+        }
     })
 }
 
@@ -178,8 +184,8 @@ fn covers(outer: &Span, inner: &Span) -> bool {
         && inner.range().end <= outer.range().end
 }
 
-/// The commands around a place, outermost first, and whether the place is in a word that each was substituting.
-/// Also the variable that is read at the place, if one is.
+/// The commands around a place, outermost first, and whether the place is in a word that each was
+/// substituting. Also the variable that is read at the place, if one is.
 fn commands_around<'a>(
     mut script: &'a Script,
     place: &Span,
@@ -256,12 +262,11 @@ pub fn leave_script(vm: &Vm, mut error: Error, script: &Script) -> Error {
 fn list_of(vm: &mut Vm, trace: &Trace, message: &str, most: usize) -> Value {
     let mut head =
         Items::from_slice(&[vm.heap.string(trace.code.clone()), vm.heap.string(message)]);
-    head.extend(
-        trace
-            .line
-            .filter(|_| !trace.is_lineless)
-            .map(Value::Integer),
-    );
+    if let Some(line) = trace.line
+        && !trace.is_lineless
+    {
+        head.push(Value::Integer(line));
+    }
     let mut items = Items::from_slice(&[vm.heap.array(head)]);
     for &(name, line) in trace.entries.iter().take(most) {
         items.push(vm.heap.array([Value::word(name), Value::Integer(line)]));
@@ -278,7 +283,8 @@ pub fn as_list(vm: &mut Vm, mut error: Error) -> Value {
 /// An error that nothing in a file has caught, as its user should see it.
 pub fn uncaught(vm: &mut Vm, error: Error) -> Error {
     let mut error = with_place(error);
-    let (signal, trace) = (signal(&error), Trace::take(&mut error));
+    let signal = signal(&error);
+    let trace = Trace::take(&mut error);
     let list = list_of(vm, &trace, &error.message, ENTRIES_SHOWN);
     let more = if trace.entries.len() > ENTRIES_SHOWN {
         " ..."

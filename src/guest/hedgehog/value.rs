@@ -1,7 +1,7 @@
 //! Hedgehog's values on the shared heap. None of them ever changes, so none is cyclic.
 //!
-//! An integer is an Integer within 32 bits, a string is Bytes, a tuple is an Array (a pair being one of two),
-//! a node of an AVL tree is an Instance, and a function is a Proc.
+//! An integer is an Integer within 32 bits, a string is Bytes, a tuple is an Array (a pair being
+//! one of two), a node of an AVL tree is an Instance, and a function is a Proc.
 
 use super::print;
 use crate::object::{Heap, Items, Object, Symbol, Value};
@@ -55,10 +55,11 @@ pub fn string(heap: &mut Heap, bytes: impl Into<Box<[u8]>>) -> Value {
 
 /// Makes sure of room for `bytes` more. It may collect.
 pub fn check_memory(vm: &mut Vm, bytes: usize) -> Result<(), Error> {
-    vm.check_memory(bytes).or_else(|_| {
-        vm.collect();
-        vm.check_memory(bytes)
-    })
+    if vm.check_memory(bytes).is_ok() {
+        return Ok(());
+    }
+    vm.collect();
+    vm.check_memory(bytes)
 }
 
 /// The fields of a tuple, and none for anything else.
@@ -150,7 +151,8 @@ pub fn height(heap: &Heap, tree: Value) -> i64 {
 
 /// The keys and values of a tree, from left to right.
 pub fn entries(heap: &Heap, mut tree: Value) -> Vec<(Value, Value)> {
-    let (mut entries, mut above) = (Vec::new(), Vec::new());
+    let mut entries = Vec::new();
+    let mut above = Vec::new();
     loop {
         while let Some(branch) = as_branch(heap, tree) {
             above.push(branch);

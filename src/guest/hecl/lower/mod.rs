@@ -1,10 +1,12 @@
 //! Scripts to the core tree.
 //!
-//! Each command is compiled for what its name means just now, and assumes that this stays so. If `rename`, `alias`
-//! or `proc` changes that while the code is running, each command that has yet to start is compiled afresh by itself.
+//! Each command is compiled for what its name means just now, and assumes that this stays so. If
+//! `rename`, `alias` or `proc` changes that while the code is running, each command that has yet to
+//! start is compiled afresh by itself.
 
 mod bodies;
 mod forms;
+mod mutations;
 mod natives;
 
 use std::sync::{Arc, OnceLock};
@@ -48,10 +50,8 @@ struct Lowering<'a> {
 
 impl<'a> Lowering<'a> {
     fn new(vm: &'a mut Vm, function: &Function) -> Lowering<'a> {
-        let (namespace, in_proc) = (
-            function.namespace,
-            function.definition.kind == BodyKind::Proc,
-        );
+        let namespace = function.namespace;
+        let in_proc = function.definition.kind == BodyKind::Proc;
         Lowering {
             vm,
             namespace,
@@ -87,8 +87,9 @@ impl<'a> Lowering<'a> {
     }
 
     fn script(&mut self, script: &Script, used: Use) -> Node {
-        self.sequence(script, |this, last| {
-            last.map_or(Node::Constant(value::empty()), |last| this.line(last, used))
+        self.sequence(script, |this, last| match last {
+            Some(last) => this.line(last, used),
+            None => Node::Constant(value::empty()),
         })
     }
 
@@ -98,12 +99,8 @@ impl<'a> Lowering<'a> {
             Some(last) if let Some(test) = this.predicate(last) => {
                 this.resumable(last, test, Use::Test)
             }
-            _ => truth_of(
-                last.map_or(Node::Constant(value::empty()), |last| {
-                    this.line(last, Use::Value)
-                }),
-                span,
-            ),
+            Some(last) => truth_of(this.line(last, Use::Value), span),
+            None => truth_of(Node::Constant(value::empty()), span),
         })
     }
 
@@ -130,7 +127,8 @@ impl<'a> Lowering<'a> {
     fn meaning(&mut self, command: &Command) -> Option<Method> {
         let name = command.words[0].name()?;
         self.tree.assumptions.push(Assumption::FirstWord(name));
-        self.vm.names[self.vm.names.find(self.namespace, name)?].command
+        let slot = self.vm.names.find(self.namespace, name)?;
+        self.vm.names[slot].command
     }
 
     /// The built-in command that it calls, if it gives that a right number of operands.
@@ -138,55 +136,52 @@ impl<'a> Lowering<'a> {
         let Method::Native(native) = self.meaning(command)? else {
             return None;
         };
+        let count = command.words.len() - 1;
         (native.least..=native.most)
-            .contains(&(command.words.len() - 1))
+            .contains(&count)
             .then_some(native)
     }
 
     fn command(&mut self, command: &Command, used: Use) -> Node {
-        let (operands, span) = (&command.words[1..], &command.span);
+        let operands = &command.words[1..];
+        let span = &command.span;
         if let Some(native) = self.builtin(command) {
-            return self.form(native, command, used).unwrap_or_else(|| {
-                self.signalling_calls += usize::from(may_signal(native));
-                Node::native(native, self.words(operands), span)
-            });
+            if let Some(node) = self.form(native, command, used) {
+                return node;
+            }
+            if may_signal(native) {
+                self.signalling_calls += 1;
+            }
+            return Node::native(native, self.words(operands), span);
         }
         let Some(name) = command.words[0].name() else {
             return self.dispatched(command);
         };
         let slot = self.vm.names.slot(self.namespace, name);
-        // Only a proc may be handed a reference, so no script may run between making one and the call.
-        let mut from_first_reference = operands
-            .iter()
-            .skip_while(|word| !matches!(word.kind, WordKind::Reference(_)));
+        // Only a proc may be handed a reference, so no script may run between making one and the
+        // call.
+        let mut from_first_reference = operands.iter().skip_while(|word| !word.is_reference());
         if from_first_reference.any(Word::runs_script) {
             return self.dispatched(command);
         }
         self.signalling_calls += 1;
-        let operands = operands
-            .iter()
-            .enumerate()
-            .map(|(place, word)| match word.kind {
-                WordKind::Reference(variable) => Node::Sequence(vec![
-                    self.word(word),
-                    reference(variable, slot, place, word),
-                ]),
-                _ => self.word(word),
-            });
-        Node::perform(
-            Callee::Command(slot),
-            [Node::Nothing].into_iter().chain(operands).collect(),
-            span,
-        )
+        // A command has no receiver.
+        let mut nodes = vec![Node::Nothing];
+        for (place, word) in operands.iter().enumerate() {
+            let mut node = self.word(word);
+            if let WordKind::Reference(variable) = word.kind {
+                node = Node::Sequence(vec![node, reference(variable, slot, place, word)]);
+            }
+            nodes.push(node);
+        }
+        Node::perform(Callee::Command(slot), nodes, span)
     }
 
     fn dispatched(&mut self, command: &Command) -> Node {
         self.signalling_calls += 1;
         let holders: Vec<Holder> = command.words[1..].iter().map(Holder::of).collect();
-        let operands = [self.note(holders)]
-            .into_iter()
-            .chain(self.words(&command.words))
-            .collect();
+        let mut operands = vec![self.note(holders)];
+        operands.extend(self.words(&command.words));
         Node::perform(Callee::Native(&dispatch::CALL), operands, &command.span)
     }
 
@@ -207,6 +202,7 @@ impl<'a> Lowering<'a> {
                 name,
                 shorter: Some(shorter),
             }) => {
+                // `$a-b` is the variable `a-b` if there is one, and otherwise `$a` and then `-b`.
                 let rest =
                     Node::Constant(self.vm.heap.string(&name.text()[shorter.text().len()..]));
                 let head = Node::Get(*shorter, word.span.clone());
@@ -235,7 +231,8 @@ impl<'a> Lowering<'a> {
     }
 }
 
-/// `&variable` as operand number `place` of the command in `slot`: the variable itself, if a parameter takes it.
+/// `&variable` as operand number `place` of the command in `slot`: the variable itself, if a
+/// parameter takes it.
 fn reference(variable: Symbol, slot: Slot, place: usize, word: &Word) -> Node {
     let make = move |vm: &mut Vm| match vm.names[slot].command {
         Some(Method::Function(proc)) if place < vm.function(proc).definition.signature.required => {
@@ -263,7 +260,8 @@ impl Resume for Again {
         let result = match (entry, &self.command.words[..]) {
             // A `foreach` that has just worked out its list.
             (Entry::At(_, list), [_, name, _, body])
-                if let (Some(name), Some(body)) = (name.name(), body.code()) =>
+                if let Some(name) = name.name()
+                    && let Some(body) = body.code() =>
             {
                 control::each(vm, &[name], list, |vm| body.run(vm))
             }

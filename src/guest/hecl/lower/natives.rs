@@ -9,7 +9,7 @@ use super::super::trace::{self, Signal};
 use super::super::value;
 use crate::heretcl::commands::Dialect;
 use crate::object::{Object, Value};
-use crate::source::{Error, Kind};
+use crate::source::Error;
 use crate::vm::{Native, Outcome, Unwind, Vm};
 
 /// Below this many bytes, the first part of a word is copied and not extended.
@@ -70,7 +70,8 @@ fn join(vm: &mut Vm, _: Value, parts: &[Value]) -> Outcome<Value> {
     })
 }
 
-/// Moves the error out of its object, which no script sees, so that leaving a deep recursion copies nothing.
+/// Moves the error out of its object, which no script sees, so that leaving a deep recursion copies
+/// nothing.
 fn take_error(vm: &mut Vm, tried: Value) -> Error {
     if let Value::Object(object) = tried
         && let Object::Error(error) =
@@ -78,11 +79,12 @@ fn take_error(vm: &mut Vm, tried: Value) -> Error {
     {
         return error;
     }
-    Error::new(Kind::Type, "only an error can be passed on")
+    unreachable!("internal error: only an error can be passed on")
 }
 
 fn leave_proc(vm: &mut Vm, script: Value, tried: &[Value]) -> Outcome<Value> {
-    let (script, error) = (note::<Arc<Script>>(vm, script), take_error(vm, tried[0]));
+    let script = note::<Arc<Script>>(vm, script);
+    let error = take_error(vm, tried[0]);
     trace::returned(vm, Err(error.into())).map_err(|unwind| {
         unwind.map(|error| trace::with_place(trace::leave_script(vm, error, &script.0)))
     })

@@ -1,4 +1,6 @@
-//! SHA-256, and Hedgehog's own cipher: XXTEA on blocks of four words, each of which changes the key for the next.
+//! SHA-256, and Hedgehog's own cipher.
+//!
+//! The cipher is XXTEA on blocks of four words, each of which changes the key for the next.
 
 use sha2::{Digest, Sha256};
 
@@ -9,7 +11,8 @@ use crate::vm::{Native, Outcome, Vm};
 const BLOCK: usize = 16;
 const ROUNDS: u32 = 32;
 const DELTA: u32 = 0x9E37_79B9;
-/// An installation's secret is hashed with zeros up to this length. Ours is the default one, which is empty.
+/// An installation's secret is hashed with zeros up to this length.
+/// Ours is the default one, which is empty.
 const PADDED_SECRET: [u8; 1056] = [0; 1056];
 
 type Words = [u32; 4];
@@ -45,17 +48,15 @@ fn hash(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
 }
 
 fn cipher(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let (data, key) = (
-        bytes(&vm.heap, operands[0])?,
-        bytes(&vm.heap, operands[2])?.first_chunk().map(words),
-    );
-    let result = key.and_then(|key| {
-        if is_true(operands[1]) {
-            Some(encrypt(data, key))
-        } else {
-            decrypt(data, key)
-        }
-    });
+    let data = bytes(&vm.heap, operands[0])?;
+    let Some(key) = bytes(&vm.heap, operands[2])?.first_chunk().map(words) else {
+        return Ok(Value::Nil);
+    };
+    let result = if is_true(operands[1]) {
+        Some(encrypt(data, key))
+    } else {
+        decrypt(data, key)
+    };
     Ok(result.map(|result| string(&mut vm.heap, result)).into())
 }
 
@@ -65,11 +66,9 @@ fn words(block: &[u8; BLOCK]) -> Words {
 
 /// What is added to the word at `place` in this round.
 fn mix(words: &Words, place: usize, round: u32, key: &Words) -> u32 {
-    let (before, after, sum) = (
-        words[(place + 3) % 4],
-        words[(place + 1) % 4],
-        round.wrapping_mul(DELTA),
-    );
+    let before = words[(place + 3) % 4];
+    let after = words[(place + 1) % 4];
+    let sum = round.wrapping_mul(DELTA);
     let shifted = ((before >> 5) ^ (after << 2)).wrapping_add((after >> 3) ^ (before << 4));
     shifted ^ (sum ^ after).wrapping_add(key[(place ^ (sum >> 2) as usize) & 3] ^ before)
 }
@@ -88,9 +87,9 @@ fn encrypt(data: &[u8], mut key: Words) -> Vec<u8> {
     text.resize(text.len().next_multiple_of(BLOCK), 0);
     for block in text.as_chunks_mut().0 {
         let mut words = words(block);
-        steps().for_each(|(round, place)| {
-            words[place] = words[place].wrapping_add(mix(&words, place, round, &key))
-        });
+        for (round, place) in steps() {
+            words[place] = words[place].wrapping_add(mix(&words, place, round, &key));
+        }
         block.copy_from_slice(words.map(u32::to_be_bytes).as_flattened());
         key = chained(key, words);
     }
@@ -110,5 +109,6 @@ fn decrypt(data: &[u8], mut key: Words) -> Option<Vec<u8>> {
     }
     let (length, rest) = text.split_first_chunk()?;
     let plain = rest.get(..u32::from_be_bytes(*length) as usize)?;
-    ((length.len() + plain.len()).next_multiple_of(BLOCK) == data.len()).then(|| plain.to_vec())
+    let padded_length = (length.len() + plain.len()).next_multiple_of(BLOCK);
+    (padded_length == data.len()).then(|| plain.to_vec())
 }
