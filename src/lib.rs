@@ -1,4 +1,5 @@
-//! HereTcl is an infix object language whose actors are state machines. This library embeds it in a Rust program.
+//! HereTcl is an infix object language whose actors are state machines. This library embeds it
+//! in a Rust program.
 //!
 //! ```
 //! let mut interpreter = heretcl::Interpreter::new();
@@ -6,12 +7,12 @@
 //! # Ok::<(), heretcl::Error>(())
 //! ```
 //!
-//! Start at [`Interpreter`]. A [`Builder`] sets limits and a sandbox, a [`Module`] adds commands and
-//! classes, and a [`Mailbox`] talks to machines from another thread.
+//! Start at [`Interpreter`]. A [`Builder`] sets limits and a sandbox, a [`Module`] adds commands
+//! and classes, and a [`Mailbox`] talks to machines from another thread.
 #![warn(missing_docs)]
 
-// The folders are the pipeline, and each uses only those before it: source, object, vm, library,
-// heretcl, actor, guest, explore, view, host, cli. NOTES.md is the guide to them.
+// Each folder uses only those before it: system, source, object, vm, library, heretcl, machine,
+// runtime, guest, explore, view, api, cli. NOTES.md is the guide to them.
 mod api;
 mod cli;
 mod explore;

@@ -220,10 +220,10 @@ fn after_ctrl_c_the_repl_still_has_its_machines_and_messages() {
 fn work_is_spread_and_idle_workers_sleep() {
     let script = r#"
         proc fib {n} { $n < 2 then $n else {[fib [$n - 1]] + [fib [$n - 2]]} }
-        Machine Worker { on enter { send boss result [fib 29] } }
+        Machine Worker { on work { send boss result [fib 29] } }
         Machine Boss {
             field heard 0
-            on enter { 12 times { Worker new } }
+            on enter { 12 times { send [Worker new] work } }
             on result {n} { [incr heard] == 12 then {puts done; wait 1e9} }
         }
         Boss boss; run

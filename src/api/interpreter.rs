@@ -6,14 +6,18 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
+use super::commands::MOST_THREADS;
+use super::install::install;
 use super::mailbox::Mailbox;
 use super::module::Module;
 use super::value::{Error, Value, from_host, to_host};
 use crate::heretcl;
 use crate::library::{language, show};
-use crate::machine::{self, Clock, actors};
+use crate::machine;
 use crate::object::{Namespace, Symbol};
+use crate::runtime::{self, runtime};
 use crate::source::{self, Kind, Source};
+use crate::system::Clock;
 use crate::vm::{Outcome, Output, Vm};
 
 /// A heap, a library and machines of its own. Any number can exist at once, on any threads.
@@ -71,7 +75,16 @@ impl Interrupter {
 impl Builder {
     /// Refuses files, processes and sockets. `source` and `import` still work through a [`loader`](Builder::loader).
     pub fn sandbox(mut self) -> Builder {
-        self.0.vm.sandboxed = true;
+        self.0.vm.permissions.is_sandboxed = true;
+        self
+    }
+
+    /// Lets Hedgehog programs use their `unix-` calls, unless it is also a sandbox.
+    ///
+    /// Allow them only to programs that you would trust as C code in your process. They name
+    /// descriptors by number, and so can close yours; `unix-ioctl` can write to any memory.
+    pub fn allow_unix_calls(mut self) -> Builder {
+        self.0.vm.permissions.raw_calls = true;
         self
     }
 
@@ -89,19 +102,19 @@ impl Builder {
 
     /// Lets this many messages wait for one machine before their sender gets a `limit` error.
     pub fn max_queue(mut self, messages: u32) -> Builder {
-        actors(&mut self.0.vm).world.max_queue = Some(messages);
+        machine::set_max_queue(&mut self.0.vm, Some(messages));
         self
     }
 
     /// Runs machines on this many threads.
     pub fn threads(mut self, threads: usize) -> Builder {
-        actors(&mut self.0.vm).world.threads = threads.min(super::MOST_THREADS);
+        runtime(&mut self.0.vm).threads = threads.min(MOST_THREADS);
         self
     }
 
     /// Lets timers run out at once.
     pub fn virtual_time(mut self) -> Builder {
-        actors(&mut self.0.vm).world.clock = Clock::Virtual(0);
+        *runtime::clock(&mut self.0.vm) = Clock::Virtual(0);
         self
     }
 
@@ -133,10 +146,11 @@ impl Default for Interpreter {
 }
 
 impl Interpreter {
-    /// An interpreter that may do all that the command can, and prints to standard output.
+    /// An interpreter that prints to standard output. It may do all that the command can, but for
+    /// [Hedgehog's `unix-` calls](Builder::allow_unix_calls).
     pub fn new() -> Interpreter {
         let mut vm = Box::new(Vm::new(heretcl::HOOKS));
-        super::install(&mut vm).expect("the library is part of the program, and the tests load it");
+        install(&mut vm).expect("the library is part of the program, and the tests load it");
         Interpreter { vm, steps: None }
     }
 
@@ -146,7 +160,8 @@ impl Interpreter {
     }
 
     fn enter<T>(&mut self, work: impl FnOnce(&mut Vm) -> Outcome<T>) -> Result<T, Error> {
-        (self.vm.limits.steps, self.vm.heap.fuel) = (self.steps, 0);
+        self.vm.limits.steps = self.steps;
+        self.vm.heap.fuel = 0;
         self.vm.collect_if_due();
         let result = self.vm.holding(work);
         let flushed = self.vm.output.flush();
@@ -245,11 +260,14 @@ impl Interpreter {
     /// A machine's failure that nothing covers is reported at once, and makes this fail when it ends.
     pub fn run(&mut self, limit: Option<Duration>) -> Result<(), Error> {
         self.enter(|vm| {
-            machine::run(
+            runtime::run(
                 vm,
                 limit.map(|limit| limit.as_micros().try_into().unwrap_or(u64::MAX)),
             )?;
-            std::mem::take(&mut actors(vm).world.failure).map_or(Ok(()), |error| Err(error.into()))
+            match runtime(vm).reported_failure().take() {
+                Some(error) => Err(error.into()),
+                None => Ok(()),
+            }
         })
     }
 

@@ -9,8 +9,9 @@ use crossbeam_channel::{Receiver, Sender, unbounded};
 use super::module::Closure;
 use super::value::{Error, Value, from_host, to_host};
 use crate::library::{construct, operand};
-use crate::machine::{Post, actors, population, protocol};
-use crate::object::{self, ClassId, Copying, Items, Realm, Symbol, symbol};
+use crate::machine::{self, protocol};
+use crate::object::{self, ClassId, Symbol, symbol};
+use crate::runtime::{WorkerEvent, runtime};
 use crate::vm::{BodyKind, ClassKind, Outcome, Vm};
 
 /// A machine whose messages a Rust thread sends and receives. A run goes on as long as one is open.
@@ -32,7 +33,7 @@ use crate::vm::{BodyKind, ClassKind, Outcome, Vm};
 /// ```
 pub struct Mailbox {
     name: Symbol,
-    posts: Sender<Post>,
+    events: Sender<WorkerEvent>,
     answers: Receiver<Result<Message, Error>>,
     /// For reporting a message that could not be sent. It does not keep `receive` waiting for an interpreter that is gone.
     complaints: std::sync::Weak<Sender<Result<Message, Error>>>,
@@ -51,95 +52,80 @@ pub struct Message {
     pub words: Vec<Value>,
 }
 
+/// The handler for every message that a mailbox gets.
+fn forwarder(answers: Arc<Sender<Result<Message, Error>>>) -> Closure {
+    Closure::new(
+        "a mailbox",
+        &["sender", "selector", "*words"],
+        move |vm, _, operands| {
+            let mut words = Vec::new();
+            for word in operand::items(vm, operands[2])?.to_vec() {
+                words.push(to_host(vm, word)?);
+            }
+            let selector = operand::name(vm, operands[1])?.to_string();
+            let sender = vm.heap.spelling(operands[0]).map(String::from);
+            vm.output.flush()?;
+            // A mailbox that is closed drops its messages, like any machine that has stopped.
+            let _ = answers.send(Ok(Message {
+                sender,
+                selector,
+                words,
+            }));
+            Ok(object::Value::Nil)
+        },
+    )
+}
+
 impl Mailbox {
     pub(super) fn open(vm: &mut Vm, name: &str) -> Outcome<Mailbox> {
-        let ((sender, answers), name) = (unbounded(), Symbol::new(name));
-        let (sender, class) = (
-            Arc::new(sender),
-            vm.classes.add(
-                symbol!("Mailbox"),
-                ClassKind::Machine,
-                Some(ClassId::MACHINE),
-            ),
-        );
+        let name = Symbol::new(name);
+        let (sender, answers) = unbounded();
+        let sender = Arc::new(sender);
         let complaints = Arc::downgrade(&sender);
-        let forward = Closure::new(
-            "a mailbox",
-            &["sender", "selector", "*words"],
-            move |vm, _, operands| {
-                let words = operand::items(vm, operands[2])?
-                    .to_vec()
-                    .into_iter()
-                    .map(|word| to_host(vm, word))
-                    .collect::<Result<_, _>>()?;
-                let selector = operand::name(vm, operands[1])?.to_string();
-                vm.output.flush()?;
-                // A mailbox that is closed drops its messages, like any machine that has stopped.
-                let _ = sender.send(Ok(Message {
-                    sender: vm.heap.spelling(operands[0]).map(String::from),
-                    selector,
-                    words,
-                }));
-                Ok(object::Value::Nil)
-            },
+        let class = vm.classes.add(
+            symbol!("Mailbox"),
+            ClassKind::Machine,
+            Some(ClassId::MACHINE),
         );
-        protocol::define_handler(
-            vm,
-            class,
-            None,
-            symbol!("missing"),
-            forward.function(BodyKind::Method),
-        )?;
+        let handler = forwarder(sender).function(BodyKind::Method);
+        protocol::define_handler(vm, class, None, symbol!("missing"), handler)?;
         construct(vm, class, &[object::Value::Symbol(name)])?;
-        let mail = actors(vm).world.mail();
-        mail.hosts.fetch_add(1, Ordering::SeqCst);
+        let inbox = runtime(vm).inbox();
+        inbox.hosts.fetch_add(1, Ordering::SeqCst);
         Ok(Mailbox {
             name,
-            posts: mail.sender.clone(),
+            events: inbox.sender.clone(),
             answers,
             complaints,
-            open: mail.hosts.clone(),
+            open: inbox.hosts.clone(),
         })
     }
 
-    /// Sends a message to the machine called `to`, now or when the machines next run. If that fails, `receive` gives the error.
+    /// Sends a message to the machine called `to`, now or when the machines next run.
+    /// If that fails, `receive` gives the error.
     pub fn send(&self, to: &str, selector: &str, words: Vec<Value>) {
-        let (to, selector, name, complaints) = (
-            to.to_owned(),
-            Symbol::new(selector),
-            self.name,
-            self.complaints.clone(),
-        );
+        let to = to.to_owned();
+        let selector = Symbol::new(selector);
+        let from = self.name;
         let deliver = move |vm: &mut Vm| -> Outcome<()> {
-            let mut copies = Items::new();
-            for word in &words {
-                let word = from_host(vm, word)?;
-                let copy = vm.heap.copy(word, Copying::Message, Realm::Machine)?;
-                copies.push(vm.hold(copy));
-            }
-            let (address, from) = (
-                vm.heap.string(to),
-                population::find(vm, object::Value::Symbol(name))?,
-            );
-            if let Some(to) = population::find(vm, address)? {
-                crate::machine::admit(vm, to)?;
-                actors(vm).world.post(object::Message {
-                    to,
-                    from,
-                    selector,
-                    words: copies,
-                });
-            }
-            Ok(())
+            let words = words
+                .iter()
+                .map(|word| from_host(vm, word))
+                .collect::<Outcome<Vec<_>>>()?;
+            let to = vm.heap.string(to);
+            machine::send_from_outside(vm, from, to, selector, &words)
         };
-        let errand = move |vm: &mut Vm| {
-            if let (Err(unwind), Some(complaints)) = (vm.holding(deliver), complaints.upgrade()) {
+        let complaints = self.complaints.clone();
+        let task = move |vm: &mut Vm| {
+            if let Err(unwind) = vm.holding(deliver)
+                && let Some(complaints) = complaints.upgrade()
+            {
                 let _ = complaints.send(Err(Error::of(unwind)));
             }
             Ok(())
         };
         // If the interpreter is gone, `receive` says so.
-        let _ = self.posts.send(Post::Errand(Box::new(errand)));
+        let _ = self.events.send(WorkerEvent::Task(Box::new(task)));
     }
 
     /// The next message. It fails with the kind `timeout` if none comes within `patience`, and `closed` if the interpreter is gone.
@@ -156,6 +142,6 @@ impl Mailbox {
 impl Drop for Mailbox {
     fn drop(&mut self) {
         self.open.fetch_sub(1, Ordering::SeqCst);
-        let _ = self.posts.send(Post::Wake);
+        let _ = self.events.send(WorkerEvent::Wake);
     }
 }

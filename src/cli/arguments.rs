@@ -3,10 +3,9 @@
 use std::ffi::OsString;
 use std::path::PathBuf;
 
-use clap::builder::PossibleValuesParser;
-use clap::{Args, CommandFactory, Parser, Subcommand};
+use clap::builder::{PossibleValue, PossibleValuesParser};
+use clap::{Args, CommandFactory, Parser, Subcommand, ValueEnum};
 
-use super::explore::Showing;
 use crate::explore::{Network, Timers, parse_size};
 
 /// An infix object language whose actors are state machines.
@@ -43,7 +42,7 @@ pub enum Verb {
     /// Show a saved trace again, and where the script now departs from it
     Replay(Replay),
     /// Draw each Machine's states and transitions
-    Graph(super::graph::Graph),
+    Graph(Graph),
     /// Print a script that completes this command in a shell
     Completions { shell: clap_complete::Shell },
 }
@@ -96,6 +95,9 @@ pub struct Check {
     /// Give up after this many steps from the start
     #[arg(long, value_name = "N")]
     pub max_depth: Option<usize>,
+    /// Run every step and property in every state, remembering none; slow, and the verdict is the same
+    #[arg(long)]
+    pub plain: bool,
 }
 
 #[derive(Args)]
@@ -125,6 +127,42 @@ pub struct Replay {
     pub setting: Setting,
 }
 
+#[derive(Args)]
+pub struct Graph {
+    /// The script, which is run up to its end or its first `run`
+    pub file: PathBuf,
+    /// What to print
+    #[arg(long, value_enum, default_value_t)]
+    pub format: Format,
+    /// Draw only this Machine; it may be given more than once
+    #[arg(long = "machine", value_name = "TYPE")]
+    pub machines: Vec<String>,
+    #[command(flatten)]
+    pub setting: Setting,
+}
+
+#[derive(Clone, Copy, Default, ValueEnum)]
+pub enum Format {
+    /// A state diagram for Mermaid
+    #[default]
+    Mermaid,
+    /// A graph for Graphviz
+    Dot,
+    /// A finished picture
+    Svg,
+}
+
+/// How a report is shown.
+#[derive(Args, Clone)]
+pub struct Showing {
+    /// Print one JSON object in place of the report
+    #[arg(long)]
+    pub json: bool,
+    /// Also write a page that steps through the trace in a browser
+    #[arg(long, value_name = "FILE")]
+    pub html: Option<PathBuf>,
+}
+
 /// What `check` and `simulate` share.
 #[derive(Args, Clone)]
 pub struct Exploration {
@@ -133,7 +171,7 @@ pub struct Exploration {
     /// Which messages can arrive
     #[arg(long, value_enum, default_value_t)]
     pub network: Network,
-    /// When a timer can fire [default: any; for Hedgehog, idle]
+    /// When a timer can fire [default: any; for Hedgehog, rounds]
     #[arg(long, value_enum)]
     pub timers: Option<Timers>,
     /// Let up to N messages vanish
@@ -187,6 +225,38 @@ pub struct Setting {
     /// Collect garbage at every chance, to test the interpreter itself
     #[arg(long, hide = true)]
     pub always_collect: bool,
+}
+
+impl ValueEnum for Network {
+    fn value_variants<'a>() -> &'a [Network] {
+        &Network::ALL
+    }
+
+    fn to_possible_value(&self) -> Option<PossibleValue> {
+        Some(PossibleValue::new(self.word()).help(match self {
+            Network::Fifo => {
+                "Between one sender and one receiver, only the oldest message can arrive"
+            }
+            Network::Unordered => "Any message can arrive",
+        }))
+    }
+}
+
+impl ValueEnum for Timers {
+    fn value_variants<'a>() -> &'a [Timers] {
+        &Timers::ALL
+    }
+
+    fn to_possible_value(&self) -> Option<PossibleValue> {
+        Some(PossibleValue::new(self.word()).help(match self {
+            Timers::Any => "An armed timer may fire at any step",
+            Timers::Idle => "Timers fire only when no message is in flight",
+            Timers::Rounds => {
+                "Hedgehog's rule: when no message is in flight, any set of timers fires, in the \
+                 order of their machines"
+            }
+        }))
+    }
 }
 
 fn define(word: &str) -> Result<(String, String), String> {

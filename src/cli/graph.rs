@@ -1,41 +1,14 @@
 //! `heretcl graph`.
 
-use std::path::PathBuf;
-
-use super::arguments::Setting;
-use super::{catch_interrupts, explore};
+use super::arguments::{Format, Graph};
+use super::setup::{catch_interrupts, load};
 use crate::source::{Error, Kind};
 use crate::view::chart::{self, Chart};
 use crate::vm::{Outcome, Vm};
 
-#[derive(clap::Args)]
-pub struct Graph {
-    /// The script, which is run up to its end or its first `run`
-    pub file: PathBuf,
-    /// What to print
-    #[arg(long, value_enum, default_value_t)]
-    pub format: Format,
-    /// Draw only this Machine; it may be given more than once
-    #[arg(long = "machine", value_name = "TYPE")]
-    pub machines: Vec<String>,
-    #[command(flatten)]
-    pub setting: Setting,
-}
-
-#[derive(Clone, Copy, Default, clap::ValueEnum)]
-pub enum Format {
-    /// A state diagram for Mermaid
-    #[default]
-    Mermaid,
-    /// A graph for Graphviz
-    Dot,
-    /// A finished picture
-    Svg,
-}
-
 pub fn run(vm: &mut Vm, graph: &Graph) -> Outcome<u8> {
     catch_interrupts(vm, false)?;
-    explore::load(vm, &graph.file, &graph.setting, true)?;
+    load(vm, &graph.file, &graph.setting, true)?;
     let mut charts = Chart::all(vm);
     let missing = |what: &str| {
         Error::new(
@@ -60,5 +33,6 @@ pub fn run(vm: &mut Vm, graph: &Graph) -> Outcome<u8> {
         Format::Dot => chart::dot(&charts),
         Format::Svg => chart::svg(&charts),
     };
-    vm.output.line(&text).map(|()| 0)
+    vm.output.line(&text)?;
+    Ok(0)
 }

@@ -1,3 +1,35 @@
-//! The command's exit statuses, and the reporting of what ends it.
+//! Exit statuses.
 
-pub(super) use super::{FAILED, INTERRUPTED, report};
+use crate::source::Kind;
+use crate::vm::{Outcome, Unwind, Vm};
+
+pub const FAILED: u8 = 1;
+pub const CUT_SHORT: u8 = 3;
+/// A fault of this program. Rust gives a panic the same.
+pub const INTERNAL: u8 = 101;
+pub const INTERRUPTED: u8 = 130;
+
+/// A closed pipe ends the program, but work that is already done keeps its files and its status.
+pub fn even_if_unread(printed: Outcome<()>) -> Outcome<()> {
+    match printed {
+        Err(Unwind::Exit(0)) => Ok(()),
+        _ => printed,
+    }
+}
+
+/// Says why the program stopped, and answers the exit status for that.
+pub fn report(vm: &mut Vm, unwind: Unwind) -> u8 {
+    match unwind.stranded() {
+        Unwind::Error(error) => {
+            vm.output.report(&error);
+            if error.kind == Kind::Internal {
+                INTERNAL
+            } else {
+                FAILED
+            }
+        }
+        Unwind::Exit(status) => status,
+        Unwind::Interrupt => INTERRUPTED,
+        unwind => unreachable!("internal error: nothing has taken {unwind:?}"),
+    }
+}

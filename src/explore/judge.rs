@@ -1,8 +1,9 @@
 //! The properties along one run, for simulation and replay. The checker judges all runs at once.
 
-use super::{Cause, bounded};
-use crate::machine::actors;
+use super::report::Cause;
+use super::session::test_property;
 use crate::machine::property::{self, Claim, Property};
+use crate::runtime::runtime;
 use crate::vm::{Outcome, Unwind, Vm};
 
 pub struct Judge {
@@ -15,7 +16,7 @@ pub struct Judge {
 
 impl Judge {
     pub fn new(vm: &mut Vm) -> Judge {
-        let properties = actors(vm).properties.clone();
+        let properties = property::all(vm).to_vec();
         let mut judge = Judge {
             seen: vec![false; properties.len()],
             owed: Vec::new(),
@@ -26,54 +27,51 @@ impl Judge {
     }
 
     pub fn begin(&mut self) {
-        self.owed = self
-            .properties
-            .iter()
-            .map(|property| property.claim == Claim::Eventually && property.whenever.is_none())
-            .collect();
+        let is_owed = |property: &Property| {
+            property.claim == Claim::Eventually && property.whenever.is_none()
+        };
+        self.owed = self.properties.iter().map(is_owed).collect();
     }
 
     /// What is wrong with the present state. `at_rest` says that no message or timer is left.
     pub fn judge(&mut self, vm: &mut Vm, at_rest: bool) -> Outcome<Option<Cause>> {
-        if actors(vm).step.halted {
+        if runtime(vm).is_halted {
             return Ok(None);
         }
         let mut broken = None;
-        for (
-            place,
-            Property {
-                claim,
-                block,
-                whenever,
-                name,
-                ..
-            },
-        ) in self.properties.iter().enumerate()
-        {
-            let mut holds = |block| bounded(vm, |vm| property::holds(vm, block));
-            let judged = match claim {
-                Claim::Finally if !at_rest => Ok(()),
-                Claim::Always | Claim::Finally => {
-                    holds(*block).map(|holds| broken = broken.or((!holds).then_some(place)))
-                }
-                Claim::Sometimes => holds(*block).map(|holds| self.seen[place] |= holds),
-                Claim::Eventually => whenever.map_or(Ok(false), &mut holds).and_then(|asked| {
-                    holds(*block).map(|met| self.owed[place] = (self.owed[place] || asked) && !met)
-                }),
-            };
-            match judged {
+        for place in 0..self.properties.len() {
+            match self.is_broken(vm, place, at_rest) {
+                Ok(true) => broken = broken.or(Some(place)),
+                Ok(false) => {}
                 Err(Unwind::Error(error)) => {
-                    return Ok(Some(Cause::Error(error, Some(name.to_string()))));
+                    let name = self.properties[place].name.to_string();
+                    return Ok(Some(Cause::Error(error, Some(name))));
                 }
-                judged => judged?,
+                Err(unwind) => return Err(unwind),
             }
         }
-        Ok(broken
-            .or(self.first_owed().filter(|_| at_rest))
-            .map(Cause::Broken))
+        let never_met = self.owed.iter().position(|&owed| owed && at_rest);
+        Ok(broken.or(never_met).map(Cause::Broken))
     }
 
-    fn first_owed(&self) -> Option<usize> {
-        self.owed.iter().position(|&owed| owed)
+    fn is_broken(&mut self, vm: &mut Vm, place: usize, at_rest: bool) -> Outcome<bool> {
+        let Property {
+            claim,
+            block,
+            whenever,
+            ..
+        } = self.properties[place];
+        match claim {
+            Claim::Finally if !at_rest => {}
+            Claim::Always | Claim::Finally => return Ok(!test_property(vm, block)?),
+            Claim::Sometimes => self.seen[place] |= test_property(vm, block)?,
+            Claim::Eventually => {
+                if let Some(whenever) = whenever {
+                    self.owed[place] |= test_property(vm, whenever)?;
+                }
+                self.owed[place] &= !test_property(vm, block)?;
+            }
+        }
+        Ok(false)
     }
 }

@@ -1,11 +1,15 @@
-//! Taking a list of moves again, to tell them as a story.
+//! Taking a list of moves again, to tell them as a trace.
 
 use super::judge::Judge;
-use super::stage::{Stage, is_at_rest, start};
+use super::options::Options;
+use super::report::{Cause, Failure, Method, Report};
+use super::session::exploring;
+use super::snapshot::Snapshot;
+use super::stepper::{self, Stepper, is_at_rest};
+use super::trace::{Move, Path, StateText, Trace};
 use super::trace_file::SavedTrace;
-use super::{Cause, Failure, Method, Moment, Move, Options, Report, StateText, Trace};
-use crate::machine::actors;
-use crate::machine::property::Claim;
+use crate::machine::Choices;
+use crate::machine::property::{self, Claim};
 use crate::vm::{Outcome, Vm};
 
 /// Where a run could not follow a trace.
@@ -16,102 +20,112 @@ pub struct Departure {
     pub possible: Vec<Move>,
 }
 
-/// The story of these moves from `origin`, as far as they are possible, and what is wrong where it ends.
-pub(super) fn tell(
+/// How the telling of a path has ended: with what is wrong at its end, if anything, or before that.
+pub type Ending = Result<Option<Cause>, Departure>;
+
+/// The trace of a path from `origin`, as far as its moves are possible.
+pub fn tell(
     vm: &mut Vm,
-    origin: &Moment,
+    origin: &Snapshot,
     options: &Options,
-    start_choices: &[usize],
-    moves: &[Move],
-    loop_start: Option<usize>,
-) -> Outcome<(Trace, Result<Option<Cause>, Departure>)> {
+    path: &Path,
+) -> Outcome<(Trace, Ending)> {
     origin.restore(vm)?;
-    let (mut stage, mut judge, before) = (Stage::new(options), Judge::new(vm), StateText::now(vm)?);
-    let begun = start(vm, start_choices, false)?;
-    let mut story = Trace {
-        start_choices: begun.choices(),
-        start: begun.effects(vm, &before)?,
-        steps: Vec::new(),
-        loop_start: None,
-    };
-    let (mut loop_origin, mut owed_throughout) = (None, vec![true; judge.properties.len()]);
+    let mut stepper = Stepper::new(options);
+    let mut judge = Judge::new(vm);
+    let mut trace = tell_start(vm, path)?;
+    let mut loop_origin = None;
+    let mut owed_throughout = vec![true; judge.properties.len()];
     loop {
-        let (step, pending) = (story.steps.len(), stage.pending(vm));
-        let cause = match &story.last().error {
+        let step = trace.steps.len();
+        let pending = stepper.pending(vm);
+        let cause = match &trace.last().error {
             Some(error) => Some(Cause::Error(error.clone(), None)),
             None => judge.judge(vm, is_at_rest(&pending))?,
         };
-        if loop_start == Some(step) {
-            loop_origin = Some(story.last().after.clone());
+        if path.loop_start == Some(step) {
+            loop_origin = Some(trace.last().after.clone());
         }
         if loop_origin.is_some() {
-            owed_throughout
-                .iter_mut()
-                .zip(&judge.owed)
-                .for_each(|(throughout, owed)| *throughout &= owed);
+            for (throughout, owed) in owed_throughout.iter_mut().zip(&judge.owed) {
+                *throughout &= owed;
+            }
         }
         // A trace may pass a dead end by way of a fault, on its way to another failure.
         let is_passing = matches!(cause, Some(Cause::Broken(place)) if judge.properties[place].claim == Claim::Eventually);
-        let Some(wanted) = moves.get(step).filter(|_| cause.is_none() || is_passing) else {
-            let closes = loop_origin.is_some_and(|origin| is_same(&origin, &story.last().after));
-            story.loop_start = loop_start.filter(|_| closes);
+        let Some(wanted) = path
+            .moves
+            .get(step)
+            .filter(|_| cause.is_none() || is_passing)
+        else {
+            let closes = loop_origin.is_some_and(|origin| is_same(&origin, &trace.last().after));
+            trace.loop_start = path.loop_start.filter(|_| closes);
             let never_met = owed_throughout.iter().position(|&owed| owed && closes);
-            return Ok((story, Ok(cause.or(never_met.map(Cause::Broken)))));
+            return Ok((trace, Ok(cause.or(never_met.map(Cause::Broken)))));
         };
-        let Some(found) = stage.find(vm, wanted, false)? else {
+        let Some(found) = stepper.find(vm, wanted, false)? else {
             let possible = pending
                 .into_iter()
-                .map(|it| it.as_offered(vm))
+                .map(|step| step.as_offered(vm))
                 .collect::<Outcome<_>>()?;
+            let wanted = wanted.clone();
             return Ok((
-                story,
+                trace,
                 Err(Departure {
                     step,
-                    wanted: wanted.clone(),
+                    wanted,
                     possible,
                 }),
             ));
         };
-        let record = stage.record(vm, found, &wanted.choices, false, &story.last().after)?;
-        story.steps.push(record);
+        let choices = Choices::Given(wanted.choices.clone());
+        let taken = stepper.take_and_describe(vm, found, choices, &trace.last().after)?;
+        trace.steps.push(taken);
     }
 }
 
-fn is_same(one: &StateText, other: &StateText) -> bool {
-    let sorted = |picture: &StateText| {
-        let mut notes: Vec<_> = picture
-            .in_flight
-            .iter()
-            .map(|note| (note.to.clone(), note.from.clone(), note.text()))
-            .collect();
-        notes.sort();
-        notes
-    };
-    one.machines == other.machines && sorted(one) == sorted(other)
+fn tell_start(vm: &mut Vm, path: &Path) -> Outcome<Trace> {
+    let before = StateText::now(vm)?;
+    let begun = stepper::start(vm, Choices::Given(path.start_choices.clone()))?;
+    Ok(Trace {
+        start_choices: begun.choices(),
+        start: begun.describe(vm, &before)?,
+        steps: Vec::new(),
+        loop_start: None,
+    })
 }
 
-/// Follows a saved trace. Answers what came of it, its story so far, and where it could go no further.
-pub fn replay(vm: &mut Vm, trace: &SavedTrace) -> Outcome<(Report, Trace, Option<Departure>)> {
-    super::exploring(vm, &trace.options, |vm, origin| {
-        let properties = actors(vm).properties.clone();
-        let mut report = Report::new(Method::Replay, &trace.options, &properties);
-        let (story, ending) = tell(
-            vm,
-            origin,
-            &trace.options,
-            &trace.start_choices,
-            &trace.moves,
-            trace.loop_start,
-        )?;
-        report.depth = story.steps.len();
-        (report.states, report.transitions) = (report.depth as u64 + 1, report.depth as u64);
+/// A replacement comes last in the order of making, and messages may be in another order too.
+fn is_same(one: &StateText, other: &StateText) -> bool {
+    let sorted = |state: &StateText| {
+        let mut state = state.clone();
+        state
+            .machines
+            .sort_by(|one, other| one.name.cmp(&other.name));
+        state
+            .in_flight
+            .sort_by_key(|message| (message.to.clone(), message.from.clone(), message.text()));
+        (state.machines, state.in_flight)
+    };
+    sorted(one) == sorted(other)
+}
+
+/// Follows a saved trace. Answers what came of it, its steps so far, and where it could go no further.
+pub fn replay(vm: &mut Vm, saved: &SavedTrace) -> Outcome<(Report, Trace, Option<Departure>)> {
+    exploring(vm, &saved.options, |vm, origin| {
+        let properties = property::all(vm).to_vec();
+        let mut report = Report::new(Method::Replay, &saved.options, &properties);
+        let (trace, ending) = tell(vm, origin, &saved.options, &saved.path)?;
+        report.depth = trace.steps.len();
+        report.transitions = report.depth as u64;
+        report.states = report.transitions + 1;
         if let Ok(Some(cause)) = &ending {
             report.fail(Failure::new(
                 cause.clone(),
                 &properties,
-                Some(story.clone()),
+                Some(trace.clone()),
             ));
         }
-        Ok((report, story, ending.err()))
+        Ok((report, trace, ending.err()))
     })
 }

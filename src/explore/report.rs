@@ -1,13 +1,9 @@
 //! What an exploration found.
 
-use std::sync::Arc;
-
-use super::{Options, Trace};
+use super::options::Options;
+use super::trace::Trace;
 use crate::machine::property::{Claim, Property};
-use crate::machine::{Probe, actors, protocol};
-use crate::object::{ClassId, OrderedMap, Set, Symbol};
 use crate::source::{Error, Span};
-use crate::vm::Vm;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Verdict {
@@ -82,12 +78,16 @@ pub struct Report {
 
 impl Verdict {
     pub fn word(self) -> &'static str {
-        ["pass", "fail", "incomplete"][self as usize]
+        match self {
+            Verdict::Pass => "pass",
+            Verdict::Fail => "fail",
+            Verdict::Incomplete => "incomplete",
+        }
     }
 }
 
 impl Failure {
-    pub(super) fn new(cause: Cause, properties: &[Property], story: Option<Trace>) -> Failure {
+    pub(super) fn new(cause: Cause, properties: &[Property], trace: Option<Trace>) -> Failure {
         let (name, claim, span) = match &cause {
             Cause::Error(error, _) => (error.kind.name().to_owned(), None, error.span().cloned()),
             Cause::Broken(place) => (
@@ -101,7 +101,7 @@ impl Failure {
             name,
             claim,
             span,
-            trace: story,
+            trace,
         }
     }
 }
@@ -114,12 +114,11 @@ impl Report {
             states: 0,
             transitions: 0,
             depth: 0,
-
             properties: properties
                 .iter()
-                .map(|it| Judgement {
-                    claim: it.claim,
-                    name: it.name.to_string(),
+                .map(|property| Judgement {
+                    claim: property.claim,
+                    name: property.name.to_string(),
                     holds: None,
                 })
                 .collect(),
@@ -138,6 +137,11 @@ impl Report {
         self.failure = Some(failure);
     }
 
+    pub(super) fn interrupt(&mut self) {
+        self.interrupted = true;
+        self.cut_short = Some("it was interrupted".to_owned());
+    }
+
     pub fn verdict(&self) -> Verdict {
         match (&self.failure, &self.cut_short) {
             (Some(_), _) => Verdict::Fail,
@@ -148,67 +152,5 @@ impl Report {
 
     pub fn trace(&self) -> Option<&Trace> {
         self.failure.as_ref()?.trace.as_ref()
-    }
-}
-
-/// The handlers and states that steps have reached.
-#[derive(Default)]
-pub(super) struct Coverage {
-    handlers: Set<usize>,
-    states: Set<(ClassId, Symbol)>,
-}
-
-impl Coverage {
-    pub fn add(&mut self, probe: &Probe) {
-        self.handlers.extend(probe.handlers.keys());
-        self.states.extend(&probe.states);
-    }
-
-    /// What the types that had any machine have besides. The handlers of a state that was never entered go without saying.
-    pub fn unreached(&self, vm: &mut Vm) -> Vec<(String, Option<Span>)> {
-        let records = actors(vm).population.records.clone();
-        let mut classes: Vec<ClassId> = records
-            .iter()
-            .flatten()
-            .map(|(_, &machine)| vm.heap.machines[machine].class)
-            .collect();
-        classes.sort();
-        classes.dedup();
-        let (mut states, mut handlers) = (Vec::new(), OrderedMap::default());
-        for class in classes {
-            let (name, entered) = (vm.classes[class].name, |state| {
-                self.states.contains(&(class, state))
-            });
-            let never_entered = protocol::states(vm, class)
-                .into_iter()
-                .filter(|&state| !entered(state));
-            states.extend(never_entered.map(|state| (format!("{name} state {state}"), None)));
-            let (initial, entries) = (
-                protocol::initial_state(vm, class),
-                protocol::entries(vm, class),
-            );
-            for (state, message) in entries
-                .into_iter()
-                .filter(|(state, _)| state.is_none_or(entered))
-            {
-                let Some(handler) = protocol::handler(vm, class, state, message) else {
-                    continue;
-                };
-                let definition = &vm.function(handler).definition;
-                let address = Arc::as_ptr(definition).addr();
-                let place = state
-                    .map(|state| format!(" in state {state}"))
-                    .unwrap_or_default();
-                // A first `enter` may have run before the exploration began.
-                let is_first = message.text() == "enter" && state.is_none_or(|_| state == initial);
-                if !is_first && !self.handlers.contains(&address) && definition.span.is_some() {
-                    handlers.entry(address).or_insert((
-                        format!("{name} on {message}{place}"),
-                        definition.span.clone(),
-                    ));
-                }
-            }
-        }
-        states.into_iter().chain(handlers.into_values()).collect()
     }
 }

@@ -3,13 +3,18 @@
 use rand_pcg::Pcg64Mcg;
 use rand_pcg::rand_core::{Rng, SeedableRng};
 
+use super::coverage::Coverage;
 use super::judge::Judge;
+use super::options::Options;
 use super::replay::tell;
-use super::report::Coverage;
-use super::stage::{self, Pending, Stage, is_at_rest};
-use super::{Cause, Failure, Method, Moment, Move, Options, Report};
-use crate::machine::below;
+use super::report::{Cause, Failure, Method, Report};
+use super::session::exploring;
+use super::snapshot::Snapshot;
+use super::stepper::{self, Pending, Stepper, is_at_rest};
+use super::trace::{Move, Path};
 use crate::machine::property::Claim;
+use crate::machine::{Choices, below};
+use crate::source::Error;
 use crate::vm::{Outcome, Unwind, Vm};
 
 /// Shrinking stops after this many steps in all, so that it is quick and still repeats exactly.
@@ -24,45 +29,41 @@ pub struct Simulation {
 
 impl Simulation {
     pub fn new(runs: Option<usize>, steps: Option<usize>, seed: Option<u64>) -> Simulation {
-        let fresh = || {
-            std::time::SystemTime::UNIX_EPOCH
+        let fresh_seed = || {
+            let since = std::time::SystemTime::UNIX_EPOCH
                 .elapsed()
-                .map_or(0, |since| since.as_micros() as u64 % 1_000_000_000)
+                .unwrap_or_default();
+            since.as_micros() as u64 % 1_000_000_000
         };
         Simulation {
             runs: runs.unwrap_or(1000),
             steps: steps.unwrap_or(1000),
-            seed: seed.unwrap_or_else(fresh),
+            seed: seed.unwrap_or_else(fresh_seed),
         }
     }
 }
 
-/// A run that failed.
 #[derive(Clone)]
-struct Run {
-    start_choices: Vec<usize>,
-    moves: Vec<Move>,
+struct FailedRun {
+    path: Path,
     cause: Cause,
 }
 
-impl Run {
+impl FailedRun {
     /// What shrinking lessens: its steps first, then its faults, then its choices.
     fn weight(&self) -> (usize, usize, usize) {
-        let faults = self
-            .moves
+        let moves = &self.path.moves;
+        let faults = moves
             .iter()
-            .filter(|it| it.action.fault().is_some())
+            .filter(|taken| taken.action.fault().is_some())
             .count();
-        (
-            self.moves.len(),
-            faults,
-            self.moves.iter().map(|it| it.choices.len()).sum(),
-        )
+        let choices = moves.iter().map(|taken| taken.choices.len()).sum();
+        (moves.len(), faults, choices)
     }
 }
 
 struct Simulator<'a> {
-    origin: &'a Moment,
+    origin: &'a Snapshot,
     options: &'a Options,
     judge: Judge,
     coverage: Coverage,
@@ -70,49 +71,55 @@ struct Simulator<'a> {
 }
 
 pub fn simulate(vm: &mut Vm, options: &Options, simulation: Simulation) -> Outcome<Report> {
-    super::exploring(vm, options, |vm, origin| {
-        let judge = Judge::new(vm);
-        let mut report = Report::new(Method::Check, options, &judge.properties);
+    exploring(vm, options, |vm, origin| {
         let mut simulator = Simulator {
             origin,
             options,
-            judge,
-            coverage: Coverage::default(),
+            judge: Judge::new(vm),
+            coverage: Coverage::new(origin),
             steps_taken: 0,
         };
-        let (mut seeds, mut runs, mut shrunk_from) =
-            (Pcg64Mcg::seed_from_u64(simulation.seed), 0, None);
+        simulator.search(vm, simulation)
+    })
+}
+
+impl Simulator<'_> {
+    fn search(&mut self, vm: &mut Vm, simulation: Simulation) -> Outcome<Report> {
+        let mut report = Report::new(Method::Check, self.options, &self.judge.properties);
+        let mut seeds = Pcg64Mcg::seed_from_u64(simulation.seed);
+        let mut runs = 0;
+        let mut shrunk_from = None;
         while runs < simulation.runs && report.failure.is_none() && !report.interrupted {
-            let (seed, before) = (seeds.next_u64(), simulator.steps_taken);
-            let failed = match simulator.random_run(vm, seed, simulation.steps, false) {
+            let seed = seeds.next_u64();
+            let before = self.steps_taken;
+            let has_failed = match self.random_run(vm, seed, simulation.steps, false) {
                 Err(Unwind::Interrupt) => {
-                    (report.interrupted, report.cut_short) =
-                        (true, Some("it was interrupted".to_owned()));
+                    report.interrupt();
                     false
                 }
                 result => result?.is_some(),
             };
             runs += 1;
-            report.transitions = simulator.steps_taken as u64;
-            report.depth = report.depth.max(simulator.steps_taken - before);
-            // Putting moves into words is slow, so only a run that fails is done again that way.
-            if failed && let Some(run) = simulator.random_run(vm, seed, simulation.steps, true)? {
-                shrunk_from = Some(run.moves.len());
-                let run = simulator.shrink(vm, run)?;
-                let (story, _) = tell(vm, origin, options, &run.start_choices, &run.moves, None)?;
-                report.fail(Failure::new(
-                    run.cause,
-                    &simulator.judge.properties,
-                    Some(story),
-                ));
+            report.transitions = self.steps_taken as u64;
+            report.depth = report.depth.max(self.steps_taken - before);
+            if has_failed {
+                // Putting moves into words is slow, so only a run that fails is done again that way.
+                let run = self.random_run(vm, seed, simulation.steps, true)?;
+                let run = run.ok_or_else(|| {
+                    Error::internal("a run that failed has passed on a second try")
+                })?;
+                shrunk_from = Some(run.path.moves.len());
+                let run = self.shrink(vm, run)?;
+                let (trace, _) = tell(vm, self.origin, self.options, &run.path)?;
+                report.fail(Failure::new(run.cause, &self.judge.properties, Some(trace)));
             }
         }
-        let passed = report.failure.is_none() && !report.interrupted;
-        for (judgement, &seen) in report.properties.iter_mut().zip(&simulator.judge.seen) {
+        let has_passed = report.failure.is_none() && !report.interrupted;
+        for (judgement, &seen) in report.properties.iter_mut().zip(&self.judge.seen) {
             let holds = if judgement.claim == Claim::Sometimes {
                 seen
             } else {
-                passed
+                has_passed
             };
             judgement.holds = judgement.holds.or(holds.then_some(true));
         }
@@ -122,56 +129,51 @@ pub fn simulate(vm: &mut Vm, options: &Options, simulation: Simulation) -> Outco
             shrunk_from,
         };
         report.states = report.transitions + runs as u64;
-        report.unreached = simulator.coverage.unreached(vm);
+        report.unreached = self.coverage.unreached(vm);
         Ok(report)
-    })
-}
+    }
 
-impl Simulator<'_> {
-    /// Runs from the origin, with `next` picking each step and its choices, until it picks none or something fails.
+    /// Runs from the origin until something fails, or `next` picks no more steps.
     fn run(
         &mut self,
         vm: &mut Vm,
-        start: Option<&[usize]>,
+        start: Choices,
         in_words: bool,
-        mut next: impl FnMut(&mut Vm, &Stage, &[Pending]) -> Outcome<Option<(Pending, Vec<usize>)>>,
-    ) -> Outcome<Option<Run>> {
+        mut next: impl FnMut(&mut Vm, &Stepper, &[Pending]) -> Outcome<Option<(Pending, Choices)>>,
+    ) -> Outcome<Option<FailedRun>> {
         self.origin.restore(vm)?;
         self.judge.begin();
-        let (mut stage, mut moves, random) =
-            (Stage::new(self.options), Vec::new(), start.is_none());
-        let mut taken = stage::start(vm, start.unwrap_or_default(), random)?;
-        let start_choices = taken.choices();
+        let mut stepper = Stepper::new(self.options);
+        let mut taken = stepper::start(vm, start)?;
+        let mut path = Path {
+            start_choices: taken.choices(),
+            ..Path::default()
+        };
         loop {
             vm.tick()?;
-            let pending = stage.pending(vm);
+            let pending = stepper.pending(vm);
             self.coverage.add(&taken.probe);
             let cause = match taken.error {
                 Some(error) => Some(Cause::Error(error, None)),
                 None => self.judge.judge(vm, is_at_rest(&pending))?,
             };
             if let Some(cause) = cause {
-                return Ok(Some(Run {
-                    start_choices,
-                    moves,
-                    cause,
-                }));
+                return Ok(Some(FailedRun { path, cause }));
             }
-            let Some((picked, choices)) = next(vm, &stage, &pending)? else {
+            let Some((picked, choices)) = next(vm, &stepper, &pending)? else {
                 return Ok(None);
             };
-            let note = if in_words {
-                Some((picked.note(vm)?, picked.twin(vm)))
-            } else {
-                None
-            };
-            taken = stage.take(vm, picked, &choices, random)?;
-            moves.extend(note.map(|(note, twin)| Move {
-                action: picked.action,
-                message: note,
-                choices: taken.choices(),
-                twin,
-            }));
+            if in_words {
+                let twin = picked.twin(vm)?;
+                path.moves.push(Move {
+                    twin,
+                    ..picked.as_offered(vm)?
+                });
+            }
+            taken = stepper.take(vm, picked, choices)?;
+            if let Some(last) = path.moves.last_mut() {
+                last.choices = taken.choices();
+            }
             self.steps_taken += 1;
         }
     }
@@ -182,77 +184,78 @@ impl Simulator<'_> {
         seed: u64,
         steps: usize,
         in_words: bool,
-    ) -> Outcome<Option<Run>> {
+    ) -> Outcome<Option<FailedRun>> {
         vm.random = Pcg64Mcg::seed_from_u64(seed);
         // Faults as likely as any step would all be spent at once, so each run has a rate of its own.
-        let (rarity, mut left) = (2 << below(&mut vm.random, 7), 0..steps);
-        self.run(vm, None, in_words, |vm, _, pending| {
-            let (ordinary, faults) =
-                pending.split_at(pending.partition_point(|it| it.action.fault().is_none()));
-            let is_fault = !faults.is_empty()
-                && below(&mut vm.random, if ordinary.is_empty() { 2 } else { rarity }) == 0;
+        let rarity = 2 << below(&mut vm.random, 7);
+        let mut steps_left = 0..steps;
+        self.run(vm, Choices::Random, in_words, |vm, _, pending| {
+            let first_fault = pending.partition_point(|step| step.action.fault().is_none());
+            let (ordinary, faults) = pending.split_at(first_fault);
+            let rarity = if ordinary.is_empty() { 2 } else { rarity };
+            let is_fault = !faults.is_empty() && below(&mut vm.random, rarity) == 0;
             let among = if is_fault { faults } else { ordinary };
-            let picked = left
-                .next()
-                .and_then(|_| among.get(below(&mut vm.random, among.len())));
-            Ok(picked.map(|&picked| (picked, Vec::new())))
+            if steps_left.next().is_none() {
+                return Ok(None);
+            }
+            let picked = among.get(below(&mut vm.random, among.len()));
+            Ok(picked.map(|&picked| (picked, Choices::Random)))
         })
     }
 
-    /// Follows those of the moves that are still possible, and then whatever comes first, to see if it fails as before.
+    /// Follows those of the moves that are still possible, and then whatever comes first.
+    /// Answers that run, if it fails as `best` does and is less.
     fn attempt(
         &mut self,
         vm: &mut Vm,
-        best: &Run,
-        start: &[usize],
+        best: &FailedRun,
         moves: &[Move],
-    ) -> Outcome<Option<Run>> {
-        let (mut moves, mut left) = (moves.iter(), 0..best.moves.len());
-        let run = self.run(vm, Some(start), true, |vm, stage, pending| {
-            if left.next().is_none() {
+    ) -> Outcome<Option<FailedRun>> {
+        let mut moves = moves.iter();
+        let mut steps_left = 0..best.path.moves.len();
+        let start = Choices::Given(best.path.start_choices.clone());
+        let run = self.run(vm, start, true, |vm, stepper, pending| {
+            if steps_left.next().is_none() {
                 return Ok(None);
             }
             for wanted in moves.by_ref() {
-                if let Some(found) = stage.find(vm, wanted, true)? {
-                    return Ok(Some((found, wanted.choices.clone())));
+                if let Some(found) = stepper.find(vm, wanted, true)? {
+                    return Ok(Some((found, Choices::Given(wanted.choices.clone()))));
                 }
             }
-            Ok(pending
+            let first = pending
                 .first()
-                .filter(|first| first.action.fault().is_none())
-                .map(|&first| (first, Vec::new())))
+                .filter(|first| first.action.fault().is_none());
+            Ok(first.map(|&first| (first, Choices::Given(Vec::new()))))
         })?;
         Ok(run
             .filter(|run| is_same_failure(&run.cause, &best.cause) && run.weight() < best.weight()))
     }
 
-    /// Leaves out ever smaller stretches of the run, and then choices, as long as it still fails in the same way.
-    fn shrink(&mut self, vm: &mut Vm, mut best: Run) -> Outcome<Run> {
+    /// Leaves out ever smaller stretches of the run, and then choices, as long as it fails alike.
+    fn shrink(&mut self, vm: &mut Vm, mut best: FailedRun) -> Outcome<FailedRun> {
         let budget = self.steps_taken + SHRINKING_STEPS;
         loop {
-            let before = best.moves.clone();
-            let widths = std::iter::successors(Some(best.moves.len().div_ceil(2)), |width| {
-                (*width > 2).then(|| width.div_ceil(2))
-            });
+            let before = best.path.moves.clone();
+            let halve = |width: &usize| (*width > 2).then(|| width.div_ceil(2));
+            let widths = std::iter::successors(Some(before.len().div_ceil(2)), halve);
             // A width of 0 stands for making one move's choices the first ones.
             for width in widths.chain([1, 0]) {
                 let mut place = 0;
-                while place < best.moves.len() && self.steps_taken < budget {
-                    let mut moves = best.moves.clone();
+                while place < best.path.moves.len() && self.steps_taken < budget {
+                    let mut moves = best.path.moves.clone();
                     moves[place].choices.clear();
-                    moves.drain(place..best.moves.len().min(place + width));
-                    let better = if moves == best.moves {
-                        None
+                    moves.drain(place..moves.len().min(place + width));
+                    if moves != best.path.moves
+                        && let Some(better) = self.attempt(vm, &best, &moves)?
+                    {
+                        best = better;
                     } else {
-                        self.attempt(vm, &best, &best.start_choices, &moves)?
-                    };
-                    match better {
-                        Some(better) => best = better,
-                        None => place += if width > 2 { width } else { 1 },
+                        place += if width > 2 { width } else { 1 };
                     }
                 }
             }
-            if best.moves == before {
+            if best.path.moves == before {
                 return Ok(best);
             }
         }
@@ -260,11 +263,11 @@ impl Simulator<'_> {
 }
 
 fn is_same_failure(one: &Cause, other: &Cause) -> bool {
+    let place = |error: &Error| error.span().map(|span| span.range());
     match (one, other) {
         (Cause::Broken(one), Cause::Broken(other)) => one == other,
         (Cause::Error(one, _), Cause::Error(other, _)) => {
-            one.kind == other.kind
-                && one.span().map(|it| it.range()) == other.span().map(|it| it.range())
+            one.kind == other.kind && place(one) == place(other)
         }
         _ => false,
     }

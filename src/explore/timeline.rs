@@ -1,30 +1,35 @@
-//! The steps taken in the REPL, with a moment kept before each, so that they can be undone.
+//! The steps taken in the REPL, with a snapshot kept before each, so that they can be undone.
 
 use std::sync::Arc;
 
-use super::stage::{self, Stage};
-use super::trace::{EffectsText, Twin};
-use super::{Action, MessageText, Moment, Move, Options, StateText, Timers, Trace, TraceStep};
-use crate::machine::{Event, actors, carry_out, population};
+use super::options::{Options, default_timers};
+use super::snapshot::Snapshot;
+use super::stepper::{self, Stepper, Taken};
+use super::trace::{EffectsText, MessageText, Move, StateText, Trace, TraceStep, Twin};
+use crate::machine::network::Action;
+use crate::machine::{self, Choices, Event};
 use crate::object::Marker;
+use crate::runtime::{self, Observer, Runtime, runtime};
 use crate::source::{Error, Kind};
-use crate::vm::{Extension, Outcome, Vm};
+use crate::vm::{Extension, Mode, Outcome, Vm};
 
 /// A `run` is recorded until its steps have taken this many machines and messages to keep, in all.
 const RECORDING_BUDGET: usize = 20_000;
 
 #[derive(Clone, Default)]
 pub struct Timeline {
-    stage: Stage,
+    stepper: Stepper,
     trace: Trace,
-    /// For each step of the story: how things stood before it.
-    before: Vec<(Arc<Moment>, Stage)>,
+    /// For each step of the trace: how things stood before it.
+    before: Vec<(Arc<Snapshot>, Stepper)>,
     /// Steps that were undone, the next one last.
     ahead: Vec<Move>,
-    /// If the story is a counterexample: where its search began.
-    searched_from: Option<Arc<Moment>>,
+    /// If the trace is a counterexample: where its search began.
+    searched_from: Option<Arc<Snapshot>>,
     /// What the last step left, for telling whether the user has added anything since.
     left: Size,
+    /// The step of a `run` that is being recorded, and the state before it.
+    under_way: Option<(Move, StateText)>,
     /// How much of [`RECORDING_BUDGET`] is spent.
     recorded: usize,
     /// Steps of a `run` that came after the last one recorded.
@@ -37,14 +42,24 @@ struct Size {
     messages: usize,
 }
 
+impl Size {
+    fn now(vm: &Vm) -> Size {
+        let in_flight = Runtime::of(vm).in_flight();
+        Size {
+            machines: machine::all(vm).count(),
+            messages: in_flight
+                .filter(|(_, message)| machine::is_alive(vm, message.to))
+                .count(),
+        }
+    }
+}
+
 impl Extension for Timeline {
     fn mark(&self, marker: &mut Marker) {
-        let moments = self
-            .before
-            .iter()
-            .map(|(moment, _)| moment)
-            .chain(&self.searched_from);
-        moments.for_each(|moment| moment.mark(marker));
+        let snapshots = self.before.iter().map(|(snapshot, _)| snapshot);
+        for snapshot in snapshots.chain(&self.searched_from) {
+            snapshot.mark(marker);
+        }
     }
 }
 
@@ -63,222 +78,268 @@ impl Timeline {
     }
 }
 
-/// Has `run` record its steps too, and every machine keep what a reboot needs.
+/// Has `run` record its steps too.
 pub fn record_runs(vm: &mut Vm) {
-    actors(vm).world.recorder = Some(recorder);
-    actors(vm).step.keeps_origins = true;
-}
-
-fn size(vm: &mut Vm) -> Size {
-    let actors = vm.extensions.get::<crate::machine::Actors>();
-    let messages = actors
-        .world
-        .queue
-        .iter()
-        .filter(|event| vm.heap.machines[event.machine()].is_alive())
-        .count();
-    Size {
-        machines: actors.population.machines(&vm.heap).count(),
-        messages,
-    }
-}
-
-fn note_size(vm: &mut Vm) {
-    timeline(vm).left = size(vm);
+    runtime(vm).observer = Some(&Recorder);
 }
 
 /// Gives new machines their first `enter`. Answers what that did, if there were any.
-pub fn start(vm: &mut Vm, choices: Option<&[usize]>) -> Outcome<Option<EffectsText>> {
-    vm.only_at_top(|| "take steps".to_owned())?;
-    population::keep_records(vm);
-    if actors(vm).world.scheduler.is_some() && timeline(vm).searched_from.is_none() {
-        timeline(vm).stage.options.timers = Timers::Rounds;
+pub fn start(vm: &mut Vm, choices: Choices) -> Outcome<Option<EffectsText>> {
+    runtime::check_may_step(vm, "take steps")?;
+    vm.reclaim_fields()?;
+    // A name that is made again after `back` must get the slot that the snapshots refer to.
+    machine::index_names(vm);
+    if timeline(vm).searched_from.is_none() {
+        timeline(vm).stepper.rules.timers = default_timers(vm);
     }
-    let (any, before) = (!actors(vm).world.unstarted.is_empty(), StateText::now(vm)?);
+    let has_new_machines = !runtime(vm).unstarted().is_empty();
+    let is_first = timeline(vm).trace.steps.is_empty();
     // A run that has halted stays so until its last step is undone.
-    let halted = actors(vm).step.halted && !timeline(vm).trace.steps.is_empty();
-    let mut effects =
-        stage::start(vm, choices.unwrap_or_default(), choices.is_none())?.effects(vm, &before)?;
-    actors(vm).step.halted |= halted;
-    if timeline(vm).trace.steps.is_empty()
-        && (any || timeline(vm).trace.start.after.machines.is_empty())
-    {
+    let stays_halted = runtime(vm).is_halted && !is_first;
+    let before = StateText::now(vm)?;
+    let mut effects = stepper::start(vm, choices)?.describe(vm, &before)?;
+    runtime(vm).is_halted |= stays_halted;
+    if is_first && (has_new_machines || timeline(vm).trace.start.after.machines.is_empty()) {
         timeline(vm).trace.start = effects.clone();
     }
     effects.changes.retain(|change| change.old.is_some());
-    Ok(any.then_some(effects))
+    Ok(has_new_machines.then_some(effects))
 }
 
 /// What can happen next, in the order that `step` numbers it.
 pub fn pending(vm: &mut Vm) -> Outcome<Vec<Move>> {
-    let stage = timeline(vm).stage.clone();
-    stage
+    let stepper = timeline(vm).stepper.clone();
+    stepper
         .pending(vm)
         .into_iter()
-        .map(|it| it.as_offered(vm))
+        .map(|step| step.as_offered(vm))
         .collect()
 }
 
 /// Takes the pending step at `place`; without one, the step that was last undone, or else the first.
 pub fn step(vm: &mut Vm, place: Option<usize>) -> Outcome<TraceStep> {
-    let (mut stage, again) = (
-        timeline(vm).stage.clone(),
-        timeline(vm).next().cloned().filter(|_| place.is_none()),
-    );
-    let found = again
-        .as_ref()
-        .map(|again| stage.find(vm, again, true))
-        .transpose()?
-        .flatten();
-    let pending = stage.pending(vm);
-    let Some(picked) = found.or(pending.get(place.unwrap_or(0)).copied()) else {
-        let message = if pending.is_empty() {
-            "nothing is left to happen".to_owned()
-        } else {
-            format!("the steps that can be taken are 1 to {}", pending.len())
-        };
-        return Err(Error::new(Kind::Index, message).into());
-    };
-    let choices = again.filter(|_| found.is_some()).map(|again| again.choices);
-    let record = keeping(vm, |vm, before| {
-        stage.record(
-            vm,
-            picked,
-            choices.as_deref().unwrap_or_default(),
-            choices.is_none(),
-            before,
-        )
-    })?;
+    let mut stepper = timeline(vm).stepper.clone();
+    let mut again = None;
+    if let Some(next) = timeline(vm).next().cloned().filter(|_| place.is_none()) {
+        again = stepper
+            .find(vm, &next, true)?
+            .map(|found| (found, Choices::Given(next.choices)));
+    }
+    let is_again = again.is_some();
+    let pending = stepper.pending(vm);
+    let numbered = pending
+        .get(place.unwrap_or(0))
+        .map(|&picked| (picked, Choices::Random));
+    let (picked, choices) = again
+        .or(numbered)
+        .ok_or_else(|| no_such_step(pending.len()))?;
+    keep_snapshot(vm)?;
+    let taken = StateText::now(vm)
+        .and_then(|before| stepper.take_and_describe(vm, picked, choices, &before));
+    let taken = conclude(vm, taken)?;
     let timeline = timeline(vm);
-    timeline.stage = stage;
-    timeline.ahead.truncate(if choices.is_some() {
-        timeline.ahead.len() - 1
+    timeline.stepper = stepper;
+    if is_again {
+        timeline.ahead.pop();
     } else {
-        0
-    });
-    Ok(record)
+        timeline.ahead.clear();
+    }
+    Ok(taken)
 }
 
-/// Takes a step, with the moment before it kept. A step that is interrupted is undone.
-fn keeping(
-    vm: &mut Vm,
-    take: impl FnOnce(&mut Vm, &StateText) -> Outcome<TraceStep>,
-) -> Outcome<TraceStep> {
-    let (moment, stage) = (Arc::new(Moment::now(vm)), timeline(vm).stage.clone());
-    timeline(vm).before.push((moment.clone(), stage));
-    let result = StateText::now(vm).and_then(|before| take(vm, &before));
-    match &result {
-        Ok(record) => timeline(vm).trace.steps.push(record.clone()),
-        Err(_) => {
-            timeline(vm).before.pop();
-            moment.restore(vm)?;
-        }
+fn no_such_step(count: usize) -> Error {
+    match count {
+        0 => Error::new(Kind::Index, "nothing is left to happen"),
+        _ => Error::new(
+            Kind::Index,
+            format!("the steps that can be taken are 1 to {count}"),
+        ),
     }
-    note_size(vm);
-    result
+}
+
+fn keep_snapshot(vm: &mut Vm) -> Result<(), Error> {
+    let snapshot = Arc::new(Snapshot::take(vm)?);
+    let timeline = timeline(vm);
+    timeline.before.push((snapshot, timeline.stepper.clone()));
+    Ok(())
+}
+
+/// Adds a step whose snapshot has been kept. One that was interrupted is undone.
+fn conclude(vm: &mut Vm, taken: Outcome<TraceStep>) -> Outcome<TraceStep> {
+    match &taken {
+        Ok(step) => timeline(vm).trace.steps.push(step.clone()),
+        Err(_) => undo_unfinished(vm)?,
+    }
+    timeline(vm).left = Size::now(vm);
+    taken
+}
+
+fn undo_unfinished(vm: &mut Vm) -> Result<(), Error> {
+    let (snapshot, _) = timeline(vm)
+        .before
+        .pop()
+        .expect("internal error: a step has no snapshot");
+    snapshot.restore(vm)
 }
 
 /// Undoes up to `count` steps, and answers how many there were.
 pub fn back(vm: &mut Vm, count: usize) -> Outcome<usize> {
-    vm.only_at_top(|| "undo steps".to_owned())?;
-    let timeline = timeline(vm);
-    let kept = timeline.before.len().saturating_sub(count);
-    let Some((moment, stage)) = timeline.before.drain(kept..).next() else {
+    runtime::check_may_step(vm, "undo steps")?;
+    let history = timeline(vm);
+    let kept = history.before.len().saturating_sub(count);
+    let Some((snapshot, stepper)) = history.before.drain(kept..).next() else {
         return Ok(0);
     };
-    let undone = timeline.trace.steps.split_off(kept);
-    timeline
+    let undone = history.trace.steps.split_off(kept);
+    history
         .ahead
-        .extend(undone.iter().rev().map(|record| record.taken.clone()));
-    (timeline.stage, timeline.unrecorded, timeline.recorded) = (stage, 0, 0);
-    moment.restore(vm)?;
-    actors(vm).step.halted = false;
-    note_size(vm);
+        .extend(undone.iter().rev().map(|step| step.taken.clone()));
+    history.stepper = stepper;
+    history.unrecorded = 0;
+    history.recorded = 0;
+    snapshot.restore(vm)?;
+    timeline(vm).left = Size::now(vm);
     Ok(undone.len())
 }
 
-/// Takes all the steps of a story, silently, so that `back` and `step` move along it.
-pub fn load(vm: &mut Vm, options: &Options, story: &Trace) -> Outcome<()> {
-    population::keep_records(vm);
-    let (origin, ahead) = (
-        Arc::new(Moment::now(vm)),
-        story.moves().into_iter().rev().collect(),
-    );
+/// Takes all the steps of a trace, silently, so that `back` and `step` move along it.
+pub fn load(vm: &mut Vm, options: &Options, trace: &Trace) -> Outcome<()> {
     *timeline(vm) = Timeline {
-        stage: Stage::new(options),
-        ahead,
-        searched_from: Some(origin),
-        ..Timeline::default()
-    };
-    let silent = std::mem::replace(&mut vm.output.silent, true);
-    let result = start(vm, Some(&story.start_choices)).and_then(|_| {
-        story
+        stepper: Stepper::new(options),
+        ahead: trace
             .steps
             .iter()
-            .try_for_each(|_| step(vm, None).map(drop))
+            .rev()
+            .map(|step| step.taken.clone())
+            .collect(),
+        searched_from: Some(Arc::new(Snapshot::take(vm)?)),
+        ..Timeline::default()
+    };
+    let result = vm.in_mode(Mode::Explore, true, |vm| {
+        start(vm, Choices::Given(trace.start_choices.clone()))?;
+        for _ in &trace.steps {
+            step(vm, None)?;
+        }
+        Ok(())
     });
-    vm.output.silent = silent;
-    timeline(vm).trace.loop_start = story.loop_start;
-    note_size(vm);
+    timeline(vm).trace.loop_start = trace.loop_start;
+    timeline(vm).left = Size::now(vm);
     result
 }
 
-/// If a counterexample is loaded, and no machine or message has been added since, goes back to where its search began.
+/// If a counterexample is loaded, and no machine or message has been added since, goes back to where
+/// its search began.
 pub fn unload(vm: &mut Vm) -> Outcome<()> {
-    let is_untouched = size(vm) == timeline(vm).left;
+    let is_untouched = Size::now(vm) == timeline(vm).left;
     if let Some(origin) = timeline(vm).searched_from.take().filter(|_| is_untouched) {
         origin.restore(vm)?;
-        actors(vm).step.halted = false;
         *timeline(vm) = Timeline::default();
     }
     Ok(())
 }
 
-fn recorder(vm: &mut Vm, event: Event) -> Outcome<()> {
-    let is_stale = matches!(event, Event::Timer(machine, ticket) if !vm.heap.machines[machine].holds_ticket(ticket));
-    if matches!(event, Event::Start(_)) || is_stale || !vm.heap.machines[event.machine()].is_alive()
-    {
-        return carry_out(vm, event);
-    } else if timeline(vm).unrecorded > 0 || timeline(vm).recorded > RECORDING_BUDGET {
-        timeline(vm).unrecorded += 1;
-        // Records keep every machine that there ever was, which a long run cannot afford.
-        actors(vm).population.records = None;
-        return carry_out(vm, event);
+/// Adds the steps of a real run to the timeline.
+struct Recorder;
+
+impl Observer for Recorder {
+    fn before(&self, vm: &mut Vm, event: &Event) -> Outcome<()> {
+        let is_step = match *event {
+            Event::Start(_) => false,
+            Event::Timer(machine, ticket) | Event::Ready(machine, ticket, _) => {
+                machine::holds_ticket(vm, machine, ticket)
+            }
+            _ => machine::is_alive(vm, event.machine()),
+        };
+        if !is_step {
+            return Ok(());
+        }
+        if timeline(vm).unrecorded > 0 || timeline(vm).recorded > RECORDING_BUDGET {
+            timeline(vm).unrecorded += 1;
+            return Ok(());
+        }
+        // The event goes back for the snapshot, so that undoing the step finds it there.
+        runtime(vm).queue().push_front(event.clone());
+        begin_recording(vm, event)?;
+        runtime(vm).queue().pop_front();
+        machine::set_probe(vm, Choices::Random);
+        Ok(())
     }
-    let Size { machines, messages } = size(vm);
-    timeline(vm).recorded += 10 + machines + messages;
-    timeline(vm).ahead.clear();
-    // The message goes back for the moment that is kept, so that undoing the step finds it there.
-    actors(vm).world.queue.push_front(event.clone());
-    population::keep_records(vm);
-    if timeline(vm).trace.steps.is_empty() {
-        let after = StateText::now(vm)?;
-        timeline(vm).trace.start = EffectsText {
-            sent: after.in_flight.clone(),
-            after,
+
+    fn after(&self, vm: &mut Vm, sent: usize, failure: Option<&Error>) -> Outcome<()> {
+        let Some((mut taken, before)) = timeline(vm).under_way.take() else {
+            return Ok(());
+        };
+        let probe = machine::take_probe(vm).expect("internal error: a step has lost its probe");
+        let done = Taken {
+            probe,
+            error: failure.cloned(),
+            sent,
+            ..Taken::default()
+        };
+        taken.choices = done.choices();
+        let step = done
+            .describe(vm, &before)
+            .map(|effects| TraceStep { taken, effects });
+        conclude(vm, step).map(drop)
+    }
+
+    fn abandon(&self, vm: &mut Vm) -> Outcome<()> {
+        if timeline(vm).under_way.take().is_some() {
+            machine::take_probe(vm);
+            undo_unfinished(vm)?;
+        }
+        Ok(())
+    }
+}
+
+fn begin_recording(vm: &mut Vm, event: &Event) -> Outcome<()> {
+    machine::index_names(vm);
+    let size = Size::now(vm);
+    let before = StateText::now(vm)?;
+    let taken = describe_event(vm, event)?;
+    keep_snapshot(vm)?;
+    let timeline = timeline(vm);
+    timeline.recorded += 10 + size.machines + size.messages;
+    timeline.ahead.clear();
+    if timeline.trace.steps.is_empty() {
+        timeline.trace.start = EffectsText {
+            sent: before.in_flight.clone(),
+            after: before.clone(),
             ..EffectsText::default()
         };
     }
-    let record = keeping(vm, |vm, before| {
-        let (action, note) = match &event {
-            Event::Deliver(message) => (Action::Deliver, MessageText::of(vm, message)?),
-            Event::Timer(machine, ticket) => {
-                (Action::Timer, stage::signal(vm, *machine, Some(*ticket)))
-            }
-            _ => (Action::Crash, stage::signal(vm, event.machine(), None)),
-        };
-        let mut event = actors(vm).world.queue.pop_front();
-        let taken = stage::probed(vm, &[], true, |_| event.take())?;
-        Ok(TraceStep {
-            taken: Move {
-                action,
-                message: note,
-                choices: taken.choices(),
-                twin: Twin::OLDEST,
-            },
-            effects: taken.effects(vm, before)?,
-        })
-    })?;
-    actors(vm).step.failures.extend(record.effects.error);
+    timeline.under_way = Some((taken, before));
     Ok(())
+}
+
+fn describe_event(vm: &mut Vm, event: &Event) -> Outcome<Move> {
+    let (action, message) = match *event {
+        Event::Deliver(ref message) => (Action::Deliver, MessageText::of(vm, message)?),
+        Event::Timer(machine, ticket) => {
+            let timer = machine::armed(vm, machine).find(|&(_, armed)| armed == ticket);
+            (
+                Action::Timer,
+                MessageText::timer(vm, machine, timer.and_then(|(name, _)| name)),
+            )
+        }
+        Event::Ready(machine, _, place) => {
+            let (_, to_write) = machine::awaited_files(vm, machine).1[place];
+            let selector = if to_write { "writable" } else { "readable" };
+            let signal = MessageText::signal(vm, machine, None);
+            (
+                Action::Deliver,
+                MessageText {
+                    selector: selector.to_owned(),
+                    ..signal
+                },
+            )
+        }
+        _ => unreachable!("internal error: a real run has no such step"),
+    };
+    Ok(Move {
+        action,
+        message,
+        choices: Vec::new(),
+        twin: Twin::OLDEST,
+    })
 }

@@ -3,55 +3,17 @@
 use std::fmt;
 use std::hash::BuildHasher;
 
+use super::session::bounded;
 use crate::library::{inspect_within, show_within};
-use crate::machine::{Actors, Event, Letter, property, protocol};
-use crate::object::{Handle, Life, Machine, Map, Message, Set, Symbol, Value};
+use crate::machine::network::Action;
+use crate::machine::{self, Life, Message, PackedMessage, property, protocol};
+use crate::object::{Handle, Machine, Map, Set, Symbol, Value};
+use crate::runtime::Runtime;
 use crate::source::{Error, Span};
 use crate::vm::{Outcome, Unwind, Vm};
 
-/// The most bytes of a value's text that a story keeps.
+/// The most bytes of a value's text that a trace keeps.
 pub const LONGEST_TEXT: usize = 1 << 20;
-
-#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
-pub enum Action {
-    Deliver,
-    Timer,
-    Lose,
-    /// The message arrives, and also stays in flight.
-    Duplicate,
-    Crash,
-    Reboot,
-}
-
-impl Action {
-    pub const FAULTS: [Action; 4] = [
-        Action::Lose,
-        Action::Duplicate,
-        Action::Crash,
-        Action::Reboot,
-    ];
-    pub const ALL: [Action; 6] = [
-        Action::Deliver,
-        Action::Timer,
-        Action::Lose,
-        Action::Duplicate,
-        Action::Crash,
-        Action::Reboot,
-    ];
-
-    pub fn word(self) -> &'static str {
-        ["deliver", "timer", "lose", "duplicate", "crash", "reboot"][self as usize]
-    }
-
-    pub fn has_message(self) -> bool {
-        matches!(self, Action::Deliver | Action::Lose | Action::Duplicate)
-    }
-
-    /// Its place in [`Action::FAULTS`].
-    pub fn fault(self) -> Option<usize> {
-        (self as usize).checked_sub(Action::Lose as usize)
-    }
-}
 
 /// A message. For a timer, the selector is its name; for a crash or a reboot, it is empty.
 #[derive(Clone, PartialEq, Eq, Debug)]
@@ -74,6 +36,16 @@ pub struct Move {
     pub twin: Twin,
 }
 
+/// The steps from the start to some state.
+#[derive(Clone, Default)]
+pub struct Path {
+    /// What the first `enter`s chose.
+    pub start_choices: Vec<usize>,
+    pub moves: Vec<Move>,
+    /// The moves from this place on lead back to where they began.
+    pub loop_start: Option<usize>,
+}
+
 /// Which one is meant, of several messages that print alike and may differ, as closures can.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum Twin {
@@ -86,8 +58,8 @@ pub enum Twin {
 impl Twin {
     pub const OLDEST: Twin = Twin::Place(0);
 
-    pub fn of(letter: &Letter) -> Twin {
-        Twin::Content(foldhash::quality::FixedState::default().hash_one(letter))
+    pub fn of(message: &PackedMessage) -> Twin {
+        Twin::Content(foldhash::quality::FixedState::default().hash_one(message))
     }
 }
 
@@ -182,26 +154,20 @@ impl MessageText {
     }
 
     pub fn of(vm: &mut Vm, message: &Message) -> Outcome<MessageText> {
-        let note = MessageText {
-            from: message.from.map(|from| name(vm, from)),
-            ..MessageText::signal(vm, message.to, Some(message.selector))
-        };
+        let mut text = MessageText::signal(vm, message.to, Some(message.selector));
+        text.from = message.from.map(|from| name(vm, from));
         if let Some(notation) = protocol::notation(vm, message.to) {
-            return Ok(MessageText {
-                selector: (notation.message)(vm, message)?,
-                ..note
-            });
+            text.selector = (notation.message)(vm, message)?;
+            return Ok(text);
         }
         vm.holding(|vm| {
-            message.words.iter().for_each(|&word| _ = vm.hold(word));
-            Ok(MessageText {
-                words: message
-                    .words
-                    .iter()
-                    .map(|&word| inspect(vm, word))
-                    .collect::<Outcome<_>>()?,
-                ..note
-            })
+            for &word in &message.words {
+                vm.hold(word);
+            }
+            for &word in &message.words {
+                text.words.push(inspect(vm, word)?);
+            }
+            Ok(text)
         })
     }
 
@@ -222,7 +188,9 @@ impl MessageText {
 
 impl fmt::Display for Move {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        let (to, text, from) = (&self.message.to, self.message.text(), self.message.sender());
+        let to = &self.message.to;
+        let text = self.message.text();
+        let from = self.message.sender();
         match self.action {
             Action::Deliver => write!(out, "{to} gets `{text}` from {from}"),
             Action::Timer if text == "timeout" => write!(out, "{to} times out"),
@@ -241,7 +209,7 @@ pub fn inspect(vm: &mut Vm, value: Value) -> Outcome<String> {
 
 /// A field as `puts` would print it, unless its `toString` fails.
 fn shown(vm: &mut Vm, value: Value) -> Outcome<String> {
-    match super::bounded(vm, |vm| {
+    match bounded(vm, |vm| {
         property::as_property(vm, |vm| show_within(vm, value, LONGEST_TEXT))
     }) {
         Ok(text)
@@ -258,41 +226,25 @@ fn shown(vm: &mut Vm, value: Value) -> Outcome<String> {
 
 impl MachineText {
     pub fn of(vm: &mut Vm, machine: Handle<Machine>) -> Outcome<MachineText> {
-        let record = vm.heap.machines[machine].clone();
-        let names: Vec<String> = vm.classes[record.class]
-            .fields
-            .iter()
-            .map(|field| field.name.to_string())
-            .collect();
-        let mut timers: Vec<String> = record
-            .armed()
-            .map(|(name, _)| name.map_or("timeout", Symbol::text).to_owned())
-            .collect();
+        let timer_text =
+            |(name, _): (Option<Symbol>, u64)| name.map_or("timeout", Symbol::text).to_owned();
+        let mut timers: Vec<String> = machine::armed(vm, machine).map(timer_text).collect();
         timers.sort();
+        let mut deferred = Vec::new();
+        for message in machine::deferred(vm, machine).cloned().collect::<Vec<_>>() {
+            deferred.push(MessageText::of(vm, &message)?);
+        }
         Ok(MachineText {
             name: name(vm, machine),
-            class: vm.classes[record.class].name.to_string(),
-            state: record.state.map(|state| state.to_string()),
-            down: if let Life::Down(reason) = record.life {
-                Some(reason.to_string())
-            } else {
-                None
+            class: vm.classes[vm.heap.machines[machine].class].name.to_string(),
+            state: machine::state(vm, machine).map(|state| state.to_string()),
+            down: match machine::life(vm, machine) {
+                Life::Ended(reason) => Some(reason.to_string()),
+                _ => None,
             },
-            fields: match protocol::notation(vm, machine) {
-                Some(notation) => (notation.fields)(vm, machine)?,
-                None => names
-                    .into_iter()
-                    .zip(&record.fields)
-                    .map(|(name, &value)| Ok((name, shown(vm, value)?)))
-                    .collect::<Outcome<_>>()?,
-            },
+            fields: field_texts(vm, machine)?,
             timers,
-            deferred: record
-                .rare
-                .iter()
-                .flat_map(|rare| &rare.deferred)
-                .map(|message| MessageText::of(vm, message))
-                .collect::<Outcome<_>>()?,
+            deferred,
         })
     }
 
@@ -310,40 +262,47 @@ impl MachineText {
     }
 }
 
+fn field_texts(vm: &mut Vm, machine: Handle<Machine>) -> Outcome<Vec<(String, String)>> {
+    if let Some(notation) = protocol::notation(vm, machine) {
+        return (notation.fields)(vm, machine);
+    }
+    let Machine { class, fields, .. } = vm.heap.machines[machine].clone();
+    let mut texts = Vec::new();
+    for (place, &value) in fields.iter().enumerate() {
+        texts.push((
+            vm.classes[class].fields[place].name.to_string(),
+            shown(vm, value)?,
+        ));
+    }
+    Ok(texts)
+}
+
 impl StateText {
     pub fn now(vm: &mut Vm) -> Outcome<StateText> {
-        let Actors {
-            population, world, ..
-        } = vm.extensions.get();
-        let (machines, events): (Vec<_>, _) =
-            (population.machines(&vm.heap).collect(), world.queue.clone());
-        let mut picture = StateText {
-            machines: machines
-                .into_iter()
-                .map(|machine| MachineText::of(vm, machine))
-                .collect::<Outcome<_>>()?,
-            in_flight: Vec::new(),
-        };
-        for event in events {
-            if let Event::Deliver(message) = event
-                && vm.heap.machines[message.to].is_alive()
-            {
-                picture.in_flight.push(MessageText::of(vm, &message)?);
+        let mut state = StateText::default();
+        for machine in machine::all(vm).collect::<Vec<_>>() {
+            state.machines.push(MachineText::of(vm, machine)?);
+        }
+        let in_flight = Runtime::of(vm)
+            .in_flight()
+            .map(|(_, message)| message.clone());
+        for message in in_flight.collect::<Vec<_>>() {
+            if machine::is_alive(vm, message.to) {
+                state.in_flight.push(MessageText::of(vm, &message)?);
             }
         }
-        Ok(picture)
+        Ok(state)
+    }
+
+    fn by_name(&self) -> Map<&str, &MachineText> {
+        self.machines
+            .iter()
+            .map(|machine| (machine.name.as_str(), machine))
+            .collect()
     }
 
     pub fn changes_since(&self, before: &StateText) -> Vec<Change> {
-        let by_name = |picture: &StateText| -> Map<String, usize> {
-            picture
-                .machines
-                .iter()
-                .map(|it| it.name.clone())
-                .zip(0..)
-                .collect()
-        };
-        let (earlier, now, mut changes) = (by_name(before), by_name(self), Vec::new());
+        let mut changes = Vec::new();
         let mut change = |machine: &str, field: &str, old: Option<&str>, new: &str| {
             changes.push(Change {
                 machine: machine.to_owned(),
@@ -352,23 +311,26 @@ impl StateText {
                 new: new.to_owned(),
             });
         };
+        let earlier = before.by_name();
         for machine in &self.machines {
-            let mut old = earlier
-                .get(&machine.name)
-                .into_iter()
-                .flat_map(|&place| before.machines[place].facts());
+            // A machine of another type has nothing in common with the one that it has replaced.
+            let same = earlier
+                .get(machine.name.as_str())
+                .filter(|old| old.class == machine.class);
+            let mut old_facts = same.into_iter().flat_map(|old| old.facts());
             for (field, new) in machine.facts() {
-                match old.next().map(|(_, old)| old) {
-                    Some(old) if old == new => {}
-                    old => change(&machine.name, field, old, new),
+                let old = old_facts.next().map(|(_, old)| old);
+                if old != Some(new) {
+                    change(&machine.name, field, old, new);
                 }
             }
         }
-        before
-            .machines
-            .iter()
-            .filter(|machine| !now.contains_key(&machine.name))
-            .for_each(|gone| change(&gone.name, "alive", Some("t"), "gone"));
+        let present = self.by_name();
+        for machine in &before.machines {
+            if !present.contains_key(machine.name.as_str()) {
+                change(&machine.name, "alive", Some("t"), "gone");
+            }
+        }
         changes
     }
 }
@@ -386,34 +348,26 @@ impl EffectsText {
 
     /// The messages in flight: those that already were, and those that the step added.
     pub fn older_and_newer(&self) -> (&[MessageText], &[MessageText]) {
-        let (living, all) = (self.living(), &self.after.in_flight);
+        let living = self.living();
+        let all = &self.after.in_flight;
         let added = self
             .sent
             .iter()
-            .filter(|note| living.contains(note.to.as_str()))
+            .filter(|message| living.contains(message.to.as_str()))
             .count();
         all.split_at(all.len().saturating_sub(added))
     }
 }
 
 impl Trace {
-    pub fn moves(&self) -> Vec<Move> {
-        self.steps
-            .iter()
-            .map(|record| record.taken.clone())
-            .collect()
-    }
-
     /// What the start did, and then each step.
     pub fn effects(&self) -> impl Iterator<Item = &EffectsText> {
         [&self.start]
             .into_iter()
-            .chain(self.steps.iter().map(|record| &record.effects))
+            .chain(self.steps.iter().map(|step| &step.effects))
     }
 
     pub fn last(&self) -> &EffectsText {
-        self.steps
-            .last()
-            .map_or(&self.start, |record| &record.effects)
+        self.steps.last().map_or(&self.start, |step| &step.effects)
     }
 }

@@ -4,12 +4,13 @@
 
 use std::path::Path;
 
-use clap::ValueEnum;
 use serde_json::{Map, Value as Json, json};
 
-use super::trace::{EffectsText, LONGEST_TEXT, Twin};
-use super::{Action, MessageText, Move, Network, Options, Report, Timers, Trace, TraceStep};
+use super::options::Options;
+use super::report::Report;
+use super::trace::{self, EffectsText, LONGEST_TEXT, MessageText, Move, Trace, TraceStep, Twin};
 use crate::library::cut_to;
+use crate::machine::network::{Action, Network, Timers};
 use crate::source::{Error, Kind, read_text};
 
 const FORMAT: &str = "heretcl-trace";
@@ -21,22 +22,23 @@ pub struct SavedTrace {
     pub defines: Vec<(String, String)>,
     pub seed: u64,
     pub property: String,
-    pub start_choices: Vec<usize>,
-    pub moves: Vec<Move>,
-    pub loop_start: Option<usize>,
+    pub path: trace::Path,
     /// What each step changed and sent, for telling whether it still does.
     effects: Vec<[Json; 2]>,
 }
 
-fn note(note: &MessageText) -> Json {
-    json!({ "from": note.from, "to": note.to, "message": note.selector, "words": note.words })
+fn message(message: &MessageText) -> Json {
+    json!({ "from": message.from, "to": message.to, "message": message.selector, "words": message.words })
 }
 
 fn effects(effects: &EffectsText) -> [Json; 2] {
     let changes = effects.changes.iter().map(
         |it| json!({ "machine": it.machine, "field": it.field, "old": it.old, "new": it.new }),
     );
-    [changes.collect(), effects.sent.iter().map(note).collect()]
+    [
+        changes.collect(),
+        effects.sent.iter().map(message).collect(),
+    ]
 }
 
 pub fn step(
@@ -77,7 +79,7 @@ pub fn options(options: &Options) -> Json {
 
 /// The text of the file for a report's failing trace, if it has one.
 pub fn write(report: &Report, defines: &[(String, String)], seed: u64) -> Option<String> {
-    let story = report.trace()?;
+    let trace = report.trace()?;
     let file = json!({
         "format": FORMAT,
         "version": VERSION,
@@ -85,9 +87,9 @@ pub fn write(report: &Report, defines: &[(String, String)], seed: u64) -> Option
         "options": options(&report.options),
         "defines": defines.iter().map(|(name, word)| (name.clone(), Json::from(word.as_str()))).collect::<Map<_, _>>(),
         "seed": seed,
-        "start_choices": story.start_choices,
-        "loop_start": story.loop_start,
-        "trace": story.steps.iter().map(step).collect::<Json>(),
+        "start_choices": trace.start_choices,
+        "loop_start": trace.loop_start,
+        "trace": trace.steps.iter().map(step).collect::<Json>(),
     });
     Some(format!("{file:#}\n"))
 }
@@ -121,12 +123,8 @@ impl SavedTrace {
         let steps = read(&file, "trace", Json::as_array)?;
         Ok(SavedTrace {
             options: Options {
-                network: read(given, "network", |word| {
-                    Network::from_str(word.as_str()?, false).ok()
-                })?,
-                timers: read(given, "timers", |word| {
-                    Timers::from_str(word.as_str()?, false).ok()
-                })?,
+                network: read(given, "network", |word| Network::named(word.as_str()?))?,
+                timers: read(given, "timers", |word| Timers::named(word.as_str()?))?,
                 lose: fault("lose")?,
                 duplicate: fault("duplicate")?,
                 crash: fault("crash")?,
@@ -141,20 +139,7 @@ impl SavedTrace {
             })?,
             seed: read(&file, "seed", Json::as_u64)?,
             property: read(&file, "property", string)?,
-            start_choices: read(&file, "start_choices", places)?,
-            moves: (1..)
-                .zip(steps)
-                .map(|(number, step)| {
-                    parse_move(step).map_err(|reason| format!("in step {number}, {reason}"))
-                })
-                .collect::<Result<_, _>>()?,
-            loop_start: read(&file, "loop_start", |start| {
-                if start.is_null() {
-                    Some(None)
-                } else {
-                    place(start).filter(|&it| it < steps.len()).map(Some)
-                }
-            })?,
+            path: parse_path(&file, steps)?,
             effects: steps
                 .iter()
                 .map(|step| [step["changes"].clone(), step["sent"].clone()])
@@ -162,17 +147,17 @@ impl SavedTrace {
         })
     }
 
-    /// The first step of `story` that changes or sends something other than it did when the trace was saved.
-    pub fn first_difference(&self, story: &Trace) -> Option<usize> {
-        story
+    /// The first step of `trace` that changes or sends something other than it did when the trace was saved.
+    pub fn first_difference(&self, trace: &Trace) -> Option<usize> {
+        trace
             .steps
             .iter()
             .zip(&self.effects)
-            .position(|(record, saved)| effects(&record.effects) != *saved)
+            .position(|(step, saved)| effects(&step.effects) != *saved)
     }
 }
 
-/// A file may hold more of a value than the story that it is compared with.
+/// A file may hold more of a value than the trace that it is compared with.
 fn cut_long_texts(json: &mut Json) {
     match json {
         Json::String(text) => cut_to(LONGEST_TEXT, text),
@@ -180,6 +165,23 @@ fn cut_long_texts(json: &mut Json) {
         Json::Object(members) => members.values_mut().for_each(cut_long_texts),
         _ => {}
     }
+}
+
+fn parse_path(file: &Json, steps: &[Json]) -> Result<trace::Path, String> {
+    let start_choices = read(file, "start_choices", places)?;
+    let mut moves = Vec::new();
+    for (number, step) in (1..).zip(steps) {
+        moves.push(parse_move(step).map_err(|reason| format!("in step {number}, {reason}"))?);
+    }
+    let loop_start = read(file, "loop_start", |start| match start {
+        Json::Null => Some(None),
+        _ => place(start).filter(|&start| start < steps.len()).map(Some),
+    })?;
+    Ok(trace::Path {
+        start_choices,
+        moves,
+        loop_start,
+    })
 }
 
 fn parse_move(step: &Json) -> Result<Move, String> {

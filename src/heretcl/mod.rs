@@ -58,6 +58,7 @@ pub const HOOKS: Hooks = Hooks {
     perform: evaluate::perform,
     command: evaluate::perform_command,
     block: data::block_of,
+    braced: |text| word::Braced::new(text),
 };
 
 /// What the stream loop keeps between lines.

@@ -3,7 +3,7 @@
 use std::cmp::Ordering;
 
 use super::operand::{describe, wanted};
-use crate::object::{ClassId, Set, Value, compare_numbers, symbol};
+use crate::object::{ClassId, Handle, Set, Table, Value, compare_numbers, symbol};
 use crate::source::{Error, Kind};
 use crate::vm::{Method, Outcome, Vm};
 
@@ -27,16 +27,58 @@ pub fn equal(vm: &mut Vm, one: Value, other: Value) -> Outcome<bool> {
         return Ok(so_far);
     }
     vm.holding(|vm| {
-        pairs
-            .iter()
-            .for_each(|&(one, other)| _ = (vm.hold(one), vm.hold(other)));
+        for &(one, other) in &pairs {
+            vm.hold(one);
+            vm.hold(other);
+        }
         for (one, other) in pairs {
-            if !defines_equality(vm, one) || !vm.send(one, symbol!("=="), &[other])?.is_true() {
+            if !ask_equal(vm, one, other)? {
                 return Ok(false);
             }
         }
         Ok(true)
     })
+}
+
+fn ask_equal(vm: &mut Vm, one: Value, other: Value) -> Outcome<bool> {
+    match (one, other) {
+        (Value::Dict(one), Value::Dict(other)) | (Value::Set(one), Value::Set(other)) => {
+            vm.descend(|vm| vm.holding(|vm| match_entries(vm, one, other)))
+        }
+        _ if defines_equality(vm, one) => Ok(vm.send(one, symbol!("=="), &[other])?.is_true()),
+        _ => Ok(false),
+    }
+}
+
+/// Whether each entry of one table equals an entry of the other. Only asking each pair can tell.
+fn match_entries(vm: &mut Vm, one: Handle<Table>, other: Handle<Table>) -> Outcome<bool> {
+    let wanted = held_entries(vm, one);
+    let mut unmatched = held_entries(vm, other);
+    'entries: for (key, value) in wanted {
+        for (place, &(other_key, other_value)) in unmatched.iter().enumerate() {
+            vm.tick()?;
+            if equal(vm, key, other_key)? {
+                if !equal(vm, value, other_value)? {
+                    return Ok(false);
+                }
+                unmatched.remove(place);
+                continue 'entries;
+            }
+        }
+        return Ok(false);
+    }
+    Ok(true)
+}
+
+/// A script's `==` may change the table while it is being compared.
+fn held_entries(vm: &mut Vm, table: Handle<Table>) -> Vec<(Value, Value)> {
+    let entries = vm.heap.entries(table).iter();
+    let pairs: Vec<_> = entries.map(|entry| (entry.key, entry.value)).collect();
+    for &(key, value) in &pairs {
+        vm.hold(key);
+        vm.hold(value);
+    }
+    pairs
 }
 
 /// The built-in `==`.

@@ -87,7 +87,7 @@ pub fn set_loader(vm: &mut Vm, loader: Loader) {
 
 /// Whether scripts come from files, so that it makes sense to look for them there.
 pub fn reads_files(vm: &mut Vm) -> bool {
-    languages(vm).loader.is_none() && !vm.sandboxed
+    languages(vm).loader.is_none() && !vm.permissions.is_sandboxed
 }
 
 /// The text of a script that another asks for, from the host's loader or else from a file.

@@ -47,7 +47,7 @@ pub static OBJECT: &[Native] = &[
     Native::new(
         "id",
         &[],
-        |vm, value, _| Ok(Value::Integer(vm.heap.id(value))),
+        |vm, value, _| Ok(Value::Integer(vm.id(value))),
         "A number that no other object has.",
     ),
     Native::new(

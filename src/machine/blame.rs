@@ -1,7 +1,10 @@
 //! The errors of a step, told in terms of the machine and its message.
 
+use super::message::Message;
+use super::population::record;
 use super::protocol;
-use crate::object::{FunctionId, Machine, Message};
+use crate::library::brief;
+use crate::object::FunctionId;
 use crate::source::{Error, Kind};
 use crate::vm::{Vm, wrong_count};
 
@@ -37,64 +40,47 @@ pub fn explain(
 }
 
 fn circumstances(vm: &Vm, message: &Message) -> String {
-    let machine = &vm.heap.machines[message.to];
-    let state = machine
-        .state
-        .map(|state| format!(", in state {state},"))
-        .unwrap_or_default();
-    let sender = message
-        .from
-        .and_then(|from| Some(format!(" from {}", vm.heap.machines.get(from)?.name.text())))
-        .unwrap_or_default();
+    let mut text = format!("machine {}", vm.heap.machines[message.to].name.text());
+    if let Some(state) = record(vm, message.to).state {
+        text += &format!(", in state {state},");
+    }
+    text += &format!(" was handling `{}", message.selector);
     // The handler may have let go of some, which are then gone.
-    let words: String = message
+    for &word in message
         .words
         .iter()
         .take(8)
         .take_while(|&&word| vm.heap.holds(word))
-        .map(|&word| {
-            format!(
-                " {}",
-                crate::library::brief(vm, word)
-                    .chars()
-                    .take(40)
-                    .collect::<String>()
-            )
-        })
-        .collect();
-    format!(
-        "machine {}{state} was handling `{}{words}`{sender}",
-        machine.name.text(),
-        message.selector
-    )
+    {
+        text.push(' ');
+        text.extend(brief(vm, word).chars().take(40));
+    }
+    text.push('`');
+    if let Some(from) = message.from {
+        text += &format!(" from {}", vm.heap.machines[from].name.text());
+    }
+    text
 }
 
 #[cold]
 pub fn unhandled(vm: &Vm, message: &Message) -> Error {
-    let Machine {
-        class,
-        state,
-        ref name,
-        ..
-    } = vm.heap.machines[message.to];
-    let (selector, place) = (
-        message.selector,
-        state
-            .map(|state| format!(" in state {state}"))
-            .unwrap_or_default(),
-    );
-    let known = protocol::entries(vm, class)
-        .into_iter()
-        .filter(|(of, _)| of.is_none() || *of == state)
-        .map(|(_, message)| message.text());
-    let error = Error::new(
-        Kind::Unhandled,
-        format!("{} has no handler for `{selector}`{place}", name.text()),
-    )
-    .note(circumstances(vm, message))
-    .help(format!(
-        "add `on {selector}`, `ignore {selector}` or `defer {selector}`"
-    ))
-    .suggest(selector.text(), known);
-    vm.classes[class].span.iter().fold(error, Error::at)
+    let machine = &vm.heap.machines[message.to];
+    let state = record(vm, message.to).state;
+    let selector = message.selector;
+    let mut text = format!("{} has no handler for `{selector}`", machine.name.text());
+    if let Some(state) = state {
+        text += &format!(" in state {state}");
+    }
+    let entries = protocol::entries(vm, machine.class).into_iter();
+    let known = entries.filter(|(of, _)| of.is_none() || *of == state);
+    let error = Error::new(Kind::Unhandled, text)
+        .note(circumstances(vm, message))
+        .help(format!(
+            "add `on {selector}`, `ignore {selector}` or `defer {selector}`"
+        ))
+        .suggest(selector.text(), known.map(|(_, message)| message.text()));
+    match &vm.classes[machine.class].span {
+        Some(span) => error.at(span),
+        None => error,
+    }
 }

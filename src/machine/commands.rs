@@ -1,20 +1,25 @@
 //! The words that handlers use.
 
+use std::sync::atomic::Ordering::Relaxed;
+
 use rand_pcg::rand_core::Rng;
 
-use super::making::MOST_EXPLORED;
-use super::step::Ending;
-use super::{Actors, actors, clock, population, protocol};
-use crate::heretcl::{Form, Stream};
-use crate::library::{operand, port, unknown_option};
-use crate::object::{
-    ClassId, Copying, Handle, Items, Machine, Message, Realm, Symbol, Timer, Value, symbol,
-};
+use super::current::{self, Ending, current};
+use super::message::Message;
+use super::population::{population, record_mut};
+use super::probe::{Choices, MOST_EXPLORED};
+use super::record::{AwaitedFile, Timer};
+use super::time::microseconds;
+use super::{lookup, protocol};
+use crate::library::{operand, port};
+use crate::object::{ClassId, Handle, Items, Machine, Realm, Symbol, Value, symbol};
 use crate::source::{Error, Kind};
 use crate::vm::{Native, Outcome, Unwind, Vm};
 
 /// How many messages may wait for one machine, unless `--max-queue` says otherwise.
 const MAX_QUEUE: u32 = 2_000_000;
+/// How many of the elements that `choose` picked a trace shows.
+const CHOSEN_SHOWN: usize = 16;
 
 pub static COMMANDS: &[Native] = &[
     Native::new(
@@ -36,7 +41,8 @@ pub static COMMANDS: &[Native] = &[
         "wait",
         &["?MS?", "?-read FILES?", "?-write FILES?..."],
         wait,
-        "Ends the handler. `timeout`, `readable FILE` or `writable FILE` follows, in place of any earlier wait.",
+        "Ends the handler. `timeout`, `readable FILE` or `writable FILE` follows, in place of any \
+         earlier wait.",
     ),
     Native::new(
         "timer",
@@ -65,31 +71,14 @@ pub static COMMANDS: &[Native] = &[
         choose,
         "One element: at random when running, and each in turn when checking.",
     ),
-    Native::new(
-        "now",
-        &[],
-        now,
-        "The milliseconds since the start, real or virtual.",
-    ),
 ];
-
-pub static FORMS: &[Form] = &[Form::new(
-    "run",
-    &["?-for MS?"],
-    run,
-    "Runs the machines until nothing is left to happen, or for MS.",
-)
-.quiet()];
 
 /// The machine whose handler is running.
 #[inline(always)]
 fn running(vm: &mut Vm, word: &str) -> Result<Handle<Machine>, Error> {
     let open = vm.machine;
-    actors(vm)
-        .step
-        .running
-        .filter(|&machine| open == Some(machine))
-        .ok_or_else(|| outside_a_handler(word))
+    let running = current(vm).running.filter(|&machine| open == Some(machine));
+    running.ok_or_else(|| outside_a_handler(word))
 }
 
 #[cold]
@@ -104,78 +93,102 @@ fn send(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     if vm.heap.realm == Realm::Property {
         vm.only_at_top(|| "send a message".to_owned())?;
     }
-    let (selector, words) = (operand::name(vm, operands[1])?, &operands[2..]);
-    for_each_address(
+    let selector = operand::name(vm, operands[1])?;
+    let from = current(vm).running;
+    let words = &operands[2..];
+    let result = for_each_address(
         vm,
         operands[0],
         #[inline(always)]
-        move |vm, address| send_to(vm, address, selector, words),
-    )
+        move |vm, address| send_to(vm, from, address, selector, words),
+    );
+    if from.is_none() {
+        current::apply_if_outside(vm)?;
+    }
+    result
+}
+
+/// Sends as the machine called `from` would, but between steps.
+pub fn send_from_outside(
+    vm: &mut Vm,
+    from: Symbol,
+    to: Value,
+    selector: Symbol,
+    words: &[Value],
+) -> Outcome<()> {
+    let result = lookup::find(vm, Value::Symbol(from))
+        .and_then(|from| send_to(vm, from, to, selector, words));
+    current::apply_if_outside(vm)?;
+    Ok(result?)
 }
 
 #[inline(always)]
-fn send_to(vm: &mut Vm, address: Value, selector: Symbol, given: &[Value]) -> Result<(), Error> {
-    let found = population::find(vm, address)?;
-    let mut copy = |word| vm.heap.copy(word, Copying::Message, Realm::Machine);
-    let words = match *given {
-        [] => Items::new(),
-        [only] => Items::from_buf_and_len([copy(only)?, Value::Nil], 1),
-        [first, second] => Items::from_buf([copy(first)?, copy(second)?]),
-        _ => given.iter().copied().map(copy).collect::<Result<_, _>>()?,
-    };
+fn send_to(
+    vm: &mut Vm,
+    from: Option<Handle<Machine>>,
+    address: Value,
+    selector: Symbol,
+    words: &[Value],
+) -> Result<(), Error> {
+    let found = lookup::find(vm, address)?;
+    let words = copy_words(vm, words)?;
     let Some(to) = found else { return Ok(()) };
     admit(vm, to)?;
-    let actors = vm.extensions.get::<Actors>();
-    let (from, count) = (actors.step.running, actors.step.sends.len());
-    match from {
-        Some(_) => actors.step.sends.push(Message {
-            to,
-            from,
-            selector,
-            words,
-        }),
-        None => actors.world.post(Message {
-            to,
-            from,
-            selector,
-            words,
-        }),
-    }
+    let sends = &mut current(vm).effects.sends;
+    sends.push(Message {
+        to,
+        from,
+        selector,
+        words,
+    });
     // One step may send without end, and must then meet the limit on memory.
-    if count > 64 || from.is_none() {
+    if sends.len() > 64 || from.is_none() {
         vm.heap.charge(size_of::<Message>());
     }
     Ok(())
 }
 
+#[inline(always)]
+fn copy_words(vm: &mut Vm, words: &[Value]) -> Result<Items, Error> {
+    match *words {
+        [] => Ok(Items::new()),
+        [only] if only.needs_no_copy() => Ok(Items::from_buf_and_len([only, Value::Nil], 1)),
+        [first, second] if first.needs_no_copy() && second.needs_no_copy() => {
+            Ok(Items::from_buf([first, second]))
+        }
+        _ => vm.copy_words(words),
+    }
+}
+
 /// Counts one more message as waiting for a machine, unless too many are.
 #[inline(always)]
-pub fn admit(vm: &mut Vm, to: Handle<Machine>) -> Result<(), Error> {
-    let (actors, record) = (vm.extensions.get::<Actors>(), &mut vm.heap.machines[to]);
-    let most = actors.world.max_queue.unwrap_or(MAX_QUEUE);
-    // The checker takes each step once, out of order, so that no count would mean anything.
-    if vm.looks.is_some() {
+fn admit(vm: &mut Vm, to: Handle<Machine>) -> Result<(), Error> {
+    let most = population(vm).max_queue.unwrap_or(MAX_QUEUE);
+    let record = record_mut(vm, to);
+    if record.backlog() < most {
+        record.count_waiting();
         return Ok(());
-    } else if record.backlog() >= most && record.is_alive_anywhere() {
-        return Err(too_many_waiting(most, record));
     }
-    record.count_message(true);
-    Ok(())
+    admit_beyond_the_limit(vm, to, most)
 }
 
 #[cold]
-fn too_many_waiting(count: u32, machine: &Machine) -> Error {
-    Error::new(
-        Kind::Limit,
-        format!(
-            "{count} messages are already waiting for the machine {}",
-            machine.name.text()
-        ),
-    )
-    .help(
-        "have it answer each message or batch before more are sent, or raise `--max-queue`"
-            .to_owned(),
-    )
+fn admit_beyond_the_limit(vm: &mut Vm, to: Handle<Machine>, most: u32) -> Result<(), Error> {
+    // A search takes each step once, out of order, so that no count would mean anything.
+    let is_searching = vm.detail.is_some();
+    let record = record_mut(vm, to);
+    let has_ended = record
+        .address
+        .as_ref()
+        .is_some_and(|address| address.has_ended.load(Relaxed));
+    if is_searching || has_ended || !record.life.is_alive() {
+        record.count_waiting();
+        return Ok(());
+    }
+    let name = vm.heap.machines[to].name.text();
+    let message = format!("{most} messages are already waiting for the machine {name}");
+    let help = "have it answer each message or batch before more are sent, or raise `--max-queue`";
+    Err(Error::new(Kind::Limit, message).help(help.to_owned()))
 }
 
 #[inline(always)]
@@ -201,10 +214,11 @@ fn for_each_element(
         Value::Nil => {}
         Value::Array(_) | Value::Set(_) | Value::Instance(_) => {
             let all = operand::elements(vm, addresses)?;
-            let all = vm.heap.items(all).to_vec();
-            all.into_iter()
-                .filter(|address| address.is_true())
-                .try_for_each(|address| act(vm, address))?;
+            for address in vm.heap.items(all).to_vec() {
+                if address.is_true() {
+                    act(vm, address)?;
+                }
+            }
         }
         _ => {
             return Err(operand::wanted(
@@ -219,39 +233,28 @@ fn for_each_element(
 }
 
 fn end_handler(vm: &mut Vm, ending: Ending) -> Outcome<Value> {
-    actors(vm).step.ending = ending;
+    current(vm).ending = ending;
     Err(Unwind::EndHandler)
 }
 
 fn goto(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let (machine, state) = (running(vm, "goto")?, operand::name(vm, operands[0])?);
+    let machine = running(vm, "goto")?;
+    let state = operand::name(vm, operands[0])?;
     let class = vm.heap.machines[machine].class;
-    let reaction = protocol::reaction(vm, class, Some(state), symbol!("enter"));
-    if let protocol::Reaction::NoSuchState = reaction {
-        return Err(no_such_state(vm, class, state).into());
-    }
-    let has_enter =
-        !matches!(reaction, protocol::Reaction::Ignore) || actors(vm).step.probe.is_some();
-    end_handler(
-        vm,
-        if has_enter {
-            Ending::GotoAndEnter(state)
-        } else {
-            Ending::Goto(state)
-        },
-    )
+    let ending = match protocol::reaction(vm, class, Some(state), symbol!("enter")) {
+        protocol::Reaction::NoSuchState => return Err(no_such_state(vm, class, state).into()),
+        // A probe must hear that the state was entered.
+        protocol::Reaction::Ignore if current(vm).probe.is_none() => Ending::Goto(state),
+        _ => Ending::GotoAndEnter(state),
+    };
+    end_handler(vm, ending)
 }
 
 #[cold]
 fn no_such_state(vm: &mut Vm, class: ClassId, state: Symbol) -> Error {
-    Error::new(
-        Kind::Undefined,
-        format!("{} has no state `{state}`", vm.classes[class].name),
-    )
-    .suggest(
-        state.text(),
-        protocol::states(vm, class).into_iter().map(Symbol::text),
-    )
+    let message = format!("{} has no state `{state}`", vm.classes[class].name);
+    let known = protocol::states(vm, class).into_iter().map(Symbol::text);
+    Error::new(Kind::Undefined, message).suggest(state.text(), known)
 }
 
 fn wait(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
@@ -259,75 +262,75 @@ fn wait(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let (time, options) = operands.split_at(operands.len() % 2);
     let time = time
         .first()
-        .map(|&time| clock::microseconds(vm, time))
+        .map(|&time| microseconds(vm, time))
         .transpose()?;
-    let files = options
-        .chunks(2)
-        .try_fold(Vec::new(), |mut files, option| {
-            files_to_await(vm, option, &mut files).map(|()| files)
-        })?;
-    let step = &mut actors(vm).step;
-    step.awaiting.extend((!files.is_empty()).then_some(machine));
+    let mut files = Vec::new();
+    for option in options.chunks(2) {
+        files.extend(files_to_await(vm, option[0], option[1])?);
+    }
+    let current = current(vm);
     let ticket = match time {
-        Some(time) => step.arm(machine, time),
+        Some(time) => current.arm(machine, time),
         None if files.is_empty() => 0,
-        None => step.ticket(),
+        None => current.ticket(),
     };
-    let record = &mut vm.heap.machines[machine];
+    if !files.is_empty() {
+        current.effects.more().file_waits.push(machine);
+    }
+    let record = record_mut(vm, machine);
     record.wait = ticket;
-    if !files.is_empty() || record.rare.is_some() {
-        (record.rare().is_untimed, record.rare().files) = (time.is_none(), files);
+    if !files.is_empty() || record.extras.is_some() {
+        record.extras().is_untimed = time.is_none();
+        record.extras().files = files;
     }
     end_handler(vm, Ending::Stay)
 }
 
-fn files_to_await(vm: &mut Vm, option: &[Value], files: &mut Vec<(Value, bool)>) -> Outcome<()> {
-    let to_write = match vm.heap.text(option[0]) {
+fn files_to_await(vm: &mut Vm, option: Value, given: Value) -> Outcome<Vec<AwaitedFile>> {
+    let to_write = match vm.heap.text(option) {
         Some("-read") => false,
         Some("-write") => true,
         _ => {
-            return Err(Error::new(
-                Kind::Syntax,
-                "`wait` takes one time, `-read FILES` and `-write FILES`",
-            )
-            .help("words that make one operand go in [brackets]".to_owned())
-            .into());
+            let message = "`wait` takes one time, `-read FILES` and `-write FILES`";
+            let help = "words that make one operand go in [brackets]";
+            return Err(Error::new(Kind::Syntax, message)
+                .help(help.to_owned())
+                .into());
         }
     };
     vm.check_outside("files")?;
-    let given = if let Value::Array(_) | Value::Set(_) = option[1] {
-        operand::elements(vm, option[1]).map(|all| vm.heap.items(all).to_vec())?
-    } else {
-        vec![option[1]]
-    };
+    let mut given = vec![given];
+    if let Value::Array(_) | Value::Set(_) = given[0] {
+        let all = operand::elements(vm, given[0])?;
+        given = vm.heap.items(all).to_vec();
+    }
+    let mut files = Vec::new();
     for file in given.into_iter().filter(|file| file.is_true()) {
         if vm.class_of(file) != ClassId::FILE {
             return Err(operand::wanted(vm, "a File", file).into());
         }
-        port::of(vm, file)
-            .map(|port| port.descriptor("wait for"))
-            .transpose()?;
-        files.push((file, to_write));
+        if let Some(port) = port::of(vm, file) {
+            port.descriptor("wait for")?;
+        }
+        files.push(AwaitedFile { file, to_write });
     }
-    Ok(())
+    Ok(files)
 }
 
 fn timer(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let (machine, name) = (running(vm, "timer")?, operand::name(vm, operands[0])?);
-    let time = if vm
+    let machine = running(vm, "timer")?;
+    let name = operand::name(vm, operands[0])?;
+    let mut timer = None;
+    if vm
         .heap
         .spelling(operands[1])
-        .is_some_and(|word| word == "off")
+        .is_none_or(|word| word != "off")
     {
-        None
-    } else {
-        Some(clock::microseconds(vm, operands[1])?)
-    };
-    let timer = time.map(|time| Timer {
-        name,
-        ticket: actors(vm).step.arm(machine, time),
-    });
-    let timers = &mut vm.heap.machines[machine].rare().timers;
+        let time = microseconds(vm, operands[1])?;
+        let ticket = current(vm).arm(machine, time);
+        timer = Some(Timer { name, ticket });
+    }
+    let timers = &mut record_mut(vm, machine).extras().timers;
     timers.retain(|timer| timer.name != name);
     timers.extend(timer);
     vm.heap.charge(size_of::<Timer>());
@@ -342,7 +345,9 @@ fn stop(vm: &mut Vm, _: Value, _: &[Value]) -> Outcome<Value> {
 fn watch(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     running(vm, "watch")?;
     for_each_address(vm, operands[0], |vm, address| {
-        population::find(vm, address).map(|_| actors(vm).step.watched.push(address))
+        lookup::find(vm, address)?;
+        current(vm).watches.push(address);
+        Ok(())
     })
 }
 
@@ -350,28 +355,22 @@ fn choose(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     if vm.heap.realm == Realm::Property {
         vm.only_at_top(|| "`choose`".to_owned())?;
     }
-    let chosen = match (operands[0], vm.heap.as_range(operands[0])) {
-        (_, Some(range)) => range
-            .get(pick(vm, range.size().min(i64::MAX.into()) as usize)? as i64)
-            .map(Value::Integer)
-            .into(),
-        (Value::Dict(_), _) => {
-            return Err(
-                operand::wanted(vm, "an Enumerator, such as its `keys`", operands[0]).into(),
-            );
-        }
-        (collection, _) => {
-            let elements = operand::elements(vm, collection)?;
-            let place = pick(vm, vm.heap.items(elements).len())?;
-            vm.heap.items(elements)[place]
-        }
+    let collection = operands[0];
+    let chosen = if let Some(range) = vm.heap.as_range(collection) {
+        let place = pick(vm, range.size().min(i64::MAX.into()) as usize)?;
+        range.get(place as i64).map(Value::Integer).into()
+    } else if let Value::Dict(_) = collection {
+        return Err(operand::wanted(vm, "an Enumerator, such as its `keys`", collection).into());
+    } else {
+        let elements = operand::elements(vm, collection)?;
+        let place = pick(vm, vm.heap.items(elements).len())?;
+        vm.heap.items(elements)[place]
     };
-    actors(vm)
-        .step
-        .probe
-        .iter_mut()
-        .filter(|probe| probe.chosen.len() < 16)
-        .for_each(|probe| probe.chosen.push(chosen));
+    if let Some(probe) = &mut current(vm).probe
+        && probe.chosen.len() < CHOSEN_SHOWN
+    {
+        probe.chosen.push(chosen);
+    }
     Ok(chosen)
 }
 
@@ -380,19 +379,19 @@ fn pick(vm: &mut Vm, count: usize) -> Result<usize, Error> {
     if count == 0 {
         return Err(Error::new(Kind::Index, "there is nothing to choose from"));
     }
-    let Some(probe) = &mut vm.extensions.get::<Actors>().step.probe else {
+    let is_exploring = vm.is_exploring();
+    let Some(probe) = &mut vm.extensions.get::<current::Current>().probe else {
         return Ok(below(&mut vm.random, count));
     };
-    if vm.sealed.is_some() && probe.choices.len() >= MOST_EXPLORED {
-        return Err(vm.refuse(Error::new(
-            Kind::Limit,
-            format!("one step has chosen {MOST_EXPLORED} times, and may never end"),
-        )));
+    if is_exploring && probe.choices.len() >= MOST_EXPLORED {
+        let message = format!("one step has chosen {MOST_EXPLORED} times, and may never end");
+        return Err(vm.refuse(Error::new(Kind::Limit, message)));
     }
-    let place = match probe.script.get(probe.choices.len()) {
-        Some(&place) => place.min(count - 1),
-        None if probe.random => below(&mut vm.random, count),
-        None => 0,
+    let place = match &probe.wanted {
+        Choices::Random => below(&mut vm.random, count),
+        Choices::Given(places) => places
+            .get(probe.choices.len())
+            .map_or(0, |&place| place.min(count - 1)),
     };
     probe.choices.push((place, count));
     Ok(place)
@@ -401,28 +400,4 @@ fn pick(vm: &mut Vm, count: usize) -> Result<usize, Error> {
 /// A random number below `count`, the same on every computer.
 pub fn below(random: &mut impl Rng, count: usize) -> usize {
     ((u128::from(random.next_u64()) * count as u128) >> 64) as usize
-}
-
-fn now(vm: &mut Vm, _: Value, _: &[Value]) -> Outcome<Value> {
-    vm.check_unrepeatable("`now`")?;
-    Ok(clock::milliseconds(actors(vm).world.clock))
-}
-
-fn run(vm: &mut Vm, _: Value, stream: &mut Stream) -> Outcome<Value> {
-    let mut limit = None;
-    while let Some(option) = stream.option(vm)? {
-        if option != symbol!("for") {
-            return Err(stream
-                .blame_last(unknown_option(
-                    symbol!("run"),
-                    option,
-                    [symbol!("for")].into_iter(),
-                ))
-                .into());
-        }
-        let time = stream.next(vm)?;
-        limit = Some(clock::microseconds(vm, time)?);
-    }
-    stream.end(vm)?;
-    super::run(vm, limit).map(|()| Value::Nil)
 }

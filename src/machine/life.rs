@@ -1,144 +1,161 @@
 //! How a machine ends or starts again, and how its watchers hear of it.
 
-use super::{Actors, actors, making, population, protocol};
-use crate::object::{Handle, Items, Life, Look, Machine, Message, Symbol, Value, symbol};
+use super::current::{current, post};
+use super::message::Message;
+use super::population::{self, population, record, record_mut};
+use super::record::Life;
+use super::{directory, lookup, protocol};
+use crate::object::{Handle, Items, Machine, Realm, Symbol, Value, symbol};
 use crate::source::Error;
-use crate::vm::{Outcome, Vm};
+use crate::vm::{Feature, Outcome, Purpose, Read, Vm};
 
 #[cold]
-pub fn start_watches(vm: &mut Vm, watcher: Handle<Machine>) -> Result<(), Error> {
-    std::mem::take(&mut actors(vm).step.watched)
-        .into_iter()
-        .try_for_each(|target| start_watching(vm, watcher, target))
+pub fn start_watches(vm: &mut Vm, watcher: Handle<Machine>) {
+    record_mut(vm, watcher).may_be_watching = true;
+    for address in std::mem::take(&mut current(vm).watches) {
+        match lookup::slot_for(vm, address) {
+            Some(target) => start_watching(vm, watcher, target),
+            // No machine could have such a name as `boss/0`.
+            None => {
+                let mut down = Message::signal(watcher, symbol!("down"));
+                down.words = Items::from_buf([address, Value::Symbol(symbol!("stopped"))]);
+                post(vm, down);
+            }
+        }
+    }
 }
 
-pub fn start_watching(vm: &mut Vm, watcher: Handle<Machine>, target: Value) -> Result<(), Error> {
-    let found = population::find(vm, target).ok().flatten();
-    found
-        .into_iter()
-        .for_each(|target| vm.note(Look::Whole(target)));
-    let seat = actors(vm).world.seat;
-    if let Some(target) = found.filter(|&target| vm.heap.machines[target].home_or(seat) != seat) {
-        actors(vm).step.distant_watches.push((target, watcher));
-        return Ok(());
+fn start_watching(vm: &mut Vm, watcher: Handle<Machine>, target: Handle<Machine>) {
+    directory::fetch_life(vm, &vm.heap.machines[target].name.clone());
+    vm.note_read(Read::Whole(target));
+    let reason = match record(vm, target).life {
+        Life::Ended(reason) => reason,
+        Life::Absent => symbol!("stopped"),
+        Life::New | Life::Running => {
+            let watchers = &mut record_mut(vm, target).extras().watchers;
+            if !watchers.contains(&watcher) {
+                watchers.push(watcher);
+                current(vm).effects.more().watched.push(target);
+            }
+            return;
+        }
+    };
+    if let Some(detail) = &vm.detail {
+        detail.need(Feature::Reasons);
     }
-    match found.map(|target| (target, vm.heap.machines[target].life)) {
-        Some((target, Life::New | Life::Running))
-            if !vm.heap.machines[target].watchers().contains(&watcher) =>
-        {
-            vm.heap.machines[target].rare().watchers.push(watcher);
-        }
-        Some((_, Life::New | Life::Running)) => {}
-        Some((target, Life::Down(reason))) => {
-            actors(vm)
-                .step
-                .probe
-                .iter_mut()
-                .for_each(|probe| probe.asked_why = true);
-            let is_forgotten = population::is_forgotten(&vm.heap.machines[target]);
-            tell_down(
-                vm,
-                watcher,
-                target,
-                if is_forgotten {
-                    symbol!("stopped")
-                } else {
-                    reason
-                },
-            );
-        }
-        _ => {
-            let words = Items::from_buf([target, Value::Symbol(symbol!("stopped"))]);
-            actors(vm).step.sends.push(Message {
-                to: watcher,
-                from: None,
-                selector: symbol!("down"),
-                words,
-            });
+    tell_down(vm, watcher, target, reason);
+}
+
+/// Ends the watches that an earlier machine of this name asked for.
+pub fn drop_watches_of(vm: &mut Vm, watcher: Handle<Machine>) {
+    vm.note_read(Read::MachineSet);
+    let mut targets: Vec<_> = population(vm).listed().collect();
+    // On a worker, these may live elsewhere.
+    targets.extend(&current(vm).effects.watched);
+    for target in targets {
+        vm.note_read(Read::Watchers(target));
+        if record(vm, target).watchers().contains(&watcher) {
+            vm.note_read(Read::Whole(target));
+            record_mut(vm, target)
+                .extras()
+                .watchers
+                .retain(|&other| other != watcher);
+            current(vm).effects.more().watched.push(target);
         }
     }
-    Ok(())
 }
 
 fn tell_down(vm: &mut Vm, watcher: Handle<Machine>, machine: Handle<Machine>, reason: Symbol) {
-    // A watcher whose name has gone to another machine is heard by that one, as with any address.
-    let watcher = population::find(vm, Value::Machine(watcher))
-        .ok()
-        .flatten()
-        .unwrap_or(watcher);
-    let words = Items::from_buf([
-        population::name_of(&mut vm.heap, machine),
-        Value::word(reason),
-    ]);
-    actors(vm).step.sends.push(Message {
+    let name = lookup::name_of(&mut vm.heap, machine);
+    let down = Message {
         to: watcher,
         from: Some(machine),
         selector: symbol!("down"),
-        words,
-    });
+        words: Items::from_buf([name, Value::word(reason)]),
+    };
+    post(vm, down);
 }
 
-pub fn fail(vm: &mut Vm, machine: Handle<Machine>, error: Error) -> Outcome<()> {
-    let watchers = vm.heap.machines[machine].watchers().to_vec();
-    watchers
-        .iter()
-        .for_each(|&watcher| vm.note(Look::Alive(watcher)));
-    let is_covered = watchers
-        .iter()
-        .any(|&watcher| watcher != machine && vm.heap.machines[watcher].is_alive_anywhere());
+/// Ends a machine for an error, which is a failure of the run unless a living watcher hears of it.
+pub fn fail(vm: &mut Vm, machine: Handle<Machine>, error: Error) {
+    fetch_watchers(vm, machine);
+    let mut is_covered = false;
+    for watcher in record(vm, machine).watchers().to_vec() {
+        directory::fetch_life(vm, &vm.heap.machines[watcher].name.clone());
+        vm.note_read(Read::Alive(watcher));
+        is_covered |= watcher != machine && record(vm, watcher).life.is_alive();
+    }
     end(vm, machine, Symbol::new(error.kind.name()));
     if !is_covered {
-        actors(vm).step.failures.push(error);
+        current(vm).effects.more().failures.push(error);
     }
-    Ok(())
 }
 
-/// Ends a machine for good. Its state and fields stay readable.
+#[inline]
+fn fetch_watchers(vm: &mut Vm, machine: Handle<Machine>) {
+    // Others can have heard of it only if it has an address.
+    if record(vm, machine).address.is_some()
+        && let Some(directory) = directory::opened(vm)
+    {
+        directory.fetch_watchers(vm, machine);
+    }
+}
+
+/// Ends a machine for good. If it was given its name, its state and fields stay readable.
 pub fn end(vm: &mut Vm, machine: Handle<Machine>, reason: Symbol) {
-    let record = &mut vm.heap.machines[machine];
-    if record.life == Life::Gone {
-        return;
+    fetch_watchers(vm, machine);
+    let record = record_mut(vm, machine);
+    record.life = Life::Ended(reason);
+    record.wait = 0;
+    if let Some(extras) = &mut record.extras {
+        extras.files.clear();
+        extras.timers.clear();
+        extras.deferred.clear();
+        extras.constructed = None;
+        for watcher in std::mem::take(&mut extras.watchers) {
+            tell_down(vm, watcher, machine, reason);
+        }
     }
-    (record.life, record.wait) = (Life::Down(reason), 0);
-    record.card.iter().for_each(|card| {
-        card.alive
-            .store(false, std::sync::atomic::Ordering::Relaxed)
-    });
-    if let Some(rare) = &mut record.rare {
-        rare.files.clear();
-        rare.timers.clear();
-        rare.deferred.clear();
-        std::mem::take(&mut rare.watchers)
-            .into_iter()
-            .for_each(|watcher| tell_down(vm, watcher, machine, reason));
+    if !vm.heap.machines[machine].name.is_given() {
+        population::make_absent(vm, machine);
     }
-    vm.extensions
-        .get::<Actors>()
-        .population
-        .note_end(&mut vm.heap, machine);
+    current(vm).effects.more().ended.push(machine);
+    population(vm).tidy();
 }
 
-/// Puts a machine back as it was constructed, but for its durable fields, its watchers and its counts.
+/// Puts a machine back as it was constructed, but for its durable fields, watchers and counts.
 pub fn reset(vm: &mut Vm, machine: Handle<Machine>) -> Outcome<()> {
     vm.tick()?;
     let class = vm.heap.machines[machine].class;
     let state = protocol::initial_state(vm, class);
-    let record = &mut vm.heap.machines[machine];
-    (record.state, record.wait) = (state, 0);
-    let rare = record.rare();
-    rare.timers.clear();
-    let (deferred, constructed) = (
-        std::mem::take(&mut rare.deferred),
-        rare.constructed.clone().unwrap_or_default(),
-    );
-    deferred.iter().for_each(|_| record.count_message(false));
-    for (place, value) in making::copy_all(&mut vm.heap, &constructed)?
-        .into_iter()
-        .enumerate()
-    {
+    let record = record_mut(vm, machine);
+    record.state = state;
+    record.wait = 0;
+    record.extras().timers.clear();
+    for _ in std::mem::take(&mut record.extras().deferred) {
+        record.count_taken();
+    }
+    let constructed = record.constructed().map(Items::from_slice);
+    let constructed = constructed.expect("internal error: a machine cannot start again");
+    let mut fields = vm.copy_all(&constructed, Purpose::Fields(machine), Realm::Machine)?;
+    add_new_fields(vm, machine, &mut fields)?;
+    for (place, value) in fields.into_iter().enumerate() {
         if !vm.classes[class].fields[place].durable {
             vm.heap.machines[machine].fields[place] = value;
         }
+    }
+    Ok(())
+}
+
+/// Adds the defaults of any fields that the machine's type has gained since these were kept.
+pub fn add_new_fields(
+    vm: &mut Vm,
+    machine: Handle<Machine>,
+    fields: &mut Items,
+) -> Result<(), Error> {
+    let class = vm.heap.machines[machine].class;
+    while let Some(field) = vm.classes[class].fields.get(fields.len()) {
+        fields.push(vm.copy_for(field.default, Purpose::Copy, Realm::Machine)?);
     }
     Ok(())
 }

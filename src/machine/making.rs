@@ -1,171 +1,294 @@
-//! Making a machine: its name, its fields and its record.
+//! Making a machine, and either keeping it or taking it back.
 
-use super::{Actors, actors, population, protocol};
+use smallvec::SmallVec;
+
+use super::current::{self, Provisional, current};
+use super::population::{self, population, record, record_mut};
+use super::probe::MOST_EXPLORED;
+use super::record::{Life, Record};
+use super::{directory, life, protocol};
 use crate::library::{self, operand};
-use crate::object::{Copying, Handle, Heap, Items, Look, Machine, Name, Realm, Value, symbol};
+use crate::object::{ClassId, Handle, Items, Machine, Map, Name, Realm, Symbol, Value, symbol};
 use crate::source::{Error, Kind};
-use crate::vm::{Method, Outcome, Vm};
+use crate::vm::{Method, Mode, Outcome, Purpose, Read, Vm};
 
-/// How many machines one step may make, and how often it may `choose`, while it is being explored.
-pub const MOST_EXPLORED: usize = 2000;
+/// A script that runs may still ask for a reboot later, so this many of each kind of machine keep
+/// their fields as constructed: those that are given names, and those that are made with `new`.
+const MOST_KEPT_IN_CASE: usize = 2000;
 
 pub fn make(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
     let class = operand::class(vm, receiver)?;
+    check_may_make(vm)?;
+    let (mut options, restarts) = take_restarts(vm, class, &operands[1..])?;
+    if !options.iter().all(|option| option.needs_no_copy()) {
+        options = vm.copy_words(&options)?.as_slice().into();
+    }
+    let instance = vm.making_for(Realm::Machine, |vm| {
+        library::make_instance(vm, class, &options, |_, value| Ok(value))
+    })?;
+    let name = match operands[0] {
+        Value::Symbol(name) => given_name(vm, name)?,
+        _ => next_name(vm)?,
+    };
+    let machine = place(
+        vm,
+        Machine::new(class, name, instance.fields.as_slice().into()),
+    );
+    let result = finish(vm, machine, restarts);
+    if current(vm).running.is_none() && vm.machine.is_none() {
+        commit(vm);
+        current::apply_if_outside(vm)?;
+    }
+    result.map(|()| Value::Machine(machine))
+}
+
+fn check_may_make(vm: &mut Vm) -> Result<(), Error> {
     if vm.heap.realm == Realm::Property {
         vm.only_at_top(|| "make a machine".to_owned())?;
     }
-    let step = &vm.extensions.get::<Actors>().step;
-    if vm.sealed.is_some()
-        && step
+    if vm.is_exploring()
+        && current(vm)
             .probe
             .as_ref()
-            .is_some_and(|probe| probe.born.len() + step.newborn.len() >= MOST_EXPLORED)
+            .is_some_and(|probe| probe.made.len() >= MOST_EXPLORED)
     {
-        return Err(vm
-            .refuse(Error::new(
-                Kind::Limit,
-                format!("one step has made {MOST_EXPLORED} machines, and may never end"),
-            ))
-            .into());
+        let message = format!("one step has made {MOST_EXPLORED} machines, and may never end");
+        return Err(vm.refuse(Error::new(Kind::Limit, message)));
     }
-    let (mut options, mut restarts) = (smallvec::SmallVec::<[Value; 8]>::new(), 0);
-    for option in operands[1..].chunks_exact(2) {
-        if option[0] == Value::Symbol(symbol!("restart"))
-            && vm.classes[class].field(symbol!("restart")).is_none()
-        {
+    Ok(())
+}
+
+/// The options but for `-restart`, and how many restarts that allows.
+fn take_restarts(
+    vm: &Vm,
+    class: ClassId,
+    given: &[Value],
+) -> Result<(SmallVec<[Value; 8]>, u32), Error> {
+    let mut options = SmallVec::new();
+    let mut restarts = 0;
+    for option in given.chunks_exact(2) {
+        let name = symbol!("restart");
+        if option[0] == Value::Symbol(name) && vm.classes[class].field(name).is_none() {
             restarts = operand::integer(vm, option[1])?.clamp(0, u32::MAX.into()) as u32;
         } else {
             options.extend_from_slice(option);
         }
     }
-    let makers_realm = std::mem::replace(&mut vm.heap.realm, Realm::Machine);
-    let instance = library::make_instance(vm, class, &options, |vm, value| {
-        vm.heap.copy(value, Copying::Message, Realm::Machine)
-    });
-    vm.heap.realm = makers_realm;
-    let (fields, name) = (
-        instance?.fields.as_slice().into(),
-        new_name(vm, operands[0])?,
-    );
-    let state = protocol::initial_state(vm, class);
-    let is_heir =
-        matches!(name, Name::Given(name) if actors(vm).population.named.contains_key(&name));
-    let machine = place(vm, Machine::new(class, name, fields, state));
-    initialise(vm, machine)?;
-    // Only exploring brings a reboot, and it says so beforehand, unless a small script runs first and checks later.
-    let is_named = matches!(operands[0], Value::Symbol(_));
-    if restarts > 0
-        || is_named && actors(vm).population.all.len() < MOST_EXPLORED
-        || actors(vm).step.keeps_origins
-    {
-        let constructed = copy_fields(&mut vm.heap, machine)?;
-        let rare = vm.heap.machines[machine].rare();
-        (rare.constructed, rare.restarts_left) = (Some(constructed), restarts);
+    Ok((options, restarts))
+}
+
+fn given_name(vm: &mut Vm, text: Symbol) -> Result<Name, Error> {
+    if Name::is_reserved(text.text()) {
+        let message = format!("names like `{text}` are kept for machines made with `new`");
+        return Err(Error::new(Kind::Syntax, message));
     }
-    enrol(vm, machine);
-    vm.heap.machines[machine].is_heir = is_heir;
-    Ok(Value::Machine(machine))
+    let name = Name::Given(text);
+    if vm.heap.realm != Realm::Top && is_taken(vm, &name) {
+        vm.only_at_top(|| format!("replace the machine {text} while it is alive"))?;
+    }
+    Ok(name)
 }
 
-fn place(vm: &mut Vm, record: Machine) -> Handle<Machine> {
-    let actors = vm.extensions.get::<Actors>();
-    let Some(records) = &mut actors.population.records else {
-        return vm.heap.machine(record);
-    };
-    let name = record.name.text();
-    let Some(&known) = records.get(&*name) else {
-        let machine = vm.heap.machine(record);
-        records.insert(name.into(), machine);
-        return machine;
-    };
-    vm.heap.machines[known] = record;
-    actors.population.all.retain(|&machine| machine != known);
-    actors.population.spelled = 0;
-    actors.world.drop_messages_to(known);
-    actors.step.sends.retain(|message| message.to != known);
-    known
-}
-
-fn new_name(vm: &mut Vm, given: Value) -> Result<Name, Error> {
-    if let Value::Symbol(name) = given {
-        let reserved = || {
-            Error::new(
-                Kind::Syntax,
-                format!("names like `{name}` are kept for machines made with `new`"),
-            )
+/// The maker's name and its next count. A replacement passes over its predecessor's living children.
+fn next_name(vm: &mut Vm) -> Result<Name, Error> {
+    loop {
+        let maker = current(vm).running;
+        let made = match maker {
+            Some(maker) => &mut record_mut(vm, maker).made,
+            None => &mut population(vm).made_at_top,
         };
-        if let Some(&old) = actors(vm).population.named.get(&name)
-            && vm.heap.realm != Realm::Top
-        {
-            vm.note(Look::Alive(old));
-            if vm.heap.machines[old].is_alive_anywhere() {
-                vm.only_at_top(|| format!("replace the machine {name} while it is alive"))?;
-            }
+        let too_many = "one maker cannot make more than four billion machines";
+        *made = made
+            .checked_add(1)
+            .ok_or_else(|| Error::new(Kind::Limit, too_many))?;
+        let count = *made;
+        let name = Name::made(
+            maker.map(|maker| vm.heap.machines[maker].name.clone()),
+            count,
+        );
+        if !population(vm).names_may_repeat || !is_taken(vm, &name) {
+            return Ok(name);
         }
-        return if Name::is_reserved(name.text()) {
-            Err(reserved())
-        } else {
-            Ok(Name::Given(name))
-        };
     }
-    let actors = vm.extensions.get::<Actors>();
-    let (maker, made) = match actors.step.running {
-        Some(maker) => (
-            Some(vm.heap.machines[maker].name.clone()),
-            &mut vm.heap.machines[maker].made,
-        ),
-        None => (None, &mut actors.population.made_at_top),
+}
+
+fn is_taken(vm: &mut Vm, name: &Name) -> bool {
+    directory::fetch_life(vm, name);
+    vm.note_read(Read::MachineSet);
+    let Some(machine) = population::slot_of(vm, name) else {
+        return false;
     };
-    *made = made.checked_add(1).ok_or_else(|| {
-        Error::new(
-            Kind::Limit,
-            "one maker cannot make more than four billion machines",
-        )
-    })?;
-    Ok(Name::made(maker, *made))
+    vm.note_read(Read::Alive(machine));
+    record(vm, machine).life.is_alive()
+}
+
+/// Puts a new machine in the slot of its name, for the time being.
+fn place(vm: &mut Vm, machine: Machine) -> Handle<Machine> {
+    let class = machine.class;
+    let record = Record {
+        life: Life::New,
+        state: protocol::initial_state(vm, class),
+        ..Record::default()
+    };
+    let mut predecessor = None;
+    let machine = match population::slot_if_used(vm, &machine.name) {
+        None => population::new_slot(vm, machine, record),
+        Some(slot) => {
+            let old = population::swap_slot(vm, slot, machine, record);
+            population(vm).names_may_repeat |= old.1.life != Life::Absent;
+            predecessor = Some(Box::new(old));
+            slot
+        }
+    };
+    let current = current(vm);
+    let sends_before = current.effects.sends.len();
+    current.provisional.push(Provisional {
+        machine,
+        sends_before,
+        predecessor,
+    });
+    if let Some(probe) = &mut current.probe {
+        probe.made.push((machine, class));
+    }
+    machine
+}
+
+/// Runs `init`, and lists the machine. If that fails, it is taken back.
+fn finish(vm: &mut Vm, machine: Handle<Machine>, restarts: u32) -> Outcome<()> {
+    let place = current(vm).provisional.len() - 1;
+    let result = initialise(vm, machine).and_then(|()| keep_constructed(vm, machine, restarts));
+    let provisional = &mut current(vm).provisional;
+    if result.is_err() {
+        let made = provisional.remove(place);
+        undo(vm, made);
+        return result;
+    }
+    // What its `init` has made was ready before it.
+    if place + 1 < provisional.len() {
+        provisional[place..].rotate_left(1);
+    }
+    population::list(vm, machine);
+    population::bind(vm, machine);
+    Ok(())
 }
 
 /// Runs `init` as the maker's own work, with the new machine's fields open to it.
 fn initialise(vm: &mut Vm, machine: Handle<Machine>) -> Outcome<()> {
-    let Some(init @ Method::Function(_)) =
-        vm.lookup(vm.heap.machines[machine].class, symbol!("init"))
-    else {
+    let class = vm.heap.machines[machine].class;
+    let Some(init @ Method::Function(_)) = vm.lookup(class, symbol!("init")) else {
         return Ok(());
     };
-    vm.holding(|vm| {
-        let receiver = vm.hold(Value::Machine(machine));
-        let maker = vm.machine.replace(machine);
-        let result = vm.invoke(init, receiver, &[]);
-        vm.machine = maker;
-        result
-    })?;
-    vm.heap.machines[machine].fields = copy_fields(&mut vm.heap, machine)?;
+    let maker = vm.machine.replace(machine);
+    let result = vm.invoke(init, Value::Machine(machine), &[]);
+    vm.machine = maker;
+    result?;
+    // The maker may have given it objects, or kept some of its own.
+    let fields = Items::from_slice(&vm.heap.machines[machine].fields);
+    let copies = vm.copy_all(&fields, Purpose::Fields(machine), Realm::Machine)?;
+    vm.heap.machines[machine].fields = copies.into_boxed_slice();
+    if vm.heap.realm == Realm::Top {
+        let originals = vm.reached_by(&fields)?;
+        vm.give_to_top_level(originals);
+    }
     Ok(())
 }
 
-pub fn copy_fields(heap: &mut Heap, machine: Handle<Machine>) -> Result<Box<[Value]>, Error> {
-    let fields = heap.machines[machine].fields.clone();
-    copy_all(heap, &fields)
+#[inline]
+fn keep_constructed(vm: &mut Vm, machine: Handle<Machine>, restarts: u32) -> Outcome<()> {
+    if restarts == 0 && vm.mode == Mode::Run && !keeps_in_case(vm, machine) {
+        return Ok(());
+    }
+    let fields = Items::from_slice(&vm.heap.machines[machine].fields);
+    let copies = vm.copy_all(&fields, Purpose::Fields(machine), Realm::Machine)?;
+    let extras = record_mut(vm, machine).extras();
+    extras.constructed = Some(copies.into_boxed_slice());
+    extras.restarts_left = restarts;
+    Ok(())
 }
 
-/// Copies for a machine to own. What the values share, their copies share.
-pub fn copy_all(heap: &mut Heap, values: &[Value]) -> Result<Box<[Value]>, Error> {
-    if !values.iter().any(|value| value.can_change()) {
-        return Ok(values.into());
+fn keeps_in_case(vm: &mut Vm, machine: Handle<Machine>) -> bool {
+    let is_given = vm.heap.machines[machine].name.is_given();
+    let population = population(vm);
+    if is_given {
+        return population.size() < MOST_KEPT_IN_CASE;
     }
-    let together = heap.array(Items::from_slice(values));
-    let Value::Array(copies) = heap.copy(together, Copying::Whole, Realm::Machine)? else {
-        return Ok(values.into());
-    };
-    Ok(heap.items(copies).into())
+    population.unnamed_kept += 1;
+    population.unnamed_kept <= MOST_KEPT_IN_CASE
 }
 
-/// Lists a new machine, and has it wait for its first `enter`.
-fn enrol(vm: &mut Vm, machine: Handle<Machine>) {
-    let actors = actors(vm);
-    match actors.step.running {
-        Some(_) => actors.step.newborn.push_back(machine),
-        None => actors.world.unstarted.push_back(machine),
+/// Keeps the machines that the running one has made. What belonged to their predecessors ends here.
+#[inline(never)]
+pub fn commit(vm: &mut Vm) {
+    let mut provisional = std::mem::take(&mut current(vm).provisional);
+    if population(vm).names_may_repeat {
+        drop_what_predecessors_had(vm, &provisional);
     }
-    population::list(vm, machine);
+    let current = current(vm);
+    for Provisional { machine, .. } in provisional.drain(..) {
+        current.effects.more().made.push(machine);
+        match current.running {
+            Some(_) => current.newborn.push_back(machine),
+            None => current.effects.unstarted.push(machine),
+        }
+    }
+    current.provisional = provisional;
+    population(vm).tidy();
+}
+
+#[cold]
+fn drop_what_predecessors_had(vm: &mut Vm, made: &[Provisional]) {
+    let mut sends_before = Map::new();
+    for made in made {
+        let nobody = Record::default();
+        let old = made
+            .predecessor
+            .as_deref()
+            .map_or(&nobody, |(_, record)| record);
+        // A forgotten machine looks like one that never was, and may have left as much behind.
+        if old.life == Life::Absent && vm.heap.machines[made.machine].name.is_given() {
+            continue;
+        }
+        // While exploring, a slot holds what some other path has left in it.
+        if old.may_be_watching || vm.is_exploring() {
+            life::drop_watches_of(vm, made.machine);
+        }
+        sends_before.insert(made.machine, made.sends_before);
+        if old.backlog() > 0 || old.life == Life::New || old.address.is_some() || vm.is_exploring()
+        {
+            current(vm).effects.more().replaced.push(made.machine);
+        }
+    }
+    let mut place = 0;
+    current(vm).effects.sends.retain(|message| {
+        place += 1;
+        sends_before
+            .get(&message.to)
+            .is_none_or(|&before| place > before)
+    });
+}
+
+/// Takes back the machines that the running one has made.
+pub fn take_back(vm: &mut Vm) {
+    while let Some(made) = current(vm).provisional.pop() {
+        undo(vm, made);
+    }
+}
+
+fn undo(vm: &mut Vm, made: Provisional) {
+    population::unlist(vm, made.machine);
+    match made.predecessor.map(|old| *old) {
+        Some((machine, record)) if record.life != Life::Absent => {
+            population::swap_slot(vm, made.machine, machine, record);
+        }
+        old => {
+            population::make_absent(vm, made.machine);
+            // What an earlier machine of that name left behind is still to be dropped.
+            if let Some((_, old)) = old {
+                let record = record_mut(vm, made.machine);
+                record.queued += old.queued;
+                record.may_be_watching = old.may_be_watching;
+                record.address = old.address;
+            }
+        }
+    }
 }

@@ -1,66 +1,62 @@
-//! Machines: their states and handlers, the one `step` that runs them, and the queue and clock of a real run.
+//! What a machine means. Every way of running machines uses these rules, and has none of its own.
+//!
+//! - [`step`] makes one event happen to one machine, and answers its [`Effects`].
+//! - [`network`] says which steps are possible.
+//! - [`PackedMachine`] and [`PackedMessage`] are machines and messages apart from the heap.
+//!
+//! A machine's record is private. Others ask about it through the functions that are listed here;
+//! [`remote`] has those for a machine that lives elsewhere, and [`guest`] those for other languages.
 
+mod address;
 mod blame;
-mod clock;
 mod commands;
-mod crew;
-mod frozen;
+mod current;
+mod directory;
+mod effects;
+mod facts;
+pub mod guest;
 mod life;
-mod mail;
+mod lookup;
 mod making;
-pub mod population;
+mod message;
+pub mod network;
+mod packed;
+mod population;
+mod probe;
 pub mod property;
 pub mod protocol;
-mod run;
+mod record;
+pub mod remote;
+mod selectors;
 mod step;
+mod time;
 
-pub use crate::system::Clock;
-pub use commands::{admit, below};
-pub use frozen::{Frozen, Letter};
-pub use mail::{Post, await_files};
-pub use run::{advance, carry_out, rearm, run};
-pub use step::{Event, Probe};
+pub use address::Address;
+pub use commands::{below, send_from_outside};
+pub use current::{set_probe, take_probe};
+pub use directory::Directory;
+pub use effects::{Armed, Effects};
+pub use facts::*;
+pub use message::{Event, Message};
+pub use packed::{PackedMachine, PackedMessage};
+pub use population::{index_names, keep_all, restore_order, set_max_queue};
+pub use probe::{Choices, Probe};
+pub use record::Life;
+pub use step::step;
+pub use time::microseconds;
 
 use crate::heretcl;
 use crate::library;
-use crate::object::{ClassId, Marker};
-use crate::vm::{Extension, Outcome, Vm};
+use crate::object::ClassId;
+use crate::vm::{Outcome, Vm};
 
-/// All that a VM knows about its machines.
-#[derive(Clone, Default)]
-pub struct Actors {
-    pub protocols: protocol::Protocols,
-    pub population: population::Population,
-    pub properties: Vec<property::Property>,
-    /// The step that is running, or else what the last one left.
-    pub step: step::Step,
-    pub world: run::World,
-    directory: crew::Directory,
-}
-
-impl Extension for Actors {
-    fn mark(&self, marker: &mut Marker) {
-        self.population.mark(marker);
-        self.properties
-            .iter()
-            .for_each(|property| property.mark(marker));
-        self.step.mark(marker);
-        self.world.mark(marker);
-    }
-}
-
-#[inline(always)]
-pub fn actors(vm: &mut Vm) -> &mut Actors {
-    vm.extensions.get()
-}
-
-/// Puts machines into the library.
-pub fn install(vm: &mut Vm) -> Outcome<()> {
-    vm.extensions.favour::<Actors>();
-    vm.define_natives(ClassId::MACHINE, population::MACHINE);
-    let machine_type = library::define_class_side(vm, ClassId::MACHINE, population::MACHINE_TYPE);
+/// Puts machines into the library. `apply` carries out what top level sends and makes.
+pub fn install(vm: &mut Vm, apply: current::Apply) -> Outcome<()> {
+    current::current(vm).apply = Some(apply);
+    // It must exist before anything peeks at it.
+    population::population(vm);
+    vm.define_natives(ClassId::MACHINE, selectors::MACHINE);
+    let machine_type = library::define_class_side(vm, ClassId::MACHINE, selectors::MACHINE_TYPE);
     heretcl::define_methods(vm, machine_type, protocol::MACHINE_TYPE)?;
-    heretcl::define_commands(vm, commands::COMMANDS)?;
-    heretcl::define_forms(vm, commands::FORMS)?;
-    Ok(heretcl::define_forms(vm, property::COMMANDS)?)
+    heretcl::define_commands(vm, commands::COMMANDS)
 }

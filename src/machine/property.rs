@@ -2,11 +2,10 @@
 
 use std::sync::Arc;
 
-use super::actors;
 use crate::heretcl::{Form, Stream};
 use crate::object::{Marker, Realm, Symbol, Value};
 use crate::source::{Error, Kind, Span};
-use crate::vm::{Outcome, Unwind, Vm};
+use crate::vm::{Extension, Outcome, Unwind, Vm};
 
 macro_rules! claim {
     ($name:literal, $claim:expr, $operands:expr, $help:literal) => {
@@ -55,15 +54,6 @@ pub enum Claim {
     Eventually,
 }
 
-#[derive(Clone)]
-pub struct Property {
-    pub claim: Claim,
-    pub name: Symbol,
-    pub block: Value,
-    pub whenever: Option<Value>,
-    pub span: Option<Span>,
-}
-
 impl Claim {
     pub fn word(self) -> &'static str {
         match self {
@@ -75,34 +65,61 @@ impl Claim {
     }
 }
 
+#[derive(Clone)]
+pub struct Property {
+    pub claim: Claim,
+    pub name: Symbol,
+    pub block: Value,
+    pub whenever: Option<Value>,
+    pub span: Option<Span>,
+}
+
 impl Property {
-    pub fn mark(&self, marker: &mut Marker) {
-        marker.values(&[self.block, self.whenever.into()]);
+    pub fn broken(&self) -> Error {
+        let message = format!("{} \"{}\" does not hold", self.claim.word(), self.name);
+        let error = Error::new(Kind::Assertion, message);
+        match &self.span {
+            Some(span) => error.at(span),
+            None => error,
+        }
     }
 
-    pub fn broken(&self) -> Error {
-        let error = Error::new(
-            Kind::Assertion,
-            format!("{} \"{}\" does not hold", self.claim.word(), self.name),
-        );
-        self.span.iter().fold(error, Error::at)
+    /// Typing a property again replaces it, but a loop in a script may declare many under one name.
+    fn replaces(&self, old: &Property) -> bool {
+        let source =
+            |property: &Property| property.span.as_ref().map(|span| Arc::as_ptr(&span.source));
+        self.name == old.name && self.claim == old.claim && source(self) != source(old)
     }
+}
+
+/// In the order that they were written.
+#[derive(Clone, Default)]
+struct Properties(Vec<Property>);
+
+impl Extension for Properties {
+    fn mark(&self, marker: &mut Marker) {
+        for property in &self.0 {
+            marker.values(&[property.block, property.whenever.into()]);
+        }
+    }
+}
+
+pub fn all(vm: &mut Vm) -> &[Property] {
+    &vm.extensions.get::<Properties>().0
 }
 
 fn declare(vm: &mut Vm, stream: &mut Stream, claim: Claim) -> Outcome<Value> {
     vm.only_at_top(|| "declare a property".to_owned())?;
     let name = stream.name(vm)?;
-    let whenever = if claim == Claim::Eventually && stream.accept(vm, "-whenever")? {
-        Some(stream.next(vm)?)
-    } else {
-        None
-    };
+    let mut whenever = None;
+    if claim == Claim::Eventually && stream.accept(vm, "-whenever")? {
+        whenever = Some(stream.next(vm)?);
+    }
     let block = stream.next(vm)?;
     stream.end(vm)?;
-    whenever
-        .into_iter()
-        .chain([block])
-        .try_for_each(|block| vm.callable(block).map(drop))?;
+    for block in whenever.into_iter().chain([block]) {
+        vm.callable(block)?;
+    }
     let property = Property {
         claim,
         name,
@@ -110,21 +127,24 @@ fn declare(vm: &mut Vm, stream: &mut Stream, claim: Claim) -> Outcome<Value> {
         whenever,
         span: stream.taken(),
     };
-    // Typing a property again replaces it, but a loop in a script may well declare many under one name.
-    let source = |property: &Property| property.span.as_ref().map(|span| Arc::as_ptr(&span.source));
-    let properties = &mut actors(vm).properties;
-    properties
-        .retain(|old| old.name != name || old.claim != claim || source(old) == source(&property));
+    let Properties(properties) = vm.extensions.get();
+    properties.retain(|old| !property.replaces(old));
     properties.push(property);
     Ok(Value::Nil)
 }
 
 /// Runs code that may read every machine and change nothing.
 pub fn as_property<T>(vm: &mut Vm, work: impl FnOnce(&mut Vm) -> T) -> T {
-    let (realm, floor, depth) = (vm.heap.realm, vm.floor, vm.depth());
-    (vm.heap.realm, vm.floor) = (Realm::Property, depth);
+    let realm = std::mem::replace(&mut vm.heap.realm, Realm::Property);
+    let depth = vm.depth();
+    let floor = std::mem::replace(&mut vm.floor, depth);
+    let last_id = vm.heap.last_id;
     let result = work(vm);
-    (vm.heap.realm, vm.floor) = (realm, floor);
+    vm.heap.realm = realm;
+    vm.floor = floor;
+    if vm.is_exploring() && vm.heap.last_id != last_id {
+        vm.forget_ids_of_machines(last_id + 1..=vm.heap.last_id);
+    }
     result
 }
 
@@ -137,14 +157,14 @@ pub fn holds(vm: &mut Vm, block: Value) -> Outcome<bool> {
 
 /// Fails at the first property with this claim that does not hold now.
 pub fn require(vm: &mut Vm, claim: Claim) -> Outcome<()> {
-    for place in 0..actors(vm).properties.len() {
+    for place in 0..all(vm).len() {
         let Property {
             claim: claimed,
             block,
             ..
-        } = actors(vm).properties[place];
+        } = all(vm)[place];
         if claimed == claim && !holds(vm, block)? {
-            return Err(actors(vm).properties[place].broken().into());
+            return Err(all(vm)[place].broken().into());
         }
     }
     Ok(())

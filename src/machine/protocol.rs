@@ -3,12 +3,12 @@
 //! A handler is a method under a selector that no word can name, so inheriting, reopening,
 //! replacing and `super` work for handlers as they do for methods.
 
-use super::actors;
+use super::message::Message;
 use crate::heretcl::{Form, Stream, define};
 use crate::library::operand;
-use crate::object::{ClassId, FunctionId, Handle, Machine, Map, Message, Symbol, Value, symbol};
+use crate::object::{ClassId, FunctionId, Handle, Machine, Map, Symbol, Value, symbol};
 use crate::source::{Error, Kind};
-use crate::vm::{BodyKind, Function, Method, Native, Outcome, Vm};
+use crate::vm::{BodyKind, Extension, Function, Method, Native, Outcome, Reserved, Vm};
 
 pub static MACHINE_TYPE: &[Form] = &[
     Form::new(
@@ -74,7 +74,7 @@ pub struct Transition {
     pub to: Symbol,
 }
 
-/// How a guest writes the messages and fields of its machines, which are those that inherit from `class`.
+/// How a guest writes the messages and fields of its machines, which inherit from `class`.
 #[derive(Clone, Copy)]
 pub struct Notation {
     pub class: ClassId,
@@ -85,28 +85,64 @@ pub struct Notation {
 type NamedTexts = Vec<(String, String)>;
 
 pub fn notation(vm: &mut Vm, machine: Handle<Machine>) -> Option<Notation> {
-    actors(vm).protocols.notation.filter(|it| {
+    protocols(vm).notation.filter(|it| {
         vm.classes
             .inherits(vm.heap.machines[machine].class, it.class)
     })
 }
 
-/// A type, a state and a message.
-type Occasion = (ClassId, Option<Symbol>, Symbol);
+/// What a reaction depends on.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct Occasion {
+    class: ClassId,
+    state: Option<Symbol>,
+    message: Symbol,
+}
+
+const RECENT_REACTIONS: usize = 32;
+
+impl Occasion {
+    /// Symbols carry their hashes, so this costs three loads.
+    #[inline(always)]
+    fn place_among_recent(self) -> usize {
+        let state = self.state.map_or(0, Symbol::text_hash);
+        let mixed = self.message.text_hash() ^ (state >> 8) ^ self.class.0 as u64;
+        mixed as usize % RECENT_REACTIONS
+    }
+}
 
 #[derive(Clone, Default)]
-pub struct Protocols {
-    pub notation: Option<Notation>,
-    pub transitions: Vec<Transition>,
+struct Protocols {
+    notation: Option<Notation>,
+    transitions: Vec<Transition>,
     /// The states that each type itself names, in that order.
     states: Map<ClassId, Vec<Symbol>>,
     /// The state whose body is running.
     defining: Option<(ClassId, Symbol)>,
     reactions: Map<Occasion, Reaction>,
     /// The last few of those, where they can be found without hashing.
-    recent: [Option<(Occasion, Reaction)>; 32],
+    recent: [Option<(Occasion, Reaction)>; RECENT_REACTIONS],
     /// The VM's epoch when `reactions` were found.
     epoch: u64,
+}
+
+impl Extension for Protocols {
+    fn reserved_place() -> Option<Reserved> {
+        Some(Reserved::Protocols)
+    }
+}
+
+#[inline(always)]
+fn protocols(vm: &mut Vm) -> &mut Protocols {
+    vm.extensions.get()
+}
+
+pub fn set_notation(vm: &mut Vm, notation: Notation) {
+    protocols(vm).notation = Some(notation);
+}
+
+pub fn declare_transition(vm: &mut Vm, transition: Transition) {
+    protocols(vm).transitions.push(transition);
 }
 
 fn selector(state: Option<Symbol>, message: Symbol) -> Symbol {
@@ -118,8 +154,9 @@ fn selector(state: Option<Symbol>, message: Symbol) -> Symbol {
 
 /// The states of a type, inherited ones first.
 pub fn states(vm: &mut Vm, class: ClassId) -> Vec<Symbol> {
-    let (chain, mut states) = (vm.classes.chain(class), Vec::new());
-    let named = &actors(vm).protocols.states;
+    let chain = vm.classes.chain(class);
+    let mut states = Vec::new();
+    let named = &protocols(vm).states;
     for &state in chain
         .iter()
         .rev()
@@ -134,13 +171,14 @@ pub fn states(vm: &mut Vm, class: ClassId) -> Vec<Symbol> {
 }
 
 pub fn initial_state(vm: &mut Vm, class: ClassId) -> Option<Symbol> {
-    let named = &vm.extensions.get::<super::Actors>().protocols.states;
+    let named = &vm.extensions.get::<Protocols>().states;
     let line = std::iter::successors(Some(class), |&class| vm.classes[class].parent);
     line.filter_map(|class| named.get(&class)?.first().copied())
         .last()
 }
 
-/// The messages that a type has a handler, an `ignore` or a `defer` for, each with its state. Inherited ones come first.
+/// The messages that a type has a handler, an `ignore` or a `defer` for, each with its state.
+/// Inherited ones come first.
 pub fn entries(vm: &Vm, class: ClassId) -> Vec<(Option<Symbol>, Symbol)> {
     let selectors = vm
         .classes
@@ -163,43 +201,44 @@ pub fn entries(vm: &Vm, class: ClassId) -> Vec<(Option<Symbol>, Symbol)> {
 
 #[inline(always)]
 pub fn reaction(vm: &mut Vm, class: ClassId, state: Option<Symbol>, message: Symbol) -> Reaction {
-    let (epoch, occasion) = (vm.epoch(), (class, state, message));
-    let protocols = &actors(vm).protocols;
-    let place = (message.text_hash() ^ state.map_or(0, Symbol::text_hash) >> 8 ^ class.0 as u64)
-        as usize
-        % protocols.recent.len();
-    match protocols.recent[place] {
-        Some((known, reaction)) if known == occasion && protocols.epoch == epoch => reaction,
-        _ => recall_reaction(vm, class, state, message, place),
+    let epoch = vm.epoch();
+    let occasion = Occasion {
+        class,
+        state,
+        message,
+    };
+    let known = protocols(vm);
+    match known.recent[occasion.place_among_recent()] {
+        Some((recent, reaction)) if recent == occasion && known.epoch == epoch => reaction,
+        _ => recall_reaction(vm, occasion),
     }
 }
 
 #[inline(never)]
-fn recall_reaction(
-    vm: &mut Vm,
-    class: ClassId,
-    state: Option<Symbol>,
-    message: Symbol,
-    place: usize,
-) -> Reaction {
-    let (epoch, occasion) = (vm.epoch(), (class, state, message));
-    let protocols = &mut actors(vm).protocols;
-    if std::mem::replace(&mut protocols.epoch, epoch) != epoch {
-        protocols.reactions.clear();
-        protocols.recent.fill(None);
+fn recall_reaction(vm: &mut Vm, occasion: Occasion) -> Reaction {
+    let epoch = vm.epoch();
+    let known = protocols(vm);
+    if known.epoch != epoch {
+        known.epoch = epoch;
+        known.reactions.clear();
+        known.recent.fill(None);
     }
-    let found = protocols
-        .reactions
-        .get(&occasion)
-        .copied()
-        .unwrap_or_else(|| find_reaction(vm, occasion));
-    let protocols = &mut actors(vm).protocols;
-    protocols.reactions.insert(occasion, found);
-    protocols.recent[place] = Some((occasion, found));
+    let remembered = known.reactions.get(&occasion).copied();
+    let found = remembered.unwrap_or_else(|| find_reaction(vm, occasion));
+    let known = protocols(vm);
+    known.reactions.insert(occasion, found);
+    known.recent[occasion.place_among_recent()] = Some((occasion, found));
     found
 }
 
-fn find_reaction(vm: &mut Vm, (class, state, message): Occasion) -> Reaction {
+fn find_reaction(
+    vm: &mut Vm,
+    Occasion {
+        class,
+        state,
+        message,
+    }: Occasion,
+) -> Reaction {
     let exists = state.is_none_or(|state| states(vm, class).contains(&state));
     let mut entry = |message| {
         vm.lookup(class, selector(state, message))
@@ -223,15 +262,15 @@ fn find_reaction(vm: &mut Vm, (class, state, message): Occasion) -> Reaction {
 }
 
 fn state_being_defined(vm: &mut Vm, class: ClassId) -> Option<Symbol> {
-    actors(vm)
-        .protocols
+    protocols(vm)
         .defining
         .filter(|&(defining, _)| defining == class)
         .map(|(_, state)| state)
 }
 
 fn state(vm: &mut Vm, head: Value, stream: &mut Stream) -> Outcome<Value> {
-    let (class, name) = (operand::class(vm, head)?, stream.name(vm)?);
+    let class = operand::class(vm, head)?;
+    let name = stream.name(vm)?;
     vm.only_at_top(|| "define a state".to_owned())?;
     if state_being_defined(vm, class).is_some() || name.text().is_empty() {
         return Err(Error::new(
@@ -246,30 +285,25 @@ fn state(vm: &mut Vm, head: Value, stream: &mut Stream) -> Outcome<Value> {
         None
     };
     declare_state(vm, class, name);
-    let outer = actors(vm).protocols.defining.replace((class, name));
+    let outer = protocols(vm).defining.replace((class, name));
     let result = body.map_or(Ok(()), |body| define::run_class_body(vm, class, &body));
-    actors(vm).protocols.defining = outer;
+    protocols(vm).defining = outer;
     result.map(|()| head)
 }
 
 fn on(vm: &mut Vm, head: Value, stream: &mut Stream) -> Outcome<Value> {
-    let (class, message, first) = (
-        operand::class(vm, head)?,
-        stream.name(vm)?,
-        stream.source(vm)?,
-    );
+    let class = operand::class(vm, head)?;
+    let message = stream.name(vm)?;
+    let first = stream.source(vm)?;
     let second = if stream.more(vm)? {
         Some(stream.source(vm)?)
     } else {
         None
     };
-    let (parameters, body) = second
-        .as_ref()
-        .map_or((&[][..], &first), |body| (first.data(), body));
-    let (state, span) = (
-        state_being_defined(vm, class),
-        stream.taken().unwrap_or_else(|| body.text.clone()),
-    );
+    let parameters = if second.is_some() { first.data() } else { &[] };
+    let body = second.as_ref().unwrap_or(&first);
+    let state = state_being_defined(vm, class);
+    let span = stream.taken().unwrap_or_else(|| body.text.clone());
     let name = Symbol::new(&format!("{} on {message}", vm.classes[class].name));
     let definition = define::body(
         name,
@@ -290,15 +324,17 @@ fn on(vm: &mut Vm, head: Value, stream: &mut Stream) -> Outcome<Value> {
 }
 
 pub fn declare_state(vm: &mut Vm, class: ClassId, name: Symbol) {
-    let protocols = &mut actors(vm).protocols;
-    let states = protocols.states.entry(class).or_default();
+    let known = protocols(vm);
+    let states = known.states.entry(class).or_default();
     if !states.contains(&name) {
         states.push(name);
-        protocols.epoch = 0;
+        // No interpreter has this epoch, so the reactions are found anew.
+        known.epoch = 0;
     }
 }
 
-/// The function is a method whose first parameter is the sender. For `missing`, the second is the selector.
+/// The function is a method whose first parameter is the sender. For `missing`, the second is
+/// the selector.
 pub fn define_handler(
     vm: &mut Vm,
     class: ClassId,
@@ -311,7 +347,7 @@ pub fn define_handler(
     vm.define_method(class, selector(state, message), Method::Function(function))
 }
 
-/// The handler that a type has under just this state and message, if it is one and not an `ignore` or a `defer`.
+/// The handler that a type has under just this state and message. An `ignore` or a `defer` is none.
 pub fn handler(
     vm: &mut Vm,
     class: ClassId,
@@ -336,6 +372,7 @@ fn mark(vm: &mut Vm, head: Value, stream: &mut Stream, what: &'static Native) ->
         }
     }
 }
+
 pub fn transitions(vm: &mut Vm) -> Vec<Transition> {
-    actors(vm).protocols.transitions.clone()
+    protocols(vm).transitions.clone()
 }

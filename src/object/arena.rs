@@ -23,11 +23,17 @@ pub struct Handle<T>(NonZeroU64, PhantomData<fn() -> T>);
 
 impl<T> Handle<T> {
     fn new(key: DefaultKey) -> Handle<T> {
-        // A key's version is odd, so the fallback is never taken.
+        let bits = NonZeroU64::new(key.data().as_ffi());
         Handle(
-            NonZeroU64::new(key.data().as_ffi()).unwrap_or(NonZeroU64::MAX),
+            bits.expect("internal error: a key's version is always odd"),
             PhantomData,
         )
+    }
+
+    /// A small number that no other living object of its kind has.
+    #[inline(always)]
+    pub fn slot(self) -> usize {
+        self.0.get() as u32 as usize
     }
 
     #[inline(always)]
@@ -106,6 +112,10 @@ impl<T> Arena<T> {
     #[inline(always)]
     pub fn realm(&self, handle: Handle<T>) -> Realm {
         self.0[handle.key()].realm
+    }
+
+    pub fn set_realm(&mut self, handle: Handle<T>, realm: Realm) {
+        self.0[handle.key()].realm = realm;
     }
 
     pub fn handles(&self) -> impl Iterator<Item = Handle<T>> {

@@ -324,3 +324,94 @@ impl<C: Contents> Arena<Collection<C>> {
         contents
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use rand_pcg::Pcg64Mcg;
+    use rand_pcg::rand_core::{Rng, SeedableRng};
+
+    use super::*;
+
+    /// Arrays that may share their contents, each beside a plain copy of what it should hold.
+    struct Versions {
+        arena: Arena<Array>,
+        known: Vec<(Handle<Array>, Items)>,
+    }
+
+    impl Versions {
+        fn new(size: i64) -> Versions {
+            let items: Items = (0..size).map(Value::Integer).collect();
+            let mut arena = Arena::default();
+            let first = arena.insert(Array::new(items.clone()), Realm::Top);
+            Versions {
+                arena,
+                known: vec![(first, items)],
+            }
+        }
+
+        /// Answers how many elements it copied.
+        fn add_successor(&mut self, version: usize, edit: ArrayEdit) -> usize {
+            let (handle, mut items) = self.known[version].clone();
+            let (next, copied) = self.arena.successor(handle, edit.clone(), Realm::Top);
+            items.apply(edit);
+            self.known.push((next, items));
+            copied
+        }
+
+        fn edit(&mut self, version: usize, edit: ArrayEdit) {
+            let (handle, items) = &mut self.known[version];
+            self.arena.edit_items(*handle, edit.clone());
+            items.apply(edit);
+        }
+
+        fn verify(&self, version: usize) {
+            let (handle, items) = &self.known[version];
+            assert_eq!(self.arena.items(*handle), &items[..], "version {version}");
+        }
+    }
+
+    #[test]
+    fn every_version_keeps_its_contents_whatever_happens_to_the_others() {
+        for seed in 0..300 {
+            let mut random = Pcg64Mcg::seed_from_u64(seed);
+            let mut below = |count: usize| random.next_u64() as usize % count;
+            let mut versions = Versions::new(10 + below(30) as i64);
+            for turn in 0..200 {
+                let count = versions.known.len();
+                // Mostly the latest, so that chains grow long.
+                let version = if below(4) == 0 {
+                    below(count)
+                } else {
+                    count - 1
+                };
+                let size = versions.known[version].1.len();
+                let item = Value::Integer(100 + turn);
+                let edit = match below(5) {
+                    0 if size > 0 => ArrayEdit::Set(below(size), item),
+                    1 if size > 0 => ArrayEdit::Remove(below(size)),
+                    2 if size > 0 => ArrayEdit::Remove(0),
+                    _ => ArrayEdit::Insert(below(size + 1), item),
+                };
+                match below(8) {
+                    0..4 => _ = versions.add_successor(version, edit),
+                    4..6 => versions.edit(version, edit),
+                    6 => versions.arena.settle(versions.known[version].0),
+                    _ => versions.verify(below(count)),
+                }
+            }
+            for version in 0..versions.known.len() {
+                versions.verify(version);
+            }
+        }
+    }
+
+    #[test]
+    fn a_run_of_changed_copies_takes_constant_time_each() {
+        let mut versions = Versions::new(100);
+        let mut copied = 0;
+        for turn in 0..1000 {
+            copied += versions.add_successor(turn, ArrayEdit::Set(turn % 100, Value::Nil));
+        }
+        assert!(copied < 3 * 1000, "{copied} elements were copied");
+    }
+}

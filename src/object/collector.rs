@@ -7,15 +7,12 @@ use super::arena::Arena;
 use super::table::ENTRY_BYTES;
 use super::text::{Storage, Text};
 use super::{
-    Array, CodeId, FunctionId, Handle, Heap, Instance, Machine, Message, Object, Proc, Scope,
-    Table, Value, Variables,
+    Array, CodeId, FunctionId, Handle, Heap, Instance, Machine, Object, Proc, Scope, Table, Value,
+    Variables,
 };
 
 /// Small heaps are collected after this many bytes, which keeps short-lived objects in the processor's cache.
 pub(super) const LEAST_ALLOWANCE: usize = 1 << 20;
-
-/// What a machine takes more on threads: its card, and its records in the workers' directories.
-const CARD_BYTES: usize = 256;
 
 #[derive(Default)]
 pub struct Marker {
@@ -52,19 +49,16 @@ impl Marker {
         values.iter().for_each(|&value| self.value(value));
     }
 
+    pub fn machine(&mut self, machine: Handle<Machine>) {
+        self.values.push(Value::Machine(machine));
+    }
+
     pub fn scope(&mut self, scope: Option<Handle<Scope>>) {
         self.scopes.extend(scope);
     }
 
-    pub fn message(&mut self, message: &Message) {
-        self.values.push(Value::Machine(message.to));
-        self.values.extend(message.from.map(Value::Machine));
-        self.values(&message.words);
-        self.bytes += size_of::<Message>();
-    }
-
     /// Marks values that their holder keeps outside its own slot.
-    fn spilled(&mut self, values: &[Value], inline: usize) {
+    pub fn spilled(&mut self, values: &[Value], inline: usize) {
         self.values(values);
         self.bytes += if values.len() > inline {
             size_of_val(values)
@@ -140,24 +134,8 @@ impl Heap {
                 marker.bytes += Arena::<Instance>::SLOT;
             }
             Value::Machine(handle) => {
-                let machine = self.machines.mark(handle)?;
-                marker.spilled(&machine.fields, 0);
-                if let Some(rare) = &machine.rare {
-                    rare.files.iter().for_each(|&(file, _)| marker.value(file));
-                    rare.deferred
-                        .iter()
-                        .for_each(|message| marker.message(message));
-                    marker
-                        .values
-                        .extend(rare.watchers.iter().copied().map(Value::Machine));
-                    marker.spilled(rare.constructed.as_deref().unwrap_or_default(), 0);
-                }
-                marker.bytes += Arena::<Machine>::SLOT
-                    + if machine.card.is_some() {
-                        CARD_BYTES
-                    } else {
-                        0
-                    };
+                marker.spilled(&self.machines.mark(handle)?.fields, 0);
+                marker.bytes += Arena::<Machine>::SLOT;
             }
             Value::Object(handle) => {
                 let object = self.objects.mark(handle)?;

@@ -34,8 +34,10 @@ pub struct Heap {
     /// The names that instances were made with. It keeps none of them alive.
     pub labels: Map<Handle<Instance>, Symbol>,
     /// The numbers that `id` has given out. It keeps nothing alive either.
-    pub(super) ids: Map<Value, i64>,
-    last_id: i64,
+    pub ids: Map<Value, i64>,
+    pub last_id: i64,
+    /// A table was enumerated in which two keys tie, so that the order of their insertion showed.
+    pub has_shown_tie: Cell<bool>,
     /// Bytes that may be allocated before the next collection is due.
     pub(super) allowance: isize,
     /// Bytes that the last collection found alive.
@@ -125,6 +127,7 @@ impl Default for Heap {
             labels: Map::new(),
             ids: Map::new(),
             last_id: 0,
+            has_shown_tie: Cell::new(false),
             allowance: super::collector::LEAST_ALLOWANCE as isize,
             live: 0,
             fuel: 0,
@@ -312,6 +315,39 @@ impl Heap {
             .chain(self.instances.handles().map(Value::Instance))
             .chain(self.machines.handles().map(Value::Machine))
             .chain(self.objects.handles().map(Value::Object))
+    }
+
+    /// Whose object this is. None for a value that is no object, or that no one can own.
+    pub fn owner(&self, value: Value) -> Option<Realm> {
+        Some(match value {
+            Value::String(text) => self.texts.realm(text),
+            Value::Array(array) => self.arrays.realm(array),
+            Value::Dict(table) | Value::Set(table) => self.tables.realm(table),
+            Value::Instance(instance) => self.instances.realm(instance),
+            Value::Proc(proc) => self.procs.realm(proc),
+            Value::Object(object) | Value::Link(object) => self.objects.realm(object),
+            _ => return None,
+        })
+    }
+
+    pub fn set_owner(&mut self, value: Value, realm: Realm) {
+        match value {
+            Value::Array(array) => self.arrays.set_realm(array, realm),
+            Value::Dict(table) | Value::Set(table) => self.tables.set_realm(table, realm),
+            Value::Instance(instance) => self.instances.set_realm(instance, realm),
+            Value::Proc(proc) => self.procs.set_realm(proc, realm),
+            Value::Object(object) => self.objects.set_realm(object, realm),
+            _ => {}
+        }
+    }
+
+    /// Whether it is equal to nothing but itself, however like another it is.
+    pub fn has_identity(&self, value: Value) -> bool {
+        match value {
+            Value::Instance(_) | Value::Proc(_) => true,
+            Value::Object(object) => matches!(self.objects[object], Object::Error(_)),
+            _ => false,
+        }
     }
 
     /// A number that is this object's alone. They are given out in order of asking, so a run repeats exactly.

@@ -11,13 +11,19 @@ use num_traits::{FromPrimitive, ToPrimitive};
 use smallvec::{SmallVec, smallvec};
 
 use super::symbol::hash_text;
-use super::{Heap, Object, Set, Value};
+use super::{Handle, Heap, Object, Set, Table, Value};
+use crate::source::with_stack;
 
 /// A walk starts to look out for cycles only after this many collections; most are done by then.
 const UNWATCHED: usize = 64;
 /// How much of a key its hash looks at. Each collection takes a toll of this, and shares the rest among those in it.
 const HASH_BUDGET: usize = 1 << 16;
 const HASH_TOLL: usize = 16;
+/// The ranks of instances, and of the keys that have no order among themselves, such as Procs.
+const INSTANCES: u8 = 8;
+const UNORDERED: u8 = 10;
+
+type Pairs = SmallVec<[(Value, Value); 8]>;
 
 fn mix(parts: impl Hash) -> u64 {
     foldhash::fast::FixedState::default().hash_one(parts)
@@ -112,7 +118,7 @@ impl Heap {
             Value::Float(number) => float(number.get()),
             Value::Machine(machine) => hash_text(&self.machines[machine].name.text()),
             Value::Array(_) | Value::Dict(_) | Value::Set(_)
-                if budget < HASH_TOLL || depth > super::copy::KEY_DEPTH =>
+                if budget < HASH_TOLL || depth > super::key_copy::KEY_DEPTH =>
             {
                 1
             }
@@ -145,51 +151,101 @@ impl Heap {
         }
     }
 
-    /// Equality by content. `undecided` is asked about each pair whose first is an instance, other than the second.
+    /// Equality by content. `undecided` is asked about each pair that only a script's own `==` could
+    /// make equal: an instance and another value, or two tables whose keys hold different instances.
     pub fn equal(
         &self,
         one: Value,
         other: Value,
         undecided: &mut dyn FnMut(Value, Value) -> bool,
     ) -> bool {
-        let mut work: SmallVec<[(Value, Value); 8]> = smallvec![(one, other)];
+        let mut work: Pairs = smallvec![(one, other)];
         let mut visited = Visited::default();
         while let Some((one, other)) = work.pop() {
             let equal = match (one, other) {
                 _ if one == other => true,
                 (Value::Array(left), Value::Array(right)) => {
-                    let (left, right) = (self.items(left), self.items(right));
+                    let left = self.items(left);
+                    let right = self.items(right);
                     if left.len() == right.len() && visited.is_new(one, other) {
-                        work.extend(
-                            left.iter()
-                                .copied()
-                                .zip(right.iter().copied())
-                                .filter(|(a, b)| a != b),
-                        );
+                        let pairs = left.iter().copied().zip(right.iter().copied());
+                        work.extend(pairs.filter(|(left, right)| left != right));
                     }
                     left.len() == right.len()
                 }
                 (Value::Dict(left), Value::Dict(right)) | (Value::Set(left), Value::Set(right)) => {
-                    let same_size = self.entries(left).len() == self.entries(right).len();
-                    if same_size && visited.is_new(one, other) {
-                        for (left, right) in self.sorted(left).zip(self.sorted(right)) {
-                            work.extend([(left.0, right.0), (left.1, right.1)]);
+                    if self.entries(left).len() != self.entries(right).len() {
+                        false
+                    } else if !visited.is_new(one, other) {
+                        true
+                    } else {
+                        match self.pair_values(left, right, &mut work) {
+                            Ok(()) => true,
+                            Err(key) => !self.is_plain_key(key) && undecided(one, other),
                         }
                     }
-                    same_size
                 }
                 (Value::Instance(_), _) => undecided(one, other),
-                _ => match (self.as_object(one), self.as_object(other)) {
-                    (Some(Object::Range(one)), Some(Object::Range(other))) => one == other,
-                    // A file that has been to another worker and back is still the same file.
-                    (Some(Object::Foreign(one)), Some(Object::Foreign(other))) => {
-                        std::sync::Arc::ptr_eq(one, other)
-                    }
-                    _ => self.compare_simple(one, other) == Some(Ordering::Equal),
-                },
+                _ => self.equal_simple(one, other),
             };
             if !equal {
                 return false;
+            }
+        }
+        true
+    }
+
+    /// Lists the two values under each key, or else answers a key that `right` lacks.
+    fn pair_values(
+        &self,
+        left: Handle<Table>,
+        right: Handle<Table>,
+        pairs: &mut Pairs,
+    ) -> Result<(), Value> {
+        let before = pairs.len();
+        for entry in self.entries(left) {
+            match with_stack(|| self.lookup(right, entry.key)) {
+                Some(value) if value == entry.value => {}
+                Some(value) => pairs.push((entry.value, value)),
+                None => {
+                    pairs.truncate(before);
+                    return Err(entry.key);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn equal_simple(&self, one: Value, other: Value) -> bool {
+        match (self.as_object(one), self.as_object(other)) {
+            (Some(Object::Range(one)), Some(Object::Range(other))) => one == other,
+            // A file that has been to another worker and back is still the same file.
+            (Some(Object::Foreign(one)), Some(Object::Foreign(other))) => {
+                std::sync::Arc::ptr_eq(one, other)
+            }
+            _ => self.compare_simple(one, other) == Some(Ordering::Equal),
+        }
+    }
+
+    /// Whether a key is made of numbers, text and the like alone, and so equals and orders by them.
+    pub fn is_plain_key(&self, key: Value) -> bool {
+        let is_plain = |value| !matches!(self.rank(value).0, INSTANCES | UNORDERED);
+        if !key.is_collection() {
+            return is_plain(key);
+        }
+        let mut work: SmallVec<[Value; 8]> = smallvec![key];
+        let mut visited = Visited::default();
+        while let Some(value) = work.pop() {
+            match value {
+                _ if !is_plain(value) => return false,
+                Value::Array(array) if visited.is_new(value, value) => {
+                    work.extend_from_slice(self.items(array));
+                }
+                Value::Dict(table) | Value::Set(table) if visited.is_new(value, value) => {
+                    let entries = self.entries(table).iter();
+                    work.extend(entries.flat_map(|entry| [entry.key, entry.value]));
+                }
+                _ => {}
             }
         }
         true
@@ -214,7 +270,7 @@ impl Heap {
         if let Some(order) = self.compare_simple(one, other) {
             return order;
         }
-        let mut work = vec![(one, other)];
+        let mut work: Pairs = smallvec![(one, other)];
         let mut visited = Visited::default();
         while let Some((one, other)) = work.pop() {
             let order = self
@@ -224,7 +280,8 @@ impl Heap {
                 return order;
             }
             if one != other && self.rank(one).0 > 1 && visited.is_new(one, other) {
-                let (left, right) = (self.parts(one), self.parts(other));
+                let left = self.parts(one);
+                let right = self.parts(other);
                 work.push((Value::size(left.len()), Value::size(right.len())));
                 work.extend(left.into_iter().zip(right).rev());
             }
@@ -241,24 +298,23 @@ impl Heap {
             Value::Array(_) => (4, 0),
             Value::Set(_) => (5, 0),
             Value::Dict(_) => (6, 0),
-            Value::Instance(instance) => (8, self.instances[instance].class.0),
+            Value::Instance(instance) => (INSTANCES, self.instances[instance].class.0),
             Value::Class(class) => (9, class.0),
             _ => match self.as_object(value) {
                 Some(Object::Big(_)) => (0, 0),
                 Some(Object::Range(_)) => (7, 0),
-                _ => (10, 0),
+                _ => (UNORDERED, 0),
             },
         }
     }
 
     /// What orders two values of one rank.
-    fn parts(&self, value: Value) -> Vec<Value> {
+    fn parts(&self, value: Value) -> SmallVec<[Value; 8]> {
         match value {
-            Value::Array(array) => self.items(array).to_vec(),
-            Value::Dict(table) | Value::Set(table) => self
-                .sorted(table)
-                .flat_map(|(key, value)| [key, value])
-                .collect(),
+            Value::Array(array) => self.items(array).into(),
+            Value::Dict(table) | Value::Set(table) => {
+                with_stack(|| self.sorted(table).flat_map(<[Value; 2]>::from).collect())
+            }
             Value::Instance(instance) => {
                 // What a field refers to can change, or lead back here, so only numbers and text count.
                 let simple = |&field: &Value| {
@@ -270,11 +326,13 @@ impl Heap {
                 };
                 self.instances[instance].fields.iter().map(simple).collect()
             }
-            _ => self.as_range(value).map_or(Vec::new(), |range| {
-                [range.from, range.to, range.step]
+            _ => match self.as_range(value) {
+                Some(range) => [range.from, range.to, range.step]
+                    .into_iter()
                     .map(Value::Integer)
-                    .into()
-            }),
+                    .collect(),
+                None => SmallVec::new(),
+            },
         }
     }
 }

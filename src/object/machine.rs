@@ -1,113 +1,35 @@
-//! A machine as data. What machines do is in `actor`.
+//! A machine as code sees it: a type, a name and fields. The rest is private to `machine`.
 
 use std::borrow::Cow;
-use std::collections::VecDeque;
+use std::hash::{Hash, Hasher};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
 
-use super::{ClassId, Handle, Items, Symbol, Value};
+use super::{ClassId, Symbol, Value};
 
+/// There is one for each name. A machine that replaces another takes over its slot, so a kept
+/// reference means whichever machine has that name now.
 #[derive(Clone)]
 pub struct Machine {
     pub class: ClassId,
     pub name: Name,
+    /// Empty if it is forgotten, or lives on another worker.
     pub fields: Box<[Value]>,
-    /// None if its class has no states.
-    pub state: Option<Symbol>,
-    pub life: Life,
-    /// How many machines it has made with `new`.
-    pub made: u32,
-    /// The ticket of the running `wait`, or 0.
-    pub wait: u64,
-    /// How many messages are waiting for it, unless its card keeps that count.
-    pub queued: u32,
-    /// Whether the population's list has it.
-    pub is_listed: bool,
-    /// Another machine had its name before.
-    pub is_heir: bool,
-    /// While machines run on several threads.
-    pub card: Option<Arc<Card>>,
-    /// Most machines never need these, and a million of them should stay small.
-    pub rare: Option<Box<Rare>>,
+    /// How many of its objects were given an `id` while it was being explored.
+    pub ids_given: u32,
+    /// It was made with `new` and has ended, so there is nothing left to read.
+    pub is_forgotten: bool,
 }
 
-#[derive(Clone, Default)]
-pub struct Rare {
-    pub timers: Vec<Timer>,
-    pub deferred: VecDeque<Message>,
-    pub watchers: Vec<Handle<Machine>>,
-    pub restarts_left: u32,
-    /// The files of the running `wait`, each with whether it is to be written.
-    pub files: Vec<(Value, bool)>,
-    /// The running `wait` is for files alone.
-    pub is_untimed: bool,
-    /// The fields as constructed, kept if the machine may have to start again.
-    pub constructed: Option<Box<[Value]>>,
-}
-
-/// What all the workers know of a machine.
-pub struct Card {
-    pub id: u128,
-    /// The worker that runs it.
-    pub home: usize,
-    /// Its place in the order of making.
-    pub born: u64,
-    pub class: ClassId,
-    pub name: Name,
-    pub alive: AtomicBool,
-    pub backlog: AtomicU32,
-    /// It was worked out from a name, so only `id`, `home` and `name` are of any use.
-    pub is_guess: bool,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Life {
-    /// Made, and waiting for its first `enter`.
-    New,
-    Running,
-    /// Ended, for the reason that `down` gives.
-    Down(Symbol),
-    /// Another object took its name, or the step that made it failed.
-    Gone,
-}
-
-/// Something about the machines that code has looked at, and that its result may therefore depend on.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Look {
-    Field(Handle<Machine>, usize),
-    State(Handle<Machine>),
-    Alive(Handle<Machine>),
-    /// Anything at all about it. It may also have been changed.
-    Whole(Handle<Machine>),
-    /// Which machines exist.
-    Census,
-}
-
-impl Look {
-    pub fn machine(self) -> Option<Handle<Machine>> {
-        match self {
-            Look::Field(machine, _)
-            | Look::State(machine)
-            | Look::Alive(machine)
-            | Look::Whole(machine) => Some(machine),
-            Look::Census => None,
+impl Machine {
+    pub fn new(class: ClassId, name: Name, fields: Box<[Value]>) -> Machine {
+        Machine {
+            class,
+            name,
+            fields,
+            ids_given: 0,
+            is_forgotten: false,
         }
     }
-}
-
-/// A timer is armed as long as its machine holds the ticket, so cancelling one touches no queue.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub struct Timer {
-    pub name: Symbol,
-    pub ticket: u64,
-}
-
-#[derive(Clone)]
-pub struct Message {
-    pub to: Handle<Machine>,
-    pub from: Option<Handle<Machine>>,
-    pub selector: Symbol,
-    pub words: Items,
 }
 
 /// A name that was given, or one made of the maker's name and a count: `boss/2/1`.
@@ -121,52 +43,69 @@ pub enum Name {
 pub struct Lineage {
     maker: Option<Name>,
     count: u32,
+    hash: u32,
 }
 
 impl Name {
     /// The name of the `count`th machine that `maker`, or top level, has made.
     pub fn made(maker: Option<Name>, count: u32) -> Name {
-        Name::Made(Arc::new(Lineage { maker, count }))
+        let seed = maker.as_ref().map_or(0, Name::stable_hash);
+        let mixed = (u64::from(seed) << 32 | u64::from(count)).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        let hash = (mixed >> 32) as u32 ^ mixed as u32;
+        Name::Made(Arc::new(Lineage { maker, count, hash }))
     }
 
     /// Whether `text` has the form that is reserved for machines made with `new`.
     pub fn is_reserved(text: &str) -> bool {
-        text.rsplit_once('/').is_some_and(|(_, count)| {
-            !count.is_empty() && count.bytes().all(|byte| byte.is_ascii_digit())
-        })
+        let Some((_, count)) = text.rsplit_once('/') else {
+            return false;
+        };
+        !count.is_empty() && count.bytes().all(|byte| byte.is_ascii_digit())
     }
 
-    /// The last count, if it was made with `new`.
-    pub fn count(&self) -> Option<u32> {
-        if let Name::Made(lineage) = self {
-            Some(lineage.count)
-        } else {
-            None
+    /// The name that is spelled `text`, if a machine could have it.
+    pub fn parse(text: &str) -> Option<Name> {
+        let mut first = text;
+        let mut counts = Vec::new();
+        while Name::is_reserved(first) {
+            let (maker, digits) = first.rsplit_once('/')?;
+            if digits.starts_with('0') {
+                return None;
+            }
+            counts.push(digits.parse().ok()?);
+            first = maker;
+        }
+        let mut name = (!first.is_empty()).then(|| Name::Given(Symbol::new(first)));
+        for count in counts.into_iter().rev() {
+            name = Some(Name::made(name, count));
+        }
+        name
+    }
+
+    pub fn is_given(&self) -> bool {
+        matches!(self, Name::Given(_))
+    }
+
+    /// A hash that is the same in every run.
+    pub fn stable_hash(&self) -> u32 {
+        match self {
+            Name::Given(name) => name.text_hash() as u32,
+            Name::Made(lineage) => lineage.hash,
         }
     }
 
-    /// The given name that it starts with, if any, and the counts that follow.
-    pub fn parts(&self) -> (Option<Symbol>, Vec<u32>) {
-        let (mut counts, mut name) = (Vec::new(), Some(self));
+    pub fn text(&self) -> Cow<'static, str> {
+        let mut counts = Vec::new();
+        let mut name = Some(self);
         while let Some(Name::Made(lineage)) = name {
             counts.push(lineage.count);
             name = lineage.maker.as_ref();
         }
-        counts.reverse();
-        (
-            if let Some(Name::Given(first)) = name {
-                Some(*first)
-            } else {
-                None
-            },
-            counts,
-        )
-    }
-
-    pub fn text(&self) -> Cow<'static, str> {
-        let (first, counts) = self.parts();
-        let mut text = Cow::Borrowed(first.map_or("", Symbol::text));
-        for count in counts {
+        let mut text = match name {
+            Some(Name::Given(first)) => Cow::Borrowed(first.text()),
+            _ => Cow::Borrowed(""),
+        };
+        for count in counts.into_iter().rev() {
             text.to_mut().push('/');
             text.to_mut().push_str(itoa::Buffer::new().format(count));
         }
@@ -174,8 +113,36 @@ impl Name {
     }
 }
 
+impl PartialEq for Name {
+    /// A line of makers can be a million long, so this does not recurse.
+    fn eq(&self, other: &Name) -> bool {
+        let mut pair = (Some(self), Some(other));
+        loop {
+            match pair {
+                (None, None) => return true,
+                (Some(Name::Given(one)), Some(Name::Given(other))) => return one == other,
+                (Some(Name::Made(one)), Some(Name::Made(other))) if one.count == other.count => {
+                    if Arc::ptr_eq(one, other) {
+                        return true;
+                    }
+                    pair = (one.maker.as_ref(), other.maker.as_ref());
+                }
+                _ => return false,
+            }
+        }
+    }
+}
+
+impl Eq for Name {}
+
+impl Hash for Name {
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        hasher.write_u32(self.stable_hash());
+    }
+}
+
 impl Drop for Lineage {
-    /// A line of makers can be a million long, too long to drop by recursion.
+    /// Nor does this.
     fn drop(&mut self) {
         while let Some(Name::Made(maker)) = self.maker.take() {
             self.maker = Arc::into_inner(maker).and_then(|mut lineage| lineage.maker.take());
@@ -183,103 +150,23 @@ impl Drop for Lineage {
     }
 }
 
-impl Machine {
-    pub fn new(class: ClassId, name: Name, fields: Box<[Value]>, state: Option<Symbol>) -> Machine {
-        Machine {
-            class,
-            name,
-            fields,
-            state,
-            life: Life::New,
-            made: 0,
-            wait: 0,
-            queued: 0,
-            is_listed: false,
-            is_heir: false,
-            card: None,
-            rare: None,
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_name_is_read_back_from_its_spelling() {
+        let boss = Name::Given(Symbol::new("a/b"));
+        let grandchild = Name::made(Some(Name::made(Some(boss.clone()), 2)), 10);
+        for name in [boss, grandchild, Name::made(None, 7)] {
+            assert!(Name::parse(&name.text()) == Some(name));
         }
     }
 
-    /// How many messages are waiting for it.
-    #[inline]
-    pub fn backlog(&self) -> u32 {
-        self.card
-            .as_ref()
-            .map_or(self.queued, |card| card.backlog.load(Relaxed))
-    }
-
-    /// The count is only ever too low, since messages that come back from a moment are not in it.
-    #[inline]
-    pub fn count_message(&mut self, waiting: bool) {
-        let change = |count: u32| {
-            Some(if waiting {
-                count.saturating_add(1)
-            } else {
-                count.saturating_sub(1)
-            })
-        };
-        match &self.card {
-            None => self.queued = change(self.queued).unwrap_or(0),
-            Some(card) if card.is_guess => {}
-            Some(card) => _ = card.backlog.fetch_update(Relaxed, Relaxed, change),
+    #[test]
+    fn no_machine_has_a_count_that_is_padded_or_too_large() {
+        for text in ["boss/01", "boss/0", "boss/99999999999", ""] {
+            assert!(Name::parse(text).is_none(), "{text}");
         }
-    }
-
-    /// The worker that runs it, which is `seat` unless its card says otherwise.
-    #[inline(always)]
-    pub fn home_or(&self, seat: usize) -> usize {
-        self.card.as_ref().map_or(seat, |card| card.home)
-    }
-
-    /// Like `is_alive`, but true to the facts on any worker.
-    pub fn is_alive_anywhere(&self) -> bool {
-        self.card
-            .as_ref()
-            .map_or(self.is_alive(), |card| card.alive.load(Relaxed))
-    }
-
-    pub fn is_waiting(&self) -> bool {
-        self.wait != 0 || !self.timers().is_empty()
-    }
-
-    /// The files of the running `wait`.
-    pub fn files(&self) -> &[(Value, bool)] {
-        self.rare
-            .as_ref()
-            .filter(|_| self.wait != 0)
-            .map_or(&[], |rare| &rare.files)
-    }
-
-    pub fn is_alive(&self) -> bool {
-        matches!(self.life, Life::New | Life::Running)
-    }
-
-    pub fn rare(&mut self) -> &mut Rare {
-        self.rare.get_or_insert_default()
-    }
-
-    pub fn timers(&self) -> &[Timer] {
-        self.rare.as_ref().map_or(&[], |rare| &rare.timers)
-    }
-
-    pub fn watchers(&self) -> &[Handle<Machine>] {
-        self.rare.as_ref().map_or(&[], |rare| &rare.watchers)
-    }
-
-    /// The name and ticket of each timer. The wait has no name.
-    pub fn armed(&self) -> impl Iterator<Item = (Option<Symbol>, u64)> {
-        (self.wait != 0 && !self.rare.as_ref().is_some_and(|rare| rare.is_untimed))
-            .then_some((None, self.wait))
-            .into_iter()
-            .chain(
-                self.timers()
-                    .iter()
-                    .map(|timer| (Some(timer.name), timer.ticket)),
-            )
-    }
-
-    pub fn holds_ticket(&self, ticket: u64) -> bool {
-        self.wait == ticket || self.timers().iter().any(|timer| timer.ticket == ticket)
     }
 }

@@ -1,6 +1,8 @@
 //! The contents of a Dict or a Set: hashed for look-up, and sorted only when enumerated.
 
-use std::cell::OnceCell;
+use std::cell::RefCell;
+use std::cmp::Ordering;
+use std::sync::Arc;
 
 use hashbrown::HashTable;
 
@@ -19,7 +21,14 @@ pub struct Entries {
     /// Places in `list`. Half-words keep twice as much of it in the processor's cache.
     index: HashTable<u32>,
     /// Places in `list` in key order, until the keys change.
-    order: OnceCell<Box<[usize]>>,
+    order: RefCell<Option<Order>>,
+}
+
+#[derive(Clone)]
+struct Order {
+    places: Arc<[u32]>,
+    /// Instances order by their fields, which can change, and two keys of some kinds can tie.
+    is_settled: bool,
 }
 
 #[derive(Clone)]
@@ -125,7 +134,7 @@ impl Heap {
             .insert(Table::new(Entries::default()), self.realm)
     }
 
-    pub(super) fn clone_table(&mut self, table: Handle<Table>) -> Handle<Table> {
+    pub fn clone_table(&mut self, table: Handle<Table>) -> Handle<Table> {
         self.charge(Arena::<Table>::SLOT + self.entries(table).len() * ENTRY_BYTES);
         self.tables
             .insert(Table::new(self.tables.contents(table).clone()), self.realm)
@@ -142,20 +151,53 @@ impl Heap {
             .map(|place| entries.list[place].value)
     }
 
-    /// Keys and values in key order.
+    /// Keys and values in key order. Keys that tie come in the order that the table has them.
     pub fn sorted(&self, table: Handle<Table>) -> impl ExactSizeIterator<Item = (Value, Value)> {
         let entries = self.tables.contents(table);
-        if entries.order.get().is_none() {
-            let mut order: Box<[usize]> = (0..entries.list.len()).collect();
-            order.sort_by(|&one, &other| {
-                self.key_order(entries.list[one].key, entries.list[other].key)
-            });
-            entries.order.get_or_init(|| order);
+        let known = entries.order.borrow().clone();
+        let places = match known {
+            Some(order) if order.is_settled => order.places,
+            Some(order) if self.is_in_order(&entries.list, &order.places) => order.places,
+            _ => self.sort(entries),
+        };
+        (0..places.len()).map(move |rank| {
+            let entry = &entries.list[places[rank] as usize];
+            (entry.key, entry.value)
+        })
+    }
+
+    fn sort(&self, entries: &Entries) -> Arc<[u32]> {
+        let list = &entries.list;
+        let mut places: Vec<u32> = (0..list.len() as u32).collect();
+        places.sort_by(|&one, &other| {
+            self.key_order(list[one as usize].key, list[other as usize].key)
+        });
+        let is_settled = self.has_settled_order(list);
+        if !is_settled {
+            // This notes any tie.
+            self.is_in_order(list, &places);
         }
-        let order = entries.order.get().map_or(&[][..], |order| order);
-        order
-            .iter()
-            .map(|&place| (entries.list[place].key, entries.list[place].value))
+        let places: Arc<[u32]> = places.into();
+        entries.order.replace(Some(Order {
+            places: places.clone(),
+            is_settled,
+        }));
+        places
+    }
+
+    /// Whether these keys order by their content alone, which nothing can change.
+    pub fn has_settled_order(&self, entries: &[Entry]) -> bool {
+        entries.len() < 2 || entries.iter().all(|entry| self.is_plain_key(entry.key))
+    }
+
+    fn is_in_order(&self, list: &[Entry], places: &[u32]) -> bool {
+        places.windows(2).all(|pair| {
+            let order = self.key_order(list[pair[0] as usize].key, list[pair[1] as usize].key);
+            if order == Ordering::Equal {
+                self.has_shown_tie.set(true);
+            }
+            order.then(pair[0].cmp(&pair[1])) == Ordering::Less
+        })
     }
 
     /// Sets `key` in place. The caller has copied the key, if it is one that can change.

@@ -7,6 +7,9 @@ use std::sync::Arc;
 
 use super::Span;
 
+pub const INTERNAL_HELP: &str =
+    "this is a fault in heretcl, not in your script, and no result of this run can be trusted";
+
 /// How many calls an error remembers at each end of a deep recursion.
 const CALLS_KEPT: usize = 10;
 
@@ -25,11 +28,37 @@ pub enum Kind {
     Io,
     Assertion,
     Unhandled,
+    /// A fault of this program, and not of the script.
+    Internal,
     /// A kind that a script chose with `throw`.
     Thrown(Box<str>),
 }
 
 impl Kind {
+    /// The kind that has this name. A script cannot make an internal error.
+    pub fn named(name: &str) -> Kind {
+        use Kind::*;
+        let known = [
+            NotUnderstood,
+            MissingOperand,
+            Type,
+            Index,
+            DivideByZero,
+            Undefined,
+            Syntax,
+            Recursion,
+            Isolation,
+            Limit,
+            Io,
+            Assertion,
+            Unhandled,
+        ];
+        known
+            .into_iter()
+            .find(|kind| kind.name() == name)
+            .unwrap_or_else(|| Thrown(name.into()))
+    }
+
     pub fn name(&self) -> &str {
         match self {
             Kind::NotUnderstood => "not-understood",
@@ -45,6 +74,7 @@ impl Kind {
             Kind::Io => "io",
             Kind::Assertion => "assertion",
             Kind::Unhandled => "unhandled",
+            Kind::Internal => "internal",
             Kind::Thrown(name) => name,
         }
     }
@@ -93,6 +123,12 @@ impl Error {
             omitted: 0,
             place: None,
         }))
+    }
+
+    /// A broken invariant that need not end the process.
+    pub fn internal(message: &str) -> Error {
+        Error::new(Kind::Internal, format!("internal error: {message}"))
+            .help(INTERNAL_HELP.to_owned())
     }
 
     /// An `io` error with the system's reason.

@@ -5,7 +5,7 @@ mod error;
 mod file;
 mod span;
 
-pub use error::{Error, Kind, nearest};
+pub use error::{Call, Error, INTERNAL_HELP, Kind, nearest};
 pub use file::{decode, read_all, read_text, refuse_to_replace, with_plain_line_ends, write_whole};
 pub use span::{Source, Span};
 

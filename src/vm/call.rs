@@ -3,8 +3,7 @@
 use super::code::CodePointer;
 use super::{Frame, Method, Native, Outcome, Unwind, Vm, wrong_count};
 use crate::object::{
-    ClassId, Context, Copying, FunctionId, Handle, Items, Look, Name, Namespace, Proc, Realm,
-    Scope, Symbol, Value,
+    ClassId, Context, FunctionId, Handle, Items, Namespace, Proc, Scope, Symbol, Value,
 };
 use crate::source::{Error, Kind};
 
@@ -125,64 +124,6 @@ impl Vm {
         }
     }
 
-    /// A field, as its selector answers it. Top level gets a copy of a machine's, and so cannot change it unseen.
-    pub fn answer_field(&mut self, receiver: Value, index: usize) -> Result<Value, Error> {
-        match receiver {
-            Value::Instance(instance) => Ok(self.heap.instances[instance].fields[index]),
-            Value::Machine(machine) => {
-                self.look(Look::Field(machine, index))?;
-                let value = self.heap.machines[machine].fields[index];
-                if self.heap.realm == Realm::Top {
-                    self.heap.copy(value, Copying::Whole, Realm::Top)
-                } else {
-                    Ok(value)
-                }
-            }
-            _ => Ok(Value::Nil),
-        }
-    }
-
-    #[inline]
-    pub fn note(&mut self, look: Look) {
-        if let Some(looks) = &mut self.looks {
-            looks.insert(look, ());
-        }
-    }
-
-    /// Notes a look into a machine. It is an `isolation` error, if another machine's handler is running,
-    /// and of a machine that is forgotten there is nothing to see but that.
-    pub fn look(&mut self, look: Look) -> Result<(), Error> {
-        self.note(look);
-        let Some(machine) = look
-            .machine()
-            .filter(|&machine| self.machine != Some(machine))
-        else {
-            return Ok(());
-        };
-        let record = &self.heap.machines[machine];
-        if self.heap.realm != Realm::Machine {
-            if matches!(look, Look::Alive(_))
-                || record.is_alive()
-                || matches!(record.name, Name::Given(_))
-            {
-                return Ok(());
-            }
-            let error = Error::new(
-                Kind::Undefined,
-                format!("{} has stopped, and so is forgotten", record.name.text()),
-            );
-            return Err(
-                error.help("a machine that is given a name keeps its state and fields".to_owned())
-            );
-        }
-        let name = self.heap.machines[machine].name.text();
-        Err(Error::new(
-            Kind::Isolation,
-            format!("a handler cannot look into another machine, here {name}"),
-        )
-        .help("`send` it a message, and have it answer `$sender`".to_owned()))
-    }
-
     pub fn callable(&mut self, value: Value) -> Result<Callable, Error> {
         match value {
             Value::Proc(proc) => {
@@ -192,11 +133,13 @@ impl Vm {
                 });
             }
             Value::Char(name) | Value::Symbol(name) => return Ok(Callable::Selector(name)),
-            Value::Array(array) if let Some(origin) = self.heap.arrays[array].origin() => {
+            Value::Array(array) if let Some(origin) = self.written_block(array) => {
                 let block = match origin.block {
                     Some(block) => block,
                     None => {
-                        let (definition, context) = ((self.hooks.block)(origin)?, origin.context);
+                        let definition = (self.hooks.block)(origin)?;
+                        let context = origin.context;
+                        self.check_receiver(context)?;
                         let function = self.nested_function(&definition, context);
                         self.heap.proc(Proc {
                             function,

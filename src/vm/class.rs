@@ -5,9 +5,9 @@
 
 use std::ops::{Index, IndexMut};
 
-use super::{Assumption, BodyKind, Method, Native, Vm};
+use super::{Assumption, BodyKind, Method, Native, Purpose, Vm};
 use crate::object::{
-    ClassId, Copying, FunctionId, Map, Marker, Object, OrderedMap, Realm, Slot, Symbol, Value,
+    ClassId, FunctionId, Map, Marker, Object, OrderedMap, Realm, Slot, Symbol, Value,
 };
 use crate::source::{Error, Kind, Span};
 
@@ -493,31 +493,18 @@ impl Vm {
     }
 
     fn extend_instances(&mut self, class: ClassId, default: Value) -> Result<(), Error> {
-        let heap = &mut self.heap;
-        for instance in heap
-            .instances
-            .handles()
-            .filter(|&one| heap.instances[one].class == class)
-            .collect::<Vec<_>>()
-        {
-            let value = heap.copy(default, Copying::Whole, heap.instances.realm(instance))?;
-            heap.instances[instance].fields.push(value);
+        for instance in self.heap.instances.handles().collect::<Vec<_>>() {
+            if self.heap.instances[instance].class == class {
+                let owner = self.heap.instances.realm(instance);
+                let value = self.copy_for(default, Purpose::Copy, owner)?;
+                self.heap.instances[instance].fields.push(value);
+            }
         }
-        for machine in heap
-            .machines
-            .handles()
-            .filter(|&one| heap.machines[one].class == class)
-            .collect::<Vec<_>>()
-        {
-            let value = heap.copy(default, Copying::Whole, Realm::Machine)?;
-            let machine = &mut heap.machines[machine];
-            machine.fields = [&machine.fields[..], &[value]].concat().into();
-            if let Some(constructed) = machine
-                .rare
-                .as_mut()
-                .and_then(|rare| rare.constructed.as_mut())
-            {
-                *constructed = [&constructed[..], &[default]].concat().into();
+        for machine in self.heap.machines.handles().collect::<Vec<_>>() {
+            if self.heap.machines[machine].class == class {
+                let value = self.copy_for(default, Purpose::Copy, Realm::Machine)?;
+                let machine = &mut self.heap.machines[machine];
+                machine.fields = [&machine.fields[..], &[value]].concat().into();
             }
         }
         Ok(())

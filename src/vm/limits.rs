@@ -94,14 +94,4 @@ impl Limits {
     pub(super) fn stack(&self) -> usize {
         self.memory() / 2 / Arc::strong_count(&self.share.all)
     }
-
-    /// The memory that the process has now; 0 where the system does not say.
-    pub fn memory_in_use() -> usize {
-        system::memory_in_use()
-    }
-
-    /// The least of the physical memory and any limit that is set on this process.
-    pub fn memory_of_computer() -> usize {
-        system::memory_of_computer()
-    }
 }

@@ -12,13 +12,15 @@ mod extensions;
 mod fork;
 mod function;
 mod interpreter;
+mod isolation;
 mod limits;
 mod listing;
 mod method;
+mod mode;
 mod names;
 mod op;
 mod output;
-mod parcel;
+mod packed;
 mod poll;
 mod profile;
 mod slow;
@@ -26,26 +28,29 @@ mod tree;
 mod unwind;
 mod variables;
 
+use std::any::Any;
 use std::sync::Arc;
 
 use rand_pcg::Pcg64Mcg;
 
 pub use call::Callable;
 pub use class::{ClassKind, Classes, Field};
-pub use extensions::{Extension, Extensions};
+pub use extensions::{Extension, Extensions, Reserved};
 pub use fork::Fork;
 pub use function::{Assumption, BodyKind, Definition, Function, Lower, Signature};
+pub use isolation::Read;
 pub use limits::Limits;
 pub use method::{Description, Method, Native, Reader, wrong_count};
+pub use mode::{Mode, Permissions};
 pub use names::Names;
 pub use output::Output;
-pub use parcel::Parcel;
+pub use packed::{Detail, Feature, PackedValues, Purpose};
 pub use slow::changed_meanwhile;
 pub use tree::{Callee, Check, Entry, Node, Operator, Perform, Resume, Tree};
 pub use unwind::{AndAlways, Outcome, Unwind};
 
-use crate::object::{Handle, Heap, Look, Machine, OrderedMap, Origin, Scope, Symbol, Value};
-use crate::source::Error;
+use crate::object::{Handle, Heap, Machine, OrderedSet, Origin, Scope, Symbol, Value};
+use crate::source::{Error, Span};
 use code::CodePointer;
 use function::Program;
 use op::Op;
@@ -64,15 +69,19 @@ pub struct Vm {
     pub machine: Option<Handle<Machine>>,
     /// Frames below this one belong to whoever runs the handler, and are out of its reach.
     pub floor: usize,
-    /// Why files, processes and clocks are refused just now, if they are.
-    pub sealed: Option<&'static str>,
-    /// What the running code has looked at, in order, if the checker wants to know.
-    pub looks: Option<OrderedMap<Look, ()>>,
-    /// An error that only exploring causes. It fails the step even if something catches it, since a real run would differ.
+    pub mode: Mode,
+    pub permissions: Permissions,
+    /// What the running code has read of the machines, in order, if the checker wants to know.
+    pub reads: Option<OrderedSet<Read>>,
+    /// What counts in a state, during a search.
+    pub detail: Option<Box<Detail>>,
+    /// An error that only exploring causes. It fails the step even if something catches it, since a
+    /// real run would differ.
     pub refused: std::cell::OnceCell<Error>,
-    /// Files, processes and sockets are refused for good.
-    pub sandboxed: bool,
     pub profile: Option<Box<profile::Profile>>,
+    exposed: isolation::Exposed,
+    /// How many copies have been made of it.
+    forks: i64,
     hooks: Hooks,
     program: Program,
     stack: Vec<Value>,
@@ -94,6 +103,8 @@ pub struct Hooks {
     pub command: fn(&mut Vm, Symbol, &[Value]) -> Outcome<Value>,
     /// A braced word as a block.
     pub block: fn(&Origin) -> Result<Arc<Definition>, Error>,
+    /// The reader's record of a braced word that has this text.
+    pub braced: fn(Span) -> Arc<dyn Any + Send + Sync>,
 }
 
 #[derive(Clone, Copy)]
@@ -122,10 +133,13 @@ impl Vm {
             compiling: true,
             machine: None,
             floor: 0,
-            sealed: None,
-            looks: None,
+            mode: Mode::Run,
+            reads: None,
+            detail: None,
+            exposed: Default::default(),
+            forks: 0,
             refused: Default::default(),
-            sandboxed: false,
+            permissions: Permissions::default(),
             profile: None,
             hooks,
             program: Program::default(),

@@ -51,6 +51,12 @@ impl Names {
         slot
     }
 
+    /// The namespace that lists this slot, if any does.
+    pub fn namespace_of(&self, slot: Slot) -> Option<Namespace> {
+        let mut namespaces = (0..self.namespaces.len() as u32).map(Namespace);
+        namespaces.find(|&namespace| self.find(namespace, self[slot].name) == Some(slot))
+    }
+
     /// A slot that no namespace leads to, for a class's shared variable.
     pub fn unlisted(&mut self, name: Symbol) -> Slot {
         self.slots.push(Name {

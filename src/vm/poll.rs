@@ -15,43 +15,6 @@ const GRACE: u32 = 256;
 const CHANCE_TO_FREE: i32 = 64;
 
 impl Vm {
-    pub fn is_exploring(&self) -> bool {
-        self.sealed.is_some()
-    }
-    pub fn check_outside(&self, what: &str) -> Result<(), Error> {
-        if self.sandboxed {
-            Err(Error::new(
-                Kind::Io,
-                format!("{what} cannot be used in a sandbox"),
-            ))
-        } else {
-            self.check_unrepeatable(what)
-        }
-    }
-    pub fn check_unrepeatable(&self, what: &str) -> Result<(), Error> {
-        self.sealed.map_or(Ok(()), |reason| {
-            Err(self.refuse(Error::new(
-                Kind::Io,
-                format!("{what} cannot be used {reason}"),
-            )))
-        })
-    }
-    pub fn copy(&mut self, value: Value) -> Result<Value, Error> {
-        self.heap
-            .copy(value, crate::object::Copying::Whole, self.heap.realm)
-    }
-    pub fn written_code(
-        &self,
-        array: crate::object::Handle<crate::object::Array>,
-    ) -> Option<&crate::object::Origin> {
-        self.heap.arrays[array].origin()
-    }
-    pub fn written_block(
-        &self,
-        array: crate::object::Handle<crate::object::Array>,
-    ) -> Option<&crate::object::Origin> {
-        self.heap.arrays[array].origin()
-    }
     /// Counts one step of work. It may collect, so every live value must be in a root.
     #[inline(always)]
     pub fn tick(&mut self) -> Outcome<()> {
@@ -61,14 +24,6 @@ impl Vm {
         } else {
             Ok(())
         }
-    }
-
-    /// The error, noted in [`Vm::refused`] if machines are being explored.
-    pub fn refuse(&self, error: Error) -> Error {
-        if self.sealed.is_some() {
-            self.refused.get_or_init(|| error.clone());
-        }
-        error
     }
 
     /// Unlike [`Vm::tick`], it never collects.

@@ -40,6 +40,8 @@ pub enum Unwind {
     LeaveTop,
     /// `goto`, `wait` or `stop` has ended the handler.
     EndHandler,
+    /// The script has come to `run` while it was being loaded for someone else to pick its steps.
+    Handover,
     Exit(u8),
     Interrupt,
 }
@@ -69,7 +71,9 @@ impl Unwind {
     /// What is left at an edge that no loop or body lies beyond: an error, an exit or an interrupt.
     pub fn stranded(self) -> Unwind {
         let message = match self {
-            Unwind::Error(_) | Unwind::Exit(_) | Unwind::Interrupt => return self,
+            Unwind::Error(_) | Unwind::Handover | Unwind::Exit(_) | Unwind::Interrupt => {
+                return self;
+            }
             Unwind::Break | Unwind::BreakCall | Unwind::BreakLoop(_) => {
                 "`break` is not inside a loop"
             }

@@ -7,8 +7,8 @@
 use super::code::Code;
 use super::{Assumption, BodyKind, Vm};
 use crate::object::{
-    ClassId, CodeId, Context, Copying, Handle, Look, Namespace, Object, Realm, Scope, Slot, Symbol,
-    Value, Variables, symbol,
+    ClassId, CodeId, Context, Handle, Namespace, Object, Scope, Slot, Symbol, Value, Variables,
+    symbol,
 };
 use crate::source::{Error, Kind};
 
@@ -95,8 +95,7 @@ impl Vm {
             Some(Place::Local(scope, name)) => self.local(scope, name),
             Some(Place::Global(slot) | Place::Visible(slot)) => self.global(slot),
             Some(Place::Field(Value::Machine(machine), index)) => {
-                self.look(Look::Field(machine, index))?;
-                self.heap.machines[machine].fields[index]
+                self.machine_field(machine, index)?
             }
             Some(Place::Field(receiver, index)) => self.answer_field(receiver, index)?,
         };
@@ -219,7 +218,9 @@ impl Vm {
         if let Some((scope, code)) = body
             && let Some(class) = self.visible_class(code)
         {
-            if let Some(index) = self.classes[class].field(name) {
+            if let Some(index) = self.classes[class].field(name)
+                && self.has_its_receiver(scope)
+            {
                 return Some(Place::Field(self.register_in(scope, 0), index));
             }
             if let Some(slot) = self.classes.shared(class, name) {
@@ -256,11 +257,11 @@ impl Vm {
         }
     }
 
-    fn scopes(&self, context: Context) -> impl Iterator<Item = Handle<Scope>> {
+    pub(super) fn scopes(&self, context: Context) -> impl Iterator<Item = Handle<Scope>> {
         std::iter::successors(context.scope, |&scope| self.heap.scopes[scope].outer)
     }
 
-    fn code_in(&self, scope: Handle<Scope>) -> &Code {
+    pub(super) fn code_in(&self, scope: Handle<Scope>) -> &Code {
         &self.program.codes[self.heap.scopes[scope].code]
     }
 
@@ -271,7 +272,7 @@ impl Vm {
         }
     }
 
-    fn local(&self, scope: Handle<Scope>, name: Symbol) -> Value {
+    pub(super) fn local(&self, scope: Handle<Scope>, name: Symbol) -> Value {
         match self.code_in(scope).register(name) {
             Some(index) => self.register_in(scope, index),
             None => self.heap.scopes[scope]
@@ -292,7 +293,7 @@ impl Vm {
         Ok(())
     }
 
-    pub(super) fn put_local(&mut self, scope: Handle<Scope>, name: Symbol, value: Value) {
+    fn put_local(&mut self, scope: Handle<Scope>, name: Symbol, value: Value) {
         match (
             self.code_in(scope).register(name),
             &mut self.heap.scopes[scope].variables,
@@ -311,6 +312,50 @@ impl Vm {
                 }
             }
         }
+    }
+
+    /// Gives a variable of a scope that is being unpacked what it held.
+    pub(super) fn restore_local(&mut self, scope: Handle<Scope>, name: Symbol, value: Value) {
+        if value.is_placeholder() {
+            self.learn(self.heap.scopes[scope].code, name);
+        }
+        self.put_local(scope, name, value);
+    }
+
+    /// False if the scope is of a machine's method, and another type has that machine's name now.
+    fn has_its_receiver(&self, scope: Handle<Scope>) -> bool {
+        match self.local(scope, symbol!("self")) {
+            Value::Machine(machine) => self
+                .code_in(scope)
+                .class
+                .is_none_or(|class| class == self.heap.machines[machine].class),
+            _ => true,
+        }
+    }
+
+    /// An error for a block that has outlived the fields that it was written among.
+    pub(super) fn check_receiver(&self, context: Context) -> Result<(), Error> {
+        if self
+            .home_scope(context)
+            .is_none_or(|home| self.has_its_receiver(home))
+        {
+            return Ok(());
+        }
+        let message = "this block was written in a machine that one of another type has replaced";
+        Err(Error::new(Kind::Undefined, message))
+    }
+
+    /// The names of one scope's variables, and of the fields and shared variables that it sees.
+    pub(super) fn names_in(&self, scope: Handle<Scope>) -> Vec<Symbol> {
+        let variables = self.variables_in(scope).into_iter();
+        let mut names: Vec<Symbol> = variables.map(|(name, _)| name).collect();
+        if let Some(class) = self.visible_class(self.code_in(scope)) {
+            names.extend(self.classes[class].fields.iter().map(|field| field.name));
+            for ancestor in self.classes.chain(class) {
+                names.extend(self.classes[ancestor].shared.iter().map(|&(name, _)| name));
+            }
+        }
+        names
     }
 
     /// The variables that are set in one scope.
@@ -347,18 +392,8 @@ impl Vm {
                     .may_change(self.heap.instances.realm(instance), "an object")?;
                 self.heap.instances[instance].fields[index] = value;
             }
-            Value::Machine(machine) => {
-                self.look(Look::Field(machine, index))?;
-                self.heap.may_change(Realm::Machine, "a field")?;
-                let from_outside = self.heap.realm == Realm::Top;
-                let value = if from_outside {
-                    self.heap.copy(value, Copying::Whole, Realm::Machine)?
-                } else {
-                    value
-                };
-                self.heap.machines[machine].fields[index] = value;
-            }
-            _ => {}
+            Value::Machine(machine) => self.set_machine_field(machine, index, value)?,
+            _ => unreachable!("internal error: {receiver:?} has no fields"),
         }
         Ok(())
     }

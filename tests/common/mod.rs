@@ -25,7 +25,11 @@ pub fn root() -> &'static Path {
 }
 
 pub fn command(arguments: &[&str]) -> Command {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_heretcl"));
+    command_of(env!("CARGO_BIN_EXE_heretcl"), arguments)
+}
+
+pub fn command_of(binary: &str, arguments: &[&str]) -> Command {
+    let mut command = Command::new(binary);
     command
         .args(arguments)
         .current_dir(root())

@@ -6,13 +6,14 @@
 
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
-use std::os::unix::fs::{FileExt, MetadataExt, OpenOptionsExt};
+
 use std::path::{Path, PathBuf};
 
 use etcetera::BaseStrategy;
 
 use crate::library::language::Language;
 use crate::source::write_whole;
+use crate::system::file::{private_options, read_exact_at, serial_number};
 
 const HEADER: &str = "#V2\n";
 /// How many entries are kept. The file is cut back to these when it has twice as many.
@@ -72,8 +73,8 @@ impl History {
         if !has_header(&file) {
             return Ok(Vec::new());
         }
-        if facts.ino() != self.inode || facts.len() < self.offset {
-            self.inode = facts.ino();
+        if serial_number(&facts) != self.inode || facts.len() < self.offset {
+            self.inode = serial_number(&facts);
             self.offset = HEADER.len() as u64;
         }
         let mut bytes = Vec::new();
@@ -106,7 +107,7 @@ fn path_for(language: &Language) -> Option<PathBuf> {
 
 fn has_header(file: &File) -> bool {
     let mut start = [0; HEADER.len()];
-    file.read_exact_at(&mut start, 0).is_ok() && start == HEADER.as_bytes()
+    read_exact_at(file, &mut start, 0).is_ok() && start == HEADER.as_bytes()
 }
 
 fn unescape(line: &str) -> String {
@@ -121,11 +122,10 @@ fn append(path: &Path, entry: &str) -> io::Result<()> {
     if let Some(folder) = path.parent() {
         std::fs::create_dir_all(folder)?;
     }
-    let mut file = File::options()
+    let mut file = private_options()
         .read(true)
         .append(true)
         .create(true)
-        .mode(0o600)
         .open(path)?;
     // The lock only keeps two headers apart, so a file system without locks can do without.
     let _ = file.lock();
@@ -135,7 +135,7 @@ fn append(path: &Path, entry: &str) -> io::Result<()> {
         length => {
             // The last writer may have been cut off in the middle of a line.
             let mut last = [0];
-            file.read_exact_at(&mut last, length - 1)?;
+            read_exact_at(&file, &mut last, length - 1)?;
             if last == *b"\n" { "" } else { "\n" }
         }
     };

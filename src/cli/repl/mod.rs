@@ -13,14 +13,14 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use rustyline::error::ReadlineError;
-use signal_hook::consts::SIGINT;
 
 use crate::cli::status::{FAILED, INTERRUPTED};
 use crate::heretcl::assist;
 use crate::library::language::Language;
-use crate::machine::actors;
+use crate::runtime::runtime;
 use crate::source::{Error, Kind, decode, with_plain_line_ends};
-use crate::vm::{Outcome, Unwind, Vm};
+use crate::system::signal;
+use crate::vm::{Mode, Outcome, Unwind, Vm};
 use entries::Entries;
 use history::History;
 use session::Repl;
@@ -29,6 +29,7 @@ pub use session::is_for_a_person;
 
 /// `loaded` is how loading the script of `-i` went.
 pub fn run(vm: &mut Vm, language: &'static Language, loaded: Outcome<()>) -> Outcome<u8> {
+    vm.mode = Mode::Prompt;
     let mut repl = Repl::new(vm, language);
     crate::explore::timeline::record_runs(repl.vm);
     repl.survive(loaded)?;
@@ -38,7 +39,7 @@ pub fn run(vm: &mut Vm, language: &'static Language, loaded: Outcome<()>) -> Out
     }
     assist::treat_as_piped(repl.vm);
     repl.read_pipe()?;
-    Ok(if repl.failed || actors(vm).world.failure.is_some() {
+    Ok(if repl.failed || runtime(vm).reported_failure().is_some() {
         FAILED
     } else {
         0
@@ -51,12 +52,8 @@ impl Repl<'_> {
         // A read goes on after a signal, so the handler itself must end the process.
         // All output is written by then.
         let waiting = Arc::new(AtomicBool::new(false));
-        signal_hook::flag::register_conditional_shutdown(
-            SIGINT,
-            INTERRUPTED.into(),
-            waiting.clone(),
-        )
-        .map_err(|reason| Error::io("cannot catch Ctrl-C", &reason))?;
+        signal::exit_on_interrupt_if(waiting.clone(), INTERRUPTED)
+            .map_err(|reason| Error::io("cannot catch Ctrl-C", &reason))?;
         let mut entries = Entries::new(self.language);
         loop {
             waiting.store(true, Ordering::SeqCst);

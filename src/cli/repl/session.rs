@@ -1,17 +1,17 @@
 //! What the REPL keeps between entries, and how it answers one.
 
-use std::io::IsTerminal;
 use std::sync::atomic::Ordering;
 
 use super::entries::Entries;
-use crate::cli::status::{FAILED, report};
+use crate::cli::status::report;
 use crate::heretcl;
 use crate::library::language::Language;
 use crate::source::Source;
+use crate::system::terminal;
 use crate::vm::{Outcome, Unwind, Vm};
 
 pub fn is_for_a_person() -> bool {
-    std::io::stdin().is_terminal()
+    terminal::is_input()
 }
 
 pub struct Repl<'a> {
@@ -46,7 +46,7 @@ impl<'a> Repl<'a> {
         match result {
             Err(Unwind::Interrupt) if is_for_a_person() => self.vm.output.warn("interrupted"),
             Err(end @ (Unwind::Exit(_) | Unwind::Interrupt)) => return Err(end),
-            Err(unwind) => self.failed = report(self.vm, unwind) == FAILED,
+            Err(unwind) => self.failed = report(self.vm, unwind) != 0,
             Ok(()) => {}
         }
         self.vm.output.flush()

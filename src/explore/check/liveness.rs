@@ -1,80 +1,142 @@
 //! `eventually`, under weak fairness.
 //!
-//! Take the states in which the property is owed and does not hold. It fails if, among those, a run can
-//! reach a dead end or stay for ever in a fair way. A run can stay in a strongly connected component
-//! by taking all of its steps in turn, and that is fair unless some delivery or timer is possible in
-//! every state of the component and is taken by none of its steps.
+//! Take the states in which the property is owed and does not hold. It fails if, among those, a run
+//! can reach a dead end or stay for ever in a fair way. A run can stay in a strongly connected
+//! component by taking all of its steps in turn, and that is fair unless some delivery or timer is
+//! possible in every state of the component and is taken by none of its steps.
 
 use std::collections::VecDeque;
+use std::sync::atomic::Ordering;
 
-use hashbrown::HashTable;
-
-use super::super::{Action, Move};
-use super::model::Model;
-use super::tables::{Edge, Truth};
-use super::{Search, Stop, rows};
+use crate::machine::network::Action;
 use crate::object::{Map, Set};
-use crate::vm::Vm;
+use crate::vm::{Outcome, Unwind, Vm};
 
-/// A delivery or a timer, which is the same one in whatever state it is possible.
-type Duty = (u32, Action, u32);
-
-fn duty(edge: Edge) -> Option<Duty> {
-    edge.action
-        .fault()
-        .is_none()
-        .then_some((edge.seat, edge.action, edge.what))
+/// What a step does, which is the same in whatever state it is possible.
+/// Fairness is owed to each of these that is no fault.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct FairAction {
+    pub machine: u32,
+    pub action: Action,
+    /// The number of its message or its timer.
+    pub subject: u32,
 }
 
-struct Graph<'a> {
-    model: &'a Model,
-    states: HashTable<u32>,
-    /// Whether the property's block holds, in each state.
-    holds: Vec<bool>,
+#[derive(Clone)]
+pub struct Transition<Step> {
+    pub step: Step,
+    pub action: FairAction,
+    /// None if the program ends there.
+    pub to: Option<u32>,
 }
 
-impl<'a> Graph<'a> {
-    /// Each step from `state`, with the state that it leads to unless the property holds there.
-    fn steps(&self, state: u32) -> Vec<(Edge<'a>, Option<u32>)> {
-        let (Model { tables, store, .. }, mut steps) = (self.model, Vec::new());
-        let find = |row: &[u64]| {
-            self.states
-                .find(rows::hash(row), |&known| {
-                    rows::same(store.row(known as usize), row)
-                })
-                .copied()
-        };
-        let visit = |edge, next: Option<&[u64]>| {
-            steps.push((
-                edge,
-                next.and_then(find)
-                    .filter(|&next| !self.holds[next as usize]),
-            ))
-        };
-        let complete = tables.steps(store.row(state as usize), &mut vec![0; store.width], visit);
-        debug_assert!(complete.is_ok(), "every gap was filled beforehand");
-        steps
+pub trait StateGraph {
+    type Step: Clone;
+
+    fn transitions(&self, state: u32) -> Vec<Transition<Self::Step>>;
+}
+
+/// A run on which the property is owed for ever.
+pub struct Lasso<Step> {
+    /// The state where it is asked for, and the steps from there.
+    pub source: usize,
+    pub steps: Vec<Step>,
+    /// How many of the last steps repeat. With none, they end in a dead end.
+    looping: usize,
+}
+
+impl<Step> Lasso<Step> {
+    /// Where the loop starts in a path of this length, which ends with these steps.
+    pub fn loop_start(&self, length: usize) -> Option<usize> {
+        (self.looping > 0).then(|| length - self.looping)
+    }
+}
+
+/// `holds` says for each state whether the property's block does, and `is_asked` where it is owed.
+pub fn find_lasso<G: StateGraph>(
+    vm: &Vm,
+    graph: &G,
+    holds: &[bool],
+    is_asked: impl Fn(usize) -> bool,
+) -> Outcome<Option<Lasso<G::Step>>> {
+    let owing = Owing { graph, holds };
+    let sources = (0..holds.len()).filter(|&state| !holds[state] && is_asked(state));
+    let sources: Vec<u32> = sources.map(|state| state as u32).collect();
+    let components = owing.fair_components(vm, &sources)?;
+    if components.is_empty() {
+        return Ok(None);
+    }
+    let (source, mut way) = match sources
+        .iter()
+        .find(|source| components.contains_key(*source))
+    {
+        Some(&source) => (source, Vec::new()),
+        None => owing.way(&sources, |_| true, |_, next| components.contains_key(&next)),
+    };
+    let entry = end_of(&way, source);
+    let round = owing.fair_round(entry, |state| {
+        components.get(&state) == components.get(&entry)
+    });
+    let looping = round.len();
+    way.extend(round);
+    let steps = way.into_iter().map(|transition| transition.step).collect();
+    Ok(Some(Lasso {
+        source: source as usize,
+        steps,
+        looping,
+    }))
+}
+
+fn end_of<Step>(way: &[Transition<Step>], start: u32) -> u32 {
+    way.last().and_then(|last| last.to).unwrap_or(start)
+}
+
+/// The part of a graph where the property does not hold.
+struct Owing<'a, G> {
+    graph: &'a G,
+    holds: &'a [bool],
+}
+
+/// A state on the path of the depth-first search.
+struct Visit {
+    state: u32,
+    /// The least number of a state that it can reach and that is still open.
+    lowest: u32,
+    /// How many states were waiting before its successors were added.
+    floor: usize,
+}
+
+impl<G: StateGraph> Owing<'_, G> {
+    /// Each step from `state`. One to a state where the property holds leads nowhere.
+    fn transitions(&self, state: u32) -> Vec<Transition<G::Step>> {
+        let mut transitions = self.graph.transitions(state);
+        for transition in &mut transitions {
+            transition.to = transition.to.filter(|&next| !self.holds[next as usize]);
+        }
+        transitions
     }
 
-    fn duties(&self, state: u32) -> Vec<Duty> {
-        self.steps(state)
+    fn fair_actions(&self, state: u32) -> Vec<FairAction> {
+        let actions = self
+            .transitions(state)
             .into_iter()
-            .filter_map(|(edge, _)| duty(edge))
+            .map(|transition| transition.action);
+        actions
+            .filter(|fair| fair.action.fault().is_none())
             .collect()
     }
 
     /// Whether a run can end in this component, or stay in it fairly.
-    fn is_trap(&self, component: &[u32], is_within: impl Fn(u32) -> bool) -> bool {
-        let mut neglected = self.duties(component[0]);
+    fn is_fair(&self, component: &[u32], is_within: impl Fn(u32) -> bool) -> bool {
+        let mut neglected = self.fair_actions(component[0]);
         for &state in component {
-            let steps = self.steps(state);
-            let is_taken = |wanted| {
-                steps
+            let transitions = self.transitions(state);
+            neglected.retain(|&action| {
+                let mut alike = transitions
                     .iter()
-                    .any(|&(edge, next)| duty(edge) == Some(wanted) && next.is_some_and(&is_within))
-            };
-            neglected.retain(|&wanted| {
-                steps.iter().any(|&(edge, _)| duty(edge) == Some(wanted)) && !is_taken(wanted)
+                    .filter(|step| step.action == action)
+                    .peekable();
+                alike.peek().is_some() && !alike.any(|step| step.to.is_some_and(&is_within))
             });
             if neglected.is_empty() {
                 return true;
@@ -83,191 +145,120 @@ impl<'a> Graph<'a> {
         false
     }
 
-    /// Tarjan's algorithm, with a stack of its own. Answers, for each state in a trap, the number of that trap.
-    fn traps(
-        &self,
-        sources: &[u32],
-        mut pause: impl FnMut() -> Result<(), Stop>,
-    ) -> Result<Map<u32, u32>, Stop> {
+    /// Tarjan's algorithm, with a stack of its own.
+    /// Answers, for each state in a fair component, a number for that component.
+    fn fair_components(&self, vm: &Vm, sources: &[u32]) -> Outcome<Map<u32, u32>> {
+        const UNVISITED: u32 = 0;
         const DONE: u32 = u32::MAX;
-        let (mut order, mut count, mut traps) = (vec![0u32; self.holds.len()], 0, Map::new());
-        let (mut open, mut path, mut waiting) = (
-            Vec::new(),
-            Vec::<(u32, u32, usize)>::new(),
-            sources.iter().rev().copied().collect::<Vec<_>>(),
-        );
+        let mut numbers = vec![UNVISITED; self.holds.len()];
+        let mut visited = 0;
+        let mut fair = Map::new();
+        let mut open = Vec::new();
+        let mut path: Vec<Visit> = Vec::new();
+        let mut waiting: Vec<u32> = sources.iter().rev().copied().collect();
         loop {
-            let floor = path.last().map_or(0, |&(.., floor)| floor);
+            let floor = path.last().map_or(0, |visit| visit.floor);
             if waiting.len() > floor
-                && let Some(next) = waiting.pop()
+                && let Some(state) = waiting.pop()
             {
-                if order[next as usize] == 0 {
-                    pause()?;
-                    count += 1;
-                    order[next as usize] = count;
-                    open.push(next);
-                    path.push((next, count, waiting.len()));
-                    waiting.extend(self.steps(next).into_iter().filter_map(|(_, next)| next));
-                } else if let Some((_, lowest, _)) = path.last_mut() {
-                    *lowest = order[next as usize].min(*lowest);
+                if numbers[state as usize] == UNVISITED {
+                    if vm.limits.interrupt.swap(false, Ordering::Relaxed) {
+                        return Err(Unwind::Interrupt);
+                    }
+                    visited += 1;
+                    numbers[state as usize] = visited;
+                    open.push(state);
+                    path.push(Visit {
+                        state,
+                        lowest: visited,
+                        floor: waiting.len(),
+                    });
+                    waiting.extend(
+                        self.transitions(state)
+                            .into_iter()
+                            .filter_map(|step| step.to),
+                    );
+                } else if let Some(visit) = path.last_mut() {
+                    visit.lowest = visit.lowest.min(numbers[state as usize]);
                 }
                 continue;
             }
-            let Some((state, lowest, _)) = path.pop() else {
-                return Ok(traps);
+            let Some(Visit { state, lowest, .. }) = path.pop() else {
+                return Ok(fair);
             };
-            if lowest == order[state as usize] {
-                let component = open.split_off(
-                    open.iter()
-                        .rposition(|&member| member == state)
-                        .unwrap_or(0),
-                );
-                if self.is_trap(&component, |next| {
-                    (lowest..DONE).contains(&order[next as usize])
+            if lowest == numbers[state as usize] {
+                let root = open.iter().rposition(|&member| member == state);
+                let component =
+                    open.split_off(root.expect("internal error: a component has no root"));
+                if self.is_fair(&component, |next| {
+                    (lowest..DONE).contains(&numbers[next as usize])
                 }) {
-                    traps.extend(component.iter().map(|&member| (member, state)));
+                    fair.extend(component.iter().map(|&member| (member, state)));
                 }
-                component
-                    .into_iter()
-                    .for_each(|member| order[member as usize] = DONE);
-            } else if let Some((_, outer, _)) = path.last_mut() {
-                *outer = lowest.min(*outer);
+                for member in component {
+                    numbers[member as usize] = DONE;
+                }
+            } else if let Some(outer) = path.last_mut() {
+                outer.lowest = outer.lowest.min(lowest);
             }
         }
     }
 
-    /// A shortest way from one of `sources`, by steps to states that are `allowed`, whose last step `ends` it.
+    /// A shortest way from one of `sources`, through states that are `allowed`, whose last step `ends`
+    /// it. Answers that source too. There must be such a way.
     fn way(
         &self,
         sources: &[u32],
         allowed: impl Fn(u32) -> bool,
-        ends: impl Fn(Edge, u32) -> bool,
-    ) -> Option<(u32, Vec<(Edge<'a>, u32)>)> {
-        let (mut came_by, mut queue) = (
-            Map::<u32, (u32, Edge)>::new(),
-            sources.iter().copied().collect::<VecDeque<_>>(),
-        );
+        ends: impl Fn(FairAction, u32) -> bool,
+    ) -> (u32, Vec<Transition<G::Step>>) {
+        let mut came_by: Map<u32, (u32, Transition<G::Step>)> = Map::new();
+        let mut queue: VecDeque<u32> = sources.iter().copied().collect();
         let mut seen: Set<u32> = sources.iter().copied().collect();
         while let Some(mut state) = queue.pop_front() {
-            for (edge, next) in self
-                .steps(state)
-                .into_iter()
-                .filter_map(|(edge, next)| Some((edge, next.filter(|&next| allowed(next))?)))
-            {
-                if ends(edge, next) {
-                    let mut way = vec![(edge, next)];
-                    while let Some(&(before, edge)) = came_by.get(&state) {
-                        way.push((edge, std::mem::replace(&mut state, before)));
+            for transition in self.transitions(state) {
+                let Some(next) = transition.to.filter(|&next| allowed(next)) else {
+                    continue;
+                };
+                if ends(transition.action, next) {
+                    let mut way = vec![transition];
+                    while let Some((before, transition)) = came_by.remove(&state) {
+                        way.push(transition);
+                        state = before;
                     }
                     way.reverse();
-                    return Some((state, way));
-                } else if seen.insert(next) {
-                    came_by.insert(next, (state, edge));
+                    return (state, way);
+                }
+                if seen.insert(next) {
+                    came_by.insert(next, (state, transition));
                     queue.push_back(next);
                 }
             }
         }
-        None
+        unreachable!("internal error: a fair component cannot be reached or gone round")
     }
 
-    /// A round from `start` through its trap and back, on which each duty is taken, or at some time is not possible.
-    fn fair_round(&self, start: u32, is_within: impl Fn(u32) -> bool) -> Vec<(Edge<'a>, u32)> {
-        let mut round: Vec<(Edge, u32)> = Vec::new();
-        let here = |round: &[(Edge, u32)]| [round.last().map_or(start, |&(_, state)| state)];
-        for owed in self.duties(start) {
-            let settles =
-                |edge: Edge, next| duty(edge) == Some(owed) || !self.duties(next).contains(&owed);
-            if !round.iter().any(|&(edge, next)| settles(edge, next)) {
-                round.extend(
-                    self.way(&here(&round), &is_within, settles)
-                        .into_iter()
-                        .flat_map(|(_, way)| way),
-                );
+    /// A round from `start` through its component and back, on which each fair action is taken, or
+    /// at some time is not possible.
+    fn fair_round(&self, start: u32, is_within: impl Fn(u32) -> bool) -> Vec<Transition<G::Step>> {
+        let mut round: Vec<Transition<G::Step>> = Vec::new();
+        for owed in self.fair_actions(start) {
+            let settles = |action, next| action == owed || !self.fair_actions(next).contains(&owed);
+            if !round
+                .iter()
+                .any(|step| step.to.is_some_and(|next| settles(step.action, next)))
+            {
+                round.extend(self.way(&[end_of(&round, start)], &is_within, settles).1);
             }
         }
-        if here(&round) != [start] {
+        if end_of(&round, start) != start {
             round.extend(
-                self.way(&here(&round), &is_within, |_, next| next == start)
-                    .into_iter()
-                    .flat_map(|(_, way)| way),
+                self.way(&[end_of(&round, start)], &is_within, |_, next| {
+                    next == start
+                })
+                .1,
             );
         }
         round
     }
-}
-
-pub fn judge(search: &mut Search, vm: &mut Vm, place: usize) -> Result<(), Stop> {
-    let (count, firsts) = (
-        search.model.store.len(),
-        search
-            .levels
-            .get(1)
-            .copied()
-            .unwrap_or(search.model.store.len()),
-    );
-    let whenever = search.properties[place]
-        .whenever
-        .map(|_| (search.properties.len() + place) as u32);
-    let (mut holds, mut sources) = (Vec::with_capacity(count), Vec::new());
-    for state in 0..count {
-        let (met, asked) = search.ask(vm, state, |Model { tables, store, .. }| {
-            let row = store.row(state);
-            tables.steps(row, &mut row.to_vec(), |_, _| {})?;
-            let asked = whenever.map_or(Ok(state < firsts), |tree| {
-                tables.test(row, tree).map(|truth| truth == Truth::True)
-            })?;
-            Ok((tables.test(row, place as u32)? == Truth::True, asked))
-        })?;
-        holds.push(met);
-        sources.extend((asked && !met).then_some(state as u32));
-    }
-    let (model, mut states) = (&search.model, HashTable::with_capacity(count));
-    let hash = |&state: &u32| rows::hash(model.store.row(state as usize));
-    (0..count as u32).for_each(|state| _ = states.insert_unique(hash(&state), state, hash));
-    let (graph, interrupt) = (
-        Graph {
-            model,
-            states,
-            holds,
-        },
-        vm.limits.interrupt.clone(),
-    );
-    let pause = || {
-        if interrupt.load(std::sync::atomic::Ordering::Relaxed) {
-            Err(crate::vm::Unwind::Interrupt.into())
-        } else {
-            Ok(())
-        }
-    };
-    let traps = graph.traps(&sources, pause)?;
-    let trapped = sources
-        .iter()
-        .find(|source| traps.contains_key(*source))
-        .map(|&source| (source, Vec::new()));
-    let Some((source, mut way)) = trapped.or_else(|| {
-        graph.way(
-            &sources,
-            |_| !traps.is_empty(),
-            |_, next| traps.contains_key(&next),
-        )
-    }) else {
-        return Ok(());
-    };
-    let entry = way.last().map_or(source, |&(_, state)| state);
-    let round = graph.fair_round(entry, |state| traps.get(&state) == traps.get(&entry));
-    let round_length = round.len();
-    way.extend(round);
-    let later = way
-        .into_iter()
-        .map(|(edge, _)| model.name_edge(vm, edge))
-        .collect::<Result<Vec<Move>, _>>()?;
-    let (choices, mut moves) = search.path_to(vm, source as usize)?;
-    moves.extend(later);
-    search.fail(
-        vm,
-        &choices,
-        &moves,
-        (round_length > 0).then(|| moves.len() - round_length),
-        Some(place),
-    )
 }

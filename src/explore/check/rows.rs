@@ -1,4 +1,5 @@
-//! Global states, stored exactly: each is a few words, with as many bits for each column as it needs so far.
+//! Global states, stored exactly. Each is a few words, with as many bits for each column as it
+//! needs so far.
 
 use std::hash::BuildHasher;
 
@@ -17,7 +18,8 @@ pub struct Layout {
 }
 
 impl Layout {
-    /// A layout in which each column can hold its number in `greatest`. Spare bits are shared out, to put off the next one.
+    /// A layout in which each column can hold its number in `greatest`. Spare bits are shared out,
+    /// to put off the next layout.
     pub fn new(greatest: &[u32]) -> Layout {
         let mut bits: Vec<u32> = greatest
             .iter()
@@ -29,19 +31,24 @@ impl Layout {
                 .iter()
                 .map(|&bits| if bits == 0 { 0 } else { (bits + 1).min(32) })
                 .collect();
-            match Layout::of_bits(&more) {
-                wider if wider.width == layout.width => (layout, bits) = (wider, more),
-                _ => break,
+            let wider = Layout::of_bits(&more);
+            if wider.width != layout.width {
+                break;
             }
+            layout = wider;
+            bits = more;
         }
         layout
     }
 
     fn of_bits(bits: &[u32]) -> Layout {
-        let (mut word, mut shift, mut columns) = (0, 1, Vec::new());
+        let mut columns = Vec::new();
+        let mut word = 0;
+        let mut shift = 1;
         for &bits in bits {
             if shift + bits.max(1) > 64 {
-                (word, shift) = (word + 1, 0);
+                word += 1;
+                shift = 0;
             }
             columns.push(Column {
                 word,
@@ -83,10 +90,9 @@ impl Layout {
 
     pub fn pack_into(&self, row: &mut [u64], numbers: impl IntoIterator<Item = u32>) {
         row[0] = 1;
-        numbers
-            .into_iter()
-            .enumerate()
-            .for_each(|(column, number)| self.set(row, column, number));
+        for (column, number) in numbers.into_iter().enumerate() {
+            self.set(row, column, number);
+        }
     }
 
     pub fn unpack<'a>(&'a self, row: &'a [u64]) -> impl Iterator<Item = u32> + 'a {

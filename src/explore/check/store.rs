@@ -1,7 +1,7 @@
 //! Every state found, and the index that says whether a row is one of them.
 
+use super::pool::SearchPool;
 use super::rows::{Layout, append, copy, hash, same};
-use super::team::Team;
 
 /// The index is in this many parts, so that threads can fill it without locks. It is the same for
 /// any number of threads, which makes the order of the rows the same too.
@@ -32,8 +32,14 @@ impl Candidates {
 
     pub fn clear(&mut self) {
         self.rows.clear();
-        self.starts.iter_mut().for_each(Vec::clear);
+        for starts in &mut self.starts {
+            starts.clear();
+        }
     }
+}
+
+fn count_words(candidates: &[&Candidates]) -> usize {
+    candidates.iter().map(|some| some.rows.len()).sum()
 }
 
 /// Rows in one open-addressed table, so that finding one costs one trip to memory.
@@ -61,10 +67,9 @@ impl Shard {
                 .into_iter()
                 .flat_map(|later| later.rows_of(place, width));
             for (start, row) in some.rows_of(place, width) {
-                ahead
-                    .next()
-                    .into_iter()
-                    .for_each(|(_, row)| prefetch(&self.words[self.home(row) * width]));
+                if let Some((_, later)) = ahead.next() {
+                    prefetch(&self.words[self.home(later) * width]);
+                }
                 if self.insert(row) {
                     self.fresh.push(before + start);
                 }
@@ -99,19 +104,20 @@ impl Shard {
 
     fn grow(&mut self, rows: usize, width: usize) {
         self.places = rows * 9 / 4 + 8;
-        // Pages that are read before they are written fault twice, and the second fault stops every thread.
+        // A page that is read before it is written faults twice, and the second stops every thread.
         let empty = std::iter::repeat_n(std::hint::black_box(0), self.places * width).collect();
         let old = std::mem::replace(&mut self.words, empty);
         self.count = 0;
-        old.chunks_exact(width)
-            .filter(|row| row[0] != 0)
-            .for_each(|row| _ = self.insert(row));
+        for row in old.chunks_exact(width).filter(|row| row[0] != 0) {
+            self.insert(row);
+        }
     }
 }
 
+/// It makes large searches about twice as fast.
 #[inline(always)]
 fn prefetch(word: &u64) {
-    // SAFETY: a prefetch reads and changes nothing that a program can see. It makes large searches about twice as fast.
+    // SAFETY: a prefetch reads and changes nothing that a program can see.
     #[cfg(target_arch = "x86_64")]
     unsafe {
         std::arch::x86_64::_mm_prefetch(
@@ -123,7 +129,8 @@ fn prefetch(word: &u64) {
     std::hint::black_box(*word);
 }
 
-/// Every state found, in the order of finding. No state knows its parent: a trace is found again by looking back.
+/// Every state found, in the order of finding. No state knows its parent: a trace is found again
+/// by looking back.
 #[derive(Default)]
 pub struct Store {
     words: Vec<u64>,
@@ -144,22 +151,20 @@ impl Store {
     }
 
     /// Adds those of the candidates that are new.
-    pub fn insert(&mut self, candidates: &[&Candidates], team: &Team) {
-        self.restore_index(team);
-        self.index(candidates, team);
+    pub fn insert(&mut self, candidates: &[&Candidates], pool: &SearchPool) {
+        self.restore_index(pool);
+        self.index(candidates, pool);
         self.collect_fresh(candidates);
         self.indexed = self.words.len();
     }
 
-    fn index(&mut self, candidates: &[&Candidates], team: &Team) {
-        let (width, words) = (
-            self.width,
-            candidates.iter().map(|some| some.rows.len()).sum::<usize>(),
-        );
+    fn index(&mut self, candidates: &[&Candidates], pool: &SearchPool) {
+        let width = self.width;
+        let words = count_words(candidates);
         let insert = |(): &mut (), (place, shard): (usize, &mut Shard)| {
             shard.insert_its_own(place, candidates, width)
         };
-        team.share(
+        pool.share(
             words / width / ROWS_FOR_A_THREAD,
             self.shards.iter_mut().enumerate(),
             || (),
@@ -168,53 +173,52 @@ impl Store {
     }
 
     pub fn drop_index(&mut self) {
-        (self.shards, self.indexed) = Default::default();
+        self.shards = Default::default();
+        self.indexed = 0;
     }
 
-    fn restore_index(&mut self, team: &Team) {
+    fn restore_index(&mut self, pool: &SearchPool) {
         while self.indexed < self.words.len() {
             let pieces = self.words[self.indexed..]
                 .chunks(self.width << 10)
                 .take(1 << 8);
             let mut all: Vec<Candidates> = pieces.clone().map(|_| Candidates::default()).collect();
-            team.share(
+            pool.share(
                 all.len() / 4,
                 pieces.zip(&mut all),
                 || (),
                 |(), (rows, some)| {
-                    rows.chunks_exact(self.width)
-                        .for_each(|row| some.add(row, hash(row)));
+                    for row in rows.chunks_exact(self.width) {
+                        some.add(row, hash(row));
+                    }
                 },
             );
-            self.index(&all.iter().collect::<Vec<_>>(), team);
-            self.shards.iter_mut().for_each(|shard| shard.fresh.clear());
-            self.indexed += all.iter().map(|some| some.rows.len()).sum::<usize>();
+            let all: Vec<&Candidates> = all.iter().collect();
+            self.index(&all, pool);
+            for shard in &mut self.shards {
+                shard.fresh.clear();
+            }
+            self.indexed += count_words(&all);
         }
     }
 
-    /// Numbers the candidates that the shards found new, in the order that they were met. That keeps
-    /// like states together, which makes them much quicker to expand.
+    /// Numbers the candidates that the shards found new, in the order that they were met. That
+    /// keeps like states together, which makes them much quicker to expand.
     fn collect_fresh(&mut self, candidates: &[&Candidates]) {
-        let mut marks = vec![
-            0u64;
-            candidates
-                .iter()
-                .map(|some| some.rows.len())
-                .sum::<usize>()
-                .div_ceil(64)
-        ];
+        let mut marks = vec![0u64; count_words(candidates).div_ceil(64)];
         for shard in &mut self.shards {
-            shard
-                .fresh
-                .drain(..)
-                .for_each(|start| marks[start / 64] |= 1 << (start % 64));
+            for start in shard.fresh.drain(..) {
+                marks[start / 64] |= 1 << (start % 64);
+            }
         }
-        let (mut rest, mut before) = (candidates, 0);
+        let mut rest = candidates;
+        let mut before = 0;
         for (place, mut bits) in marks.into_iter().enumerate() {
             while bits != 0 {
                 let start = place * 64 + bits.trailing_zeros() as usize;
                 while start >= before + rest[0].rows.len() {
-                    (before, rest) = (before + rest[0].rows.len(), &rest[1..]);
+                    before += rest[0].rows.len();
+                    rest = &rest[1..];
                 }
                 append(
                     &mut self.words,
@@ -227,12 +231,11 @@ impl Store {
 
     /// The bytes that its next growth may take.
     pub fn headroom(&self) -> usize {
-        self.shards
+        let sizes = self
+            .shards
             .iter()
-            .map(|shard| size_of_val(&shard.words[..]))
-            .sum::<usize>()
-            * 3
-            / 4
+            .map(|shard| size_of_val(&shard.words[..]));
+        sizes.sum::<usize>() * 3 / 4
     }
 
     pub fn repack(&mut self, old: &Layout, new: &Layout) {
@@ -241,6 +244,81 @@ impl Store {
         for (state, row) in words.chunks_exact_mut(new.width).enumerate() {
             new.pack_into(row, old.unpack(self.row(state)));
         }
-        (self.words, self.width) = (words, new.width);
+        self.words = words;
+        self.width = new.width;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand_pcg::Pcg64Mcg;
+    use rand_pcg::rand_core::{Rng, SeedableRng};
+
+    use super::*;
+    use crate::object::OrderedSet;
+
+    fn insert(store: &mut Store, rows: &[Vec<u64>], pool: &SearchPool) {
+        let mut pieces = Vec::new();
+        for some in rows.chunks(700) {
+            let mut candidates = Candidates::default();
+            for row in some {
+                candidates.add(row, hash(row));
+            }
+            pieces.push(candidates);
+        }
+        store.insert(&pieces.iter().collect::<Vec<_>>(), pool);
+    }
+
+    fn rows_of(store: &Store) -> Vec<&[u64]> {
+        (0..store.len()).map(|state| store.row(state)).collect()
+    }
+
+    #[test]
+    fn each_row_is_kept_once_in_the_order_met_on_any_number_of_threads() {
+        for (threads, width) in [(1, 1), (1, 3), (3, 1), (3, 2)] {
+            let pool = SearchPool::new(threads);
+            let mut random = Pcg64Mcg::seed_from_u64(width as u64);
+            let mut store = Store {
+                width,
+                ..Store::default()
+            };
+            let mut expected = OrderedSet::default();
+            for batch in 0..6 {
+                // Rows that are wider than a word differ only in their last.
+                let mut draw = |_| {
+                    let mut row = vec![1; width];
+                    row[width - 1] |= (random.next_u64() % 20_000) << 1;
+                    row
+                };
+                let rows: Vec<Vec<u64>> = (0..7000).map(&mut draw).collect();
+                if batch == 3 {
+                    store.drop_index();
+                }
+                insert(&mut store, &rows, &pool);
+                expected.extend(rows);
+                assert!(expected.iter().eq(rows_of(&store)), "batch {batch}");
+            }
+        }
+    }
+
+    #[test]
+    fn rows_are_still_known_in_a_wider_layout() {
+        let pool = SearchPool::new(1);
+        let narrow = Layout::new(&[9, 9, 0]);
+        let wide = Layout::new(&[u32::MAX; 3]);
+        let rows = |layout: &Layout, count: u32| -> Vec<Vec<u64>> {
+            (0..count)
+                .map(|n| layout.pack([n % 10, n / 10, n / 100]))
+                .collect()
+        };
+        let mut store = Store {
+            width: narrow.width,
+            ..Store::default()
+        };
+        insert(&mut store, &rows(&narrow, 100), &pool);
+        store.repack(&narrow, &wide);
+        insert(&mut store, &rows(&wide, 150), &pool);
+        assert!(wide.width > narrow.width);
+        assert_eq!(rows_of(&store), rows(&wide, 150));
     }
 }

@@ -1,81 +1,86 @@
 //! What is known so far about a system, as tables of small integers. The search reads only these.
 //!
 //! A machine's *local* state and its *inbox* together are a *node*. A global state is a row: the
-//! faults that have happened, the census of machines, and each machine's node. What a step or a
-//! property comes to is kept in a tree of the questions that it asked about the state. Whatever the
-//! tables lack is a [`Gap`], which `model` fills by running the real code.
+//! faults that have happened, the set of machines, and each machine's node. What a step or a property
+//! comes to is kept in a decision tree. Whatever the tables lack is a [`CacheMiss`], which `model`
+//! fills by running the real code.
 
-use super::super::options::Round;
-use super::super::{Action, Options, Timers};
-use super::rows::Layout;
+use super::decision_trees::{ColumnRead, DecisionTrees, Pair};
+use super::rows::{self, Layout};
+use crate::machine::network::{Action, Progress, Rules, Situation, Timers};
 use crate::object::Map;
 
 /// The columns of a row. The four faults come first.
-pub const CENSUS: usize = 4;
+pub const MACHINE_SET: usize = 4;
 pub const ROUND: usize = 5;
-pub const FIRST_SEAT: usize = 6;
+pub const FIRST_MACHINE: usize = 6;
 /// The local state and the node of a machine that does not exist, and the inbox with nothing in it.
 pub const NONE: u32 = 0;
 
-/// What a question can ask of a seat, beside its whole local state. The fields follow these.
+/// The aspects of a machine that can be read, beside its whole local state. The fields follow these.
 pub const STATE: u32 = 0;
 pub const ALIVE: u32 = 1;
-pub const FIRST_FIELD: u32 = 2;
+pub const WATCHERS: u32 = 2;
+pub const FIRST_FIELD: u32 = 3;
 pub const WHOLE: u32 = u32::MAX;
 
-/// Two numbers in one word, which is quicker to hash and compare.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub struct Pair(u64);
-
-impl Pair {
-    #[inline(always)]
-    pub fn of(first: u32, second: u32) -> Pair {
-        Pair(u64::from(first) << 32 | u64::from(second))
-    }
-}
-
-/// One name that a machine has had.
+/// The tables of one name. Its *index* is its place among these.
 #[derive(Default)]
-pub struct Seat {
+pub struct MachineTables {
     pub nodes: Vec<Node>,
-    /// For each local state: whether it is alive, and its answer to each question.
-    pub locals: Vec<(bool, Box<[u32]>)>,
-    /// For each local state: whether it has a timer that is due.
-    pub due: Vec<bool>,
+    pub locals: Vec<Local>,
     /// By local state and inbox.
     pub node_of: Map<Pair, u32>,
-    /// By node and letter: the node once that letter is in flight to it.
-    pub with_letter: Map<Pair, u32>,
+    /// By node and message: the node once that message is in flight to it.
+    pub with_message: Map<Pair, u32>,
+}
+
+#[derive(Default)]
+pub struct Local {
+    pub is_alive: bool,
+    /// It has a timer that no round may pass over.
+    pub is_due: bool,
+    /// For each aspect, the number of its value.
+    pub answers: Box<[u32]>,
 }
 
 pub struct Node {
     pub local: u32,
     pub inbox: u32,
-    pub ways: Option<Box<[Way]>>,
+    pub actions: Option<Box<[EnabledAction]>>,
 }
 
-/// Something that can happen to a node: a delivery, a timer, a crash or a reboot.
+/// Something that can happen to a node, if the state as a whole allows it:
+/// a delivery, a timer, a crash or a reboot.
 #[derive(Clone, Copy)]
-pub struct Way {
+pub struct EnabledAction {
     pub action: Action,
-    /// The letter, or the timer's number.
-    pub what: u32,
-    /// The inbox without the letter.
+    /// The number of the message, or of the timer's name.
+    pub subject: u32,
+    /// The inbox without the message.
     pub inbox: u32,
+    /// Its leaves are places in [`Tables::outcomes`].
     pub tree: u32,
 }
 
 /// One way that a step can turn out.
-pub struct Upshot {
+pub struct StepOutcome {
     /// The machine's own new local state.
     pub local: u32,
-    /// Other seats, their new local states, and whether the machine there is a new one.
-    pub others: Box<[(u32, u32, bool)]>,
-    /// Seats and letters.
+    pub others: Box<[OtherMachine]>,
+    /// The index of each receiver, and the message.
     pub sends: Box<[(u32, u32)]>,
-    pub census: Option<u32>,
+    pub machine_set: Option<u32>,
     pub end: End,
     pub choices: Box<[usize]>,
+}
+
+/// A machine that a step has made, or whose watchers it has changed.
+#[derive(Clone, Copy)]
+pub struct OtherMachine {
+    pub index: u32,
+    pub local: u32,
+    pub is_new: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -86,34 +91,7 @@ pub enum End {
     Halted,
 }
 
-#[derive(Clone, Copy)]
-pub struct Question {
-    pub column: u32,
-    pub aspect: u32,
-}
-
-#[derive(Clone, Copy, Default)]
-pub enum Link {
-    #[default]
-    Unknown,
-    Fork(u32),
-    Leaf(u32),
-}
-
-struct Fork {
-    question: Question,
-    /// Where the first few answers lead. The others are in `far`.
-    near: [Link; 7],
-}
-
-/// Trees of questions. A leaf is a place in `upshots`, or for a property, a [`Truth`].
-#[derive(Default)]
-pub struct Forest {
-    pub roots: Vec<Link>,
-    forks: Vec<Fork>,
-    far: Map<Pair, Link>,
-}
-
+/// The leaves of a property's tree.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Truth {
     False,
@@ -122,24 +100,24 @@ pub enum Truth {
 }
 
 #[derive(Clone, Copy)]
-pub enum Gap {
-    Ways {
-        seat: u32,
+pub enum CacheMiss {
+    Actions {
+        index: u32,
         node: u32,
     },
     Step {
-        seat: u32,
-        way: Way,
+        index: u32,
+        enabled: EnabledAction,
     },
     Node {
-        seat: u32,
+        index: u32,
         local: u32,
         inbox: u32,
     },
-    WithLetter {
-        seat: u32,
+    WithMessage {
+        index: u32,
         node: u32,
-        letter: u32,
+        message: u32,
     },
     /// The tree of a property's block.
     Test(u32),
@@ -149,257 +127,280 @@ pub enum Gap {
 #[derive(Clone, Copy)]
 pub struct Edge<'a> {
     pub action: Action,
-    pub seat: u32,
-    pub what: u32,
-    pub upshot: Option<&'a Upshot>,
+    pub index: u32,
+    pub subject: u32,
+    /// None if no code runs.
+    pub outcome: Option<&'a StepOutcome>,
 }
 
 impl Edge<'_> {
     pub fn fails(self) -> bool {
-        self.upshot.is_some_and(|upshot| upshot.end == End::Failed)
+        self.outcome
+            .is_some_and(|outcome| outcome.end == End::Failed)
     }
 }
 
 #[derive(Default)]
 pub struct Tables {
-    pub options: Options,
+    pub rules: Rules,
     pub layout: Layout,
-    pub seats: Vec<Seat>,
-    pub forest: Forest,
-    pub upshots: Vec<Box<[Upshot]>>,
+    pub machines: Vec<MachineTables>,
+    /// For each set of machines, their indexes by rank.
+    pub machine_sets: Vec<Box<[u32]>>,
+    pub trees: DecisionTrees,
+    pub outcomes: Vec<Box<[StepOutcome]>>,
 }
 
-impl Forest {
-    pub fn plant(&mut self) -> u32 {
-        self.roots.push(Link::Unknown);
-        self.roots.len() as u32 - 1
+/// A row, as the rules of the network see it.
+struct Packed<'a, 'row> {
+    tables: &'a Tables,
+    row: &'row [u64],
+    progress: Progress,
+}
+
+impl Situation for Packed<'_, '_> {
+    #[inline]
+    fn is_idle(&self) -> bool {
+        (0..self.tables.machines.len()).all(|index| self.tables.node(self.row, index).inbox == NONE)
     }
 
+    fn count_of_machines(&self) -> usize {
+        self.by_rank().len()
+    }
+
+    fn is_due(&self, rank: usize) -> bool {
+        let index = self.by_rank()[rank] as usize;
+        let local = self.tables.node(self.row, index).local;
+        self.tables.machines[index].locals[local as usize].is_due
+    }
+}
+
+impl<'a> Packed<'a, '_> {
+    fn by_rank(&self) -> &[u32] {
+        &self.tables.machine_sets[self.tables.layout.get(self.row, MACHINE_SET) as usize]
+    }
+
+    fn rank(&self, index: u32) -> usize {
+        let rank = self.by_rank().iter().position(|&other| other == index);
+        rank.expect("internal error: a step is enabled for a machine that does not exist")
+    }
+
+    /// Gives `visit` each way that a step can turn out, when the machine's inbox is left as `inbox`.
     #[inline(always)]
-    fn leaf(&self, tree: u32, answer: impl Fn(Question) -> u32) -> Option<u32> {
-        let mut link = self.roots[tree as usize];
-        loop {
-            match link {
-                Link::Leaf(leaf) => return Some(leaf),
-                Link::Unknown => return None,
-                Link::Fork(place) => {
-                    let fork = &self.forks[place as usize];
-                    let answer = answer(fork.question);
-                    link = *fork
-                        .near
-                        .get(answer as usize)
-                        .or_else(|| self.far.get(&Pair::of(place, answer)))?;
-                }
-            }
-        }
-    }
-
-    /// Code is deterministic, so the same answers always lead it to the same next question.
-    pub fn add(&mut self, tree: u32, asked: &[(Question, u32)], leaf: u32) {
-        let mut from = None;
-        for &(question, answer) in asked {
-            let fresh = self.forks.len() as u32;
-            let link = self.link(tree, from);
-            let place = if let Link::Fork(place) = *link {
-                place
-            } else {
-                fresh
+    fn visit_outcomes(
+        &self,
+        edge: Edge<'a>,
+        outcomes: &'a [StepOutcome],
+        inbox: u32,
+        next: &mut [u64],
+        visit: &mut impl FnMut(Edge<'a>, Option<&[u64]>),
+    ) -> Result<(), CacheMiss> {
+        for outcome in outcomes {
+            let edge = Edge {
+                outcome: Some(outcome),
+                ..edge
             };
-            *link = Link::Fork(place);
-            if place == fresh {
-                self.forks.push(Fork {
-                    question,
-                    near: Default::default(),
-                });
+            if outcome.end == End::Well {
+                self.begin(next, edge);
+                self.tables.apply(next, edge.index, inbox, outcome)?;
+                visit(edge, Some(next));
+            } else {
+                visit(edge, None);
             }
-            from = Some((place, answer));
         }
-        *self.link(tree, from) = Link::Leaf(leaf);
+        Ok(())
     }
 
-    fn link(&mut self, tree: u32, from: Option<(u32, u32)>) -> &mut Link {
-        let Some((place, answer)) = from else {
-            return &mut self.roots[tree as usize];
-        };
-        self.forks[place as usize]
-            .near
-            .get_mut(answer as usize)
-            .unwrap_or_else(|| self.far.entry(Pair::of(place, answer)).or_default())
-    }
-
-    pub fn forget(&mut self) {
-        *self = Forest {
-            roots: vec![Link::Unknown; self.roots.len()],
-            ..Forest::default()
-        };
+    /// Makes `next` this row, but for what the action uses up.
+    #[inline(always)]
+    fn begin(&self, next: &mut [u64], edge: Edge) {
+        rows::copy(next, self.row);
+        let Tables { rules, layout, .. } = self.tables;
+        // Nothing else changes it, and most steps are spared the work.
+        if edge.action.fault().is_some() || rules.timers == Timers::Rounds {
+            let progress = self
+                .progress
+                .after(rules, edge.action, || self.rank(edge.index));
+            for (fault, &count) in progress.faults.iter().enumerate() {
+                layout.set(next, fault, count);
+            }
+            layout.set(next, ROUND, progress.round);
+        }
     }
 }
 
 impl Tables {
     #[inline(always)]
-    pub fn node(&self, row: &[u64], seat: usize) -> &Node {
-        &self.seats[seat].nodes[self.layout.get(row, FIRST_SEAT + seat) as usize]
+    pub fn node(&self, row: &[u64], index: usize) -> &Node {
+        &self.machines[index].nodes[self.layout.get(row, FIRST_MACHINE + index) as usize]
     }
 
     #[inline(always)]
-    pub fn answer(&self, row: &[u64], Question { column, aspect }: Question) -> u32 {
-        let Some(seat) = (column as usize).checked_sub(FIRST_SEAT) else {
+    pub fn answer(&self, row: &[u64], ColumnRead { column, aspect }: ColumnRead) -> u32 {
+        let Some(index) = (column as usize).checked_sub(FIRST_MACHINE) else {
             return self.layout.get(row, column as usize);
         };
-        let local = self.node(row, seat).local;
+        let local = self.node(row, index).local;
         if aspect == WHOLE {
-            local
-        } else {
-            self.seats[seat].locals[local as usize]
-                .1
-                .get(aspect as usize)
-                .copied()
-                .unwrap_or(NONE)
+            return local;
+        }
+        // A machine that is absent, or of another type, has no such aspect.
+        let answers = &self.machines[index].locals[local as usize].answers;
+        answers.get(aspect as usize).copied().unwrap_or(NONE)
+    }
+
+    #[inline(always)]
+    pub fn test(&self, row: &[u64], tree: u32) -> Result<Truth, CacheMiss> {
+        let leaf = self.trees.leaf(tree, |read| self.answer(row, read));
+        Ok([Truth::False, Truth::True, Truth::Error][leaf.ok_or(CacheMiss::Test(tree))? as usize])
+    }
+
+    #[inline(always)]
+    fn progress(&self, row: &[u64]) -> Progress {
+        if self.rules.faults == [0; 4] && self.rules.timers != Timers::Rounds {
+            return Progress::default();
+        }
+        Progress {
+            faults: std::array::from_fn(|fault| self.layout.get(row, fault)),
+            round: self.layout.get(row, ROUND),
         }
     }
 
-    #[inline(always)]
-    pub fn test(&self, row: &[u64], tree: u32) -> Result<Truth, Gap> {
-        let leaf = self
-            .forest
-            .leaf(tree, |question| self.answer(row, question))
-            .ok_or(Gap::Test(tree))?;
-        Ok([Truth::False, Truth::True, Truth::Error][leaf as usize])
-    }
-
-    /// Gives `visit` every step from `row`, and the row that it leads to if it ends well. `next` is room for that row.
-    /// Answers whether any message or timer is left.
+    /// Gives `visit` every step from `row`, and the row that it leads to if it ends well.
+    /// `next` is room for that row. Answers whether any message or timer is left.
     #[inline(always)]
     pub fn steps<'a>(
         &'a self,
         row: &[u64],
         next: &mut [u64],
         mut visit: impl FnMut(Edge<'a>, Option<&[u64]>),
-    ) -> Result<bool, Gap> {
-        let allowed = self.options.faults();
-        let may = |fault: usize| allowed[fault] > 0 && self.layout.get(row, fault) < allowed[fault];
-        let (may_lose, may_duplicate) = (may(0), may(1));
-        let timers_fire = self.options.timers == Timers::Any
-            || (0..self.seats.len()).all(|seat| self.node(row, seat).inbox == NONE);
-        let round = (self.options.timers == Timers::Rounds)
-            .then(|| Round(self.layout.get(row, ROUND) as usize));
-        let is_due = |seat: usize| self.seats[seat].due[self.node(row, seat).local as usize];
-        let may_deliver = round.is_none_or(|round| round.may_end(self.seats.len(), is_due));
-        let may_fire = |seat: u32| {
-            round.map_or(timers_fire, |round| {
-                round.allows(seat as usize, timers_fire && may_deliver, is_due)
-            })
+    ) -> Result<bool, CacheMiss> {
+        let state = Packed {
+            tables: self,
+            row,
+            progress: self.progress(row),
         };
-        let mut busy = false;
-        for seat in 0..self.seats.len() as u32 {
-            let place = self.layout.get(row, FIRST_SEAT + seat as usize);
-            let node = &self.seats[seat as usize].nodes[place as usize];
-            for way in node
-                .ways
+        let possible = self.rules.possible(state.progress, &state);
+        let mut is_busy = false;
+        for index in 0..self.machines.len() as u32 {
+            let allows = |action| possible.allows(action, || state.rank(index));
+            let place = self.layout.get(row, FIRST_MACHINE + index as usize);
+            let node = &self.machines[index as usize].nodes[place as usize];
+            let actions = node
+                .actions
                 .as_deref()
-                .ok_or(Gap::Ways { seat, node: place })?
-            {
-                match way.action {
-                    Action::Deliver if may_deliver => busy = true,
-                    Action::Timer if may_fire(seat) => busy = true,
-                    action if action.fault().is_some_and(may) => {}
-                    _ => continue,
+                .ok_or(CacheMiss::Actions { index, node: place })?;
+            for enabled in actions {
+                let EnabledAction {
+                    action,
+                    subject,
+                    inbox,
+                    ..
+                } = *enabled;
+                if !allows(action) {
+                    continue;
                 }
-                let leaf = self
-                    .forest
-                    .leaf(way.tree, |question| self.answer(row, question));
-                let upshots = &self.upshots[leaf.ok_or(Gap::Step { seat, way: *way })? as usize];
-                let is_delivery = way.action == Action::Deliver;
-                let (mut action, mut inbox) = (way.action, way.inbox);
-                loop {
-                    for upshot in upshots {
-                        let edge = Edge {
-                            action,
-                            seat,
-                            what: way.what,
-                            upshot: Some(upshot),
-                        };
-                        if upshot.end != End::Well {
-                            visit(edge, None);
-                            continue;
-                        }
-                        self.begin(row, next, action);
-                        self.apply(next, seat, inbox, upshot)?;
-                        if round.is_some() && way.action.fault().is_none() {
-                            self.layout
-                                .set(next, ROUND, if is_delivery { 0 } else { seat + 1 });
-                        }
-                        visit(edge, Some(next));
-                    }
-                    if !may_duplicate || action != Action::Deliver {
-                        break;
-                    }
-                    // The same step again, but the letter stays in flight.
-                    (action, inbox) = (Action::Duplicate, node.inbox);
+                is_busy |= action.fault().is_none();
+                let outcomes = self.outcomes_of(row, index, enabled)?;
+                let edge = |action| Edge {
+                    action,
+                    index,
+                    subject,
+                    outcome: None,
+                };
+                state.visit_outcomes(edge(action), outcomes, inbox, next, &mut visit)?;
+                if action == Action::Deliver && allows(Action::Duplicate) {
+                    // The same step again, but the message stays in flight.
+                    state.visit_outcomes(
+                        edge(Action::Duplicate),
+                        outcomes,
+                        node.inbox,
+                        next,
+                        &mut visit,
+                    )?;
                 }
-                if is_delivery && may_lose {
-                    self.begin(row, next, Action::Lose);
-                    self.seat(next, seat, node.local, way.inbox)?;
-                    visit(
-                        Edge {
-                            action: Action::Lose,
-                            seat,
-                            what: way.what,
-                            upshot: None,
-                        },
-                        Some(next),
-                    );
+                if action == Action::Deliver && allows(Action::Lose) {
+                    state.begin(next, edge(Action::Lose));
+                    self.set_node(next, index, node.local, inbox)?;
+                    visit(edge(Action::Lose), Some(next));
                 }
             }
         }
-        Ok(busy)
+        Ok(is_busy)
     }
 
     #[inline(always)]
-    fn begin(&self, row: &[u64], next: &mut [u64], action: Action) {
-        super::rows::copy(next, row);
-        if let Some(fault) = action.fault() {
-            self.layout
-                .set(next, fault, self.layout.get(row, fault) + 1);
+    fn outcomes_of(
+        &self,
+        row: &[u64],
+        index: u32,
+        enabled: &EnabledAction,
+    ) -> Result<&[StepOutcome], CacheMiss> {
+        match self.trees.leaf(enabled.tree, |read| self.answer(row, read)) {
+            Some(leaf) => Ok(&self.outcomes[leaf as usize]),
+            None => Err(CacheMiss::Step {
+                index,
+                enabled: *enabled,
+            }),
         }
     }
 
     #[inline(always)]
-    fn apply(&self, next: &mut [u64], seat: u32, inbox: u32, upshot: &Upshot) -> Result<(), Gap> {
-        self.seat(next, seat, upshot.local, inbox)?;
-        for &(other, local, is_new) in &upshot.others {
-            self.seat(
+    fn apply(
+        &self,
+        next: &mut [u64],
+        index: u32,
+        inbox: u32,
+        outcome: &StepOutcome,
+    ) -> Result<(), CacheMiss> {
+        self.set_node(next, index, outcome.local, inbox)?;
+        for other in &outcome.others {
+            let inbox = if other.is_new {
+                NONE
+            } else {
+                self.node(next, other.index as usize).inbox
+            };
+            self.set_node(next, other.index, other.local, inbox)?;
+        }
+        if let Some(set) = outcome.machine_set {
+            self.layout.set(next, MACHINE_SET, set);
+        }
+        for &(index, message) in &outcome.sends {
+            let column = FIRST_MACHINE + index as usize;
+            let node = self.layout.get(next, column);
+            let after = self.machines[index as usize]
+                .with_message
+                .get(&Pair::of(node, message));
+            self.layout.set(
                 next,
-                other,
-                local,
-                if is_new {
-                    NONE
-                } else {
-                    self.node(next, other as usize).inbox
-                },
-            )?;
-        }
-        if let Some(census) = upshot.census {
-            self.layout.set(next, CENSUS, census);
-        }
-        for &(seat, letter) in &upshot.sends {
-            let node = self.layout.get(next, FIRST_SEAT + seat as usize);
-            let after = self.seats[seat as usize]
-                .with_letter
-                .get(&Pair::of(node, letter))
-                .ok_or(Gap::WithLetter { seat, node, letter })?;
-            self.layout.set(next, FIRST_SEAT + seat as usize, *after);
+                column,
+                *after.ok_or(CacheMiss::WithMessage {
+                    index,
+                    node,
+                    message,
+                })?,
+            );
         }
         Ok(())
     }
 
     #[inline(always)]
-    fn seat(&self, next: &mut [u64], seat: u32, local: u32, inbox: u32) -> Result<(), Gap> {
-        let node = self.seats[seat as usize]
+    fn set_node(
+        &self,
+        next: &mut [u64],
+        index: u32,
+        local: u32,
+        inbox: u32,
+    ) -> Result<(), CacheMiss> {
+        let node = self.machines[index as usize]
             .node_of
-            .get(&Pair::of(local, inbox))
-            .ok_or(Gap::Node { seat, local, inbox })?;
-        self.layout.set(next, FIRST_SEAT + seat as usize, *node);
+            .get(&Pair::of(local, inbox));
+        let node = *node.ok_or(CacheMiss::Node {
+            index,
+            local,
+            inbox,
+        })?;
+        self.layout.set(next, FIRST_MACHINE + index as usize, node);
         Ok(())
     }
 }

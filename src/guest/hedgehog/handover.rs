@@ -5,10 +5,9 @@
 
 use std::sync::Arc;
 
-use crate::machine::{self, actors};
 use crate::object::{Symbol, Value};
 use crate::source::{Error, Kind};
-use crate::vm::{Extension, Outcome, Unwind, Vm};
+use crate::vm::{Extension, Mode, Outcome, Unwind, Vm};
 
 #[derive(Clone, Default)]
 struct Handover {
@@ -36,10 +35,13 @@ fn is_handover(error: &Error) -> bool {
 
 /// Ends the program here, if someone else is to pick the steps of its machines.
 pub fn offer(vm: &mut Vm) -> Result<(), Error> {
-    if !handover(vm).hosted && !actors(vm).world.loading {
+    if !handover(vm).hosted && vm.mode != Mode::Load {
         return Ok(());
     }
-    let mut error = Error::new(Kind::Syntax, "the machines have been handed over");
+    let mut error = Error::new(
+        Kind::Thrown("handover".into()),
+        "the machines have been handed over",
+    );
     error.cargo = Some(Arc::new(HandingOver));
     Err(error)
 }
@@ -75,7 +77,7 @@ pub fn hosted(vm: &mut Vm, work: impl FnOnce(&mut Vm) -> Outcome<Value>) -> Outc
 pub fn concluded(vm: &mut Vm, result: Outcome<Value>) -> Outcome<Value> {
     match result {
         Err(Unwind::Error(error)) if is_handover(&error) && !handover(vm).hosted => {
-            machine::run(vm, None).map(|()| Value::Nil)
+            Err(Unwind::Handover)
         }
         result => result,
     }

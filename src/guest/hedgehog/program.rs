@@ -73,7 +73,7 @@ pub fn predefined() -> Defines {
     let mut names = Defines::new();
     names.insert("HH_UNIX".to_owned());
     names.insert(format!("HH_{order}_SIGNIFICANT_BYTE_FIRST"));
-    if cfg!(target_os = "linux") {
+    if crate::system::IS_LINUX {
         names.insert("HH_LINUX".to_owned());
     }
     names.extend(unix::constants().map(|(name, _)| format!("unix-HAVE-{name}")));

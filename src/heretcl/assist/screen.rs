@@ -25,12 +25,10 @@ pub fn columns(vm: &mut Vm) -> Option<usize> {
     if vm.extensions.get::<Screen>().piped {
         return None;
     }
-    let size = rustix::termios::tcgetwinsize(std::io::stdout()).ok()?;
-    Some(if size.ws_col == 0 {
-        80
-    } else {
-        size.ws_col.into()
-    })
+    match crate::system::terminal::columns().ok()? {
+        0 => Some(80),
+        columns => Some(columns),
+    }
 }
 
 /// The text if it fits in `room` columns, or else its start and `...`.

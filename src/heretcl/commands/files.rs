@@ -4,13 +4,12 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
-use rustix::fs::Access;
-
 use super::dialect::{Commands, Dialect};
 use super::lists::texts;
 use crate::heretcl::Form;
 use crate::library::file::{self, on_path};
 use crate::object::Value;
+use crate::system::file::{may_read, may_write};
 use crate::vm::{Native, Outcome, Vm};
 
 macro_rules! test {
@@ -47,16 +46,8 @@ impl<D: Dialect> Commands<D> {
             Path::is_absolute,
             "Whether PATH starts at the root."
         ),
-        test!(
-            "file.readable",
-            |path| allows(path, Access::READ_OK),
-            "Whether it may be read."
-        ),
-        test!(
-            "file.writable",
-            |path| allows(path, Access::WRITE_OK),
-            "Whether it may be written."
-        ),
+        test!("file.readable", may_read, "Whether it may be read."),
+        test!("file.writable", may_write, "Whether it may be written."),
         test!(
             "file.hidden",
             |path| name(path).starts_with('.'),
@@ -168,10 +159,6 @@ pub fn path<D: Dialect>(vm: &mut Vm, value: Value) -> Outcome<PathBuf> {
 
 pub fn spelled(vm: &mut Vm, path: &Path) -> Value {
     vm.heap.string(path.to_string_lossy())
-}
-
-fn allows(path: &Path, access: Access) -> bool {
-    rustix::fs::access(path, access).is_ok()
 }
 
 fn name(path: &Path) -> String {

@@ -171,7 +171,7 @@ fn fingerprint(vm: &mut Vm, key: Value, depth: usize) -> Result<String, Error> {
     } else if let Some(pattern) = regexp::pattern(vm, key) {
         format!("/{pattern:?}")
     } else {
-        format!("@{}", vm.heap.id(key))
+        format!("@{}", vm.id(key))
     })
 }
 

@@ -199,7 +199,7 @@ fn simple(vm: &mut Vm, value: Value) -> String {
         _ => format!(
             "<{} @{}>",
             vm.classes[vm.class_of(value)].name.text(),
-            vm.heap.id(value)
+            vm.id(value)
         ),
     }
 }

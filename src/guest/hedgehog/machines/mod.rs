@@ -1,8 +1,9 @@
 //! `sm-run-machines`, which makes each of a program's machines one of the shared runtime's.
 //!
-//! A machine's one handler calls its state function (`states`), and `schedule` picks the steps of a real run.
-//! When someone else is to pick them, the machines are handed over (`handover`).
+//! A machine's one handler calls its state function (`states`), and `schedule` picks the steps of a
+//! real run. When someone else is to pick them, the machines are handed over (`handover`).
 
+mod roster;
 mod schedule;
 pub mod sketch;
 mod states;
@@ -12,14 +13,12 @@ use super::encoding::spelling;
 use super::handover;
 use super::print::brief;
 use super::value::{entries, fields, items, wanted};
-use crate::library::construct;
-use crate::machine::{self, Actors, actors, protocol};
-use crate::object::{
-    ClassId, Handle, Life, Machine, Map, Marker, Name, Namespace, OrderedMap, Set, Symbol, Value,
-    symbol,
-};
+use crate::machine::{guest, protocol};
+use crate::object::{ClassId, Map, Name, Namespace, Set, Symbol, Value, symbol};
+use crate::runtime::{self, runtime};
 use crate::source::Error;
-use crate::vm::{ClassKind, Extension, Native, Outcome, Vm};
+use crate::vm::{ClassKind, Native, Outcome, Vm};
+use roster::roster;
 
 pub const MACHINES: &[Native] = &[Native::new(
     "builtin-run-machines",
@@ -28,118 +27,101 @@ pub const MACHINES: &[Native] = &[Native::new(
     "Runs a dictionary of machines, starting with a list of messages.",
 )];
 
-/// The machines of the last `sm-run-machines`.
-#[derive(Clone, Default)]
-struct Roster {
-    /// In the order of their keys, each with the microseconds of polling that are left until its timeout.
-    seats: OrderedMap<Handle<Machine>, u64>,
-    /// A dictionary from key to machine.
-    by_key: Option<Value>,
-    /// What every type of machine inherits from.
-    base: Option<ClassId>,
-    /// By name and first state.
-    types: Map<(Symbol, Symbol), ClassId>,
-}
-
-impl Extension for Roster {
-    fn mark(&self, marker: &mut Marker) {
-        marker.value(self.by_key.into());
-    }
-}
-
-fn roster(vm: &mut Vm) -> &mut Roster {
-    vm.extensions.get()
+/// An `sm-machine`, under its key in the program's dictionary.
+struct Declared {
+    key: Value,
+    state: Value,
+    state_name: Symbol,
+    data: Value,
+    awaited: [Value; 3],
 }
 
 /// Whether there are machines that have been handed over.
 pub fn are_at_rest(vm: &mut Vm) -> bool {
-    !roster(vm).seats.is_empty()
+    !roster(vm).timeouts.is_empty()
 }
 
 fn run_machines(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    vm.only_at_top(|| "call `sm-run-machines`".to_owned())?;
+    runtime::check_may_step(vm, "call `sm-run-machines`")?;
     trees::top(&vm.heap, operands[0])?;
     dismiss(vm);
     enrol(vm, operands[0], operands[1]).inspect_err(|_| dismiss(vm))?;
-    actors(vm).world.scheduler = Some(schedule::run);
+    runtime(vm).scheduler = Some(&schedule::Polling);
     handover::offer(vm)?;
-    let result = machine::run(vm, None);
+    let result = runtime::run(vm, None);
     dismiss(vm);
     result.map(|()| Value::Nil)
 }
 
-/// Ends all the machines, and drops their messages. They stay readable, and the REPL can step back to before this.
-fn stop(vm: &mut Vm) {
-    for &machine in vm.extensions.get::<Roster>().seats.keys() {
-        let record = &mut vm.heap.machines[machine];
-        if record.is_alive() {
-            (record.life, record.wait) = (Life::Down(symbol!("stopped")), 0);
-            record.rare().timers.clear();
-        }
-    }
-    let Actors { world, step, .. } = vm.extensions.get();
-    world
-        .queue
-        .retain(|event| vm.heap.machines[event.machine()].is_alive());
-    step.halted = false;
-}
-
 /// Ends the machines for good.
 fn dismiss(vm: &mut Vm) {
-    stop(vm);
-    roster(vm).seats.clear();
+    roster::stop(vm);
+    roster(vm).timeouts.clear();
     roster(vm).by_key = None;
     handover::forget_catches(vm);
-    actors(vm).world.scheduler = None;
+    runtime(vm).scheduler = None;
 }
 
 /// Makes the machines of a dictionary, and queues their first messages.
 fn enrol(vm: &mut Vm, dictionary: Value, messages: Value) -> Outcome<()> {
-    let mut records = Vec::new();
-    // `dict-remove` leaves nil under a key.
-    for (key, record) in entries(&vm.heap, dictionary)
-        .into_iter()
-        .filter(|&(_, record)| record != Value::Nil)
-    {
-        let found = fields(&vm.heap, record).first_chunk::<6>().copied();
-        let [_, state, rest @ ..] =
-            found.ok_or_else(|| wanted(&vm.heap, "an `sm-machine`", record))?;
-        records.push((key, state, states::name_of(vm, state), rest));
-    }
+    let all = declared_in(vm, dictionary)?;
     let mut starting_in: Map<Symbol, usize> = Map::new();
-    records
-        .iter()
-        .for_each(|&(_, _, first, _)| *starting_in.entry(first).or_default() += 1);
+    for declared in &all {
+        *starting_in.entry(declared.state_name).or_default() += 1;
+    }
     let mut names = Set::new();
-    for (key, state, first, [data, readables, writables, timeout]) in records {
+    for Declared {
+        key,
+        state,
+        state_name,
+        data,
+        awaited,
+    } in all
+    {
         let name = name_for(vm, key, &mut names);
         let class = type_for(
             vm,
-            if starting_in[&first] == 1 {
+            if starting_in[&state_name] == 1 {
                 name
             } else {
-                first
+                state_name
             },
             state,
         )?;
-        let Value::Machine(machine) = construct(vm, class, &[Value::Symbol(name)])? else {
-            continue;
-        };
-        // It gets no first `enter`, and its data is not a copy, since `eq?` could tell.
-        actors(vm).world.unstarted.pop_back();
-        vm.heap.machines[machine].life = Life::Running;
+        let machine = guest::make(vm, class, name)?;
+        runtime(vm).unstarted().pop_back();
         let by_key = roster(vm).by_key.into();
         roster(vm).by_key = Some(trees::put(vm, by_key, key, Value::Machine(machine))?);
-        states::begin(vm, machine, state, data, [readables, writables, timeout]);
+        // Its data is not a copy, since `eq?` could tell.
+        states::begin(vm, machine, state, data, awaited)?;
     }
-    let mut queued = Vec::new();
-    items(&vm.heap, messages)?
-        .into_iter()
-        .try_for_each(|message| states::address(vm, None, message, &mut queued))?;
-    queued
-        .into_iter()
-        .for_each(|message| actors(vm).world.post(message));
+    for message in items(&vm.heap, messages)? {
+        states::send(vm, None, message)?;
+    }
     Ok(())
+}
+
+fn declared_in(vm: &Vm, dictionary: Value) -> Result<Vec<Declared>, Error> {
+    let mut all = Vec::new();
+    for (key, record) in entries(&vm.heap, dictionary) {
+        // `dict-remove` leaves nil under a key.
+        if record == Value::Nil {
+            continue;
+        }
+        let Some(&[_, state, data, awaited @ ..]) = fields(&vm.heap, record).first_chunk::<6>()
+        else {
+            return Err(wanted(&vm.heap, "an `sm-machine`", record));
+        };
+        let state_name = states::name_of(vm, state);
+        all.push(Declared {
+            key,
+            state,
+            state_name,
+            data,
+            awaited,
+        });
+    }
+    Ok(all)
 }
 
 /// What HereTcl calls the machine under this key. Of `12` and `"12"`, the second is `12'`.

@@ -4,173 +4,166 @@
 
 use super::super::unix::{Ready, poll};
 use super::super::value::{integer, items, list, number};
+use super::roster::{self, LONGEST_POLL, SLOP, roster};
 use super::states::{self, READABLES, WRITABLES};
-use super::{Roster, roster, stop};
+use crate::machine::network::Timers;
 use crate::machine::property::{self, Claim};
-use crate::machine::{self, Actors, Event, actors, advance, carry_out};
+use crate::machine::{self, Effects, Event};
 use crate::object::{Handle, Machine, Value, symbol};
+use crate::runtime::{self, Local, Scheduler, TimeLeft, runtime};
 use crate::source::Error;
 use crate::vm::{Outcome, Vm};
 
-/// `sm-max-timeout`.
-pub const LONGEST_POLL: u64 = 15_000_000;
-/// `sm-timeout-slop`: a timeout with fewer microseconds left is due.
-pub const SLOP: u64 = 1000;
+pub struct Polling;
 
-/// Runs until a state throws or fails, or until `limit` microseconds have passed.
-pub fn run(vm: &mut Vm, limit: Option<u64>) -> Outcome<()> {
-    let end = limit.map(|limit| actors(vm).world.clock.now().saturating_add(limit));
-    let time_left = |vm: &mut Vm| end.map(|end| end.checked_sub(actors(vm).world.clock.now()));
-    resume(vm);
-    while let Some(machine) = actors(vm).world.unstarted.pop_front() {
-        advance(vm, Event::Start(machine))?;
-    }
-    let seats = &vm.extensions.get::<Roster>().seats;
-    let has_ended = !seats.is_empty()
-        && !seats
-            .keys()
-            .any(|&machine| vm.heap.machines[machine].is_alive());
-    while !has_ended && !actors(vm).step.halted {
-        property::require(vm, Claim::Always)?;
-        vm.notice_interrupt()?;
-        vm.tick()?;
-        let left = time_left(vm);
-        if left == Some(None) {
-            return Ok(());
-        } else if let Some(event) = actors(vm).world.queue.pop_front() {
-            step(vm, event)?;
-        } else {
-            poll_once(vm, left.flatten().unwrap_or(u64::MAX))?;
-            if left == Some(Some(0)) && actors(vm).world.queue.is_empty() {
+impl Scheduler for Polling {
+    /// Runs until a state throws or fails.
+    fn run(&self, vm: &mut Vm, end: Option<u64>) -> Outcome<()> {
+        resume(vm);
+        runtime::start_all(vm)?;
+        let machines = roster::machines(vm);
+        let has_ended = !machines.is_empty()
+            && !machines
+                .iter()
+                .any(|&machine| machine::is_alive(vm, machine));
+        let mut effects = Box::default();
+        while !has_ended && !runtime(vm).is_halted {
+            property::require(vm, Claim::Always)?;
+            vm.notice_interrupt()?;
+            vm.tick()?;
+            let now = end.map(|_| runtime::clock(vm).now());
+            if now > end {
+                return Ok(());
+            }
+            if let Some(event) = runtime(vm).queue().pop_front() {
+                step(vm, &event, &mut effects)?;
+                continue;
+            }
+            poll_once(vm, end.zip(now).map_or(u64::MAX, |(end, now)| end - now))?;
+            if end.is_some() && now == end && runtime(vm).queue().is_empty() {
                 return Ok(());
             }
         }
+        // The program has ended, but the script that imported it may have machines of its own.
+        roster::stop(vm);
+        let left = end.map(|end| end.saturating_sub(runtime::clock(vm).now()));
+        let own = runtime(vm).scheduler.take();
+        let result = runtime::run(vm, left);
+        runtime(vm).scheduler = own;
+        result
     }
-    // The program has ended, but the script that imported it may have machines of its own.
-    stop(vm);
-    let (left, ours) = (
-        time_left(vm).map(Option::unwrap_or_default),
-        actors(vm).world.scheduler.take(),
-    );
-    let result = machine::run(vm, left);
-    actors(vm).world.scheduler = ours;
-    result
+
+    fn timers(&self) -> Timers {
+        Timers::Rounds
+    }
 }
 
 /// Takes the timeouts from the runtime's timers, since steps may have been taken or undone by hand.
 fn resume(vm: &mut Vm) {
-    let world = &actors(vm).world;
-    let (schedule, now) = (world.schedule_by_ticket(), world.clock.now());
-    for (&machine, left) in &mut vm.extensions.get::<Roster>().seats {
-        let due = vm.heap.machines[machine]
-            .armed()
-            .find_map(|(_, ticket)| schedule.get(&ticket));
-        *left = due.map_or(*left, |due| due.saturating_sub(now));
+    for timer in runtime::times_left(vm) {
+        if let Some(left) = roster(vm).timeouts.get_mut(&timer.machine) {
+            *left = timer.microseconds;
+        }
     }
 }
 
 /// A failure of one of the program's machines ends them all, and comes out of the run.
-fn step(vm: &mut Vm, event: Event) -> Outcome<()> {
-    if !roster(vm).seats.contains_key(&event.machine()) {
-        return advance(vm, event);
+fn step(vm: &mut Vm, event: &Event, effects: &mut Box<Effects>) -> Outcome<()> {
+    let is_own = roster(vm).timeouts.contains_key(&event.machine());
+    let result = runtime::take_step(vm, event, effects, &mut Local);
+    if is_own && let Some(error) = runtime(vm).take_failure() {
+        roster::stop(vm);
+        return Err(error.into());
     }
-    actors(vm).world.recorder.unwrap_or(carry_out)(vm, event)?;
-    let Some(error) = actors(vm).step.failures.pop() else {
-        return Ok(());
-    };
-    stop(vm);
-    Err(error.into())
+    runtime::report_failures(vm);
+    result
+}
+
+/// What one machine is polled for.
+struct Wait {
+    machine: Handle<Machine>,
+    microseconds: u64,
+    /// To read, and to write.
+    files: [Vec<i32>; 2],
+}
+
+fn waits(vm: &mut Vm) -> Result<Vec<Wait>, Error> {
+    let mut waits = Vec::new();
+    for (machine, microseconds) in roster(vm).timeouts.clone() {
+        if machine::is_alive(vm, machine) {
+            let files = [
+                descriptors(vm, machine, READABLES)?,
+                descriptors(vm, machine, WRITABLES)?,
+            ];
+            waits.push(Wait {
+                machine,
+                microseconds,
+                files,
+            });
+        }
+    }
+    Ok(waits)
 }
 
 fn descriptors(vm: &Vm, machine: Handle<Machine>, field: usize) -> Result<Vec<i32>, Error> {
-    items(&vm.heap, vm.heap.machines[machine].fields[field])?
+    let files = items(&vm.heap, vm.heap.machines[machine].fields[field])?;
+    files
         .into_iter()
         .map(|file| integer(&vm.heap, file))
         .collect()
 }
 
-/// The first timer of the machines that HereTcl made, and when it is due.
-fn next_other_timer(vm: &mut Vm) -> Option<(u64, Event)> {
-    let seats = std::mem::take(&mut roster(vm).seats);
-    let Actors {
-        population, world, ..
-    } = vm.extensions.get();
-    let others: Vec<_> = population
-        .machines(&vm.heap)
-        .filter(|machine| !seats.contains_key(machine))
-        .collect();
-    let timers: Vec<_> = others
-        .into_iter()
-        .flat_map(|it| {
-            vm.heap.machines[it]
-                .armed()
-                .map(move |(_, ticket)| (ticket, it))
-        })
-        .collect();
-    let schedule = if timers.is_empty() {
-        Default::default()
-    } else {
-        world.schedule_by_ticket()
-    };
-    roster(vm).seats = seats;
-    let due = timers
-        .into_iter()
-        .filter_map(|(ticket, machine)| Some((*schedule.get(&ticket)?, ticket, machine)));
-    let (time, ticket, machine) = due.min_by_key(|&(time, ticket, _)| (time, ticket))?;
-    Some((time, Event::Timer(machine, ticket)))
+/// The first timer of the machines that HereTcl made.
+fn next_other_timer(vm: &mut Vm) -> Option<TimeLeft> {
+    if machine::all(vm).count() == roster(vm).timeouts.len() {
+        return None;
+    }
+    let timers = runtime::times_left(vm).into_iter();
+    let others = timers.filter(|timer| !roster(vm).timeouts.contains_key(&timer.machine));
+    others.min_by_key(|timer| (timer.microseconds, timer.ticket))
 }
 
 /// Waits for at most `most` microseconds, and queues at most one message for each machine.
 fn poll_once(vm: &mut Vm, most: u64) -> Outcome<()> {
-    let mut waits = Vec::new();
-    for (machine, left) in roster(vm).seats.clone() {
-        if vm.heap.machines[machine].is_alive() {
-            waits.push((
-                machine,
-                left,
-                [
-                    descriptors(vm, machine, READABLES)?,
-                    descriptors(vm, machine, WRITABLES)?,
-                ],
-            ));
-        }
-    }
+    let waits = waits(vm)?;
     let all = |set: usize| {
         waits
             .iter()
-            .flat_map(|(.., files)| &files[set])
+            .flat_map(|wait| &wait.files[set])
             .copied()
             .collect()
     };
-    let (listed, other, start) = (
-        Ready([all(0), all(1)]),
-        next_other_timer(vm),
-        actors(vm).world.clock.now(),
-    );
+    let listed = Ready([all(0), all(1)]);
+    let other = next_other_timer(vm);
+    let start = runtime::clock(vm).now();
     let times = waits
         .iter()
-        .map(|&(_, left, _)| left)
-        .chain(other.as_ref().map(|(due, _)| due.saturating_sub(start)));
+        .map(|wait| wait.microseconds)
+        .chain(other.map(|timer| timer.microseconds));
     let ready = poll(vm, &listed, times.fold(most.min(LONGEST_POLL), u64::min))?.unwrap_or(listed);
-    let now = actors(vm).world.clock.now();
-    for (machine, left, files) in waits {
-        states::check_poll(vm, machine).inspect_err(|_| stop(vm))?;
-        let left = left.saturating_sub(now - start);
-        roster(vm).seats.insert(machine, left);
+    let waited = runtime::clock(vm).now() - start;
+    for Wait {
+        machine,
+        microseconds,
+        files,
+    } in waits
+    {
+        states::check_poll(vm, machine).inspect_err(|_| roster::stop(vm))?;
+        let left = microseconds.saturating_sub(waited);
+        roster(vm).timeouts.insert(machine, left);
         let event = if ready.count() > 0 {
             readiness(vm, machine, &files, &ready)
         } else {
-            let timer = vm.heap.machines[machine].armed().next();
-            timer
-                .filter(|_| left < SLOP)
-                .map(|(_, ticket)| Event::Timer(machine, ticket))
+            let timer = machine::armed(vm, machine).next().filter(|_| left < SLOP);
+            timer.map(|(_, ticket)| Event::Timer(machine, ticket))
         };
-        actors(vm).world.queue.extend(event);
+        runtime(vm).queue().extend(event);
     }
-    actors(vm)
-        .world
-        .queue
-        .extend(other.filter(|&(due, _)| due <= now).map(|(_, timer)| timer));
+    if let Some(timer) = other.filter(|timer| timer.microseconds <= waited) {
+        runtime(vm)
+            .queue()
+            .push_back(Event::Timer(timer.machine, timer.ticket));
+    }
     Ok(())
 }
 
@@ -181,21 +174,17 @@ fn readiness(
     files: &[Vec<i32>; 2],
     ready: &Ready,
 ) -> Option<Event> {
-    let words = [symbol!("readable"), symbol!("writable")];
-    let message = |set: usize| -> Vec<Value> {
-        let files = files[set]
-            .iter()
-            .filter(|file| ready.0[set].contains(file))
-            .map(|&file| number(file));
-        [Value::Symbol(words[set])]
-            .into_iter()
-            .chain(files)
-            .collect()
-    };
-    let items = (0..2).map(message).find(|items| items.len() > 1)?;
-    Some(Event::Deliver(states::letter(
-        machine,
-        None,
-        list(&mut vm.heap, &items),
-    )))
+    for (set, word) in [symbol!("readable"), symbol!("writable")]
+        .into_iter()
+        .enumerate()
+    {
+        let found = files[set].iter().filter(|file| ready.0[set].contains(file));
+        let mut items = vec![Value::Symbol(word)];
+        items.extend(found.map(|&file| number(file)));
+        if items.len() > 1 {
+            let content = list(&mut vm.heap, &items);
+            return Some(Event::Deliver(states::message(machine, None, content)));
+        }
+    }
+    None
 }

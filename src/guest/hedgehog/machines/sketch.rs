@@ -2,7 +2,7 @@
 
 use super::super::form::Form;
 use super::states::name_of;
-use crate::machine::actors;
+
 use crate::machine::protocol::{self, Transition};
 use crate::object::{ClassId, Map, Set, Slot, Symbol, Value, symbol};
 use crate::source::with_stack;
@@ -105,18 +105,22 @@ fn label(test: &Form) -> String {
 
 /// Declares the states that a type may come to from its first, and the transitions among them.
 pub fn declare(vm: &mut Vm, class: ClassId, first: Value) {
-    let (mut states, mut done) = (vec![first], 0);
+    let mut states = vec![first];
+    let mut done = 0;
     while let Some(&state) = states.get(done) {
         let from = name_of(vm, state);
         for (label, next) in gotos(vm, state) {
             let to = name_of(vm, next);
             protocol::declare_state(vm, class, to);
-            actors(vm).protocols.transitions.push(Transition {
-                class,
-                from,
-                label,
-                to,
-            });
+            protocol::declare_transition(
+                vm,
+                Transition {
+                    class,
+                    from,
+                    label,
+                    to,
+                },
+            );
             states.extend((!states.contains(&next)).then_some(next));
         }
         done += 1;

@@ -12,17 +12,14 @@ use super::super::function::{call, definition, definition_of, in_own_words, name
 use super::super::handover;
 use super::super::print::{Printer, brief};
 use super::super::value::{as_pair, fields, list, unchain, wanted};
-use super::roster;
-use super::schedule::{LONGEST_POLL, SLOP};
+use super::roster::{LONGEST_POLL, SLOP, roster};
 use crate::guest::nowhere;
 use crate::machine::protocol::{self, Notation};
-use crate::machine::{actors, rearm};
-use crate::object::{
-    ClassId, Handle, Items, Look, Machine, Message, Namespace, Symbol, Timer, Value, symbol,
-};
+use crate::machine::{self, Message, guest};
+use crate::object::{ClassId, Handle, Items, Machine, Namespace, Symbol, Value, symbol};
 use crate::source::{Error, Kind};
 use crate::vm::{
-    BodyKind, Definition, Field, Function, Native, Node, Outcome, Signature, Unwind, Vm,
+    BodyKind, Definition, Field, Function, Native, Node, Outcome, Read, Signature, Unwind, Vm,
 };
 
 /// A machine's fields. `timed` says that its timeout is an integer; how long it is, is no part of its state.
@@ -113,11 +110,14 @@ pub fn define(vm: &mut Vm, base: ClassId) -> Result<(), Error> {
             Function::new(handler, Namespace::LIBRARY),
         )?;
     }
-    actors(vm).protocols.notation = Some(Notation {
-        class: base,
-        message: message_text,
-        fields: fields_text,
-    });
+    protocol::set_notation(
+        vm,
+        Notation {
+            class: base,
+            message: message_text,
+            fields: fields_text,
+        },
+    );
     Ok(())
 }
 
@@ -125,7 +125,7 @@ fn answer(vm: &mut Vm, receiver: Value, field: usize) -> Outcome<Value> {
     let Value::Machine(machine) = receiver else {
         return Ok(Value::Nil);
     };
-    vm.look(Look::Field(machine, field))?;
+    vm.check_read(Read::Field(machine, field))?;
     Ok(convert(
         vm,
         vm.heap.machines[machine].fields[field],
@@ -165,44 +165,34 @@ pub fn begin(
     state: Value,
     data: Value,
     awaited: [Value; 3],
-) {
-    let record = &mut vm.heap.machines[machine];
-    (record.fields[FUNCTION], record.fields[DATA]) = (state, data);
-    let (microseconds, timer) = wait(vm, machine, awaited);
-    hold_ticket(&mut vm.heap.machines[machine], timer, 0);
-    rearm(vm, machine, timer, microseconds);
-    let record = &mut vm.heap.machines[machine];
-    record.rare().constructed = Some(record.fields.clone());
+) -> Outcome<()> {
+    let fields = &mut vm.heap.machines[machine].fields;
+    fields[FUNCTION] = state;
+    fields[DATA] = data;
+    wait(vm, machine, awaited)?;
+    guest::finish_making(vm, machine);
+    Ok(())
 }
 
-/// Notes the descriptors and the timeout. Answers how long that is, and the timer for it unless the machine's wait
-/// serves: one that is due at the very next poll is the timer `timeout`, which the checker cannot put off.
+/// Notes the descriptors, and sets the timeout. One that is due at the very next poll is the timer
+/// `timeout`, which the checker cannot put off; any other is the machine's wait.
 fn wait(
     vm: &mut Vm,
     machine: Handle<Machine>,
     [readables, writables, timeout]: [Value; 3],
-) -> (u64, Option<Symbol>) {
-    let time = if let Value::Integer(time) = timeout {
-        Some(time.max(0).cast_unsigned())
-    } else {
-        None
+) -> Outcome<()> {
+    let time = match timeout {
+        Value::Integer(time) => Some(time.max(0).cast_unsigned()),
+        _ => None,
     };
     let fields = &mut vm.heap.machines[machine].fields;
-    (fields[READABLES], fields[WRITABLES], fields[TIMED]) =
-        (readables, writables, time.is_some().into());
+    fields[READABLES] = readables;
+    fields[WRITABLES] = writables;
+    fields[TIMED] = time.is_some().into();
     let microseconds = time.unwrap_or(LONGEST_POLL);
-    roster(vm).seats.insert(machine, microseconds);
-    (
-        microseconds,
-        (microseconds < SLOP).then_some(symbol!("timeout")),
-    )
-}
-
-fn hold_ticket(record: &mut Machine, timer: Option<Symbol>, ticket: u64) {
-    record.wait = if timer.is_none() { ticket } else { 0 };
-    let timers = &mut record.rare().timers;
-    timers.clear();
-    timers.extend(timer.map(|name| Timer { name, ticket }));
+    roster(vm).timeouts.insert(machine, microseconds);
+    let name = (microseconds < SLOP).then_some(symbol!("timeout"));
+    guest::set_only_timer(vm, machine, name, microseconds)
 }
 
 /// What is wrong with what the machine waits for, which matters only once a poll ends. No descriptor is ever
@@ -244,29 +234,24 @@ fn blame(vm: &Vm, state: Value, mut error: Error) -> Error {
     error
 }
 
-/// Adds the messages that an `sm-msg` stands for. A name that no machine has is passed over.
-pub fn address(
-    vm: &mut Vm,
-    from: Option<Handle<Machine>>,
-    message: Value,
-    messages: &mut Vec<Message>,
-) -> Result<(), Error> {
+/// Sends an `sm-msg`. A name that no machine has is passed over.
+pub fn send(vm: &mut Vm, from: Option<Handle<Machine>>, wish: Value) -> Outcome<()> {
     let (to, content) =
-        as_pair(&vm.heap, message).ok_or_else(|| wanted(&vm.heap, "an `sm-msg`", message))?;
-    let (by_key, (names, last)) = (roster(vm).by_key.into(), unchain(&vm.heap, to));
+        as_pair(&vm.heap, wish).ok_or_else(|| wanted(&vm.heap, "an `sm-msg`", wish))?;
+    let by_key = roster(vm).by_key.into();
+    let (names, last) = unchain(&vm.heap, to);
     for name in names
         .into_iter()
         .chain(Some(last).filter(|&name| name != Value::Nil))
     {
         if let Some(Value::Machine(to)) = trees::find(&vm.heap, by_key, name)? {
-            messages.push(letter(to, from, content));
-            vm.heap.charge(size_of::<Message>());
+            guest::send(vm, message(to, from, content))?;
         }
     }
     Ok(())
 }
 
-pub fn letter(to: Handle<Machine>, from: Option<Handle<Machine>>, content: Value) -> Message {
+pub fn message(to: Handle<Machine>, from: Option<Handle<Machine>>, content: Value) -> Message {
     match content {
         Value::Symbol(selector) => Message {
             to,
@@ -290,9 +275,9 @@ fn received(vm: &mut Vm, selector: Symbol, words: &[Value]) -> Result<Value, Err
         [content] if selector == compound() => Ok(*content),
         _ => {
             let mut items = vec![Value::Symbol(selector)];
-            words.iter().try_for_each(|&word| {
-                convert(vm, word, Toward::Hedgehog).map(|item| items.push(item))
-            })?;
+            for &word in words {
+                items.push(convert(vm, word, Toward::Hedgehog)?);
+            }
             Ok(list(&mut vm.heap, &items))
         }
     }
@@ -308,14 +293,13 @@ fn take(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     else {
         return Ok(Value::Nil);
     };
-    if selector == symbol!("timeout") && vm.heap.machines[machine].armed().next().is_none() {
+    if selector == symbol!("timeout") && machine::armed(vm, machine).next().is_none() {
         check_poll(vm, machine)?;
     }
     let message = received(vm, selector, &Items::from_slice(fields(&vm.heap, words)))?;
     vm.holding(|vm| match deliver(vm, machine, message) {
         Err(Unwind::Error(error)) if ends_the_run(vm, &error) => {
-            let step = &mut actors(vm).step;
-            (step.halted, step.sends) = (true, Vec::new());
+            guest::halt(vm);
             Ok(Value::Nil)
         }
         Err(Unwind::Error(error)) => {
@@ -338,50 +322,38 @@ fn ends_the_run(vm: &mut Vm, error: &Error) -> bool {
 /// Calls the machine's state, and each one that it goes to, until one waits.
 fn deliver(vm: &mut Vm, machine: Handle<Machine>, mut message: Value) -> Outcome<()> {
     vm.hold(message);
+    let class = vm.heap.machines[machine].class;
     loop {
-        let fields = &vm.heap.machines[machine].fields;
-        let (state, data) = (fields[FUNCTION], fields[DATA]);
-        note_reached(vm, machine, state);
-        let wishes = call(vm, state, &[data, message])?;
+        let state = vm.heap.machines[machine].fields[FUNCTION];
+        if guest::is_probed(vm) {
+            guest::note_reached(
+                vm,
+                class,
+                name_of(vm, state),
+                definition_of(vm, state).cloned(),
+            );
+        }
+        let wishes = call(
+            vm,
+            state,
+            &[vm.heap.machines[machine].fields[DATA], message],
+        )?;
         let (sends, last) = unchain(&vm.heap, wishes);
-        let Some(&[_, next, data, ref awaited @ ..]) =
-            self::fields(&vm.heap, last).first_chunk::<6>()
-        else {
+        let Some(&[_, next, data, awaited @ ..]) = fields(&vm.heap, last).first_chunk::<6>() else {
             return Err(wanted(&vm.heap, "a `wait` or a `goto` from this state", last).into());
         };
-        let (awaited, mut messages) = (*awaited, std::mem::take(&mut actors(vm).step.sends));
-        let addressed = sends
-            .into_iter()
-            .try_for_each(|send| address(vm, Some(machine), send, &mut messages));
-        actors(vm).step.sends = messages;
-        addressed?;
+        for wish in sends {
+            send(vm, Some(machine), wish)?;
+        }
         vm.heap.machines[machine].fields[DATA] = data;
-        if next == Value::Nil {
-            let (microseconds, timer) = wait(vm, machine, awaited);
-            let ticket = actors(vm).step.arm(machine, microseconds);
-            hold_ticket(&mut vm.heap.machines[machine], timer, ticket);
-            return Ok(());
-        } else if !matches!(next, Value::Proc(_)) {
-            return Err(wanted(&vm.heap, "a state to go to", next).into());
+        match next {
+            Value::Nil => return wait(vm, machine, awaited),
+            Value::Proc(_) => vm.heap.machines[machine].fields[FUNCTION] = next,
+            _ => return Err(wanted(&vm.heap, "a state to go to", next).into()),
         }
-        let (name, record) = (name_of(vm, next), &mut vm.heap.machines[machine]);
-        (record.state, record.fields[FUNCTION], message) =
-            (Some(name), next, Value::Symbol(symbol!("enter")));
-        let class = record.class;
+        let name = name_of(vm, next);
+        guest::set_state(vm, machine, name);
         protocol::declare_state(vm, class, name);
-    }
-}
-
-/// Tells whoever explores that this state has run, so that a trace can point at it.
-fn note_reached(vm: &mut Vm, machine: Handle<Machine>, state: Value) {
-    if actors(vm).step.probe.is_some() {
-        let reached = (vm.heap.machines[machine].class, name_of(vm, state));
-        let definition = definition_of(vm, state).cloned();
-        if let Some(probe) = &mut actors(vm).step.probe {
-            probe.states.insert(reached);
-            probe
-                .handlers
-                .extend(definition.map(|definition| (Arc::as_ptr(&definition).addr(), definition)));
-        }
+        message = Value::Symbol(symbol!("enter"));
     }
 }

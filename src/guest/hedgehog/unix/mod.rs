@@ -19,7 +19,7 @@ pub use select::{Ready, poll};
 
 use super::value::{bytes, check_memory, integer, number, wanted};
 use crate::object::Value;
-use crate::source::Error;
+use crate::source::{Error, Kind};
 use crate::system::unix::{EINVAL, HAS_MOUNT, Permit};
 use crate::vm::{Extension, Native, Outcome, Vm};
 
@@ -58,7 +58,14 @@ fn check_permission(vm: &Vm, reach: Reach) -> Result<(), Error> {
         Reach::Nothing => Ok(()),
         Reach::Clock => vm.check_unrepeatable("the clock"),
         Reach::Descriptors => vm.check_outside("descriptors"),
-        Reach::System => vm.check_outside("the `unix-` calls"),
+        Reach::System => {
+            vm.check_outside("the `unix-` calls")?;
+            if vm.permissions.raw_calls {
+                return Ok(());
+            }
+            let message = "the `unix-` calls cannot be used, since the host has not allowed them";
+            Err(Error::new(Kind::Io, message))
+        }
     }
 }
 

@@ -1,0 +1,104 @@
+//! `check` and `simulate` as commands.
+
+use std::path::Path;
+
+use super::request::{Request, Verb};
+use crate::explore::{self, Options, Report, Simulation, timeline};
+use crate::heretcl::{self, Form, Stream};
+use crate::object::Value;
+use crate::runtime;
+use crate::source::{refuse_to_replace, write_whole};
+use crate::view::chart::Chart;
+use crate::view::page::page;
+use crate::view::sequence::Canvas;
+use crate::view::text;
+use crate::vm::{Extension, Mode, Outcome, Unwind, Vm};
+
+pub static COMMANDS: &[Form] = &[
+    Form::new(
+        "check",
+        &["?-OPTION VALUE...?"],
+        |vm, _, stream| explore(vm, stream, Verb::Check),
+        "Explores every interleaving from here, and answers a Report.",
+    )
+    .passing_on(),
+    Form::new(
+        "simulate",
+        &["?-OPTION VALUE...?"],
+        |vm, _, stream| explore(vm, stream, Verb::Simulate),
+        "Tries random schedules from here, and answers a Report.",
+    )
+    .passing_on(),
+];
+
+type Check = fn(&mut Vm, &Options) -> Outcome<Report>;
+
+#[derive(Clone)]
+struct Checker(Check);
+
+impl Default for Checker {
+    fn default() -> Checker {
+        Checker(|vm, options| explore::check(vm, options, &mut |_| {}))
+    }
+}
+
+impl Extension for Checker {}
+
+/// Has `check` go through this function, which may show its progress.
+pub fn set_checker(vm: &mut Vm, check: Check) {
+    *vm.extensions.get() = Checker(check);
+}
+
+fn explore(vm: &mut Vm, stream: &mut Stream, verb: Verb) -> Outcome<Value> {
+    let Request {
+        options,
+        runs,
+        steps,
+        seed,
+        html,
+    } = Request::take(vm, stream, verb)?;
+    runtime::check_may_step(vm, "explore the machines")?;
+    timeline::unload(vm)?;
+    let report = match verb {
+        Verb::Check => (vm.extensions.get::<Checker>().0)(vm, &options)?,
+        Verb::Simulate => explore::simulate(vm, &options, Simulation::new(runs, steps, seed))?,
+    };
+    let is_at_prompt = vm.mode == Mode::Prompt;
+    if report.interrupted && !is_at_prompt {
+        return Err(Unwind::Interrupt);
+    }
+    if let Some(path) = html {
+        write_page(vm, stream, Path::new(&path), &report)?;
+    }
+    // At the prompt, a line that only explores gets the whole report.
+    // Anywhere else, the script decides what to show.
+    let is_shown = is_at_prompt && stream.is_typed_alone();
+    if is_shown {
+        let canvas = Canvas::of(vm);
+        vm.output.styled(&text::report(&report, canvas))?;
+    }
+    if is_at_prompt && let Some(trace) = report.trace() {
+        timeline::load(vm, &options, trace)?;
+        if is_shown {
+            let hint = "Try `back`, `step` and `machines`.";
+            vm.output.line(&format!(
+                "The machines are now where this trace ends. {hint}"
+            ))?;
+        }
+    }
+    heretcl::stay_quiet(vm, is_shown);
+    super::report::as_object(vm, report)
+}
+
+fn write_page(vm: &mut Vm, stream: &Stream, path: &Path, report: &Report) -> Outcome<()> {
+    let script = stream.taken().map(|span| span.source);
+    if let Some(file) = script.as_ref().and_then(|script| script.path.as_deref()) {
+        refuse_to_replace(("page", path), ("script", file))?;
+    }
+    vm.output.flush()?;
+    let name = script.as_ref().map_or("", |script| &script.name);
+    Ok(write_whole(
+        path,
+        &page(name, report, report.trace(), &Chart::all(vm)),
+    )?)
+}

@@ -1,0 +1,18 @@
+//! The commands that step, simulate and check machines, in a script or at the prompt.
+
+mod exploring;
+mod report;
+mod request;
+mod stepping;
+
+pub use exploring::set_checker;
+pub use request::MOST_THREADS;
+
+use crate::heretcl;
+use crate::vm::{Outcome, Vm};
+
+pub fn install(vm: &mut Vm) -> Outcome<()> {
+    report::install(vm);
+    heretcl::define_forms(vm, exploring::COMMANDS)?;
+    heretcl::define_commands(vm, stepping::COMMANDS)
+}

@@ -1,0 +1,87 @@
+//! `heretcl run` and `heretcl disasm`.
+
+use std::ffi::OsStr;
+use std::path::Path;
+
+use super::arguments::{Disasm, Script};
+use super::repl;
+use super::setup::{catch_interrupts, language, read, set_up, warn_of_unused_defines};
+use super::status::FAILED;
+use crate::library::language::Language;
+use crate::runtime::{self, runtime};
+use crate::source::Source;
+use crate::system::Clock;
+use crate::vm::{Mode, Outcome, Unwind, Vm};
+use crate::{heretcl, machine};
+
+pub fn run(vm: &mut Vm, script: &Script) -> Outcome<u8> {
+    let mut file = script.file.as_deref();
+    let mut arguments: Vec<&OsStr> = Vec::new();
+    // With `-e` there is no file, so the first word is an argument too.
+    if !script.lines.is_empty() {
+        arguments.extend(file.take().map(Path::as_os_str));
+    }
+    arguments.extend(script.arguments.iter().map(|word| word.as_os_str()));
+    set_up(vm, &script.setting, &arguments)?;
+    let is_interactive = script.interactive || script.file.is_none() && script.lines.is_empty();
+    catch_interrupts(vm, is_interactive && repl::is_for_a_person())?;
+    if script.trace {
+        heretcl::trace_everything(vm, is_interactive);
+    }
+    vm.profile = script.profile.then(Box::default);
+    runtime(vm).threads = script.setting.threads.into();
+    machine::set_max_queue(vm, script.max_queue);
+    if script.virtual_time {
+        *runtime::clock(vm) = Clock::Virtual(0);
+    }
+    let language = language(vm, &script.setting, file);
+    if is_interactive {
+        return run_at_the_prompt(vm, script, language, file);
+    }
+    run_text(vm, script, language, file)?;
+    warn_of_unused_defines(vm);
+    runtime::run(vm, None)?;
+    vm.notice_interrupt()?;
+    Ok(if runtime(vm).reported_failure().is_some() {
+        FAILED
+    } else {
+        0
+    })
+}
+
+fn run_text(vm: &mut Vm, script: &Script, language: &Language, file: Option<&Path>) -> Outcome<()> {
+    match file {
+        Some(file) => (language.run)(vm, &read(file)?),
+        None if script.lines.is_empty() => Ok(()),
+        None => (language.evaluate)(vm, &Source::new("<-e>", script.lines.join("\n")).whole()?),
+    }
+}
+
+fn run_at_the_prompt(
+    vm: &mut Vm,
+    script: &Script,
+    language: &'static Language,
+    file: Option<&Path>,
+) -> Outcome<u8> {
+    // A guest's program ends with its run, so the REPL gets its machines only by taking over there.
+    let is_guest = file.is_some() && *language != heretcl::LANGUAGE;
+    let mode = if is_guest { Mode::Load } else { Mode::Run };
+    match vm.in_mode(mode, false, |vm| run_text(vm, script, language, file)) {
+        // The commands that step are HereTcl's, whatever the script is in.
+        Err(Unwind::Handover) if script.setting.lang.is_none() => {
+            repl::run(vm, &heretcl::LANGUAGE, Ok(()))
+        }
+        Err(Unwind::Handover) => repl::run(vm, language, Ok(())),
+        loaded => repl::run(vm, language, loaded),
+    }
+}
+
+pub fn disassemble(vm: &mut Vm, arguments: &Disasm) -> Outcome<u8> {
+    set_up(vm, &arguments.setting, &[])?;
+    let language = language(vm, &arguments.setting, Some(&arguments.file));
+    let text = read(&arguments.file)?;
+    let functions = vm.in_mode(Mode::Run, true, |vm| (language.functions)(vm, &text))?;
+    let listing = vm.disassemble(&functions)?;
+    vm.output.line(&listing)?;
+    Ok(0)
+}

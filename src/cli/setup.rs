@@ -1,0 +1,105 @@
+//! Getting a VM ready for a script, whatever is then done with it.
+
+use std::ffi::OsStr;
+use std::path::Path;
+
+use rand_pcg::Pcg64Mcg;
+use rand_pcg::rand_core::SeedableRng;
+
+use super::arguments::Setting;
+use super::progress;
+use super::status::INTERRUPTED;
+use crate::library::language::{self, Language};
+use crate::object::{Namespace, symbol};
+use crate::source::{Error, Source, Span, nearest, read_all, with_plain_line_ends};
+use crate::system::{self, signal};
+use crate::vm::{Mode, Outcome, Permissions, Unwind, Vm};
+use crate::{api, heretcl};
+
+pub fn set_up(vm: &mut Vm, setting: &Setting, arguments: &[&OsStr]) -> Outcome<()> {
+    api::install(vm)?;
+    api::set_checker(vm, progress::check);
+    let argv = vm
+        .heap
+        .strings(arguments.iter().map(|word| word.to_string_lossy()));
+    let slot = vm.names.slot(Namespace::MAIN, symbol!("argv"));
+    vm.set_global(slot, argv)?;
+    // The process is the script's own, so it may do with its descriptors what it likes.
+    vm.permissions = Permissions {
+        is_sandboxed: setting.sandbox,
+        raw_calls: true,
+    };
+    vm.limits.memory = setting.max_memory.or(setting.sandbox.then_some(256 << 20));
+    vm.limits.steps = setting
+        .max_steps
+        .or(setting.sandbox.then_some(1_000_000_000));
+    vm.limits.always_collect = setting.always_collect;
+    vm.compiling = !setting.stream;
+    vm.heap.fuel = 0;
+    vm.random = Pcg64Mcg::seed_from_u64(setting.seed.unwrap_or(0));
+    for (name, word) in &setting.defines {
+        heretcl::param_overrides(vm).insert(name.clone(), (word.clone(), false));
+    }
+    Ok(())
+}
+
+/// Runs a script up to its end or its first `run`. Answers its language.
+pub fn load(
+    vm: &mut Vm,
+    file: &Path,
+    setting: &Setting,
+    silently: bool,
+) -> Outcome<&'static Language> {
+    set_up(vm, setting, &[])?;
+    let language = language(vm, setting, Some(file));
+    let text = read(file)?;
+    match vm.in_mode(Mode::Load, silently, |vm| (language.run)(vm, &text)) {
+        Ok(()) | Err(Unwind::Handover) => {}
+        // `exit 0` ends a script as well as its last line does. A closed pipe leaves it half loaded.
+        Err(Unwind::Exit(0)) if !system::is_output_closed() => {}
+        Err(unwind) => return Err(unwind),
+    }
+    warn_of_unused_defines(vm);
+    Ok(language)
+}
+
+/// Ctrl-C asks the VM to stop. If a script is stuck in the system and cannot hear, a second one ends it.
+pub fn catch_interrupts(vm: &Vm, survive: bool) -> Result<(), Error> {
+    let asked = &vm.limits.interrupt;
+    let failed = |reason| Error::io("cannot catch Ctrl-C", &reason);
+    if !survive {
+        signal::exit_on_interrupt_if(asked.clone(), INTERRUPTED).map_err(failed)?;
+    }
+    signal::set_on_interrupt(asked.clone()).map_err(failed)
+}
+
+/// The language that `--lang` names, or else the one that the file's name suggests.
+pub fn language(vm: &mut Vm, setting: &Setting, file: Option<&Path>) -> &'static Language {
+    let named = api::languages().find(|language| Some(language.name) == setting.lang.as_deref());
+    named.unwrap_or_else(|| language::of_file(vm, file.unwrap_or(Path::new(""))))
+}
+
+pub fn read(file: &Path) -> Result<Span, Error> {
+    if file != Path::new("-") {
+        return Source::load(file)?.whole();
+    }
+    let text = read_all("standard input", std::io::stdin())?;
+    Source::new("<input>", with_plain_line_ends(text)).whole()
+}
+
+pub fn warn_of_unused_defines(vm: &mut Vm) {
+    let overrides = heretcl::param_overrides(vm).iter();
+    let unused = overrides
+        .filter(|(_, (_, is_used))| !is_used)
+        .map(|(name, _)| name.clone());
+    for name in unused.collect::<Vec<_>>() {
+        let names = vm.names.all(Namespace::MAIN);
+        let variables = names.filter(|(_, known)| !known.variable.is_placeholder());
+        let mut warning =
+            format!("warning: -D {name} has no effect, since the script has no `param {name}`");
+        if let Some(near) = nearest(&name, variables.map(|(_, known)| known.name.text())) {
+            warning += &format!("; did you mean `{near}`?");
+        }
+        vm.output.warn(&warning);
+    }
+}

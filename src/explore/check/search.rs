@@ -1,0 +1,431 @@
+//! The search by tables.
+//!
+//! States are expanded in batches. Threads look successors up in the tables, then insert them, a shard
+//! at a time; between the two, this thread alone fills whatever the tables lacked. Nothing depends on
+//! how many threads there are, not even the order of the states.
+
+use std::ops::Range;
+
+use hashbrown::HashTable;
+
+use super::expand::{Expander, Expansion, Test};
+use super::interner::Interner;
+use super::ledger::{Ledger, Stop, Violation};
+use super::liveness::{self, FairAction, StateGraph, Transition};
+use super::model::{FirstState, Model, Start};
+use super::pool::SearchPool;
+use super::store::{Candidates, Store};
+use super::tables::{CacheMiss, Edge, Truth};
+use super::{growth, rows};
+use crate::explore::trace::{Move, Path};
+use crate::source::Error;
+use crate::vm::Vm;
+
+/// Large enough to be worth waking threads for, and small enough that its successors stay in the cache.
+const BATCH: usize = 1 << 15;
+/// How many states a thread takes at a time.
+const PIECE: usize = 1 << 9;
+
+struct Search {
+    model: Model,
+    tests: Vec<Test>,
+    /// The first state at each depth.
+    levels: Vec<usize>,
+    starts: Vec<FirstState>,
+    /// Kept from batch to batch, for their room.
+    expansions: Vec<Expansion>,
+    pool: SearchPool,
+}
+
+pub fn search(vm: &mut Vm, ledger: &mut Ledger) -> Result<(), Stop> {
+    let mut search = Search {
+        model: Model::new(vm, ledger),
+        tests: tests(ledger),
+        levels: Vec::new(),
+        starts: Vec::new(),
+        expansions: Vec::new(),
+        pool: SearchPool::new(ledger.report.options.threads),
+    };
+    let result = search.run(vm, ledger);
+    let Model {
+        interner, coverage, ..
+    } = search.model;
+    ledger.note_states(interner.store.len());
+    if result.is_err() {
+        ledger.report.growing = growth::growing(vm, &interner);
+    } else if ledger.report.failure.is_none() {
+        ledger.report.unreached = coverage.unreached(vm);
+    }
+    // Freeing millions of small things takes seconds that no one should wait for.
+    // If the system refuses a thread, they are freed here after all.
+    if interner.store.len() > 1 << 16 && !matches!(result, Err(Stop::NeedsDetail)) {
+        let _ = std::thread::Builder::new().spawn(move || drop(interner));
+    }
+    result
+}
+
+fn tests(ledger: &Ledger) -> Vec<Test> {
+    let mut tests = Vec::new();
+    for (place, property) in ledger.properties.iter().enumerate() {
+        let test = |tree: usize| Test {
+            tree: tree as u32,
+            place,
+            claim: property.claim,
+        };
+        tests.push(test(place));
+        if property.whenever.is_some() {
+            tests.push(test(ledger.properties.len() + place));
+        }
+    }
+    tests
+}
+
+impl Search {
+    fn store(&self) -> &Store {
+        &self.model.interner.store
+    }
+
+    fn run(&mut self, vm: &mut Vm, ledger: &mut Ledger) -> Result<(), Stop> {
+        match self.model.start(vm, ledger)? {
+            Start::States(starts) => self.add_first_states(starts),
+            Start::Fails(start_choices) => {
+                return ledger.fail(
+                    vm,
+                    &Path {
+                        start_choices,
+                        ..Path::default()
+                    },
+                    None,
+                );
+            }
+        }
+        let mut level = 0..self.store().len();
+        while !level.is_empty() {
+            ledger.report.depth = self.levels.len();
+            self.model.interner.depth = self.levels.len();
+            self.levels.push(level.start);
+            let mut violation = None;
+            let expanded = self.expand_level(vm, ledger, level.clone(), &mut violation);
+            level = level.end..self.store().len();
+            if let Some((violation, state)) =
+                ledger.end_level(violation, expanded, level.clone())?
+            {
+                let path = self.path_to_violation(vm, ledger, violation, state)?;
+                return ledger.fail(vm, &path, None);
+            }
+        }
+        self.model.interner.store.drop_index();
+        ledger.judge_the_rest(vm, |vm, ledger, place| {
+            self.counterexample(vm, ledger, place)
+        })
+    }
+
+    fn add_first_states(&mut self, starts: Vec<FirstState>) {
+        let Interner { tables, store, .. } = &mut self.model.interner;
+        let mut firsts = Candidates::default();
+        for start in &starts {
+            let row = tables.layout.pack(start.numbers.iter().copied());
+            firsts.add(&row, rows::hash(&row));
+        }
+        store.insert(&[&firsts], &self.pool);
+        self.starts = starts;
+    }
+
+    /// The whole level is judged even after a violation, since another may be reported before it.
+    fn expand_level(
+        &mut self,
+        vm: &mut Vm,
+        ledger: &mut Ledger,
+        level: Range<usize>,
+        violation: &mut Option<(Violation, usize)>,
+    ) -> Result<(), Stop> {
+        for first in level.clone().step_by(BATCH) {
+            let states = first..level.end.min(first + BATCH);
+            let count = self.expand_batch(vm, ledger, states)?;
+            let expansions = &self.expansions[..count];
+            if violation.is_none() {
+                let successors: Vec<_> = expansions
+                    .iter()
+                    .map(|expansion| &expansion.successors)
+                    .collect();
+                self.model.interner.store.insert(&successors, &self.pool);
+            }
+            for expansion in expansions {
+                ledger.report.transitions += expansion.transitions;
+                for &place in &expansion.seen {
+                    ledger.report.properties[place].holds = Some(true);
+                }
+                *violation = violation.iter().copied().chain(expansion.violation).min();
+            }
+            ledger.check_states(self.store().len())?;
+            ledger.poll(vm, self.store().len(), self.store().headroom())?;
+        }
+        Ok(())
+    }
+
+    /// Answers how many of the expansions it has filled.
+    fn expand_batch(
+        &mut self,
+        vm: &mut Vm,
+        ledger: &mut Ledger,
+        states: Range<usize>,
+    ) -> Result<usize, Stop> {
+        let pieces = states.len().div_ceil(PIECE);
+        if self.expansions.len() <= pieces {
+            self.expansions.resize_with(pieces + 1, Expansion::default);
+        }
+        loop {
+            let layouts = self.model.interner.layouts;
+            self.expand_what_is_known(states.clone());
+            self.expand_the_skipped(vm, ledger, pieces)?;
+            // Rows that were packed before a column grew are of no use. A second go is quick.
+            if self.model.interner.layouts == layouts {
+                return Ok(pieces + 1);
+            }
+        }
+    }
+
+    fn expand_what_is_known(&mut self, states: Range<usize>) {
+        let Interner { tables, store, .. } = &self.model.interner;
+        let pieces = states.clone().step_by(PIECE).zip(&mut self.expansions);
+        let new_expander = || Expander::new(states.len(), store.width);
+        self.pool.share(
+            states.len() / PIECE,
+            pieces,
+            new_expander,
+            |expander, (first, expansion)| {
+                expansion.clear();
+                for state in first..states.end.min(first + PIECE) {
+                    if expander
+                        .expand(tables, &self.tests, state, store.row(state), expansion)
+                        .is_err()
+                    {
+                        expansion.skipped.push(state);
+                    }
+                }
+            },
+        );
+    }
+
+    /// Expands the states that the first `pieces` expansions have skipped, into the next one.
+    fn expand_the_skipped(
+        &mut self,
+        vm: &mut Vm,
+        ledger: &mut Ledger,
+        pieces: usize,
+    ) -> Result<(), Stop> {
+        let (known, rest) = self.expansions.split_at_mut(pieces);
+        let skipped: Vec<usize> = known
+            .iter()
+            .flat_map(|expansion| &expansion.skipped)
+            .copied()
+            .collect();
+        let expansion = &mut rest[0];
+        expansion.clear();
+        let mut width = self.model.interner.store.width;
+        let mut expander = Expander::new(skipped.len(), width);
+        for &state in &skipped {
+            loop {
+                let Interner { tables, store, .. } = &self.model.interner;
+                if std::mem::replace(&mut width, store.width) != store.width {
+                    expander = Expander::new(skipped.len(), width);
+                }
+                match expander.expand(tables, &self.tests, state, store.row(state), expansion) {
+                    Ok(()) => break,
+                    Err(miss) => self.model.fill(vm, ledger, state, miss)?,
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Fills the tables until `ask` meets no miss.
+    fn ask<T>(
+        &mut self,
+        vm: &mut Vm,
+        ledger: &mut Ledger,
+        state: usize,
+        mut ask: impl FnMut(&Interner) -> Result<T, CacheMiss>,
+    ) -> Result<T, Stop> {
+        loop {
+            match ask(&self.model.interner) {
+                Ok(answer) => return Ok(answer),
+                Err(miss) => self.model.fill(vm, ledger, state, miss)?,
+            }
+        }
+    }
+
+    /// The first step from `state` that `is_wanted`.
+    fn find_move(
+        &mut self,
+        vm: &mut Vm,
+        ledger: &mut Ledger,
+        state: usize,
+        is_wanted: impl Fn(&Store, Edge, Option<&[u64]>) -> bool,
+    ) -> Result<Option<Move>, Stop> {
+        loop {
+            let Interner { tables, store, .. } = &self.model.interner;
+            let mut room = smallvec::SmallVec::<[u64; 16]>::from_elem(0, store.width);
+            let mut found = None;
+            let visit = |edge, next: Option<&[u64]>| {
+                found = found.or(is_wanted(store, edge, next).then_some(edge))
+            };
+            match tables.steps(store.row(state), &mut room, visit) {
+                Ok(_) => {
+                    return Ok(found
+                        .map(|edge| self.model.name_edge(vm, edge))
+                        .transpose()?);
+                }
+                Err(miss) => self.model.fill(vm, ledger, state, miss)?,
+            }
+        }
+    }
+
+    /// A shortest way to a state. No state knows its parent, so each is sought in the level before.
+    fn path_to(
+        &mut self,
+        vm: &mut Vm,
+        ledger: &mut Ledger,
+        mut state: usize,
+    ) -> Result<Path, Stop> {
+        let mut moves = Vec::new();
+        'levels: for depth in (1..self.levels.partition_point(|&first| first <= state)).rev() {
+            let leads_there = move |store: &Store, _: Edge, next: Option<&[u64]>| {
+                next.is_some_and(|next| rows::same(next, store.row(state)))
+            };
+            for parent in self.levels[depth - 1]..self.levels[depth] {
+                if let Some(found) = self.find_move(vm, ledger, parent, leads_there)? {
+                    moves.push(found);
+                    state = parent;
+                    continue 'levels;
+                }
+            }
+            return Err(Error::internal("a state was found, but no step leads to it").into());
+        }
+        moves.reverse();
+        let Interner { tables, store, .. } = &self.model.interner;
+        let is_it = |start: &&FirstState| {
+            tables.layout.pack(start.numbers.iter().copied()) == store.row(state)
+        };
+        let start = self.starts.iter().find(is_it);
+        let start =
+            start.ok_or_else(|| Error::internal("a path does not begin at a first state"))?;
+        Ok(Path {
+            start_choices: start.choices.clone(),
+            moves,
+            loop_start: None,
+        })
+    }
+
+    fn path_to_violation(
+        &mut self,
+        vm: &mut Vm,
+        ledger: &mut Ledger,
+        violation: Violation,
+        state: usize,
+    ) -> Result<Path, Stop> {
+        let mut path = self.path_to(vm, ledger, state)?;
+        if violation == Violation::InStep {
+            path.moves
+                .extend(self.find_move(vm, ledger, state, |_, edge, _| edge.fails())?);
+        }
+        Ok(path)
+    }
+
+    /// A run on which the `eventually` at this place is owed for ever, if there is one.
+    fn counterexample(
+        &mut self,
+        vm: &mut Vm,
+        ledger: &mut Ledger,
+        place: usize,
+    ) -> Result<Option<Path>, Stop> {
+        let count = self.store().len();
+        let firsts = self.levels.get(1).copied().unwrap_or(count);
+        let whenever = ledger.properties[place]
+            .whenever
+            .map(|_| (ledger.properties.len() + place) as u32);
+        let mut holds = Vec::with_capacity(count);
+        let mut is_asked = Vec::with_capacity(count);
+        for state in 0..count {
+            // The trees may have been forgotten since this state was expanded.
+            let (met, asked) =
+                self.ask(vm, ledger, state, |Interner { tables, store, .. }| {
+                    let row = store.row(state);
+                    tables.steps(row, &mut row.to_vec(), |_, _| {})?;
+                    let asked = match whenever {
+                        Some(tree) => tables.test(row, tree)? == Truth::True,
+                        None => state < firsts,
+                    };
+                    Ok((tables.test(row, place as u32)? == Truth::True, asked))
+                })?;
+            holds.push(met);
+            is_asked.push(asked);
+        }
+        let graph = Graph::new(&self.model.interner);
+        let Some(lasso) = liveness::find_lasso(vm, &graph, &holds, |state| is_asked[state])? else {
+            return Ok(None);
+        };
+        let later = lasso
+            .steps
+            .iter()
+            .map(|&edge| self.model.name_edge(vm, edge));
+        let later = later.collect::<Result<Vec<Move>, _>>()?;
+        let loop_start = lasso.loop_start(later.len());
+        let source = lasso.source;
+        let mut path = self.path_to(vm, ledger, source)?;
+        path.loop_start = loop_start.map(|start| path.moves.len() + start);
+        path.moves.extend(later);
+        Ok(Some(path))
+    }
+}
+
+/// All the states, once the tables know every step from each.
+struct Graph<'a> {
+    interner: &'a Interner,
+    states: HashTable<u32>,
+}
+
+impl Graph<'_> {
+    fn new(interner: &Interner) -> Graph<'_> {
+        let count = interner.store.len();
+        let hash = |&state: &u32| rows::hash(interner.store.row(state as usize));
+        let mut states = HashTable::with_capacity(count);
+        for state in 0..count as u32 {
+            states.insert_unique(hash(&state), state, hash);
+        }
+        Graph { interner, states }
+    }
+}
+
+impl<'a> StateGraph for Graph<'a> {
+    type Step = Edge<'a>;
+
+    fn transitions(&self, state: u32) -> Vec<Transition<Edge<'a>>> {
+        let Interner { tables, store, .. } = self.interner;
+        let find = |row: &[u64]| {
+            let known = self.states.find(rows::hash(row), |&known| {
+                rows::same(store.row(known as usize), row)
+            });
+            *known.expect("internal error: a step leads to a state that the search has not found")
+        };
+        let mut transitions = Vec::new();
+        let visit = |edge: Edge<'a>, next: Option<&[u64]>| {
+            let action = FairAction {
+                machine: edge.index,
+                action: edge.action,
+                subject: edge.subject,
+            };
+            transitions.push(Transition {
+                step: edge,
+                action,
+                to: next.map(find),
+            });
+        };
+        let complete = tables.steps(store.row(state as usize), &mut vec![0; store.width], visit);
+        assert!(
+            complete.is_ok(),
+            "internal error: the tables lack a step of a state that was expanded"
+        );
+        transitions
+    }
+}

@@ -1,0 +1,52 @@
+//! What the rules need to know of machines that may live on other threads.
+//!
+//! Most steps need nothing: they change their own machine, and send. The few rules that depend on
+//! another machine ask here first, and then work on the local records as on one thread. From the
+//! first question until the step's effects are applied, no other step can change the answers.
+
+use super::current::current;
+use crate::object::{Handle, Machine, Name};
+use crate::vm::{Extension, Reserved, Vm};
+
+pub trait Directory: Sync {
+    /// Brings the given names up to date.
+    fn open(&self, vm: &mut Vm);
+
+    /// Brings up to date whether a machine of this name lives, and if not, why it ended.
+    fn fetch_life(&self, vm: &mut Vm, name: &Name);
+
+    /// Brings home the watchers of a machine that is about to end.
+    fn fetch_watchers(&self, vm: &mut Vm, machine: Handle<Machine>);
+
+    /// All the machines, in order of making, but for those that the running step has made.
+    fn machines(&self, vm: &mut Vm) -> Vec<Handle<Machine>>;
+}
+
+#[derive(Clone, Default)]
+struct Installed(Option<&'static dyn Directory>);
+
+impl Extension for Installed {
+    fn reserved_place() -> Option<Reserved> {
+        Some(Reserved::Directory)
+    }
+}
+
+pub fn set_directory(vm: &mut Vm, directory: Option<&'static dyn Directory>) {
+    vm.extensions.get::<Installed>().0 = directory;
+}
+
+/// The directory, opened. There is none if all the machines live here.
+#[inline]
+pub fn opened(vm: &mut Vm) -> Option<&'static dyn Directory> {
+    let directory = vm.extensions.get::<Installed>().0?;
+    current(vm).effects.more().has_opened_directory = true;
+    directory.open(vm);
+    Some(directory)
+}
+
+#[inline]
+pub fn fetch_life(vm: &mut Vm, name: &Name) {
+    if let Some(directory) = opened(vm) {
+        directory.fetch_life(vm, name);
+    }
+}

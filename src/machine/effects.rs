@@ -1,0 +1,87 @@
+//! What a step answers: all that it asks of the world beyond its machine.
+
+use super::message::Message;
+use crate::object::{Handle, Machine, Marker};
+use crate::source::Error;
+
+/// A timer or wait that a step has set. It may have been cancelled since.
+#[derive(Clone, Copy)]
+pub struct Armed {
+    pub machine: Handle<Machine>,
+    pub ticket: u64,
+    pub microseconds: u64,
+}
+
+#[derive(Clone, Default)]
+pub struct Effects {
+    /// In order. Some may be for machines that have ended.
+    pub sends: Vec<Message>,
+    /// Whether anything below is set. Most steps only send, and need not look.
+    pub has_more: bool,
+    pub timers: Vec<Armed>,
+    /// Machines whose wait is for files.
+    pub file_waits: Vec<Handle<Machine>>,
+    /// In order of making.
+    pub made: Vec<Handle<Machine>>,
+    /// Those of them that are still to get their first `enter`.
+    pub unstarted: Vec<Handle<Machine>>,
+    /// Those of them for whose predecessors something may be queued. It is to be dropped.
+    pub replaced: Vec<Handle<Machine>>,
+    /// Machines whose watchers have changed.
+    pub watched: Vec<Handle<Machine>>,
+    pub ended: Vec<Handle<Machine>>,
+    /// Failures that no watcher or restart covers.
+    pub failures: Vec<Error>,
+    /// It has opened the [`Directory`](super::Directory).
+    pub has_opened_directory: bool,
+    /// A guest's handler has ended the whole run, with nothing amiss.
+    pub halted: bool,
+}
+
+impl Effects {
+    /// For adding anything but a send.
+    #[inline]
+    pub(super) fn more(&mut self) -> &mut Effects {
+        self.has_more = true;
+        self
+    }
+
+    fn machine_lists(&self) -> [&Vec<Handle<Machine>>; 6] {
+        [
+            &self.file_waits,
+            &self.made,
+            &self.unstarted,
+            &self.replaced,
+            &self.watched,
+            &self.ended,
+        ]
+    }
+
+    /// Empties it for the next step, and keeps its room.
+    pub fn clear(&mut self) {
+        self.sends.clear();
+        self.timers.clear();
+        self.file_waits.clear();
+        self.made.clear();
+        self.unstarted.clear();
+        self.replaced.clear();
+        self.watched.clear();
+        self.ended.clear();
+        self.failures.clear();
+        self.has_more = false;
+        self.has_opened_directory = false;
+        self.halted = false;
+    }
+
+    pub(super) fn mark(&self, marker: &mut Marker) {
+        for message in &self.sends {
+            message.mark(marker);
+        }
+        for armed in &self.timers {
+            marker.machine(armed.machine);
+        }
+        for &machine in self.machine_lists().into_iter().flatten() {
+            marker.machine(machine);
+        }
+    }
+}

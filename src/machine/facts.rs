@@ -1,0 +1,95 @@
+//! What others may ask about machines.
+
+use super::current::current;
+use super::message::Message;
+use super::population::{Population, record, record_mut};
+use super::record::Life;
+use crate::object::{Handle, Machine, Symbol, Value};
+use crate::vm::Vm;
+
+/// The machines that live here, in order of making. Those that were given names stay once they end.
+pub fn all(vm: &Vm) -> impl Iterator<Item = Handle<Machine>> {
+    vm.extensions.peek::<Population>().listed()
+}
+
+/// Whether a machine has ever been replaced. The rules of making ask more from then on.
+pub fn names_may_repeat(vm: &Vm) -> bool {
+    vm.extensions.peek::<Population>().names_may_repeat
+}
+
+#[inline]
+pub fn life(vm: &Vm, machine: Handle<Machine>) -> Life {
+    record(vm, machine).life
+}
+
+#[inline]
+pub fn is_alive(vm: &Vm, machine: Handle<Machine>) -> bool {
+    life(vm, machine).is_alive()
+}
+
+pub fn state(vm: &Vm, machine: Handle<Machine>) -> Option<Symbol> {
+    record(vm, machine).state
+}
+
+/// Whether it has kept its fields as constructed, without which it cannot be rebooted.
+pub fn can_start_again(vm: &Vm, machine: Handle<Machine>) -> bool {
+    record(vm, machine).constructed().is_some()
+}
+
+pub fn deferred(vm: &Vm, machine: Handle<Machine>) -> impl Iterator<Item = &Message> {
+    record(vm, machine).deferred()
+}
+
+/// The name and ticket of each of its timers. The wait has no name.
+pub fn armed(vm: &Vm, machine: Handle<Machine>) -> impl Iterator<Item = (Option<Symbol>, u64)> {
+    record(vm, machine).armed()
+}
+
+/// Whether a timer or wait still runs. The machine may have been freed since it was set.
+pub fn holds_ticket(vm: &Vm, machine: Handle<Machine>, ticket: u64) -> bool {
+    if vm.heap.machines.get(machine).is_none() {
+        return false;
+    }
+    let record = record(vm, machine);
+    record.wait == ticket || record.timers().iter().any(|timer| timer.ticket == ticket)
+}
+
+/// The ticket of its wait, and each file of that with whether it is to be written.
+pub fn awaited_files(vm: &Vm, machine: Handle<Machine>) -> (u64, Vec<(Value, bool)>) {
+    let record = record(vm, machine);
+    let files = record
+        .files()
+        .iter()
+        .map(|awaited| (awaited.file, awaited.to_write));
+    (record.wait, files.collect())
+}
+
+/// Gives a timer that the machine holds, or its wait, a ticket that is later than all others.
+pub fn renew_ticket(vm: &mut Vm, machine: Handle<Machine>, name: Option<Symbol>) -> u64 {
+    let ticket = current(vm).ticket();
+    let record = record_mut(vm, machine);
+    match name {
+        None => record.wait = ticket,
+        Some(name) => {
+            let timer = record
+                .extras()
+                .timers
+                .iter_mut()
+                .find(|timer| timer.name == name);
+            timer
+                .expect("internal error: a timer that is not set is renewed")
+                .ticket = ticket;
+        }
+    }
+    ticket
+}
+
+/// Counts a message for this machine that has come to be in flight without being sent.
+pub fn count_waiting(vm: &mut Vm, machine: Handle<Machine>) {
+    record_mut(vm, machine).count_waiting();
+}
+
+/// Counts one that has ceased to be, without arriving.
+pub fn count_lost(vm: &mut Vm, machine: Handle<Machine>) {
+    record_mut(vm, machine).count_taken();
+}

@@ -1,0 +1,55 @@
+//! What those who explore tell a step, and learn from it.
+
+use std::sync::Arc;
+
+use crate::object::{ClassId, Handle, Machine, Marker, OrderedMap, Set, Symbol, Value};
+use crate::vm::Definition;
+
+/// How many machines one step may make, and how often it may `choose`, while it is being explored.
+pub const MOST_EXPLORED: usize = 2000;
+
+/// What `choose` is to pick.
+#[derive(Clone, Default)]
+pub enum Choices {
+    #[default]
+    Random,
+    /// The elements at these places in turn, and after them the first.
+    Given(Vec<usize>),
+}
+
+#[derive(Clone, Default)]
+pub struct Probe {
+    pub wanted: Choices,
+    /// What `choose` picked, and out of how many.
+    pub choices: Vec<(usize, usize)>,
+    /// The first few elements that it picked.
+    pub chosen: Vec<Value>,
+    /// Each handler that ran, once, by the address of its definition.
+    pub handlers: OrderedMap<usize, Arc<Definition>>,
+    pub states: Set<(ClassId, Symbol)>,
+    /// Every machine that was made, even if it was taken back, with its type.
+    pub made: Vec<(Handle<Machine>, ClassId)>,
+}
+
+impl Probe {
+    pub(super) fn reach(
+        &mut self,
+        class: ClassId,
+        state: Option<Symbol>,
+        handler: Option<Arc<Definition>>,
+    ) {
+        if let Some(state) = state {
+            self.states.insert((class, state));
+        }
+        if let Some(handler) = handler {
+            self.handlers.insert(Arc::as_ptr(&handler).addr(), handler);
+        }
+    }
+
+    pub(super) fn mark(&self, marker: &mut Marker) {
+        marker.values(&self.chosen);
+        for &(machine, _) in &self.made {
+            marker.machine(machine);
+        }
+    }
+}

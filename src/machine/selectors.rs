@@ -1,0 +1,110 @@
+//! What machines and their types answer.
+
+use super::current::current;
+use super::making::make;
+use super::population::{Population, population, record};
+use super::record::Life;
+use super::{directory, lookup};
+use crate::library::{self, MAKE, operand};
+use crate::object::{Handle, Items, Machine, Value};
+use crate::vm::{Feature, Native, Outcome, Read, Vm};
+
+pub static MACHINE: &[Native] = &[
+    Native::new("name", &[], name, "Its name."),
+    Native::new("state", &[], state, "The name of its state."),
+    Native::new(
+        "alive",
+        &[],
+        alive,
+        "Whether it has not stopped, failed or crashed.",
+    ),
+    Native::new(
+        "<=>",
+        &["OTHER"],
+        library::compare,
+        "-1, 0 or 1, by its name.",
+    ),
+    Native::new(
+        "==",
+        &["OTHER"],
+        is_equal,
+        "Whether OTHER is it, or its name.",
+    ),
+];
+
+pub static MACHINE_TYPE: &[Native] = &[
+    Native::new(
+        "instances",
+        &[],
+        instances,
+        "Its machines and those of its heirs, in order of making.",
+    ),
+    Native::new(MAKE, &["NAME", "OPTION..."], make, ""),
+];
+
+fn machine(receiver: Value) -> Handle<Machine> {
+    let Value::Machine(machine) = receiver else {
+        unreachable!("internal error: only machines inherit from Machine")
+    };
+    machine
+}
+
+fn name(vm: &mut Vm, receiver: Value, _: &[Value]) -> Outcome<Value> {
+    Ok(lookup::name_of(&mut vm.heap, machine(receiver)))
+}
+
+fn state(vm: &mut Vm, receiver: Value, _: &[Value]) -> Outcome<Value> {
+    vm.check_read(Read::State(machine(receiver)))?;
+    Ok(record(vm, machine(receiver)).state.map(Value::word).into())
+}
+
+fn alive(vm: &mut Vm, receiver: Value, _: &[Value]) -> Outcome<Value> {
+    vm.check_read(Read::Alive(machine(receiver)))?;
+    Ok(record(vm, machine(receiver)).life.is_alive().into())
+}
+
+fn is_equal(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
+    Ok(vm.heap.same_key(receiver, operands[0]).into())
+}
+
+fn instances(vm: &mut Vm, receiver: Value, _: &[Value]) -> Outcome<Value> {
+    vm.note_read(Read::MachineSet);
+    let family = vm.classes.family(operand::class(vm, receiver)?);
+    let mut machines = all_machines(vm);
+    machines.retain(|&machine| family.contains(&vm.heap.machines[machine].class));
+    if let Some(detail) = vm.detail.as_ref().filter(|_| machines.len() > 1) {
+        for &machine in &machines {
+            detail.need(Feature::OrderOfMaking(vm.heap.machines[machine].class));
+        }
+    }
+    let machines: Items = machines.into_iter().map(Value::Machine).collect();
+    Ok(vm.heap.array(machines))
+}
+
+fn all_machines(vm: &mut Vm) -> Vec<Handle<Machine>> {
+    let Some(directory) = directory::opened(vm) else {
+        return population(vm).listed().collect();
+    };
+    let mut machines = directory.machines(vm);
+    // The directory hears of this step only when it has ended.
+    let current = current(vm);
+    let provisional = current.provisional.iter().map(|made| made.machine);
+    let made: Vec<_> = current
+        .effects
+        .made
+        .iter()
+        .copied()
+        .chain(provisional)
+        .collect();
+    let population = vm.extensions.peek::<Population>();
+    machines.retain(|&machine| {
+        let record = population.record(machine);
+        record.address.is_some() && record.life != Life::Absent
+    });
+    let is_listed = |machine: &Handle<Machine>| population.record(*machine).place.is_some();
+    let mut made: Vec<_> = made.into_iter().filter(is_listed).collect();
+    made.sort_by_key(|&machine| population.record(machine).place);
+    made.dedup();
+    machines.extend(made);
+    machines
+}

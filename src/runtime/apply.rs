@@ -1,0 +1,128 @@
+//! Taking a step, and applying its effects. Every way of running machines comes through here.
+
+use super::files::await_files;
+use super::state::{Runtime, runtime};
+use super::timers;
+use super::traits::{Observer, Transport};
+use crate::machine::{self, Effects, Event, Message};
+use crate::vm::{Outcome, Vm};
+
+/// The transport of a run in which all the machines live here.
+pub struct Local;
+
+impl Transport for Local {
+    #[inline(always)]
+    fn send(&mut self, vm: &mut Vm, message: Message) -> Outcome<()> {
+        let queue = &mut vm.extensions.get::<Runtime>().queue;
+        if queue.len() == queue.capacity() {
+            vm.heap.charge(queue.len() * size_of::<Event>());
+        }
+        queue.push_back(Event::Deliver(message));
+        Ok(())
+    }
+}
+
+/// Takes a step of a real run. `effects` is empty room, to be used again for the next.
+/// Any failure that nothing covers is left in the runtime, for the scheduler to deal with.
+#[inline(always)]
+pub fn take_step(
+    vm: &mut Vm,
+    event: &Event,
+    effects: &mut Box<Effects>,
+    transport: &mut impl Transport,
+) -> Outcome<()> {
+    if let Some(observer) = runtime(vm).observer {
+        return take_observed_step(vm, event, effects, transport, observer);
+    }
+    if let Err(unwind) = machine::step(vm, event, effects) {
+        return apply_in_full(vm, effects, transport).and(Err(unwind));
+    }
+    apply(vm, effects, transport)
+}
+
+#[cold]
+fn take_observed_step(
+    vm: &mut Vm,
+    event: &Event,
+    effects: &mut Box<Effects>,
+    transport: &mut impl Transport,
+    observer: &dyn Observer,
+) -> Outcome<()> {
+    observer.before(vm, event)?;
+    let stepped = machine::step(vm, event, effects);
+    let sent = effects.sends.len();
+    let failure = effects.failures.first().cloned();
+    match apply_in_full(vm, effects, transport).and(stepped) {
+        Ok(()) => observer.after(vm, sent, failure.as_ref()),
+        Err(unwind) => observer.abandon(vm).and(Err(unwind)),
+    }
+}
+
+/// Applies effects where all the machines live here, and empties them.
+pub fn apply_here(vm: &mut Vm, effects: &mut Effects) -> Outcome<()> {
+    apply(vm, effects, &mut Local)
+}
+
+#[inline(always)]
+fn apply(vm: &mut Vm, effects: &mut Effects, transport: &mut impl Transport) -> Outcome<()> {
+    if effects.has_more || effects.sends.len() > 1 {
+        return apply_in_full(vm, effects, transport);
+    }
+    match effects.sends.pop() {
+        Some(message) => transport.send(vm, message),
+        None => Ok(()),
+    }
+}
+
+#[inline(never)]
+fn apply_in_full(
+    vm: &mut Vm,
+    effects: &mut Effects,
+    transport: &mut impl Transport,
+) -> Outcome<()> {
+    if !effects.has_more {
+        return send_all(vm, effects, transport);
+    }
+    let begun = transport.begin(vm, effects);
+    if !effects.replaced.is_empty() {
+        runtime(vm).drop_events_of(&effects.replaced);
+    }
+    let sent = send_all(vm, effects, transport);
+    if !effects.timers.is_empty() {
+        timers::start(vm, &effects.timers);
+    }
+    for &machine in &effects.file_waits {
+        await_files(vm, machine);
+    }
+    let state = runtime(vm);
+    state.unstarted.extend(&effects.unstarted);
+    state.failures.append(&mut effects.failures);
+    state.is_halted |= effects.halted;
+    let finished = transport.finish(vm, effects);
+    effects.clear();
+    begun.and(sent).and(finished)
+}
+
+fn send_all(vm: &mut Vm, effects: &mut Effects, transport: &mut impl Transport) -> Outcome<()> {
+    for message in effects.sends.drain(..) {
+        transport.send(vm, message)?;
+    }
+    // One step can send millions, and the room for that should not be kept.
+    effects.sends.shrink_to(1 << 12);
+    Ok(())
+}
+
+/// Reports the failures that nothing has covered. The other machines go on.
+#[inline(always)]
+pub fn report_failures(vm: &mut Vm) {
+    #[cold]
+    fn report(vm: &mut Vm) {
+        for error in std::mem::take(&mut runtime(vm).failures) {
+            vm.output.report(&error);
+            runtime(vm).reported.get_or_insert(error);
+        }
+    }
+    if !runtime(vm).failures.is_empty() {
+        report(vm);
+    }
+}

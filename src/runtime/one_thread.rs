@@ -1,0 +1,94 @@
+//! A run on one thread: one first-in first-out queue, and timers that come due as time passes.
+
+use std::time::Duration;
+
+use super::apply::{Local, report_failures, take_step};
+use super::inbox::{POLL_INTERVAL, WorkerEvent};
+use super::state::runtime;
+use super::status::{self, NEVER, RunStatus, STEPS_BETWEEN_POLLS};
+use super::traits::Scheduler;
+use crate::machine::Event;
+use crate::machine::property::{self, Claim};
+use crate::vm::{AndAlways, Outcome, Vm};
+
+pub struct OneThread;
+
+impl Scheduler for OneThread {
+    fn run(&self, vm: &mut Vm, end: Option<u64>) -> Outcome<()> {
+        take_steps(vm, end.unwrap_or(NEVER)).and_always(|| report_failures(vm))
+    }
+}
+
+fn take_steps(vm: &mut Vm, end: u64) -> Outcome<()> {
+    let has_invariant = property::all(vm)
+        .iter()
+        .any(|property| property.claim == Claim::Always);
+    let mut effects = Box::default();
+    start_all(vm)?;
+    property::require(vm, Claim::Always)?;
+    loop {
+        for _ in 0..STEPS_BETWEEN_POLLS {
+            let Some(event) = &runtime(vm).queue.pop_front() else {
+                break;
+            };
+            take_step(vm, event, &mut effects, &mut Local)?;
+            report_failures(vm);
+            if has_invariant {
+                property::require(vm, Claim::Always)?;
+            }
+        }
+        vm.notice_interrupt()?;
+        vm.tick()?;
+        run_tasks(vm, Duration::ZERO)?;
+        match status::poll(vm, end) {
+            RunStatus::Busy => {}
+            RunStatus::Done => return property::require(vm, Claim::Finally),
+            RunStatus::OutOfTime => return Ok(()),
+            RunStatus::Until(time) => wait_until(vm, time.min(end))?,
+            RunStatus::Listening if end == NEVER => run_tasks(vm, POLL_INTERVAL)?,
+            RunStatus::Listening => wait_until(vm, end)?,
+        }
+    }
+}
+
+/// Gives the machines that top level has made their first `enter`.
+pub fn start_all(vm: &mut Vm) -> Outcome<()> {
+    let mut effects = Box::default();
+    while let Some(machine) = runtime(vm).unstarted.pop_front() {
+        take_step(vm, &Event::Start(machine), &mut effects, &mut Local)?;
+        report_failures(vm);
+    }
+    Ok(())
+}
+
+/// Lets time pass toward `time`. Real time may stop short of it.
+fn wait_until(vm: &mut Vm, time: u64) -> Outcome<()> {
+    let clock = &mut runtime(vm).clock;
+    clock.skip_to(time);
+    let left = Duration::from_micros(time.saturating_sub(clock.now()));
+    run_tasks(vm, left.min(POLL_INTERVAL))
+}
+
+/// Runs the tasks that have come, after waiting this long for the first.
+fn run_tasks(vm: &mut Vm, patience: Duration) -> Outcome<()> {
+    if patience.is_zero()
+        && runtime(vm)
+            .inbox
+            .as_ref()
+            .is_none_or(|inbox| inbox.receiver.is_empty())
+    {
+        return Ok(());
+    }
+    vm.output.flush()?;
+    let inbox = runtime(vm).inbox().clone();
+    for event in inbox
+        .wait(Some(patience))
+        .into_iter()
+        .chain(inbox.arrived())
+    {
+        if let WorkerEvent::Task(task) = event {
+            task(vm)?;
+        }
+    }
+    Ok(())
+}

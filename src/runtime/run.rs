@@ -1,0 +1,81 @@
+//! `run` and `now`.
+
+use super::one_thread::OneThread;
+use super::state::runtime;
+use super::traits::Scheduler;
+use super::workers::WorkerPool;
+use crate::heretcl::{Form, Stream};
+use crate::library::unknown_option;
+use crate::machine::microseconds;
+use crate::object::{Value, symbol};
+use crate::source::{Error, Kind};
+use crate::system::Clock;
+use crate::vm::{Mode, Native, Outcome, Unwind, Vm};
+
+pub static COMMANDS: &[Native] = &[Native::new(
+    "now",
+    &[],
+    now,
+    "The milliseconds since the start, real or virtual.",
+)];
+
+pub static FORMS: &[Form] = &[Form::new(
+    "run",
+    &["?-for MS?"],
+    run_command,
+    "Runs the machines until nothing is left to happen, or for MS.",
+)
+.quiet()];
+
+/// Runs until nothing is left to happen, or until `limit` microseconds have passed.
+pub fn run(vm: &mut Vm, limit: Option<u64>) -> Outcome<()> {
+    check_may_step(vm, "`run` the machines")?;
+    if vm.mode == Mode::Load {
+        return Err(Unwind::Handover);
+    }
+    vm.reclaim_fields()?;
+    let state = runtime(vm);
+    let end = limit.map(|limit| state.clock.now().saturating_add(limit));
+    let own: &dyn Scheduler = if state.threads > 1 {
+        &WorkerPool
+    } else {
+        &OneThread
+    };
+    state.scheduler.unwrap_or(own).run(vm, end)
+}
+
+/// An error, unless top level is running and no machine is half made. `what` completes "cannot".
+pub fn check_may_step(vm: &Vm, what: &str) -> Result<(), Error> {
+    vm.only_at_top(|| what.to_owned())?;
+    match vm.machine {
+        Some(_) => Err(Error::new(
+            Kind::Isolation,
+            format!("a machine's `init` cannot {what}"),
+        )),
+        None => Ok(()),
+    }
+}
+
+fn run_command(vm: &mut Vm, _: Value, stream: &mut Stream) -> Outcome<Value> {
+    let mut limit = None;
+    while let Some(option) = stream.option(vm)? {
+        if option != symbol!("for") {
+            let error = unknown_option(symbol!("run"), option, [symbol!("for")].into_iter());
+            return Err(stream.blame_last(error).into());
+        }
+        let time = stream.next(vm)?;
+        limit = Some(microseconds(vm, time)?);
+    }
+    stream.end(vm)?;
+    run(vm, limit)?;
+    Ok(Value::Nil)
+}
+
+/// An Integer, unless a virtual wait had a fraction.
+fn now(vm: &mut Vm, _: Value, _: &[Value]) -> Outcome<Value> {
+    vm.check_unrepeatable("`now`")?;
+    Ok(match runtime(vm).clock {
+        Clock::Virtual(now) if !now.is_multiple_of(1000) => Value::float(now as f64 / 1000.0),
+        clock => Value::Integer((clock.now() / 1000) as i64),
+    })
+}

@@ -1,0 +1,122 @@
+//! What is still to happen. It rests here between runs.
+
+use std::collections::{BTreeMap, VecDeque};
+
+use super::inbox::Inbox;
+use super::traits::{Observer, Scheduler};
+use crate::machine::{Event, Message};
+use crate::object::{Handle, Machine, Marker};
+use crate::source::Error;
+use crate::system::Clock;
+use crate::vm::{Extension, Reserved, Vm};
+
+#[derive(Clone, Default)]
+pub struct Runtime {
+    /// Machines made at top level, which get their first `enter` before any message is delivered.
+    pub(super) unstarted: VecDeque<Handle<Machine>>,
+    /// Messages, and timers that have come due.
+    pub(super) queue: VecDeque<Event>,
+    /// By their time and ticket, so that of two at one time, the one that was set first comes first.
+    /// Cancelled timers stay here until they come up, or are the greater part.
+    pub(super) timers: BTreeMap<(u64, u64), Handle<Machine>>,
+    pub(super) timers_when_tidied: usize,
+    /// The waits for files, with their tickets. Some may be over.
+    pub(super) file_waits: Vec<(Handle<Machine>, u64)>,
+    pub(super) file_waits_when_tidied: usize,
+    pub(super) inbox: Option<Inbox>,
+    pub(super) clock: Clock,
+    /// Failures that nothing has covered, until whoever took the step deals with them.
+    pub(super) failures: Vec<Error>,
+    /// The first such failure that was reported.
+    pub(super) reported: Option<Error>,
+    /// A guest's handler has ended the whole run.
+    pub is_halted: bool,
+    /// How many threads a run is to have.
+    pub threads: usize,
+    /// A guest's own rules for which step comes next.
+    pub scheduler: Option<&'static dyn Scheduler>,
+    pub observer: Option<&'static dyn Observer>,
+}
+
+impl Extension for Runtime {
+    fn mark(&self, marker: &mut Marker) {
+        for &machine in &self.unstarted {
+            marker.machine(machine);
+        }
+        for event in &self.queue {
+            event.mark(marker);
+        }
+    }
+
+    fn reserved_place() -> Option<Reserved> {
+        Some(Reserved::Runtime)
+    }
+}
+
+#[inline(always)]
+pub fn runtime(vm: &mut Vm) -> &mut Runtime {
+    vm.extensions.get()
+}
+
+pub fn clock(vm: &mut Vm) -> &mut Clock {
+    &mut runtime(vm).clock
+}
+
+impl Runtime {
+    #[inline(always)]
+    pub fn of(vm: &Vm) -> &Runtime {
+        vm.extensions.peek()
+    }
+
+    /// The messages in flight, oldest first, each with its place in the queue.
+    pub fn in_flight(&self) -> impl Iterator<Item = (usize, &Message)> {
+        let events = self.queue.iter().enumerate();
+        events.filter_map(|(place, event)| Some((place, event.message()?)))
+    }
+
+    pub fn message_at(&self, place: usize) -> &Message {
+        let message = self.queue[place].message();
+        message.expect("internal error: no message is at that place in the queue")
+    }
+
+    pub fn queue(&mut self) -> &mut VecDeque<Event> {
+        &mut self.queue
+    }
+
+    pub fn unstarted(&mut self) -> &mut VecDeque<Handle<Machine>> {
+        &mut self.unstarted
+    }
+
+    pub fn inbox(&mut self) -> &Inbox {
+        self.inbox.get_or_insert_default()
+    }
+
+    pub(super) fn has_hosts(&self) -> bool {
+        self.inbox.as_ref().is_some_and(Inbox::has_hosts)
+    }
+
+    /// The first failure of the last step, if nothing covered it. Any others are dropped.
+    pub fn take_failure(&mut self) -> Option<Error> {
+        self.failures.drain(..).next()
+    }
+
+    /// The first failure that has been reported, which makes the run as a whole fail.
+    pub fn reported_failure(&mut self) -> &mut Option<Error> {
+        &mut self.reported
+    }
+
+    /// Forgets all that was to happen.
+    pub fn clear(&mut self) {
+        self.unstarted.clear();
+        self.queue.clear();
+        self.timers.clear();
+        self.is_halted = false;
+    }
+
+    /// Drops all that was to happen to a machine whose name has gone to another.
+    pub(super) fn drop_events_of(&mut self, machines: &[Handle<Machine>]) {
+        self.queue
+            .retain(|event| !machines.contains(&event.machine()));
+        self.unstarted.retain(|machine| !machines.contains(machine));
+    }
+}

@@ -1,0 +1,44 @@
+//! The three ways in which one run differs from another.
+
+use crate::machine::network::Timers;
+use crate::machine::{Effects, Event, Message};
+use crate::source::Error;
+use crate::vm::{Outcome, Vm};
+
+/// Picks the steps of a real run.
+pub trait Scheduler: Sync {
+    /// Takes steps until nothing is left to happen, or until the clock has come to `end`.
+    fn run(&self, vm: &mut Vm, end: Option<u64>) -> Outcome<()>;
+
+    /// The rule under which exploring covers all of its runs.
+    fn timers(&self) -> Timers {
+        Timers::Any
+    }
+}
+
+/// Looks on at each step of a real run.
+pub trait Observer: Sync {
+    /// `event` has been taken from the queue, and nothing marks it.
+    fn before(&self, vm: &mut Vm, event: &Event) -> Outcome<()>;
+
+    /// The step's effects have been applied, and it has sent this many messages.
+    fn after(&self, vm: &mut Vm, sent: usize, failure: Option<&Error>) -> Outcome<()>;
+
+    /// In place of `after`, if the step was interrupted.
+    fn abandon(&self, vm: &mut Vm) -> Outcome<()>;
+}
+
+/// Carries messages to wherever their machines live. It must run no code.
+pub trait Transport {
+    /// Comes first, for a step that did more than send.
+    fn begin(&mut self, _vm: &mut Vm, _effects: &Effects) -> Outcome<()> {
+        Ok(())
+    }
+
+    fn send(&mut self, vm: &mut Vm, message: Message) -> Outcome<()>;
+
+    /// Comes last, whenever `begin` has been called.
+    fn finish(&mut self, _vm: &mut Vm, _effects: &Effects) -> Outcome<()> {
+        Ok(())
+    }
+}

@@ -1,0 +1,71 @@
+//! Why the VM is running code, and what that code may therefore touch.
+
+use super::Vm;
+use crate::source::{Error, Kind};
+
+#[derive(Clone, Copy, Default, PartialEq, Eq, Debug)]
+pub enum Mode {
+    /// A script is being run for real.
+    #[default]
+    Run,
+    /// A person is typing, and may step the machines forward and back.
+    Prompt,
+    /// A script is being loaded for someone else to pick its steps, who takes over at its first `run`.
+    Load,
+    /// Steps are being checked, simulated or replayed, so each must always turn out the same.
+    Explore,
+}
+
+/// What the owner of the VM lets scripts do.
+#[derive(Clone, Copy, Default)]
+pub struct Permissions {
+    /// Files, processes and sockets are refused.
+    pub is_sandboxed: bool,
+    /// Scripts may name descriptors by number, and so reach those of the program around them.
+    pub raw_calls: bool,
+}
+
+impl Vm {
+    #[inline]
+    pub fn is_exploring(&self) -> bool {
+        self.mode == Mode::Explore
+    }
+
+    /// Runs `work` in another mode, with or without output.
+    pub fn in_mode<T>(&mut self, mode: Mode, silent: bool, work: impl FnOnce(&mut Vm) -> T) -> T {
+        let outer_mode = std::mem::replace(&mut self.mode, mode);
+        let was_silent = std::mem::replace(&mut self.output.silent, silent);
+        let result = work(self);
+        self.mode = outer_mode;
+        self.output.silent = was_silent;
+        result
+    }
+
+    /// An `io` error, if the outside world may not be touched just now.
+    pub fn check_outside(&self, what: &str) -> Result<(), Error> {
+        if self.permissions.is_sandboxed {
+            return Err(Error::new(
+                Kind::Io,
+                format!("{what} cannot be used in a sandbox"),
+            ));
+        }
+        self.check_unrepeatable(what)
+    }
+
+    /// The same, for what harms no one but does not repeat, such as the clock.
+    pub fn check_unrepeatable(&self, what: &str) -> Result<(), Error> {
+        if !self.is_exploring() {
+            return Ok(());
+        }
+        let why = "while exploring, where a step must always turn out the same";
+        Err(self.refuse(Error::new(Kind::Io, format!("{what} cannot be used {why}"))))
+    }
+
+    /// The error, noted in [`Vm::refused`] if machines are being explored.
+    pub fn refuse(&self, error: Error) -> Error {
+        if self.is_exploring() {
+            self.refused.get_or_init(|| error.clone());
+        }
+        error
+    }
+}

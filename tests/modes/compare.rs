@@ -1,0 +1,181 @@
+//! What must agree between the ways of running one model.
+
+use std::collections::BTreeSet;
+
+use serde_json::Value as Json;
+
+use crate::common::{self, Ran};
+use crate::model::Model;
+
+const MOST_STATES: usize = 3000;
+
+/// Two ways of running that disagree.
+pub struct Disagreement {
+    pub kind: &'static str,
+    pub details: String,
+}
+
+/// What the search of a model came to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Searched {
+    Whole,
+    UntilFailure,
+    TooLarge,
+}
+
+pub struct Binary {
+    pub path: String,
+    pub has_plain: bool,
+}
+
+fn require(
+    holds: bool,
+    kind: &'static str,
+    details: impl FnOnce() -> String,
+) -> Result<(), Disagreement> {
+    if holds {
+        return Ok(());
+    }
+    Err(Disagreement {
+        kind,
+        details: details(),
+    })
+}
+
+impl Binary {
+    pub fn new(path: String) -> Binary {
+        let help = common::finish(&mut common::command_of(&path, &["check", "--help"]), b"");
+        let has_plain = help.output.contains("--plain");
+        Binary { path, has_plain }
+    }
+
+    fn run(&self, line: &str, script: &str) -> Result<Ran, Disagreement> {
+        let arguments: Vec<&str> = line.split_whitespace().collect();
+        let mut command = common::command_of(&self.path, &arguments);
+        let ran = common::finish(&mut command, script.as_bytes());
+        let details = || format!("`{line}` gives {ran:?}");
+        require(
+            matches!(ran.status, 0 | 1 | 3),
+            "a crash or a hang",
+            details,
+        )?;
+        Ok(ran)
+    }
+
+    fn report(&self, line: &str, script: &str) -> Result<Json, Disagreement> {
+        let ran = self.run(&format!("{line} - --json"), script)?;
+        serde_json::from_str(&ran.output).map_err(|_| Disagreement {
+            kind: "no report",
+            details: format!("`{line}` gives {ran:?}"),
+        })
+    }
+
+    pub fn compare(&self, model: &Model, seed: u64) -> Result<Searched, Disagreement> {
+        let script = format!("{}{}", model.machines, model.properties);
+        let check = format!("check --max-states {MOST_STATES} {}", model.options);
+        let report = self.report(&check, &script)?;
+        let searched = match report["failure"]["kind"].as_str() {
+            _ if report["verdict"] == "incomplete" => return Ok(Searched::TooLarge),
+            None | Some("sometimes" | "eventually") => Searched::Whole,
+            Some(_) => Searched::UntilFailure,
+        };
+        // The models have no errors but those that they throw.
+        let failure = &report["failure"];
+        let is_meant = failure["kind"] != "error" || failure["property"] == "oops";
+        require(is_meant, "check makes up an error", || failure.to_string())?;
+        if self.has_plain {
+            let plain = self.report(&format!("{check} --plain"), &script)?;
+            require(
+                essence(&report) == essence(&plain),
+                "check is not check --plain",
+                || format!("{}\n{}", essence(&report), essence(&plain)),
+            )?;
+        }
+        if searched == Searched::Whole {
+            self.compare_simulation(model, seed, &script, &report)?;
+            self.compare_runs(model, seed)?;
+        }
+        Ok(searched)
+    }
+
+    fn compare_simulation(
+        &self,
+        model: &Model,
+        seed: u64,
+        script: &str,
+        checked: &Json,
+    ) -> Result<(), Disagreement> {
+        let line = format!("simulate --runs 40 --seed {seed} {}", model.options);
+        let simulated = self.report(&line, script)?;
+        let failure = &simulated["failure"];
+        let is_known =
+            failure.is_null() || failure["kind"] == "eventually" && checked["verdict"] == "fail";
+        require(is_known, "simulate fails and check does not", || {
+            format!("`{line}`: {failure}")
+        })?;
+        let properties = |report: &Json| report["properties"].as_array().unwrap().clone();
+        for (seen, known) in properties(&simulated).iter().zip(properties(checked)) {
+            let is_missed =
+                seen["kind"] == "sometimes" && seen["holds"] == true && known["holds"] == false;
+            require(
+                !is_missed,
+                "simulate meets a state that check does not",
+                || format!("`{line}`: {seen}"),
+            )?;
+        }
+        Ok(())
+    }
+
+    fn compare_runs(&self, model: &Model, seed: u64) -> Result<(), Disagreement> {
+        let reporting = model.reporting();
+        let mut ends = BTreeSet::new();
+        for threads in 1..=5 {
+            let line = format!("- --virtual --threads {threads} --seed {seed}");
+            let ran = self.run(&line, &reporting)?;
+            require(ran.status == 0, "a run fails and check does not", || {
+                format!("`{line}`: {}", ran.errors)
+            })?;
+            if ends.insert(ran.output.clone()) {
+                self.find_end(model, &line, ran.output.strip_suffix('\n').unwrap())?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Has the checker refute that the machines never come to rest like this.
+    fn find_end(&self, model: &Model, run: &str, end: &str) -> Result<(), Disagreement> {
+        let mut quoted = String::new();
+        for letter in end.chars() {
+            if "\\\"$[]{}".contains(letter) {
+                quoted.push('\\');
+            }
+            quoted.push(letter);
+        }
+        let property = format!(
+            "finally otherwise {{ [{}] != \"{quoted}\" }}\n",
+            model.summary
+        );
+        let report = self.report("check", &format!("{}{property}", model.machines))?;
+        require(
+            report["failure"]["property"] == "otherwise",
+            "a run ends where check never rests",
+            || {
+                format!(
+                    "`{run}` refutes this, and check gives {}:\n{property}",
+                    essence(&report)
+                )
+            },
+        )
+    }
+}
+
+/// Of several shortest traces, two searches may give different ones.
+fn essence(report: &Json) -> Json {
+    let mut essence = report.clone();
+    let failure = &report["failure"];
+    if let Some(trace) = failure["trace"].as_array() {
+        let steps = (failure["kind"] != "eventually").then_some(trace.len());
+        essence["failure"] = serde_json::json!([failure["kind"], failure["property"], steps]);
+    }
+    essence
+}
