@@ -31,7 +31,8 @@ fn kind<T: std::fmt::Debug>(result: Result<T, Error>) -> String {
 
 #[test]
 fn interpreters_share_nothing() {
-    let (mut one, mut other) = (Interpreter::new(), Interpreter::new());
+    let mut one = Interpreter::new();
+    let mut other = Interpreter::new();
     one.eval("set x 1; Integer method + {n} { 0 }; proc p {} { 1 }")
         .unwrap();
     assert_eq!(one.eval("2 + 2").unwrap(), 0.into());
@@ -170,6 +171,18 @@ fn a_sandbox_refuses_the_outside_world_but_not_the_clock() {
 }
 
 #[test]
+fn the_unix_calls_are_off_until_the_host_allows_them() {
+    let folder = tempfile::tempdir().unwrap();
+    let program = folder.path().join("lists.hl");
+    std::fs::write(&program, r#"(unix-dir-list ".")"#).unwrap();
+    let load =
+        |builder: heretcl::Builder| builder.output(Captured::default()).build().load(&program);
+    let refused = load(Interpreter::builder()).unwrap_err();
+    assert!(refused.message().contains("has not allowed"), "{refused}");
+    load(Interpreter::builder().allow_unix_calls()).unwrap();
+}
+
+#[test]
 fn limits_hold_even_against_catch_and_leave_the_interpreter_usable() {
     let mut interpreter = Interpreter::builder()
         .max_steps(5_000_000)
@@ -215,7 +228,9 @@ fn a_mailbox_hears_back_in_order_on_any_number_of_threads() {
             .unwrap();
         let mailbox = interpreter.mailbox("host").unwrap();
         let asker = std::thread::spawn(move || {
-            (0..1000).for_each(|number| mailbox.send("two", "say", vec![number.into()]));
+            for number in 0..1000 {
+                mailbox.send("two", "say", vec![number.into()]);
+            }
             let heard: Vec<_> = (0..1000)
                 .map(|_| {
                     mailbox

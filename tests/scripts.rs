@@ -4,11 +4,12 @@
 //!
 //! - `expect: TEXT` is the next line of output.
 //! - `expect error: KIND` says that the script fails with that kind, on this line.
-//! - `expect report: TEXT` is somewhere on standard error, and `expect status: N` is the exit status.
+//! - `expect report: TEXT` is somewhere on standard error, and `expect status: N` is the exit
+//!   status.
 //! - `flags: WORDS` go on the command line, and `too slow to collect always` skips that mode.
 //!
-//! Or its output is in a `.out` file beside it. A file with no answers is some other script's helper.
-//! Set `ONLY` to a part of a path to run just those scripts.
+//! Or its output is in a `.out` file beside it. A file with no answers is some other script's
+//! helper. Set `ONLY` to a part of a path to run just those scripts.
 
 mod common;
 
@@ -78,10 +79,8 @@ fn fault(answers: &Answers, ran: &Ran) -> Option<String> {
             ran.status, answers.status, ran.errors
         ));
     }
-    let (wanted, got) = (
-        answers.output.split('\n').map(Some).chain([None]),
-        ran.output.split('\n').map(Some).chain([None]),
-    );
+    let wanted = answers.output.split('\n').map(Some).chain([None]);
+    let got = ran.output.split('\n').map(Some).chain([None]);
     let (number, (wanted, got)) = (1..)
         .zip(wanted.zip(got))
         .find(|(_, (wanted, got))| wanted != got)?;
@@ -91,7 +90,9 @@ fn fault(answers: &Answers, ran: &Ran) -> Option<String> {
 }
 
 fn run_all(mode: &[&str], extensions: &[&str]) {
-    let (mut tried, mut faults, only) = (0, Vec::new(), std::env::var("ONLY").unwrap_or_default());
+    let mut tried = 0;
+    let mut faults = Vec::new();
+    let only = std::env::var("ONLY").unwrap_or_default();
     for script in ["tests/cases", "tests/scripts", "examples"]
         .into_iter()
         .flat_map(files)

@@ -287,9 +287,9 @@ fn the_chat_server_serves_500_clients_at_once() {
         for speaker in [0, 250, 499] {
             write!(clients[speaker].0.get_mut(), "grüße from {speaker}\r\n").unwrap();
             let wanted = format!("{}: grüße from {speaker}", clients[speaker].1);
-            (0..500)
-                .filter(|&other| other != speaker)
-                .for_each(|other| assert_eq!(line(&mut clients[other].0), wanted));
+            for other in (0..500).filter(|&other| other != speaker) {
+                assert_eq!(line(&mut clients[other].0), wanted);
+            }
         }
         assert_eq!(server.interrupt(), Some(130));
     }
@@ -312,7 +312,8 @@ fn a_client_that_never_reads_or_that_vanishes_in_mid_line_holds_up_no_one() {
             [(); 2].map(|()| format!("{gone}: half a li"))
         );
         // Far more than the system buffers for the client that does not read.
-        let (speech, rounds) = ("blah ".repeat(10_000) + "end", 400);
+        let speech = "blah ".repeat(10_000) + "end";
+        let rounds = 400;
         for _ in 0..rounds {
             speaker
                 .get_mut()

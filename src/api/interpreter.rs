@@ -61,7 +61,8 @@ pub struct Interpreter {
 /// ```
 pub struct Builder(Interpreter);
 
-/// Stops whatever its interpreter is running, from any thread. That call then fails with the kind `interrupted`.
+/// Stops whatever its interpreter is running, from any thread. That call then fails with the kind
+/// `interrupted`.
 #[derive(Clone)]
 pub struct Interrupter(Arc<AtomicBool>);
 
@@ -73,7 +74,8 @@ impl Interrupter {
 }
 
 impl Builder {
-    /// Refuses files, processes and sockets. `source` and `import` still work through a [`loader`](Builder::loader).
+    /// Refuses files, processes and sockets. `source` and `import` still work through a
+    /// [`loader`](Builder::loader).
     pub fn sandbox(mut self) -> Builder {
         self.0.vm.permissions.is_sandboxed = true;
         self
@@ -88,7 +90,8 @@ impl Builder {
         self
     }
 
-    /// Lets each call into the interpreter take about this many jumps and calls, on each thread, before a `limit` error.
+    /// Lets each call into the interpreter take about this many jumps and calls, on each thread,
+    /// before a `limit` error.
     pub fn max_steps(mut self, steps: u64) -> Builder {
         self.0.steps = Some(steps);
         self
@@ -118,13 +121,15 @@ impl Builder {
         self
     }
 
-    /// Sends all that scripts print here, in whole lines, along with the reports of machines that fail.
+    /// Sends all that scripts print here, in whole lines, along with the reports of machines that
+    /// fail.
     pub fn output(mut self, writer: impl Write + Send + 'static) -> Builder {
         self.0.vm.output = Output::to(writer);
         self
     }
 
-    /// Has `source`, `import` and [`Interpreter::load`] get a script's text from `loader`, and not from a file.
+    /// Has `source`, `import` and [`Interpreter::load`] get a script's text from `loader`, and not
+    /// from a file.
     pub fn loader(
         mut self,
         loader: impl Fn(&str) -> io::Result<String> + Send + Sync + 'static,
@@ -256,8 +261,9 @@ impl Interpreter {
         self.enter(|vm| Mailbox::open(vm, name))
     }
 
-    /// Runs the machines until nothing is left to happen and no [`Mailbox`] is open, or until `limit` has passed.
-    /// A machine's failure that nothing covers is reported at once, and makes this fail when it ends.
+    /// Runs the machines until nothing is left to happen and no [`Mailbox`] is open, or until
+    /// `limit` has passed. A machine's failure that nothing covers is reported at once, and makes
+    /// this fail when it ends.
     pub fn run(&mut self, limit: Option<Duration>) -> Result<(), Error> {
         self.enter(|vm| {
             runtime::run(

@@ -20,7 +20,8 @@ use crate::vm::{BodyKind, ClassKind, Outcome, Vm};
 /// use heretcl::{Interpreter, Value};
 ///
 /// let mut interpreter = Interpreter::new();
-/// interpreter.eval("Machine Doubler { on double {n} { send $sender result [$n x 2] } }; Doubler doubler")?;
+/// interpreter.eval("Machine Doubler { on double {n} { send $sender result [$n x 2] } }")?;
+/// interpreter.eval("Doubler doubler")?;
 /// let mailbox = interpreter.mailbox("host")?;
 /// let asker = std::thread::spawn(move || {
 ///     mailbox.send("doubler", "double", vec![21.into()]);
@@ -35,7 +36,8 @@ pub struct Mailbox {
     name: Symbol,
     events: Sender<WorkerEvent>,
     answers: Receiver<Result<Message, Error>>,
-    /// For reporting a message that could not be sent. It does not keep `receive` waiting for an interpreter that is gone.
+    /// For reporting a message that could not be sent. It does not keep `receive` waiting for an
+    /// interpreter that is gone.
     complaints: std::sync::Weak<Sender<Result<Message, Error>>>,
     open: Arc<AtomicUsize>,
 }
@@ -128,7 +130,8 @@ impl Mailbox {
         let _ = self.events.send(WorkerEvent::Task(Box::new(task)));
     }
 
-    /// The next message. It fails with the kind `timeout` if none comes within `patience`, and `closed` if the interpreter is gone.
+    /// The next message. It fails with the kind `timeout` if none comes within `patience`, and
+    /// `closed` if the interpreter is gone.
     pub fn receive(&self, patience: Option<Duration>) -> Result<Message, Error> {
         self.answers
             .recv_timeout(patience.unwrap_or(Duration::MAX))

@@ -15,7 +15,8 @@ use crate::vm::{
 type Run =
     Arc<dyn Fn(&mut Vm, object::Value, &[object::Value]) -> Outcome<object::Value> + Send + Sync>;
 
-/// Commands and classes that belong together. One module can be added to any number of interpreters.
+/// Commands and classes that belong together. One module can be added to any number of
+/// interpreters.
 ///
 /// A closure may be called from several threads, if machines run on several.
 ///
@@ -28,7 +29,9 @@ type Run =
 ///         Ok(Value::from(*total))
 ///     });
 /// let module = Module::new()
-///     .command("shout", &["text"], |operands| Ok(String::try_from(operands[0].clone())?.to_uppercase().into()))
+///     .command("shout", &["text"], |operands| {
+///         Ok(String::try_from(operands[0].clone())?.to_uppercase().into())
+///     })
 ///     .class(tally);
 ///
 /// let mut interpreter = Interpreter::new();
@@ -94,7 +97,8 @@ impl Module {
         Module::default()
     }
 
-    /// Adds a command. It gets an operand for each of `parameters`; a last one such as `*rest` gets all that remain, as an Array.
+    /// Adds a command. It gets an operand for each of `parameters`; a last one such as `*rest` gets
+    /// all that remain, as an Array.
     pub fn command(
         mut self,
         name: &str,
@@ -128,10 +132,8 @@ impl Module {
             let class = vm
                 .classes
                 .add(make.name, ClassKind::Builtin, Some(ClassId::OBJECT));
-            let (meta, function) = (
-                library::define_class_side(vm, class, &[]),
-                make.method(vm, BodyKind::Method),
-            );
+            let meta = library::define_class_side(vm, class, &[]);
+            let function = make.method(vm, BodyKind::Method);
             vm.define_method(meta, Symbol::new(MAKE), function)?;
             for method in methods {
                 let function = method.method(vm, BodyKind::Method);
@@ -148,7 +150,8 @@ impl Module {
 }
 
 impl<T: Send + 'static> Class<T> {
-    /// A class called `name`. `make` gets the options of `NAME new -option value`, without their dashes, as a [`Value::Dict`].
+    /// A class called `name`. `make` gets the options of `NAME new -option value`, without their
+    /// dashes, as a [`Value::Dict`].
     pub fn new(
         name: &str,
         make: impl Fn(Value) -> Result<T, Error> + Send + Sync + 'static,

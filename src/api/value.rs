@@ -1,4 +1,5 @@
-//! Values as a Rust program sees them. Data is copied, and everything else is a handle that cannot dangle.
+//! Values as a Rust program sees them. Data is copied, and everything else is a handle that cannot
+//! dangle.
 
 use std::fmt;
 use std::sync::{Arc, Weak};
@@ -72,7 +73,8 @@ impl Error {
         Error(source::Error::new(Kind::Thrown(kind.into()), message))
     }
 
-    /// Such as `type`, `undefined` or `limit`. A script that calls `exit` gives `exit`, and one that is interrupted, `interrupted`.
+    /// Such as `type`, `undefined` or `limit`. A script that calls `exit` gives `exit`, and one
+    /// that is interrupted, `interrupted`.
     pub fn kind(&self) -> &str {
         self.0.kind.name()
     }
@@ -108,7 +110,8 @@ impl fmt::Debug for Error {
 impl std::error::Error for Error {}
 
 macro_rules! conversions {
-    ($($kind:ty, $name:literal, $given:ident => $value:expr, $($pattern:pat => $taken:expr),+;)*) => { $(
+    ($($kind:ty, $name:literal, $given:ident => $value:expr,
+       $($pattern:pat => $taken:expr),+;)*) => { $(
         impl From<$kind> for Value {
             fn from($given: $kind) -> Value {
                 $value
@@ -130,8 +133,10 @@ macro_rules! conversions {
 
 conversions! {
     i64, "an Integer", number => Value::Integer(number), Value::Integer(number) => number;
-    f64, "a number", number => Value::Float(number), Value::Float(number) => number, Value::Integer(number) => number as f64;
-    bool, "t or nil", truth => if truth { Value::True } else { Value::Nil }, Value::True => true, Value::Nil => false;
+    f64, "a number", number => Value::Float(number),
+        Value::Float(number) => number, Value::Integer(number) => number as f64;
+    bool, "t or nil", truth => if truth { Value::True } else { Value::Nil },
+        Value::True => true, Value::Nil => false;
     String, "text", text => Value::String(text), Value::String(text) => text;
 }
 
@@ -168,7 +173,8 @@ impl<T: TryFrom<Value, Error = Error>> TryFrom<Value> for Vec<T> {
     }
 }
 
-/// The objects that the host has handles to, by the handles' addresses. A weak reference keeps an address from being used again.
+/// The objects that the host has handles to, by the handles' addresses. A weak reference keeps an
+/// address from being used again.
 #[derive(Clone, Default)]
 struct Lent {
     objects: Map<usize, (Weak<String>, object::Value)>,
@@ -178,18 +184,17 @@ struct Lent {
 
 impl Extension for Lent {
     fn mark(&self, marker: &mut Marker) {
-        self.objects
-            .values()
-            .filter(|(handle, _)| handle.strong_count() > 0)
-            .for_each(|&(_, value)| marker.value(value));
+        for (handle, value) in self.objects.values() {
+            if handle.strong_count() > 0 {
+                marker.value(*value);
+            }
+        }
     }
 }
 
 fn lend(vm: &mut Vm, value: object::Value) -> Object {
-    let (class, lent) = (
-        vm.classes[vm.class_of(value)].name,
-        vm.extensions.get::<Lent>(),
-    );
+    let class = vm.classes[vm.class_of(value)].name;
+    let lent = vm.extensions.get::<Lent>();
     if let Some(handle) = lent.handles.get(&value).and_then(Weak::upgrade) {
         return Object(handle);
     } else if lent.objects.len() > 2 * lent.size_when_tidied + 64 {

@@ -3,7 +3,7 @@
 use std::ffi::OsString;
 use std::path::PathBuf;
 
-use clap::builder::{PossibleValue, PossibleValuesParser};
+use clap::builder::{PossibleValue, PossibleValuesParser, RangedU64ValueParser};
 use clap::{Args, CommandFactory, Parser, Subcommand, ValueEnum};
 
 use crate::explore::{Network, Timers, parse_size};
@@ -19,7 +19,8 @@ use crate::explore::{Network, Timers, parse_size};
     disable_help_subcommand = true
 )]
 #[command(
-    after_help = "Exit status: 0 done, 1 an error or a broken property, 2 wrong usage, 3 a search that was cut short, 130 interrupted."
+    after_help = "Exit status: 0 done, 1 an error or a broken property, 2 wrong usage, \
+                  3 a search that was cut short, 130 interrupted."
 )]
 pub struct Arguments {
     #[command(subcommand)]
@@ -95,7 +96,8 @@ pub struct Check {
     /// Give up after this many steps from the start
     #[arg(long, value_name = "N")]
     pub max_depth: Option<usize>,
-    /// Run every step and property in every state, remembering none; slow, and the verdict is the same
+    /// Run every step and property in every state, remembering none; slow, and the verdict is the
+    /// same
     #[arg(long)]
     pub plain: bool,
 }
@@ -105,7 +107,7 @@ pub struct Simulate {
     #[command(flatten)]
     pub exploration: Exploration,
     /// How many runs to try [default: 1000]
-    #[arg(long, value_name = "N", value_parser = clap::builder::RangedU64ValueParser::<usize>::new().range(1..))]
+    #[arg(long, value_name = "N", value_parser = positive())]
     pub runs: Option<usize>,
     /// The most steps in one run [default: 1000]
     #[arg(long, value_name = "N")]
@@ -201,14 +203,15 @@ pub struct Setting {
     /// Give the script's `param NAME` this value
     #[arg(short = 'D', value_name = "NAME=WORD", value_parser = define)]
     pub defines: Vec<(String, String)>,
-    /// The language of the script, of `-e` and of the REPL; by default, what the file's name suggests
-    #[arg(long, value_name = "NAME", value_parser = PossibleValuesParser::new(crate::api::languages().map(|language| language.name)))]
+    /// The language of the script, of `-e` and of the REPL; by default, what the file's name
+    /// suggests
+    #[arg(long, value_name = "NAME", value_parser = language_name())]
     pub lang: Option<String>,
     /// Start `choose`, `random` and a simulation from this number
     #[arg(long, value_name = "N")]
     pub seed: Option<u64>,
     /// Use this many threads
-    #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u16).range(1..=crate::api::MOST_THREADS as i64))]
+    #[arg(long, value_name = "N", default_value_t = 1, value_parser = count_of_threads())]
     pub threads: u16,
     /// Stop at this much memory, such as 500M
     #[arg(long, value_name = "SIZE", value_parser = parse_size)]
@@ -257,6 +260,18 @@ impl ValueEnum for Timers {
             }
         }))
     }
+}
+
+fn positive() -> RangedU64ValueParser<usize> {
+    RangedU64ValueParser::new().range(1..)
+}
+
+fn count_of_threads() -> RangedU64ValueParser<u16> {
+    RangedU64ValueParser::new().range(1..=crate::api::MOST_THREADS as u64)
+}
+
+fn language_name() -> PossibleValuesParser {
+    PossibleValuesParser::new(crate::api::languages().map(|language| language.name))
 }
 
 fn define(word: &str) -> Result<(String, String), String> {

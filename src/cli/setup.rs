@@ -55,7 +55,8 @@ pub fn load(
     let text = read(file)?;
     match vm.in_mode(Mode::Load, silently, |vm| (language.run)(vm, &text)) {
         Ok(()) | Err(Unwind::Handover) => {}
-        // `exit 0` ends a script as well as its last line does. A closed pipe leaves it half loaded.
+        // `exit 0` ends a script as well as its last line does. A closed pipe leaves it half
+        // loaded.
         Err(Unwind::Exit(0)) if !system::is_output_closed() => {}
         Err(unwind) => return Err(unwind),
     }
@@ -63,7 +64,8 @@ pub fn load(
     Ok(language)
 }
 
-/// Ctrl-C asks the VM to stop. If a script is stuck in the system and cannot hear, a second one ends it.
+/// Ctrl-C asks the VM to stop. If a script is stuck in the system and cannot hear, a second one
+/// ends it.
 pub fn catch_interrupts(vm: &Vm, survive: bool) -> Result<(), Error> {
     let asked = &vm.limits.interrupt;
     let failed = |reason| Error::io("cannot catch Ctrl-C", &reason);

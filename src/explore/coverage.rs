@@ -39,7 +39,8 @@ impl Coverage {
         self.states.extend(&probe.states);
     }
 
-    /// The states, and then the handlers. Those of a state that was never entered go without saying.
+    /// The states, and then the handlers. Those of a state that was never entered go without
+    /// saying.
     pub fn unreached(&self, vm: &mut Vm) -> Vec<Unreached> {
         let mut states = Vec::new();
         let mut handlers = OrderedMap::default();

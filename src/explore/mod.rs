@@ -23,4 +23,4 @@ pub use options::{Options, default_timers, parse_size};
 pub use replay::{Departure, replay};
 pub use report::{Cause, Failure, Judgement, Method, Report, Verdict};
 pub use simulate::{Simulation, simulate};
-pub use trace::{EffectsText, MachineText, MessageText, Move, StateText, Trace, TraceStep};
+pub use trace::{EffectsText, MachineText, MessageText, StateText, Trace, TraceStep};

@@ -52,7 +52,10 @@ pub fn tell(
             }
         }
         // A trace may pass a dead end by way of a fault, on its way to another failure.
-        let is_passing = matches!(cause, Some(Cause::Broken(place)) if judge.properties[place].claim == Claim::Eventually);
+        let is_passing = match cause {
+            Some(Cause::Broken(place)) => judge.properties[place].claim == Claim::Eventually,
+            _ => false,
+        };
         let Some(wanted) = path
             .moves
             .get(step)
@@ -110,7 +113,8 @@ fn is_same(one: &StateText, other: &StateText) -> bool {
     sorted(one) == sorted(other)
 }
 
-/// Follows a saved trace. Answers what came of it, its steps so far, and where it could go no further.
+/// Follows a saved trace. Answers what came of it, its steps so far, and where it could go no
+/// further.
 pub fn replay(vm: &mut Vm, saved: &SavedTrace) -> Outcome<(Report, Trace, Option<Departure>)> {
     exploring(vm, &saved.options, |vm, origin| {
         let properties = property::all(vm).to_vec();

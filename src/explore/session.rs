@@ -97,7 +97,8 @@ pub fn bounded<T>(vm: &mut Vm, work: impl FnOnce(&mut Vm) -> T) -> T {
     result
 }
 
-/// Whether a property's block holds. An error that only exploring causes counts even if it is caught.
+/// Whether a property's block holds. An error that only exploring causes counts even if it is
+/// caught.
 pub fn test_property(vm: &mut Vm, block: Value) -> Outcome<bool> {
     vm.refused.take();
     let holds = bounded(vm, |vm| property::holds(vm, block))?;

@@ -1,4 +1,5 @@
-//! Random schedules and faults, for systems too large to check. A failure is shrunk before it is shown.
+//! Random schedules and faults, for systems too large to check. A failure is shrunk before it is
+//! shown.
 
 use rand_pcg::Pcg64Mcg;
 use rand_pcg::rand_core::{Rng, SeedableRng};
@@ -103,7 +104,8 @@ impl Simulator<'_> {
             report.transitions = self.steps_taken as u64;
             report.depth = report.depth.max(self.steps_taken - before);
             if has_failed {
-                // Putting moves into words is slow, so only a run that fails is done again that way.
+                // Putting moves into words is slow, so only a run that fails is done again that
+                // way.
                 let run = self.random_run(vm, seed, simulation.steps, true)?;
                 let run = run.ok_or_else(|| {
                     Error::internal("a run that failed has passed on a second try")
@@ -186,7 +188,8 @@ impl Simulator<'_> {
         in_words: bool,
     ) -> Outcome<Option<FailedRun>> {
         vm.random = Pcg64Mcg::seed_from_u64(seed);
-        // Faults as likely as any step would all be spent at once, so each run has a rate of its own.
+        // Faults as likely as any step would all be spent at once, so each run has a rate of its
+        // own.
         let rarity = 2 << below(&mut vm.random, 7);
         let mut steps_left = 0..steps;
         self.run(vm, Choices::Random, in_words, |vm, _, pending| {

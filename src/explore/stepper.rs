@@ -92,7 +92,7 @@ pub fn probed(
     machine::set_probe(vm, choices);
     vm.refused.take();
     let mut taken = Taken::default();
-    let mut effects = Box::default();
+    let mut effects = runtime(vm).room_for_effects.take().unwrap_or_default();
     let mut result = Ok(());
     while result.is_ok()
         && taken.error.is_none()
@@ -105,6 +105,7 @@ pub fn probed(
         result = runtime::apply_here(vm, &mut effects).and(stepped);
         taken.error = runtime(vm).take_failure();
     }
+    runtime(vm).room_for_effects = Some(effects);
     taken.probe = machine::take_probe(vm).expect("internal error: a step has lost its probe");
     taken.error = taken.error.or(vm.refused.take());
     match result {
@@ -180,6 +181,9 @@ impl Stepper {
         let arrivals: Vec<_> = self.rules.arrivals(channels).collect();
         let mut pending = Vec::new();
         for action in Action::ALL {
+            if possible.rules_out(action) {
+                continue;
+            }
             let mut offer = |machine, subject| {
                 if possible.allows(action, || rank(vm, machine)) {
                     pending.push(Pending {

@@ -116,7 +116,8 @@ pub fn pending(vm: &mut Vm) -> Outcome<Vec<Move>> {
         .collect()
 }
 
-/// Takes the pending step at `place`; without one, the step that was last undone, or else the first.
+/// Takes the pending step at `place`; without one, the step that was last undone, or else the
+/// first.
 pub fn step(vm: &mut Vm, place: Option<usize>) -> Outcome<TraceStep> {
     let mut stepper = timeline(vm).stepper.clone();
     let mut again = None;
@@ -227,8 +228,8 @@ pub fn load(vm: &mut Vm, options: &Options, trace: &Trace) -> Outcome<()> {
     result
 }
 
-/// If a counterexample is loaded, and no machine or message has been added since, goes back to where
-/// its search began.
+/// If a counterexample is loaded, and no machine or message has been added since, goes back to
+/// where its search began.
 pub fn unload(vm: &mut Vm) -> Outcome<()> {
     let is_untouched = Size::now(vm) == timeline(vm).left;
     if let Some(origin) = timeline(vm).searched_from.take().filter(|_| is_untouched) {

@@ -84,7 +84,8 @@ pub struct StateText {
     pub in_flight: Vec<MessageText>,
 }
 
-/// A field that changed; or with the field `state`, a state; or with `alive`, a machine's beginning or end.
+/// A field that changed; or with the field `state`, a state; or with `alive`, a machine's beginning
+/// or end.
 #[derive(Clone, PartialEq, Eq)]
 pub struct Change {
     pub machine: String,

@@ -1,6 +1,7 @@
 //! Traces as JSON: the elements of `--json`'s `trace`, and the versioned file of `--save`.
 //!
-//! A released format must stay readable. Add keys freely; to change one, raise the version and keep reading the old.
+//! A released format must stay readable. Add keys freely; to change one, raise the version and keep
+//! reading the old.
 
 use std::path::Path;
 
@@ -28,7 +29,12 @@ pub struct SavedTrace {
 }
 
 fn message(message: &MessageText) -> Json {
-    json!({ "from": message.from, "to": message.to, "message": message.selector, "words": message.words })
+    json!({
+        "from": message.from,
+        "to": message.to,
+        "message": message.selector,
+        "words": message.words,
+    })
 }
 
 fn effects(effects: &EffectsText) -> [Json; 2] {
@@ -80,12 +86,16 @@ pub fn options(options: &Options) -> Json {
 /// The text of the file for a report's failing trace, if it has one.
 pub fn write(report: &Report, defines: &[(String, String)], seed: u64) -> Option<String> {
     let trace = report.trace()?;
+    let defines = defines
+        .iter()
+        .map(|(name, word)| (name.clone(), word.as_str().into()));
+    let defines: Map<_, _> = defines.collect();
     let file = json!({
         "format": FORMAT,
         "version": VERSION,
         "property": report.failure.as_ref()?.name,
         "options": options(&report.options),
-        "defines": defines.iter().map(|(name, word)| (name.clone(), Json::from(word.as_str()))).collect::<Map<_, _>>(),
+        "defines": defines,
         "seed": seed,
         "start_choices": trace.start_choices,
         "loop_start": trace.loop_start,
@@ -147,7 +157,8 @@ impl SavedTrace {
         })
     }
 
-    /// The first step of `trace` that changes or sends something other than it did when the trace was saved.
+    /// The first step of `trace` that changes or sends something other than it did when the trace
+    /// was saved.
     pub fn first_difference(&self, trace: &Trace) -> Option<usize> {
         trace
             .steps

@@ -1,7 +1,8 @@
-//! The guest languages. Each is a reader and a lowering onto the shared VM, with a vocabulary of its own.
+//! The guest languages. Each is a reader and a lowering onto the shared VM, with a vocabulary of
+//! its own.
 //!
-//! No guest uses another. What they share is in the files beside this one. A guest with machines makes
-//! them through `machine::guest`, and picks their steps as a `runtime::Scheduler`.
+//! No guest uses another. What they share is in the files beside this one. A guest with machines
+//! makes them through `machine::guest`, and picks their steps as a `runtime::Scheduler`.
 
 mod cursor;
 mod hal;

@@ -130,10 +130,8 @@ pub(super) fn compare_arrays(vm: &mut Vm, receiver: Value, operands: &[Value]) -
     let (Value::Array(left), Value::Array(right)) = (receiver, operands[0]) else {
         return Err(unordered(vm, receiver, operands[0]).into());
     };
-    let (mut work, mut entered) = (
-        smallvec::SmallVec::<[_; 4]>::from_elem((left, right, 0), 1),
-        Set::new(),
-    );
+    let mut work = smallvec::SmallVec::<[_; 4]>::from_elem((left, right, 0), 1);
+    let mut entered = Set::new();
     vm.holding(|vm| {
         while let Some((left, right, place)) = work.pop() {
             let found = match (
@@ -176,7 +174,8 @@ pub fn sort<T: Copy>(vm: &mut Vm, items: &mut [T], key: impl Fn(T) -> Value) -> 
         .into_iter()
         .all(|class| vm.is_original(class, symbol!("<=>")))
     {
-        let (heap, mut keys) = (&vm.heap, items.iter().map(|&item| key(item)));
+        let heap = &vm.heap;
+        let mut keys = items.iter().map(|&item| key(item));
         if keys.clone().all(|key| matches!(key, Value::Integer(_))) {
             items.sort_by_key(|&item| {
                 if let Value::Integer(number) = key(item) {
@@ -206,12 +205,14 @@ pub fn merge_sort<T: Copy>(
     items: &mut [T],
     mut goes_after: impl FnMut(T, T) -> Outcome<bool>,
 ) -> Outcome<()> {
-    let (mut left, mut width) = (Vec::new(), 1);
+    let mut left = Vec::new();
+    let mut width = 1;
     while width < items.len() {
         for run in items.chunks_mut(2 * width).filter(|run| run.len() > width) {
             left.clear();
             left.extend_from_slice(&run[..width]);
-            let (mut from_left, mut from_right) = (0, width);
+            let mut from_left = 0;
+            let mut from_right = width;
             while from_left < width {
                 let place = from_left + from_right - width;
                 if from_right < run.len() && goes_after(left[from_left], run[from_right])? {

@@ -1,4 +1,5 @@
-//! What every value understands. `then`, `else`, `and` and `or` read the stream, and are in `heretcl`.
+//! What every value understands. `then`, `else`, `and` and `or` read the stream, and are in
+//! `heretcl`.
 
 use super::{compare, operand, print};
 use crate::object::{Items, Value, symbol};
@@ -128,7 +129,8 @@ pub(super) fn selectors(vm: &mut Vm, class: crate::object::ClassId) -> Value {
 }
 
 fn fields(vm: &mut Vm, value: Value, _: &[Value]) -> Outcome<Value> {
-    let (class, table) = (vm.class_of(value), vm.heap.new_table());
+    let class = vm.class_of(value);
+    let table = vm.heap.new_table();
     for index in 0..vm.classes[class].fields.len() {
         let field = vm.answer_field(value, index)?;
         vm.heap.put(

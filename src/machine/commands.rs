@@ -380,7 +380,7 @@ fn pick(vm: &mut Vm, count: usize) -> Result<usize, Error> {
         return Err(Error::new(Kind::Index, "there is nothing to choose from"));
     }
     let is_exploring = vm.is_exploring();
-    let Some(probe) = &mut vm.extensions.get::<current::Current>().probe else {
+    let Some(probe) = &mut vm.extensions.step.probe else {
         return Ok(below(&mut vm.random, count));
     };
     if is_exploring && probe.choices.len() >= MOST_EXPLORED {

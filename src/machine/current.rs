@@ -2,13 +2,14 @@
 
 use std::collections::VecDeque;
 
+use super::directory::Directory;
 use super::effects::{Armed, Effects};
 use super::message::Message;
 use super::population::record_mut;
 use super::probe::{Choices, Probe};
 use super::record::Record;
 use crate::object::{Handle, Machine, Marker, Symbol, Value};
-use crate::vm::{Extension, Outcome, Reserved, Vm};
+use crate::vm::{Extension, Outcome, Reserved, StepField, Vm};
 
 /// Carries out effects, and empties them.
 pub type Apply = fn(&mut Vm, &mut Effects) -> Outcome<()>;
@@ -36,19 +37,21 @@ pub struct Provisional {
 
 #[derive(Clone, Default)]
 pub struct Current {
-    pub effects: Box<Effects>,
+    pub(super) effects: Box<Effects>,
     /// The machine whose turn it is. During the `init` of one that it makes, `Vm::machine` differs.
-    pub running: Option<Handle<Machine>>,
+    pub(super) running: Option<Handle<Machine>>,
     /// The sender of its message, which an `enter` may need after the handler has let go of it.
-    pub sender: Option<Handle<Machine>>,
-    pub ending: Ending,
+    pub(super) sender: Option<Handle<Machine>>,
+    pub(super) ending: Ending,
     /// What the running machine has made, and whom it has asked to watch.
-    pub provisional: Vec<Provisional>,
-    pub watches: Vec<Value>,
+    pub(super) provisional: Vec<Provisional>,
+    pub(super) watches: Vec<Value>,
     /// Machines made in this step that are waiting for their turn.
-    pub newborn: VecDeque<Handle<Machine>>,
-    pub probe: Option<Box<Probe>>,
-    pub apply: Option<Apply>,
+    pub(super) newborn: VecDeque<Handle<Machine>>,
+    pub(super) probe: Option<Box<Probe>>,
+    pub(super) apply: Option<Apply>,
+    /// While machines live on several threads.
+    pub(super) directory: Option<&'static dyn Directory>,
     last_ticket: u64,
 }
 
@@ -66,10 +69,10 @@ impl Extension for Current {
             probe.mark(marker);
         }
     }
+}
 
-    fn reserved_place() -> Option<Reserved> {
-        Some(Reserved::Step)
-    }
+impl Reserved for StepField {
+    type For = Current;
 }
 
 impl Provisional {
@@ -84,17 +87,17 @@ impl Provisional {
 
 #[inline(always)]
 pub fn current(vm: &mut Vm) -> &mut Current {
-    vm.extensions.get()
+    &mut vm.extensions.step
 }
 
 impl Current {
-    pub fn ticket(&mut self) -> u64 {
+    pub(super) fn ticket(&mut self) -> u64 {
         self.last_ticket += 1;
         self.last_ticket
     }
 
     /// A ticket for a timer or wait of `machine`, which the machine must then hold.
-    pub fn arm(&mut self, machine: Handle<Machine>, microseconds: u64) -> u64 {
+    pub(super) fn arm(&mut self, machine: Handle<Machine>, microseconds: u64) -> u64 {
         let ticket = self.ticket();
         self.effects.more().timers.push(Armed {
             machine,

@@ -4,9 +4,8 @@
 //! another machine ask here first, and then work on the local records as on one thread. From the
 //! first question until the step's effects are applied, no other step can change the answers.
 
-use super::current::current;
 use crate::object::{Handle, Machine, Name};
-use crate::vm::{Extension, Reserved, Vm};
+use crate::vm::Vm;
 
 pub trait Directory: Sync {
     /// Brings the given names up to date.
@@ -22,24 +21,15 @@ pub trait Directory: Sync {
     fn machines(&self, vm: &mut Vm) -> Vec<Handle<Machine>>;
 }
 
-#[derive(Clone, Default)]
-struct Installed(Option<&'static dyn Directory>);
-
-impl Extension for Installed {
-    fn reserved_place() -> Option<Reserved> {
-        Some(Reserved::Directory)
-    }
-}
-
 pub fn set_directory(vm: &mut Vm, directory: Option<&'static dyn Directory>) {
-    vm.extensions.get::<Installed>().0 = directory;
+    vm.extensions.step.directory = directory;
 }
 
 /// The directory, opened. There is none if all the machines live here.
 #[inline]
 pub fn opened(vm: &mut Vm) -> Option<&'static dyn Directory> {
-    let directory = vm.extensions.get::<Installed>().0?;
-    current(vm).effects.more().has_opened_directory = true;
+    let directory = vm.extensions.step.directory?;
+    vm.extensions.step.effects.more().has_opened_directory = true;
     directory.open(vm);
     Some(directory)
 }

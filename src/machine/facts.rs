@@ -2,19 +2,19 @@
 
 use super::current::current;
 use super::message::Message;
-use super::population::{Population, record, record_mut};
+use super::population::{record, record_mut};
 use super::record::Life;
 use crate::object::{Handle, Machine, Symbol, Value};
 use crate::vm::Vm;
 
 /// The machines that live here, in order of making. Those that were given names stay once they end.
 pub fn all(vm: &Vm) -> impl Iterator<Item = Handle<Machine>> {
-    vm.extensions.peek::<Population>().listed()
+    vm.extensions.population.listed()
 }
 
 /// Whether a machine has ever been replaced. The rules of making ask more from then on.
 pub fn names_may_repeat(vm: &Vm) -> bool {
-    vm.extensions.peek::<Population>().names_may_repeat
+    vm.extensions.population.names_may_repeat
 }
 
 #[inline]

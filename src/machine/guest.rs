@@ -1,8 +1,8 @@
 //! What another language needs to make its own machines out of these.
 //!
 //! A guest makes a type (a class of the kind and parent `Machine`, with `protocol::declare_state`),
-//! and gives it handlers with `protocol::define_handler`. They may just call a native, which works on
-//! the machine's fields and uses the functions here in place of `send`, `goto` and `wait`.
+//! and gives it handlers with `protocol::define_handler`. They may just call a native, which works
+//! on the machine's fields and uses the functions here in place of `send`, `goto` and `wait`.
 
 use std::sync::Arc;
 

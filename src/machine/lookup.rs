@@ -1,7 +1,7 @@
 //! Which machine an address stands for.
 
 use super::directory;
-use super::population::{Population, population, record, reserve, slot_of};
+use super::population::{population, record, reserve, slot_of};
 use super::record::Life;
 use crate::library::operand;
 use crate::object::{Handle, Heap, Machine, Name, Symbol, Value};
@@ -12,7 +12,7 @@ use crate::vm::{Read, Vm};
 /// is none if nothing is known of it. Any other name that no machine has is an error.
 #[inline(always)]
 pub fn find(vm: &mut Vm, address: Value) -> Result<Option<Handle<Machine>>, Error> {
-    let population = vm.extensions.peek::<Population>();
+    let population = &vm.extensions.population;
     let known = match address {
         Value::Machine(machine) => Some(machine),
         Value::Symbol(name) | Value::Char(name) => population.given.get(&name).copied(),

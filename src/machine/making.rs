@@ -89,7 +89,8 @@ fn given_name(vm: &mut Vm, text: Symbol) -> Result<Name, Error> {
     Ok(name)
 }
 
-/// The maker's name and its next count. A replacement passes over its predecessor's living children.
+/// The maker's name and its next count. A replacement passes over its predecessor's living
+/// children.
 fn next_name(vm: &mut Vm) -> Result<Name, Error> {
     loop {
         let maker = current(vm).running;

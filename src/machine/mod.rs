@@ -5,7 +5,8 @@
 //! - [`PackedMachine`] and [`PackedMessage`] are machines and messages apart from the heap.
 //!
 //! A machine's record is private. Others ask about it through the functions that are listed here;
-//! [`remote`] has those for a machine that lives elsewhere, and [`guest`] those for other languages.
+//! [`remote`] has those for a machine that lives elsewhere, and [`guest`] those for other
+//! languages.
 
 mod address;
 mod blame;
@@ -53,8 +54,7 @@ use crate::vm::{Outcome, Vm};
 /// Puts machines into the library. `apply` carries out what top level sends and makes.
 pub fn install(vm: &mut Vm, apply: current::Apply) -> Outcome<()> {
     current::current(vm).apply = Some(apply);
-    // It must exist before anything peeks at it.
-    population::population(vm);
+
     vm.define_natives(ClassId::MACHINE, selectors::MACHINE);
     let machine_type = library::define_class_side(vm, ClassId::MACHINE, selectors::MACHINE_TYPE);
     heretcl::define_methods(vm, machine_type, protocol::MACHINE_TYPE)?;

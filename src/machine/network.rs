@@ -1,8 +1,9 @@
 //! Which steps are possible. The stepper, the checker's tables and the plain search all ask here.
 //!
 //! Each of them lists the *candidates* of a state in its own form: the messages that
-//! [`Rules::arrivals`] lets through, the armed timers, and the living machines. [`Possible::allows`]
-//! then says which [`Action`]s may happen to each, and [`Progress::after`] what that uses up.
+//! [`Rules::arrivals`] lets through, the armed timers, and the living machines.
+//! [`Possible::allows`] then says which [`Action`]s may happen to each, and [`Progress::after`]
+//! what that uses up.
 
 use std::hash::Hash;
 
@@ -141,14 +142,36 @@ pub trait Situation {
     fn is_due(&self, rank: usize) -> bool;
 }
 
+/// A set of actions.
+#[derive(Clone, Copy)]
+struct Actions(u8);
+
+impl Actions {
+    #[inline(always)]
+    fn with(self, action: Action, is_member: bool) -> Actions {
+        Actions(self.0 | u8::from(is_member) << action as u8)
+    }
+
+    #[inline(always)]
+    fn has(self, action: Action) -> bool {
+        self.0 >> action as u8 & 1 == 1
+    }
+}
+
 /// What one state allows.
 pub struct Possible<'a, S> {
     situation: &'a S,
-    may_deliver: bool,
-    /// Whether timers may fire; under [`Timers::Rounds`], whether a new round may begin.
-    may_fire: bool,
-    round: Option<usize>,
-    may_fault: [bool; 4],
+    /// Those that may happen to every candidate.
+    allowed: Actions,
+    /// Under [`Timers::Rounds`], whose timers are allowed one by one.
+    round: Option<Round>,
+}
+
+#[derive(Clone, Copy)]
+struct Round {
+    /// As [`Progress::round`].
+    next: usize,
+    may_begin_another: bool,
 }
 
 impl Rules {
@@ -170,17 +193,35 @@ impl Rules {
         progress: Progress,
         situation: &'a S,
     ) -> Possible<'a, S> {
-        let round = (self.timers == Timers::Rounds).then_some(progress.round as usize);
-        let may_deliver = match round {
-            None | Some(0) => true,
-            Some(next) => !(next..situation.count_of_machines()).any(|rank| situation.is_due(rank)),
+        let mut may_deliver = true;
+        let mut round = None;
+        if self.timers == Timers::Rounds {
+            let next = progress.round as usize;
+            let mut later = next..situation.count_of_machines();
+            may_deliver = next == 0 || !later.any(|rank| situation.is_due(rank));
+            round = Some(Round {
+                next,
+                may_begin_another: may_deliver && situation.is_idle(),
+            });
+        }
+        let may_fire = match self.timers {
+            Timers::Any => true,
+            Timers::Idle => situation.is_idle(),
+            Timers::Rounds => false,
         };
+        let mut allowed = Actions(0)
+            .with(Action::Deliver, may_deliver)
+            .with(Action::Timer, may_fire);
+        if self.faults != [0; 4] {
+            for (fault, action) in Action::FAULTS.into_iter().enumerate() {
+                let is_left = progress.faults[fault] < self.faults[fault];
+                allowed = allowed.with(action, is_left && (may_deliver || !action.has_message()));
+            }
+        }
         Possible {
             situation,
-            may_deliver,
-            may_fire: self.timers == Timers::Any || may_deliver && situation.is_idle(),
+            allowed,
             round,
-            may_fault: std::array::from_fn(|fault| progress.faults[fault] < self.faults[fault]),
         }
     }
 }
@@ -189,20 +230,26 @@ impl<S: Situation> Possible<'_, S> {
     /// Whether `action` may happen to a candidate. `rank` gives that of its machine.
     #[inline(always)]
     pub fn allows(&self, action: Action, rank: impl FnOnce() -> usize) -> bool {
-        let is_left = action.fault().is_none_or(|fault| self.may_fault[fault]);
-        match action {
-            Action::Deliver | Action::Lose | Action::Duplicate => is_left && self.may_deliver,
-            Action::Crash | Action::Reboot => is_left,
-            Action::Timer => match self.round {
-                None => self.may_fire,
-                Some(next) => self.round_allows(next, rank()),
-            },
-        }
+        self.allowed.has(action)
+            || action == Action::Timer
+                && self
+                    .round
+                    .is_some_and(|round| self.round_allows(round, rank()))
     }
 
-    fn round_allows(&self, next: usize, rank: usize) -> bool {
+    /// Whether `action` may happen to no candidate at all.
+    #[inline(always)]
+    pub fn rules_out(&self, action: Action) -> bool {
+        !self.allowed.has(action) && (action != Action::Timer || self.round.is_none())
+    }
+
+    fn round_allows(&self, round: Round, rank: usize) -> bool {
+        let Round {
+            next,
+            may_begin_another,
+        } = round;
         let passes_none_from = |first| !(first..rank).any(|rank| self.situation.is_due(rank));
-        let begins_a_round = self.may_fire && passes_none_from(0);
+        let begins_a_round = may_begin_another && passes_none_from(0);
         let goes_on_with_this = (1..=rank).contains(&next) && passes_none_from(next);
         begins_a_round || goes_on_with_this
     }

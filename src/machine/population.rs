@@ -7,7 +7,7 @@ use super::record::{Life, Record};
 use crate::object::{
     ClassId, Handle, Heap, Machine, Map, Marker, Name, Namespace, Symbol, Text, Value,
 };
-use crate::vm::{Extension, Reserved, Vm};
+use crate::vm::{Extension, PopulationField, Reserved, Vm};
 
 #[derive(Clone, Default)]
 pub struct Population {
@@ -17,21 +17,21 @@ pub struct Population {
     order: Vec<Handle<Machine>>,
     stale_entries: usize,
     /// Each name that was ever given. Such a name is a Symbol, and is never freed either.
-    pub given: Map<Symbol, Handle<Machine>>,
+    pub(super) given: Map<Symbol, Handle<Machine>>,
     /// For each given name that reads as its machine now, the object that it named before.
     hidden: Map<Symbol, Option<Value>>,
     /// The given names that Strings have lately spelled. A String's handle is never used again.
-    pub spellings: Map<Handle<Text>, Handle<Machine>>,
+    pub(super) spellings: Map<Handle<Text>, Handle<Machine>>,
     /// Machines made with `new`, by name, once someone has asked for one that way.
     made: Option<MadeIndex>,
     /// No slot is freed, since a search refers to them from outside the VM.
     keeps_all: bool,
-    pub made_at_top: u32,
+    pub(super) made_at_top: u32,
     /// A machine has been replaced. Its replacement counts from 1, so `new` may repeat a name.
-    pub names_may_repeat: bool,
+    pub(super) names_may_repeat: bool,
     /// How many machines made with `new` have kept their fields as constructed, just in case.
-    pub unnamed_kept: usize,
-    pub max_queue: Option<u32>,
+    pub(super) unnamed_kept: usize,
+    pub(super) max_queue: Option<u32>,
 }
 
 /// It keeps no machine alive.
@@ -59,20 +59,20 @@ impl Extension for Population {
             }
         }
     }
+}
 
-    fn reserved_place() -> Option<Reserved> {
-        Some(Reserved::Population)
-    }
+impl Reserved for PopulationField {
+    type For = Population;
 }
 
 #[inline(always)]
 pub fn population(vm: &mut Vm) -> &mut Population {
-    vm.extensions.get()
+    &mut vm.extensions.population
 }
 
 #[inline(always)]
 pub fn record(vm: &Vm, machine: Handle<Machine>) -> &Record {
-    vm.extensions.peek::<Population>().record(machine)
+    vm.extensions.population.record(machine)
 }
 
 #[inline(always)]
@@ -82,29 +82,29 @@ pub fn record_mut(vm: &mut Vm, machine: Handle<Machine>) -> &mut Record {
 
 impl Population {
     #[inline(always)]
-    pub fn record(&self, machine: Handle<Machine>) -> &Record {
+    pub(super) fn record(&self, machine: Handle<Machine>) -> &Record {
         &self.records[machine.slot()]
     }
 
     /// The machines that live here, in order of making.
-    pub fn listed(&self) -> impl Iterator<Item = Handle<Machine>> {
+    pub(super) fn listed(&self) -> impl Iterator<Item = Handle<Machine>> {
         let entries = (0..).zip(self.order.iter().copied());
         entries.filter_map(|(place, machine)| {
             (self.record(machine).place == Some(place)).then_some(machine)
         })
     }
 
-    pub fn size(&self) -> usize {
+    pub(super) fn size(&self) -> usize {
         self.order.len().saturating_sub(self.stale_entries)
     }
 
-    pub fn is_bound(&self, name: Symbol) -> bool {
+    pub(super) fn is_bound(&self, name: Symbol) -> bool {
         self.hidden.contains_key(&name)
     }
 
     /// Drops the stale entries, once they are the greater part.
     /// No machine may be waiting to be taken back, since its predecessor would lose its place.
-    pub fn tidy(&mut self) {
+    pub(super) fn tidy(&mut self) {
         if self.stale_entries * 2 > self.order.len() + 64 {
             self.set_order(self.listed().collect());
         }
@@ -133,7 +133,7 @@ impl Population {
 
 /// The slot of this name, if it has one. The machine there may be absent.
 pub fn slot_of(vm: &mut Vm, name: &Name) -> Option<Handle<Machine>> {
-    let population = vm.extensions.get::<Population>();
+    let population = &mut vm.extensions.population;
     match name {
         Name::Given(name) => population.given.get(name).copied(),
         Name::Made(_) => {
@@ -169,7 +169,7 @@ pub fn slot_if_used(vm: &mut Vm, name: &Name) -> Option<Handle<Machine>> {
 pub fn new_slot(vm: &mut Vm, machine: Machine, record: Record) -> Handle<Machine> {
     let machine = vm.heap.machine(machine);
     vm.heap.charge(size_of::<Record>());
-    let population = vm.extensions.get::<Population>();
+    let population = &mut vm.extensions.population;
     if population.records.len() <= machine.slot() {
         population
             .records
@@ -275,7 +275,7 @@ pub fn restore_order(vm: &mut Vm, machines: &[Handle<Machine>]) {
 
 /// From now on, a name that is made again gets the slot that it has had, if that is still in use.
 pub fn index_names(vm: &mut Vm) {
-    vm.extensions.get::<Population>().made_index(&vm.heap);
+    vm.extensions.population.made_index(&vm.heap);
 }
 
 /// Has every name keep its slot, or lets unused ones go again.

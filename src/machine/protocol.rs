@@ -8,7 +8,9 @@ use crate::heretcl::{Form, Stream, define};
 use crate::library::operand;
 use crate::object::{ClassId, FunctionId, Handle, Machine, Map, Symbol, Value, symbol};
 use crate::source::{Error, Kind};
-use crate::vm::{BodyKind, Extension, Function, Method, Native, Outcome, Reserved, Vm};
+use crate::vm::{
+    BodyKind, Extension, Function, Method, Native, Outcome, ProtocolsField, Reserved, Vm,
+};
 
 pub static MACHINE_TYPE: &[Form] = &[
     Form::new(
@@ -112,7 +114,7 @@ impl Occasion {
 }
 
 #[derive(Clone, Default)]
-struct Protocols {
+pub struct Protocols {
     notation: Option<Notation>,
     transitions: Vec<Transition>,
     /// The states that each type itself names, in that order.
@@ -126,15 +128,15 @@ struct Protocols {
     epoch: u64,
 }
 
-impl Extension for Protocols {
-    fn reserved_place() -> Option<Reserved> {
-        Some(Reserved::Protocols)
-    }
+impl Extension for Protocols {}
+
+impl Reserved for ProtocolsField {
+    type For = Protocols;
 }
 
 #[inline(always)]
 fn protocols(vm: &mut Vm) -> &mut Protocols {
-    vm.extensions.get()
+    &mut vm.extensions.protocols
 }
 
 pub fn set_notation(vm: &mut Vm, notation: Notation) {
@@ -171,7 +173,7 @@ pub fn states(vm: &mut Vm, class: ClassId) -> Vec<Symbol> {
 }
 
 pub fn initial_state(vm: &mut Vm, class: ClassId) -> Option<Symbol> {
-    let named = &vm.extensions.get::<Protocols>().states;
+    let named = &vm.extensions.protocols.states;
     let line = std::iter::successors(Some(class), |&class| vm.classes[class].parent);
     line.filter_map(|class| named.get(&class)?.first().copied())
         .last()

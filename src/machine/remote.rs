@@ -46,8 +46,8 @@ pub fn slot_of(vm: &mut Vm, name: &Name) -> Option<Handle<Machine>> {
     population::slot_of(vm, name)
 }
 
-/// The slot for an address. If the address is newer than what was there, that gives way to a stand-in,
-/// and the second answer is true.
+/// The slot for an address. If the address is newer than what was there, that gives way to a
+/// stand-in, and the second answer is true.
 #[inline]
 pub fn learn(vm: &mut Vm, address: &Arc<Address>) -> (Handle<Machine>, bool) {
     let known = population::slot_of(vm, &address.name);

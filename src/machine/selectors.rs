@@ -2,7 +2,7 @@
 
 use super::current::current;
 use super::making::make;
-use super::population::{Population, population, record};
+use super::population::{population, record};
 use super::record::Life;
 use super::{directory, lookup};
 use crate::library::{self, MAKE, operand};
@@ -96,7 +96,7 @@ fn all_machines(vm: &mut Vm) -> Vec<Handle<Machine>> {
         .copied()
         .chain(provisional)
         .collect();
-    let population = vm.extensions.peek::<Population>();
+    let population = &vm.extensions.population;
     machines.retain(|&machine| {
         let record = population.record(machine);
         record.address.is_some() && record.life != Life::Absent

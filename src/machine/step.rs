@@ -1,7 +1,8 @@
-//! One step: one event happens to one machine, and every handler that this sets off runs to its end.
+//! One step: one event happens to one machine, and every handler that this sets off runs to its
+//! end.
 //!
-//! It knows nothing of queues, clocks or threads. The machine takes its *turn*, and then so does each
-//! machine that was made, for its first `enter`. A turn that fails is taken back alone.
+//! It knows nothing of queues, clocks or threads. The machine takes its *turn*, and then so does
+//! each machine that was made, for its first `enter`. A turn that fails is taken back alone.
 
 use super::blame::{explain, unhandled};
 use super::current::{Ending, current};
@@ -200,7 +201,8 @@ fn message_for(vm: &mut Vm, machine: Handle<Machine>, event: &Event) -> Outcome<
     Ok(Some(Message::signal(machine, selector)))
 }
 
-/// Runs the `enter` of each state that a handler leads to, and then the handlers of deferred messages.
+/// Runs the `enter` of each state that a handler leads to, and then the handlers of deferred
+/// messages.
 #[inline(always)]
 fn follow(
     vm: &mut Vm,
@@ -241,7 +243,8 @@ fn enter(vm: &mut Vm, machine: Handle<Machine>, from: Option<Handle<Machine>>) -
     take(vm, &message)
 }
 
-/// Removes the oldest deferred message, after the first `skip`, that the present state does not defer.
+/// Removes the oldest deferred message, after the first `skip`, that the present state does not
+/// defer.
 #[inline(never)]
 fn next_deferred(vm: &mut Vm, machine: Handle<Machine>, skip: usize) -> Option<(usize, Message)> {
     let class = vm.heap.machines[machine].class;

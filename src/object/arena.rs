@@ -10,7 +10,8 @@ use slotmap::{DefaultKey, Key, KeyData, SlotMap};
 
 /// Whose code is running, and whose code made an object.
 ///
-/// Messages are copied, so one machine never holds another's objects, and one realm serves them all.
+/// Messages are copied, so one machine never holds another's objects, and one realm serves them
+/// all.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Realm {
     Top,
@@ -18,7 +19,8 @@ pub enum Realm {
     Property,
 }
 
-/// A slotmap key packed into one word. It carries a version, so a stale one is caught, never misread.
+/// A slotmap key packed into one word. It carries a version, so a stale one is caught, never
+/// misread.
 pub struct Handle<T>(NonZeroU64, PhantomData<fn() -> T>);
 
 impl<T> Handle<T> {

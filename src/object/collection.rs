@@ -223,7 +223,7 @@ impl<C: Contents> Arena<Collection<C>> {
         &mut self[handle].contents
     }
 
-    /// A new collection that is this one after `edit`, and the number of elements copied to make it.
+    /// A new collection that is this one after `edit`, and how many elements that has copied.
     pub(super) fn successor(
         &mut self,
         handle: Handle<Collection<C>>,
@@ -287,7 +287,11 @@ impl<C: Contents> Arena<Collection<C>> {
         let Note::Latest { previous, age } = *self[handle].note.as_deref()? else {
             return None;
         };
-        matches!(self.get(previous)?.note.as_deref()?, Note::Past { .. }).then_some((previous, age))
+        // It may have been rebuilt since, and have gone on to another successor.
+        match *self.get(previous)?.note.as_deref()? {
+            Note::Past { next, .. } if next == handle => Some((previous, age)),
+            _ => None,
+        }
     }
 
     #[cold]

@@ -11,7 +11,8 @@ use super::{
     Variables,
 };
 
-/// Small heaps are collected after this many bytes, which keeps short-lived objects in the processor's cache.
+/// Small heaps are collected after this many bytes, which keeps short-lived objects in the
+/// processor's cache.
 pub(super) const LEAST_ALLOWANCE: usize = 1 << 20;
 
 #[derive(Default)]
@@ -46,7 +47,9 @@ impl Marker {
     }
 
     pub fn values(&mut self, values: &[Value]) {
-        values.iter().for_each(|&value| self.value(value));
+        for &value in values {
+            self.value(value);
+        }
     }
 
     pub fn machine(&mut self, machine: Handle<Machine>) {
@@ -118,9 +121,9 @@ impl Heap {
                 self.tables.mark(handle)?;
                 self.tables.settle(handle);
                 self.tables[handle].fresh_contents().is_set = matches!(value, Value::Set(_));
-                self.entries(handle)
-                    .iter()
-                    .for_each(|entry| marker.values(&[entry.key, entry.value]));
+                for entry in self.entries(handle) {
+                    marker.values(&[entry.key, entry.value]);
+                }
                 marker.bytes += Arena::<Table>::SLOT + self.entries(handle).len() * ENTRY_BYTES;
             }
             Value::Proc(handle) => {
@@ -161,14 +164,15 @@ impl Heap {
             marker.spilled(values, 4);
         }
         if let Some(extras) = &scope.extras {
-            extras
-                .values()
-                .for_each(|&value| marker.spilled(&[value], 0));
+            for &value in extras.values() {
+                marker.spilled(&[value], 0);
+            }
         }
         marker.bytes += Arena::<Scope>::SLOT;
     }
 
-    /// Frees what is not marked. The next collection comes before the heap could pass `limit` by much.
+    /// Frees what is not marked. The next collection comes before the heap could pass `limit` by
+    /// much.
     pub fn sweep(&mut self, marker: &Marker, limit: usize) {
         let mut slots = 0;
         macro_rules! sweep {
@@ -183,7 +187,8 @@ impl Heap {
         ids.retain(|&value, _| self.holds(value));
         self.ids = ids;
         self.live = marker.bytes;
-        // A slotmap never shrinks and sweeping visits every slot, so empty ones must be paid for too.
+        // A slotmap never shrinks and sweeping visits every slot, so empty ones must be paid for
+        // too.
         let fair = self
             .live
             .max(slots * 16)

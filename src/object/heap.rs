@@ -53,7 +53,8 @@ pub struct Instance {
     pub fields: SmallVec<[Value; 4]>,
 }
 
-/// The kinds that are too rare for a slotmap of their own. None changes once it is made, except from within.
+/// The kinds that are too rare for a slotmap of their own. None changes once it is made, except
+/// from within.
 #[derive(Clone)]
 pub enum Object {
     /// Always beyond the range of an `i64`.
@@ -350,7 +351,8 @@ impl Heap {
         }
     }
 
-    /// A number that is this object's alone. They are given out in order of asking, so a run repeats exactly.
+    /// A number that is this object's alone. They are given out in order of asking, so a run
+    /// repeats exactly.
     pub fn id(&mut self, value: Value) -> i64 {
         *self.ids.entry(value).or_insert_with(|| {
             self.last_id += 1;

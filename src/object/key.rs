@@ -16,7 +16,8 @@ use crate::source::with_stack;
 
 /// A walk starts to look out for cycles only after this many collections; most are done by then.
 const UNWATCHED: usize = 64;
-/// How much of a key its hash looks at. Each collection takes a toll of this, and shares the rest among those in it.
+/// How much of a key its hash looks at. Each collection takes a toll of this, and shares the rest
+/// among those in it.
 const HASH_BUDGET: usize = 1 << 16;
 const HASH_TOLL: usize = 16;
 /// The ranks of instances, and of the keys that have no order among themselves, such as Procs.
@@ -43,7 +44,8 @@ impl Visited {
     }
 }
 
-/// The exact order of two numbers, with not-a-number above all others; nothing if either is no number.
+/// The exact order of two numbers, with not-a-number above all others; nothing if either is no
+/// number.
 pub fn compare_numbers(heap: &Heap, one: Value, other: Value) -> Option<Ordering> {
     let whole = |value| match (value, heap.as_object(value)) {
         (Value::Integer(number), _) => Some(BigInt::from(number)),
@@ -151,8 +153,9 @@ impl Heap {
         }
     }
 
-    /// Equality by content. `undecided` is asked about each pair that only a script's own `==` could
-    /// make equal: an instance and another value, or two tables whose keys hold different instances.
+    /// Equality by content. `undecided` is asked about each pair that only a script's own `==`
+    /// could make equal: an instance and another value, or two tables whose keys hold different
+    /// instances.
     pub fn equal(
         &self,
         one: Value,
@@ -316,7 +319,8 @@ impl Heap {
                 with_stack(|| self.sorted(table).flat_map(<[Value; 2]>::from).collect())
             }
             Value::Instance(instance) => {
-                // What a field refers to can change, or lead back here, so only numbers and text count.
+                // What a field refers to can change, or lead back here, so only numbers and text
+                // count.
                 let simple = |&field: &Value| {
                     if self.rank(field).0 <= 3 {
                         field

@@ -6,7 +6,7 @@
 
 use smallvec::SmallVec;
 
-use super::{Handle, OrderedMap, Symbol, Value};
+use super::{Handle, Machine, OrderedMap, Symbol, Value};
 
 slotmap::new_key_type! {
     /// A body that can be called. The VM keeps the bodies.
@@ -54,6 +54,8 @@ pub struct Scope {
     pub variables: Variables,
     /// Variables that the code has no register for, made by name.
     pub extras: Option<Box<OrderedMap<Symbol, Value>>>,
+    /// The machine whose handler or `init` was running when it was made.
+    pub made_for: Option<Handle<Machine>>,
 }
 
 #[derive(Clone)]

@@ -23,7 +23,8 @@ static ASCII: LazyLock<[Symbol; 128]> = LazyLock::new(|| {
     std::array::from_fn(|code| Symbol::new(char::from(code as u8).encode_utf8(&mut [0; 4])))
 });
 
-/// What a Symbol takes beside its text: its record, its place in the table, and the allocator's share.
+/// What a Symbol takes beside its text: its record, its place in the table, and the allocator's
+/// share.
 const OVERHEAD: usize = 80;
 
 thread_local! {

@@ -88,7 +88,8 @@ impl Contents for Entries {
             TableEdit::Insert(place, entry) => {
                 let last = self.list.len();
                 self.list.push(entry);
-                // Left to grow by itself, a full index would read the list in no order, a trip to memory for each entry.
+                // Left to grow by itself, a full index would read the list in no order, a trip to
+                // memory for each entry.
                 let is_full = self.index.len() == self.index.capacity();
                 if is_full {
                     self.index = HashTable::with_capacity(last + last / 2 + 1);
@@ -245,7 +246,8 @@ impl Heap {
         key: Value,
         value: Value,
     ) -> Result<TableEdit, Error> {
-        let (entries, hash) = (self.tables.contents(table), self.hash(key));
+        let entries = self.tables.contents(table);
+        let hash = self.hash(key);
         match entries.find(hash, |known| self.same_key(known, key)) {
             Some(place) => Ok(TableEdit::Set(place, value)),
             None if entries.list.len() == u32::MAX as usize => Err(Error::new(

@@ -1,7 +1,8 @@
 //! Strings: immutable, indexed by character, and cheap to extend.
 //!
 //! A long String that is made by joining is a prefix of a hidden buffer. Joining to the longest
-//! prefix extends that buffer, so building text piece by piece takes time in proportion to its length.
+//! prefix extends that buffer, so building text piece by piece takes time in proportion to its
+//! length.
 
 use std::borrow::Cow;
 use std::cell::Cell;
@@ -123,7 +124,8 @@ impl Heap {
         characters.get()
     }
 
-    /// The byte at which character `index` starts; the length, if `index` is the number of characters.
+    /// The byte at which character `index` starts; the length, if `index` is the number of
+    /// characters.
     pub fn offset(&self, text: Value, index: usize) -> usize {
         let letters = self.text(text).unwrap_or_default();
         if letters.len() == self.characters(text) {

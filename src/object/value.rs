@@ -1,7 +1,8 @@
 //! The value: sixteen bytes, copied freely.
 //!
 //! Every payload is one 64-bit word. That lets the Rust compiler keep a value in two registers
-//! and copy it as two words; a 16-byte load of what was just stored as two words stalls the processor.
+//! and copy it as two words; a 16-byte load of what was just stored as two words stalls the
+//! processor.
 
 use super::text::Text;
 use super::{Array, Handle, Instance, Machine, Object, Proc, Symbol, Table};
@@ -30,7 +31,8 @@ pub enum Value {
     Global(Slot),
     /// In a variable only: it is another name of the variable that this [`Object::Link`] names.
     Link(Handle<Object>),
-    /// In a top-level variable only: a loop has borrowed it, and its value is at this place on the stack.
+    /// In a top-level variable only: a loop has borrowed it, and its value is at this place on the
+    /// stack.
     Borrowed(usize),
 }
 
@@ -82,7 +84,8 @@ impl Value {
         Value::Float(Bits(number.to_bits()))
     }
 
-    /// A copy made as two words. Where the compiler sees no use for the parts, it would copy the value whole.
+    /// A copy made as two words. Where the compiler sees no use for the parts, it would copy the
+    /// value whole.
     #[inline(always)]
     pub fn in_halves(&self) -> Value {
         // SAFETY: it reads through a reference.
@@ -93,7 +96,8 @@ impl Value {
         Value::Char(Symbol::of_char(letter))
     }
 
-    /// What a bare word reads as when it names nothing: a Char if it is one character, else a Symbol.
+    /// What a bare word reads as when it names nothing: a Char if it is one character, else a
+    /// Symbol.
     pub fn word(text: Symbol) -> Value {
         let mut letters = text.text().chars();
         if letters.next().is_some() && letters.next().is_none() {

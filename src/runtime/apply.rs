@@ -1,7 +1,7 @@
 //! Taking a step, and applying its effects. Every way of running machines comes through here.
 
 use super::files::await_files;
-use super::state::{Runtime, runtime};
+use super::state::runtime;
 use super::timers;
 use super::traits::{Observer, Transport};
 use crate::machine::{self, Effects, Event, Message};
@@ -13,7 +13,7 @@ pub struct Local;
 impl Transport for Local {
     #[inline(always)]
     fn send(&mut self, vm: &mut Vm, message: Message) -> Outcome<()> {
-        let queue = &mut vm.extensions.get::<Runtime>().queue;
+        let queue = &mut vm.extensions.runtime.queue;
         if queue.len() == queue.capacity() {
             vm.heap.charge(queue.len() * size_of::<Event>());
         }

@@ -29,8 +29,6 @@ use crate::vm::{Outcome, Vm};
 
 /// Puts machines into the library, with the commands that run them.
 pub fn install(vm: &mut Vm) -> Outcome<()> {
-    // It must exist before anything peeks at it.
-    runtime(vm);
     machine::install(vm, apply_here)?;
     heretcl::define_commands(vm, run::COMMANDS)?;
     heretcl::define_forms(vm, run::FORMS)?;

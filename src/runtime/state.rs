@@ -4,11 +4,11 @@ use std::collections::{BTreeMap, VecDeque};
 
 use super::inbox::Inbox;
 use super::traits::{Observer, Scheduler};
-use crate::machine::{Event, Message};
+use crate::machine::{Effects, Event, Message};
 use crate::object::{Handle, Machine, Marker};
 use crate::source::Error;
 use crate::system::Clock;
-use crate::vm::{Extension, Reserved, Vm};
+use crate::vm::{Extension, Reserved, RuntimeField, Vm};
 
 #[derive(Clone, Default)]
 pub struct Runtime {
@@ -16,8 +16,8 @@ pub struct Runtime {
     pub(super) unstarted: VecDeque<Handle<Machine>>,
     /// Messages, and timers that have come due.
     pub(super) queue: VecDeque<Event>,
-    /// By their time and ticket, so that of two at one time, the one that was set first comes first.
-    /// Cancelled timers stay here until they come up, or are the greater part.
+    /// By their time and ticket, so that of two at one time, the one that was set first comes
+    /// first. Cancelled timers stay here until they come up, or are the greater part.
     pub(super) timers: BTreeMap<(u64, u64), Handle<Machine>>,
     pub(super) timers_when_tidied: usize,
     /// The waits for files, with their tickets. Some may be over.
@@ -29,6 +29,8 @@ pub struct Runtime {
     pub(super) failures: Vec<Error>,
     /// The first such failure that was reported.
     pub(super) reported: Option<Error>,
+    /// Empty effects, kept between steps that are taken one at a time.
+    pub room_for_effects: Option<Box<Effects>>,
     /// A guest's handler has ended the whole run.
     pub is_halted: bool,
     /// How many threads a run is to have.
@@ -47,15 +49,15 @@ impl Extension for Runtime {
             event.mark(marker);
         }
     }
+}
 
-    fn reserved_place() -> Option<Reserved> {
-        Some(Reserved::Runtime)
-    }
+impl Reserved for RuntimeField {
+    type For = Runtime;
 }
 
 #[inline(always)]
 pub fn runtime(vm: &mut Vm) -> &mut Runtime {
-    vm.extensions.get()
+    &mut vm.extensions.runtime
 }
 
 pub fn clock(vm: &mut Vm) -> &mut Clock {
@@ -65,7 +67,7 @@ pub fn clock(vm: &mut Vm) -> &mut Clock {
 impl Runtime {
     #[inline(always)]
     pub fn of(vm: &Vm) -> &Runtime {
-        vm.extensions.peek()
+        &vm.extensions.runtime
     }
 
     /// The messages in flight, oldest first, each with its place in the queue.

@@ -13,7 +13,8 @@ const DEPTH_LIMIT: usize = 1 << 19;
 const SEGMENT: usize = 16 << 20;
 const MARGIN: usize = 256 << 10;
 
-/// Something that serves as a Proc, made ready to be called many times. Its maker keeps the value rooted.
+/// Something that serves as a Proc, made ready to be called many times. Its maker keeps the value
+/// rooted.
 #[derive(Clone, Copy)]
 pub enum Callable {
     /// `value` is the Proc, or the braced word that it was made from.
@@ -27,7 +28,8 @@ pub enum Callable {
 }
 
 impl Vm {
-    /// Runs `work`, which may recurse without end, with room on the Rust stack or a `recursion` error.
+    /// Runs `work`, which may recurse without end, with room on the Rust stack or a `recursion`
+    /// error.
     #[inline]
     pub fn descend<T>(&mut self, work: impl FnOnce(&mut Vm) -> Outcome<T>) -> Outcome<T> {
         if stack_has_room() {
@@ -92,10 +94,8 @@ impl Vm {
         operands: &[Value],
     ) -> Outcome<Value> {
         if !(native.least..=native.most).contains(&operands.len()) {
-            let (name, usage) = (
-                format!("`{}`", native.description.name),
-                native.description.usage(),
-            );
+            let name = format!("`{}`", native.description.name);
+            let usage = native.description.usage();
             return Err(
                 wrong_count(&name, &usage, operands.len(), native.least, native.most).into(),
             );
@@ -113,9 +113,9 @@ impl Vm {
     ) -> Outcome<Value> {
         let mark = self.held.len();
         self.hold(receiver);
-        operands
-            .iter()
-            .for_each(|operand| self.held.push(operand.in_halves()));
+        for operand in operands {
+            self.held.push(operand.in_halves());
+        }
         let result = (native.run)(self, receiver, operands);
         self.held.truncate(mark);
         match &result {
@@ -179,7 +179,8 @@ impl Vm {
         })
     }
 
-    /// Calls it. A `break` in it comes back as [`Unwind::BreakCall`], which ends the calling native.
+    /// Calls it. A `break` in it comes back as [`Unwind::BreakCall`], which ends the calling
+    /// native.
     #[inline(always)]
     pub fn call(&mut self, callable: Callable, operands: &[Value]) -> Outcome<Value> {
         match callable {
@@ -219,7 +220,7 @@ impl Vm {
 
     fn call_selector(&mut self, name: Symbol, operands: &[Value]) -> Outcome<Value> {
         self.holding(|vm| {
-            operands.iter().for_each(|&operand| vm.held.push(operand));
+            vm.held.extend_from_slice(operands);
             vm.tick()?;
             let understood = operands
                 .first()
@@ -275,9 +276,11 @@ impl Vm {
         self.run_frame()
     }
 
-    /// Runs top-level code whose tree borrows variables. Others still find them, by way of a mark in each one's own place.
+    /// Runs top-level code whose tree borrows variables. Others still find them, by way of a mark
+    /// in each one's own place.
     pub fn call_borrowing(&mut self, function: FunctionId) -> Outcome<Value> {
-        let (code, base) = (self.code_of(function)?, self.lay_out(Value::Nil, &[]));
+        let code = self.code_of(function)?;
+        let base = self.lay_out(Value::Nil, &[]);
         self.push_code(code, base, 0, None)?;
         let mut loans = Vec::with_capacity(code.borrowed.len());
         for (place, &slot) in (base + 1..).zip(&code.borrowed) {
@@ -405,7 +408,8 @@ impl Vm {
         self.push_code(code, base, count, outer)
     }
 
-    /// Gathers the operands for a `*rest` parameter, and answers how many registers are filled then.
+    /// Gathers the operands for a `*rest` parameter, and answers how many registers are filled
+    /// then.
     #[inline(never)]
     fn arrange(&mut self, function: FunctionId, base: usize, count: usize) -> Result<usize, Error> {
         let definition = &self.function(function).definition;
@@ -452,7 +456,8 @@ impl Vm {
         count: usize,
         outer: Option<Handle<Scope>>,
     ) -> Result<(), Error> {
-        // The interpreter pushes frames as long as there is capacity, which doubles up to exactly the limit.
+        // The interpreter pushes frames as long as there is capacity, which doubles up to exactly
+        // the limit.
         if self.frames.len() == self.frames.capacity() || base + code.size > self.stack.len() {
             self.grow(base + code.size)?;
         }

@@ -155,7 +155,8 @@ impl Classes {
     }
 
     fn reach(&self, start: ClassId, next: impl Fn(&Class) -> Vec<ClassId>) -> Vec<ClassId> {
-        let (mut reached, mut work) = (OrderedMap::default(), vec![start]);
+        let mut reached = OrderedMap::default();
+        let mut work = vec![start];
         while let Some(class) = work.pop() {
             if reached.insert(class, ()).is_none() {
                 work.extend(next(&self[class]));
@@ -168,7 +169,8 @@ impl Classes {
         class == ancestor || self.chain(class).contains(&ancestor)
     }
 
-    /// The first method for `selector` that comes after `after` in the chain, and the class that has it.
+    /// The first method for `selector` that comes after `after` in the chain, and the class that
+    /// has it.
     pub fn search(
         &self,
         class: ClassId,
@@ -187,7 +189,8 @@ impl Classes {
             .find_map(|&owner| Some((owner, *self[owner].methods.get(&selector)?)))
     }
 
-    /// Every selector that instances understand, sorted. Handlers are methods too, but no word can name them.
+    /// Every selector that instances understand, sorted. Handlers are methods too, but no word can
+    /// name them.
     pub fn selectors(&self, class: ClassId) -> Vec<Symbol> {
         let mut selectors: Vec<Symbol> = self
             .chain(class)
@@ -210,11 +213,9 @@ impl Classes {
 
     pub(super) fn mark(&self, marker: &mut Marker) {
         for class in &self.list {
-            class
-                .fields
-                .iter()
-                .chain(&class.declared)
-                .for_each(|field| marker.value(field.default));
+            for field in class.fields.iter().chain(&class.declared) {
+                marker.value(field.default);
+            }
             marker.functions.extend(class.specialised.values());
             for method in class.methods.values() {
                 if let Method::Function(function) = method {
@@ -303,10 +304,8 @@ impl Vm {
     }
 
     fn lookup_afresh(&mut self, class: ClassId, selector: Symbol) -> Option<Method> {
-        let (found, version) = (
-            self.lookup_after(class, selector, None),
-            self.classes.version,
-        );
+        let found = self.lookup_after(class, selector, None);
+        let version = self.classes.version;
         let known = &mut self.classes[class];
         if std::mem::replace(&mut known.found_in_version, version) != version {
             known.found.clear();
@@ -471,7 +470,8 @@ impl Vm {
         }
     }
 
-    /// Brings the field lists of a class and its heirs up to date, and gives new fields to instances that exist.
+    /// Brings the field lists of a class and its heirs up to date, and gives new fields to
+    /// instances that exist.
     fn fields_changed(&mut self, class: ClassId) -> Result<(), Error> {
         for heir in self.classes.family(class) {
             let before = self.classes[heir].fields.len();

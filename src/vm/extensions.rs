@@ -1,4 +1,4 @@
-//! State that later folders keep in the VM, found by its type. NOTES.md lists what is kept here.
+//! State that later folders keep in the VM. NOTES.md lists what is kept here.
 
 use std::any::{Any, TypeId};
 
@@ -8,29 +8,30 @@ use crate::object::Marker;
 pub trait Extension: Any + Send {
     /// Marks the values that it holds.
     fn mark(&self, _marker: &mut Marker) {}
-
-    /// The place that is reserved for it, if every step of a machine needs it. Others are sought.
-    fn reserved_place() -> Option<Reserved>
-    where
-        Self: Sized,
-    {
-        None
-    }
 }
 
-#[derive(Clone, Copy)]
-pub enum Reserved {
-    Population,
-    Protocols,
-    Step,
-    Directory,
-    Runtime,
+/// A field of [`Extensions`], whose type a later folder supplies by implementing this.
+/// Every step of a machine needs these, and seeking them would add a fifth to its time.
+pub trait Reserved {
+    type For: Extension + Default + Clone;
 }
 
-impl Extension for () {}
+pub struct PopulationField;
+pub struct ProtocolsField;
+pub struct StepField;
+pub struct RuntimeField;
+
+#[derive(Clone, Default)]
+pub struct Extensions {
+    pub population: <PopulationField as Reserved>::For,
+    pub protocols: <ProtocolsField as Reserved>::For,
+    pub step: <StepField as Reserved>::For,
+    pub runtime: <RuntimeField as Reserved>::For,
+    /// These are found by their types.
+    others: Vec<Kept>,
+}
 
 struct Kept {
-    /// The type of `extension`.
     id: TypeId,
     extension: Box<dyn Extension>,
     clone: fn(&dyn Any) -> Kept,
@@ -38,40 +39,16 @@ struct Kept {
 
 impl Kept {
     fn new<T: Extension + Clone>(extension: T) -> Kept {
-        let clone = |any: &dyn Any| {
-            let original = any.downcast_ref::<T>();
-            Kept::new(
-                original
-                    .expect("internal error: an extension changed its type")
-                    .clone(),
-            )
-        };
+        let clone = |any: &dyn Any| Kept::new(any.downcast_ref::<T>().expect(WRONG_TYPE).clone());
         Kept {
             id: TypeId::of::<T>(),
             extension: Box::new(extension),
             clone,
         }
     }
-
-    /// What it holds, which is first made if it is not a `T` yet.
-    #[inline(always)]
-    fn get<T: Extension + Default + Clone>(&mut self) -> &mut T {
-        if self.id != TypeId::of::<T>() {
-            self.fill::<T>();
-        }
-        let extension: *mut dyn Extension = &mut *self.extension;
-        // SAFETY: `id` is the type of `extension`, and is `T`. Asking `Any` instead is a virtual
-        // call, which would add a fifth to each step of a machine.
-        unsafe { &mut *extension.cast() }
-    }
-
-    #[cold]
-    fn fill<T: Extension + Default + Clone>(&mut self) {
-        let is_free = self.id == TypeId::of::<()>();
-        assert!(is_free, "internal error: two extensions have one place");
-        *self = Kept::new(T::default());
-    }
 }
+
+const WRONG_TYPE: &str = "internal error: an extension has changed its type";
 
 impl Clone for Kept {
     fn clone(&self) -> Kept {
@@ -79,56 +56,25 @@ impl Clone for Kept {
     }
 }
 
-#[derive(Clone)]
-pub struct Extensions {
-    reserved: [Kept; 5],
-    others: Vec<Kept>,
-}
-
-impl Default for Extensions {
-    fn default() -> Extensions {
-        Extensions {
-            reserved: std::array::from_fn(|_| Kept::new(())),
-            others: Vec::new(),
-        }
-    }
-}
-
 impl Extensions {
-    /// The VM's one `T`, made when it is first wanted.
-    #[inline(always)]
-    pub fn get<T: Extension + Default + Clone>(&mut self) -> &mut T {
-        match T::reserved_place() {
-            Some(place) => self.reserved[place as usize].get(),
-            None => self.find(),
-        }
-    }
-
-    /// A `T` that has a reserved place, and has been made.
-    #[inline(always)]
-    pub fn peek<T: Extension>(&self) -> &T {
-        let kept = T::reserved_place().map(|place| &self.reserved[place as usize]);
-        let kept = kept.filter(|kept| kept.id == TypeId::of::<T>());
-        let kept = kept.expect("internal error: an extension is read before it is made");
-        let extension: *const dyn Extension = &*kept.extension;
-        // SAFETY: as in `Kept::get`.
-        unsafe { &*extension.cast() }
-    }
-
+    /// The VM's one `T`, made when it is first wanted. It must not be one with a field of its own.
     #[inline(never)]
-    fn find<T: Extension + Default + Clone>(&mut self) -> &mut T {
-        match self
-            .others
-            .iter()
-            .position(|kept| kept.id == TypeId::of::<T>())
-        {
-            Some(place) => self.others[place].get(),
-            None => self.others.push_mut(Kept::new(())).get(),
-        }
+    pub fn get<T: Extension + Default + Clone>(&mut self) -> &mut T {
+        let is_it = |kept: &Kept| kept.id == TypeId::of::<T>();
+        let kept = match self.others.iter().position(is_it) {
+            Some(place) => &mut self.others[place],
+            None => self.others.push_mut(Kept::new(T::default())),
+        };
+        let extension: &mut dyn Any = &mut *kept.extension;
+        extension.downcast_mut().expect(WRONG_TYPE)
     }
 
     pub(super) fn mark(&self, marker: &mut Marker) {
-        for kept in self.reserved.iter().chain(&self.others) {
+        self.population.mark(marker);
+        self.protocols.mark(marker);
+        self.step.mark(marker);
+        self.runtime.mark(marker);
+        for kept in &self.others {
             kept.extension.mark(marker);
         }
     }

@@ -1,4 +1,5 @@
-//! The one virtual machine: the core tree that languages lower to, its compiler, and its interpreter.
+//! The one virtual machine: the core tree that languages lower to, its compiler, and its
+//! interpreter.
 //!
 //! Compiled code is a guess about a line, made with what is known when it first runs. Wherever the
 //! guess fails, the language that wrote the line takes over through [`Resume`], in the same frame.
@@ -35,7 +36,9 @@ use rand_pcg::Pcg64Mcg;
 
 pub use call::Callable;
 pub use class::{ClassKind, Classes, Field};
-pub use extensions::{Extension, Extensions, Reserved};
+pub use extensions::{
+    Extension, Extensions, PopulationField, ProtocolsField, Reserved, RuntimeField, StepField,
+};
 pub use fork::Fork;
 pub use function::{Assumption, BodyKind, Definition, Function, Lower, Signature};
 pub use isolation::Read;
@@ -179,7 +182,7 @@ impl Vm {
         self.frames.len()
     }
 
-    fn empty_caches(&mut self) {
+    pub fn empty_caches(&mut self) {
         self.epoch = self.epoch.checked_add(1 << 32).unwrap_or(1 << 32);
     }
 

@@ -10,7 +10,8 @@ pub enum Mode {
     Run,
     /// A person is typing, and may step the machines forward and back.
     Prompt,
-    /// A script is being loaded for someone else to pick its steps, who takes over at its first `run`.
+    /// A script is being loaded for someone else to pick its steps, who takes over at its first
+    /// `run`.
     Load,
     /// Steps are being checked, simulated or replayed, so each must always turn out the same.
     Explore,

@@ -61,7 +61,8 @@ impl Vm {
         self.heap.fuel = granted;
         self.limits.polls += 1;
         self.sample();
-        // A run looks for an interrupt between steps, where nothing is lost, so a handler gets a moment to end.
+        // A run looks for an interrupt between steps, where nothing is lost, so a handler gets a
+        // moment to end.
         if self.limits.interrupt.load(Ordering::Relaxed) {
             self.limits.grace += 1;
             if self.machine.is_none() || self.limits.grace > GRACE {
@@ -83,21 +84,24 @@ impl Vm {
         self.count_symbols()?;
         if self.heap.collection_is_due() || self.limits.always_collect {
             self.collect();
-            // What failed is likely to be dropped. If it is caught and kept, it must not go on growing.
+            // What failed is likely to be dropped. If it is caught and kept, it must not go on
+            // growing.
             self.check_memory(0)
                 .inspect_err(|_| self.heap.collect_within(CHANCE_TO_FREE))?;
         }
         Ok(())
     }
 
-    /// Between the entries of a REPL or a host, so that what a failed one left does not count against the next.
+    /// Between the entries of a REPL or a host, so that what a failed one left does not count
+    /// against the next.
     pub fn collect_if_due(&mut self) {
         if self.heap.collection_is_due() {
             self.collect();
         }
     }
 
-    /// A `limit` error, unless there is room for `bytes` more. Ask before making anything as large as a script says.
+    /// A `limit` error, unless there is room for `bytes` more. Ask before making anything as large
+    /// as a script says.
     pub fn check_memory(&self, bytes: usize) -> Result<(), Error> {
         let wanted = self.heap.live_bytes().saturating_add(bytes);
         if wanted <= self.limits.memory_left() {

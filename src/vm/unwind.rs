@@ -9,8 +9,9 @@ use crate::source::{Error, Kind, Span};
 pub type Outcome<T> = Result<T, Unwind>;
 
 pub trait AndAlways {
-    /// The same outcome, after `cleanup`. Keeping an outcome in a variable meanwhile makes the compiler
-    /// copy it whole just after its tag was stored, which stalls the processor; this keeps only a pointer.
+    /// The same outcome, after `cleanup`. Keeping an outcome in a variable meanwhile makes the
+    /// compiler copy it whole just after its tag was stored, which stalls the processor; this keeps
+    /// only a pointer.
     fn and_always(self, cleanup: impl FnOnce()) -> Self;
 }
 
@@ -32,7 +33,8 @@ pub enum Unwind {
     Continue,
     /// A block has broken; the native that was running it should answer nil.
     BreakCall,
-    /// The body of a `foreach` in this context has broken, while some collection's `each` was running it.
+    /// The body of a `foreach` in this context has broken, while some collection's `each` was
+    /// running it.
     BreakLoop(Context),
     /// Ends the frame at this depth, with [`Vm::leaving`].
     Leave(usize),
@@ -147,14 +149,16 @@ impl Vm {
         Ok(Unwind::LeaveTop)
     }
 
-    /// Carries out a return or an unwinding. Answers the result of the frame at depth `floor`, if that ends too.
+    /// Carries out a return or an unwinding. Answers the result of the frame at depth `floor`, if
+    /// that ends too.
     pub(super) fn leave_frames(
         &mut self,
         mut flow: Outcome<Flow>,
         floor: usize,
     ) -> Option<Outcome<Value>> {
         loop {
-            let (depth, frame) = (self.frames.len(), *self.frame());
+            let depth = self.frames.len();
+            let frame = *self.frame();
             let result = match flow {
                 Ok(Flow::Next) => return None,
                 Ok(Flow::Return(value)) => Ok(value),
@@ -226,7 +230,8 @@ impl Vm {
                 }
             }
             Unwind::Error(mut error) => {
-                // The library's lines are of no help to a user: the place is the call that they wrote.
+                // The library's lines are of no help to a user: the place is the call that they
+                // wrote.
                 if code.namespace == Namespace::LIBRARY {
                     error.place = None;
                 } else if code.kind != BodyKind::InPlace {
@@ -238,7 +243,8 @@ impl Vm {
         }
     }
 
-    /// The outermost running call that has `block` as an operand. It may have passed the block on since.
+    /// The outermost running call that has `block` as an operand. It may have passed the block on
+    /// since.
     fn call_that_was_given(&self, block: Value) -> Option<usize> {
         let made_in = match self
             .frame()

@@ -1,4 +1,5 @@
-//! Variables by name. This is the definition of scope; compiled code is a short cut to the same places.
+//! Variables by name. This is the definition of scope; compiled code is a short cut to the same
+//! places.
 //!
 //! A name is sought in the running body, the bodies that it is written in, the receiver's fields,
 //! and at top level. Setting one that is found nowhere makes it in the running body. So does
@@ -45,6 +46,7 @@ impl Vm {
                 outer: frame.outer,
                 variables,
                 extras: None,
+                made_for: self.machine,
             }));
         }
         Context {
@@ -124,7 +126,8 @@ impl Vm {
             .find(|&scope| self.local(scope, name) != Value::Unset);
         match (holder, self.place(context, name)) {
             (Some(scope), _) => {
-                // A block that set this name went straight to its own register, and now should look outward.
+                // A block that set this name went straight to its own register, and now should look
+                // outward.
                 self.learn(self.heap.scopes[scope].code, name);
                 self.set_local(scope, name, Value::Unset)
             }
@@ -147,8 +150,8 @@ impl Vm {
         }
     }
 
-    /// A mark that stands for the variable `name`, set or not. It may be given to [`Vm::link`], or as the
-    /// operand for a parameter that its tree lists as linked, and must go nowhere else.
+    /// A mark that stands for the variable `name`, set or not. It may be given to [`Vm::link`], or
+    /// as the operand for a parameter that its tree lists as linked, and must go nowhere else.
     pub fn reference(&mut self, name: Symbol) -> Value {
         let context = self.context();
         let (scope, name) = match (self.place(context, name), context.scope) {
@@ -165,11 +168,15 @@ impl Vm {
         )
     }
 
-    /// Makes `name` in the running body another name of the variable that `reference` was just made for.
+    /// Makes `name` in the running body another name of the variable that `reference` was just made
+    /// for.
     pub fn link(&mut self, name: Symbol, reference: Value) -> Result<(), Error> {
         let context = self.context();
         match (context.scope, reference) {
-            (Some(scope), Value::Link(link)) if matches!(self.heap.objects[link], Object::Link(to, called) if (to, called) == (scope, name)) => {
+            (Some(scope), Value::Link(link))
+                if let Object::Link(to, called) = self.heap.objects[link]
+                    && (to, called) == (scope, name) =>
+            {
                 Ok(())
             }
             (Some(scope), _) => {
@@ -194,7 +201,8 @@ impl Vm {
         }
     }
 
-    /// The class whose fields this method's code sees. The library's mixins must not meet a user's fields by accident.
+    /// The class whose fields this method's code sees. The library's mixins must not meet a user's
+    /// fields by accident.
     pub(super) fn visible_class(&self, code: &Code) -> Option<ClassId> {
         let has_its_own = || {
             self.function(code.function)
@@ -360,7 +368,8 @@ impl Vm {
 
     /// The variables that are set in one scope.
     pub(super) fn variables_in(&self, scope: Handle<Scope>) -> Vec<(Symbol, Value)> {
-        let (code, extras) = (self.code_in(scope), &self.heap.scopes[scope].extras);
+        let code = self.code_in(scope);
+        let extras = &self.heap.scopes[scope].extras;
         let receiver = (code.kind == BodyKind::Method).then_some(symbol!("self"));
         let names = code
             .names
@@ -374,10 +383,12 @@ impl Vm {
             .collect()
     }
 
-    /// A scope has got a variable that its code has no register for. Code that looked past it is wrong now.
+    /// A scope has got a variable that its code has no register for. Code that looked past it is
+    /// wrong now.
     fn note_extra(&mut self, scope: Handle<Scope>, name: Symbol) {
         let code = self.code_in(scope);
-        let (id, function) = (code.id, code.function);
+        let id = code.id;
+        let function = code.function;
         if code.extras.borrow_mut().insert(name) && self.is_assumed(Assumption::NoExtra(id, name)) {
             self.program.functions[function].learned.push(name);
             self.give_up(Assumption::NoExtra(id, name));

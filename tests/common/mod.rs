@@ -41,10 +41,8 @@ pub fn command_of(binary: &str, arguments: &[&str]) -> Command {
 /// A line of the shell, in which `$0` is the command, under a cap on memory and processor time.
 /// The VM sets its own limit on memory by the cap, so a small one makes tests quick.
 pub fn capped_shell(line: &str) -> Command {
-    let (mut command, line) = (
-        Command::new("sh"),
-        format!("ulimit -v 1000000; ulimit -t 30; {line}"),
-    );
+    let mut command = Command::new("sh");
+    let line = format!("ulimit -v 1000000; ulimit -t 30; {line}");
     command
         .args(["-c", &line, env!("CARGO_BIN_EXE_heretcl")])
         .env("NO_COLOR", "1");
@@ -88,7 +86,8 @@ pub fn piped(arguments: &[&str], input: &str) -> Ran {
 
 /// Every file below a folder of the project, sorted.
 pub fn files(folder: &str) -> Vec<PathBuf> {
-    let (mut found, mut folders) = (Vec::new(), vec![root().join(folder)]);
+    let mut found = Vec::new();
+    let mut folders = vec![root().join(folder)];
     while let Some(folder) = folders.pop() {
         for path in std::fs::read_dir(folder)
             .unwrap()
@@ -116,7 +115,8 @@ pub fn scratch_copy(folder: &Path) -> tempfile::TempDir {
     scratch
 }
 
-/// Whether `text` has the lines of `pattern`, in which `...` stands for any text, and alone for any lines.
+/// Whether `text` has the lines of `pattern`, in which `...` stands for any text, and alone for any
+/// lines.
 pub fn fits(pattern: &str, text: &str) -> bool {
     let line = |line: &str| match line.trim_end() {
         "..." => "(?:.*\n)*".to_owned(),

@@ -3,7 +3,8 @@
 use super::*;
 
 fn assert_table(folder: &str, threads: &[u8]) {
-    let (mut tried, mut faults) = (0, Vec::new());
+    let mut tried = 0;
+    let mut faults = Vec::new();
     for row in read(&format!("{folder}/expected.tsv")).lines().skip(1) {
         let cells: Vec<&str> = row.split('\t').collect();
         let options = if cells[1] == "-" { "" } else { cells[1] };
@@ -15,7 +16,8 @@ fn assert_table(folder: &str, threads: &[u8]) {
                 ),
                 "",
             );
-            let (report, status) = (parsed(&ran), [("pass", 0), ("fail", 1), ("incomplete", 3)]);
+            let report = parsed(&ran);
+            let status = [("pass", 0), ("fail", 1), ("incomplete", 3)];
             let length = json!(report["failure"]["trace"].as_array().map(Vec::len));
             let found = [
                 &report["verdict"],
@@ -305,7 +307,8 @@ fn ctrl_c_gives_the_figures_so_far() {
     std::fs::write(&script, read(RUNAWAY) + "puts loaded\n").unwrap();
     let mut check = command(&["check", script.to_str().unwrap(), "--max-memory", "1G"]);
     let mut child = check.stdout(Stdio::piped()).spawn().unwrap();
-    let (mut output, mut text) = (BufReader::new(child.stdout.take().unwrap()), String::new());
+    let mut output = BufReader::new(child.stdout.take().unwrap());
+    let mut text = String::new();
     output.read_line(&mut text).unwrap();
     std::thread::sleep(std::time::Duration::from_millis(200));
     kill_process(Pid::from_child(&child), Signal::INT).unwrap();
@@ -389,7 +392,8 @@ fn the_outside_world_is_refused_while_exploring_and_puts_is_silent() {
     assert!(path.exists());
 }
 
-/// A real run would have met no error there, so what follows the error says nothing about the program.
+/// A real run would have met no error there, so what follows the error says nothing about the
+/// program.
 #[test]
 fn nothing_covers_an_error_that_only_exploring_causes() {
     let watcher = "Machine Watcher { on enter { watch doer }; ignore down }; Watcher watcher";
@@ -531,7 +535,8 @@ fn a_handler_may_replace_only_a_machine_that_has_ended() {
         "isolation after 1"
     );
     let watcher = "Machine Watcher { on enter { watch doer }; on down {who why} { send helper hello } }; Watcher watcher";
-    let (stops, watches) = ("$got == 1 then {stop}", "$got == 1 then {watch doer; stop}");
+    let stops = "$got == 1 then {stop}";
+    let watches = "$got == 1 then {watch doer; stop}";
     assert_eq!(
         checked(
             "",
@@ -602,10 +607,9 @@ fn json_is_one_object_with_the_promised_keys() {
         "text": "counter gets `go` from top level", "line": 2, "sent": [],
         "changes": [{ "machine": "counter", "field": "n", "old": "2", "new": "3" }],
     });
-    last.as_object()
-        .unwrap()
-        .iter()
-        .for_each(|(key, value)| assert_eq!(&report["failure"]["trace"][2][key], value));
+    for (key, value) in last.as_object().unwrap() {
+        assert_eq!(&report["failure"]["trace"][2][key], value);
+    }
     let report = parsed(&run(&format!("check {RUNAWAY} --json --max-states 50"), ""));
     assert_eq!(
         json!([report["properties"][0]["holds"], report["failure"]]),
@@ -617,7 +621,8 @@ fn json_is_one_object_with_the_promised_keys() {
     );
 }
 
-/// Nine counters make levels of thousands of states, and the idle machines make rows of more than a word.
+/// Nine counters make levels of thousands of states, and the idle machines make rows of more than a
+/// word.
 #[test]
 fn threads_change_neither_the_counts_nor_the_trace_of_a_wide_search() {
     for idle in [0, 70] {

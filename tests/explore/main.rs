@@ -83,7 +83,8 @@ fn doing(handler: &str) -> String {
     format!("Machine Doer {{ on go {{ {handler} }}; state ring {{}} }}\nDoer doer\nsend doer go\n")
 }
 
-/// A machine that walks a graph from `start`, by a timer, and must reach `home`. Each arrow is `FROM TO...`.
+/// A machine that walks a graph from `start`, by a timer, and must reach `home`. Each arrow is
+/// `FROM TO...`.
 fn walker(arrows: &str, whenever: &str) -> String {
     let state = |arrow: &str| match arrow.split_once(' ') {
         Some((from, to)) => {

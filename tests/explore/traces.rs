@@ -108,10 +108,8 @@ fn a_saved_trace_replays_to_the_same_failure() {
 
 #[test]
 fn a_trace_of_version_1_is_still_read() {
-    let (script, trace) = (
-        read(&format!("{STORED}.ht")),
-        read(&format!("{STORED}.json")),
-    );
+    let script = read(&format!("{STORED}.ht"));
+    let trace = read(&format!("{STORED}.json"));
     let ran = replay(&script, &trace, "", "");
     assert_ran(
         &ran,
@@ -137,10 +135,8 @@ fn a_trace_of_version_1_is_still_read() {
 
 #[test]
 fn replay_says_where_a_changed_script_departs() {
-    let (script, trace) = (
-        read(&format!("{STORED}.ht")),
-        read(&format!("{STORED}.json")),
-    );
+    let script = read(&format!("{STORED}.ht"));
+    let trace = read(&format!("{STORED}.json"));
     let changed = |old, new| replay(&script.replace(old, new), &trace, "", "");
     assert_ran(
         &changed("timer feed", "timer fed"),
@@ -166,10 +162,8 @@ fn replay_says_where_a_changed_script_departs() {
 
 #[test]
 fn a_damaged_trace_is_refused_with_the_reason() {
-    let (script, trace) = (
-        read(&format!("{STORED}.ht")),
-        read(&format!("{STORED}.json")),
-    );
+    let script = read(&format!("{STORED}.ht"));
+    let trace = read(&format!("{STORED}.json"));
     for (damaged, reason) in [
         (String::new(), "EOF"),
         (trace[..trace.len() / 2].to_owned(), "EOF"),

@@ -99,13 +99,8 @@ fn property(vm: &mut Vm, receiver: Value, _: &[Value]) -> Outcome<Value> {
 
 fn trace(vm: &mut Vm, receiver: Value, _: &[Value]) -> Outcome<Value> {
     let report = &found(vm, receiver)?.report;
-    Ok(vm.heap.strings(
-        report
-            .trace()
-            .iter()
-            .flat_map(|story| &story.steps)
-            .map(|record| record.taken.to_string()),
-    ))
+    let steps = report.trace().into_iter().flat_map(|trace| &trace.steps);
+    Ok(vm.heap.strings(steps.map(|step| step.taken.to_string())))
 }
 
 fn story(vm: &mut Vm, receiver: Value, _: &[Value]) -> Outcome<Value> {

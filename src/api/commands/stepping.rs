@@ -49,8 +49,8 @@ fn print(vm: &mut Vm, text: &str) -> Outcome<Value> {
 
 fn machines(vm: &mut Vm, _: Value, _: &[Value]) -> Outcome<Value> {
     vm.only_at_top(|| "look at all the machines".to_owned())?;
-    let picture = StateText::now(vm)?;
-    print(vm, &text::machines(&picture))
+    let state = StateText::now(vm)?;
+    print(vm, &text::machines(&state))
 }
 
 /// Gives new machines their first `enter`, without which nothing else can happen.
@@ -85,28 +85,19 @@ fn pending(vm: &mut Vm, _: Value, _: &[Value]) -> Outcome<Value> {
     start(vm)?;
     let moves = timeline::pending(vm)?;
     let next = timeline(vm).next().cloned();
-    let is_next = |it: &crate::explore::Move| {
-        next.as_ref()
-            .is_some_and(|next| (next.action, &next.message) == (it.action, &it.message))
-    };
-    let lines: Vec<String> = (1..)
-        .zip(&moves)
-        .map(|(number, it)| {
-            format!(
-                "{number:>3}  {}{}",
-                escape_controls(&it.to_string()),
-                if is_next(it) { "  (next)" } else { "" }
-            )
-        })
-        .collect();
-    print(
-        vm,
-        &if lines.is_empty() {
-            "Nothing is left to happen.".to_owned()
-        } else {
-            lines.join("\n")
-        },
-    )
+    let mut lines = Vec::new();
+    for (number, offered) in (1..).zip(&moves) {
+        let is_next = next
+            .as_ref()
+            .is_some_and(|next| next.action == offered.action && next.message == offered.message);
+        let mark = if is_next { "  (next)" } else { "" };
+        let words = escape_controls(&offered.to_string());
+        lines.push(format!("{number:>3}  {words}{mark}"));
+    }
+    if lines.is_empty() {
+        return print(vm, "Nothing is left to happen.");
+    }
+    print(vm, &lines.join("\n"))
 }
 
 fn positive(vm: &Vm, operand: Option<&Value>) -> Result<Option<usize>, Error> {

@@ -1,8 +1,9 @@
 //! What a step or a property came to, remembered under the reads that it made.
 //!
 //! Code is deterministic, so it comes to the same in any state that gives the same answers to its
-//! reads. Suppose that `a state == up and {b ready}` was false where `a` is down. Its tree then has one
-//! fork, on the state of `a`, and every state in which `a` is down finds the leaf, whatever `b` holds.
+//! reads. Suppose that `a state == up and {b ready}` was false where `a` is down. Its tree then has
+//! one fork, on the state of `a`, and every state in which `a` is down finds the leaf, whatever `b`
+//! holds.
 
 use crate::object::{Map, Set};
 
@@ -73,8 +74,9 @@ impl DecisionTrees {
         }
     }
 
-    /// Adds the leaf for a state that has none. The way to it makes all of `reads`, after those that
-    /// the tree already makes of this state, so it is right even if code reads in another order.
+    /// Adds the leaf for a state that has none. The way to it makes all of `reads`, after those
+    /// that the tree already makes of this state, so it is right even if code reads in another
+    /// order.
     pub fn add_leaf(
         &mut self,
         tree: u32,

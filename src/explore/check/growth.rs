@@ -27,7 +27,8 @@ impl Suspect {
     }
 }
 
-/// The fields, channels and counts that were still taking new sizes late in the search, largest first.
+/// The fields, channels and counts that were still taking new sizes late in the search, largest
+/// first.
 pub fn growing(vm: &Vm, interner: &Interner) -> Vec<Growth> {
     let mut suspects = Vec::new();
     for (&machine, numbers) in &interner.machines {

@@ -204,8 +204,8 @@ impl<G: StateGraph> Owing<'_, G> {
         }
     }
 
-    /// A shortest way from one of `sources`, through states that are `allowed`, whose last step `ends`
-    /// it. Answers that source too. There must be such a way.
+    /// A shortest way from one of `sources`, through states that are `allowed`, whose last step
+    /// `ends` it. Answers that source too. There must be such a way.
     fn way(
         &self,
         sources: &[u32],

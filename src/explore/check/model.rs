@@ -1,4 +1,5 @@
-//! Fills what the tables lack, by putting a state into the VM and running the real step or property.
+//! Fills what the tables lack, by putting a state into the VM and running the real step or
+//! property.
 
 use super::decision_trees::ColumnRead;
 use super::interner::Interner;
@@ -60,7 +61,8 @@ impl Naming {
 }
 
 impl Model {
-    /// A property's tree has its place in the list, and its `-whenever` that place after all of those.
+    /// A property's tree has its place in the list, and its `-whenever` that place after all of
+    /// those.
     pub fn new(vm: &Vm, ledger: &Ledger) -> Model {
         let mut interner = Interner::new(ledger.report.options.rules());
         let properties = ledger.properties.iter();
@@ -333,7 +335,8 @@ impl Model {
         Ok(self.interner.local(vm, form, index)?)
     }
 
-    /// Empties the VM's queue, and answers the index of each receiver and the number of its message.
+    /// Empties the VM's queue, and answers the index of each receiver and the number of its
+    /// message.
     fn take_sends(&mut self, vm: &mut Vm) -> Outcome<Vec<(u32, u32)>> {
         let mut sends = Vec::new();
         for event in std::mem::take(runtime(vm).queue()) {

@@ -1,8 +1,8 @@
 //! The search by tables.
 //!
-//! States are expanded in batches. Threads look successors up in the tables, then insert them, a shard
-//! at a time; between the two, this thread alone fills whatever the tables lacked. Nothing depends on
-//! how many threads there are, not even the order of the states.
+//! States are expanded in batches. Threads look successors up in the tables, then insert them, a
+//! shard at a time; between the two, this thread alone fills whatever the tables lacked. Nothing
+//! depends on how many threads there are, not even the order of the states.
 
 use std::ops::Range;
 
@@ -21,7 +21,8 @@ use crate::explore::trace::{Move, Path};
 use crate::source::Error;
 use crate::vm::Vm;
 
-/// Large enough to be worth waking threads for, and small enough that its successors stay in the cache.
+/// Large enough to be worth waking threads for, and small enough that its successors stay in the
+/// cache.
 const BATCH: usize = 1 << 15;
 /// How many states a thread takes at a time.
 const PIECE: usize = 1 << 9;

@@ -31,7 +31,8 @@ pub struct MachineSet {
 pub struct StateForm {
     /// The rank of each machine of the origin.
     initial: Map<Handle<Machine>, usize>,
-    /// For each name from `new`: the first type that it was seen to have, and the one at the origin.
+    /// For each name from `new`: the first type that it was seen to have, and the one at the
+    /// origin.
     types: OrderedMap<Handle<Machine>, (ClassId, ClassId)>,
     /// Handlers give names, or one name has had two types, so any word's meaning can vary.
     pub names_vary: bool,

@@ -1,9 +1,9 @@
 //! What is known so far about a system, as tables of small integers. The search reads only these.
 //!
 //! A machine's *local* state and its *inbox* together are a *node*. A global state is a row: the
-//! faults that have happened, the set of machines, and each machine's node. What a step or a property
-//! comes to is kept in a decision tree. Whatever the tables lack is a [`CacheMiss`], which `model`
-//! fills by running the real code.
+//! faults that have happened, the set of machines, and each machine's node. What a step or a
+//! property comes to is kept in a decision tree. Whatever the tables lack is a [`CacheMiss`], which
+//! `model` fills by running the real code.
 
 use super::decision_trees::{ColumnRead, DecisionTrees, Pair};
 use super::rows::{self, Layout};
@@ -17,7 +17,8 @@ pub const FIRST_MACHINE: usize = 6;
 /// The local state and the node of a machine that does not exist, and the inbox with nothing in it.
 pub const NONE: u32 = 0;
 
-/// The aspects of a machine that can be read, beside its whole local state. The fields follow these.
+/// The aspects of a machine that can be read, beside its whole local state. The fields follow
+/// these.
 pub const STATE: u32 = 0;
 pub const ALIVE: u32 = 1;
 pub const WATCHERS: u32 = 2;
@@ -185,7 +186,8 @@ impl<'a> Packed<'a, '_> {
         rank.expect("internal error: a step is enabled for a machine that does not exist")
     }
 
-    /// Gives `visit` each way that a step can turn out, when the machine's inbox is left as `inbox`.
+    /// Gives `visit` each way that a step can turn out, when the machine's inbox is left as
+    /// `inbox`.
     #[inline(always)]
     fn visit_outcomes(
         &self,
@@ -281,6 +283,8 @@ impl Tables {
             progress: self.progress(row),
         };
         let possible = self.rules.possible(state.progress, &state);
+        let may_disturb =
+            !(possible.rules_out(Action::Duplicate) && possible.rules_out(Action::Lose));
         let mut is_busy = false;
         for index in 0..self.machines.len() as u32 {
             let allows = |action| possible.allows(action, || state.rank(index));
@@ -309,7 +313,10 @@ impl Tables {
                     outcome: None,
                 };
                 state.visit_outcomes(edge(action), outcomes, inbox, next, &mut visit)?;
-                if action == Action::Deliver && allows(Action::Duplicate) {
+                if !may_disturb || action != Action::Deliver {
+                    continue;
+                }
+                if allows(Action::Duplicate) {
                     // The same step again, but the message stays in flight.
                     state.visit_outcomes(
                         edge(Action::Duplicate),
@@ -319,7 +326,7 @@ impl Tables {
                         &mut visit,
                     )?;
                 }
-                if action == Action::Deliver && allows(Action::Lose) {
+                if allows(Action::Lose) {
                     state.begin(next, edge(Action::Lose));
                     self.set_node(next, index, node.local, inbox)?;
                     visit(edge(Action::Lose), Some(next));

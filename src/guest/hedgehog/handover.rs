@@ -1,7 +1,7 @@
 //! Leaving a program's machines to the checker, or to a script that imports the program.
 //!
-//! `sm-run-machines` never returns, so it raises an error that no `catch` takes. That ends the program, and
-//! learns on its way which tags the `catch`es wait for.
+//! `sm-run-machines` never returns, so it raises an error that no `catch` takes. That ends the
+//! program, and learns on its way which tags the `catch`es wait for.
 
 use std::sync::Arc;
 
@@ -62,7 +62,8 @@ pub fn forget_catches(vm: &mut Vm) {
     handover(vm).caught.clear();
 }
 
-/// Runs Hedgehog code for HereTcl. If it comes to `sm-run-machines`, it ends there and leaves the machines at rest.
+/// Runs Hedgehog code for HereTcl. If it comes to `sm-run-machines`, it ends there and leaves the
+/// machines at rest.
 pub fn hosted(vm: &mut Vm, work: impl FnOnce(&mut Vm) -> Outcome<Value>) -> Outcome<Value> {
     let outer = std::mem::replace(&mut handover(vm).hosted, true);
     let result = work(vm);

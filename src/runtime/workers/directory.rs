@@ -2,10 +2,10 @@
 //!
 //! Every run on threads is one that `check` explores, because each step takes effect at one moment:
 //!
-//! - A step that only changes its own machine and sends does so when it begins. It sees the names as
-//!   they were then, and each message goes to the life that its receiver's name had then.
-//! - A step that makes, watches or ends a machine, or asks which exist, takes the registry, and keeps
-//!   it until its messages are on their way. It takes effect when it puts the registry back.
+//! - A step that only changes its own machine and sends does so when it begins. It sees the names
+//!   as they were then, and each message goes to the life that its receiver's name had then.
+//! - A step that makes, watches or ends a machine, or asks which exist, takes the registry, and
+//!   keeps it until its messages are on their way. It takes effect when it puts the registry back.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
@@ -20,7 +20,8 @@ use crate::vm::{Extension, Vm};
 /// Workers that sleep are woken to read the news once there is this much.
 const NEWS_KEPT: usize = 1 << 10;
 
-/// A worker's part in the directory. It is kept in the VM, where the rules of machines can reach it.
+/// A worker's part in the directory. It is kept in the VM, where the rules of machines can reach
+/// it.
 #[derive(Clone, Default)]
 struct Membership {
     shared: Option<Arc<Shared>>,
@@ -101,7 +102,8 @@ pub fn close(vm: &mut Vm) -> Option<u64> {
     Some(version)
 }
 
-/// This worker's slot for an address. What was queued here for an older life of that name is dropped.
+/// This worker's slot for an address. What was queued here for an older life of that name is
+/// dropped.
 #[inline]
 pub fn learn(vm: &mut Vm, address: &Arc<Address>) -> Handle<Machine> {
     let (machine, has_replaced) = remote::learn(vm, address);

@@ -4,8 +4,10 @@
 //! name may go to a machine elsewhere:
 //!
 //! - A step that has the registry posts its messages before it puts that back, and before its new
-//!   machines leave. So all that a machine sent from one worker is posted before it sends from another.
-//! - Such a step first reads its inbox, so that a `down` cannot pass what its sender posted earlier.
+//!   machines leave. So all that a machine sent from one worker is posted before it sends from
+//!   another.
+//! - Such a step first reads its inbox, so that a `down` cannot pass what its sender posted
+//!   earlier.
 //! - A message that reaches a machine's home before the machine does waits for it there.
 
 use std::sync::Arc;
@@ -29,7 +31,8 @@ pub struct Router {
     /// For each worker.
     outgoing: Vec<Vec<Packet>>,
     pub has_outgoing: bool,
-    /// Messages for machines that are still on their way here, by their places in the order of making.
+    /// Messages for machines that are still on their way here, by their places in the order of
+    /// making.
     early: Map<u64, Vec<Packet>>,
     /// Tasks wait until no step is under way.
     pub tasks: Vec<Task>,

@@ -54,8 +54,9 @@ impl Vm {
         PackedValues::pack(self, values, purpose)?.unpack(self, owner)
     }
 
-    /// Copies of the words of a message, or of a new machine's options. Each is a copy of its own, so
-    /// `-sent $zeros -acked $zeros` gives two Arrays, unless that would split one instance in two.
+    /// Copies of the words of a message, or of a new machine's options. Each is a copy of its own,
+    /// so `-sent $zeros -acked $zeros` gives two Arrays, unless that would split one instance in
+    /// two.
     #[inline(never)]
     pub fn copy_words(&mut self, words: &[Value]) -> Result<Items, Error> {
         if words.iter().filter(|word| !word.needs_no_copy()).count() > 1

@@ -2,8 +2,9 @@
 //!
 //! Some differences are seldom visible, and would multiply the states if they always counted.
 //! `{1 2}` and `[list 1 2]` differ only to code that runs them, for one. So a search starts by
-//! leaving each such [`Feature`] out. If a step or a property then depends on one that has been left
-//! out, the search starts again with it kept. No verdict ever rests on a feature that was lost.
+//! leaving each such [`Feature`] out. If a step or a property then depends on one that has been
+//! left out, the search starts again with it kept. No verdict ever rests on a feature that was
+//! lost.
 
 use std::cell::{Cell, RefCell};
 

@@ -46,6 +46,7 @@ pub enum Purpose {
     /// Like a snapshot, but equal wherever the [`Detail`] of the search cannot tell a difference.
     State,
     /// Data for another process, which refers to nothing in this heap.
+    #[cfg_attr(not(test), expect(dead_code, reason = "only `bytes` asks for it"))]
     Export,
 }
 

@@ -181,11 +181,14 @@ impl Packer<'_> {
         }
     }
 
-    /// Top level runs the `init` of a machine that it makes, but those variables are the machine's.
+    /// Top level runs a machine's `init` and methods, but their variables are the machine's.
     fn is_adopted(&self, scope: Option<Handle<Scope>>) -> bool {
         let Purpose::Fields(machine) = self.purpose else {
             return false;
         };
+        if scope.is_some_and(|scope| self.vm.heap.scopes[scope].made_for == Some(machine)) {
+            return true;
+        }
         let namespace = crate::object::Namespace::MAIN;
         let outermost = self.vm.scopes(Context { scope, namespace }).last();
         outermost
@@ -392,7 +395,8 @@ fn written(origin: &Origin, has_scope: bool, is_code: bool) -> Box<Written> {
     })
 }
 
-/// A hash of what a value holds, down to `depth`, that does not depend on where a machine's objects are.
+/// A hash of what a value holds, down to `depth`, that does not depend on where a machine's objects
+/// are.
 fn shape(heap: &Heap, value: Value, depth: usize) -> u64 {
     let hasher = foldhash::fast::FixedState::default();
     let in_a_row = |items: &[Value]| {

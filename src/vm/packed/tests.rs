@@ -50,7 +50,7 @@ const DATA: &[(&str, &str, &str)] = &[
         "yes",
     ),
     (
-        "proc f {} { 1 / 0 }\ncatch f e; list $e",
+        "proc f {} { 1 / 0 }\ncatch {f} e; list $e",
         "list [$it top kind] [$it top trace top]",
         "divide-by-zero {in f, script:1:15}",
     ),
@@ -124,8 +124,8 @@ fn what_a_script_can_see_survives_for_every_purpose() {
 #[test]
 fn blocks_go_on_sharing_their_variables_with_each_other_alone() {
     let vm = &mut new_vm();
-    let script = "proc pair {} { set n 0; list {|| incr n} {$n} }; pair";
-    let pair = vm.making_for(Realm::Machine, |vm| evaluate(vm, script));
+    evaluate(vm, "proc pair {} { set n 0; list {|| incr n} {$n} }");
+    let pair = vm.making_for(Realm::Machine, |vm| evaluate(vm, "pair"));
     let packed = PackedValues::pack(vm, &[pair], Purpose::Snapshot).unwrap();
     for _ in 0..2 {
         assert_eq!(ask(vm, &packed, "$it top call; $it end call"), "1");
@@ -174,10 +174,11 @@ fn states_differ_wherever_a_script_could_tell() {
 #[test]
 fn the_short_cut_for_flat_objects_copies_as_the_walk_does() {
     let vm = &mut new_vm();
+    evaluate(vm, "proc colours {} { set n 1; return {red green} }");
     let scripts = [
         "list 1 a",
-        "set word {007 x}",
-        "proc f {} { set n 1; return {red green} }; f",
+        "[list {007 x}] top",
+        "colours",
         "Dict new set b 1 set a 2",
         "{3 1 2} toSet",
         "Box new -v 4",

@@ -127,6 +127,7 @@ impl Unpacker<'_> {
             outer,
             variables: Variables::Closed(SmallVec::from_elem(Value::Unset, code.variables)),
             extras: None,
+            made_for: None,
         }))
     }
 

@@ -313,7 +313,8 @@ impl<'a> Linker<'a> {
             let was_defined = self.vm.names[slot].command.is_some();
             self.vm.names[slot].command = Some(Method::Function(function));
             if was_defined {
-                forget_callees(self.vm);
+                // Compiled calls must look their callee up again.
+                self.vm.empty_caches();
             }
         }
         function
@@ -328,10 +329,4 @@ impl<'a> Linker<'a> {
         }
         value
     }
-}
-
-/// Makes calls look their functions up again, as defining any command does.
-fn forget_callees(vm: &mut Vm) {
-    // Entries of the REPL run at top level, where this cannot fail.
-    let _ = vm.define_command(Namespace::LIBRARY, top_level_name(), None);
 }

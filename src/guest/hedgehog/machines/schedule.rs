@@ -167,7 +167,8 @@ fn poll_once(vm: &mut Vm, most: u64) -> Outcome<()> {
     Ok(())
 }
 
-/// `(readable fd...)`, or failing that `(writable fd...)`, if any of the machine's descriptors is ready.
+/// `(readable fd...)`, or failing that `(writable fd...)`, if any of the machine's descriptors is
+/// ready.
 fn readiness(
     vm: &mut Vm,
     machine: Handle<Machine>,

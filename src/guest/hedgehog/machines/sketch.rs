@@ -33,7 +33,9 @@ pub fn note(vm: &mut Vm, slot_of: SlotOf, function: Value, body: &[Form]) {
         slot_of,
         ways: Vec::new(),
     };
-    body.iter().for_each(|form| walk.form(form, None, false));
+    for form in body {
+        walk.form(form, None, false);
+    }
     vm.extensions
         .get::<Sketches>()
         .0
@@ -46,7 +48,8 @@ struct Walk<'a> {
 }
 
 impl Walk<'_> {
-    /// `test` is the innermost one that holds here, and `is_goto` says that the form gives the next state.
+    /// `test` is the innermost one that holds here, and `is_goto` says that the form gives the next
+    /// state.
     fn form(&mut self, form: &Form, test: Option<&Form>, is_goto: bool) {
         let named = if is_goto {
             form.symbol()
@@ -71,13 +74,15 @@ impl Walk<'_> {
                 }
                 Some(("if", [inner, then, otherwise @ ..])) => {
                     self.form(then, Some(inner), is_goto);
-                    otherwise
-                        .iter()
-                        .for_each(|form| self.form(form, test, is_goto));
+                    for form in otherwise {
+                        self.form(form, test, is_goto);
+                    }
                 }
-                Some((_, operands)) => operands
-                    .iter()
-                    .for_each(|form| self.form(form, test, false)),
+                Some((_, operands)) => {
+                    for form in operands {
+                        self.form(form, test, false);
+                    }
+                }
                 None => {}
             },
         )

@@ -1,7 +1,8 @@
 //! One step of a machine: its state function is called, and its wishes are carried out.
 //!
-//! A message that is a symbol travels as a selector, and any other as the one word of `(...)`. So HereTcl's
-//! `send bank close` arrives as `close`, and `send bank charge 30` is taken as the list `(charge 30)`.
+//! A message that is a symbol travels as a selector, and any other as the one word of `(...)`. So
+//! HereTcl's `send bank close` arrives as `close`, and `send bank charge 30` is taken as the list
+//! `(charge 30)`.
 
 use std::sync::Arc;
 
@@ -22,7 +23,8 @@ use crate::vm::{
     BodyKind, Definition, Field, Function, Native, Node, Outcome, Read, Signature, Unwind, Vm,
 };
 
-/// A machine's fields. `timed` says that its timeout is an integer; how long it is, is no part of its state.
+/// A machine's fields. `timed` says that its timeout is an integer; how long it is, is no part of
+/// its state.
 const FIELDS: [&str; 5] = ["data", "readables", "writables", "function", "timed"];
 const DATA: usize = 0;
 pub const READABLES: usize = 1;
@@ -195,8 +197,9 @@ fn wait(
     guest::set_only_timer(vm, machine, name, microseconds)
 }
 
-/// What is wrong with what the machine waits for, which matters only once a poll ends. No descriptor is ever
-/// ready while exploring, so to pass a machine that waits for one would prove nothing.
+/// What is wrong with what the machine waits for, which matters only once a poll ends. No
+/// descriptor is ever ready while exploring, so to pass a machine that waits for one would prove
+/// nothing.
 pub fn check_poll(vm: &Vm, machine: Handle<Machine>) -> Result<(), Error> {
     let record = &vm.heap.machines[machine];
     if record.fields[READABLES].is_true() || record.fields[WRITABLES].is_true() {
@@ -314,7 +317,8 @@ fn take(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     })
 }
 
-/// Whether it is a throw to a `catch` around machines that were handed over. A full heap proves nothing.
+/// Whether it is a throw to a `catch` around machines that were handed over. A full heap proves
+/// nothing.
 fn ends_the_run(vm: &mut Vm, error: &Error) -> bool {
     error.kind != Kind::Limit && tag_of(error).is_some_and(|tag| handover::is_caught(vm, tag))
 }
