@@ -71,7 +71,8 @@ fn take_restarts(
         if option[0] == Value::Symbol(name) && vm.classes[class].field(name).is_none() {
             restarts = operand::integer(vm, option[1])?.clamp(0, u32::MAX.into()) as u32;
         } else {
-            options.extend_from_slice(option);
+            options.push(option[0]);
+            options.push(option[1]);
         }
     }
     Ok((options, restarts))

@@ -121,6 +121,7 @@ pub struct Protocols {
     states: Map<ClassId, Vec<Symbol>>,
     /// The state whose body is running.
     defining: Option<(ClassId, Symbol)>,
+    last_initial: Option<(ClassId, Option<Symbol>)>,
     reactions: Map<Occasion, Reaction>,
     /// The last few of those, where they can be found without hashing.
     recent: [Option<(Occasion, Reaction)>; RECENT_REACTIONS],
@@ -172,7 +173,20 @@ pub fn states(vm: &mut Vm, class: ClassId) -> Vec<Symbol> {
     states
 }
 
+/// Machines tend to be made many of a type at a time, so the last answer is kept.
+#[inline]
 pub fn initial_state(vm: &mut Vm, class: ClassId) -> Option<Symbol> {
+    if let Some((known, state)) = protocols(vm).last_initial
+        && known == class
+    {
+        return state;
+    }
+    let state = find_initial_state(vm, class);
+    protocols(vm).last_initial = Some((class, state));
+    state
+}
+
+fn find_initial_state(vm: &Vm, class: ClassId) -> Option<Symbol> {
     let named = &vm.extensions.protocols.states;
     let line = std::iter::successors(Some(class), |&class| vm.classes[class].parent);
     line.filter_map(|class| named.get(&class)?.first().copied())
@@ -332,6 +346,7 @@ pub fn declare_state(vm: &mut Vm, class: ClassId, name: Symbol) {
         states.push(name);
         // No interpreter has this epoch, so the reactions are found anew.
         known.epoch = 0;
+        known.last_initial = None;
     }
 }
 
