@@ -3,10 +3,11 @@
 use std::ffi::OsString;
 use std::path::PathBuf;
 
-use clap::builder::{PossibleValue, PossibleValuesParser, RangedU64ValueParser};
-use clap::{Args, CommandFactory, Parser, Subcommand, ValueEnum};
+use clap::builder::{PossibleValuesParser, RangedU64ValueParser};
+use clap::{Args, Command, CommandFactory, Parser, Subcommand, ValueEnum};
 
-use crate::explore::{Network, Timers, parse_size};
+use super::conditions::{Assumptions, Conditions, leave_to_script};
+use crate::explore::parse_size;
 
 /// An infix object language whose actors are state machines.
 ///
@@ -76,6 +77,8 @@ pub struct Script {
     pub virtual_time: bool,
     #[command(flatten)]
     pub setting: Setting,
+    #[command(flatten)]
+    pub conditions: Conditions,
 }
 
 #[derive(Args)]
@@ -124,6 +127,8 @@ pub struct Replay {
     #[arg(short)]
     pub interactive: bool,
     #[command(flatten)]
+    pub assumptions: Assumptions,
+    #[command(flatten)]
     pub showing: Showing,
     #[command(flatten)]
     pub setting: Setting,
@@ -170,24 +175,8 @@ pub struct Showing {
 pub struct Exploration {
     /// The script, which is run up to its end or its first `run`
     pub file: PathBuf,
-    /// Which messages can arrive
-    #[arg(long, value_enum, default_value_t)]
-    pub network: Network,
-    /// When a timer can fire [default: any; for Hedgehog, rounds]
-    #[arg(long, value_enum)]
-    pub timers: Option<Timers>,
-    /// Let up to N messages vanish
-    #[arg(long, value_name = "N", default_value_t)]
-    pub lose: u32,
-    /// Let up to N messages arrive and stay in flight
-    #[arg(long, value_name = "N", default_value_t)]
-    pub duplicate: u32,
-    /// Let up to N machines stop for good
-    #[arg(long, value_name = "N", default_value_t)]
-    pub crash: u32,
-    /// Let machines start again, up to N times in all
-    #[arg(long, value_name = "N", default_value_t)]
-    pub reboot: u32,
+    #[command(flatten)]
+    pub assumptions: Assumptions,
     /// Write the failing trace, for `replay`
     #[arg(long, value_name = "FILE")]
     pub save: Option<PathBuf>,
@@ -230,38 +219,6 @@ pub struct Setting {
     pub always_collect: bool,
 }
 
-impl ValueEnum for Network {
-    fn value_variants<'a>() -> &'a [Network] {
-        &Network::ALL
-    }
-
-    fn to_possible_value(&self) -> Option<PossibleValue> {
-        Some(PossibleValue::new(self.word()).help(match self {
-            Network::Fifo => {
-                "Between one sender and one receiver, only the oldest message can arrive"
-            }
-            Network::Unordered => "Any message can arrive",
-        }))
-    }
-}
-
-impl ValueEnum for Timers {
-    fn value_variants<'a>() -> &'a [Timers] {
-        &Timers::ALL
-    }
-
-    fn to_possible_value(&self) -> Option<PossibleValue> {
-        Some(PossibleValue::new(self.word()).help(match self {
-            Timers::Any => "An armed timer may fire at any step",
-            Timers::Idle => "Timers fire only when no message is in flight",
-            Timers::Rounds => {
-                "Hedgehog's rule: when no message is in flight, any set of timers fires, in the \
-                 order of their machines"
-            }
-        }))
-    }
-}
-
 fn positive() -> RangedU64ValueParser<usize> {
     RangedU64ValueParser::new().range(1..)
 }
@@ -286,9 +243,16 @@ fn define(word: &str) -> Result<(String, String), String> {
 /// Exits with status 2 on wrong usage.
 pub fn parse() -> Arguments {
     let mut words: Vec<OsString> = std::env::args_os().collect();
+    let command = Arguments::command();
+    let is_verb = |word: &OsString| command.find_subcommand(word).is_some();
     // Options may stand before the verb, but a script's own arguments are never one.
-    if let Some(place) = place_of_verb(&words) {
+    let mut first = first_operand(&command, &words, 1);
+    if let Some(place) = first.filter(|&place| is_verb(&words[place])) {
         words[1..=place].rotate_right(1);
+        first = first_operand(&command, &words, 2).filter(|_| words[1] == "run");
+    }
+    if let Some(place) = first {
+        leave_to_script(&mut words, place, |word| takes_value(&command, word));
     }
     Arguments::parse_from(words)
 }
@@ -299,30 +263,30 @@ pub fn completions(shell: clap_complete::Shell) -> Vec<u8> {
     script
 }
 
-fn place_of_verb(words: &[OsString]) -> Option<usize> {
-    let command = Arguments::command();
-    let is_verb = |word: &OsString| command.find_subcommand(word).is_some();
-    let takes_value = |word: &str| {
-        let mut options = command
-            .get_subcommands()
-            .flat_map(|verb| verb.get_arguments())
-            .filter(|option| option.get_action().takes_values());
-        options.any(|option| {
-            option
-                .get_long()
-                .is_some_and(|long| word == format!("--{long}"))
-                || option
-                    .get_short()
-                    .is_some_and(|short| word == format!("-{short}"))
-        })
-    };
-    let mut place = 1;
+/// None if it is no option.
+fn takes_value(command: &Command, word: &str) -> Option<bool> {
+    let mut options = command
+        .get_subcommands()
+        .flat_map(|verb| verb.get_arguments());
+    let option = options.find(|option| {
+        option
+            .get_long()
+            .is_some_and(|long| word == format!("--{long}"))
+            || option
+                .get_short()
+                .is_some_and(|short| word == format!("-{short}"))
+    });
+    option.map(|option| option.get_action().takes_values())
+}
+
+/// The place of the first word from `place` on that is neither an option nor an option's value.
+fn first_operand(command: &Command, words: &[OsString], mut place: usize) -> Option<usize> {
     while let Some(option) = words
         .get(place)?
         .to_str()
         .filter(|word| word.starts_with('-') && word.len() > 1 && *word != "--")
     {
-        place += 1 + usize::from(takes_value(option));
+        place += 1 + usize::from(takes_value(command, option) == Some(true));
     }
-    is_verb(&words[place]).then_some(place)
+    Some(place)
 }

@@ -3,11 +3,14 @@
 use std::path::Path;
 
 use super::arguments::{Check, Exploration, Replay, Showing, Simulate};
+use super::conditions::Assumptions;
 use super::setup::{catch_interrupts, load};
-use super::status::{CUT_SHORT, FAILED, INTERRUPTED, even_if_unread};
+use super::status::{CUT_SHORT, FAILED, INTERRUPTED, even_if_unread, in_options};
 use super::{progress, repl};
 use crate::explore::trace_file::{self, SavedTrace};
-use crate::explore::{self, Departure, Options, Report, Simulation, Trace, Verdict, timeline};
+use crate::explore::{
+    self, Departure, Options, Report, Settings, Simulation, Trace, Verdict, settings, timeline,
+};
 use crate::heretcl;
 use crate::source::{refuse_to_replace, write_whole};
 use crate::view::chart::Chart;
@@ -16,8 +19,8 @@ use crate::view::sequence::Canvas;
 use crate::view::{json, text};
 use crate::vm::{Outcome, Vm};
 
-/// Loads the script, and answers what is to be assumed of it.
-fn prepare(vm: &mut Vm, exploration: &Exploration) -> Outcome<Options> {
+/// Loads the script, and answers what it and the command line assume.
+fn prepare(vm: &mut Vm, exploration: &Exploration) -> Outcome<(Settings, Options)> {
     catch_interrupts(vm, false)?;
     load(
         vm,
@@ -25,28 +28,26 @@ fn prepare(vm: &mut Vm, exploration: &Exploration) -> Outcome<Options> {
         &exploration.setting,
         exploration.showing.json,
     )?;
-    Ok(Options {
-        network: exploration.network,
-        timers: exploration
-            .timers
-            .unwrap_or_else(|| explore::default_timers(vm)),
-        lose: exploration.lose,
-        duplicate: exploration.duplicate,
-        crash: exploration.crash,
-        reboot: exploration.reboot,
-        ..Options::default()
-    })
+    let assumed = settings::assumed(vm).clone();
+    resolve(vm, &exploration.assumptions, assumed)
+}
+
+fn resolve(vm: &mut Vm, given: &Assumptions, earlier: Settings) -> Outcome<(Settings, Options)> {
+    let settings = given.settings().over(earlier);
+    let resolved = settings.and_then(|settings| Ok((settings.clone(), settings.options(vm)?)));
+    resolved.map_err(|error| in_options(vm, error))
 }
 
 pub fn check(vm: &mut Vm, arguments: &Check) -> Outcome<u8> {
     let exploration = &arguments.exploration;
+    let (_, assumed) = prepare(vm, exploration)?;
     let options = Options {
-        max_states: arguments.max_states,
-        max_depth: arguments.max_depth,
-        max_memory: exploration.setting.max_memory,
+        max_states: arguments.max_states.or(assumed.max_states),
+        max_depth: arguments.max_depth.or(assumed.max_depth),
+        max_memory: exploration.setting.max_memory.or(assumed.max_memory),
         threads: exploration.setting.threads.into(),
         plain: arguments.plain,
-        ..prepare(vm, exploration)?
+        ..assumed
     };
     let report = progress::check(vm, &options)?;
     conclude(vm, exploration, &report)
@@ -54,11 +55,15 @@ pub fn check(vm: &mut Vm, arguments: &Check) -> Outcome<u8> {
 
 pub fn simulate(vm: &mut Vm, arguments: &Simulate) -> Outcome<u8> {
     let mut exploration = arguments.exploration.clone();
-    let simulation = Simulation::new(arguments.runs, arguments.steps, exploration.setting.seed);
     // The seed that is printed must repeat what the script chose while it was loaded, too.
-    exploration.setting.seed = Some(simulation.seed);
-    let options = prepare(vm, &exploration)?;
-    let report = explore::simulate(vm, &options, simulation)?;
+    let seed = *exploration
+        .setting
+        .seed
+        .get_or_insert_with(Simulation::fresh_seed);
+    let (assumed, options) = prepare(vm, &exploration)?;
+    let runs = arguments.runs.or(assumed.runs);
+    let steps = arguments.steps.or(assumed.steps);
+    let report = explore::simulate(vm, &options, Simulation::new(runs, steps, Some(seed)))?;
     conclude(vm, &exploration, &report)
 }
 
@@ -119,12 +124,17 @@ fn show(vm: &mut Vm, showing: &Showing, report: &Report, trace: Option<&Trace>) 
 }
 
 pub fn replay(vm: &mut Vm, arguments: &Replay) -> Outcome<u8> {
-    let saved = SavedTrace::load(&arguments.trace)?;
+    let mut saved = SavedTrace::load(&arguments.trace)?;
     let mut setting = arguments.setting.clone();
     setting.defines.splice(..0, saved.defines.iter().cloned());
     setting.seed = setting.seed.or(Some(saved.seed));
     catch_interrupts(vm, arguments.interactive && repl::is_for_a_person())?;
     let language = load(vm, &arguments.script, &setting, arguments.showing.json)?;
+    let (_, options) = resolve(vm, &arguments.assumptions, Settings::of(&saved.options))?;
+    saved.options = Options {
+        is_simulated: saved.options.is_simulated,
+        ..options
+    };
     let (mut report, trace, departure) = explore::replay(vm, &saved)?;
     if let Some(departure) = &departure {
         report.cut_short = Some(format!(
@@ -172,7 +182,11 @@ fn remarks(
 ) -> Vec<String> {
     let mut remarks = Vec::new();
     if let Some(step) = saved.first_difference(trace) {
-        let how = "which now changes or sends something else";
+        let has_moved = trace.steps[step].taken.time != saved.path.moves[step].time;
+        let how = match has_moved {
+            true => "which now comes at another time",
+            false => "which now changes or sends something else",
+        };
         remarks.push(format!(
             "The script departs from the trace at step {}, {how}.",
             step + 1

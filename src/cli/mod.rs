@@ -1,6 +1,7 @@
 //! The `heretcl` command: its arguments, scripts and the REPL.
 
 mod arguments;
+mod conditions;
 mod explore;
 mod graph;
 mod progress;

@@ -4,9 +4,10 @@ use std::ffi::OsStr;
 use std::path::Path;
 
 use super::arguments::{Disasm, Script};
+use super::conditions::Conditions;
 use super::repl;
 use super::setup::{catch_interrupts, language, read, set_up, warn_of_unused_defines};
-use super::status::FAILED;
+use super::status::{FAILED, in_options};
 use crate::library::language::Language;
 use crate::runtime::{self, runtime};
 use crate::source::Source;
@@ -31,6 +32,11 @@ pub fn run(vm: &mut Vm, script: &Script) -> Outcome<u8> {
     vm.profile = script.profile.then(Box::default);
     runtime(vm).threads = script.setting.threads.into();
     machine::set_max_queue(vm, script.max_queue);
+    if script.conditions != Conditions::default() {
+        let options = script.conditions.settings().options(vm);
+        let options = options.map_err(|error| in_options(vm, error))?;
+        runtime::set_conditions(vm, options.rules);
+    }
     if script.virtual_time {
         *runtime::clock(vm) = Clock::Virtual(0);
     }

@@ -1,9 +1,10 @@
 //! Exit statuses.
 
-use crate::source::Kind;
+use crate::source::{Error, Kind};
 use crate::vm::{Outcome, Unwind, Vm};
 
 pub const FAILED: u8 = 1;
+pub const WRONG_USAGE: u8 = 2;
 pub const CUT_SHORT: u8 = 3;
 /// A fault of this program. Rust gives a panic the same.
 pub const INTERNAL: u8 = 101;
@@ -15,6 +16,15 @@ pub fn even_if_unread(printed: Outcome<()>) -> Outcome<()> {
         Err(Unwind::Exit(0)) => Ok(()),
         _ => printed,
     }
+}
+
+/// Reports a mistake in the options. One that has no place in the script is on the command line.
+pub fn in_options(vm: &mut Vm, error: Error) -> Unwind {
+    if error.span().is_some() {
+        return error.into();
+    }
+    vm.output.report(&error);
+    Unwind::Exit(WRONG_USAGE)
 }
 
 /// Says why the program stopped, and answers the exit status for that.

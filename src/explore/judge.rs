@@ -63,7 +63,10 @@ impl Judge {
         } = self.properties[place];
         match claim {
             Claim::Finally if !at_rest => {}
-            Claim::Always | Claim::Finally => return Ok(!test_property(vm, block)?),
+            Claim::Bound => unreachable!("internal error: a bound is judged as a property"),
+            Claim::Always | Claim::Linearizable | Claim::Finally => {
+                return Ok(!test_property(vm, block)?);
+            }
             Claim::Sometimes => self.seen[place] |= test_property(vm, block)?,
             Claim::Eventually => {
                 if let Some(whenever) = whenever {

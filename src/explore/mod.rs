@@ -3,24 +3,31 @@
 //! All of them take the same `machine::step` as a real run, and ask `machine::network` which steps
 //! are possible. They differ only in who picks the next one.
 
+mod bounds;
 mod check;
 mod coverage;
 mod judge;
 mod options;
+mod pending;
 mod replay;
 mod report;
 mod session;
+pub mod settings;
 mod simulate;
 mod snapshot;
+mod state_text;
 mod stepper;
+mod taken;
 pub mod timeline;
 mod trace;
 pub mod trace_file;
 
 pub use crate::machine::network::{Action, Network, Timers};
 pub use check::{SearchProgress, check};
-pub use options::{Options, default_timers, parse_size};
+pub use options::{Options, parse_size};
 pub use replay::{Departure, replay};
 pub use report::{Cause, Failure, Judgement, Method, Report, Verdict};
+pub use settings::Settings;
 pub use simulate::{Simulation, simulate};
-pub use trace::{EffectsText, MachineText, MessageText, StateText, Trace, TraceStep};
+pub use state_text::{MachineText, MessageText, StateText};
+pub use trace::{EffectsText, ExtentText, Trace, TraceStep, milliseconds};

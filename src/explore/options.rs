@@ -1,37 +1,27 @@
 //! What an exploration assumes, and where it stops.
 
-use crate::machine::network::{Network, Rules, Timers};
+use crate::machine::network::{Action, Rules, Timers};
 use crate::runtime::runtime;
 use crate::vm::Vm;
 
 #[derive(Clone, Default)]
 pub struct Options {
-    pub network: Network,
-    pub timers: Timers,
-    pub lose: u32,
-    pub duplicate: u32,
-    pub crash: u32,
-    pub reboot: u32,
+    pub rules: Rules,
+    /// How many messages may be in flight from one sender to one receiver.
+    pub channel: Option<usize>,
     pub max_states: Option<usize>,
     pub max_depth: Option<usize>,
     pub max_memory: Option<usize>,
     pub threads: usize,
     /// The search is to remember no step or property.
     pub plain: bool,
+    /// It follows single runs, so handlers may use `random`, and `now` if time counts.
+    pub is_simulated: bool,
 }
 
 impl Options {
-    /// How many of each fault are allowed, in the order of `Action::FAULTS`.
-    pub fn faults(&self) -> [u32; 4] {
-        [self.lose, self.duplicate, self.crash, self.reboot]
-    }
-
-    pub fn rules(&self) -> Rules {
-        Rules {
-            network: self.network,
-            timers: self.timers,
-            faults: self.faults(),
-        }
+    pub fn may_split(&self) -> bool {
+        self.rules.most(Action::Partition) > 0
     }
 }
 

@@ -1,15 +1,20 @@
 //! Taking a list of moves again, to tell them as a trace.
 
+use super::bounds::{self, Standing};
 use super::judge::Judge;
 use super::options::Options;
+use super::pending::is_at_rest;
 use super::report::{Cause, Failure, Method, Report};
 use super::session::exploring;
 use super::snapshot::Snapshot;
-use super::stepper::{self, Stepper, is_at_rest};
-use super::trace::{Move, Path, StateText, Trace};
+use super::state_text::StateText;
+use super::stepper::{self, Stepper};
+use super::trace::{Move, Path, Trace};
 use super::trace_file::SavedTrace;
 use crate::machine::Choices;
+use crate::machine::network::Timers;
 use crate::machine::property::{self, Claim};
+use crate::runtime::runtime;
 use crate::vm::{Outcome, Vm};
 
 /// Where a run could not follow a trace.
@@ -18,6 +23,8 @@ pub struct Departure {
     pub step: usize,
     pub wanted: Move,
     pub possible: Vec<Move>,
+    /// It was possible, and a bound leaves it out.
+    pub is_left_out: bool,
 }
 
 /// How the telling of a path has ended: with what is wrong at its end, if anything, or before that.
@@ -31,9 +38,9 @@ pub fn tell(
     path: &Path,
 ) -> Outcome<(Trace, Ending)> {
     origin.restore(vm)?;
-    let mut stepper = Stepper::new(options);
+    let mut stepper = Stepper::new(vm, options.rules);
     let mut judge = Judge::new(vm);
-    let mut trace = tell_start(vm, path)?;
+    let mut trace = tell_start(vm, &stepper, path)?;
     let mut loop_origin = None;
     let mut owed_throughout = vec![true; judge.properties.len()];
     loop {
@@ -41,7 +48,12 @@ pub fn tell(
         let pending = stepper.pending(vm);
         let cause = match &trace.last().error {
             Some(error) => Some(Cause::Error(error.clone(), None)),
-            None => judge.judge(vm, is_at_rest(&pending))?,
+            None if step == 0 || runtime(vm).is_halted => judge.judge(vm, is_at_rest(&pending))?,
+            None => match bounds::standing(vm, options.channel)? {
+                Standing::Within => judge.judge(vm, is_at_rest(&pending))?,
+                Standing::Failed(cause) => Some(cause),
+                Standing::Beyond => return Ok(left_out(trace)),
+            },
         };
         if path.loop_start == Some(step) {
             loop_origin = Some(trace.last().after.clone());
@@ -66,7 +78,7 @@ pub fn tell(
             let never_met = owed_throughout.iter().position(|&owed| owed && closes);
             return Ok((trace, Ok(cause.or(never_met.map(Cause::Broken)))));
         };
-        let Some(found) = stepper.find(vm, wanted, false)? else {
+        let Some((found, manner)) = stepper.find(vm, wanted, false)? else {
             let possible = pending
                 .into_iter()
                 .map(|step| step.as_offered(vm))
@@ -78,23 +90,42 @@ pub fn tell(
                     step,
                     wanted,
                     possible,
+                    is_left_out: false,
                 }),
             ));
         };
-        let choices = Choices::Given(wanted.choices.clone());
-        let taken = stepper.take_and_describe(vm, found, choices, &trace.last().after)?;
+        let rules = options.rules;
+        if rules.timing.is_none() && rules.timers != Timers::Rounds && stepper::is_hasty(vm, found)
+        {
+            trace.hasty_timer.get_or_insert(step);
+        }
+        let taken = stepper.take_and_describe(vm, found, manner, &trace.last().after)?;
         trace.steps.push(taken);
     }
 }
 
-fn tell_start(vm: &mut Vm, path: &Path) -> Outcome<Trace> {
+/// Ends a trace before its last step, which has led beyond a bound.
+fn left_out(mut trace: Trace) -> (Trace, Ending) {
+    let last = trace
+        .steps
+        .pop()
+        .expect("internal error: a first state is left out");
+    let departure = Departure {
+        step: trace.steps.len(),
+        wanted: last.taken,
+        possible: Vec::new(),
+        is_left_out: true,
+    };
+    (trace, Err(departure))
+}
+
+fn tell_start(vm: &mut Vm, stepper: &Stepper, path: &Path) -> Outcome<Trace> {
     let before = StateText::now(vm)?;
-    let begun = stepper::start(vm, Choices::Given(path.start_choices.clone()))?;
+    let begun = stepper.begin(vm, Choices::Given(path.start_choices.clone()))?;
     Ok(Trace {
         start_choices: begun.choices(),
         start: begun.describe(vm, &before)?,
-        steps: Vec::new(),
-        loop_start: None,
+        ..Trace::default()
     })
 }
 
@@ -108,7 +139,7 @@ fn is_same(one: &StateText, other: &StateText) -> bool {
         state
             .in_flight
             .sort_by_key(|message| (message.to.clone(), message.from.clone(), message.text()));
-        (state.machines, state.in_flight)
+        (state.machines, state.in_flight, state.split)
     };
     sorted(one) == sorted(other)
 }
@@ -118,7 +149,7 @@ fn is_same(one: &StateText, other: &StateText) -> bool {
 pub fn replay(vm: &mut Vm, saved: &SavedTrace) -> Outcome<(Report, Trace, Option<Departure>)> {
     exploring(vm, &saved.options, |vm, origin| {
         let properties = property::all(vm).to_vec();
-        let mut report = Report::new(Method::Replay, &saved.options, &properties);
+        let mut report = Report::new(vm, Method::Replay, &saved.options);
         let (trace, ending) = tell(vm, origin, &saved.options, &saved.path)?;
         report.depth = trace.steps.len();
         report.transitions = report.depth as u64;

@@ -2,8 +2,9 @@
 
 use super::options::Options;
 use super::trace::Trace;
-use crate::machine::property::{Claim, Property};
+use crate::machine::property::{self, Claim, Property};
 use crate::source::{Error, Span};
+use crate::vm::Vm;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Verdict {
@@ -29,7 +30,7 @@ pub enum Method {
 pub struct Judgement {
     pub claim: Claim,
     pub name: String,
-    /// None if the exploration ended before it could tell.
+    /// None if the exploration ended before it could tell, or it was still awaited at a bound.
     pub holds: Option<bool>,
 }
 
@@ -66,6 +67,9 @@ pub struct Report {
     pub states: u64,
     pub transitions: u64,
     pub depth: usize,
+    /// The names of the bounds, and how many steps they and `--channel` have left out.
+    pub bounds: Vec<String>,
+    pub left_out: u64,
     pub properties: Vec<Judgement>,
     pub failure: Option<Failure>,
     /// Why the search was cut short, if it was.
@@ -107,14 +111,20 @@ impl Failure {
 }
 
 impl Report {
-    pub(super) fn new(method: Method, options: &Options, properties: &[Property]) -> Report {
+    pub(super) fn new(vm: &mut Vm, method: Method, options: &Options) -> Report {
+        let bounds = property::bounds(vm)
+            .iter()
+            .map(|it| it.name.to_string())
+            .collect();
         Report {
             method,
             options: options.clone(),
             states: 0,
             transitions: 0,
             depth: 0,
-            properties: properties
+            bounds,
+            left_out: 0,
+            properties: property::all(vm)
                 .iter()
                 .map(|property| Judgement {
                     claim: property.claim,
@@ -140,6 +150,10 @@ impl Report {
     pub(super) fn interrupt(&mut self) {
         self.interrupted = true;
         self.cut_short = Some("it was interrupted".to_owned());
+    }
+
+    pub fn is_bounded(&self) -> bool {
+        !self.bounds.is_empty() || self.options.channel.is_some()
     }
 
     pub fn verdict(&self) -> Verdict {

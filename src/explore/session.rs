@@ -4,11 +4,13 @@ use std::sync::Arc;
 
 use super::options::Options;
 use super::snapshot::Snapshot;
-use crate::machine::{self, property};
+use crate::machine::network::Action;
+use crate::machine::{self, monitor, partition, property};
 use crate::object::{Marker, Value};
 use crate::runtime::{self, runtime};
 use crate::source::{Error, Kind};
-use crate::vm::{Extension, Feature, Mode, Outcome, PackedValues, Vm};
+use crate::system::Clock;
+use crate::vm::{Draw, Extension, Feature, Mode, Outcome, PackedValues, Vm};
 
 /// Jumps and calls after which a step or a property is taken never to end.
 const STEP_LIMIT: u64 = 20_000_000;
@@ -17,13 +19,15 @@ const STEP_LIMIT: u64 = 20_000_000;
 #[derive(Clone, Default)]
 struct Pins {
     origin: Option<Arc<Snapshot>>,
+    /// The state before a step that may have to be undone.
+    before: Option<Arc<Snapshot>>,
     values: Vec<PackedValues>,
 }
 
 impl Extension for Pins {
     fn mark(&self, marker: &mut Marker) {
-        if let Some(origin) = &self.origin {
-            origin.mark(marker);
+        for snapshot in self.origin.iter().chain(&self.before) {
+            snapshot.mark(marker);
         }
         for values in &self.values {
             values.mark(marker);
@@ -38,6 +42,54 @@ pub fn pin(vm: &mut Vm, values: &PackedValues) {
     }
 }
 
+/// The present state, which can be brought back until this is called again.
+pub fn keep_snapshot(vm: &mut Vm) -> Result<Arc<Snapshot>, Error> {
+    let snapshot = Arc::new(Snapshot::take(vm)?);
+    vm.extensions.get::<Pins>().before = Some(snapshot.clone());
+    Ok(snapshot)
+}
+
+/// What the options change in the VM, beyond which steps are taken.
+#[derive(Clone, Copy)]
+pub struct Setting {
+    clock: Option<Clock>,
+    may_split: bool,
+    tells_the_time: bool,
+    random: Option<Draw>,
+}
+
+impl Setting {
+    /// Its clock moves only when a step says so.
+    pub fn of(options: &Options) -> Setting {
+        Setting {
+            clock: Some(Clock::Virtual(0)),
+            may_split: options.may_split(),
+            tells_the_time: options.is_simulated && options.rules.timing.is_some(),
+            random: options.is_simulated.then_some(machine::replayable_random),
+        }
+    }
+
+    /// The same, but it leaves the clock alone.
+    pub fn without_clock(self) -> Setting {
+        Setting {
+            clock: None,
+            ..self
+        }
+    }
+
+    /// Answers the setting that it replaces.
+    pub fn put_into(self, vm: &mut Vm) -> Setting {
+        Setting {
+            clock: self
+                .clock
+                .map(|clock| std::mem::replace(runtime::clock(vm), clock)),
+            may_split: partition::allow(vm, self.may_split),
+            tells_the_time: std::mem::replace(&mut runtime(vm).tells_the_time, self.tells_the_time),
+            random: std::mem::replace(&mut vm.replayable_random, self.random),
+        }
+    }
+}
+
 /// Runs `work`, which is given the present state, and then brings that state back.
 pub fn exploring<T>(
     vm: &mut Vm,
@@ -45,7 +97,7 @@ pub fn exploring<T>(
     work: impl FnOnce(&mut Vm, &Snapshot) -> Outcome<T>,
 ) -> Outcome<T> {
     runtime::check_may_step(vm, "explore the machines")?;
-    if options.reboot > 0 {
+    if options.rules.most(Action::Reboot) > 0 {
         check_may_reboot(vm)?;
     }
     let origin = Arc::new(Snapshot::take(vm)?);
@@ -53,7 +105,9 @@ pub fn exploring<T>(
     let kept_all = machine::keep_all(vm, true);
     let random = vm.random.clone();
     let observer = runtime(vm).observer.take();
+    let real = Setting::of(options).put_into(vm);
     let result = vm.in_mode(Mode::Explore, true, |vm| work(vm, &origin));
+    real.put_into(vm);
     runtime(vm).observer = observer;
     vm.random = random;
     let restored = origin.restore(vm);
@@ -64,8 +118,11 @@ pub fn exploring<T>(
 }
 
 fn check_may_reboot(vm: &Vm) -> Result<(), Error> {
-    let cannot =
-        |&machine: &_| machine::is_alive(vm, machine) && !machine::can_start_again(vm, machine);
+    let cannot = |&machine: &_| {
+        machine::is_alive(vm, machine)
+            && !monitor::is_monitor(vm, machine)
+            && !machine::can_start_again(vm, machine)
+    };
     let Some(machine) = machine::all(vm).find(cannot) else {
         return Ok(());
     };

@@ -4,22 +4,28 @@
 use rand_pcg::Pcg64Mcg;
 use rand_pcg::rand_core::{Rng, SeedableRng};
 
+use super::bounds::{self, Standing};
 use super::coverage::Coverage;
 use super::judge::Judge;
 use super::options::Options;
+use super::pending::{Extent, Manner, Pending, Subject, is_at_rest};
 use super::replay::tell;
 use super::report::{Cause, Failure, Method, Report};
-use super::session::exploring;
+use super::session::{exploring, keep_snapshot};
 use super::snapshot::Snapshot;
-use super::stepper::{self, Pending, Stepper, is_at_rest};
-use super::trace::{Move, Path};
-use crate::machine::property::Claim;
-use crate::machine::{Choices, below};
+use super::stepper::Stepper;
+use super::trace::{ExtentText, Move, Path};
+use crate::machine::property::{self, Claim};
+use crate::machine::{Choices, Window, below};
+use crate::runtime::runtime;
 use crate::source::Error;
 use crate::vm::{Outcome, Unwind, Vm};
 
 /// Shrinking stops after this many steps in all, so that it is quick and still repeats exactly.
 const SHRINKING_STEPS: usize = 300_000;
+
+/// A run ends at a bound once it has tried each pending step about this often.
+const TRIES_AT_A_BOUND: usize = 4;
 
 #[derive(Clone, Copy)]
 pub struct Simulation {
@@ -29,17 +35,18 @@ pub struct Simulation {
 }
 
 impl Simulation {
+    pub fn fresh_seed() -> u64 {
+        let since = std::time::SystemTime::UNIX_EPOCH
+            .elapsed()
+            .unwrap_or_default();
+        since.as_micros() as u64 % 1_000_000_000
+    }
+
     pub fn new(runs: Option<usize>, steps: Option<usize>, seed: Option<u64>) -> Simulation {
-        let fresh_seed = || {
-            let since = std::time::SystemTime::UNIX_EPOCH
-                .elapsed()
-                .unwrap_or_default();
-            since.as_micros() as u64 % 1_000_000_000
-        };
         Simulation {
             runs: runs.unwrap_or(1000),
             steps: steps.unwrap_or(1000),
-            seed: seed.unwrap_or_else(fresh_seed),
+            seed: seed.unwrap_or_else(Simulation::fresh_seed),
         }
     }
 }
@@ -54,11 +61,11 @@ impl FailedRun {
     /// What shrinking lessens: its steps first, then its faults, then its choices.
     fn weight(&self) -> (usize, usize, usize) {
         let moves = &self.path.moves;
-        let faults = moves
+        let faults = moves.iter().filter(|taken| !taken.action.is_owed()).count();
+        let choices = moves
             .iter()
-            .filter(|taken| taken.action.fault().is_some())
-            .count();
-        let choices = moves.iter().map(|taken| taken.choices.len()).sum();
+            .map(|taken| taken.choices.len() + taken.lost().count())
+            .sum();
         (moves.len(), faults, choices)
     }
 }
@@ -69,16 +76,24 @@ struct Simulator<'a> {
     judge: Judge,
     coverage: Coverage,
     steps_taken: usize,
+    left_out: u64,
+    is_bounded: bool,
 }
 
 pub fn simulate(vm: &mut Vm, options: &Options, simulation: Simulation) -> Outcome<Report> {
+    let options = &Options {
+        is_simulated: true,
+        ..options.clone()
+    };
     exploring(vm, options, |vm, origin| {
         let mut simulator = Simulator {
             origin,
             options,
             judge: Judge::new(vm),
-            coverage: Coverage::new(origin),
+            coverage: Coverage::new(vm, origin),
             steps_taken: 0,
+            left_out: 0,
+            is_bounded: options.channel.is_some() || !property::bounds(vm).is_empty(),
         };
         simulator.search(vm, simulation)
     })
@@ -86,7 +101,7 @@ pub fn simulate(vm: &mut Vm, options: &Options, simulation: Simulation) -> Outco
 
 impl Simulator<'_> {
     fn search(&mut self, vm: &mut Vm, simulation: Simulation) -> Outcome<Report> {
-        let mut report = Report::new(Method::Check, self.options, &self.judge.properties);
+        let mut report = Report::new(vm, Method::Check, self.options);
         let mut seeds = Pcg64Mcg::seed_from_u64(simulation.seed);
         let mut runs = 0;
         let mut shrunk_from = None;
@@ -102,6 +117,7 @@ impl Simulator<'_> {
             };
             runs += 1;
             report.transitions = self.steps_taken as u64;
+            report.left_out = self.left_out;
             report.depth = report.depth.max(self.steps_taken - before);
             if has_failed {
                 // Putting moves into words is slow, so only a run that fails is done again that
@@ -141,43 +157,78 @@ impl Simulator<'_> {
         vm: &mut Vm,
         start: Choices,
         in_words: bool,
-        mut next: impl FnMut(&mut Vm, &Stepper, &[Pending]) -> Outcome<Option<(Pending, Choices)>>,
+        mut next: impl FnMut(&mut Vm, &Stepper, &[Pending]) -> Outcome<Option<(Pending, Manner)>>,
     ) -> Outcome<Option<FailedRun>> {
         self.origin.restore(vm)?;
         self.judge.begin();
-        let mut stepper = Stepper::new(self.options);
-        let mut taken = stepper::start(vm, start)?;
+        let mut stepper = Stepper::new(vm, self.options.rules);
+        let begun = stepper.begin(vm, start)?;
+        self.coverage.add(&begun.probe);
         let mut path = Path {
-            start_choices: taken.choices(),
+            start_choices: begun.choices(),
             ..Path::default()
         };
+        let mut cause = begun.error.map(|error| Cause::Error(error, None));
+        // How many picks in a row have been left out.
+        let mut refused = 0;
         loop {
             vm.tick()?;
             let pending = stepper.pending(vm);
-            self.coverage.add(&taken.probe);
-            let cause = match taken.error {
-                Some(error) => Some(Cause::Error(error, None)),
-                None => self.judge.judge(vm, is_at_rest(&pending))?,
-            };
+            if cause.is_none() && refused == 0 {
+                cause = self.judge.judge(vm, is_at_rest(&pending))?;
+            }
             if let Some(cause) = cause {
                 return Ok(Some(FailedRun { path, cause }));
             }
-            let Some((picked, choices)) = next(vm, &stepper, &pending)? else {
+            if refused > TRIES_AT_A_BOUND * pending.len() {
+                return Ok(None);
+            }
+            let Some((picked, manner)) = next(vm, &stepper, &pending)? else {
                 return Ok(None);
             };
-            if in_words {
-                let twin = picked.twin(vm)?;
-                path.moves.push(Move {
-                    twin,
-                    ..picked.as_offered(vm)?
-                });
+            let named =
+                in_words.then(|| stepper.name(vm, picked, &manner, Subject::twin_by_content));
+            let named = named.transpose()?;
+            let (standing, choices) = self.take(vm, &mut stepper, picked, manner)?;
+            match standing {
+                Standing::Within => {}
+                Standing::Failed(found) => cause = Some(found),
+                Standing::Beyond => {
+                    refused += 1;
+                    self.left_out += 1;
+                    continue;
+                }
             }
-            taken = stepper.take(vm, picked, choices)?;
-            if let Some(last) = path.moves.last_mut() {
-                last.choices = taken.choices();
-            }
+            refused = 0;
+            path.moves
+                .extend(named.map(|named| Move { choices, ..named }));
             self.steps_taken += 1;
         }
+    }
+
+    /// Takes a step, and undoes it if it leads beyond a bound. Answers its choices too.
+    fn take(
+        &mut self,
+        vm: &mut Vm,
+        stepper: &mut Stepper,
+        picked: Pending,
+        manner: Manner,
+    ) -> Outcome<(Standing, Vec<usize>)> {
+        let progress = stepper.progress;
+        let before = self.is_bounded.then(|| keep_snapshot(vm)).transpose()?;
+        let taken = stepper.take(vm, picked, manner)?;
+        self.coverage.add(&taken.probe);
+        let choices = taken.choices();
+        let standing = match taken.error {
+            Some(error) => Standing::Failed(Cause::Error(error, None)),
+            None if !self.is_bounded || runtime(vm).is_halted => Standing::Within,
+            None => bounds::standing(vm, self.options.channel)?,
+        };
+        if let (Standing::Beyond, Some(before)) = (&standing, before) {
+            before.restore(vm)?;
+            stepper.progress = progress;
+        }
+        Ok((standing, choices))
     }
 
     fn random_run(
@@ -192,8 +243,8 @@ impl Simulator<'_> {
         // own.
         let rarity = 2 << below(&mut vm.random, 7);
         let mut steps_left = 0..steps;
-        self.run(vm, Choices::Random, in_words, |vm, _, pending| {
-            let first_fault = pending.partition_point(|step| step.action.fault().is_none());
+        self.run(vm, Choices::Random, in_words, |vm, stepper, pending| {
+            let first_fault = pending.partition_point(|step| step.action.is_owed());
             let (ordinary, faults) = pending.split_at(first_fault);
             let rarity = if ordinary.is_empty() { 2 } else { rarity };
             let is_fault = !faults.is_empty() && below(&mut vm.random, rarity) == 0;
@@ -201,8 +252,17 @@ impl Simulator<'_> {
             if steps_left.next().is_none() {
                 return Ok(None);
             }
-            let picked = among.get(below(&mut vm.random, among.len()));
-            Ok(picked.map(|&picked| (picked, Choices::Random)))
+            let Some(&picked) = among.get(below(&mut vm.random, among.len())) else {
+                return Ok(None);
+            };
+            let manner = Manner {
+                choices: Choices::Random,
+                extent: stepper.random_extent(vm, picked),
+                time: stepper
+                    .window(vm, picked)
+                    .map(|it| random_time(it, &mut vm.random)),
+            };
+            Ok(Some((picked, manner)))
         })
     }
 
@@ -223,13 +283,18 @@ impl Simulator<'_> {
             }
             for wanted in moves.by_ref() {
                 if let Some(found) = stepper.find(vm, wanted, true)? {
-                    return Ok(Some((found, Choices::Given(wanted.choices.clone()))));
+                    return Ok(Some(found));
                 }
             }
-            let first = pending
-                .first()
-                .filter(|first| first.action.fault().is_none());
-            Ok(first.map(|&first| (first, Choices::Given(Vec::new()))))
+            let first = pending.first().filter(|first| first.action.is_owed());
+            Ok(first.map(|&first| {
+                let manner = Manner {
+                    choices: Choices::Given(Vec::new()),
+                    extent: Extent::Plain,
+                    time: stepper.window(vm, first).map(|window| window.least),
+                };
+                (first, manner)
+            }))
         })?;
         Ok(run
             .filter(|run| is_same_failure(&run.cause, &best.cause) && run.weight() < best.weight()))
@@ -242,12 +307,15 @@ impl Simulator<'_> {
             let before = best.path.moves.clone();
             let halve = |width: &usize| (*width > 2).then(|| width.div_ceil(2));
             let widths = std::iter::successors(Some(before.len().div_ceil(2)), halve);
-            // A width of 0 stands for making one move's choices the first ones.
+            // A width of 0 stands for making one move's choices the first ones, and its cut less.
             for width in widths.chain([1, 0]) {
                 let mut place = 0;
                 while place < best.path.moves.len() && self.steps_taken < budget {
                     let mut moves = best.path.moves.clone();
                     moves[place].choices.clear();
+                    if let ExtentText::Lost(lost) = &mut moves[place].extent {
+                        lost.drain(..lost.len().min(1));
+                    }
                     moves.drain(place..moves.len().min(place + width));
                     if moves != best.path.moves
                         && let Some(better) = self.attempt(vm, &best, &moves)?
@@ -262,6 +330,15 @@ impl Simulator<'_> {
                 return Ok(best);
             }
         }
+    }
+}
+
+/// Mistakes about time show at the extremes, so those are as likely as all between them.
+fn random_time(window: Window, random: &mut impl Rng) -> u64 {
+    match below(random, 3) {
+        0 => window.least,
+        1 => window.most,
+        _ => window.pick(random),
     }
 }
 

@@ -1,6 +1,8 @@
 //! All the machines and messages at one time, kept so that they can be brought back.
 
-use crate::machine::{self, Event, PackedMachine, PackedMessage};
+use std::sync::Arc;
+
+use crate::machine::{self, Event, PackedMachine, PackedMessage, Split, Window, partition};
 use crate::object::{Handle, Machine, Marker};
 use crate::runtime::{self, Runtime, TimeLeft, runtime};
 use crate::source::Error;
@@ -11,10 +13,13 @@ use crate::vm::{Purpose, Vm};
 pub struct Snapshot {
     /// In order of making.
     pub machines: Vec<(Handle<Machine>, PackedMachine)>,
-    messages: Vec<PackedMessage>,
+    /// Each with how long it has yet to go, where time counts.
+    messages: Vec<(PackedMessage, Option<Window>)>,
+    split: Option<Arc<Split>>,
     unstarted: Vec<Handle<Machine>>,
     timers: Vec<TimeLeft>,
-    now: u64,
+    /// 0 under a real clock, which cannot be set back.
+    pub now: u64,
     is_halted: bool,
 }
 
@@ -26,9 +31,14 @@ impl Snapshot {
             machines.push((machine, PackedMachine::snapshot(vm, machine)?));
         }
         let mut messages = Vec::new();
-        for (_, message) in Runtime::of(vm).in_flight() {
+        let clock = *runtime::clock(vm);
+        let now = clock.now();
+        for (place, message) in Runtime::of(vm).in_flight() {
             if machine::is_alive(vm, message.to) {
-                messages.push(PackedMessage::pack(vm, message, Purpose::Snapshot)?);
+                let left = Runtime::of(vm)
+                    .arrival_at(place)
+                    .map(|due| due.left_at(now));
+                messages.push((PackedMessage::pack(vm, message, Purpose::Snapshot)?, left));
             }
         }
         Ok(Snapshot {
@@ -36,7 +46,8 @@ impl Snapshot {
             messages,
             unstarted: runtime(vm).unstarted().iter().copied().collect(),
             timers: runtime::times_left(vm),
-            now: runtime::clock(vm).now(),
+            split: partition::present(vm).cloned(),
+            now: if clock.is_virtual() { now } else { 0 },
             is_halted: runtime(vm).is_halted,
         })
     }
@@ -49,17 +60,16 @@ impl Snapshot {
             packed.unpack(vm, *machine)?;
         }
         runtime(vm).clear();
-        for message in &self.messages {
-            put_in_flight(vm, message)?;
-        }
-        runtime(vm).unstarted().extend(&self.unstarted);
-        runtime(vm).is_halted = self.is_halted;
         if let Clock::Virtual(now) = runtime::clock(vm) {
             *now = self.now;
         }
-        for timer in &self.timers {
-            runtime::rearm(vm, timer.machine, timer.name, timer.microseconds);
+        for (message, left) in &self.messages {
+            put_in_flight(vm, message, *left)?;
         }
+        partition::restore(vm, self.split.clone());
+        runtime(vm).unstarted().extend(&self.unstarted);
+        runtime(vm).is_halted = self.is_halted;
+        runtime::rearm(vm, &self.timers);
         for machine in order {
             runtime::await_files(vm, machine);
         }
@@ -71,15 +81,25 @@ impl Snapshot {
             marker.machine(*machine);
             packed.mark(marker);
         }
-        for message in &self.messages {
+        for (message, _) in &self.messages {
             message.mark(marker);
         }
     }
 }
 
-pub fn put_in_flight(vm: &mut Vm, message: &PackedMessage) -> Result<(), Error> {
+pub fn put_in_flight(
+    vm: &mut Vm,
+    message: &PackedMessage,
+    left: Option<Window>,
+) -> Result<(), Error> {
     let message = message.unpack(vm)?;
     machine::count_waiting(vm, message.to);
-    runtime(vm).queue().push_back(Event::Deliver(message));
+    match left {
+        Some(left) => {
+            let arrival = left.after(runtime::clock(vm).now());
+            runtime::send_in_time(vm, message, arrival);
+        }
+        None => runtime(vm).queue().push_back(Event::Deliver(message)),
+    }
     Ok(())
 }

@@ -1,128 +1,21 @@
 //! Taking chosen steps, faults included, on the real machines.
 //! Simulation, replay, the plain search and the REPL all do it here.
+//!
+//! Where time counts, each message and timer has a window in which it must happen, and each step
+//! is taken at one time. So this knows nothing of the checker's zones, and tests its traces.
 
-use super::options::Options;
-use super::session::bounded;
-use super::trace::{EffectsText, MessageText, Move, StateText, TraceStep, Twin, inspect};
-use crate::machine::network::{self, Action, Progress, Rules, Situation};
-use crate::machine::{self, Choices, Event, Message, PackedMessage, Probe};
-use crate::object::{Handle, Machine, Map, Symbol};
-use crate::runtime::{self, Runtime, runtime};
+use std::sync::Arc;
+
+use super::pending::{self, Extent, Manner, Pending, Subject};
+use super::state_text::StateText;
+use super::taken::{Taken, probed};
+use super::trace::{ExtentText, Move, TraceStep, Twin};
+use crate::machine::network::{self, Action, Progress, Rules, Situation, check_ways};
+use crate::machine::{self, Choices, Event, Split, Window, monitor, partition};
+use crate::object::{Handle, Machine, Map, Name};
+use crate::runtime::{self, Runtime, Transport, Undecided, faults, runtime};
 use crate::source::Error;
-use crate::vm::{Outcome, Purpose, Unwind, Vm};
-
-/// Something that can happen next.
-#[derive(Clone, Copy)]
-pub struct Pending {
-    pub action: Action,
-    pub machine: Handle<Machine>,
-    subject: Subject,
-}
-
-#[derive(Clone, Copy)]
-enum Subject {
-    /// The message at this place in the queue.
-    Message(usize),
-    /// A timer's name, if it is not the wait, and its ticket.
-    Timer(Option<Symbol>, u64),
-    Machine,
-}
-
-/// What steps came to, before any of it is put into words.
-#[derive(Default)]
-pub struct Taken {
-    pub probe: Probe,
-    pub error: Option<Error>,
-    /// How many of the messages at the end of the queue are new.
-    pub sent: usize,
-    /// The machines that were made, and those whose watchers have changed.
-    pub made: Vec<Handle<Machine>>,
-    pub watched: Vec<Handle<Machine>>,
-}
-
-impl Taken {
-    /// What each `choose` picked, but for those at the end that picked the first element.
-    pub fn choices(&self) -> Vec<usize> {
-        let choices = &self.probe.choices;
-        let count = choices
-            .iter()
-            .rposition(|&(place, _)| place > 0)
-            .map_or(0, |last| last + 1);
-        choices[..count].iter().map(|&(place, _)| place).collect()
-    }
-
-    pub fn describe(self, vm: &mut Vm, before: &StateText) -> Outcome<EffectsText> {
-        vm.holding(|vm| {
-            for &value in &self.probe.chosen {
-                vm.hold(value);
-            }
-            let queue = runtime(vm).queue();
-            let newest = queue.range(queue.len().saturating_sub(self.sent)..);
-            let mut sent = Vec::new();
-            for message in newest
-                .filter_map(Event::message)
-                .cloned()
-                .collect::<Vec<_>>()
-            {
-                sent.push(MessageText::of(vm, &message)?);
-            }
-            let after = StateText::now(vm)?;
-            let handlers = self.probe.handlers.values();
-            let chosen = self.probe.chosen.iter().map(|&value| inspect(vm, value));
-            Ok(EffectsText {
-                handlers: handlers
-                    .filter_map(|definition| definition.span.clone())
-                    .collect(),
-                chosen: chosen.collect::<Outcome<_>>()?,
-                changes: after.changes_since(before),
-                sent,
-                error: self.error,
-                after,
-            })
-        })
-    }
-}
-
-/// Takes the steps of `events` under one probe, up to the first failure.
-pub fn probed(
-    vm: &mut Vm,
-    choices: Choices,
-    mut events: impl FnMut(&mut Vm) -> Option<Event>,
-) -> Outcome<Taken> {
-    machine::set_probe(vm, choices);
-    vm.refused.take();
-    let mut taken = Taken::default();
-    let mut effects = runtime(vm).room_for_effects.take().unwrap_or_default();
-    let mut result = Ok(());
-    while result.is_ok()
-        && taken.error.is_none()
-        && let Some(event) = events(vm)
-    {
-        let stepped = bounded(vm, |vm| machine::step(vm, &event, &mut effects));
-        taken.sent += effects.sends.len();
-        taken.made.extend(&effects.made);
-        taken.watched.extend(&effects.watched);
-        result = runtime::apply_here(vm, &mut effects).and(stepped);
-        taken.error = runtime(vm).take_failure();
-    }
-    runtime(vm).room_for_effects = Some(effects);
-    taken.probe = machine::take_probe(vm).expect("internal error: a step has lost its probe");
-    taken.error = taken.error.or(vm.refused.take());
-    match result {
-        Ok(()) => {}
-        Err(Unwind::Error(error)) => taken.error = Some(error),
-        Err(unwind) => return Err(unwind),
-    }
-    Ok(taken)
-}
-
-/// Gives every new machine its first `enter`.
-pub fn start(vm: &mut Vm, choices: Choices) -> Outcome<Taken> {
-    runtime(vm).is_halted = false;
-    probed(vm, choices, |vm| {
-        runtime(vm).unstarted().pop_front().map(Event::Start)
-    })
-}
+use crate::vm::{Outcome, Vm};
 
 /// The state that the VM is in.
 struct Live<'a> {
@@ -136,17 +29,21 @@ impl Situation for Live<'_> {
         Runtime::of(self.vm).in_flight().next().is_none()
     }
 
+    fn is_split(&self) -> bool {
+        partition::present(self.vm).is_some()
+    }
+
     fn count_of_machines(&self) -> usize {
         self.machines.len()
     }
 
     fn is_due(&self, rank: usize) -> bool {
-        machine::armed(self.vm, self.machines[rank]).any(|(name, _)| network::is_due(name))
+        machine::armed(self.vm, self.machines[rank]).any(|(it, _)| network::is_due(it.name()))
     }
 }
 
-fn rank(vm: &Vm, machine: Handle<Machine>) -> usize {
-    let rank = machine::all(vm).position(|other| other == machine);
+fn rank(vm: &Vm, subject: Subject) -> usize {
+    let rank = machine::all(vm).position(|other| Some(other) == subject.machine(vm));
     rank.expect("internal error: a step is pending for a machine that does not exist")
 }
 
@@ -154,18 +51,105 @@ fn rank(vm: &Vm, machine: Handle<Machine>) -> usize {
 pub struct Stepper {
     pub rules: Rules,
     pub progress: Progress,
+    /// The machines that a partition puts on its sides.
+    pub founders: Arc<[Name]>,
+}
+
+/// When each message and timer must happen.
+struct Schedule {
+    now: u64,
+    timers: Map<u64, Window>,
+    /// Time cannot pass beyond this, since something must happen by then.
+    horizon: u64,
+}
+
+impl Schedule {
+    fn of(vm: &mut Vm) -> Schedule {
+        let now = runtime::clock(vm).now();
+        let timers = runtime::due_times(vm);
+        let state = Runtime::of(vm);
+        let messages = state.in_flight().map(|(place, _)| state.arrival_at(place));
+        let all = messages
+            .map(Option::unwrap_or_default)
+            .chain(timers.values().copied());
+        let horizon = all.map(|due| due.most).min().unwrap_or(now).max(now);
+        Schedule {
+            now,
+            timers,
+            horizon,
+        }
+    }
+
+    /// When the step could be the next, if ever.
+    fn window(&self, vm: &Vm, pending: Pending) -> Option<Window> {
+        let due = match pending.subject {
+            _ if !pending.action.is_an_arrival() => None,
+            Subject::Message(place) => Runtime::of(vm).arrival_at(place),
+            Subject::Timer(_, ticket) => self.timers.get(&ticket).copied(),
+            _ => None,
+        };
+        let least = due.map_or(0, |due| due.least).max(self.now);
+        (least <= self.horizon).then_some(Window {
+            least,
+            most: self.horizon,
+        })
+    }
 }
 
 impl Stepper {
-    pub fn new(options: &Options) -> Stepper {
-        Stepper {
-            rules: options.rules(),
-            progress: Progress::default(),
+    pub fn new(vm: &mut Vm, rules: Rules) -> Stepper {
+        let mut stepper = Stepper {
+            rules,
+            ..Stepper::default()
+        };
+        if rules.most(Action::Partition) > 0 {
+            stepper.founders = partition::founders(vm).into();
         }
+        stepper
+    }
+
+    /// Starts a search from the present. The network is whole, and the messages in flight count as just sent.
+    pub fn begin(&self, vm: &mut Vm, choices: Choices) -> Outcome<Taken> {
+        partition::restore(vm, None);
+        if self.rules.timing.is_some() {
+            for event in std::mem::take(runtime(vm).queue()) {
+                if let Some(message) = event.message() {
+                    Undecided(self.rules.timing).send(vm, message.clone())?;
+                }
+            }
+        }
+        let mut taken = self.start(vm, choices)?;
+        taken.error = runtime(vm).failure_at_load.clone().or(taken.error);
+        Ok(taken)
+    }
+
+    /// Starts the timers that top level has set, and gives every new machine its first `enter`.
+    pub fn start(&self, vm: &mut Vm, choices: Choices) -> Outcome<Taken> {
+        runtime(vm).is_halted = false;
+        runtime::release(vm, |vm, length| {
+            Undecided(self.rules.timing).time(vm, length)
+        });
+        probed(vm, self.rules.timing, choices, |vm| {
+            runtime(vm).unstarted().pop_front().map(Event::Start)
+        })
     }
 
     /// Deliveries, oldest first; then timers; then faults.
     pub fn pending(&self, vm: &mut Vm) -> Vec<Pending> {
+        let mut pending = self.pending_at_any_time(vm);
+        if self.rules.timing.is_some() {
+            let schedule = Schedule::of(vm);
+            pending.retain(|&step| schedule.window(vm, step).is_some());
+        }
+        // Only a person at the REPL cares which timer is due first.
+        if !vm.is_exploring() {
+            sort_timers(vm, &mut pending);
+        }
+        pending
+    }
+
+    /// The same, with those that are not due yet.
+    pub fn pending_at_any_time(&self, vm: &mut Vm) -> Vec<Pending> {
         if runtime(vm).is_halted {
             return Vec::new();
         }
@@ -176,124 +160,260 @@ impl Stepper {
         };
         let possible = self.rules.possible(self.progress, &live);
         let in_flight = Runtime::of(vm).in_flight();
-        let channels =
-            in_flight.map(|(place, message)| ((place, message.to), (message.from, message.to)));
+        let channels = in_flight.map(|(place, message)| (place, (message.from, message.to)));
         let arrivals: Vec<_> = self.rules.arrivals(channels).collect();
+        let living =
+            live.machines.iter().copied().filter(|&machine| {
+                machine::is_alive(vm, machine) && !monitor::is_monitor(vm, machine)
+            });
         let mut pending = Vec::new();
-        for action in Action::ALL {
-            if possible.rules_out(action) {
-                continue;
-            }
-            let mut offer = |machine, subject| {
-                if possible.allows(action, || rank(vm, machine)) {
-                    pending.push(Pending {
-                        action,
-                        machine,
-                        subject,
-                    });
+        for action in Action::ALL
+            .into_iter()
+            .filter(|&it| !possible.rules_out(it))
+        {
+            let mut offer = |subject| {
+                if possible.allows(action, || rank(vm, subject)) {
+                    pending.push(Pending { action, subject });
                 }
             };
-            if action.has_message() {
-                for &(place, machine) in &arrivals {
-                    offer(machine, Subject::Message(place));
+            match action {
+                Action::Deliver | Action::Lose | Action::Duplicate => {
+                    arrivals
+                        .iter()
+                        .copied()
+                        .map(Subject::Message)
+                        .for_each(offer);
                 }
-                continue;
+                Action::Timer => {
+                    for machine in living.clone() {
+                        for (_, ticket) in machine::armed(vm, machine) {
+                            offer(Subject::Timer(machine, ticket));
+                        }
+                    }
+                }
+                Action::Crash | Action::Reboot => {
+                    living.clone().map(Subject::Machine).for_each(offer)
+                }
+                Action::Partition if self.founders.len() < 2 => {}
+                Action::Partition | Action::Heal => offer(Subject::Network),
             }
-            for &machine in live
-                .machines
-                .iter()
-                .filter(|&&machine| machine::is_alive(vm, machine))
-            {
-                if action != Action::Timer {
-                    offer(machine, Subject::Machine);
-                    continue;
-                }
-                for (name, ticket) in machine::armed(vm, machine) {
-                    offer(machine, Subject::Timer(name, ticket));
-                }
-            }
-        }
-        // Only a person at the REPL cares which timer is due first.
-        if !vm.is_exploring() {
-            sort_timers(vm, &mut pending);
         }
         pending
     }
 
-    pub fn take(&mut self, vm: &mut Vm, pending: Pending, choices: Choices) -> Outcome<Taken> {
-        let Pending {
-            action,
-            machine,
-            subject,
-        } = pending;
+    /// When a pending step can be taken, if time counts.
+    pub fn window(&self, vm: &mut Vm, pending: Pending) -> Option<Window> {
+        self.rules.timing?;
+        Schedule::of(vm).window(vm, pending)
+    }
+
+    /// Every way that a pending step can reach.
+    pub fn extents(&self, vm: &Vm, pending: Pending) -> Result<Vec<Extent>, Error> {
+        match pending.subject {
+            Subject::Machine(machine) if self.rules.cut => self.cuts(vm, machine, pending.action),
+            _ if pending.action == Action::Partition => {
+                Ok(self.splits()?.into_iter().map(Extent::Split).collect())
+            }
+            _ => Ok(vec![Extent::Plain]),
+        }
+    }
+
+    pub fn splits(&self) -> Result<Vec<Arc<Split>>, Error> {
+        let all = Split::all(&self.founders).take(network::MOST_WAYS + 1);
+        let all: Vec<_> = all.map(Arc::new).collect();
+        check_ways(all.len(), "a partition")?;
+        Ok(all)
+    }
+
+    fn cuts(&self, vm: &Vm, sender: Handle<Machine>, action: Action) -> Result<Vec<Extent>, Error> {
+        let mut cuts = vec![Vec::new()];
+        for channel in faults::channels_from(vm, sender, action) {
+            let contents = channel
+                .iter()
+                .map(|&place| Subject::Message(place).awaited(vm));
+            let losses = self
+                .rules
+                .losses(&contents.collect::<Result<Vec<_>, _>>()?)?;
+            check_ways(cuts.len() * losses.len(), "a cut")?;
+            let mut longer = Vec::new();
+            for loss in losses {
+                let places: Vec<usize> = loss.into_iter().map(|place| channel[place]).collect();
+                longer.extend(cuts.iter().map(|cut| [&cut[..], &places].concat()));
+            }
+            cuts = longer;
+        }
+        Ok(cuts.into_iter().map(Extent::Lost).collect())
+    }
+
+    /// One of the [`Stepper::extents`], however many there are.
+    pub fn random_extent(&self, vm: &mut Vm, pending: Pending) -> Extent {
+        match pending.subject {
+            Subject::Machine(machine) if self.rules.cut => {
+                Extent::Lost(faults::random_cut(vm, &self.rules, machine, pending.action))
+            }
+            _ if pending.action == Action::Partition => {
+                Extent::Split(Arc::new(Split::random(&self.founders, &mut vm.random)))
+            }
+            _ => Extent::Plain,
+        }
+    }
+
+    pub fn take(&mut self, vm: &mut Vm, pending: Pending, manner: Manner) -> Outcome<Taken> {
+        let Pending { action, subject } = pending;
         self.progress = self
             .progress
-            .after(&self.rules, action, || rank(vm, machine));
+            .after(&self.rules, action, || rank(vm, subject));
+        if let Some(time) = manner.time {
+            runtime::clock(vm).skip_to(time);
+        }
+        match manner.extent {
+            Extent::Plain => {}
+            Extent::Lost(places) => faults::lose(vm, &places),
+            Extent::Split(split) => return repartition(vm, &self.rules, Some(split)),
+        }
         let mut event = match (action, subject) {
             (Action::Deliver, Subject::Message(place)) => runtime(vm).queue().remove(place),
             (Action::Lose, Subject::Message(place)) => {
-                runtime(vm).queue().remove(place);
-                machine::count_lost(vm, machine);
+                faults::lose(vm, &[place]);
                 None
             }
-            (Action::Duplicate, _) if let Some(message) = pending.message(vm) => {
-                let copy = PackedMessage::pack(vm, message, Purpose::Snapshot)?.unpack(vm)?;
-                machine::count_waiting(vm, machine);
-                Some(Event::Deliver(copy))
+            (Action::Duplicate, Subject::Message(place)) => {
+                let message = Runtime::of(vm).message_at(place).clone();
+                Some(faults::duplicate(vm, &message)?)
             }
-            (Action::Timer, Subject::Timer(_, ticket)) => {
-                runtime(vm).skip_to_timer(ticket);
+            (Action::Timer, Subject::Timer(machine, ticket)) => {
+                if self.rules.timing.is_none() {
+                    runtime(vm).skip_to_timer(ticket);
+                }
                 Some(Event::Timer(machine, ticket))
             }
-            (Action::Crash, _) => Some(Event::Crash(machine)),
-            (Action::Reboot, _) => Some(Event::Reboot(machine)),
+            (Action::Crash, Subject::Machine(machine)) => Some(Event::Crash(machine)),
+            (Action::Reboot, Subject::Machine(machine)) => Some(Event::Reboot(machine)),
+            (Action::Heal, Subject::Network) => return repartition(vm, &self.rules, None),
             _ => unreachable!("internal error: a pending step has the wrong subject"),
         };
-        probed(vm, choices, |_| event.take())
+        probed(vm, self.rules.timing, manner.choices, |_| event.take())
     }
 
-    /// The pending step that `wanted` names. If `roughly`, its words may differ.
-    pub fn find(&self, vm: &mut Vm, wanted: &Move, roughly: bool) -> Outcome<Option<Pending>> {
-        let mut nearest = None;
-        let mut twins = 0;
-        for pending in self.pending(vm) {
-            let name = vm.heap.machines[pending.machine].name.text();
-            if pending.action != wanted.action || name != wanted.message.to {
-                continue;
-            }
-            if matches!(wanted.twin, Twin::Content(_)) && wanted.twin == pending.twin(vm)? {
-                return Ok(Some(pending));
-            }
-            let text = pending.text(vm)?;
-            if text == wanted.message {
-                if wanted.twin == Twin::Place(twins) {
-                    return Ok(Some(pending));
-                } else if twins == 0 {
-                    nearest = Some(pending);
-                }
-                twins += 1;
-            } else if roughly
-                && text.from == wanted.message.from
-                && text.selector == wanted.message.selector
-            {
-                nearest.get_or_insert(pending);
-            }
-        }
-        Ok(nearest)
+    /// The subjects that `action` could happen to, if they were due.
+    fn subjects(&self, vm: &mut Vm, action: Action) -> Vec<Subject> {
+        let pending = self.pending_at_any_time(vm).into_iter();
+        pending
+            .filter(|it| it.action == action)
+            .map(|it| it.subject)
+            .collect()
     }
 
-    /// How many older pending steps would be named as this one is.
-    fn older_twins(&self, vm: &mut Vm, pending: Pending, text: &MessageText) -> Outcome<usize> {
-        let Subject::Message(place) = pending.subject else {
-            return Ok(0);
+    /// The pending step that `wanted` names, at the nearest time that fits.
+    /// If `roughly`, its words may differ, and a cut may lose less.
+    pub fn find(
+        &self,
+        vm: &mut Vm,
+        wanted: &Move,
+        roughly: bool,
+    ) -> Outcome<Option<(Pending, Manner)>> {
+        let action = wanted.action;
+        let subjects = self.subjects(vm, action);
+        let found = pending::find(vm, subjects, &wanted.message, wanted.twin, roughly)?;
+        let Some(pending) = found.map(|subject| Pending { action, subject }) else {
+            return Ok(None);
         };
-        let mut count = 0;
-        for other in self.pending(vm) {
-            let is_alike = other.action == pending.action && other.machine == pending.machine;
-            let is_older = matches!(other.subject, Subject::Message(other) if other < place);
-            count += usize::from(is_alike && is_older && other.text(vm)? == *text);
+        let window = self.window(vm, pending);
+        if window.is_none() && self.rules.timing.is_some() {
+            return Ok(None);
         }
-        Ok(count)
+        let Some(extent) = self.find_extent(vm, pending, &wanted.extent, roughly)? else {
+            return Ok(None);
+        };
+        let manner = Manner {
+            choices: Choices::Given(wanted.choices.clone()),
+            extent,
+            time: window.map(|it| wanted.time.unwrap_or(0).clamp(it.least, it.most)),
+        };
+        Ok(Some((pending, manner)))
+    }
+
+    fn find_extent(
+        &self,
+        vm: &mut Vm,
+        pending: Pending,
+        wanted: &ExtentText,
+        roughly: bool,
+    ) -> Outcome<Option<Extent>> {
+        let (ExtentText::Lost(lost), Subject::Machine(machine)) = (wanted, pending.subject) else {
+            return Ok(match (wanted, pending.action) {
+                (ExtentText::Split(text), Action::Partition) => {
+                    let is_known = |split: &Split| {
+                        let mut names = split.first.iter().chain(&split.second);
+                        names.all(|name| self.founders.contains(name))
+                    };
+                    text.parse()
+                        .filter(is_known)
+                        .map(Arc::new)
+                        .map(Extent::Split)
+                }
+                (ExtentText::Plain, action) if action != Action::Partition => Some(Extent::Plain),
+                _ => None,
+            });
+        };
+        let channels = faults::channels_from(vm, machine, pending.action);
+        let own: Vec<_> = channels
+            .concat()
+            .into_iter()
+            .map(Subject::Message)
+            .collect();
+        let mut places = Vec::new();
+        for (message, twin) in lost {
+            match pending::find(vm, own.clone(), message, *twin, false)? {
+                Some(Subject::Message(place)) if self.rules.cut && !places.contains(&place) => {
+                    places.push(place);
+                }
+                _ if roughly => {}
+                _ => return Ok(None),
+            }
+        }
+        let is_allowed = channels.iter().all(|channel| {
+            let is_lost = channel.iter().map(|place| places.contains(place));
+            self.rules.allows_loss(is_lost)
+        });
+        Ok(is_allowed.then_some(Extent::Lost(places)))
+    }
+
+    /// A step that is about to be taken, but for its choices. `twin` tells it from others.
+    pub fn name(
+        &self,
+        vm: &mut Vm,
+        pending: Pending,
+        manner: &Manner,
+        twin: fn(Subject, &mut Vm, &[Subject]) -> Outcome<Twin>,
+    ) -> Outcome<Move> {
+        let extent = match (&manner.extent, pending.subject) {
+            (Extent::Lost(places), Subject::Machine(machine)) if !places.is_empty() => {
+                let own = faults::channels_from(vm, machine, pending.action).concat();
+                let own: Vec<_> = own.into_iter().map(Subject::Message).collect();
+                let mut lost = Vec::new();
+                for &subject in &own {
+                    if matches!(subject, Subject::Message(place) if places.contains(&place)) {
+                        lost.push((subject.text(vm)?, twin(subject, vm, &own)?));
+                    }
+                }
+                ExtentText::Lost(lost)
+            }
+            (Extent::Split(split), _) => ExtentText::Split(split.text()),
+            _ => ExtentText::Plain,
+        };
+        let others = self.subjects(vm, pending.action);
+        let twin = match twin(pending.subject, vm, &others)? {
+            // With no times, equal messages are all the same.
+            Twin::Content(hash, _) if self.rules.timing.is_none() => Twin::Content(hash, 0),
+            twin => twin,
+        };
+        Ok(Move {
+            twin,
+            extent,
+            time: manner.time,
+            ..pending.as_offered(vm)?
+        })
     }
 
     /// Takes a step, and puts it into words.
@@ -301,22 +421,41 @@ impl Stepper {
         &mut self,
         vm: &mut Vm,
         pending: Pending,
-        choices: Choices,
+        manner: Manner,
         before: &StateText,
     ) -> Outcome<TraceStep> {
-        let message = pending.text(vm)?;
-        let twin = Twin::Place(self.older_twins(vm, pending, &message)?);
-        let taken = self.take(vm, pending, choices)?;
+        let named = self.name(vm, pending, &manner, Subject::twin_by_text)?;
+        let taken = self.take(vm, pending, manner)?;
         Ok(TraceStep {
             taken: Move {
-                action: pending.action,
-                message,
                 choices: taken.choices(),
-                twin,
+                ..named
             },
             effects: taken.describe(vm, before)?,
         })
     }
+}
+
+/// Splits the network, or makes it whole.
+pub fn repartition(vm: &mut Vm, rules: &Rules, split: Option<Arc<Split>>) -> Outcome<Taken> {
+    let done = faults::repartition(vm, split, &mut Undecided(rules.timing))?;
+    let mut taken = Taken {
+        sent: done.sent,
+        changed: done.watched,
+        ..Taken::default()
+    };
+    taken.probe.cut = done.vanished;
+    Ok(taken)
+}
+
+/// Whether this is a timer that would fire before another, which must come first if time counted.
+pub fn is_hasty(vm: &mut Vm, pending: Pending) -> bool {
+    let Subject::Timer(_, ticket) = pending.subject else {
+        return false;
+    };
+    let timers = runtime::due_times(vm);
+    let its = timers.get(&ticket);
+    its.is_some_and(|its| timers.values().any(|other| other.most < its.least))
 }
 
 fn drop_messages_to_the_dead(vm: &mut Vm) {
@@ -327,66 +466,15 @@ fn drop_messages_to_the_dead(vm: &mut Vm) {
 
 fn sort_timers(vm: &Vm, pending: &mut [Pending]) {
     let start = pending.partition_point(|step| step.action == Action::Deliver);
-    let end = pending.partition_point(|step| step.action.fault().is_none());
+    let end = pending.partition_point(|step| step.action.is_owed());
     if end - start > 1 {
         let times = runtime::times_left(vm).into_iter();
         let left: Map<u64, u64> = times
-            .map(|timer| (timer.ticket, timer.microseconds))
+            .map(|timer| (timer.ticket, timer.left.least))
             .collect();
         pending[start..end].sort_by_key(|timer| match timer.subject {
             Subject::Timer(_, ticket) => (left[&ticket], ticket),
             _ => unreachable!("internal error: the pending steps are out of order"),
         });
     }
-}
-
-impl Pending {
-    pub fn message(self, vm: &Vm) -> Option<&Message> {
-        match self.subject {
-            Subject::Message(place) => Some(Runtime::of(vm).message_at(place)),
-            _ => None,
-        }
-    }
-
-    /// The timer's name, if it is a timer and not the wait.
-    pub fn timer(self) -> Option<Symbol> {
-        match self.subject {
-            Subject::Timer(name, _) => name,
-            _ => None,
-        }
-    }
-
-    /// As a list of what is possible names it, before any choice is made.
-    pub fn as_offered(self, vm: &mut Vm) -> Outcome<Move> {
-        Ok(Move {
-            action: self.action,
-            message: self.text(vm)?,
-            choices: Vec::new(),
-            twin: Twin::OLDEST,
-        })
-    }
-
-    pub fn twin(self, vm: &Vm) -> Result<Twin, Error> {
-        match self.message(vm) {
-            Some(message) => Ok(Twin::of(&PackedMessage::pack(vm, message, Purpose::State)?)),
-            None => Ok(Twin::OLDEST),
-        }
-    }
-
-    pub fn text(self, vm: &mut Vm) -> Outcome<MessageText> {
-        match self.subject {
-            Subject::Message(place) => {
-                MessageText::of(vm, &Runtime::of(vm).message_at(place).clone())
-            }
-            Subject::Timer(name, _) => Ok(MessageText::timer(vm, self.machine, name)),
-            Subject::Machine => Ok(MessageText::signal(vm, self.machine, None)),
-        }
-    }
-}
-
-/// Whether nothing but a fault can happen.
-pub fn is_at_rest(pending: &[Pending]) -> bool {
-    pending
-        .iter()
-        .all(|pending| pending.action.fault().is_some())
 }

@@ -3,11 +3,15 @@
 use std::sync::Arc;
 
 use super::options::{Options, default_timers};
+use super::pending::{Manner, Pending, Subject};
+use super::session::Setting;
 use super::snapshot::Snapshot;
-use super::stepper::{self, Stepper, Taken};
-use super::trace::{EffectsText, MessageText, Move, StateText, Trace, TraceStep, Twin};
+use super::state_text::{MessageText, StateText};
+use super::stepper::Stepper;
+use super::taken::Taken;
+use super::trace::{EffectsText, Move, Trace, TraceStep, Twin};
 use crate::machine::network::Action;
-use crate::machine::{self, Choices, Event};
+use crate::machine::{self, Choices, Event, Window};
 use crate::object::Marker;
 use crate::runtime::{self, Observer, Runtime, runtime};
 use crate::source::{Error, Kind};
@@ -15,6 +19,9 @@ use crate::vm::{Extension, Mode, Outcome, Vm};
 
 /// A `run` is recorded until its steps have taken this many machines and messages to keep, in all.
 const RECORDING_BUDGET: usize = 20_000;
+
+/// How many ways of one fault `pending` lists.
+const MOST_WAYS_LISTED: usize = 100;
 
 #[derive(Clone, Default)]
 pub struct Timeline {
@@ -26,6 +33,8 @@ pub struct Timeline {
     ahead: Vec<Move>,
     /// If the trace is a counterexample: where its search began.
     searched_from: Option<Arc<Snapshot>>,
+    /// What to put back when it is unloaded.
+    real_setting: Option<Setting>,
     /// What the last step left, for telling whether the user has added anything since.
     left: Size,
     /// The step of a `run` that is being recorded, and the state before it.
@@ -90,14 +99,29 @@ pub fn start(vm: &mut Vm, choices: Choices) -> Outcome<Option<EffectsText>> {
     // A name that is made again after `back` must get the slot that the snapshots refer to.
     machine::index_names(vm);
     if timeline(vm).searched_from.is_none() {
-        timeline(vm).stepper.rules.timers = default_timers(vm);
+        let mut rules = runtime(vm).conditions.unwrap_or_default();
+        if rules.timing.is_none() {
+            rules.timers = default_timers(vm);
+        }
+        let progress = timeline(vm).stepper.progress;
+        timeline(vm).stepper = Stepper {
+            progress,
+            ..Stepper::new(vm, rules)
+        };
     }
     let has_new_machines = !runtime(vm).unstarted().is_empty();
     let is_first = timeline(vm).trace.steps.is_empty();
     // A run that has halted stays so until its last step is undone.
     let stays_halted = runtime(vm).is_halted && !is_first;
     let before = StateText::now(vm)?;
-    let mut effects = stepper::start(vm, choices)?.describe(vm, &before)?;
+    let stepper = timeline(vm).stepper.clone();
+    // Only a trace that is being loaded begins a search's steps.
+    let started = if vm.is_exploring() {
+        stepper.begin(vm, choices)
+    } else {
+        stepper.start(vm, choices)
+    };
+    let mut effects = started?.describe(vm, &before)?;
     runtime(vm).is_halted |= stays_halted;
     if is_first && (has_new_machines || timeline(vm).trace.start.after.machines.is_empty()) {
         timeline(vm).trace.start = effects.clone();
@@ -106,14 +130,40 @@ pub fn start(vm: &mut Vm, choices: Choices) -> Outcome<Option<EffectsText>> {
     Ok(has_new_machines.then_some(effects))
 }
 
-/// What can happen next, in the order that `step` numbers it.
-pub fn pending(vm: &mut Vm) -> Outcome<Vec<Move>> {
+/// What can happen next, each at its earliest time, in the order that `step` numbers it.
+fn numbered(vm: &mut Vm) -> Outcome<Vec<(Pending, Manner)>> {
     let stepper = timeline(vm).stepper.clone();
-    stepper
-        .pending(vm)
-        .into_iter()
-        .map(|step| step.as_offered(vm))
-        .collect()
+    let mut all = Vec::new();
+    for pending in stepper.pending(vm) {
+        let time = stepper.window(vm, pending).map(|window| window.least);
+        for extent in stepper
+            .extents(vm, pending)?
+            .into_iter()
+            .take(MOST_WAYS_LISTED)
+        {
+            let choices = Choices::Random;
+            all.push((
+                pending,
+                Manner {
+                    choices,
+                    extent,
+                    time,
+                },
+            ));
+        }
+    }
+    Ok(all)
+}
+
+/// Those in words, and when they can happen if time counts.
+pub fn pending(vm: &mut Vm) -> Outcome<Vec<(Move, Option<Window>)>> {
+    let stepper = timeline(vm).stepper.clone();
+    let mut moves = Vec::new();
+    for (pending, manner) in numbered(vm)? {
+        let named = stepper.name(vm, pending, &manner, |_, _, _| Ok(Twin::OLDEST))?;
+        moves.push((named, stepper.window(vm, pending)));
+    }
+    Ok(moves)
 }
 
 /// Takes the pending step at `place`; without one, the step that was last undone, or else the
@@ -122,21 +172,20 @@ pub fn step(vm: &mut Vm, place: Option<usize>) -> Outcome<TraceStep> {
     let mut stepper = timeline(vm).stepper.clone();
     let mut again = None;
     if let Some(next) = timeline(vm).next().cloned().filter(|_| place.is_none()) {
-        again = stepper
-            .find(vm, &next, true)?
-            .map(|found| (found, Choices::Given(next.choices)));
+        again = stepper.find(vm, &next, true)?;
     }
     let is_again = again.is_some();
-    let pending = stepper.pending(vm);
-    let numbered = pending
-        .get(place.unwrap_or(0))
-        .map(|&picked| (picked, Choices::Random));
-    let (picked, choices) = again
-        .or(numbered)
-        .ok_or_else(|| no_such_step(pending.len()))?;
+    let (picked, manner) = match again {
+        Some(again) => again,
+        None => {
+            let all = numbered(vm)?;
+            let picked = all.get(place.unwrap_or(0)).cloned();
+            picked.ok_or_else(|| no_such_step(all.len()))?
+        }
+    };
     keep_snapshot(vm)?;
     let taken = StateText::now(vm)
-        .and_then(|before| stepper.take_and_describe(vm, picked, choices, &before));
+        .and_then(|before| stepper.take_and_describe(vm, picked, manner, &before));
     let taken = conclude(vm, taken)?;
     let timeline = timeline(vm);
     timeline.stepper = stepper;
@@ -205,15 +254,28 @@ pub fn back(vm: &mut Vm, count: usize) -> Outcome<usize> {
 
 /// Takes all the steps of a trace, silently, so that `back` and `step` move along it.
 pub fn load(vm: &mut Vm, options: &Options, trace: &Trace) -> Outcome<()> {
+    let origin = Arc::new(Snapshot::take(vm)?);
+    let setting = Setting::of(options);
+    let is_timed = options.rules.timing.is_some();
+    let replaced = if is_timed {
+        setting
+    } else {
+        setting.without_clock()
+    }
+    .put_into(vm);
+    if is_timed {
+        origin.restore(vm)?;
+    }
     *timeline(vm) = Timeline {
-        stepper: Stepper::new(options),
+        stepper: Stepper::new(vm, options.rules),
+        real_setting: Some(replaced),
         ahead: trace
             .steps
             .iter()
             .rev()
             .map(|step| step.taken.clone())
             .collect(),
-        searched_from: Some(Arc::new(Snapshot::take(vm)?)),
+        searched_from: Some(origin),
         ..Timeline::default()
     };
     let result = vm.in_mode(Mode::Explore, true, |vm| {
@@ -232,6 +294,15 @@ pub fn load(vm: &mut Vm, options: &Options, trace: &Trace) -> Outcome<()> {
 /// where its search began.
 pub fn unload(vm: &mut Vm) -> Outcome<()> {
     let is_untouched = Size::now(vm) == timeline(vm).left;
+    if let Some(setting) = timeline(vm).real_setting.take() {
+        // Windows that were opened by the trace's clock mean nothing by another.
+        if is_untouched {
+            setting
+        } else {
+            setting.without_clock()
+        }
+        .put_into(vm);
+    }
     if let Some(origin) = timeline(vm).searched_from.take().filter(|_| is_untouched) {
         origin.restore(vm)?;
         *timeline(vm) = Timeline::default();
@@ -297,7 +368,13 @@ fn begin_recording(vm: &mut Vm, event: &Event) -> Outcome<()> {
     machine::index_names(vm);
     let size = Size::now(vm);
     let before = StateText::now(vm)?;
-    let taken = describe_event(vm, event)?;
+    let mut taken = describe_event(vm, event)?;
+    if runtime(vm)
+        .conditions
+        .is_some_and(|rules| rules.timing.is_some())
+    {
+        taken.time = Some(runtime::clock(vm).now());
+    }
     keep_snapshot(vm)?;
     let timeline = timeline(vm);
     timeline.recorded += 10 + size.machines + size.messages;
@@ -315,14 +392,19 @@ fn begin_recording(vm: &mut Vm, event: &Event) -> Outcome<()> {
 
 fn describe_event(vm: &mut Vm, event: &Event) -> Outcome<Move> {
     let (action, message) = match *event {
-        Event::Deliver(ref message) => (Action::Deliver, MessageText::of(vm, message)?),
-        Event::Timer(machine, ticket) => {
-            let timer = machine::armed(vm, machine).find(|&(_, armed)| armed == ticket);
-            (
-                Action::Timer,
-                MessageText::timer(vm, machine, timer.and_then(|(name, _)| name)),
-            )
+        _ if let Some(message) = event.message() => {
+            (Action::Deliver, MessageText::of(vm, message)?)
         }
+        Event::Timer(machine, ticket) => {
+            let subject = Subject::Timer(machine, ticket);
+            return Pending {
+                action: Action::Timer,
+                subject,
+            }
+            .as_offered(vm);
+        }
+        Event::Crash(machine) => (Action::Crash, MessageText::signal(vm, machine, None)),
+        Event::Reboot(machine) => (Action::Reboot, MessageText::signal(vm, machine, None)),
         Event::Ready(machine, _, place) => {
             let (_, to_write) = machine::awaited_files(vm, machine).1[place];
             let selector = if to_write { "writable" } else { "readable" };
@@ -337,10 +419,5 @@ fn describe_event(vm: &mut Vm, event: &Event) -> Outcome<Move> {
         }
         _ => unreachable!("internal error: a real run has no such step"),
     };
-    Ok(Move {
-        action,
-        message,
-        choices: Vec::new(),
-        twin: Twin::OLDEST,
-    })
+    Ok(Move::new(action, message))
 }

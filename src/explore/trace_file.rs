@@ -9,13 +9,18 @@ use serde_json::{Map, Value as Json, json};
 
 use super::options::Options;
 use super::report::Report;
-use super::trace::{self, EffectsText, LONGEST_TEXT, MessageText, Move, Trace, TraceStep, Twin};
+use super::settings::parse_drift;
+use super::state_text::{LONGEST_TEXT, MessageText};
+use super::trace::{self, EffectsText, ExtentText, Move, Trace, TraceStep, Twin, milliseconds};
 use crate::library::cut_to;
-use crate::machine::network::{Action, Network, Timers};
+use crate::machine::network::{Action, Network, Rules, Timers};
+use crate::machine::{SplitText, Timing, Window};
 use crate::source::{Error, Kind, read_text};
 
 const FORMAT: &str = "heretcl-trace";
-const VERSION: u64 = 1;
+/// Version 2 has time, cuts, partitions and `--channel`. A trace with none of them is still written
+/// as version 1.
+const VERSION: u64 = 2;
 
 pub struct SavedTrace {
     pub options: Options,
@@ -31,10 +36,23 @@ pub struct SavedTrace {
 fn message(message: &MessageText) -> Json {
     json!({
         "from": message.from,
-        "to": message.to,
+        "to": Some(&message.to).filter(|to| !to.is_empty()),
         "message": message.selector,
         "words": message.words,
     })
+}
+
+fn time(microseconds: u64) -> Json {
+    let number = milliseconds(microseconds).parse();
+    Json::Number(number.expect("internal error: a time is not a number"))
+}
+
+fn twin(twin: Twin) -> usize {
+    if let Twin::Place(place) = twin {
+        place
+    } else {
+        0
+    }
 }
 
 fn effects(effects: &EffectsText) -> [Json; 2] {
@@ -54,33 +72,70 @@ pub fn step(
     }: &TraceStep,
 ) -> Json {
     let [changes, sent] = effects(done);
-    json!({
+    let mut object = json!({
         "action": taken.action.word(),
-        "machine": taken.message.to,
+        "machine": taken.actor(),
         "from": taken.message.from,
         "message": taken.message.selector,
         "words": taken.message.words,
         "choices": taken.choices,
-        "twin": if let Twin::Place(place) = taken.twin { place } else { 0 },
+        "twin": twin(taken.twin),
         "text": taken.to_string(),
         "line": done.handlers.first().map(|span| span.line()),
         "changes": changes,
         "sent": sent,
-    })
+    });
+    if let Some(microseconds) = taken.time {
+        object["time"] = time(microseconds);
+    }
+    match &taken.extent {
+        ExtentText::Plain => {}
+        ExtentText::Lost(lost) => {
+            let entry = |(text, its): &(MessageText, Twin)| {
+                let mut entry = message(text);
+                entry["twin"] = twin(*its).into();
+                entry
+            };
+            object["lost"] = lost.iter().map(entry).collect();
+        }
+        ExtentText::Split(split) => {
+            object["sides"] = json!([split.first, split.second]);
+            object["both_ways"] = split.is_both_ways.into();
+        }
+    }
+    for (key, messages) in [("announced", &done.announced), ("cut", &done.cut)] {
+        if !messages.is_empty() {
+            object[key] = messages.iter().map(message).collect();
+        }
+    }
+    object
 }
 
+/// What version 1 does not have is there only if it is used.
 pub fn options(options: &Options) -> Json {
-    let mut all = Map::from_iter([
-        ("network".to_owned(), options.network.word().into()),
-        ("timers".to_owned(), options.timers.word().into()),
-    ]);
-    all.extend(
-        Action::FAULTS
-            .into_iter()
-            .zip(options.faults())
-            .map(|(fault, count)| (fault.word().to_owned(), count.into())),
-    );
-    all.into()
+    let rules = options.rules;
+    let mut all = json!({ "network": rules.network.word(), "timers": rules.timers.word() });
+    for (fault, count) in Action::FAULTS.into_iter().zip(rules.faults) {
+        if fault != Action::Partition || count > 0 {
+            all[fault.word()] = count.into();
+        }
+    }
+    if rules.cut {
+        all["cut"] = true.into();
+    }
+    if let Some(Timing { delay, drift }) = rules.timing {
+        all["delay"] = json!([time(delay.least), time(delay.most)]);
+        all["drift"] = (f64::from(drift) / 10_000.0).into();
+    }
+    if let Some(most) = options.channel {
+        all["channel"] = most.into();
+    }
+    all
+}
+
+fn needs_version_2(options: &Options) -> bool {
+    let rules = options.rules;
+    rules.cut || rules.timing.is_some() || options.may_split() || options.channel.is_some()
 }
 
 /// The text of the file for a report's failing trace, if it has one.
@@ -90,9 +145,9 @@ pub fn write(report: &Report, defines: &[(String, String)], seed: u64) -> Option
         .iter()
         .map(|(name, word)| (name.clone(), word.as_str().into()));
     let defines: Map<_, _> = defines.collect();
-    let file = json!({
+    let mut file = json!({
         "format": FORMAT,
-        "version": VERSION,
+        "version": if needs_version_2(&report.options) { VERSION } else { 1 },
         "property": report.failure.as_ref()?.name,
         "options": options(&report.options),
         "defines": defines,
@@ -101,6 +156,9 @@ pub fn write(report: &Report, defines: &[(String, String)], seed: u64) -> Option
         "loop_start": trace.loop_start,
         "trace": trace.steps.iter().map(step).collect::<Json>(),
     });
+    if report.options.is_simulated {
+        file["simulated"] = true.into();
+    }
     Some(format!("{file:#}\n"))
 }
 
@@ -121,24 +179,22 @@ impl SavedTrace {
         let mut file: Json = serde_json::from_str(text).map_err(|reason| reason.to_string())?;
         if file["format"] != FORMAT {
             return Err("it was not made by `--save`".to_owned());
-        } else if file["version"] != VERSION {
+        } else if !file["version"]
+            .as_u64()
+            .is_some_and(|it| (1..=VERSION).contains(&it))
+        {
             return Err(format!(
-                "its version is {}, and this heretcl reads version {VERSION}",
+                "its version is {}, and this heretcl reads versions 1 to {VERSION}",
                 file["version"]
             ));
         }
         cut_long_texts(&mut file["trace"]);
-        let given = &file["options"];
-        let fault = |name| read(given, name, |count| count.as_u64()?.try_into().ok());
         let steps = read(&file, "trace", Json::as_array)?;
         Ok(SavedTrace {
             options: Options {
-                network: read(given, "network", |word| Network::named(word.as_str()?))?,
-                timers: read(given, "timers", |word| Timers::named(word.as_str()?))?,
-                lose: fault("lose")?,
-                duplicate: fault("duplicate")?,
-                crash: fault("crash")?,
-                reboot: fault("reboot")?,
+                rules: parse_rules(&file["options"])?,
+                channel: read_if_there(&file["options"], "channel", place)?,
+                is_simulated: file["simulated"] == true,
                 ..Options::default()
             },
             defines: read(&file, "defines", |all| {
@@ -158,13 +214,21 @@ impl SavedTrace {
     }
 
     /// The first step of `trace` that changes or sends something other than it did when the trace
-    /// was saved.
+    /// was saved, or comes at another time.
     pub fn first_difference(&self, trace: &Trace) -> Option<usize> {
         trace
             .steps
             .iter()
             .zip(&self.effects)
-            .position(|(step, saved)| effects(&step.effects) != *saved)
+            .zip(&self.path.moves)
+            .position(|((step, saved), then)| {
+                let has_moved = step
+                    .taken
+                    .time
+                    .zip(then.time)
+                    .is_some_and(|(now, then)| now != then);
+                has_moved || effects(&step.effects) != *saved
+            })
     }
 }
 
@@ -195,32 +259,102 @@ fn parse_path(file: &Json, steps: &[Json]) -> Result<trace::Path, String> {
     })
 }
 
+fn parse_rules(given: &Json) -> Result<Rules, String> {
+    let count = |count: &Json| count.as_u64()?.try_into().ok();
+    let mut rules = Rules {
+        network: read(given, "network", |word| Network::named(word.as_str()?))?,
+        timers: read(given, "timers", |word| Timers::named(word.as_str()?))?,
+        cut: read_if_there(given, "cut", Json::as_bool)?.unwrap_or(false),
+        ..Rules::default()
+    };
+    for (fault, most) in Action::FAULTS.into_iter().zip(&mut rules.faults) {
+        if fault != Action::Partition || given.get(fault.word()).is_some() {
+            *most = read(given, fault.word(), count)?;
+        }
+    }
+    let window = |ends: &Json| {
+        let least = microseconds(&ends[0])?;
+        let most = microseconds(&ends[1])?;
+        (least <= most).then_some(Window { least, most })
+    };
+    if let Some(delay) = read_if_there(given, "delay", window)? {
+        let drift = read(given, "drift", |percent| {
+            parse_drift(&percent.to_string()).ok()
+        })?;
+        rules.timing = Some(Timing { delay, drift });
+    }
+    Ok(rules)
+}
+
 fn parse_move(step: &Json) -> Result<Move, String> {
+    let action = read(step, "action", |word| {
+        Action::ALL.into_iter().find(|action| word == action.word())
+    })?;
+    let (message, twin) = match action {
+        Action::Partition | Action::Heal => (MessageText::default(), Twin::OLDEST),
+        _ => parse_message(step, "machine")?,
+    };
     Ok(Move {
-        action: read(step, "action", |word| {
-            Action::ALL.into_iter().find(|action| word == action.word())
-        })?,
-        message: MessageText {
-            from: read(step, "from", |from| {
-                if from.is_null() {
-                    Some(None)
-                } else {
-                    string(from).map(Some)
-                }
-            })?,
-            to: read(step, "machine", string)?,
-            selector: read(step, "message", string)?,
-            words: read(step, "words", |words| {
-                words.as_array()?.iter().map(string).collect()
-            })?,
-        },
         choices: read(step, "choices", places)?,
-        twin: if step.get("twin").is_some() {
-            Twin::Place(read(step, "twin", place)?)
-        } else {
-            Twin::OLDEST
-        },
+        twin,
+        extent: parse_extent(step, action)?,
+        time: read_if_there(step, "time", microseconds)?,
+        ..Move::new(action, message)
     })
+}
+
+/// `receiver` is the key for that.
+fn parse_message(object: &Json, receiver: &str) -> Result<(MessageText, Twin), String> {
+    let message = MessageText {
+        from: read(object, "from", |from| match from {
+            Json::Null => Some(None),
+            _ => string(from).map(Some),
+        })?,
+        to: read(object, receiver, string)?,
+        selector: read(object, "message", string)?,
+        words: read(object, "words", strings)?,
+    };
+    let twin = read_if_there(object, "twin", place)?.unwrap_or(0);
+    Ok((message, Twin::Place(twin)))
+}
+
+fn parse_extent(step: &Json, action: Action) -> Result<ExtentText, String> {
+    if action == Action::Partition {
+        return Ok(ExtentText::Split(SplitText {
+            first: read(step, "sides", |sides| strings(&sides[0]))?,
+            second: read(step, "sides", |sides| strings(&sides[1]))?,
+            is_both_ways: read(step, "both_ways", Json::as_bool)?,
+        }));
+    }
+    let Some(lost) = read_if_there(step, "lost", Json::as_array)? else {
+        return Ok(ExtentText::Plain);
+    };
+    let lost = lost.iter().map(|message| parse_message(message, "to"));
+    Ok(ExtentText::Lost(lost.collect::<Result<_, _>>()?))
+}
+
+/// From milliseconds, digit for digit.
+fn microseconds(json: &Json) -> Option<u64> {
+    let text = json.as_number()?.to_string();
+    let (whole, fraction) = text.split_once('.').unwrap_or((&text, ""));
+    let fraction: u64 = format!("{fraction:0<3}").get(..3)?.parse().ok()?;
+    whole
+        .parse::<u64>()
+        .ok()?
+        .checked_mul(1000)?
+        .checked_add(fraction)
+}
+
+fn read_if_there<'a, T>(
+    object: &'a Json,
+    key: &str,
+    take: impl FnOnce(&'a Json) -> Option<T>,
+) -> Result<Option<T>, String> {
+    object.get(key).map(|_| read(object, key, take)).transpose()
+}
+
+fn strings(json: &Json) -> Option<Vec<String>> {
+    json.as_array()?.iter().map(string).collect()
 }
 
 fn read<'a, T>(

@@ -21,13 +21,29 @@ pub fn makes_classes(class: ClassId) -> bool {
 
 /// `CLASS NAME ?-option value...?`
 pub fn construct(vm: &mut Vm, class: ClassId, word: Symbol, stream: &mut Stream) -> Outcome<Value> {
+    make(vm, class, makes_classes(class), word, stream)
+}
+
+/// `NAME ?-parent TYPE? BODY`, for a type of machine that inherits from `root`.
+pub fn define_heir_of(vm: &mut Vm, root: ClassId, stream: &mut Stream) -> Outcome<Value> {
+    let word = stream.name(vm)?;
+    make(vm, root, true, word, stream)
+}
+
+fn make(
+    vm: &mut Vm,
+    class: ClassId,
+    makes_a_class: bool,
+    word: Symbol,
+    stream: &mut Stream,
+) -> Outcome<Value> {
     let name = Some(word).filter(|word| !matches!(word.text(), "new" | "%AUTO%"));
     check_name(vm, class, word)?;
     let mut operands = vec![name.map(Value::Symbol).into()];
     while let Some(option) = stream.option(vm)? {
         operands.extend([Value::Symbol(option), stream.next(vm)?]);
     }
-    let made = if makes_classes(class) {
+    let made = if makes_a_class {
         define_class(vm, class, name, &operands[1..], stream)?
     } else {
         library::construct(vm, class, &operands)?
@@ -52,7 +68,7 @@ fn check_name(vm: &Vm, class: ClassId, word: Symbol) -> Result<(), Error> {
     Ok(())
 }
 
-/// Makes a class or reopens one, and runs its body. `maker` is Class, Mixin or Machine.
+/// Makes a class or reopens one, and runs its body. `maker` is Class, Mixin, Machine or Monitor.
 fn define_class(
     vm: &mut Vm,
     maker: ClassId,
@@ -63,9 +79,12 @@ fn define_class(
     vm.only_at_top(|| "define a class".to_owned())?;
     let parent = parent_option(vm, maker, options)?;
     let (kind, root) = kind_and_root(vm, maker, parent);
+    let is_of_its_root = |vm: &Vm, class| {
+        vm.classes[maker].kind != ClassKind::Machine || vm.classes.inherits(class, maker)
+    };
     if let Some(parent) = parent
         && Some(parent) != root
-        && vm.classes[parent].kind != kind
+        && (vm.classes[parent].kind != kind || !is_of_its_root(vm, parent))
     {
         let message = format!(
             "{} cannot be the parent of a {}",
@@ -81,7 +100,7 @@ fn define_class(
         kind_fits && (parent.is_none() || old.parent == parent)
     };
     let class = match name.and_then(|name| vm.names.object(vm.namespace(), name)) {
-        Some(Value::Class(old)) if can_reopen(old) => old,
+        Some(Value::Class(old)) if can_reopen(old) && is_of_its_root(vm, old) => old,
         _ => {
             let shown = name.unwrap_or(symbol!("Anonymous"));
             let class = vm.classes.add(shown, kind, parent.or(root));
@@ -120,7 +139,8 @@ fn kind_and_root(vm: &Vm, maker: ClassId, parent: Option<ClassId>) -> (ClassKind
         parent.is_some_and(|parent| vm.classes[parent].kind == ClassKind::Machine);
     match maker {
         ClassId::MIXIN => (ClassKind::Mixin, None),
-        ClassId::MACHINE => (ClassKind::Machine, Some(ClassId::MACHINE)),
+        ClassId::MACHINE => (ClassKind::Machine, Some(maker)),
+        _ if vm.classes[maker].kind == ClassKind::Machine => (ClassKind::Machine, Some(maker)),
         _ if extends_machine => (ClassKind::Machine, None),
         _ => (ClassKind::Plain, Some(ClassId::OBJECT)),
     }

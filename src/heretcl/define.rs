@@ -60,7 +60,7 @@ pub fn install(vm: &mut Vm) -> Result<(), Error> {
 }
 
 /// A body whose parameters are `hidden`, which its callers know about, and then the written ones.
-pub fn body(
+pub(super) fn body(
     name: Symbol,
     kind: BodyKind,
     parameters: &[Datum],
@@ -91,6 +91,22 @@ fn take_body(vm: &mut Vm, stream: &mut Stream, name: Symbol, kind: BodyKind) -> 
     let text = stream.source(vm)?;
     let span = stream.taken().unwrap_or_else(|| text.text.clone());
     let definition = body(name, kind, parameters.data(), &[], &text, span)?;
+    Ok(Function::new(definition, vm.namespace()))
+}
+
+/// Takes `?PARAMETERS? BODY` for a machine's handler, whose first parameter is the sender.
+pub fn take_handler(vm: &mut Vm, stream: &mut Stream, name: Symbol) -> Outcome<Function> {
+    let first = stream.source(vm)?;
+    let second = if stream.more(vm)? {
+        Some(stream.source(vm)?)
+    } else {
+        None
+    };
+    let parameters = if second.is_some() { first.data() } else { &[] };
+    let text = second.as_ref().unwrap_or(&first);
+    let span = stream.taken().unwrap_or_else(|| text.text.clone());
+    let hidden = [symbol!("sender")];
+    let definition = body(name, BodyKind::Method, parameters, &hidden, text, span)?;
     Ok(Function::new(definition, vm.namespace()))
 }
 
@@ -207,7 +223,7 @@ fn shared(vm: &mut Vm, head: Value, stream: &mut Stream) -> Outcome<Value> {
 }
 
 /// The state and the message, if a machine keeps a handler under this selector.
-/// The state is empty for a handler outside any.
+/// The state is empty for a handler outside any, and the message for a state's `leaving`.
 pub fn handled_by(selector: Symbol) -> Option<(&'static str, &'static str)> {
     selector.text().strip_prefix("on\0")?.split_once('\0')
 }

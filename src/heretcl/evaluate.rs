@@ -6,9 +6,12 @@
 
 use std::sync::Arc;
 
+use super::giving_way::gives_way;
 use super::stream::{Taker, Token};
-use super::word::{Line, Script};
-use super::{Form, Stream, construct, define, lower, mistake, session, stream_object, trace};
+use super::word::{Line, Script, Word};
+use super::{
+    Form, Stream, construct, define, logging, lower, mistake, session, stream_object, trace,
+};
 use crate::library::unknown_option;
 use crate::object::{ClassId, Namespace, Symbol, Value, symbol};
 use crate::vm::{BodyKind, Callee, Definition, Method, Outcome, Unwind, Vm, changed_meanwhile};
@@ -79,14 +82,22 @@ fn start(vm: &mut Vm, line: &Arc<Line>, discarded: bool) -> Outcome<Value> {
             stream.end(vm)?;
             return Ok(value);
         }
-        if let Some(command) = vm.names.command(vm.namespace(), name) {
+        let second = line.words.get(1).and_then(Word::bare);
+        if let Some(command) = vm.names.command(vm.namespace(), name)
+            && !gives_way(vm, command, second, line.words.len() - 1)
+        {
             stream.position = 1;
             stream.taker = Taker {
                 name,
                 word: Some(first),
                 description: command.description(),
             };
-            let value = run_command(vm, command, &mut stream)?;
+            let mut run = |vm: &mut Vm| run_command(vm, command, &mut stream);
+            let value = match vm.is_exploring() {
+                false => run(vm)?,
+                true if logging::is_logged_time(vm, line) => Value::Integer(0),
+                true => logging::allowing_times(vm, command, line, run)?,
+            };
             trace::step(vm, value, &stream)?;
             return Ok(value);
         }
@@ -300,9 +311,8 @@ fn run_with_operands(vm: &mut Vm, mut command: Method, stream: &mut Stream) -> O
 }
 
 fn command_operands(vm: &mut Vm, command: Method, stream: &mut Stream) -> Outcome<Vec<Value>> {
-    let named = command
-        .description()
-        .and_then(|description| description.named);
+    let first = stream.words().first().and_then(Word::bare);
+    let named = command.description().and_then(|it| it.place_of_name(first));
     let mut operands = Vec::new();
     while let Some(token) = stream.peek(vm)? {
         let is_name = named == Some(operands.len())

@@ -5,7 +5,7 @@ use std::any::Any;
 use super::Stream;
 use crate::object::{ClassId, Namespace, Symbol, Value};
 use crate::source::Error;
-use crate::vm::{Description, Method, Outcome, Reader, Vm};
+use crate::vm::{Description, IsMeant, Method, Outcome, Reader, Vm};
 
 type Read = fn(vm: &mut Vm, head: Value, stream: &mut Stream) -> Outcome<Value>;
 
@@ -32,6 +32,12 @@ impl Form {
 
     pub const fn quiet(mut self) -> Form {
         self.description.quiet = true;
+        self
+    }
+
+    /// For a command that is newer than some scripts, which may use its name as a Symbol.
+    pub const fn only_where(mut self, is_meant: IsMeant) -> Form {
+        self.description.is_meant = Some(is_meant);
         self
     }
 

@@ -9,7 +9,9 @@ mod data;
 pub mod define;
 mod evaluate;
 mod form;
+pub mod giving_way;
 mod language;
+mod logging;
 mod lower;
 mod mistake;
 mod parameters;
@@ -21,6 +23,8 @@ mod trace;
 mod word;
 
 pub use commands::param_overrides;
+pub use construct::define_heir_of;
+pub use evaluate::finish as finish_line;
 pub use form::{Form, define_commands as define_forms, define_methods};
 pub use language::LANGUAGE;
 pub use mistake::odd_character;
@@ -69,6 +73,8 @@ struct Session {
     /// The class whose body is running, and the depth of the frame that runs it.
     defining: Option<(ClassId, usize)>,
     tracer: Option<trace::Tracer>,
+    /// The `now`s that the running `puts` only prints, by the addresses of their lines.
+    logged_times: Vec<usize>,
 }
 
 impl Extension for Session {}

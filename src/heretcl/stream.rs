@@ -225,6 +225,13 @@ impl<'a> Stream<'a> {
         Ok(found)
     }
 
+    /// Whether the next word is like `-name`.
+    pub fn is_at_an_option(&mut self, vm: &mut Vm) -> Outcome<bool> {
+        Ok(self
+            .keyword(vm)?
+            .is_some_and(|text| option_name(text.text()).is_some()))
+    }
+
     /// Takes the next word if it is like `-name`, and answers the name.
     pub fn option(&mut self, vm: &mut Vm) -> Outcome<Option<Symbol>> {
         let name = self.keyword(vm)?.and_then(|text| option_name(text.text()));

@@ -1,11 +1,13 @@
 //! The errors of a step, told in terms of the machine and its message.
 
+use std::sync::Arc;
+
 use super::message::Message;
 use super::population::record;
 use super::protocol;
 use crate::library::brief;
-use crate::object::FunctionId;
-use crate::source::{Error, Kind};
+use crate::object::{FunctionId, Handle, Machine, Namespace};
+use crate::source::{Error, Kind, Span};
 use crate::vm::{Vm, wrong_count};
 
 /// Says which machine failed, and on what.
@@ -39,8 +41,30 @@ pub fn explain(
     error.note(circumstances(vm, message))
 }
 
+/// Adds where the announcement was made that a monitor failed on. If the monitor is the library's,
+/// that is the place of the mistake.
+#[cold]
+pub fn when_announced(
+    vm: &Vm,
+    error: Error,
+    monitor: Handle<Machine>,
+    span: Option<Span>,
+) -> Error {
+    let Some(span) = span else { return error };
+    let class = &vm.classes[vm.heap.machines[monitor].class];
+    let source = |span: Option<&Span>| span.map(|span| Arc::as_ptr(&span.source));
+    let is_librarys = vm.names.object(Namespace::LIBRARY, class.name).is_some();
+    if is_librarys && source(error.span()) == source(class.span.as_ref()) {
+        return Error::new(error.kind.clone(), error.message.clone()).at(&span);
+    }
+    error.note(format!("it was announced at {span}"))
+}
+
 fn circumstances(vm: &Vm, message: &Message) -> String {
-    let mut text = format!("machine {}", vm.heap.machines[message.to].name.text());
+    let machine = &vm.heap.machines[message.to];
+    let is_monitor = protocol::is_monitor_type(vm, machine.class);
+    let kind = if is_monitor { "monitor" } else { "machine" };
+    let mut text = format!("{kind} {}", machine.name.text());
     if let Some(state) = record(vm, message.to).state {
         text += &format!(", in state {state},");
     }
@@ -72,7 +96,8 @@ pub fn unhandled(vm: &Vm, message: &Message) -> Error {
         text += &format!(" in state {state}");
     }
     let entries = protocol::entries(vm, machine.class).into_iter();
-    let known = entries.filter(|(of, _)| of.is_none() || *of == state);
+    let active = protocol::outward(vm, machine.class, state);
+    let known = entries.filter(|(of, _)| of.is_none_or(|of| active.contains(&of)));
     let error = Error::new(Kind::Unhandled, text)
         .note(circumstances(vm, message))
         .help(format!(

@@ -1,30 +1,20 @@
 //! The words that handlers use.
 
-use std::sync::atomic::Ordering::Relaxed;
-
-use rand_pcg::rand_core::Rng;
-
-use super::current::{self, Ending, current};
-use super::message::Message;
-use super::population::{population, record_mut};
-use super::probe::{Choices, MOST_EXPLORED};
+use super::choosing::choose;
+use super::current::{Ending, current};
+use super::population::record_mut;
 use super::record::{AwaitedFile, Timer};
-use super::time::microseconds;
-use super::{lookup, protocol};
+use super::sending::{for_each_address, send};
+use super::{lookup, monitor, protocol, time};
 use crate::library::{operand, port};
-use crate::object::{ClassId, Handle, Items, Machine, Realm, Symbol, Value, symbol};
+use crate::object::{ClassId, Handle, Machine, Value, symbol};
 use crate::source::{Error, Kind};
 use crate::vm::{Native, Outcome, Unwind, Vm};
-
-/// How many messages may wait for one machine, unless `--max-queue` says otherwise.
-const MAX_QUEUE: u32 = 2_000_000;
-/// How many of the elements that `choose` picked a trace shows.
-const CHOSEN_SHOWN: usize = 16;
 
 pub static COMMANDS: &[Native] = &[
     Native::new(
         "send",
-        &["TO", "MESSAGE", "WORD..."],
+        &["?-after MS?", "TO", "MESSAGE", "WORD..."],
         send,
         "Sends a copy of the words to a machine, a name, a collection of them, or nil.",
     )
@@ -81,6 +71,21 @@ fn running(vm: &mut Vm, word: &str) -> Result<Handle<Machine>, Error> {
     running.ok_or_else(|| outside_a_handler(word))
 }
 
+/// The same, for a word that ends the handler.
+#[inline(always)]
+fn ending(vm: &mut Vm, word: &str) -> Result<Handle<Machine>, Error> {
+    if current(vm).is_leaving {
+        return Err(while_leaving(word));
+    }
+    running(vm, word)
+}
+
+#[cold]
+fn while_leaving(word: &str) -> Error {
+    let message = format!("`{word}` cannot be used in a `leaving`, which is part of a `goto`");
+    Error::new(Kind::Syntax, message)
+}
+
 #[cold]
 fn outside_a_handler(word: &str) -> Error {
     Error::new(
@@ -89,160 +94,20 @@ fn outside_a_handler(word: &str) -> Error {
     )
 }
 
-fn send(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    if vm.heap.realm == Realm::Property {
-        vm.only_at_top(|| "send a message".to_owned())?;
-    }
-    let selector = operand::name(vm, operands[1])?;
-    let from = current(vm).running;
-    let words = &operands[2..];
-    let result = for_each_address(
-        vm,
-        operands[0],
-        #[inline(always)]
-        move |vm, address| send_to(vm, from, address, selector, words),
-    );
-    if from.is_none() {
-        current::apply_if_outside(vm)?;
-    }
-    result
-}
-
-/// Sends as the machine called `from` would, but between steps.
-pub fn send_from_outside(
-    vm: &mut Vm,
-    from: Symbol,
-    to: Value,
-    selector: Symbol,
-    words: &[Value],
-) -> Outcome<()> {
-    let result = lookup::find(vm, Value::Symbol(from))
-        .and_then(|from| send_to(vm, from, to, selector, words));
-    current::apply_if_outside(vm)?;
-    Ok(result?)
-}
-
-#[inline(always)]
-fn send_to(
-    vm: &mut Vm,
-    from: Option<Handle<Machine>>,
-    address: Value,
-    selector: Symbol,
-    words: &[Value],
-) -> Result<(), Error> {
-    let found = lookup::find(vm, address)?;
-    let words = copy_words(vm, words)?;
-    let Some(to) = found else { return Ok(()) };
-    admit(vm, to)?;
-    let sends = &mut current(vm).effects.sends;
-    sends.push(Message {
-        to,
-        from,
-        selector,
-        words,
-    });
-    // One step may send without end, and must then meet the limit on memory.
-    if sends.len() > 64 || from.is_none() {
-        vm.heap.charge(size_of::<Message>());
-    }
-    Ok(())
-}
-
-#[inline(always)]
-fn copy_words(vm: &mut Vm, words: &[Value]) -> Result<Items, Error> {
-    match *words {
-        [] => Ok(Items::new()),
-        [only] if only.needs_no_copy() => Ok(Items::from_buf_and_len([only, Value::Nil], 1)),
-        [first, second] if first.needs_no_copy() && second.needs_no_copy() => {
-            Ok(Items::from_buf([first, second]))
-        }
-        _ => vm.copy_words(words),
-    }
-}
-
-/// Counts one more message as waiting for a machine, unless too many are.
-#[inline(always)]
-fn admit(vm: &mut Vm, to: Handle<Machine>) -> Result<(), Error> {
-    let most = population(vm).max_queue.unwrap_or(MAX_QUEUE);
-    let record = record_mut(vm, to);
-    if record.backlog() < most {
-        record.count_waiting();
-        return Ok(());
-    }
-    admit_beyond_the_limit(vm, to, most)
-}
-
-#[cold]
-fn admit_beyond_the_limit(vm: &mut Vm, to: Handle<Machine>, most: u32) -> Result<(), Error> {
-    // A search takes each step once, out of order, so that no count would mean anything.
-    let is_searching = vm.detail.is_some();
-    let record = record_mut(vm, to);
-    let has_ended = record
-        .address
-        .as_ref()
-        .is_some_and(|address| address.has_ended.load(Relaxed));
-    if is_searching || has_ended || !record.life.is_alive() {
-        record.count_waiting();
-        return Ok(());
-    }
-    let name = vm.heap.machines[to].name.text();
-    let message = format!("{most} messages are already waiting for the machine {name}");
-    let help = "have it answer each message or batch before more are sent, or raise `--max-queue`";
-    Err(Error::new(Kind::Limit, message).help(help.to_owned()))
-}
-
-#[inline(always)]
-fn for_each_address(
-    vm: &mut Vm,
-    addresses: Value,
-    mut act: impl FnMut(&mut Vm, Value) -> Result<(), Error>,
-) -> Outcome<Value> {
-    if let Value::Machine(_) | Value::Symbol(_) | Value::Char(_) | Value::String(_) = addresses {
-        act(vm, addresses)?;
-        return Ok(Value::Nil);
-    }
-    for_each_element(vm, addresses, act)
-}
-
-#[inline(never)]
-fn for_each_element(
-    vm: &mut Vm,
-    addresses: Value,
-    mut act: impl FnMut(&mut Vm, Value) -> Result<(), Error>,
-) -> Outcome<Value> {
-    match addresses {
-        Value::Nil => {}
-        Value::Array(_) | Value::Set(_) | Value::Instance(_) => {
-            let all = operand::elements(vm, addresses)?;
-            for address in vm.heap.items(all).to_vec() {
-                if address.is_true() {
-                    act(vm, address)?;
-                }
-            }
-        }
-        _ => {
-            return Err(operand::wanted(
-                vm,
-                "a machine, its name or a collection of them",
-                addresses,
-            )
-            .into());
-        }
-    }
-    Ok(Value::Nil)
-}
-
 fn end_handler(vm: &mut Vm, ending: Ending) -> Outcome<Value> {
     current(vm).ending = ending;
     Err(Unwind::EndHandler)
 }
 
 fn goto(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let machine = running(vm, "goto")?;
+    let machine = ending(vm, "goto")?;
     let state = operand::name(vm, operands[0])?;
     let class = vm.heap.machines[machine].class;
     let ending = match protocol::reaction(vm, class, Some(state), symbol!("enter")) {
-        protocol::Reaction::NoSuchState => return Err(no_such_state(vm, class, state).into()),
+        protocol::Reaction::NoSuchState => {
+            return Err(protocol::no_such_state(vm, class, state).into());
+        }
+        _ if protocol::has_nesting(vm) => Ending::GotoNested(state),
         // A probe must hear that the state was entered.
         protocol::Reaction::Ignore if current(vm).probe.is_none() => Ending::Goto(state),
         _ => Ending::GotoAndEnter(state),
@@ -250,19 +115,13 @@ fn goto(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     end_handler(vm, ending)
 }
 
-#[cold]
-fn no_such_state(vm: &mut Vm, class: ClassId, state: Symbol) -> Error {
-    let message = format!("{} has no state `{state}`", vm.classes[class].name);
-    let known = protocol::states(vm, class).into_iter().map(Symbol::text);
-    Error::new(Kind::Undefined, message).suggest(state.text(), known)
-}
-
 fn wait(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let machine = running(vm, "wait")?;
+    let machine = ending(vm, "wait")?;
+    monitor::forbid(vm, "`wait`")?;
     let (time, options) = operands.split_at(operands.len() % 2);
     let time = time
         .first()
-        .map(|&time| microseconds(vm, time))
+        .map(|&time| time::length(vm, time))
         .transpose()?;
     let mut files = Vec::new();
     for option in options.chunks(2) {
@@ -319,6 +178,7 @@ fn files_to_await(vm: &mut Vm, option: Value, given: Value) -> Outcome<Vec<Await
 
 fn timer(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let machine = running(vm, "timer")?;
+    monitor::forbid(vm, "set a timer")?;
     let name = operand::name(vm, operands[0])?;
     let mut timer = None;
     if vm
@@ -326,7 +186,7 @@ fn timer(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
         .spelling(operands[1])
         .is_none_or(|word| word != "off")
     {
-        let time = microseconds(vm, operands[1])?;
+        let time = time::length(vm, operands[1])?;
         let ticket = current(vm).arm(machine, time);
         timer = Some(Timer { name, ticket });
     }
@@ -338,66 +198,16 @@ fn timer(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
 }
 
 fn stop(vm: &mut Vm, _: Value, _: &[Value]) -> Outcome<Value> {
-    running(vm, "stop")?;
+    ending(vm, "stop")?;
     end_handler(vm, Ending::Stop)
 }
 
 fn watch(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     running(vm, "watch")?;
+    monitor::forbid(vm, "`watch`")?;
     for_each_address(vm, operands[0], |vm, address| {
         lookup::find(vm, address)?;
         current(vm).watches.push(address);
         Ok(())
     })
-}
-
-fn choose(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    if vm.heap.realm == Realm::Property {
-        vm.only_at_top(|| "`choose`".to_owned())?;
-    }
-    let collection = operands[0];
-    let chosen = if let Some(range) = vm.heap.as_range(collection) {
-        let place = pick(vm, range.size().min(i64::MAX.into()) as usize)?;
-        range.get(place as i64).map(Value::Integer).into()
-    } else if let Value::Dict(_) = collection {
-        return Err(operand::wanted(vm, "an Enumerator, such as its `keys`", collection).into());
-    } else {
-        let elements = operand::elements(vm, collection)?;
-        let place = pick(vm, vm.heap.items(elements).len())?;
-        vm.heap.items(elements)[place]
-    };
-    if let Some(probe) = &mut current(vm).probe
-        && probe.chosen.len() < CHOSEN_SHOWN
-    {
-        probe.chosen.push(chosen);
-    }
-    Ok(chosen)
-}
-
-/// One of `count` places.
-fn pick(vm: &mut Vm, count: usize) -> Result<usize, Error> {
-    if count == 0 {
-        return Err(Error::new(Kind::Index, "there is nothing to choose from"));
-    }
-    let is_exploring = vm.is_exploring();
-    let Some(probe) = &mut vm.extensions.step.probe else {
-        return Ok(below(&mut vm.random, count));
-    };
-    if is_exploring && probe.choices.len() >= MOST_EXPLORED {
-        let message = format!("one step has chosen {MOST_EXPLORED} times, and may never end");
-        return Err(vm.refuse(Error::new(Kind::Limit, message)));
-    }
-    let place = match &probe.wanted {
-        Choices::Random => below(&mut vm.random, count),
-        Choices::Given(places) => places
-            .get(probe.choices.len())
-            .map_or(0, |&place| place.min(count - 1)),
-    };
-    probe.choices.push((place, count));
-    Ok(place)
-}
-
-/// A random number below `count`, the same on every computer.
-pub fn below(random: &mut impl Rng, count: usize) -> usize {
-    ((u128::from(random.next_u64()) * count as u128) >> 64) as usize
 }

@@ -3,11 +3,12 @@
 use std::collections::VecDeque;
 
 use super::directory::Directory;
-use super::effects::{Armed, Effects};
+use super::effects::{Armed, Effects, Heard};
 use super::message::Message;
 use super::population::record_mut;
 use super::probe::{Choices, Probe};
 use super::record::Record;
+use super::time::Window;
 use crate::object::{Handle, Machine, Marker, Symbol, Value};
 use crate::vm::{Extension, Outcome, Reserved, StepField, Vm};
 
@@ -22,7 +23,18 @@ pub enum Ending {
     /// To a state that has nothing to do on `enter`.
     Goto(Symbol),
     GotoAndEnter(Symbol),
+    /// To a state, where states may hold states or have a `leaving`.
+    GotoNested(Symbol),
     Stop,
+}
+
+/// What a handler has said, other than a plain send. It counts only if the handler does not fail.
+#[derive(Clone)]
+pub enum Said {
+    Heard(Heard),
+    /// An announcement, for the probe. Its `to` means nothing.
+    Announced(Message),
+    After(Message, Window),
 }
 
 /// A machine that is taken back if its maker fails.
@@ -46,6 +58,9 @@ pub struct Current {
     /// What the running machine has made, and whom it has asked to watch.
     pub(super) provisional: Vec<Provisional>,
     pub(super) watches: Vec<Value>,
+    pub(super) said: Vec<Said>,
+    /// The running handler is a `leaving`.
+    pub(super) is_leaving: bool,
     /// Machines made in this step that are waiting for their turn.
     pub(super) newborn: VecDeque<Handle<Machine>>,
     pub(super) probe: Option<Box<Probe>>,
@@ -65,6 +80,13 @@ impl Extension for Current {
             made.mark(marker);
         }
         marker.values(&self.watches);
+        for said in &self.said {
+            match said {
+                Said::Heard(Heard { message, .. })
+                | Said::Announced(message)
+                | Said::After(message, _) => message.mark(marker),
+            }
+        }
         if let Some(probe) = &self.probe {
             probe.mark(marker);
         }
@@ -97,12 +119,13 @@ impl Current {
     }
 
     /// A ticket for a timer or wait of `machine`, which the machine must then hold.
-    pub(super) fn arm(&mut self, machine: Handle<Machine>, microseconds: u64) -> u64 {
+    pub(super) fn arm(&mut self, machine: Handle<Machine>, length: Window) -> u64 {
         let ticket = self.ticket();
         self.effects.more().timers.push(Armed {
             machine,
             ticket,
-            microseconds,
+            length,
+            is_held: false,
         });
         ticket
     }

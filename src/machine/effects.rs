@@ -1,15 +1,26 @@
 //! What a step answers: all that it asks of the world beyond its machine.
 
 use super::message::Message;
+use super::time::Window;
 use crate::object::{Handle, Machine, Marker};
-use crate::source::Error;
+use crate::source::{Error, Span};
 
 /// A timer or wait that a step has set. It may have been cancelled since.
 #[derive(Clone, Copy)]
 pub struct Armed {
     pub machine: Handle<Machine>,
     pub ticket: u64,
-    pub microseconds: u64,
+    pub length: Window,
+    /// Top level has set it, so it starts when the machines next run.
+    pub is_held: bool,
+}
+
+/// A send or an announcement, as a message to a monitor. Its first word is the receiver.
+#[derive(Clone)]
+pub struct Heard {
+    pub message: Message,
+    /// Where it was announced.
+    pub span: Option<Span>,
 }
 
 #[derive(Clone, Default)]
@@ -18,6 +29,10 @@ pub struct Effects {
     pub sends: Vec<Message>,
     /// Whether anything below is set. Most steps only send, and need not look.
     pub has_more: bool,
+    /// For monitors that live elsewhere. They must get these before anything that the sends cause.
+    pub heard: Vec<Heard>,
+    /// What `send -after` has for machines that live elsewhere.
+    pub carried: Vec<(Message, Window)>,
     pub timers: Vec<Armed>,
     /// Machines whose wait is for files.
     pub file_waits: Vec<Handle<Machine>>,
@@ -29,6 +44,8 @@ pub struct Effects {
     pub replaced: Vec<Handle<Machine>>,
     /// Machines whose watchers have changed.
     pub watched: Vec<Handle<Machine>>,
+    /// Others that it has changed: monitors, and the receivers of `send -after`.
+    pub changed: Vec<Handle<Machine>>,
     pub ended: Vec<Handle<Machine>>,
     /// Failures that no watcher or restart covers.
     pub failures: Vec<Error>,
@@ -46,13 +63,14 @@ impl Effects {
         self
     }
 
-    fn machine_lists(&self) -> [&Vec<Handle<Machine>>; 6] {
+    fn machine_lists(&self) -> [&Vec<Handle<Machine>>; 7] {
         [
             &self.file_waits,
             &self.made,
             &self.unstarted,
             &self.replaced,
             &self.watched,
+            &self.changed,
             &self.ended,
         ]
     }
@@ -60,6 +78,9 @@ impl Effects {
     /// Empties it for the next step, and keeps its room.
     pub fn clear(&mut self) {
         self.sends.clear();
+        self.heard.clear();
+        self.carried.clear();
+        self.changed.clear();
         self.timers.clear();
         self.file_waits.clear();
         self.made.clear();
@@ -74,7 +95,9 @@ impl Effects {
     }
 
     pub(super) fn mark(&self, marker: &mut Marker) {
-        for message in &self.sends {
+        let heard = self.heard.iter().map(|heard| &heard.message);
+        let carried = self.carried.iter().map(|(message, _)| message);
+        for message in self.sends.iter().chain(heard).chain(carried) {
             message.mark(marker);
         }
         for armed in &self.timers {

@@ -1,7 +1,7 @@
 //! What others may ask about machines.
 
 use super::current::current;
-use super::message::Message;
+use super::message::{Message, TimerKind};
 use super::population::{record, record_mut};
 use super::record::Life;
 use crate::object::{Handle, Machine, Symbol, Value};
@@ -36,22 +36,29 @@ pub fn can_start_again(vm: &Vm, machine: Handle<Machine>) -> bool {
     record(vm, machine).constructed().is_some()
 }
 
+/// For each state with a history that has been left, the innermost state that it was in.
+pub fn history(vm: &Vm, machine: Handle<Machine>) -> &[(Symbol, Symbol)] {
+    record(vm, machine)
+        .extras
+        .as_ref()
+        .map_or(&[], |extras| &extras.history)
+}
+
 pub fn deferred(vm: &Vm, machine: Handle<Machine>) -> impl Iterator<Item = &Message> {
     record(vm, machine).deferred()
 }
 
-/// The name and ticket of each of its timers. The wait has no name.
-pub fn armed(vm: &Vm, machine: Handle<Machine>) -> impl Iterator<Item = (Option<Symbol>, u64)> {
+/// Each of its timers and its ticket. A snapshot keeps this order.
+pub fn armed(
+    vm: &Vm,
+    machine: Handle<Machine>,
+) -> impl Iterator<Item = (TimerKind<&Message>, u64)> {
     record(vm, machine).armed()
 }
 
 /// Whether a timer or wait still runs. The machine may have been freed since it was set.
 pub fn holds_ticket(vm: &Vm, machine: Handle<Machine>, ticket: u64) -> bool {
-    if vm.heap.machines.get(machine).is_none() {
-        return false;
-    }
-    let record = record(vm, machine);
-    record.wait == ticket || record.timers().iter().any(|timer| timer.ticket == ticket)
+    vm.heap.machines.get(machine).is_some() && record(vm, machine).holds_ticket(ticket)
 }
 
 /// The ticket of its wait, and each file of that with whether it is to be written.
@@ -65,21 +72,22 @@ pub fn awaited_files(vm: &Vm, machine: Handle<Machine>) -> (u64, Vec<(Value, boo
 }
 
 /// Gives a timer that the machine holds, or its wait, a ticket that is later than all others.
-pub fn renew_ticket(vm: &mut Vm, machine: Handle<Machine>, name: Option<Symbol>) -> u64 {
+pub fn renew_ticket(vm: &mut Vm, machine: Handle<Machine>, old: u64) -> u64 {
     let ticket = current(vm).ticket();
     let record = record_mut(vm, machine);
-    match name {
-        None => record.wait = ticket,
-        Some(name) => {
-            let timer = record
-                .extras()
-                .timers
-                .iter_mut()
-                .find(|timer| timer.name == name);
-            timer
-                .expect("internal error: a timer that is not set is renewed")
-                .ticket = ticket;
-        }
+    if record.wait == old {
+        record.wait = ticket;
+    } else if let Some(message) = record.extras().carried.remove(&old) {
+        record.extras().carried.insert(ticket, message);
+    } else {
+        let timer = record
+            .extras()
+            .timers
+            .iter_mut()
+            .find(|it| it.ticket == old);
+        timer
+            .expect("internal error: a timer that is not set is renewed")
+            .ticket = ticket;
     }
     ticket
 }

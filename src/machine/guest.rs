@@ -8,8 +8,10 @@ use std::sync::Arc;
 
 use super::current::{self, current};
 use super::message::Message;
+use super::monitor::{self, Utterance};
 use super::population::record_mut;
 use super::record::{Life, Timer};
+use super::time::Window;
 use crate::library::construct;
 use crate::object::{ClassId, Handle, Machine, Symbol, Value, symbol};
 use crate::vm::{Definition, Outcome, Vm};
@@ -32,6 +34,14 @@ pub fn finish_making(vm: &mut Vm, machine: Handle<Machine>) {
 /// Sends words as they are, so they must be such as never change.
 pub fn send(vm: &mut Vm, message: Message) -> Outcome<()> {
     vm.heap.charge(size_of::<Message>());
+    let utterance = Utterance {
+        from: message.from,
+        receiver: Value::Machine(message.to),
+        selector: message.selector,
+        words: &message.words,
+        span: None,
+    };
+    monitor::overhear(vm, &utterance)?;
     current::post(vm, message);
     current::apply_if_outside(vm)
 }
@@ -47,7 +57,7 @@ pub fn set_only_timer(
     name: Option<Symbol>,
     microseconds: u64,
 ) -> Outcome<()> {
-    let ticket = current(vm).arm(machine, microseconds);
+    let ticket = current(vm).arm(machine, Window::exactly(microseconds));
     let record = record_mut(vm, machine);
     record.wait = if name.is_none() { ticket } else { 0 };
     let timers = &mut record.extras().timers;
@@ -61,6 +71,7 @@ pub fn halt(vm: &mut Vm) {
     let effects = current(vm).effects.more();
     effects.halted = true;
     effects.sends.clear();
+    current(vm).said.clear();
 }
 
 /// Ends a machine between steps, and tells no one. It stays readable.

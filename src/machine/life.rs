@@ -4,7 +4,7 @@ use super::current::{current, post};
 use super::message::Message;
 use super::population::{self, population, record, record_mut};
 use super::record::Life;
-use super::{directory, lookup, protocol};
+use super::{directory, lookup, partition, protocol};
 use crate::object::{Handle, Items, Machine, Realm, Symbol, Value, symbol};
 use crate::source::Error;
 use crate::vm::{Feature, Outcome, Purpose, Read, Vm};
@@ -26,6 +26,9 @@ pub fn start_watches(vm: &mut Vm, watcher: Handle<Machine>) {
 }
 
 fn start_watching(vm: &mut Vm, watcher: Handle<Machine>, target: Handle<Machine>) {
+    if partition::is_cut(vm, target, watcher) {
+        return tell_down(vm, watcher, target, symbol!("unreachable"));
+    }
     directory::fetch_life(vm, &vm.heap.machines[target].name.clone());
     vm.note_read(Read::Whole(target));
     let reason = match record(vm, target).life {
@@ -55,14 +58,32 @@ pub fn drop_watches_of(vm: &mut Vm, watcher: Handle<Machine>) {
     for target in targets {
         vm.note_read(Read::Watchers(target));
         if record(vm, target).watchers().contains(&watcher) {
-            vm.note_read(Read::Whole(target));
-            record_mut(vm, target)
-                .extras()
-                .watchers
-                .retain(|&other| other != watcher);
-            current(vm).effects.more().watched.push(target);
+            drop_watch(vm, watcher, target);
         }
     }
+}
+
+/// Ends each watch whose machine a new partition cuts from its watcher.
+pub fn end_cut_watches(vm: &mut Vm) {
+    vm.note_read(Read::MachineSet);
+    for target in population(vm).listed().collect::<Vec<_>>() {
+        // Which messages are cut depends on this too.
+        vm.note_read(Read::Side(target));
+        vm.note_read(Read::Watchers(target));
+        for watcher in record(vm, target).watchers().to_vec() {
+            if partition::is_cut(vm, target, watcher) {
+                drop_watch(vm, watcher, target);
+                tell_down(vm, watcher, target, symbol!("unreachable"));
+            }
+        }
+    }
+}
+
+fn drop_watch(vm: &mut Vm, watcher: Handle<Machine>, target: Handle<Machine>) {
+    vm.note_read(Read::Whole(target));
+    let watchers = &mut record_mut(vm, target).extras().watchers;
+    watchers.retain(|&other| other != watcher);
+    current(vm).effects.more().watched.push(target);
 }
 
 fn tell_down(vm: &mut Vm, watcher: Handle<Machine>, machine: Handle<Machine>, reason: Symbol) {
@@ -110,6 +131,8 @@ pub fn end(vm: &mut Vm, machine: Handle<Machine>, reason: Symbol) {
     if let Some(extras) = &mut record.extras {
         extras.files.clear();
         extras.timers.clear();
+        extras.carried.clear();
+        extras.history.clear();
         extras.deferred.clear();
         extras.constructed = None;
         for watcher in std::mem::take(&mut extras.watchers) {
@@ -132,6 +155,8 @@ pub fn reset(vm: &mut Vm, machine: Handle<Machine>) -> Outcome<()> {
     record.state = state;
     record.wait = 0;
     record.extras().timers.clear();
+    record.extras().carried.clear();
+    record.extras().history.clear();
     for _ in std::mem::take(&mut record.extras().deferred) {
         record.count_taken();
     }

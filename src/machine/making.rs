@@ -6,7 +6,7 @@ use super::current::{self, Provisional, current};
 use super::population::{self, population, record, record_mut};
 use super::probe::MOST_EXPLORED;
 use super::record::{Life, Record};
-use super::{directory, life, protocol};
+use super::{directory, life, monitor, partition, protocol};
 use crate::library::{self, operand};
 use crate::object::{ClassId, Handle, Items, Machine, Map, Name, Realm, Symbol, Value, symbol};
 use crate::source::{Error, Kind};
@@ -19,6 +19,10 @@ const MOST_KEPT_IN_CASE: usize = 2000;
 pub fn make(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
     let class = operand::class(vm, receiver)?;
     check_may_make(vm)?;
+    let is_monitor = protocol::is_monitor_type(vm, class);
+    if is_monitor {
+        monitor::check_may_make(vm, class)?;
+    }
     let (mut options, restarts) = take_restarts(vm, class, &operands[1..])?;
     if !options.iter().all(|option| option.needs_no_copy()) {
         options = vm.copy_words(&options)?.as_slice().into();
@@ -35,6 +39,9 @@ pub fn make(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> 
         Machine::new(class, name, instance.fields.as_slice().into()),
     );
     let result = finish(vm, machine, restarts);
+    if is_monitor && result.is_ok() {
+        monitor::enlist(vm, machine);
+    }
     if current(vm).running.is_none() && vm.machine.is_none() {
         commit(vm);
         current::apply_if_outside(vm)?;
@@ -46,6 +53,7 @@ fn check_may_make(vm: &mut Vm) -> Result<(), Error> {
     if vm.heap.realm == Realm::Property {
         vm.only_at_top(|| "make a machine".to_owned())?;
     }
+    monitor::forbid(vm, "make a machine")?;
     if vm.is_exploring()
         && current(vm)
             .probe
@@ -127,11 +135,17 @@ fn is_taken(vm: &mut Vm, name: &Name) -> bool {
 /// Puts a new machine in the slot of its name, for the time being.
 fn place(vm: &mut Vm, machine: Machine) -> Handle<Machine> {
     let class = machine.class;
-    let record = Record {
+    let mut record = Record {
         life: Life::New,
         state: protocol::initial_state(vm, class),
         ..Record::default()
     };
+    // A name from `new` says who made it.
+    if machine.name.is_given()
+        && let Some(maker) = current(vm).running
+    {
+        record.extras().side = Some(partition::side_of(vm, maker));
+    }
     let mut predecessor = None;
     let machine = match population::slot_if_used(vm, &machine.name) {
         None => population::new_slot(vm, machine, record),

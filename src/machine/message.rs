@@ -32,11 +32,39 @@ impl Message {
     }
 }
 
+/// A message that is to arrive between two times, in microseconds.
+#[derive(Clone)]
+pub struct TimedMessage {
+    pub message: Message,
+    pub earliest: u64,
+    pub latest: u64,
+}
+
+/// What a timer brings. `M` is a message in some form.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum TimerKind<M> {
+    Wait,
+    Named(Symbol),
+    /// It was set by `send -after`.
+    Carrying(M),
+}
+
+impl<M> TimerKind<M> {
+    pub fn name(&self) -> Option<Symbol> {
+        match *self {
+            TimerKind::Named(name) => Some(name),
+            _ => None,
+        }
+    }
+}
+
 #[derive(Clone)]
 pub enum Event {
     /// A new machine's first `enter`.
     Start(Handle<Machine>),
     Deliver(Message),
+    /// The same, where time counts.
+    DeliverInTime(Box<TimedMessage>),
     /// The timer or wait with this ticket runs out.
     Timer(Handle<Machine>, u64),
     /// The file at this place in the wait with this ticket is ready.
@@ -57,20 +85,22 @@ impl Event {
             | Event::Crash(machine)
             | Event::Reboot(machine)
             | Event::Deliver(Message { to: machine, .. }) => machine,
+            Event::DeliverInTime(ref timed) => timed.message.to,
         }
     }
 
     pub fn message(&self) -> Option<&Message> {
         match self {
             Event::Deliver(message) => Some(message),
+            Event::DeliverInTime(timed) => Some(&timed.message),
             _ => None,
         }
     }
 
     pub fn mark(&self, marker: &mut Marker) {
-        match self {
-            Event::Deliver(message) => message.mark(marker),
-            _ => marker.machine(self.machine()),
+        match self.message() {
+            Some(message) => message.mark(marker),
+            None => marker.machine(self.machine()),
         }
     }
 }

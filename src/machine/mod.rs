@@ -10,6 +10,7 @@
 
 mod address;
 mod blame;
+mod choosing;
 mod commands;
 mod current;
 mod directory;
@@ -17,11 +18,15 @@ mod effects;
 mod facts;
 pub mod guest;
 mod life;
+pub mod linearizable;
 mod lookup;
 mod making;
 mod message;
+pub mod monitor;
+mod nesting;
 pub mod network;
 mod packed;
+pub mod partition;
 mod population;
 mod probe;
 pub mod property;
@@ -29,22 +34,28 @@ pub mod protocol;
 mod record;
 pub mod remote;
 mod selectors;
+mod sending;
+mod split;
 mod step;
 mod time;
+mod words;
 
 pub use address::Address;
-pub use commands::{below, send_from_outside};
+pub use choosing::{below, replayable_random};
 pub use current::{set_probe, take_probe};
 pub use directory::Directory;
 pub use effects::{Armed, Effects};
 pub use facts::*;
-pub use message::{Event, Message};
-pub use packed::{PackedMachine, PackedMessage};
+pub use message::{Event, Message, TimedMessage, TimerKind};
+pub use packed::{PackedMachine, PackedMessage, PackedTimer};
 pub use population::{index_names, keep_all, restore_order, set_max_queue};
 pub use probe::{Choices, Probe};
 pub use record::Life;
-pub use step::step;
-pub use time::microseconds;
+pub use sending::{carry, send_from_outside};
+pub use split::{Split, SplitText};
+pub use step::{conclude_outside, repartition, step};
+pub use time::{Timing, Window, length, microseconds};
+pub use words::defined_types;
 
 use crate::heretcl;
 use crate::library;
@@ -58,5 +69,6 @@ pub fn install(vm: &mut Vm, apply: current::Apply) -> Outcome<()> {
     vm.define_natives(ClassId::MACHINE, selectors::MACHINE);
     let machine_type = library::define_class_side(vm, ClassId::MACHINE, selectors::MACHINE_TYPE);
     heretcl::define_methods(vm, machine_type, protocol::MACHINE_TYPE)?;
+    words::install(vm)?;
     heretcl::define_commands(vm, commands::COMMANDS)
 }

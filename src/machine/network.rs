@@ -7,7 +7,15 @@
 
 use std::hash::Hash;
 
+use rand_pcg::rand_core::Rng;
+
+use super::choosing::below;
+use super::time::Timing;
 use crate::object::{Set, Symbol, symbol};
+use crate::source::{Error, Kind};
+
+/// How many ways one fault may turn out.
+pub const MOST_WAYS: usize = 1 << 16;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
 pub enum Action {
@@ -18,22 +26,29 @@ pub enum Action {
     Duplicate,
     Crash,
     Reboot,
+    Partition,
+    /// The network is made whole. Like a fault, it never has to happen.
+    Heal,
 }
 
 impl Action {
-    pub const FAULTS: [Action; 4] = [
+    /// Those whose number is limited.
+    pub const FAULTS: [Action; 5] = [
         Action::Lose,
         Action::Duplicate,
         Action::Crash,
         Action::Reboot,
+        Action::Partition,
     ];
-    pub const ALL: [Action; 6] = [
+    pub const ALL: [Action; 8] = [
         Action::Deliver,
         Action::Timer,
         Action::Lose,
         Action::Duplicate,
         Action::Crash,
         Action::Reboot,
+        Action::Partition,
+        Action::Heal,
     ];
 
     pub fn word(self) -> &'static str {
@@ -44,6 +59,8 @@ impl Action {
             Action::Duplicate => "duplicate",
             Action::Crash => "crash",
             Action::Reboot => "reboot",
+            Action::Partition => "partition",
+            Action::Heal => "heal",
         }
     }
 
@@ -54,7 +71,25 @@ impl Action {
     /// Its place in [`Action::FAULTS`].
     #[inline(always)]
     pub fn fault(self) -> Option<usize> {
-        (self as usize).checked_sub(Action::Lose as usize)
+        let place = (self as usize).checked_sub(Action::Lose as usize);
+        place.filter(|_| self != Action::Heal)
+    }
+
+    /// Whether it has to happen in the end: a delivery or a timer.
+    #[inline(always)]
+    pub fn is_owed(self) -> bool {
+        matches!(self, Action::Deliver | Action::Timer)
+    }
+
+    /// Whether its message or timer must be due, where time counts. Others can come at any moment.
+    pub fn is_an_arrival(self) -> bool {
+        self.is_owed() || self == Action::Duplicate
+    }
+
+    /// Whether it ends a life, and so may cut what that has sent.
+    #[inline(always)]
+    pub fn may_cut(self) -> bool {
+        matches!(self, Action::Crash | Action::Reboot)
     }
 }
 
@@ -121,14 +156,20 @@ pub struct Rules {
     pub network: Network,
     pub timers: Timers,
     /// How many of each fault may happen, in the order of [`Action::FAULTS`].
-    pub faults: [u32; 4],
+    pub faults: Faults,
+    /// A crash or a reboot may lose what its machine has sent.
+    pub cut: bool,
+    /// If time counts. A step is then possible only if it is also due.
+    pub timing: Option<Timing>,
 }
+
+pub type Faults = [u32; Action::FAULTS.len()];
 
 /// The part of a state that belongs to no machine and no message.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
 pub struct Progress {
     /// How many of each fault have happened.
-    pub faults: [u32; 4],
+    pub faults: Faults,
     /// In a round: one more than the rank of the machine whose timer has just fired. Otherwise 0.
     pub round: u32,
 }
@@ -137,6 +178,7 @@ pub struct Progress {
 pub trait Situation {
     /// Whether no message is in flight.
     fn is_idle(&self) -> bool;
+    fn is_split(&self) -> bool;
     fn count_of_machines(&self) -> usize;
     /// Whether the machine of this rank has a timer that [`is_due`].
     fn is_due(&self, rank: usize) -> bool;
@@ -175,6 +217,57 @@ struct Round {
 }
 
 impl Rules {
+    #[inline(always)]
+    pub fn has_faults(&self) -> bool {
+        self.faults != Faults::default()
+    }
+
+    /// How often this fault may happen.
+    #[inline(always)]
+    pub fn most(&self, action: Action) -> u32 {
+        action.fault().map_or(0, |fault| self.faults[fault])
+    }
+
+    /// Whether a cut may take just these of a channel's messages, oldest first.
+    pub fn allows_loss(&self, is_lost: impl Iterator<Item = bool>) -> bool {
+        self.network == Network::Unordered || is_lost.is_sorted()
+    }
+
+    /// One of the [`Rules::losses`] of a channel with this many messages.
+    pub fn random_loss(&self, count: usize, random: &mut impl Rng) -> Vec<usize> {
+        match self.network {
+            Network::Fifo => (below(random, count + 1)..count).collect(),
+            Network::Unordered => (0..count).filter(|_| below(random, 2) == 0).collect(),
+        }
+    }
+
+    /// Each set of messages that a cut may take from one channel, by their places. The channel is
+    /// oldest first, and the first set is empty.
+    pub fn losses<Message: PartialEq>(
+        &self,
+        channel: &[Message],
+    ) -> Result<Vec<Vec<usize>>, Error> {
+        let count = channel.len();
+        if self.network == Network::Fifo {
+            return Ok((0..=count)
+                .map(|lost| (count - lost..count).collect())
+                .collect());
+        }
+        let mut sets = vec![Vec::new()];
+        for place in (0..count).rev() {
+            // Of two equal messages it makes no difference which is lost, unless they have times.
+            let twin = (place + 1..count).find(|&newer| channel[newer] == channel[place]);
+            let twin = twin.filter(|_| self.timing.is_none());
+            for set in 0..sets.len() {
+                if twin.is_none_or(|twin| sets[set].contains(&twin)) {
+                    sets.push([&[place], &sets[set][..]].concat());
+                }
+            }
+            check_ways(sets.len(), "a cut")?;
+        }
+        Ok(sets)
+    }
+
     /// Of the messages in flight, oldest first and each with its channel, those that can be next.
     pub fn arrivals<Message, Channel: Hash + Eq>(
         &self,
@@ -212,11 +305,17 @@ impl Rules {
         let mut allowed = Actions(0)
             .with(Action::Deliver, may_deliver)
             .with(Action::Timer, may_fire);
-        if self.faults != [0; 4] {
+        if self.has_faults() {
+            let is_split = situation.is_split();
             for (fault, action) in Action::FAULTS.into_iter().enumerate() {
                 let is_left = progress.faults[fault] < self.faults[fault];
-                allowed = allowed.with(action, is_left && (may_deliver || !action.has_message()));
+                let fits = match action {
+                    Action::Partition => !is_split,
+                    _ => may_deliver || !action.has_message(),
+                };
+                allowed = allowed.with(action, is_left && fits);
             }
+            allowed = allowed.with(Action::Heal, is_split);
         }
         Possible {
             situation,
@@ -224,6 +323,15 @@ impl Rules {
             round,
         }
     }
+}
+
+/// An error, if a fault can turn out in too many ways to try them all.
+pub fn check_ways(count: usize, fault: &str) -> Result<(), Error> {
+    if count <= MOST_WAYS {
+        return Ok(());
+    }
+    let message = format!("{fault} can turn out in more than {MOST_WAYS} ways");
+    Err(Error::new(Kind::Limit, message))
 }
 
 impl<S: Situation> Possible<'_, S> {

@@ -1,11 +1,13 @@
 //! Machines and messages apart from the heap, where they can be compared, kept and moved.
 
+use std::hash::BuildHasher;
+
 use super::current::current;
-use super::life;
-use super::message::Message;
+use super::message::{Message, TimerKind};
 use super::population::{record, record_mut};
 use super::record::{AwaitedFile, Extras, Life, Timer};
-use crate::object::{ClassId, Handle, Machine, Marker, Realm, Symbol, symbol};
+use super::{life, partition};
+use crate::object::{ClassId, Handle, Machine, Marker, Name, Realm, Symbol, symbol};
 use crate::source::Error;
 use crate::vm::{Feature, PackedValues, Purpose, Vm};
 
@@ -48,12 +50,36 @@ impl PackedMessage {
         self.words.each_machine(visit);
     }
 
+    /// The same for equal messages, within one exploration.
+    pub fn fingerprint(&self) -> u64 {
+        foldhash::quality::FixedState::default().hash_one(self)
+    }
+
     pub fn mark(&self, marker: &mut Marker) {
         marker.machine(self.to);
         if let Some(from) = self.from {
             marker.machine(from);
         }
         self.words.mark(marker);
+    }
+}
+
+pub type PackedTimer = TimerKind<PackedMessage>;
+
+impl PackedTimer {
+    pub fn pack(vm: &Vm, timer: TimerKind<&Message>, purpose: Purpose) -> Result<Self, Error> {
+        Ok(match timer {
+            TimerKind::Wait => TimerKind::Wait,
+            TimerKind::Named(name) => TimerKind::Named(name),
+            TimerKind::Carrying(it) => TimerKind::Carrying(PackedMessage::pack(vm, it, purpose)?),
+        })
+    }
+
+    pub fn carried(&self) -> Option<&PackedMessage> {
+        match self {
+            TimerKind::Carrying(message) => Some(message),
+            _ => None,
+        }
     }
 }
 
@@ -68,8 +94,9 @@ pub struct PackedMachine {
     made: u32,
     ids_given: u32,
     restarts_left: u32,
-    /// None stands for the wait.
-    timers: Vec<Option<Symbol>>,
+    timers: Vec<PackedTimer>,
+    history: Vec<(Symbol, Symbol)>,
+    side: Option<Name>,
     deferred: Vec<PackedMessage>,
     watchers: Vec<Handle<Machine>>,
     constructed: Option<PackedValues>,
@@ -93,9 +120,13 @@ impl PackedMachine {
         let may_restart = extras.is_some_and(|extras| extras.restarts_left > 0);
         let mut packed =
             PackedMachine::pack(vm, machine, Purpose::State, may_reboot || may_restart)?;
-        packed
-            .timers
-            .sort_unstable_by_key(|name| name.map(Symbol::text));
+        packed.timers.sort_by_cached_key(|timer| {
+            let carried = timer.carried().map(PackedMessage::fingerprint);
+            (carried, timer.name().map(Symbol::text))
+        });
+        if !partition::is_allowed(vm) {
+            packed.side = None;
+        }
         packed
             .watchers
             .sort_by_cached_key(|&watcher| vm.heap.machines[watcher].name.text());
@@ -126,6 +157,9 @@ impl PackedMachine {
         let deferred = record
             .deferred()
             .map(|message| PackedMessage::pack(vm, message, purpose));
+        let timers = record
+            .armed()
+            .map(|(timer, _)| PackedTimer::pack(vm, timer, purpose));
         let mut files = None;
         if !record.files().is_empty() {
             let awaited = record
@@ -146,7 +180,12 @@ impl PackedMachine {
                 .extras
                 .as_ref()
                 .map_or(0, |extras| extras.restarts_left),
-            timers: record.armed().map(|(name, _)| name).collect(),
+            timers: timers.collect::<Result<_, _>>()?,
+            history: record
+                .extras
+                .as_ref()
+                .map_or(Vec::new(), |it| it.history.clone()),
+            side: record.side().cloned(),
             deferred: deferred.collect::<Result<_, _>>()?,
             watchers: record.watchers().to_vec(),
             constructed: record
@@ -164,7 +203,7 @@ impl PackedMachine {
         vm.heap.machines[machine].class = self.class;
         life::add_new_fields(vm, machine, &mut fields)?;
         let extras = self.unpack_extras(vm)?;
-        let is_waiting = self.timers.contains(&None) || self.files.is_some();
+        let is_waiting = self.timers.contains(&TimerKind::Wait) || self.files.is_some();
         let wait = if is_waiting { current(vm).ticket() } else { 0 };
         let shell = &mut vm.heap.machines[machine];
         shell.fields = fields.into_boxed_slice();
@@ -182,7 +221,9 @@ impl PackedMachine {
     }
 
     fn unpack_extras(&self, vm: &mut Vm) -> Result<Option<Box<Extras>>, Error> {
-        let has_none = self.timers.iter().all(Option::is_none)
+        let has_none = self.timers.iter().all(|timer| *timer == TimerKind::Wait)
+            && self.history.is_empty()
+            && self.side.is_none()
             && self.deferred.is_empty()
             && self.watchers.is_empty()
             && self.restarts_left == 0
@@ -194,12 +235,20 @@ impl PackedMachine {
         let mut extras = Extras {
             watchers: self.watchers.clone(),
             restarts_left: self.restarts_left,
-            is_untimed: self.files.is_some() && !self.timers.contains(&None),
+            is_untimed: self.files.is_some() && !self.timers.contains(&TimerKind::Wait),
+            history: self.history.clone(),
+            side: self.side.clone(),
             ..Extras::default()
         };
-        for &name in self.timers.iter().flatten() {
+        for timer in &self.timers {
             let ticket = current(vm).ticket();
-            extras.timers.push(Timer { name, ticket });
+            match *timer {
+                TimerKind::Wait => {}
+                TimerKind::Named(name) => extras.timers.push(Timer { name, ticket }),
+                TimerKind::Carrying(ref message) => {
+                    extras.carried.insert(ticket, message.unpack(vm)?);
+                }
+            }
         }
         for message in &self.deferred {
             extras.deferred.push_back(message.unpack(vm)?);
@@ -219,6 +268,10 @@ impl PackedMachine {
         self.class
     }
 
+    pub fn present_state(&self) -> Option<Symbol> {
+        self.state
+    }
+
     pub fn life(&self) -> Life {
         self.life
     }
@@ -227,7 +280,11 @@ impl PackedMachine {
         &self.fields
     }
 
-    pub fn timers(&self) -> &[Option<Symbol>] {
+    pub fn side(&self) -> Option<&Name> {
+        self.side.as_ref()
+    }
+
+    pub fn timers(&self) -> &[PackedTimer] {
         &self.timers
     }
 
@@ -252,25 +309,36 @@ impl PackedMachine {
         for message in &mut self.deferred {
             message.each_machine(visit);
         }
+        for timer in &mut self.timers {
+            if let TimerKind::Carrying(message) = timer {
+                message.each_machine(visit);
+            }
+        }
         for watcher in &mut self.watchers {
             visit(watcher);
         }
     }
 
+    /// The messages that it has deferred, and those that its timers carry.
+    fn messages(&self) -> impl Iterator<Item = &PackedMessage> {
+        let carried = self.timers.iter().filter_map(PackedTimer::carried);
+        self.deferred.iter().chain(carried)
+    }
+
     /// All its packed values.
     pub fn values(&self) -> impl Iterator<Item = &PackedValues> {
-        let deferred = self.deferred.iter().map(|message| &message.words);
+        let words = self.messages().map(|message| &message.words);
         [&self.fields]
             .into_iter()
             .chain(&self.constructed)
-            .chain(deferred)
+            .chain(words)
     }
 
     pub fn mark(&self, marker: &mut Marker) {
         for values in self.values() {
             values.mark(marker);
         }
-        for from in self.deferred.iter().filter_map(|message| message.from) {
+        for from in self.messages().filter_map(|message| message.from) {
             marker.machine(from);
         }
         for &watcher in &self.watchers {

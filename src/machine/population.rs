@@ -3,7 +3,10 @@
 //! A machine value is its name, so each name has one slot in the heap for as long as anything
 //! refers to it. A replacement takes over the slot, and whatever belonged to the old life goes.
 
+use std::sync::Arc;
+
 use super::record::{Life, Record};
+use super::split::Split;
 use crate::object::{
     ClassId, Handle, Heap, Machine, Map, Marker, Name, Namespace, Symbol, Text, Value,
 };
@@ -32,6 +35,11 @@ pub struct Population {
     /// How many machines made with `new` have kept their fields as constructed, just in case.
     pub(super) unnamed_kept: usize,
     pub(super) max_queue: Option<u32>,
+    /// Each slot that has held a monitor, in order of making.
+    pub(super) monitors: Vec<Handle<Machine>>,
+    /// Whether the network can be split at all, and how it is now.
+    pub(super) may_split: bool,
+    pub(super) split: Option<Arc<Split>>,
 }
 
 /// It keeps no machine alive.
@@ -47,7 +55,7 @@ impl Extension for Population {
             marker.machine(machine);
             self.record(machine).mark(marker);
         }
-        for &machine in self.given.values() {
+        for &machine in self.given.values().chain(&self.monitors) {
             marker.machine(machine);
         }
         for &object in self.hidden.values().flatten() {

@@ -2,6 +2,9 @@
 
 use std::sync::Arc;
 
+use rand_pcg::Pcg64Mcg;
+
+use super::message::Message;
 use crate::object::{ClassId, Handle, Machine, Marker, OrderedMap, Set, Symbol, Value};
 use crate::vm::Definition;
 
@@ -29,6 +32,12 @@ pub struct Probe {
     pub states: Set<(ClassId, Symbol)>,
     /// Every machine that was made, even if it was taken back, with its type.
     pub made: Vec<(Handle<Machine>, ClassId)>,
+    /// What machines announced. The `to` of these means nothing.
+    pub announced: Vec<Message>,
+    /// What was sent, and vanished in a partition.
+    pub cut: Vec<Message>,
+    /// What `random` goes on from, once it has been used.
+    pub(super) random: Option<Pcg64Mcg>,
 }
 
 impl Probe {
@@ -48,6 +57,9 @@ impl Probe {
 
     pub(super) fn mark(&self, marker: &mut Marker) {
         marker.values(&self.chosen);
+        for message in self.announced.iter().chain(&self.cut) {
+            message.mark(marker);
+        }
         for &(machine, _) in &self.made {
             marker.machine(machine);
         }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::heretcl::{Form, Stream};
+use crate::heretcl::{Form, Stream, giving_way};
 use crate::object::{Marker, Realm, Symbol, Value};
 use crate::source::{Error, Kind, Span};
 use crate::vm::{Extension, Outcome, Unwind, Vm};
@@ -44,6 +44,13 @@ pub static COMMANDS: &[Form] = &[
         &["NAME", "?-whenever BLOCK?", "BLOCK"],
         "BLOCK must come to hold in every fair run."
     ),
+    claim!(
+        "bound",
+        Claim::Bound,
+        &["NAME", "BLOCK"],
+        "Has a search leave out each step after which BLOCK is false."
+    )
+    .only_where(giving_way::with_a_name),
 ];
 
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
@@ -52,6 +59,10 @@ pub enum Claim {
     Finally,
     Sometimes,
     Eventually,
+    /// Like `Always`. Its block asks a monitor whether some order explains the calls.
+    Linearizable,
+    /// It is assumed, and not judged.
+    Bound,
 }
 
 impl Claim {
@@ -61,6 +72,18 @@ impl Claim {
             Claim::Finally => "finally",
             Claim::Sometimes => "sometimes",
             Claim::Eventually => "eventually",
+            Claim::Linearizable => "linearizable",
+            Claim::Bound => "bound",
+        }
+    }
+
+    /// `Always` for any claim that must hold in every state.
+    #[inline]
+    pub fn judged_as(self) -> Claim {
+        if self == Claim::Linearizable {
+            Claim::Always
+        } else {
+            self
         }
     }
 }
@@ -85,7 +108,7 @@ impl Property {
     }
 
     /// Typing a property again replaces it, but a loop in a script may declare many under one name.
-    fn replaces(&self, old: &Property) -> bool {
+    pub(super) fn replaces(&self, old: &Property) -> bool {
         let source =
             |property: &Property| property.span.as_ref().map(|span| Arc::as_ptr(&span.source));
         self.name == old.name && self.claim == old.claim && source(self) != source(old)
@@ -94,18 +117,36 @@ impl Property {
 
 /// In the order that they were written.
 #[derive(Clone, Default)]
-struct Properties(Vec<Property>);
+struct Properties {
+    judged: Vec<Property>,
+    bounds: Vec<Property>,
+}
 
 impl Extension for Properties {
     fn mark(&self, marker: &mut Marker) {
-        for property in &self.0 {
+        for property in self.judged.iter().chain(&self.bounds) {
             marker.values(&[property.block, property.whenever.into()]);
         }
     }
 }
 
 pub fn all(vm: &mut Vm) -> &[Property] {
-    &vm.extensions.get::<Properties>().0
+    &vm.extensions.get::<Properties>().judged
+}
+
+pub fn bounds(vm: &mut Vm) -> &[Property] {
+    &vm.extensions.get::<Properties>().bounds
+}
+
+pub(super) fn add(vm: &mut Vm, property: Property) {
+    let Properties { judged, bounds } = vm.extensions.get();
+    let list = if property.claim == Claim::Bound {
+        bounds
+    } else {
+        judged
+    };
+    list.retain(|old| !property.replaces(old));
+    list.push(property);
 }
 
 fn declare(vm: &mut Vm, stream: &mut Stream, claim: Claim) -> Outcome<Value> {
@@ -127,9 +168,7 @@ fn declare(vm: &mut Vm, stream: &mut Stream, claim: Claim) -> Outcome<Value> {
         whenever,
         span: stream.taken(),
     };
-    let Properties(properties) = vm.extensions.get();
-    properties.retain(|old| !property.replaces(old));
-    properties.push(property);
+    add(vm, property);
     Ok(Value::Nil)
 }
 
@@ -163,7 +202,7 @@ pub fn require(vm: &mut Vm, claim: Claim) -> Outcome<()> {
             block,
             ..
         } = all(vm)[place];
-        if claimed == claim && !holds(vm, block)? {
+        if claimed.judged_as() == claim && !holds(vm, block)? {
             return Err(all(vm)[place].broken().into());
         }
     }

@@ -1,12 +1,12 @@
 //! The part of a machine that only this folder may see.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::address::Address;
-use super::message::Message;
-use crate::object::{Handle, Machine, Marker, Symbol, Value};
+use super::message::{Message, TimerKind};
+use crate::object::{Handle, Machine, Marker, Name, Symbol, Value};
 
 /// What a machine takes more on threads: its address, and its entries in the workers' directories.
 const ADDRESS_BYTES: usize = 256;
@@ -55,6 +55,8 @@ pub struct Record {
 pub struct Extras {
     /// In the order that they were set.
     pub timers: Vec<Timer>,
+    /// The timers of `send -after`, by their tickets.
+    pub carried: BTreeMap<u64, Message>,
     pub deferred: VecDeque<Message>,
     pub watchers: Vec<Handle<Machine>>,
     pub restarts_left: u32,
@@ -64,6 +66,10 @@ pub struct Extras {
     pub is_untimed: bool,
     /// The fields as constructed, kept if the machine may have to start again.
     pub constructed: Option<Box<[Value]>>,
+    /// For each state with `-history` that has been left, the innermost state that it was in.
+    pub history: Vec<(Symbol, Symbol)>,
+    /// If a handler gave it its name: the machine of top level whose side of a partition it is on.
+    pub side: Option<Name>,
 }
 
 /// A timer is armed as long as its machine holds the ticket, so cancelling one touches no queue.
@@ -119,6 +125,22 @@ impl Record {
         self.extras.as_ref().map_or(&[], |extras| &extras.timers)
     }
 
+    pub fn carried(&self) -> impl Iterator<Item = (&u64, &Message)> {
+        self.extras.iter().flat_map(|extras| &extras.carried)
+    }
+
+    pub fn holds_ticket(&self, ticket: u64) -> bool {
+        self.wait == ticket
+            || self.extras.as_ref().is_some_and(|extras| {
+                extras.timers.iter().any(|timer| timer.ticket == ticket)
+                    || extras.carried.contains_key(&ticket)
+            })
+    }
+
+    pub fn side(&self) -> Option<&Name> {
+        self.extras.as_ref()?.side.as_ref()
+    }
+
     pub fn watchers(&self) -> &[Handle<Machine>] {
         self.extras.as_ref().map_or(&[], |extras| &extras.watchers)
     }
@@ -139,15 +161,18 @@ impl Record {
         }
     }
 
-    /// The name and ticket of each timer. The wait has no name.
-    pub fn armed(&self) -> impl Iterator<Item = (Option<Symbol>, u64)> {
+    /// Each timer and its ticket.
+    pub fn armed(&self) -> impl Iterator<Item = (TimerKind<&Message>, u64)> {
         let is_untimed = self.extras.as_ref().is_some_and(|extras| extras.is_untimed);
-        let wait = (self.wait != 0 && !is_untimed).then_some((None, self.wait));
-        let timers = self
+        let wait = (self.wait != 0 && !is_untimed).then_some((TimerKind::Wait, self.wait));
+        let named = self
             .timers()
             .iter()
-            .map(|timer| (Some(timer.name), timer.ticket));
-        wait.into_iter().chain(timers)
+            .map(|timer| (TimerKind::Named(timer.name), timer.ticket));
+        let carried = self
+            .carried()
+            .map(|(&ticket, message)| (TimerKind::Carrying(message), ticket));
+        wait.into_iter().chain(named).chain(carried)
     }
 
     pub fn mark(&self, marker: &mut Marker) {
@@ -159,7 +184,7 @@ impl Record {
         for awaited in &extras.files {
             marker.value(awaited.file);
         }
-        for message in &extras.deferred {
+        for message in extras.deferred.iter().chain(extras.carried.values()) {
             message.mark(marker);
         }
         for &watcher in &extras.watchers {

@@ -4,14 +4,20 @@ use super::current::current;
 use super::making::make;
 use super::population::{population, record};
 use super::record::Life;
-use super::{directory, lookup};
+use super::{directory, lookup, monitor, protocol};
 use crate::library::{self, MAKE, operand};
-use crate::object::{Handle, Items, Machine, Value};
+use crate::object::{ClassId, Handle, Items, Machine, Value};
 use crate::vm::{Feature, Native, Outcome, Read, Vm};
 
 pub static MACHINE: &[Native] = &[
     Native::new("name", &[], name, "Its name."),
     Native::new("state", &[], state, "The name of its state."),
+    Native::new(
+        "in",
+        &["STATE"],
+        is_in,
+        "Whether STATE is its state, or one around that.",
+    ),
     Native::new(
         "alive",
         &[],
@@ -58,6 +64,19 @@ fn state(vm: &mut Vm, receiver: Value, _: &[Value]) -> Outcome<Value> {
     Ok(record(vm, machine(receiver)).state.map(Value::word).into())
 }
 
+fn is_in(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
+    let wanted = operand::name(vm, operands[0])?;
+    let machine = machine(receiver);
+    vm.check_read(Read::State(machine))?;
+    let class = vm.heap.machines[machine].class;
+    // Machines of several types may be asked alike, but a slip must not be taken for a no.
+    if !protocol::is_a_state_of_any_type(vm, wanted) {
+        return Err(protocol::no_such_state(vm, class, wanted).into());
+    }
+    let active = protocol::outward(vm, class, record(vm, machine).state);
+    Ok(active.contains(&wanted).into())
+}
+
 fn alive(vm: &mut Vm, receiver: Value, _: &[Value]) -> Outcome<Value> {
     vm.check_read(Read::Alive(machine(receiver)))?;
     Ok(record(vm, machine(receiver)).life.is_alive().into())
@@ -69,7 +88,12 @@ fn is_equal(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> 
 
 fn instances(vm: &mut Vm, receiver: Value, _: &[Value]) -> Outcome<Value> {
     vm.note_read(Read::MachineSet);
-    let family = vm.classes.family(operand::class(vm, receiver)?);
+    monitor::forbid(vm, "ask which machines there are")?;
+    let class = operand::class(vm, receiver)?;
+    let mut family = vm.classes.family(class);
+    if class == ClassId::MACHINE {
+        family.retain(|&heir| !protocol::is_monitor_type(vm, heir));
+    }
     let mut machines = all_machines(vm);
     machines.retain(|&machine| family.contains(&vm.heap.machines[machine].class));
     if let Some(detail) = vm.detail.as_ref().filter(|_| machines.len() > 1) {

@@ -82,6 +82,17 @@ impl Name {
         name
     }
 
+    /// The first name in its line of makers: one that was given, or one that top level made.
+    pub fn founder(&self) -> &Name {
+        let mut name = self;
+        while let Name::Made(lineage) = name
+            && let Some(maker) = &lineage.maker
+        {
+            name = maker;
+        }
+        name
+    }
+
     pub fn is_given(&self) -> bool {
         matches!(self, Name::Given(_))
     }

@@ -4,8 +4,8 @@ use super::files::await_files;
 use super::state::runtime;
 use super::timers;
 use super::traits::{Observer, Transport};
-use crate::machine::{self, Effects, Event, Message};
-use crate::vm::{Outcome, Vm};
+use crate::machine::{self, Effects, Event, Message, TimedMessage, Timing, Window};
+use crate::vm::{Mode, Outcome, Unwind, Vm};
 
 /// The transport of a run in which all the machines live here.
 pub struct Local;
@@ -20,6 +20,37 @@ impl Transport for Local {
         queue.push_back(Event::Deliver(message));
         Ok(())
     }
+}
+
+/// The transport of those who explore. It leaves open when each thing is to happen.
+pub struct Undecided(pub Option<Timing>);
+
+impl Transport for Undecided {
+    fn send(&mut self, vm: &mut Vm, message: Message) -> Outcome<()> {
+        let Some(timing) = self.0 else {
+            return Local.send(vm, message);
+        };
+        let arrival = timing.of_message(&message).after(runtime(vm).clock.now());
+        send_in_time(vm, message, arrival);
+        Ok(())
+    }
+
+    fn time(&mut self, _: &mut Vm, length: Window) -> Window {
+        self.0.map_or(length, |timing| timing.of_timer(length))
+    }
+}
+
+pub fn send_in_time(vm: &mut Vm, message: Message, arrival: Window) {
+    vm.heap
+        .charge(size_of::<Event>() + size_of::<TimedMessage>());
+    let timed = TimedMessage {
+        message,
+        earliest: arrival.least,
+        latest: arrival.most,
+    };
+    runtime(vm)
+        .queue
+        .push_back(Event::DeliverInTime(Box::new(timed)));
 }
 
 /// Takes a step of a real run. `effects` is empty room, to be used again for the next.
@@ -58,13 +89,28 @@ fn take_observed_step(
     }
 }
 
-/// Applies effects where all the machines live here, and empties them.
-pub fn apply_here(vm: &mut Vm, effects: &mut Effects) -> Outcome<()> {
-    apply(vm, effects, &mut Local)
+/// Applies what top level has done.
+pub fn apply_from_top(vm: &mut Vm, effects: &mut Effects) -> Outcome<()> {
+    let concluded = machine::conclude_outside(vm, effects);
+    apply(vm, effects, &mut Local)?;
+    match concluded {
+        // A monitor has failed. That is for the search to report, as a failure with no steps.
+        Err(Unwind::Error(error)) if vm.mode == Mode::Load => {
+            runtime(vm).failure_at_load.get_or_insert(error);
+            Ok(())
+        }
+        // No `catch` around the `send` can cover it.
+        Err(Unwind::Error(error)) if vm.mode == Mode::Run => {
+            runtime(vm).reported.get_or_insert(error.clone());
+            Err(error.into())
+        }
+        _ => concluded,
+    }
 }
 
+/// Applies effects, and empties them.
 #[inline(always)]
-fn apply(vm: &mut Vm, effects: &mut Effects, transport: &mut impl Transport) -> Outcome<()> {
+pub fn apply(vm: &mut Vm, effects: &mut Effects, transport: &mut impl Transport) -> Outcome<()> {
     if effects.has_more || effects.sends.len() > 1 {
         return apply_in_full(vm, effects, transport);
     }
@@ -87,9 +133,10 @@ fn apply_in_full(
     if !effects.replaced.is_empty() {
         runtime(vm).drop_events_of(&effects.replaced);
     }
+    let told = send_elsewhere(vm, effects, transport);
     let sent = send_all(vm, effects, transport);
     if !effects.timers.is_empty() {
-        timers::start(vm, &effects.timers);
+        timers::start(vm, &effects.timers, |vm, length| transport.time(vm, length));
     }
     for &machine in &effects.file_waits {
         await_files(vm, machine);
@@ -100,7 +147,26 @@ fn apply_in_full(
     state.is_halted |= effects.halted;
     let finished = transport.finish(vm, effects);
     effects.clear();
-    begun.and(sent).and(finished)
+    begun.and(told).and(sent).and(finished)
+}
+
+/// What is for monitors and timers that live on other workers.
+#[inline]
+fn send_elsewhere(
+    vm: &mut Vm,
+    effects: &mut Effects,
+    transport: &mut impl Transport,
+) -> Outcome<()> {
+    if effects.heard.is_empty() && effects.carried.is_empty() {
+        return Ok(());
+    }
+    for heard in effects.heard.drain(..) {
+        transport.send(vm, heard.message)?;
+    }
+    for (message, length) in effects.carried.drain(..) {
+        transport.send_after(vm, message, length)?;
+    }
+    Ok(())
 }
 
 fn send_all(vm: &mut Vm, effects: &mut Effects, transport: &mut impl Transport) -> Outcome<()> {

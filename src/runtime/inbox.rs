@@ -8,8 +8,8 @@ use std::time::Duration;
 use crossbeam_channel::{Receiver, Sender, unbounded};
 use smallvec::SmallVec;
 
-use crate::machine::{Address, PackedMachine, PackedMessage};
-use crate::object::Symbol;
+use super::timers::TimeLeft;
+use crate::machine::{Address, PackedMachine, PackedMessage, Window};
 use crate::vm::{Outcome, Vm};
 
 /// Waiting is cut into pieces this long, so that Ctrl-C is noticed.
@@ -30,6 +30,8 @@ pub type Addresses = SmallVec<[Arc<Address>; 2]>;
 
 pub enum Packet {
     Message(PackedMessage, Addresses),
+    /// What `send -after` has sent, and after how long.
+    After(Box<(PackedMessage, Window)>, Addresses),
     Machine(Box<Migrant>),
 }
 
@@ -38,8 +40,8 @@ pub struct Migrant {
     pub address: Arc<Address>,
     pub machine: PackedMachine,
     pub addresses: Addresses,
-    /// The microseconds left on each of its timers, in the order that they were set.
-    pub timers: Vec<(Option<Symbol>, u64)>,
+    /// In the order that they were set.
+    pub timers: Vec<TimeLeft>,
 }
 
 #[derive(Clone)]

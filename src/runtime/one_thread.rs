@@ -6,7 +6,8 @@ use super::apply::{Local, report_failures, take_step};
 use super::inbox::{POLL_INTERVAL, WorkerEvent};
 use super::state::runtime;
 use super::status::{self, NEVER, RunStatus, STEPS_BETWEEN_POLLS};
-use super::traits::Scheduler;
+use super::timers;
+use super::traits::{Scheduler, Transport};
 use crate::machine::Event;
 use crate::machine::property::{self, Claim};
 use crate::vm::{AndAlways, Outcome, Vm};
@@ -22,9 +23,9 @@ impl Scheduler for OneThread {
 fn take_steps(vm: &mut Vm, end: u64) -> Outcome<()> {
     let has_invariant = property::all(vm)
         .iter()
-        .any(|property| property.claim == Claim::Always);
+        .any(|property| property.claim.judged_as() == Claim::Always);
     let mut effects = Box::default();
-    start_all(vm)?;
+    start_all(vm, &mut Local)?;
     property::require(vm, Claim::Always)?;
     loop {
         for _ in 0..STEPS_BETWEEN_POLLS {
@@ -51,18 +52,20 @@ fn take_steps(vm: &mut Vm, end: u64) -> Outcome<()> {
     }
 }
 
-/// Gives the machines that top level has made their first `enter`.
-pub fn start_all(vm: &mut Vm) -> Outcome<()> {
+/// Starts the timers that top level has set, and gives the machines that it has made their first
+/// `enter`.
+pub fn start_all(vm: &mut Vm, transport: &mut impl Transport) -> Outcome<()> {
+    timers::release(vm, |vm, length| transport.time(vm, length));
     let mut effects = Box::default();
     while let Some(machine) = runtime(vm).unstarted.pop_front() {
-        take_step(vm, &Event::Start(machine), &mut effects, &mut Local)?;
+        take_step(vm, &Event::Start(machine), &mut effects, transport)?;
         report_failures(vm);
     }
     Ok(())
 }
 
 /// Lets time pass toward `time`. Real time may stop short of it.
-fn wait_until(vm: &mut Vm, time: u64) -> Outcome<()> {
+pub(super) fn wait_until(vm: &mut Vm, time: u64) -> Outcome<()> {
     let clock = &mut runtime(vm).clock;
     clock.skip_to(time);
     let left = Duration::from_micros(time.saturating_sub(clock.now()));
@@ -70,7 +73,7 @@ fn wait_until(vm: &mut Vm, time: u64) -> Outcome<()> {
 }
 
 /// Runs the tasks that have come, after waiting this long for the first.
-fn run_tasks(vm: &mut Vm, patience: Duration) -> Outcome<()> {
+pub(super) fn run_tasks(vm: &mut Vm, patience: Duration) -> Outcome<()> {
     if patience.is_zero()
         && runtime(vm)
             .inbox

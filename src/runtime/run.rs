@@ -3,6 +3,7 @@
 use super::one_thread::OneThread;
 use super::state::runtime;
 use super::traits::Scheduler;
+use super::unreliable::Unreliable;
 use super::workers::WorkerPool;
 use crate::heretcl::{Form, Stream};
 use crate::library::unknown_option;
@@ -36,7 +37,15 @@ pub fn run(vm: &mut Vm, limit: Option<u64>) -> Outcome<()> {
     vm.reclaim_fields()?;
     let state = runtime(vm);
     let end = limit.map(|limit| state.clock.now().saturating_add(limit));
-    let own: &dyn Scheduler = if state.threads > 1 {
+    if state.scheduler.is_some() && state.conditions.is_some() {
+        let message =
+            "a real run of this program keeps its own order, so it takes no delays or faults";
+        let help = "`simulate` and `check` take them".to_owned();
+        return Err(Error::new(Kind::Type, message).help(help).into());
+    }
+    let own: &dyn Scheduler = if state.conditions.is_some() {
+        &Unreliable
+    } else if state.threads > 1 {
         &WorkerPool
     } else {
         &OneThread
@@ -73,7 +82,11 @@ fn run_command(vm: &mut Vm, _: Value, stream: &mut Stream) -> Outcome<Value> {
 
 /// An Integer, unless a virtual wait had a fraction.
 fn now(vm: &mut Vm, _: Value, _: &[Value]) -> Outcome<Value> {
-    vm.check_unrepeatable("`now`")?;
+    if !runtime(vm).tells_the_time {
+        let help = "a `timer` says when a time has passed, and `--delay` makes its length count; \
+                    `now` may be printed by `puts`, and `simulate --delay` allows it anywhere";
+        vm.check_unrepeatable_with("`now`", Some(help))?;
+    }
     Ok(match runtime(vm).clock {
         Clock::Virtual(now) if !now.is_multiple_of(1000) => Value::float(now as f64 / 1000.0),
         clock => Value::Integer((clock.now() / 1000) as i64),

@@ -4,8 +4,9 @@ use std::collections::{BTreeMap, VecDeque};
 
 use super::inbox::Inbox;
 use super::traits::{Observer, Scheduler};
-use crate::machine::{Effects, Event, Message};
-use crate::object::{Handle, Machine, Marker};
+use crate::machine::network::Rules;
+use crate::machine::{Armed, Effects, Event, Message, Window};
+use crate::object::{Handle, Machine, Map, Marker};
 use crate::source::Error;
 use crate::system::Clock;
 use crate::vm::{Extension, Reserved, RuntimeField, Vm};
@@ -20,6 +21,16 @@ pub struct Runtime {
     /// first. Cancelled timers stay here until they come up, or are the greater part.
     pub(super) timers: BTreeMap<(u64, u64), Handle<Machine>>,
     pub(super) timers_when_tidied: usize,
+    /// By ticket, the last time at which a timer may fire, where that is not the first too.
+    pub(super) latest: Map<u64, u64>,
+    /// The timers that top level has set since the machines last ran.
+    pub(super) held: Vec<Armed>,
+    /// During a run with delays or faults, what has been taken from the queue, by its time and age.
+    pub(super) agenda: BTreeMap<(u64, u64), Event>,
+    /// The delays and faults of a real run, if it is to have any.
+    pub conditions: Option<Rules>,
+    /// `now` may be asked while exploring, since the trace keeps the time of each step.
+    pub tells_the_time: bool,
     /// The waits for files, with their tickets. Some may be over.
     pub(super) file_waits: Vec<(Handle<Machine>, u64)>,
     pub(super) file_waits_when_tidied: usize,
@@ -29,6 +40,8 @@ pub struct Runtime {
     pub(super) failures: Vec<Error>,
     /// The first such failure that was reported.
     pub(super) reported: Option<Error>,
+    /// A monitor's error on what top level said, while a script was loaded to be explored.
+    pub failure_at_load: Option<Error>,
     /// Empty effects, kept between steps that are taken one at a time.
     pub room_for_effects: Option<Box<Effects>>,
     /// A guest's handler has ended the whole run.
@@ -45,7 +58,7 @@ impl Extension for Runtime {
         for &machine in &self.unstarted {
             marker.machine(machine);
         }
-        for event in &self.queue {
+        for event in self.queue.iter().chain(self.agenda.values()) {
             event.mark(marker);
         }
     }
@@ -81,6 +94,17 @@ impl Runtime {
         message.expect("internal error: no message is at that place in the queue")
     }
 
+    /// When the message at this place is to arrive, if it has been given a time.
+    pub fn arrival_at(&self, place: usize) -> Option<Window> {
+        match &self.queue[place] {
+            Event::DeliverInTime(timed) => Some(Window {
+                least: timed.earliest,
+                most: timed.latest,
+            }),
+            _ => None,
+        }
+    }
+
     pub fn queue(&mut self) -> &mut VecDeque<Event> {
         &mut self.queue
     }
@@ -112,6 +136,8 @@ impl Runtime {
         self.unstarted.clear();
         self.queue.clear();
         self.timers.clear();
+        self.latest.clear();
+        self.held.clear();
         self.is_halted = false;
     }
 
@@ -119,6 +145,8 @@ impl Runtime {
     pub(super) fn drop_events_of(&mut self, machines: &[Handle<Machine>]) {
         self.queue
             .retain(|event| !machines.contains(&event.machine()));
+        self.agenda
+            .retain(|_, event| !machines.contains(&event.machine()));
         self.unstarted.retain(|machine| !machines.contains(machine));
     }
 }

@@ -49,7 +49,7 @@ pub fn poll(vm: &mut Vm, end: u64) -> RunStatus {
 }
 
 /// Whether a file or the host may yet have something to say.
-fn is_listening(vm: &mut Vm) -> bool {
+pub fn is_listening(vm: &mut Vm) -> bool {
     let inbox = runtime(vm).inbox.as_ref();
     inbox.is_some_and(|inbox| inbox.has_hosts() || !inbox.receiver.is_empty())
         || files::is_any_awaited(vm)

@@ -1,7 +1,8 @@
 //! The three ways in which one run differs from another.
 
+use super::timers;
 use crate::machine::network::Timers;
-use crate::machine::{Effects, Event, Message};
+use crate::machine::{Effects, Event, Message, Window};
 use crate::source::Error;
 use crate::vm::{Outcome, Vm};
 
@@ -36,6 +37,18 @@ pub trait Transport {
     }
 
     fn send(&mut self, vm: &mut Vm, message: Message) -> Outcome<()>;
+
+    /// Has a machine that does not live here set a timer that carries this message.
+    fn send_after(&mut self, vm: &mut Vm, message: Message, length: Window) -> Outcome<()> {
+        timers::carry(vm, message, length);
+        Ok(())
+    }
+
+    /// How long a timer of this length takes.
+    #[inline]
+    fn time(&mut self, vm: &mut Vm, length: Window) -> Window {
+        Window::exactly(length.pick(&mut vm.random))
+    }
 
     /// Comes last, whenever `begin` has been called.
     fn finish(&mut self, _vm: &mut Vm, _effects: &Effects) -> Outcome<()> {

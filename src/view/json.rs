@@ -14,10 +14,14 @@ pub fn report(report: &Report) -> Json {
         "states": report.states,
         "transitions": report.transitions,
         "depth": report.depth,
+        "left_out": report.left_out,
         "properties": properties.collect::<Json>(),
         "options": trace_file::options(&report.options),
         "unreached": report.unreached.iter().map(|(what, _)| what.as_str()).collect::<Json>(),
     });
+    if !report.bounds.is_empty() {
+        object["bounds"] = json!(report.bounds);
+    }
     if let Method::Simulate { seed, runs, .. } = report.method {
         object["seed"] = seed.into();
         object["runs"] = runs.into();

@@ -5,12 +5,15 @@
 use anstyle::{AnsiColor, Style};
 use unicode_width::UnicodeWidthStr;
 
+use super::assumptions;
+use super::calls::History;
 use super::sequence::{self, Canvas};
 use crate::explore::{
-    Action, Cause, Departure, EffectsText, Failure, Judgement, MachineText, MessageText, Method,
-    Network, Options, Report, StateText, Timers, Trace, TraceStep, Verdict,
+    Cause, Departure, EffectsText, Failure, Judgement, MachineText, MessageText, Method, Report,
+    StateText, Trace, TraceStep, Verdict, milliseconds,
 };
 use crate::heretcl::assist::{BOLD, DIM, pad};
+use crate::machine::Window;
 use crate::machine::property::Claim;
 use crate::object::Set;
 use crate::source::Span;
@@ -53,6 +56,23 @@ pub fn count(number: impl TryInto<u64>, noun: &str) -> String {
     }
     let plural = if digits == "1" { "" } else { "s" };
     format!("{grouped} {noun}{plural}")
+}
+
+/// `700 ms`, `0 to 1.5 ms`.
+pub fn window(Window { least, most }: Window) -> String {
+    if least == most {
+        format!("{} ms", milliseconds(least))
+    } else {
+        format!("{} to {} ms", milliseconds(least), milliseconds(most))
+    }
+}
+
+/// A step in words, with its time if it has one.
+pub fn happening(record: &TraceStep) -> String {
+    match record.taken.time {
+        Some(time) => format!("at {} ms, {}", milliseconds(time), record.taken),
+        None => record.taken.to_string(),
+    }
 }
 
 /// A file and a line, to set after something; nothing if there is no span.
@@ -134,50 +154,11 @@ pub fn moral(failure: &Failure) -> Option<String> {
         (Claim::Finally, _) => {
             "No message or timer is left here, and the property does not hold.".to_owned()
         }
+        (Claim::Linearizable, _) => {
+            "No order of the calls so far explains what they returned.".to_owned()
+        }
         _ => "The property does not hold here.".to_owned(),
     })
-}
-
-fn faults(options: &Options) -> String {
-    let mut allowed = Vec::new();
-    for (fault, most) in Action::FAULTS.iter().zip(options.faults()) {
-        if most > 0 {
-            allowed.push(format!("{} up to {most}", fault.word()));
-        }
-    }
-    if allowed.is_empty() {
-        return "faults: none".to_owned();
-    }
-    format!("faults: {}", allowed.join(", "))
-}
-
-pub fn assumptions(report: &Report) -> Vec<String> {
-    let network = match report.options.network {
-        Network::Fifo => "network fifo: order holds between one sender and one receiver",
-        Network::Unordered => "network unordered: messages arrive in any order",
-    };
-    let timers = match report.options.timers {
-        Timers::Any => "timers any: a timer may fire at any step",
-        Timers::Idle => "timers idle: a timer fires only when no message is in flight",
-        Timers::Rounds => "timers rounds: when no message is in flight, any set of timers may fire",
-    };
-    let needs_fairness = report
-        .properties
-        .iter()
-        .any(|property| property.claim == Claim::Eventually);
-    let fairness = match report.method {
-        _ if !needs_fairness => "fairness: none needed",
-        Method::Check => {
-            "fairness: no delivery or timer stays possible for ever without being taken"
-        }
-        _ => "fairness: none; `eventually` was judged only where a run came to rest",
-    };
-    vec![
-        network.to_owned(),
-        timers.to_owned(),
-        faults(&report.options),
-        fairness.to_owned(),
-    ]
 }
 
 fn style_of(verdict: Verdict) -> Style {
@@ -229,16 +210,7 @@ pub fn search(report: &Report) -> Option<String> {
                 count(report.states, "state"),
                 count(report.transitions, "transition")
             );
-            let Options {
-                network, timers, ..
-            } = report.options;
-            let assumed = format!(
-                "network {}, timers {}, {}",
-                network.word(),
-                timers.word(),
-                faults(&report.options)
-            );
-            format!("Searched {searched}; {assumed}.")
+            format!("Searched {searched}; {}.", assumptions::in_brief(report))
         }
         _ => return None,
     })
@@ -259,14 +231,26 @@ fn summary(report: &Report, lines: &mut Vec<String>) {
     for property in &report.properties {
         let (standing, word) = standing(property, report.method);
         let style = style_of(standing);
+        let is_at_a_bound = property.claim == Claim::Eventually
+            && property.holds.is_none()
+            && report.verdict() == Verdict::Pass;
+        let remark = if is_at_a_bound && report.method == Method::Check {
+            " within the bounds; it was still awaited at one"
+        } else {
+            ""
+        };
         lines.push(format!(
-            "  {style}{word:<8}{style:#}  {} \"{}\"",
+            "  {style}{word:<8}{style:#}  {} \"{}\"{remark}",
             property.claim.word(),
             escape_controls(&property.name)
         ));
     }
     if report.properties.is_empty() {
         lines.push("  There are no properties, so only errors in handlers were sought.".to_owned());
+    }
+    if report.left_out > 0 && report.transitions == 0 {
+        let warning = "The bounds left out every step, so only the first states were judged.";
+        lines.push(format!("  {UNSURE}{warning}{UNSURE:#}"));
     }
     let growing = report
         .growing
@@ -277,11 +261,12 @@ fn summary(report: &Report, lines: &mut Vec<String>) {
         .iter()
         .map(|(what, span)| escape_controls(what) + &place(span.as_ref()));
     lines.extend(section("Still growing", growing.collect()));
-    lines.extend(section("Assuming", assumptions(report)));
+    lines.extend(section("Assuming", assumptions::in_full(report)));
     lines.extend(section("Never reached", unreached.collect()));
     if report.verdict() == Verdict::Incomplete && !report.interrupted {
         let advice = "\nThis is no pass. \
-            Bound what grows, try `--timers idle`, raise the limit, or use `simulate`.";
+            Bound what grows with `bound` or `--channel`, try `--delay` or `--timers idle`, \
+            raise the limit, or use `simulate`.";
         lines.push(advice.to_owned());
     }
 }
@@ -313,7 +298,18 @@ fn failure_lines(failure: &Failure, canvas: Canvas, lines: &mut Vec<String>) {
         Cause::Error(error, _) => format!("\n{}", error.draw(true)),
         Cause::Broken(_) => format!("\n{}", moral(failure).unwrap_or_default()),
     });
+    lines.extend(History::of(failure).map(|history| format!("\n{}", history.text())));
     lines.push(format!("\n{}", machines(&trace.last().after)));
+    lines.extend(advice_on_time(trace).map(|advice| format!("\n{UNSURE}{advice}{UNSURE:#}")));
+}
+
+/// For a failure that a real clock may rule out.
+pub fn advice_on_time(trace: &Trace) -> Option<String> {
+    let step = trace.hasty_timer? + 1;
+    Some(format!(
+        "In step {step} a timer fired before one that was due sooner, since time did not count. \
+         `--delay MAX` makes it count."
+    ))
 }
 
 /// The start and each step with what it did, and then all of them as a sequence diagram.
@@ -341,9 +337,9 @@ pub fn step(number: usize, record: &TraceStep) -> String {
         BOLD
     };
     let source = place(record.effects.handlers.first());
-    let taken = escape_controls(&record.taken.to_string());
+    let taken = escape_controls(&happening(record));
     let mut lines = vec![format!("{number:>3}. {style}{taken}{style:#}{source}")];
-    lines.extend(effects(&record.effects, Some(&record.taken.message.to)));
+    lines.extend(effects(&record.effects, record.taken.actor()));
     lines.join("\n")
 }
 
@@ -376,7 +372,17 @@ pub fn effects(effects: &EffectsText, actor: Option<&str>) -> Vec<String> {
             },
         );
     }
+    for said in &effects.announced {
+        lines.push(format!(
+            "{}announces `{}`",
+            speaker(said, actor),
+            escape_controls(&said.text())
+        ));
+    }
     lines.extend(sends(&effects.sent, actor, &effects.living()));
+    for message in &effects.cut {
+        lines.push(format!("the partition cuts {}", in_flight(message)));
+    }
     indented(lines)
 }
 
@@ -386,6 +392,24 @@ fn indented(lines: Vec<String>) -> Vec<String> {
         .into_iter()
         .map(|line| format!("       {line}"))
         .collect()
+}
+
+/// The sender and a space, unless that is `actor`.
+fn speaker(message: &MessageText, actor: Option<&str>) -> String {
+    if message.from.is_some() && message.from.as_deref() == actor {
+        String::new()
+    } else {
+        format!("{} ", escape_controls(message.sender()))
+    }
+}
+
+fn in_flight(message: &MessageText) -> String {
+    format!(
+        "`{}` from {} to {}",
+        escape_controls(&message.text()),
+        escape_controls(message.sender()),
+        escape_controls(&message.to)
+    )
 }
 
 /// One line for each message, with all its receivers.
@@ -398,11 +422,7 @@ fn sends(messages: &[MessageText], actor: Option<&str>, living: &Set<&str>) -> V
         }
     };
     let line = |same: &[MessageText]| {
-        let who = if same[0].from.is_some() && same[0].from.as_deref() == actor {
-            String::new()
-        } else {
-            format!("{} ", escape_controls(same[0].sender()))
-        };
+        let who = speaker(&same[0], actor);
         let receivers: Vec<String> = same.iter().map(receiver).collect();
         format!(
             "{who}sends `{}` to {}",
@@ -428,14 +448,40 @@ pub fn machines(state: &StateText) -> String {
     let mut lines = aligned(&rows);
     lines[0] = format!("{DIM}{}{DIM:#}", lines[0]);
     for message in &state.in_flight {
-        lines.push(format!(
-            "in flight: `{}` from {} to {}",
-            escape_controls(&message.text()),
-            escape_controls(message.sender()),
-            escape_controls(&message.to)
-        ));
+        lines.push(format!("in flight: {}", in_flight(message)));
     }
+    lines.extend(
+        state
+            .split
+            .iter()
+            .map(|split| escape_controls(&split.to_string())),
+    );
     lines.join("\n")
+}
+
+/// What there is to say of a machine, beside its state and fields.
+pub fn remarks(machine: &MachineText) -> Vec<String> {
+    let mut remarks = Vec::new();
+    remarks.extend(machine.is_monitor.then(|| "a monitor".to_owned()));
+    remarks.extend(
+        machine
+            .timers
+            .iter()
+            .map(|timer| format!("{timer} is armed")),
+    );
+    remarks.extend(
+        machine
+            .deferred
+            .iter()
+            .map(|it| format!("`{}` is deferred", it.text())),
+    );
+    remarks.extend(
+        machine
+            .history
+            .iter()
+            .map(|(state, was)| format!("{state} was left in {was}")),
+    );
+    remarks
 }
 
 fn machine_row(machine: &MachineText) -> [String; 4] {
@@ -447,15 +493,11 @@ fn machine_row(machine: &MachineText) -> [String; 4] {
     for (name, value) in &machine.fields {
         contents.push(format!("{name}: {}", escape_controls(value)));
     }
-    for timer in &machine.timers {
-        contents.push(format!("({timer} is armed)"));
-    }
-    for message in &machine.deferred {
-        contents.push(format!(
-            "(`{}` is deferred)",
-            escape_controls(&message.text())
-        ));
-    }
+    contents.extend(
+        remarks(machine)
+            .iter()
+            .map(|it| format!("({})", escape_controls(it))),
+    );
     [
         escape_controls(&machine.name),
         escape_controls(&machine.class),
@@ -491,7 +533,9 @@ pub fn departure(departure: &Departure) -> String {
         departure.step + 1,
         escape_controls(&departure.wanted.to_string())
     )];
-    if departure.possible.is_empty() {
+    if departure.is_left_out {
+        lines.push("A bound now leaves that step out.".to_owned());
+    } else if departure.possible.is_empty() {
         lines.push("Nothing can happen there now.".to_owned());
     } else {
         lines.push("What can happen there now:".to_owned());

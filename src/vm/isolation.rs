@@ -12,10 +12,14 @@ pub enum Read {
     State(Handle<Machine>),
     Alive(Handle<Machine>),
     Watchers(Handle<Machine>),
+    /// Which side of a partition it is on.
+    Side(Handle<Machine>),
     /// Anything at all about it. It may also have been changed.
     Whole(Handle<Machine>),
     /// Which machines exist, and their types.
     MachineSet,
+    /// How the network is split, if it is.
+    Partition,
 }
 
 impl Read {
@@ -25,8 +29,9 @@ impl Read {
             | Read::State(machine)
             | Read::Alive(machine)
             | Read::Watchers(machine)
+            | Read::Side(machine)
             | Read::Whole(machine) => Some(machine),
-            Read::MachineSet => None,
+            Read::MachineSet | Read::Partition => None,
         }
     }
 }

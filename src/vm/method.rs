@@ -3,7 +3,7 @@
 use std::any::Any;
 
 use super::{BodyKind, Definition, Outcome, Vm};
-use crate::object::{FunctionId, Slot, Value};
+use crate::object::{FunctionId, Slot, Symbol, Value};
 use crate::source::{Error, Kind};
 
 #[derive(Clone, Copy)]
@@ -33,7 +33,13 @@ pub struct Description {
     /// Which operand of a command is a name, and so is taken as its word's text, never as the
     /// object so named.
     pub named: Option<usize>,
+    /// For a command whose name older scripts may have used as a Symbol.
+    pub is_meant: Option<IsMeant>,
 }
+
+/// Whether a line means a command, if it could also be its word as a Symbol: alone, or with a
+/// `selector` that Symbols understand and `words` more after that.
+pub type IsMeant = fn(vm: &mut Vm, selector: Option<Symbol>, words: usize) -> bool;
 
 /// The operands are copies: the originals stay rooted until the native returns.
 pub type Run = fn(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value>;
@@ -95,7 +101,17 @@ impl Description {
             help,
             quiet: false,
             named: None,
+            is_meant: None,
         }
+    }
+
+    /// The place of the operand that is a name. It comes later after an option, as in
+    /// `send -after 5 TO MESSAGE`. `first` is the first operand, if that is a bare word.
+    pub fn place_of_name(&self, first: Option<Symbol>) -> Option<usize> {
+        let option = self.operands.first().and_then(|it| it.strip_prefix('?'));
+        let option = option.and_then(|it| it.split_once(' '));
+        let has_option = option.is_some_and(|(name, _)| first.map(Symbol::text) == Some(name));
+        Some(self.named? + 2 * usize::from(has_option))
     }
 
     pub fn usage(&self) -> String {
@@ -104,6 +120,11 @@ impl Description {
 }
 
 impl Method {
+    /// Whether it is a command that leaves its word to older scripts.
+    pub fn gives_way(self) -> bool {
+        self.description().is_some_and(|it| it.is_meant.is_some())
+    }
+
     /// Its facts, if it is written in Rust.
     pub fn description(self) -> Option<&'static Description> {
         match self {

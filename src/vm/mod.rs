@@ -43,8 +43,8 @@ pub use fork::Fork;
 pub use function::{Assumption, BodyKind, Definition, Function, Lower, Signature};
 pub use isolation::Read;
 pub use limits::Limits;
-pub use method::{Description, Method, Native, Reader, wrong_count};
-pub use mode::{Mode, Permissions};
+pub use method::{Description, IsMeant, Method, Native, Reader, wrong_count};
+pub use mode::{Draw, Mode, Permissions};
 pub use names::Names;
 pub use output::Output;
 pub use packed::{Detail, Feature, PackedValues, Purpose};
@@ -66,6 +66,8 @@ pub struct Vm {
     pub limits: Limits,
     pub extensions: Extensions,
     pub random: Pcg64Mcg,
+    /// Where `random` comes from in a simulation, so that a trace can repeat it.
+    pub replayable_random: Option<Draw>,
     /// Off under `--stream`: every line then goes through its language's plain loop.
     pub compiling: bool,
     /// The machine whose handler is running.
@@ -133,6 +135,7 @@ impl Vm {
             limits: Limits::default(),
             extensions: Extensions::default(),
             random: Pcg64Mcg::new(0),
+            replayable_random: None,
             compiling: true,
             machine: None,
             floor: 0,

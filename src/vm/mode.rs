@@ -1,5 +1,7 @@
 //! Why the VM is running code, and what that code may therefore touch.
 
+use rand_pcg::rand_core::Rng;
+
 use super::Vm;
 use crate::source::{Error, Kind};
 
@@ -16,6 +18,9 @@ pub enum Mode {
     /// Steps are being checked, simulated or replayed, so each must always turn out the same.
     Explore,
 }
+
+/// Answers random bits, unless no step is under way.
+pub type Draw = fn(&mut Vm) -> Result<Option<u64>, Error>;
 
 /// What the owner of the VM lets scripts do.
 #[derive(Clone, Copy, Default)]
@@ -55,11 +60,30 @@ impl Vm {
 
     /// The same, for what harms no one but does not repeat, such as the clock.
     pub fn check_unrepeatable(&self, what: &str) -> Result<(), Error> {
+        self.check_unrepeatable_with(what, None)
+    }
+
+    /// Likewise, with `help` that says what to use instead.
+    pub fn check_unrepeatable_with(&self, what: &str, help: Option<&str>) -> Result<(), Error> {
         if !self.is_exploring() {
             return Ok(());
         }
         let why = "while exploring, where a step must always turn out the same";
-        Err(self.refuse(Error::new(Kind::Io, format!("{what} cannot be used {why}"))))
+        let error = Error::new(Kind::Io, format!("{what} cannot be used {why}"));
+        Err(self.refuse(error.help(help.map(str::to_owned))))
+    }
+
+    /// What a script's `random` is made of.
+    pub fn random_bits(&mut self) -> Result<u64, Error> {
+        if let Some(draw) = self.replayable_random
+            && let Some(bits) = draw(self)?
+        {
+            return Ok(bits);
+        }
+        let help = "`choose` tries each element in turn, and `wait [150 to 300]` any length; \
+                    `simulate` lets handlers use `random`";
+        self.check_unrepeatable_with("`random`", Some(help))?;
+        Ok(self.random.next_u64())
     }
 
     /// The error, noted in [`Vm::refused`] if machines are being explored.

@@ -240,8 +240,8 @@ impl Vm {
         name: Symbol,
         command: Method,
     ) -> Result<(), Error> {
-        let is_taken =
-            namespace == Namespace::LIBRARY && self.names.command(namespace, name).is_some();
+        let known = self.names.command(namespace, name);
+        let is_taken = namespace == Namespace::LIBRARY && known.is_some_and(|it| !it.gives_way());
         if is_taken {
             Ok(())
         } else {

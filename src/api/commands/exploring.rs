@@ -1,10 +1,10 @@
-//! `check` and `simulate` as commands.
+//! `check`, `simulate` and `assume` as commands.
 
 use std::path::Path;
 
 use super::request::{Request, Verb};
-use crate::explore::{self, Options, Report, Simulation, timeline};
-use crate::heretcl::{self, Form, Stream};
+use crate::explore::{self, Options, Report, Simulation, settings, timeline};
+use crate::heretcl::{self, Form, Stream, giving_way};
 use crate::object::Value;
 use crate::runtime;
 use crate::source::{refuse_to_replace, write_whole};
@@ -29,6 +29,14 @@ pub static COMMANDS: &[Form] = &[
         "Tries random schedules from here, and answers a Report.",
     )
     .passing_on(),
+    Form::new(
+        "assume",
+        &["-OPTION VALUE..."],
+        assume,
+        "Sets the defaults of `check` and `simulate`.",
+    )
+    .quiet()
+    .only_where(giving_way::never),
 ];
 
 type Check = fn(&mut Vm, &Options) -> Outcome<Report>;
@@ -49,19 +57,36 @@ pub fn set_checker(vm: &mut Vm, check: Check) {
     *vm.extensions.get() = Checker(check);
 }
 
+fn assume(vm: &mut Vm, _: Value, stream: &mut Stream) -> Outcome<Value> {
+    vm.only_at_top(|| "`assume`".to_owned())?;
+    let given = Request::take(vm, stream, Verb::Assume)?.settings;
+    *settings::assumed(vm) = given.over(settings::assumed(vm).clone())?;
+    Ok(Value::Nil)
+}
+
 fn explore(vm: &mut Vm, stream: &mut Stream, verb: Verb) -> Outcome<Value> {
     let Request {
-        options,
-        runs,
-        steps,
+        settings,
+        threads,
+        plain,
         seed,
         html,
     } = Request::take(vm, stream, verb)?;
+    let settings = settings.over(settings::assumed(vm).clone())?;
+    let options = Options {
+        threads,
+        plain,
+        ..settings.options(vm)?
+    };
     runtime::check_may_step(vm, "explore the machines")?;
     timeline::unload(vm)?;
     let report = match verb {
         Verb::Check => (vm.extensions.get::<Checker>().0)(vm, &options)?,
-        Verb::Simulate => explore::simulate(vm, &options, Simulation::new(runs, steps, seed))?,
+        _ => explore::simulate(
+            vm,
+            &options,
+            Simulation::new(settings.runs, settings.steps, seed),
+        )?,
     };
     let is_at_prompt = vm.mode == Mode::Prompt;
     if report.interrupted && !is_at_prompt {
@@ -78,7 +103,7 @@ fn explore(vm: &mut Vm, stream: &mut Stream, verb: Verb) -> Outcome<Value> {
         vm.output.styled(&text::report(&report, canvas))?;
     }
     if is_at_prompt && let Some(trace) = report.trace() {
-        timeline::load(vm, &options, trace)?;
+        timeline::load(vm, &report.options, trace)?;
         if is_shown {
             let hint = "Try `back`, `step` and `machines`.";
             vm.output.line(&format!(

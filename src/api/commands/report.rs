@@ -40,6 +40,12 @@ static REPORT: &[Native] = &[
         "How many steps from the start it went.",
     ),
     Native::new(
+        "leftOut",
+        &[],
+        |vm, it, _| Ok(Value::Integer(found(vm, it)?.report.left_out as i64)),
+        "How many steps the bounds have left out.",
+    ),
+    Native::new(
         "property",
         &[],
         property,

@@ -1,8 +1,10 @@
-//! The options of `check` and `simulate`, as a script writes them.
+//! The options of `check`, `simulate` and `assume`, as a script writes them.
 
-use crate::explore::{Network, Options, Timers, default_timers, parse_size};
+use crate::explore::settings::{parse_delay, parse_drift};
+use crate::explore::{Action, Network, Settings, Timers, parse_size};
 use crate::heretcl::Stream;
 use crate::library::{show, unknown_option};
+use crate::machine;
 use crate::object::Symbol;
 use crate::source::{Error, Kind};
 use crate::vm::{Outcome, Vm};
@@ -12,19 +14,25 @@ pub const MOST_THREADS: usize = 1024;
 const SHARED: &[&str] = &[
     "network",
     "timers",
+    "delay",
+    "drift",
     "lose",
     "duplicate",
     "crash",
     "reboot",
-    "html",
+    "cut",
+    "partition",
+    "channel",
+    "no-symmetry",
 ];
 /// These need no value: `-plain` is `-plain t`.
-const SWITCHES: &[&str] = &["plain"];
+const SWITCHES: &[&str] = &["plain", "cut", "no-symmetry"];
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Verb {
     Check,
     Simulate,
+    Assume,
 }
 
 impl Verb {
@@ -32,13 +40,22 @@ impl Verb {
         match self {
             Verb::Check => "check",
             Verb::Simulate => "simulate",
+            Verb::Assume => "assume",
         }
     }
 
     fn options(self) -> impl Iterator<Item = &'static str> {
         let own: &[&str] = match self {
-            Verb::Check => &["max-states", "max-depth", "max-memory", "threads", "plain"],
-            Verb::Simulate => &["runs", "steps", "seed"],
+            Verb::Check => &[
+                "html",
+                "max-states",
+                "max-depth",
+                "max-memory",
+                "threads",
+                "plain",
+            ],
+            Verb::Simulate => &["html", "runs", "steps", "seed"],
+            Verb::Assume => &["max-states", "max-depth", "max-memory", "runs", "steps"],
         };
         SHARED.iter().chain(own).copied()
     }
@@ -46,9 +63,9 @@ impl Verb {
 
 #[derive(Default)]
 pub struct Request {
-    pub options: Options,
-    pub runs: Option<usize>,
-    pub steps: Option<usize>,
+    pub settings: Settings,
+    pub threads: usize,
+    pub plain: bool,
     pub seed: Option<u64>,
     pub html: Option<String>,
 }
@@ -57,29 +74,22 @@ impl Request {
     /// Takes the rest of the line.
     pub fn take(vm: &mut Vm, stream: &mut Stream, verb: Verb) -> Outcome<Request> {
         let mut request = Request::default();
-        request.options.timers = default_timers(vm);
-        let mut next = stream.option(vm)?;
-        while let Some(name) = next.take() {
+        while let Some(name) = next_option(vm, stream)? {
             if !verb.options().any(|known| known == name.text()) {
                 let known = verb.options().map(Symbol::new);
                 return Err(unknown_option(Symbol::new(verb.word()), name, known).into());
             }
-            let mut word = "t".to_owned();
             let is_switch = SWITCHES.contains(&name.text());
-            if is_switch {
-                next = stream.option(vm)?;
-            }
-            if !is_switch || next.is_none() && stream.more(vm)? {
-                let value = stream.next(vm)?;
-                word = show(vm, value)?;
-                next = None;
-            }
+            let word = match !is_switch || stream.more(vm)? && !stream.is_at_an_option(vm)? {
+                true => take_value(vm, stream, name)?,
+                false => "t".to_owned(),
+            };
             request.set(name.text(), &word).map_err(|wanted| {
                 let message = format!("`-{name}` takes {wanted}, not `{word}`");
                 stream.blame_last(Error::new(Kind::Type, message))
             })?;
-            if next.is_none() {
-                next = stream.option(vm)?;
+            if name.text() == "drift" {
+                request.settings.drift_span = stream.taken();
             }
         }
         if request.html.is_some() {
@@ -92,34 +102,69 @@ impl Request {
     /// Sets an option, or else answers what it takes.
     fn set(&mut self, name: &str, word: &str) -> Result<(), String> {
         let count = || word.parse::<usize>().map_err(|_| "a count");
-        let faults = || word.parse::<u32>().map_err(|_| "a count");
         let switch = || match word {
             "t" | "nil" => Ok(word == "t"),
             _ => Err("`t` or `nil`"),
         };
-        let options = &mut self.options;
+        let settings = &mut self.settings;
+        if let Some(fault) = Action::FAULTS.iter().position(|it| it.word() == name) {
+            settings.faults[fault] = Some(word.parse().map_err(|_| "a count")?);
+            return Ok(());
+        }
         match name {
-            "network" => options.network = Network::named(word).ok_or("`fifo` or `unordered`")?,
-            "timers" => options.timers = Timers::named(word).ok_or("`any`, `idle` or `rounds`")?,
-            "lose" => options.lose = faults()?,
-            "duplicate" => options.duplicate = faults()?,
-            "crash" => options.crash = faults()?,
-            "reboot" => options.reboot = faults()?,
-            "plain" => options.plain = switch()?,
-            "max-states" => options.max_states = Some(count()?),
-            "max-depth" => options.max_depth = Some(count()?),
+            "network" => {
+                settings.network = Some(Network::named(word).ok_or("`fifo` or `unordered`")?)
+            }
+            "timers" => {
+                settings.timers = Some(Timers::named(word).ok_or("`any`, `idle` or `rounds`")?)
+            }
+            "delay" => {
+                settings.delay =
+                    Some(parse_delay(word).map_err(|_| "milliseconds, such as 100 or [5 to 100]")?)
+            }
+            "drift" => {
+                settings.drift = Some(parse_drift(word).map_err(|_| "a percentage from 0 to 100")?)
+            }
+            "cut" => settings.cut = Some(switch()?),
+            "channel" => settings.channel = Some(count()?),
+            "no-symmetry" => drop(switch()?),
+            "plain" => self.plain = switch()?,
+            "max-states" => settings.max_states = Some(count()?),
+            "max-depth" => settings.max_depth = Some(count()?),
             "max-memory" => {
-                options.max_memory = Some(parse_size(word).map_err(|_| "a size such as 500M")?)
+                settings.max_memory = Some(parse_size(word).map_err(|_| "a size such as 500M")?)
             }
             "threads" if count()? > MOST_THREADS => return Err(format!("at most {MOST_THREADS}")),
-            "threads" => options.threads = count()?,
+            "threads" => self.threads = count()?,
             "runs" if count()? == 0 => return Err("at least 1".to_owned()),
-            "runs" => self.runs = Some(count()?),
-            "steps" => self.steps = Some(count()?),
+            "runs" => settings.runs = Some(count()?),
+            "steps" => settings.steps = Some(count()?),
             "seed" => self.seed = Some(count()? as u64),
             "html" => self.html = Some(word.to_owned()),
             _ => unreachable!("internal error: the option -{name} is listed, but not read"),
         }
         Ok(())
+    }
+}
+
+/// A switch may be the last word of its line, which other options may not.
+fn next_option(vm: &mut Vm, stream: &mut Stream) -> Outcome<Option<Symbol>> {
+    for name in SWITCHES {
+        if stream.accept(vm, &format!("-{name}"))? {
+            return Ok(Some(Symbol::new(name)));
+        }
+    }
+    stream.option(vm)
+}
+
+/// As the command line would have it.
+fn take_value(vm: &mut Vm, stream: &mut Stream, option: Symbol) -> Outcome<String> {
+    let value = stream.next(vm)?;
+    match vm.heap.as_range(value) {
+        Some(range) if option.text() == "delay" => {
+            machine::length(vm, value).map_err(|error| stream.blame_last(error))?;
+            Ok(format!("{}..{}", range.from, range.to))
+        }
+        _ => show(vm, value),
     }
 }

@@ -69,7 +69,7 @@ fn aftermath(vm: &mut Vm, effects: &EffectsText) -> Outcome<()> {
     for property in property::all(vm)
         .to_vec()
         .into_iter()
-        .filter(|property| property.claim == Claim::Always)
+        .filter(|property| property.claim.judged_as() == Claim::Always)
     {
         if !property::holds(vm, property.block)? {
             vm.output.styled(&format!(
@@ -86,13 +86,16 @@ fn pending(vm: &mut Vm, _: Value, _: &[Value]) -> Outcome<Value> {
     let moves = timeline::pending(vm)?;
     let next = timeline(vm).next().cloned();
     let mut lines = Vec::new();
-    for (number, offered) in (1..).zip(&moves) {
-        let is_next = next
-            .as_ref()
-            .is_some_and(|next| next.action == offered.action && next.message == offered.message);
+    for (number, (offered, window)) in (1..).zip(&moves) {
+        let is_next = next.as_ref().is_some_and(|next| {
+            next.action == offered.action
+                && next.message == offered.message
+                && next.to_string() == offered.to_string()
+        });
         let mark = if is_next { "  (next)" } else { "" };
         let words = escape_controls(&offered.to_string());
-        lines.push(format!("{number:>3}  {words}{mark}"));
+        let when = window.map_or(String::new(), |it| format!(", at {}", text::window(it)));
+        lines.push(format!("{number:>3}  {words}{when}{mark}"));
     }
     if lines.is_empty() {
         return print(vm, "Nothing is left to happen.");

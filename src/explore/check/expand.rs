@@ -3,7 +3,7 @@
 use super::ledger::Violation;
 use super::rows;
 use super::store::Candidates;
-use super::tables::{CacheMiss, Tables, Truth};
+use super::tables::{CacheMiss, End, Tables, Truth};
 use crate::machine::property::Claim;
 
 /// The most rows that an [`Expander`] remembers. They should stay in the processor's cache.
@@ -25,6 +25,7 @@ pub struct Test {
 pub struct Expansion {
     pub successors: Candidates,
     pub transitions: u64,
+    pub left_out: u64,
     /// The first one, and its state.
     pub violation: Option<(Violation, usize)>,
     /// The `sometimes` that held.
@@ -39,6 +40,7 @@ impl Expansion {
         self.seen.clear();
         self.skipped.clear();
         self.transitions = 0;
+        self.left_out = 0;
         self.violation = None;
     }
 }
@@ -99,16 +101,19 @@ impl Expander {
     ) -> Result<(), CacheMiss> {
         let mut has_failing_step = false;
         let mut transitions = 0;
+        let mut left_out = 0;
         self.successors.clear();
         let is_busy = tables.steps(
             row,
             next,
+            |_| true,
             #[inline(always)]
             |edge, next| {
                 transitions += 1;
                 match next {
                     Some(next) => rows::append(&mut self.successors, next),
-                    None => has_failing_step |= edge.fails(),
+                    None if edge.end == End::LeftOut => left_out += 1,
+                    None => has_failing_step |= edge.end == End::Failed,
                 }
             },
         )?;
@@ -120,7 +125,8 @@ impl Expander {
                 .chain([(violation, state)])
                 .min();
         }
-        expansion.transitions += transitions;
+        expansion.transitions += transitions - left_out;
+        expansion.left_out += left_out;
         for next in self.successors.chunks_exact(row.len()) {
             let hash = rows::hash(next);
             let place = (hash >> 32) as usize & self.mask;

@@ -3,7 +3,7 @@
 use super::interner::{Interner, MachineNumbers};
 use super::tables::FIRST_FIELD;
 use crate::explore::report::Growth;
-use crate::explore::trace::name;
+use crate::explore::state_text::name;
 use crate::machine::PackedMachine;
 use crate::object::{Handle, Machine, Map};
 use crate::vm::Vm;
@@ -83,7 +83,7 @@ fn channels(vm: &Vm, owner: &str, numbers: &MachineNumbers, interner: &Interner)
         let mut lengths = Map::new();
         for &message in messages {
             *lengths
-                .entry(interner.messages.get(message).from)
+                .entry(interner.labels.message(message).from)
                 .or_insert(0) += 1;
         }
         for (sender, length) in lengths {

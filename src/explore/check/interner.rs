@@ -1,47 +1,26 @@
 //! Small numbers for machines, local states, messages and inboxes, and the tables that follow from
 //! those alone. No code of the script runs here.
 
-use std::hash::Hash;
+use std::sync::Arc;
 
 use super::decision_trees::Pair;
+use super::deed::{Deed, Labels, Numbered, occurrence};
 use super::rows::Layout;
-use super::state_form::{MachineSet, StateForm, pin_machine, pin_message};
+use super::state_form::{MachineSet, StateForm, pin_machine};
 use super::store::Store;
 use super::tables::{
-    EnabledAction, FIRST_MACHINE, Local, MACHINE_SET, MachineTables, NONE, Node, Tables,
+    Edge, EnabledAction, FIRST_MACHINE, Local, Loss, MACHINE_SET, MachineTables, NONE, Node, Tables,
 };
-use crate::machine::network::{self, Action, Network, Rules, Timers};
-use crate::machine::{self, Life, Message, PackedMachine, PackedMessage};
-use crate::object::{Handle, Machine, Map, OrderedMap, Symbol, Value};
+use crate::explore::bounds::is_overfull;
+use crate::explore::options::Options;
+use crate::explore::pending::Awaited;
+use crate::machine::network::{self, Action, Network, Timers};
+use crate::machine::{
+    self, Life, Message, PackedMachine, PackedMessage, Split, partition, protocol,
+};
+use crate::object::{ClassId, Handle, Machine, Map, OrderedMap, Set, Symbol, Value};
 use crate::source::Error;
 use crate::vm::{PackedValues, Purpose, Vm};
-
-/// Things numbered in the order that they were met, each with the depth of the search at that time.
-pub struct Numbered<T>(pub OrderedMap<T, usize>);
-
-impl<T> Default for Numbered<T> {
-    fn default() -> Numbered<T> {
-        Numbered(OrderedMap::default())
-    }
-}
-
-impl<T: Hash + Eq> Numbered<T> {
-    /// Its number, and whether that is new.
-    fn number(&mut self, thing: T, depth: usize) -> (u32, bool) {
-        let count = self.0.len();
-        let entry = self.0.entry(thing);
-        let number = entry.index();
-        entry.or_insert(depth);
-        (number as u32, number == count)
-    }
-
-    pub fn get(&self, number: u32) -> &T {
-        let found = self.0.get_index(number as usize);
-        found
-            .expect("internal error: a number that was never given out is looked up")
-            .0
-    }
-}
 
 /// The value of one aspect of a machine.
 #[derive(PartialEq, Eq, Hash)]
@@ -69,9 +48,14 @@ pub struct Interner {
     pub store: Store,
     /// By index.
     pub machines: OrderedMap<Handle<Machine>, MachineNumbers>,
-    pub messages: Numbered<PackedMessage>,
+    pub labels: Labels,
+    /// The labels of the `down`s that watches bring, which no cut takes.
+    notices: Set<u32>,
+    /// The types of monitors, which no fault touches.
+    monitors: Set<ClassId>,
+    pub splits: Vec<Arc<Split>>,
+    channel: Option<usize>,
     pub machine_sets: Numbered<MachineSet>,
-    pub timers: Numbered<Option<Symbol>>,
     pub depth: usize,
     /// Rises whenever rows change their shape.
     pub layouts: usize,
@@ -80,9 +64,12 @@ pub struct Interner {
 }
 
 impl Interner {
-    pub fn new(rules: Rules) -> Interner {
-        let mut interner = Interner::default();
-        interner.tables.rules = rules;
+    pub fn new(options: &Options) -> Interner {
+        let mut interner = Interner {
+            channel: options.channel,
+            ..Interner::default()
+        };
+        interner.tables.rules = options.rules;
         interner
     }
 
@@ -99,6 +86,7 @@ impl Interner {
         } else {
             0
         });
+        greatest.push(self.splits.len() as u32);
         greatest.extend(
             self.tables
                 .machines
@@ -144,9 +132,13 @@ impl Interner {
             .node_of
             .entry(Pair::of(local, kept))
             .or_insert_with(|| {
+                let messages = self.machines[index as usize].inboxes.get(kept).iter();
+                let messages = messages.map(|&label| self.labels.message(label));
+                let channels = messages.map(|message| (message.from, message.to));
                 tables.nodes.push(Node {
                     local,
                     inbox: kept,
+                    is_overfull: self.channel.is_some_and(|most| is_overfull(channels, most)),
                     actions: None,
                 });
                 tables.nodes.len() as u32 - 1
@@ -180,7 +172,7 @@ impl Interner {
         match self.tables.rules.network {
             Network::Fifo => self
                 .machines
-                .get_index_of(&self.messages.get(message).from?),
+                .get_index_of(&self.labels.message(message).from?),
             Network::Unordered => Some(message as usize),
         }
     }
@@ -193,7 +185,7 @@ impl Interner {
         let messages = numbers.inboxes.get(inbox).clone();
         let senders = messages
             .iter()
-            .map(|&message| self.messages.get(message).from);
+            .map(|&message| self.labels.message(message).from);
         let mut arrivals: Vec<usize> = rules.arrivals(senders.enumerate()).collect();
         arrivals.dedup_by_key(|place| messages[*place]);
         let mut candidates = Vec::new();
@@ -202,17 +194,14 @@ impl Interner {
             let (others, _) = numbers.inboxes.number(others, self.depth);
             candidates.push((Action::Deliver, messages[place], others));
         }
-        if let Some(packed) = numbers
-            .locals
-            .get(local)
-            .as_ref()
-            .filter(|packed| packed.life().is_alive())
-        {
-            for &name in packed.timers() {
-                candidates.push((Action::Timer, self.timers.number(name, 0).0, inbox));
+        let packed = numbers.locals.get(local).as_ref();
+        if packed.is_some_and(|it| it.life().is_alive() && !self.monitors.contains(&it.class())) {
+            let timers = &self.tables.machines[index as usize].locals[local as usize].timers;
+            for equal in timers.chunk_by(|one, other| one == other) {
+                candidates.push((Action::Timer, equal[0], inbox));
             }
             for action in [Action::Crash, Action::Reboot] {
-                if action.fault().is_some_and(|fault| rules.faults[fault] > 0) {
+                if rules.most(action) > 0 {
                     candidates.push((action, 0, inbox));
                 }
             }
@@ -231,6 +220,88 @@ impl Interner {
         self.tables.machines[index as usize].nodes[node as usize].actions = Some(actions);
     }
 
+    /// Lists what a cut can take from an inbox, of what one machine has sent.
+    pub fn find_losses(&mut self, index: u32, inbox: u32, sender: u32) -> Result<(), Error> {
+        let from = Some(self.machine(sender));
+        let inboxes = &mut self.machines[index as usize].inboxes;
+        let messages = inboxes.get(inbox).clone();
+        let is_its_own = |&place: &usize| {
+            self.labels.message(messages[place]).from == from
+                && !self.notices.contains(&messages[place])
+        };
+        let places: Vec<usize> = (0..messages.len()).filter(is_its_own).collect();
+        let channel: Vec<u32> = places.iter().map(|&place| messages[place]).collect();
+        let mut losses = Vec::new();
+        for loss in self.tables.rules.losses(&channel)? {
+            let lost: Vec<usize> = loss.into_iter().map(|it| places[it]).collect();
+            let left = (0..messages.len()).filter(|place| !lost.contains(place));
+            losses.push(Loss {
+                inbox: inboxes
+                    .number(left.map(|place| messages[place]).collect(), self.depth)
+                    .0,
+                lost: lost
+                    .iter()
+                    .map(|&place| occurrence(&messages, place))
+                    .collect(),
+            });
+        }
+        let known = &mut self.tables.machines[index as usize].losses;
+        known.insert(Pair::of(inbox, sender), losses.into());
+        Ok(())
+    }
+
+    /// Notes what is left of an inbox under the partition that the VM has now.
+    pub fn find_spared(
+        &mut self,
+        vm: &mut Vm,
+        index: u32,
+        inbox: u32,
+        leaf: u32,
+    ) -> Result<(), Error> {
+        let inboxes = &mut self.machines[index as usize].inboxes;
+        let mut spared = Vec::new();
+        for &label in inboxes.get(inbox) {
+            let message = self.labels.message(label).unpack(vm)?;
+            if !partition::cuts(vm, &message) {
+                spared.push(label);
+            }
+        }
+        let (spared, _) = inboxes.number(spared, self.depth);
+        self.tables.machines[index as usize]
+            .spared
+            .insert(Pair::of(inbox, leaf), spared);
+        Ok(())
+    }
+
+    /// The labels of the messages and timers of a state, which has a number for each column.
+    pub fn awaited(&self, state: &[u32]) -> Vec<u32> {
+        let mut labels = Vec::new();
+        for (index, &node) in state.iter().skip(FIRST_MACHINE).enumerate() {
+            let tables = &self.tables.machines[index];
+            let Node { local, inbox, .. } = tables.nodes[node as usize];
+            labels.extend(self.machines[index].inboxes.get(inbox));
+            labels.extend(&tables.locals[local as usize].timers);
+        }
+        labels
+    }
+
+    /// A step from `row`.
+    pub fn deed(&self, row: &[u64], edge: Edge) -> Deed {
+        let action = edge.action;
+        let has_label = action.has_message() || action == Action::Timer;
+        Deed {
+            action,
+            machine: (has_label || action.may_cut()).then(|| self.machine(edge.index)),
+            subject: has_label.then_some((edge.subject, 0)),
+            lost: self.tables.lost(row, edge),
+            split: (action == Action::Partition)
+                .then(|| self.splits[edge.subject as usize].clone()),
+            choices: edge
+                .outcome
+                .map_or(Vec::new(), |outcome| outcome.choices.to_vec()),
+        }
+    }
+
     /// The number of the local state that this machine is in now, in the VM.
     pub fn local(&mut self, vm: &mut Vm, form: &StateForm, index: u32) -> Result<u32, Error> {
         let machine = self.machine(index);
@@ -243,6 +314,14 @@ impl Interner {
             .number(Some(form.pack_machine(vm, machine)?), self.depth);
         if let Some(packed) = numbers.locals.get(local).as_ref().filter(|_| is_new) {
             pin_machine(vm, packed);
+            if protocol::is_monitor_type(vm, packed.class()) {
+                self.monitors.insert(packed.class());
+            }
+            let timers = packed
+                .timers()
+                .iter()
+                .map(|it| Awaited::Timer(machine, it.clone()));
+            let timers = timers.map(|timer| self.labels.label(vm, timer)).collect();
             let aspects = aspects(vm, machine, packed)?;
             numbers
                 .aspects
@@ -250,7 +329,11 @@ impl Interner {
             let known = numbers.aspects.iter_mut().zip(aspects);
             self.tables.machines[index as usize].locals.push(Local {
                 is_alive: packed.life().is_alive(),
-                is_due: packed.timers().iter().copied().any(network::is_due),
+                is_due: packed
+                    .timers()
+                    .iter()
+                    .any(|timer| network::is_due(timer.name())),
+                timers,
                 answers: known
                     .map(|(known, aspect)| 1 + known.number(aspect, self.depth).0)
                     .collect(),
@@ -278,17 +361,17 @@ impl Interner {
         number
     }
 
-    /// The index of its receiver, and its number.
+    /// The index of its receiver, and its label.
     pub fn message(&mut self, vm: &mut Vm, message: &Message) -> Result<(u32, u32), Error> {
         if let Some(from) = message.from {
             self.index_of(from);
         }
         let packed = PackedMessage::pack(vm, message, Purpose::State)?;
-        let (number, is_new) = self.messages.number(packed, self.depth);
-        if is_new {
-            pin_message(vm, self.messages.get(number));
+        let label = self.labels.label(vm, Awaited::Message(packed));
+        if partition::is_notice(vm, message) {
+            self.notices.insert(label);
         }
-        Ok((self.index_of(message.to), number))
+        Ok((self.index_of(message.to), label))
     }
 }
 
@@ -305,12 +388,14 @@ fn aspects(
         .copied()
         .map(Value::Machine)
         .collect();
+    let side = packed.side().map(|name| Symbol::new(&name.text()));
     let mut aspects = vec![
         Aspect::Own(pack(&[machine::state(vm, machine)
             .map(Value::Symbol)
             .into()])?),
         Aspect::Own(pack(&[packed.life().is_alive().into()])?),
         Aspect::Own(pack(&watchers)?),
+        Aspect::Own(pack(&[side.map(Value::Symbol).into()])?),
     ];
     let fields = vm.heap.machines[machine]
         .fields

@@ -3,6 +3,7 @@
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
+use super::liveness::Finding;
 use super::state_form::{StateForm, detail};
 use crate::explore::options::Options;
 use crate::explore::replay;
@@ -52,6 +53,7 @@ pub struct Ledger<'a> {
     pub origin: &'a Snapshot,
     pub properties: Vec<Property>,
     pub form: StateForm,
+    states_so_far: usize,
     began: Instant,
     polled: Option<Instant>,
     memory_before: usize,
@@ -67,10 +69,11 @@ impl<'a> Ledger<'a> {
     ) -> Ledger<'a> {
         let properties = property::all(vm).to_vec();
         Ledger {
-            report: Report::new(Method::Check, options, &properties),
+            report: Report::new(vm, Method::Check, options),
             origin,
             properties,
             form: StateForm::new(vm, origin, options),
+            states_so_far: 0,
             began: Instant::now(),
             polled: None,
             memory_before: system::memory_in_use(),
@@ -78,8 +81,9 @@ impl<'a> Ledger<'a> {
         }
     }
 
-    pub fn start_again(&mut self, vm: &Vm) {
-        self.report = Report::new(Method::Check, &self.report.options, &self.properties);
+    pub fn start_again(&mut self, vm: &mut Vm) {
+        self.report = Report::new(vm, Method::Check, &self.report.options);
+        self.states_so_far = 0;
         detail(vm).start_again();
     }
 
@@ -95,6 +99,7 @@ impl<'a> Ledger<'a> {
     /// Now and then: reports progress, and stops for Ctrl-C or for want of memory.
     /// `headroom` is what the search may be about to take.
     pub fn poll(&mut self, vm: &Vm, states: usize, headroom: usize) -> Result<(), Stop> {
+        self.states_so_far = self.states_so_far.max(states);
         if self
             .polled
             .is_some_and(|polled| polled.elapsed() < BETWEEN_POLLS)
@@ -108,7 +113,7 @@ impl<'a> Ledger<'a> {
         let memory = system::memory_in_use();
         let elapsed = self.began.elapsed();
         (self.progress)(SearchProgress {
-            states,
+            states: self.states_so_far,
             depth: self.report.depth,
             memory,
             elapsed,
@@ -180,15 +185,27 @@ impl<'a> Ledger<'a> {
         Ok(())
     }
 
+    /// Reports that the first `enter`s fail with these choices.
+    pub fn fail_at_start(&mut self, vm: &mut Vm, start_choices: Vec<usize>) -> Result<(), Stop> {
+        self.fail(
+            vm,
+            &Path {
+                start_choices,
+                ..Path::default()
+            },
+            None,
+        )
+    }
+
     /// With every state known, judges `sometimes` and `eventually` in the order written.
     /// `counterexample` finds one for the `eventually` at a place.
     pub fn judge_the_rest(
         &mut self,
         vm: &mut Vm,
-        mut counterexample: impl FnMut(&mut Vm, &mut Ledger, usize) -> Result<Option<Path>, Stop>,
+        mut counterexample: impl FnMut(&mut Vm, &mut Ledger, usize) -> Result<Finding<Path>, Stop>,
     ) -> Result<(), Stop> {
         for judgement in &mut self.report.properties {
-            if matches!(judgement.claim, Claim::Always | Claim::Finally) {
+            if matches!(judgement.claim.judged_as(), Claim::Always | Claim::Finally) {
                 judgement.holds = Some(true);
             }
         }
@@ -199,10 +216,12 @@ impl<'a> Ledger<'a> {
                     .fail(Failure::new(Cause::Broken(place), &self.properties, None));
                 return Ok(());
             }
-            if claim == Claim::Eventually
-                && let Some(path) = counterexample(vm, self, place)?
-            {
-                return self.fail(vm, &path, Some(place));
+            if claim == Claim::Eventually {
+                match counterexample(vm, self, place)? {
+                    Finding::Holds => {}
+                    Finding::AwaitedAtABound => continue,
+                    Finding::Broken(path) => return self.fail(vm, &path, Some(place)),
+                }
             }
             self.report.properties[place].holds = Some(true);
         }

@@ -5,29 +5,38 @@
 //! component by taking all of its steps in turn, and that is fair unless some delivery or timer is
 //! possible in every state of the component and is taken by none of its steps.
 
+use std::cell::Cell;
 use std::collections::VecDeque;
 use std::sync::atomic::Ordering;
 
-use crate::machine::network::Action;
 use crate::object::{Map, Set};
 use crate::vm::{Outcome, Unwind, Vm};
-
-/// What a step does, which is the same in whatever state it is possible.
-/// Fairness is owed to each of these that is no fault.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub struct FairAction {
-    pub machine: u32,
-    pub action: Action,
-    /// The number of its message or its timer.
-    pub subject: u32,
-}
 
 #[derive(Clone)]
 pub struct Transition<Step> {
     pub step: Step,
-    pub action: FairAction,
-    /// None if the program ends there.
+    /// If it is a delivery or a timer, the label of that. Fairness is owed to each label.
+    pub owed: Option<u32>,
+    /// None if the program ends there, or a bound leaves it out.
     pub to: Option<u32>,
+    pub is_left_out: bool,
+}
+
+pub enum Finding<Run> {
+    Holds,
+    /// No run within the bounds breaks it, but one may leave them first.
+    AwaitedAtABound,
+    Broken(Run),
+}
+
+impl<Run> Finding<Run> {
+    pub fn try_map<T, E>(self, change: impl FnOnce(Run) -> Result<T, E>) -> Result<Finding<T>, E> {
+        Ok(match self {
+            Finding::Holds => Finding::Holds,
+            Finding::AwaitedAtABound => Finding::AwaitedAtABound,
+            Finding::Broken(run) => Finding::Broken(change(run)?),
+        })
+    }
 }
 
 pub trait StateGraph {
@@ -58,13 +67,20 @@ pub fn find_lasso<G: StateGraph>(
     graph: &G,
     holds: &[bool],
     is_asked: impl Fn(usize) -> bool,
-) -> Outcome<Option<Lasso<G::Step>>> {
-    let owing = Owing { graph, holds };
+) -> Outcome<Finding<Lasso<G::Step>>> {
+    let owing = Owing {
+        graph,
+        holds,
+        has_met_a_bound: Cell::new(false),
+    };
     let sources = (0..holds.len()).filter(|&state| !holds[state] && is_asked(state));
     let sources: Vec<u32> = sources.map(|state| state as u32).collect();
     let components = owing.fair_components(vm, &sources)?;
     if components.is_empty() {
-        return Ok(None);
+        return Ok(match owing.has_met_a_bound.get() {
+            true => Finding::AwaitedAtABound,
+            false => Finding::Holds,
+        });
     }
     let (source, mut way) = match sources
         .iter()
@@ -80,7 +96,7 @@ pub fn find_lasso<G: StateGraph>(
     let looping = round.len();
     way.extend(round);
     let steps = way.into_iter().map(|transition| transition.step).collect();
-    Ok(Some(Lasso {
+    Ok(Finding::Broken(Lasso {
         source: source as usize,
         steps,
         looping,
@@ -95,6 +111,7 @@ fn end_of<Step>(way: &[Transition<Step>], start: u32) -> u32 {
 struct Owing<'a, G> {
     graph: &'a G,
     holds: &'a [bool],
+    has_met_a_bound: Cell<bool>,
 }
 
 /// A state on the path of the depth-first search.
@@ -111,18 +128,17 @@ impl<G: StateGraph> Owing<'_, G> {
     fn transitions(&self, state: u32) -> Vec<Transition<G::Step>> {
         let mut transitions = self.graph.transitions(state);
         for transition in &mut transitions {
+            self.has_met_a_bound
+                .update(|before| before || transition.is_left_out);
             transition.to = transition.to.filter(|&next| !self.holds[next as usize]);
         }
         transitions
     }
 
-    fn fair_actions(&self, state: u32) -> Vec<FairAction> {
-        let actions = self
-            .transitions(state)
-            .into_iter()
-            .map(|transition| transition.action);
-        actions
-            .filter(|fair| fair.action.fault().is_none())
+    fn fair_actions(&self, state: u32) -> Vec<u32> {
+        self.transitions(state)
+            .iter()
+            .filter_map(|transition| transition.owed)
             .collect()
     }
 
@@ -134,7 +150,7 @@ impl<G: StateGraph> Owing<'_, G> {
             neglected.retain(|&action| {
                 let mut alike = transitions
                     .iter()
-                    .filter(|step| step.action == action)
+                    .filter(|step| step.owed == Some(action))
                     .peekable();
                 alike.peek().is_some() && !alike.any(|step| step.to.is_some_and(&is_within))
             });
@@ -210,7 +226,7 @@ impl<G: StateGraph> Owing<'_, G> {
         &self,
         sources: &[u32],
         allowed: impl Fn(u32) -> bool,
-        ends: impl Fn(FairAction, u32) -> bool,
+        ends: impl Fn(Option<u32>, u32) -> bool,
     ) -> (u32, Vec<Transition<G::Step>>) {
         let mut came_by: Map<u32, (u32, Transition<G::Step>)> = Map::new();
         let mut queue: VecDeque<u32> = sources.iter().copied().collect();
@@ -220,7 +236,7 @@ impl<G: StateGraph> Owing<'_, G> {
                 let Some(next) = transition.to.filter(|&next| allowed(next)) else {
                     continue;
                 };
-                if ends(transition.action, next) {
+                if ends(transition.owed, next) {
                     let mut way = vec![transition];
                     while let Some((before, transition)) = came_by.remove(&state) {
                         way.push(transition);
@@ -243,10 +259,11 @@ impl<G: StateGraph> Owing<'_, G> {
     fn fair_round(&self, start: u32, is_within: impl Fn(u32) -> bool) -> Vec<Transition<G::Step>> {
         let mut round: Vec<Transition<G::Step>> = Vec::new();
         for owed in self.fair_actions(start) {
-            let settles = |action, next| action == owed || !self.fair_actions(next).contains(&owed);
+            let settles =
+                |action, next| action == Some(owed) || !self.fair_actions(next).contains(&owed);
             if !round
                 .iter()
-                .any(|step| step.to.is_some_and(|next| settles(step.action, next)))
+                .any(|step| step.to.is_some_and(|next| settles(step.owed, next)))
             {
                 round.extend(self.way(&[end_of(&round, start)], &is_within, settles).1);
             }

@@ -3,9 +3,12 @@
 //! There are two searches, which must agree. `plain` takes every step on the real machines, and is
 //! short enough to believe. `search` interprets each thing once and remembers it in `tables`.
 //! They share what a state is (`state_form`), the limits and the report (`ledger`), and `liveness`.
+//! Where time counts, `stepwise` adds zones to the steps of either.
 
 mod decision_trees;
+mod deed;
 mod expand;
+mod faults;
 mod growth;
 mod interner;
 mod ledger;
@@ -14,10 +17,14 @@ mod model;
 mod plain;
 mod pool;
 mod rows;
+mod schedule;
 mod search;
 mod state_form;
+mod stepwise;
 mod store;
 mod tables;
+mod timed;
+mod zone;
 
 pub use ledger::SearchProgress;
 
@@ -38,6 +45,8 @@ pub fn check(
         let result = loop {
             let result = if options.plain {
                 plain::search(vm, &mut ledger)
+            } else if options.rules.timing.is_some() {
+                timed::search(vm, &mut ledger)
             } else {
                 search::search(vm, &mut ledger)
             };

@@ -2,40 +2,40 @@
 //! property.
 
 use super::decision_trees::ColumnRead;
+use super::deed::Fresh;
+use super::growth;
 use super::interner::Interner;
 use super::ledger::{Ledger, Stop};
 use super::state_form::{StateForm, next_choices};
+use super::stepwise::{Block, Start};
 use super::tables::{
-    ALIVE, CacheMiss, Edge, EnabledAction, End, FIRST_FIELD, FIRST_MACHINE, MACHINE_SET, NONE,
-    OtherMachine, STATE, StepOutcome, Truth, WATCHERS, WHOLE,
+    ALIVE, CacheMiss, EnabledAction, End, FIRST_FIELD, FIRST_MACHINE, MACHINE_SET, NONE,
+    OtherMachine, SIDE, SPLIT, STATE, StepOutcome, Truth, WATCHERS, WHOLE,
 };
 use crate::explore::coverage::Coverage;
+use crate::explore::pending::Subject;
 use crate::explore::session::test_property;
-use crate::explore::stepper::{self, Taken};
-use crate::explore::trace::{MessageText, Move, Twin};
-use crate::machine::network::Action;
-use crate::machine::{self, Choices, Event};
+use crate::explore::stepper::{self, Stepper};
+use crate::explore::taken::{Taken, probed};
+use crate::machine::network::{Action, check_ways};
+use crate::machine::{self, Choices, Event, partition, property};
 use crate::object::{OrderedSet, Value};
 use crate::runtime::runtime;
-use crate::vm::{Outcome, Read, Unwind, Vm};
+use crate::source::Error;
+use crate::vm::{Outcome, Read, Vm};
 
 /// A state after every first `enter`.
 pub struct FirstState {
     /// One for each column, as far as there were columns then.
     pub numbers: Vec<u32>,
-    pub choices: Vec<usize>,
-}
-
-pub enum Start {
-    States(Vec<FirstState>),
-    /// With these choices.
-    Fails(Vec<usize>),
+    pub fresh: Fresh,
 }
 
 pub struct Model {
     pub interner: Interner,
-    pub coverage: Coverage,
-    /// The block of each property's tree. Those trees come first.
+    coverage: Coverage,
+    stepper: Stepper,
+    /// The block of each property's tree, and then of each bound's. Those trees come first.
     blocks: Vec<Value>,
     /// The set of machines that the VM has now, and for each index the local state, where known.
     loaded_set: Option<u32>,
@@ -61,48 +61,78 @@ impl Naming {
 }
 
 impl Model {
-    /// A property's tree has its place in the list, and its `-whenever` that place after all of
-    /// those.
-    pub fn new(vm: &Vm, ledger: &Ledger) -> Model {
-        let mut interner = Interner::new(ledger.report.options.rules());
+    pub fn new(vm: &mut Vm, ledger: &Ledger) -> Result<Model, Stop> {
+        let options = &ledger.report.options;
+        let mut interner = Interner::new(options);
         let properties = ledger.properties.iter();
         let conditions = properties.clone().map(|property| property.whenever.into());
-        let blocks: Vec<Value> = properties
+        let mut blocks: Vec<Value> = properties
             .map(|property| property.block)
             .chain(conditions)
             .collect();
+        let tables = &mut interner.tables;
         for _ in &blocks {
-            interner.tables.trees.add_tree();
+            tables.trees.add_tree();
         }
+        for bound in property::bounds(vm) {
+            blocks.push(bound.block);
+            tables.bounds.push(tables.trees.add_tree());
+        }
+        tables.is_bounded = ledger.report.is_bounded();
+        ledger.form.restore(vm, ledger.origin)?;
+        let stepper = Stepper::new(vm, options.rules);
+        interner.splits = stepper.splits()?;
+        tables.splits = interner
+            .splits
+            .iter()
+            .map(|_| tables.trees.add_tree())
+            .collect();
         for &(machine, _) in &ledger.origin.machines {
             interner.index_of(machine);
         }
-        Model {
+        Ok(Model {
             interner,
-            coverage: Coverage::new(ledger.origin),
+            coverage: Coverage::new(vm, ledger.origin),
             blocks,
+            stepper,
             loaded_set: None,
             loaded: Vec::new(),
             assumed: Naming::now(vm, &ledger.form),
+        })
+    }
+
+    /// A property's tree has its place in the list, and its `-whenever` that place after all of
+    /// those.
+    pub fn tree_of(ledger: &Ledger, block: Block) -> u32 {
+        match block {
+            Block::Own(place) => place as u32,
+            Block::Whenever(place) => (ledger.properties.len() + place) as u32,
         }
     }
 
-    pub fn start(&mut self, vm: &mut Vm, ledger: &mut Ledger) -> Result<Start, Stop> {
+    /// Adds to the report what only the tables know.
+    pub fn conclude(&self, vm: &mut Vm, ledger: &mut Ledger, result: &Result<(), Stop>) {
+        if result.is_err() {
+            ledger.report.growing = growth::growing(vm, &self.interner);
+        } else if ledger.report.failure.is_none() {
+            ledger.report.unreached = self.coverage.unreached(vm);
+        }
+    }
+
+    pub fn start(&mut self, vm: &mut Vm, ledger: &mut Ledger) -> Result<Start<FirstState>, Stop> {
         let mut states = Vec::new();
         let mut next = Some(Vec::new());
         let mut tried = 0;
         while let Some(choices) = next {
             ledger.form.restore(vm, ledger.origin)?;
-            let taken = stepper::start(vm, Choices::Given(choices))?;
+            let taken = self.stepper.begin(vm, Choices::Given(choices))?;
             self.note_step(vm, ledger, &taken)?;
             if taken.error.is_some() {
                 return Ok(Start::Fails(taken.choices()));
             } else if !runtime(vm).is_halted {
+                let fresh = self.fresh(vm)?;
                 let numbers = self.first_row(vm, &ledger.form)?;
-                states.push(FirstState {
-                    numbers,
-                    choices: taken.choices(),
-                });
+                states.push((FirstState { numbers, fresh }, taken.choices()));
             }
             tried += 1;
             next = next_choices(&taken, tried)?;
@@ -110,6 +140,13 @@ impl Model {
         self.assumed = Naming::now(vm, &ledger.form);
         self.interner.fit();
         Ok(Start::States(states))
+    }
+
+    fn fresh(&mut self, vm: &mut Vm) -> Outcome<Fresh> {
+        match self.stepper.rules.timing {
+            Some(_) => Ok(self.interner.labels.fresh(vm)?),
+            None => Ok(Vec::new()),
+        }
     }
 
     fn first_row(&mut self, vm: &mut Vm, form: &StateForm) -> Outcome<Vec<u32>> {
@@ -129,11 +166,35 @@ impl Model {
         Ok(row)
     }
 
+    /// Fills the tables until `ask` meets no miss. That is given the state as a row, and room for
+    /// another. `state` has a number for each column.
+    pub fn ask<T>(
+        &mut self,
+        vm: &mut Vm,
+        ledger: &mut Ledger,
+        state: &[u32],
+        mut ask: impl FnMut(&Interner, &[u64], &mut [u64]) -> Result<T, CacheMiss>,
+    ) -> Result<T, Stop> {
+        loop {
+            let layout = &self.interner.tables.layout;
+            let row = layout.pack(state.iter().copied());
+            let mut room = row.clone();
+            match ask(&self.interner, &row, &mut room) {
+                Ok(answer) => return Ok(answer),
+                Err(CacheMiss::Bound(tree)) => {
+                    let next: Vec<u32> = layout.unpack(&room).collect();
+                    self.fill(vm, ledger, &next, CacheMiss::Test(tree))?;
+                }
+                Err(miss) => self.fill(vm, ledger, state, miss)?,
+            }
+        }
+    }
+
     pub fn fill(
         &mut self,
         vm: &mut Vm,
         ledger: &mut Ledger,
-        state: usize,
+        state: &[u32],
         miss: CacheMiss,
     ) -> Result<(), Stop> {
         match miss {
@@ -156,6 +217,30 @@ impl Model {
                 self.run_step(vm, ledger, state, index, enabled)?
             }
             CacheMiss::Test(tree) => self.run_property(vm, ledger, state, tree)?,
+            // Only taking the steps again tells which state the bound is to be asked of.
+            CacheMiss::Bound(_) => self.ask(vm, ledger, state, |interner, row, room| {
+                interner
+                    .tables
+                    .steps(row, room, |_| true, |_, _| {})
+                    .map(drop)
+            })?,
+            CacheMiss::Losses {
+                index,
+                inbox,
+                sender,
+            } => self.interner.find_losses(index, inbox, sender)?,
+            CacheMiss::Ways(count) => check_ways(count, "a cut")?,
+            CacheMiss::Partition(split) => self.run_partition(vm, ledger, state, split)?,
+            CacheMiss::Spared {
+                index,
+                inbox,
+                split,
+                leaf,
+            } => {
+                self.load(vm, &ledger.form, state)?;
+                partition::restore(vm, Some(self.interner.splits[split as usize].clone()));
+                self.interner.find_spared(vm, index, inbox, leaf)?;
+            }
         }
         self.interner.fit();
         ledger.poll(
@@ -166,17 +251,19 @@ impl Model {
     }
 
     /// Puts a state's machines into the VM, where they differ from what is there.
-    fn load(&mut self, vm: &mut Vm, form: &StateForm, state: usize) -> Outcome<()> {
+    fn load(&mut self, vm: &mut Vm, form: &StateForm, state: &[u32]) -> Outcome<()> {
         vm.tick()?;
         self.interner.fit();
         let Interner {
             tables,
-            store,
+            splits,
             machines,
             machine_sets,
             ..
         } = &self.interner;
-        let row = store.row(state);
+        let row = &tables.layout.pack(state.iter().copied());
+        let split = tables.layout.get(row, SPLIT).checked_sub(1);
+        partition::restore(vm, split.map(|split| splits[split as usize].clone()));
         let set = tables.layout.get(row, MACHINE_SET);
         if self.loaded_set.replace(set) != Some(set) {
             form.load_machine_set(vm, machine_sets.get(set));
@@ -198,17 +285,12 @@ impl Model {
         &mut self,
         vm: &mut Vm,
         ledger: &Ledger,
-        state: usize,
+        state: &[u32],
         tree: u32,
     ) -> Result<(), Stop> {
         self.load(vm, &ledger.form, state)?;
         let (holds, reads) = noting_reads(vm, |vm| test_property(vm, self.blocks[tree as usize]));
-        let truth = match holds {
-            Ok(true) => Truth::True,
-            Ok(false) => Truth::False,
-            Err(Unwind::Error(_)) => Truth::Error,
-            Err(unwind) => return Err(unwind.into()),
-        };
+        let truth = Truth::of(holds)?;
         ledger.check_detail(vm)?;
         self.remember(state, tree, reads, truth as u32);
         Ok(())
@@ -219,7 +301,7 @@ impl Model {
         &mut self,
         vm: &mut Vm,
         ledger: &mut Ledger,
-        state: usize,
+        state: &[u32],
         index: u32,
         enabled: EnabledAction,
     ) -> Result<(), Stop> {
@@ -230,11 +312,16 @@ impl Model {
             self.load(vm, &ledger.form, state)?;
             let mut event = Some(self.event(vm, index, enabled)?);
             let (taken, reads) = noting_reads(vm, |vm| {
-                stepper::probed(vm, Choices::Given(choices), |_| event.take())
+                probed(
+                    vm,
+                    self.stepper.rules.timing,
+                    Choices::Given(choices),
+                    |_| event.take(),
+                )
             });
             let taken = taken?;
             self.note_step(vm, ledger, &taken)?;
-            let outcome = self.outcome(vm, &ledger.form, index, &taken)?;
+            let outcome = self.outcome(vm, &ledger.form, Some(index), &taken)?;
             // The tree is this local state's own, so it need not ask about that.
             let machine = self.interner.machine(index);
             all_reads.extend(
@@ -252,11 +339,40 @@ impl Model {
             self.interner.tables.trees.forget();
             return Ok(());
         }
+        self.remember_outcomes(state, enabled.tree, all_reads, outcomes);
+        Ok(())
+    }
+
+    /// Finds which watches a partition ends. The messages that it cuts are found inbox by inbox.
+    fn run_partition(
+        &mut self,
+        vm: &mut Vm,
+        ledger: &Ledger,
+        state: &[u32],
+        split: u32,
+    ) -> Outcome<()> {
+        self.load(vm, &ledger.form, state)?;
+        let sides = self.interner.splits[split as usize].clone();
+        let (taken, reads) = noting_reads(vm, |vm| {
+            stepper::repartition(vm, &self.stepper.rules, Some(sides))
+        });
+        let outcome = self.outcome(vm, &ledger.form, None, &taken?)?;
+        let tree = self.interner.tables.splits[split as usize];
+        self.remember_outcomes(state, tree, reads, vec![outcome]);
+        Ok(())
+    }
+
+    fn remember_outcomes(
+        &mut self,
+        state: &[u32],
+        tree: u32,
+        reads: OrderedSet<Read>,
+        outcomes: Vec<StepOutcome>,
+    ) {
         let known = &mut self.interner.tables.outcomes;
         known.push(outcomes.into());
         let leaf = known.len() as u32 - 1;
-        self.remember(state, enabled.tree, all_reads, leaf);
-        Ok(())
+        self.remember(state, tree, reads, leaf);
     }
 
     fn event(&self, vm: &mut Vm, index: u32, enabled: EnabledAction) -> Outcome<Event> {
@@ -265,16 +381,15 @@ impl Model {
             Action::Crash => Event::Crash(machine),
             Action::Reboot => Event::Reboot(machine),
             Action::Timer => {
-                let wanted = *self.interner.timers.get(enabled.subject);
-                let timer = machine::armed(vm, machine).find(|&(name, _)| name == wanted);
-                Event::Timer(
-                    machine,
-                    timer
-                        .expect("internal error: an enabled timer is not set")
-                        .1,
-                )
+                let wanted = self.interner.labels.get(enabled.subject);
+                for (_, ticket) in machine::armed(vm, machine) {
+                    if Subject::Timer(machine, ticket).awaited(vm)?.as_ref() == Some(wanted) {
+                        return Ok(Event::Timer(machine, ticket));
+                    }
+                }
+                return Err(Error::internal("an enabled timer is not set").into());
             }
-            _ => Event::Deliver(self.interner.messages.get(enabled.subject).unpack(vm)?),
+            _ => Event::Deliver(self.interner.labels.message(enabled.subject).unpack(vm)?),
         })
     }
 
@@ -289,21 +404,18 @@ impl Model {
         &mut self,
         vm: &mut Vm,
         form: &StateForm,
-        index: u32,
+        index: Option<u32>,
         taken: &Taken,
     ) -> Outcome<StepOutcome> {
-        let end = if taken.error.is_some() {
-            End::Failed
-        } else if runtime(vm).is_halted {
-            End::Halted
-        } else {
-            End::Well
-        };
-        let local = self.changed_local(vm, form, index)?;
+        let end = End::of(vm, taken);
+        let local = index
+            .map(|index| self.changed_local(vm, form, index))
+            .transpose()?;
+        let fresh = self.fresh(vm)?.into();
         let sends = self.take_sends(vm)?.into();
-        let watched = taken.watched.iter().map(|&machine| (machine, false));
+        let changed = taken.changed.iter().map(|&machine| (machine, false));
         let mut others = Vec::new();
-        for (machine, is_new) in watched.chain(taken.made.iter().map(|&machine| (machine, true))) {
+        for (machine, is_new) in changed.chain(taken.made.iter().map(|&machine| (machine, true))) {
             let index = self.interner.index_of(machine);
             let local = self.changed_local(vm, form, index)?;
             others.push(OtherMachine {
@@ -313,13 +425,15 @@ impl Model {
             });
         }
         let mut machine_set = None;
-        if local == NONE || !taken.probe.made.is_empty() {
+        let is_any_gone = local == Some(NONE) || others.iter().any(|other| other.local == NONE);
+        if is_any_gone || !taken.probe.made.is_empty() {
             machine_set = Some(self.interner.machine_set(vm, form));
             self.loaded_set = None;
             self.loaded.clear();
         }
         Ok(StepOutcome {
-            local,
+            local: local.unwrap_or(NONE),
+            fresh,
             others: others.into(),
             sends,
             machine_set,
@@ -347,7 +461,7 @@ impl Model {
         Ok(sends)
     }
 
-    fn remember(&mut self, state: usize, tree: u32, reads: OrderedSet<Read>, leaf: u32) {
+    fn remember(&mut self, state: &[u32], tree: u32, reads: OrderedSet<Read>, leaf: u32) {
         // What a bare word names, and which methods a machine has, are read without being noted.
         let unnoted = self.assumed.vary.then_some(Read::MachineSet);
         let reads: Vec<_> = unnoted
@@ -356,25 +470,22 @@ impl Model {
             .map(|read| self.column_read(read))
             .collect();
         self.interner.fit();
-        let Interner { tables, store, .. } = &mut self.interner;
+        let tables = &mut self.interner.tables;
+        let row = tables.layout.pack(state.iter().copied());
         let mut trees = std::mem::take(&mut tables.trees);
-        trees.add_leaf(
-            tree,
-            &reads,
-            |read| tables.answer(store.row(state), read),
-            leaf,
-        );
+        trees.add_leaf(tree, &reads, |read| tables.answer(&row, read), leaf);
         tables.trees = trees;
     }
 
     fn column_read(&mut self, read: Read) -> ColumnRead {
+        let whole = |column: usize| ColumnRead {
+            column: column as u32,
+            aspect: WHOLE,
+        };
         let (machine, aspect) = match read {
-            Read::MachineSet => {
-                return ColumnRead {
-                    column: MACHINE_SET as u32,
-                    aspect: WHOLE,
-                };
-            }
+            Read::MachineSet => return whole(MACHINE_SET),
+            Read::Partition => return whole(SPLIT),
+            Read::Side(machine) => (machine, SIDE),
             Read::Field(machine, place) => (machine, FIRST_FIELD + place as u32),
             Read::State(machine) => (machine, STATE),
             Read::Alive(machine) => (machine, ALIVE),
@@ -385,33 +496,6 @@ impl Model {
             column: FIRST_MACHINE as u32 + self.interner.index_of(machine),
             aspect,
         }
-    }
-
-    /// An edge, named so that the real machines can take it.
-    pub fn name_edge(&self, vm: &mut Vm, edge: Edge) -> Outcome<Move> {
-        let machine = self.interner.machine(edge.index);
-        let mut twin = Twin::OLDEST;
-        let message = match edge.action {
-            Action::Crash | Action::Reboot => MessageText::signal(vm, machine, None),
-            Action::Timer => {
-                MessageText::timer(vm, machine, *self.interner.timers.get(edge.subject))
-            }
-            Action::Deliver | Action::Lose | Action::Duplicate => {
-                let packed = self.interner.messages.get(edge.subject);
-                twin = Twin::of(packed);
-                let message = packed.unpack(vm)?;
-                MessageText::of(vm, &message)?
-            }
-        };
-        let choices = edge
-            .outcome
-            .map_or(Vec::new(), |outcome| outcome.choices.to_vec());
-        Ok(Move {
-            action: edge.action,
-            message,
-            choices,
-            twin,
-        })
     }
 }
 

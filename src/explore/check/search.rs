@@ -7,16 +7,19 @@
 use std::ops::Range;
 
 use hashbrown::HashTable;
+use smallvec::SmallVec;
 
+use super::deed::Deed;
 use super::expand::{Expander, Expansion, Test};
 use super::interner::Interner;
 use super::ledger::{Ledger, Stop, Violation};
-use super::liveness::{self, FairAction, StateGraph, Transition};
-use super::model::{FirstState, Model, Start};
+use super::liveness::{self, Finding, StateGraph, Transition};
+use super::model::{FirstState, Model};
 use super::pool::SearchPool;
+use super::rows;
+use super::stepwise::{Block, Start};
 use super::store::{Candidates, Store};
-use super::tables::{CacheMiss, Edge, Truth};
-use super::{growth, rows};
+use super::tables::{CacheMiss, Edge, End, Truth};
 use crate::explore::trace::{Move, Path};
 use crate::source::Error;
 use crate::vm::Vm;
@@ -32,7 +35,8 @@ struct Search {
     tests: Vec<Test>,
     /// The first state at each depth.
     levels: Vec<usize>,
-    starts: Vec<FirstState>,
+    /// Each with what the first `enter`s chose.
+    starts: Vec<(FirstState, Vec<usize>)>,
     /// Kept from batch to batch, for their room.
     expansions: Vec<Expansion>,
     pool: SearchPool,
@@ -40,7 +44,7 @@ struct Search {
 
 pub fn search(vm: &mut Vm, ledger: &mut Ledger) -> Result<(), Stop> {
     let mut search = Search {
-        model: Model::new(vm, ledger),
+        model: Model::new(vm, ledger)?,
         tests: tests(ledger),
         levels: Vec::new(),
         starts: Vec::new(),
@@ -48,15 +52,9 @@ pub fn search(vm: &mut Vm, ledger: &mut Ledger) -> Result<(), Stop> {
         pool: SearchPool::new(ledger.report.options.threads),
     };
     let result = search.run(vm, ledger);
-    let Model {
-        interner, coverage, ..
-    } = search.model;
+    search.model.conclude(vm, ledger, &result);
+    let interner = search.model.interner;
     ledger.note_states(interner.store.len());
-    if result.is_err() {
-        ledger.report.growing = growth::growing(vm, &interner);
-    } else if ledger.report.failure.is_none() {
-        ledger.report.unreached = coverage.unreached(vm);
-    }
     // Freeing millions of small things takes seconds that no one should wait for.
     // If the system refuses a thread, they are freed here after all.
     if interner.store.len() > 1 << 16 && !matches!(result, Err(Stop::NeedsDetail)) {
@@ -68,17 +66,23 @@ pub fn search(vm: &mut Vm, ledger: &mut Ledger) -> Result<(), Stop> {
 fn tests(ledger: &Ledger) -> Vec<Test> {
     let mut tests = Vec::new();
     for (place, property) in ledger.properties.iter().enumerate() {
-        let test = |tree: usize| Test {
-            tree: tree as u32,
+        let test = |block| Test {
+            tree: Model::tree_of(ledger, block),
             place,
-            claim: property.claim,
+            claim: property.claim.judged_as(),
         };
-        tests.push(test(place));
+        tests.push(test(Block::Own(place)));
         if property.whenever.is_some() {
-            tests.push(test(ledger.properties.len() + place));
+            tests.push(test(Block::Whenever(place)));
         }
     }
     tests
+}
+
+/// A state as a number for each column.
+fn numbers_of(model: &Model, state: usize) -> SmallVec<[u32; 32]> {
+    let Interner { tables, store, .. } = &model.interner;
+    tables.layout.unpack(store.row(state)).collect()
 }
 
 impl Search {
@@ -89,16 +93,7 @@ impl Search {
     fn run(&mut self, vm: &mut Vm, ledger: &mut Ledger) -> Result<(), Stop> {
         match self.model.start(vm, ledger)? {
             Start::States(starts) => self.add_first_states(starts),
-            Start::Fails(start_choices) => {
-                return ledger.fail(
-                    vm,
-                    &Path {
-                        start_choices,
-                        ..Path::default()
-                    },
-                    None,
-                );
-            }
+            Start::Fails(choices) => return ledger.fail_at_start(vm, choices),
         }
         let mut level = 0..self.store().len();
         while !level.is_empty() {
@@ -121,10 +116,10 @@ impl Search {
         })
     }
 
-    fn add_first_states(&mut self, starts: Vec<FirstState>) {
+    fn add_first_states(&mut self, starts: Vec<(FirstState, Vec<usize>)>) {
         let Interner { tables, store, .. } = &mut self.model.interner;
         let mut firsts = Candidates::default();
-        for start in &starts {
+        for (start, _) in &starts {
             let row = tables.layout.pack(start.numbers.iter().copied());
             firsts.add(&row, rows::hash(&row));
         }
@@ -153,6 +148,7 @@ impl Search {
             }
             for expansion in expansions {
                 ledger.report.transitions += expansion.transitions;
+                ledger.report.left_out += expansion.left_out;
                 for &place in &expansion.seen {
                     ledger.report.properties[place].holds = Some(true);
                 }
@@ -233,26 +229,34 @@ impl Search {
                 }
                 match expander.expand(tables, &self.tests, state, store.row(state), expansion) {
                     Ok(()) => break,
-                    Err(miss) => self.model.fill(vm, ledger, state, miss)?,
+                    Err(miss) => {
+                        self.model
+                            .fill(vm, ledger, &numbers_of(&self.model, state), miss)?
+                    }
                 }
             }
         }
         Ok(())
     }
 
-    /// Fills the tables until `ask` meets no miss.
+    /// Fills the tables until `ask` meets no miss. It is given a state's row, and room for another.
     fn ask<T>(
         &mut self,
         vm: &mut Vm,
         ledger: &mut Ledger,
         state: usize,
-        mut ask: impl FnMut(&Interner) -> Result<T, CacheMiss>,
+        mut ask: impl FnMut(&Interner, &[u64], &mut [u64]) -> Result<T, CacheMiss>,
     ) -> Result<T, Stop> {
-        loop {
-            match ask(&self.model.interner) {
-                Ok(answer) => return Ok(answer),
-                Err(miss) => self.model.fill(vm, ledger, state, miss)?,
-            }
+        let row = self.store().row(state);
+        match ask(
+            &self.model.interner,
+            row,
+            &mut SmallVec::<[u64; 16]>::from_slice(row),
+        ) {
+            Ok(answer) => Ok(answer),
+            Err(_) => self
+                .model
+                .ask(vm, ledger, &numbers_of(&self.model, state), ask),
         }
     }
 
@@ -264,22 +268,16 @@ impl Search {
         state: usize,
         is_wanted: impl Fn(&Store, Edge, Option<&[u64]>) -> bool,
     ) -> Result<Option<Move>, Stop> {
-        loop {
-            let Interner { tables, store, .. } = &self.model.interner;
-            let mut room = smallvec::SmallVec::<[u64; 16]>::from_elem(0, store.width);
+        let found = self.ask(vm, ledger, state, |interner, row, room| {
             let mut found = None;
             let visit = |edge, next: Option<&[u64]>| {
-                found = found.or(is_wanted(store, edge, next).then_some(edge))
+                found = found.or(is_wanted(&interner.store, edge, next).then_some(edge))
             };
-            match tables.steps(store.row(state), &mut room, visit) {
-                Ok(_) => {
-                    return Ok(found
-                        .map(|edge| self.model.name_edge(vm, edge))
-                        .transpose()?);
-                }
-                Err(miss) => self.model.fill(vm, ledger, state, miss)?,
-            }
-        }
+            interner.tables.steps(row, room, |_| true, visit)?;
+            Ok(found.map(|edge| interner.deed(row, edge)))
+        })?;
+        let name = |deed: Deed| deed.name(vm, &self.model.interner.labels);
+        Ok(found.map(name).transpose()?)
     }
 
     /// A shortest way to a state. No state knows its parent, so each is sought in the level before.
@@ -305,14 +303,14 @@ impl Search {
         }
         moves.reverse();
         let Interner { tables, store, .. } = &self.model.interner;
-        let is_it = |start: &&FirstState| {
+        let is_it = |(start, _): &&(FirstState, _)| {
             tables.layout.pack(start.numbers.iter().copied()) == store.row(state)
         };
         let start = self.starts.iter().find(is_it);
-        let start =
+        let (_, choices) =
             start.ok_or_else(|| Error::internal("a path does not begin at a first state"))?;
         Ok(Path {
-            start_choices: start.choices.clone(),
+            start_choices: choices.clone(),
             moves,
             loop_start: None,
         })
@@ -328,7 +326,7 @@ impl Search {
         let mut path = self.path_to(vm, ledger, state)?;
         if violation == Violation::InStep {
             path.moves
-                .extend(self.find_move(vm, ledger, state, |_, edge, _| edge.fails())?);
+                .extend(self.find_move(vm, ledger, state, |_, edge, _| edge.end == End::Failed)?);
         }
         Ok(path)
     }
@@ -339,44 +337,46 @@ impl Search {
         vm: &mut Vm,
         ledger: &mut Ledger,
         place: usize,
-    ) -> Result<Option<Path>, Stop> {
+    ) -> Result<Finding<Path>, Stop> {
         let count = self.store().len();
         let firsts = self.levels.get(1).copied().unwrap_or(count);
-        let whenever = ledger.properties[place]
-            .whenever
-            .map(|_| (ledger.properties.len() + place) as u32);
+        let own = Model::tree_of(ledger, Block::Own(place));
+        let whenever = ledger.properties[place].whenever;
+        let whenever = whenever.map(|_| Model::tree_of(ledger, Block::Whenever(place)));
         let mut holds = Vec::with_capacity(count);
         let mut is_asked = Vec::with_capacity(count);
         for state in 0..count {
             // The trees may have been forgotten since this state was expanded.
             let (met, asked) =
-                self.ask(vm, ledger, state, |Interner { tables, store, .. }| {
-                    let row = store.row(state);
-                    tables.steps(row, &mut row.to_vec(), |_, _| {})?;
+                self.ask(vm, ledger, state, |Interner { tables, .. }, row, room| {
+                    tables.steps(row, room, |_| true, |_, _| {})?;
                     let asked = match whenever {
                         Some(tree) => tables.test(row, tree)? == Truth::True,
                         None => state < firsts,
                     };
-                    Ok((tables.test(row, place as u32)? == Truth::True, asked))
+                    Ok((tables.test(row, own)? == Truth::True, asked))
                 })?;
             holds.push(met);
             is_asked.push(asked);
         }
-        let graph = Graph::new(&self.model.interner);
-        let Some(lasso) = liveness::find_lasso(vm, &graph, &holds, |state| is_asked[state])? else {
-            return Ok(None);
-        };
-        let later = lasso
-            .steps
-            .iter()
-            .map(|&edge| self.model.name_edge(vm, edge));
-        let later = later.collect::<Result<Vec<Move>, _>>()?;
-        let loop_start = lasso.loop_start(later.len());
-        let source = lasso.source;
-        let mut path = self.path_to(vm, ledger, source)?;
-        path.loop_start = loop_start.map(|start| path.moves.len() + start);
-        path.moves.extend(later);
-        Ok(Some(path))
+        let interner = &self.model.interner;
+        let found =
+            liveness::find_lasso(vm, &Graph::new(interner), &holds, |state| is_asked[state])?;
+        let found = found.try_map(|lasso| {
+            let deeds = lasso
+                .steps
+                .iter()
+                .map(|&(row, edge)| interner.deed(row, edge));
+            let later = deeds.map(|deed| deed.name(vm, &interner.labels));
+            let later = later.collect::<Result<Vec<Move>, _>>();
+            later.map(|later| (lasso.source, lasso.loop_start(later.len()), later))
+        })?;
+        found.try_map(|(source, loop_start, later)| {
+            let mut path = self.path_to(vm, ledger, source)?;
+            path.loop_start = loop_start.map(|start| path.moves.len() + start);
+            path.moves.extend(later);
+            Ok(path)
+        })
     }
 }
 
@@ -399,9 +399,10 @@ impl Graph<'_> {
 }
 
 impl<'a> StateGraph for Graph<'a> {
-    type Step = Edge<'a>;
+    /// With the row that it leaves.
+    type Step = (&'a [u64], Edge<'a>);
 
-    fn transitions(&self, state: u32) -> Vec<Transition<Edge<'a>>> {
+    fn transitions(&self, state: u32) -> Vec<Transition<Self::Step>> {
         let Interner { tables, store, .. } = self.interner;
         let find = |row: &[u64]| {
             let known = self.states.find(rows::hash(row), |&known| {
@@ -409,20 +410,17 @@ impl<'a> StateGraph for Graph<'a> {
             });
             *known.expect("internal error: a step leads to a state that the search has not found")
         };
+        let row = store.row(state as usize);
         let mut transitions = Vec::new();
         let visit = |edge: Edge<'a>, next: Option<&[u64]>| {
-            let action = FairAction {
-                machine: edge.index,
-                action: edge.action,
-                subject: edge.subject,
-            };
             transitions.push(Transition {
-                step: edge,
-                action,
+                step: (row, edge),
+                owed: edge.action.is_owed().then_some(edge.subject),
+                is_left_out: edge.end == End::LeftOut,
                 to: next.map(find),
             });
         };
-        let complete = tables.steps(store.row(state as usize), &mut vec![0; store.width], visit);
+        let complete = tables.steps(row, &mut vec![0; store.width], |_| true, visit);
         assert!(
             complete.is_ok(),
             "internal error: the tables lack a step of a state that was expanded"

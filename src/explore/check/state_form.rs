@@ -3,9 +3,9 @@
 use crate::explore::options::Options;
 use crate::explore::session::pin;
 use crate::explore::snapshot::Snapshot;
-use crate::explore::stepper::Taken;
-use crate::machine::network::Timers;
-use crate::machine::{self, Life, PackedMachine, PackedMessage};
+use crate::explore::taken::Taken;
+use crate::machine::network::{Action, Timers};
+use crate::machine::{self, Life, PackedMachine};
 use crate::object::{ClassId, Handle, Machine, Map, OrderedMap};
 use crate::source::{Error, Kind};
 use crate::vm::{Detail, Feature, Vm};
@@ -60,8 +60,8 @@ impl StateForm {
                 .collect(),
             types,
             names_vary: false,
-            order_counts: options.timers == Timers::Rounds,
-            may_reboot: options.reboot > 0,
+            order_counts: options.rules.timers == Timers::Rounds,
+            may_reboot: options.rules.most(Action::Reboot) > 0,
         }
     }
 
@@ -168,10 +168,6 @@ pub fn pin_machine(vm: &mut Vm, machine: &PackedMachine) {
     for values in machine.values() {
         pin(vm, values);
     }
-}
-
-pub fn pin_message(vm: &mut Vm, message: &PackedMessage) {
-    pin(vm, &message.words);
 }
 
 /// The choices that come after those just taken, counting as an odometer does.

@@ -1,19 +1,26 @@
 //! What is known so far about a system, as tables of small integers. The search reads only these.
 //!
 //! A machine's *local* state and its *inbox* together are a *node*. A global state is a row: the
-//! faults that have happened, the set of machines, and each machine's node. What a step or a
+//! faults that have happened, the set of machines, the partition, and each machine's node. What a step or a
 //! property comes to is kept in a decision tree. Whatever the tables lack is a [`CacheMiss`], which
 //! `model` fills by running the real code.
 
 use super::decision_trees::{ColumnRead, DecisionTrees, Pair};
+use super::deed::Occurrence;
 use super::rows::{self, Layout};
+use crate::explore::taken::Taken;
+use crate::machine::Window;
 use crate::machine::network::{Action, Progress, Rules, Situation, Timers};
 use crate::object::Map;
+use crate::runtime::Runtime;
+use crate::vm::{Outcome, Unwind, Vm};
 
-/// The columns of a row. The four faults come first.
-pub const MACHINE_SET: usize = 4;
-pub const ROUND: usize = 5;
-pub const FIRST_MACHINE: usize = 6;
+/// The columns of a row. The faults come first.
+pub const MACHINE_SET: usize = Action::FAULTS.len();
+pub const ROUND: usize = MACHINE_SET + 1;
+/// One more than the number of the split, or 0 while the network is whole.
+pub const SPLIT: usize = ROUND + 1;
+pub const FIRST_MACHINE: usize = SPLIT + 1;
 /// The local state and the node of a machine that does not exist, and the inbox with nothing in it.
 pub const NONE: u32 = 0;
 
@@ -22,7 +29,8 @@ pub const NONE: u32 = 0;
 pub const STATE: u32 = 0;
 pub const ALIVE: u32 = 1;
 pub const WATCHERS: u32 = 2;
-pub const FIRST_FIELD: u32 = 3;
+pub const SIDE: u32 = 3;
+pub const FIRST_FIELD: u32 = 4;
 pub const WHOLE: u32 = u32::MAX;
 
 /// The tables of one name. Its *index* is its place among these.
@@ -34,6 +42,16 @@ pub struct MachineTables {
     pub node_of: Map<Pair, u32>,
     /// By node and message: the node once that message is in flight to it.
     pub with_message: Map<Pair, u32>,
+    /// By inbox and the index of a sender: what a cut can take. The first takes nothing.
+    pub losses: Map<Pair, Box<[Loss]>>,
+    /// By inbox and the leaf of a partition's step: what that leaves of the inbox.
+    pub spared: Map<Pair, u32>,
+}
+
+pub struct Loss {
+    pub lost: Box<[Occurrence]>,
+    /// What is left.
+    pub inbox: u32,
 }
 
 #[derive(Default)]
@@ -43,11 +61,15 @@ pub struct Local {
     pub is_due: bool,
     /// For each aspect, the number of its value.
     pub answers: Box<[u32]>,
+    /// The labels of its timers.
+    pub timers: Box<[u32]>,
 }
 
 pub struct Node {
     pub local: u32,
     pub inbox: u32,
+    /// More is in flight to it from one sender than `--channel` allows.
+    pub is_overfull: bool,
     pub actions: Option<Box<[EnabledAction]>>,
 }
 
@@ -56,7 +78,7 @@ pub struct Node {
 #[derive(Clone, Copy)]
 pub struct EnabledAction {
     pub action: Action,
-    /// The number of the message, or of the timer's name.
+    /// The label of the message or the timer.
     pub subject: u32,
     /// The inbox without the message.
     pub inbox: u32,
@@ -74,9 +96,11 @@ pub struct StepOutcome {
     pub machine_set: Option<u32>,
     pub end: End,
     pub choices: Box<[usize]>,
+    /// The messages and timers that it begins, if time counts.
+    pub fresh: Box<[(u32, Window)]>,
 }
 
-/// A machine that a step has made, or whose watchers it has changed.
+/// Another machine that a step has made or changed.
 #[derive(Clone, Copy)]
 pub struct OtherMachine {
     pub index: u32,
@@ -90,6 +114,21 @@ pub enum End {
     Failed,
     /// A guest's program has ended, so there is no next state.
     Halted,
+    /// It leads beyond a bound.
+    LeftOut,
+}
+
+impl End {
+    /// Of a step that has just been taken, whatever the bounds say.
+    pub fn of(vm: &Vm, taken: &Taken) -> End {
+        if taken.error.is_some() {
+            End::Failed
+        } else if Runtime::of(vm).is_halted {
+            End::Halted
+        } else {
+            End::Well
+        }
+    }
 }
 
 /// The leaves of a property's tree.
@@ -98,6 +137,17 @@ pub enum Truth {
     False,
     True,
     Error,
+}
+
+impl Truth {
+    pub fn of(holds: Outcome<bool>) -> Outcome<Truth> {
+        match holds {
+            Ok(true) => Ok(Truth::True),
+            Ok(false) => Ok(Truth::False),
+            Err(Unwind::Error(_)) => Ok(Truth::Error),
+            Err(unwind) => Err(unwind),
+        }
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -122,6 +172,23 @@ pub enum CacheMiss {
     },
     /// The tree of a property's block.
     Test(u32),
+    /// That of a bound, for the row that is left in the room for the next.
+    Bound(u32),
+    Losses {
+        index: u32,
+        inbox: u32,
+        sender: u32,
+    },
+    /// Of a cut, which are too many to try.
+    Ways(usize),
+    /// The step of the split with this number.
+    Partition(u32),
+    Spared {
+        index: u32,
+        inbox: u32,
+        split: u32,
+        leaf: u32,
+    },
 }
 
 /// A step from one row to another.
@@ -129,15 +196,23 @@ pub enum CacheMiss {
 pub struct Edge<'a> {
     pub action: Action,
     pub index: u32,
+    /// The label of its message or timer, or the number of its split or its cut.
     pub subject: u32,
+    pub end: End,
     /// None if no code runs.
     pub outcome: Option<&'a StepOutcome>,
 }
 
 impl Edge<'_> {
-    pub fn fails(self) -> bool {
-        self.outcome
-            .is_some_and(|outcome| outcome.end == End::Failed)
+    #[inline(always)]
+    pub fn new(action: Action, index: u32, subject: u32) -> Self {
+        Edge {
+            action,
+            index,
+            subject,
+            end: End::Well,
+            outcome: None,
+        }
     }
 }
 
@@ -150,12 +225,17 @@ pub struct Tables {
     pub machine_sets: Vec<Box<[u32]>>,
     pub trees: DecisionTrees,
     pub outcomes: Vec<Box<[StepOutcome]>>,
+    /// The tree of each bound, and of the step for each split.
+    pub bounds: Vec<u32>,
+    pub splits: Vec<u32>,
+    /// There is a bound or a `--channel`.
+    pub is_bounded: bool,
 }
 
 /// A row, as the rules of the network see it.
-struct Packed<'a, 'row> {
-    tables: &'a Tables,
-    row: &'row [u64],
+pub struct Packed<'a, 'row> {
+    pub tables: &'a Tables,
+    pub row: &'row [u64],
     progress: Progress,
 }
 
@@ -163,6 +243,10 @@ impl Situation for Packed<'_, '_> {
     #[inline]
     fn is_idle(&self) -> bool {
         (0..self.tables.machines.len()).all(|index| self.tables.node(self.row, index).inbox == NONE)
+    }
+
+    fn is_split(&self) -> bool {
+        self.tables.layout.get(self.row, SPLIT) != 0
     }
 
     fn count_of_machines(&self) -> usize {
@@ -200,12 +284,15 @@ impl<'a> Packed<'a, '_> {
         for outcome in outcomes {
             let edge = Edge {
                 outcome: Some(outcome),
+                end: outcome.end,
                 ..edge
             };
             if outcome.end == End::Well {
                 self.begin(next, edge);
-                self.tables.apply(next, edge.index, inbox, outcome)?;
-                visit(edge, Some(next));
+                self.tables
+                    .set_node(next, edge.index, outcome.local, inbox)?;
+                self.tables.apply(next, outcome)?;
+                self.tables.arrive(edge, next, visit)?;
             } else {
                 visit(edge, None);
             }
@@ -215,7 +302,7 @@ impl<'a> Packed<'a, '_> {
 
     /// Makes `next` this row, but for what the action uses up.
     #[inline(always)]
-    fn begin(&self, next: &mut [u64], edge: Edge) {
+    pub fn begin(&self, next: &mut [u64], edge: Edge) {
         rows::copy(next, self.row);
         let Tables { rules, layout, .. } = self.tables;
         // Nothing else changes it, and most steps are spared the work.
@@ -259,7 +346,7 @@ impl Tables {
 
     #[inline(always)]
     fn progress(&self, row: &[u64]) -> Progress {
-        if self.rules.faults == [0; 4] && self.rules.timers != Timers::Rounds {
+        if !self.rules.has_faults() && self.rules.timers != Timers::Rounds {
             return Progress::default();
         }
         Progress {
@@ -269,12 +356,14 @@ impl Tables {
     }
 
     /// Gives `visit` every step from `row`, and the row that it leads to if it ends well.
-    /// `next` is room for that row. Answers whether any message or timer is left.
+    /// `next` is room for that row. Only the labels that are due can arrive.
+    /// Answers whether any message or timer is left.
     #[inline(always)]
     pub fn steps<'a>(
         &'a self,
         row: &[u64],
         next: &mut [u64],
+        is_due: impl Fn(u32) -> bool,
         mut visit: impl FnMut(Edge<'a>, Option<&[u64]>),
     ) -> Result<bool, CacheMiss> {
         let state = Packed {
@@ -304,36 +393,66 @@ impl Tables {
                 if !allows(action) {
                     continue;
                 }
-                is_busy |= action.fault().is_none();
-                let outcomes = self.outcomes_of(row, index, enabled)?;
-                let edge = |action| Edge {
-                    action,
-                    index,
-                    subject,
-                    outcome: None,
-                };
-                state.visit_outcomes(edge(action), outcomes, inbox, next, &mut visit)?;
-                if !may_disturb || action != Action::Deliver {
-                    continue;
+                is_busy |= action.is_owed();
+                let edge = |action| Edge::new(action, index, subject);
+                let may_be_disturbed = may_disturb && action == Action::Deliver;
+                if !action.is_owed() || is_due(subject) {
+                    let outcomes = self.outcomes_of(row, index, enabled)?;
+                    state.visit_outcomes(edge(action), outcomes, inbox, next, &mut visit)?;
+                    if may_be_disturbed && allows(Action::Duplicate) {
+                        // The same step again, but the message stays in flight.
+                        let edge = edge(Action::Duplicate);
+                        state.visit_outcomes(edge, outcomes, node.inbox, next, &mut visit)?;
+                    }
+                    if action.may_cut() && self.rules.cut {
+                        state.visit_cuts(edge(action), outcomes, next, &mut visit)?;
+                    }
                 }
-                if allows(Action::Duplicate) {
-                    // The same step again, but the message stays in flight.
-                    state.visit_outcomes(
-                        edge(Action::Duplicate),
-                        outcomes,
-                        node.inbox,
-                        next,
-                        &mut visit,
-                    )?;
-                }
-                if allows(Action::Lose) {
+                if may_be_disturbed && allows(Action::Lose) {
                     state.begin(next, edge(Action::Lose));
                     self.set_node(next, index, node.local, inbox)?;
-                    visit(edge(Action::Lose), Some(next));
+                    self.arrive(edge(Action::Lose), next, &mut visit)?;
                 }
             }
         }
+        if !possible.rules_out(Action::Partition) {
+            state.visit_partitions(next, &mut visit)?;
+        } else if !possible.rules_out(Action::Heal) {
+            state.visit_healing(next, &mut visit)?;
+        }
         Ok(is_busy)
+    }
+
+    /// Gives `visit` a step that has led to the row `next`, as the bounds see it.
+    #[inline(always)]
+    pub fn arrive<'a>(
+        &self,
+        edge: Edge<'a>,
+        next: &[u64],
+        visit: &mut impl FnMut(Edge<'a>, Option<&[u64]>),
+    ) -> Result<(), CacheMiss> {
+        let end = if self.is_bounded {
+            self.standing(next)?
+        } else {
+            End::Well
+        };
+        visit(Edge { end, ..edge }, (end == End::Well).then_some(next));
+        Ok(())
+    }
+
+    #[inline]
+    fn standing(&self, row: &[u64]) -> Result<End, CacheMiss> {
+        if (0..self.machines.len()).any(|index| self.node(row, index).is_overfull) {
+            return Ok(End::LeftOut);
+        }
+        for &tree in &self.bounds {
+            match self.test(row, tree).map_err(|_| CacheMiss::Bound(tree))? {
+                Truth::True => {}
+                Truth::False => return Ok(End::LeftOut),
+                Truth::Error => return Ok(End::Failed),
+            }
+        }
+        Ok(End::Well)
     }
 
     #[inline(always)]
@@ -353,14 +472,7 @@ impl Tables {
     }
 
     #[inline(always)]
-    fn apply(
-        &self,
-        next: &mut [u64],
-        index: u32,
-        inbox: u32,
-        outcome: &StepOutcome,
-    ) -> Result<(), CacheMiss> {
-        self.set_node(next, index, outcome.local, inbox)?;
+    pub fn apply(&self, next: &mut [u64], outcome: &StepOutcome) -> Result<(), CacheMiss> {
         for other in &outcome.others {
             let inbox = if other.is_new {
                 NONE
@@ -392,7 +504,7 @@ impl Tables {
     }
 
     #[inline(always)]
-    fn set_node(
+    pub fn set_node(
         &self,
         next: &mut [u64],
         index: u32,

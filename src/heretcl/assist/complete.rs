@@ -193,7 +193,7 @@ fn messages(vm: &Vm, receiver: Head) -> Vec<String> {
         .into_iter()
         .flat_map(|class| manual::handlers(vm, class))
         .map(|(_, message, _)| message)
-        .filter(|message| !matches!(*message, "enter" | "timeout" | "missing"))
+        .filter(|message| !matches!(*message, "" | "enter" | "timeout" | "missing"))
         .map(str::to_owned)
         .collect()
 }

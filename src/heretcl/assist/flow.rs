@@ -9,7 +9,7 @@ use crate::object::{ClassId, FunctionId, Namespace, OrderedMap, Set, Symbol, Val
 use crate::vm::{ClassKind, Method, Vm};
 
 /// Commands whose plain braces are data, whatever they look like.
-const TAKE_DATA: [&str; 5] = ["send", "puts", "choose", "list", "hash"];
+const TAKE_DATA: [&str; 6] = ["send", "announce", "puts", "choose", "list", "hash"];
 
 #[derive(Default)]
 pub struct Flow {
@@ -161,7 +161,7 @@ impl Search<'_> {
             (Some("stop"), []) => flow.stops = true,
             (Some("super"), _) => self.call_super(function),
             (Some("choose" | "list"), _) => flow.mentioned.extend(operands.iter().flat_map(pieces)),
-            (Some("send" | "puts"), _) => {}
+            (Some("send" | "announce" | "puts"), _) => {}
             _ => flow.mentioned.extend(line.words.iter().filter_map(name)),
         }
     }

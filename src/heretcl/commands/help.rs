@@ -241,6 +241,9 @@ fn handler_row(vm: &Vm, (state, message, method): (&str, &str, Method)) -> (Stri
         let usage = format!("{lead} {} {message}", description.name);
         return (usage.trim_start().to_owned(), String::new());
     }
+    if message.is_empty() {
+        return row(&lead, &Entry::of(vm, Symbol::new("leaving"), method));
+    }
     let entry = Entry::of(vm, Symbol::new(message), method);
     row(&format!("{lead} on"), &entry)
 }

@@ -4,8 +4,6 @@
 
 use std::cmp::Ordering;
 
-use rand_pcg::rand_core::Rng;
-
 use super::dialect::{Commands, Dialect};
 use crate::heretcl::word::variable_name;
 use crate::library::{equal, number, operand, order};
@@ -211,9 +209,7 @@ fn fold(vm: &mut Vm, unit: i64, operands: &[Value], combine: Combine) -> Outcome
 }
 
 fn random(vm: &mut Vm, _: Value, _: &[Value]) -> Outcome<Value> {
-    vm.check_unrepeatable("`random`")
-        .map_err(|error| error.help("`choose` tries each element in turn".to_owned()))?;
     // A Float has 53 bits of precision.
-    let bits = vm.random.next_u64() >> 11;
+    let bits = vm.random_bits()? >> 11;
     Ok(Value::float(bits as f64 / (1u64 << 53) as f64))
 }

@@ -136,8 +136,13 @@ fn eval_values(vm: &mut Vm, words: &[Value]) -> Outcome<Value> {
         return Ok(Value::Nil);
     };
     let name = vm.heap.text(first).map(Symbol::new);
+    let second = rest
+        .first()
+        .and_then(|&word| vm.heap.text(word))
+        .map(Symbol::new);
     if let Some(name) = name
         && let Some(command) = vm.names.command(vm.namespace(), name)
+        && !crate::heretcl::giving_way::gives_way(vm, command, second, rest.len())
     {
         return evaluate::run_with_values(vm, name, command, rest);
     }

@@ -10,6 +10,7 @@ use super::{AT_COLLECTION, LONGEST_LINE, Lowering};
 use crate::heretcl::commands::variables::{self, Update};
 use crate::heretcl::control::does_not_hold;
 use crate::heretcl::define::handled_by;
+use crate::heretcl::logging;
 use crate::heretcl::word::{Word, WordKind, variable_name};
 use crate::library::{operand, show};
 use crate::object::{ClassId, Symbol, Value, symbol};
@@ -63,14 +64,14 @@ impl Lowering<'_> {
             }
             // The stream loop explains a wrong count best.
             _ if !operand_counts(self.vm, command).contains(&operands.len()) => None,
+            _ if logging::may_log_the_time(command, operands) => None,
             Method::Native(native) if native.description.name == "list" => {
                 Some(Node::Array(self.words(operands)))
             }
             _ => {
                 let mut nodes = self.words(operands);
-                if let Some(place) = command
-                    .description()
-                    .and_then(|description| description.named)
+                let first = operands.first().and_then(Word::bare);
+                if let Some(place) = command.description().and_then(|it| it.place_of_name(first))
                     && let Some(text) = operands.get(place).and_then(Word::bare)
                 {
                     nodes[place] = Node::Constant(Value::word(text));

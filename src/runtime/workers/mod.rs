@@ -14,6 +14,7 @@ use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 use rand_pcg::Pcg64Mcg;
 use rand_pcg::rand_core::SeedableRng;
 
+use super::apply::{Local, take_step};
 use super::files::await_files;
 use super::inbox::{Inbox, Packet};
 use super::one_thread::start_all;
@@ -22,7 +23,7 @@ use super::status::{self, NEVER, RunStatus};
 use super::timers::times_left;
 use super::traits::Scheduler;
 use crate::machine::property::{self, Claim};
-use crate::machine::{self, remote};
+use crate::machine::{self, Event, monitor, remote};
 use crate::object::{ClassId, Handle, Machine, Map, OrderedMap};
 use crate::source::Error;
 use crate::vm::{Fork, Outcome, Unwind, Vm};
@@ -34,12 +35,12 @@ pub struct WorkerPool;
 
 impl Scheduler for WorkerPool {
     fn run(&self, vm: &mut Vm, end: Option<u64>) -> Outcome<()> {
-        start_all(vm)?;
+        start_all(vm, &mut Local)?;
         if has_work(vm) {
             let observer = runtime(vm).observer.take();
             let result = vm.holding(|vm| run_on_threads(vm, end.unwrap_or(NEVER)));
             runtime(vm).observer = observer;
-            result?;
+            result.and(let_monitors_catch_up(vm))?;
         }
         // No worker sees all the machines until now.
         property::require(vm, Claim::Always)?;
@@ -48,6 +49,20 @@ impl Scheduler for WorkerPool {
             _ => Ok(()),
         }
     }
+}
+
+/// A run may end with words still on their way to the monitors, and those are never in flight.
+fn let_monitors_catch_up(vm: &mut Vm) -> Outcome<()> {
+    let mut effects = Box::default();
+    let mut place = 0;
+    while let Some(machine) = runtime(vm).queue.get(place).map(Event::machine) {
+        if !monitor::is_monitor(vm, machine) {
+            place += 1;
+        } else if let Some(event) = runtime(vm).queue.remove(place) {
+            take_step(vm, &event, &mut effects, &mut Local)?;
+        }
+    }
+    Ok(())
 }
 
 fn has_work(vm: &Vm) -> bool {
@@ -119,13 +134,16 @@ fn register_all(vm: &mut Vm, threads: usize) -> Registry {
 }
 
 /// Each type's machines are dealt in runs of neighbours, since those tend to talk to each other.
+/// The monitors stay with worker 0.
 fn homes(vm: &Vm, machines: &[Handle<Machine>], threads: usize) -> Vec<usize> {
     let mut types: OrderedMap<ClassId, Vec<usize>> = OrderedMap::default();
     for (place, &machine) in machines.iter().enumerate() {
-        types
-            .entry(vm.heap.machines[machine].class)
-            .or_default()
-            .push(place);
+        if !monitor::is_monitor(vm, machine) {
+            types
+                .entry(vm.heap.machines[machine].class)
+                .or_default()
+                .push(place);
+        }
     }
     let mut homes = vec![0; machines.len()];
     let mut dealt = 0;
@@ -237,10 +255,7 @@ fn gather(vm: &mut Vm, forks: &mut [Fork], workers: &mut [Worker]) -> Outcome<()
 fn move_out(vm: &mut Vm) -> Outcome<Vec<Packet>> {
     let mut timers: Map<Handle<Machine>, Vec<_>> = Map::new();
     for timer in times_left(vm) {
-        timers
-            .entry(timer.machine)
-            .or_default()
-            .push((timer.name, timer.microseconds));
+        timers.entry(timer.machine).or_default().push(timer);
     }
     let mut packets = Vec::new();
     for machine in machine::all(vm).collect::<Vec<_>>() {

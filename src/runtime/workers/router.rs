@@ -8,6 +8,8 @@
 //!   another.
 //! - Such a step first reads its inbox, so that a `down` cannot pass what its sender posted
 //!   earlier.
+//! - Monitors live on worker 0, and what they are to hear is posted before any other worker's batch.
+//!   So they hear a send before anything that it causes.
 //! - A message that reaches a machine's home before the machine does waits for it there.
 
 use std::sync::Arc;
@@ -15,11 +17,14 @@ use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 
 use super::directory::{self, address_of, learn};
 use super::shared::Shared;
-use crate::machine::{self, Address, Effects, Message, PackedMachine, PackedMessage, remote};
-use crate::object::{Handle, Machine, Map, Symbol};
+use crate::machine::{
+    self, Address, Effects, Message, PackedMachine, PackedMessage, Window, remote,
+};
+use crate::object::{Handle, Machine, Map};
 use crate::runtime::apply::Local;
 use crate::runtime::inbox::{Addresses, Inbox, Migrant, Packet, Task, WorkerEvent};
 use crate::runtime::state::runtime;
+use crate::runtime::timers::TimeLeft;
 use crate::runtime::traits::Transport;
 use crate::runtime::{files, timers};
 use crate::vm::{Outcome, Purpose, Vm};
@@ -58,6 +63,13 @@ impl Transport for Router {
         } else {
             self.send_away(vm, &message)
         }
+    }
+
+    fn send_after(&mut self, vm: &mut Vm, message: Message, length: Window) -> Outcome<()> {
+        let (packed, addresses) = pack_message(vm, &message)?;
+        let packet = Packet::After(Box::new((packed, length)), addresses.clone());
+        self.waiting_for(&addresses[0]).push(packet);
+        Ok(())
     }
 
     fn finish(&mut self, vm: &mut Vm, effects: &Effects) -> Outcome<()> {
@@ -116,36 +128,47 @@ impl Router {
     #[inline(never)]
     fn send_away(&mut self, vm: &mut Vm, message: &Message) -> Outcome<()> {
         let (packed, addresses) = pack_message(vm, message)?;
-        let to = &addresses[0];
-        let waiting = if to.home == self.worker {
-            self.early.entry(to.order).or_default()
-        } else {
-            self.has_outgoing = true;
-            &mut self.outgoing[to.home]
-        };
+        let waiting = self.waiting_for(&addresses[0]);
         waiting.push(Packet::Message(packed, addresses));
         Ok(())
+    }
+
+    /// Where packets wait that are for a machine which is not here.
+    #[inline]
+    fn waiting_for(&mut self, to: &Address) -> &mut Vec<Packet> {
+        if to.home == self.worker {
+            return self.early.entry(to.order).or_default();
+        }
+        self.has_outgoing = true;
+        &mut self.outgoing[to.home]
     }
 
     fn send_machines_home(&mut self, vm: &mut Vm, effects: &Effects) -> Outcome<()> {
         if effects.made.is_empty() {
             return Ok(());
         }
-        let lengths: Map<u64, u64> = effects
+        let lengths: Map<u64, Window> = effects
             .timers
             .iter()
-            .map(|armed| (armed.ticket, armed.microseconds))
+            .map(|armed| (armed.ticket, armed.length))
             .collect();
         for &machine in &effects.made {
             if self.is_here(vm, machine) || !remote::lives_here(vm, machine) {
                 continue;
             }
-            let mut armed: Vec<_> = machine::armed(vm, machine).collect();
-            armed.sort_unstable_by_key(|&(_, ticket)| ticket);
-            let timers = armed
-                .into_iter()
-                .map(|(name, ticket)| (name, lengths[&ticket]))
-                .collect();
+            let tickets: Vec<u64> = machine::armed(vm, machine).map(|it| it.1).collect();
+            let mut timers = Vec::new();
+            for (place, ticket) in tickets.into_iter().enumerate() {
+                let left = self.time(vm, lengths[&ticket]);
+                timers.push(TimeLeft {
+                    machine,
+                    place,
+                    ticket,
+                    left,
+                    is_held: false,
+                });
+            }
+            timers.sort_unstable_by_key(|timer| timer.ticket);
             let migrant = pack_machine(vm, machine, timers)?;
             remote::depart(vm, machine);
             self.outgoing[migrant.address.home].push(Packet::Machine(migrant));
@@ -207,18 +230,27 @@ impl Router {
     #[inline]
     pub fn unpack(&mut self, vm: &mut Vm, packet: Packet) -> Outcome<()> {
         match packet {
-            Packet::Message(_, ref addresses) if !addresses[0].has_arrived.load(Relaxed) => {
+            Packet::Message(_, ref addresses) | Packet::After(_, ref addresses)
+                if !addresses[0].has_arrived.load(Relaxed) =>
+            {
                 self.early
                     .entry(addresses[0].order)
                     .or_default()
                     .push(packet);
             }
             // That life is over, whatever has its name by now.
-            Packet::Message(_, addresses) if addresses[0].has_ended.load(Relaxed) => {}
+            Packet::Message(_, addresses) | Packet::After(_, addresses)
+                if addresses[0].has_ended.load(Relaxed) => {}
             Packet::Message(mut packed, addresses) => {
                 packed.each_machine(&mut resolver(vm, &addresses));
                 let message = packed.unpack(vm)?;
                 Local.send(vm, message)?;
+            }
+            Packet::After(mut carried, addresses) => {
+                let (packed, length) = &mut *carried;
+                packed.each_machine(&mut resolver(vm, &addresses));
+                let message = packed.unpack(vm)?;
+                timers::carry(vm, message, *length);
             }
             Packet::Machine(migrant) => {
                 let order = migrant.address.order;
@@ -243,7 +275,7 @@ pub fn pack_message(vm: &mut Vm, message: &Message) -> Outcome<(PackedMessage, A
 pub fn pack_machine(
     vm: &mut Vm,
     machine: Handle<Machine>,
-    timers: Vec<(Option<Symbol>, u64)>,
+    timers: Vec<TimeLeft>,
 ) -> Outcome<Box<Migrant>> {
     let mut packed = PackedMachine::snapshot(vm, machine)?;
     let mut addresses = Addresses::new();
@@ -264,8 +296,11 @@ fn unpack_machine(vm: &mut Vm, mut migrant: Migrant) -> Outcome<()> {
     migrant.machine.unpack(vm, machine)?;
     remote::arrive(vm, machine);
     migrant.address.has_arrived.store(true, Relaxed);
-    for (name, microseconds) in migrant.timers {
-        timers::rearm(vm, machine, name, microseconds);
+    if !migrant.timers.is_empty() {
+        for timer in &mut migrant.timers {
+            timer.machine = machine;
+        }
+        timers::rearm(vm, &migrant.timers);
     }
     files::await_files(vm, machine);
     if migrant.machine.life() == machine::Life::New {

@@ -19,6 +19,8 @@ use crate::object::{Map, OrderedMap};
 pub const LETTER: f64 = 7.3;
 pub const LINE: f64 = 15.0;
 const MARGIN: f64 = 8.0;
+/// Around the states that a state holds.
+pub const BORDER: f64 = 5.0;
 /// With more arrows than this, sorting out their crossings takes too long.
 const MOST_UNTANGLED: usize = 120;
 /// With more than this, so does placing them at all, and the states are set in one column.
@@ -68,7 +70,7 @@ impl Area {
         self.centre.x - self.size.x / 2.0
     }
 
-    fn bottom(self) -> f64 {
+    pub fn bottom(self) -> f64 {
         self.top() + self.size.y
     }
 }
@@ -79,20 +81,29 @@ fn text_size<'a>(lines: impl IntoIterator<Item = &'a String>) -> Point {
     Point::new(widest as f64 * LETTER, widths.len() as f64 * LINE)
 }
 
-fn node_size(node: Node, notes: &[String]) -> Point {
-    if matches!(node, Node::Start | Node::Stopped) {
+/// `room` is the size of the states that it holds.
+fn node_size(node: Node, notes: &[String], room: Point) -> Point {
+    if matches!(node, Node::Start(_) | Node::Stopped) {
         return Point::splat(14.0);
     }
     let text = text_size([&node.title()].into_iter().chain(notes));
     let padding = if notes.is_empty() { 14.0 } else { 20.0 };
-    Point::new((text.x + 24.0).max(64.0), text.y + padding)
+    let border = if room.y > 0.0 { BORDER } else { 0.0 };
+    Point::new(
+        (text.x + 24.0).max(64.0).max(room.x + 2.0 * border),
+        text.y + padding + room.y + border,
+    )
 }
 
 /// For each node, when a walk from the start reaches it. An arrow to an earlier node points up.
 fn order(chart: &Chart) -> Vec<usize> {
     let mut reached = OrderedMap::default();
     let mut next = 0;
-    for root in 0..chart.nodes.len() {
+    let start = chart
+        .nodes
+        .keys()
+        .position(|node| matches!(node, Node::Start(_)));
+    for root in start.into_iter().chain(0..chart.nodes.len()) {
         reached.insert(root, ());
         while let Some((&from, ())) = reached.get_index(next) {
             for arrow in chart.arrows.iter().filter(|arrow| arrow.from == from) {
@@ -156,8 +167,9 @@ fn add_box(graph: &mut VisualGraph, size: Point, gap: Point) -> NodeHandle {
 }
 
 impl Layout {
-    pub fn of(chart: &Chart) -> Layout {
-        let mut layout = Layout::unplaced(chart);
+    /// `rooms` has, for each node, the size of what it holds.
+    pub fn of(chart: &Chart, rooms: &[Point]) -> Layout {
+        let mut layout = Layout::unplaced(chart, rooms);
         let order = order(chart);
         let ends: Vec<Ends> = chart.arrows.iter().map(|it| Ends::of(it, &order)).collect();
         if ends.len() + chart.nodes.len() / 2 > MOST_PLACED {
@@ -178,19 +190,21 @@ impl Layout {
     }
 
     /// Each box and label has its size, but no place yet.
-    fn unplaced(chart: &Chart) -> Layout {
+    fn unplaced(chart: &Chart, rooms: &[Point]) -> Layout {
         let area = |size| Area {
             centre: Point::zero(),
             size,
         };
-        let node = |(&node, notes): (&Node, &Vec<String>)| area(node_size(node, notes));
+        let node = |((&node, notes), &room): ((&Node, &Vec<String>), _)| {
+            area(node_size(node, notes, room))
+        };
         let route = |arrow: &Arrow| Route {
             label: area(text_size(&arrow.labels).add(Point::new(8.0, 2.0))),
             points: Vec::new(),
         };
         Layout {
             size: Point::zero(),
-            nodes: chart.nodes.iter().map(node).collect(),
+            nodes: chart.nodes.iter().zip(rooms).map(node).collect(),
             routes: chart.arrows.iter().map(route).collect(),
         }
     }

@@ -1,6 +1,7 @@
 //! State diagrams: the states of a machine type, and the arrows that its handlers' text shows.
 
 mod layout;
+mod levels;
 mod notation;
 mod svg;
 
@@ -9,13 +10,15 @@ pub use svg::{STYLE, drawing, svg};
 
 use super::text::escape_controls;
 use crate::heretcl::assist::{Flow, flow, is_readable};
-use crate::machine::protocol::{self, Reaction};
-use crate::object::{ClassId, OrderedMap, Symbol, symbol};
-use crate::vm::{ClassKind, Vm};
+use crate::machine::defined_types;
+use crate::machine::protocol::{self, Nesting, Reaction};
+use crate::object::{ClassId, Map, OrderedMap, Symbol, symbol};
+use crate::vm::Vm;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Node {
-    Start,
+    /// Of the machine, or within this state.
+    Start(Option<Symbol>),
     /// None for the one box of a type that has no states.
     State(Option<Symbol>),
     /// Where a `goto` leads whose state cannot be told from the text.
@@ -38,6 +41,7 @@ pub struct Chart {
     /// Each has the lines in its box, for the messages that leave the state as it is.
     pub nodes: OrderedMap<Node, Vec<String>>,
     pub arrows: Vec<Arrow>,
+    pub nestings: Map<Symbol, Nesting>,
 }
 
 impl Node {
@@ -46,7 +50,7 @@ impl Node {
             Node::State(Some(name)) => escape_controls(name.text()),
             Node::State(None) => "(no states)".to_owned(),
             Node::Unknown => "?".to_owned(),
-            Node::Start => "start".to_owned(),
+            Node::Start(_) => "start".to_owned(),
             Node::Stopped => "stopped".to_owned(),
         }
     }
@@ -62,10 +66,7 @@ struct Response {
 impl Chart {
     /// Of each machine type, in order of definition. Of two with one name, only the later counts.
     pub fn all(vm: &mut Vm) -> Vec<Chart> {
-        let types = vm
-            .classes
-            .ids()
-            .filter(|&it| it != ClassId::MACHINE && vm.classes[it].kind == ClassKind::Machine);
+        let types = defined_types(vm).into_iter();
         let latest: OrderedMap<Symbol, ClassId> =
             types.map(|class| (vm.classes[class].name, class)).collect();
         latest
@@ -80,19 +81,26 @@ impl Chart {
             name: vm.classes[class].name.to_string(),
             nodes: OrderedMap::default(),
             arrows: Vec::new(),
+            nestings: Map::new(),
         };
         let named = protocol::states(vm, class);
-        let initial = protocol::initial_state(vm, class);
+        let initial = protocol::first_state(vm, class);
         let states: Vec<_> = if named.is_empty() {
             vec![None]
         } else {
             named.iter().copied().map(Some).collect()
         };
-        chart.place(Node::Start);
+        chart.place(Node::Start(None));
         for &state in &states {
             chart.place(Node::State(state));
         }
-        chart.connect(Node::Start, Node::State(initial), None, false);
+        chart.connect(Node::Start(None), Node::State(initial), None, false);
+        for &state in &named {
+            chart.add_nesting(
+                state,
+                protocol::nesting(vm, class, state).unwrap_or_default(),
+            );
+        }
 
         chart.add_declared(vm, class);
         let entries = protocol::entries(vm, class);
@@ -109,6 +117,55 @@ impl Chart {
             .collect();
         chart.add_responses(&states, &responses, &named);
         Some(chart)
+    }
+
+    fn add_nesting(&mut self, state: Symbol, nesting: Nesting) {
+        self.nestings.insert(state, nesting);
+        if let Some(first) = nesting.first_inner {
+            let label = nesting.has_history.then(|| "or history".to_owned());
+            self.connect(
+                Node::Start(Some(state)),
+                Node::State(Some(first)),
+                label,
+                false,
+            );
+        }
+    }
+
+    /// The state whose box a node is in.
+    pub fn outer(&self, node: Node) -> Option<Symbol> {
+        match node {
+            Node::Start(outer) => outer,
+            Node::State(state) => self.nestings.get(&state?)?.outer,
+            Node::Unknown | Node::Stopped => None,
+        }
+    }
+
+    /// The node's name, if it is a state that holds states.
+    pub fn holder(&self, node: Node) -> Option<Symbol> {
+        let Node::State(Some(state)) = node else {
+            return None;
+        };
+        self.nestings.get(&state)?.first_inner.map(|_| state)
+    }
+
+    pub fn node(&self, place: usize) -> Node {
+        *self
+            .nodes
+            .get_index(place)
+            .expect("internal error: an arrow has no node")
+            .0
+    }
+
+    pub fn place_of(&self, node: Node) -> usize {
+        self.nodes
+            .get_index_of(&node)
+            .expect("internal error: a state is not in its chart")
+    }
+
+    /// The places of the nodes right within a state, or outside any.
+    pub fn within(&self, outer: Option<Symbol>) -> impl Iterator<Item = usize> {
+        (0..self.nodes.len()).filter(move |&place| self.outer(self.node(place)) == outer)
     }
 
     /// The arrows that the type declares outright, as a guest's does.
@@ -130,18 +187,24 @@ impl Chart {
         responses: &[Vec<Response>],
         named: &[Symbol],
     ) {
-        // A timer may fire in any state, but a `wait` times out only in its own.
+        // A timer may fire in any state, but a `wait` times out only in its own, or one within that.
         let timers: Vec<_> = responses
             .iter()
             .flatten()
             .flat_map(|response| &response.flow.timers)
             .collect();
-        for (&state, responses) in states.iter().zip(responses) {
-            let waits: Vec<&String> = responses
+        for (&state, own) in states.iter().zip(responses) {
+            let around: Vec<_> =
+                std::iter::successors(Some(state), |&it| self.outer(Node::State(it)).map(Some))
+                    .collect();
+            let waits: Vec<&String> = states
                 .iter()
+                .zip(responses)
+                .filter(|(other, _)| around.contains(other))
+                .flat_map(|(_, responses)| responses)
                 .flat_map(|response| &response.flow.waits)
                 .collect();
-            for response in responses {
+            for response in own {
                 let label = label(response.message, &waits, &timers);
                 self.add(Node::State(state), response, label, named);
             }
@@ -219,6 +282,7 @@ fn guess_targets(words: &[Symbol], flow: &Flow, states: &[Symbol]) -> Vec<Node> 
 }
 
 /// The state's own entries, and those from outside any state that it does not replace.
+/// Those are shown on the outermost states, but for `enter`, which serves the innermost.
 fn responses(
     vm: &mut Vm,
     class: ClassId,
@@ -226,9 +290,16 @@ fn responses(
     entries: &[(Option<Symbol>, Symbol)],
 ) -> Vec<Response> {
     let own = entries.iter().filter(|entry| entry.0 == state);
-    let shared = entries
-        .iter()
-        .filter(|&&(its, message)| its.is_none() && !entries.contains(&(state, message)));
+    let nesting = state
+        .and_then(|state| protocol::nesting(vm, class, state))
+        .unwrap_or_default();
+    let serves = |message| match message == symbol!("enter") {
+        true => nesting.first_inner.is_none(),
+        false => nesting.outer.is_none(),
+    };
+    let shared = entries.iter().filter(|&&(its, message)| {
+        its.is_none() && serves(message) && !entries.contains(&(state, message))
+    });
     let respond = |&(_, message): &(Option<Symbol>, Symbol)| {
         let reaction = protocol::reaction(vm, class, state, message);
         let flow = reaction

@@ -1,8 +1,13 @@
 //! Charts in the notations of Mermaid and Graphviz. No name is ever read as part of either.
 
-use super::{Chart, Node};
-use crate::object::Set;
+use super::levels::{boxes_joined, labels_across};
+use super::{Arrow, Chart, Node};
+use crate::object::{Set, Symbol};
+use crate::source::with_stack;
 use crate::view::text::escape_controls;
+
+/// Boxes that are deeper than this are indented no further.
+const MOST_INDENTS: usize = 16;
 
 /// Gives out identifiers that both notations take, as near to the names as they can be.
 #[derive(Default)]
@@ -61,43 +66,129 @@ fn for_mermaid(text: &str) -> String {
     safe.replace("direction ", "direction#32;")
 }
 
-pub fn mermaid(charts: &[Chart]) -> String {
-    let mut lines = vec!["stateDiagram-v2".to_owned()];
-    let mut identifiers = Identifiers::default();
-    for chart in charts {
-        let mut names = identifiers.of_nodes(chart);
-        let whole = identifiers.fresh(&chart.name, "machine");
-        lines.push(format!(
-            "    state \"{}\" as {whole} {{",
-            for_mermaid(&escape_controls(&chart.name))
-        ));
-        for ((node, notes), name) in chart.nodes.iter().zip(&mut names) {
-            if matches!(node, Node::Start | Node::Stopped) {
-                *name = "[*]".to_owned();
+/// What is known while one chart is written out.
+struct Writer<'a> {
+    chart: &'a Chart,
+    /// The identifier of each node.
+    names: Vec<String>,
+    lines: &'a mut Vec<String>,
+}
+
+impl Writer<'_> {
+    fn line(&mut self, depth: usize, text: &str) {
+        self.lines
+            .push(format!("{}{text}", "    ".repeat(depth.min(MOST_INDENTS))));
+    }
+
+    /// Mermaid's `[*]` means the start or the end of the box that it is written in.
+    fn mermaid_box(&mut self, outer: Option<Symbol>, depth: usize) {
+        let chart = self.chart;
+        for place in chart.within(outer) {
+            let node = chart.node(place);
+            if matches!(node, Node::Start(_) | Node::Stopped) {
+                self.names[place] = "[*]".to_owned();
                 continue;
             }
-            lines.push(format!(
-                "        state \"{}\" as {name}",
-                for_mermaid(&node.title())
-            ));
-            lines.extend(
-                notes
-                    .iter()
-                    .map(|note| format!("        {name} : {}", for_mermaid(note))),
-            );
+            let name = self.names[place].clone();
+            let title = for_mermaid(&node.title());
+            let notes = chart.nodes[place].iter().map(|note| for_mermaid(note));
+            if let Some(state) = chart.holder(node) {
+                // Such a box can have no lines of its own.
+                let title = [title]
+                    .into_iter()
+                    .chain(notes)
+                    .collect::<Vec<_>>()
+                    .join(", ");
+                self.line(depth, &format!("state \"{title}\" as {name} {{"));
+                with_stack(|| self.mermaid_box(Some(state), depth + 1));
+                self.line(depth, "}");
+                continue;
+            }
+            self.line(depth, &format!("state \"{title}\" as {name}"));
+            for note in notes {
+                self.line(depth, &format!("{name} : {note}"));
+            }
         }
+        // Mermaid moves a state into the last box that names it, so an arrow names no inner state.
         for arrow in &chart.arrows {
-            let mut label = for_mermaid(&arrow.labels.join(", "));
+            let real = [arrow.from, arrow.to].map(|place| chart.node(place));
+            let joined = boxes_joined(chart, real);
+            if chart.outer(joined[0]) != outer {
+                continue;
+            }
+            let mut label = for_mermaid(&labels_across(arrow, real, joined).join(", "));
             if arrow.is_guess {
                 label += " (perhaps)";
             }
             let colon = if label.is_empty() { "" } else { " : " };
-            lines.push(format!(
-                "        {} --> {}{colon}{label}",
-                names[arrow.from], names[arrow.to]
-            ));
+            let [from, to] = joined.map(|node| &self.names[chart.place_of(node)]);
+            self.line(depth, &format!("{from} --> {to}{colon}{label}"));
         }
-        lines.push("    }".to_owned());
+    }
+
+    fn dot_box(&mut self, outer: Option<Symbol>, depth: usize) {
+        let chart = self.chart;
+        for place in chart.within(outer) {
+            let node = chart.node(place);
+            let name = self.names[place].clone();
+            let label = for_graphviz([&node.title()].into_iter().chain(&chart.nodes[place]));
+            if let Some(state) = chart.holder(node) {
+                self.line(depth, &format!("subgraph cluster_{name} {{"));
+                self.line(depth + 1, &format!("label={label}"));
+                // An arrow must end at a node, even if it is cut off at the side of a box.
+                self.line(
+                    depth + 1,
+                    &format!("{name} [shape=point, width=0, style=invis]"),
+                );
+                with_stack(|| self.dot_box(Some(state), depth + 1));
+                self.line(depth, "}");
+                continue;
+            }
+            let look = match node {
+                Node::Start(_) => "shape=point, width=0.15".to_owned(),
+                Node::Stopped => "shape=point, width=0.15, peripheries=2".to_owned(),
+                _ => format!("label={label}"),
+            };
+            self.line(depth, &format!("{name} [{look}]"));
+        }
+    }
+
+    fn dot_arrow(&mut self, arrow: &Arrow) {
+        let chart = self.chart;
+        let real = [arrow.from, arrow.to].map(|place| chart.node(place));
+        let [from, to] = boxes_joined(chart, real);
+        let mut look = format!("label={}", for_graphviz(&arrow.labels));
+        if arrow.is_guess {
+            look += ", style=dashed";
+        }
+        for (side, place) in [("ltail", arrow.from), ("lhead", arrow.to)] {
+            if from != to && chart.holder(chart.node(place)).is_some() {
+                look += &format!(", {side}=cluster_{}", self.names[place]);
+            }
+        }
+        let text = format!(
+            "{} -> {} [{look}]",
+            self.names[arrow.from], self.names[arrow.to]
+        );
+        self.line(2, &text);
+    }
+}
+
+pub fn mermaid(charts: &[Chart]) -> String {
+    let mut lines = vec!["stateDiagram-v2".to_owned()];
+    let mut identifiers = Identifiers::default();
+    for chart in charts {
+        let names = identifiers.of_nodes(chart);
+        let whole = identifiers.fresh(&chart.name, "machine");
+        let title = for_mermaid(&escape_controls(&chart.name));
+        let mut writer = Writer {
+            chart,
+            names,
+            lines: &mut lines,
+        };
+        writer.line(1, &format!("state \"{title}\" as {whole} {{"));
+        writer.mermaid_box(None, 2);
+        writer.line(1, "}");
     }
     lines.join("\n")
 }
@@ -119,37 +210,31 @@ pub fn dot(charts: &[Chart]) -> String {
         "    node [fontname=Helvetica, fontsize=12, shape=box, style=rounded]".to_owned(),
         "    edge [fontname=Helvetica, fontsize=11]".to_owned(),
     ];
+    if charts
+        .iter()
+        .any(|chart| chart.nodes.keys().any(|&it| chart.holder(it).is_some()))
+    {
+        lines.push("    compound=true".to_owned());
+    }
     let mut identifiers = Identifiers::default();
     for chart in charts {
         let names = identifiers.of_nodes(chart);
-        lines.push(format!(
-            "    subgraph cluster_{} {{",
-            identifiers.fresh(&chart.name, "machine")
-        ));
-        lines.push(format!(
-            "        label={}",
-            for_graphviz([&escape_controls(&chart.name)])
-        ));
-        for ((node, notes), name) in chart.nodes.iter().zip(&names) {
-            let look = match node {
-                Node::Start => "shape=point, width=0.15".to_owned(),
-                Node::Stopped => "shape=point, width=0.15, peripheries=2".to_owned(),
-                _ => format!(
-                    "label={}",
-                    for_graphviz([&node.title()].into_iter().chain(notes))
-                ),
-            };
-            lines.push(format!("        {name} [{look}]"));
-        }
+        let whole = identifiers.fresh(&chart.name, "machine");
+        let mut writer = Writer {
+            chart,
+            names,
+            lines: &mut lines,
+        };
+        writer.line(1, &format!("subgraph cluster_{whole} {{"));
+        writer.line(
+            2,
+            &format!("label={}", for_graphviz([&escape_controls(&chart.name)])),
+        );
+        writer.dot_box(None, 2);
         for arrow in &chart.arrows {
-            let label = for_graphviz(&arrow.labels);
-            let style = if arrow.is_guess { ", style=dashed" } else { "" };
-            lines.push(format!(
-                "        {} -> {} [label={label}{style}]",
-                names[arrow.from], names[arrow.to]
-            ));
+            writer.dot_arrow(arrow);
         }
-        lines.push("    }".to_owned());
+        writer.line(1, "}");
     }
     lines.join("\n") + "\n}"
 }

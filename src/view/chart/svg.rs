@@ -4,8 +4,10 @@ use layout::core::geometry::Point;
 use maud::{Markup, PreEscaped, html};
 use unicode_width::UnicodeWidthStr;
 
-use super::layout::{Area, LETTER, LINE, Layout, Route};
+use super::layout::{Area, BORDER, LETTER, LINE, Route};
+use super::levels::Level;
 use super::{Arrow, Chart, Node};
+use crate::source::with_stack;
 use crate::view::text::escape_controls;
 
 /// In plain colours, which any viewer can show. The page has its own over these.
@@ -25,7 +27,8 @@ pub fn svg(charts: &[Chart]) -> String {
     let mut size = Point::zero();
     let mut panels = Vec::new();
     for chart in charts {
-        let layout = Layout::of(chart);
+        let level = Level::outermost(chart);
+        let layout = &level.layout;
         let name = escape_controls(&chart.name);
         let panel = Point::new(
             layout.size.x.max(name.width() as f64 * LETTER * 1.2) + GAP,
@@ -39,7 +42,7 @@ pub fn svg(charts: &[Chart]) -> String {
             g transform={"translate(" (round(corner.x)) " " (round(corner.y)) ")"} {
                 rect.panel width=(round(panel.x)) height=(round(panel.y)) rx="8" {}
                 text.type x=(round(panel.x / 2.0)) y="22" { (name) }
-                g transform={"translate(" (indent) " " (TITLE) ")"} { (shapes(chart, &layout)) }
+                g transform={"translate(" (indent) " " (TITLE) ")"} { (shapes(&level)) }
             }
         });
         size = Point::new(
@@ -64,29 +67,50 @@ pub fn svg(charts: &[Chart]) -> String {
 
 /// One chart, for a page that has [`STYLE`].
 pub fn drawing(chart: &Chart) -> Markup {
-    let layout = Layout::of(chart);
-    let width = layout.size.x.ceil();
-    let height = layout.size.y.ceil();
+    let level = Level::outermost(chart);
+    let width = level.layout.size.x.ceil();
+    let height = level.layout.size.y.ceil();
     html! {
         svg.chart width=(width) height=(height) viewBox={"0 0 " (width) " " (height)} {
-            (shapes(chart, &layout))
+            (shapes(&level))
         }
     }
 }
 
-fn shapes(chart: &Chart, layout: &Layout) -> Markup {
+fn shapes(
+    Level {
+        chart,
+        layout,
+        ends,
+        inner,
+    }: &Level,
+) -> Markup {
     html! {
-        @for (arrow, route) in chart.arrows.iter().zip(&layout.routes) {
-            (line(chart, arrow, route))
+        @for ((arrow, route), &ends) in chart.arrows.iter().zip(&layout.routes).zip(ends) {
+            (line(arrow, ends, route))
         }
-        @for ((&node, notes), &area) in chart.nodes.iter().zip(&layout.nodes) {
+        @for (((&node, notes), &area), inner) in chart.nodes.iter().zip(&layout.nodes).zip(inner) {
             (shape(node, notes, area))
+            @if let Some(inner) = inner { (with_stack(|| held(inner, area))) }
         }
     }
 }
 
-fn state_name(chart: &Chart, place: usize) -> Option<&'static str> {
-    if let (Node::State(state), _) = chart.nodes.get_index(place)? {
+/// The states within the box at `area`.
+fn held(inner: &Level, area: Area) -> Markup {
+    let size = inner.layout.size;
+    let top = round(area.bottom() - BORDER - size.y);
+    html! {
+        rect.room x=(round(area.left() + BORDER)) y=(top)
+            width=(round(area.size.x - 2.0 * BORDER)) height=(round(size.y)) rx="4" {}
+        g transform={"translate(" (round(area.centre.x - size.x / 2.0)) " " (top) ")"} {
+            (shapes(inner))
+        }
+    }
+}
+
+fn state_name(node: Node) -> Option<&'static str> {
+    if let Node::State(state) = node {
         state.map(|name| name.text())
     } else {
         None
@@ -108,7 +132,7 @@ fn texts(lines: &[String], x: f64, top: f64) -> Markup {
     }
 }
 
-fn line(chart: &Chart, arrow: &Arrow, Route { label, points }: &Route) -> Markup {
+fn line(arrow: &Arrow, ends: [Node; 2], Route { label, points }: &Route) -> Markup {
     let [first, .., before, tip] = points[..] else {
         panic!("internal error: a route is not attached to its nodes");
     };
@@ -122,8 +146,7 @@ fn line(chart: &Chart, arrow: &Arrow, Route { label, points }: &Route) -> Markup
     }
     let back = if before.y < tip.y { -8 } else { 8 };
     let head = format!("M{:.1} {:.1}l-4 {back}h8z", tip.x, tip.y);
-    let from = state_name(chart, arrow.from);
-    let to = state_name(chart, arrow.to);
+    let [from, to] = ends.map(state_name);
     html! {
         g.arrow.guess[arrow.is_guess] data-from=[from] data-to=[to] {
             path.line d=(path) {}
@@ -147,7 +170,7 @@ fn shape(node: Node, notes: &[String], area: Area) -> Markup {
     };
     html! {
         @match node {
-            Node::Start => circle.dot cx=(x) cy=(y) r="6" {},
+            Node::Start(_) => circle.dot cx=(x) cy=(y) r="6" {},
             Node::Stopped => {
                 circle.ring cx=(x) cy=(y) r="7" {}
                 circle.dot cx=(x) cy=(y) r="4" { title { "stopped" } }

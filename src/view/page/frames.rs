@@ -25,21 +25,14 @@ impl Catalogue {
 }
 
 fn machine(machine: &MachineText) -> Json {
-    let timers = machine
-        .timers
-        .iter()
-        .map(|timer| format!("{timer} is armed"));
-    let deferred = machine
-        .deferred
-        .iter()
-        .map(|message| format!("`{}` is deferred", message.text()));
     json!({
         "name": machine.name,
         "type": machine.class,
         "state": machine.state,
+        "around": machine.around,
         "down": machine.down,
         "fields": machine.fields,
-        "remarks": timers.chain(deferred).collect::<Json>(),
+        "remarks": text::remarks(machine),
     })
 }
 
@@ -66,8 +59,7 @@ struct Catalogues {
 impl Catalogues {
     /// The frame for a step; with none, for the start.
     fn frame(&mut self, effects: &EffectsText, record: Option<&TraceStep>) -> Json {
-        let taken = record.map(|record| &record.taken);
-        let actor = taken.map(|taken| taken.message.to.as_str());
+        let actor = record.and_then(|record| record.taken.actor());
         let lines = text::effects(effects, actor);
         let handlers = effects
             .handlers
@@ -87,7 +79,7 @@ impl Catalogues {
         let failing = failing.map(|span| json!({ "file": span.source.name, "line": span.line() }));
         let (_, newer) = effects.older_and_newer();
         json!({
-            "happened": taken.map_or("The start".to_owned(), ToString::to_string),
+            "happened": record.map_or("The start".to_owned(), text::happening),
             "actor": actor,
             "deferred": record.is_some_and(sequence::is_deferred),
             "effects": lines.iter().map(|line| line.trim_start()).collect::<Json>(),
@@ -96,6 +88,7 @@ impl Catalogues {
             "machines": machines.collect::<Json>(),
             "flying": flying.collect::<Json>(),
             "sent": newer.len(),
+            "split": effects.after.split.as_ref().map(ToString::to_string),
         })
     }
 }
@@ -108,6 +101,9 @@ fn ending(failure: &Failure) -> Option<String> {
     let mut ending = text::moral(failure)?;
     if let Some(span) = &failure.span {
         ending += &format!("\n{}", span.text());
+    }
+    if let Some(advice) = failure.trace.as_ref().and_then(text::advice_on_time) {
+        ending += &format!("\n{advice}");
     }
     Some(ending)
 }

@@ -7,6 +7,8 @@ mod frames;
 
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
+use super::assumptions;
+use super::calls::History;
 use super::chart::{self, Chart};
 use super::sequence::{self, Sequence};
 use super::text::{self, count};
@@ -105,7 +107,7 @@ fn header(script: &str, report: &Report, is_open: bool) -> Markup {
                 summary { "What was explored" }
                 div {
                     (list("Search", text::search(report).as_slice()))
-                    (list("Assuming", &text::assumptions(report)))
+                    (list("Assuming", &assumptions::in_full(report)))
                     (list("Still growing", &growing))
                     (list("Never reached", &unreached))
                 }
@@ -150,6 +152,9 @@ fn steps(report: &Report, trace: &Trace, charts: Markup) -> Markup {
             section #flight { h2 { "In flight" } ul {} }
             aside {
                 section #machines { h2 { "Machines" } table { tbody {} } }
+                @if let Some(history) = report.failure.as_ref().and_then(History::of) {
+                    section #calls { h2 { "The calls" } (history.drawing()) }
+                }
                 (charts)
             }
         }

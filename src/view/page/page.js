@@ -62,17 +62,18 @@ function listing(source, failing) {
 }
 
 function lightCharts(now, actor, before) {
+  const isIn = (machine, state) => machine !== undefined && [machine.state, ...machine.around].includes(state);
   for (const figure of document.querySelectorAll("#charts figure")) {
     const living = now.filter((machine) => machine.type === figure.dataset.type && machine.down === null);
     const isActing = living.includes(actor);
     for (const state of figure.querySelectorAll("[data-state]")) {
-      const here = living.filter((machine) => (machine.state ?? "") === state.dataset.state);
+      const here = living.filter((machine) => [machine.state ?? "", ...machine.around].includes(state.dataset.state));
       state.classList.toggle("occupied", here.length > 0);
       state.classList.toggle("current", here.includes(actor));
     }
     for (const arrow of figure.querySelectorAll(".arrow")) {
       const { from, to } = arrow.dataset;
-      arrow.classList.toggle("taken", isActing && from !== to && from === before?.state && to === actor.state);
+      arrow.classList.toggle("taken", isActing && isIn(before, from) && isIn(actor, to) && !(isIn(actor, from) && isIn(before, to)));
     }
     const caption = [figure.dataset.type, ...(isActing ? [" ", element("span", "actor", actor.name)] : [])];
     figure.querySelector("figcaption").replaceChildren(...caption);
@@ -109,7 +110,8 @@ function show(step) {
     const isNew = current > 0 && position >= frame.flying.length - frame.sent;
     return element("li", "", element("span", isNew ? "fact changed" : "fact", text), element("span", "faint", `${from} → ${to}`));
   });
-  fill("#flight ul", flying.length > 0 ? flying : [element("li", "faint", "nothing")]);
+  const split = frame.split ? [element("li", "split", frame.split)] : [];
+  fill("#flight ul", [...split, ...(flying.length > 0 ? flying : [element("li", "faint", "nothing")])]);
 
   fill("#machines tbody", now.map((machine) => machineRow(machine, before.get(machine.name), machine.name === frame.actor)));
   reveal(one("#machines"), one("#machines .acting"));

@@ -7,7 +7,9 @@ pub use svg::{heads, lanes};
 pub use terminal::{Canvas, draw};
 
 use super::text::escape_controls;
-use crate::explore::{Action, EffectsText, MachineText, MessageText, Trace, TraceStep};
+use crate::explore::{
+    Action, EffectsText, ExtentText, MachineText, MessageText, Trace, TraceStep, milliseconds,
+};
 use crate::object::{OrderedMap, Set};
 
 /// With more machines than this, those that take no part get no lane.
@@ -29,13 +31,17 @@ pub enum Mark {
     Made,
     State(String),
     Ended(String),
+    Announced(String),
 }
 
 pub struct Row {
     pub action: Action,
     /// The sender's lane, if the step is about a message.
     pub from: Option<usize>,
-    pub to: usize,
+    /// None if it happens to the network.
+    pub to: Option<usize>,
+    /// In milliseconds, if time counts.
+    pub time: Option<String>,
     pub label: String,
     /// The number of the step that sent the message; 0 for the start.
     pub sent: Option<usize>,
@@ -89,14 +95,24 @@ impl Sequence {
                 from = lanes.get_index_of(&message.from.as_deref());
                 sent = flying.take(message, action);
             }
+            let vanished = record
+                .effects
+                .cut
+                .iter()
+                .filter(|_| action == Action::Partition);
+            for lost in record.taken.lost().chain(vanished) {
+                flying.take(lost, Action::Lose);
+            }
             flying.add(&record.effects.sent, number);
-            let to = lanes
-                .get_index_of(&Some(message.to.as_str()))
-                .expect("internal error: a receiver has no lane");
+            let to = record.taken.actor().map(|name| {
+                let lane = lanes.get_index_of(&Some(name));
+                lane.expect("internal error: a receiver has no lane")
+            });
             rows.push(Row {
                 action,
                 from,
                 to,
+                time: record.taken.time.map(milliseconds),
                 label: escape_controls(&label(record)),
                 sent,
                 marks: marks(&record.effects, number, &mut lanes),
@@ -140,11 +156,22 @@ fn label(record: &TraceStep) -> String {
     match action {
         Action::Deliver if is_deferred(record) => format!("{} (deferred)", message.text()),
         Action::Deliver => message.text(),
+        Action::Timer if record.taken.is_carried => format!("delayed {}", message.text()),
         Action::Timer if message.selector == "timeout" => message.text(),
         Action::Timer => format!("timer {}", message.text()),
         Action::Lose => format!("lost: {}", message.text()),
         Action::Duplicate => format!("duplicate: {}", message.text()),
-        Action::Crash | Action::Reboot => action.word().to_owned(),
+        Action::Crash | Action::Reboot => {
+            let lost = record
+                .taken
+                .lost()
+                .map(|it| format!(", cuts {} to {}", it.text(), it.to));
+            action.word().to_owned() + &lost.collect::<String>()
+        }
+        Action::Partition | Action::Heal => match &record.taken.extent {
+            ExtentText::Split(split) => format!("cut {}", split.sides()),
+            _ => "healed".to_owned(),
+        },
     }
 }
 
@@ -155,7 +182,7 @@ type Lanes<'a> = OrderedMap<Option<&'a str>, Lane>;
 fn lanes_of(trace: &Trace) -> (Lanes<'_>, usize) {
     let mut involved: Set<Option<&str>> = Set::new();
     for TraceStep { taken, .. } in &trace.steps {
-        involved.insert(Some(&taken.message.to));
+        involved.extend(taken.actor().map(Some));
         if taken.action.has_message() {
             involved.insert(taken.message.from.as_deref());
         }
@@ -165,7 +192,9 @@ fn lanes_of(trace: &Trace) -> (Lanes<'_>, usize) {
         lanes.insert(None, Lane::default());
     }
     for (number, effects) in trace.effects().enumerate() {
-        for machine in &effects.after.machines {
+        // A monitor with no states would have nothing on its lane.
+        let machines = effects.after.machines.iter();
+        for machine in machines.filter(|it| !it.is_monitor || it.state.is_some()) {
             lanes
                 .entry(Some(&machine.name))
                 .or_insert_with(|| first_seen(machine, effects, number));
@@ -241,5 +270,10 @@ fn marks(effects: &EffectsText, number: usize, lanes: &mut Lanes) -> Vec<(usize,
         };
         marks.insert(place, mark);
     }
-    marks.into_iter().collect()
+    let mut marks: Vec<_> = marks.into_iter().collect();
+    for said in &effects.announced {
+        let lane = lanes.get_index_of(&said.from.as_deref());
+        marks.extend(lane.map(|lane| (lane, Mark::Announced(escape_controls(&said.text())))));
+    }
+    marks
 }

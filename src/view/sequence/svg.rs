@@ -107,7 +107,7 @@ impl Grid<'_> {
     fn of(sequence: &Sequence) -> Grid<'_> {
         let mut tops = vec![0, ROW + heading(sequence, 0)];
         for (number, row) in (1..).zip(&sequence.rows) {
-            let marks = if row.marks.is_empty() { 0 } else { MARK };
+            let marks = MARK * tiers(row).into_iter().max().map_or(0, |last| last + 1);
             tops.push(tops[number] + ROW + marks + heading(sequence, number));
         }
         Grid {
@@ -175,21 +175,25 @@ impl Grid<'_> {
                 title { (row.label) }
                 rect.band y=(top) width=(self.width) height=(height) {}
                 text.number x="38" y=(level) { (number) }
-                @match row.from {
-                    Some(from) if from != row.to => (self.arrow(row, self.x(from), level)),
-                    _ => (self.sign(row, level)),
+                @if let Some(time) = &row.time {
+                    text.time x="2" y=(level - 11) { (time) " ms" }
                 }
-                @for (lane, mark) in &row.marks {
+                @match (row.from, row.to) {
+                    (Some(from), Some(to)) if from != to => (self.arrow(row, self.x(from), self.x(to), level)),
+                    (_, Some(to)) => (self.sign(row, self.x(to), level)),
+                    (_, None) => (self.across(row, level)),
+                }
+                @for ((lane, mark), tier) in row.marks.iter().zip(tiers(row)) {
                     @let (class, text) = class_and_text(mark);
-                    (pill(class, &clip(text, room), self.x(*lane), top + ROW - 1, self.width))
+                    @let y = top + ROW - 1 + tier * MARK;
+                    (pill(class, &clip(text, room), self.x(*lane), y, self.width))
                 }
             }
         }
     }
 
     /// A message from one lane to another, at the height `y`.
-    fn arrow(&self, row: &Row, from: usize, y: usize) -> Markup {
-        let to = self.x(row.to);
+    fn arrow(&self, row: &Row, from: usize, to: usize, y: usize) -> Markup {
         let room = ((self.width - MARGIN) / LETTER).saturating_sub(2).min(60);
         let label = clip(&row.label, room);
         let back = if from < to { -8 } else { 8 };
@@ -211,9 +215,17 @@ impl Grid<'_> {
         }
     }
 
+    /// What happens to the whole network, at the height `y`.
+    fn across(&self, row: &Row, y: usize) -> Markup {
+        let label = clip(&row.label, (self.width - MARGIN) / LETTER);
+        html! {
+            path.line.shaft d={"M" (MARGIN) " " (y) "H" (self.width - 8)} {}
+            text.label x=((MARGIN + self.width) / 2) y=(y - 7) { (label) }
+        }
+    }
+
     /// What happens on one lane alone, at the height `y`.
-    fn sign(&self, row: &Row, y: usize) -> Markup {
-        let x = self.x(row.to);
+    fn sign(&self, row: &Row, x: usize, y: usize) -> Markup {
         let left = x - MARGIN;
         let right = self.width - x;
         // The label goes on the side that has more room, unless it fits on the right.
@@ -245,9 +257,21 @@ impl Grid<'_> {
     }
 }
 
+/// For each mark of a row, how many are above it on its lane.
+fn tiers(row: &Row) -> Vec<usize> {
+    let above = |place: usize| {
+        row.marks[..place]
+            .iter()
+            .filter(|it| it.0 == row.marks[place].0)
+            .count()
+    };
+    (0..row.marks.len()).map(above).collect()
+}
+
 fn class_and_text(mark: &Mark) -> (&'static str, &str) {
     match mark {
         Mark::Made => ("made", "made"),
+        Mark::Announced(text) => ("announced", text),
         Mark::State(state) => ("state", state),
         // Stopping is no failure, so it looks as plain as being made.
         Mark::Ended(reason) if reason == "stopped" => ("made", reason),

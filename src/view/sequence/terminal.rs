@@ -118,6 +118,8 @@ impl Line {
 struct Diagram {
     sequence: Sequence,
     canvas: Canvas,
+    /// The columns for a step's time, after its number.
+    time_width: usize,
     /// The column of the first lane, and from one lane to the next.
     first: usize,
     gap: usize,
@@ -168,13 +170,15 @@ fn widest_on_a_lane(sequence: &Sequence) -> usize {
 
 /// The gap between lanes at which a row's label fits on its arrow.
 fn gap_for_label(row: &Row) -> usize {
-    let gaps_crossed = row.from.map_or(1, |from| from.abs_diff(row.to).max(1));
+    let Some(to) = row.to else { return 0 };
+    let gaps_crossed = row.from.map_or(1, |from| from.abs_diff(to).max(1));
     (row.label.width() + 7).div_ceil(gaps_crossed)
 }
 
 fn wording(mark: &Mark) -> (String, Style) {
     match mark {
         Mark::Made => ("(made)".to_owned(), DIM),
+        Mark::Announced(text) => (format!("\"{text}\""), DIM),
         Mark::State(state) => (format!("[{state}]"), STATE),
         Mark::Ended(reason) if reason == "stopped" => (format!("({reason})"), DIM),
         Mark::Ended(reason) => (format!("({reason})"), BAD),
@@ -185,7 +189,12 @@ impl Diagram {
     /// Spaces the lanes as widely as their texts ask for and the canvas allows.
     fn fit(sequence: Sequence, canvas: Canvas) -> Diagram {
         let widest = widest_on_a_lane(&sequence);
-        let first = MARGIN + widest.min(16) / 2;
+        let times = sequence.rows.iter().filter_map(|row| row.time.as_deref());
+        let time_width = times
+            .map(|time| time.len() + " ms ".len())
+            .max()
+            .unwrap_or(0);
+        let first = MARGIN + time_width + widest.min(16) / 2;
         let room = canvas.columns.saturating_sub(first + ASIDE);
         let shown = sequence.lanes.len().min(room / 3 + 1);
         let wanted = sequence
@@ -198,6 +207,7 @@ impl Diagram {
         Diagram {
             sequence,
             canvas,
+            time_width,
             first,
             gap,
             shown,
@@ -279,27 +289,40 @@ impl Diagram {
     fn step(&self, place: usize, row: &Row) -> Line {
         let mut line = self.lifelines(place);
         let style = match row.action {
-            Action::Deliver => PLAIN,
+            Action::Deliver | Action::Heal => PLAIN,
             Action::Timer => AnsiColor::Yellow.on_default(),
             _ => BAD,
         };
         line.put(0, &format!("{:>3}.", place + 1), DIM);
-        if row.to.max(row.from.unwrap_or(0)) >= self.shown {
-            self.aside(&mut line, &self.in_words(row), style);
-        } else if let Some(from) = row.from
-            && from != row.to
-        {
-            self.arrow(&mut line, from, row, style);
-        } else {
-            self.sign(&mut line, row, style);
+        if let Some(time) = &row.time {
+            line.put(
+                MARGIN - 1,
+                &format!("{time:>0$} ms", self.time_width - 4),
+                DIM,
+            );
+        }
+        match (row.from, row.to) {
+            (_, None) => self.across(&mut line, row, style),
+            (from, Some(to)) if to.max(from.unwrap_or(0)) >= self.shown => {
+                self.aside(&mut line, &self.in_words(row, to), style);
+            }
+            (Some(from), Some(to)) if from != to => self.arrow(&mut line, from, to, row, style),
+            (_, Some(to)) => self.sign(&mut line, row, to, style),
         }
         line
     }
 
+    /// What happens to the whole network.
+    fn across(&self, line: &mut Line, row: &Row, style: Style) {
+        let width = self.last_column() - self.first + 3;
+        line.put(self.first - 1, &"~".repeat(width), style);
+        self.aside(line, &row.label, style);
+    }
+
     /// A step whose lanes are not all shown.
-    fn in_words(&self, row: &Row) -> String {
+    fn in_words(&self, row: &Row, to: usize) -> String {
         let lanes = &self.sequence.lanes;
-        let receiver = lanes[row.to].title();
+        let receiver = lanes[to].title();
         match row.from {
             Some(from) => format!("{} to {receiver}: {}", lanes[from].title(), row.label),
             None => format!("{receiver}: {}", row.label),
@@ -307,10 +330,10 @@ impl Diagram {
     }
 
     /// A message from one lane to another.
-    fn arrow(&self, line: &mut Line, sender: usize, row: &Row, style: Style) {
+    fn arrow(&self, line: &mut Line, sender: usize, receiver: usize, row: &Row, style: Style) {
         let glyphs = self.canvas.glyphs;
         let from = self.column(sender);
-        let to = self.column(row.to);
+        let to = self.column(receiver);
         let left = from.min(to) + 1;
         let length = from.abs_diff(to) - 1;
         let [tail, head] = if from < to {
@@ -336,9 +359,9 @@ impl Diagram {
     }
 
     /// What happens on one lane alone.
-    fn sign(&self, line: &mut Line, row: &Row, style: Style) {
+    fn sign(&self, line: &mut Line, row: &Row, lane: usize, style: Style) {
         let glyphs = self.canvas.glyphs;
-        let column = self.column(row.to);
+        let column = self.column(lane);
         let (sign, label) = match row.action {
             Action::Timer => (glyphs.timer, row.label.clone()),
             Action::Crash | Action::Reboot => (glyphs.end, row.label.clone()),

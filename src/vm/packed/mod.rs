@@ -19,6 +19,7 @@ mod tests;
 mod unpack;
 mod word;
 
+use std::hash::BuildHasher;
 use std::ops::Range;
 
 use compact_str::CompactString;
@@ -127,6 +128,11 @@ impl PackedValues {
             Part::Scope(_) => true,
             Part::Node(_) => false,
         })
+    }
+
+    /// The same for equal values, within one heap.
+    pub fn fingerprint(&self) -> u64 {
+        foldhash::quality::FixedState::default().hash_one(self)
     }
 
     /// How many objects it holds.

@@ -37,7 +37,10 @@ impl Vm {
     pub(super) fn reaches_variables(&self, array: Handle<Array>, origin: &Origin) -> bool {
         let text = origin.text.text();
         let is_code = |item: &Value| match *item {
-            Value::Symbol(word) => self.names.command(origin.context.namespace, word).is_some(),
+            Value::Symbol(word) => {
+                let command = self.names.command(origin.context.namespace, word);
+                command.is_some_and(|command| !command.gives_way())
+            }
             _ => item.is_collection() || matches!(item, Value::Proc(_)),
         };
         if !text.contains(['$', '[']) && !self.heap.items(array).iter().any(is_code) {

@@ -2,8 +2,6 @@
 
 use std::process::Command;
 
-use rand_pcg::rand_core::Rng;
-
 use super::super::model::call::{call_block, unpack};
 use super::super::model::errors::wanted;
 use super::super::model::routine::BLOCK;
@@ -147,6 +145,5 @@ fn joined_lines(text: &str) -> String {
 }
 
 fn random(vm: &mut Vm, _: Value, _: &[Value]) -> Outcome<Value> {
-    vm.check_unrepeatable("`random`")?;
-    Ok(Value::Integer(vm.random.next_u32().cast_signed().into()))
+    Ok(Value::Integer((vm.random_bits()? as i32).into()))
 }

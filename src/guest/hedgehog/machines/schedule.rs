@@ -20,7 +20,7 @@ impl Scheduler for Polling {
     /// Runs until a state throws or fails.
     fn run(&self, vm: &mut Vm, end: Option<u64>) -> Outcome<()> {
         resume(vm);
-        runtime::start_all(vm)?;
+        runtime::start_all(vm, &mut Local)?;
         let machines = roster::machines(vm);
         let has_ended = !machines.is_empty()
             && !machines
@@ -62,7 +62,7 @@ impl Scheduler for Polling {
 fn resume(vm: &mut Vm) {
     for timer in runtime::times_left(vm) {
         if let Some(left) = roster(vm).timeouts.get_mut(&timer.machine) {
-            *left = timer.microseconds;
+            *left = timer.left.least;
         }
     }
 }
@@ -120,7 +120,7 @@ fn next_other_timer(vm: &mut Vm) -> Option<TimeLeft> {
     }
     let timers = runtime::times_left(vm).into_iter();
     let others = timers.filter(|timer| !roster(vm).timeouts.contains_key(&timer.machine));
-    others.min_by_key(|timer| (timer.microseconds, timer.ticket))
+    others.min_by_key(|timer| (timer.left.least, timer.ticket))
 }
 
 /// Waits for at most `most` microseconds, and queues at most one message for each machine.
@@ -139,7 +139,7 @@ fn poll_once(vm: &mut Vm, most: u64) -> Outcome<()> {
     let times = waits
         .iter()
         .map(|wait| wait.microseconds)
-        .chain(other.map(|timer| timer.microseconds));
+        .chain(other.map(|timer| timer.left.least));
     let ready = poll(vm, &listed, times.fold(most.min(LONGEST_POLL), u64::min))?.unwrap_or(listed);
     let waited = runtime::clock(vm).now() - start;
     for Wait {
@@ -159,7 +159,7 @@ fn poll_once(vm: &mut Vm, most: u64) -> Outcome<()> {
         };
         runtime(vm).queue().extend(event);
     }
-    if let Some(timer) = other.filter(|timer| timer.microseconds <= waited) {
+    if let Some(timer) = other.filter(|timer| timer.left.least <= waited) {
         runtime(vm)
             .queue()
             .push_back(Event::Timer(timer.machine, timer.ticket));

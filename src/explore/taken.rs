@@ -1,0 +1,119 @@
+//! Running steps under a probe, and what they came to.
+
+use super::session::bounded;
+use super::state_text::{MessageText, StateText, inspect};
+use super::trace::EffectsText;
+use crate::machine::{self, Choices, Event, Message, Probe, Timing};
+use crate::object::{Handle, Machine, Value};
+use crate::runtime::{self, Undecided, runtime};
+use crate::source::Error;
+use crate::vm::{Outcome, Unwind, Vm};
+
+/// What steps came to, before any of it is put into words.
+#[derive(Default)]
+pub struct Taken {
+    pub probe: Probe,
+    pub error: Option<Error>,
+    /// How many of the messages at the end of the queue are new.
+    pub sent: usize,
+    /// The machines that were made, and the others that have changed.
+    pub made: Vec<Handle<Machine>>,
+    pub changed: Vec<Handle<Machine>>,
+}
+
+impl Taken {
+    /// What each `choose` picked, but for those at the end that picked the first element.
+    pub fn choices(&self) -> Vec<usize> {
+        let choices = &self.probe.choices;
+        let count = choices
+            .iter()
+            .rposition(|&(place, _)| place > 0)
+            .map_or(0, |last| last + 1);
+        choices[..count].iter().map(|&(place, _)| place).collect()
+    }
+
+    pub fn describe(self, vm: &mut Vm, before: &StateText) -> Outcome<EffectsText> {
+        vm.holding(|vm| {
+            for &value in &self.probe.chosen {
+                vm.hold(value);
+            }
+            let queue = runtime(vm).queue();
+            let newest = queue.range(queue.len().saturating_sub(self.sent)..);
+            let sent: Vec<_> = newest.filter_map(Event::message).cloned().collect();
+            for message in self.probe.announced.iter().chain(&self.probe.cut) {
+                hold(vm, message);
+            }
+            let sent = texts(vm, &sent)?;
+            let mut announced = texts(vm, &self.probe.announced)?;
+            for announcement in &mut announced {
+                announcement.to.clear();
+            }
+            let cut = texts(vm, &self.probe.cut)?;
+            let after = StateText::now(vm)?;
+            let handlers = self.probe.handlers.values();
+            let chosen = self.probe.chosen.iter().map(|&value| inspect(vm, value));
+            Ok(EffectsText {
+                handlers: handlers
+                    .filter_map(|definition| definition.span.clone())
+                    .collect(),
+                chosen: chosen.collect::<Outcome<_>>()?,
+                changes: after.changes_since(before),
+                sent,
+                announced,
+                cut,
+                error: self.error,
+                after,
+            })
+        })
+    }
+}
+
+fn hold(vm: &mut Vm, message: &Message) {
+    let machines = message.from.into_iter().chain([message.to]);
+    for value in machines
+        .map(Value::Machine)
+        .chain(message.words.iter().copied())
+    {
+        vm.hold(value);
+    }
+}
+
+fn texts(vm: &mut Vm, messages: &[Message]) -> Outcome<Vec<MessageText>> {
+    messages.iter().map(|it| MessageText::of(vm, it)).collect()
+}
+
+/// Takes the steps of `events` under one probe, up to the first failure.
+pub fn probed(
+    vm: &mut Vm,
+    timing: Option<Timing>,
+    choices: Choices,
+    mut events: impl FnMut(&mut Vm) -> Option<Event>,
+) -> Outcome<Taken> {
+    machine::set_probe(vm, choices);
+    vm.refused.take();
+    let mut taken = Taken::default();
+    let mut effects = runtime(vm).room_for_effects.take().unwrap_or_default();
+    let mut result = Ok(());
+    while result.is_ok()
+        && taken.error.is_none()
+        && let Some(event) = events(vm)
+    {
+        let stepped = bounded(vm, |vm| machine::step(vm, &event, &mut effects));
+        taken.sent += effects.sends.len();
+        taken.made.extend(&effects.made);
+        taken
+            .changed
+            .extend(effects.watched.iter().chain(&effects.changed));
+        result = runtime::apply(vm, &mut effects, &mut Undecided(timing)).and(stepped);
+        taken.error = runtime(vm).take_failure();
+    }
+    runtime(vm).room_for_effects = Some(effects);
+    taken.probe = machine::take_probe(vm).expect("internal error: a step has lost its probe");
+    taken.error = taken.error.or(vm.refused.take());
+    match result {
+        Ok(()) => {}
+        Err(Unwind::Error(error)) => taken.error = Some(error),
+        Err(unwind) => return Err(unwind),
+    }
+    Ok(taken)
+}

@@ -1,0 +1,97 @@
+//! Nested states as boxes within boxes. What is right within each box is a flat chart of its own.
+//!
+//! An arrow that crosses the side of a box ends at that side, and its label names the inner state.
+
+use layout::core::geometry::Point;
+
+use super::layout::Layout;
+use super::{Arrow, Chart, Node};
+use crate::object::{Map, OrderedMap, Symbol};
+use crate::source::with_stack;
+
+pub struct Level {
+    pub chart: Chart,
+    pub layout: Layout,
+    /// For each arrow, the states that it really joins.
+    pub ends: Vec<[Node; 2]>,
+    /// For each node, what it holds.
+    pub inner: Vec<Option<Level>>,
+}
+
+impl Level {
+    pub fn outermost(whole: &Chart) -> Level {
+        Level::within(whole, None)
+    }
+
+    fn within(whole: &Chart, outer: Option<Symbol>) -> Level {
+        let nodes = whole
+            .within(outer)
+            .map(|place| (whole.node(place), whole.nodes[place].clone()));
+        let mut chart = Chart {
+            name: String::new(),
+            nodes: nodes.collect::<OrderedMap<_, _>>(),
+            arrows: Vec::new(),
+            nestings: Map::new(),
+        };
+        let mut ends = Vec::new();
+        for arrow in &whole.arrows {
+            let real = [arrow.from, arrow.to].map(|place| whole.node(place));
+            let [from, to] = boxes_joined(whole, real);
+            if let (Some(tail), Some(head)) = (
+                chart.nodes.get_index_of(&from),
+                chart.nodes.get_index_of(&to),
+            ) {
+                let labels = labels_across(arrow, real, [from, to]);
+                chart.arrows.push(Arrow {
+                    from: tail,
+                    to: head,
+                    labels,
+                    is_guess: arrow.is_guess,
+                });
+                ends.push(real);
+            }
+        }
+        let hold = |&node: &Node| {
+            let state = whole.holder(node)?;
+            Some(with_stack(|| Level::within(whole, Some(state))))
+        };
+        let inner: Vec<_> = chart.nodes.keys().map(hold).collect();
+        let room =
+            |level: &Option<Level>| level.as_ref().map_or(Point::zero(), |it| it.layout.size);
+        let layout = Layout::of(&chart, &inner.iter().map(room).collect::<Vec<_>>());
+        Level {
+            chart,
+            layout,
+            ends,
+            inner,
+        }
+    }
+}
+
+/// The innermost two boxes that are side by side, and are or hold these nodes. If one node holds the
+/// other, that is both.
+pub fn boxes_joined(whole: &Chart, nodes: [Node; 2]) -> [Node; 2] {
+    let [from, to] = nodes.map(|node| {
+        let outward = |&node: &Node| whole.outer(node).map(|state| Node::State(Some(state)));
+        std::iter::successors(Some(node), outward).collect::<Vec<_>>()
+    });
+    let mut last = nodes;
+    for (one, other) in from.into_iter().rev().zip(to.into_iter().rev()) {
+        last = [one, other];
+        if one != other {
+            break;
+        }
+    }
+    last
+}
+
+/// The labels of an arrow that is drawn between the boxes `joined`, in place of its `real` ends.
+pub fn labels_across(arrow: &Arrow, real: [Node; 2], joined: [Node; 2]) -> Vec<String> {
+    let mut labels = arrow.labels.clone();
+    for (end, word) in ["from", "to"].into_iter().enumerate() {
+        if real[end] != joined[end] {
+            labels.push(format!("{word} {}", real[end].title()));
+        }
+    }
+    labels
+}
