@@ -50,7 +50,10 @@ pub fn run(vm: &mut Vm, limit: Option<u64>) -> Outcome<()> {
     } else {
         &OneThread
     };
-    state.scheduler.unwrap_or(own).run(vm, end)
+    state.scheduler.unwrap_or(own).run(vm, end)?;
+    // Virtual time passes even if nothing is left to happen in it.
+    runtime(vm).clock.skip_to(end.unwrap_or(0));
+    Ok(())
 }
 
 /// An error, unless top level is running and no machine is half made. `what` completes "cannot".

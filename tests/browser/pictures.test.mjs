@@ -144,6 +144,32 @@ test("a loop is framed", async (context) => {
   assert.deepEqual(await overlaps(page, ".lanes text"), []);
 });
 
+for (const scheme of ["light", "dark"]) {
+  test(`times, partitions, monitors and calls are shown in ${scheme}`, async (context) => {
+    const page = await checked(context, "stale", [], scheme);
+    await page.keyboard.press("End");
+    assert.deepEqual(await texts(page, ".row .time"), ["0 ms", "30 ms", "50 ms"]);
+    assert.deepEqual(await texts(page, ".partition .label, #flight .split"), [
+      "cut between leader and replica",
+      "the network is cut between leader and replica",
+    ]);
+    assert.deepEqual(await texts(page, ".announced text"), ["return ok", "call read", "return 0"]);
+    assert.deepEqual(await texts(page, "#machines .remark"), ["a monitor"]);
+    assert.deepEqual(await texts(page, "#calls .culprit text"), ["replica", "read -> 0"]);
+    for (const selector of [".lanes text", "#calls text"]) assert.deepEqual(await overlaps(page, selector), []);
+  });
+}
+
+test("the states around the present one are lit too", async (context) => {
+  const page = await checked(context, "nested");
+  await page.keyboard.press("End");
+  assert.deepEqual(await texts(page, "#charts .current .name"), ["running", "washing", "soaking"]);
+  const box = (state) => page.locator(`[data-state="${state}"] > rect`).boundingBox();
+  const [outer, inner] = await Promise.all([box("washing"), box("soaking")]);
+  assert.ok(outer.x < inner.x && inner.x + inner.width < outer.x + outer.width);
+  assert.ok(outer.y < inner.y && inner.y + inner.height < outer.y + outer.height);
+});
+
 test("any name or message stays text", async (context) => {
   const page = await checked(context, "names");
   await page.keyboard.press("End");
@@ -159,6 +185,7 @@ test("a check that passes has its verdict and the diagrams", async (context) => 
 });
 
 const graphs = {
+  nested: ["washing", "filling", "spinning", "or history", "pause"],
   shapes: ["SecureLink", "greeting", "timeout (250 ms)", "defer data"],
   names: ["<b>&amp;</b>", ODD_STATE, "</script><u>", ODD_MESSAGE, "end", "node", "世界"],
 };

@@ -65,10 +65,7 @@ fn every_example_protocol_has_a_right_form_and_a_broken_one() {
                 .filter(|row| row.starts_with(file.file_name().unwrap().to_str().unwrap()))
         };
         assert!(rows().any(|row| row.contains("\tpass\t")), "{file:?}");
-        assert!(
-            rows().any(|row| row.contains("-D ") && row.contains("\tfail\t")),
-            "{file:?}"
-        );
+        assert!(rows().any(|row| row.contains("\tfail\t")), "{file:?}");
     }
 }
 

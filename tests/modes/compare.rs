@@ -71,7 +71,7 @@ impl Binary {
     }
 
     pub fn compare(&self, model: &Model, seed: u64) -> Result<Searched, Disagreement> {
-        let script = format!("{}{}", model.machines, model.properties);
+        let script = format!("{}{}{}", model.machines, model.properties, model.bounds);
         let check = format!("check --max-states {MOST_STATES} {}", model.options);
         let report = self.report(&check, &script)?;
         let searched = match report["failure"]["kind"].as_str() {
@@ -93,6 +93,8 @@ impl Binary {
         }
         if searched == Searched::Whole {
             self.compare_simulation(model, seed, &script, &report)?;
+        }
+        if searched == Searched::Whole && model.bounds.is_empty() {
             self.compare_runs(model, seed)?;
         }
         Ok(searched)
@@ -129,21 +131,40 @@ impl Binary {
     fn compare_runs(&self, model: &Model, seed: u64) -> Result<(), Disagreement> {
         let reporting = model.reporting();
         let mut ends = BTreeSet::new();
-        for threads in 1..=5 {
-            let line = format!("- --virtual --threads {threads} --seed {seed}");
+        // A timed search covers only the runs that have its delays.
+        let threads = (1..=5).filter(|_| !model.options.contains("--delay"));
+        let mut runs: Vec<_> = threads
+            .map(|it| (format!("--threads {it} --seed {seed}"), ""))
+            .collect();
+        if !model.options.is_empty() {
+            runs.extend((0..3).map(|it| (format!("--seed {}", seed + it), model.options)));
+        }
+        for (flags, options) in runs {
+            let line = format!("- --virtual {flags} {options}");
             let ran = self.run(&line, &reporting)?;
             require(ran.status == 0, "a run fails and check does not", || {
                 format!("`{line}`: {}", ran.errors)
             })?;
             if ends.insert(ran.output.clone()) {
-                self.find_end(model, &line, ran.output.strip_suffix('\n').unwrap())?;
+                self.find_end(
+                    model,
+                    options,
+                    &line,
+                    ran.output.strip_suffix('\n').unwrap(),
+                )?;
             }
         }
         Ok(())
     }
 
     /// Has the checker refute that the machines never come to rest like this.
-    fn find_end(&self, model: &Model, run: &str, end: &str) -> Result<(), Disagreement> {
+    fn find_end(
+        &self,
+        model: &Model,
+        options: &str,
+        run: &str,
+        end: &str,
+    ) -> Result<(), Disagreement> {
         let mut quoted = String::new();
         for letter in end.chars() {
             if "\\\"$[]{}".contains(letter) {
@@ -155,7 +176,10 @@ impl Binary {
             "finally otherwise {{ [{}] != \"{quoted}\" }}\n",
             model.summary
         );
-        let report = self.report("check", &format!("{}{property}", model.machines))?;
+        let report = self.report(
+            &format!("check {options}"),
+            &format!("{}{property}", model.machines),
+        )?;
         require(
             report["failure"]["property"] == "otherwise",
             "a run ends where check never rests",

@@ -60,6 +60,6 @@ fn keep(seed: u64, heading: &str, model: &Model) {
     };
     // At the end, so that the lines of errors stay as they were.
     let comment = heading.replace('\n', "\n# ");
-    let script = format!("{}# {comment}\n", model.reporting());
+    let script = format!("{}{}# {comment}\n", model.reporting(), model.bounds);
     std::fs::write(format!("{folder}/{seed}.ht"), script).unwrap();
 }

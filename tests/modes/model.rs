@@ -1,5 +1,5 @@
-//! Writes random models that use instances, sharing, blocks, Sets, reused names, watches and
-//! restarts.
+//! Writes random models that use instances, sharing, blocks, Sets, reused names, watches,
+//! restarts, nested states, monitors, bounds and time.
 //!
 //! Every model is finite. A message sets off only messages of later rounds, only bosses make
 //! machines, nothing replaces a boss, and a boss answers only its first two `down`s.
@@ -19,6 +19,14 @@ Machine Base {
     field box nil; field other nil; field queue {}; field spare {}
     field members nil; field table nil; field bump nil; field peek nil
     field -durable downs 0
+}
+Monitor Tally {
+    field count 0; field last nil; field boxes [Set new]
+    method hear {} { set count [[$count + 1] % 3] }
+    state even { on round1 {one *rest} { $boxes add [$one v]; goto odd }; defer said }
+    state odd { on round1 {*words} { goto even }; on said {value} { set last $value } }
+    on round2 {*words} { if {$receiver == left} { $self hear } }
+    on tock { $self hear }
 }
 ";
 
@@ -174,7 +182,64 @@ const LIVES: Theme = Theme {
     ],
 };
 
-const THEMES: &[&Theme] = &[&INSTANCES, &SETS, &BLOCKS, &TEXTS, &LIVES];
+const NESTED: Theme = Theme {
+    statements: &[
+        "goto busy",
+        "goto calm",
+        "goto heavy",
+        "goto light",
+        "goto deep",
+        "wait [2 to 6]",
+    ],
+    receipts: &["$who then { goto deep }"],
+    views: &[
+        ("@ state", &["calm", "light", "deep"]),
+        ("@ in heavy", TRUTHS),
+        ("@ n", SMALL),
+        ("@ seen", SMALL),
+    ],
+};
+
+/// The states within `busy`.
+const INNER_STATES: &str = "state light { leaving { set n [[$n + 1] % 3] } }
+        state heavy { on enter { wait 3 }; state deep { on timeout { goto calm } } }";
+
+const MONITORS: Theme = Theme {
+    statements: &[
+        "announce said $n",
+        "announce said [$box v]",
+        "announce tock",
+        "$box bump",
+    ],
+    receipts: &["announce said $text"],
+    views: &[
+        ("tally count", SMALL),
+        ("tally state", &["even", "odd"]),
+        ("tally last", &["nil", "0", "1"]),
+        ("tally boxes size", SMALL),
+    ],
+};
+
+const TIMES: Theme = Theme {
+    statements: &[
+        "timer tick [1 to 4]",
+        "timer tick 2",
+        "wait 3",
+        "send -after 2 $self tock",
+        "send -after [0 to 3] left tock",
+        "send -after 1 $peer tock",
+    ],
+    receipts: &["send -after 2 $who tock"],
+    views: &[
+        ("@ seen", SMALL),
+        ("@ n", SMALL),
+        ("@ note", &["nil", "left", "boss"]),
+    ],
+};
+
+const THEMES: &[&Theme] = &[
+    &INSTANCES, &SETS, &BLOCKS, &TEXTS, &LIVES, &NESTED, &MONITORS, &TIMES,
+];
 
 const MAKINGS: &[&str] = &[
     "set note [catch { Worker left }]",
@@ -197,6 +262,15 @@ const FAULTS: &[&str] = &[
     "--duplicate 1",
     "--lose 1",
     "--network unordered",
+    "--crash 1 --cut",
+    "--reboot 1 --cut --network unordered",
+    "--partition 1",
+    "--partition 2",
+    "--delay 2",
+    "--delay 1..3 --drift 50",
+    "--delay 2 --duplicate 1 --network unordered",
+    "--delay 1..2 --reboot 1 --cut",
+    "--delay 2 --partition 1",
 ];
 
 pub struct Model {
@@ -205,8 +279,10 @@ pub struct Model {
     pub properties: String,
     /// An expression that describes the machines in one String.
     pub summary: String,
-    /// Options that allow more than a real run does.
+    /// The faults and the time to assume.
     pub options: &'static str,
+    /// Lines that leave steps out, which a real run may take.
+    pub bounds: String,
 }
 
 impl Model {
@@ -226,7 +302,8 @@ impl Model {
             machines: writer.machines(),
             properties: writer.properties(),
             summary: writer.summary(),
-            options: if writer.one_in(4) {
+            bounds: writer.bounds(),
+            options: if writer.one_in(2) {
                 writer.pick(FAULTS)
             } else {
                 ""
@@ -278,6 +355,10 @@ impl Writer {
         self.themes[place]
     }
 
+    fn has(&self, theme: &Theme) -> bool {
+        self.themes.iter().any(|it| it.views == theme.views)
+    }
+
     fn machine(&mut self) -> &'static str {
         let names = self.pick(&[BOSSES, WORKERS]);
         self.pick(names)
@@ -287,6 +368,9 @@ impl Writer {
         let mut script = PRELUDE.to_owned();
         for name in ["Worker", "Helper", "Boss"] {
             script += &self.machine_type(name);
+        }
+        if self.has(&MONITORS) {
+            script += "Tally tally\n";
         }
         for name in WORKERS {
             let restarts = self.pick(&[0, 1, 2, 9]);
@@ -308,6 +392,7 @@ impl Writer {
         let is_boss = name == "Boss";
         let other = self.pick(&["$box", "[Box new]"]);
         let members = self.pick(&["[Set new]", "[[list $box [Box new -v 1]] toSet]"]);
+        let inner = if self.has(&NESTED) { INNER_STATES } else { "" };
         let mut lines = vec![
             "method init {} {".to_owned(),
             format!("    $box else {{ set box [Box new]; set other {other} }}"),
@@ -315,9 +400,11 @@ impl Writer {
             format!("    {} }}", self.pick(BEGINNINGS)),
             format!("state calm {{ on enter {{ {} }} }}", self.entering(is_boss)),
             format!(
-                "state busy {{ {} round2 }}",
+                "state {} busy {{ {} round2; {inner} }}",
+                self.pick(&["", "-history"]),
                 self.pick(&["defer", "ignore"])
             ),
+            "on tock { set note $sender }".to_owned(),
         ];
         for round in 0..ROUNDS {
             let body = self.body(Place {
@@ -417,6 +504,18 @@ impl Writer {
             script += &format!("{kind} never {{ [{}] not }}\n", self.claim());
         }
         script
+    }
+
+    fn bounds(&mut self) -> String {
+        match self.below(10) {
+            0 => format!("bound few {{ [{}] not }}\n", self.claim()),
+            1 => format!(
+                "bound whole {{ partitioned not or {{ {} }} }}\n",
+                self.claim()
+            ),
+            2 => format!("assume -channel {}\n", 1 + self.below(2)),
+            _ => String::new(),
+        }
     }
 
     fn summary(&mut self) -> String {
