@@ -88,6 +88,7 @@ impl Assumptions {
         Settings {
             timers: self.timers,
             channel: self.channel,
+            ignores_symmetry: self.no_symmetry.then_some(true),
             cut: if self.no_cut {
                 Some(false)
             } else {

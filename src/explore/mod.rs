@@ -26,7 +26,9 @@ pub use crate::machine::network::{Action, Network, Timers};
 pub use check::{SearchProgress, check};
 pub use options::{Options, parse_size};
 pub use replay::{Departure, replay};
-pub use report::{Cause, Failure, Judgement, Method, Report, Verdict};
+pub use report::{
+    Asymmetry, Cause, Failure, Judgement, Method, Reduction, Report, Treatment, Verdict,
+};
 pub use settings::Settings;
 pub use simulate::{Simulation, simulate};
 pub use state_text::{MachineText, MessageText, StateText};

@@ -15,6 +15,7 @@ pub struct Options {
     pub threads: usize,
     /// The search is to remember no step or property.
     pub plain: bool,
+    pub ignores_symmetry: bool,
     /// It follows single runs, so handlers may use `random`, and `now` if time counts.
     pub is_simulated: bool,
 }

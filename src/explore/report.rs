@@ -1,8 +1,12 @@
 //! What an exploration found.
 
+use std::ops::Range;
+
 use super::options::Options;
-use super::trace::Trace;
+use super::state_text::StateText;
+use super::trace::{Trace, TraceStep};
 use crate::machine::property::{self, Claim, Property};
+use crate::machine::symmetry::Members;
 use crate::source::{Error, Span};
 use crate::vm::Vm;
 
@@ -40,6 +44,52 @@ pub enum Cause {
     Error(Error, Option<String>),
     /// The property at this place in the script's list does not hold.
     Broken(usize),
+    Asymmetric(Box<Asymmetry>),
+}
+
+/// Two states that differ only by a renaming, and are treated differently.
+#[derive(Clone)]
+pub struct Asymmetry {
+    /// The property or the bound that does so; with none, a handler.
+    pub property: Option<(Claim, String)>,
+    pub span: Option<Span>,
+    /// Each old name with its new one.
+    pub renaming: Vec<(String, String)>,
+    pub treated: [(StateText, Treatment); 2],
+}
+
+#[derive(Clone)]
+pub enum Treatment {
+    /// None for an error.
+    Judged(Option<bool>),
+    Step(Box<TraceStep>),
+}
+
+/// How symmetry has reduced a search.
+#[derive(Clone, Default)]
+pub struct Reduction {
+    pub groups: Vec<Vec<String>>,
+    /// The claim was tested under only some of the renamings.
+    pub is_sampled: bool,
+    /// Those that list members in a fixed order.
+    pub ordered_fields: Vec<String>,
+    /// How many states `eventually` was judged on, with no reduction.
+    pub states_for_eventually: Option<u64>,
+}
+
+impl Reduction {
+    pub(super) fn of(members: &Members) -> Reduction {
+        let names = |group: &Range<usize>| {
+            members.names[group.clone()]
+                .iter()
+                .map(|it| it.text().into_owned())
+                .collect()
+        };
+        Reduction {
+            groups: members.groups.iter().map(names).collect(),
+            ..Reduction::default()
+        }
+    }
 }
 
 #[derive(Clone)]
@@ -49,7 +99,7 @@ pub struct Failure {
     pub name: String,
     pub claim: Option<Claim>,
     pub span: Option<Span>,
-    /// None for a `sometimes`.
+    /// None for a `sometimes`, and for an asymmetry.
     pub trace: Option<Trace>,
 }
 
@@ -71,6 +121,7 @@ pub struct Report {
     pub bounds: Vec<String>,
     pub left_out: u64,
     pub properties: Vec<Judgement>,
+    pub reduction: Option<Reduction>,
     pub failure: Option<Failure>,
     /// Why the search was cut short, if it was.
     pub cut_short: Option<String>,
@@ -94,6 +145,7 @@ impl Failure {
     pub(super) fn new(cause: Cause, properties: &[Property], trace: Option<Trace>) -> Failure {
         let (name, claim, span) = match &cause {
             Cause::Error(error, _) => (error.kind.name().to_owned(), None, error.span().cloned()),
+            Cause::Asymmetric(it) => ("asymmetric".to_owned(), None, it.span.clone()),
             Cause::Broken(place) => (
                 properties[*place].name.to_string(),
                 Some(properties[*place].claim),
@@ -132,6 +184,7 @@ impl Report {
                     holds: None,
                 })
                 .collect(),
+            reduction: None,
             failure: None,
             cut_short: None,
             interrupted: false,

@@ -17,6 +17,7 @@ pub struct Settings {
     pub delay: Option<Window>,
     pub drift: Option<u32>,
     pub channel: Option<usize>,
+    pub ignores_symmetry: Option<bool>,
     pub max_states: Option<usize>,
     pub max_depth: Option<usize>,
     pub max_memory: Option<usize>,
@@ -70,6 +71,7 @@ impl Settings {
             delay: self.delay.or(earlier.delay),
             drift: self.drift.or(earlier.drift),
             channel: self.channel.or(earlier.channel),
+            ignores_symmetry: self.ignores_symmetry.or(earlier.ignores_symmetry),
             max_states: self.max_states.or(earlier.max_states),
             max_depth: self.max_depth.or(earlier.max_depth),
             max_memory: self.max_memory.or(earlier.max_memory),
@@ -106,6 +108,7 @@ impl Settings {
         Ok(Options {
             rules,
             channel: self.channel,
+            ignores_symmetry: self.ignores_symmetry.unwrap_or(false),
             max_states: self.max_states,
             max_depth: self.max_depth,
             max_memory: self.max_memory,

@@ -119,7 +119,7 @@ impl Stepper {
             }
         }
         let mut taken = self.start(vm, choices)?;
-        taken.error = runtime(vm).failure_at_load.clone().or(taken.error);
+        taken.error = monitor::failure(vm).or(taken.error);
         Ok(taken)
     }
 

@@ -35,32 +35,14 @@ pub struct Timeline {
     searched_from: Option<Arc<Snapshot>>,
     /// What to put back when it is unloaded.
     real_setting: Option<Setting>,
-    /// What the last step left, for telling whether the user has added anything since.
-    left: Size,
+    /// The runtime's count when it was loaded, for telling whether the user has added anything.
+    deeds_of_top_level: u64,
     /// The step of a `run` that is being recorded, and the state before it.
     under_way: Option<(Move, StateText)>,
     /// How much of [`RECORDING_BUDGET`] is spent.
     recorded: usize,
     /// Steps of a `run` that came after the last one recorded.
     pub unrecorded: usize,
-}
-
-#[derive(Clone, Copy, Default, PartialEq)]
-struct Size {
-    machines: usize,
-    messages: usize,
-}
-
-impl Size {
-    fn now(vm: &Vm) -> Size {
-        let in_flight = Runtime::of(vm).in_flight();
-        Size {
-            machines: machine::all(vm).count(),
-            messages: in_flight
-                .filter(|(_, message)| machine::is_alive(vm, message.to))
-                .count(),
-        }
-    }
 }
 
 impl Extension for Timeline {
@@ -220,7 +202,6 @@ fn conclude(vm: &mut Vm, taken: Outcome<TraceStep>) -> Outcome<TraceStep> {
         Ok(step) => timeline(vm).trace.steps.push(step.clone()),
         Err(_) => undo_unfinished(vm)?,
     }
-    timeline(vm).left = Size::now(vm);
     taken
 }
 
@@ -248,7 +229,6 @@ pub fn back(vm: &mut Vm, count: usize) -> Outcome<usize> {
     history.unrecorded = 0;
     history.recorded = 0;
     snapshot.restore(vm)?;
-    timeline(vm).left = Size::now(vm);
     Ok(undone.len())
 }
 
@@ -269,6 +249,7 @@ pub fn load(vm: &mut Vm, options: &Options, trace: &Trace) -> Outcome<()> {
     *timeline(vm) = Timeline {
         stepper: Stepper::new(vm, options.rules),
         real_setting: Some(replaced),
+        deeds_of_top_level: runtime(vm).deeds_of_top_level,
         ahead: trace
             .steps
             .iter()
@@ -286,14 +267,13 @@ pub fn load(vm: &mut Vm, options: &Options, trace: &Trace) -> Outcome<()> {
         Ok(())
     });
     timeline(vm).trace.loop_start = trace.loop_start;
-    timeline(vm).left = Size::now(vm);
     result
 }
 
 /// If a counterexample is loaded, and no machine or message has been added since, goes back to
 /// where its search began.
 pub fn unload(vm: &mut Vm) -> Outcome<()> {
-    let is_untouched = Size::now(vm) == timeline(vm).left;
+    let is_untouched = runtime(vm).deeds_of_top_level == timeline(vm).deeds_of_top_level;
     if let Some(setting) = timeline(vm).real_setting.take() {
         // Windows that were opened by the trace's clock mean nothing by another.
         if is_untouched {
@@ -366,7 +346,7 @@ impl Observer for Recorder {
 
 fn begin_recording(vm: &mut Vm, event: &Event) -> Outcome<()> {
     machine::index_names(vm);
-    let size = Size::now(vm);
+    let size = machine::all(vm).count() + Runtime::of(vm).in_flight().count();
     let before = StateText::now(vm)?;
     let mut taken = describe_event(vm, event)?;
     if runtime(vm)
@@ -377,7 +357,7 @@ fn begin_recording(vm: &mut Vm, event: &Event) -> Outcome<()> {
     }
     keep_snapshot(vm)?;
     let timeline = timeline(vm);
-    timeline.recorded += 10 + size.machines + size.messages;
+    timeline.recorded += 10 + size;
     timeline.ahead.clear();
     if timeline.trace.steps.is_empty() {
         timeline.trace.start = EffectsText {

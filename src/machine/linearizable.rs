@@ -4,7 +4,7 @@ use super::property::{self, Claim, Property};
 use crate::heretcl::{self, Stream};
 use crate::library::{class_named, construct, operand};
 use crate::object::{
-    ClassId, Handle, Items, Machine, Namespace, OrderedMap, Symbol, Value, symbol,
+    Array, ClassId, Handle, Items, Machine, Namespace, OrderedMap, Realm, Symbol, Value, symbol,
 };
 use crate::source::{Error, Source};
 use crate::vm::{Native, Outcome, PackedValues, Purpose, Vm};
@@ -72,12 +72,30 @@ pub fn is_its_monitor(vm: &Vm, machine: Handle<Machine>) -> bool {
 /// The elements that differ in content, in an order that depends on nothing else.
 /// A script's `==` would tell two equal instances apart.
 fn distinct(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let array = operand::elements(vm, operands[0])?;
+    let array = operand::array(vm, operands[0])?;
+    let elements = distinct_elements(vm, array)?;
+    Ok(vm.heap.array(elements))
+}
+
+/// Puts the explanations among a monitor's fields in that order again, once they have been renamed.
+pub(super) fn sort_explanations(
+    vm: &mut Vm,
+    class: ClassId,
+    fields: &mut [Value],
+) -> Result<(), Error> {
+    let place = vm.classes[class].field(symbol!("explanations"));
+    let field = &mut fields[place.expect("internal error: the library has no `explanations`")];
+    let elements = distinct_elements(vm, operand::array(vm, *field)?)?;
+    *field = vm.making_for(Realm::Machine, |vm| vm.heap.array(elements));
+    Ok(())
+}
+
+fn distinct_elements(vm: &Vm, array: Handle<Array>) -> Result<Items, Error> {
     let mut found = OrderedMap::default();
     for &element in vm.heap.items(array) {
         let content = PackedValues::pack(vm, &[element], Purpose::State)?;
         found.entry(content).or_insert(element);
     }
     found.sort_by_cached_key(|content, _| content.fingerprint());
-    Ok(vm.heap.array(found.into_values().collect::<Items>()))
+    Ok(found.into_values().collect())
 }

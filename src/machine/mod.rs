@@ -37,6 +37,7 @@ mod selectors;
 mod sending;
 mod split;
 mod step;
+pub mod symmetry;
 mod time;
 mod words;
 

@@ -10,7 +10,7 @@ use super::population::{population, record};
 use super::protocol;
 use crate::object::{ClassId, Handle, Machine, Symbol, Value, symbol};
 use crate::source::{Error, Kind, Span};
-use crate::vm::{Method, Vm};
+use crate::vm::{Extension, Method, Mode, Vm};
 
 /// The place of `receiver` among a monitor's fields.
 pub const RECEIVER: usize = 0;
@@ -56,6 +56,27 @@ pub(super) fn check_may_make(vm: &Vm, class: ClassId) -> Result<(), Error> {
         return Err(Error::new(Kind::Syntax, message).help(help));
     }
     Ok(())
+}
+
+/// The latest error of a monitor, outside the prompt and any search. It is kept so that no `catch`
+/// around a `send` or a `run` can cover it.
+#[derive(Clone, Default)]
+struct Failure(Option<Error>);
+
+impl Extension for Failure {}
+
+pub(super) fn note_failure(vm: &mut Vm, error: &Error) {
+    if matches!(vm.mode, Mode::Run | Mode::Load) {
+        vm.extensions.get::<Failure>().0 = Some(error.clone());
+    }
+}
+
+pub fn failure(vm: &mut Vm) -> Option<Error> {
+    if any_exist(vm) {
+        vm.extensions.get::<Failure>().0.clone()
+    } else {
+        None
+    }
 }
 
 /// Has a new monitor hear all that is said from now on.

@@ -219,7 +219,7 @@ struct Round {
 impl Rules {
     #[inline(always)]
     pub fn has_faults(&self) -> bool {
-        self.faults != Faults::default()
+        self.faults.iter().fold(0, |any, most| any | most) != 0
     }
 
     /// How often this fault may happen.

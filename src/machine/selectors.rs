@@ -6,7 +6,7 @@ use super::population::{population, record};
 use super::record::Life;
 use super::{directory, lookup, monitor, protocol};
 use crate::library::{self, MAKE, operand};
-use crate::object::{ClassId, Handle, Items, Machine, Value};
+use crate::object::{ClassId, Handle, Items, Machine, Value, symbol};
 use crate::vm::{Feature, Native, Outcome, Read, Vm};
 
 pub static MACHINE: &[Native] = &[
@@ -65,14 +65,25 @@ fn state(vm: &mut Vm, receiver: Value, _: &[Value]) -> Outcome<Value> {
 }
 
 fn is_in(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
-    let wanted = operand::name(vm, operands[0])?;
     let machine = machine(receiver);
-    vm.check_read(Read::State(machine))?;
     let class = vm.heap.machines[machine].class;
+    // Scripts that are older than this selector may have given it to every object.
+    if let Some(own) = vm.lookup_after(class, symbol!("in"), Some(ClassId::MACHINE)) {
+        return vm.invoke(own, receiver, operands);
+    }
+    let wanted = operand::name(vm, operands[0])?;
     // Machines of several types may be asked alike, but a slip must not be taken for a no.
     if !protocol::is_a_state_of_any_type(vm, wanted) {
-        return Err(protocol::no_such_state(vm, class, wanted).into());
+        return match vm.lookup(class, symbol!("missing")) {
+            Some(_) => vm.send(
+                receiver,
+                symbol!("missing"),
+                &[Value::Symbol(symbol!("in")), operands[0]],
+            ),
+            None => Err(protocol::no_such_state(vm, class, wanted).into()),
+        };
     }
+    vm.check_read(Read::State(machine))?;
     let active = protocol::outward(vm, class, record(vm, machine).state);
     Ok(active.contains(&wanted).into())
 }

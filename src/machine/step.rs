@@ -138,7 +138,12 @@ fn hear(vm: &mut Vm, Heard { message, span }: Heard) -> Outcome<()> {
     current(vm).effects.more().changed.push(monitor);
     let result = turn(vm, &Event::Deliver(message));
     monitor::close(vm, monitor);
-    result.map_err(|unwind| unwind.map(|error| when_announced(vm, error, monitor, span)))
+    let Err(Unwind::Error(error)) = result else {
+        return result;
+    };
+    let error = when_announced(vm, error, monitor, span);
+    monitor::note_failure(vm, &error);
+    Err(error.into())
 }
 
 #[inline]
@@ -219,6 +224,7 @@ fn recover(
         };
         if monitor::is_monitor(vm, machine) {
             life::end(vm, machine, Symbol::new(error.kind.name()));
+            monitor::note_failure(vm, &error);
             return Err(error.into());
         }
         match &mut record_mut(vm, machine).extras {

@@ -1,9 +1,8 @@
 //! The commands that describe protocols. Each leaves its name to a script that uses it otherwise.
 
-use super::{linearizable, partition, protocol, sending};
+use super::{linearizable, partition, protocol, sending, symmetry};
 use crate::heretcl::giving_way::{is_a_likely_name, never, with_a_name};
 use crate::heretcl::{self, Form, Stream};
-use crate::library::operand;
 use crate::object::{ClassId, Realm, Symbol, Value, symbol};
 use crate::source::{Error, Kind};
 use crate::vm::{ClassKind, Extension, Field, Outcome, Read, Vm};
@@ -51,8 +50,8 @@ static COMMANDS: &[Form] = &[
     Form::new(
         "symmetric",
         &["COLLECTION"],
-        symmetric,
-        "Says that these machines are interchangeable.",
+        symmetry::declare,
+        "Says that these machines are interchangeable, so that `check` keeps one state for all renamings.",
     )
     .quiet()
     .only_where(never),
@@ -141,12 +140,4 @@ fn partitioned(vm: &mut Vm, _: Value, stream: &mut Stream) -> Outcome<Value> {
     vm.note_read(Read::Partition);
     let answer = partition::present(vm).is_some().into();
     heretcl::finish_line(vm, answer, stream)
-}
-
-fn symmetric(vm: &mut Vm, _: Value, stream: &mut Stream) -> Outcome<Value> {
-    vm.only_at_top(|| "declare a symmetry".to_owned())?;
-    let collection = stream.next(vm)?;
-    stream.end(vm)?;
-    operand::elements(vm, collection)?;
-    Ok(Value::Nil)
 }

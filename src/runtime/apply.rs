@@ -4,7 +4,7 @@ use super::files::await_files;
 use super::state::runtime;
 use super::timers;
 use super::traits::{Observer, Transport};
-use crate::machine::{self, Effects, Event, Message, TimedMessage, Timing, Window};
+use crate::machine::{self, Effects, Event, Message, TimedMessage, Timing, Window, monitor};
 use crate::vm::{Mode, Outcome, Unwind, Vm};
 
 /// The transport of a run in which all the machines live here.
@@ -93,17 +93,10 @@ fn take_observed_step(
 pub fn apply_from_top(vm: &mut Vm, effects: &mut Effects) -> Outcome<()> {
     let concluded = machine::conclude_outside(vm, effects);
     apply(vm, effects, &mut Local)?;
+    runtime(vm).deeds_of_top_level += 1;
     match concluded {
         // A monitor has failed. That is for the search to report, as a failure with no steps.
-        Err(Unwind::Error(error)) if vm.mode == Mode::Load => {
-            runtime(vm).failure_at_load.get_or_insert(error);
-            Ok(())
-        }
-        // No `catch` around the `send` can cover it.
-        Err(Unwind::Error(error)) if vm.mode == Mode::Run => {
-            runtime(vm).reported.get_or_insert(error.clone());
-            Err(error.into())
-        }
+        Err(Unwind::Error(_)) if vm.mode == Mode::Load && monitor::failure(vm).is_some() => Ok(()),
         _ => concluded,
     }
 }

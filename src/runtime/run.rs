@@ -7,7 +7,7 @@ use super::unreliable::Unreliable;
 use super::workers::WorkerPool;
 use crate::heretcl::{Form, Stream};
 use crate::library::unknown_option;
-use crate::machine::microseconds;
+use crate::machine::{microseconds, monitor};
 use crate::object::{Value, symbol};
 use crate::source::{Error, Kind};
 use crate::system::Clock;
@@ -33,6 +33,9 @@ pub fn run(vm: &mut Vm, limit: Option<u64>) -> Outcome<()> {
     check_may_step(vm, "`run` the machines")?;
     if vm.mode == Mode::Load {
         return Err(Unwind::Handover);
+    }
+    if let Some(error) = monitor::failure(vm).filter(|_| vm.mode == Mode::Run) {
+        return Err(error.into());
     }
     vm.reclaim_fields()?;
     let state = runtime(vm);

@@ -40,8 +40,8 @@ pub struct Runtime {
     pub(super) failures: Vec<Error>,
     /// The first such failure that was reported.
     pub(super) reported: Option<Error>,
-    /// A monitor's error on what top level said, while a script was loaded to be explored.
-    pub failure_at_load: Option<Error>,
+    /// How often top level has sent or made something.
+    pub deeds_of_top_level: u64,
     /// Empty effects, kept between steps that are taken one at a time.
     pub room_for_effects: Option<Box<Effects>>,
     /// A guest's handler has ended the whole run.

@@ -2,6 +2,7 @@
 
 use serde_json::{Value as Json, json};
 
+use super::symmetry;
 use crate::explore::{Cause, Failure, Method, Report, Trace, trace_file};
 
 pub fn report(report: &Report) -> Json {
@@ -21,6 +22,14 @@ pub fn report(report: &Report) -> Json {
     });
     if !report.bounds.is_empty() {
         object["bounds"] = json!(report.bounds);
+    }
+    if let Some(reduction) = &report.reduction {
+        object["symmetry"] = json!({
+            "groups": reduction.groups,
+            "sampled": reduction.is_sampled,
+            "ordered_fields": reduction.ordered_fields,
+            "states_for_eventually": reduction.states_for_eventually,
+        });
     }
     if let Method::Simulate { seed, runs, .. } = report.method {
         object["seed"] = seed.into();
@@ -42,13 +51,18 @@ pub fn report(report: &Report) -> Json {
 
 fn failure_object(failure: &Failure, trace: Option<&Trace>) -> Json {
     let message = match &failure.cause {
-        Cause::Error(error, _) => Some(&error.message),
+        Cause::Error(error, _) => Some(error.message.clone()),
+        Cause::Asymmetric(asymmetry) => Some(symmetry::culprit(asymmetry)),
         Cause::Broken(_) => None,
+    };
+    let kind = match failure.cause {
+        Cause::Asymmetric(_) => "asymmetric",
+        _ => failure.claim.map_or("error", |claim| claim.word()),
     };
     let steps = trace.map_or(&[][..], |trace| &trace.steps);
     json!({
         "property": failure.name,
-        "kind": failure.claim.map_or("error", |claim| claim.word()),
+        "kind": kind,
         "message": message,
         "line": failure.span.as_ref().map(|span| span.line()),
         "loop_start": trace.and_then(|trace| trace.loop_start),

@@ -6,4 +6,5 @@ pub mod chart;
 pub mod json;
 pub mod page;
 pub mod sequence;
+mod symmetry;
 pub mod text;

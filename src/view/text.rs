@@ -5,12 +5,12 @@
 use anstyle::{AnsiColor, Style};
 use unicode_width::UnicodeWidthStr;
 
-use super::assumptions;
 use super::calls::History;
 use super::sequence::{self, Canvas};
+use super::{assumptions, symmetry};
 use crate::explore::{
-    Cause, Departure, EffectsText, Failure, Judgement, MachineText, MessageText, Method, Report,
-    StateText, Trace, TraceStep, Verdict, milliseconds,
+    Asymmetry, Cause, Departure, EffectsText, Failure, Judgement, MachineText, MessageText, Method,
+    Report, StateText, Trace, TraceStep, Verdict, milliseconds,
 };
 use crate::heretcl::assist::{BOLD, DIM, pad};
 use crate::machine::Window;
@@ -121,6 +121,7 @@ fn what_failed(failure: &Failure) -> String {
                 escape_controls(property)
             )
         }
+        (Cause::Asymmetric(it), _) => format!("asymmetric: {}", symmetry::culprit(it)),
         (Cause::Error(..), _) => format!("a handler has an error of kind {name} {when}"),
         (_, Some(Claim::Sometimes)) => format!("sometimes \"{name}\" holds in no state"),
         (_, Some(Claim::Eventually)) => format!("eventually \"{name}\" may never come to hold"),
@@ -180,12 +181,27 @@ pub fn report(report: &Report, canvas: Canvas) -> String {
         Some(failure) => failure_lines(failure, canvas, &mut lines),
         None => summary(report, &mut lines),
     }
+    let reduction = report
+        .reduction
+        .as_ref()
+        .filter(|_| asymmetry_of(report).is_none());
+    lines.extend(section(
+        "Symmetry",
+        reduction.map(symmetry::reduction).unwrap_or_default(),
+    ));
     match (report.method, search(report)) {
         (Method::Simulate { .. }, Some(search)) => lines.push(format!("\n{search}")),
         (_, Some(search)) => lines.push(format!("\n{DIM}{search}{DIM:#}")),
         _ => {}
     }
     lines.join("\n")
+}
+
+pub fn asymmetry_of(report: &Report) -> Option<&Asymmetry> {
+    match &report.failure.as_ref()?.cause {
+        Cause::Asymmetric(asymmetry) => Some(asymmetry),
+        _ => None,
+    }
 }
 
 /// How the verdict was come by, where the headline does not say.
@@ -282,7 +298,7 @@ fn section(title: &str, items: Vec<String>) -> Vec<String> {
 }
 
 fn failure_lines(failure: &Failure, canvas: Canvas, lines: &mut Vec<String>) {
-    if let Cause::Broken(_) = failure.cause
+    if !matches!(failure.cause, Cause::Error(..))
         && let Some(span) = &failure.span
     {
         let first_line = span.text().lines().next().unwrap_or_default();
@@ -292,11 +308,14 @@ fn failure_lines(failure: &Failure, canvas: Canvas, lines: &mut Vec<String>) {
             escape_controls(first_line)
         ));
     }
+    if let Cause::Asymmetric(asymmetry) = &failure.cause {
+        lines.push(symmetry::asymmetry(asymmetry));
+    }
     let Some(trace) = &failure.trace else { return };
     lines.push(format!("\n{}", steps(trace, canvas)));
     lines.push(match &failure.cause {
         Cause::Error(error, _) => format!("\n{}", error.draw(true)),
-        Cause::Broken(_) => format!("\n{}", moral(failure).unwrap_or_default()),
+        _ => format!("\n{}", moral(failure).unwrap_or_default()),
     });
     lines.extend(History::of(failure).map(|history| format!("\n{}", history.text())));
     lines.push(format!("\n{}", machines(&trace.last().after)));
@@ -362,6 +381,7 @@ pub fn effects(effects: &EffectsText, actor: Option<&str>) -> Vec<String> {
                 // A new machine's fields are no change, and the step itself tells of a crash.
                 (_, None, _) | ("alive", _, "crashed") => continue,
                 ("alive", _, "stopped" | "gone") => format!("{who}stops"),
+                ("alive", _, "t") => format!("{who}is made anew"),
                 ("alive", _, reason) => format!("{who}fails: {}", escape_controls(reason)),
                 (field, Some(old), new) => format!(
                     "{who}{}: {} -> {}",

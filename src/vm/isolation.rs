@@ -23,6 +23,19 @@ pub enum Read {
 }
 
 impl Read {
+    /// The same read, of another machine.
+    pub fn of(self, machine: Handle<Machine>) -> Read {
+        match self {
+            Read::Field(_, place) => Read::Field(machine, place),
+            Read::State(_) => Read::State(machine),
+            Read::Alive(_) => Read::Alive(machine),
+            Read::Watchers(_) => Read::Watchers(machine),
+            Read::Side(_) => Read::Side(machine),
+            Read::Whole(_) => Read::Whole(machine),
+            Read::MachineSet | Read::Partition => self,
+        }
+    }
+
     pub fn machine(self) -> Option<Handle<Machine>> {
         match self {
             Read::Field(machine, _)

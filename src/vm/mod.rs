@@ -47,7 +47,7 @@ pub use method::{Description, IsMeant, Method, Native, Reader, wrong_count};
 pub use mode::{Draw, Mode, Permissions};
 pub use names::Names;
 pub use output::Output;
-pub use packed::{Detail, Feature, PackedValues, Purpose};
+pub use packed::{Detail, Disguise, Feature, Mention, PackedValues, Purpose, mix};
 pub use slow::changed_meanwhile;
 pub use tree::{Callee, Check, Entry, Node, Operator, Perform, Resume, Tree};
 pub use unwind::{AndAlways, Outcome, Unwind};

@@ -145,7 +145,8 @@ fn nothing_covers_a_monitors_error() {
     }
     let at_top = "Monitor M { on go { throw oops } }\nM m\ncatch { announce go }\n";
     assert_eq!(checked("", at_top), "oops after 0");
-    assert_eq!(run("-", at_top).status, 1);
+    assert_ran(&run("-", at_top), 1, &["oops"]);
+    assert_ran(&run("-", &format!("{script}catch {{ run }}")), 1, &["oops"]);
 }
 
 #[test]
@@ -249,6 +250,29 @@ fn healing_is_never_owed() {
         format!("{TICKER}{PAIR}eventually whole -whenever {{ partitioned }} {{ partitioned not }}")
             .replace("incr n; ", "");
     assert!(checked("--partition 1", &script).contains("looping"));
+}
+
+#[test]
+fn a_timer_that_some_timing_always_postpones_need_never_fire() {
+    let script = "Machine Heart { on enter { wait [10 to 150] }; on timeout { send dog beat; wait [10 to 150] } }
+        Machine Dog { field barked nil; on enter { wait 100 }; on beat { wait 100 }; on timeout { set barked t } }
+        Heart heart; Dog dog
+        eventually barks { dog barked }";
+    for flags in ["--delay 0", "--delay 1..2 --plain"] {
+        assert!(checked(flags, script).contains("looping"));
+        assert!(checked(flags, &script.replace("10 to", "110 to")).starts_with("pass"));
+    }
+}
+
+#[test]
+fn a_check_at_the_prompt_sees_what_was_sent_and_run_since_the_last() {
+    let entries = format!(
+        "{PAIR}finally once {{ ponger got == 1 }}\ncheck -lose 1\n2 times {{ send ponger ping }}\nrun\ncheck\n"
+    );
+    assert_says(
+        &run("", &entries).output,
+        &["fail:", "fail: finally \"once\" does not hold at the start"],
+    );
 }
 
 #[test]

@@ -127,7 +127,7 @@ impl Request {
             }
             "cut" => settings.cut = Some(switch()?),
             "channel" => settings.channel = Some(count()?),
-            "no-symmetry" => drop(switch()?),
+            "no-symmetry" => settings.ignores_symmetry = Some(switch()?),
             "plain" => self.plain = switch()?,
             "max-states" => settings.max_states = Some(count()?),
             "max-depth" => settings.max_depth = Some(count()?),

@@ -3,8 +3,10 @@
 use super::ledger::Violation;
 use super::rows;
 use super::store::Candidates;
+use super::symmetry::{State, Symmetry, Weights};
 use super::tables::{CacheMiss, End, Tables, Truth};
 use crate::machine::property::Claim;
+use crate::machine::symmetry::Renaming;
 
 /// The most rows that an [`Expander`] remembers. They should stay in the processor's cache.
 const MOST_RECENT: usize = 1 << 14;
@@ -32,13 +34,45 @@ pub struct Expansion {
     pub seen: Vec<usize>,
     /// The states that met a cache miss.
     pub skipped: Vec<usize>,
+    /// The rows of successors whose renaming met one.
+    pub unrenamed: Vec<u64>,
+}
+
+/// All that expanding reads.
+#[derive(Clone, Copy)]
+pub struct Known<'a> {
+    pub tables: &'a Tables,
+    pub tests: &'a [Test],
+    pub symmetry: Option<&'a Symmetry>,
 }
 
 impl Expansion {
+    /// Adds the state that stands for a successor.
+    #[inline(never)]
+    fn add_renamed(&mut self, tables: &Tables, symmetry: &Symmetry, row: &[u64]) {
+        let mut state = State::from_elem(0, tables.layout.count_of_columns());
+        tables.layout.unpack_into(row, &mut state);
+        match symmetry.canonical(&state, Weights::default()) {
+            Ok(Renaming::NONE) => self.successors.add(row, rows::hash(row)),
+            Ok(renaming) if let Ok(renamed) = symmetry.renamed(&state, renaming) => {
+                self.add(tables, &renamed)
+            }
+            _ => self.unrenamed.extend_from_slice(row),
+        }
+    }
+
+    #[inline]
+    pub fn add(&mut self, tables: &Tables, state: &[u32]) {
+        let mut row = Row::from_elem(0, tables.layout.width);
+        tables.layout.pack_into(&mut row, state.iter().copied());
+        self.successors.add(&row, rows::hash(&row));
+    }
+
     pub fn clear(&mut self) {
         self.successors.clear();
         self.seen.clear();
         self.skipped.clear();
+        self.unrenamed.clear();
         self.transitions = 0;
         self.left_out = 0;
         self.violation = None;
@@ -69,31 +103,34 @@ impl Expander {
     #[inline]
     pub fn expand(
         &mut self,
-        tables: &Tables,
-        tests: &[Test],
+        known: Known,
         state: usize,
         row: &[u64],
         expansion: &mut Expansion,
     ) -> Result<(), CacheMiss> {
-        match *row {
+        match (row, known.tables.is_bare()) {
             // Most rows are one word. Knowing that, the compiler keeps them in registers.
-            [word] => self.expand_row(tables, tests, state, &[word], &mut [0], expansion),
-            _ => self.expand_row(
-                tables,
-                tests,
-                state,
-                row,
-                &mut Row::from_slice(row),
-                expansion,
-            ),
+            (&[word], true) => self.expand_row::<true>(known, state, &[word], &mut [0], expansion),
+            (&[word], false) => {
+                self.expand_row::<false>(known, state, &[word], &mut [0], expansion)
+            }
+            (_, true) => {
+                self.expand_row::<true>(known, state, row, &mut Row::from_slice(row), expansion)
+            }
+            (_, false) => {
+                self.expand_row::<false>(known, state, row, &mut Row::from_slice(row), expansion)
+            }
         }
     }
 
     #[inline(always)]
-    fn expand_row(
+    fn expand_row<const IS_BARE: bool>(
         &mut self,
-        tables: &Tables,
-        tests: &[Test],
+        Known {
+            tables,
+            tests,
+            symmetry,
+        }: Known,
         state: usize,
         row: &[u64],
         next: &mut [u64],
@@ -103,7 +140,7 @@ impl Expander {
         let mut transitions = 0;
         let mut left_out = 0;
         self.successors.clear();
-        let is_busy = tables.steps(
+        let is_busy = tables.steps_if::<IS_BARE>(
             row,
             next,
             |_| true,
@@ -133,7 +170,10 @@ impl Expander {
             let recent = &mut self.recent[place * next.len()..][..next.len()];
             if !rows::same(recent, next) {
                 rows::copy(recent, next);
-                expansion.successors.add(next, hash);
+                match symmetry {
+                    None => expansion.successors.add(next, hash),
+                    Some(symmetry) => expansion.add_renamed(tables, symmetry, next),
+                }
             }
         }
         Ok(())

@@ -18,7 +18,7 @@ use crate::machine::network::{self, Action, Network, Timers};
 use crate::machine::{
     self, Life, Message, PackedMachine, PackedMessage, Split, partition, protocol,
 };
-use crate::object::{ClassId, Handle, Machine, Map, OrderedMap, Set, Symbol, Value};
+use crate::object::{ClassId, Handle, Machine, Map, Name, OrderedMap, Realm, Set, Symbol, Value};
 use crate::source::Error;
 use crate::vm::{PackedValues, Purpose, Vm};
 
@@ -53,7 +53,9 @@ pub struct Interner {
     notices: Set<u32>,
     /// The types of monitors, which no fault touches.
     monitors: Set<ClassId>,
+    /// Every way to split these machines.
     pub splits: Vec<Arc<Split>>,
+    pub founders: Arc<[Name]>,
     channel: Option<usize>,
     pub machine_sets: Numbered<MachineSet>,
     pub depth: usize,
@@ -165,6 +167,15 @@ impl Interner {
             .with_message
             .insert(Pair::of(node, message), after);
         after
+    }
+
+    /// The number of an inbox with these messages, which are oldest first within each channel.
+    pub fn inbox(&mut self, index: u32, mut messages: Vec<u32>) -> u32 {
+        messages.sort_by_key(|&message| self.sort_key(message));
+        self.machines[index as usize]
+            .inboxes
+            .number(messages, self.depth)
+            .0
     }
 
     /// Only the order among messages that agree in this can make a difference.
@@ -308,10 +319,19 @@ impl Interner {
         if machine::life(vm, machine) == Life::Absent {
             return Ok(NONE);
         }
+        let packed = form.pack_machine(vm, machine)?;
+        self.number_local(vm, index, packed)
+    }
+
+    pub fn number_local(
+        &mut self,
+        vm: &mut Vm,
+        index: u32,
+        packed: PackedMachine,
+    ) -> Result<u32, Error> {
+        let machine = self.machine(index);
         let numbers = &mut self.machines[index as usize];
-        let (local, is_new) = numbers
-            .locals
-            .number(Some(form.pack_machine(vm, machine)?), self.depth);
+        let (local, is_new) = numbers.locals.number(Some(packed), self.depth);
         if let Some(packed) = numbers.locals.get(local).as_ref().filter(|_| is_new) {
             pin_machine(vm, packed);
             if protocol::is_monitor_type(vm, packed.class()) {
@@ -322,7 +342,7 @@ impl Interner {
                 .iter()
                 .map(|it| Awaited::Timer(machine, it.clone()));
             let timers = timers.map(|timer| self.labels.label(vm, timer)).collect();
-            let aspects = aspects(vm, machine, packed)?;
+            let aspects = aspects(vm, packed)?;
             numbers
                 .aspects
                 .resize_with(numbers.aspects.len().max(aspects.len()), Numbered::default);
@@ -347,7 +367,10 @@ impl Interner {
         for machine in machine::all(vm) {
             self.index_of(machine);
         }
-        let set = form.machine_set(vm);
+        self.number_set(form.machine_set(vm))
+    }
+
+    pub fn number_set(&mut self, set: MachineSet) -> u32 {
         let indexes = set
             .present
             .iter()
@@ -376,11 +399,8 @@ impl Interner {
 }
 
 /// In the order of the constants in `tables`.
-fn aspects(
-    vm: &Vm,
-    machine: Handle<Machine>,
-    packed: &PackedMachine,
-) -> Result<Vec<Aspect>, Error> {
+fn aspects(vm: &mut Vm, packed: &PackedMachine) -> Result<Vec<Aspect>, Error> {
+    let fields = packed.fields().unpack(vm, Realm::Machine)?;
     let pack = |values: &[Value]| PackedValues::pack(vm, values, Purpose::State);
     let watchers: Vec<Value> = packed
         .watchers()
@@ -390,17 +410,12 @@ fn aspects(
         .collect();
     let side = packed.side().map(|name| Symbol::new(&name.text()));
     let mut aspects = vec![
-        Aspect::Own(pack(&[machine::state(vm, machine)
-            .map(Value::Symbol)
-            .into()])?),
+        Aspect::Own(pack(&[packed.present_state().map(Value::Symbol).into()])?),
         Aspect::Own(pack(&[packed.life().is_alive().into()])?),
         Aspect::Own(pack(&watchers)?),
         Aspect::Own(pack(&[side.map(Value::Symbol).into()])?),
     ];
-    let fields = vm.heap.machines[machine]
-        .fields
-        .iter()
-        .map(|&field| pack(&[field]));
+    let fields = fields.iter().map(|&field| pack(&[field]));
     let fields = fields.collect::<Result<Vec<_>, _>>()?;
     let is_any_shared =
         fields.iter().map(PackedValues::objects).sum::<usize>() != packed.fields().objects();

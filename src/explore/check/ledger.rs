@@ -7,13 +7,15 @@ use super::liveness::Finding;
 use super::state_form::{StateForm, detail};
 use crate::explore::options::Options;
 use crate::explore::replay;
-use crate::explore::report::{Cause, Failure, Method, Report};
+use crate::explore::report::{Asymmetry, Cause, Failure, Method, Reduction, Report};
 use crate::explore::snapshot::Snapshot;
 use crate::explore::trace::Path;
 use crate::machine::property::{self, Claim, Property};
+use crate::machine::symmetry::Members;
+use crate::machine::{self, PackedMachine, linearizable};
 use crate::source::{Error, Kind};
 use crate::system;
-use crate::vm::{Outcome, Unwind, Vm};
+use crate::vm::{Mention, Outcome, Unwind, Vm};
 
 const BETWEEN_POLLS: Duration = Duration::from_millis(10);
 
@@ -30,6 +32,9 @@ pub enum Stop {
     Limit(String),
     /// Its states lack something that has turned out to matter. See `vm::Detail`.
     NeedsDetail,
+    /// A failure among reduced states could not be found again with the real names.
+    NeedsRealNames,
+    Asymmetric(Box<Asymmetry>),
     Unwind(Unwind),
 }
 
@@ -53,6 +58,8 @@ pub struct Ledger<'a> {
     pub origin: &'a Snapshot,
     pub properties: Vec<Property>,
     pub form: StateForm,
+    /// If states are reduced by symmetry. `eventually` is then left to another search.
+    pub members: Option<Members>,
     states_so_far: usize,
     began: Instant,
     polled: Option<Instant>,
@@ -65,6 +72,7 @@ impl<'a> Ledger<'a> {
         vm: &mut Vm,
         origin: &'a Snapshot,
         options: &Options,
+        members: Option<Members>,
         progress: &'a mut dyn FnMut(SearchProgress),
     ) -> Ledger<'a> {
         let properties = property::all(vm).to_vec();
@@ -72,6 +80,7 @@ impl<'a> Ledger<'a> {
             report: Report::new(vm, Method::Check, options),
             origin,
             properties,
+            members,
             form: StateForm::new(vm, origin, options),
             states_so_far: 0,
             began: Instant::now(),
@@ -83,8 +92,30 @@ impl<'a> Ledger<'a> {
 
     pub fn start_again(&mut self, vm: &mut Vm) {
         self.report = Report::new(vm, Method::Check, &self.report.options);
+        self.report.reduction = self.members.as_ref().map(Reduction::of);
         self.states_so_far = 0;
         detail(vm).start_again();
+    }
+
+    /// Notes each field of a first state that lists members in an order, and so defeats the reduction.
+    pub fn note_ordered_fields(&mut self, vm: &Vm) -> Result<(), Error> {
+        let (Some(members), Some(reduction)) = (&self.members, &mut self.report.reduction) else {
+            return Ok(());
+        };
+        let is_member = |mention: Mention| members.mentioned(&vm.heap, mention).is_some();
+        for machine in machine::all(vm).filter(|&it| !linearizable::is_its_monitor(vm, it)) {
+            let packed = PackedMachine::state(vm, machine, false)?;
+            let class = &vm.classes[packed.class()];
+            for (place, field) in class.fields.iter().enumerate() {
+                let text = format!("the field `{}` of {}", field.name, class.name);
+                if packed.fields().lists_names(place, &is_member)
+                    && !reduction.ordered_fields.contains(&text)
+                {
+                    reduction.ordered_fields.push(text);
+                }
+            }
+        }
+        Ok(())
     }
 
     /// Call it after any code has run, and before its result is used.
@@ -154,7 +185,7 @@ impl<'a> Ledger<'a> {
         let depth = self.report.depth;
         let is_last = self.report.options.max_depth == Some(depth);
         match (violation, expanded) {
-            (_, Err(stop @ (Stop::NeedsDetail | Stop::Unwind(_)))) => Err(stop),
+            (_, Err(stop)) if !matches!(stop, Stop::Limit(_)) => Err(stop),
             (Some((kind, _)), _) if kind != Violation::InStep || !is_last => Ok(violation),
             (_, Err(stop)) => Err(stop),
             _ if is_last && (violation.is_some() || !deeper.is_empty()) => {
@@ -175,14 +206,22 @@ impl<'a> Ledger<'a> {
     ) -> Result<(), Stop> {
         let (trace, ending) = replay::tell(vm, self.origin, &self.report.options, path)?;
         let Ok(Some(cause)) = ending else {
-            let message =
-                "a failure was found, but its steps turned out otherwise when taken again";
-            return Err(Error::internal(message).into());
+            return Err(self.lost_the_way());
         };
         let cause = eventually.map_or(cause, Cause::Broken);
         self.report
             .fail(Failure::new(cause, &self.properties, Some(trace)));
         Ok(())
+    }
+
+    /// A path has turned out otherwise when taken again. Only an asymmetry that the test has
+    /// missed can excuse that.
+    pub fn lost_the_way(&self) -> Stop {
+        if self.members.is_some() {
+            return Stop::NeedsRealNames;
+        }
+        Error::internal("a failure was found, but its steps turned out otherwise when taken again")
+            .into()
     }
 
     /// Reports that the first `enter`s fail with these choices.
@@ -217,6 +256,9 @@ impl<'a> Ledger<'a> {
                 return Ok(());
             }
             if claim == Claim::Eventually {
+                if self.members.is_some() {
+                    continue;
+                }
                 match counterexample(vm, self, place)? {
                     Finding::Holds => {}
                     Finding::AwaitedAtABound => continue,
@@ -244,7 +286,15 @@ impl<'a> Ledger<'a> {
                 self.report.cut_short = Some(error.message.clone());
             }
             Err(Stop::Unwind(unwind)) => return Err(unwind),
-            Err(Stop::NeedsDetail) => {
+            Err(Stop::Asymmetric(asymmetry)) => {
+                self.report.growing.clear();
+                self.report.fail(Failure::new(
+                    Cause::Asymmetric(asymmetry),
+                    &self.properties,
+                    None,
+                ));
+            }
+            Err(Stop::NeedsDetail | Stop::NeedsRealNames) => {
                 unreachable!("internal error: a search was not started again")
             }
         }

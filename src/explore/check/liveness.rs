@@ -20,6 +20,16 @@ pub struct Transition<Step> {
     /// None if the program ends there, or a bound leaves it out.
     pub to: Option<u32>,
     pub is_left_out: bool,
+    /// Where time counts, the labels of the timers that it sets. A zone may allow such a timer all
+    /// round a loop, though in some timing it is always set again before it is due.
+    pub postponed: Box<[u32]>,
+}
+
+impl<Step> Transition<Step> {
+    /// Whether a run that keeps taking it is fair to this label.
+    fn settles(&self, label: u32) -> bool {
+        self.owed == Some(label) || self.postponed.contains(&label)
+    }
 }
 
 pub enum Finding<Run> {
@@ -148,11 +158,11 @@ impl<G: StateGraph> Owing<'_, G> {
         for &state in component {
             let transitions = self.transitions(state);
             neglected.retain(|&action| {
-                let mut alike = transitions
+                let mut within = transitions
                     .iter()
-                    .filter(|step| step.owed == Some(action))
-                    .peekable();
-                alike.peek().is_some() && !alike.any(|step| step.to.is_some_and(&is_within))
+                    .filter(|step| step.to.is_some_and(&is_within));
+                transitions.iter().any(|step| step.owed == Some(action))
+                    && !within.any(|step| step.settles(action))
             });
             if neglected.is_empty() {
                 return true;
@@ -226,7 +236,7 @@ impl<G: StateGraph> Owing<'_, G> {
         &self,
         sources: &[u32],
         allowed: impl Fn(u32) -> bool,
-        ends: impl Fn(Option<u32>, u32) -> bool,
+        ends: impl Fn(&Transition<G::Step>, u32) -> bool,
     ) -> (u32, Vec<Transition<G::Step>>) {
         let mut came_by: Map<u32, (u32, Transition<G::Step>)> = Map::new();
         let mut queue: VecDeque<u32> = sources.iter().copied().collect();
@@ -236,7 +246,7 @@ impl<G: StateGraph> Owing<'_, G> {
                 let Some(next) = transition.to.filter(|&next| allowed(next)) else {
                     continue;
                 };
-                if ends(transition.owed, next) {
+                if ends(&transition, next) {
                     let mut way = vec![transition];
                     while let Some((before, transition)) = came_by.remove(&state) {
                         way.push(transition);
@@ -259,11 +269,12 @@ impl<G: StateGraph> Owing<'_, G> {
     fn fair_round(&self, start: u32, is_within: impl Fn(u32) -> bool) -> Vec<Transition<G::Step>> {
         let mut round: Vec<Transition<G::Step>> = Vec::new();
         for owed in self.fair_actions(start) {
-            let settles =
-                |action, next| action == Some(owed) || !self.fair_actions(next).contains(&owed);
+            let settles = |step: &Transition<G::Step>, next| {
+                step.settles(owed) || !self.fair_actions(next).contains(&owed)
+            };
             if !round
                 .iter()
-                .any(|step| step.to.is_some_and(|next| settles(step.owed, next)))
+                .any(|step| step.to.is_some_and(|next| settles(step, next)))
             {
                 round.extend(self.way(&[end_of(&round, start)], &is_within, settles).1);
             }

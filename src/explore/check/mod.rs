@@ -22,7 +22,9 @@ mod search;
 mod state_form;
 mod stepwise;
 mod store;
+mod symmetry;
 mod tables;
+mod testing;
 mod timed;
 mod zone;
 
@@ -31,6 +33,9 @@ pub use ledger::SearchProgress;
 use super::options::Options;
 use super::report::Report;
 use super::session::exploring;
+use crate::machine::network::Timers;
+use crate::machine::property::Claim;
+use crate::machine::symmetry::Members;
 use crate::vm::{Outcome, Vm};
 use ledger::{Ledger, Stop};
 
@@ -40,22 +45,66 @@ pub fn check(
     progress: &mut dyn FnMut(SearchProgress),
 ) -> Outcome<Report> {
     exploring(vm, options, |vm, origin| {
-        vm.detail = Some(Box::default());
-        let mut ledger = Ledger::new(vm, origin, options, progress);
-        let result = loop {
-            let result = if options.plain {
-                plain::search(vm, &mut ledger)
-            } else if options.rules.timing.is_some() {
-                timed::search(vm, &mut ledger)
-            } else {
-                search::search(vm, &mut ledger)
-            };
-            match result {
-                Err(Stop::NeedsDetail) => ledger.start_again(vm),
-                _ => break result,
-            }
+        // The order of a round tells machines apart.
+        let may_reduce =
+            !options.plain && !options.ignores_symmetry && options.rules.timers != Timers::Rounds;
+        let members = if may_reduce {
+            Members::declared(vm)?
+        } else {
+            None
         };
+        vm.detail = Some(Box::default());
+        let mut ledger = Ledger::new(vm, origin, options, members, progress);
+        let mut result = search(vm, &mut ledger);
+        if result.is_ok() && ledger.members.is_some() {
+            result = judge_eventually(vm, &mut ledger);
+        }
         vm.detail = None;
         ledger.conclude(result)
     })
+}
+
+/// As often as it has to start again.
+fn search(vm: &mut Vm, ledger: &mut Ledger) -> Result<(), Stop> {
+    loop {
+        ledger.start_again(vm);
+        let options = &ledger.report.options;
+        let result = if options.plain {
+            plain::search(vm, ledger)
+        } else if options.rules.timing.is_some() {
+            timed::search(vm, ledger)
+        } else {
+            search::search(vm, ledger)
+        };
+        match result {
+            Err(Stop::NeedsDetail) => {}
+            Err(Stop::NeedsRealNames) => ledger.members = None,
+            _ => return result,
+        }
+    }
+}
+
+/// A loop among reduced states may pass from one machine to another, so fairness needs them all.
+fn judge_eventually(vm: &mut Vm, ledger: &mut Ledger) -> Result<(), Stop> {
+    let is_needed = ledger
+        .properties
+        .iter()
+        .any(|it| it.claim == Claim::Eventually);
+    if !is_needed || ledger.report.trace().is_some() {
+        return Ok(());
+    }
+    let reduced = ledger.report.clone();
+    ledger.members = None;
+    let result = search(vm, ledger);
+    let full = &mut ledger.report;
+    full.reduction = reduced.reduction;
+    if let Some(reduction) = &mut full.reduction {
+        reduction.states_for_eventually = Some(full.states);
+    }
+    if result.is_ok() {
+        full.states = reduced.states;
+        full.transitions = reduced.transitions;
+        full.left_out = reduced.left_out;
+    }
+    result
 }

@@ -2,12 +2,13 @@
 //! property.
 
 use super::decision_trees::ColumnRead;
-use super::deed::Fresh;
+use super::deed::{Deed, Fresh};
 use super::growth;
 use super::interner::Interner;
 use super::ledger::{Ledger, Stop};
 use super::state_form::{StateForm, next_choices};
 use super::stepwise::{Block, Start};
+use super::symmetry::{Renamer, Sampler, State, Symmetry, Weights};
 use super::tables::{
     ALIVE, CacheMiss, EnabledAction, End, FIRST_FIELD, FIRST_MACHINE, MACHINE_SET, NONE,
     OtherMachine, SIDE, SPLIT, STATE, StepOutcome, Truth, WATCHERS, WHOLE,
@@ -19,7 +20,7 @@ use crate::explore::stepper::{self, Stepper};
 use crate::explore::taken::{Taken, probed};
 use crate::machine::network::{Action, check_ways};
 use crate::machine::{self, Choices, Event, partition, property};
-use crate::object::{OrderedSet, Value};
+use crate::object::{OrderedSet, Set, Value};
 use crate::runtime::runtime;
 use crate::source::Error;
 use crate::vm::{Outcome, Read, Vm};
@@ -31,8 +32,30 @@ pub struct FirstState {
     pub fresh: Fresh,
 }
 
+/// Something that happens to the machine at an index.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct LocalStep {
+    pub index: u32,
+    pub action: Action,
+    /// The label of its message or its timer.
+    pub subject: u32,
+}
+
+/// A step, and where it leads.
+pub struct Successor {
+    pub deed: Deed,
+    pub end: End,
+    pub state: Option<State>,
+    pub fresh: Fresh,
+}
+
 pub struct Model {
     pub interner: Interner,
+    /// If states are reduced.
+    pub symmetry: Option<Symmetry>,
+    pub(super) sampler: Option<Sampler>,
+    /// The steps, each with its local state, that have passed the test under every renaming.
+    pub(super) proven: Set<(u32, LocalStep)>,
     coverage: Coverage,
     stepper: Stepper,
     /// The block of each property's tree, and then of each bound's. Those trees come first.
@@ -82,6 +105,7 @@ impl Model {
         ledger.form.restore(vm, ledger.origin)?;
         let stepper = Stepper::new(vm, options.rules);
         interner.splits = stepper.splits()?;
+        interner.founders = stepper.founders.clone();
         tables.splits = interner
             .splits
             .iter()
@@ -92,6 +116,9 @@ impl Model {
         }
         Ok(Model {
             interner,
+            symmetry: ledger.members.clone().map(Symmetry::new),
+            sampler: ledger.members.as_ref().map(Sampler::new),
+            proven: Set::new(),
             coverage: Coverage::new(vm, ledger.origin),
             blocks,
             stepper,
@@ -112,6 +139,9 @@ impl Model {
 
     /// Adds to the report what only the tables know.
     pub fn conclude(&self, vm: &mut Vm, ledger: &mut Ledger, result: &Result<(), Stop>) {
+        if let (Some(reduction), Some(sampler)) = (&mut ledger.report.reduction, &self.sampler) {
+            reduction.is_sampled = sampler.has_sampled;
+        }
         if result.is_err() {
             ledger.report.growing = growth::growing(vm, &self.interner);
         } else if ledger.report.failure.is_none() {
@@ -130,6 +160,7 @@ impl Model {
             if taken.error.is_some() {
                 return Ok(Start::Fails(taken.choices()));
             } else if !runtime(vm).is_halted {
+                ledger.note_ordered_fields(vm)?;
                 let fresh = self.fresh(vm)?;
                 let numbers = self.first_row(vm, &ledger.form)?;
                 states.push((FirstState { numbers, fresh }, taken.choices()));
@@ -138,8 +169,65 @@ impl Model {
             next = next_choices(&taken, tried)?;
         }
         self.assumed = Naming::now(vm, &ledger.form);
-        self.interner.fit();
+        self.catch_up(vm)?;
         Ok(Start::States(states))
+    }
+
+    /// Makes the layout and the outlines fit all that has been numbered.
+    pub(super) fn catch_up(&mut self, vm: &mut Vm) -> Result<(), Error> {
+        self.interner.fit();
+        match &mut self.symmetry {
+            Some(symmetry) => symmetry.catch_up(vm, &self.interner),
+            None => Ok(()),
+        }
+    }
+
+    pub fn renamer<'a>(&'a mut self, vm: &'a mut Vm, ledger: &'a mut Ledger) -> Renamer<'a> {
+        let symmetry = self.symmetry.as_mut();
+        Renamer {
+            vm,
+            form: &mut ledger.form,
+            interner: &mut self.interner,
+            symmetry: symmetry.expect("internal error: there is no symmetry to rename by"),
+        }
+    }
+
+    /// The state that stands for this one, with a number for every column.
+    pub fn canonical(&mut self, vm: &mut Vm, ledger: &mut Ledger, state: &[u32]) -> Outcome<State> {
+        let mut state = match self.symmetry {
+            Some(_) => {
+                self.renamer(vm, ledger)
+                    .canonical(state, Weights::default())?
+                    .0
+            }
+            None => state.into(),
+        };
+        state.resize(FIRST_MACHINE + self.interner.machines.len(), NONE);
+        Ok(state)
+    }
+
+    /// Every step from a state, but for the arrivals of what is not due.
+    pub fn successors(
+        &mut self,
+        vm: &mut Vm,
+        ledger: &mut Ledger,
+        state: &[u32],
+        is_due: &dyn Fn(u32) -> bool,
+    ) -> Result<Vec<Successor>, Stop> {
+        self.ask(vm, ledger, state, |interner, row, room| {
+            let mut successors = Vec::new();
+            interner.tables.steps(row, room, is_due, |edge, next| {
+                successors.push(Successor {
+                    deed: interner.deed(row, edge),
+                    end: edge.end,
+                    state: next.map(|next| interner.tables.layout.unpack(next).collect()),
+                    fresh: edge
+                        .outcome
+                        .map_or(Vec::new(), |outcome| outcome.fresh.to_vec()),
+                });
+            })?;
+            Ok(successors)
+        })
     }
 
     fn fresh(&mut self, vm: &mut Vm) -> Outcome<Fresh> {
@@ -242,7 +330,7 @@ impl Model {
                 self.interner.find_spared(vm, index, inbox, leaf)?;
             }
         }
-        self.interner.fit();
+        self.catch_up(vm)?;
         ledger.poll(
             vm,
             self.interner.store.len(),
@@ -251,7 +339,7 @@ impl Model {
     }
 
     /// Puts a state's machines into the VM, where they differ from what is there.
-    fn load(&mut self, vm: &mut Vm, form: &StateForm, state: &[u32]) -> Outcome<()> {
+    pub(super) fn load(&mut self, vm: &mut Vm, form: &StateForm, state: &[u32]) -> Outcome<()> {
         vm.tick()?;
         self.interner.fit();
         let Interner {
@@ -281,22 +369,38 @@ impl Model {
         Ok(())
     }
 
+    pub(super) fn forget_what_is_loaded(&mut self) {
+        self.loaded_set = None;
+        self.loaded.clear();
+    }
+
     fn run_property(
+        &mut self,
+        vm: &mut Vm,
+        ledger: &mut Ledger,
+        state: &[u32],
+        tree: u32,
+    ) -> Result<(), Stop> {
+        let (truth, mut reads) = self.run_block(vm, ledger, state, tree)?;
+        self.test_block(vm, ledger, state, tree, truth, &mut reads)?;
+        self.remember(state, tree, reads, truth as u32);
+        Ok(())
+    }
+
+    pub(super) fn run_block(
         &mut self,
         vm: &mut Vm,
         ledger: &Ledger,
         state: &[u32],
         tree: u32,
-    ) -> Result<(), Stop> {
+    ) -> Result<(Truth, OrderedSet<Read>), Stop> {
         self.load(vm, &ledger.form, state)?;
         let (holds, reads) = noting_reads(vm, |vm| test_property(vm, self.blocks[tree as usize]));
         let truth = Truth::of(holds)?;
         ledger.check_detail(vm)?;
-        self.remember(state, tree, reads, truth as u32);
-        Ok(())
+        Ok((truth, reads))
     }
 
-    /// Takes a step in every way that its choices allow.
     fn run_step(
         &mut self,
         vm: &mut Vm,
@@ -305,25 +409,44 @@ impl Model {
         index: u32,
         enabled: EnabledAction,
     ) -> Result<(), Stop> {
+        let step = LocalStep {
+            index,
+            action: enabled.action,
+            subject: enabled.subject,
+        };
+        let (outcomes, mut reads) = self.take_every_way(vm, ledger, state, step)?;
+        self.test_step(vm, ledger, state, step, &outcomes, &mut reads)?;
+        let naming = Naming::now(vm, &ledger.form);
+        if std::mem::replace(&mut self.assumed, naming) != naming {
+            // This step is taken again too, since it may have read too little.
+            self.interner.tables.trees.forget();
+            self.proven.clear();
+            return Ok(());
+        }
+        self.remember_outcomes(state, enabled.tree, reads, outcomes);
+        Ok(())
+    }
+
+    /// Takes a step in every way that its choices allow. Answers what it has read of others too.
+    pub(super) fn take_every_way(
+        &mut self,
+        vm: &mut Vm,
+        ledger: &mut Ledger,
+        state: &[u32],
+        step: LocalStep,
+    ) -> Result<(Vec<StepOutcome>, OrderedSet<Read>), Stop> {
         let mut outcomes = Vec::new();
         let mut all_reads = OrderedSet::default();
         let mut next = Some(Vec::new());
         while let Some(choices) = next {
             self.load(vm, &ledger.form, state)?;
-            let mut event = Some(self.event(vm, index, enabled)?);
-            let (taken, reads) = noting_reads(vm, |vm| {
-                probed(
-                    vm,
-                    self.stepper.rules.timing,
-                    Choices::Given(choices),
-                    |_| event.take(),
-                )
-            });
+            let (taken, reads) =
+                noting_reads(vm, |vm| self.take(vm, step, Choices::Given(choices)));
             let taken = taken?;
             self.note_step(vm, ledger, &taken)?;
-            let outcome = self.outcome(vm, &ledger.form, Some(index), &taken)?;
+            let outcome = self.outcome(vm, &ledger.form, Some(step.index), &taken)?;
             // The tree is this local state's own, so it need not ask about that.
-            let machine = self.interner.machine(index);
+            let machine = self.interner.machine(step.index);
             all_reads.extend(
                 reads
                     .into_iter()
@@ -333,14 +456,13 @@ impl Model {
             outcomes.push(outcome);
             next = next_choices(&taken, outcomes.len())?;
         }
-        let naming = Naming::now(vm, &ledger.form);
-        if std::mem::replace(&mut self.assumed, naming) != naming {
-            // This step is taken again too, since it may have read too little.
-            self.interner.tables.trees.forget();
-            return Ok(());
-        }
-        self.remember_outcomes(state, enabled.tree, all_reads, outcomes);
-        Ok(())
+        Ok((outcomes, all_reads))
+    }
+
+    /// In the state that is loaded.
+    pub(super) fn take(&self, vm: &mut Vm, step: LocalStep, choices: Choices) -> Outcome<Taken> {
+        let mut event = Some(self.event(vm, step)?);
+        probed(vm, self.stepper.rules.timing, choices, |_| event.take())
     }
 
     /// Finds which watches a partition ends. The messages that it cuts are found inbox by inbox.
@@ -375,13 +497,13 @@ impl Model {
         self.remember(state, tree, reads, leaf);
     }
 
-    fn event(&self, vm: &mut Vm, index: u32, enabled: EnabledAction) -> Outcome<Event> {
-        let machine = self.interner.machine(index);
-        Ok(match enabled.action {
+    fn event(&self, vm: &mut Vm, step: LocalStep) -> Outcome<Event> {
+        let machine = self.interner.machine(step.index);
+        Ok(match step.action {
             Action::Crash => Event::Crash(machine),
             Action::Reboot => Event::Reboot(machine),
             Action::Timer => {
-                let wanted = self.interner.labels.get(enabled.subject);
+                let wanted = self.interner.labels.get(step.subject);
                 for (_, ticket) in machine::armed(vm, machine) {
                     if Subject::Timer(machine, ticket).awaited(vm)?.as_ref() == Some(wanted) {
                         return Ok(Event::Timer(machine, ticket));
@@ -389,7 +511,7 @@ impl Model {
                 }
                 return Err(Error::internal("an enabled timer is not set").into());
             }
-            _ => Event::Deliver(self.interner.labels.message(enabled.subject).unpack(vm)?),
+            _ => Event::Deliver(self.interner.labels.message(step.subject).unpack(vm)?),
         })
     }
 
@@ -428,8 +550,7 @@ impl Model {
         let is_any_gone = local == Some(NONE) || others.iter().any(|other| other.local == NONE);
         if is_any_gone || !taken.probe.made.is_empty() {
             machine_set = Some(self.interner.machine_set(vm, form));
-            self.loaded_set = None;
-            self.loaded.clear();
+            self.forget_what_is_loaded();
         }
         Ok(StepOutcome {
             local: local.unwrap_or(NONE),

@@ -95,6 +95,17 @@ impl Layout {
         }
     }
 
+    pub fn count_of_columns(&self) -> usize {
+        self.columns.len()
+    }
+
+    #[inline]
+    pub fn unpack_into(&self, row: &[u64], numbers: &mut [u32]) {
+        for (number, column) in numbers.iter_mut().zip(&self.columns) {
+            *number = (row[column.word as usize] >> column.shift) as u32 & column.mask;
+        }
+    }
+
     pub fn unpack<'a>(&'a self, row: &'a [u64]) -> impl Iterator<Item = u32> + 'a {
         (0..self.columns.len()).map(|column| self.get(row, column))
     }

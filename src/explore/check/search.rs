@@ -9,16 +9,16 @@ use std::ops::Range;
 use hashbrown::HashTable;
 use smallvec::SmallVec;
 
-use super::deed::Deed;
-use super::expand::{Expander, Expansion, Test};
+use super::expand::{Expander, Expansion, Known, Test};
 use super::interner::Interner;
 use super::ledger::{Ledger, Stop, Violation};
 use super::liveness::{self, Finding, StateGraph, Transition};
-use super::model::{FirstState, Model};
+use super::model::{FirstState, Model, Successor};
 use super::pool::SearchPool;
 use super::rows;
 use super::stepwise::{Block, Start};
 use super::store::{Candidates, Store};
+use super::symmetry::State;
 use super::tables::{CacheMiss, Edge, End, Truth};
 use crate::explore::trace::{Move, Path};
 use crate::source::Error;
@@ -57,7 +57,9 @@ pub fn search(vm: &mut Vm, ledger: &mut Ledger) -> Result<(), Stop> {
     ledger.note_states(interner.store.len());
     // Freeing millions of small things takes seconds that no one should wait for.
     // If the system refuses a thread, they are freed here after all.
-    if interner.store.len() > 1 << 16 && !matches!(result, Err(Stop::NeedsDetail)) {
+    if interner.store.len() > 1 << 16
+        && !matches!(result, Err(Stop::NeedsDetail | Stop::NeedsRealNames))
+    {
         let _ = std::thread::Builder::new().spawn(move || drop(interner));
     }
     result
@@ -80,7 +82,7 @@ fn tests(ledger: &Ledger) -> Vec<Test> {
 }
 
 /// A state as a number for each column.
-fn numbers_of(model: &Model, state: usize) -> SmallVec<[u32; 32]> {
+fn numbers_of(model: &Model, state: usize) -> State {
     let Interner { tables, store, .. } = &model.interner;
     tables.layout.unpack(store.row(state)).collect()
 }
@@ -92,7 +94,7 @@ impl Search {
 
     fn run(&mut self, vm: &mut Vm, ledger: &mut Ledger) -> Result<(), Stop> {
         match self.model.start(vm, ledger)? {
-            Start::States(starts) => self.add_first_states(starts),
+            Start::States(starts) => self.add_first_states(vm, ledger, starts)?,
             Start::Fails(choices) => return ledger.fail_at_start(vm, choices),
         }
         let mut level = 0..self.store().len();
@@ -116,15 +118,25 @@ impl Search {
         })
     }
 
-    fn add_first_states(&mut self, starts: Vec<(FirstState, Vec<usize>)>) {
+    fn add_first_states(
+        &mut self,
+        vm: &mut Vm,
+        ledger: &mut Ledger,
+        starts: Vec<(FirstState, Vec<usize>)>,
+    ) -> Result<(), Stop> {
+        let mut states = Vec::new();
+        for (start, _) in &starts {
+            states.push(self.model.canonical(vm, ledger, &start.numbers)?);
+        }
         let Interner { tables, store, .. } = &mut self.model.interner;
         let mut firsts = Candidates::default();
-        for (start, _) in &starts {
-            let row = tables.layout.pack(start.numbers.iter().copied());
+        for state in states {
+            let row = tables.layout.pack(state);
             firsts.add(&row, rows::hash(&row));
         }
         store.insert(&[&firsts], &self.pool);
         self.starts = starts;
+        Ok(())
     }
 
     /// The whole level is judged even after a violation, since another may be reported before it.
@@ -175,6 +187,7 @@ impl Search {
             let layouts = self.model.interner.layouts;
             self.expand_what_is_known(states.clone());
             self.expand_the_skipped(vm, ledger, pieces)?;
+            self.rename_the_rest(vm, ledger, pieces, layouts)?;
             // Rows that were packed before a column grew are of no use. A second go is quick.
             if self.model.interner.layouts == layouts {
                 return Ok(pieces + 1);
@@ -184,6 +197,11 @@ impl Search {
 
     fn expand_what_is_known(&mut self, states: Range<usize>) {
         let Interner { tables, store, .. } = &self.model.interner;
+        let known = Known {
+            tables,
+            tests: &self.tests,
+            symmetry: self.model.symmetry.as_ref(),
+        };
         let pieces = states.clone().step_by(PIECE).zip(&mut self.expansions);
         let new_expander = || Expander::new(states.len(), store.width);
         self.pool.share(
@@ -194,7 +212,7 @@ impl Search {
                 expansion.clear();
                 for state in first..states.end.min(first + PIECE) {
                     if expander
-                        .expand(tables, &self.tests, state, store.row(state), expansion)
+                        .expand(known, state, store.row(state), expansion)
                         .is_err()
                     {
                         expansion.skipped.push(state);
@@ -227,7 +245,12 @@ impl Search {
                 if std::mem::replace(&mut width, store.width) != store.width {
                     expander = Expander::new(skipped.len(), width);
                 }
-                match expander.expand(tables, &self.tests, state, store.row(state), expansion) {
+                let known = Known {
+                    tables,
+                    tests: &self.tests,
+                    symmetry: self.model.symmetry.as_ref(),
+                };
+                match expander.expand(known, state, store.row(state), expansion) {
                     Ok(()) => break,
                     Err(miss) => {
                         self.model
@@ -235,6 +258,30 @@ impl Search {
                     }
                 }
             }
+        }
+        Ok(())
+    }
+
+    /// Adds the successors that could not be renamed by look-ups alone. They are rows of the layout
+    /// with this number.
+    fn rename_the_rest(
+        &mut self,
+        vm: &mut Vm,
+        ledger: &mut Ledger,
+        pieces: usize,
+        layouts: usize,
+    ) -> Result<(), Stop> {
+        if self.model.symmetry.is_none() || self.model.interner.layouts != layouts {
+            return Ok(());
+        }
+        let layout = self.model.interner.tables.layout.clone();
+        for expansion in &mut self.expansions[..=pieces] {
+            for row in std::mem::take(&mut expansion.unrenamed).chunks_exact(layout.width) {
+                let state: State = layout.unpack(row).collect();
+                let renamed = self.model.canonical(vm, ledger, &state)?;
+                expansion.add(&self.model.interner.tables, &renamed);
+            }
+            ledger.poll(vm, 0, self.model.interner.store.headroom())?;
         }
         Ok(())
     }
@@ -260,60 +307,128 @@ impl Search {
         }
     }
 
-    /// The first step from `state` that `is_wanted`.
-    fn find_move(
+    /// Whether `numbers` is the state with this number, or a renaming of it.
+    fn is_state(
+        &mut self,
+        vm: &mut Vm,
+        ledger: &mut Ledger,
+        numbers: &[u32],
+        state: usize,
+    ) -> Result<bool, Stop> {
+        let canonical = self.model.canonical(vm, ledger, numbers)?;
+        Ok(canonical == numbers_of(&self.model, state))
+    }
+
+    /// The first step from `numbers` to a state, or to a renaming of it.
+    fn step_to(
+        &mut self,
+        vm: &mut Vm,
+        ledger: &mut Ledger,
+        numbers: &[u32],
+        state: usize,
+    ) -> Result<Option<Successor>, Stop> {
+        for successor in self.model.successors(vm, ledger, numbers, &|_| true)? {
+            if let Some(next) = &successor.state
+                && self.is_state(vm, ledger, next, state)?
+            {
+                return Ok(Some(successor));
+            }
+        }
+        Ok(None)
+    }
+
+    /// No state knows its parent, so it is sought among those of the level before.
+    fn parent(
         &mut self,
         vm: &mut Vm,
         ledger: &mut Ledger,
         state: usize,
-        is_wanted: impl Fn(&Store, Edge, Option<&[u64]>) -> bool,
-    ) -> Result<Option<Move>, Stop> {
-        let found = self.ask(vm, ledger, state, |interner, row, room| {
-            let mut found = None;
-            let visit = |edge, next: Option<&[u64]>| {
-                found = found.or(is_wanted(&interner.store, edge, next).then_some(edge))
-            };
-            interner.tables.steps(row, room, |_| true, visit)?;
-            Ok(found.map(|edge| interner.deed(row, edge)))
-        })?;
-        let name = |deed: Deed| deed.name(vm, &self.model.interner.labels);
-        Ok(found.map(name).transpose()?)
+        depth: usize,
+    ) -> Result<usize, Stop> {
+        let mut room = Vec::new();
+        for parent in self.levels[depth - 1]..self.levels[depth] {
+            if self.may_lead_to(parent, state, &mut room) {
+                let numbers = numbers_of(&self.model, parent);
+                if self.step_to(vm, ledger, &numbers, state)?.is_some() {
+                    return Ok(parent);
+                }
+            }
+        }
+        Err(Error::internal("a state was found, but no step leads to it").into())
     }
 
-    /// A shortest way to a state. No state knows its parent, so each is sought in the level before.
+    /// A quick test by the tables alone, which never says no in error.
+    fn may_lead_to(&self, parent: usize, state: usize, room: &mut Vec<u64>) -> bool {
+        let Interner { tables, store, .. } = &self.model.interner;
+        let symmetry = self.model.symmetry.as_ref();
+        let wanted = symmetry.map(|it| it.invariant(&tables.layout, store.row(state)));
+        let mut is_found = false;
+        room.resize(store.width, 0);
+        let complete = tables.steps(
+            store.row(parent),
+            room,
+            |_| true,
+            |_, next| {
+                is_found |= next.is_some_and(|next| match symmetry {
+                    Some(symmetry) => Some(symmetry.invariant(&tables.layout, next)) == wanted,
+                    None => rows::same(next, store.row(state)),
+                });
+            },
+        );
+        is_found || complete.is_err()
+    }
+
+    /// A shortest way to a state, or to a renaming of it, and where that ends.
     fn path_to(
         &mut self,
         vm: &mut Vm,
         ledger: &mut Ledger,
         mut state: usize,
-    ) -> Result<Path, Stop> {
-        let mut moves = Vec::new();
-        'levels: for depth in (1..self.levels.partition_point(|&first| first <= state)).rev() {
-            let leads_there = move |store: &Store, _: Edge, next: Option<&[u64]>| {
-                next.is_some_and(|next| rows::same(next, store.row(state)))
-            };
-            for parent in self.levels[depth - 1]..self.levels[depth] {
-                if let Some(found) = self.find_move(vm, ledger, parent, leads_there)? {
-                    moves.push(found);
-                    state = parent;
-                    continue 'levels;
-                }
-            }
-            return Err(Error::internal("a state was found, but no step leads to it").into());
+    ) -> Result<(Path, State), Stop> {
+        let mut later = Vec::new();
+        for depth in (1..self.levels.partition_point(|&first| first <= state)).rev() {
+            later.push(state);
+            state = self.parent(vm, ledger, state, depth)?;
         }
-        moves.reverse();
-        let Interner { tables, store, .. } = &self.model.interner;
-        let is_it = |(start, _): &&(FirstState, _)| {
-            tables.layout.pack(start.numbers.iter().copied()) == store.row(state)
-        };
-        let start = self.starts.iter().find(is_it);
-        let (_, choices) =
-            start.ok_or_else(|| Error::internal("a path does not begin at a first state"))?;
-        Ok(Path {
-            start_choices: choices.clone(),
-            moves,
-            loop_start: None,
-        })
+        let (mut numbers, start_choices) = self.start_like(vm, ledger, state)?;
+        let mut moves = Vec::new();
+        for state in later.into_iter().rev() {
+            let found = self.step_to(vm, ledger, &numbers, state)?;
+            let Some(Successor {
+                deed,
+                state: Some(next),
+                ..
+            }) = found
+            else {
+                return Err(ledger.lost_the_way());
+            };
+            moves.push(deed.name(vm, &self.model.interner.labels)?);
+            numbers = next;
+        }
+        Ok((
+            Path {
+                start_choices,
+                moves,
+                loop_start: None,
+            },
+            numbers,
+        ))
+    }
+
+    /// A first state that this one stands for, and the choices that lead to it.
+    fn start_like(
+        &mut self,
+        vm: &mut Vm,
+        ledger: &mut Ledger,
+        state: usize,
+    ) -> Result<(State, Vec<usize>), Stop> {
+        for start in 0..self.starts.len() {
+            let numbers = State::from_slice(&self.starts[start].0.numbers);
+            if self.is_state(vm, ledger, &numbers, state)? {
+                return Ok((numbers, self.starts[start].1.clone()));
+            }
+        }
+        Err(ledger.lost_the_way())
     }
 
     fn path_to_violation(
@@ -323,10 +438,13 @@ impl Search {
         violation: Violation,
         state: usize,
     ) -> Result<Path, Stop> {
-        let mut path = self.path_to(vm, ledger, state)?;
+        let (mut path, end) = self.path_to(vm, ledger, state)?;
         if violation == Violation::InStep {
+            let steps = self.model.successors(vm, ledger, &end, &|_| true)?;
+            let failing = steps.iter().find(|step| step.end == End::Failed);
+            let failing = failing.ok_or_else(|| ledger.lost_the_way())?;
             path.moves
-                .extend(self.find_move(vm, ledger, state, |_, edge, _| edge.end == End::Failed)?);
+                .push(failing.deed.name(vm, &self.model.interner.labels)?);
         }
         Ok(path)
     }
@@ -372,7 +490,7 @@ impl Search {
             later.map(|later| (lasso.source, lasso.loop_start(later.len()), later))
         })?;
         found.try_map(|(source, loop_start, later)| {
-            let mut path = self.path_to(vm, ledger, source)?;
+            let (mut path, _) = self.path_to(vm, ledger, source)?;
             path.loop_start = loop_start.map(|start| path.moves.len() + start);
             path.moves.extend(later);
             Ok(path)
@@ -417,6 +535,7 @@ impl<'a> StateGraph for Graph<'a> {
                 step: (row, edge),
                 owed: edge.action.is_owed().then_some(edge.subject),
                 is_left_out: edge.end == End::LeftOut,
+                postponed: Box::default(),
                 to: next.map(find),
             });
         };

@@ -25,7 +25,7 @@ pub struct MachineSet {
     /// In order of making, as far as that counts, each with its type.
     pub present: Vec<(Handle<Machine>, ClassId)>,
     /// The types that forgotten machines had, if that counts.
-    forgotten: Vec<(Handle<Machine>, ClassId)>,
+    pub forgotten: Vec<(Handle<Machine>, ClassId)>,
 }
 
 pub struct StateForm {
@@ -78,19 +78,58 @@ impl StateForm {
     /// Call it after each step.
     pub fn note_step(&mut self, vm: &Vm, taken: &Taken) {
         for &(machine, class) in &taken.probe.made {
-            if vm.heap.machines[machine].name.is_given() {
-                self.names_vary = true;
-            } else if self
-                .types
-                .entry(machine)
-                .or_insert((class, ClassId::MACHINE))
-                .0
-                != class
-            {
-                detail(vm).need(Feature::ForgottenTypes);
-                self.names_vary = true;
-            }
+            self.note_made(vm, machine, class);
         }
+    }
+
+    fn note_made(&mut self, vm: &Vm, machine: Handle<Machine>, class: ClassId) {
+        if vm.heap.machines[machine].name.is_given() {
+            self.names_vary = true;
+        } else if self
+            .types
+            .entry(machine)
+            .or_insert((class, ClassId::MACHINE))
+            .0
+            != class
+        {
+            detail(vm).need(Feature::ForgottenTypes);
+            self.names_vary = true;
+        }
+    }
+
+    /// A name from `new` has been renamed, and the new one has the same type.
+    pub fn note_renamed(&mut self, vm: &Vm, machine: Handle<Machine>, image: Handle<Machine>) {
+        if let Some(&(class, _)) = self.types.get(&machine) {
+            self.note_made(vm, image, class);
+        }
+    }
+
+    /// A set whose machines have been renamed. The members keep their own order of making, since
+    /// no run could make them in another.
+    pub fn put_in_order(
+        &self,
+        vm: &Vm,
+        mut set: MachineSet,
+        is_member: impl Fn(Handle<Machine>) -> bool,
+    ) -> MachineSet {
+        let mut members: Vec<_> = set
+            .present
+            .iter()
+            .copied()
+            .filter(|it| is_member(it.0))
+            .collect();
+        members.sort_by_key(|(machine, _)| self.initial.get(machine));
+        for (place, member) in set
+            .present
+            .iter_mut()
+            .filter(|it| is_member(it.0))
+            .zip(members)
+        {
+            *place = member;
+        }
+        set.present = self.in_order(vm, set.present);
+        set.forgotten.sort_by_key(|(machine, _)| machine.slot());
+        set
     }
 
     pub fn pack_machine(&self, vm: &Vm, machine: Handle<Machine>) -> Result<PackedMachine, Error> {
@@ -113,6 +152,7 @@ impl StateForm {
                     .filter(|&(_, class)| class != ClassId::MACHINE),
             );
         }
+        forgotten.sort_by_key(|(machine, _): &(Handle<Machine>, _)| machine.slot());
         MachineSet {
             present: self.in_order(vm, machine::all(vm).map(with_type).collect()),
             forgotten,

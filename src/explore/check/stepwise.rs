@@ -44,6 +44,18 @@ pub trait Steps {
         state: u32,
         is_due: &dyn Fn(u32) -> bool,
     ) -> Result<Vec<Successor>, Stop>;
+
+    /// The renaming of a state that stands for all, in this zone. It renames the events too.
+    fn canonical(
+        &mut self,
+        _vm: &mut Vm,
+        _ledger: &mut Ledger,
+        state: u32,
+        _events: &mut [u32],
+        _zone: &Zone,
+    ) -> Result<u32, Stop> {
+        Ok(state)
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -90,12 +102,15 @@ enum Arrival {
     Superseded,
 }
 
+type Class = (u32, Zone);
+
 /// A step, with the class that it leads to.
 struct Timed {
     deed: Deed,
     end: End,
     passage: Passage,
-    class: Option<(u32, Zone)>,
+    class: Option<Class>,
+    postponed: Box<[u32]>,
 }
 
 /// What `eventually` needs to know of a class.
@@ -108,12 +123,12 @@ struct Expanded {
 struct Search<'a, S> {
     steps: &'a mut S,
     rules: Rules,
-    classes: OrderedSet<(u32, Zone)>,
+    classes: OrderedSet<Class>,
     arrivals: Vec<Arrival>,
     superseded: usize,
     /// The first class that is not at the depth being expanded, or before it.
     deeper: usize,
-    starts: Vec<(Passage, Vec<usize>)>,
+    starts: Vec<(Class, Passage, Vec<usize>)>,
     /// For each state, its classes that lie within no other. Loops would be lost that way, so
     /// either this is kept or `expanded` is.
     widest: Option<Map<u32, Vec<u32>>>,
@@ -122,10 +137,11 @@ struct Search<'a, S> {
 
 pub fn search(vm: &mut Vm, ledger: &mut Ledger, steps: &mut impl Steps) -> Result<(), Stop> {
     let rules = ledger.report.options.rules;
-    let needs_loops = ledger
-        .properties
-        .iter()
-        .any(|it| it.claim == Claim::Eventually);
+    let needs_loops = ledger.members.is_none()
+        && ledger
+            .properties
+            .iter()
+            .any(|it| it.claim == Claim::Eventually);
     let mut search = Search {
         steps,
         rules,
@@ -149,7 +165,7 @@ impl<S: Steps> Search<'_, S> {
 
     fn run(&mut self, vm: &mut Vm, ledger: &mut Ledger) -> Result<(), Stop> {
         match self.steps.start(vm, ledger)? {
-            Start::States(starts) => self.add_first_classes(vm, starts),
+            Start::States(starts) => self.add_first_classes(vm, ledger, starts)?,
             Start::Fails(choices) => return ledger.fail_at_start(vm, choices),
         }
         for depth in 0.. {
@@ -170,7 +186,7 @@ impl<S: Steps> Search<'_, S> {
             if let Some((kind, class)) =
                 ledger.end_level(violation, expanded, counted..self.count())?
             {
-                let path = self.path_to_violation(vm, ledger, kind, class as u32)?;
+                let path = self.path(vm, ledger, class as u32, &[], kind == Violation::InStep)?;
                 return ledger.fail(vm, &path, None);
             }
         }
@@ -179,13 +195,21 @@ impl<S: Steps> Search<'_, S> {
         })
     }
 
-    fn add_first_classes(&mut self, vm: &mut Vm, starts: Vec<(Reached, Vec<usize>)>) {
+    fn add_first_classes(
+        &mut self,
+        vm: &mut Vm,
+        ledger: &mut Ledger,
+        starts: Vec<(Reached, Vec<usize>)>,
+    ) -> Result<(), Stop> {
         for (reached, choices) in starts {
             let after = self.events(vm, reached.state);
             let sources = sources(&[], &[], &reached.fresh, &after);
             let zone = Zone::default().after(Moment::Now, &self.for_zone(&sources, &after));
-            self.add((reached.state, zone), Arrival::Start(self.starts.len()));
+            let class = (reached.state, zone);
+            let canonical = self.canonical(vm, ledger, class.clone())?;
+            self.add(canonical, Arrival::Start(self.starts.len()));
             self.starts.push((
+                class,
                 Passage {
                     arriving: None,
                     sources,
@@ -193,10 +217,30 @@ impl<S: Steps> Search<'_, S> {
                 choices,
             ));
         }
+        Ok(())
+    }
+
+    /// The renaming of a class that stands for all.
+    fn canonical(
+        &mut self,
+        vm: &mut Vm,
+        ledger: &mut Ledger,
+        (state, zone): Class,
+    ) -> Result<Class, Stop> {
+        if ledger.members.is_none() {
+            return Ok((state, zone));
+        }
+        let mut events = self.events(vm, state);
+        let state = self
+            .steps
+            .canonical(vm, ledger, state, &mut events, &zone)?;
+        let mut order: Vec<usize> = (0..events.len()).collect();
+        order.sort_by_key(|&event| events[event]);
+        Ok((state, zone.reordered(&order)))
     }
 
     /// Answers its number, or that of a class that stands for it.
-    fn add(&mut self, class: (u32, Zone), arrival: Arrival) -> u32 {
+    fn add(&mut self, class: Class, arrival: Arrival) -> u32 {
         if let Some(widest) = &mut self.widest {
             let known = widest.entry(class.0).or_default();
             let zone_of = |other: u32| &self.classes[other as usize].1;
@@ -232,7 +276,11 @@ impl<S: Steps> Search<'_, S> {
         let from = class as u32;
         let mut transitions = Vec::new();
         let mut in_step = None;
-        for (place, timed) in (0..).zip(self.steps_from(vm, ledger, from)?) {
+        for (place, timed) in (0..).zip(self.steps_from(vm, ledger, self.classes[class].clone())?) {
+            let next = timed
+                .class
+                .map(|it| self.canonical(vm, ledger, it))
+                .transpose()?;
             let step = Step { from, place };
             let is_left_out = timed.end == End::LeftOut;
             ledger.report.left_out += u64::from(is_left_out);
@@ -241,8 +289,9 @@ impl<S: Steps> Search<'_, S> {
             transitions.push(Transition {
                 step,
                 owed: timed.deed.owed(),
-                to: timed.class.map(|class| self.add(class, Arrival::By(step))),
+                to: next.map(|class| self.add(class, Arrival::By(step))),
                 is_left_out,
+                postponed: timed.postponed,
             });
         }
         let at_rest = transitions.iter().all(|it| it.owed.is_none());
@@ -324,9 +373,8 @@ impl<S: Steps> Search<'_, S> {
         &mut self,
         vm: &mut Vm,
         ledger: &mut Ledger,
-        class: u32,
+        (state, zone): Class,
     ) -> Result<Vec<Timed>, Stop> {
-        let (state, zone) = self.classes[class as usize].clone();
         let events = self.events(vm, state);
         let can_be_next = |event: &usize| zone.can_be_next(*event, self.slack(events[*event]));
         let next: Vec<usize> = (0..events.len()).filter(can_be_next).collect();
@@ -367,6 +415,15 @@ impl<S: Steps> Search<'_, S> {
             arriving,
             sources: Vec::new(),
         };
+        let is_postponed = |&&(label, window): &&(u32, Window)| {
+            let awaited = self.steps.labels().get(label);
+            window.least > 0 && matches!(awaited, Awaited::Timer(..)) && !awaited.is_carried()
+        };
+        let begun = reached.iter().flat_map(|reached| &reached.fresh);
+        let postponed = begun
+            .filter(is_postponed)
+            .map(|&(label, _)| label)
+            .collect();
         let class = reached.map(|Reached { state, fresh }| {
             let used = deed.subject.filter(|_| deed.action != Action::Duplicate);
             let gone = used
@@ -394,56 +451,82 @@ impl<S: Steps> Search<'_, S> {
             end,
             passage,
             class,
+            postponed,
         }
     }
 
-    fn path_to_violation(
-        &mut self,
-        vm: &mut Vm,
-        ledger: &mut Ledger,
-        violation: Violation,
-        from: u32,
-    ) -> Result<Path, Stop> {
-        let mut last = None;
-        if violation == Violation::InStep {
-            let steps = self.steps_from(vm, ledger, from)?;
-            let place = steps.iter().position(|step| step.end == End::Failed);
-            last = place.map(|place| Step {
-                from,
-                place: place as u32,
-            });
-        }
-        self.path(vm, ledger, from, last.as_slice())
-    }
-
-    /// The way by which `class` was first reached, and then the steps `beyond` it.
-    fn path(
-        &mut self,
-        vm: &mut Vm,
-        ledger: &mut Ledger,
-        mut class: u32,
-        beyond: &[Step],
-    ) -> Result<Path, Stop> {
-        let mut steps = Vec::new();
-        let start = loop {
+    /// The place of the start from which a class was first reached, and the classes after that.
+    fn way_to(&self, mut class: u32) -> (usize, Vec<u32>) {
+        let mut later = Vec::new();
+        loop {
             match self.arrivals[class as usize] {
-                Arrival::Start(start) => break start,
-                Arrival::By(step) => {
-                    steps.push(step);
-                    class = step.from;
+                Arrival::Start(start) => {
+                    later.reverse();
+                    return (start, later);
                 }
+                Arrival::By(step) => later.push(std::mem::replace(&mut class, step.from)),
                 Arrival::Superseded => {
                     unreachable!("internal error: a path has a class that was skipped")
                 }
             }
-        };
-        let (first, start_choices) = self.starts[start].clone();
+        }
+    }
+
+    /// The first step from a class to the one with this number, or to a renaming of that.
+    fn step_to(
+        &mut self,
+        vm: &mut Vm,
+        ledger: &mut Ledger,
+        from: Class,
+        to: u32,
+    ) -> Result<Timed, Stop> {
+        for timed in self.steps_from(vm, ledger, from)? {
+            if let Some(next) = timed.class.clone()
+                && self.canonical(vm, ledger, next)? == self.classes[to as usize]
+            {
+                return Ok(timed);
+            }
+        }
+        Err(ledger.lost_the_way())
+    }
+
+    /// A shortest way to a class, and then the steps `beyond` it, and one that fails if `fails`.
+    fn path(
+        &mut self,
+        vm: &mut Vm,
+        ledger: &mut Ledger,
+        class: u32,
+        beyond: &[Step],
+        fails: bool,
+    ) -> Result<Path, Stop> {
+        let (start, later) = self.way_to(class);
+        let (mut reached, first, start_choices) = self.starts[start].clone();
+        let mut steps = Vec::new();
+        for class in later {
+            let mut timed = self.step_to(vm, ledger, reached, class)?;
+            reached = timed
+                .class
+                .take()
+                .expect("internal error: a step to a class leads nowhere");
+            steps.push(timed);
+        }
+        if fails {
+            let failing = self
+                .steps_from(vm, ledger, reached)?
+                .into_iter()
+                .find(|it| it.end == End::Failed);
+            steps.push(failing.ok_or_else(|| ledger.lost_the_way())?);
+        }
+        for step in beyond {
+            let from = self.classes[step.from as usize].clone();
+            steps.push(
+                self.steps_from(vm, ledger, from)?
+                    .swap_remove(step.place as usize),
+            );
+        }
         let mut passages = vec![first];
         let mut moves = Vec::new();
-        for step in steps.iter().rev().chain(beyond) {
-            let timed = self
-                .steps_from(vm, ledger, step.from)?
-                .swap_remove(step.place as usize);
+        for timed in steps {
             moves.push(timed.deed.name(vm, self.steps.labels())?);
             passages.push(timed.passage);
         }
@@ -478,7 +561,7 @@ impl<S: Steps> Search<'_, S> {
             None => matches!(self.arrivals[class], Arrival::Start(_)),
         };
         liveness::find_lasso(vm, &graph, &holds, is_asked)?.try_map(|lasso| {
-            let mut path = self.path(vm, ledger, lasso.source as u32, &lasso.steps)?;
+            let mut path = self.path(vm, ledger, lasso.source as u32, &lasso.steps, false)?;
             path.loop_start = lasso.loop_start(path.moves.len());
             Ok(path)
         })

@@ -108,7 +108,7 @@ pub struct OtherMachine {
     pub is_new: bool,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum End {
     Well,
     Failed,
@@ -273,7 +273,7 @@ impl<'a> Packed<'a, '_> {
     /// Gives `visit` each way that a step can turn out, when the machine's inbox is left as
     /// `inbox`.
     #[inline(always)]
-    fn visit_outcomes(
+    fn visit_outcomes<const IS_BARE: bool>(
         &self,
         edge: Edge<'a>,
         outcomes: &'a [StepOutcome],
@@ -292,7 +292,11 @@ impl<'a> Packed<'a, '_> {
                 self.tables
                     .set_node(next, edge.index, outcome.local, inbox)?;
                 self.tables.apply(next, outcome)?;
-                self.tables.arrive(edge, next, visit)?;
+                if IS_BARE {
+                    visit(edge, Some(next))
+                } else {
+                    self.tables.arrive(edge, next, visit)?
+                }
             } else {
                 visit(edge, None);
             }
@@ -364,6 +368,24 @@ impl Tables {
         row: &[u64],
         next: &mut [u64],
         is_due: impl Fn(u32) -> bool,
+        visit: impl FnMut(Edge<'a>, Option<&[u64]>),
+    ) -> Result<bool, CacheMiss> {
+        self.steps_if::<false>(row, next, is_due, visit)
+    }
+
+    /// Whether there are no bounds, cuts or partitions.
+    #[inline(always)]
+    pub fn is_bare(&self) -> bool {
+        !self.is_bounded && !self.rules.cut && self.splits.is_empty()
+    }
+
+    /// The same, and a tenth quicker if it is told that the tables are bare.
+    #[inline(always)]
+    pub fn steps_if<'a, const IS_BARE: bool>(
+        &'a self,
+        row: &[u64],
+        next: &mut [u64],
+        is_due: impl Fn(u32) -> bool,
         mut visit: impl FnMut(Edge<'a>, Option<&[u64]>),
     ) -> Result<bool, CacheMiss> {
         let state = Packed {
@@ -398,13 +420,21 @@ impl Tables {
                 let may_be_disturbed = may_disturb && action == Action::Deliver;
                 if !action.is_owed() || is_due(subject) {
                     let outcomes = self.outcomes_of(row, index, enabled)?;
-                    state.visit_outcomes(edge(action), outcomes, inbox, next, &mut visit)?;
+                    state.visit_outcomes::<IS_BARE>(
+                        edge(action),
+                        outcomes,
+                        inbox,
+                        next,
+                        &mut visit,
+                    )?;
                     if may_be_disturbed && allows(Action::Duplicate) {
                         // The same step again, but the message stays in flight.
                         let edge = edge(Action::Duplicate);
-                        state.visit_outcomes(edge, outcomes, node.inbox, next, &mut visit)?;
+                        state.visit_outcomes::<IS_BARE>(
+                            edge, outcomes, node.inbox, next, &mut visit,
+                        )?;
                     }
-                    if action.may_cut() && self.rules.cut {
+                    if !IS_BARE && action.may_cut() && self.rules.cut {
                         state.visit_cuts(edge(action), outcomes, next, &mut visit)?;
                     }
                 }
@@ -414,6 +444,9 @@ impl Tables {
                     self.arrive(edge(Action::Lose), next, &mut visit)?;
                 }
             }
+        }
+        if IS_BARE {
+            return Ok(is_busy);
         }
         if !possible.rules_out(Action::Partition) {
             state.visit_partitions(next, &mut visit)?;

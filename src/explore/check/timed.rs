@@ -2,9 +2,11 @@
 
 use super::deed::Labels;
 use super::ledger::{Ledger, Stop};
-use super::model::{FirstState, Model};
+use super::model::{self, FirstState, Model};
 use super::stepwise::{self, Block, Reached, Start, Steps, Successor};
-use super::tables::Truth;
+use super::symmetry::{State, Weights};
+use super::tables::{FIRST_MACHINE, Truth};
+use super::zone::Zone;
 use crate::object::OrderedSet;
 use crate::vm::Vm;
 
@@ -80,25 +82,43 @@ impl Steps for Remembered {
     ) -> Result<Vec<Successor>, Stop> {
         self.model.interner.depth = ledger.report.depth;
         let numbers = self.states[state as usize].clone();
-        self.model.ask(vm, ledger, &numbers, |interner, row, room| {
-            let mut successors = Vec::new();
-            interner.tables.steps(row, room, is_due, |edge, next| {
-                let reach = |next| Reached {
-                    state: number(
-                        &mut self.states,
-                        interner.tables.layout.unpack(next).collect(),
-                    ),
-                    fresh: edge
-                        .outcome
-                        .map_or(Vec::new(), |outcome| outcome.fresh.to_vec()),
-                };
-                successors.push(Successor {
-                    deed: interner.deed(row, edge),
-                    end: edge.end,
-                    reached: next.map(reach),
-                });
-            })?;
-            Ok(successors)
-        })
+        let found = self.model.successors(vm, ledger, &numbers, is_due)?;
+        let reach = |model::Successor {
+                         deed,
+                         end,
+                         state,
+                         fresh,
+                     }| {
+            let state = state.map(|state: State| number(&mut self.states, state.to_vec()));
+            let reached = state.map(|state| Reached { state, fresh });
+            Successor { deed, end, reached }
+        };
+        Ok(found.into_iter().map(reach).collect())
+    }
+
+    fn canonical(
+        &mut self,
+        vm: &mut Vm,
+        ledger: &mut Ledger,
+        state: u32,
+        events: &mut [u32],
+        zone: &Zone,
+    ) -> Result<u32, Stop> {
+        let Some(symmetry) = &self.model.symmetry else {
+            return Ok(state);
+        };
+        let mut colours = Weights::default();
+        for (event, &label) in events.iter().enumerate() {
+            symmetry.weigh_event(label, zone.shape_of(event), &mut colours);
+        }
+        let mut numbers = State::from_slice(&self.states[state as usize]);
+        numbers.resize(numbers.len().max(FIRST_MACHINE), 0);
+        let mut renamer = self.model.renamer(vm, ledger);
+        let (renamed, renaming) = renamer.canonical(&numbers, colours)?;
+        for label in events {
+            *label = renamer.label(*label, renaming)?;
+        }
+        renamer.catch_up()?;
+        Ok(number(&mut self.states, renamed.to_vec()))
     }
 }

@@ -9,6 +9,7 @@
 //! comparisons are used, so the unit of time makes no difference to their number.
 
 use crate::machine::Window;
+use crate::vm::mix;
 
 /// Two thousand years. Sums of a few of these cannot overflow.
 const LONGEST: u64 = 1 << 56;
@@ -108,6 +109,24 @@ impl Zone {
                 (-self.latest_step(row), most.min(after_it))
             }
         }
+    }
+
+    /// A hash of an event's bounds that does not depend on the order of the others.
+    pub fn shape_of(&self, event: usize) -> u32 {
+        let against = |other| {
+            mix((
+                other == PRESENT,
+                self.bound(event + 1, other),
+                self.bound(other, event + 1),
+            ))
+        };
+        (0..=self.events).map(against).fold(0, u64::wrapping_add) as u32
+    }
+
+    /// The same zone, with its events in another order.
+    pub fn reordered(&self, events: &[usize]) -> Zone {
+        let sources: Vec<_> = events.iter().copied().map(Source::Kept).collect();
+        self.after(Moment::Now, &sources)
     }
 
     /// Whether every timing of this zone is one of `other`, which has the same events.

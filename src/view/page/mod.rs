@@ -7,11 +7,11 @@ mod frames;
 
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
-use super::assumptions;
 use super::calls::History;
 use super::chart::{self, Chart};
 use super::sequence::{self, Sequence};
 use super::text::{self, count};
+use super::{assumptions, symmetry};
 use crate::explore::{Report, Trace};
 
 /// Nothing may be fetched.
@@ -50,7 +50,12 @@ pub fn page(script: &str, report: &Report, trace: Option<&Trace>, charts: &[Char
                 (header(script, report, trace.is_none()))
                 @match trace {
                     Some(trace) => (steps(report, trace, charts)),
-                    None => main { (charts) },
+                    None => main {
+                        @if let Some(asymmetry) = text::asymmetry_of(report) {
+                            section { pre { (anstream::adapter::strip_str(&symmetry::asymmetry(asymmetry))) } }
+                        }
+                        (charts)
+                    },
                 }
             }
         }
@@ -78,6 +83,7 @@ fn list(title: &str, items: &[String]) -> Markup {
 
 fn header(script: &str, report: &Report, is_open: bool) -> Markup {
     let verdict = report.verdict().word();
+    let reduction = report.reduction.as_ref().map(symmetry::reduction);
     let growing: Vec<String> = report
         .growing
         .iter()
@@ -108,6 +114,7 @@ fn header(script: &str, report: &Report, is_open: bool) -> Markup {
                 div {
                     (list("Search", text::search(report).as_slice()))
                     (list("Assuming", &assumptions::in_full(report)))
+                    (list("Symmetry", &reduction.unwrap_or_default()))
                     (list("Still growing", &growing))
                     (list("Never reached", &unreached))
                 }

@@ -14,12 +14,12 @@ mod copy;
 mod detail;
 mod identity;
 mod pack;
+mod rename;
 #[cfg(test)]
 mod tests;
 mod unpack;
 mod word;
 
-use std::hash::BuildHasher;
 use std::ops::Range;
 
 use compact_str::CompactString;
@@ -27,6 +27,7 @@ use smallvec::SmallVec;
 
 pub use copy::Reached;
 pub use detail::{Detail, Feature};
+pub use rename::{Disguise, Mention, mix};
 
 use crate::object::{ClassId, Handle, Machine, Marker, Namespace, Scope, Symbol, Value};
 use identity::{Fixed, Recipe, Written};
@@ -132,7 +133,7 @@ impl PackedValues {
 
     /// The same for equal values, within one heap.
     pub fn fingerprint(&self) -> u64 {
-        foldhash::quality::FixedState::default().hash_one(self)
+        mix(self)
     }
 
     /// How many objects it holds.

@@ -1,6 +1,6 @@
 //! Machines and messages apart from the heap, where they can be compared, kept and moved.
 
-use std::hash::BuildHasher;
+mod rename;
 
 use super::current::current;
 use super::message::{Message, TimerKind};
@@ -9,7 +9,7 @@ use super::record::{AwaitedFile, Extras, Life, Timer};
 use super::{life, partition};
 use crate::object::{ClassId, Handle, Machine, Marker, Name, Realm, Symbol, symbol};
 use crate::source::Error;
-use crate::vm::{Feature, PackedValues, Purpose, Vm};
+use crate::vm::{Feature, PackedValues, Purpose, Vm, mix};
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct PackedMessage {
@@ -52,7 +52,7 @@ impl PackedMessage {
 
     /// The same for equal messages, within one exploration.
     pub fn fingerprint(&self) -> u64 {
-        foldhash::quality::FixedState::default().hash_one(self)
+        mix(self)
     }
 
     pub fn mark(&self, marker: &mut Marker) {
@@ -120,16 +120,10 @@ impl PackedMachine {
         let may_restart = extras.is_some_and(|extras| extras.restarts_left > 0);
         let mut packed =
             PackedMachine::pack(vm, machine, Purpose::State, may_reboot || may_restart)?;
-        packed.timers.sort_by_cached_key(|timer| {
-            let carried = timer.carried().map(PackedMessage::fingerprint);
-            (carried, timer.name().map(Symbol::text))
-        });
+        packed.sort(vm);
         if !partition::is_allowed(vm) {
             packed.side = None;
         }
-        packed
-            .watchers
-            .sort_by_cached_key(|&watcher| vm.heap.machines[watcher].name.text());
         let stopped = Life::Ended(symbol!("stopped"));
         if let Some(detail) = &vm.detail
             && !packed.life.is_alive()
@@ -139,6 +133,16 @@ impl PackedMachine {
             packed.life = stopped;
         }
         Ok(packed)
+    }
+
+    /// Puts in one order what has none that matters.
+    fn sort(&mut self, vm: &Vm) {
+        self.timers.sort_by_cached_key(|timer| {
+            let carried = timer.carried().map(PackedMessage::fingerprint);
+            (carried, timer.name().map(Symbol::text))
+        });
+        self.watchers
+            .sort_by_cached_key(|&watcher| vm.heap.machines[watcher].name.text());
     }
 
     fn pack(
