@@ -8,6 +8,7 @@ use clap::{Args, Command, CommandFactory, Parser, Subcommand, ValueEnum};
 
 use super::conditions::{Assumptions, Conditions, leave_to_script};
 use crate::explore::parse_size;
+use crate::explore::{Strategy, parse_seconds};
 
 /// An infix object language whose actors are state machines.
 ///
@@ -109,6 +110,15 @@ pub struct Check {
 pub struct Simulate {
     #[command(flatten)]
     pub exploration: Exploration,
+    /// How to pick the steps: guided, swarm, priority or uniform
+    #[arg(long, value_name = "NAME", default_value = "guided", value_parser = strategy)]
+    pub strategy: Strategy,
+    /// Stop after this long, and by default not before
+    #[arg(long = "for", value_name = "SECONDS", value_parser = parse_seconds)]
+    pub time: Option<std::time::Duration>,
+    /// Run every property in every state, and remember nothing. Slower, and must agree
+    #[arg(long)]
+    pub plain: bool,
     /// How many runs to try [default: 1000]
     #[arg(long, value_name = "N", value_parser = positive())]
     pub runs: Option<usize>,
@@ -217,6 +227,10 @@ pub struct Setting {
     /// Collect garbage at every chance, to test the interpreter itself
     #[arg(long, hide = true)]
     pub always_collect: bool,
+}
+
+fn strategy(word: &str) -> Result<Strategy, String> {
+    Strategy::parse(word).map_err(|wanted| format!("it must be {wanted}"))
 }
 
 fn positive() -> RangedU64ValueParser<usize> {

@@ -61,9 +61,20 @@ pub fn simulate(vm: &mut Vm, arguments: &Simulate) -> Outcome<u8> {
         .seed
         .get_or_insert_with(Simulation::fresh_seed);
     let (assumed, options) = prepare(vm, &exploration)?;
-    let runs = arguments.runs.or(assumed.runs);
-    let steps = arguments.steps.or(assumed.steps);
-    let report = explore::simulate(vm, &options, Simulation::new(runs, steps, Some(seed)))?;
+    let options = Options {
+        threads: exploration.setting.threads.into(), plain: arguments.plain, ..options
+    };
+    let simulation = Simulation {
+        strategy: arguments.strategy,
+        // A time on the command line overrules the runs that the script assumes.
+        runs: arguments
+            .runs
+            .or(assumed.runs.filter(|_| arguments.time.is_none())),
+        steps: arguments.steps.or(assumed.steps),
+        time: arguments.time,
+        seed,
+    };
+    let report = explore::simulate(vm, &options, simulation)?;
     conclude(vm, &exploration, &report)
 }
 

@@ -5,52 +5,116 @@ use std::sync::Arc;
 
 use super::snapshot::Snapshot;
 use crate::machine::{Probe, linearizable, protocol};
-use crate::object::{ClassId, OrderedMap, Set, Symbol, symbol};
+use crate::object::{ClassId, Map, OrderedMap, Set, Symbol, symbol};
 use crate::source::Span;
 use crate::vm::Vm;
 
-/// Something that was never reached, in words, and its place.
-pub type Unreached = (String, Option<Span>);
-
-pub struct Coverage {
-    /// The types that have had a machine.
-    types: BTreeSet<ClassId>,
-    handlers: Set<usize>,
-    states: Set<(ClassId, Symbol)>,
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Part {
+    State(ClassId, Symbol),
+    /// By the address of its definition, so that an inherited handler counts once.
+    Handler(usize),
 }
 
-impl Coverage {
-    /// A monitor's first states count as reached, since it enters them before any exploration.
-    pub fn new(vm: &Vm, origin: &Snapshot) -> Coverage {
-        let mut states = Set::new();
-        for (_, machine) in &origin.machines {
-            let class = machine.class();
-            if protocol::is_monitor_type(vm, class) {
-                let active = protocol::outward(vm, class, machine.present_state());
-                states.extend(active.into_iter().map(|state| (class, state)));
-            }
-        }
-        Coverage {
-            types: origin
-                .machines
-                .iter()
-                .map(|(_, machine)| machine.class())
-                .collect(),
-            handlers: Set::new(),
-            states,
+/// What one run has reached.
+#[derive(Default)]
+pub struct Reached {
+    /// The types that have had a machine.
+    types: BTreeSet<ClassId>,
+    parts: Set<Part>,
+}
+
+impl Reached {
+    pub fn add(&mut self, vm: &Vm, probe: &Probe) {
+        self.types
+            .extend(probe.made.iter().map(|&(_, class)| class));
+        self.parts
+            .extend(probe.handlers.keys().copied().map(Part::Handler));
+        for &(class, state) in &probe.states {
+            self.add_state(vm, class, state);
         }
     }
 
-    pub fn add(&mut self, probe: &Probe) {
-        self.types
-            .extend(probe.made.iter().map(|&(_, class)| class));
-        self.handlers.extend(probe.handlers.keys());
-        self.states.extend(&probe.states);
+    /// A state is reached if one within it is.
+    fn add_state(&mut self, vm: &Vm, class: ClassId, state: Symbol) {
+        if self.parts.insert(Part::State(class, state)) {
+            let around = protocol::outward(vm, class, Some(state));
+            self.parts
+                .extend(around.into_iter().map(|it| Part::State(class, it)));
+        }
+    }
+}
+
+/// A state or a handler in words, with its place and how many runs have reached it.
+struct Entry {
+    text: String,
+    span: Option<Span>,
+    runs: usize,
+}
+
+pub struct Coverage {
+    /// A monitor's first states count as reached, since it enters them before any exploration.
+    at_origin: Reached,
+    types: BTreeSet<ClassId>,
+    runs: usize,
+    counts: Map<Part, usize>,
+}
+
+impl Coverage {
+    pub fn new(vm: &Vm, origin: &Snapshot) -> Coverage {
+        let mut at_origin = Reached::default();
+        for (_, machine) in &origin.machines {
+            let class = machine.class();
+            at_origin.types.insert(class);
+            if let Some(state) = machine.present_state()
+                && protocol::is_monitor_type(vm, class)
+            {
+                at_origin.add_state(vm, class, state);
+            }
+        }
+        Coverage {
+            types: at_origin.types.clone(),
+            at_origin,
+            runs: 0,
+            counts: Map::new(),
+        }
+    }
+
+    /// A step of a search, which counts as a run.
+    pub fn add(&mut self, vm: &Vm, probe: &Probe) {
+        let mut reached = Reached::default();
+        reached.add(vm, probe);
+        self.add_run(&reached);
+    }
+
+    pub fn add_run(&mut self, reached: &Reached) {
+        self.runs += 1;
+        self.types.extend(&reached.types);
+        for &part in &reached.parts {
+            *self.counts.entry(part).or_default() += 1;
+        }
     }
 
     /// The states, and then the handlers. Those of a state that was never entered go without
     /// saying.
-    pub fn unreached(&self, vm: &mut Vm) -> Vec<Unreached> {
+    pub fn unreached(&self, vm: &mut Vm) -> Vec<(String, Option<Span>)> {
+        let entries = self.entries(vm).filter(|it| it.runs == 0);
+        entries.map(|it| (it.text, it.span)).collect()
+    }
+
+    pub fn reached(&self, vm: &mut Vm) -> Vec<(String, usize)> {
+        let entries = self.entries(vm).filter(|it| it.runs > 0);
+        entries.map(|it| (it.text, it.runs)).collect()
+    }
+
+    fn count(&self, part: Part) -> usize {
+        if self.at_origin.parts.contains(&part) {
+            return self.runs.max(1);
+        }
+        self.counts.get(&part).copied().unwrap_or(0)
+    }
+
+    fn entries(&self, vm: &mut Vm) -> impl Iterator<Item = Entry> {
         let mut states = Vec::new();
         let mut handlers = OrderedMap::default();
         for &class in &self.types {
@@ -58,30 +122,18 @@ impl Coverage {
                 continue;
             }
             for state in protocol::states(vm, class) {
-                if !self.has_reached(vm, class, state) {
-                    states.push((format!("{} state {state}", vm.classes[class].name), None));
-                }
+                states.push(Entry {
+                    text: format!("{} state {state}", vm.classes[class].name),
+                    span: None,
+                    runs: self.count(Part::State(class, state)),
+                });
             }
-            self.add_unreached_handlers(vm, class, &mut handlers);
+            self.add_handlers(vm, class, &mut handlers);
         }
-        states.into_iter().chain(handlers.into_values()).collect()
+        states.into_iter().chain(handlers.into_values())
     }
 
-    /// A state is reached if one within it is.
-    fn has_reached(&self, vm: &Vm, class: ClassId, state: Symbol) -> bool {
-        let is_within = |&(its, inner): &(ClassId, Symbol)| {
-            its == class && protocol::outward(vm, class, Some(inner)).contains(&state)
-        };
-        self.states.contains(&(class, state)) || self.states.iter().any(is_within)
-    }
-
-    /// By the address of its definition, so that an inherited handler is listed once.
-    fn add_unreached_handlers(
-        &self,
-        vm: &mut Vm,
-        class: ClassId,
-        found: &mut OrderedMap<usize, Unreached>,
-    ) {
+    fn add_handlers(&self, vm: &mut Vm, class: ClassId, found: &mut OrderedMap<usize, Entry>) {
         let name = vm.classes[class].name;
         let initial = protocol::initial_state(vm, class);
         let initial = protocol::outward(vm, class, initial);
@@ -89,28 +141,28 @@ impl Coverage {
             .into_iter()
             .map(|it| (Some(it), symbol!("")));
         for (state, message) in protocol::entries(vm, class).into_iter().chain(leavings) {
-            let is_entered = state.is_none_or(|state| self.has_reached(vm, class, state));
-            // A first `enter` may have run before the exploration began.
-            let is_first =
-                message.text() == "enter" && state.is_none_or(|it| initial.contains(&it));
-            let handler = protocol::handler(vm, class, state, message);
-            let Some(handler) = handler.filter(|_| is_entered && !is_first) else {
+            let is_entered = state.is_none_or(|state| self.count(Part::State(class, state)) > 0);
+            let Some(handler) = protocol::handler(vm, class, state, message) else {
                 continue;
             };
             let definition = &vm.function(handler).definition;
             let address = Arc::as_ptr(definition).addr();
-            if !self.handlers.contains(&address) && definition.span.is_some() {
-                let place = state
-                    .map(|state| format!(" in state {state}"))
-                    .unwrap_or_default();
-                let text = match message.text() {
-                    "" => format!("{name} leaving{place}"),
-                    _ => format!("{name} on {message}{place}"),
-                };
-                found
-                    .entry(address)
-                    .or_insert((text, definition.span.clone()));
+            let runs = self.count(Part::Handler(address));
+            // A first `enter` may have run before the exploration began.
+            let is_first =
+                message.text() == "enter" && state.is_none_or(|it| initial.contains(&it));
+            if !is_entered || is_first && runs == 0 || definition.span.is_none() {
+                continue;
             }
+            let place = state
+                .map(|state| format!(" in state {state}"))
+                .unwrap_or_default();
+            let text = match message.text() {
+                "" => format!("{name} leaving{place}"),
+                _ => format!("{name} on {message}{place}"),
+            };
+            let span = definition.span.clone();
+            found.entry(address).or_insert(Entry { text, span, runs });
         }
     }
 }

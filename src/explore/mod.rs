@@ -30,6 +30,6 @@ pub use report::{
     Asymmetry, Cause, Failure, Judgement, Method, Reduction, Report, Treatment, Verdict,
 };
 pub use settings::Settings;
-pub use simulate::{Simulation, simulate};
+pub use simulate::{Simulation, Strategy, parse_seconds, simulate};
 pub use state_text::{MachineText, MessageText, StateText};
 pub use trace::{EffectsText, ExtentText, Trace, TraceStep, milliseconds};

@@ -46,6 +46,16 @@ pub struct Manner {
     pub time: Option<u64>,
 }
 
+impl Manner {
+    /// Each `choose` picks its first element.
+    pub fn first() -> Manner {
+        Manner {
+            choices: Choices::Given(Vec::new()),
+            ..Manner::default()
+        }
+    }
+}
+
 /// A message in flight or a timer, by its content.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub enum Awaited {

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::options::Options;
+use super::simulate::Strategy;
 use super::state_text::StateText;
 use super::trace::{Trace, TraceStep};
 use crate::machine::property::{self, Claim, Property};
@@ -22,6 +23,7 @@ pub enum Method {
     Check,
     /// `shrunk_from` is the length of the failing run as it was found.
     Simulate {
+        strategy: Strategy,
         seed: u64,
         runs: usize,
         shrunk_from: Option<usize>,
@@ -36,6 +38,8 @@ pub struct Judgement {
     pub name: String,
     /// None if the exploration ended before it could tell, or it was still awaited at a bound.
     pub holds: Option<bool>,
+    /// In how many runs of a simulation a `sometimes` was seen, or an `eventually` awaited at the end.
+    pub runs: usize,
 }
 
 #[derive(Clone)]
@@ -129,6 +133,8 @@ pub struct Report {
     pub growing: Vec<Growth>,
     /// The states and handlers that were never reached.
     pub unreached: Vec<(String, Option<Span>)>,
+    /// The others, each with the number of runs of a simulation that reached it.
+    pub reached: Vec<(String, usize)>,
 }
 
 impl Verdict {
@@ -182,6 +188,7 @@ impl Report {
                     claim: property.claim,
                     name: property.name.to_string(),
                     holds: None,
+                    runs: 0,
                 })
                 .collect(),
             reduction: None,
@@ -190,6 +197,7 @@ impl Report {
             interrupted: false,
             growing: Vec::new(),
             unreached: Vec::new(),
+            reached: Vec::new(),
         }
     }
 

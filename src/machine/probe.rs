@@ -20,6 +20,16 @@ pub enum Choices {
     Given(Vec<usize>),
 }
 
+impl Choices {
+    /// Those that are given.
+    pub fn places(&self) -> &[usize] {
+        match self {
+            Choices::Random => &[],
+            Choices::Given(places) => places,
+        }
+    }
+}
+
 #[derive(Clone, Default)]
 pub struct Probe {
     pub wanted: Choices,
@@ -41,6 +51,10 @@ pub struct Probe {
 }
 
 impl Probe {
+    pub fn has_used_random(&self) -> bool {
+        self.random.is_some()
+    }
+
     pub(super) fn reach(
         &mut self,
         class: ClassId,

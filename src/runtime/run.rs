@@ -93,6 +93,7 @@ fn now(vm: &mut Vm, _: Value, _: &[Value]) -> Outcome<Value> {
                     `now` may be printed by `puts`, and `simulate --delay` allows it anywhere";
         vm.check_unrepeatable_with("`now`", Some(help))?;
     }
+    runtime(vm).times_told += 1;
     Ok(match runtime(vm).clock {
         Clock::Virtual(now) if !now.is_multiple_of(1000) => Value::float(now as f64 / 1000.0),
         clock => Value::Integer((clock.now() / 1000) as i64),

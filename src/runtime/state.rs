@@ -31,6 +31,8 @@ pub struct Runtime {
     pub conditions: Option<Rules>,
     /// `now` may be asked while exploring, since the trace keeps the time of each step.
     pub tells_the_time: bool,
+    /// How often `now` has been asked.
+    pub times_told: u64,
     /// The waits for files, with their tickets. Some may be over.
     pub(super) file_waits: Vec<(Handle<Machine>, u64)>,
     pub(super) file_waits_when_tidied: usize,

@@ -4,6 +4,7 @@ use serde_json::{Value as Json, json};
 
 use super::symmetry;
 use crate::explore::{Cause, Failure, Method, Report, Trace, trace_file};
+use crate::machine::property::Claim;
 
 pub fn report(report: &Report) -> Json {
     let properties = report
@@ -31,7 +32,26 @@ pub fn report(report: &Report) -> Json {
             "states_for_eventually": reduction.states_for_eventually,
         });
     }
-    if let Method::Simulate { seed, runs, .. } = report.method {
+    if let Method::Simulate {
+        strategy,
+        seed,
+        runs,
+        ..
+    } = report.method
+    {
+        for (place, property) in report.properties.iter().enumerate() {
+            match property.claim {
+                Claim::Sometimes => object["properties"][place]["seen"] = property.runs.into(),
+                Claim::Eventually => object["properties"][place]["awaited"] = property.runs.into(),
+                _ => {}
+            }
+        }
+        let reached = report
+            .reached
+            .iter()
+            .map(|(what, runs)| json!({ "what": what, "runs": runs }));
+        object["reached"] = reached.collect();
+        object["strategy"] = strategy.word().into();
         object["seed"] = seed.into();
         object["runs"] = runs.into();
     }

@@ -10,7 +10,7 @@ use super::sequence::{self, Canvas};
 use super::{assumptions, symmetry};
 use crate::explore::{
     Asymmetry, Cause, Departure, EffectsText, Failure, Judgement, MachineText, MessageText, Method,
-    Report, StateText, Trace, TraceStep, Verdict, milliseconds,
+    Report, StateText, Strategy, Trace, TraceStep, Verdict, milliseconds,
 };
 use crate::heretcl::assist::{BOLD, DIM, pad};
 use crate::machine::Window;
@@ -93,6 +93,13 @@ pub fn headline(report: &Report) -> String {
     );
     match (&report.failure, &report.cut_short, report.method) {
         (Some(failure), ..) => what_failed(failure),
+        (_, Some(reason), Method::Simulate { runs, .. }) => {
+            format!(
+                "{reason}, after {} of {} in all",
+                count(runs, "run"),
+                count(report.transitions, "step")
+            )
+        }
         (_, Some(reason), _) => format!("{reason}, after {figures}"),
         (.., Method::Simulate { runs, .. }) => {
             format!(
@@ -204,21 +211,33 @@ pub fn asymmetry_of(report: &Report) -> Option<&Asymmetry> {
     }
 }
 
+fn how_to_repeat(strategy: Strategy, seed: u64) -> String {
+    match strategy {
+        Strategy::Guided => format!("--seed {seed}"),
+        _ => format!("--strategy {} --seed {seed}", strategy.word()),
+    }
+}
+
 /// How the verdict was come by, where the headline does not say.
 pub fn search(report: &Report) -> Option<String> {
     Some(match report.method {
         Method::Simulate {
+            strategy,
             seed,
             runs,
             shrunk_from: Some(length),
         } => {
             format!(
-                "Found in run {runs} with --seed {seed}, and shrunk from {}.",
+                "Found in run {runs} with {}, and shrunk from {}.",
+                how_to_repeat(strategy, seed),
                 count(length, "step")
             )
         }
-        Method::Simulate { seed, .. } => {
-            format!("This is no proof: only some random schedules were tried, with --seed {seed}.")
+        Method::Simulate { strategy, seed, .. } => {
+            format!(
+                "This is no proof: only some random schedules were tried, with {}.",
+                how_to_repeat(strategy, seed)
+            )
         }
         Method::Check if report.verdict() == Verdict::Fail => {
             let searched = format!(
@@ -243,18 +262,39 @@ pub fn standing(property: &Judgement, method: Method) -> (Verdict, &'static str)
     }
 }
 
+/// What follows a property's name.
+fn remark(report: &Report, property: &Judgement) -> String {
+    let is_open = property.holds.is_none() && report.verdict() == Verdict::Pass;
+    match (report.method, property.claim) {
+        (Method::Check, Claim::Eventually) if is_open => {
+            " within the bounds; it was still awaited at one".to_owned()
+        }
+        (_, Claim::Eventually) if property.runs > 0 => {
+            format!(
+                ", but still awaited at the end of {}",
+                count(property.runs, "run")
+            )
+        }
+        _ if property.runs > 0 => format!(" in {}", count(property.runs, "run")),
+        _ => String::new(),
+    }
+}
+
+/// In how many runs each state and handler was reached.
+pub fn reached(report: &Report) -> Vec<String> {
+    let figures = report.reached.iter().map(|&(_, runs)| count(runs, "run"));
+    let width = figures.clone().map(|it| it.len()).max().unwrap_or(0);
+    let lines = figures.zip(&report.reached);
+    lines
+        .map(|(runs, (what, _))| format!("{runs:>width$}  {}", escape_controls(what)))
+        .collect()
+}
+
 fn summary(report: &Report, lines: &mut Vec<String>) {
     for property in &report.properties {
         let (standing, word) = standing(property, report.method);
         let style = style_of(standing);
-        let is_at_a_bound = property.claim == Claim::Eventually
-            && property.holds.is_none()
-            && report.verdict() == Verdict::Pass;
-        let remark = if is_at_a_bound && report.method == Method::Check {
-            " within the bounds; it was still awaited at one"
-        } else {
-            ""
-        };
+        let remark = remark(report, property);
         lines.push(format!(
             "  {style}{word:<8}{style:#}  {} \"{}\"{remark}",
             property.claim.word(),
@@ -278,6 +318,7 @@ fn summary(report: &Report, lines: &mut Vec<String>) {
         .map(|(what, span)| escape_controls(what) + &place(span.as_ref()));
     lines.extend(section("Still growing", growing.collect()));
     lines.extend(section("Assuming", assumptions::in_full(report)));
+    lines.extend(section("Reached", reached(report)));
     lines.extend(section("Never reached", unreached.collect()));
     if report.verdict() == Verdict::Incomplete && !report.interrupted {
         let advice = "\nThis is no pass. \

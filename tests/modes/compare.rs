@@ -26,6 +26,7 @@ pub enum Searched {
 pub struct Binary {
     pub path: String,
     pub has_plain: bool,
+pub has_strategies: bool,
 }
 
 fn require(
@@ -44,9 +45,8 @@ fn require(
 
 impl Binary {
     pub fn new(path: String) -> Binary {
-        let help = common::finish(&mut common::command_of(&path, &["check", "--help"]), b"");
-        let has_plain = help.output.contains("--plain");
-        Binary { path, has_plain }
+        let help = |verb| common::finish(&mut common::command_of(&path, &[verb, "--help"]), b"");
+        Binary { has_plain: help("check").output.contains("--plain"), has_strategies: help("simulate").output.contains("--strategy"), path }
     }
 
     fn run(&self, line: &str, script: &str) -> Result<Ran, Disagreement> {
@@ -107,8 +107,17 @@ impl Binary {
         script: &str,
         checked: &Json,
     ) -> Result<(), Disagreement> {
-        let line = format!("simulate --runs 40 --seed {seed} {}", model.options);
+        let mut line = format!("simulate --runs 40 --seed {seed} {}", model.options);
+        if self.has_strategies {
+            let strategy = ["guided", "guided", "swarm", "priority", "uniform"][seed as usize % 5];
+            line += &format!(" --strategy {strategy}");
+        }
         let simulated = self.report(&line, script)?;
+        if self.has_strategies {
+            let other = self.report(&format!("{line} --threads 3 --plain"), script)?;
+            let details = || format!("`{line}`: {simulated}\n{other}");
+            require(simulated == other, "simulate is not simulate --plain on threads", details)?;
+        }
         let failure = &simulated["failure"];
         let is_known =
             failure.is_null() || failure["kind"] == "eventually" && checked["verdict"] == "fail";
@@ -194,7 +203,7 @@ impl Binary {
 }
 
 /// Of several shortest traces, two searches may give different ones.
-fn essence(report: &Json) -> Json {
+pub fn essence(report: &Json) -> Json {
     let mut essence = report.clone();
     let failure = &report["failure"];
     if let Some(trace) = failure["trace"].as_array() {

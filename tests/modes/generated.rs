@@ -16,20 +16,24 @@ fn setting(name: &str) -> Option<u64> {
     Some(std::env::var(name).ok()?.parse().unwrap())
 }
 
+/// So many, unless the variables ask for others.
+pub fn seeds(count: u64) -> impl Iterator<Item = u64> {
+    let first = setting("FIRST_SEED").unwrap_or(0);
+    let deadline = setting("MINUTES").map(|minutes| Instant::now() + Duration::from_mins(minutes));
+    (first..).take_while(move |&seed| match deadline {
+        Some(deadline) => Instant::now() < deadline,
+        None => seed < first + count,
+    })
+}
+
 #[test]
 fn random_models_mean_the_same_in_every_mode() {
     let own = env!("CARGO_BIN_EXE_heretcl").to_owned();
     let binary = Binary::new(std::env::var("BINARY").unwrap_or(own));
-    let first = setting("FIRST_SEED").unwrap_or(0);
-    let deadline = setting("MINUTES").map(|minutes| Instant::now() + Duration::from_mins(minutes));
-    let goes_on = |seed: &u64| match deadline {
-        Some(deadline) => Instant::now() < deadline,
-        None => *seed < first + MODELS,
-    };
     let mut searches: BTreeMap<Searched, usize> = BTreeMap::new();
     let mut kinds: BTreeMap<&str, usize> = BTreeMap::new();
     let mut faults = Vec::new();
-    for seed in (first..).take_while(goes_on) {
+    for seed in seeds(MODELS) {
         let model = Model::new(seed);
         match binary.compare(&model, seed) {
             Ok(searched) => *searches.entry(searched).or_default() += 1,

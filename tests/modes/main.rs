@@ -6,4 +6,5 @@ mod common;
 mod compare;
 mod generated;
 mod model;
+mod symmetric;
 mod written;

@@ -70,6 +70,8 @@ fn explore(vm: &mut Vm, stream: &mut Stream, verb: Verb) -> Outcome<Value> {
         threads,
         plain,
         seed,
+        strategy,
+        time,
         html,
     } = Request::take(vm, stream, verb)?;
     let settings = settings.over(settings::assumed(vm).clone())?;
@@ -85,7 +87,13 @@ fn explore(vm: &mut Vm, stream: &mut Stream, verb: Verb) -> Outcome<Value> {
         _ => explore::simulate(
             vm,
             &options,
-            Simulation::new(settings.runs, settings.steps, seed),
+            Simulation {
+                strategy,
+                runs: settings.runs,
+                steps: settings.steps,
+                time,
+                seed: seed.unwrap_or_else(Simulation::fresh_seed),
+            },
         )?,
     };
     let is_at_prompt = vm.mode == Mode::Prompt;

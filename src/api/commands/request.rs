@@ -1,7 +1,9 @@
 //! The options of `check`, `simulate` and `assume`, as a script writes them.
 
+use std::time::Duration;
+
 use crate::explore::settings::{parse_delay, parse_drift};
-use crate::explore::{Action, Network, Settings, Timers, parse_size};
+use crate::explore::{Action, Network, Settings, Strategy, Timers, parse_seconds, parse_size};
 use crate::heretcl::Stream;
 use crate::library::{show, unknown_option};
 use crate::machine;
@@ -54,7 +56,9 @@ impl Verb {
                 "threads",
                 "plain",
             ],
-            Verb::Simulate => &["html", "runs", "steps", "seed"],
+            Verb::Simulate => &[
+                "html", "runs", "steps", "seed", "strategy", "for", "threads", "plain",
+            ],
             Verb::Assume => &["max-states", "max-depth", "max-memory", "runs", "steps"],
         };
         SHARED.iter().chain(own).copied()
@@ -67,6 +71,8 @@ pub struct Request {
     pub threads: usize,
     pub plain: bool,
     pub seed: Option<u64>,
+    pub strategy: Strategy,
+    pub time: Option<Duration>,
     pub html: Option<String>,
 }
 
@@ -140,6 +146,8 @@ impl Request {
             "runs" => settings.runs = Some(count()?),
             "steps" => settings.steps = Some(count()?),
             "seed" => self.seed = Some(count()? as u64),
+            "strategy" => self.strategy = Strategy::parse(word)?,
+            "for" => self.time = Some(parse_seconds(word).map_err(|_| "seconds, more than 0")?),
             "html" => self.html = Some(word.to_owned()),
             _ => unreachable!("internal error: the option -{name} is listed, but not read"),
         }

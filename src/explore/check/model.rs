@@ -516,7 +516,7 @@ impl Model {
     }
 
     fn note_step(&mut self, vm: &Vm, ledger: &mut Ledger, taken: &Taken) -> Result<(), Stop> {
-        self.coverage.add(&taken.probe);
+        self.coverage.add(vm, &taken.probe);
         ledger.form.note_step(vm, taken);
         ledger.check_detail(vm)
     }

@@ -212,7 +212,7 @@ impl Plain {
     }
 
     fn end_of(&mut self, vm: &mut Vm, ledger: &mut Ledger, taken: &Taken) -> Result<End, Stop> {
-        self.coverage.add(&taken.probe);
+        self.coverage.add(vm, &taken.probe);
         ledger.form.note_step(vm, taken);
         ledger.check_detail(vm)?;
         Ok(End::of(vm, taken))

@@ -35,6 +35,8 @@ struct Search {
     tests: Vec<Test>,
     /// The first state at each depth.
     levels: Vec<usize>,
+    /// The first state of each batch, and how many states had been found before it.
+    batches: Vec<(usize, usize)>,
     /// Each with what the first `enter`s chose.
     starts: Vec<(FirstState, Vec<usize>)>,
     /// Kept from batch to batch, for their room.
@@ -47,6 +49,7 @@ pub fn search(vm: &mut Vm, ledger: &mut Ledger) -> Result<(), Stop> {
         model: Model::new(vm, ledger)?,
         tests: tests(ledger),
         levels: Vec::new(),
+        batches: Vec::new(),
         starts: Vec::new(),
         expansions: Vec::new(),
         pool: SearchPool::new(ledger.report.options.threads),
@@ -149,6 +152,7 @@ impl Search {
     ) -> Result<(), Stop> {
         for first in level.clone().step_by(BATCH) {
             let states = first..level.end.min(first + BATCH);
+            self.batches.push((first, self.store().len()));
             let count = self.expand_batch(vm, ledger, states)?;
             let expansions = &self.expansions[..count];
             if violation.is_none() {
@@ -337,7 +341,7 @@ impl Search {
         Ok(None)
     }
 
-    /// No state knows its parent, so it is sought among those of the level before.
+    /// No state knows its parent, so it is sought in the batch that found it.
     fn parent(
         &mut self,
         vm: &mut Vm,
@@ -346,7 +350,8 @@ impl Search {
         depth: usize,
     ) -> Result<usize, Stop> {
         let mut room = Vec::new();
-        for parent in self.levels[depth - 1]..self.levels[depth] {
+        let batch = self.batches.partition_point(|&(_, found)| found <= state) - 1;
+        for parent in self.batches[batch].0..self.levels[depth] {
             if self.may_lead_to(parent, state, &mut room) {
                 let numbers = numbers_of(&self.model, parent);
                 if self.step_to(vm, ledger, &numbers, state)?.is_some() {

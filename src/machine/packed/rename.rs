@@ -1,10 +1,10 @@
 //! The states of machines and messages under a renaming of symmetric machines.
 
 use super::{PackedMachine, PackedMessage, PackedTimer};
-use crate::machine::linearizable;
 use crate::machine::message::TimerKind;
 use crate::machine::symmetry::{Members, Renaming};
-use crate::object::{Handle, Items, Machine, Realm};
+use crate::machine::{Life, linearizable};
+use crate::object::{Handle, Items, Machine, Realm, Symbol};
 use crate::source::Error;
 use crate::vm::{Disguise, Mention, PackedValues, Purpose, Vm, mix};
 
@@ -129,7 +129,18 @@ impl PackedMachine {
         let side = self.side.as_ref().map(|side| side.text());
         let side = side.map(|text| disguise(Mention::Text(&text)).unwrap_or(mix(&text)));
         let counts = (self.made, self.ids_given, self.restarts_left);
-        let nameless = (self.class, self.state, self.life, &self.history, counts);
+        // A Symbol's own hash is of its address, which differs from run to run.
+        let state = self.state.map(Symbol::text_hash);
+        let history = self
+            .history
+            .iter()
+            .map(|(outer, inner)| mix((outer.text_hash(), inner.text_hash())));
+        let history = history.fold(0, u64::wrapping_add);
+        let reason = match self.life {
+            Life::Ended(reason) => Some(reason.text_hash()),
+            _ => None,
+        };
+        let nameless = (self.class, state, reason, history, counts);
         mix((nameless, fields, constructed, unordered, deferred, side))
     }
 }

@@ -116,6 +116,7 @@ fn header(script: &str, report: &Report, is_open: bool) -> Markup {
                     (list("Assuming", &assumptions::in_full(report)))
                     (list("Symmetry", &reduction.unwrap_or_default()))
                     (list("Still growing", &growing))
+                    (list("Reached", &text::reached(report)))
                     (list("Never reached", &unreached))
                 }
             }

@@ -141,6 +141,11 @@ impl PackedValues {
         self.graph.as_ref().map_or(0, |graph| graph.nodes.len())
     }
 
+    /// How many values it holds, at any depth.
+    pub fn size(&self) -> usize {
+        self.roots.len() + self.graph.as_ref().map_or(0, |graph| graph.parts.len())
+    }
+
     /// Visits each machine, in a fixed order, so that it can be replaced by another heap's.
     #[inline]
     pub fn each_machine(&mut self, visit: &mut impl FnMut(&mut Handle<Machine>)) {

@@ -118,7 +118,10 @@ impl Symmetry {
         }
         let order = Order::of(&self.members.groups, &colours);
         let colour = |place| colours[order.member(place)];
-        if (1..self.count()).all(|place| colour(place - 1) != colour(place)) {
+        let is_plain = |(index, node): (usize, usize)| self.machines[index].outlines[node].is_plain;
+        if (1..self.count()).all(|place| colour(place - 1) != colour(place))
+            || state[SPLIT] == 0 && Symmetry::nodes(state).all(is_plain)
+        {
             return Ok(order.renaming(self.count()));
         }
         self.break_ties(state, colours)

@@ -33,6 +33,8 @@ pub struct Sketch {
 #[derive(Clone, Copy)]
 pub struct Outline {
     pub base: u32,
+    /// It is separable, and makes no member bear on another. Among such nodes no tie matters.
+    pub is_plain: bool,
     pub mentions: MemberSet,
     pub is_separable: bool,
 }
@@ -191,8 +193,10 @@ impl Symmetry {
                 mentions,
                 is_separable,
             } = sketch;
+            let is_about_owner = |owner| mentions.iter().all(|member| member == owner);
             machine.outlines.push(Outline {
                 base,
+                is_plain: is_separable && machine.owner.is_none_or(is_about_owner),
                 mentions,
                 is_separable,
             });
