@@ -2,6 +2,7 @@
 //!
 //! `cargo bench` runs them all; `cargo bench -- scripts actors` only the groups named.
 
+mod finding;
 mod measure;
 mod peers;
 
@@ -31,11 +32,14 @@ const ACTORS: [(&str, &str); 4] = [
 type Group = (&'static str, fn() -> Result<(), String>);
 
 fn main() -> ExitCode {
-    let groups: [Group; 6] = [
+    let groups: [Group; 9] = [
         ("scripts", scripts),
         ("others", others),
         ("actors", actors),
         ("check", check),
+("symmetry", symmetry),
+("simulate", simulate),
+("finding", finding::finding),
         ("start", start),
         ("scaling", scaling),
     ];
@@ -196,6 +200,40 @@ fn check() -> Result<(), String> {
     Ok(())
 }
 
+const RAFT: &str = "../examples/protocols/raft.ht";
+
+/// Here the peer is the same search with `--no-symmetry`. The commit has only seven machines there.
+fn symmetry() -> Result<(), String> {
+    for (work, file, options, unreduced, status) in [
+        ("election n=5", "check/election.ht", "-D n=5 -D maxTerm=1", "", 0),
+        ("Figure 8", RAFT, "-D maxLog=1 -D bug=1", "", 1),
+        ("its mend", RAFT, "-D maxLog=1", "", 0),
+        ("commit n=12", "check/symmetric_commit.ht", "-D n=12", "-D n=7", 0),
+    ] {
+        let file = workload(file);
+        let search = |label, more: &str| {
+            let options = format!("--json {options} {more}");
+            let words: Vec<&str> = ["check", &file].into_iter().chain(options.split_whitespace()).collect();
+            Some(heretcl(label, &words).answering(verdict_in_json).ending_with(status))
+        };
+        let programs = [search("heretcl", ""), search("unreduced", &format!("--no-symmetry {unreduced}"))];
+        compare(work, 1, &programs)?;
+    }
+    Ok(())
+}
+
+/// All three take the same steps, about a million.
+fn simulate() -> Result<(), String> {
+    let file = workload(RAFT);
+    let ours = |label, more: &[&str]| {
+        let words = [&["simulate", &file, "--seed", "1", "--runs", "30000"], more].concat();
+        Some(heretcl(label, &words))
+    };
+    let programs = [ours("heretcl", &[]), ours("2 threads", &["--threads", "2"]), ours("--plain", &["--plain"])];
+    compare("raft", 3, &programs)?;
+    Ok(())
+}
+
 fn start() -> Result<(), String> {
     let programs = [
         Some(heretcl("heretcl", &["-e", "1"]).answering(any_answer)),
@@ -208,6 +246,11 @@ fn start() -> Result<(), String> {
 /// For programs that need not agree.
 fn any_answer(_: &str) -> Option<String> {
     Some(String::new())
+}
+
+fn verdict_in_json(output: &str) -> Option<String> {
+    let report: serde_json::Value = serde_json::from_str(output).ok()?;
+    Some(report.get("verdict")?.to_string())
 }
 
 fn states_in_json(output: &str) -> Option<String> {

@@ -10,6 +10,7 @@ pub struct Program {
     words: Vec<String>,
     /// Picks from the output what every twin must agree on.
     answer: fn(&str) -> Option<String>,
+    status: i32,
 }
 
 #[derive(Clone, Copy)]
@@ -26,12 +27,17 @@ impl Program {
             path: path.to_owned(),
             words,
             answer: |output| Some(output.trim().to_owned()),
+status: 0,
         }
     }
 
     pub fn answering(self, answer: fn(&str) -> Option<String>) -> Program {
         Program { answer, ..self }
     }
+
+    pub fn ending_with(self, status: i32) -> Program {
+ Program { status, ..self }
+}
 
     fn run(&self) -> Result<(String, Figures), String> {
         let failure = |problem: &dyn std::fmt::Display| {
@@ -51,7 +57,7 @@ impl Program {
             .expect("internal error: the output is not piped");
         pipe.read_to_string(&mut output)
             .map_err(|error| failure(&error))?;
-        let megabytes = peak_memory_at_success(child.id()).ok_or_else(|| failure(&"it failed"))?;
+        let megabytes = peak_memory_at_success(child.id(), self.status).ok_or_else(|| failure(&"it failed"))?;
         let seconds = began.elapsed().as_secs_f64();
         let answer =
             (self.answer)(&output).ok_or_else(|| failure(&format!("no answer in\n{output}")))?;
@@ -60,7 +66,7 @@ impl Program {
 }
 
 /// Waits for a child. Only `wait4` gives the peak memory of one child among several.
-fn peak_memory_at_success(child: u32) -> Option<f64> {
+fn peak_memory_at_success(child: u32, wanted: i32) -> Option<f64> {
     let mut status = 0;
     // SAFETY: `rusage` is plain numbers.
     let mut usage: libc::rusage = unsafe { std::mem::zeroed() };
@@ -71,7 +77,7 @@ fn peak_memory_at_success(child: u32) -> Option<f64> {
     } else {
         1024.0
     };
-    (ended > 0 && status == 0).then(|| usage.ru_maxrss as f64 * unit / 1e6)
+    (ended > 0 && libc::WIFEXITED(status) && libc::WEXITSTATUS(status) == wanted).then(|| usage.ru_maxrss as f64 * unit / 1e6)
 }
 
 /// Runs the programs in turn, so that a busy spell slows them all, and keeps the best run of each.

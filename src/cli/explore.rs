@@ -62,7 +62,9 @@ pub fn simulate(vm: &mut Vm, arguments: &Simulate) -> Outcome<u8> {
         .get_or_insert_with(Simulation::fresh_seed);
     let (assumed, options) = prepare(vm, &exploration)?;
     let options = Options {
-        threads: exploration.setting.threads.into(), plain: arguments.plain, ..options
+        threads: exploration.setting.threads.into(),
+        plain: arguments.plain,
+        ..options
     };
     let simulation = Simulation {
         strategy: arguments.strategy,

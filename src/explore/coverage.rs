@@ -17,7 +17,7 @@ enum Part {
 }
 
 /// What one run has reached.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Reached {
     /// The types that have had a machine.
     types: BTreeSet<ClassId>,
@@ -25,11 +25,19 @@ pub struct Reached {
 }
 
 impl Reached {
+    pub fn clear(&mut self) {
+        self.types.clear();
+        self.parts.clear();
+    }
+
     pub fn add(&mut self, vm: &Vm, probe: &Probe) {
-        self.types
-            .extend(probe.made.iter().map(|&(_, class)| class));
-        self.parts
-            .extend(probe.handlers.keys().copied().map(Part::Handler));
+        for &(_, class) in &probe.made {
+            self.types.insert(class);
+        }
+        for handler in &probe.handlers {
+            self.parts
+                .insert(Part::Handler(Arc::as_ptr(handler).addr()));
+        }
         for &(class, state) in &probe.states {
             self.add_state(vm, class, state);
         }

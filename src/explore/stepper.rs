@@ -6,6 +6,8 @@
 
 use std::sync::Arc;
 
+use smallvec::SmallVec;
+
 use super::pending::{self, Extent, Manner, Pending, Subject};
 use super::state_text::StateText;
 use super::taken::{Taken, probed};
@@ -21,7 +23,7 @@ use crate::vm::{Outcome, Vm};
 struct Live<'a> {
     vm: &'a Vm,
     /// In order of making.
-    machines: Vec<Handle<Machine>>,
+    machines: SmallVec<[Handle<Machine>; 8]>,
 }
 
 impl Situation for Live<'_> {
@@ -161,12 +163,16 @@ impl Stepper {
         let possible = self.rules.possible(self.progress, &live);
         let in_flight = Runtime::of(vm).in_flight();
         let channels = in_flight.map(|(place, message)| (place, (message.from, message.to)));
-        let arrivals: Vec<_> = self.rules.arrivals(channels).collect();
-        let living =
-            live.machines.iter().copied().filter(|&machine| {
-                machine::is_alive(vm, machine) && !monitor::is_monitor(vm, machine)
-            });
-        let mut pending = Vec::new();
+        let mut arrivals = SmallVec::<[usize; 32]>::new();
+        for place in self.rules.arrivals(channels) {
+            arrivals.push(place);
+        }
+        let living = live
+            .machines
+            .iter()
+            .copied()
+            .filter(|&it| machine::is_alive(vm, it));
+        let mut pending = Vec::with_capacity(arrivals.len() + live.machines.len());
         for action in Action::ALL
             .into_iter()
             .filter(|&it| !possible.rules_out(it))
@@ -192,7 +198,8 @@ impl Stepper {
                     }
                 }
                 Action::Crash | Action::Reboot => {
-                    living.clone().map(Subject::Machine).for_each(offer)
+                    let actors = living.clone().filter(|&it| !monitor::is_monitor(vm, it));
+                    actors.map(Subject::Machine).for_each(offer)
                 }
                 Action::Partition if self.founders.len() < 2 => {}
                 Action::Partition | Action::Heal => offer(Subject::Network),

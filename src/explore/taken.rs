@@ -50,7 +50,7 @@ impl Taken {
             }
             let cut = texts(vm, &self.probe.cut)?;
             let after = StateText::now(vm)?;
-            let handlers = self.probe.handlers.values();
+            let handlers = self.probe.handlers.iter();
             let chosen = self.probe.chosen.iter().map(|&value| inspect(vm, value));
             Ok(EffectsText {
                 handlers: handlers

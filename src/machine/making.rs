@@ -1,6 +1,6 @@
 //! Making a machine, and either keeping it or taking it back.
 
-use smallvec::SmallVec;
+use std::borrow::Cow;
 
 use super::current::{self, Provisional, current};
 use super::population::{self, population, record, record_mut};
@@ -23,9 +23,10 @@ pub fn make(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> 
     if is_monitor {
         monitor::check_may_make(vm, class)?;
     }
-    let (mut options, restarts) = take_restarts(vm, class, &operands[1..])?;
+    let mut options = Cow::Borrowed(&operands[1..]);
+    let restarts = take_restarts(vm, class, &mut options)?;
     if !options.iter().all(|option| option.needs_no_copy()) {
-        options = vm.copy_words(&options)?.as_slice().into();
+        options = vm.copy_words(&options)?.into_vec().into();
     }
     let instance = vm.making_for(Realm::Machine, |vm| {
         library::make_instance(vm, class, &options, |_, value| Ok(value))
@@ -36,7 +37,7 @@ pub fn make(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> 
     };
     let machine = place(
         vm,
-        Machine::new(class, name, instance.fields.as_slice().into()),
+        Machine::new(class, name, instance.fields.into_boxed_slice()),
     );
     let result = finish(vm, machine, restarts);
     if is_monitor && result.is_ok() {
@@ -66,24 +67,18 @@ fn check_may_make(vm: &mut Vm) -> Result<(), Error> {
     Ok(())
 }
 
-/// The options but for `-restart`, and how many restarts that allows.
-fn take_restarts(
-    vm: &Vm,
-    class: ClassId,
-    given: &[Value],
-) -> Result<(SmallVec<[Value; 8]>, u32), Error> {
-    let mut options = SmallVec::new();
+/// Takes `-restart` out of the options, and answers how many restarts it allows.
+fn take_restarts(vm: &Vm, class: ClassId, options: &mut Cow<[Value]>) -> Result<u32, Error> {
+    let name = symbol!("restart");
+    let is_restart = |option: &[Value]| option[0] == Value::Symbol(name);
     let mut restarts = 0;
-    for option in given.chunks_exact(2) {
-        let name = symbol!("restart");
-        if option[0] == Value::Symbol(name) && vm.classes[class].field(name).is_none() {
-            restarts = operand::integer(vm, option[1])?.clamp(0, u32::MAX.into()) as u32;
-        } else {
-            options.push(option[0]);
-            options.push(option[1]);
-        }
+    while let Some(place) = options.chunks_exact(2).position(is_restart)
+        && vm.classes[class].field(name).is_none()
+    {
+        restarts = operand::integer(vm, options[2 * place + 1])?.clamp(0, u32::MAX.into()) as u32;
+        options.to_mut().drain(2 * place..2 * place + 2);
     }
-    Ok((options, restarts))
+    Ok(restarts)
 }
 
 fn given_name(vm: &mut Vm, text: Symbol) -> Result<Name, Error> {

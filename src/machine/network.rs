@@ -8,6 +8,7 @@
 use std::hash::Hash;
 
 use rand_pcg::rand_core::Rng;
+use smallvec::SmallVec;
 
 use super::choosing::below;
 use super::time::Timing;
@@ -16,6 +17,7 @@ use crate::source::{Error, Kind};
 
 /// How many ways one fault may turn out.
 pub const MOST_WAYS: usize = 1 << 16;
+const FEW_CHANNELS: usize = 16;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
 pub enum Action {
@@ -274,9 +276,20 @@ impl Rules {
         in_flight: impl Iterator<Item = (Message, Channel)>,
     ) -> impl Iterator<Item = Message> {
         let is_ordered = self.network == Network::Fifo;
-        let mut met = Set::new();
+        // Most states have few channels, and those are not worth hashing.
+        let mut first = SmallVec::<[Channel; FEW_CHANNELS]>::new();
+        let mut others = Set::new();
+        let mut is_new = move |channel| {
+            if first.contains(&channel) {
+                return false;
+            } else if first.len() == FEW_CHANNELS {
+                return others.insert(channel);
+            }
+            first.push(channel);
+            true
+        };
         in_flight.filter_map(move |(message, channel)| {
-            (!is_ordered || met.insert(channel)).then_some(message)
+            (!is_ordered || is_new(channel)).then_some(message)
         })
     }
 

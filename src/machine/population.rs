@@ -178,12 +178,14 @@ pub fn new_slot(vm: &mut Vm, machine: Machine, record: Record) -> Handle<Machine
     let machine = vm.heap.machine(machine);
     vm.heap.charge(size_of::<Record>());
     let population = &mut vm.extensions.population;
-    if population.records.len() <= machine.slot() {
+    if let Some(old) = population.records.get_mut(machine.slot()) {
+        *old = record;
+    } else {
         population
             .records
-            .resize_with(machine.slot() + 1, Record::default);
+            .resize_with(machine.slot(), Record::default);
+        population.records.push(record);
     }
-    population.records[machine.slot()] = record;
     match (&vm.heap.machines[machine].name, &mut population.made) {
         (&Name::Given(name), _) => {
             population.given.insert(name, machine);

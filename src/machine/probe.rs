@@ -3,9 +3,10 @@
 use std::sync::Arc;
 
 use rand_pcg::Pcg64Mcg;
+use smallvec::SmallVec;
 
 use super::message::Message;
-use crate::object::{ClassId, Handle, Machine, Marker, OrderedMap, Set, Symbol, Value};
+use crate::object::{ClassId, Handle, Machine, Marker, Symbol, Value};
 use crate::vm::Definition;
 
 /// How many machines one step may make, and how often it may `choose`, while it is being explored.
@@ -37,9 +38,9 @@ pub struct Probe {
     pub choices: Vec<(usize, usize)>,
     /// The first few elements that it picked.
     pub chosen: Vec<Value>,
-    /// Each handler that ran, once, by the address of its definition.
-    pub handlers: OrderedMap<usize, Arc<Definition>>,
-    pub states: Set<(ClassId, Symbol)>,
+    /// Each handler that ran, and each state, once.
+    pub handlers: SmallVec<[Arc<Definition>; 2]>,
+    pub states: SmallVec<[(ClassId, Symbol); 2]>,
     /// Every machine that was made, even if it was taken back, with its type.
     pub made: Vec<(Handle<Machine>, ClassId)>,
     /// What machines announced. The `to` of these means nothing.
@@ -61,11 +62,13 @@ impl Probe {
         state: Option<Symbol>,
         handler: Option<Arc<Definition>>,
     ) {
-        if let Some(state) = state {
-            self.states.insert((class, state));
+        if let Some(state) = state.filter(|&it| !self.states.contains(&(class, it))) {
+            self.states.push((class, state));
         }
-        if let Some(handler) = handler {
-            self.handlers.insert(Arc::as_ptr(&handler).addr(), handler);
+        if let Some(handler) = handler
+            && !self.handlers.iter().any(|it| Arc::ptr_eq(it, &handler))
+        {
+            self.handlers.push(handler);
         }
     }
 

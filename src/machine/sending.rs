@@ -30,15 +30,28 @@ pub(super) fn send(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> 
     let selector = operand::name(vm, operands[1])?;
     let from = current(vm).running;
     let words = &operands[2..];
-    let result = for_each_address(
+    if from.is_none() {
+        return send_from_top(vm, operands[0], selector, words);
+    }
+    for_each_address(
         vm,
         operands[0],
         #[inline(always)]
         move |vm, address| send_to(vm, from, address, selector, words),
-    );
-    if from.is_none() {
-        current::apply_if_outside(vm)?;
-    }
+    )
+}
+
+#[inline(never)]
+fn send_from_top(
+    vm: &mut Vm,
+    addresses: Value,
+    selector: Symbol,
+    words: &[Value],
+) -> Outcome<Value> {
+    let result = for_each_address(vm, addresses, |vm, address| {
+        send_to(vm, None, address, selector, words)
+    });
+    current::apply_if_outside(vm)?;
     result
 }
 

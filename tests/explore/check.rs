@@ -299,18 +299,7 @@ fn a_limit_that_is_just_enough_changes_no_verdict() {
 
 #[test]
 fn ctrl_c_gives_the_figures_so_far() {
-    let folder = tempfile::tempdir().unwrap();
-    let script = folder.path().join("endless.ht");
-    std::fs::write(&script, read(RUNAWAY) + "puts loaded\n").unwrap();
-    let mut check = command(&["check", script.to_str().unwrap(), "--max-memory", "1G"]);
-    let mut child = check.stdout(Stdio::piped()).spawn().unwrap();
-    let mut output = BufReader::new(child.stdout.take().unwrap());
-    let mut text = String::new();
-    output.read_line(&mut text).unwrap();
-    std::thread::sleep(std::time::Duration::from_millis(200));
-    kill_process(Pid::from_child(&child), Signal::INT).unwrap();
-    output.read_to_string(&mut text).unwrap();
-    assert_eq!(child.wait().unwrap().code(), Some(130));
+    let text = interrupted("check", &["--max-memory", "1G"]);
     assert_says(
         &text,
         &[

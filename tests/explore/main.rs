@@ -4,7 +4,9 @@ mod check;
 #[path = "../common/mod.rs"]
 mod common;
 mod protocols;
+mod simulate;
 mod stepping;
+mod symmetry;
 mod traces;
 
 use std::io::{BufRead, BufReader, Read};
@@ -77,6 +79,23 @@ fn assert_ran(ran: &Ran, status: i32, parts: &[&str]) {
 
 fn read(path: &str) -> String {
     std::fs::read_to_string(root().join(path)).unwrap()
+}
+
+/// What an endless search prints when it gets Ctrl-C.
+fn interrupted(verb: &str, options: &[&str]) -> String {
+    let folder = tempfile::tempdir().unwrap();
+    let script = folder.path().join("endless.ht");
+    std::fs::write(&script, read(RUNAWAY) + "puts loaded\n").unwrap();
+    let mut search = command(&[verb, script.to_str().unwrap()]);
+    let mut child = search.args(options).stdout(Stdio::piped()).spawn().unwrap();
+    let mut output = BufReader::new(child.stdout.take().unwrap());
+    let mut text = String::new();
+    output.read_line(&mut text).unwrap();
+    std::thread::sleep(std::time::Duration::from_millis(200));
+    kill_process(Pid::from_child(&child), Signal::INT).unwrap();
+    output.read_to_string(&mut text).unwrap();
+    assert_eq!(child.wait().unwrap().code(), Some(130));
+    text
 }
 
 /// A machine that does this on its one message.

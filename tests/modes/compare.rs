@@ -26,7 +26,7 @@ pub enum Searched {
 pub struct Binary {
     pub path: String,
     pub has_plain: bool,
-pub has_strategies: bool,
+    pub has_strategies: bool,
 }
 
 fn require(
@@ -46,7 +46,11 @@ fn require(
 impl Binary {
     pub fn new(path: String) -> Binary {
         let help = |verb| common::finish(&mut common::command_of(&path, &[verb, "--help"]), b"");
-        Binary { has_plain: help("check").output.contains("--plain"), has_strategies: help("simulate").output.contains("--strategy"), path }
+        Binary {
+            has_plain: help("check").output.contains("--plain"),
+            has_strategies: help("simulate").output.contains("--strategy"),
+            path,
+        }
     }
 
     fn run(&self, line: &str, script: &str) -> Result<Ran, Disagreement> {
@@ -116,7 +120,11 @@ impl Binary {
         if self.has_strategies {
             let other = self.report(&format!("{line} --threads 3 --plain"), script)?;
             let details = || format!("`{line}`: {simulated}\n{other}");
-            require(simulated == other, "simulate is not simulate --plain on threads", details)?;
+            require(
+                simulated == other,
+                "simulate is not simulate --plain on threads",
+                details,
+            )?;
         }
         let failure = &simulated["failure"];
         let is_known =

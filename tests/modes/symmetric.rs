@@ -44,7 +44,14 @@ const UNFAIR: &[&str] = &[
     "set friend [$names top]",
 ];
 
-const RECEIVERS: &[&str] = &["$sender", "$who", "$friend", "hub", "[choose $names]", "[$names filter {|it| $it != $self}]"];
+const RECEIVERS: &[&str] = &[
+    "$sender",
+    "$who",
+    "$friend",
+    "hub",
+    "[choose $names]",
+    "[$names filter {|it| $it != $self}]",
+];
 
 const CLAIMS: &[&str] = &[
     "$nodes some {|it| $it n == 1}",
@@ -149,20 +156,28 @@ symmetric $nodes
             script += &format!("sometimes seen{number} {{ {} }}\n", self.pick(CLAIMS));
         }
         let kind = self.pick(&["always", "always", "finally", "eventually", "bound"]);
-        script + &format!("{kind} never {{ [{}] not }}\n", self.pick_either(CLAIMS, UNFAIR_CLAIMS))
+        script
+            + &format!(
+                "{kind} never {{ [{}] not }}\n",
+                self.pick_either(CLAIMS, UNFAIR_CLAIMS)
+            )
     }
 }
 
 fn check(options: &str, script: &str) -> Json {
     let line = format!("check - --json --max-states {MOST_STATES} {options}");
     let ran = common::piped(&line.split_whitespace().collect::<Vec<_>>(), script);
-    serde_json::from_str(&ran.output).unwrap_or_else(|_| panic!("`{line}` gives {ran:?} for\n{script}"))
+    serde_json::from_str(&ran.output)
+        .unwrap_or_else(|_| panic!("`{line}` gives {ran:?} for\n{script}"))
 }
 
 /// What no reduction may change.
 fn meaning(report: &Json) -> Json {
     let essence = essence(report);
-    ["verdict", "failure", "properties", "unreached"].map(|key| essence[key].clone()).into_iter().collect()
+    ["verdict", "failure", "properties", "unreached"]
+        .map(|key| essence[key].clone())
+        .into_iter()
+        .collect()
 }
 
 #[test]
@@ -187,8 +202,14 @@ fn a_reduced_search_comes_to_what_the_plain_one_does() {
         }
         compared += 1;
         reduced += usize::from(quick["states"].as_u64() < plain["states"].as_u64());
-        if meaning(&quick) != meaning(&plain) || quick != check(&format!("{options} --threads 2"), &script) {
-            faults.push(format!("seed {seed} {options}\n{script}{}\n{}", meaning(&quick), meaning(&plain)));
+        if meaning(&quick) != meaning(&plain)
+            || quick != check(&format!("{options} --threads 2"), &script)
+        {
+            faults.push(format!(
+                "seed {seed} {options}\n{script}{}\n{}",
+                meaning(&quick),
+                meaning(&plain)
+            ));
         }
     }
     println!("{compared} were compared, of which {reduced} were reduced; {caught} were asymmetric");

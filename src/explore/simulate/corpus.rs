@@ -10,13 +10,14 @@ use std::sync::Arc;
 use rand_pcg::Pcg64Mcg;
 use rand_pcg::rand_core::{Rng, SeedableRng};
 
-use super::novelty::{Cell, GRAINS};
+use super::novelty::{Cell, GRAINS, Grain};
 use super::runner::Script;
 use crate::machine::below;
 use crate::object::Map;
 
 /// One run in so many starts afresh.
 const FRESH: usize = 8;
+const COARSE_GRAINS: usize = Grain::Local as usize;
 /// Beyond these it forgets all and starts again, which keeps it to a few hundred megabytes.
 const MOST_CELLS: usize = 1 << 21;
 const MOST_PICKS: usize = 1 << 23;
@@ -31,6 +32,7 @@ pub struct Find {
 
 #[derive(Clone)]
 pub struct Prefix {
+    pub grain: Grain,
     pub script: Arc<Script>,
     pub length: usize,
     pub marks: Arc<[bool]>,
@@ -91,9 +93,6 @@ impl Corpus {
             marks,
         } in finds
         {
-            if super::knob("GRAINS", 31) >> cell.grain as usize & 1 == 0 {
-                continue;
-            }
             let script = script.clone();
             if self
                 .prefixes
@@ -103,6 +102,7 @@ impl Corpus {
                         script,
                         length,
                         marks,
+                        grain: cell.grain,
                     },
                 )
                 .is_none()
@@ -126,8 +126,11 @@ impl Corpus {
         if below(&mut self.random, super::knob("FRESH", FRESH)) == 0 {
             return None;
         }
-        let mut grain = below(&mut self.random, GRAINS);
-        while super::knob("GRAINS", 31) >> grain & 1 == 0 {
+        let mut grain = below(&mut self.random, COARSE_GRAINS);
+        let is_spent = self.turns[grain]
+            .peek()
+            .is_none_or(|it| it.0.tries as usize >= super::knob("SPENT", 256));
+        if is_spent || below(&mut self.random, super::knob("ANY", 8)) == 0 {
             grain = below(&mut self.random, GRAINS);
         }
         let Reverse(turn) = self.turns[grain].pop()?;

@@ -3,6 +3,8 @@
 //! Names count for nothing in a cell, so that one server's trouble is no news when another has it.
 //! Each hash is the same on every thread, and in every process.
 
+use smallvec::SmallVec;
+
 use super::views::{LARGEST, ReadFields, Views};
 use crate::machine::network::Progress;
 use crate::machine::{self, Life, PackedMachine};
@@ -27,6 +29,12 @@ pub enum Grain {
 }
 
 pub const GRAINS: usize = Grain::AllLocals as usize + 1;
+
+impl Grain {
+    pub fn is_fine(self) -> bool {
+        matches!(self, Grain::Local | Grain::AllLocals)
+    }
+}
 
 #[derive(Clone, Copy)]
 pub struct Cell {
@@ -59,6 +67,7 @@ struct Shapes {
 pub struct Novelty {
     /// The names of the first machines, which scripts often keep as text.
     texts: Set<String>,
+    is_fine: bool,
     shapes: OrderedMap<Handle<Machine>, Shapes>,
     /// A shape takes longer to work out than the exact hash that it is kept under.
     remembered: Map<u64, u64>,
@@ -70,12 +79,15 @@ impl Novelty {
             texts: first
                 .map(|it| vm.heap.machines[it].name.text().into_owned())
                 .collect(),
+            is_fine: false,
             shapes: OrderedMap::default(),
             remembered: Map::new(),
         }
     }
 
-    pub fn begin(&mut self) {
+    /// A run looks for fine cells only if `is_fine`, since that takes a third longer.
+    pub fn begin(&mut self, is_fine: bool) {
+        self.is_fine = is_fine;
         self.shapes.clear();
         if self.remembered.len() > MOST_REMEMBERED {
             self.remembered.clear();
@@ -97,20 +109,22 @@ impl Novelty {
                 hash: mix((grain, hash)),
             })
         };
+        let mut changed = SmallVec::<[Handle<Machine>; 8]>::new();
         for &machine in touched {
             let new = self.shapes_of(vm, views, read, machine);
             let old = self.shapes.insert(machine, new).unwrap_or_default();
             if new.local != old.local {
                 add(Grain::Local, new.local);
             }
-            if new.view == old.view {
-                continue;
+            if new.view != old.view {
+                add(Grain::View, new.view);
+                changed.push(machine);
             }
-            add(Grain::View, new.view);
-            if self.shapes.len() <= MOST_PAIRED {
-                for (_, other) in self.shapes.iter().filter(|it| *it.0 != machine) {
-                    add(Grain::PairOfViews, new.view.wrapping_add(other.view));
-                }
+        }
+        for machine in changed.iter().filter(|_| self.shapes.len() <= MOST_PAIRED) {
+            let view = self.shapes[machine].view;
+            for (_, other) in self.shapes.iter().filter(|it| it.0 != machine) {
+                add(Grain::PairOfViews, view.wrapping_add(other.view));
             }
         }
         let sum = |part: fn(&Shapes) -> u64| {
@@ -119,8 +133,12 @@ impl Novelty {
                 .map(part)
                 .fold(mix(progress.faults), u64::wrapping_add)
         };
-        add(Grain::AllViews, sum(|it| it.view));
-        add(Grain::AllLocals, sum(|it| it.local));
+        if !changed.is_empty() {
+            add(Grain::AllViews, sum(|it| it.view));
+        }
+        if self.is_fine {
+            add(Grain::AllLocals, sum(|it| it.local));
+        }
     }
 
     fn shapes_of(
@@ -148,7 +166,8 @@ impl Novelty {
             *self.remembered.entry(exact).or_insert_with(shape)
         });
         let is_too_large = self.shapes.get(&machine).is_some_and(|it| it.is_too_large);
-        let packed = (!is_too_large).then(|| PackedMachine::state(vm, machine, false).ok());
+        let packed =
+            (self.is_fine && !is_too_large).then(|| PackedMachine::state(vm, machine, false).ok());
         let local = packed
             .flatten()
             .filter(|it| it.fields().size() <= LARGEST)
@@ -161,7 +180,7 @@ impl Novelty {
             });
         Shapes {
             view: mix((head, fields)),
-            local: mix((head, local)),
+            local: if self.is_fine { mix((head, local)) } else { 0 },
             is_too_large: local.is_none(),
         }
     }

@@ -8,7 +8,7 @@ use rand_pcg::rand_core::SeedableRng;
 
 use super::corpus::{Corpus, Find, Prefix};
 use super::loops::Loops;
-use super::novelty::{Names, Novelty};
+use super::novelty::{Cell, Names, Novelty};
 use super::strategy::{Picker, Strategy, random_manner};
 use super::views::{Field, ReadFields, Views};
 use crate::explore::bounds::{self, Standing};
@@ -143,7 +143,7 @@ impl<'a> Runner<'a> {
         self.views.begin(read);
         self.loops.forget();
         self.stepper = Stepper::new(vm, self.options.rules);
-        self.reached = Reached::default();
+        self.reached.clear();
         self.loop_start = None;
         self.touched.clear();
         self.touched.extend(machine::all(vm));
@@ -251,7 +251,8 @@ impl<'a> Runner<'a> {
                 }
             }
         }
-        self.novelty.begin();
+        self.novelty
+            .begin(plan.prefix.as_ref().is_none_or(|it| it.grain.is_fine()));
         let mut finds = Finds::new(self.script.picks.len());
         let mut left_out = 0;
         // How many picks in a row have been left out.
@@ -285,10 +286,10 @@ impl<'a> Runner<'a> {
             left_out += u64::from(refused > 0);
         }
         Ok(Run {
-            script: std::mem::take(&mut self.script),
+            script: self.script.clone(),
             has_failed: self.cause.is_some(),
             left_out,
-            reached: std::mem::take(&mut self.reached),
+            reached: self.reached.clone(),
             marks: self.judge.marks(),
             finds: finds.all,
             new_reads: std::mem::take(&mut self.views.new_reads),
@@ -305,8 +306,9 @@ impl<'a> Runner<'a> {
         for pick in &prefix.script.picks[..prefix.length] {
             self.take_unbounded(vm, pick.place, pick.manner())?;
         }
-        let mut met = Set::new();
-        self.touched.retain(|&machine| met.insert(machine));
+        // The order makes no difference to any cell.
+        self.touched.sort_unstable_by_key(|machine| machine.slot());
+        self.touched.dedup();
         self.judge.go_on_from(&prefix.marks);
         Ok(())
     }
@@ -322,9 +324,11 @@ impl<'a> Runner<'a> {
         );
         let length = self.script.picks.len();
         let mut marks: Option<Arc<[bool]>> = None;
+        // The order in which machines were touched may differ from thread to thread.
+        finds.cells.sort_unstable_by_key(|cell| cell.hash);
         for cell in finds.cells.drain(..) {
             if briefing.corpus.wants(cell, length) && finds.met.insert(cell.hash) {
-                if super::knob("BORE", 31) >> cell.grain as usize & 1 == 1 {
+                if !cell.grain.is_fine() {
                     finds.latest = length;
                 }
                 let marks = marks
@@ -385,7 +389,7 @@ struct Finds {
     /// The length of the run at the last of them.
     latest: usize,
     /// Room for the cells of one step.
-    cells: Vec<super::novelty::Cell>,
+    cells: Vec<Cell>,
 }
 
 impl Finds {

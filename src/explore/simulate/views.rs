@@ -60,8 +60,12 @@ pub struct Views {
 }
 
 impl Views {
- pub fn new(is_plain: bool) -> Views { Views { is_plain, ..Views::default() } }
-
+    pub fn new(is_plain: bool) -> Views {
+        Views {
+            is_plain,
+            ..Views::default()
+        }
+    }
 
     pub fn begin(&mut self, read: &ReadFields) {
         self.hashes.clear();

@@ -26,12 +26,15 @@ pub enum Source {
     Scope(Handle<Scope>),
 }
 
+const FEW_NODES: usize = 8;
+
 struct Packer<'a> {
     vm: &'a Vm,
     purpose: Purpose,
     graph: Graph,
     /// What each node is made from, and whether it was reached through a scope.
     sources: Vec<(Source, bool)>,
+    /// Of all but the first few, which are quicker to look through.
     numbers: Map<Source, usize>,
     keys: usize,
     is_within_scope: bool,
@@ -126,8 +129,14 @@ impl Packer<'_> {
 
     /// The node for an object, which is the same however often it is met.
     fn shared_node(&mut self, source: Source) -> Part {
-        let number = *self.numbers.entry(source).or_insert(self.sources.len());
-        if number == self.sources.len() {
+        let count = self.sources.len();
+        let mut first = self.sources.iter().take(FEW_NODES);
+        let number = match first.position(|&(known, _)| known == source) {
+            Some(number) => number,
+            None if count < FEW_NODES => count,
+            None => *self.numbers.entry(source).or_insert(count),
+        };
+        if number == count {
             self.sources.push((source, self.is_within_scope));
         }
         Part::Node(number)

@@ -17,6 +17,12 @@ use crate::object::{Handle, Machine, Name};
 use crate::source::Error;
 use crate::vm::{Disguise, Mention, Vm, mix};
 
+/// Members are sorted first by these bits, which come from their local states alone. So a step
+/// that changes only what is in flight seldom needs a renaming.
+const LEADING_BITS: u32 = 0x3f << 26;
+/// Those, and room for the sum of some weights.
+const SPARE_BITS: u32 = 9;
+
 /// That of a local state, a label or a split.
 #[derive(Clone, Copy)]
 pub struct Sketch {
@@ -179,6 +185,7 @@ impl Symmetry {
         let machine = &mut self.machines[index];
         for node in &interner.tables.machines[index].nodes[machine.outlines.len()..] {
             let mut sketch = machine.local_sketches[node.local as usize];
+            let lead = sketch.base & LEADING_BITS;
             let sender = |label: u32| interner.labels.message(label).from;
             let inbox = interner.machines[index].inboxes.get(node.inbox);
             for channel in inbox.chunk_by(|&one, &other| is_ordered && sender(one) == sender(other))
@@ -206,7 +213,10 @@ impl Symmetry {
                     // A machine that does not exist has a column only by chance.
                     _ if node.local == 0 => 0,
                     0 if machine.owner != Some(member) => 0,
-                    mark => mix((base, mark)) as u32,
+                    mark if machine.owner == Some(member) => {
+                        lead | mix((base, mark)) as u32 >> SPARE_BITS
+                    }
+                    mark => mix((base, mark)) as u32 >> SPARE_BITS,
                 }));
         }
     }
