@@ -42,7 +42,9 @@ fn cell(model: &str, options: &str, strategy: &str) -> Result<String, String> {
         found.extend(steps_to_find(model, &options)?);
     }
     found.sort_unstable();
-    let median = found.get(SEEDS / 2 - 1).map_or("-".to_owned(), u64::to_string);
+    let median = found
+        .get(SEEDS / 2 - 1)
+        .map_or("-".to_owned(), u64::to_string);
     Ok(match found.len() {
         SEEDS => median,
         count => format!("{median} ({count})"),
@@ -52,16 +54,27 @@ fn cell(model: &str, options: &str, strategy: &str) -> Result<String, String> {
 pub fn finding() -> Result<(), String> {
     let table = std::fs::read_to_string(format!("{GALLERY}/expected.tsv"));
     let table = table.map_err(|error| error.to_string())?;
-    let bugs = table.lines().filter_map(|row| match row.split('\t').collect::<Vec<_>>()[..] {
-        [model, "-", "fail", ..] => Some((model, "")),
-        [model, options, "fail", ..] => Some((model, options)),
-        _ => None,
-    });
-    println!("| Bug | {} |\n|---|---|---|---|---|", STRATEGIES.join(" | "));
+    let bugs = table
+        .lines()
+        .filter_map(|row| match row.split('\t').collect::<Vec<_>>()[..] {
+            [model, "-", "fail", ..] => Some((model, "")),
+            [model, options, "fail", ..] => Some((model, options)),
+            _ => None,
+        });
+    println!(
+        "| Bug | {} |\n|---|---|---|---|---|",
+        STRATEGIES.join(" | ")
+    );
     for (model, options) in bugs.chain(DEEP) {
-        let cells = STRATEGIES.iter().map(|strategy| cell(model, options, strategy));
+        let cells = STRATEGIES
+            .iter()
+            .map(|strategy| cell(model, options, strategy));
         let cells = cells.collect::<Result<Vec<_>, _>>()?;
-        println!("| `{}` | {} |", format!("{model} {options}").trim(), cells.join(" | "));
+        println!(
+            "| `{}` | {} |",
+            format!("{model} {options}").trim(),
+            cells.join(" | ")
+        );
     }
     Ok(())
 }

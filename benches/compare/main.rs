@@ -37,9 +37,9 @@ fn main() -> ExitCode {
         ("others", others),
         ("actors", actors),
         ("check", check),
-("symmetry", symmetry),
-("simulate", simulate),
-("finding", finding::finding),
+        ("symmetry", symmetry),
+        ("simulate", simulate),
+        ("finding", finding::finding),
         ("start", start),
         ("scaling", scaling),
     ];
@@ -205,18 +205,40 @@ const RAFT: &str = "../examples/protocols/raft.ht";
 /// Here the peer is the same search with `--no-symmetry`. The commit has only seven machines there.
 fn symmetry() -> Result<(), String> {
     for (work, file, options, unreduced, status) in [
-        ("election n=5", "check/election.ht", "-D n=5 -D maxTerm=1", "", 0),
+        (
+            "election n=5",
+            "check/election.ht",
+            "-D n=5 -D maxTerm=1",
+            "",
+            0,
+        ),
         ("Figure 8", RAFT, "-D maxLog=1 -D bug=1", "", 1),
         ("its mend", RAFT, "-D maxLog=1", "", 0),
-        ("commit n=12", "check/symmetric_commit.ht", "-D n=12", "-D n=7", 0),
+        (
+            "commit n=12",
+            "check/symmetric_commit.ht",
+            "-D n=12",
+            "-D n=7",
+            0,
+        ),
     ] {
         let file = workload(file);
         let search = |label, more: &str| {
             let options = format!("--json {options} {more}");
-            let words: Vec<&str> = ["check", &file].into_iter().chain(options.split_whitespace()).collect();
-            Some(heretcl(label, &words).answering(verdict_in_json).ending_with(status))
+            let words: Vec<&str> = ["check", &file]
+                .into_iter()
+                .chain(options.split_whitespace())
+                .collect();
+            Some(
+                heretcl(label, &words)
+                    .answering(verdict_in_json)
+                    .ending_with(status),
+            )
         };
-        let programs = [search("heretcl", ""), search("unreduced", &format!("--no-symmetry {unreduced}"))];
+        let programs = [
+            search("heretcl", ""),
+            search("unreduced", &format!("--no-symmetry {unreduced}")),
+        ];
         compare(work, 1, &programs)?;
     }
     Ok(())
@@ -229,7 +251,11 @@ fn simulate() -> Result<(), String> {
         let words = [&["simulate", &file, "--seed", "1", "--runs", "30000"], more].concat();
         Some(heretcl(label, &words))
     };
-    let programs = [ours("heretcl", &[]), ours("2 threads", &["--threads", "2"]), ours("--plain", &["--plain"])];
+    let programs = [
+        ours("heretcl", &[]),
+        ours("2 threads", &["--threads", "2"]),
+        ours("--plain", &["--plain"]),
+    ];
     compare("raft", 3, &programs)?;
     Ok(())
 }

@@ -27,7 +27,7 @@ impl Program {
             path: path.to_owned(),
             words,
             answer: |output| Some(output.trim().to_owned()),
-status: 0,
+            status: 0,
         }
     }
 
@@ -36,8 +36,8 @@ status: 0,
     }
 
     pub fn ending_with(self, status: i32) -> Program {
- Program { status, ..self }
-}
+        Program { status, ..self }
+    }
 
     fn run(&self) -> Result<(String, Figures), String> {
         let failure = |problem: &dyn std::fmt::Display| {
@@ -57,7 +57,8 @@ status: 0,
             .expect("internal error: the output is not piped");
         pipe.read_to_string(&mut output)
             .map_err(|error| failure(&error))?;
-        let megabytes = peak_memory_at_success(child.id(), self.status).ok_or_else(|| failure(&"it failed"))?;
+        let megabytes =
+            peak_memory_at_success(child.id(), self.status).ok_or_else(|| failure(&"it failed"))?;
         let seconds = began.elapsed().as_secs_f64();
         let answer =
             (self.answer)(&output).ok_or_else(|| failure(&format!("no answer in\n{output}")))?;
@@ -77,7 +78,8 @@ fn peak_memory_at_success(child: u32, wanted: i32) -> Option<f64> {
     } else {
         1024.0
     };
-    (ended > 0 && libc::WIFEXITED(status) && libc::WEXITSTATUS(status) == wanted).then(|| usage.ru_maxrss as f64 * unit / 1e6)
+    (ended > 0 && libc::WIFEXITED(status) && libc::WEXITSTATUS(status) == wanted)
+        .then(|| usage.ru_maxrss as f64 * unit / 1e6)
 }
 
 /// Runs the programs in turn, so that a busy spell slows them all, and keeps the best run of each.

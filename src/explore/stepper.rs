@@ -465,7 +465,7 @@ pub fn is_hasty(vm: &mut Vm, pending: Pending) -> bool {
     its.is_some_and(|its| timers.values().any(|other| other.most < its.least))
 }
 
-fn drop_messages_to_the_dead(vm: &mut Vm) {
+pub fn drop_messages_to_the_dead(vm: &mut Vm) {
     let mut queue = std::mem::take(runtime(vm).queue());
     queue.retain(|event| machine::is_alive(vm, event.machine()));
     *runtime(vm).queue() = queue;

@@ -12,7 +12,7 @@ use crate::vm::{Outcome, Unwind, Vm};
 /// What steps came to, before any of it is put into words.
 #[derive(Default)]
 pub struct Taken {
-    pub probe: Probe,
+    pub probe: Box<Probe>,
     pub error: Option<Error>,
     /// How many of the messages at the end of the queue are new.
     pub sent: usize,
@@ -91,29 +91,36 @@ pub fn probed(
 ) -> Outcome<Taken> {
     machine::set_probe(vm, choices);
     vm.refused.take();
-    let mut taken = Taken::default();
+    let mut error = None;
+    let mut sent = 0;
+    let mut made = Vec::new();
+    let mut changed = Vec::new();
     let mut effects = runtime(vm).room_for_effects.take().unwrap_or_default();
     let mut result = Ok(());
     while result.is_ok()
-        && taken.error.is_none()
+        && error.is_none()
         && let Some(event) = events(vm)
     {
         let stepped = bounded(vm, |vm| machine::step(vm, &event, &mut effects));
-        taken.sent += effects.sends.len();
-        taken.made.extend(&effects.made);
-        taken
-            .changed
-            .extend(effects.watched.iter().chain(&effects.changed));
+        sent += effects.sends.len();
+        made.extend(&effects.made);
+        changed.extend(effects.watched.iter().chain(&effects.changed));
         result = runtime::apply(vm, &mut effects, &mut Undecided(timing)).and(stepped);
-        taken.error = runtime(vm).take_failure();
+        error = runtime(vm).take_failure();
     }
     runtime(vm).room_for_effects = Some(effects);
-    taken.probe = machine::take_probe(vm).expect("internal error: a step has lost its probe");
-    taken.error = taken.error.or(vm.refused.take());
+    let probe = machine::take_probe(vm).expect("internal error: a step has lost its probe");
+    error = error.or(vm.refused.take());
     match result {
         Ok(()) => {}
-        Err(Unwind::Error(error)) => taken.error = Some(error),
+        Err(Unwind::Error(raised)) => error = Some(raised),
         Err(unwind) => return Err(unwind),
     }
-    Ok(taken)
+    Ok(Taken {
+        probe,
+        error,
+        sent,
+        made,
+        changed,
+    })
 }

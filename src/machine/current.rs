@@ -161,6 +161,6 @@ pub fn set_probe(vm: &mut Vm, wanted: Choices) {
     }));
 }
 
-pub fn take_probe(vm: &mut Vm) -> Option<Probe> {
-    current(vm).probe.take().map(|probe| *probe)
+pub fn take_probe(vm: &mut Vm) -> Option<Box<Probe>> {
+    current(vm).probe.take()
 }

@@ -10,6 +10,14 @@ use crate::vm::{Mode, Outcome, Unwind, Vm};
 /// The transport of a run in which all the machines live here.
 pub struct Local;
 
+#[cold]
+#[inline(never)]
+fn send_and_grow(vm: &mut Vm, sends: &mut Vec<Message>) -> Outcome<()> {
+    sends
+        .pop()
+        .map_or(Ok(()), |message| Local.send(vm, message))
+}
+
 impl Transport for Local {
     #[inline(always)]
     fn send(&mut self, vm: &mut Vm, message: Message) -> Outcome<()> {
@@ -18,6 +26,20 @@ impl Transport for Local {
             vm.heap.charge(queue.len() * size_of::<Event>());
         }
         queue.push_back(Event::Deliver(message));
+        Ok(())
+    }
+
+    /// With room in the queue, the message moves straight there. A copy on the stack would cost a
+    /// tenth of a short step.
+    #[inline(always)]
+    fn send_only(&mut self, vm: &mut Vm, sends: &mut Vec<Message>) -> Outcome<()> {
+        let queue = &mut vm.extensions.runtime.queue;
+        if queue.len() == queue.capacity() {
+            return send_and_grow(vm, sends);
+        }
+        if let Some(message) = sends.pop() {
+            queue.push_back(Event::Deliver(message));
+        }
         Ok(())
     }
 }
@@ -107,10 +129,7 @@ pub fn apply(vm: &mut Vm, effects: &mut Effects, transport: &mut impl Transport)
     if effects.has_more || effects.sends.len() > 1 {
         return apply_in_full(vm, effects, transport);
     }
-    match effects.sends.pop() {
-        Some(message) => transport.send(vm, message),
-        None => Ok(()),
-    }
+    transport.send_only(vm, &mut effects.sends)
 }
 
 #[inline(never)]

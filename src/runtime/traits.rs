@@ -38,6 +38,12 @@ pub trait Transport {
 
     fn send(&mut self, vm: &mut Vm, message: Message) -> Outcome<()>;
 
+    /// Takes and sends the message that a step has sent, if it has. It has sent no more.
+    #[inline(always)]
+    fn send_only(&mut self, vm: &mut Vm, sends: &mut Vec<Message>) -> Outcome<()> {
+        sends.pop().map_or(Ok(()), |message| self.send(vm, message))
+    }
+
     /// Has a machine that does not live here set a timer that carries this message.
     fn send_after(&mut self, vm: &mut Vm, message: Message, length: Window) -> Outcome<()> {
         timers::carry(vm, message, length);

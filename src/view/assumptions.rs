@@ -103,10 +103,10 @@ fn fairness(report: &Report) -> &'static str {
         .any(|it| it.claim == Claim::Eventually);
     match report.method {
         _ if !is_needed => "fairness: none needed",
-        Method::Check => {
+        Method::Check | Method::Simulate { .. } => {
             "fairness: no delivery or timer stays possible for ever without being taken"
         }
-        _ => "fairness: none; `eventually` was judged only where a run came to rest",
+        Method::Replay => "fairness: none; `eventually` was judged only where a run came to rest",
     }
 }
 

@@ -16,6 +16,7 @@ use crate::vm::{Vm, mix};
 
 /// Each state's messages are hashed anew, so loops are not sought among more than this.
 const MOST_IN_FLIGHT: usize = 100;
+const MOST_VISITS: usize = 1 << 20;
 
 #[derive(Clone, Copy)]
 struct Visit {
@@ -50,7 +51,9 @@ impl Loops {
     }
 
     pub fn note_taken(&mut self, content: Option<u64>) {
-        content.map(|it| self.waiting_since.remove(&it));
+        if let Some(content) = content {
+            self.waiting_since.remove(&content);
+        }
     }
 
     /// Notes the state after `step` steps. If that closes a loop, it answers the place of the
@@ -63,7 +66,11 @@ impl Loops {
         awaited: &[bool],
         touched: &[Handle<Machine>],
     ) -> Option<(usize, usize)> {
-        if !awaited.contains(&true) || Runtime::of(vm).in_flight().nth(MOST_IN_FLIGHT).is_some() {
+        let is_too_large = || {
+            self.visits.len() > MOST_VISITS
+                || Runtime::of(vm).in_flight().nth(MOST_IN_FLIGHT).is_some()
+        };
+        if !awaited.contains(&true) || is_too_large() {
             self.forget();
             return None;
         }

@@ -13,6 +13,7 @@ mod label;
 mod loops;
 mod novelty;
 mod runner;
+mod script;
 mod shrink;
 mod strategy;
 mod team;
@@ -34,7 +35,8 @@ use super::snapshot::Snapshot;
 use crate::machine::property::{self, Claim};
 use crate::vm::{Outcome, Unwind, Vm};
 use corpus::Corpus;
-use runner::{Briefing, Plan, Run, Runner, Script};
+use runner::{Briefing, Plan, Run, Runner};
+use script::Script;
 use team::Team;
 use views::ReadFields;
 
@@ -131,9 +133,8 @@ impl Simulator<'_> {
                 corpus: &self.corpus,
                 read_fields: &self.read_fields,
                 most_steps: self.simulation.steps.unwrap_or(1000),
-                deadline,
             };
-            let (runs, ending) = team.run(vm, &plans, briefing);
+            let (runs, ending) = team.run(vm, &plans, briefing, deadline);
             for run in runs {
                 self.count(&run);
                 if run.has_failed {
@@ -143,7 +144,7 @@ impl Simulator<'_> {
                 self.corpus.add(run.script, run.finds);
             }
             ending?;
-            if deadline.is_some_and(|deadline| Instant::now() >= deadline) {
+            if team::is_past(deadline) {
                 break;
             }
         }
@@ -154,12 +155,16 @@ impl Simulator<'_> {
         let size = (self.runs / 16).clamp(BATCH.0, BATCH.1);
         let size = size.min(self.simulation.most_runs() - self.runs);
         let strategy = self.simulation.strategy;
-        let plan = |_| Plan {
+        let plan = |run| Plan {
             strategy,
             seed: self.seeds.next_u64(),
             prefix: self.corpus.next_prefix(),
+            stretch: match strategy {
+                Strategy::Guided => self.corpus.stretch(run),
+                _ => usize::MAX,
+            },
         };
-        (0..size).map(plan).collect()
+        (self.runs..self.runs + size).map(plan).collect()
     }
 
     fn count(&mut self, run: &Run) {
@@ -206,16 +211,4 @@ impl Simulator<'_> {
         report.reached = self.coverage.reached(vm);
         report
     }
-}
-
-pub fn knob(name: &str, default: usize) -> usize {
-    static ALL: std::sync::OnceLock<Vec<(String, usize)>> = std::sync::OnceLock::new();
-    let all = ALL.get_or_init(|| {
-        std::env::vars()
-            .filter_map(|(k, v)| Some((k.strip_prefix("K_")?.to_owned(), v.parse().ok()?)))
-            .collect()
-    });
-    all.iter()
-        .find(|it| it.0 == name)
-        .map_or(default, |it| it.1)
 }

@@ -68,6 +68,7 @@ pub struct Novelty {
     /// The names of the first machines, which scripts often keep as text.
     texts: Set<String>,
     is_fine: bool,
+    met: Set<u64>,
     shapes: OrderedMap<Handle<Machine>, Shapes>,
     /// A shape takes longer to work out than the exact hash that it is kept under.
     remembered: Map<u64, u64>,
@@ -80,6 +81,7 @@ impl Novelty {
                 .map(|it| vm.heap.machines[it].name.text().into_owned())
                 .collect(),
             is_fine: false,
+            met: Set::new(),
             shapes: OrderedMap::default(),
             remembered: Map::new(),
         }
@@ -89,20 +91,22 @@ impl Novelty {
     pub fn begin(&mut self, is_fine: bool) {
         self.is_fine = is_fine;
         self.shapes.clear();
+        self.met.clear();
         if self.remembered.len() > MOST_REMEMBERED {
             self.remembered.clear();
         }
     }
 
-    /// Adds the cells that a step may have entered, when it has touched these machines.
+    /// The wanted cells that this run has not met before, after a step that has touched these machines.
     pub fn update(
         &mut self,
         vm: &Vm,
         (views, read): (&Views, &ReadFields),
         touched: &[Handle<Machine>],
         progress: Progress,
-        cells: &mut Vec<Cell>,
-    ) {
+        is_wanted: impl Fn(Cell) -> bool,
+    ) -> Vec<Cell> {
+        let mut cells = SmallVec::<[Cell; 16]>::new();
         let mut add = |grain: Grain, hash: u64| {
             cells.push(Cell {
                 grain,
@@ -139,6 +143,11 @@ impl Novelty {
         if self.is_fine {
             add(Grain::AllLocals, sum(|it| it.local));
         }
+        let is_new = |cell: &Cell| is_wanted(*cell) && self.met.insert(cell.hash);
+        let mut new: Vec<Cell> = cells.iter().copied().filter(is_new).collect();
+        // The order in which machines were touched may differ from thread to thread.
+        new.sort_unstable_by_key(|cell| cell.hash);
+        new
     }
 
     fn shapes_of(

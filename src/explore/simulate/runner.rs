@@ -1,69 +1,45 @@
 //! One run on the real machines, from the origin to its end.
 
 use std::sync::Arc;
-use std::time::Instant;
 
 use rand_pcg::Pcg64Mcg;
 use rand_pcg::rand_core::SeedableRng;
 
 use super::corpus::{Corpus, Find, Prefix};
 use super::loops::Loops;
-use super::novelty::{Cell, Names, Novelty};
+use super::novelty::{Names, Novelty};
+use super::script::{Pick, Script};
 use super::strategy::{Picker, Strategy, random_manner};
 use super::views::{Field, ReadFields, Views};
 use crate::explore::bounds::{self, Standing};
 use crate::explore::coverage::Reached;
 use crate::explore::judge::Judge;
 use crate::explore::options::Options;
-use crate::explore::pending::{Extent, Manner, Pending, Subject, is_at_rest};
+use crate::explore::pending::{Manner, Pending, Subject, is_at_rest};
 use crate::explore::report::Cause;
 use crate::explore::session::keep_snapshot;
 use crate::explore::snapshot::Snapshot;
-use crate::explore::stepper::Stepper;
+use crate::explore::stepper::{Stepper, drop_messages_to_the_dead};
 use crate::explore::taken::Taken;
 use crate::explore::trace::{Move, Path};
-use crate::machine::{self, Choices, below, property};
-use crate::object::{Handle, Machine, Set};
+use crate::machine::{self, Choices, property};
+use crate::object::{Handle, Machine};
 use crate::runtime::runtime;
 use crate::source::Error;
 use crate::vm::{Outcome, Vm};
 
 /// A run ends at a bound once it has tried each pending step about this often.
 const TRIES_AT_A_BOUND: usize = 4;
-/// Most runs that go on from a prefix end after this many steps with nothing new.
-const PATIENCE: usize = 32;
-/// One in so many goes on to its end all the same.
-const PATIENT: usize = 8;
-const STEPS_BETWEEN_CLOCKS: usize = 256;
-
-/// A step by its place among the pending ones, which is the same on every thread.
-#[derive(Clone)]
-pub struct Pick {
-    pub place: usize,
-    /// None if nothing was left to decide.
-    manner: Option<Box<Manner>>,
-}
-
-impl Pick {
-    pub fn manner(&self) -> Manner {
-        self.manner
-            .as_deref()
-            .cloned()
-            .unwrap_or_else(Manner::first)
-    }
-}
-
-/// All that was decided in a run.
-#[derive(Clone, Default)]
-pub struct Script {
-    pub start_choices: Vec<usize>,
-    pub picks: Vec<Pick>,
-}
+const STEPS_BETWEEN_POLLS: usize = 256;
+/// A longer one would take too long to follow.
+const LONGEST_PREFIX: usize = 10_000;
 
 pub struct Plan {
     pub strategy: Strategy,
     pub seed: u64,
     pub prefix: Option<Prefix>,
+    /// How many steps it is to take beyond that.
+    pub stretch: usize,
 }
 
 /// What all the runs of a batch share.
@@ -72,14 +48,6 @@ pub struct Briefing<'a> {
     pub corpus: &'a Corpus,
     pub read_fields: &'a ReadFields,
     pub most_steps: usize,
-    pub deadline: Option<Instant>,
-}
-
-impl Briefing<'_> {
-    pub fn is_late(&self) -> bool {
-        self.deadline
-            .is_some_and(|deadline| Instant::now() >= deadline)
-    }
 }
 
 /// What a run came to.
@@ -212,63 +180,76 @@ impl<'a> Runner<'a> {
     }
 
     fn take_unbounded(&mut self, vm: &mut Vm, place: usize, mut manner: Manner) -> Outcome<()> {
-        vm.tick()?;
-        let picked = self.pending.get(place).copied();
-        let picked = picked
-            .ok_or_else(|| Error::internal("a run has turned out otherwise when taken again"))?;
-        self.touched.extend(picked.subject.machine(vm));
+        let picked = self.pending_at(place)?;
         let content = self.loops.content(vm, picked);
         let times_told = runtime(vm).times_told;
-        let taken = self.stepper.take(vm, picked, manner.clone())?;
+        let taken = self.step(vm, picked, manner.clone())?;
         self.loops.note_taken(content);
         // The time is never the same again, and luck does not stay bad for ever.
         if times_told != runtime(vm).times_told || taken.probe.has_used_random() {
             self.loops.forget();
         }
-        self.note(vm, &taken);
-        let choices = taken.choices();
-        let is_plain =
-            choices.is_empty() && manner.time.is_none() && matches!(manner.extent, Extent::Plain);
-        manner.choices = Choices::Given(choices);
-        let manner = (!is_plain).then(|| Box::new(manner));
-        self.script.picks.push(Pick { place, manner });
+        manner.choices = Choices::Given(taken.choices());
+        self.script.picks.push(Pick::new(place, picked, manner));
         self.cause = taken.error.map(|error| Cause::Error(error, None));
         self.pending = self.stepper.pending(vm);
         Ok(())
     }
 
-    pub fn run(&mut self, vm: &mut Vm, plan: &Plan, briefing: Briefing) -> Outcome<Run> {
+    fn pending_at(&self, place: usize) -> Result<Pending, Error> {
+        let lost = || Error::internal("a run has turned out otherwise when taken again");
+        self.pending.get(place).copied().ok_or_else(lost)
+    }
+
+    #[inline(always)]
+    fn step(&mut self, vm: &mut Vm, picked: Pending, manner: Manner) -> Outcome<Taken> {
+        vm.tick()?;
+        self.touched.extend(picked.subject.machine(vm));
+        let taken = self.stepper.take(vm, picked, manner)?;
+        self.note(vm, &taken);
+        Ok(taken)
+    }
+
+    /// It asks `is_over` now and then, and ends if it is.
+    pub fn run(
+        &mut self,
+        vm: &mut Vm,
+        plan: &Plan,
+        briefing: Briefing,
+        is_over: impl Fn() -> bool,
+    ) -> Outcome<Run> {
         let read = briefing.read_fields;
         vm.random = Pcg64Mcg::seed_from_u64(plan.seed);
         let mut picker = Picker::new(plan.strategy, &mut vm.random);
-        let mut patience = usize::MAX;
         match &plan.prefix {
             None => self.begin(vm, read, Choices::Random)?,
-            Some(prefix) => {
-                self.follow(vm, read, prefix)?;
-                if below(&mut vm.random, super::knob("PATIENT", PATIENT)) != 0 {
-                    patience = super::knob("PATIENCE", PATIENCE);
-                }
-            }
+            Some(prefix) => self.follow(vm, read, prefix)?,
         }
+        let start = self.script.picks.len();
         self.novelty
             .begin(plan.prefix.as_ref().is_none_or(|it| it.grain.is_fine()));
-        let mut finds = Finds::new(self.script.picks.len());
+        let mut finds = Vec::new();
         let mut left_out = 0;
         // How many picks in a row have been left out.
         let mut refused = 0;
-        for tried in self.script.picks.len().. {
+        for tried in start.. {
             if refused == 0 && !self.judge(vm, read)? {
                 break;
-            } else if refused == 0 && plan.strategy == Strategy::Guided {
+            } else if refused == 0 && plan.strategy == Strategy::Guided && tried <= LONGEST_PREFIX {
                 self.seek_novelty(vm, briefing, &mut finds);
             }
-            let is_bored = self.script.picks.len() - finds.latest > patience
-                && !self.judge.owed.contains(&true);
-            let is_late = (tried + 1) % STEPS_BETWEEN_CLOCKS == 0 && briefing.is_late();
+            // A run that awaits something goes on, or the count of those would mean nothing.
+            let is_enough = tried - start >= plan.stretch && !self.judge.owed.contains(&true);
+
             let is_stuck = refused > TRIES_AT_A_BOUND * self.pending.len();
-            if tried >= briefing.most_steps || is_bored || is_late || is_stuck {
+            if tried >= briefing.most_steps || is_enough || is_stuck {
                 break;
+            }
+            if (tried + 1) % STEPS_BETWEEN_POLLS == 0 {
+                vm.check_memory(size_of_val(&self.script.picks[..]))?;
+                if is_over() {
+                    break;
+                }
             }
             if refused > 0 && plan.strategy != Strategy::Uniform {
                 // Its favourite step may be the one that is left out.
@@ -291,7 +272,7 @@ impl<'a> Runner<'a> {
             left_out,
             reached: self.reached.clone(),
             marks: self.judge.marks(),
-            finds: finds.all,
+            finds,
             new_reads: std::mem::take(&mut self.views.new_reads),
         })
     }
@@ -303,43 +284,40 @@ impl<'a> Runner<'a> {
             read,
             Choices::Given(prefix.script.start_choices.clone()),
         )?;
-        for pick in &prefix.script.picks[..prefix.length] {
-            self.take_unbounded(vm, pick.place, pick.manner())?;
+        let picks = &prefix.script.picks[..prefix.length];
+        for pick in picks {
+            let picked = match pick.delivery() {
+                Some(delivery) => delivery,
+                None => {
+                    self.pending = self.stepper.pending(vm);
+                    self.pending_at(pick.place())?
+                }
+            };
+            self.step(vm, picked, pick.manner())?;
+            drop_messages_to_the_dead(vm);
         }
-        // The order makes no difference to any cell.
+        self.script.picks.extend_from_slice(picks);
+        self.pending = self.stepper.pending(vm);
         self.touched.sort_unstable_by_key(|machine| machine.slot());
         self.touched.dedup();
         self.judge.go_on_from(&prefix.marks);
         Ok(())
     }
 
-    fn seek_novelty(&mut self, vm: &Vm, briefing: Briefing, finds: &mut Finds) {
+    fn seek_novelty(&mut self, vm: &Vm, briefing: Briefing, finds: &mut Vec<Find>) {
         let views = (&self.views, briefing.read_fields);
-        self.novelty.update(
-            vm,
-            views,
-            &self.touched,
-            self.stepper.progress,
-            &mut finds.cells,
-        );
         let length = self.script.picks.len();
-        let mut marks: Option<Arc<[bool]>> = None;
-        // The order in which machines were touched may differ from thread to thread.
-        finds.cells.sort_unstable_by_key(|cell| cell.hash);
-        for cell in finds.cells.drain(..) {
-            if briefing.corpus.wants(cell, length) && finds.met.insert(cell.hash) {
-                if !cell.grain.is_fine() {
-                    finds.latest = length;
-                }
-                let marks = marks
-                    .get_or_insert_with(|| self.judge.marks().into())
-                    .clone();
-                finds.all.push(Find {
-                    cell,
-                    length,
-                    marks,
-                });
-            }
+        let is_wanted = |cell| briefing.corpus.wants(cell, length);
+        let cells = self
+            .novelty
+            .update(vm, views, &self.touched, self.stepper.progress, is_wanted);
+        if !cells.is_empty() {
+            let marks: Arc<[bool]> = self.judge.marks().into();
+            finds.extend(cells.into_iter().map(|cell| Find {
+                cell,
+                length,
+                marks: marks.clone(),
+            }));
         }
     }
 
@@ -355,10 +333,10 @@ impl<'a> Runner<'a> {
         let mut picks = script.picks.iter();
         while self.judge(vm, read)?
             && let Some(pick) = picks.next()
-            && let Some(&picked) = self.pending.get(pick.place)
+            && let Some(&picked) = self.pending.get(pick.place())
         {
             visit(vm, &self.stepper, picked, &pick.manner())?;
-            self.take(vm, pick.place, pick.manner())?;
+            self.take(vm, pick.place(), pick.manner())?;
         }
         let passed = || Error::internal("a run that failed has passed on a second try").into();
         self.cause.clone().ok_or_else(passed)
@@ -379,26 +357,5 @@ impl<'a> Runner<'a> {
             loop_start: self.loop_start,
         };
         Ok((path, cause))
-    }
-}
-
-/// What is new in one run.
-struct Finds {
-    all: Vec<Find>,
-    met: Set<u64>,
-    /// The length of the run at the last of them.
-    latest: usize,
-    /// Room for the cells of one step.
-    cells: Vec<Cell>,
-}
-
-impl Finds {
-    fn new(length: usize) -> Finds {
-        Finds {
-            all: Vec::new(),
-            met: Set::new(),
-            latest: length,
-            cells: Vec::new(),
-        }
     }
 }

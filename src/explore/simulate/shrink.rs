@@ -7,13 +7,14 @@
 use rand_pcg::Pcg64Mcg;
 
 use super::label::{Label, content};
-use super::runner::{Runner, Script};
+use super::runner::Runner;
+use super::script::Script;
 use super::views::ReadFields;
 use crate::explore::pending::{Extent, Manner, Pending, Subject};
 use crate::explore::report::Cause;
 use crate::machine::network::Action;
 use crate::machine::{Choices, below};
-use crate::runtime::faults;
+use crate::runtime::{Runtime, faults};
 use crate::source::Error;
 use crate::vm::{Outcome, Unwind, Vm};
 
@@ -68,7 +69,7 @@ impl Wish {
 
     /// The place of a delivery that holds up its channel.
     fn find_blocker(&self, vm: &Vm, pending: &[Pending]) -> Option<usize> {
-        let in_flight = crate::runtime::Runtime::of(vm).in_flight();
+        let in_flight = Runtime::of(vm).in_flight();
         let mut labels = in_flight.map(|(place, _)| Label::of(vm, Subject::Message(place)));
         if !self.action.has_message() || !labels.any(|label| label == self.label) {
             return None;
@@ -190,8 +191,8 @@ impl Shrinker<'_, '_> {
     /// Changes the run at random for a while. Answers whether it has become less.
     fn wander(&mut self, vm: &mut Vm) -> Outcome<bool> {
         let length = self.best.len();
-        for _ in 0..super::knob("WANDER", 2) * length * length {
-            if self.steps >= super::knob("SHRINK", MOST_STEPS) {
+        for _ in 0..2 * length * length {
+            if self.steps >= MOST_STEPS {
                 break;
             }
             let mut wishes = self.best.clone();
@@ -245,6 +246,8 @@ impl Shrinker<'_, '_> {
     /// Follows those of the wishes that are possible, and then whatever comes first. If that fails
     /// alike and is less, it becomes the best. While wandering, no more is enough.
     fn attempt(&mut self, vm: &mut Vm, mut wishes: &[Wish], is_wandering: bool) -> Outcome<bool> {
+        // Copying and passing over wishes takes time too.
+        self.steps += 1 + wishes.len() / 16;
         let runner = &mut *self.runner;
         self.read.extend(&runner.views.new_reads);
         runner.begin(
@@ -266,7 +269,6 @@ impl Shrinker<'_, '_> {
             wish.manner = runner.script.picks[taken.len()].manner();
             taken.push(wish);
         }
-        self.steps += 1;
         let fails_alike = runner
             .cause
             .as_ref()

@@ -88,17 +88,12 @@ impl Picker {
     pub fn new(strategy: Strategy, random: &mut impl Rng) -> Picker {
         let order = match strategy {
             Strategy::Guided => {
-                let mixture = match super::knob("MIX", 0) {
-                    0 => &[
-                        Strategy::Swarm,
-                        Strategy::Swarm,
-                        Strategy::Priority,
-                        Strategy::Uniform,
-                    ][..],
-                    1 => &[Strategy::Swarm],
-                    2 => &[Strategy::Priority],
-                    _ => &[Strategy::Uniform],
-                };
+                let mixture = [
+                    Strategy::Swarm,
+                    Strategy::Swarm,
+                    Strategy::Priority,
+                    Strategy::Uniform,
+                ];
                 return Picker::new(mixture[below(random, mixture.len())], random);
             }
             Strategy::Uniform => Order::Uniform,

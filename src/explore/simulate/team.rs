@@ -1,11 +1,12 @@
 //! The threads of a simulation. Each has its own copy of the VM.
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::time::Instant;
 
 use super::runner::{Briefing, Plan, Run, Runner};
 use crate::explore::options::Options;
 use crate::explore::snapshot::Snapshot;
-use crate::vm::{Fork, Outcome, Vm};
+use crate::vm::{Fork, Outcome, Unwind, Vm};
 
 /// A batch has no work for more.
 const MOST_THREADS: usize = 64;
@@ -18,9 +19,14 @@ pub struct Team<'a> {
 struct Batch<'a> {
     plans: &'a [Plan],
     briefing: Briefing<'a>,
+    deadline: Option<Instant>,
     next: AtomicUsize,
     /// No plan from this one on is wanted.
     end: AtomicUsize,
+}
+
+pub fn is_past(deadline: Option<Instant>) -> bool {
+    deadline.is_some_and(|deadline| Instant::now() >= deadline)
 }
 
 impl Batch<'_> {
@@ -32,9 +38,14 @@ impl Batch<'_> {
             if place >= self.end.load(Relaxed) {
                 return made;
             }
-            let run = runner.run(vm, &self.plans[place], self.briefing);
-            if !run.as_ref().is_ok_and(|run| !run.has_failed) || self.briefing.is_late() {
-                self.end.fetch_min(place + 1, Relaxed);
+            let is_over = || place >= self.end.load(Relaxed) || is_past(self.deadline);
+            let run = runner.run(vm, &self.plans[place], self.briefing, is_over);
+            match &run {
+                Ok(run) if !run.has_failed && !is_past(self.deadline) => {}
+                Err(Unwind::Interrupt) => self.end.store(0, Relaxed),
+                _ => {
+                    self.end.fetch_min(place + 1, Relaxed);
+                }
             }
             made.push((place, run));
         }
@@ -63,10 +74,12 @@ impl<'a> Team<'a> {
         vm: &mut Vm,
         plans: &[Plan],
         briefing: Briefing,
+        deadline: Option<Instant>,
     ) -> (Vec<Run>, Outcome<()>) {
         let batch = &Batch {
             plans,
             briefing,
+            deadline,
             next: 0.into(),
             end: plans.len().into(),
         };

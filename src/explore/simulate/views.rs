@@ -44,6 +44,13 @@ impl ReadFields {
     }
 }
 
+/// A bit for each block.
+#[derive(Default)]
+struct Truths {
+    is_known: u64,
+    holds: u64,
+}
+
 #[derive(Default)]
 pub struct Views {
     /// Nothing is to be remembered.
@@ -52,8 +59,8 @@ pub struct Views {
     hashes: OrderedMap<Handle<Machine>, Option<u64>>,
     /// Of all those, in the order of making.
     key: Option<u64>,
-    /// By key and block.
-    truths: Map<(u64, usize), bool>,
+    /// By key, and for each 64 blocks.
+    truths: Map<(u64, usize), Truths>,
     /// How many fields had been read when those were found.
     count_of_fields: usize,
     pub new_reads: Vec<Field>,
@@ -113,8 +120,10 @@ impl Views {
         let Some(key) = self.key else {
             return test_property(vm, block);
         };
-        if let Some(&holds) = self.truths.get(&(key, number)) {
-            return Ok(holds);
+        let bit = 1 << (number % 64);
+        let key = (key, number / 64);
+        if let Some(known) = self.truths.get(&key).filter(|it| it.is_known & bit != 0) {
+            return Ok(known.holds & bit != 0);
         }
         let times_told = runtime(vm).times_told;
         vm.reads = Some(OrderedSet::default());
@@ -126,7 +135,9 @@ impl Views {
             is_covered &= self.covers(vm, read, one);
         }
         if is_covered && !self.is_plain {
-            self.truths.insert((key, number), holds);
+            let known = self.truths.entry(key).or_default();
+            known.is_known |= bit;
+            known.holds |= if holds { bit } else { 0 };
         }
         Ok(holds)
     }
