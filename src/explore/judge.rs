@@ -35,7 +35,8 @@ impl Judge {
         self.owed = self.properties.iter().map(is_owed).collect();
     }
 
-    /// For each property: whether it is a `sometimes` that has held, or an `eventually` that is owed.
+    /// For each property: whether it is a `sometimes` that has held, or an `eventually` that is
+    /// owed.
     pub fn marks(&self) -> Vec<bool> {
         self.seen
             .iter()

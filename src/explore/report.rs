@@ -38,7 +38,8 @@ pub struct Judgement {
     pub name: String,
     /// None if the exploration ended before it could tell, or it was still awaited at a bound.
     pub holds: Option<bool>,
-    /// In how many runs of a simulation a `sometimes` was seen, or an `eventually` awaited at the end.
+    /// In how many runs of a simulation a `sometimes` was seen, or an `eventually` awaited at the
+    /// end.
     pub runs: usize,
 }
 

@@ -50,7 +50,8 @@ impl Settings {
         }
     }
 
-    /// These, and the `earlier` ones where these are silent. `timers` and `delay` replace each other.
+    /// These, and the `earlier` ones where these are silent. `timers` and `delay` replace each
+    /// other.
     pub fn over(self, mut earlier: Settings) -> Result<Settings, Error> {
         if self.timers.is_some() && self.delay.is_some() {
             let message = "`delay` takes the place of `timers`, so only one of them can be given";

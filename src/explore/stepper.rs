@@ -110,7 +110,8 @@ impl Stepper {
         stepper
     }
 
-    /// Starts a search from the present. The network is whole, and the messages in flight count as just sent.
+    /// Starts a search from the present. The network is whole, and the messages in flight count as
+    /// just sent.
     pub fn begin(&self, vm: &mut Vm, choices: Choices) -> Outcome<Taken> {
         partition::restore(vm, None);
         if self.rules.timing.is_some() {

@@ -21,8 +21,9 @@ use crate::vm::{AndAlways, Outcome, Read, Unwind, Vm};
 
 /// Takes one step, and answers its effects in `effects`, which must be empty.
 ///
-/// A handler's error is the machine's own affair: only `exit`, Ctrl-C and a monitor's error come out, and even then
-/// there are effects. Nothing marks them, so apply them before any more code runs.
+/// A handler's error is the machine's own affair: only `exit`, Ctrl-C and a monitor's error come
+/// out, and even then there are effects. Nothing marks them, so apply them before any more code
+/// runs.
 #[inline(always)]
 pub fn step(vm: &mut Vm, event: &Event, effects: &mut Box<Effects>) -> Outcome<()> {
     as_machines(
@@ -33,7 +34,8 @@ pub fn step(vm: &mut Vm, event: &Event, effects: &mut Box<Effects>) -> Outcome<(
     )
 }
 
-/// Splits the network, or makes it whole. The messages that are then cut are for the caller to drop.
+/// Splits the network, or makes it whole. The messages that are then cut are for the caller to
+/// drop.
 pub fn repartition(vm: &mut Vm, split: Option<Arc<Split>>, effects: &mut Box<Effects>) {
     partition::restore(vm, split);
     life::end_cut_watches(vm);

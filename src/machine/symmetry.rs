@@ -145,7 +145,8 @@ impl Members {
         self.groups.partition_point(|group| group.end <= member)
     }
 
-    /// The member that a text names, and the rest of the text: `/2` for the second that it has made.
+    /// The member that a text names, and the rest of the text: `/2` for the second that it has
+    /// made.
     fn parse<'a>(&self, text: &'a str) -> Option<(usize, &'a str)> {
         let mut start = text;
         loop {
@@ -158,7 +159,8 @@ impl Members {
         }
     }
 
-    /// The member that is mentioned, and a hash of the rest of the name, which is 0 if there is none.
+    /// The member that is mentioned, and a hash of the rest of the name, which is 0 if there is
+    /// none.
     pub fn mentioned(&self, heap: &Heap, mention: Mention) -> Option<(usize, u64)> {
         let text = match mention {
             Mention::Machine(machine) => heap.machines[machine].name.text(),

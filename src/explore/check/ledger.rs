@@ -97,7 +97,8 @@ impl<'a> Ledger<'a> {
         detail(vm).start_again();
     }
 
-    /// Notes each field of a first state that lists members in an order, and so defeats the reduction.
+    /// Notes each field of a first state that lists members in an order, and so defeats the
+    /// reduction.
     pub fn note_ordered_fields(&mut self, vm: &Vm) -> Result<(), Error> {
         let (Some(members), Some(reduction)) = (&self.members, &mut self.report.reduction) else {
             return Ok(());

@@ -387,7 +387,8 @@ impl<S: Steps> Search<'_, S> {
                 steps.push(self.pass(vm, &zone, &events, None, successor));
                 continue;
             };
-            // Of equal messages the oldest can always come first, but equal timers differ in length.
+            // Of equal messages the oldest can always come first, but equal timers differ in
+            // length.
             let tried = if self.steps.labels().get(label).is_carried() {
                 usize::MAX
             } else {

@@ -1,9 +1,9 @@
 //! What is known so far about a system, as tables of small integers. The search reads only these.
 //!
 //! A machine's *local* state and its *inbox* together are a *node*. A global state is a row: the
-//! faults that have happened, the set of machines, the partition, and each machine's node. What a step or a
-//! property comes to is kept in a decision tree. Whatever the tables lack is a [`CacheMiss`], which
-//! `model` fills by running the real code.
+//! faults that have happened, the set of machines, the partition, and each machine's node. What a
+//! step or a property comes to is kept in a decision tree. Whatever the tables lack is a
+//! [`CacheMiss`], which `model` fills by running the real code.
 
 use super::decision_trees::{ColumnRead, DecisionTrees, Pair};
 use super::deed::Occurrence;

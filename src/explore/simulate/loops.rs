@@ -1,6 +1,7 @@
 //! Whether a run has come round a fair loop, with an `eventually` awaited all the way.
 //!
-//! Fairness is that of `check`: no delivery or timer is possible all round the loop and never taken.
+//! Fairness is that of `check`: no delivery or timer is possible all round the loop and never
+//! taken.
 
 use smallvec::SmallVec;
 

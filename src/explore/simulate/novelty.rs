@@ -97,7 +97,8 @@ impl Novelty {
         }
     }
 
-    /// The wanted cells that this run has not met before, after a step that has touched these machines.
+    /// The wanted cells that this run has not met before, after a step that has touched these
+    /// machines.
     pub fn update(
         &mut self,
         vm: &Vm,

@@ -13,7 +13,8 @@ use crate::vm::{Vm, mix};
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub enum Strategy {
-    /// Goes on from the prefixes of earlier runs that reached something new, in any of the other ways.
+    /// Goes on from the prefixes of earlier runs that reached something new, in any of the other
+    /// ways.
     #[default]
     Guided,
     /// Each run has its own few kinds of fault, its own rate for timers, and some starved channels.

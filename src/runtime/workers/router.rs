@@ -8,7 +8,8 @@
 //!   another.
 //! - Such a step first reads its inbox, so that a `down` cannot pass what its sender posted
 //!   earlier.
-//! - Monitors live on worker 0, and what they are to hear is posted before any other worker's batch.
+//! - Monitors live on worker 0, and what they are to hear is posted before any other worker's
+//!   batch.
 //!   So they hear a send before anything that it causes.
 //! - A message that reaches a machine's home before the machine does waits for it there.
 

@@ -68,8 +68,8 @@ impl Level {
     }
 }
 
-/// The innermost two boxes that are side by side, and are or hold these nodes. If one node holds the
-/// other, that is both.
+/// The innermost two boxes that are side by side, and are or hold these nodes. If one node holds
+/// the other, that is both.
 pub fn boxes_joined(whole: &Chart, nodes: [Node; 2]) -> [Node; 2] {
     let [from, to] = nodes.map(|node| {
         let outward = |&node: &Node| whole.outer(node).map(|state| Node::State(Some(state)));

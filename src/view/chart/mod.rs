@@ -187,7 +187,8 @@ impl Chart {
         responses: &[Vec<Response>],
         named: &[Symbol],
     ) {
-        // A timer may fire in any state, but a `wait` times out only in its own, or one within that.
+        // A timer may fire in any state, but a `wait` times out only in its own, or one within
+        // that.
         let timers: Vec<_> = responses
             .iter()
             .flatten()

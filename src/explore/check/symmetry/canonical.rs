@@ -2,7 +2,8 @@
 //!
 //! Members are sorted by their *colours*: the sums of their weights in all nodes. Mostly those all
 //! differ, or those that tie are truly interchangeable, and one sort is enough. Otherwise each
-//! colour takes in those of the members that it bears on, and what still ties is tried in each order.
+//! colour takes in those of the members that it bears on, and what still ties is tried in each
+//! order.
 
 use std::ops::Range;
 
