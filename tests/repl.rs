@@ -133,6 +133,7 @@ fn tab_completes_files_and_messages() {
     assert_eq!(terminal.enter("File read \"my\ta\t\""), "=> 6 x 7");
     terminal.enter("Machine Bell { on ringLoudly {puts dong} }; Bell tower");
     assert_eq!(terminal.enter("send tow\t ri\t; run"), "dong");
+    assert_eq!(terminal.enter("send -after 1 tow\t ri\t; run"), "dong");
 }
 
 #[test]

@@ -365,7 +365,7 @@ fn a_trace_of_version_2_is_still_read() {
     let line = "replay tests/stored/version-2.ht tests/stored/version-2.json";
     let ran = run(line, "");
     let steps = [
-        "is cut from",
+        "is cut between",
         "the network heals",
         "reboots, which cuts",
         "gets the delayed",

@@ -81,7 +81,9 @@ fn follow(vm: &Vm, words: &[&str], depth: usize) -> Situation {
         .command(Namespace::MAIN, name)
         .or_else(|| declaration(vm, name))
     {
-        return Situation::Operand(Entry::of(vm, name, command), words.len());
+        let entry = Entry::of(vm, name, command);
+        let taken = operands_taken(&entry, words);
+        return Situation::Operand(entry, taken);
     }
     let mut head = read(vm, first, depth);
     while let Some((&word, rest)) = words.split_first() {
@@ -115,6 +117,19 @@ fn follow(vm: &Vm, words: &[&str], depth: usize) -> Situation {
         }
     }
     Situation::Selector(head)
+}
+
+/// A first operand such as `?-after MS?` is two words if it is given, and else none.
+fn operands_taken(entry: &Entry, words: &[&str]) -> usize {
+    let option = entry
+        .operand(0)
+        .strip_prefix('?')
+        .and_then(|it| it.split_once(' '));
+    match option {
+        Some((name, _)) if words.first() == Some(&name) => words.len() - 1,
+        Some((name, _)) if name.starts_with('-') && entry.operands.len() > 1 => words.len() + 1,
+        _ => words.len(),
+    }
 }
 
 /// The head's method; or if its class is unknown, that of any class.
