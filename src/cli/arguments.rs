@@ -113,7 +113,7 @@ pub struct Simulate {
     /// How to pick the steps: guided, swarm, priority or uniform
     #[arg(long, value_name = "NAME", default_value = "guided", value_parser = strategy)]
     pub strategy: Strategy,
-    /// Stop after this long, and by default not before
+    /// Search for this long, with no limit on the runs unless --runs is given
     #[arg(long = "for", value_name = "SECONDS", value_parser = parse_seconds)]
     pub time: Option<std::time::Duration>,
     /// Run every property in every state, and remember nothing. Slower, and must agree

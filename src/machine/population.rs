@@ -173,7 +173,7 @@ pub fn slot_if_used(vm: &mut Vm, name: &Name) -> Option<Handle<Machine>> {
 }
 
 /// A slot for a name that has none.
-#[inline]
+#[inline(always)]
 pub fn new_slot(vm: &mut Vm, machine: Machine, record: Record) -> Handle<Machine> {
     let machine = vm.heap.machine(machine);
     vm.heap.charge(size_of::<Record>());

@@ -10,14 +10,6 @@ use crate::vm::{Mode, Outcome, Unwind, Vm};
 /// The transport of a run in which all the machines live here.
 pub struct Local;
 
-#[cold]
-#[inline(never)]
-fn send_and_grow(vm: &mut Vm, sends: &mut Vec<Message>) -> Outcome<()> {
-    sends
-        .pop()
-        .map_or(Ok(()), |message| Local.send(vm, message))
-}
-
 impl Transport for Local {
     #[inline(always)]
     fn send(&mut self, vm: &mut Vm, message: Message) -> Outcome<()> {
@@ -26,20 +18,6 @@ impl Transport for Local {
             vm.heap.charge(queue.len() * size_of::<Event>());
         }
         queue.push_back(Event::Deliver(message));
-        Ok(())
-    }
-
-    /// With room in the queue, the message moves straight there. A copy on the stack would cost a
-    /// tenth of a short step.
-    #[inline(always)]
-    fn send_only(&mut self, vm: &mut Vm, sends: &mut Vec<Message>) -> Outcome<()> {
-        let queue = &mut vm.extensions.runtime.queue;
-        if queue.len() == queue.capacity() {
-            return send_and_grow(vm, sends);
-        }
-        if let Some(message) = sends.pop() {
-            queue.push_back(Event::Deliver(message));
-        }
         Ok(())
     }
 }

@@ -8,8 +8,8 @@ use super::state::runtime;
 use super::status::{self, NEVER, RunStatus, STEPS_BETWEEN_POLLS};
 use super::timers;
 use super::traits::{Scheduler, Transport};
-use crate::machine::Event;
 use crate::machine::property::{self, Claim};
+use crate::machine::{Effects, Event, Message};
 use crate::vm::{AndAlways, Outcome, Vm};
 
 pub struct OneThread;
@@ -20,24 +20,55 @@ impl Scheduler for OneThread {
     }
 }
 
+/// Leaves a step's only message among its effects, if that is next anyway. A turn through the queue
+/// would cost a tenth of a short step.
+struct HandOver {
+    /// No code runs between two steps, so nothing can collect the message or miss it.
+    is_allowed: bool,
+}
+
+impl Transport for HandOver {
+    #[inline(always)]
+    fn send(&mut self, vm: &mut Vm, message: Message) -> Outcome<()> {
+        Local.send(vm, message)
+    }
+
+    #[inline(always)]
+    fn send_only(&mut self, vm: &mut Vm, sends: &mut Vec<Message>) -> Outcome<()> {
+        let state = runtime(vm);
+        if self.is_allowed && state.queue.is_empty() && state.failures.is_empty() {
+            return Ok(());
+        }
+        Local.send_only(vm, sends)
+    }
+}
+
 fn take_steps(vm: &mut Vm, end: u64) -> Outcome<()> {
     let has_invariant = property::all(vm)
         .iter()
         .any(|property| property.claim.judged_as() == Claim::Always);
-    let mut effects = Box::default();
+    let mut effects = Box::<Effects>::default();
+    let mut transport = HandOver {
+        is_allowed: !has_invariant && runtime(vm).observer.is_none(),
+    };
     start_all(vm, &mut Local)?;
     property::require(vm, Claim::Always)?;
     loop {
         for _ in 0..STEPS_BETWEEN_POLLS {
-            let Some(event) = &runtime(vm).queue.pop_front() else {
+            let next = match effects.sends.pop() {
+                Some(message) => Some(Event::Deliver(message)),
+                None => runtime(vm).queue.pop_front(),
+            };
+            let Some(event) = &next else {
                 break;
             };
-            take_step(vm, event, &mut effects, &mut Local)?;
+            take_step(vm, event, &mut effects, &mut transport)?;
             report_failures(vm);
             if has_invariant {
                 property::require(vm, Claim::Always)?;
             }
         }
+        Local.send_only(vm, &mut effects.sends)?;
         vm.notice_interrupt()?;
         vm.tick()?;
         run_tasks(vm, Duration::ZERO)?;

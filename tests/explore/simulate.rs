@@ -103,6 +103,11 @@ Trier trier
 eventually done {{ trier done }}"
         )
     };
+    let watching_the_clock = retrying("nil").replace("{ trier done }", "{ [now] > 50 }");
+    assert_eq!(
+        simulated("--runs 30 --delay 0", &watching_the_clock)["verdict"],
+        "pass"
+    );
     for strategy in STRATEGIES {
         let options = format!("--runs 30 --steps 60 --strategy {strategy}");
         assert_eq!(simulated(&options, spinning)["verdict"], "pass");

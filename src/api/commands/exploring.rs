@@ -74,7 +74,9 @@ fn explore(vm: &mut Vm, stream: &mut Stream, verb: Verb) -> Outcome<Value> {
         time,
         html,
     } = Request::take(vm, stream, verb)?;
-    let settings = settings.over(settings::assumed(vm).clone())?;
+    let mut assumed = settings::assumed(vm).clone();
+    assumed.runs.take_if(|_| time.is_some());
+    let settings = settings.over(assumed)?;
     let options = Options {
         threads,
         plain,

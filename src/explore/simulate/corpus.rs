@@ -23,8 +23,8 @@ const ANY_GRAIN: usize = 8;
 const SPENT: u32 = 256;
 /// Counts toward the length of each prefix, so that the shortest do not get all the turns.
 const HEAD_START: usize = 16;
-/// After about so many runs, ever fewer go on to their end.
-const WHOLE_RUNS: usize = 100;
+/// The first run goes on to its end, and then one in so many; after a thousand, ever fewer.
+const WHOLE: usize = 4;
 /// The others take this many steps beyond their prefix; half of them twice as many, and so on.
 const LEAST_STRETCH: usize = 32;
 /// Beyond these it forgets all and starts again, which keeps it to a few hundred megabytes.
@@ -123,7 +123,7 @@ impl Corpus {
 
     /// How many steps a run is to take beyond its prefix, when it has this number.
     pub fn stretch(&mut self, run: usize) -> usize {
-        if below(&mut self.random, run) < WHOLE_RUNS {
+        if run == 0 || below(&mut self.random, WHOLE * run.div_ceil(1000)) == 0 {
             return usize::MAX;
         }
         LEAST_STRETCH << self.random.next_u32().trailing_zeros().min(24)

@@ -78,6 +78,8 @@ pub struct Runner<'a> {
     /// What is wrong, if the run has failed.
     pub cause: Option<Cause>,
     loop_start: Option<usize>,
+    /// As it was at the last judgement.
+    times_told: u64,
     reached: Reached,
     /// The machines that have changed since the last judgement.
     touched: Vec<Handle<Machine>>,
@@ -99,6 +101,7 @@ impl<'a> Runner<'a> {
             pending: Vec::new(),
             cause: None,
             loop_start: None,
+            times_told: 0,
             reached: Reached::default(),
             touched: Vec::new(),
         }
@@ -139,6 +142,11 @@ impl<'a> Runner<'a> {
         let views = &mut self.views;
         let test = |vm: &mut Vm, number, block| views.test(vm, read, number, block);
         self.cause = self.judge.judge_by(vm, is_at_rest(&self.pending), test)?;
+        // The time is never the same again, whether a step has asked it or a property.
+        let times_told = runtime(vm).times_told;
+        if std::mem::replace(&mut self.times_told, times_told) != times_told {
+            self.loops.forget();
+        }
         let step = self.script.picks.len();
         if self.cause.is_none()
             && let Some((place, start)) =
@@ -182,11 +190,10 @@ impl<'a> Runner<'a> {
     fn take_unbounded(&mut self, vm: &mut Vm, place: usize, mut manner: Manner) -> Outcome<()> {
         let picked = self.pending_at(place)?;
         let content = self.loops.content(vm, picked);
-        let times_told = runtime(vm).times_told;
         let taken = self.step(vm, picked, manner.clone())?;
         self.loops.note_taken(content);
-        // The time is never the same again, and luck does not stay bad for ever.
-        if times_told != runtime(vm).times_told || taken.probe.has_used_random() {
+        // Luck does not stay bad for ever.
+        if taken.probe.has_used_random() {
             self.loops.forget();
         }
         manner.choices = Choices::Given(taken.choices());
@@ -240,7 +247,6 @@ impl<'a> Runner<'a> {
             }
             // A run that awaits something goes on, or the count of those would mean nothing.
             let is_enough = tried - start >= plan.stretch && !self.judge.owed.contains(&true);
-
             let is_stuck = refused > TRIES_AT_A_BOUND * self.pending.len();
             if tried >= briefing.most_steps || is_enough || is_stuck {
                 break;

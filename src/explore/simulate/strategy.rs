@@ -91,7 +91,7 @@ impl Picker {
             Strategy::Guided => {
                 let mixture = [
                     Strategy::Swarm,
-                    Strategy::Swarm,
+                    Strategy::Priority,
                     Strategy::Priority,
                     Strategy::Uniform,
                 ];
