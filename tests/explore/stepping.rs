@@ -104,14 +104,15 @@ fn a_counterexample_is_loaded_and_a_mended_handler_is_checked_from_the_start() {
         0,
         &[&found[..], &["pass: 4 states", "=> 0"]].concat(),
     );
+    let all_alive = "[tm alive] and {$members all alive}";
     let faulty = run(
         &format!("-i {COMMIT}"),
-        "simulate -crash 1 -seed 1\ntm alive\nback 99\ntm alive\ncheck\n",
+        &format!("simulate -crash 1 -seed 1\n{all_alive}\nback 99\n{all_alive}\ncheck\n"),
     );
     assert_ran(
         &faulty,
         0,
-        &["tm crashes", "=> nil", "=> t", "pass: 559 states"],
+        &[" crashes", "=> nil", "=> t", "pass: 559 states"],
     );
 }
 
