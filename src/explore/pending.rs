@@ -96,7 +96,7 @@ impl Subject {
         }
     }
 
-    fn timer(self, vm: &Vm) -> Option<TimerKind<&Message>> {
+    pub fn timer(self, vm: &Vm) -> Option<TimerKind<&Message>> {
         let Subject::Timer(machine, ticket) = self else {
             return None;
         };

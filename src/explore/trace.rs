@@ -1,13 +1,14 @@
 //! What happened, step by step, as plain text that any view can draw.
 
 use std::fmt;
-use std::hash::{BuildHasher, Hash};
+use std::hash::Hash;
 
 use super::state_text::{Change, MessageText, StateText};
 use crate::machine::SplitText;
 use crate::machine::network::Action;
 use crate::object::Set;
 use crate::source::{Error, Span};
+use crate::vm::mix;
 
 /// A step, named so that it can be found again in another run.
 #[derive(Clone, PartialEq, Eq, Debug)]
@@ -97,10 +98,7 @@ impl Twin {
 
     /// `older` says how many equal ones are before it.
     pub fn of(packed: &impl Hash, older: usize) -> Twin {
-        Twin::Content(
-            foldhash::quality::FixedState::default().hash_one(packed),
-            older,
-        )
+        Twin::Content(mix(packed), older)
     }
 }
 

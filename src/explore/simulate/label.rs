@@ -1,7 +1,7 @@
 //! A message, a timer or a machine, in brief. It means the same in another run on the same VM.
 
 use crate::explore::pending::Subject;
-use crate::machine::{self, TimerKind};
+use crate::machine::TimerKind;
 use crate::object::{Handle, Machine, Symbol};
 use crate::runtime::Runtime;
 use crate::vm::{Vm, mix};
@@ -17,21 +17,14 @@ pub struct Label {
 impl Label {
     #[inline]
     pub fn of(vm: &Vm, subject: Subject) -> Label {
-        let (to, from, name) = match subject {
-            Subject::Message(place) => {
+        let to = subject.machine(vm);
+        let (from, name) = match (subject, subject.timer(vm)) {
+            (Subject::Message(place), _) => {
                 let message = Runtime::of(vm).message_at(place);
-                (Some(message.to), message.from, Some(message.selector))
+                (message.from, Some(message.selector))
             }
-            Subject::Timer(machine, ticket) => {
-                let found = machine::armed(vm, machine).find(|&(_, armed)| armed == ticket);
-                let name = found.and_then(|(timer, _)| match timer {
-                    TimerKind::Carrying(message) => Some(message.selector),
-                    _ => timer.name(),
-                });
-                (Some(machine), None, name)
-            }
-            Subject::Machine(machine) => (Some(machine), None, None),
-            Subject::Network => (None, None, None),
+            (_, Some(TimerKind::Carrying(message))) => (None, Some(message.selector)),
+            (_, timer) => (None, timer.and_then(|timer| timer.name())),
         };
         Label { to, from, name }
     }

@@ -45,7 +45,7 @@ impl Loops {
         }
     }
 
-    /// Call it before a step is taken, and give `note_taken` the answer if that is not undone.
+    /// Call it before a step is taken, and give `note_taken` the answer afterward.
     pub fn content(&self, vm: &Vm, picked: Pending) -> Option<u64> {
         let counts = picked.action.is_owed() && !self.waiting_since.is_empty();
         counts.then(|| content(vm, picked.subject))?
@@ -133,7 +133,6 @@ impl Loops {
     }
 
     fn hash_of_state(&self, vm: &mut Vm, stepper: &Stepper) -> Option<u64> {
-        let is_timed = stepper.rules.timing.is_some();
         let is_ordered = stepper.rules.network == Network::Fifo;
         let now = runtime::clock(vm).now();
         let mut hash = mix((stepper.progress, partition::present(vm)));
@@ -150,11 +149,10 @@ impl Loops {
                 .map(|due| due.left_at(now));
             hash = hash.wrapping_add(mix((content(vm, Subject::Message(place))?, *length, left)));
         }
-        for timer in if is_timed {
-            runtime::times_left(vm)
-        } else {
-            Vec::new()
-        } {
+        if stepper.rules.timing.is_none() {
+            return Some(hash);
+        }
+        for timer in runtime::times_left(vm) {
             let content = content(vm, Subject::Timer(timer.machine, timer.ticket))?;
             hash = hash.wrapping_add(mix((content, timer.left)));
         }
