@@ -2,6 +2,7 @@
 //!
 //! `cargo bench` runs them all; `cargo bench -- scripts actors` only the groups named.
 
+mod editor;
 mod finding;
 mod measure;
 mod peers;
@@ -32,7 +33,7 @@ const ACTORS: [(&str, &str); 4] = [
 type Group = (&'static str, fn() -> Result<(), String>);
 
 fn main() -> ExitCode {
-    let groups: [Group; 9] = [
+    let groups: [Group; 10] = [
         ("scripts", scripts),
         ("others", others),
         ("actors", actors),
@@ -41,6 +42,7 @@ fn main() -> ExitCode {
         ("simulate", simulate),
         ("finding", finding::finding),
         ("start", start),
+        ("editor", editor::editor),
         ("scaling", scaling),
     ];
     let wanted: Vec<String> = std::env::args()

@@ -3,6 +3,7 @@
 mod commands;
 mod install;
 mod interpreter;
+pub mod lint;
 mod mailbox;
 mod module;
 mod value;

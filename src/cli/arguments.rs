@@ -46,6 +46,14 @@ pub enum Verb {
     Replay(Replay),
     /// Draw each Machine's states and transitions
     Graph(Graph),
+    /// Find slips: lines that run, and do something other than what they seem to
+    Lint(Lint),
+    /// Serve an editor, by the Language Server Protocol on standard input and output
+    Lsp {
+        /// Some editors pass this, and it is what is done anyway
+        #[arg(long, hide = true)]
+        stdio: bool,
+    },
     /// Print a script that completes this command in a shell
     Completions { shell: clap_complete::Shell },
 }
@@ -158,6 +166,19 @@ pub struct Graph {
     pub setting: Setting,
 }
 
+#[derive(Args)]
+pub struct Lint {
+    /// Scripts, or folders that have some; `-` is standard input
+    #[arg(required = true)]
+    pub files: Vec<PathBuf>,
+    /// Print one JSON object
+    #[arg(long)]
+    pub json: bool,
+    /// A warning fails this command anyway
+    #[arg(long, hide = true)]
+    pub strict: bool,
+}
+
 #[derive(Clone, Copy, Default, ValueEnum)]
 pub enum Format {
     /// A state diagram for Mermaid
@@ -221,6 +242,9 @@ pub struct Setting {
     /// Refuse files, processes and sockets, and by default allow a billion steps and 256M
     #[arg(long)]
     pub sandbox: bool,
+    /// Take every warning for an error, and run nothing if there is one
+    #[arg(long)]
+    pub strict: bool,
     /// Run every line through the plain stream loop, with no compiling
     #[arg(long)]
     pub stream: bool,
@@ -261,6 +285,9 @@ pub fn parse() -> Arguments {
     let is_verb = |word: &OsString| command.find_subcommand(word).is_some();
     // Options may stand before the verb, but a script's own arguments are never one.
     let mut first = first_operand(&command, &words, 1);
+    if let Some(place) = first.filter(|&place| is_a_script_named_like_a_verb(&words[place])) {
+        words.insert(place, "run".into());
+    }
     if let Some(place) = first.filter(|&place| is_verb(&words[place])) {
         words[1..=place].rotate_right(1);
         first = first_operand(&command, &words, 2).filter(|_| words[1] == "run");
@@ -269,6 +296,11 @@ pub fn parse() -> Arguments {
         leave_to_script(&mut words, place, |word| takes_value(&command, word));
     }
     Arguments::parse_from(words)
+}
+
+/// These verbs are newer than some scripts, which `heretcl NAME` must still run.
+fn is_a_script_named_like_a_verb(word: &OsString) -> bool {
+    ["lint", "lsp"].iter().any(|verb| word == verb) && std::path::Path::new(word).is_file()
 }
 
 pub fn completions(shell: clap_complete::Shell) -> Vec<u8> {

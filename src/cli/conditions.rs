@@ -109,7 +109,7 @@ pub fn leave_to_script(
     let mut place = file + 1;
     while let Some(word) = words.get(place).and_then(|word| word.to_str()) {
         let name = word.split_once('=').map_or(word, |(name, _)| name);
-        if is_a_condition(name) {
+        if is_a_condition(name) || name == "--strict" {
             // A pipe can be read only once.
             let path = Some(Path::new(&words[file])).filter(|path| path.is_file());
             let text = path.and_then(|path| std::fs::read(path).ok());

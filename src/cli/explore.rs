@@ -4,32 +4,60 @@ use std::path::Path;
 
 use super::arguments::{Check, Exploration, Replay, Showing, Simulate};
 use super::conditions::Assumptions;
-use super::setup::{catch_interrupts, load};
-use super::status::{CUT_SHORT, FAILED, INTERRUPTED, even_if_unread, in_options};
-use super::{progress, repl};
+use super::setup::{catch_interrupts, language, load, load_text, read, set_up};
+use super::status::{CUT_SHORT, FAILED, INTERRUPTED, WRONG_USAGE, even_if_unread, in_options};
+use super::{lint, progress, repl};
 use crate::explore::trace_file::{self, SavedTrace};
 use crate::explore::{
     self, Departure, Options, Report, Settings, Simulation, Trace, Verdict, settings, timeline,
+    vacuity,
 };
-use crate::heretcl;
+use crate::heretcl::lint::{Linter, Purpose, in_order};
+use crate::machine::property;
 use crate::source::{refuse_to_replace, write_whole};
 use crate::view::chart::Chart;
 use crate::view::page::page;
 use crate::view::sequence::Canvas;
 use crate::view::{json, text};
-use crate::vm::{Outcome, Vm};
+use crate::vm::{Outcome, Unwind, Vm};
+use crate::{api, heretcl};
 
 /// Loads the script, and answers what it and the command line assume.
 fn prepare(vm: &mut Vm, exploration: &Exploration) -> Outcome<(Settings, Options)> {
     catch_interrupts(vm, false)?;
-    load(
-        vm,
-        &exploration.file,
-        &exploration.setting,
-        exploration.showing.json,
-    )?;
+    let setting = &exploration.setting;
+    set_up(vm, setting, &[])?;
+    let language = language(vm, setting, Some(&exploration.file));
+    let text = read(&exploration.file)?;
+    let is_heretcl = *language == heretcl::LANGUAGE;
+    let mut slips = Vec::new();
+    if is_heretcl {
+        slips = lint::before_running(&mut Linter::default(), vm, &text, Purpose::Script);
+    }
+    // The script is loaded even under --strict, since a refusal comes first.
+    let loaded = load_text(vm, language, &text, exploration.showing.json);
+    if loaded.is_ok()
+        && let Err(error) = property::refuse_slips(vm)
+    {
+        slips.retain(|it| {
+            error
+                .span()
+                .is_none_or(|span| span.range() != it.span.range())
+        });
+        lint::show(vm, &slips, false)?;
+        vm.output.report(&error);
+        return Err(Unwind::Exit(WRONG_USAGE));
+    }
+    lint::show(vm, &slips, setting.strict)?;
+    loaded?;
     let assumed = settings::assumed(vm).clone();
-    resolve(vm, &exploration.assumptions, assumed)
+    let (settings, options) = resolve(vm, &exploration.assumptions, assumed)?;
+    if is_heretcl {
+        let mut vacuous = in_order(vacuity::warnings(vm, &options, &text.with(0..0))?);
+        vacuous.retain(|it| !api::lint::has_a_slip(&slips, it));
+        lint::show(vm, &vacuous, setting.strict)?;
+    }
+    Ok((settings, options))
 }
 
 fn resolve(vm: &mut Vm, given: &Assumptions, earlier: Settings) -> Outcome<(Settings, Options)> {
@@ -183,7 +211,7 @@ pub fn replay(vm: &mut Vm, arguments: &Replay) -> Outcome<u8> {
     } else {
         &heretcl::LANGUAGE
     };
-    repl::run(vm, language, Ok(()))
+    repl::run(vm, language, Linter::default(), Ok(()))
 }
 
 /// How a replay has differed from the trace that was saved.

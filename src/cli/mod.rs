@@ -3,7 +3,10 @@
 mod arguments;
 mod conditions;
 mod explore;
+mod files;
 mod graph;
+mod lint;
+mod lsp;
 mod progress;
 mod repl;
 mod run;
@@ -52,6 +55,8 @@ fn carry_out(vm: &mut Vm, verb: Verb) -> Outcome<u8> {
         Verb::Simulate(arguments) => explore::simulate(vm, &arguments),
         Verb::Replay(arguments) => explore::replay(vm, &arguments),
         Verb::Graph(arguments) => graph::run(vm, &arguments),
+        Verb::Lint(arguments) => lint::run(vm, &arguments),
+        Verb::Lsp { .. } => lsp::serve(vm),
         Verb::Completions { shell } => {
             vm.output.write(&arguments::completions(shell))?;
             Ok(0)

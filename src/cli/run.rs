@@ -5,15 +5,19 @@ use std::path::Path;
 
 use super::arguments::{Disasm, Script};
 use super::conditions::Conditions;
-use super::repl;
 use super::setup::{catch_interrupts, language, read, set_up, warn_of_unused_defines};
 use super::status::{FAILED, in_options};
+use super::{lint, repl};
+use crate::heretcl::lint::{Linter, Purpose};
 use crate::library::language::Language;
 use crate::runtime::{self, runtime};
-use crate::source::Source;
+use crate::source::{Severity, Source};
 use crate::system::Clock;
 use crate::vm::{Mode, Outcome, Unwind, Vm};
 use crate::{heretcl, machine};
+
+/// A longer script was written by a program, and a plain run does not spend time on its slips.
+const LONGEST_LINTED: usize = 1 << 20;
 
 pub fn run(vm: &mut Vm, script: &Script) -> Outcome<u8> {
     let mut file = script.file.as_deref();
@@ -44,7 +48,7 @@ pub fn run(vm: &mut Vm, script: &Script) -> Outcome<u8> {
     if is_interactive {
         return run_at_the_prompt(vm, script, language, file);
     }
-    run_text(vm, script, language, file)?;
+    run_text(vm, script, language, file, None)?;
     warn_of_unused_defines(vm);
     runtime::run(vm, None)?;
     vm.notice_interrupt()?;
@@ -55,12 +59,31 @@ pub fn run(vm: &mut Vm, script: &Script) -> Outcome<u8> {
     })
 }
 
-fn run_text(vm: &mut Vm, script: &Script, language: &Language, file: Option<&Path>) -> Outcome<()> {
-    match file {
-        Some(file) => (language.run)(vm, &read(file)?),
-        None if script.lines.is_empty() => Ok(()),
-        None => (language.evaluate)(vm, &Source::new("<-e>", script.lines.join("\n")).whole()?),
+/// `prompt` is the REPL's linter, if one is to follow. Any other run shows only certain warnings.
+fn run_text(
+    vm: &mut Vm,
+    script: &Script,
+    language: &Language,
+    file: Option<&Path>,
+    prompt: Option<&mut Linter>,
+) -> Outcome<()> {
+    let (text, purpose, run) = match file {
+        Some(file) => (read(file)?, Purpose::Script, language.run),
+        None if script.lines.is_empty() => return Ok(()),
+        None => (
+            Source::new("<-e>", script.lines.join("\n")).whole()?,
+            Purpose::Line,
+            language.evaluate,
+        ),
+    };
+    let shows_all = prompt.is_some() || script.setting.strict;
+    if *language == heretcl::LANGUAGE && (shows_all || text.text().len() <= LONGEST_LINTED) {
+        let mut warnings =
+            lint::before_running(prompt.unwrap_or(&mut Linter::default()), vm, &text, purpose);
+        warnings.retain(|it| shows_all || it.severity == Severity::Certain);
+        lint::show(vm, &warnings, script.setting.strict)?;
     }
+    run(vm, &text)
 }
 
 fn run_at_the_prompt(
@@ -72,13 +95,16 @@ fn run_at_the_prompt(
     // A guest's program ends with its run, so the REPL gets its machines only by taking over there.
     let is_guest = file.is_some() && *language != heretcl::LANGUAGE;
     let mode = if is_guest { Mode::Load } else { Mode::Run };
-    match vm.in_mode(mode, false, |vm| run_text(vm, script, language, file)) {
+    let mut linter = Linter::default();
+    match vm.in_mode(mode, false, |vm| {
+        run_text(vm, script, language, file, Some(&mut linter))
+    }) {
         // The commands that step are HereTcl's, whatever the script is in.
         Err(Unwind::Handover) if script.setting.lang.is_none() => {
-            repl::run(vm, &heretcl::LANGUAGE, Ok(()))
+            repl::run(vm, &heretcl::LANGUAGE, linter, Ok(()))
         }
-        Err(Unwind::Handover) => repl::run(vm, language, Ok(())),
-        loaded => repl::run(vm, language, loaded),
+        Err(Unwind::Handover) => repl::run(vm, language, linter, Ok(())),
+        loaded => repl::run(vm, language, linter, loaded),
     }
 }
 

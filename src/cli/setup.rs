@@ -52,8 +52,12 @@ pub fn load(
 ) -> Outcome<&'static Language> {
     set_up(vm, setting, &[])?;
     let language = language(vm, setting, Some(file));
-    let text = read(file)?;
-    match vm.in_mode(Mode::Load, silently, |vm| (language.run)(vm, &text)) {
+    load_text(vm, language, &read(file)?, silently)?;
+    Ok(language)
+}
+
+pub fn load_text(vm: &mut Vm, language: &Language, text: &Span, silently: bool) -> Outcome<()> {
+    match vm.in_mode(Mode::Load, silently, |vm| (language.run)(vm, text)) {
         Ok(()) | Err(Unwind::Handover) => {}
         // `exit 0` ends a script as well as its last line does. A closed pipe leaves it half
         // loaded.
@@ -61,7 +65,7 @@ pub fn load(
         Err(unwind) => return Err(unwind),
     }
     warn_of_unused_defines(vm);
-    Ok(language)
+    Ok(())
 }
 
 /// Ctrl-C asks the VM to stop. If a script is stuck in the system and cannot hear, a second one

@@ -21,6 +21,7 @@ mod taken;
 pub mod timeline;
 mod trace;
 pub mod trace_file;
+pub mod vacuity;
 
 pub use crate::machine::network::{Action, Network, Timers};
 pub use check::{SearchProgress, check};

@@ -13,7 +13,7 @@ use super::trace::{Move, Path, Trace};
 use super::trace_file::SavedTrace;
 use crate::machine::Choices;
 use crate::machine::network::Timers;
-use crate::machine::property::{self, Claim};
+use crate::machine::property::Claim;
 use crate::runtime::runtime;
 use crate::vm::{Outcome, Vm};
 
@@ -148,18 +148,13 @@ fn is_same(one: &StateText, other: &StateText) -> bool {
 /// further.
 pub fn replay(vm: &mut Vm, saved: &SavedTrace) -> Outcome<(Report, Trace, Option<Departure>)> {
     exploring(vm, &saved.options, |vm, origin| {
-        let properties = property::all(vm).to_vec();
         let mut report = Report::new(vm, Method::Replay, &saved.options);
         let (trace, ending) = tell(vm, origin, &saved.options, &saved.path)?;
         report.depth = trace.steps.len();
         report.transitions = report.depth as u64;
         report.states = report.transitions + 1;
         if let Ok(Some(cause)) = &ending {
-            report.fail(Failure::new(
-                cause.clone(),
-                &properties,
-                Some(trace.clone()),
-            ));
+            report.fail(Failure::here(vm, cause.clone(), trace.clone())?);
         }
         Ok((report, trace, ending.err()))
     })

@@ -3,13 +3,14 @@
 use std::ops::Range;
 
 use super::options::Options;
+use super::session::bounded;
 use super::simulate::Strategy;
-use super::state_text::StateText;
+use super::state_text::{StateText, shaped};
 use super::trace::{Trace, TraceStep};
 use crate::machine::property::{self, Claim, Property};
 use crate::machine::symmetry::Members;
 use crate::source::{Error, Span};
-use crate::vm::Vm;
+use crate::vm::{Outcome, Vm};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Verdict {
@@ -106,6 +107,8 @@ pub struct Failure {
     pub span: Option<Span>,
     /// None for a `sometimes`, and for an asymmetry.
     pub trace: Option<Trace>,
+    /// What a broken property reads where the trace ends, and the values.
+    pub read: Vec<(String, String)>,
 }
 
 /// Something that was still growing when a search was cut short.
@@ -113,6 +116,20 @@ pub struct Failure {
 pub struct Growth {
     pub what: String,
     pub how: String,
+    pub(super) machine: String,
+    pub(super) measure: Measure,
+    pub(super) size: usize,
+}
+
+/// What it is of a machine that grows.
+#[derive(Clone)]
+pub enum Measure {
+    /// The number of values that it has had.
+    Field(String),
+    /// The messages on their way to it from this sender.
+    Channel(String),
+    Deferred,
+    Made,
 }
 
 #[derive(Clone)]
@@ -132,6 +149,8 @@ pub struct Report {
     pub cut_short: Option<String>,
     pub interrupted: bool,
     pub growing: Vec<Growth>,
+    /// Long runs have shown nothing that grows.
+    pub seems_finite: bool,
     /// The states and handlers that were never reached.
     pub unreached: Vec<(String, Option<Span>)>,
     /// The others, each with the number of runs of a simulation that reached it.
@@ -165,7 +184,24 @@ impl Failure {
             claim,
             span,
             trace,
+            read: Vec::new(),
         }
+    }
+
+    /// One that has a trace, with the machines where that ends.
+    pub(super) fn here(vm: &mut Vm, cause: Cause, trace: Trace) -> Outcome<Failure> {
+        let properties = property::all(vm).to_vec();
+        let mut failure = Failure::new(cause, &properties, Some(trace));
+        if let Cause::Broken(place) = failure.cause
+            && properties[place].claim != Claim::Linearizable
+        {
+            for (what, value) in
+                bounded(vm, |vm| property::values_read(vm, properties[place].block))
+            {
+                failure.read.push((what, shaped(vm, value)?));
+            }
+        }
+        Ok(failure)
     }
 }
 
@@ -197,6 +233,7 @@ impl Report {
             cut_short: None,
             interrupted: false,
             growing: Vec::new(),
+            seems_finite: false,
             unreached: Vec::new(),
             reached: Vec::new(),
         }

@@ -1,7 +1,7 @@
 //! Machines and messages as plain text that any view can draw.
 
 use super::session::bounded;
-use crate::library::{inspect_within, show_within};
+use crate::library::{inspect_within, shape_within, show_within};
 use crate::machine::{
     self, Life, Message, SplitText, TimerKind, linearizable, monitor, partition, property, protocol,
 };
@@ -14,7 +14,7 @@ pub const LONGEST_TEXT: usize = 1 << 20;
 
 /// A message. For a timer, the selector is its name; for a crash or a reboot, it is empty.
 /// An announcement has no receiver, and neither has what happens to the network.
-#[derive(Clone, Default, PartialEq, Eq, Debug)]
+#[derive(Clone, Default, Eq, Debug)]
 pub struct MessageText {
     /// None for top level and for timers.
     pub from: Option<String>,
@@ -22,6 +22,18 @@ pub struct MessageText {
     pub selector: String,
     /// As `inspect` gives them.
     pub words: Vec<String>,
+    /// The same for a person, after the names of their parameters. Empty if they are not known.
+    pub labelled: Vec<String>,
+}
+
+/// A message from a saved trace has no labels, and is the same message.
+impl PartialEq for MessageText {
+    fn eq(&self, other: &MessageText) -> bool {
+        self.from == other.from
+            && self.to == other.to
+            && self.selector == other.selector
+            && self.words == other.words
+    }
 }
 
 /// One machine at one time.
@@ -37,7 +49,9 @@ pub struct MachineText {
     pub history: Vec<(String, String)>,
     /// Why it has ended, if it has.
     pub down: Option<String>,
+    /// With the shapes of their collections showing; and as `puts` prints them, which JSON has.
     pub fields: Vec<(String, String)>,
+    printed: Vec<String>,
     /// The wait is `timeout`.
     pub timers: Vec<String>,
     pub deferred: Vec<MessageText>,
@@ -60,6 +74,8 @@ pub struct Change {
     /// None for a machine that has just been made.
     pub old: Option<String>,
     pub new: String,
+    /// The two as `puts` prints them.
+    pub printed: (Option<String>, String),
 }
 
 pub fn name(vm: &Vm, machine: Handle<Machine>) -> String {
@@ -72,7 +88,7 @@ impl MessageText {
             from: None,
             to: name(vm, machine),
             selector: selector.map(|it| it.to_string()).unwrap_or_default(),
-            words: Vec::new(),
+            ..MessageText::default()
         }
     }
 
@@ -118,8 +134,20 @@ impl MessageText {
             for &word in &message.words {
                 vm.hold(word);
             }
-            for &word in message.words.iter().skip(hidden) {
-                text.words.push(inspect(vm, word)?);
+            let words = &message.words[hidden.min(message.words.len())..];
+            let mut names = parameters(vm, message, words.len()).into_iter();
+            for &word in words {
+                let inspected = inspect(vm, word)?;
+                let shown = if is_a_collection(word) {
+                    shaped(vm, word)?
+                } else {
+                    inspected.clone()
+                };
+                text.labelled.push(match names.next() {
+                    Some(name) => format!("{name}={shown}"),
+                    None => shown,
+                });
+                text.words.push(inspected);
             }
             Ok(text)
         })
@@ -127,16 +155,63 @@ impl MessageText {
 
     /// The selector and the words.
     pub fn text(&self) -> String {
-        [&self.selector]
-            .into_iter()
-            .chain(&self.words)
-            .map(String::as_str)
-            .collect::<Vec<_>>()
-            .join(" ")
+        self.with(&self.words)
+    }
+
+    /// Likewise, with the words labelled if they can be.
+    pub fn labelled_text(&self) -> String {
+        self.with(if self.labelled.is_empty() {
+            &self.words
+        } else {
+            &self.labelled
+        })
+    }
+
+    fn with(&self, words: &[String]) -> String {
+        let all = [&self.selector].into_iter().chain(words);
+        all.map(String::as_str).collect::<Vec<_>>().join(" ")
     }
 
     pub fn sender(&self) -> &str {
         self.from.as_deref().unwrap_or("top level")
+    }
+}
+
+/// What the receiver's handler calls the words: that of its present state, or else of any.
+fn parameters(vm: &mut Vm, message: &Message, count: usize) -> Vec<Symbol> {
+    let class = vm.heap.machines[message.to].class;
+    let entries = protocol::entries(vm, class).into_iter();
+    let mut states: Vec<_> = entries
+        .filter(|it| it.1 == message.selector)
+        .map(|it| it.0)
+        .collect();
+    states.sort_by_key(|&state| state != machine::state(vm, message.to));
+    for state in states {
+        let Some(handler) = protocol::handler(vm, class, state, message.selector) else {
+            continue;
+        };
+        // Its first parameter is the sender.
+        let signature = &vm.function(handler).definition.signature;
+        if (signature.required..=signature.most()).contains(&(count + 1)) {
+            return signature.names[1..signature.required + signature.optional].to_vec();
+        }
+    }
+    Vec::new()
+}
+
+fn is_a_collection(value: Value) -> bool {
+    matches!(value, Value::Array(_) | Value::Dict(_) | Value::Set(_))
+}
+
+/// A value as a trace shows it to a person.
+pub fn shaped(vm: &mut Vm, value: Value) -> Outcome<String> {
+    if !is_a_collection(value) {
+        return shown(vm, value);
+    }
+    let shape = |vm: &mut Vm| shape_within(vm, value, LONGEST_TEXT);
+    match bounded(vm, |vm| property::as_property(vm, shape)) {
+        Err(Unwind::Error(_)) => inspect(vm, value),
+        result => result,
     }
 }
 
@@ -184,23 +259,27 @@ impl MachineText {
                 Life::Ended(reason) => Some(reason.to_string()),
                 _ => None,
             },
-            fields: field_texts(vm, machine)?,
+            fields: field_texts(vm, machine, shaped)?,
+            printed: field_texts(vm, machine, shown)?
+                .into_iter()
+                .map(|(_, text)| text)
+                .collect(),
             timers: timer_texts(vm, machine)?,
             deferred,
         })
     }
 
-    fn facts(&self) -> impl Iterator<Item = (&str, &str)> {
-        let life = ("alive", self.down.as_deref().unwrap_or("t"));
-        let fields = self
-            .fields
-            .iter()
-            .map(|(name, value)| (name.as_str(), value.as_str()));
-        self.state
-            .iter()
-            .map(|state| ("state", state.as_str()))
+    /// Each with its name, as it is shown, and as it is printed.
+    fn facts(&self) -> impl Iterator<Item = (&str, &str, &str)> {
+        let life = self.down.as_deref().unwrap_or("t");
+        let fields = self.fields.iter().zip(&self.printed);
+        let fields = fields
+            .map(|((name, shown), printed)| (name.as_str(), shown.as_str(), printed.as_str()));
+        let state = self.state.as_deref().map(|state| ("state", state, state));
+        state
+            .into_iter()
             .chain(fields)
-            .chain([life])
+            .chain([("alive", life, life)])
     }
 }
 
@@ -216,13 +295,17 @@ fn timer_texts(vm: &mut Vm, machine: Handle<Machine>) -> Outcome<Vec<String>> {
     }
     for message in carried {
         let text = MessageText::of(vm, &message)?;
-        texts.push(format!("`{}` from {}", text.text(), text.sender()));
+        texts.push(format!("`{}` from {}", text.labelled_text(), text.sender()));
     }
     texts.sort();
     Ok(texts)
 }
 
-fn field_texts(vm: &mut Vm, machine: Handle<Machine>) -> Outcome<Vec<(String, String)>> {
+fn field_texts(
+    vm: &mut Vm,
+    machine: Handle<Machine>,
+    text: fn(&mut Vm, Value) -> Outcome<String>,
+) -> Outcome<Vec<(String, String)>> {
     if let Some(notation) = protocol::notation(vm, machine) {
         return (notation.fields)(vm, machine);
     }
@@ -232,7 +315,7 @@ fn field_texts(vm: &mut Vm, machine: Handle<Machine>) -> Outcome<Vec<(String, St
     for (place, &value) in fields.iter().enumerate().skip(hidden) {
         texts.push((
             vm.classes[class].fields[place].name.to_string(),
-            shown(vm, value)?,
+            text(vm, value)?,
         ));
     }
     Ok(texts)
@@ -268,14 +351,16 @@ impl StateText {
 
     pub fn changes_since(&self, before: &StateText) -> Vec<Change> {
         let mut changes = Vec::new();
-        let mut change = |machine: &str, field: &str, old: Option<&str>, new: &str| {
-            changes.push(Change {
-                machine: machine.to_owned(),
-                field: field.to_owned(),
-                old: old.map(str::to_owned),
-                new: new.to_owned(),
-            });
-        };
+        let mut change =
+            |machine: &str, field: &str, old: Option<(&str, &str)>, new: (&str, &str)| {
+                changes.push(Change {
+                    machine: machine.to_owned(),
+                    field: field.to_owned(),
+                    old: old.map(|it| it.0.to_owned()),
+                    new: new.0.to_owned(),
+                    printed: (old.map(|it| it.1.to_owned()), new.1.to_owned()),
+                });
+            };
         let earlier = before.by_name();
         for machine in &self.machines {
             // A machine of another type has nothing in common with the one that it has replaced.
@@ -283,17 +368,17 @@ impl StateText {
                 .get(machine.name.as_str())
                 .filter(|old| old.class == machine.class);
             let mut old_facts = same.into_iter().flat_map(|old| old.facts());
-            for (field, new) in machine.facts() {
-                let old = old_facts.next().map(|(_, old)| old);
-                if old != Some(new) {
-                    change(&machine.name, field, old, new);
+            for (field, shown, printed) in machine.facts() {
+                let old = old_facts.next().map(|(_, shown, printed)| (shown, printed));
+                if old != Some((shown, printed)) {
+                    change(&machine.name, field, old, (shown, printed));
                 }
             }
         }
         let present = self.by_name();
         for machine in &before.machines {
             if !present.contains_key(machine.name.as_str()) {
-                change(&machine.name, "alive", Some("t"), "gone");
+                change(&machine.name, "alive", Some(("t", "t")), ("gone", "gone"));
             }
         }
         changes

@@ -136,10 +136,16 @@ pub struct Trace {
     pub hasty_timer: Option<usize>,
 }
 
+/// With `{:#}`, the words of its messages are labelled.
 impl fmt::Display for Move {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         let to = &self.message.to;
-        let text = self.message.text();
+        let text_of = if out.alternate() {
+            MessageText::labelled_text
+        } else {
+            MessageText::text
+        };
+        let text = text_of(&self.message);
         let from = self.message.sender();
         match self.action {
             Action::Deliver => write!(out, "{to} gets `{text}` from {from}"),
@@ -160,7 +166,7 @@ impl fmt::Display for Move {
         }?;
         for (place, lost) in self.lost().enumerate() {
             let lead = if place == 0 { ", which cuts" } else { "," };
-            write!(out, "{lead} `{}` to {}", lost.text(), lost.to)?;
+            write!(out, "{lead} `{}` to {}", text_of(lost), lost.to)?;
         }
         Ok(())
     }

@@ -56,9 +56,11 @@ fn twin(twin: Twin) -> usize {
 }
 
 fn effects(effects: &EffectsText) -> [Json; 2] {
-    let changes = effects.changes.iter().map(
-        |it| json!({ "machine": it.machine, "field": it.field, "old": it.old, "new": it.new }),
-    );
+    let changes = effects.changes.iter().filter_map(|it| {
+        let (old, new) = &it.printed;
+        let change = json!({ "machine": it.machine, "field": it.field, "old": old, "new": new });
+        (old.as_ref() != Some(new)).then_some(change)
+    });
     [
         changes.collect(),
         effects.sent.iter().map(message).collect(),
@@ -313,6 +315,7 @@ fn parse_message(object: &Json, receiver: &str) -> Result<(MessageText, Twin), S
         to: read(object, receiver, string)?,
         selector: read(object, "message", string)?,
         words: read(object, "words", strings)?,
+        labelled: Vec::new(),
     };
     let twin = read_if_there(object, "twin", place)?.unwrap_or(0);
     Ok((message, Twin::Place(twin)))

@@ -4,6 +4,7 @@ use super::Stream;
 use super::assist::manual;
 use super::stream::Taker;
 use super::word::{Line, Word, WordKind};
+use crate::library::number::Numeral;
 use crate::library::operand::{describe, wanted};
 use crate::object::{ClassId, Namespace, Symbol, Value, symbol};
 use crate::source::{Error, Kind};
@@ -31,6 +32,37 @@ const FOREIGN_COMMANDS: &[(&[&str], &str)] = &[
     (&["llength"], "it is `llen` here, or the selector `size`"),
     (&["error", "raise"], "failing is `throw KIND MESSAGE`"),
     (&["switch"], "choose with `if ... elseif ...`"),
+    (&["quit", "q", "bye"], "`exit` leaves, and so does Ctrl-D"),
+    (
+        &["try"],
+        "errors are caught by `catch BODY NAME`, and `BODY ensure CLEANUP` tidies up",
+    ),
+    (
+        &["regexp", "regsub"],
+        "text has `matches`, `captures` and `replaceAll`, which take a pattern in braces",
+    ),
+    (
+        &["sleep"],
+        "a script waits with `after MS`, and a handler with `wait MS`",
+    ),
+    (
+        &["select", "lsearch"],
+        "a collection has `filter`, `first` and `index`",
+    ),
+    (&["reduce"], "a collection has `fold`"),
+    (&["lsort"], "a collection has `sort` and `sortBy`"),
+    (&["lmap"], "a collection has `map`"),
+    (
+        &["dict", "array"],
+        "make one with `Dict new` or `hash`; see `help Dict`",
+    ),
+    (&["len"], "it is the selector `size`, as in `$items size`"),
+    (&["range"], "it is `FIRST to LAST`, with both ends"),
+    (
+        &["elif", "elsif"],
+        "it is `elseif`, on the same line as the brace before it",
+    ),
+    (&["let", "var"], "a variable is made by `set NAME VALUE`"),
     (
         &["string"],
         "text has selectors, as in `$text size`; see `help String`",
@@ -75,7 +107,45 @@ const FOREIGN_SELECTORS: &[(&[&str], &[&str])] = &[
         &["member", "has"],
     ),
     (&["last"], &["end"]),
+    (&["select", "where", "findAll"], &["filter"]),
+    (&["reduce", "inject"], &["fold"]),
+    (&["collect"], &["map"]),
+    (&["any"], &["some"]),
+    (&["every"], &["all"]),
+    (&["find", "detect"], &["first", "index"]),
+    (&["regexp", "match", "search"], &["captures"]),
+    (&["regsub", "sub", "gsub"], &["replaceAll"]),
+    (&["strip"], &["trim"]),
+    (&["items"], &["pairs"]),
+    (&["average", "avg"], &["mean"]),
+    (&["isEmpty"], &["empty"]),
 ];
+
+pub fn foreign_command_help(word: &str) -> Option<&'static str> {
+    let found = FOREIGN_COMMANDS
+        .iter()
+        .find(|(words, _)| words.contains(&word));
+    found.map(|&(_, help)| help)
+}
+
+pub fn foreign_selectors(word: &str) -> impl Iterator<Item = &'static str> {
+    let found = FOREIGN_SELECTORS
+        .iter()
+        .filter(move |(words, _)| words.contains(&word));
+    found.flat_map(|(_, meant)| meant.iter().copied())
+}
+
+/// For a word that was meant as a number or a sum, and was read as a Symbol.
+fn misread_number_help(word: &str) -> Option<String> {
+    let plain = word.replace(['_', ','], "");
+    if word.starts_with(|first: char| first.is_ascii_digit()) && Numeral::parse(&plain).is_some() {
+        let mark = if word.contains('_') { '_' } else { ',' };
+        return Some(format!("numbers have no `{mark}`: write `{plain}`"));
+    }
+    let is_a_sum =
+        word.starts_with(|first: char| first.is_ascii_digit()) && word.contains(['+', '*', '/']);
+    is_a_sum.then(|| "an operator needs spaces around it: `2 + 3`".to_owned())
+}
 
 /// Says what a first word that names nothing may have been meant as.
 fn suggest_first_word(vm: &mut Vm, error: Error, word: Symbol) -> Error {
@@ -94,15 +164,14 @@ fn first_word_help(vm: &mut Vm, word: Symbol) -> Option<String> {
     let receiver = vm
         .running_method()
         .map(|(receiver, ..)| vm.class_of(receiver));
-    let foreign = FOREIGN_COMMANDS
-        .iter()
-        .find(|(words, _)| words.contains(&word.text()));
     if vm.visible_variables().contains(&word) {
         Some(format!("the variable's value is `${word}`"))
     } else if receiver.is_some_and(|class| vm.lookup(class, word).is_some()) {
         Some(format!("a method is sent to its object: `$self {word}`"))
-    } else if let Some(&(_, help)) = foreign {
+    } else if let Some(help) = foreign_command_help(word.text()) {
         Some(help.to_owned())
+    } else if let Some(help) = misread_number_help(word.text()) {
+        Some(help)
     } else if word.text().starts_with('(') {
         Some("it is brackets that group: `[1 + 2]`".to_owned())
     } else if word != symbol!("class") && vm.lookup(ClassId::CLASS, word).is_some() {
@@ -148,7 +217,27 @@ pub fn not_understood(vm: &mut Vm, head: Value, selector: Symbol, stream: &Strea
                 describe(vm, head)
             );
             error.message = format!("there is no command or object `{word}`");
+            if matches!(selector.text(), "=" | ":=") {
+                error.help = Some(format!("a variable is set by `set {word} VALUE`"));
+            }
             error.note(reading).at(&first.span)
+        }
+        [.., comparison, operand, last]
+            if matches!(head, Value::True | Value::Nil)
+                && ["==", "!=", "<", "<=", ">", ">="]
+                    .iter()
+                    .any(|it| comparison.is(it)) =>
+        {
+            let comparison = comparison.span.text();
+            let rest = if last.span.text().starts_with(char::is_alphabetic) {
+                last
+            } else {
+                line.words.get(stream.position).unwrap_or(last)
+            };
+            error.help(format!(
+                "`{comparison}` takes only one word, so put its operand in brackets: `{comparison} [{}]`",
+                operand.span.through(&rest.span).text()
+            ))
         }
         [.., joiner, operand, _]
             if (joiner.is("and") || joiner.is("or"))
@@ -181,10 +270,12 @@ fn number_as_selector_help(number: &Word) -> String {
 /// How to get what `selector` was probably meant for.
 fn other_way(vm: &mut Vm, head: Value, selector: Symbol) -> Option<String> {
     let class = vm.class_of(head);
-    let meant = FOREIGN_SELECTORS
-        .iter()
-        .filter(|(words, _)| words.contains(&selector.text()))
-        .flat_map(|(_, meant)| *meant)
+    if let Value::Symbol(word) = head
+        && let Some(help) = misread_number_help(word.text())
+    {
+        return Some(help);
+    }
+    let meant = foreign_selectors(selector.text())
         .find(|meant| vm.lookup(class, Symbol::new(meant)).is_some());
     if let Some(meant) = meant {
         return Some(format!("did you mean `{meant}`?"));
@@ -198,6 +289,11 @@ fn other_way(vm: &mut Vm, head: Value, selector: Symbol) -> Option<String> {
     }
     let via_array = vm.lookup(class, symbol!("toArray")).is_some()
         && vm.lookup(ClassId::ARRAY, selector).is_some();
+    let via_text = matches!(class, ClassId::INTEGER | ClassId::FLOAT)
+        && vm.lookup(ClassId::STRING, selector).is_some();
+    if via_text {
+        return Some(format!("its text does, and `s` gives that: `s {selector}`"));
+    }
     via_array.then(|| format!("an Array does: `toArray {selector}`"))
 }
 
@@ -225,8 +321,17 @@ pub fn surplus(stream: &Stream, first_extra: usize) -> Error {
     let [first, .., last] = &line.words[..first_extra] else {
         return error;
     };
+    if let Some(help) = tcl_puts_help(line) {
+        return error.help(help);
+    }
+    if line.words[0].is("%") {
+        return error.help("`%` is the prompt, and no part of the line".to_owned());
+    }
     if line.span.text().contains('\n') {
         return error;
+    }
+    if first.is("set") && last.is("=") {
+        return error.help("`set` needs no `=`".to_owned());
     }
     // For `llen $a + 1`, this offers `llen [$a + 1]` and `[llen $a] + 1`.
     let before = line
@@ -250,6 +355,29 @@ pub fn surplus(stream: &Stream, first_extra: usize) -> Error {
         );
     }
     error.help(help)
+}
+
+/// For Tcl's ways to say where `puts` writes, and how.
+fn tcl_puts_help(line: &Line) -> Option<String> {
+    let [command, options @ .., text] = &line.words[..] else {
+        return None;
+    };
+    let has = |word| options.iter().any(|it| it.is(word));
+    let is_an_option =
+        |word: &Word| word.is("stderr") || word.is("stdout") || word.is("-nonewline");
+    if !command.is("puts") || !options.iter().all(is_an_option) {
+        return None;
+    }
+    let file = if has("stderr") { "stderr" } else { "stdout" };
+    let selector = if has("-nonewline") {
+        "write"
+    } else {
+        "writeLine"
+    };
+    Some(format!(
+        "write `File {file} {selector} {}`",
+        text.span.text()
+    ))
 }
 
 /// Places an error that has no place yet.

@@ -1,8 +1,6 @@
 //! Text to lines of words. Quotes, braces, brackets, `$` and backslashes follow Tcl.
 
-use std::sync::Arc;
-
-use super::word::{Braced, Line, Script, Word, WordKind};
+use super::word::{Braced, Script, Word, WordKind};
 use crate::library::number::Numeral;
 use crate::object::Symbol;
 use crate::source::{Error, Kind, NESTING_LIMIT, Span, with_stack};
@@ -45,7 +43,17 @@ impl<'a> Reader<'a> {
     /// Lines up to the end of the text, or up to the `]` that closes the bracket at `opening`.
     fn script(&mut self, opening: Option<usize>) -> Result<Script, Error> {
         let mut script = Script::default();
-        let mut words = Vec::<Word>::new();
+        self.lines(opening, &mut script, &mut Vec::new())?;
+        Ok(script)
+    }
+
+    /// Adds those lines to `script`. After an error, `words` has those before it on its line.
+    pub fn lines(
+        &mut self,
+        opening: Option<usize>,
+        script: &mut Script,
+        words: &mut Vec<Word>,
+    ) -> Result<(), Error> {
         loop {
             self.skip_blanks();
             let next = self.peek();
@@ -58,21 +66,14 @@ impl<'a> Reader<'a> {
                 words.push(self.word()?);
                 continue;
             }
-            if let (Some(first), Some(last)) = (words.first(), words.last()) {
-                let span = first.span.through(&last.span);
-                script.lines.push(Arc::new(Line {
-                    words: std::mem::take(&mut words).into(),
-                    span,
-                    in_place: Default::default(),
-                }));
-            }
+            script.end_line(words);
             match (next, opening) {
                 (None, Some(opening)) => return Err(self.unclosed("bracket", opening)),
-                (None, None) => return Ok(script),
+                (None, None) => return Ok(()),
                 _ => self.place += 1,
             }
             if closes {
-                return Ok(script);
+                return Ok(());
             }
         }
     }

@@ -17,6 +17,20 @@ pub struct Script {
     pub lines: Vec<Arc<Line>>,
 }
 
+impl Script {
+    /// Takes the words as its next line, if there are any.
+    pub fn end_line(&mut self, words: &mut Vec<Word>) {
+        if let (Some(first), Some(last)) = (words.first(), words.last()) {
+            let span = first.span.through(&last.span);
+            self.lines.push(Arc::new(Line {
+                words: std::mem::take(words).into(),
+                span,
+                in_place: Default::default(),
+            }));
+        }
+    }
+}
+
 pub struct Line {
     /// Never empty.
     pub words: Box<[Word]>,
@@ -77,11 +91,14 @@ impl Braced {
         })
     }
 
-    /// Its lines; for a Proc, those after the bars.
+    /// Its text; for a Proc, what follows the bars.
+    pub fn body(&self) -> &Span {
+        self.bars.as_ref().map_or(&self.text, |(_, body)| body)
+    }
+
     pub fn script(&self) -> Result<&Arc<Script>, Error> {
-        let body = self.bars.as_ref().map_or(&self.text, |(_, body)| body);
         self.script
-            .get_or_init(|| reader::read(body).map(Arc::new))
+            .get_or_init(|| reader::read(self.body()).map(Arc::new))
             .as_ref()
             .map_err(Error::clone)
     }
@@ -110,6 +127,16 @@ impl Word {
             Some(text)
         } else {
             None
+        }
+    }
+
+    /// What it is as a name, if nothing in it is substituted.
+    pub fn name(&self) -> Option<Symbol> {
+        match &self.kind {
+            WordKind::Bare(text) => Some(*text),
+            WordKind::Text(text) => Some(Symbol::new(text)),
+            WordKind::Number(_) => Some(Symbol::new(self.span.text())),
+            _ => None,
         }
     }
 

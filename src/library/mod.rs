@@ -24,7 +24,7 @@ pub mod string;
 
 pub use class::{MAKE, construct, give_name, help_above, make_instance, unknown_option};
 pub use compare::{compare, equal, merge_sort, order};
-pub use print::{brief, cut_to, inspect_within, show, show_into, show_within};
+pub use print::{brief, cut_to, inspect_within, shape_within, show, show_into, show_within};
 pub use proc::arity;
 
 use crate::object::{ClassId, Namespace, Symbol, Value};

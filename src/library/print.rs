@@ -12,6 +12,8 @@ enum Style {
     Plain,
     /// For programmers: every kind can be told from the others, and no `toString` runs.
     Inspect,
+    /// For traces: like Plain, but each collection shows what it is, as `{1}` and `{n2: 2, n3: 1}`.
+    Shaped,
 }
 
 /// What `toString` answers, whoever defined it.
@@ -67,6 +69,11 @@ pub fn show_within(vm: &mut Vm, value: Value, room: usize) -> Outcome<String> {
     print(vm, value, Style::Plain, room)
 }
 
+/// A collection with its shape showing, and cut likewise.
+pub fn shape_within(vm: &mut Vm, value: Value, room: usize) -> Outcome<String> {
+    print(vm, value, Style::Shaped, room)
+}
+
 /// Ends a text with `...`, if it takes that to fit in `room` bytes.
 pub fn cut_to(room: usize, text: &mut String) {
     if text.len() > room {
@@ -120,12 +127,15 @@ fn print(vm: &mut Vm, value: Value, style: Style, room: usize) -> Outcome<String
         while let Some(open) = printer.open.last_mut() {
             vm.tick()?;
             vm.check_memory(printer.text.len() + 8 * printer.braces.len())?;
-            let is_first = open.parts.len() == open.size;
+            let taken = open.size - open.parts.len();
+            let separator = match (style, open.holder) {
+                _ if taken == 0 => "",
+                (Style::Shaped, Value::Dict(_)) => [", ", ": "][taken % 2],
+                _ => " ",
+            };
             match open.parts.next().filter(|_| printer.text.len() <= room) {
                 Some(part) => {
-                    if !is_first {
-                        printer.text.push(' ');
-                    }
+                    printer.text.push_str(separator);
                     printer.value(vm, part)?;
                 }
                 None => printer.close(),
@@ -140,7 +150,7 @@ fn print(vm: &mut Vm, value: Value, style: Style, room: usize) -> Outcome<String
 
 impl Printer {
     fn value(&mut self, vm: &mut Vm, value: Value) -> Outcome<()> {
-        if self.style == Style::Plain && !self.open.is_empty() && has_own_text(vm, value) {
+        if self.style != Style::Inspect && !self.open.is_empty() && has_own_text(vm, value) {
             let text = show(vm, value)?;
             self.element(&text);
         } else if self.within.contains(&value) {
@@ -163,7 +173,9 @@ impl Printer {
             let text = &text[..text.ceil_char_boundary(self.room)];
             vm.check_memory(self.text.len() + text.len())?;
             self.quote(text);
-        } else if self.style == Style::Inspect {
+        } else if self.style == Style::Inspect
+            || self.style == Style::Shaped && vm.heap.text(value).is_none()
+        {
             self.text.push_str(&inspected(vm, value));
         } else {
             self.element(&brief(vm, value));
@@ -173,23 +185,29 @@ impl Printer {
 
     /// The elements of a value that prints as a list. Inspecting also writes the list's opening.
     fn parts(&mut self, vm: &mut Vm, value: Value) -> Outcome<Option<Vec<Value>>> {
-        let inspecting = self.style == Style::Inspect;
         let parts = match value {
-            Value::Array(_) if !inspecting && is_as_written(vm, value) => return Ok(None),
+            Value::Array(_) if self.style == Style::Plain && is_as_written(vm, value) => {
+                return Ok(None);
+            }
             Value::Array(array) => vm.heap.items(array).to_vec(),
-            Value::Instance(instance) if inspecting => words_that_make(vm, instance),
+            Value::Instance(instance) if self.style != Style::Plain => {
+                words_that_make(vm, instance)
+            }
             Value::Dict(_) | Value::Set(_) => elements(vm, value)?,
-            _ if !inspecting && vm.heap.as_range(value).is_some() => elements(vm, value)?,
+            _ if self.style == Style::Plain && vm.heap.as_range(value).is_some() => {
+                elements(vm, value)?
+            }
             _ => return Ok(None),
         };
-        if inspecting {
-            self.text.push_str(match value {
-                Value::Instance(_) => "[",
-                Value::Dict(_) => "[Dict new -value {",
-                Value::Set(_) => "[Set new -value {",
-                _ => "{",
-            });
-        }
+        self.text.push_str(match (self.style, value) {
+            (Style::Plain, _) => "",
+            (_, Value::Instance(_)) => "[",
+            (Style::Inspect, Value::Dict(_)) => "[Dict new -value {",
+            (Style::Inspect, Value::Set(_)) => "[Set new -value {",
+            (_, Value::Dict(_)) if parts.is_empty() => "{:",
+            (_, Value::Set(_)) => "Set{",
+            _ => "{",
+        });
         Ok(Some(parts))
     }
 
@@ -201,7 +219,8 @@ impl Printer {
         self.within.remove(&closed.holder);
         match (self.style, self.open.last_mut(), closed.holder) {
             (Style::Inspect, _, Value::Array(_)) => self.text.push('}'),
-            (Style::Inspect, _, Value::Instance(_)) => self.text.push(']'),
+            (Style::Inspect | Style::Shaped, _, Value::Instance(_)) => self.text.push(']'),
+            (Style::Shaped, ..) => self.text.push('}'),
             (Style::Inspect, ..) => self.text.push_str("}]"),
             (Style::Plain, Some(outer), _) if closed.size != 1 || closed.quoted => {
                 outer.quoted = true;
@@ -218,6 +237,9 @@ impl Printer {
         match self.open.last_mut() {
             Some(open) if needs_quoting() => open.quoted = true,
             _ => return self.text.push_str(text),
+        }
+        if self.style == Style::Shaped {
+            return self.quote(text);
         }
         if fits_in_braces(text) {
             return self.text.extend(["{", text, "}"]);

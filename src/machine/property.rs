@@ -2,10 +2,12 @@
 
 use std::sync::Arc;
 
-use crate::heretcl::{Form, Stream, giving_way};
-use crate::object::{Marker, Realm, Symbol, Value};
+use super::facts;
+use crate::heretcl::{Form, Stream, giving_way, lint};
+use crate::library::shape_within;
+use crate::object::{Machine, Marker, OrderedSet, Realm, Symbol, Value};
 use crate::source::{Error, Kind, Span};
-use crate::vm::{Extension, Outcome, Unwind, Vm};
+use crate::vm::{Callable, Extension, Outcome, Read, Unwind, Vm};
 
 macro_rules! claim {
     ($name:literal, $claim:expr, $operands:expr, $help:literal) => {
@@ -194,6 +196,61 @@ pub fn holds(vm: &mut Vm, block: Value) -> Outcome<bool> {
     }
 }
 
+/// What a block reads of the machines as they are now, such as `account balance`, with each value.
+pub fn values_read(vm: &mut Vm, block: Value) -> Vec<(String, Value)> {
+    let outer = vm.reads.replace(OrderedSet::default());
+    // An error ends the reading, and is reported by whoever judges the block.
+    let _ = holds(vm, block);
+    let reads = std::mem::replace(&mut vm.reads, outer).unwrap_or_default();
+    let describe = |read: Read| {
+        let machine = read.machine()?;
+        let Machine {
+            name,
+            class,
+            fields,
+            ..
+        } = &vm.heap.machines[machine];
+        let (what, value) = match read {
+            Read::Field(_, place) => (
+                vm.classes[*class].fields.get(place)?.name.text(),
+                *fields.get(place)?,
+            ),
+            Read::State(_) => ("state", facts::state(vm, machine).map(Value::word).into()),
+            Read::Alive(_) => ("alive", facts::is_alive(vm, machine).into()),
+            _ => return None,
+        };
+        Some((format!("{} {what}", name.text()), value))
+    };
+    reads.into_iter().filter_map(describe).collect()
+}
+
+/// The error for a property that does not hold now, with what it has read.
+fn broken(vm: &mut Vm, property: &Property) -> Outcome<Error> {
+    const SHOWN: usize = 12;
+    let mut error = property.broken();
+    if property.claim != Claim::Linearizable {
+        for (what, value) in values_read(vm, property.block).into_iter().take(SHOWN) {
+            let text = as_property(vm, |vm| shape_within(vm, value, 200))?;
+            error = error.note(format!("{what} is {text}"));
+        }
+    }
+    Ok(error)
+}
+
+/// The error, if a slip has made a property always true.
+pub fn refuse_slips(vm: &mut Vm) -> Result<(), Error> {
+    for property in all(vm).to_vec() {
+        for block in property.whenever.into_iter().chain([property.block]) {
+            if let Callable::Body { proc, .. } = vm.callable(block)?
+                && let Some(error) = lint::why_always_true(vm, proc.function)
+            {
+                return Err(error);
+            }
+        }
+    }
+    Ok(())
+}
+
 /// Fails at the first property with this claim that does not hold now.
 pub fn require(vm: &mut Vm, claim: Claim) -> Outcome<()> {
     for place in 0..all(vm).len() {
@@ -203,7 +260,8 @@ pub fn require(vm: &mut Vm, claim: Claim) -> Outcome<()> {
             ..
         } = all(vm)[place];
         if claimed.judged_as() == claim && !holds(vm, block)? {
-            return Err(all(vm)[place].broken().into());
+            let property = all(vm)[place].clone();
+            return Err(broken(vm, &property)?.into());
         }
     }
     Ok(())

@@ -1,8 +1,8 @@
-//! The one place that draws an error.
+//! The one place that draws an error or a warning.
 
 use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
 
-use super::{Error, Span};
+use super::{Error, Severity, Span, Warning};
 
 impl Error {
     /// The error as the user sees it, with terminal colours if `styled`.
@@ -28,13 +28,32 @@ impl Error {
         if let Some(help) = &self.help {
             group = group.element(Level::HELP.message(abridged(help)));
         }
-        let renderer = if styled {
-            Renderer::styled()
-        } else {
-            Renderer::plain()
-        };
-        renderer.render(&[group])
+        render(group, styled)
     }
+}
+
+impl Warning {
+    pub fn draw(&self, styled: bool) -> String {
+        let level = match self.severity {
+            Severity::Unreadable => Level::ERROR,
+            _ => Level::WARNING,
+        };
+        let title = level.primary_title(abridged(&self.message)).id(self.code);
+        let mut group = Group::with_title(title).element(excerpt(&self.span));
+        if !self.help.is_empty() {
+            group = group.element(Level::HELP.message(abridged(&self.help)));
+        }
+        render(group, styled)
+    }
+}
+
+fn render(group: Group, styled: bool) -> String {
+    let renderer = if styled {
+        Renderer::styled()
+    } else {
+        Renderer::plain()
+    };
+    renderer.render(&[group])
 }
 
 /// A message may quote a word of any length.

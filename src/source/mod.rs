@@ -4,10 +4,12 @@ mod draw;
 mod error;
 mod file;
 mod span;
+mod warning;
 
 pub use error::{Call, Error, INTERNAL_HELP, Kind, nearest};
 pub use file::{decode, read_all, read_text, refuse_to_replace, with_plain_line_ends, write_whole};
 pub use span::{Source, Span};
+pub use warning::{Severity, Warning};
 
 /// How deep braces, brackets and parentheses may nest in source text.
 pub const NESTING_LIMIT: usize = 1000;

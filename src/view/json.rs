@@ -85,6 +85,7 @@ fn failure_object(failure: &Failure, trace: Option<&Trace>) -> Json {
         "kind": kind,
         "message": message,
         "line": failure.span.as_ref().map(|span| span.line()),
+        "read": failure.read.iter().map(|(what, value)| json!({ "what": what, "value": value })).collect::<Json>(),
         "loop_start": trace.and_then(|trace| trace.loop_start),
         "trace": steps.iter().map(trace_file::step).collect::<Json>(),
     })

@@ -70,8 +70,8 @@ pub fn window(Window { least, most }: Window) -> String {
 /// A step in words, with its time if it has one.
 pub fn happening(record: &TraceStep) -> String {
     match record.taken.time {
-        Some(time) => format!("at {} ms, {}", milliseconds(time), record.taken),
-        None => record.taken.to_string(),
+        Some(time) => format!("at {} ms, {:#}", milliseconds(time), record.taken),
+        None => format!("{:#}", record.taken),
     }
 }
 
@@ -321,9 +321,14 @@ fn summary(report: &Report, lines: &mut Vec<String>) {
     lines.extend(section("Reached", reached(report)));
     lines.extend(section("Never reached", unreached.collect()));
     if report.verdict() == Verdict::Incomplete && !report.interrupted {
-        let advice = "\nThis is no pass. \
+        let advice = if report.seems_finite {
+            "\nThis is no pass. Nothing seems to grow without end, but the interleavings are many. \
+            Try fewer machines or faults, or `symmetric`; raise the limit; or use `simulate`."
+        } else {
+            "\nThis is no pass. \
             Bound what grows with `bound` or `--channel`, try `--delay` or `--timers idle`, \
-            raise the limit, or use `simulate`.";
+            raise the limit, or use `simulate`."
+        };
         lines.push(advice.to_owned());
     }
 }
@@ -358,9 +363,22 @@ fn failure_lines(failure: &Failure, canvas: Canvas, lines: &mut Vec<String>) {
         Cause::Error(error, _) => format!("\n{}", error.draw(true)),
         _ => format!("\n{}", moral(failure).unwrap_or_default()),
     });
+    lines.extend(section("The property has read", values_read(failure)));
     lines.extend(History::of(failure).map(|history| format!("\n{}", history.text())));
     lines.push(format!("\n{}", machines(&trace.last().after)));
     lines.extend(advice_on_time(trace).map(|advice| format!("\n{UNSURE}{advice}{UNSURE:#}")));
+}
+
+pub fn values_read(failure: &Failure) -> Vec<String> {
+    const SHOWN: usize = 24;
+    let all = failure.read.iter().take(SHOWN);
+    let mut lines: Vec<String> = all
+        .map(|(what, value)| format!("{}: {}", escape_controls(what), escape_controls(value)))
+        .collect();
+    if failure.read.len() > SHOWN {
+        lines.push(format!("and {} more", failure.read.len() - SHOWN));
+    }
+    lines
 }
 
 /// For a failure that a real clock may rule out.
@@ -467,7 +485,7 @@ fn speaker(message: &MessageText, actor: Option<&str>) -> String {
 fn in_flight(message: &MessageText) -> String {
     format!(
         "`{}` from {} to {}",
-        escape_controls(&message.text()),
+        escape_controls(&message.labelled_text()),
         escape_controls(message.sender()),
         escape_controls(&message.to)
     )
@@ -487,7 +505,7 @@ fn sends(messages: &[MessageText], actor: Option<&str>, living: &Set<&str>) -> V
         let receivers: Vec<String> = same.iter().map(receiver).collect();
         format!(
             "{who}sends `{}` to {}",
-            escape_controls(&same[0].text()),
+            escape_controls(&same[0].labelled_text()),
             escape_controls(&receivers.join(", "))
         )
     };
@@ -534,7 +552,7 @@ pub fn remarks(machine: &MachineText) -> Vec<String> {
         machine
             .deferred
             .iter()
-            .map(|it| format!("`{}` is deferred", it.text())),
+            .map(|it| format!("`{}` is deferred", it.labelled_text())),
     );
     remarks.extend(
         machine

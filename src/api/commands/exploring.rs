@@ -3,8 +3,9 @@
 use std::path::Path;
 
 use super::request::{Request, Verb};
-use crate::explore::{self, Options, Report, Simulation, settings, timeline};
-use crate::heretcl::{self, Form, Stream, giving_way};
+use crate::explore::{self, Options, Report, Simulation, settings, timeline, vacuity};
+use crate::heretcl::{self, Form, Stream, giving_way, lint};
+use crate::machine::property;
 use crate::object::Value;
 use crate::runtime;
 use crate::source::{refuse_to_replace, write_whole};
@@ -84,6 +85,15 @@ fn explore(vm: &mut Vm, stream: &mut Stream, verb: Verb) -> Outcome<Value> {
     };
     runtime::check_may_step(vm, "explore the machines")?;
     timeline::unload(vm)?;
+    property::refuse_slips(vm)?;
+    if let Some(line) = stream
+        .taken()
+        .filter(|_| vm.mode == Mode::Prompt && stream.is_typed_alone())
+    {
+        for warning in lint::in_order(vacuity::warnings(vm, &options, &line)?) {
+            vm.output.warn(&warning.draw(true));
+        }
+    }
     let report = match verb {
         Verb::Check => (vm.extensions.get::<Checker>().0)(vm, &options)?,
         _ => explore::simulate(

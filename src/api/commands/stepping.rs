@@ -93,7 +93,7 @@ fn pending(vm: &mut Vm, _: Value, _: &[Value]) -> Outcome<Value> {
                 && next.to_string() == offered.to_string()
         });
         let mark = if is_next { "  (next)" } else { "" };
-        let words = escape_controls(&offered.to_string());
+        let words = escape_controls(&format!("{offered:#}"));
         let when = window.map_or(String::new(), |it| format!(", at {}", text::window(it)));
         lines.push(format!("{number:>3}  {words}{when}{mark}"));
     }

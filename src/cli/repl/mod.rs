@@ -16,6 +16,7 @@ use rustyline::error::ReadlineError;
 
 use crate::cli::status::{FAILED, INTERRUPTED};
 use crate::heretcl::assist;
+use crate::heretcl::lint::Linter;
 use crate::library::language::Language;
 use crate::runtime::runtime;
 use crate::source::{Error, Kind, decode, with_plain_line_ends};
@@ -27,10 +28,15 @@ use session::Repl;
 
 pub use session::is_for_a_person;
 
-/// `loaded` is how loading the script of `-i` went.
-pub fn run(vm: &mut Vm, language: &'static Language, loaded: Outcome<()>) -> Outcome<u8> {
+/// `linter` has read the script of `-i`, and `loaded` is how loading that went.
+pub fn run(
+    vm: &mut Vm,
+    language: &'static Language,
+    linter: Linter,
+    loaded: Outcome<()>,
+) -> Outcome<u8> {
     vm.mode = Mode::Prompt;
-    let mut repl = Repl::new(vm, language);
+    let mut repl = Repl::new(vm, language, linter);
     crate::explore::timeline::record_runs(repl.vm);
     repl.survive(loaded)?;
     if is_for_a_person() {

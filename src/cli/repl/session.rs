@@ -3,8 +3,10 @@
 use std::sync::atomic::Ordering;
 
 use super::entries::Entries;
+use crate::cli::lint;
 use crate::cli::status::report;
 use crate::heretcl;
+use crate::heretcl::lint::{Linter, Purpose};
 use crate::library::language::Language;
 use crate::source::Source;
 use crate::system::terminal;
@@ -14,24 +16,34 @@ pub fn is_for_a_person() -> bool {
     terminal::is_input()
 }
 
+/// A line that is pasted from the manual starts with the prompt. But `% 7 3` is the command `%`.
+fn without_prompt(entry: &str) -> &str {
+    match entry.strip_prefix("% ") {
+        Some(rest) if !heretcl::assist::is_two_operands(rest) => rest,
+        _ => entry,
+    }
+}
+
 pub struct Repl<'a> {
     pub vm: &'a mut Vm,
     pub language: &'static Language,
     pub failed: bool,
     /// The terminal's width when the prompt was shown.
     pub columns: Option<usize>,
+    linter: Linter,
     lines_read: usize,
     /// The comment lines just entered. They are read with the next entry, as they may be its help.
     comment: String,
 }
 
 impl<'a> Repl<'a> {
-    pub fn new(vm: &'a mut Vm, language: &'static Language) -> Repl<'a> {
+    pub fn new(vm: &'a mut Vm, language: &'static Language, linter: Linter) -> Repl<'a> {
         Repl {
             vm,
             language,
             failed: false,
             columns: None,
+            linter,
             lines_read: 0,
             comment: String::new(),
         }
@@ -52,7 +64,10 @@ impl<'a> Repl<'a> {
         self.vm.output.flush()
     }
 
-    fn answer(&mut self, entry: &str) -> Outcome<()> {
+    fn answer(&mut self, mut entry: &str) -> Outcome<()> {
+        if self.is_heretcl() {
+            entry = without_prompt(entry);
+        }
         if self.is_heretcl() && entry.trim_start().starts_with('#') && !entry.contains('\n') {
             self.comment.extend([entry, "\n"]);
             return Ok(());
@@ -69,7 +84,12 @@ impl<'a> Repl<'a> {
             first_line,
             ..Source::new("<input>", text)
         };
-        (self.language.answer)(self.vm, &source.whole()?)
+        let text = source.whole()?;
+        if self.is_heretcl() && !entry.trim_start().starts_with("=> ") {
+            let warnings = lint::before_running(&mut self.linter, self.vm, &text, Purpose::Entry);
+            lint::show(self.vm, &warnings, false)?;
+        }
+        (self.language.answer)(self.vm, &text)
     }
 
     pub fn enter(&mut self, entry: &str) -> Outcome<()> {

@@ -1,28 +1,49 @@
-//! Naming what kept growing, when a search is cut short.
+//! What was still taking new sizes when a search was cut short. `probing` tests these suspects.
 
 use super::interner::{Interner, MachineNumbers};
 use super::tables::FIRST_FIELD;
-use crate::explore::report::Growth;
+use crate::explore::report::{Growth, Measure};
 use crate::explore::state_text::name;
 use crate::machine::PackedMachine;
 use crate::object::{Handle, Machine, Map};
 use crate::vm::Vm;
 
-const SHOWN: usize = 4;
-
 struct Suspect {
-    size: usize,
-    /// The depth of the search when it came to that size.
+    /// The depth of the search when it came to its size.
     depth: usize,
     growth: Growth,
 }
 
 impl Suspect {
-    fn new(size: usize, depth: usize, what: String, how: String) -> Suspect {
+    fn new(owner: &str, measure: Measure, size: usize, depth: usize) -> Suspect {
+        let (what, how) = match &measure {
+            Measure::Field(name) => (
+                format!("the field `{name}` of {owner}"),
+                format!("{size} values"),
+            ),
+            Measure::Channel(sender) => (
+                format!("the channel from {sender} to {owner}"),
+                format!("up to {size} messages"),
+            ),
+            Measure::Deferred => (
+                format!("the deferred messages of {owner}"),
+                format!("up to {size}"),
+            ),
+            Measure::Made => (
+                format!("the count of machines that {owner} has made"),
+                format!("up to {size}"),
+            ),
+        };
+        let machine = owner.to_owned();
         Suspect {
-            size,
             depth,
-            growth: Growth { what, how },
+            growth: Growth {
+                what,
+                how,
+                machine,
+                measure,
+                size,
+            },
         }
     }
 }
@@ -35,31 +56,27 @@ pub fn growing(vm: &Vm, interner: &Interner) -> Vec<Growth> {
         let owner = name(vm, machine);
         suspects.extend(fields(vm, &owner, numbers));
         suspects.extend(channels(vm, &owner, numbers, interner));
-        let deferred = format!("the deferred messages of {owner}");
         suspects.extend(greatest(
+            &owner,
             numbers,
-            deferred,
+            Measure::Deferred,
             PackedMachine::count_of_deferred,
         ));
-        let made = format!("the count of machines that {owner} has made");
-        suspects.extend(greatest(numbers, made, PackedMachine::count_of_made));
+        suspects.extend(greatest(
+            &owner,
+            numbers,
+            Measure::Made,
+            PackedMachine::count_of_made,
+        ));
     }
-    suspects.retain(|suspect| suspect.size > 2);
-    suspects.sort_by(|one, other| {
-        other
-            .size
-            .cmp(&one.size)
-            .then(one.growth.what.cmp(&other.growth.what))
-    });
+    suspects.retain(|suspect| suspect.growth.size > 1);
     let is_late = |suspect: &Suspect| suspect.depth + 2 >= interner.depth * 3 / 4;
     if suspects.iter().any(is_late) {
         suspects.retain(is_late);
     }
-    suspects
-        .into_iter()
-        .take(SHOWN)
-        .map(|suspect| suspect.growth)
-        .collect()
+    let mut growing: Vec<Growth> = suspects.into_iter().map(|it| it.growth).collect();
+    growing.sort_by(|one, other| other.size.cmp(&one.size).then(one.what.cmp(&other.what)));
+    growing
 }
 
 fn fields(vm: &Vm, owner: &str, numbers: &MachineNumbers) -> Vec<Suspect> {
@@ -71,8 +88,12 @@ fn fields(vm: &Vm, owner: &str, numbers: &MachineNumbers) -> Vec<Suspect> {
     for (field, values) in vm.classes[latest.class()].fields.iter().zip(values) {
         let count = values.0.len();
         let depth = values.0.last().map_or(0, |(_, &depth)| depth);
-        let what = format!("the field `{}` of {owner}", field.name);
-        suspects.push(Suspect::new(count, depth, what, format!("{count} values")));
+        suspects.push(Suspect::new(
+            owner,
+            Measure::Field(field.name.to_string()),
+            count,
+            depth,
+        ));
     }
     suspects
 }
@@ -96,25 +117,20 @@ fn channels(vm: &Vm, owner: &str, numbers: &MachineNumbers, interner: &Interner)
     let mut suspects = Vec::new();
     for (sender, (length, depth)) in longest {
         let sender = sender.map_or("top level".to_owned(), |sender| name(vm, sender));
-        let what = format!("the channel from {sender} to {owner}");
-        suspects.push(Suspect::new(
-            length,
-            depth,
-            what,
-            format!("up to {length} messages"),
-        ));
+        suspects.push(Suspect::new(owner, Measure::Channel(sender), length, depth));
     }
     suspects
 }
 
 /// The first local state in which `measure` is at its greatest.
 fn greatest(
+    owner: &str,
     numbers: &MachineNumbers,
-    what: String,
+    what: Measure,
     measure: fn(&PackedMachine) -> usize,
 ) -> Option<Suspect> {
     let locals = numbers.locals.0.iter().rev();
     let sizes = locals.filter_map(|(packed, &depth)| Some((measure(packed.as_ref()?), depth)));
     let (size, depth) = sizes.max_by_key(|&(size, _)| size)?;
-    Some(Suspect::new(size, depth, what, format!("up to {size}")))
+    Some(Suspect::new(owner, what, size, depth))
 }

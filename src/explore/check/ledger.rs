@@ -210,8 +210,7 @@ impl<'a> Ledger<'a> {
             return Err(self.lost_the_way());
         };
         let cause = eventually.map_or(cause, Cause::Broken);
-        self.report
-            .fail(Failure::new(cause, &self.properties, Some(trace)));
+        self.report.fail(Failure::here(vm, cause, trace)?);
         Ok(())
     }
 

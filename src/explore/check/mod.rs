@@ -16,6 +16,7 @@ mod liveness;
 mod model;
 mod plain;
 mod pool;
+mod probing;
 mod rows;
 mod schedule;
 mod search;
@@ -31,7 +32,7 @@ mod zone;
 pub use ledger::SearchProgress;
 
 use super::options::Options;
-use super::report::Report;
+use super::report::{Report, Verdict};
 use super::session::exploring;
 use crate::machine::network::Timers;
 use crate::machine::property::Claim;
@@ -60,7 +61,11 @@ pub fn check(
             result = judge_eventually(vm, &mut ledger);
         }
         vm.detail = None;
-        ledger.conclude(result)
+        let mut report = ledger.conclude(result)?;
+        if report.verdict() == Verdict::Incomplete {
+            probing::confirm(vm, origin, &mut report);
+        }
+        Ok(report)
     })
 }
 

@@ -32,7 +32,7 @@ use super::replay::tell;
 use super::report::{Failure, Method, Report};
 use super::session::exploring;
 use super::snapshot::Snapshot;
-use crate::machine::property::{self, Claim};
+use crate::machine::property::Claim;
 use crate::vm::{Outcome, Unwind, Vm};
 use corpus::Corpus;
 use runner::{Briefing, Plan, Run, Runner};
@@ -185,7 +185,7 @@ impl Simulator<'_> {
         let shortest = shrink::shrink(vm, &mut runner, failing, &mut self.read_fields)?;
         let (path, cause) = runner.name(vm, &shortest)?;
         let (trace, _) = tell(vm, self.origin, options, &path)?;
-        let failure = Failure::new(cause, property::all(vm), Some(trace));
+        let failure = Failure::here(vm, cause, trace)?;
         self.report.fail(failure);
         Ok(())
     }

@@ -1,6 +1,5 @@
 //! Where a handler can lead, as far as its text shows, and that of the methods and procs it calls.
 
-use std::any::Any;
 use std::sync::Arc;
 
 use crate::heretcl::lower::Body;
@@ -34,13 +33,9 @@ struct Search<'a> {
     functions: OrderedMap<FunctionId, ()>,
 }
 
-fn body(vm: &Vm, function: FunctionId) -> Option<&Body> {
-    (&*vm.function(function).definition.body as &dyn Any).downcast_ref()
-}
-
 /// Whether it is written in HereTcl.
 pub fn is_readable(vm: &Vm, handler: FunctionId) -> bool {
-    body(vm, handler).is_some()
+    Body::of(vm, handler).is_some()
 }
 
 /// The flow of a handler, in a machine of this class.
@@ -53,7 +48,7 @@ pub fn flow(vm: &Vm, class: ClassId, handler: FunctionId) -> Flow {
     };
     let mut next = 0;
     while let Some((&function, ())) = search.functions.get_index(next) {
-        if let Some(Body { script, .. }) = body(vm, function) {
+        if let Some(Body { script, .. }) = Body::of(vm, function) {
             for line in lines(script) {
                 search.line(function, &line);
             }
@@ -88,15 +83,6 @@ fn nested(word: &Word) -> Vec<Arc<Line>> {
         WordKind::Glued(parts) => parts.iter().flat_map(nested).collect(),
         WordKind::Splice(word) => nested(word),
         _ => Vec::new(),
-    }
-}
-
-fn name(word: &Word) -> Option<Symbol> {
-    match &word.kind {
-        WordKind::Bare(text) => Some(*text),
-        WordKind::Text(text) => Some(Symbol::new(text)),
-        WordKind::Number(_) => Some(Symbol::new(word.span.text())),
-        _ => None,
     }
 }
 
@@ -146,7 +132,7 @@ impl Search<'_> {
         let operands = &line.words[1..];
         let flow = &mut self.flow;
         match (description.map(|description| description.name), operands) {
-            (Some("goto"), [state]) => match name(state) {
+            (Some("goto"), [state]) => match state.name() {
                 Some(state) => flow.gotos.push(state),
                 None => flow.computed.push(pieces(state).collect()),
             },
@@ -154,7 +140,7 @@ impl Search<'_> {
                 flow.waits.push(delay.span.text().to_owned());
             }
             (Some("timer"), [timer, delay]) if !delay.is("off") => {
-                if let Some(timer) = name(timer) {
+                if let Some(timer) = timer.name() {
                     flow.timers.push((timer, delay.span.text().to_owned()));
                 }
             }
@@ -162,7 +148,9 @@ impl Search<'_> {
             (Some("super"), _) => self.call_super(function),
             (Some("choose" | "list"), _) => flow.mentioned.extend(operands.iter().flat_map(pieces)),
             (Some("send" | "announce" | "puts"), _) => {}
-            _ => flow.mentioned.extend(line.words.iter().filter_map(name)),
+            _ => flow
+                .mentioned
+                .extend(line.words.iter().filter_map(Word::name)),
         }
     }
 

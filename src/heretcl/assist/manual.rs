@@ -18,23 +18,19 @@ pub struct Entry {
 
 impl Entry {
     pub fn of(vm: &Vm, name: Symbol, method: Method) -> Entry {
-        let entry = |operands, help| Entry {
-            name: name.text(),
-            operands,
-            help,
-        };
-        if let Some(description) = method.description() {
-            let operands = description.operands.iter().map(|&it| it.to_owned());
-            return entry(operands.collect(), description.help.to_owned());
-        }
-        match method {
+        let help = match method {
+            _ if let Some(description) = method.description() => description.help.to_owned(),
             Method::Function(function) => {
                 let span = vm.function(function).definition.span.as_ref();
-                let help = span.map(help_above).unwrap_or_default();
-                entry(written_operands(vm, function), help)
+                span.map(help_above).unwrap_or_default()
             }
-            Method::Variable(_) => entry(Vec::new(), "A variable.".to_owned()),
-            _ => entry(Vec::new(), "A field.".to_owned()),
+            Method::Variable(_) => "A variable.".to_owned(),
+            _ => "A field.".to_owned(),
+        };
+        Entry {
+            name: name.text(),
+            operands: operands(vm, method),
+            help,
         }
     }
 
@@ -67,6 +63,19 @@ impl Entry {
             }
         }
         taken
+    }
+}
+
+/// What the operands of a method are called.
+pub fn operands(vm: &Vm, method: Method) -> Vec<String> {
+    match (method, method.description()) {
+        (_, Some(description)) => description
+            .operands
+            .iter()
+            .map(|&it| it.to_owned())
+            .collect(),
+        (Method::Function(function), _) => written_operands(vm, function),
+        _ => Vec::new(),
     }
 }
 

@@ -4,6 +4,7 @@
 //! a field, a new instance. After any other send it is what the library's method always answers,
 //! or else unknown.
 
+use super::answers;
 use super::manual::Entry;
 use super::sketch::Sketch;
 use crate::heretcl::construct::makes_classes;
@@ -13,27 +14,6 @@ use crate::vm::{Method, Vm};
 
 /// How many brackets deep a head is followed.
 const DEEPEST: usize = 16;
-
-/// The selectors of the library that always answer the same class.
-const ANSWERS: [(ClassId, &str); 7] = [
-    (
-        ClassId::INTEGER,
-        "size count toInteger ceil floor round id arity cmp <=>",
-    ),
-    (ClassId::FLOAT, "toFloat sqrt"),
-    (
-        ClassId::STRING,
-        "toString s inspect join upper lower trim replace fixed source",
-    ),
-    (
-        ClassId::ARRAY,
-        "map filter sort sortBy toArray keys values split words lines zip flatten uniq \
-         compact methods",
-    ),
-    (ClassId::SET, "toSet"),
-    (ClassId::RANGE, "to by"),
-    (ClassId::DICT, "fields"),
-];
 
 /// The selectors of the library that answer something like their receiver.
 const ALIKE: &str = "+ - x * / % abs neg pred succ copy reverse rest slice ++ append set insert \
@@ -76,11 +56,7 @@ fn follow(vm: &Vm, words: &[&str], depth: usize) -> Situation {
         return Situation::Start;
     };
     let name = Symbol::new(first);
-    if let Some(command) = vm
-        .names
-        .command(Namespace::MAIN, name)
-        .or_else(|| declaration(vm, name))
-    {
+    if let Some(command) = first_word(vm, name) {
         let entry = Entry::of(vm, name, command);
         let taken = operands_taken(&entry, words);
         return Situation::Operand(entry, taken);
@@ -140,6 +116,12 @@ fn find_method(vm: &Vm, head: Head, selector: Symbol) -> Option<Method> {
     };
     let (_, method) = vm.classes.search(class, selector, None)?;
     Some(method)
+}
+
+/// The command or the declaration that a line starts with.
+pub fn first_word(vm: &Vm, name: Symbol) -> Option<Method> {
+    let command = vm.names.command(Namespace::MAIN, name);
+    command.or_else(|| declaration(vm, name))
 }
 
 /// A word such as `field` or `on`, which starts a line in the body of a class.
@@ -228,10 +210,7 @@ fn answer(vm: &Vm, head: Head, selector: Symbol, method: Method) -> Head {
         (Method::Function(function), _) if !vm.function(function).in_library() => None,
         _ if is_among(ALIKE) => head.class(vm).map(Head::Instance),
         _ if is_among("class") => head.class(vm).map(|class| Head::Known(Value::Class(class))),
-        _ => ANSWERS
-            .iter()
-            .find(|(_, selectors)| is_among(selectors))
-            .map(|&(class, _)| Head::Instance(class)),
+        _ => answers::class_of(selector.text()).map(Head::Instance),
     };
     found.unwrap_or(Head::Unknown)
 }

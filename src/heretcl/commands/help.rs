@@ -2,9 +2,11 @@
 
 use unicode_width::UnicodeWidthStr;
 
+use super::dialect::{Commands, HereTcl};
 use crate::heretcl::assist::manual::{self, Entry};
 use crate::heretcl::assist::{BOLD, columns, pad, reference};
-use crate::library::operand;
+use crate::heretcl::mistake;
+use crate::library::{brief, operand};
 use crate::object::{ClassId, Namespace, Set, Symbol, Value};
 use crate::source::{Error, Kind};
 use crate::vm::{Method, Native, Outcome, Vm};
@@ -109,9 +111,12 @@ impl Sheet {
         self.table("  ", tips.into());
         self.list("Classes", class_names(vm));
         let commands = manual::commands(vm, vm.namespace());
+        let names = commands.iter().map(|entry| entry.name);
+        let (hecls, own) = names.partition(|name| is_hecls(vm, name));
+        self.list("Commands", own);
         self.list(
-            "Commands",
-            commands.iter().map(|entry| entry.name).collect(),
+            "Hecl's commands, for most of which there is a selector",
+            hecls,
         );
     }
 
@@ -173,25 +178,50 @@ impl Sheet {
         Ok(())
     }
 
-    /// The commands and methods of that name; failing those, the ones that mention the word.
+    /// The commands and methods of that name. Failing those, the ones that another language calls
+    /// so, then those that have the word in their help, and last those that have it within a word.
     fn word(&mut self, vm: &Vm, word: &str) -> Result<(), Error> {
         let all = all_entries(vm);
-        let is_known = all.iter().any(|(_, entry)| entry.name == word);
         let sought = word.to_lowercase();
-        let mentions = |entry: &Entry| {
-            format!("{} {}", entry.name, entry.help)
-                .to_lowercase()
-                .contains(&sought)
+        let text = |entry: &Entry| format!("{} {}", entry.name, entry.help).to_lowercase();
+        let has_the_word = |entry: &Entry| {
+            text(entry)
+                .split(|it: char| !it.is_alphanumeric())
+                .any(|it| it == sought)
         };
-        let found = all.iter().filter(|(_, entry)| {
-            if is_known {
-                entry.name == word
-            } else {
-                mentions(entry)
-            }
-        });
-        let rows: Vec<_> = found.map(|(owner, entry)| row(owner, entry)).collect();
-        if rows.is_empty() {
+        let other_way = mistake::foreign_command_help(word);
+        let is_meant = |entry: &Entry| {
+            let is_named = other_way.is_some_and(|help| {
+                help.contains(&format!("`{}`", entry.name))
+                    || help.contains(&format!("`{} ", entry.name))
+            });
+            is_named || mistake::foreign_selectors(word).any(|it| it == entry.name)
+        };
+        let constant = vm.names.find(Namespace::LIBRARY, Symbol::new(word));
+        let constant = constant
+            .map(|slot| vm.names[slot].variable)
+            .filter(|it| !it.is_placeholder());
+        let mut rows = Vec::from_iter(constant.map(|value| {
+            (
+                format!("${word}"),
+                format!("A variable, which is {}.", brief(vm, value)),
+            )
+        }));
+        let is_a_constant = constant.is_some();
+        let tests: [&dyn Fn(&Entry) -> bool; 4] = [
+            &|entry| entry.name == word,
+            &is_meant,
+            &has_the_word,
+            &|entry| !is_a_constant && other_way.is_none() && text(entry).contains(&sought),
+        ];
+        let finds = |test: &&dyn Fn(&Entry) -> bool| all.iter().any(|(_, entry)| test(entry));
+        if let Some(test) = tests.into_iter().find(finds) {
+            let found = all.iter().filter(|(_, entry)| test(entry));
+            rows.extend(found.map(|(owner, entry)| row(owner, entry)));
+        }
+        if let Some(help) = other_way.filter(|_| !finds(&tests[0])) {
+            self.fold(String::new(), 0, &format!("There is no `{word}`: {help}."));
+        } else if rows.is_empty() {
             let names = all.iter().flat_map(|(owner, entry)| [*owner, entry.name]);
             let message = format!("there is no help on `{word}`");
             return Err(Error::new(Kind::Undefined, message).suggest(word, names));
@@ -199,6 +229,25 @@ impl Sheet {
         self.table("", rows);
         Ok(())
     }
+}
+
+/// Whether a command came with Hecl, and a script in this language can do without it.
+fn is_hecls(vm: &Vm, name: &str) -> bool {
+    const NEEDED: [&str; 14] = [
+        "list", "hash", "puts", "exit", "after", "random", "clock", "copy", "alias", "rename",
+        "not", "time", "open", "bgerror",
+    ];
+    const OTHERS: [&str; 6] = ["filter", "search", "sourcehere", "intro", "lset", "linsert"];
+    let Some(Method::Native(native)) = vm.names.command(vm.namespace(), Symbol::new(name)) else {
+        return OTHERS.contains(&name);
+    };
+    let tables = Commands::<HereTcl>::SHARED
+        .into_iter()
+        .chain([super::numbers::NUMBERS]);
+    let is_shared = tables
+        .flatten()
+        .any(|it| it.description.name == native.description.name);
+    OTHERS.contains(&name) || is_shared && !NEEDED.contains(&name)
 }
 
 fn class_names(vm: &Vm) -> Vec<&'static str> {

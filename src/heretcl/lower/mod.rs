@@ -34,6 +34,13 @@ pub struct Body {
     pub defaults: Vec<Arc<Line>>,
 }
 
+impl Body {
+    /// None if the function is written in another language.
+    pub fn of(vm: &Vm, function: crate::object::FunctionId) -> Option<&Body> {
+        (&*vm.function(function).definition.body as &dyn std::any::Any).downcast_ref()
+    }
+}
+
 impl Lower for Body {
     fn is_only_its_text(&self) -> bool {
         true

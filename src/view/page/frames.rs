@@ -37,7 +37,7 @@ fn machine(machine: &MachineText) -> Json {
 }
 
 fn message(message: &MessageText) -> Json {
-    json!({ "text": message.text(), "from": message.sender(), "to": message.to })
+    json!({ "text": message.labelled_text(), "from": message.sender(), "to": message.to })
 }
 
 fn source(span: &Span) -> Json {
@@ -101,6 +101,9 @@ fn ending(failure: &Failure) -> Option<String> {
     let mut ending = text::moral(failure)?;
     if let Some(span) = &failure.span {
         ending += &format!("\n{}", span.text());
+    }
+    for line in text::values_read(failure) {
+        ending += &format!("\n  {line}");
     }
     if let Some(advice) = failure.trace.as_ref().and_then(text::advice_on_time) {
         ending += &format!("\n{advice}");
