@@ -25,7 +25,7 @@ pub fn warnings(vm: &mut Vm, options: &Options, script: &Span) -> Outcome<Vec<Wa
     let properties = property::all(vm).to_vec();
     let mut warnings = Vec::new();
     let has_monitor = machine::all(vm).any(|it| monitor::is_monitor(vm, it));
-    let fails_by_itself = ["assert", "throw"]
+    let fails_by_itself = ["assert", "throw", "symmetric"]
         .iter()
         .any(|it| script.source.text.contains(it));
     if properties.is_empty() && !has_monitor && !fails_by_itself {

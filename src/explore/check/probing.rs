@@ -43,7 +43,7 @@ struct Suspect<'a> {
 }
 
 impl Suspect<'_> {
-    fn note(&mut self, state: &StateText) {
+    fn note(&mut self, state: &StateText, made: &[String]) {
         let owner = &self.growth.machine;
         let machine = state.machines.iter().find(|it| it.name == *owner);
         let size = match &self.growth.measure {
@@ -57,14 +57,7 @@ impl Suspect<'_> {
                     name.strip_prefix(owner)
                         .is_some_and(|it| it.starts_with('/'))
                 };
-                self.seen.extend(
-                    state
-                        .machines
-                        .iter()
-                        .map(|it| &it.name)
-                        .filter(is_its_child)
-                        .map(mix),
-                );
+                self.seen.extend(made.iter().filter(is_its_child).map(mix));
                 self.seen.len()
             }
             Measure::Channel(sender) => {
@@ -148,17 +141,13 @@ fn run(
         }
         let step = pending[machine::below(&mut random, pending.len())];
         let time = stepper.window(vm, step).map(|it| it.least);
-        has_failed = stepper
-            .take(
-                vm,
-                step,
-                Manner {
-                    time,
-                    ..Manner::default()
-                },
-            )?
-            .error
-            .is_some();
+        let manner = Manner {
+            time,
+            ..Manner::default()
+        };
+        let taken = stepper.take(vm, step, manner)?;
+        has_failed = taken.error.is_some();
+        let made: Vec<String> = taken.made.iter().map(|&it| name(vm, it)).collect();
         if !matches!(
             bounds::standing(vm, report.options.channel)?,
             Standing::Within
@@ -168,7 +157,7 @@ fn run(
         let state = StateText::now(vm)?;
         descriptions += state.machines.len() + state.in_flight.len();
         for suspect in &mut *suspects {
-            suspect.note(&state);
+            suspect.note(&state, &made);
         }
     }
     Ok(())

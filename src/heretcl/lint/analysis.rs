@@ -1,6 +1,7 @@
 //! All that is known of a tree, as the rules ask for it.
 
 use std::cell::{Cell, RefCell};
+use std::sync::Arc;
 
 use super::kinds::{Kind, Subject};
 use super::mentions::Mentions;
@@ -164,6 +165,14 @@ impl<'a> Analysis<'a> {
             span: span.clone(),
             severity,
         });
+    }
+
+    pub fn has_warned_of(&self, node: NodeId) -> bool {
+        let span = &self.tree[node].span;
+        let is_there = |it: &Warning| {
+            Arc::ptr_eq(&it.span.source, &span.source) && it.span.range() == span.range()
+        };
+        self.warnings.borrow().iter().any(is_there)
     }
 
     /// How bad it is that running `node` fails. None where that may be what is wanted.

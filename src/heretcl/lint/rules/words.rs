@@ -77,6 +77,13 @@ pub fn lone_word(analysis: &Analysis, node: NodeId) {
         && tree
             .parent(node)
             .is_some_and(|it| matches!(it.form, Form::Bracket));
+    if is_bracketed
+        && it
+            .parent
+            .is_some_and(|bracket| analysis.has_warned_of(bracket))
+    {
+        return;
+    }
     let is_tested = matches!(it.usage, Use::Tested | Use::TestedAndKept)
         || it.usage == Use::TestedBranch && is_a_line;
     let is_typed = it.parent.is_none() && it.usage == Use::Kept;
