@@ -12,9 +12,10 @@
 #![warn(missing_docs)]
 
 // Each folder uses only those before it: system, source, object, vm, library, heretcl, machine,
-// runtime, guest, explore, view, api, cli. NOTES.md is the guide to them.
+// runtime, guest, explore, view, experiment, api, cli. NOTES.md is the guide to them.
 mod api;
 mod cli;
+mod experiment;
 mod explore;
 mod guest;
 mod heretcl;

@@ -4,7 +4,7 @@ use super::commands;
 use crate::library::language::{self, Language};
 use crate::object::Namespace;
 use crate::vm::{Outcome, Vm};
-use crate::{guest, heretcl, runtime};
+use crate::{experiment, guest, heretcl, runtime};
 
 pub fn languages() -> impl Iterator<Item = &'static Language> {
     [&heretcl::LANGUAGE]
@@ -15,6 +15,7 @@ pub fn languages() -> impl Iterator<Item = &'static Language> {
 pub fn install(vm: &mut Vm) -> Outcome<()> {
     heretcl::install(vm)?;
     runtime::install(vm)?;
+    experiment::install(vm)?;
     commands::install(vm)?;
     for guest in guest::LANGUAGES {
         language::register(vm, guest);

@@ -8,7 +8,7 @@ mod mailbox;
 mod module;
 mod value;
 
-pub use commands::{MOST_THREADS, set_checker};
+pub use commands::{MOST_THREADS, insist_on_a_pass, set_checker};
 pub use install::{install, languages};
 
 pub use interpreter::{Builder, Interpreter, Interrupter};

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use clap::builder::{PossibleValuesParser, RangedU64ValueParser};
 use clap::{Args, Command, CommandFactory, Parser, Subcommand, ValueEnum};
 
-use super::conditions::{Assumptions, Conditions, leave_to_script};
+use super::conditions::{Assumptions, Conditions, Lists, leave_to_script};
 use crate::explore::parse_size;
 use crate::explore::{Strategy, parse_seconds};
 
@@ -46,6 +46,10 @@ pub enum Verb {
     Replay(Replay),
     /// Draw each Machine's states and transitions
     Graph(Graph),
+    /// Run a script afresh for each combination of parameters and each seed, and summarise its measures
+    Sweep(Box<Sweep>),
+    /// Run the tests that scripts declare
+    Test(Test),
     /// Find slips: lines that run, and do something other than what they seem to
     Lint(Lint),
     /// Serve an editor, by the Language Server Protocol on standard input and output
@@ -162,6 +166,52 @@ pub struct Graph {
     /// Draw only this Machine; it may be given more than once
     #[arg(long = "machine", value_name = "TYPE")]
     pub machines: Vec<String>,
+    #[command(flatten)]
+    pub setting: Setting,
+}
+
+#[derive(Args)]
+#[command(mut_arg("defines", |it| it.value_name("NAME=WORDS").help("Give `param NAME` each of these in turn: a,b,c or 1..5 or 0..1:0.25")))]
+pub struct Sweep {
+    /// The script, which is run in virtual time
+    pub file: PathBuf,
+    /// Run each combination with this many seeds, from --seed on [default: 1]
+    #[arg(long, value_name = "N", value_parser = positive(), conflicts_with = "check")]
+    pub seeds: Option<usize>,
+    /// Check each combination, and give its verdict and states
+    #[arg(long)]
+    pub check: bool,
+    /// Print the table as CSV
+    #[arg(long, conflicts_with = "json")]
+    pub csv: bool,
+    /// Print one JSON object
+    #[arg(long)]
+    pub json: bool,
+    /// Also write a page, with plots
+    #[arg(long, value_name = "FILE")]
+    pub html: Option<PathBuf>,
+    /// Let a crash or a reboot lose what that machine still has in flight
+    #[arg(long)]
+    pub cut: bool,
+    /// Ignore what the script declares to be symmetric
+    #[arg(long, requires = "check")]
+    pub no_symmetry: bool,
+    #[command(flatten)]
+    pub setting: Setting,
+    #[command(flatten)]
+    pub lists: Lists,
+}
+
+#[derive(Args)]
+pub struct Test {
+    /// Scripts, or folders to search for `*_test.ht` [default: this folder]
+    pub paths: Vec<PathBuf>,
+    /// Run only the tests that have TEXT in their names
+    #[arg(long, value_name = "TEXT")]
+    pub filter: Option<String>,
+    /// Print one JSON object
+    #[arg(long)]
+    pub json: bool,
     #[command(flatten)]
     pub setting: Setting,
 }
@@ -293,14 +343,18 @@ pub fn parse() -> Arguments {
         first = first_operand(&command, &words, 2).filter(|_| words[1] == "run");
     }
     if let Some(place) = first {
-        leave_to_script(&mut words, place, |word| takes_value(&command, word));
+        let run = command.find_subcommand("run");
+        leave_to_script(&mut words, place, |word| takes_value(run, word));
     }
     Arguments::parse_from(words)
 }
 
 /// These verbs are newer than some scripts, which `heretcl NAME` must still run.
 fn is_a_script_named_like_a_verb(word: &OsString) -> bool {
-    ["lint", "lsp"].iter().any(|verb| word == verb) && std::path::Path::new(word).is_file()
+    ["lint", "lsp", "sweep", "test"]
+        .iter()
+        .any(|verb| word == verb)
+        && std::path::Path::new(word).is_file()
 }
 
 pub fn completions(shell: clap_complete::Shell) -> Vec<u8> {
@@ -310,10 +364,8 @@ pub fn completions(shell: clap_complete::Shell) -> Vec<u8> {
 }
 
 /// None if it is no option.
-fn takes_value(command: &Command, word: &str) -> Option<bool> {
-    let mut options = command
-        .get_subcommands()
-        .flat_map(|verb| verb.get_arguments());
+fn takes_value<'a>(verbs: impl IntoIterator<Item = &'a Command>, word: &str) -> Option<bool> {
+    let mut options = verbs.into_iter().flat_map(|verb| verb.get_arguments());
     let option = options.find(|option| {
         option
             .get_long()
@@ -332,7 +384,7 @@ fn first_operand(command: &Command, words: &[OsString], mut place: usize) -> Opt
         .to_str()
         .filter(|word| word.starts_with('-') && word.len() > 1 && *word != "--")
     {
-        place += 1 + usize::from(takes_value(command, option) == Some(true));
+        place += 1 + usize::from(takes_value(command.get_subcommands(), option) == Some(true));
     }
     Some(place)
 }

@@ -63,6 +63,58 @@ pub struct Assumptions {
     pub no_symmetry: bool,
 }
 
+/// The same options for a sweep, where each may be a list.
+#[derive(Args)]
+#[command(next_help_heading = "As for `run` and `check`, but each may be a list")]
+pub struct Lists {
+    #[arg(long, value_name = "NAMES")]
+    network: Option<String>,
+    #[arg(long, value_name = "MIN..MAX,...")]
+    delay: Option<String>,
+    #[arg(long, value_name = "PERCENTS")]
+    drift: Option<String>,
+    #[arg(long, value_name = "COUNTS")]
+    lose: Option<String>,
+    #[arg(long, value_name = "COUNTS")]
+    duplicate: Option<String>,
+    #[arg(long, value_name = "COUNTS")]
+    crash: Option<String>,
+    #[arg(long, value_name = "COUNTS")]
+    reboot: Option<String>,
+    #[arg(long, value_name = "COUNTS")]
+    partition: Option<String>,
+    #[arg(long, value_name = "NAMES", requires = "check")]
+    timers: Option<String>,
+    #[arg(long, value_name = "COUNTS", requires = "check")]
+    channel: Option<String>,
+    #[arg(long, value_name = "COUNTS", requires = "check")]
+    max_states: Option<String>,
+    #[arg(long, value_name = "COUNTS", requires = "check")]
+    max_depth: Option<String>,
+}
+
+impl Lists {
+    /// The name and the text of each option that was given.
+    pub fn given(&self) -> impl Iterator<Item = (&'static str, &String)> {
+        let all = [
+            ("network", &self.network),
+            ("delay", &self.delay),
+            ("drift", &self.drift),
+            ("lose", &self.lose),
+            ("duplicate", &self.duplicate),
+            ("crash", &self.crash),
+            ("reboot", &self.reboot),
+            ("partition", &self.partition),
+            ("timers", &self.timers),
+            ("channel", &self.channel),
+            ("max-states", &self.max_states),
+            ("max-depth", &self.max_depth),
+        ];
+        all.into_iter()
+            .filter_map(|(name, text)| Some((name, text.as_ref()?)))
+    }
+}
+
 impl Conditions {
     pub fn settings(&self) -> Settings {
         Settings {

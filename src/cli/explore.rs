@@ -69,16 +69,28 @@ fn resolve(vm: &mut Vm, given: &Assumptions, earlier: Settings) -> Outcome<(Sett
 pub fn check(vm: &mut Vm, arguments: &Check) -> Outcome<u8> {
     let exploration = &arguments.exploration;
     let (_, assumed) = prepare(vm, exploration)?;
-    let options = Options {
+    let report = progress::check(vm, &options_of(arguments, assumed))?;
+    let status = conclude(vm, exploration, &report)?;
+    let mut properties = report.properties.iter();
+    if exploration.setting.strict && properties.any(|it| it.why_vacuous(report.method).is_some()) {
+        vm.output
+            .warn("With --strict, a property that was never asked for is an error.");
+        return Ok(FAILED);
+    }
+    Ok(status)
+}
+
+/// What is assumed, with the limits and the means of the search.
+pub fn options_of(arguments: &Check, assumed: Options) -> Options {
+    let setting = &arguments.exploration.setting;
+    Options {
         max_states: arguments.max_states.or(assumed.max_states),
         max_depth: arguments.max_depth.or(assumed.max_depth),
-        max_memory: exploration.setting.max_memory.or(assumed.max_memory),
-        threads: exploration.setting.threads.into(),
+        max_memory: setting.max_memory.or(assumed.max_memory),
+        threads: setting.threads.into(),
         plain: arguments.plain,
         ..assumed
-    };
-    let report = progress::check(vm, &options)?;
-    conclude(vm, exploration, &report)
+    }
 }
 
 pub fn simulate(vm: &mut Vm, arguments: &Simulate) -> Outcome<u8> {

@@ -12,6 +12,8 @@ mod repl;
 mod run;
 mod setup;
 mod status;
+mod sweep;
+mod test;
 
 use std::io::Write;
 use std::process::ExitCode;
@@ -55,6 +57,8 @@ fn carry_out(vm: &mut Vm, verb: Verb) -> Outcome<u8> {
         Verb::Simulate(arguments) => explore::simulate(vm, &arguments),
         Verb::Replay(arguments) => explore::replay(vm, &arguments),
         Verb::Graph(arguments) => graph::run(vm, &arguments),
+        Verb::Sweep(arguments) => sweep::run(vm, &arguments),
+        Verb::Test(arguments) => test::run(vm, &arguments),
         Verb::Lint(arguments) => lint::run(vm, &arguments),
         Verb::Lsp { .. } => lsp::serve(vm),
         Verb::Completions { shell } => {

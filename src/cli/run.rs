@@ -7,11 +7,12 @@ use super::arguments::{Disasm, Script};
 use super::conditions::Conditions;
 use super::setup::{catch_interrupts, language, read, set_up, warn_of_unused_defines};
 use super::status::{FAILED, in_options};
-use super::{lint, repl};
+use super::{lint, repl, test};
+use crate::experiment::{measure, testing};
 use crate::heretcl::lint::{Linter, Purpose};
 use crate::library::language::Language;
 use crate::runtime::{self, runtime};
-use crate::source::{Severity, Source};
+use crate::source::{Error, Severity, Source};
 use crate::system::Clock;
 use crate::vm::{Mode, Outcome, Unwind, Vm};
 use crate::{heretcl, machine};
@@ -34,29 +35,47 @@ pub fn run(vm: &mut Vm, script: &Script) -> Outcome<u8> {
         heretcl::trace_everything(vm, is_interactive);
     }
     vm.profile = script.profile.then(Box::default);
-    runtime(vm).threads = script.setting.threads.into();
-    machine::set_max_queue(vm, script.max_queue);
-    if script.conditions != Conditions::default() {
-        let options = script.conditions.settings().options(vm);
-        let options = options.map_err(|error| in_options(vm, error))?;
-        runtime::set_conditions(vm, options.rules);
-    }
-    if script.virtual_time {
-        *runtime::clock(vm) = Clock::Virtual(0);
-    }
+    set_conditions(vm, script).map_err(|error| in_options(vm, error))?;
     let language = language(vm, &script.setting, file);
     if is_interactive {
         return run_at_the_prompt(vm, script, language, file);
     }
-    run_text(vm, script, language, file, None)?;
-    warn_of_unused_defines(vm);
-    runtime::run(vm, None)?;
+    let ran = run_text(vm, script, language, file, None).and_then(|()| {
+        warn_of_unused_defines(vm);
+        runtime::run(vm, None)
+    });
+    if let Ok(()) | Err(Unwind::Exit(_) | Unwind::Interrupt) = ran {
+        measure::print_summary(vm)?;
+    }
+    ran?;
     vm.notice_interrupt()?;
+    if let Some(file) =
+        file.filter(|&it| test::is_for_tests(it) && !testing::declared(vm).is_empty())
+    {
+        vm.output.warn(&format!(
+            "No test was run: that takes `heretcl test {}`.",
+            file.display()
+        ));
+    }
     Ok(if runtime(vm).reported_failure().is_some() {
         FAILED
     } else {
         0
     })
+}
+
+/// Sets up the threads, the clock and the network of a real run.
+pub fn set_conditions(vm: &mut Vm, script: &Script) -> Result<(), Error> {
+    runtime(vm).threads = script.setting.threads.into();
+    machine::set_max_queue(vm, script.max_queue);
+    if script.conditions != Conditions::default() {
+        let options = script.conditions.settings().options(vm)?;
+        runtime::set_conditions(vm, options.rules);
+    }
+    if script.virtual_time {
+        *runtime::clock(vm) = Clock::Virtual(0);
+    }
+    Ok(())
 }
 
 /// `prompt` is the REPL's linter, if one is to follow. Any other run shows only certain warnings.

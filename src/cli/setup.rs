@@ -94,18 +94,23 @@ pub fn read(file: &Path) -> Result<Span, Error> {
 }
 
 pub fn warn_of_unused_defines(vm: &mut Vm) {
-    let overrides = heretcl::param_overrides(vm).iter();
-    let unused = overrides
-        .filter(|(_, (_, is_used))| !is_used)
-        .map(|(name, _)| name.clone());
-    for name in unused.collect::<Vec<_>>() {
+    for unused in unused_defines(vm) {
+        vm.output.warn(&format!("warning: {unused}"));
+    }
+}
+
+/// What to say of each `-D` that no `param` has asked for.
+pub fn unused_defines(vm: &mut Vm) -> Vec<String> {
+    let mut overrides = heretcl::param_overrides(vm).clone();
+    overrides.retain(|_, (_, is_used)| !*is_used);
+    let describe = |name: &String| {
         let names = vm.names.all(Namespace::MAIN);
         let variables = names.filter(|(_, known)| !known.variable.is_placeholder());
-        let mut warning =
-            format!("warning: -D {name} has no effect, since the script has no `param {name}`");
-        if let Some(near) = nearest(&name, variables.map(|(_, known)| known.name.text())) {
-            warning += &format!("; did you mean `{near}`?");
-        }
-        vm.output.warn(&warning);
-    }
+        let near = nearest(name, variables.map(|(_, known)| known.name.text()));
+        let hint = near
+            .map(|near| format!("; did you mean `{near}`?"))
+            .unwrap_or_default();
+        format!("-D {name} has no effect, since the script has no `param {name}`{hint}")
+    };
+    overrides.keys().map(describe).collect()
 }

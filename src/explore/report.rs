@@ -42,6 +42,9 @@ pub struct Judgement {
     /// In how many runs of a simulation a `sometimes` was seen, or an `eventually` awaited at the
     /// end.
     pub runs: usize,
+    /// A check has met a state that asks for it: one at rest for a `finally`, or one in which the
+    /// `-whenever` of an `eventually` holds.
+    pub was_asked: bool,
 }
 
 #[derive(Clone)]
@@ -81,6 +84,17 @@ pub struct Reduction {
     pub ordered_fields: Vec<String>,
     /// How many states `eventually` was judged on, with no reduction.
     pub states_for_eventually: Option<u64>,
+}
+
+impl Judgement {
+    /// Why a check could not have found it broken, if that is so.
+    pub fn why_vacuous(&self, method: Method) -> Option<&'static str> {
+        let why = match self.claim {
+            Claim::Finally => "the machines never come to rest",
+            _ => "its `-whenever` never holds",
+        };
+        (method == Method::Check && self.holds == Some(true) && !self.was_asked).then_some(why)
+    }
 }
 
 impl Reduction {
@@ -226,6 +240,7 @@ impl Report {
                     name: property.name.to_string(),
                     holds: None,
                     runs: 0,
+                    was_asked: property.claim != Claim::Finally && property.whenever.is_none(),
                 })
                 .collect(),
             reduction: None,

@@ -25,6 +25,9 @@ pub static OBJECT: &[Form] = &[
     Form::new("and", &["B"], and, "Nil if it is nil; otherwise B.").passing_on(),
 ];
 
+pub static NEWER_ON_OBJECT: &[Form] =
+    &[Form::new("implies", &["B"], implies, "`t` if it is nil; otherwise B.").passing_on()];
+
 pub static BLOCK: &[Form] = &[
     Form::new(
         "call",
@@ -149,6 +152,15 @@ fn and(vm: &mut Vm, head: Value, stream: &mut Stream) -> Outcome<Value> {
         take(vm, stream, branch)
     } else {
         Ok(head)
+    }
+}
+
+fn implies(vm: &mut Vm, head: Value, stream: &mut Stream) -> Outcome<Value> {
+    let branch = stream.token(vm)?;
+    if head.is_true() {
+        take(vm, stream, branch)
+    } else {
+        Ok(Value::True)
     }
 }
 
@@ -379,7 +391,7 @@ fn needs_each(vm: &mut Vm, collection: Value) -> bool {
     }
     match vm.lookup(vm.class_of(collection), symbol!("each")) {
         None => false,
-        Some(Method::Native(_)) => matches!(collection, Value::Object(_)),
+        Some(Method::Native(_)) => matches!(collection, Value::Object(_) | Value::Instance(_)),
         Some(_) => true,
     }
 }

@@ -13,6 +13,9 @@ pub fn gives_way(vm: &mut Vm, command: Method, second: Option<Symbol>, count: us
         return false;
     };
     let selector = second.filter(|&word| vm.lookup(ClassId::SYMBOL, word).is_some());
+    if selector.is_some_and(|selector| !vm.is_original(ClassId::SYMBOL, selector)) {
+        return true;
+    }
     let could_be_a_symbol = count == 0 || selector.is_some();
     could_be_a_symbol && !is_meant(vm, selector, count.saturating_sub(1))
 }
@@ -30,5 +33,6 @@ pub fn with_a_name(_: &mut Vm, selector: Option<Symbol>, words: usize) -> bool {
 /// Whether a selector would make a good name too, as `size` would, and `==` or `then` would not.
 pub fn is_a_likely_name(selector: Symbol) -> bool {
     let text = selector.text();
-    text.starts_with(char::is_alphabetic) && !matches!(text, "then" | "else" | "and" | "or" | "xor")
+    text.starts_with(char::is_alphabetic)
+        && !matches!(text, "then" | "else" | "and" | "or" | "xor" | "implies")
 }

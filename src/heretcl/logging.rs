@@ -34,14 +34,19 @@ fn is_called(command: Option<Method>, name: &str) -> bool {
     description.is_some_and(|description| description.name == name)
 }
 
-/// Runs a line that starts with `command`. If it is a `puts`, its harmless `now`s are allowed.
+/// A search keeps no measures, just as it prints nothing.
+fn only_reports(command: Method) -> bool {
+    is_called(Some(command), "puts") || is_called(Some(command), "measure")
+}
+
+/// Runs a line that starts with `command`. If it only reports, its harmless `now`s are allowed.
 pub fn allowing_times(
     vm: &mut Vm,
     command: Method,
     line: &Line,
     run: impl FnOnce(&mut Vm) -> Outcome<Value>,
 ) -> Outcome<Value> {
-    if !is_called(Some(command), "puts") {
+    if !only_reports(command) {
         return run(vm);
     }
     let mut times = Vec::new();
@@ -63,7 +68,7 @@ pub fn is_logged_time(vm: &mut Vm, line: &Line) -> bool {
 pub fn may_log_the_time(command: Method, words: &[Word]) -> bool {
     let has_now =
         |word: &Word| !matches!(word.kind, WordKind::Text(_)) && word.span.text().contains("now");
-    is_called(Some(command), "puts") && words.iter().any(has_now)
+    only_reports(command) && words.iter().any(has_now)
 }
 
 fn address(line: &Line) -> usize {

@@ -31,7 +31,6 @@ const FOREIGN_COMMANDS: &[(&[&str], &str)] = &[
     (&["print", "println", "echo"], "printing is `puts`"),
     (&["llength"], "it is `llen` here, or the selector `size`"),
     (&["error", "raise"], "failing is `throw KIND MESSAGE`"),
-    (&["switch"], "choose with `if ... elseif ...`"),
     (&["quit", "q", "bye"], "`exit` leaves, and so does Ctrl-D"),
     (
         &["try"],
@@ -75,7 +74,10 @@ const FOREIGN_COMMANDS: &[(&[&str], &str)] = &[
         &["def", "function", "fn"],
         "a command is defined with `proc NAME {PARAMETERS} {BODY}`",
     ),
-    (&["expr"], "arithmetic needs no command: write `[1 + 2]`"),
+    (
+        &["expr"],
+        "write `[1 + 2]`, or for the usual precedence `[maths {1 + 2 * 3}]`",
+    ),
     (
         &["else", "elseif"],
         "it goes on the same line as the brace before it",
@@ -118,6 +120,8 @@ const FOREIGN_SELECTORS: &[(&[&str], &[&str])] = &[
     (&["strip"], &["trim"]),
     (&["items"], &["pairs"]),
     (&["average", "avg"], &["mean"]),
+    (&["std", "stddev"], &["stdev"]),
+    (&["popleft"], &["shift"]),
     (&["isEmpty"], &["empty"]),
 ];
 
@@ -126,6 +130,12 @@ pub fn foreign_command_help(word: &str) -> Option<&'static str> {
         .iter()
         .find(|(words, _)| words.contains(&word));
     found.map(|&(_, help)| help)
+}
+
+pub fn use_help(word: Symbol) -> Option<String> {
+    super::USED_CLASSES
+        .contains(&word.text())
+        .then(|| format!("add `use {word}` at the top"))
 }
 
 pub fn foreign_selectors(word: &str) -> impl Iterator<Item = &'static str> {
@@ -149,6 +159,9 @@ fn misread_number_help(word: &str) -> Option<String> {
 
 /// Says what a first word that names nothing may have been meant as.
 fn suggest_first_word(vm: &mut Vm, error: Error, word: Symbol) -> Error {
+    if let Some(help) = use_help(word) {
+        return error.help(help);
+    }
     let help = first_word_help(vm, word);
     let mut error = error.suggest(word.text(), first_words(vm));
     if super::define::class_being_defined(vm).is_some() {
@@ -202,6 +215,10 @@ pub fn not_understood(vm: &mut Vm, head: Value, selector: Symbol, stream: &Strea
     let error = Error::new(Kind::NotUnderstood, message)
         .suggest(selector.text(), known)
         .help(other_way(vm, head, selector));
+    let error = match head {
+        Value::Symbol(word) => error.help(use_help(word)),
+        _ => error,
+    };
     let Some(line) = stream.line else {
         return error;
     };

@@ -14,6 +14,7 @@ mod language;
 pub mod lint;
 mod logging;
 mod lower;
+mod maths;
 mod mistake;
 pub mod outline;
 mod parameters;
@@ -22,11 +23,12 @@ mod recovery;
 mod stream;
 mod stream_object;
 mod substitute;
+mod switch;
 mod trace;
 mod word;
 
 pub use commands::param_overrides;
-pub use construct::define_heir_of;
+pub use construct::{construct, define_heir_of};
 pub use evaluate::finish as finish_line;
 pub use form::{Form, define_commands as define_forms, define_methods};
 pub use language::LANGUAGE;
@@ -60,6 +62,9 @@ const OBJECTS: [(&str, &str); 4] = [
         include_str!("../../objects/builtin.ht"),
     ),
 ];
+
+/// The library's classes that have their names only after `use`.
+pub const USED_CLASSES: [&str; 6] = ["Csv", "Time", "Random", "Table", "Plot", "PriorityQueue"];
 
 pub const HOOKS: Hooks = Hooks {
     perform: evaluate::perform,
@@ -106,7 +111,13 @@ pub fn install(vm: &mut Vm) -> Outcome<()> {
         run_top_level(vm, &Source::new(name, text).whole()?, Namespace::LIBRARY)?;
     }
     vm.names.keep_private(symbol!("Cursor"));
-    Ok(())
+    vm.adding_newer_methods(|vm| {
+        library::install_newer(vm)?;
+        form::define_methods(vm, ClassId::OBJECT, control::NEWER_ON_OBJECT)?;
+        let text = include_str!("../../objects/collections.ht");
+        let source = Source::new("objects/collections.ht", text);
+        run_top_level(vm, &source.whole()?, Namespace::LIBRARY).map(drop)
+    })
 }
 
 /// Adds commands to the library.

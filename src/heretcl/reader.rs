@@ -242,7 +242,7 @@ impl<'a> Reader<'a> {
         }
     }
 
-    fn bracket(&mut self) -> Result<WordKind, Error> {
+    pub fn bracket(&mut self) -> Result<WordKind, Error> {
         let opening = self.place;
         if self.depth == NESTING_LIMIT {
             return Err(self.too_deep(opening));
@@ -255,7 +255,7 @@ impl<'a> Reader<'a> {
     }
 
     /// The name after a `$`; nothing if the `$` stands for itself.
-    fn variable(&mut self) -> Result<Option<Symbol>, Error> {
+    pub fn variable(&mut self) -> Result<Option<Symbol>, Error> {
         let after = &self.rest()[1..];
         if let Some(inside) = after.strip_prefix('{') {
             let length = inside

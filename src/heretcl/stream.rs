@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use super::word::{Braced, Line, Word, WordKind, option_name, variable_name};
 use super::{data, mistake, substitute, trace};
-use crate::library::{operand, show, string};
+use crate::library::{operand, show, string, unknown_option};
 use crate::object::{Symbol, Value, symbol};
 use crate::source::{Error, Kind, Source, Span};
 use crate::vm::{Description, Outcome, Unwind, Vm};
@@ -246,6 +246,24 @@ impl<'a> Stream<'a> {
         Ok(name)
     }
 
+    /// Takes any `-name VALUE` pairs, and answers the value for each of the `names`.
+    pub fn options<const N: usize>(
+        &mut self,
+        vm: &mut Vm,
+        names: [&str; N],
+    ) -> Outcome<[Option<Value>; N]> {
+        let mut values = [None; N];
+        while let Some(option) = self.option(vm)? {
+            let Some(place) = names.iter().position(|&name| name == option.text()) else {
+                let error =
+                    unknown_option(self.taker.name, option, names.into_iter().map(Symbol::new));
+                return Err(self.blame_last(error).into());
+            };
+            values[place] = Some(self.next(vm)?).filter(|value| value.is_true());
+        }
+        Ok(values)
+    }
+
     /// Takes a word as source text: what is in its braces, or else what it prints as.
     pub fn source(&mut self, vm: &mut Vm) -> Outcome<Arc<Braced>> {
         match self.token(vm)? {
@@ -284,6 +302,20 @@ impl<'a> Stream<'a> {
     pub fn is_typed_alone(&self) -> bool {
         self.line.is_some_and(|line| {
             line.span.source.path.is_none() && !line.span.before().contains(['[', '{'])
+        })
+    }
+
+    /// Whether the text shows that no one wants the value of what has been taken.
+    pub fn is_discarded(&self) -> bool {
+        self.discarded && self.is_empty()
+    }
+
+    /// Whether nothing but comments follows in the line's file.
+    pub fn is_at_the_end_of_a_file(&self) -> bool {
+        self.line.filter(|_| self.is_empty()).is_some_and(|line| {
+            let source = &line.span.source;
+            let mut rest = source.text[line.span.range().end..].lines().map(str::trim);
+            source.path.is_some() && rest.all(|it| it.is_empty() || it.starts_with('#'))
         })
     }
 

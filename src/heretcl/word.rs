@@ -74,6 +74,7 @@ pub struct Braced {
     script: OnceLock<Result<Arc<Script>, Error>>,
     pub(super) data: OnceLock<Vec<Datum>>,
     pub(super) block: OnceLock<Result<Arc<Definition>, Error>>,
+    pub(super) maths: OnceLock<Result<Arc<Script>, Error>>,
     /// As the body of a `foreach`, with this variable.
     pub(super) loop_body: OnceLock<(Symbol, Arc<Definition>)>,
 }
@@ -87,6 +88,7 @@ impl Braced {
             script: OnceLock::new(),
             data: OnceLock::new(),
             block: OnceLock::new(),
+            maths: OnceLock::new(),
             loop_body: OnceLock::new(),
         })
     }

@@ -151,6 +151,42 @@ pub static ARRAY: &[Native] = &[
     ),
 ];
 
+pub static NEWER: &[Native] = &[
+    Native::new(
+        "shift",
+        &[],
+        shift,
+        "Removes the first element in constant time, and answers it.",
+    ),
+    Native::new(
+        "take",
+        &["COUNT"],
+        |vm, it, count| part(vm, it, count[0], true),
+        "Its first COUNT elements, or all if it has fewer.",
+    ),
+    Native::new(
+        "drop",
+        &["COUNT"],
+        |vm, it, count| part(vm, it, count[0], false),
+        "Its elements after the first COUNT.",
+    ),
+];
+
+fn part(vm: &mut Vm, receiver: Value, count: Value, is_the_start: bool) -> Outcome<Value> {
+    let items = items(vm, receiver)?;
+    let (start, end) = items.split_at(operand::count(vm, count)?.min(items.len()));
+    let part = Items::from_slice(if is_the_start { start } else { end });
+    Ok(vm.heap.array(part))
+}
+
+fn shift(vm: &mut Vm, receiver: Value, _: &[Value]) -> Outcome<Value> {
+    let Some(&first) = items(vm, receiver)?.first() else {
+        return Err(Error::new(Kind::Index, "an empty Array has nothing to shift").into());
+    };
+    edited(vm, receiver, ArrayEdit::Remove(0))?;
+    Ok(first)
+}
+
 pub fn get(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
     let items = items(vm, receiver)?;
     Ok(items[operand::index(vm, operands[0], items.len())?])

@@ -1,19 +1,24 @@
 //! JSON. Objects are Dicts and arrays are Arrays; `true` is `t`, and both `false` and `null` are
-//! nil.
+//! nil. Where those must be told apart, `Json false` stands for the first.
 
 use serde_json::Value as Json;
 
 use super::number::{self, Numeral};
-use super::{operand, show, string};
-use crate::object::{Items, Value};
+use super::{class_named, operand, show, string};
+use crate::object::{ClassId, Items, Namespace, Value, symbol};
 use crate::source::{Error, Kind};
-use crate::vm::{Native, Outcome, Vm};
+use crate::vm::{ClassKind, Native, Outcome, Vm};
 
 /// As deep as the parser reads.
 const DEPTH_LIMIT: usize = 127;
 
 pub static JSON_CLASS: &[Native] = &[
-    Native::new("parse", &["TEXT"], parse, "The value that TEXT spells."),
+    Native::new(
+        "parse",
+        &["TEXT"],
+        |vm, _, text| parse(vm, text[0], Value::Nil),
+        "The value that TEXT spells.",
+    ),
     Native::new(
         "generate",
         &["VALUE"],
@@ -28,21 +33,59 @@ pub static JSON_CLASS: &[Native] = &[
     ),
 ];
 
-fn parse(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let text = show(vm, operands[0])?;
+static NEWER: &[Native] = &[
+    Native::new(
+        "false",
+        &[],
+        |vm, _, _| Ok(falsehood(vm)),
+        "What is written as `false`. Like all but nil, it is true in a test.",
+    ),
+    Native::new(
+        "parseExact",
+        &["TEXT"],
+        |vm, _, text| parse(vm, text[0], falsehood(vm)),
+        "Like `parse`, but `false` reads as `Json false`, and only `null` as nil.",
+    ),
+];
+
+pub(super) fn install_newer(vm: &mut Vm) -> Result<(), Error> {
+    let json = class_named(vm, symbol!("Json"))?;
+    vm.define_natives(vm.classes[json].meta, NEWER);
+    // A class is the one kind of object that stays itself in copies and messages.
+    let falsehood = vm
+        .classes
+        .add(symbol!("false"), ClassKind::Builtin, Some(ClassId::OBJECT));
+    vm.name_object(
+        Namespace::LIBRARY,
+        symbol!("Json false"),
+        Some(Value::Class(falsehood)),
+    );
+    vm.names.keep_private(symbol!("Json false"));
+    Ok(())
+}
+
+fn falsehood(vm: &Vm) -> Value {
+    vm.names
+        .object(Namespace::LIBRARY, symbol!("Json false"))
+        .into()
+}
+
+fn parse(vm: &mut Vm, given: Value, falsehood: Value) -> Outcome<Value> {
+    let text = show(vm, given)?;
     string::check_memory_for_pieces(vm, &text, |text| text.matches([',', ':', '[']).count())?;
     let json = serde_json::from_str(text.trim_start_matches('\u{feff}')).map_err(|reason| {
-        let help = matches!(operands[0], Value::Array(_))
+        let help = matches!(given, Value::Array(_))
             .then(|| "the outer braces are HereTcl's, so an object needs two pairs".to_owned());
         Error::new(Kind::Syntax, format!("this is not JSON: {reason}")).help(help)
     })?;
-    Ok(from_json(vm, &json)?)
+    Ok(from_json(vm, &json, falsehood)?)
 }
 
-fn from_json(vm: &mut Vm, json: &Json) -> Result<Value, Error> {
+fn from_json(vm: &mut Vm, json: &Json, falsehood: Value) -> Result<Value, Error> {
     Ok(match json {
         Json::Null => Value::Nil,
-        Json::Bool(truth) => (*truth).into(),
+        Json::Bool(true) => Value::True,
+        Json::Bool(false) => falsehood,
         Json::Number(number) => {
             let numeral = Numeral::parse(number.as_str())
                 .ok_or_else(|| Error::new(Kind::Limit, "a number in this JSON is too long"))?;
@@ -52,7 +95,7 @@ fn from_json(vm: &mut Vm, json: &Json) -> Result<Value, Error> {
         Json::Array(items) => {
             let items = items
                 .iter()
-                .map(|item| from_json(vm, item))
+                .map(|item| from_json(vm, item, falsehood))
                 .collect::<Result<Items, _>>()?;
             vm.heap.array(items)
         }
@@ -60,7 +103,7 @@ fn from_json(vm: &mut Vm, json: &Json) -> Result<Value, Error> {
             let table = vm.heap.new_table();
             for (key, value) in members {
                 let key = vm.heap.string(key);
-                let value = from_json(vm, value)?;
+                let value = from_json(vm, value, falsehood)?;
                 vm.heap.put(table, key, value)?;
             }
             Value::Dict(table)
@@ -85,6 +128,7 @@ fn to_json(vm: &mut Vm, value: Value, depth: usize, count: &mut usize) -> Outcom
     let parts = match value {
         Value::Nil => return Ok(Json::Null),
         Value::True => return Ok(Json::Bool(true)),
+        Value::Class(_) if value == falsehood(vm) => return Ok(Json::Bool(false)),
         Value::Integer(small) => return Ok(small.into()),
         Value::Float(float) => return Ok(float.get().into()),
         _ if number::is_number(vm, value) => {
@@ -95,6 +139,12 @@ fn to_json(vm: &mut Vm, value: Value, depth: usize, count: &mut usize) -> Outcom
             return Ok(number);
         }
         Value::Array(array) => Items::from_slice(vm.heap.items(array)),
+        Value::Instance(instance)
+            if class_named(vm, symbol!("Time"))
+                .is_ok_and(|time| time == vm.heap.instances[instance].class) =>
+        {
+            return Ok(show(vm, value)?.into());
+        }
         Value::Instance(instance) => {
             let instance = &vm.heap.instances[instance];
             let fields = vm.classes[instance.class]

@@ -10,16 +10,18 @@ mod error;
 pub mod file;
 pub mod float;
 mod integer;
-mod json;
+pub mod json;
 pub mod language;
 pub mod number;
 mod object;
 pub mod operand;
+pub mod pattern;
 pub mod port;
 mod print;
 mod proc;
 mod process;
 mod range;
+pub mod statistics;
 pub mod string;
 
 pub use class::{MAKE, construct, give_name, help_above, make_instance, unknown_option};
@@ -27,7 +29,7 @@ pub use compare::{compare, equal, merge_sort, order};
 pub use print::{brief, cut_to, inspect_within, shape_within, show, show_into, show_within};
 pub use proc::arity;
 
-use crate::object::{ClassId, Namespace, Symbol, Value};
+use crate::object::{ClassId, Namespace, Symbol, Value, symbol};
 use crate::source::Error;
 use crate::vm::{ClassKind, Native, Vm};
 
@@ -96,7 +98,7 @@ fn built_in_classes() -> Vec<BuiltIn> {
         (
             ClassId::PROC,
             vec![proc::PROC],
-            "A block with parameters, closed over the scope it is written in.",
+            "A block with parameters, such as `{|a b| $a + $b}`, closed over the scope it is written in.",
         ),
         (
             ClassId::ERROR,
@@ -159,6 +161,15 @@ pub fn install(vm: &mut Vm) -> Result<(), Error> {
     );
     port::install(vm);
     process::install(vm)
+}
+
+/// The methods that are newer than some scripts. The mixins must have been defined.
+pub fn install_newer(vm: &mut Vm) -> Result<(), Error> {
+    vm.define_natives(ClassId::ARRAY, array::NEWER);
+    vm.define_natives(ClassId::STRING, string::NEWER);
+    vm.define_natives(ClassId::STRING, pattern::NEWER);
+    vm.define_natives(class_named(vm, symbol!("Enumerator"))?, statistics::NEWER);
+    json::install_newer(vm)
 }
 
 /// Adds a class to the library.

@@ -57,6 +57,10 @@ pub fn integer(vm: &Vm, value: Value) -> Result<i64, Error> {
     }
 }
 
+pub fn count(vm: &Vm, value: Value) -> Result<usize, Error> {
+    usize::try_from(integer(vm, value)?).map_err(|_| wanted(vm, "a count of 0 or more", value))
+}
+
 /// A place among `size` elements; a negative one counts from the end.
 #[inline]
 pub fn index(vm: &Vm, value: Value, size: usize) -> Result<usize, Error> {

@@ -1,17 +1,16 @@
 //! Strings, Symbols and Chars. An operand that should be text is taken as whatever it prints as.
 
 use compact_str::CompactString;
-use regex::Regex;
+use unicode_width::UnicodeWidthStr;
 
 use super::number::{self, Numeral};
-use super::{compare, integer, operand, show_into};
-use crate::object::{Map, Symbol, Value};
-use crate::source::{Error, Kind};
-use crate::vm::{Extension, Native, Outcome, Vm};
+use super::{compare, integer, operand, pattern, show_into};
+use crate::object::{Symbol, Value};
+use crate::source::Error;
+use crate::vm::{Native, Outcome, Vm};
 
 /// About what one piece of a text takes, once it is an object of its own.
-const PIECE_BYTES: usize = 80;
-const PATTERNS_KEPT: usize = 64;
+pub(super) const PIECE_BYTES: usize = 80;
 
 /// A native that answers new text, made from the receiver's.
 macro_rules! change {
@@ -142,7 +141,7 @@ pub static STRING: &[Native] = &[
     Native::new(
         "matches",
         &["REGEX"],
-        matches,
+        pattern::matches,
         "Whether REGEX matches anywhere in it.",
     ),
     Native::new("toInteger", &[], to_integer, "The Integer that it spells."),
@@ -177,6 +176,27 @@ pub static STRING: &[Native] = &[
     ),
 ];
 
+pub static NEWER: &[Native] = &[
+    Native::new(
+        "take",
+        &["COUNT"],
+        |vm, text, count| part(vm, text, count[0], true),
+        "Its first COUNT characters, or all if it has fewer.",
+    ),
+    Native::new(
+        "drop",
+        &["COUNT"],
+        |vm, text, count| part(vm, text, count[0], false),
+        "It without its first COUNT characters.",
+    ),
+    Native::new(
+        "width",
+        &[],
+        |vm, text, _| Ok(Value::size(own(vm, text).width())),
+        "How many columns of a terminal it fills.",
+    ),
+];
+
 pub static CHAR: &[Native] = &[
     Native::new(
         "=",
@@ -205,12 +225,12 @@ pub static CHAR: &[Native] = &[
 ];
 
 #[inline]
-fn own(vm: &Vm, text: Value) -> &str {
+pub(super) fn own(vm: &Vm, text: Value) -> &str {
     vm.heap.text(text).unwrap_or_default()
 }
 
 /// An operand's text, apart from the heap.
-fn text_of(vm: &mut Vm, value: Value) -> Outcome<CompactString> {
+pub fn text_of(vm: &mut Vm, value: Value) -> Outcome<CompactString> {
     let mut text = CompactString::default();
     show_into(vm, value, &mut text)?;
     Ok(text)
@@ -237,6 +257,13 @@ pub fn slice(vm: &mut Vm, text: Value, operands: &[Value]) -> Outcome<Value> {
     let start = vm.heap.offset(text, places.start);
     let end = vm.heap.offset(text, places.end);
     let part = CompactString::new(&own(vm, text)[start..end]);
+    Ok(vm.heap.string(part))
+}
+
+fn part(vm: &mut Vm, text: Value, count: Value, is_the_start: bool) -> Outcome<Value> {
+    let count = operand::count(vm, count)?.min(vm.heap.characters(text));
+    let (start, end) = own(vm, text).split_at(vm.heap.offset(text, count));
+    let part = CompactString::new(if is_the_start { start } else { end });
     Ok(vm.heap.string(part))
 }
 
@@ -306,36 +333,6 @@ pub fn replace(vm: &mut Vm, text: Value, operands: &[Value]) -> Outcome<Value> {
     let count = own(vm, text).matches(old.as_str()).count();
     vm.check_memory(count.saturating_mul(new.len()))?;
     Ok(vm.heap.string(own(vm, text).replace(old.as_str(), &new)))
-}
-
-/// Patterns that were compiled lately, since a loop tends to use the same few.
-#[derive(Clone, Default)]
-struct Patterns(Map<CompactString, Regex>);
-
-impl Extension for Patterns {}
-
-fn matches(vm: &mut Vm, text: Value, operands: &[Value]) -> Outcome<Value> {
-    let pattern = text_of(vm, operands[0])?;
-    let known = &mut vm.extensions.get::<Patterns>().0;
-    if !known.contains_key(&pattern) {
-        let regex = Regex::new(&pattern).map_err(|reason| bad_pattern(&pattern, &reason))?;
-        if known.len() == PATTERNS_KEPT {
-            known.clear();
-        }
-        known.insert(pattern.clone(), regex);
-    }
-    Ok(known[&pattern]
-        .is_match(vm.heap.text(text).unwrap_or_default())
-        .into())
-}
-
-fn bad_pattern(pattern: &str, reason: &regex::Error) -> Error {
-    // The lines before the last draw the pattern.
-    let reason = reason.to_string();
-    let last_line = reason.lines().last().unwrap_or(&reason);
-    let flaw = last_line.trim_start_matches("error: ");
-    let message = format!("`{pattern}` is not a regular expression: {flaw}");
-    Error::new(Kind::Syntax, message)
 }
 
 fn numeral(vm: &mut Vm, text: Value) -> Result<Value, Error> {

@@ -141,6 +141,20 @@ impl Heap {
             .insert(Table::new(self.tables.contents(table).clone()), self.realm)
     }
 
+    /// A new table with the keys of this one, which get these values in the order of `entries`.
+    pub fn table_like(&mut self, table: Handle<Table>, values: &[Value]) -> Handle<Table> {
+        let copy = self.clone_table(table);
+        for (entry, &value) in self.tables[copy]
+            .fresh_contents()
+            .list
+            .iter_mut()
+            .zip(values)
+        {
+            entry.value = value;
+        }
+        copy
+    }
+
     pub fn entries(&self, table: Handle<Table>) -> &[Entry] {
         self.tables.contents(table).unordered()
     }

@@ -179,6 +179,19 @@ impl Error {
     }
 
     /// Where it happened.
+    /// Its place, kind and message, for a list.
+    pub fn in_one_line(&self) -> String {
+        let place = self
+            .span()
+            .map(|span| format!("{}:{}: ", span.source.name, span.line()));
+        format!(
+            "{}error[{}]: {}",
+            place.unwrap_or_default(),
+            self.kind.name(),
+            self.message
+        )
+    }
+
     pub fn span(&self) -> Option<&Span> {
         self.calls
             .first()

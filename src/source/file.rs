@@ -13,16 +13,65 @@ use crate::system;
 const TOO_LARGE: u64 = 1 << 32;
 
 /// Follows a byte-order mark; without one, takes UTF-16 by its zero bytes, then UTF-8, then
-/// Windows-1252.
+/// Windows-1252. Stray bytes in UTF-8 are read as Windows-1252, and leave the rest as it is.
 pub fn decode(bytes: &[u8]) -> String {
-    let encoding = match Encoding::for_bom(bytes) {
-        Some((encoding, _)) => encoding,
-        None if mostly_zero(bytes, 1) && !mostly_zero(bytes, 0) => UTF_16LE,
-        None if mostly_zero(bytes, 0) && !mostly_zero(bytes, 1) => UTF_16BE,
-        None if str::from_utf8(bytes).is_ok() => UTF_8,
-        None => WINDOWS_1252,
-    };
-    encoding.decode_with_bom_removal(bytes).0.into_owned()
+    match evident_encoding(bytes) {
+        Some(encoding) if encoding == UTF_8 => mend(&bytes[3..]),
+        Some(encoding) => encoding.decode_with_bom_removal(bytes).0.into_owned(),
+        None if let Ok(text) = str::from_utf8(bytes) => text.to_owned(),
+        None if Census::of(bytes).is_utf8() => mend(bytes),
+        None => WINDOWS_1252
+            .decode_without_bom_handling(bytes)
+            .0
+            .into_owned(),
+    }
+}
+
+/// What a byte-order mark or the zero bytes at the start show.
+pub fn evident_encoding(bytes: &[u8]) -> Option<&'static Encoding> {
+    match Encoding::for_bom(bytes) {
+        Some((encoding, _)) => Some(encoding),
+        None if mostly_zero(bytes, 1) && !mostly_zero(bytes, 0) => Some(UTF_16LE),
+        None if mostly_zero(bytes, 0) && !mostly_zero(bytes, 1) => Some(UTF_16BE),
+        None => None,
+    }
+}
+
+/// How much of what is not ASCII reads as UTF-8.
+#[derive(Clone, Copy, Default)]
+pub struct Census {
+    pub characters: usize,
+    pub stray_bytes: usize,
+}
+
+impl Census {
+    fn of(bytes: &[u8]) -> Census {
+        let mut census = Census::default();
+        census.add(bytes);
+        census
+    }
+
+    pub fn add(&mut self, bytes: &[u8]) {
+        for chunk in bytes.utf8_chunks() {
+            self.characters += chunk.valid().chars().filter(|it| !it.is_ascii()).count();
+            self.stray_bytes += chunk.invalid().len();
+        }
+    }
+
+    /// Two bytes of another encoding make a character of UTF-8 only by rare chance.
+    pub fn is_utf8(self) -> bool {
+        self.characters * 10 >= self.stray_bytes
+    }
+}
+
+/// UTF-8, in which each stray byte is Windows-1252.
+pub fn mend(bytes: &[u8]) -> String {
+    let mut text = String::with_capacity(bytes.len());
+    for chunk in bytes.utf8_chunks() {
+        text += chunk.valid();
+        text += &WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0;
+    }
+    text
 }
 
 /// Whether every second byte, from `first`, is mostly zero near the start.

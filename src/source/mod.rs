@@ -7,7 +7,10 @@ mod span;
 mod warning;
 
 pub use error::{Call, Error, INTERNAL_HELP, Kind, nearest};
-pub use file::{decode, read_all, read_text, refuse_to_replace, with_plain_line_ends, write_whole};
+pub use file::{
+    Census, decode, evident_encoding, mend, read_all, read_text, refuse_to_replace,
+    with_plain_line_ends, write_whole,
+};
 pub use span::{Source, Span};
 pub use warning::{Severity, Warning};
 

@@ -21,6 +21,11 @@ pub fn report(report: &Report) -> Json {
         "options": trace_file::options(&report.options),
         "unreached": report.unreached.iter().map(|(what, _)| what.as_str()).collect::<Json>(),
     });
+    for (place, property) in report.properties.iter().enumerate() {
+        if property.why_vacuous(report.method).is_some() {
+            object["properties"][place]["vacuous"] = true.into();
+        }
+    }
     if !report.bounds.is_empty() {
         object["bounds"] = json!(report.bounds);
     }

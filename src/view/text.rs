@@ -19,14 +19,14 @@ use crate::object::Set;
 use crate::source::Span;
 
 pub const BAD: Style = AnsiColor::Red.on_default().bold();
-const GOOD: Style = AnsiColor::Green.on_default().bold();
+pub const GOOD: Style = AnsiColor::Green.on_default().bold();
 pub const UNSURE: Style = AnsiColor::Yellow.on_default().bold();
 
 /// A value longer than this many characters is cut in the middle.
 const LONGEST_VALUE: usize = 120;
 
 /// A user's text on one line, with nothing in it that a terminal would obey.
-pub fn escape_controls(text: &str) -> String {
+pub fn without_controls(text: &str) -> String {
     let mut escaped = String::with_capacity(text.len());
     for letter in text.chars() {
         if letter.is_control() {
@@ -35,6 +35,12 @@ pub fn escape_controls(text: &str) -> String {
             escaped.push(letter)
         }
     }
+    escaped
+}
+
+/// Likewise, and cut in the middle if it is long.
+pub fn escape_controls(text: &str) -> String {
+    let escaped = without_controls(text);
     let length = escaped.chars().count();
     if length <= LONGEST_VALUE {
         return escaped;
@@ -264,6 +270,9 @@ pub fn standing(property: &Judgement, method: Method) -> (Verdict, &'static str)
 
 /// What follows a property's name.
 fn remark(report: &Report, property: &Judgement) -> String {
+    if let Some(why) = property.why_vacuous(report.method) {
+        return format!(", {UNSURE}but only because {why}{UNSURE:#}");
+    }
     let is_open = property.holds.is_none() && report.verdict() == Verdict::Pass;
     match (report.method, property.claim) {
         (Method::Check, Claim::Eventually) if is_open => {

@@ -3,7 +3,7 @@
 use super::code::CodePointer;
 use super::{Frame, Method, Native, Outcome, Unwind, Vm, wrong_count};
 use crate::object::{
-    ClassId, Context, FunctionId, Handle, Items, Namespace, Proc, Scope, Symbol, Value,
+    ClassId, Context, FunctionId, Handle, Items, Namespace, Proc, Scope, Symbol, Value, symbol,
 };
 use crate::source::{Error, Kind};
 
@@ -222,31 +222,32 @@ impl Vm {
         self.holding(|vm| {
             vm.held.extend_from_slice(operands);
             vm.tick()?;
-            let understood = operands
-                .first()
-                .is_some_and(|&first| vm.lookup(vm.class_of(first), name).is_some());
-            if !understood {
-                let namespace = vm.user_namespace();
-                match vm
-                    .names
-                    .find(namespace, name)
-                    .and_then(|slot| vm.names[slot].command)
-                {
-                    Some(command) => {
-                        return vm.descend(|vm| vm.invoke(command, Value::Nil, operands));
-                    }
-                    None if operands.is_empty() => {
-                        return Err(Error::new(
-                            Kind::Undefined,
-                            format!("there is no command `{name}`"),
-                        )
-                        .into());
-                    }
-                    None => {}
+            let slot = vm.names.find(vm.user_namespace(), name);
+            match slot.and_then(|slot| vm.names[slot].command) {
+                Some(command) if !vm.is_sent_instead(command, name, operands) => {
+                    return vm.descend(|vm| vm.invoke(command, Value::Nil, operands));
                 }
+                None if operands.is_empty() => {
+                    let message = format!("there is no command `{name}`");
+                    return Err(Error::new(Kind::Undefined, message).into());
+                }
+                _ => {}
             }
             vm.send(operands[0], name, &operands[1..])
         })
+    }
+
+    /// Whether a name that is a command is taken as a selector for the first operand. Of a script's
+    /// own and the library's newer, the script's wins.
+    fn is_sent_instead(&mut self, command: Method, name: Symbol, operands: &[Value]) -> bool {
+        let Some(class) = operands.first().map(|&first| self.class_of(first)) else {
+            return false;
+        };
+        if self.lookup(class, name).is_none() {
+            return command.gives_way() && self.lookup(class, symbol!("missing")).is_some();
+        }
+        let is_a_proc = matches!(command, Method::Function(_));
+        !is_a_proc || !self.classes.answers_with_newer(class, name)
     }
 
     /// Compiles a function now, so that any mistake in it is reported before anything runs.

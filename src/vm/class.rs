@@ -7,7 +7,7 @@ use std::ops::{Index, IndexMut};
 
 use super::{Assumption, BodyKind, Method, Native, Purpose, Vm};
 use crate::object::{
-    ClassId, FunctionId, Map, Marker, Object, OrderedMap, Realm, Slot, Symbol, Value,
+    ClassId, FunctionId, Map, Marker, Object, OrderedMap, Realm, Set, Slot, Symbol, Value, symbol,
 };
 use crate::source::{Error, Kind, Span};
 
@@ -44,6 +44,8 @@ pub struct Class {
     pub span: Option<Span>,
     /// The help of a class that is written in Rust.
     pub help: &'static str,
+    /// The library's selectors that are newer than some scripts, whose own methods must win.
+    newer: Set<Symbol>,
     /// The fields that this class itself declares.
     declared: Vec<Field>,
     /// The classes that have it as their parent or as a mixin.
@@ -58,6 +60,7 @@ pub struct Class {
 pub struct Classes {
     list: Vec<Class>,
     version: u64,
+    is_adding_newer: bool,
 }
 
 /// In the order of the constants on [`ClassId`].
@@ -91,6 +94,7 @@ impl Default for Classes {
         let mut classes = Classes {
             list: Vec::with_capacity(64),
             version: 1,
+            is_adding_newer: false,
         };
         for (name, _) in BUILTIN {
             classes.add(Symbol::new(name), ClassKind::Builtin, None);
@@ -121,6 +125,7 @@ impl Classes {
             shared: Vec::new(),
             span: None,
             help: "",
+            newer: Set::new(),
             declared: Vec::new(),
             heirs: Vec::new(),
             found: Map::new(),
@@ -170,7 +175,7 @@ impl Classes {
     }
 
     /// The first method for `selector` that comes after `after` in the chain, and the class that
-    /// has it.
+    /// has it. One of the library's newer methods comes after all others, and after `missing`.
     pub fn search(
         &self,
         class: ClassId,
@@ -184,9 +189,40 @@ impl Classes {
                 .position(|&class| class == after)
                 .map(|place| place + 1)
         })?;
-        chain[start..]
+        let mut found = chain[start..]
             .iter()
-            .find_map(|&owner| Some((owner, *self[owner].methods.get(&selector)?)))
+            .filter_map(|&owner| Some((owner, *self[owner].methods.get(&selector)?)));
+        let first = found.next()?;
+        if !self.is_newer(first.0, selector) {
+            return Some(first);
+        }
+        let has_missing = |&owner: &ClassId| {
+            matches!(
+                self[owner].methods.get(&symbol!("missing")),
+                Some(Method::Function(_))
+            )
+        };
+        let older = found.find(|&(owner, _)| !self.is_newer(owner, selector));
+        older.or(Some(first).filter(|_| !chain.iter().any(has_missing)))
+    }
+
+    pub fn answers_with_newer(&self, class: ClassId, selector: Symbol) -> bool {
+        let found = self.search(class, selector, None);
+        found.is_some_and(|(owner, _)| self.is_newer(owner, selector))
+    }
+
+    fn is_newer(&self, owner: ClassId, selector: Symbol) -> bool {
+        self[owner].newer.contains(&selector)
+    }
+
+    /// Answers the method that it replaces.
+    fn insert(&mut self, class: ClassId, selector: Symbol, method: Method) -> Option<Method> {
+        if self.is_adding_newer {
+            self[class].newer.insert(selector);
+        } else {
+            self[class].newer.remove(&selector);
+        }
+        self[class].methods.insert(selector, method)
     }
 
     /// Every selector that instances understand, sorted. Handlers are methods too, but no word can
@@ -322,9 +358,10 @@ impl Vm {
         after: Option<ClassId>,
     ) -> Option<Method> {
         Some(match self.classes.search(class, selector, after)?.1 {
-            // Classes do not understand `s`, so that `Set s` makes a Set.
-            Method::Native(_)
-                if selector.text() == "s" && self.classes.inherits(class, ClassId::CLASS) =>
+            // Classes do not understand these, so that `Set s` makes a Set.
+            Method::Native(_) | Method::Reader(_)
+                if matches!(selector.text(), "s" | "implies")
+                    && self.classes.inherits(class, ClassId::CLASS) =>
             {
                 return None;
             }
@@ -351,11 +388,20 @@ impl Vm {
     }
 
     pub fn define_natives(&mut self, class: ClassId, natives: &'static [Native]) {
-        let methods = natives
-            .iter()
-            .map(|native| (Symbol::new(native.description.name), Method::Native(native)));
-        self.classes[class].methods.extend(methods);
+        self.classes[class].methods.reserve(natives.len());
+        for native in natives {
+            let selector = Symbol::new(native.description.name);
+            self.classes.insert(class, selector, Method::Native(native));
+        }
         self.classes.version += 1;
+    }
+
+    /// The methods that `define` adds to classes are newer than some scripts.
+    pub fn adding_newer_methods<T>(&mut self, define: impl FnOnce(&mut Vm) -> T) -> T {
+        self.classes.is_adding_newer = true;
+        let result = define(self);
+        self.classes.is_adding_newer = false;
+        result
     }
 
     pub fn define_method(
@@ -365,7 +411,7 @@ impl Vm {
         method: Method,
     ) -> Result<(), Error> {
         self.may_change_class(class)?;
-        if let Some(Method::Function(old)) = self.classes[class].methods.insert(selector, method) {
+        if let Some(Method::Function(old)) = self.classes.insert(class, selector, method) {
             for heir in self.classes.family(class) {
                 self.classes[heir].specialised.remove(&old);
             }
@@ -410,7 +456,7 @@ impl Vm {
             None => declared.push(field),
         }
         // A method of the same name, such as one that guards the field, stays.
-        if !self.classes[class].methods.contains_key(&name) {
+        if !self.classes[class].methods.contains_key(&name) || self.classes.is_newer(class, name) {
             self.define_method(class, name, Method::Field(0))?;
         }
         self.fields_changed(class)

@@ -83,6 +83,12 @@ impl Native {
         self
     }
 
+    /// For a command that is newer than some scripts, which may use its name as a Symbol.
+    pub const fn only_where(mut self, is_meant: IsMeant) -> Native {
+        self.description.is_meant = Some(is_meant);
+        self
+    }
+
     pub const fn named(mut self, operand: usize) -> Native {
         self.description.named = Some(operand);
         self

@@ -278,6 +278,34 @@ fn each_limit_makes_a_search_incomplete_and_names_what_grows() {
 }
 
 #[test]
+fn a_property_that_is_never_asked_for_is_said_to_hold_only_for_that() {
+    let script = |again: &str| {
+        format!(
+            "Machine Retry {{ field done nil; on enter {{ wait 10 }}; on timeout {{ {again} }} }}; Retry retry
+            finally ends {{ retry done }}; eventually stays -whenever {{ retry done }} {{ retry done }}"
+        )
+    };
+    for flags in ["", " --plain", " --delay 5"] {
+        let remarks = ["never come to rest", "`-whenever` never holds"];
+        assert_ran(
+            &run(&format!("check -{flags}"), &script("wait 10")),
+            0,
+            &remarks,
+        );
+        assert_ran(
+            &run(&format!("check - --strict{flags}"), &script("wait 10")),
+            1,
+            &remarks,
+        );
+        assert_ran(
+            &run(&format!("check - --strict{flags}"), &script("set done t")),
+            0,
+            &["pass"],
+        );
+    }
+}
+
+#[test]
 fn a_limit_that_is_just_enough_changes_no_verdict() {
     let commit = read(COMMIT);
     assert_eq!(

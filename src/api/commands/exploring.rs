@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use super::request::{Request, Verb};
+use crate::experiment::testing;
 use crate::explore::{self, Options, Report, Simulation, settings, timeline, vacuity};
 use crate::heretcl::{self, Form, Stream, giving_way, lint};
 use crate::machine::property;
@@ -132,7 +133,12 @@ fn explore(vm: &mut Vm, stream: &mut Stream, verb: Verb) -> Outcome<Value> {
         }
     }
     heretcl::stay_quiet(vm, is_shown);
-    super::report::as_object(vm, report)
+    let report = super::report::as_object(vm, report)?;
+    // A test that does not look at the verdict must not pass for that.
+    if stream.is_discarded() && testing::is_running(vm) {
+        super::report::insist_on_a_pass(vm, report)?;
+    }
+    Ok(report)
 }
 
 fn write_page(vm: &mut Vm, stream: &Stream, path: &Path, report: &Report) -> Outcome<()> {

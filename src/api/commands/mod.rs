@@ -6,6 +6,7 @@ mod request;
 mod stepping;
 
 pub use exploring::set_checker;
+pub use report::insist_on_a_pass;
 pub use request::MOST_THREADS;
 
 use crate::heretcl;

@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use crate::explore::Report;
+use crate::explore::{Report, Verdict};
 use crate::library::{class_named, define_private_class, operand};
 use crate::object::{ClassId, Foreign, Object, Symbol, Value, symbol};
-use crate::source::Error;
+use crate::source::{Error, Kind};
 use crate::view::sequence::Canvas;
 use crate::view::text;
 use crate::vm::{Native, Outcome, Vm};
@@ -86,6 +86,20 @@ pub fn as_object(vm: &mut Vm, report: Report) -> Outcome<Value> {
     Ok(vm
         .heap
         .object(Object::Foreign(Arc::new(Found { class, report }))))
+}
+
+/// An `assertion` error, if the value is a Report of anything but a pass.
+pub fn insist_on_a_pass(vm: &Vm, value: Value) -> Result<(), Error> {
+    match vm.heap.as_foreign::<Found>(value) {
+        Some(found) if found.report.verdict() != Verdict::Pass => {
+            let story = text::report(&found.report, Canvas::PLAIN);
+            Err(Error::new(
+                Kind::Assertion,
+                anstream::adapter::strip_str(&story).to_string(),
+            ))
+        }
+        _ => Ok(()),
+    }
 }
 
 fn found(vm: &Vm, value: Value) -> Result<Arc<Found>, Error> {

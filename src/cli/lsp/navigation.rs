@@ -311,6 +311,7 @@ fn symbol(document: &Document, declaration: &Declaration) -> Option<DocumentSymb
         Declared::Handler => SymbolKind::EVENT,
         Declared::Param => SymbolKind::CONSTANT,
         Declared::Property => SymbolKind::BOOLEAN,
+        Declared::Used => SymbolKind::MODULE,
         Declared::Object if is_an_object(document, declaration) => SymbolKind::OBJECT,
         Declared::Object | Declared::Variable | Declared::Ignored => return None,
     };

@@ -30,7 +30,7 @@ pub struct Expansion {
     pub left_out: u64,
     /// The first one, and its state.
     pub violation: Option<(Violation, usize)>,
-    /// The `sometimes` that held.
+    /// The `sometimes` and the `finally` that held.
     pub seen: Vec<usize>,
     /// The states that met a cache miss.
     pub skipped: Vec<usize>,
@@ -197,7 +197,7 @@ fn judge(
         let found = match (tables.test(row, test.tree)?, test.claim) {
             (Truth::Error, _) => Violation::InProperty,
             (Truth::False, Claim::Always | Claim::Finally) => Violation::Broken(test.place),
-            (Truth::True, Claim::Sometimes) if !seen.contains(&test.place) => {
+            (Truth::True, Claim::Sometimes | Claim::Finally) if !seen.contains(&test.place) => {
                 seen.push(test.place);
                 continue;
             }

@@ -236,6 +236,15 @@ impl<'a> Ledger<'a> {
         )
     }
 
+    /// The `sometimes` at this place has held, or the `finally` has, in a state at rest.
+    pub fn note_held(&mut self, place: usize) {
+        let judgement = &mut self.report.properties[place];
+        judgement.was_asked = true;
+        if judgement.claim == Claim::Sometimes {
+            judgement.holds = Some(true);
+        }
+    }
+
     /// With every state known, judges `sometimes` and `eventually` in the order written.
     /// `counterexample` finds one for the `eventually` at a place.
     pub fn judge_the_rest(

@@ -166,7 +166,7 @@ impl Search {
                 ledger.report.transitions += expansion.transitions;
                 ledger.report.left_out += expansion.left_out;
                 for &place in &expansion.seen {
-                    ledger.report.properties[place].holds = Some(true);
+                    ledger.note_held(place);
                 }
                 *violation = violation.iter().copied().chain(expansion.violation).min();
             }
@@ -482,6 +482,7 @@ impl Search {
             holds.push(met);
             is_asked.push(asked);
         }
+        ledger.report.properties[place].was_asked |= is_asked.contains(&true);
         let interner = &self.model.interner;
         let found =
             liveness::find_lasso(vm, &Graph::new(interner), &holds, |state| is_asked[state])?;

@@ -329,7 +329,8 @@ impl<S: Steps> Search<'_, S> {
                 Claim::Always | Claim::Finally if !holds => {
                     violations.push(Violation::Broken(place))
                 }
-                Claim::Sometimes if holds => ledger.report.properties[place].holds = Some(true),
+                Claim::Sometimes if holds => ledger.note_held(place),
+                Claim::Finally if at_rest => ledger.note_held(place),
                 _ => {}
             }
         }
@@ -561,7 +562,10 @@ impl<S: Steps> Search<'_, S> {
             Some(_) => graph[class].truths[place].1,
             None => matches!(self.arrivals[class], Arrival::Start(_)),
         };
-        liveness::find_lasso(vm, &graph, &holds, is_asked)?.try_map(|lasso| {
+        let was_asked = (0..holds.len()).any(is_asked);
+        let found = liveness::find_lasso(vm, &graph, &holds, is_asked)?;
+        ledger.report.properties[place].was_asked |= was_asked;
+        found.try_map(|lasso| {
             let mut path = self.path(vm, ledger, lasso.source as u32, &lasso.steps, false)?;
             path.loop_start = lasso.loop_start(path.moves.len());
             Ok(path)

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use crate::heretcl::lower::Body;
+use crate::heretcl::switch;
 use crate::heretcl::word::{Line, Script, Word, WordKind};
 use crate::object::{ClassId, FunctionId, Namespace, OrderedMap, Set, Symbol, Value};
 use crate::vm::{ClassKind, Method, Vm};
@@ -63,6 +64,16 @@ fn lines(script: &Script) -> Vec<Arc<Line>> {
     let mut found = Vec::new();
     let mut work: Vec<_> = script.lines.iter().rev().cloned().collect();
     while let Some(line) = work.pop() {
+        if let Some(arms) = switch::arms_of_line(&line.words) {
+            let bodies = arms.iter().filter_map(|arm| arm.body.script().ok());
+            work.extend(bodies.flat_map(|body| body.lines.clone()).rev());
+            let (_, others) = line
+                .words
+                .split_last()
+                .expect("internal error: a line is empty");
+            work.extend(others.iter().flat_map(nested).rev());
+            continue;
+        }
         let takes_data = TAKE_DATA.iter().any(|command| line.words[0].is(command));
         for word in line.words.iter().rev() {
             let is_data = takes_data && word.plain_braces().is_some();

@@ -5,8 +5,10 @@
 pub mod changes;
 mod dialect;
 pub mod files;
+pub mod format;
 mod heap;
 mod help;
+mod lassign;
 pub mod lists;
 mod numbers;
 mod positions;
@@ -22,7 +24,7 @@ pub use variables::param_overrides;
 
 use dialect::HereTcl;
 
-use super::{control, define, define_commands, form};
+use super::{control, define, define_commands, form, maths, switch};
 use crate::object::{ClassId, Namespace, Symbol, Value, symbol};
 use crate::vm::{Native, Outcome, Vm};
 
@@ -54,6 +56,9 @@ pub fn install(vm: &mut Vm) -> Outcome<()> {
         lists::FORMS,
         files::FORMS,
         scripts::FORMS,
+        maths::COMMANDS,
+        switch::COMMANDS,
+        lassign::FORMS,
     ] {
         form::define_commands(vm, forms)?;
     }
@@ -63,6 +68,7 @@ pub fn install(vm: &mut Vm) -> Outcome<()> {
         system::SYSTEM,
         help::HELP,
         heap::HEAP,
+        format::FORMAT,
         PRIVATE,
     ];
     for natives in Commands::<HereTcl>::SHARED.into_iter().chain(own) {

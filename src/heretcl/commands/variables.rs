@@ -237,6 +237,12 @@ fn param(vm: &mut Vm, _: Value, stream: &mut Stream) -> Outcome<Value> {
         Some((word, asked)) => {
             *asked = true;
             let word = word.clone();
+            let is_a_switch = matches!(default, Token::Word(it) if ["nil", "false", "t", "true"].iter().any(|truth| it.is(truth)));
+            if is_a_switch && matches!(word.as_str(), "0" | "no" | "off" | "False") {
+                vm.output.warn(&format!(
+                    "warning: -D {name}={word} is true, as all but nil is; write `-D {name}=false`"
+                ));
+            }
             read_word(vm, &word)?
         }
         None => stream.value_of(vm, default)?,

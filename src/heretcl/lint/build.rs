@@ -7,8 +7,8 @@ use super::vocabulary::{Shape, Vocabulary};
 use crate::heretcl::giving_way::is_a_likely_name;
 use crate::heretcl::outline::{DEEPEST, Declared, most_words_of, parameter_text};
 use crate::heretcl::parameters::Parameters;
-use crate::heretcl::recovery;
 use crate::heretcl::word::{Braced, Script, Word, WordKind, option_name, variable_name};
+use crate::heretcl::{recovery, switch};
 use crate::object::{ClassId, Symbol, symbol};
 use crate::source::{Error, Span};
 use crate::vm::{BodyKind, Description};
@@ -231,6 +231,16 @@ impl<'a> Builder<'a> {
             let operands = self.routine(ScopeKind::Proc, rest, rest.len() == 3);
             return self.add_from(Form::Define(symbol!("proc")), first, first, operands);
         }
+        if let Some(arms) = switch::arms_of_line(words) {
+            return self.switch(words, &arms);
+        }
+        if let ("maths", [formula]) = (name, rest)
+            && let Some(Err(error)) = formula.plain_braces().map(|it| it.as_maths())
+            && !self.setting.is_doubtful
+            && !self.setting.is_caught
+        {
+            self.errors.push(error);
+        }
         let is_caught = self.setting.is_caught || name == "catch";
         let operands = self.within(
             Setting {
@@ -245,6 +255,25 @@ impl<'a> Builder<'a> {
             self.tree.scopes[scope].returns.push(node);
         }
         node
+    }
+
+    /// Its children are the subject, and then each arm's patterns and body.
+    fn switch(&mut self, words: &[Word], arms: &[switch::Arm]) -> NodeId {
+        let mut children = vec![self.word(&words[words.len() - 2], Role::Value)];
+        for arm in arms {
+            let span = &arm.body.text;
+            for pattern in &arm.patterns {
+                children.push(self.add(Form::Name(Symbol::new(pattern)), span, span, Vec::new()));
+            }
+            children.push(self.braces(&arm.body, span, Role::Code));
+        }
+        let first = &words[0].span;
+        self.add(
+            Form::Command(symbol!("switch")),
+            &first.through(&words[words.len() - 1].span),
+            first,
+            children,
+        )
     }
 
     fn left_by_return(&self) -> ScopeId {
@@ -607,8 +636,9 @@ fn role_in_command(description: &Description, words: &[Word], place: usize) -> R
                 Role::Block(ScopeKind::Property)
             }
         }
-        ("puts", _) => Role::Value,
-        ("global", _) | ("announce" | "throw", 0) => Role::Name,
+        ("test", 1) => Role::Block(ScopeKind::Block),
+        ("puts" | "maths" | "expect" | "format", _) => Role::Value,
+        ("global" | "use", _) | ("lassign", 1..) | ("announce" | "throw", 0) => Role::Name,
         _ if description.place_of_name(first) == Some(place) => Role::Name,
         ("send", _) => Role::Unknown,
         _ => role_of(description.operands.get(place).unwrap_or(&"")),

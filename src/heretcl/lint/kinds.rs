@@ -351,9 +351,33 @@ impl Analysis<'_> {
             _ if is_among(TRUTHS, selector) => Kind::Truth,
             ("each" | "times", _) => Kind::Something,
             ("++" | "slice" | "reverse" | "rest", TEXT | ARRAY) => receiver,
+            ("get" | "top" | "end", _) if self.is_split_text(children[0]) => TEXT,
             ("instances", _) => ARRAY,
             _ => answers::class_of(selector).map_or(Kind::Unknown, Kind::Of),
         }
+    }
+
+    /// Whether it is the pieces of a text, as they were cut.
+    fn is_split_text(&self, node: NodeId) -> bool {
+        let is_split = |node| {
+            is_among(
+                "split words lines splitAt",
+                self.tree[self.tree.unbracketed(node)].selector(),
+            )
+        };
+        let Form::Variable(name) = self.tree[node].form else {
+            return is_split(node);
+        };
+        let Some(variable) = self.variables.all.get(&self.place(node, name)) else {
+            return false;
+        };
+        let is_only_read = |&read: &NodeId| {
+            self.tree
+                .next_send(read)
+                .is_some_and(|it| is_among("get top end size empty", self.tree[it].selector()))
+        };
+        matches!(variable.stores[..], [store] if store.value.is_some_and(is_split))
+            && variable.reads.iter().all(is_only_read)
     }
 
     /// Whether the operand of a `map` is `state`, or a block that answers one.

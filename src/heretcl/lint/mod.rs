@@ -18,6 +18,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 pub use refusal::why_always_true;
+pub use variables::names_after_dollars;
 
 use super::outline::Outline;
 use super::recovery;

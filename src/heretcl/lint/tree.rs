@@ -240,6 +240,10 @@ impl Tree {
             }
             _ if it.has_lines() => it.children.last().copied().into_iter().collect(),
             ("if", _) => self.branches(node).0,
+            ("switch", _) => {
+                let is_a_body = |&child: &NodeId| matches!(self[child].form, Form::InPlace);
+                it.children.iter().copied().filter(is_a_body).collect()
+            }
             ("return" | "not" | "and" | "or", _) | (_, "not" | "xor") => it.children.clone(),
             _ if it.is_control() => it.children.clone(),
             (_, "all" | "some") => {
@@ -282,6 +286,7 @@ impl Tree {
             ("if", ..) if place % 3 == 0 && !is_last => Use::Tested,
             ("if", ..) if place % 3 != 2 => branch,
             ("while" | "assert" | "not", _, 0) | ("for", _, 1) | ("and" | "or", ..) => Use::Tested,
+            ("switch", ..) if matches!(self[it.children[place]].form, Form::InPlace) => branch,
             ("filter" | "search", _, 2) => Use::Tested,
             ("while", _, 1) | ("for", ..) | ("foreach", _, 2) => Use::Discarded,
             ("return", ..) if self.scopes[it.scope].kind == ScopeKind::Property => {
@@ -301,6 +306,7 @@ impl Tree {
         let taker = scope.body.and_then(|body| self.parent(body));
         match (scope.kind, taker.map_or("", Node::selector)) {
             (ScopeKind::Property, _) => Use::Tested,
+            _ if taker.is_some_and(|it| it.command() == "test") => Use::Discarded,
             (ScopeKind::Handler, _) | (_, "each" | "times") => Use::Discarded,
             (_, selector) if TAKE_A_TEST.contains(&selector) => Use::Tested,
             _ => Use::Kept,

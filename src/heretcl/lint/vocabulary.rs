@@ -2,6 +2,7 @@
 
 use std::ops::RangeInclusive;
 
+use crate::heretcl::USED_CLASSES;
 use crate::heretcl::assist::manual;
 use crate::heretcl::outline::{Declared, Outline};
 use crate::object::{ClassId, Namespace, Symbol, Value, symbol};
@@ -61,9 +62,12 @@ pub fn counts(operands: &[&str]) -> RangeInclusive<usize> {
 }
 
 impl Vocabulary<'_> {
-    /// The object that the word names now.
+    /// The object that the word names now, or will after a `use`.
     pub fn object(&self, word: Symbol) -> Option<Value> {
-        self.vm.names.object(Namespace::MAIN, word)
+        let is_used =
+            || self.outline.has(Declared::Used, word) && self.outline.type_named(word).is_none();
+        let used = || is_used().then(|| self.vm.names.object(Namespace::LIBRARY, word))?;
+        self.vm.names.object(Namespace::MAIN, word).or_else(used)
     }
 
     pub fn command(&self, word: Symbol) -> Option<Method> {
@@ -121,21 +125,27 @@ impl Vocabulary<'_> {
             || self.classes_of(word).next().is_some()
     }
 
-    /// The method that a class itself has for a selector.
+    /// The method that a class itself has for a selector, which then can name no object of it.
     pub fn class_side(&self, class: Symbol, selector: Symbol) -> Option<Method> {
+        let meta = self.meta(class);
+        let (_, method) = self.vm.classes.search(meta, selector, None)?;
+        (selector != symbol!("s") && !self.vm.classes.answers_with_newer(meta, selector))
+            .then_some(method)
+    }
+
+    fn meta(&self, class: Symbol) -> ClassId {
         let classes = &self.vm.classes;
         let like = match (self.outline.type_named(class), self.object(class)) {
             (Some(Declared::Machine | Declared::Monitor), _) => ClassId::MACHINE,
             (_, Some(Value::Class(class))) => class,
             _ => ClassId::OBJECT,
         };
-        let (_, method) = classes.search(classes[like].meta, selector, None)?;
-        (selector != symbol!("s")).then_some(method)
+        classes[like].meta
     }
 
     pub fn class_side_shape(&self, class: Symbol, selector: Symbol) -> Option<Shape> {
-        let method = self.class_side(class, selector)?;
-        Some(Shape::of(self.vm, method))
+        let (_, method) = self.vm.classes.search(self.meta(class), selector, None)?;
+        (!matches!(selector.text(), "s" | "implies")).then(|| Shape::of(self.vm, method))
     }
 
     /// Whether a script has a method or a field for the selector.
@@ -151,7 +161,18 @@ impl Vocabulary<'_> {
     pub fn methods(&self, selector: Symbol) -> impl Iterator<Item = (ClassId, Method)> {
         let classes = &self.vm.classes;
         let ids = classes.ids();
-        ids.filter_map(move |class| Some((class, *classes[class].methods.get(&selector)?)))
+        let all =
+            ids.filter_map(move |class| Some((class, *classes[class].methods.get(&selector)?)));
+        all.filter(|&(class, _)| !self.is_unused(class))
+    }
+
+    /// Whether the class is one that only `use` would bring in, and no text has.
+    fn is_unused(&self, class: ClassId) -> bool {
+        let name = self.vm.classes[class].name;
+        USED_CLASSES.contains(&name.text())
+            && !self.outline.is_partial
+            && self.object(name) != Some(Value::Class(class))
+            && self.vm.names.object(Namespace::LIBRARY, name) == Some(Value::Class(class))
     }
 
     pub fn is_a_selector(&self, word: Symbol) -> bool {

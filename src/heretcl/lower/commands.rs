@@ -10,8 +10,9 @@ use super::{AT_COLLECTION, LONGEST_LINE, Lowering};
 use crate::heretcl::commands::variables::{self, Update};
 use crate::heretcl::control::does_not_hold;
 use crate::heretcl::define::handled_by;
-use crate::heretcl::logging;
+use crate::heretcl::giving_way::gives_way;
 use crate::heretcl::word::{Word, WordKind, variable_name};
+use crate::heretcl::{logging, switch};
 use crate::library::{operand, show};
 use crate::object::{ClassId, Symbol, Value, symbol};
 use crate::source::{Error, Kind, Span};
@@ -58,6 +59,15 @@ impl Lowering<'_> {
     ) -> Option<Node> {
         let span = &words[0].span;
         let operands = &words[1..];
+        if command.gives_way() {
+            let second = operands.first().and_then(Word::bare);
+            if let Some(second) = second {
+                self.assume(Assumption::Selector(second));
+            }
+            if gives_way(self.vm, command, second, operands.len()) {
+                return None;
+            }
+        }
         match command {
             Method::Reader(reader) => {
                 self.form(reader.description().name, &words[0], operands, discarded)
@@ -120,6 +130,18 @@ impl Lowering<'_> {
             }
             ("assert", [test]) => self.assert(test, None, span),
             ("assert", [test, message]) => self.assert(test, Some(message), span),
+            ("maths", [formula]) => {
+                let script = formula.plain_braces()?.as_maths().ok()?;
+                self.script(script, false)
+            }
+            ("switch", [subject, arms]) => self.switch(subject, arms, discarded)?,
+            ("lassign", [_, names @ ..]) => {
+                // The stream loop sets them, and they are quicker to find for being foreseen.
+                for name in names {
+                    self.assigned(name);
+                }
+                return None;
+            }
             ("super", operands) => self.call_super(operands, span)?,
             _ => return None,
         })
@@ -237,6 +259,34 @@ impl Lowering<'_> {
         };
         let fail = Node::native(&FAIL_ASSERTION, [message], &span);
         Node::branch(self.lazy(test, false), Node::Nothing, fail)
+    }
+
+    /// Only a variable can be read again for each pattern.
+    fn switch(&mut self, subject: &Word, arms: &Word, discarded: bool) -> Option<Node> {
+        let arms = switch::written_arms(arms.plain_braces()?).ok()?;
+        if !matches!(subject.kind, WordKind::Variable(_)) || arms.len() > LONGEST_LINE {
+            return None;
+        }
+        let mut otherwise = Node::Nothing;
+        for arm in arms.iter().rev() {
+            let body = self.script(arm.body.script().ok()?, discarded);
+            let mut test = None;
+            for pattern in arm.patterns.iter().rev() {
+                let text = Node::Constant(self.vm.heap.string(pattern));
+                let matches =
+                    Node::native(&switch::MATCHES, [self.word(subject), text], &subject.span);
+                test = Some(match test {
+                    Some(later) => Node::Or(Box::new(matches), Box::new(later)),
+                    None => matches,
+                });
+            }
+            otherwise = match test {
+                Some(test) => Node::branch(test, body, otherwise),
+                // An unset variable is an error even here.
+                None => Node::Sequence(vec![self.word(subject), body]),
+            };
+        }
+        Some(otherwise)
     }
 
     fn call_super(&mut self, operands: &[Word], span: Span) -> Option<Node> {

@@ -241,13 +241,13 @@ impl Lowering<'_> {
         })
     }
 
-    /// `then`, `else`, `and` or `or`.
+    /// `then`, `else`, `and`, `or` or `implies`.
     fn control(&mut self, send: &Guess, head: Node, discarded: bool) -> Node {
         let selector = send.selector;
         let is_original = move |vm: &mut Vm, head| vm.is_original(vm.class_of(head), selector);
-        let check = self
-            .is_overridden(selector)
-            .then(|| Arc::new(is_original) as Check);
+        // A class does not understand `implies`, nor does what has `missing`.
+        let is_checked = selector == symbol!("implies") || self.is_overridden(selector);
+        let check = is_checked.then(|| Arc::new(is_original) as Check);
         let head = Node::Guard {
             head: Box::new(head),
             check,
@@ -262,6 +262,7 @@ impl Lowering<'_> {
                 };
                 Node::branch(head, first, second)
             }
+            "implies" => Node::branch(head, first, Node::Constant(Value::True)),
             "and" => Node::And(Box::new(head), Box::new(first)),
             _ => Node::Or(Box::new(head), Box::new(first)),
         }

@@ -2,8 +2,8 @@
 
 use super::{DEEPEST, Declaration, Declared, Inclusion, Outline, most_words_of};
 use crate::heretcl::parameters::Parameters;
-use crate::heretcl::recovery;
 use crate::heretcl::word::{Braced, Line, Script, Word, WordKind, variable_name};
+use crate::heretcl::{recovery, switch};
 use crate::object::Symbol;
 use crate::source::Span;
 use crate::vm::{BodyKind, Signature};
@@ -120,6 +120,22 @@ impl Outline {
             ("set", [name, _]) if name.name().is_none() => self.sets_any_variable = true,
             ("set", [name, _]) if !setting.is_local => {
                 self.declare(Declared::Variable, name, line, Setting::default(), None);
+            }
+            ("use", names) => {
+                for name in names {
+                    self.declare(Declared::Used, name, line, Setting::default(), None);
+                }
+            }
+            ("switch", _) if let Some(arms) = switch::arms_of_line(words) => {
+                for arm in arms {
+                    self.script(&recovery::inside(&arm.body).0, setting);
+                }
+                return self.words(&words[..words.len() - 1], setting);
+            }
+            ("lassign", [_, names @ ..]) if !setting.is_local => {
+                for name in names {
+                    self.declare(Declared::Variable, name, line, Setting::default(), None);
+                }
             }
             ("upeval", _) => self.reaches_callers = true,
             ("eval" | "RE", [script]) if script.plain_braces().is_none() => {

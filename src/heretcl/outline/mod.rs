@@ -34,6 +34,8 @@ pub enum Declared {
     Variable,
     Param,
     Property,
+    /// A class of the library's that `use` brings in.
+    Used,
 }
 
 impl Declared {

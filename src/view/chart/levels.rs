@@ -32,6 +32,7 @@ impl Level {
             nodes: nodes.collect::<OrderedMap<_, _>>(),
             arrows: Vec::new(),
             nestings: Map::new(),
+            transitions: Default::default(),
         };
         let mut ends = Vec::new();
         for arrow in &whole.arrows {

@@ -12,7 +12,7 @@ use super::text::escape_controls;
 use crate::heretcl::assist::{Flow, flow, is_readable};
 use crate::machine::defined_types;
 use crate::machine::protocol::{self, Nesting, Reaction};
-use crate::object::{ClassId, Map, OrderedMap, Symbol, symbol};
+use crate::object::{ClassId, Map, OrderedMap, OrderedSet, Symbol, symbol};
 use crate::vm::Vm;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -42,6 +42,8 @@ pub struct Chart {
     pub nodes: OrderedMap<Node, Vec<String>>,
     pub arrows: Vec<Arrow>,
     pub nestings: Map<Symbol, Nesting>,
+    /// What the arrows stand for: a state, a message, and where that leads.
+    pub transitions: OrderedSet<(Node, Symbol, Node)>,
 }
 
 impl Node {
@@ -76,12 +78,13 @@ impl Chart {
     }
 
     /// None for the type that a guest's machines inherit their workings from.
-    fn of(vm: &mut Vm, class: ClassId) -> Option<Chart> {
+    pub fn of(vm: &mut Vm, class: ClassId) -> Option<Chart> {
         let mut chart = Chart {
             name: vm.classes[class].name.to_string(),
             nodes: OrderedMap::default(),
             arrows: Vec::new(),
             nestings: Map::new(),
+            transitions: OrderedSet::default(),
         };
         let named = protocol::states(vm, class);
         let initial = protocol::first_state(vm, class);
@@ -176,6 +179,8 @@ impl Chart {
                 let to = Node::State(Some(arrow.to));
                 let label = (!arrow.label.is_empty()).then(|| escape_controls(&arrow.label));
                 self.connect(from, to, label, false);
+                self.transitions
+                    .insert((from, Symbol::new(&arrow.label), to));
             }
         }
     }
@@ -235,6 +240,7 @@ impl Chart {
                 self.nodes.insert(to, vec!["is not defined".to_owned()]);
             }
             self.connect(from, to, Some(label.clone()), is_guess);
+            self.transitions.insert((from, response.message, to));
         }
     }
 
@@ -280,6 +286,16 @@ fn guess_targets(words: &[Symbol], flow: &Flow, states: &[Symbol]) -> Vec<Node> 
         return vec![Node::Unknown];
     }
     found.into_iter().map(|&it| Node::State(Some(it))).collect()
+}
+
+/// The messages that a state has handlers for, as its box and its arrows show them.
+pub fn handled_messages(vm: &mut Vm, class: ClassId, state: Option<Symbol>) -> Vec<Symbol> {
+    let entries = protocol::entries(vm, class);
+    let responses = responses(vm, class, state, &entries).into_iter();
+    responses
+        .filter(|it| it.word == "on")
+        .map(|it| it.message)
+        .collect()
 }
 
 /// The state's own entries, and those from outside any state that it does not replace.

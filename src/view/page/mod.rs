@@ -38,14 +38,7 @@ pub fn page(script: &str, report: &Report, trace: Option<&Trace>, charts: &[Char
     let page = html! {
         (DOCTYPE)
         html lang="en" {
-            head {
-                meta charset="utf-8";
-                meta name="viewport" content="width=device-width, initial-scale=1";
-                meta http-equiv="Content-Security-Policy" content=(POLICY);
-                link rel="icon" href="data:,";
-                title { (verdict) ": " (script) }
-                style { (PreEscaped(chart::STYLE)) (PreEscaped(include_str!("page.css"))) }
-            }
+            (head(&format!("{verdict}: {script}"), chart::STYLE))
             body.stepped[trace.is_some()] {
                 (header(script, report, trace.is_none()))
                 @match trace {
@@ -61,6 +54,20 @@ pub fn page(script: &str, report: &Report, trace: Option<&Trace>, charts: &[Char
         }
     };
     page.into_string()
+}
+
+/// The head of any page. `style` is ours, and no user's.
+pub(super) fn head(title: &str, style: &'static str) -> Markup {
+    html! {
+        head {
+            meta charset="utf-8";
+            meta name="viewport" content="width=device-width, initial-scale=1";
+            meta http-equiv="Content-Security-Policy" content=(POLICY);
+            link rel="icon" href="data:,";
+            title { (title) }
+            style { (PreEscaped(style)) (PreEscaped(include_str!("page.css"))) }
+        }
+    }
 }
 
 fn has_machine_of(trace: &Trace, class: &str) -> bool {

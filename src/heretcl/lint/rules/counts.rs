@@ -1,9 +1,11 @@
 //! A command or a method with too many words, or too few.
 
+use crate::heretcl::commands::format;
 use crate::heretcl::lint::analysis::Analysis;
 use crate::heretcl::lint::tree::{Form, NodeId};
 use crate::heretcl::lint::vocabulary::counts;
 use crate::heretcl::outline::Declared;
+use crate::source::Severity;
 
 pub fn wrong_count(analysis: &Analysis, node: NodeId) {
     let tree = analysis.tree;
@@ -11,9 +13,13 @@ pub fn wrong_count(analysis: &Analysis, node: NodeId) {
     let mut count = it.children.len();
     let (name, usage, fits, most) = match it.form {
         Form::Command(name) if let Some(command) = analysis.words.library_command(name) => {
-            let counts = counts(command.operands);
+            let mut counts = counts(command.operands);
             let is_fitting = match name.text() {
                 "if" => fits_an_if(analysis, node),
+                "format" if let Some(values) = values_of_a_format(analysis, node) => {
+                    counts = values + 1..=values + 1;
+                    counts.contains(&count)
+                }
                 _ => counts.contains(&count) || command.is_meant.is_some(),
             };
             (name, command.usage(), is_fitting, *counts.end())
@@ -62,9 +68,13 @@ pub fn wrong_count(analysis: &Analysis, node: NodeId) {
     {
         return;
     }
-    let Some(severity) = analysis.failing(node) else {
+    let Some(mut severity) = analysis.failing(node) else {
         return;
     };
+    // `format` passes over the values that it has no field for.
+    if it.command() == "format" && count > most {
+        severity = Severity::Likely;
+    }
     let (message, advice) = match count > most || it.command() == "if" && count > 2 {
         true => (
             format!("`{name}` is given more words than it takes"),
@@ -79,6 +89,13 @@ pub fn wrong_count(analysis: &Analysis, node: NodeId) {
         message,
         format!("it is used as `{usage}`{advice}"),
     );
+}
+
+fn values_of_a_format(analysis: &Analysis, node: NodeId) -> Option<usize> {
+    match &analysis.tree.child(node, 0)?.form {
+        Form::Data(braced) => format::count_of_values(braced.text.text()),
+        _ => format::count_of_values(analysis.tree.child(node, 0)?.literal()?),
+    }
 }
 
 fn fits_an_if(analysis: &Analysis, node: NodeId) -> bool {

@@ -202,7 +202,11 @@ pub fn unused_value(analysis: &Analysis, node: NodeId) {
     let is_literal = tree.child(node, 0).is_some_and(|it| {
         it.literal().is_some() && it.word().is_none() || matches!(it.form, Form::Data(_))
     });
-    if !is_pure || is_literal {
+    let is_in_a_test = tree.scopes[it.scope]
+        .body
+        .and_then(|body| tree.parent(body))
+        .is_some_and(|it| it.command() == "test");
+    if !is_pure || is_literal && !is_in_a_test {
         return;
     }
     let (message, help) = if is_in_a_property {
@@ -213,7 +217,7 @@ pub fn unused_value(analysis: &Analysis, node: NodeId) {
     } else if is_comparison(selector) {
         (
             format!("the answer of `{selector}` is thrown away"),
-            "to insist on it, write `assert {...}`".to_owned(),
+            "to insist on it, write `assert {...}` or `expect ACTUAL EXPECTED`".to_owned(),
         )
     } else {
         let head = std::iter::successors(Some(node), |&it| {

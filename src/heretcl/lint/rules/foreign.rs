@@ -18,10 +18,13 @@ pub fn word_of_another_language(analysis: &Analysis, node: NodeId) {
         matches!(it.form, Form::Glued)
             || is_among("puts append", it.command())
             || is_among(
-                "++ split join contains replace startsWith endsWith",
+                "++ split join contains replace startsWith endsWith get has",
                 it.selector(),
             )
     });
+    let is_a_key =
+        parent.is_some_and(|it| it.selector() == "set" && it.children.get(1) == Some(&node));
+    let is_text = is_text || is_a_key;
     let text = it.text();
     let (message, help) = match &it.form {
         Form::Word(word) if analysis.words.is_an_object(*word) => return,
@@ -227,5 +230,44 @@ pub fn braces_that_do_not_substitute(analysis: &Analysis, node: NodeId) {
         let message = "nothing is substituted in braces, so the `$` is part of the text".to_owned();
         let help = format!("write `[list {}]`", quote(braced.text.text()));
         analysis.warn("not-substituted", Severity::Likely, &it.span, message, help);
+    }
+}
+
+/// `map {x {$x * 2}}` or `map {x -> $x * 2}`
+pub fn parameters_without_bars(analysis: &Analysis, node: NodeId) {
+    let tree = analysis.tree;
+    let it = &tree[node];
+    if !matches!(it.form, Form::Body(_))
+        || tree.parent(node).is_none_or(|it| it.selector().is_empty())
+    {
+        return;
+    }
+    let Some((first, rest)) = it
+        .text()
+        .get(1..)
+        .and_then(|it| it.trim_start().split_once(' '))
+    else {
+        return;
+    };
+    let name = first.trim_matches(['{', '}', ':']);
+    let is_a_name = !name.is_empty() && name.chars().all(char::is_alphanumeric);
+    let is_free = || {
+        analysis.words.command(Symbol::new(name)).is_none()
+            && !analysis.words.is_a_proc(Symbol::new(name))
+            && !analysis.may_name_an_object(Symbol::new(name))
+    };
+    let starts_a_body = rest.starts_with('{')
+        || rest.starts_with("->")
+        || rest.starts_with("=>")
+        || first.ends_with(':');
+    if is_a_name && starts_a_body && rest.contains(&format!("${name}")) && is_free() {
+        let help = format!("parameters go between bars: `{{|{name}| ...}}`");
+        analysis.warn(
+            CODE,
+            Severity::Likely,
+            &it.span,
+            format!("`{name}` is no parameter here"),
+            help,
+        );
     }
 }

@@ -6,6 +6,7 @@ mod flow;
 mod foreign;
 mod glued;
 mod grouping;
+mod library;
 mod messages;
 mod names;
 mod states;
@@ -26,6 +27,7 @@ const RULES: &[Rule] = &[
     brackets::escape_in_a_pattern,
     foreign::word_of_another_language,
     foreign::assignment,
+    foreign::parameters_without_bars,
     foreign::braces_that_do_not_substitute,
     states::unknown_state,
     states::unknown_value,
@@ -43,6 +45,9 @@ const RULES: &[Rule] = &[
     grouping::selector_as_data,
     grouping::whole_division,
     grouping::slice_to_a_count,
+    library::false_friend,
+    library::receiver_that_is_never_set,
+    library::init_with_parameters,
     messages::unknown_message,
     messages::never_sent,
     counts::wrong_count,

@@ -9,7 +9,10 @@ use crate::source::Severity;
 pub fn always_true(analysis: &Analysis, node: NodeId) {
     let tree = analysis.tree;
     let it = &tree[node];
-    if !matches!(it.usage, Use::Tested | Use::TestedAndKept)
+    let is_a_returned_zero = it.usage == Use::TestedBranch
+        && it.text() == "0"
+        && tree.parent(node).is_some_and(|it| it.command() == "return");
+    if !matches!(it.usage, Use::Tested | Use::TestedAndKept) && !is_a_returned_zero
         || matches!(it.form, Form::Bracket | Form::InPlace)
     {
         return;

@@ -4,7 +4,7 @@ use crate::heretcl::lint::analysis::{Analysis, quote};
 use crate::heretcl::lint::kinds::{Kind, is_among, is_arithmetic, is_comparison};
 use crate::heretcl::lint::tree::{Form, NodeId, ScopeKind, Use};
 use crate::heretcl::lint::variables::Place;
-use crate::heretcl::mistake::{foreign_command_help, foreign_selectors};
+use crate::heretcl::mistake::{foreign_command_help, foreign_selectors, use_help};
 use crate::heretcl::outline::Declared;
 use crate::object::{ClassId, Namespace, Symbol, symbol};
 use crate::source::{Severity, nearest};
@@ -21,6 +21,9 @@ const NAMED: [Declared; 6] = [
 /// What a word that starts a line may have been meant as: a code, and what to write.
 fn meaning(analysis: &Analysis, node: NodeId, word: Symbol) -> Option<(&'static str, String)> {
     let outline = analysis.outline();
+    if let Some(help) = use_help(word) {
+        return Some(("unknown-word", help));
+    }
     if analysis.is_a_variable(node, word) {
         return Some((
             "missing-dollar",
