@@ -3,6 +3,7 @@
 //! `cargo bench` runs them all; `cargo bench -- scripts actors` only the groups named.
 
 mod editor;
+mod experiments;
 mod finding;
 mod measure;
 mod peers;
@@ -33,7 +34,7 @@ const ACTORS: [(&str, &str); 4] = [
 type Group = (&'static str, fn() -> Result<(), String>);
 
 fn main() -> ExitCode {
-    let groups: [Group; 10] = [
+    let groups: [Group; 11] = [
         ("scripts", scripts),
         ("others", others),
         ("actors", actors),
@@ -41,6 +42,7 @@ fn main() -> ExitCode {
         ("symmetry", symmetry),
         ("simulate", simulate),
         ("finding", finding::finding),
+        ("experiments", experiments::experiments),
         ("start", start),
         ("editor", editor::editor),
         ("scaling", scaling),

@@ -4,7 +4,7 @@ use std::process::{Command, Stdio};
 
 use crate::measure::Program;
 
-const SCRATCH: &str = env!("CARGO_TARGET_TMPDIR");
+pub const SCRATCH: &str = env!("CARGO_TARGET_TMPDIR");
 
 pub struct Peer {
     label: &'static str,
@@ -45,6 +45,11 @@ impl Peer {
 
     pub fn with(&self, words: &[&str]) -> Program {
         Program::new(self.label, &self.path, &[self.first_words, words].concat())
+    }
+
+    pub fn python() -> Option<Peer> {
+        prepare("Python", "python3", &["--version"])?;
+        Some(Peer::new("Python", "python3"))
     }
 
     pub fn lua() -> Option<Peer> {

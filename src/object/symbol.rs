@@ -29,6 +29,8 @@ const OVERHEAD: usize = 80;
 
 thread_local! {
     static BYTES_MADE: Cell<usize> = const { Cell::new(0) };
+    /// By their hashes, so that threads seldom wait for each other.
+    static RECENT: [Cell<Option<Symbol>>; 2048] = const { [const { Cell::new(None) }; 2048] };
 }
 
 /// The Symbol for a literal, interned once.
@@ -49,6 +51,18 @@ pub fn hash_text(text: &str) -> u64 {
 impl Symbol {
     pub fn new(text: &str) -> Symbol {
         let hash = hash_text(text);
+        RECENT.with(|recent| {
+            let place = &recent[hash as usize % recent.len()];
+            let known = place
+                .get()
+                .filter(|it| it.0.hash == hash && it.text() == text);
+            let symbol = known.unwrap_or_else(|| Symbol::intern(text, hash));
+            place.set(Some(symbol));
+            symbol
+        })
+    }
+
+    fn intern(text: &str, hash: u64) -> Symbol {
         let mut interned = INTERNED.lock().unwrap_or_else(PoisonError::into_inner);
         *interned
             .entry(hash, |known| known.text() == text, |known| known.0.hash)

@@ -11,6 +11,9 @@ use super::collection::{Collection, Contents};
 use super::{Handle, Heap, Value};
 use crate::source::{Error, Kind};
 
+/// So few are found sooner by looking at each.
+const MOST_UNINDEXED: usize = 8;
+
 pub type Table = Collection<Entries>;
 
 #[derive(Clone, Default)]
@@ -18,7 +21,8 @@ pub struct Entries {
     pub(super) list: Vec<Entry>,
     /// Only what refers to a table knows whether it is a Set, so the collector notes that here.
     pub(super) is_set: bool,
-    /// Places in `list`. Half-words keep twice as much of it in the processor's cache.
+    /// Places in `list`. Half-words keep twice as much of it in the processor's cache. It is
+    /// empty until the list is longer than [`MOST_UNINDEXED`].
     index: HashTable<u32>,
     /// Places in `list` in key order, until the keys change.
     order: RefCell<Option<Order>>,
@@ -55,9 +59,27 @@ impl Entries {
 
     pub(super) fn find(&self, hash: u64, mut matches: impl FnMut(Value) -> bool) -> Option<usize> {
         let mut is_it = |entry: &Entry| entry.hash == hash && matches(entry.key);
+        if self.index.is_empty() {
+            return self.list.iter().position(is_it);
+        }
         self.index
             .find(hash, |&place| is_it(&self.list[place as usize]))
             .map(|&place| place as usize)
+    }
+
+    fn index_last(&mut self) {
+        let last = self.list.len() - 1;
+        // Left to grow by itself, a full index would read the list in no order, a trip to memory for
+        // each entry.
+        if self.index.len() == self.index.capacity() {
+            self.index = HashTable::with_capacity(last + last / 2 + 1);
+        }
+        for new in self.index.len()..=last {
+            self.index
+                .insert_unique(self.list[new].hash, new as u32, |&place| {
+                    self.list[place as usize].hash
+                });
+        }
     }
 
     fn swap(&mut self, one: usize, other: usize) {
@@ -88,17 +110,8 @@ impl Contents for Entries {
             TableEdit::Insert(place, entry) => {
                 let last = self.list.len();
                 self.list.push(entry);
-                // Left to grow by itself, a full index would read the list in no order, a trip to
-                // memory for each entry.
-                let is_full = self.index.len() == self.index.capacity();
-                if is_full {
-                    self.index = HashTable::with_capacity(last + last / 2 + 1);
-                }
-                for new in if is_full { 0 } else { last }..=last {
-                    self.index
-                        .insert_unique(self.list[new].hash, new as u32, |&place| {
-                            self.list[place as usize].hash
-                        });
+                if last >= MOST_UNINDEXED || !self.index.is_empty() {
+                    self.index_last();
                 }
                 self.swap(place, last);
                 self.order.take();

@@ -167,6 +167,35 @@ fn a_late_cell_of_text_makes_its_whole_column_text() {
 }
 
 #[test]
+fn what_is_read_as_it_stands_but_may_surprise_is_mentioned() {
+    for (text, warning) in [
+        ("a,b\nx,1\ny,n/a\n", "line 3 of a.csv: `n/a` is no number"),
+        ("a,b\nx,1\ny,(2)\nz,3\n", "`(2)` is no number"),
+        (
+            "a,b\nx,1\ny,2\nTotal,3\n",
+            "line 4 of a.csv: this looks like a total",
+        ),
+        ("a,b\nx,1\ny,007\nz,3\n", ""),
+    ] {
+        let (ran, _) = run_among(
+            &[("a.csv", text.as_bytes())],
+            &["-e", "use Csv; Csv read a.csv"],
+        );
+        assert_eq!(
+            (ran.status, ran.errors.is_empty()),
+            (0, warning.is_empty()),
+            "{}",
+            ran.errors
+        );
+        assert_has(&ran.errors, &[warning]);
+    }
+    assert_has(
+        &read(b"who,,what\nname,town,size\nx,y,1\nz,w,2\n", "").unwrap_err(),
+        &["line 2", "-skip 1"],
+    );
+}
+
+#[test]
 fn the_sandbox_refuses_files() {
     for line in [
         "Csv read a.csv",

@@ -1,74 +1,21 @@
 //! What each column holds, which only the whole file shows; and making the rows.
 
+use super::evidence::{Evidence, shown};
 use super::layout::{Layout, Settings};
 use super::numbers::{Decimal, is_not_finite};
 use super::origin::Origin;
-use super::records::Record;
+use super::records::{Record, trimmed};
 use super::write::unmarked;
 use crate::library::number::Numeral;
 use crate::object::{Set, Value};
 use crate::source::{Error, Kind};
+use crate::view::text::escape_controls;
 use crate::vm::{Outcome, Vm};
 
 /// About what a row takes as a Dict, and each cell beside its text.
 const ROW_BYTES: usize = 160;
 const CELL_BYTES: usize = 56;
 const TEXT_BYTES: usize = 56;
-
-/// A cell and its line.
-type Example = Option<(usize, String)>;
-
-/// What has been seen of a column.
-#[derive(Clone, Default)]
-struct Evidence {
-    is_filled: bool,
-    has_text: bool,
-    /// It has a number that is not in needless quotes. Those are how `Csv write` marks text.
-    has_bare_number: bool,
-    /// For each of [`Decimal::BOTH`], a number that only it reads.
-    only: [Example; 2],
-    /// A number that both read, and differently, such as `1,234`.
-    ambiguous: Example,
-}
-
-impl Evidence {
-    fn note(&mut self, cell: &str, is_needlessly_quoted: bool, line: usize) {
-        self.is_filled = true;
-        if self.has_text {
-            return;
-        }
-        let example = match Decimal::BOTH.map(|decimal| decimal.plain(cell)) {
-            [None, None] => {
-                self.has_text = !is_not_finite(cell);
-                None
-            }
-            [Some(_), None] => Some(&mut self.only[0]),
-            [None, Some(_)] => Some(&mut self.only[1]),
-            [one, other] => (one != other).then_some(&mut self.ambiguous),
-        };
-        if let Some(example) = example {
-            example.get_or_insert_with(|| (line, cell.to_owned()));
-        }
-        self.has_bare_number |= !is_needlessly_quoted;
-    }
-
-    fn is_numeric(&self) -> bool {
-        !self.has_text && self.has_bare_number
-    }
-}
-
-/// The decimal mark, if the columns show one and not the other.
-fn shown<'a>(columns: impl Iterator<Item = &'a Evidence> + Clone) -> Option<Decimal> {
-    match [0, 1].map(|place| {
-        columns
-            .clone()
-            .any(|it| it.is_numeric() && it.only[place].is_some())
-    }) {
-        [true, false] => Some(Decimal::Point),
-        [false, true] => Some(Decimal::Comma),
-        _ => None,
-    }
-}
 
 struct Column {
     name: String,
@@ -107,7 +54,44 @@ impl Sheet {
                 .flaw(line, "the header comes again", "remove it there")
                 .into());
         }
+        sheet.mention_odd_cells(vm, &evidence)?;
         Ok(sheet)
+    }
+
+    /// Text among numbers makes its column text, which must not go unnoticed.
+    fn mention_odd_cells(&self, vm: &mut Vm, evidence: &[Evidence]) -> Result<(), Error> {
+        let has_gaps = self
+            .columns
+            .iter()
+            .any(|it| self.layout.names[it.place].is_empty());
+        for column in self
+            .columns
+            .iter()
+            .filter(|it| !self.settings.text.contains(&it.name))
+        {
+            let Some((line, cell)) = evidence[column.place].odd_cell() else {
+                continue;
+            };
+            if has_gaps && self.settings.skip.is_none() && self.layout.header_line == Some(line - 1)
+            {
+                let help = format!(
+                    "`-skip {}` takes this line as the header, and `-skip {}` the one above",
+                    line - 1,
+                    line - 2
+                );
+                return Err(self.origin.flaw(
+                    *line,
+                    "this looks like a second line of the header",
+                    &help,
+                ));
+            }
+            let [name, cell] = [&column.name, cell].map(|it| escape_controls(it));
+            vm.output.warn(&format!(
+                "warning: {}: `{cell}` is no number, so the column `{name}` is read as text; `-missing` makes such cells nil, and `-text` accepts this",
+                self.origin.place(*line)
+            ));
+        }
+        Ok(())
     }
 
     /// Reads the whole file. Also answers the first line that is like the header.
@@ -120,6 +104,8 @@ impl Sheet {
         } = self;
         let mut evidence = vec![Evidence::default(); layout.names.len()];
         let mut repeated_header = None;
+        // How many rows are called a total, and the line of the last row if that is one.
+        let mut totals = (0, None);
         let mut records = layout.records(origin)?;
         while records.advance()? {
             vm.notice_interrupt()?;
@@ -137,6 +123,16 @@ impl Sheet {
                 continue;
             }
             self.size += 1;
+            let first = record.filled().next().map(|place| record.cell(place));
+            let is_a_total = first.is_some_and(|it| {
+                ["total", "totals", "grand total"]
+                    .iter()
+                    .any(|word| it.eq_ignore_ascii_case(word))
+            });
+            totals = (
+                totals.0 + usize::from(is_a_total),
+                is_a_total.then_some(record.line),
+            );
             self.text_bytes += record.text().len();
             if layout
                 .names
@@ -153,9 +149,17 @@ impl Sheet {
                     let is_needlessly_quoted = record.is_quoted(place)
                         && !layout.quotes_all
                         && !cell.contains([',', char::from(layout.dialect.separator)]);
-                    evidence.note(cell.trim(), is_needlessly_quoted, record.line);
+                    evidence.note(trimmed(&cell), is_needlessly_quoted, record.line);
                 }
             }
+        }
+        if let (1, Some(line)) = totals
+            && self.size > 2
+        {
+            vm.output.warn(&format!(
+                "warning: {}: this looks like a total, and is read as one more row",
+                origin.place(line)
+            ));
         }
         if origin.encoding.is_none() && !records.census.is_utf8() {
             if let Some(line) = records.foreign_line {
@@ -189,7 +193,7 @@ impl Sheet {
         let mut taken = Set::new();
         for (place, (name, evidence)) in names.iter().zip(all).enumerate() {
             let name = match name.as_str() {
-                "" if !evidence.is_filled => continue,
+                "" if !evidence.is_filled() => continue,
                 "" => format!("column{}", place + 1),
                 _ => name.clone(),
             };
@@ -315,7 +319,7 @@ impl Sheet {
         let Some(decimal) = column.decimal else {
             return Ok(vm.heap.string(unmarked(&cell)));
         };
-        let cell = cell.trim();
+        let cell = trimmed(&cell);
         let number = match decimal.plain(cell) {
             Some(plain) => Numeral::parse(&plain).map(|it| it.value(&mut vm.heap)),
             None => cell

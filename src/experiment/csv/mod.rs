@@ -4,6 +4,7 @@
 //! start for the separator and the header, `columns` surveys the whole, and then rows are made.
 
 mod columns;
+mod evidence;
 mod layout;
 mod numbers;
 mod origin;

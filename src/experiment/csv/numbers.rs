@@ -28,7 +28,18 @@ impl Decimal {
     }
 
     /// The number as a script would write it, if the cell is one. `007` is not.
+    #[inline]
     pub fn plain(self, cell: &str) -> Option<Cow<'_, str>> {
+        match cell.as_bytes() {
+            [b'1'..=b'9', rest @ ..] if rest.iter().all(u8::is_ascii_digit) => {
+                Some(Cow::Borrowed(cell))
+            }
+            [b'A'..=b'z' | b'/', ..] => None,
+            _ => self.plain_in_any_form(cell),
+        }
+    }
+
+    fn plain_in_any_form(self, cell: &str) -> Option<Cow<'_, str>> {
         let (mark, group) = match self {
             Decimal::Point => ('.', ','),
             Decimal::Comma => (',', '.'),

@@ -77,8 +77,11 @@ impl Origin {
 
     /// Something in the text that cannot be read, or could be read in two ways.
     pub fn flaw(&self, line: usize, what: &str, help: &str) -> Error {
-        let message = format!("line {line} of {}: {what}", self.path.display());
-        Error::new(Kind::Syntax, message).help(help.to_owned())
+        Error::new(Kind::Syntax, format!("{}: {what}", self.place(line))).help(help.to_owned())
+    }
+
+    pub fn place(&self, line: usize) -> String {
+        format!("line {line} of {}", self.path.display())
     }
 
     fn bytes(&self) -> Result<Box<dyn Read>, Error> {

@@ -41,13 +41,14 @@ impl Record {
     }
 
     /// Without the spaces around it, unless they are within quotes. It is empty beyond the last.
+    #[inline]
     pub fn cell(&self, place: usize) -> Cow<'_, str> {
         let Some((range, is_quoted)) = self.cells.get(place) else {
             return Cow::Borrowed("");
         };
         let text = &self.text[range.clone()];
         if !is_quoted {
-            return Cow::Borrowed(text.trim());
+            return Cow::Borrowed(trimmed(text));
         }
         if !text.contains(['"', '\r']) {
             return Cow::Borrowed(text);
@@ -66,7 +67,8 @@ impl Record {
 
     /// The places of the cells that have anything but spaces in them.
     pub fn filled(&self) -> impl DoubleEndedIterator<Item = usize> {
-        (0..self.width()).filter(|&place| !self.text[self.cells[place].0.clone()].trim().is_empty())
+        (0..self.width())
+            .filter(|&place| !trimmed(&self.text[self.cells[place].0.clone()]).is_empty())
     }
 
     pub fn is_blank(&self) -> bool {
@@ -75,6 +77,17 @@ impl Record {
 
     pub fn text(&self) -> &str {
         &self.text
+    }
+}
+
+/// Few cells have anything to trim, and two bytes show that.
+#[inline]
+pub fn trimmed(text: &str) -> &str {
+    let ends = [text.as_bytes().first(), text.as_bytes().last()];
+    if ends.iter().flatten().all(|it| it.is_ascii_graphic()) {
+        text
+    } else {
+        text.trim()
     }
 }
 

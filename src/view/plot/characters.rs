@@ -158,7 +158,11 @@ pub fn characters(figure: &Figure, columns: usize, lines: usize) -> String {
     let gaps = y.ticks.len().saturating_sub(1).max(1);
     let height = ((lines + gaps / 2) / gaps).max(1) * gaps + 1;
     let indent = y.ticks.iter().map(|it| it.1.width()).max().unwrap_or(0);
-    let width = columns.saturating_sub(indent + 6).max(10);
+    let mut width = columns.saturating_sub(indent + 6).max(10);
+    if x.has_names && (1..width).contains(&x.ticks.len()) {
+        // So each bar is as wide as the next.
+        width -= (width - 1) % x.ticks.len();
+    }
     let mut grid = Grid {
         rows: vec![vec![' '; width]; height],
         columns: width,
