@@ -8,13 +8,16 @@
 //! ```
 //!
 //! Start at [`Interpreter`]. A [`Builder`] sets limits and a sandbox, a [`Module`] adds commands
-//! and classes, and a [`Mailbox`] talks to machines from another thread.
+//! and classes, and a [`Mailbox`] talks to machines from another thread. [`Options`] shows how to
+//! check a model.
 #![warn(missing_docs)]
 
 // Each folder uses only those before it: system, source, object, vm, library, heretcl, machine,
-// runtime, guest, explore, view, experiment, api, cli. NOTES.md is the guide to them.
+// runtime, cluster, guest, explore, view, experiment, api, cli. NOTES.md is the guide to them.
 mod api;
 mod cli;
+#[cfg(feature = "nats")]
+mod cluster;
 mod experiment;
 mod explore;
 mod guest;
@@ -29,7 +32,8 @@ mod view;
 mod vm;
 
 pub use api::{
-    Builder, Class, Error, Interpreter, Interrupter, Mailbox, Message, Module, Object, Value,
+    Builder, Class, Error, Interpreter, Interrupter, Mailbox, Message, Module, Object, Options,
+    Report, Value, Verdict,
 };
 #[doc(hidden)]
 pub use cli::main;

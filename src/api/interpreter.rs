@@ -6,10 +6,11 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use super::commands::MOST_THREADS;
+use super::commands::{MOST_THREADS, Verb};
 use super::install::install;
 use super::mailbox::Mailbox;
 use super::module::Module;
+use super::report::{Options, Report};
 use super::value::{Error, Value, from_host, to_host};
 use crate::heretcl;
 use crate::library::{language, show};
@@ -18,7 +19,7 @@ use crate::object::{Namespace, Symbol};
 use crate::runtime::{self, runtime};
 use crate::source::{self, Kind, Source};
 use crate::system::Clock;
-use crate::vm::{Outcome, Output, Vm};
+use crate::vm::{Mode, Outcome, Output, Unwind, Vm};
 
 /// A heap, a library and machines of its own. Any number can exist at once, on any threads.
 ///
@@ -191,6 +192,33 @@ impl Interpreter {
             let text = language::load_for_host(vm, path.as_ref())?;
             (language::of_file(vm, path.as_ref()).run)(vm, &text)
         })
+    }
+
+    /// Runs a script up to its end or its first `run`, as `heretcl check` does.
+    pub fn load_model(&mut self, path: impl AsRef<Path>) -> Result<(), Error> {
+        self.enter(|vm| {
+            let text = language::load_for_host(vm, path.as_ref())?;
+            let run = language::of_file(vm, path.as_ref()).run;
+            match vm.in_mode(Mode::Load, false, |vm| run(vm, &text)) {
+                Err(Unwind::Handover | Unwind::Exit(0)) => Ok(()),
+                loaded => loaded,
+            }
+        })
+    }
+
+    /// Gives the `param` of this name a word in place of its default, as `-D` does.
+    pub fn define(&mut self, name: &str, word: impl ToString) {
+        heretcl::param_overrides(&mut self.vm).insert(name.to_owned(), (word.to_string(), false));
+    }
+
+    /// Explores every interleaving of the machines, from how they are now, and leaves them so.
+    pub fn check(&mut self, options: &Options) -> Result<Report, Error> {
+        self.enter(|vm| Report::of(vm, Verb::Check, options))
+    }
+
+    /// Tries random schedules likewise.
+    pub fn simulate(&mut self, options: &Options) -> Result<Report, Error> {
+        self.enter(|vm| Report::of(vm, Verb::Simulate, options))
     }
 
     /// A top-level variable.

@@ -4,9 +4,10 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 
 use clap::builder::{PossibleValuesParser, RangedU64ValueParser};
-use clap::{Args, Command, CommandFactory, Parser, Subcommand, ValueEnum};
+use clap::{ArgGroup, Args, Command, CommandFactory, Parser, Subcommand, ValueEnum};
 
 use super::conditions::{Assumptions, Conditions, Lists, leave_to_script};
+use super::production::Production;
 use crate::explore::parse_size;
 use crate::explore::{Strategy, parse_seconds};
 
@@ -42,8 +43,10 @@ pub enum Verb {
     Check(Check),
     /// Try random schedules of a script's machines
     Simulate(Simulate),
-    /// Show a saved trace again, and where the script now departs from it
+    /// Show a saved trace or a recorded run again, and where the script now departs from it
     Replay(Replay),
+    /// Judge the logs of any program by a script's monitors
+    Audit(Audit),
     /// Draw each Machine's states and transitions
     Graph(Graph),
     /// Run a script afresh for each combination of parameters and each seed, and summarise its measures
@@ -63,15 +66,21 @@ pub enum Verb {
 }
 
 #[derive(Args)]
+#[command(group = ArgGroup::new("program").multiple(true))]
 pub struct Script {
     /// The script to run; `-` is standard input
-    #[arg(index = 1)]
+    #[arg(index = 1, group = "program")]
     pub file: Option<PathBuf>,
     /// Words for the script, in $argv
     #[arg(index = 2, trailing_var_arg = true, allow_hyphen_values = true)]
     pub arguments: Vec<OsString>,
     /// Run LINE in place of a file, and print its value
-    #[arg(short = 'e', value_name = "LINE", allow_hyphen_values = true)]
+    #[arg(
+        short = 'e',
+        value_name = "LINE",
+        allow_hyphen_values = true,
+        group = "program"
+    )]
     pub lines: Vec<String>,
     /// Start the REPL once the script is loaded
     #[arg(short)]
@@ -92,6 +101,8 @@ pub struct Script {
     pub setting: Setting,
     #[command(flatten)]
     pub conditions: Conditions,
+    #[command(flatten)]
+    pub production: Production,
 }
 
 #[derive(Args)]
@@ -134,6 +145,9 @@ pub struct Simulate {
     /// How many runs to try [default: 1000]
     #[arg(long, value_name = "N", value_parser = positive())]
     pub runs: Option<usize>,
+    /// Write each run into this folder, in the Informal Trace Format
+    #[arg(long, value_name = "DIR")]
+    pub itf: Option<PathBuf>,
     /// The most steps in one run [default: 1000]
     #[arg(long, value_name = "N")]
     pub steps: Option<usize>,
@@ -143,13 +157,33 @@ pub struct Simulate {
 pub struct Replay {
     /// The script that the trace was saved from
     pub script: PathBuf,
-    /// A file from `--save`
-    pub trace: PathBuf,
+    /// A file from `--save`, or the logs from `--record`
+    #[arg(required = true, value_name = "TRACE|LOG")]
+    pub files: Vec<PathBuf>,
+    /// Show only the last N steps of a log [default: 200; with -i or --html, 2000]
+    #[arg(long, value_name = "N", value_parser = positive())]
+    pub last: Option<usize>,
     /// Open the REPL where the trace ends
     #[arg(short)]
     pub interactive: bool,
     #[command(flatten)]
     pub assumptions: Assumptions,
+    #[command(flatten)]
+    pub showing: Showing,
+    #[command(flatten)]
+    pub setting: Setting,
+}
+
+#[derive(Args)]
+pub struct Audit {
+    /// The script, which is run up to its end or its first `run`
+    pub script: PathBuf,
+    /// Files of JSON Lines, which are merged by their times; `-` is standard input
+    #[arg(required = true, value_name = "LOG")]
+    pub logs: Vec<PathBuf>,
+    /// Have `linearizable` keep every order, as it does in a check; slow, and the verdict is the same
+    #[arg(long)]
+    pub plain: bool,
     #[command(flatten)]
     pub showing: Showing,
     #[command(flatten)]
@@ -351,7 +385,7 @@ pub fn parse() -> Arguments {
 
 /// These verbs are newer than some scripts, which `heretcl NAME` must still run.
 fn is_a_script_named_like_a_verb(word: &OsString) -> bool {
-    ["lint", "lsp", "sweep", "test"]
+    ["audit", "lint", "lsp", "sweep", "test"]
         .iter()
         .any(|verb| word == verb)
         && std::path::Path::new(word).is_file()

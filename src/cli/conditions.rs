@@ -6,6 +6,7 @@ use std::path::Path;
 use clap::builder::PossibleValue;
 use clap::{Args, ValueEnum};
 
+use super::production::Production;
 use crate::explore::settings::{parse_delay, parse_drift};
 use crate::explore::{Network, Settings, Timers};
 use crate::machine::Window;
@@ -161,7 +162,7 @@ pub fn leave_to_script(
     let mut place = file + 1;
     while let Some(word) = words.get(place).and_then(|word| word.to_str()) {
         let name = word.split_once('=').map_or(word, |(name, _)| name);
-        if is_a_condition(name) || name == "--strict" {
+        if is_newer(name) || name == "--strict" {
             // A pipe can be read only once.
             let path = Some(Path::new(&words[file])).filter(|path| path.is_file());
             let text = path.and_then(|path| std::fs::read(path).ok());
@@ -179,8 +180,8 @@ pub fn leave_to_script(
     }
 }
 
-fn is_a_condition(word: &str) -> bool {
-    let options = Conditions::augment_args(clap::Command::new(""));
+fn is_newer(word: &str) -> bool {
+    let options = Production::augment_args(Conditions::augment_args(clap::Command::new("")));
     let mut names = options
         .get_arguments()
         .filter_map(|option| option.get_long());

@@ -2,11 +2,11 @@
 
 use std::path::Path;
 
-use super::arguments::{Check, Exploration, Replay, Showing, Simulate};
+use super::arguments::{Check, Exploration, Replay, Setting, Showing, Simulate};
 use super::conditions::Assumptions;
 use super::setup::{catch_interrupts, language, load, load_text, read, set_up};
 use super::status::{CUT_SHORT, FAILED, INTERRUPTED, WRONG_USAGE, even_if_unread, in_options};
-use super::{lint, progress, repl};
+use super::{lint, logs, progress, repl};
 use crate::explore::trace_file::{self, SavedTrace};
 use crate::explore::{
     self, Departure, Options, Report, Settings, Simulation, Trace, Verdict, settings, timeline,
@@ -14,7 +14,7 @@ use crate::explore::{
 };
 use crate::heretcl::lint::{Linter, Purpose, in_order};
 use crate::machine::property;
-use crate::source::{refuse_to_replace, write_whole};
+use crate::source::{Error, Kind, Span, Warning, refuse_to_replace, write_whole};
 use crate::view::chart::Chart;
 use crate::view::page::page;
 use crate::view::sequence::Canvas;
@@ -27,15 +27,33 @@ fn prepare(vm: &mut Vm, exploration: &Exploration) -> Outcome<(Settings, Options
     catch_interrupts(vm, false)?;
     let setting = &exploration.setting;
     set_up(vm, setting, &[])?;
-    let language = language(vm, setting, Some(&exploration.file));
-    let text = read(&exploration.file)?;
+    let (script, slips) = load_with_warnings(vm, &exploration.file, setting, &exploration.showing)?;
+    let assumed = settings::assumed(vm).clone();
+    let (settings, options) = resolve(vm, &exploration.assumptions, assumed)?;
+    if let Some(script) = script {
+        let mut vacuous = in_order(vacuity::warnings(vm, &options, &script)?);
+        vacuous.retain(|it| !api::lint::has_a_slip(&slips, it));
+        lint::show(vm, &vacuous, setting.strict)?;
+    }
+    Ok((settings, options))
+}
+
+/// Answers the start of the script, if it is in HereTcl, and the slips that have been shown.
+pub fn load_with_warnings(
+    vm: &mut Vm,
+    file: &Path,
+    setting: &Setting,
+    showing: &Showing,
+) -> Outcome<(Option<Span>, Vec<Warning>)> {
+    let language = language(vm, setting, Some(file));
+    let text = read(file)?;
     let is_heretcl = *language == heretcl::LANGUAGE;
     let mut slips = Vec::new();
     if is_heretcl {
         slips = lint::before_running(&mut Linter::default(), vm, &text, Purpose::Script);
     }
     // The script is loaded even under --strict, since a refusal comes first.
-    let loaded = load_text(vm, language, &text, exploration.showing.json);
+    let loaded = load_text(vm, language, &text, showing.json);
     if loaded.is_ok()
         && let Err(error) = property::refuse_slips(vm)
     {
@@ -50,14 +68,7 @@ fn prepare(vm: &mut Vm, exploration: &Exploration) -> Outcome<(Settings, Options
     }
     lint::show(vm, &slips, setting.strict)?;
     loaded?;
-    let assumed = settings::assumed(vm).clone();
-    let (settings, options) = resolve(vm, &exploration.assumptions, assumed)?;
-    if is_heretcl {
-        let mut vacuous = in_order(vacuity::warnings(vm, &options, &text.with(0..0))?);
-        vacuous.retain(|it| !api::lint::has_a_slip(&slips, it));
-        lint::show(vm, &vacuous, setting.strict)?;
-    }
-    Ok((settings, options))
+    Ok((is_heretcl.then(|| text.with(0..0)), slips))
 }
 
 fn resolve(vm: &mut Vm, given: &Assumptions, earlier: Settings) -> Outcome<(Settings, Options)> {
@@ -115,6 +126,7 @@ pub fn simulate(vm: &mut Vm, arguments: &Simulate) -> Outcome<u8> {
         steps: arguments.steps.or(assumed.steps),
         time: arguments.time,
         seed,
+        itf: arguments.itf.clone(),
     };
     let report = explore::simulate(vm, &options, simulation)?;
     conclude(vm, &exploration, &report)
@@ -143,7 +155,7 @@ fn conclude(vm: &mut Vm, exploration: &Exploration, report: &Report) -> Outcome<
     Ok(status)
 }
 
-fn write_page(
+pub fn write_page(
     vm: &mut Vm,
     showing: &Showing,
     script: &Path,
@@ -160,7 +172,7 @@ fn write_page(
 }
 
 /// Shows a report, and answers the exit status for it.
-fn show(vm: &mut Vm, showing: &Showing, report: &Report, trace: Option<&Trace>) -> Outcome<u8> {
+pub fn show(vm: &mut Vm, showing: &Showing, report: &Report, trace: Option<&Trace>) -> Outcome<u8> {
     let canvas = Canvas::of(vm);
     let printed = match trace {
         _ if showing.json => vm.output.line(&json::report(report).to_string()),
@@ -177,7 +189,17 @@ fn show(vm: &mut Vm, showing: &Showing, report: &Report, trace: Option<&Trace>) 
 }
 
 pub fn replay(vm: &mut Vm, arguments: &Replay) -> Outcome<u8> {
-    let mut saved = SavedTrace::load(&arguments.trace)?;
+    let file = &arguments.files[0];
+    if let Some(header) = explore::logs::header_of(file)? {
+        return logs::replay(vm, arguments, &header);
+    } else if arguments.files.len() > 1 {
+        let message = format!(
+            "{} was not written by `--record`, and only such logs can be replayed together",
+            file.display()
+        );
+        return Err(in_options(vm, Error::new(Kind::Syntax, message)));
+    }
+    let mut saved = SavedTrace::load(file)?;
     let mut setting = arguments.setting.clone();
     setting.defines.splice(..0, saved.defines.iter().cloned());
     setting.seed = setting.seed.or(Some(saved.seed));
@@ -204,7 +226,7 @@ pub fn replay(vm: &mut Vm, arguments: &Replay) -> Outcome<u8> {
         }
     }
     if let Some(page) = &arguments.showing.html {
-        refuse_to_replace(("page", page), ("trace", &arguments.trace))?;
+        refuse_to_replace(("page", page), ("trace", file))?;
     }
     write_page(
         vm,

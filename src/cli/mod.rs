@@ -1,12 +1,16 @@
 //! The `heretcl` command: its arguments, scripts and the REPL.
 
 mod arguments;
+#[cfg(feature = "nats")]
+mod cluster;
 mod conditions;
 mod explore;
 mod files;
 mod graph;
 mod lint;
+mod logs;
 mod lsp;
+mod production;
 mod progress;
 mod repl;
 mod run;
@@ -56,6 +60,7 @@ fn carry_out(vm: &mut Vm, verb: Verb) -> Outcome<u8> {
         Verb::Check(arguments) => explore::check(vm, &arguments),
         Verb::Simulate(arguments) => explore::simulate(vm, &arguments),
         Verb::Replay(arguments) => explore::replay(vm, &arguments),
+        Verb::Audit(arguments) => logs::audit(vm, &arguments),
         Verb::Graph(arguments) => graph::run(vm, &arguments),
         Verb::Sweep(arguments) => sweep::run(vm, &arguments),
         Verb::Test(arguments) => test::run(vm, &arguments),

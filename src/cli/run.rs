@@ -7,12 +7,12 @@ use super::arguments::{Disasm, Script};
 use super::conditions::Conditions;
 use super::setup::{catch_interrupts, language, read, set_up, warn_of_unused_defines};
 use super::status::{FAILED, in_options};
-use super::{lint, repl, test};
+use super::{lint, production, repl, test};
 use crate::experiment::{measure, testing};
 use crate::heretcl::lint::{Linter, Purpose};
 use crate::library::language::Language;
-use crate::runtime::{self, runtime};
-use crate::source::{Error, Severity, Source};
+use crate::runtime::{self, journal, runtime};
+use crate::source::{Error, Severity, Source, Span};
 use crate::system::Clock;
 use crate::vm::{Mode, Outcome, Unwind, Vm};
 use crate::{heretcl, machine};
@@ -40,10 +40,11 @@ pub fn run(vm: &mut Vm, script: &Script) -> Outcome<u8> {
     if is_interactive {
         return run_at_the_prompt(vm, script, language, file);
     }
-    let ran = run_text(vm, script, language, file, None).and_then(|()| {
-        warn_of_unused_defines(vm);
-        runtime::run(vm, None)
-    });
+    production::open(vm, script, &arguments)?;
+    let mut ran = run_to_the_end(vm, script, language, file);
+    if let Ok(()) | Err(Unwind::Exit(_)) = ran {
+        ran = journal::close(vm).and(ran);
+    }
     if let Ok(()) | Err(Unwind::Exit(_) | Unwind::Interrupt) = ran {
         measure::print_summary(vm)?;
     }
@@ -64,6 +65,32 @@ pub fn run(vm: &mut Vm, script: &Script) -> Outcome<u8> {
     })
 }
 
+fn run_to_the_end(
+    vm: &mut Vm,
+    script: &Script,
+    language: &Language,
+    file: Option<&Path>,
+) -> Outcome<()> {
+    let Some(program) = Program::read(script, language, file)? else {
+        return Ok(());
+    };
+    #[cfg(feature = "nats")]
+    if let Some(plan) = script
+        .production
+        .cluster
+        .plan(&script.setting, &program.text)
+    {
+        return crate::cluster::take_part(vm, plan, |vm| {
+            program
+                .run(vm, script, None)
+                .map(|()| warn_of_unused_defines(vm))
+        });
+    }
+    program.run(vm, script, None)?;
+    warn_of_unused_defines(vm);
+    runtime::run(vm, None)
+}
+
 /// Sets up the threads, the clock and the network of a real run.
 pub fn set_conditions(vm: &mut Vm, script: &Script) -> Result<(), Error> {
     runtime(vm).threads = script.setting.threads.into();
@@ -78,31 +105,53 @@ pub fn set_conditions(vm: &mut Vm, script: &Script) -> Result<(), Error> {
     Ok(())
 }
 
-/// `prompt` is the REPL's linter, if one is to follow. Any other run shows only certain warnings.
-fn run_text(
-    vm: &mut Vm,
-    script: &Script,
-    language: &Language,
-    file: Option<&Path>,
-    prompt: Option<&mut Linter>,
-) -> Outcome<()> {
-    let (text, purpose, run) = match file {
-        Some(file) => (read(file)?, Purpose::Script, language.run),
-        None if script.lines.is_empty() => return Ok(()),
-        None => (
-            Source::new("<-e>", script.lines.join("\n")).whole()?,
-            Purpose::Line,
-            language.evaluate,
-        ),
-    };
-    let shows_all = prompt.is_some() || script.setting.strict;
-    if *language == heretcl::LANGUAGE && (shows_all || text.text().len() <= LONGEST_LINTED) {
-        let mut warnings =
-            lint::before_running(prompt.unwrap_or(&mut Linter::default()), vm, &text, purpose);
-        warnings.retain(|it| shows_all || it.severity == Severity::Certain);
-        lint::show(vm, &warnings, script.setting.strict)?;
+/// The text of a file, or of the lines of `-e`.
+struct Program<'a> {
+    text: Span,
+    purpose: Purpose,
+    language: &'a Language,
+}
+
+impl<'a> Program<'a> {
+    fn read(
+        script: &Script,
+        language: &'a Language,
+        file: Option<&Path>,
+    ) -> Result<Option<Program<'a>>, Error> {
+        let (text, purpose) = match file {
+            Some(file) => (read(file)?, Purpose::Script),
+            None if script.lines.is_empty() => return Ok(None),
+            None => (
+                Source::new("<-e>", script.lines.join("\n")).whole()?,
+                Purpose::Line,
+            ),
+        };
+        Ok(Some(Program {
+            text,
+            purpose,
+            language,
+        }))
     }
-    run(vm, &text)
+
+    /// `prompt` is the REPL's linter, if one is to follow. Any other run shows only certain warnings.
+    fn run(&self, vm: &mut Vm, script: &Script, prompt: Option<&mut Linter>) -> Outcome<()> {
+        let Program {
+            text,
+            purpose,
+            language,
+        } = self;
+        let shows_all = prompt.is_some() || script.setting.strict;
+        if **language == heretcl::LANGUAGE && (shows_all || text.text().len() <= LONGEST_LINTED) {
+            let mut warnings =
+                lint::before_running(prompt.unwrap_or(&mut Linter::default()), vm, text, *purpose);
+            warnings.retain(|it| shows_all || it.severity == Severity::Certain);
+            lint::show(vm, &warnings, script.setting.strict)?;
+        }
+        match purpose {
+            Purpose::Script => (language.run)(vm, text),
+            _ => (language.evaluate)(vm, text),
+        }
+    }
 }
 
 fn run_at_the_prompt(
@@ -116,7 +165,8 @@ fn run_at_the_prompt(
     let mode = if is_guest { Mode::Load } else { Mode::Run };
     let mut linter = Linter::default();
     match vm.in_mode(mode, false, |vm| {
-        run_text(vm, script, language, file, Some(&mut linter))
+        let program = Program::read(script, language, file)?;
+        program.map_or(Ok(()), |it| it.run(vm, script, Some(&mut linter)))
     }) {
         // The commands that step are HereTcl's, whatever the script is in.
         Err(Unwind::Handover) if script.setting.lang.is_none() => {

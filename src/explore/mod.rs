@@ -7,6 +7,7 @@ mod bounds;
 mod check;
 mod coverage;
 mod judge;
+pub mod logs;
 mod options;
 mod pending;
 mod replay;

@@ -18,6 +18,8 @@ pub struct Options {
     pub ignores_symmetry: bool,
     /// It follows single runs, so handlers may use `random`, and `now` if time counts.
     pub is_simulated: bool,
+    /// It takes the steps of a real run again.
+    pub follows_a_log: bool,
 }
 
 impl Options {

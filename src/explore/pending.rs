@@ -5,9 +5,12 @@ use std::sync::Arc;
 use super::state_text::MessageText;
 use super::trace::{Move, Twin};
 use crate::machine::network::Action;
-use crate::machine::{self, Choices, Message, PackedMessage, PackedTimer, Split, TimerKind};
-use crate::object::{Handle, Machine};
-use crate::runtime::Runtime;
+use crate::machine::recorded::{self, Recorded};
+use crate::machine::{
+    self, Choices, Event, Message, PackedMessage, PackedTimer, Split, TimerKind, partition,
+};
+use crate::object::{Handle, Machine, Name, Symbol};
+use crate::runtime::{Runtime, runtime};
 use crate::source::Error;
 use crate::vm::{Outcome, Purpose, Vm};
 
@@ -100,8 +103,7 @@ impl Subject {
         let Subject::Timer(machine, ticket) = self else {
             return None;
         };
-        let found = machine::armed(vm, machine).find(|&(_, armed)| armed == ticket);
-        found.map(|(timer, _)| timer)
+        machine::timer(vm, machine, ticket)
     }
 
     /// Among subjects of one kind, an older one has a lesser age.
@@ -225,4 +227,30 @@ impl Pending {
 /// Whether nothing but a fault can happen.
 pub fn is_at_rest(pending: &[Pending]) -> bool {
     pending.iter().all(|pending| !pending.action.is_owed())
+}
+
+/// Puts in flight a `down` that a real run delivered, if no step has. A link between processes
+/// fails between steps, and so is in no log.
+pub fn supply_down(vm: &mut Vm, step: &Recorded, sender: Option<&str>) {
+    let (Some(reason), Some(sender)) = (&step.down, sender) else {
+        return;
+    };
+    let watcher = machine_called(vm, &step.machine);
+    let target = machine_called(vm, sender);
+    let is_it = |(_, message): (usize, &Message)| {
+        (message.from, message.to) == (Some(target), watcher)
+            && partition::is_notice(vm, message)
+            && vm.heap.text(message.words[1]) == Some(reason)
+    };
+    let could_be = reason == "unreachable" || !machine::is_alive(vm, target);
+    if could_be && !Runtime::of(vm).in_flight().any(is_it) {
+        let down = recorded::end_watch(vm, watcher, target, Symbol::new(reason));
+        runtime(vm).queue().push_back(Event::Deliver(down));
+    }
+}
+
+/// A log may name machines that the script does not have.
+pub fn machine_called(vm: &mut Vm, name: &str) -> Handle<Machine> {
+    let name = Name::parse(name).unwrap_or_else(|| Name::Given(Symbol::new(name)));
+    machine::named(vm, &name)
 }

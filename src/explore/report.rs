@@ -1,11 +1,12 @@
 //! What an exploration found.
 
+use std::fmt;
 use std::ops::Range;
 
 use super::options::Options;
 use super::session::bounded;
 use super::simulate::Strategy;
-use super::state_text::{StateText, shaped};
+use super::state_text::{MessageText, StateText, shaped};
 use super::trace::{Trace, TraceStep};
 use crate::machine::property::{self, Claim, Property};
 use crate::machine::symmetry::Members;
@@ -30,6 +31,18 @@ pub enum Method {
         shrunk_from: Option<usize>,
     },
     Replay,
+    /// The steps of a real run were taken again. Its trace leaves out the first `unshown`.
+    Log {
+        unshown: usize,
+    },
+    /// The monitors were told the events of a log.
+    Audit,
+}
+
+impl Method {
+    pub fn is_of_a_real_run(self) -> bool {
+        matches!(self, Method::Log { .. } | Method::Audit)
+    }
 }
 
 /// What is known about a property.
@@ -43,7 +56,7 @@ pub struct Judgement {
     /// end.
     pub runs: usize,
     /// A check has met a state that asks for it: one at rest for a `finally`, or one in which the
-    /// `-whenever` of an `eventually` holds.
+    /// `-whenever` of an `eventually` holds. In an audit, it reads only monitors.
     pub was_asked: bool,
 }
 
@@ -123,6 +136,34 @@ pub struct Failure {
     pub trace: Option<Trace>,
     /// What a broken property reads where the trace ends, and the values.
     pub read: Vec<(String, String)>,
+    /// The line of a log that has led to it.
+    pub log_line: Option<LogLine>,
+    /// In place of a trace, an audit has the monitors as they are, or the last calls.
+    pub monitors: Option<StateText>,
+    pub calls: Option<Calls>,
+}
+
+#[derive(Clone)]
+pub struct LogLine {
+    pub file: String,
+    pub number: usize,
+    /// Empty if it has not been kept.
+    pub text: String,
+}
+
+impl fmt::Display for LogLine {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        write!(out, "line {} of {}", self.number, self.file)
+    }
+}
+
+/// The end of a history.
+#[derive(Clone)]
+pub struct Calls {
+    /// Each `call` and `return`, with the number of its line.
+    pub announced: Vec<(usize, MessageText)>,
+    /// How many calls came before those.
+    pub earlier: usize,
 }
 
 /// Something that was still growing when a search was cut short.
@@ -199,13 +240,20 @@ impl Failure {
             span,
             trace,
             read: Vec::new(),
+            log_line: None,
+            monitors: None,
+            calls: None,
         }
     }
 
-    /// One that has a trace, with the machines where that ends.
-    pub(super) fn here(vm: &mut Vm, cause: Cause, trace: Trace) -> Outcome<Failure> {
+    /// One that the machines show as they are now.
+    pub(super) fn here(
+        vm: &mut Vm,
+        cause: Cause,
+        trace: impl Into<Option<Trace>>,
+    ) -> Outcome<Failure> {
         let properties = property::all(vm).to_vec();
-        let mut failure = Failure::new(cause, &properties, Some(trace));
+        let mut failure = Failure::new(cause, &properties, trace.into());
         if let Cause::Broken(place) = failure.cause
             && properties[place].claim != Claim::Linearizable
         {

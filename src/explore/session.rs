@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::options::Options;
 use super::snapshot::Snapshot;
 use crate::machine::network::Action;
-use crate::machine::{self, monitor, partition, property};
+use crate::machine::{self, monitor, partition, property, recorded};
 use crate::object::{Marker, Value};
 use crate::runtime::{self, runtime};
 use crate::source::{Error, Kind};
@@ -56,6 +56,8 @@ pub struct Setting {
     may_split: bool,
     tells_the_time: bool,
     random: Option<Draw>,
+    follows_a_log: bool,
+    keeps_what_is_said: bool,
 }
 
 impl Setting {
@@ -66,6 +68,8 @@ impl Setting {
             may_split: options.may_split(),
             tells_the_time: options.is_simulated && options.rules.timing.is_some(),
             random: options.is_simulated.then_some(machine::replayable_random),
+            follows_a_log: options.follows_a_log,
+            keeps_what_is_said: options.follows_a_log,
         }
     }
 
@@ -86,6 +90,8 @@ impl Setting {
             may_split: partition::allow(vm, self.may_split),
             tells_the_time: std::mem::replace(&mut runtime(vm).tells_the_time, self.tells_the_time),
             random: std::mem::replace(&mut vm.replayable_random, self.random),
+            follows_a_log: std::mem::replace(&mut vm.is_following_a_log, self.follows_a_log),
+            keeps_what_is_said: recorded::keep_what_is_said(vm, self.keeps_what_is_said),
         }
     }
 }
@@ -97,6 +103,10 @@ pub fn exploring<T>(
     work: impl FnOnce(&mut Vm, &Snapshot) -> Outcome<T>,
 ) -> Outcome<T> {
     runtime::check_may_step(vm, "explore the machines")?;
+    if machine::remote::is_shared(vm) {
+        let message = "machines cannot be explored once some live in other processes";
+        return Err(Error::new(Kind::Elsewhere, message).into());
+    }
     if options.rules.most(Action::Reboot) > 0 {
         check_may_reboot(vm)?;
     }
@@ -135,7 +145,7 @@ fn check_may_reboot(vm: &Vm) -> Result<(), Error> {
 
 /// Runs a step or a property, which while exploring may not take for ever.
 pub fn bounded<T>(vm: &mut Vm, work: impl FnOnce(&mut Vm) -> T) -> T {
-    if !vm.is_exploring() {
+    if !vm.is_exploring() || vm.is_following_a_log {
         return work(vm);
     }
     let limit = vm.limits.steps;

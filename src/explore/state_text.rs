@@ -94,8 +94,7 @@ impl MessageText {
 
     /// What the timer with this ticket brings.
     pub fn of_ticket(vm: &mut Vm, machine: Handle<Machine>, ticket: u64) -> Outcome<MessageText> {
-        let timer = machine::armed(vm, machine).find(|&(_, armed)| armed == ticket);
-        match timer.map(|(timer, _)| timer) {
+        match machine::timer(vm, machine, ticket) {
             Some(TimerKind::Carrying(message)) => MessageText::of(vm, &message.clone()),
             timer => Ok(MessageText::timer(
                 vm,

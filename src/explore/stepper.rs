@@ -11,7 +11,7 @@ use smallvec::SmallVec;
 use super::pending::{self, Extent, Manner, Pending, Subject};
 use super::state_text::StateText;
 use super::taken::{Taken, probed};
-use super::trace::{ExtentText, Move, TraceStep, Twin};
+use super::trace::{ExtentText, Move, TraceStep, Twin, choices_of};
 use crate::machine::network::{self, Action, Progress, Rules, Situation, check_ways};
 use crate::machine::{self, Choices, Event, Split, Window, monitor, partition};
 use crate::object::{Handle, Machine, Map, Name};
@@ -321,6 +321,9 @@ impl Stepper {
         roughly: bool,
     ) -> Outcome<Option<(Pending, Manner)>> {
         let action = wanted.action;
+        if let Some(recorded) = wanted.recorded.as_deref().and_then(<[_]>::first) {
+            pending::supply_down(vm, recorded, wanted.message.from.as_deref());
+        }
         let subjects = self.subjects(vm, action);
         let found = pending::find(vm, subjects, &wanted.message, wanted.twin, roughly)?;
         let Some(pending) = found.map(|subject| Pending { action, subject }) else {
@@ -334,7 +337,7 @@ impl Stepper {
             return Ok(None);
         };
         let manner = Manner {
-            choices: Choices::Given(wanted.choices.clone()),
+            choices: choices_of(&wanted.choices, &wanted.recorded),
             extent,
             time: window.map(|it| wanted.time.unwrap_or(0).clamp(it.least, it.most)),
         };
@@ -420,6 +423,7 @@ impl Stepper {
             twin,
             extent,
             time: manner.time,
+            recorded: manner.choices.recorded(),
             ..pending.as_offered(vm)?
         })
     }

@@ -3,9 +3,9 @@
 use super::session::bounded;
 use super::state_text::{MessageText, StateText, inspect};
 use super::trace::EffectsText;
-use crate::machine::{self, Choices, Event, Message, Probe, Timing};
+use crate::machine::{self, Choices, Event, Message, Probe, Timing, recorded};
 use crate::object::{Handle, Machine, Value};
-use crate::runtime::{self, Undecided, runtime};
+use crate::runtime::{self, Undecided, journal, runtime};
 use crate::source::Error;
 use crate::vm::{Outcome, Unwind, Vm};
 
@@ -19,6 +19,10 @@ pub struct Taken {
     /// The machines that were made, and the others that have changed.
     pub made: Vec<Handle<Machine>>,
     pub changed: Vec<Handle<Machine>>,
+    /// Where a log is followed, a hash of what the last step said.
+    pub said: u32,
+    /// It has done what only a real run may.
+    pub is_refused: bool,
 }
 
 impl Taken {
@@ -93,6 +97,7 @@ pub fn probed(
     vm.refused.take();
     let mut error = None;
     let mut sent = 0;
+    let mut said = 0;
     let mut made = Vec::new();
     let mut changed = Vec::new();
     let mut effects = runtime(vm).room_for_effects.take().unwrap_or_default();
@@ -101,7 +106,13 @@ pub fn probed(
         && error.is_none()
         && let Some(event) = events(vm)
     {
-        let stepped = bounded(vm, |vm| machine::step(vm, &event, &mut effects));
+        let stepped = match recorded::recall(vm, event.machine()) {
+            Ok(()) => bounded(vm, |vm| machine::step(vm, &event, &mut effects)),
+            Err(error) => Err(error.into()),
+        };
+        if !effects.spoken.is_empty() {
+            said = journal::hash_of_events(vm, &effects.spoken);
+        }
         sent += effects.sends.len();
         made.extend(&effects.made);
         changed.extend(effects.watched.iter().chain(&effects.changed));
@@ -110,6 +121,7 @@ pub fn probed(
     }
     runtime(vm).room_for_effects = Some(effects);
     let probe = machine::take_probe(vm).expect("internal error: a step has lost its probe");
+    let is_refused = vm.refused.get().is_some();
     error = error.or(vm.refused.take());
     match result {
         Ok(()) => {}
@@ -122,5 +134,7 @@ pub fn probed(
         sent,
         made,
         changed,
+        said,
+        is_refused,
     })
 }

@@ -9,7 +9,7 @@ use super::snapshot::Snapshot;
 use super::state_text::{MessageText, StateText};
 use super::stepper::Stepper;
 use super::taken::Taken;
-use super::trace::{EffectsText, Move, Trace, TraceStep, Twin};
+use super::trace::{EffectsText, Move, Trace, TraceStep, Twin, choices_of};
 use crate::machine::network::Action;
 use crate::machine::{self, Choices, Event, Window};
 use crate::object::Marker;
@@ -260,7 +260,7 @@ pub fn load(vm: &mut Vm, options: &Options, trace: &Trace) -> Outcome<()> {
         ..Timeline::default()
     };
     let result = vm.in_mode(Mode::Explore, true, |vm| {
-        start(vm, Choices::Given(trace.start_choices.clone()))?;
+        start(vm, choices_of(&trace.start_choices, &trace.start_recorded))?;
         for _ in &trace.steps {
             step(vm, None)?;
         }
@@ -295,14 +295,7 @@ struct Recorder;
 
 impl Observer for Recorder {
     fn before(&self, vm: &mut Vm, event: &Event) -> Outcome<()> {
-        let is_step = match *event {
-            Event::Start(_) => false,
-            Event::Timer(machine, ticket) | Event::Ready(machine, ticket, _) => {
-                machine::holds_ticket(vm, machine, ticket)
-            }
-            _ => machine::is_alive(vm, event.machine()),
-        };
-        if !is_step {
+        if matches!(event, Event::Start(_)) || !machine::is_a_step(vm, event) {
             return Ok(());
         }
         if timeline(vm).unrecorded > 0 || timeline(vm).recorded > RECORDING_BUDGET {

@@ -2,10 +2,12 @@
 
 use std::fmt;
 use std::hash::Hash;
+use std::sync::Arc;
 
 use super::state_text::{Change, MessageText, StateText};
-use crate::machine::SplitText;
 use crate::machine::network::Action;
+use crate::machine::recorded::Recorded;
+use crate::machine::{Choices, SplitText};
 use crate::object::Set;
 use crate::source::{Error, Span};
 use crate::vm::mix;
@@ -23,6 +25,8 @@ pub struct Move {
     pub is_carried: bool,
     /// In microseconds, where time counts.
     pub time: Option<u64>,
+    /// In place of `choices`, if it is a step of a real run.
+    pub recorded: Option<Arc<[Recorded]>>,
 }
 
 /// How far a fault reaches.
@@ -46,6 +50,7 @@ impl Move {
             extent: ExtentText::Plain,
             is_carried: false,
             time: None,
+            recorded: None,
         }
     }
 
@@ -128,6 +133,7 @@ pub struct TraceStep {
 pub struct Trace {
     /// What the first `enter`s chose and did.
     pub start_choices: Vec<usize>,
+    pub start_recorded: Option<Arc<[Recorded]>>,
     pub start: EffectsText,
     pub steps: Vec<TraceStep>,
     /// The steps from this place on lead back to where they began.
@@ -193,6 +199,14 @@ impl EffectsText {
             .filter(|message| living.contains(message.to.as_str()))
             .count();
         all.split_at(all.len().saturating_sub(added))
+    }
+}
+
+/// What `choose` is to pick, when a step is taken again.
+pub fn choices_of(places: &[usize], recorded: &Option<Arc<[Recorded]>>) -> Choices {
+    match recorded {
+        Some(recorded) => Choices::Recorded(recorded.clone()),
+        None => Choices::Given(places.to_vec()),
     }
 }
 

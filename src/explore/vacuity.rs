@@ -46,7 +46,9 @@ pub fn warnings(vm: &mut Vm, options: &Options, script: &Span) -> Outcome<Vec<Wa
         for property in &properties {
             warnings.extend(constant(vm, property));
         }
-        if is_still && warnings.is_empty() {
+        // Each test sends its own first messages.
+        let has_tests = script.source.text.lines().any(|it| it.starts_with("test "));
+        if is_still && warnings.is_empty() && !(has_tests && vm.permissions.is_sandboxed) {
             let (message, help) = match machine::all(vm).next() {
                 None => (
                     "no machine is made",

@@ -93,7 +93,7 @@ fn start(vm: &mut Vm, line: &Arc<Line>, discarded: bool) -> Outcome<Value> {
                 description: command.description(),
             };
             let mut run = |vm: &mut Vm| run_command(vm, command, &mut stream);
-            let value = match vm.is_exploring() {
+            let value = match vm.is_exploring() && !vm.is_following_a_log {
                 false => run(vm)?,
                 true if logging::is_logged_time(vm, line) => Value::Integer(0),
                 true => logging::allowing_times(vm, command, line, run)?,

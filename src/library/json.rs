@@ -81,6 +81,11 @@ fn parse(vm: &mut Vm, given: Value, falsehood: Value) -> Outcome<Value> {
     Ok(from_json(vm, &json, falsehood)?)
 }
 
+pub fn read(vm: &mut Vm, text: &str, falsehood: Value) -> Outcome<Value> {
+    let text = vm.heap.string(text);
+    parse(vm, text, falsehood)
+}
+
 fn from_json(vm: &mut Vm, json: &Json, falsehood: Value) -> Result<Value, Error> {
     Ok(match json {
         Json::Null => Value::Nil,

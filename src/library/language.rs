@@ -52,6 +52,8 @@ struct Languages {
     known: Vec<&'static Language>,
     modules: Map<PathBuf, Value>,
     loader: Option<Loader>,
+    /// Of the text of every script that another has asked for.
+    digest: crc32fast::Hasher,
 }
 
 impl Extension for Languages {
@@ -97,7 +99,15 @@ pub fn load(vm: &mut Vm, path: &Path) -> Result<Span, Error> {
     } else {
         vm.check_outside("files")?
     }
-    load_for_host(vm, path)
+    let text = load_for_host(vm, path)?;
+    languages(vm).digest.update(text.text().as_bytes());
+    Ok(text)
+}
+
+/// The same in every process that has loaded the same scripts.
+#[cfg(feature = "nats")]
+pub fn digest_of_loaded(vm: &mut Vm) -> u32 {
+    languages(vm).digest.clone().finalize()
 }
 
 /// The same, where the host itself asks, which no sandbox forbids.

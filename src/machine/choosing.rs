@@ -49,12 +49,19 @@ fn pick(vm: &mut Vm, count: usize) -> Result<usize, Error> {
     let Some(probe) = &mut vm.extensions.step.probe else {
         return Ok(below(&mut vm.random, count));
     };
+    if let Choices::Recorded(_) = probe.wanted {
+        // With nothing recorded the script has changed, and the replay will find that out.
+        return Ok(probe
+            .random
+            .as_mut()
+            .map_or(0, |random| below(random, count)));
+    }
     if is_exploring && probe.choices.len() >= MOST_EXPLORED {
         let message = format!("one step has chosen {MOST_EXPLORED} times, and may never end");
         return Err(vm.refuse(Error::new(Kind::Limit, message)));
     }
     let place = match &probe.wanted {
-        Choices::Random => below(&mut vm.random, count),
+        Choices::Random | Choices::Recorded(_) => below(&mut vm.random, count),
         Choices::Given(places) => places
             .get(probe.choices.len())
             .map_or(0, |&place| place.min(count - 1)),

@@ -3,7 +3,8 @@
 use std::collections::VecDeque;
 
 use super::directory::Directory;
-use super::effects::{Armed, Effects, Heard};
+use super::durable::Restore;
+use super::effects::{Armed, Effects, Heard, Spoken};
 use super::message::Message;
 use super::population::record_mut;
 use super::probe::{Choices, Probe};
@@ -32,6 +33,7 @@ pub enum Ending {
 #[derive(Clone)]
 pub enum Said {
     Heard(Heard),
+    Spoken(Spoken),
     /// An announcement, for the probe. Its `to` means nothing.
     Announced(Message),
     After(Message, Window),
@@ -65,7 +67,9 @@ pub struct Current {
     pub(super) newborn: VecDeque<Handle<Machine>>,
     pub(super) probe: Option<Box<Probe>>,
     pub(super) apply: Option<Apply>,
-    /// While machines live on several threads.
+    /// Gives a new machine the durable fields that an earlier run has left.
+    pub(super) restore: Option<Restore>,
+    /// While machines live on several threads, or in several processes.
     pub(super) directory: Option<&'static dyn Directory>,
     last_ticket: u64,
 }
@@ -85,6 +89,7 @@ impl Extension for Current {
                 Said::Heard(Heard { message, .. })
                 | Said::Announced(message)
                 | Said::After(message, _) => message.mark(marker),
+                Said::Spoken(spoken) => spoken.mark(marker),
             }
         }
         if let Some(probe) = &self.probe {

@@ -1,10 +1,11 @@
-//! What the rules need to know of machines that may live on other threads.
+//! What the rules need to know of machines that may live on other threads, or in other processes.
 //!
 //! Most steps need nothing: they change their own machine, and send. The few rules that depend on
 //! another machine ask here first, and then work on the local records as on one thread. From the
 //! first question until the step's effects are applied, no other step can change the answers.
 
-use crate::object::{Handle, Machine, Name};
+use crate::object::{ClassId, Handle, Machine, Name};
+use crate::source::Error;
 use crate::vm::Vm;
 
 pub trait Directory: Sync {
@@ -19,10 +20,20 @@ pub trait Directory: Sync {
 
     /// All the machines, in order of making, but for those that the running step has made.
     fn machines(&self, vm: &mut Vm) -> Vec<Handle<Machine>>;
+
+    /// An error, if there may be machines of these types that it cannot list.
+    fn check_knows_all(&self, _vm: &mut Vm, _types: &[ClassId]) -> Result<(), Error> {
+        Ok(())
+    }
 }
 
 pub fn set_directory(vm: &mut Vm, directory: Option<&'static dyn Directory>) {
     vm.extensions.step.directory = directory;
+}
+
+/// Whether some machines live in another heap.
+pub fn is_shared(vm: &Vm) -> bool {
+    vm.extensions.step.directory.is_some()
 }
 
 /// The directory, opened. There is none if all the machines live here.

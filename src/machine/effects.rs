@@ -2,7 +2,7 @@
 
 use super::message::Message;
 use super::time::Window;
-use crate::object::{Handle, Machine, Marker};
+use crate::object::{Handle, Items, Machine, Marker, Symbol, Value};
 use crate::source::{Error, Span};
 
 /// A timer or wait that a step has set. It may have been cancelled since.
@@ -23,6 +23,23 @@ pub struct Heard {
     pub span: Option<Span>,
 }
 
+/// A send or an announcement, as a log has it.
+#[derive(Clone)]
+pub struct Spoken {
+    pub from: Option<Handle<Machine>>,
+    /// Nil for an announcement.
+    pub receiver: Value,
+    pub selector: Symbol,
+    pub words: Items,
+}
+
+impl Spoken {
+    pub(super) fn mark(&self, marker: &mut Marker) {
+        marker.values(&[self.from.map(Value::Machine).into(), self.receiver]);
+        marker.values(&self.words);
+    }
+}
+
 #[derive(Clone, Default)]
 pub struct Effects {
     /// In order. Some may be for machines that have ended.
@@ -31,6 +48,8 @@ pub struct Effects {
     pub has_more: bool,
     /// For monitors that live elsewhere. They must get these before anything that the sends cause.
     pub heard: Vec<Heard>,
+    /// All that was said, in order, if the run is being recorded.
+    pub spoken: Vec<Spoken>,
     /// What `send -after` has for machines that live elsewhere.
     pub carried: Vec<(Message, Window)>,
     pub timers: Vec<Armed>,
@@ -79,6 +98,7 @@ impl Effects {
     pub fn clear(&mut self) {
         self.sends.clear();
         self.heard.clear();
+        self.spoken.clear();
         self.carried.clear();
         self.changed.clear();
         self.timers.clear();
@@ -99,6 +119,9 @@ impl Effects {
         let carried = self.carried.iter().map(|(message, _)| message);
         for message in self.sends.iter().chain(heard).chain(carried) {
             message.mark(marker);
+        }
+        for spoken in &self.spoken {
+            spoken.mark(marker);
         }
         for armed in &self.timers {
             marker.machine(armed.machine);

@@ -1,7 +1,7 @@
 //! What others may ask about machines.
 
 use super::current::current;
-use super::message::{Message, TimerKind};
+use super::message::{Event, Message, TimerKind};
 use super::population::{record, record_mut};
 use super::record::Life;
 use crate::object::{Handle, Machine, Symbol, Value};
@@ -10,6 +10,11 @@ use crate::vm::Vm;
 /// The machines that live here, in order of making. Those that were given names stay once they end.
 pub fn all(vm: &Vm) -> impl Iterator<Item = Handle<Machine>> {
     vm.extensions.population.listed()
+}
+
+/// About how many those are.
+pub fn count(vm: &Vm) -> usize {
+    vm.extensions.population.size()
 }
 
 /// Whether a machine has ever been replaced. The rules of making ask more from then on.
@@ -56,9 +61,44 @@ pub fn armed(
     record(vm, machine).armed()
 }
 
+/// Its timer or wait that has this ticket.
+pub fn timer(vm: &Vm, machine: Handle<Machine>, ticket: u64) -> Option<TimerKind<&Message>> {
+    let record = record(vm, machine);
+    if let Some(message) = record
+        .extras
+        .as_ref()
+        .and_then(|it| it.carried.get(&ticket))
+    {
+        return Some(TimerKind::Carrying(message));
+    }
+    let found = record.armed().find(|&(_, armed)| armed == ticket);
+    found.map(|(timer, _)| timer)
+}
+
 /// Whether a timer or wait still runs. The machine may have been freed since it was set.
 pub fn holds_ticket(vm: &Vm, machine: Handle<Machine>, ticket: u64) -> bool {
     vm.heap.machines.get(machine).is_some() && record(vm, machine).holds_ticket(ticket)
+}
+
+/// Whether the event will do anything. Its machine may have ended, or its timer been cancelled.
+pub fn is_a_step(vm: &Vm, event: &Event) -> bool {
+    match *event {
+        Event::Timer(machine, ticket) | Event::Ready(machine, ticket, _) => {
+            holds_ticket(vm, machine, ticket)
+        }
+        _ => is_alive(vm, event.machine()),
+    }
+}
+
+/// How many machines it has made with `new`.
+pub fn count_of_made(vm: &Vm, machine: Handle<Machine>) -> u32 {
+    record(vm, machine).made
+}
+
+/// Has it go on from a count that an earlier process had come to.
+pub fn count_on_from(vm: &mut Vm, machine: Handle<Machine>, made: u32) {
+    let record = record_mut(vm, machine);
+    record.made = record.made.max(made);
 }
 
 /// The ticket of its wait, and each file of that with whether it is to be written.

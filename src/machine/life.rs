@@ -87,14 +87,23 @@ fn drop_watch(vm: &mut Vm, watcher: Handle<Machine>, target: Handle<Machine>) {
 }
 
 fn tell_down(vm: &mut Vm, watcher: Handle<Machine>, machine: Handle<Machine>, reason: Symbol) {
+    let down = down(vm, watcher, machine, reason);
+    post(vm, down);
+}
+
+pub fn down(
+    vm: &mut Vm,
+    watcher: Handle<Machine>,
+    machine: Handle<Machine>,
+    reason: Symbol,
+) -> Message {
     let name = lookup::name_of(&mut vm.heap, machine);
-    let down = Message {
+    Message {
         to: watcher,
         from: Some(machine),
         selector: symbol!("down"),
         words: Items::from_buf([name, Value::word(reason)]),
-    };
-    post(vm, down);
+    }
 }
 
 /// Ends a machine for an error, which is a failure of the run unless a living watcher hears of it.

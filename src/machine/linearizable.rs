@@ -69,6 +69,19 @@ pub fn is_its_monitor(vm: &Vm, machine: Handle<Machine>) -> bool {
     is_its_type(vm, vm.heap.machines[machine].class)
 }
 
+/// The Explanation that a new monitor starts with, in which no call has been made.
+pub fn first_explanation(vm: &Vm, monitor: Handle<Machine>) -> Result<Value, Error> {
+    let Machine { class, fields, .. } = &vm.heap.machines[monitor];
+    let explanations = operand::items(vm, fields[place_of_explanations(vm, *class)])?;
+    let first = explanations.first().copied();
+    first.ok_or_else(|| Error::internal("a new monitor has no explanation"))
+}
+
+fn place_of_explanations(vm: &Vm, class: ClassId) -> usize {
+    let place = vm.classes[class].field(symbol!("explanations"));
+    place.expect("internal error: the library has no `explanations`")
+}
+
 /// The elements that differ in content, in an order that depends on nothing else.
 /// A script's `==` would tell two equal instances apart.
 fn distinct(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
@@ -83,8 +96,7 @@ pub(super) fn sort_explanations(
     class: ClassId,
     fields: &mut [Value],
 ) -> Result<(), Error> {
-    let place = vm.classes[class].field(symbol!("explanations"));
-    let field = &mut fields[place.expect("internal error: the library has no `explanations`")];
+    let field = &mut fields[place_of_explanations(vm, class)];
     let elements = distinct_elements(vm, operand::array(vm, *field)?)?;
     *field = vm.making_for(Realm::Machine, |vm| vm.heap.array(elements));
     Ok(())

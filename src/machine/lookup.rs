@@ -4,9 +4,9 @@ use super::directory;
 use super::population::{population, record, reserve, slot_of};
 use super::record::Life;
 use crate::library::operand;
-use crate::object::{Handle, Heap, Machine, Name, Symbol, Value};
+use crate::object::{Handle, Heap, Items, Machine, Name, Realm, Symbol, Value};
 use crate::source::{Error, Kind};
-use crate::vm::{Read, Vm};
+use crate::vm::{PackedValues, Read, Vm};
 
 /// The machine that a machine or a name stands for. One that was made with `new` may be absent, and
 /// is none if nothing is known of it. Any other name that no machine has is an error.
@@ -82,6 +82,16 @@ pub fn slot_for(vm: &mut Vm, address: Value) -> Option<Handle<Machine>> {
     }
     let name = Name::parse(&vm.heap.spelling(address)?)?;
     Some(reserve(vm, &name))
+}
+
+/// The machine that has this name, has had it, or will.
+pub fn named(vm: &mut Vm, name: &Name) -> Handle<Machine> {
+    reserve(vm, name)
+}
+
+/// The values that [`Vm::export`] has written, as new objects for a machine.
+pub fn import(vm: &mut Vm, bytes: &[u8]) -> Result<Items, Error> {
+    PackedValues::from_bytes(vm, bytes, named)?.unpack(vm, Realm::Machine)
 }
 
 /// A machine's name, as a value that is only text.

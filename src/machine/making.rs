@@ -6,7 +6,7 @@ use super::current::{self, Provisional, current};
 use super::population::{self, population, record, record_mut};
 use super::probe::MOST_EXPLORED;
 use super::record::{Life, Record};
-use super::{directory, life, monitor, partition, protocol};
+use super::{directory, durable, life, monitor, partition, protocol};
 use crate::library::{self, operand};
 use crate::object::{ClassId, Handle, Items, Machine, Map, Name, Realm, Symbol, Value, symbol};
 use crate::source::{Error, Kind};
@@ -56,6 +56,7 @@ fn check_may_make(vm: &mut Vm) -> Result<(), Error> {
     }
     monitor::forbid(vm, "make a machine")?;
     if vm.is_exploring()
+        && !vm.is_following_a_log
         && current(vm)
             .probe
             .as_ref()
@@ -167,7 +168,9 @@ fn place(vm: &mut Vm, machine: Machine) -> Handle<Machine> {
 /// Runs `init`, and lists the machine. If that fails, it is taken back.
 fn finish(vm: &mut Vm, machine: Handle<Machine>, restarts: u32) -> Outcome<()> {
     let place = current(vm).provisional.len() - 1;
-    let result = initialise(vm, machine).and_then(|()| keep_constructed(vm, machine, restarts));
+    let result = initialise(vm, machine)
+        .and_then(|()| keep_constructed(vm, machine, restarts))
+        .and_then(|()| Ok(durable::restore_if_kept(vm, machine)?));
     let provisional = &mut current(vm).provisional;
     if result.is_err() {
         let made = provisional.remove(place);

@@ -3,14 +3,14 @@
 //! What a monitor hears is a message to it, whose first word is the receiver. That word waits in
 //! the field `receiver` while the handlers run, so they have the same form as any machine's.
 
-use super::current::{Said, current};
-use super::effects::Heard;
+use super::current::{self, Said, current};
+use super::effects::{Heard, Spoken};
 use super::message::Message;
 use super::population::{population, record};
 use super::protocol;
 use crate::object::{ClassId, Handle, Machine, Symbol, Value, symbol};
 use crate::source::{Error, Kind, Span};
-use crate::vm::{Extension, Method, Mode, Vm};
+use crate::vm::{Extension, Method, Mode, Outcome, Vm};
 
 /// The place of `receiver` among a monitor's fields.
 pub const RECEIVER: usize = 0;
@@ -22,6 +22,43 @@ pub fn is_monitor(vm: &Vm, machine: Handle<Machine>) -> bool {
 #[inline(always)]
 pub(super) fn any_exist(vm: &Vm) -> bool {
     !vm.extensions.population.monitors.is_empty()
+}
+
+/// Whether there is a monitor or a log.
+#[inline(always)]
+pub(super) fn is_anyone_listening(vm: &Vm) -> bool {
+    any_exist(vm) || vm.extensions.population.is_recorded
+}
+
+/// Has the monitors hear nothing, or all that is said again.
+pub fn set_deaf(vm: &mut Vm, are_deaf: bool) {
+    population(vm).are_monitors_deaf = are_deaf;
+}
+
+/// Has one monitor hear nothing more.
+pub fn dismiss(vm: &mut Vm, monitor: Handle<Machine>) {
+    population(vm).monitors.retain(|&other| other != monitor);
+}
+
+/// Whether some monitor could have a use for this message.
+pub fn is_awaited(vm: &mut Vm, selector: Symbol) -> bool {
+    (0..population(vm).monitors.len()).any(|place| {
+        let monitor = population(vm).monitors[place];
+        protocol::may_hear(vm, vm.heap.machines[monitor].class, selector)
+    })
+}
+
+/// Has the monitors hear, between steps, what was said elsewhere.
+pub fn tell(vm: &mut Vm, spoken: &Spoken) -> Outcome<()> {
+    let utterance = Utterance {
+        from: spoken.from,
+        receiver: spoken.receiver,
+        selector: spoken.selector,
+        words: &spoken.words,
+        span: None,
+    };
+    overhear(vm, &utterance)?;
+    current::apply_if_outside(vm)
 }
 
 /// An error, if a monitor is running. `what` completes "a monitor cannot".
@@ -96,8 +133,21 @@ pub(super) struct Utterance<'a> {
     pub span: Option<Span>,
 }
 
-/// Keeps a copy for each monitor that could have a use for it.
+/// Keeps a copy for the log, and for each monitor that could have a use for it.
 pub(super) fn overhear(vm: &mut Vm, utterance: &Utterance) -> Result<(), Error> {
+    if population(vm).is_recorded {
+        let spoken = Spoken {
+            from: utterance.from,
+            receiver: utterance.receiver,
+            selector: utterance.selector,
+            words: vm.copy_words(utterance.words)?,
+        };
+        current(vm).said.push(Said::Spoken(spoken));
+        vm.heap.charge(size_of::<Said>());
+    }
+    if population(vm).are_monitors_deaf {
+        return Ok(());
+    }
     for place in 0..population(vm).monitors.len() {
         let monitor = population(vm).monitors[place];
         let class = vm.heap.machines[monitor].class;

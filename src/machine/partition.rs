@@ -38,7 +38,7 @@ pub fn founders(vm: &mut Vm) -> Vec<Name> {
 }
 
 /// The machine of top level whose side this one is on.
-pub(super) fn side_of(vm: &mut Vm, machine: Handle<Machine>) -> Name {
+pub fn side_of(vm: &mut Vm, machine: Handle<Machine>) -> Name {
     let founder = vm.heap.machines[machine].name.founder().clone();
     let Name::Given(name) = founder else {
         return founder;

@@ -37,6 +37,10 @@ pub struct Population {
     pub(super) max_queue: Option<u32>,
     /// Each slot that has held a monitor, in order of making.
     pub(super) monitors: Vec<Handle<Machine>>,
+    /// They hear nothing of what the machines here say.
+    pub(super) are_monitors_deaf: bool,
+    /// All that is said is kept in the effects, for a log.
+    pub(super) is_recorded: bool,
     /// Whether the network can be split at all, and how it is now.
     pub(super) may_split: bool,
     pub(super) split: Option<Arc<Split>>,

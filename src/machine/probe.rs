@@ -6,6 +6,7 @@ use rand_pcg::Pcg64Mcg;
 use smallvec::SmallVec;
 
 use super::message::Message;
+use super::recorded::Recorded;
 use crate::object::{ClassId, Handle, Machine, Marker, Symbol, Value};
 use crate::vm::Definition;
 
@@ -19,13 +20,22 @@ pub enum Choices {
     Random,
     /// The elements at these places in turn, and after them the first.
     Given(Vec<usize>),
+    /// What it picked in a real run.
+    Recorded(Arc<[Recorded]>),
 }
 
 impl Choices {
+    pub fn recorded(&self) -> Option<Arc<[Recorded]>> {
+        match self {
+            Choices::Recorded(all) => Some(all.clone()),
+            _ => None,
+        }
+    }
+
     /// Those that are given.
     pub fn places(&self) -> &[usize] {
         match self {
-            Choices::Random => &[],
+            Choices::Random | Choices::Recorded(_) => &[],
             Choices::Given(places) => places,
         }
     }
@@ -49,6 +59,8 @@ pub struct Probe {
     pub cut: Vec<Message>,
     /// What `random` goes on from, once it has been used.
     pub(super) random: Option<Pcg64Mcg>,
+    /// What `now` has yet to answer, as [`Recorded::times`], but with the next one last.
+    pub(super) times: Vec<(u64, u64)>,
 }
 
 impl Probe {

@@ -254,15 +254,18 @@ pub fn refuse_slips(vm: &mut Vm) -> Result<(), Error> {
 /// Fails at the first property with this claim that does not hold now.
 pub fn require(vm: &mut Vm, claim: Claim) -> Outcome<()> {
     for place in 0..all(vm).len() {
-        let Property {
-            claim: claimed,
-            block,
-            ..
-        } = all(vm)[place];
-        if claimed.judged_as() == claim && !holds(vm, block)? {
-            let property = all(vm)[place].clone();
-            return Err(broken(vm, &property)?.into());
+        if all(vm)[place].claim.judged_as() == claim {
+            require_one(vm, place)?;
         }
     }
     Ok(())
+}
+
+pub(super) fn require_one(vm: &mut Vm, place: usize) -> Outcome<()> {
+    let block = all(vm)[place].block;
+    if holds(vm, block)? {
+        return Ok(());
+    }
+    let property = all(vm)[place].clone();
+    Err(broken(vm, &property)?.into())
 }

@@ -6,7 +6,7 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-pub use super::directory::set_directory;
+pub use super::directory::{is_shared, set_directory};
 
 use super::address::Address;
 use super::population::{self, population, record, record_mut};
@@ -66,7 +66,7 @@ pub fn learn(vm: &mut Vm, address: &Arc<Address>) -> (Handle<Machine>, bool) {
 }
 
 #[inline(never)]
-fn put_stand_in(
+pub fn put_stand_in(
     vm: &mut Vm,
     slot: Option<Handle<Machine>>,
     address: &Arc<Address>,

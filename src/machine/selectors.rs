@@ -6,7 +6,7 @@ use super::population::{population, record};
 use super::record::Life;
 use super::{directory, lookup, monitor, protocol};
 use crate::library::{self, MAKE, operand};
-use crate::object::{ClassId, Handle, Items, Machine, Value, symbol};
+use crate::object::{ClassId, Handle, Items, Machine, Set, Value, symbol};
 use crate::vm::{Feature, Native, Outcome, Read, Vm};
 
 pub static MACHINE: &[Native] = &[
@@ -105,6 +105,9 @@ fn instances(vm: &mut Vm, receiver: Value, _: &[Value]) -> Outcome<Value> {
     if class == ClassId::MACHINE {
         family.retain(|&heir| !protocol::is_monitor_type(vm, heir));
     }
+    if let Some(directory) = directory::opened(vm) {
+        directory.check_knows_all(vm, &family)?;
+    }
     let mut machines = all_machines(vm);
     machines.retain(|&machine| family.contains(&vm.heap.machines[machine].class));
     if let Some(detail) = vm.detail.as_ref().filter(|_| machines.len() > 1) {
@@ -132,14 +135,12 @@ fn all_machines(vm: &mut Vm) -> Vec<Handle<Machine>> {
         .chain(provisional)
         .collect();
     let population = &vm.extensions.population;
-    machines.retain(|&machine| {
-        let record = population.record(machine);
-        record.address.is_some() && record.life != Life::Absent
-    });
     let is_listed = |machine: &Handle<Machine>| population.record(*machine).place.is_some();
     let mut made: Vec<_> = made.into_iter().filter(is_listed).collect();
     made.sort_by_key(|&machine| population.record(machine).place);
     made.dedup();
+    let is_new: Set<_> = made.iter().copied().collect();
+    machines.retain(|it| !is_new.contains(it) && population.record(*it).life != Life::Absent);
     machines.extend(made);
     machines
 }

@@ -118,6 +118,7 @@ pub(super) fn commit(vm: &mut Vm) {
     for said in std::mem::take(&mut current(vm).said) {
         match said {
             Said::Heard(heard) => current(vm).effects.more().heard.push(heard),
+            Said::Spoken(spoken) => current(vm).effects.more().spoken.push(spoken),
             Said::Announced(message) => {
                 if let Some(probe) = &mut current(vm).probe {
                     probe.announced.push(message);
@@ -177,7 +178,7 @@ fn tell_monitors(
     selector: Symbol,
     words: &[Value],
 ) -> Result<(), Error> {
-    if !monitor::any_exist(vm) {
+    if !monitor::is_anyone_listening(vm) {
         return Ok(());
     }
     monitor::forbid(vm, "send")?;
@@ -223,7 +224,7 @@ fn send_to(
 ) -> Result<(), Error> {
     let found = lookup::find(vm, address)?;
     let copies = copy_words(vm, words)?;
-    if monitor::any_exist(vm) {
+    if monitor::is_anyone_listening(vm) {
         tell_monitors(vm, from, address, selector, words)?;
     }
     let Some(to) = found else { return Ok(()) };

@@ -18,6 +18,8 @@ pub struct Machine {
     pub ids_given: u32,
     /// It was made with `new` and has ended, so there is nothing left to read.
     pub is_forgotten: bool,
+    /// Only another process knows its state and fields.
+    pub is_elsewhere: bool,
 }
 
 impl Machine {
@@ -28,6 +30,7 @@ impl Machine {
             fields,
             ids_given: 0,
             is_forgotten: false,
+            is_elsewhere: false,
         }
     }
 }
@@ -91,6 +94,15 @@ impl Name {
             name = maker;
         }
         name
+    }
+
+    /// For a name that a handler's `new` has given.
+    #[cfg(feature = "nats")]
+    pub fn maker_and_count(&self) -> Option<(&Name, u32)> {
+        match self {
+            Name::Made(lineage) => Some((lineage.maker.as_ref()?, lineage.count)),
+            Name::Given(_) => None,
+        }
     }
 
     pub fn is_given(&self) -> bool {

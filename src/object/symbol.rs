@@ -62,6 +62,14 @@ impl Symbol {
         })
     }
 
+    /// The Symbol of this text, if there is one. Text from outside should not fill the table.
+    pub fn existing(text: &str) -> Option<Symbol> {
+        let interned = INTERNED.lock().unwrap_or_else(PoisonError::into_inner);
+        interned
+            .find(hash_text(text), |known| known.text() == text)
+            .copied()
+    }
+
     fn intern(text: &str, hash: u64) -> Symbol {
         let mut interned = INTERNED.lock().unwrap_or_else(PoisonError::into_inner);
         *interned

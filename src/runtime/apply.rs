@@ -2,8 +2,8 @@
 
 use super::files::await_files;
 use super::state::runtime;
-use super::timers;
 use super::traits::{Observer, Transport};
+use super::{journal, timers};
 use crate::machine::{self, Effects, Event, Message, TimedMessage, Timing, Window, monitor};
 use crate::vm::{Mode, Outcome, Unwind, Vm};
 
@@ -81,9 +81,13 @@ fn take_observed_step(
 ) -> Outcome<()> {
     observer.before(vm, event)?;
     let stepped = machine::step(vm, event, effects);
+    let noted = observer.stepped(vm, effects, &stepped);
     let sent = effects.sends.len();
     let failure = effects.failures.first().cloned();
-    match apply_in_full(vm, effects, transport).and(stepped) {
+    match apply_in_full(vm, effects, transport)
+        .and(stepped)
+        .and(noted)
+    {
         Ok(()) => observer.after(vm, sent, failure.as_ref()),
         Err(unwind) => observer.abandon(vm).and(Err(unwind)),
     }
@@ -92,6 +96,7 @@ fn take_observed_step(
 /// Applies what top level has done.
 pub fn apply_from_top(vm: &mut Vm, effects: &mut Effects) -> Outcome<()> {
     let concluded = machine::conclude_outside(vm, effects);
+    journal::note_top_level(vm, effects);
     apply(vm, effects, &mut Local)?;
     runtime(vm).deeds_of_top_level += 1;
     match concluded {

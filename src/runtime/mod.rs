@@ -7,6 +7,7 @@ mod apply;
 pub mod faults;
 mod files;
 mod inbox;
+pub mod journal;
 mod one_thread;
 mod run;
 mod state;
@@ -24,6 +25,13 @@ pub use run::{check_may_step, run};
 pub use state::{Runtime, clock, runtime};
 pub use timers::{TimeLeft, due_times, rearm, release, times_left};
 pub use traits::{Observer, Scheduler, Transport};
+#[cfg(feature = "nats")]
+pub use {
+    inbox::POLL_INTERVAL,
+    one_thread::run_tasks,
+    status::{NEVER, RunStatus, STEPS_BETWEEN_POLLS, poll},
+    timers::carry,
+};
 
 use crate::heretcl;
 use crate::machine::network::{Action, Rules};

@@ -6,8 +6,8 @@ use super::apply::{Local, report_failures, take_step};
 use super::inbox::{POLL_INTERVAL, WorkerEvent};
 use super::state::runtime;
 use super::status::{self, NEVER, RunStatus, STEPS_BETWEEN_POLLS};
-use super::timers;
 use super::traits::{Scheduler, Transport};
+use super::{journal, timers};
 use crate::machine::property::{self, Claim};
 use crate::machine::{Effects, Event, Message};
 use crate::vm::{AndAlways, Outcome, Vm};
@@ -104,7 +104,10 @@ pub(super) fn wait_until(vm: &mut Vm, time: u64) -> Outcome<()> {
 }
 
 /// Runs the tasks that have come, after waiting this long for the first.
-pub(super) fn run_tasks(vm: &mut Vm, patience: Duration) -> Outcome<()> {
+pub fn run_tasks(vm: &mut Vm, patience: Duration) -> Outcome<()> {
+    if !patience.is_zero() {
+        journal::settle(vm)?;
+    }
     if patience.is_zero()
         && runtime(vm)
             .inbox

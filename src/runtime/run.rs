@@ -1,5 +1,6 @@
 //! `run` and `now`.
 
+use super::journal;
 use super::one_thread::OneThread;
 use super::state::runtime;
 use super::traits::Scheduler;
@@ -7,7 +8,7 @@ use super::unreliable::Unreliable;
 use super::workers::WorkerPool;
 use crate::heretcl::{Form, Stream};
 use crate::library::unknown_option;
-use crate::machine::{microseconds, monitor};
+use crate::machine::{microseconds, monitor, recorded};
 use crate::object::{Value, symbol};
 use crate::source::{Error, Kind};
 use crate::system::Clock;
@@ -46,14 +47,24 @@ pub fn run(vm: &mut Vm, limit: Option<u64>) -> Outcome<()> {
         let help = "`simulate` and `check` take them".to_owned();
         return Err(Error::new(Kind::Type, message).help(help).into());
     }
-    let own: &dyn Scheduler = if state.conditions.is_some() {
+    if state.scheduler.is_some() && (state.has_journal || state.cluster.is_some()) {
+        let message =
+            "this program keeps its own order, so it takes no `--nats`, `--store` or `--record`";
+        return Err(Error::new(Kind::Type, message).into());
+    }
+    let is_stored = journal::has_store(vm);
+    let state = runtime(vm);
+    let own: &dyn Scheduler = if let Some(cluster) = state.cluster {
+        cluster
+    } else if state.conditions.is_some() {
         &Unreliable
-    } else if state.threads > 1 {
+    } else if state.threads > 1 && !is_stored {
         &WorkerPool
     } else {
         &OneThread
     };
-    state.scheduler.unwrap_or(own).run(vm, end)?;
+    let scheduler = state.scheduler.unwrap_or(own);
+    journal::around_run(vm, |vm| scheduler.run(vm, end))?;
     // Virtual time passes even if nothing is left to happen in it.
     runtime(vm).clock.skip_to(end.unwrap_or(0));
     Ok(())
@@ -88,14 +99,27 @@ fn run_command(vm: &mut Vm, _: Value, stream: &mut Stream) -> Outcome<Value> {
 
 /// An Integer, unless a virtual wait had a fraction.
 fn now(vm: &mut Vm, _: Value, _: &[Value]) -> Outcome<Value> {
+    if let Some(time) = recorded::next_time(vm) {
+        return Ok(in_milliseconds(time));
+    }
     if !runtime(vm).tells_the_time {
         let help = "a `timer` says when a time has passed, and `--delay` makes its length count; \
                     `now` may be printed by `puts`, and `simulate --delay` allows it anywhere";
         vm.check_unrepeatable_with("`now`", Some(help))?;
     }
     runtime(vm).times_told += 1;
-    Ok(match runtime(vm).clock {
-        Clock::Virtual(now) if !now.is_multiple_of(1000) => Value::float(now as f64 / 1000.0),
-        clock => Value::Integer((clock.now() / 1000) as i64),
-    })
+    let time = match runtime(vm).clock {
+        Clock::Virtual(now) => now,
+        clock => clock.now() / 1000 * 1000,
+    };
+    journal::note_now(vm, time);
+    Ok(in_milliseconds(time))
+}
+
+fn in_milliseconds(time: u64) -> Value {
+    if time.is_multiple_of(1000) {
+        Value::Integer((time / 1000) as i64)
+    } else {
+        Value::float(time as f64 / 1000.0)
+    }
 }

@@ -53,6 +53,10 @@ pub struct Runtime {
     /// A guest's own rules for which step comes next.
     pub scheduler: Option<&'static dyn Scheduler>,
     pub observer: Option<&'static dyn Observer>,
+    /// The observer is the [`journal`](super::journal).
+    pub(super) has_journal: bool,
+    /// Runs the machines of this process, where there are others.
+    pub cluster: Option<&'static dyn Scheduler>,
 }
 
 impl Extension for Runtime {
@@ -144,7 +148,7 @@ impl Runtime {
     }
 
     /// Drops all that was to happen to a machine whose name has gone to another.
-    pub(super) fn drop_events_of(&mut self, machines: &[Handle<Machine>]) {
+    pub fn drop_events_of(&mut self, machines: &[Handle<Machine>]) {
         self.queue
             .retain(|event| !machines.contains(&event.machine()));
         self.agenda

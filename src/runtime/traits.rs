@@ -11,6 +11,11 @@ pub trait Scheduler: Sync {
     /// Takes steps until nothing is left to happen, or until the clock has come to `end`.
     fn run(&self, vm: &mut Vm, end: Option<u64>) -> Outcome<()>;
 
+    /// Whether its last run ended with nothing left to happen, where the runtime alone cannot tell.
+    fn has_come_to_rest(&self, _vm: &mut Vm) -> bool {
+        false
+    }
+
     /// The rule under which exploring covers all of its runs.
     fn timers(&self) -> Timers {
         Timers::Any
@@ -21,6 +26,11 @@ pub trait Scheduler: Sync {
 pub trait Observer: Sync {
     /// `event` has been taken from the queue, and nothing marks it.
     fn before(&self, vm: &mut Vm, event: &Event) -> Outcome<()>;
+
+    /// The step has come to this, and none of its effects is applied yet. It must run no code.
+    fn stepped(&self, _vm: &mut Vm, _effects: &Effects, _outcome: &Outcome<()>) -> Outcome<()> {
+        Ok(())
+    }
 
     /// The step's effects have been applied, and it has sent this many messages.
     fn after(&self, vm: &mut Vm, sent: usize, failure: Option<&Error>) -> Outcome<()>;

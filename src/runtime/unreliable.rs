@@ -12,7 +12,7 @@ use super::one_thread::{run_tasks, start_all, wait_until};
 use super::state::runtime;
 use super::status::{self, NEVER, STEPS_BETWEEN_POLLS};
 use super::traits::{Scheduler, Transport};
-use super::{faults, timers};
+use super::{faults, journal, timers};
 use crate::machine::network::{Action, Network, Progress, Rules};
 use crate::machine::property::{self, Claim};
 use crate::machine::{self, Effects, Event, Message, Split, Window, below, monitor, partition};
@@ -218,6 +218,7 @@ impl Run {
         }
         let copy = faults::duplicate(vm, message)?;
         runtime(vm).agenda.insert(key, event);
+        journal::note_duplicate(vm);
         self.note(vm, fault, &format!("{what} is duplicated"))?;
         Ok(Some(copy))
     }

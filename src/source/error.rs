@@ -28,6 +28,8 @@ pub enum Kind {
     Io,
     Assertion,
     Unhandled,
+    /// A look into a machine of another process.
+    Elsewhere,
     /// A fault of this program, and not of the script.
     Internal,
     /// A kind that a script chose with `throw`.
@@ -52,6 +54,7 @@ impl Kind {
             Io,
             Assertion,
             Unhandled,
+            Elsewhere,
         ];
         known
             .into_iter()
@@ -74,6 +77,7 @@ impl Kind {
             Kind::Io => "io",
             Kind::Assertion => "assertion",
             Kind::Unhandled => "unhandled",
+            Kind::Elsewhere => "elsewhere",
             Kind::Internal => "internal",
             Kind::Thrown(name) => name,
         }
@@ -178,7 +182,6 @@ impl Error {
         self.calls.push(Call { name: name(), span });
     }
 
-    /// Where it happened.
     /// Its place, kind and message, for a list.
     pub fn in_one_line(&self) -> String {
         let place = self
@@ -192,6 +195,7 @@ impl Error {
         )
     }
 
+    /// Where it happened.
     pub fn span(&self) -> Option<&Span> {
         self.calls
             .first()

@@ -1,5 +1,6 @@
 //! Source text, places in it, and the one error type that every language reports.
 
+pub mod binary;
 mod draw;
 mod error;
 mod file;

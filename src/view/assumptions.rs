@@ -8,6 +8,10 @@ use crate::machine::property::Claim;
 
 /// A line for each.
 pub fn in_full(report: &Report) -> Vec<String> {
+    // What has happened rests on nothing.
+    if report.method.is_of_a_real_run() {
+        return Vec::new();
+    }
     let rules = report.options.rules;
     let network = match rules.network {
         Network::Fifo => "network fifo: order holds between one sender and one receiver",
@@ -106,7 +110,7 @@ fn fairness(report: &Report) -> &'static str {
         Method::Check | Method::Simulate { .. } => {
             "fairness: no delivery or timer stays possible for ever without being taken"
         }
-        Method::Replay => "fairness: none; `eventually` was judged only where a run came to rest",
+        _ => "fairness: none; `eventually` was judged only where a run came to rest",
     }
 }
 

@@ -4,7 +4,7 @@ use maud::{Markup, html};
 use unicode_width::UnicodeWidthStr;
 
 use super::text::{BAD, count, escape_controls};
-use crate::explore::{Failure, Trace};
+use crate::explore::{Failure, MessageText};
 use crate::heretcl::assist::{BOLD, DIM, clip, pad};
 use crate::machine::property::Claim;
 
@@ -30,6 +30,8 @@ pub struct History {
     calls: Vec<Call>,
     /// How many calls were over before the first moment.
     earlier: usize,
+    /// What the moments are numbered by.
+    unit: &'static str,
 }
 
 impl Call {
@@ -44,38 +46,50 @@ impl Call {
 impl History {
     /// None for any other kind of failure.
     pub fn of(failure: &Failure) -> Option<History> {
-        let trace = failure.trace.as_ref();
-        let trace = trace.filter(|_| failure.claim == Some(Claim::Linearizable))?;
-        let mut history = History::whole(trace);
+        failure
+            .claim
+            .filter(|&claim| claim == Claim::Linearizable)?;
+        let mut history = match &failure.calls {
+            Some(calls) => History {
+                unit: "line",
+                earlier: calls.earlier,
+                ..History::whole(calls.announced.iter().map(|(line, said)| (*line, said)))
+            },
+            None => {
+                let steps = failure.trace.as_ref()?.effects().enumerate();
+                History::whole(
+                    steps.flat_map(|(step, it)| it.announced.iter().map(move |it| (step, it))),
+                )
+            }
+        };
         history.keep_the_last(MOST_MOMENTS);
         Some(history).filter(|history| !history.calls.is_empty())
     }
 
-    fn whole(trace: &Trace) -> History {
+    fn whole<'a>(announced: impl Iterator<Item = (usize, &'a MessageText)>) -> History {
         let mut moments = Vec::new();
         let mut calls: Vec<Call> = Vec::new();
-        for (step, effects) in trace.effects().enumerate() {
-            for said in &effects.announced {
-                let caller = escape_controls(said.sender());
-                let words = escape_controls(&said.words.join(" "));
-                let latest = calls.iter_mut().rfind(|call| call.caller == caller);
-                match (said.selector.as_str(), latest) {
-                    ("call", _) => calls.push(Call {
-                        caller,
-                        text: words,
-                        began: moments.len(),
-                        returned: None,
-                    }),
-                    ("return", Some(call)) => call.returned = Some((moments.len(), words)),
-                    _ => continue,
-                }
-                moments.push(step);
+        for (step, said) in announced {
+            let caller = escape_controls(said.sender());
+            let words = escape_controls(&said.words.join(" "));
+            let latest = calls.iter_mut().rfind(|call| call.caller == caller);
+            match (said.selector.as_str(), latest) {
+                ("call", _) => calls.push(Call {
+                    caller,
+                    text: words,
+                    began: moments.len(),
+                    returned: None,
+                }),
+                ("return", Some(call)) => call.returned = Some((moments.len(), words)),
+                _ => continue,
             }
+            moments.push(step);
         }
         History {
             moments,
             calls,
             earlier: 0,
+            unit: "step",
         }
     }
 
@@ -85,7 +99,7 @@ impl History {
         self.moments.drain(..dropped);
         self.calls
             .retain(|call| call.returned.as_ref().is_none_or(|it| it.0 >= dropped));
-        self.earlier = count - self.calls.len();
+        self.earlier += count - self.calls.len();
         for call in &mut self.calls {
             call.began = call.began.saturating_sub(dropped);
             if let Some((moment, _)) = &mut call.returned {
@@ -114,17 +128,23 @@ impl History {
 
     pub fn text(&self) -> String {
         let margin = self.widest_caller();
-        let width = self.moments.len() * COLUMNS;
+        let digits = self
+            .moments
+            .iter()
+            .max()
+            .map_or(0, |it| it.to_string().len());
+        let columns = COLUMNS.max(digits + 1);
+        let width = self.moments.len() * columns;
         let steps: String = self
             .moments
             .iter()
-            .map(|step| format!("{step:<COLUMNS$}"))
+            .map(|step| format!("{step:<columns$}"))
             .collect();
         let mut lines = vec![
             format!("{BOLD}The calls{BOLD:#}"),
             format!(
                 "  {DIM}{}  {}{DIM:#}",
-                pad("step", margin),
+                pad(self.unit, margin),
                 steps.trim_end()
             ),
         ];
@@ -135,11 +155,11 @@ impl History {
             ));
         }
         for (place, call) in self.calls.iter().enumerate() {
-            let start = call.began * COLUMNS;
+            let start = call.began * columns;
             let bar = match call.returned {
                 Some((end, _)) => format!(
                     "|{}|",
-                    "-".repeat((end * COLUMNS - start).saturating_sub(1))
+                    "-".repeat((end * columns - start).saturating_sub(1))
                 ),
                 None => format!("|{}", ".".repeat(width - start - 2)),
             };
@@ -162,7 +182,7 @@ impl History {
         let height = ROW * (self.calls.len() + 1);
         html! {
             svg.calls width=(width) height=(height) viewBox={"0 0 " (width) " " (height)} {
-                text.faint x="0" y="14" { "step" }
+                text.faint x="0" y="14" { (self.unit) }
                 @for (moment, step) in self.moments.iter().enumerate() {
                     text.faint.moment x=(x(moment)) y="14" { (step) }
                     path.rule d={"M" (x(moment)) " 20V" (height)} {}

@@ -26,6 +26,11 @@ pub fn report(report: &Report) -> Json {
             object["properties"][place]["vacuous"] = true.into();
         }
     }
+    if report.method == Method::Audit {
+        for (place, property) in report.properties.iter().enumerate() {
+            object["properties"][place]["judged"] = property.was_asked.into();
+        }
+    }
     if !report.bounds.is_empty() {
         object["bounds"] = json!(report.bounds);
     }
@@ -85,7 +90,7 @@ fn failure_object(failure: &Failure, trace: Option<&Trace>) -> Json {
         _ => failure.claim.map_or("error", |claim| claim.word()),
     };
     let steps = trace.map_or(&[][..], |trace| &trace.steps);
-    json!({
+    let mut object = json!({
         "property": failure.name,
         "kind": kind,
         "message": message,
@@ -93,5 +98,11 @@ fn failure_object(failure: &Failure, trace: Option<&Trace>) -> Json {
         "read": failure.read.iter().map(|(what, value)| json!({ "what": what, "value": value })).collect::<Json>(),
         "loop_start": trace.and_then(|trace| trace.loop_start),
         "trace": steps.iter().map(trace_file::step).collect::<Json>(),
-    })
+    });
+    if let Some(line) = &failure.log_line {
+        object["script_line"] = object["line"].take();
+        object["log"] = line.file.as_str().into();
+        object["line"] = line.number.into();
+    }
+    object
 }

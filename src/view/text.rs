@@ -98,7 +98,9 @@ pub fn headline(report: &Report) -> String {
         report.depth
     );
     match (&report.failure, &report.cut_short, report.method) {
-        (Some(failure), ..) => what_failed(failure),
+        (Some(failure), ..) => what_failed(failure, report),
+        (_, Some(reason), Method::Log { .. } | Method::Audit) => without_controls(reason),
+        (.., Method::Audit) => format!("nothing failed in {}", count(report.depth, "event")),
         (_, Some(reason), Method::Simulate { runs, .. }) => {
             format!(
                 "{reason}, after {} of {} in all",
@@ -114,18 +116,23 @@ pub fn headline(report: &Report) -> String {
                 count(report.transitions, "step")
             )
         }
-        (.., Method::Replay) => format!("nothing failed in {}", count(report.depth, "step")),
+        (.., Method::Replay | Method::Log { .. }) => {
+            format!("nothing failed in {}", count(report.depth, "step"))
+        }
         _ => figures,
     }
 }
 
-fn what_failed(failure: &Failure) -> String {
+fn what_failed(failure: &Failure, report: &Report) -> String {
     let steps = failure.trace.as_ref().map_or(0, |trace| trace.steps.len());
     let name = escape_controls(&failure.name);
-    let when = if steps == 0 {
-        "at the start".to_owned()
-    } else {
-        format!("after {}", count(steps, "step"))
+    let is_real = report.method.is_of_a_real_run();
+    let is_of_the_end = matches!(failure.claim, Some(Claim::Finally | Claim::Eventually));
+    let when = match &failure.log_line {
+        Some(line) if !is_of_the_end => format!("at {}", without_controls(&line.to_string())),
+        _ if is_real && (is_of_the_end || report.depth > 0) => "at the end of the log".to_owned(),
+        _ if steps == 0 => "at the start".to_owned(),
+        _ => format!("after {}", count(steps, "step")),
     };
     match (&failure.cause, failure.claim) {
         (Cause::Error(_, Some(property)), _) => {
@@ -137,6 +144,9 @@ fn what_failed(failure: &Failure) -> String {
         (Cause::Asymmetric(it), _) => format!("asymmetric: {}", symmetry::culprit(it)),
         (Cause::Error(..), _) => format!("a handler has an error of kind {name} {when}"),
         (_, Some(Claim::Sometimes)) => format!("sometimes \"{name}\" holds in no state"),
+        (_, Some(Claim::Eventually)) if is_real => {
+            format!("eventually \"{name}\" is still awaited {when}")
+        }
         (_, Some(Claim::Eventually)) => format!("eventually \"{name}\" may never come to hold"),
         (_, claim) => format!(
             "{} \"{name}\" does not hold {when}",
@@ -245,6 +255,10 @@ pub fn search(report: &Report) -> Option<String> {
                 how_to_repeat(strategy, seed)
             )
         }
+        Method::Log { unshown } if unshown > 0 => format!(
+            "The start that is shown is the state after {}; `--last N` shows more.",
+            count(unshown, "step")
+        ),
         Method::Check if report.verdict() == Verdict::Fail => {
             let searched = format!(
                 "{}, {}",
@@ -261,9 +275,10 @@ pub fn search(report: &Report) -> Option<String> {
 pub fn standing(property: &Judgement, method: Method) -> (Verdict, &'static str) {
     match (property.holds, property.claim, method) {
         (Some(false), ..) => (Verdict::Fail, "broken"),
+        (.., Method::Audit) if !property.was_asked => (Verdict::Incomplete, "unjudged"),
         (Some(_), Claim::Sometimes, _) => (Verdict::Pass, "seen"),
         (None, Claim::Sometimes, _) => (Verdict::Incomplete, "not seen"),
-        (Some(_), _, Method::Check) => (Verdict::Pass, "holds"),
+        (Some(_), _, Method::Check | Method::Audit) => (Verdict::Pass, "holds"),
         _ => (Verdict::Incomplete, "unbroken"),
     }
 }
@@ -275,6 +290,9 @@ fn remark(report: &Report, property: &Judgement) -> String {
     }
     let is_open = property.holds.is_none() && report.verdict() == Verdict::Pass;
     match (report.method, property.claim) {
+        (Method::Audit, _) if !property.was_asked => {
+            ", since it reads more than monitors".to_owned()
+        }
         (Method::Check, Claim::Eventually) if is_open => {
             " within the bounds; it was still awaited at one".to_owned()
         }
@@ -329,7 +347,8 @@ fn summary(report: &Report, lines: &mut Vec<String>) {
     lines.extend(section("Assuming", assumptions::in_full(report)));
     lines.extend(section("Reached", reached(report)));
     lines.extend(section("Never reached", unreached.collect()));
-    if report.verdict() == Verdict::Incomplete && !report.interrupted {
+    let is_real = report.method.is_of_a_real_run();
+    if report.verdict() == Verdict::Incomplete && !report.interrupted && !is_real {
         let advice = if report.seems_finite {
             "\nThis is no pass. Nothing seems to grow without end, but the interleavings are many. \
             Try fewer machines or faults, or `symmetric`; raise the limit; or use `simulate`."
@@ -366,16 +385,31 @@ fn failure_lines(failure: &Failure, canvas: Canvas, lines: &mut Vec<String>) {
     if let Cause::Asymmetric(asymmetry) = &failure.cause {
         lines.push(symmetry::asymmetry(asymmetry));
     }
-    let Some(trace) = &failure.trace else { return };
-    lines.push(format!("\n{}", steps(trace, canvas)));
-    lines.push(match &failure.cause {
-        Cause::Error(error, _) => format!("\n{}", error.draw(true)),
-        _ => format!("\n{}", moral(failure).unwrap_or_default()),
-    });
+    if let Some(line) = failure.log_line.as_ref().filter(|it| !it.text.is_empty()) {
+        let file = without_controls(&line.file);
+        lines.push(format!(
+            "  {DIM}{file}:{}{DIM:#}  {}",
+            line.number,
+            escape_controls(&line.text)
+        ));
+    }
+    let trace = failure.trace.as_ref();
+    lines.extend(trace.map(|trace| format!("\n{}", steps(trace, canvas))));
+    match &failure.cause {
+        Cause::Error(error, _) => lines.push(format!("\n{}", error.draw(true))),
+        _ => lines.extend(moral(failure).map(|moral| format!("\n{moral}"))),
+    }
     lines.extend(section("The property has read", values_read(failure)));
     lines.extend(History::of(failure).map(|history| format!("\n{}", history.text())));
-    lines.push(format!("\n{}", machines(&trace.last().after)));
-    lines.extend(advice_on_time(trace).map(|advice| format!("\n{UNSURE}{advice}{UNSURE:#}")));
+    let state = trace
+        .map(|trace| &trace.last().after)
+        .or(failure.monitors.as_ref());
+    lines.extend(state.map(|state| format!("\n{}", machines(state))));
+    lines.extend(
+        trace
+            .and_then(advice_on_time)
+            .map(|advice| format!("\n{UNSURE}{advice}{UNSURE:#}")),
+    );
 }
 
 pub fn values_read(failure: &Failure) -> Vec<String> {

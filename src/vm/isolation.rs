@@ -79,6 +79,11 @@ impl Vm {
             let help = "`send` it a message, and have it answer `$sender`";
             return Err(Error::new(Kind::Isolation, message).help(help.to_owned()));
         }
+        if machine.is_elsewhere {
+            let message = format!("{} lives in another process", machine.name.text());
+            let help = "`--record` a log in each, and have `replay` or `audit` judge them together";
+            return Err(Error::new(Kind::Elsewhere, message).help(help.to_owned()));
+        }
         if machine.is_forgotten && !matches!(read, Read::Alive(_)) {
             let message = format!("{} has stopped, and so is forgotten", machine.name.text());
             let help = "a machine that is given a name keeps its state and fields";

@@ -68,6 +68,10 @@ pub struct Vm {
     pub random: Pcg64Mcg,
     /// Where `random` comes from in a simulation, so that a trace can repeat it.
     pub replayable_random: Option<Draw>,
+    /// The steps that are explored are those of a real run, whose log says what `now` answered.
+    pub is_following_a_log: bool,
+    /// Called before anything leaves the process, while there are fields to be stored first.
+    pub before_leaving: Option<fn(&mut Vm) -> Result<(), Error>>,
     /// Off under `--stream`: every line then goes through its language's plain loop.
     pub compiling: bool,
     /// The machine whose handler is running.
@@ -136,6 +140,8 @@ impl Vm {
             extensions: Extensions::default(),
             random: Pcg64Mcg::new(0),
             replayable_random: None,
+            is_following_a_log: false,
+            before_leaving: None,
             compiling: true,
             machine: None,
             floor: 0,

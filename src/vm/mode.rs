@@ -48,17 +48,23 @@ impl Vm {
     }
 
     /// An `io` error, if the outside world may not be touched just now.
-    pub fn check_outside(&self, what: &str) -> Result<(), Error> {
+    pub fn check_outside(&mut self, what: &str) -> Result<(), Error> {
         if self.permissions.is_sandboxed {
             return Err(Error::new(
                 Kind::Io,
                 format!("{what} cannot be used in a sandbox"),
             ));
         }
-        self.check_unrepeatable(what)
+        self.check_unrepeatable(what)?;
+        self.prepare_to_leave()
     }
 
-    /// The same, for what harms no one but does not repeat, such as the clock.
+    /// Stores what must be stored before the outside hears anything.
+    pub fn prepare_to_leave(&mut self) -> Result<(), Error> {
+        self.before_leaving.map_or(Ok(()), |store| store(self))
+    }
+
+    /// The same as [`Vm::check_outside`], for what harms no one but does not repeat, such as the clock.
     pub fn check_unrepeatable(&self, what: &str) -> Result<(), Error> {
         self.check_unrepeatable_with(what, None)
     }

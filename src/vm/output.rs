@@ -24,6 +24,8 @@ pub struct Output {
     /// A person is watching, so nothing is held back.
     eager: bool,
     pub silent: bool,
+    /// Nothing is written until [`Output::release`], since it tells of what is not yet stored.
+    pub is_held: bool,
 }
 
 /// Left to itself, anstream colours even a dumb terminal when `CI` or `CLICOLOR` is set.
@@ -46,6 +48,7 @@ impl Default for Output {
             waiting_since: None,
             eager,
             silent: false,
+            is_held: false,
         }
     }
 }
@@ -59,6 +62,7 @@ impl Output {
             waiting_since: None,
             eager: false,
             silent: false,
+            is_held: false,
         }
     }
 
@@ -106,6 +110,20 @@ impl Output {
 
     /// A closed pipe means that the reader has seen enough, so the program ends quietly.
     pub fn flush(&mut self) -> Outcome<()> {
+        if self.is_held { Ok(()) } else { self.release() }
+    }
+
+    /// How many bytes are still to be written.
+    pub fn unwritten(&self) -> usize {
+        self.buffer.len()
+    }
+
+    pub fn discard(&mut self) {
+        self.buffer.clear();
+    }
+
+    /// Writes all that has been printed, even if it is held.
+    pub fn release(&mut self) -> Outcome<()> {
         self.waiting_since = None;
         if self.buffer.is_empty() {
             return Ok(());

@@ -14,6 +14,9 @@ const GRACE: u32 = 256;
 /// Jumps and calls that a script gets after it has run out of memory, before it is counted again.
 const CHANCE_TO_FREE: i32 = 64;
 
+/// A handler that prints more than this need not end before it is seen.
+const MOST_HELD_OUTPUT: usize = 16 << 20;
+
 impl Vm {
     /// Counts one step of work. It may collect, so every live value must be in a root.
     #[inline(always)]
@@ -81,6 +84,9 @@ impl Vm {
             *steps = left;
         }
         self.output.flush_if_stale()?;
+        if self.output.unwritten() > MOST_HELD_OUTPUT {
+            self.prepare_to_leave()?;
+        }
         self.count_symbols()?;
         if self.heap.collection_is_due() || self.limits.always_collect {
             self.collect();

@@ -1,6 +1,6 @@
 //! `check`, `simulate` and `assume` as commands.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::request::{Request, Verb};
 use crate::experiment::testing;
@@ -66,27 +66,40 @@ fn assume(vm: &mut Vm, _: Value, stream: &mut Stream) -> Outcome<Value> {
     Ok(Value::Nil)
 }
 
-fn explore(vm: &mut Vm, stream: &mut Stream, verb: Verb) -> Outcome<Value> {
-    let Request {
-        settings,
-        threads,
-        plain,
-        seed,
-        strategy,
-        time,
-        html,
-    } = Request::take(vm, stream, verb)?;
+/// Fills in what the script assumes, and readies the machines.
+pub fn prepare(vm: &mut Vm, request: &mut Request) -> Outcome<Options> {
     let mut assumed = settings::assumed(vm).clone();
-    assumed.runs.take_if(|_| time.is_some());
-    let settings = settings.over(assumed)?;
+    assumed.runs.take_if(|_| request.time.is_some());
+    request.settings = std::mem::take(&mut request.settings).over(assumed)?;
     let options = Options {
-        threads,
-        plain,
-        ..settings.options(vm)?
+        threads: request.threads,
+        plain: request.plain,
+        ..request.settings.options(vm)?
     };
     runtime::check_may_step(vm, "explore the machines")?;
     timeline::unload(vm)?;
     property::refuse_slips(vm)?;
+    Ok(options)
+}
+
+pub fn carry_out(vm: &mut Vm, verb: Verb, request: &Request, options: &Options) -> Outcome<Report> {
+    if verb == Verb::Check {
+        return (vm.extensions.get::<Checker>().0)(vm, options);
+    }
+    let simulation = Simulation {
+        strategy: request.strategy,
+        runs: request.settings.runs,
+        steps: request.settings.steps,
+        time: request.time,
+        seed: request.seed.unwrap_or_else(Simulation::fresh_seed),
+        itf: request.itf.as_ref().map(PathBuf::from),
+    };
+    explore::simulate(vm, options, simulation)
+}
+
+fn explore(vm: &mut Vm, stream: &mut Stream, verb: Verb) -> Outcome<Value> {
+    let mut request = Request::take(vm, stream, verb)?;
+    let options = prepare(vm, &mut request)?;
     if let Some(line) = stream
         .taken()
         .filter(|_| vm.mode == Mode::Prompt && stream.is_typed_alone())
@@ -95,26 +108,13 @@ fn explore(vm: &mut Vm, stream: &mut Stream, verb: Verb) -> Outcome<Value> {
             vm.output.warn(&warning.draw(true));
         }
     }
-    let report = match verb {
-        Verb::Check => (vm.extensions.get::<Checker>().0)(vm, &options)?,
-        _ => explore::simulate(
-            vm,
-            &options,
-            Simulation {
-                strategy,
-                runs: settings.runs,
-                steps: settings.steps,
-                time,
-                seed: seed.unwrap_or_else(Simulation::fresh_seed),
-            },
-        )?,
-    };
+    let report = carry_out(vm, verb, &request, &options)?;
     let is_at_prompt = vm.mode == Mode::Prompt;
     if report.interrupted && !is_at_prompt {
         return Err(Unwind::Interrupt);
     }
-    if let Some(path) = html {
-        write_page(vm, stream, Path::new(&path), &report)?;
+    if let Some(path) = &request.html {
+        write_page(vm, stream, Path::new(path), &report)?;
     }
     // At the prompt, a line that only explores gets the whole report.
     // Anywhere else, the script decides what to show.

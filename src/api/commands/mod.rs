@@ -5,9 +5,9 @@ mod report;
 mod request;
 mod stepping;
 
-pub use exploring::set_checker;
+pub use exploring::{carry_out, prepare, set_checker};
 pub use report::insist_on_a_pass;
-pub use request::MOST_THREADS;
+pub use request::{MOST_THREADS, Request, Verb};
 
 use crate::heretcl;
 use crate::vm::{Outcome, Vm};

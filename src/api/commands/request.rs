@@ -46,6 +46,14 @@ impl Verb {
         }
     }
 
+    pub fn check_option(self, name: Symbol) -> Result<(), Error> {
+        if self.options().any(|known| known == name.text()) {
+            return Ok(());
+        }
+        let known = self.options().map(Symbol::new);
+        Err(unknown_option(Symbol::new(self.word()), name, known))
+    }
+
     fn options(self) -> impl Iterator<Item = &'static str> {
         let own: &[&str] = match self {
             Verb::Check => &[
@@ -57,7 +65,7 @@ impl Verb {
                 "plain",
             ],
             Verb::Simulate => &[
-                "html", "runs", "steps", "seed", "strategy", "for", "threads", "plain",
+                "html", "itf", "runs", "steps", "seed", "strategy", "for", "threads", "plain",
             ],
             Verb::Assume => &["max-states", "max-depth", "max-memory", "runs", "steps"],
         };
@@ -74,6 +82,7 @@ pub struct Request {
     pub strategy: Strategy,
     pub time: Option<Duration>,
     pub html: Option<String>,
+    pub itf: Option<String>,
 }
 
 impl Request {
@@ -81,32 +90,45 @@ impl Request {
     pub fn take(vm: &mut Vm, stream: &mut Stream, verb: Verb) -> Outcome<Request> {
         let mut request = Request::default();
         while let Some(name) = next_option(vm, stream)? {
-            if !verb.options().any(|known| known == name.text()) {
-                let known = verb.options().map(Symbol::new);
-                return Err(unknown_option(Symbol::new(verb.word()), name, known).into());
-            }
+            verb.check_option(name)?;
             let is_switch = SWITCHES.contains(&name.text());
             let word = match !is_switch || stream.more(vm)? && !stream.is_at_an_option(vm)? {
                 true => take_value(vm, stream, name)?,
                 false => "t".to_owned(),
             };
-            request.set(name.text(), &word).map_err(|wanted| {
-                let message = format!("`-{name}` takes {wanted}, not `{word}`");
-                stream.blame_last(Error::new(Kind::Type, message))
-            })?;
+            request
+                .set(name, &word)
+                .map_err(|error| stream.blame_last(error))?;
             if name.text() == "drift" {
                 request.settings.drift_span = stream.taken();
             }
         }
-        if request.html.is_some() {
-            vm.check_outside("`-html`")?;
-        }
+        request.check_files(vm)?;
         stream.end(vm)?;
         Ok(request)
     }
 
+    pub fn check_files(&self, vm: &mut Vm) -> Result<(), Error> {
+        for (name, path) in [("`-html`", &self.html), ("`-itf`", &self.itf)] {
+            if path.is_some() {
+                vm.check_outside(name)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// `name` must be an option of some verb.
+    pub fn set(&mut self, name: Symbol, word: &str) -> Result<(), Error> {
+        self.read(name.text(), word).map_err(|wanted| {
+            Error::new(
+                Kind::Type,
+                format!("`-{name}` takes {wanted}, not `{word}`"),
+            )
+        })
+    }
+
     /// Sets an option, or else answers what it takes.
-    fn set(&mut self, name: &str, word: &str) -> Result<(), String> {
+    fn read(&mut self, name: &str, word: &str) -> Result<(), String> {
         let count = || word.parse::<usize>().map_err(|_| "a count");
         let switch = || match word {
             "t" | "nil" => Ok(word == "t"),
@@ -148,6 +170,7 @@ impl Request {
             "seed" => self.seed = Some(count()? as u64),
             "strategy" => self.strategy = Strategy::parse(word)?,
             "for" => self.time = Some(parse_seconds(word).map_err(|_| "seconds, more than 0")?),
+            "itf" => self.itf = Some(word.to_owned()),
             "html" => self.html = Some(word.to_owned()),
             _ => unreachable!("internal error: the option -{name} is listed, but not read"),
         }

@@ -9,6 +9,7 @@
 //! order. So nothing depends on how many threads there are.
 
 mod corpus;
+mod itf;
 mod label;
 mod loops;
 mod novelty;
@@ -19,6 +20,7 @@ mod strategy;
 mod team;
 mod views;
 
+use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use rand_pcg::Pcg64Mcg;
@@ -44,7 +46,7 @@ use views::ReadFields;
 /// large ones keep threads busy.
 const BATCH: (usize, usize) = (8, 512);
 
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub struct Simulation {
     pub strategy: Strategy,
     /// By default 1,000, or as many as fit into `time`.
@@ -53,6 +55,8 @@ pub struct Simulation {
     pub steps: Option<usize>,
     pub time: Option<Duration>,
     pub seed: u64,
+    /// The folder that is to have each run, in the Informal Trace Format.
+    pub itf: Option<PathBuf>,
 }
 
 impl Simulation {
@@ -90,6 +94,7 @@ struct Simulator<'a> {
     corpus: Corpus,
     read_fields: ReadFields,
     seeds: Pcg64Mcg,
+    itf: Option<itf::Folder>,
 }
 
 pub fn simulate(vm: &mut Vm, options: &Options, simulation: Simulation) -> Outcome<Report> {
@@ -100,13 +105,18 @@ pub fn simulate(vm: &mut Vm, options: &Options, simulation: Simulation) -> Outco
     exploring(vm, options, |vm, origin| {
         let mut simulator = Simulator {
             origin,
-            simulation,
             report: Report::new(vm, Method::Check, options),
             runs: 0,
             coverage: Coverage::new(vm, origin),
             corpus: Corpus::new(simulation.seed),
             read_fields: ReadFields::default(),
             seeds: Pcg64Mcg::seed_from_u64(simulation.seed),
+            itf: simulation
+                .itf
+                .as_deref()
+                .map(itf::Folder::open)
+                .transpose()?,
+            simulation,
         };
         let mut shrunk_from = None;
         match simulator.search(vm, options) {
@@ -139,6 +149,10 @@ impl Simulator<'_> {
                 self.count(&run);
                 if run.has_failed {
                     return Ok(Some(run.script));
+                }
+                if let Some(folder) = &self.itf {
+                    let states = itf::states(vm, self.origin, options, &run.script)?;
+                    folder.write(Some(self.runs), states, None)?;
                 }
                 self.read_fields.extend(&run.new_reads);
                 self.corpus.add(run.script, run.finds);
@@ -184,6 +198,10 @@ impl Simulator<'_> {
         let mut runner = Runner::new(vm, self.origin, options);
         let shortest = shrink::shrink(vm, &mut runner, failing, &mut self.read_fields)?;
         let (path, cause) = runner.name(vm, &shortest)?;
+        if let Some(folder) = &self.itf {
+            let states = itf::states(vm, self.origin, options, &shortest)?;
+            folder.write(None, states, path.loop_start)?;
+        }
         let (trace, _) = tell(vm, self.origin, options, &path)?;
         let failure = Failure::here(vm, cause, trace)?;
         self.report.fail(failure);

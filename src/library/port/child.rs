@@ -104,7 +104,7 @@ pub fn start(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     Ok(vm.heap.object(Object::Foreign(Arc::new(running))))
 }
 
-fn running(vm: &Vm, value: Value) -> Result<Arc<Running>, Error> {
+fn running(vm: &mut Vm, value: Value) -> Result<Arc<Running>, Error> {
     vm.check_outside("processes")?;
     vm.heap
         .as_foreign(value)

@@ -94,7 +94,7 @@ pub fn of(vm: &Vm, value: Value) -> Option<Arc<Port>> {
     vm.heap.as_foreign(value)
 }
 
-fn required(vm: &Vm, value: Value) -> Result<Arc<Port>, Error> {
+fn required(vm: &mut Vm, value: Value) -> Result<Arc<Port>, Error> {
     vm.check_outside("sockets")?;
     of(vm, value).ok_or_else(|| wanted(vm, "a socket", value))
 }

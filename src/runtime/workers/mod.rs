@@ -37,7 +37,9 @@ impl Scheduler for WorkerPool {
     fn run(&self, vm: &mut Vm, end: Option<u64>) -> Outcome<()> {
         start_all(vm, &mut Local)?;
         if has_work(vm) {
-            let observer = runtime(vm).observer.take();
+            // Only the journal can follow steps on several threads.
+            let observer = runtime(vm).observer;
+            runtime(vm).observer = observer.filter(|_| Runtime::of(vm).has_journal);
             let result = vm.holding(|vm| run_on_threads(vm, end.unwrap_or(NEVER)));
             runtime(vm).observer = observer;
             result.and(let_monitors_catch_up(vm))?;

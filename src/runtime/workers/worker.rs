@@ -9,6 +9,7 @@ use super::router::Router;
 use crate::machine::{Effects, Event};
 use crate::runtime::apply::{report_failures, take_step};
 use crate::runtime::inbox::POLL_INTERVAL;
+use crate::runtime::journal;
 use crate::runtime::state::runtime;
 use crate::runtime::status::{self, NEVER, RunStatus, STEPS_BETWEEN_POLLS};
 use crate::runtime::traits::Transport;
@@ -148,6 +149,7 @@ impl Worker {
 
     /// Ctrl-C reaches only worker 0, so that one never sleeps long.
     fn sleep(&mut self, vm: &mut Vm, mut patience: Option<Duration>) -> Outcome<()> {
+        journal::settle(vm)?;
         vm.output.flush()?;
         if self.router.worker == 0 {
             patience = Some(patience.map_or(POLL_INTERVAL, |patience| patience.min(POLL_INTERVAL)));

@@ -5,10 +5,6 @@
 //! the order that the walk meets them, so two graphs of one shape are equal, and sharing and cycles
 //! survive. What is left as it is stays in the heap, so whoever keeps a packed form must mark it.
 
-#[cfg_attr(
-    not(test),
-    expect(dead_code, reason = "it is for a transport between processes")
-)]
 mod bytes;
 mod copy;
 mod detail;
@@ -48,7 +44,6 @@ pub enum Purpose {
     /// Like a snapshot, but equal wherever the [`Detail`] of the search cannot tell a difference.
     State,
     /// Data for another process, which refers to nothing in this heap.
-    #[cfg_attr(not(test), expect(dead_code, reason = "only `bytes` asks for it"))]
     Export,
 }
 

@@ -430,7 +430,7 @@ fn shape(heap: &Heap, value: Value, depth: usize) -> u64 {
 
 #[cold]
 pub fn not_data(what: &str) -> Error {
-    let message = format!("only data can go to another process, and {what} is not data");
+    let message = format!("only data can leave the process, and {what} is not data");
     Error::new(source::Kind::Isolation, message)
 }
 

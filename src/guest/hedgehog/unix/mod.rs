@@ -53,7 +53,7 @@ enum Reach {
 }
 
 /// The one check that every `unix-` call passes, and every wait for a machine's descriptors.
-fn check_permission(vm: &Vm, reach: Reach) -> Result<(), Error> {
+fn check_permission(vm: &mut Vm, reach: Reach) -> Result<(), Error> {
     match reach {
         Reach::Nothing => Ok(()),
         Reach::Clock => vm.check_unrepeatable("the clock"),

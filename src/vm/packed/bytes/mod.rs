@@ -8,12 +8,39 @@
 //! excerpt  = name first-line text
 //! node     = NodeTag what-that-kind-needs parts
 //! part     = PartTag what-that-kind-needs
+//! class    = name place-among-those-of-that-name
 //! ```
 //!
-//! A count or a number is seven bits a byte, lowest first. A list or a text starts with its length.
+//! The store and the log keep this form, so it is a stored format.
 
 mod read;
 mod write;
+
+use super::{PackedValues, Purpose};
+use crate::object::{ClassId, Value};
+use crate::source::Error;
+use crate::vm::Vm;
+
+impl Vm {
+    /// These values as bytes, or an error if they are not all data.
+    pub fn export(&self, values: &[Value]) -> Result<Vec<u8>, Error> {
+        PackedValues::pack(self, values, Purpose::Export)?.to_bytes(self)
+    }
+
+    /// The classes of this name, oldest first. Each module may have one of its own.
+    pub fn namesakes(&self, name: &str) -> impl Iterator<Item = ClassId> {
+        self.classes
+            .ids()
+            .filter(move |&class| self.classes[class].name.text() == name)
+    }
+
+    /// A class's place among its namesakes.
+    pub fn rank_of(&self, class: ClassId) -> usize {
+        self.namesakes(self.classes[class].name.text())
+            .take_while(|&other| other != class)
+            .count()
+    }
+}
 
 const MAGIC: &[u8] = b"htpk";
 const VERSION: usize = 1;

@@ -4,6 +4,7 @@ use num_bigint::BigInt;
 
 use super::{MAGIC, VERSION, node_tag, part_tag};
 use crate::object::{ClassId, Handle, Machine, Name, Namespace, Object, Range, Symbol, Value};
+use crate::source::binary::{Decoder, damaged, refusal, require};
 use crate::source::{self, Call, Error, Source, Span};
 use crate::vm::packed::identity::{Fixed, Written};
 use crate::vm::packed::{Graph, Kind, Node, PackedValues, Part};
@@ -15,7 +16,7 @@ type MachineNamed = fn(&mut Vm, &Name) -> Handle<Machine>;
 struct Reader<'a> {
     vm: &'a mut Vm,
     machine_named: MachineNamed,
-    rest: &'a [u8],
+    input: Decoder<'a>,
     excerpts: Vec<Span>,
     count_of_nodes: usize,
 }
@@ -32,11 +33,11 @@ impl PackedValues {
         let mut reader = Reader {
             vm,
             machine_named,
-            rest,
+            input: Decoder(rest),
             excerpts: Vec::new(),
             count_of_nodes: 0,
         };
-        let version = reader.count()?;
+        let version = reader.input.count()?;
         if version != VERSION {
             return Err(refusal(&format!(
                 "they are of version {version}, not {VERSION}"
@@ -45,85 +46,26 @@ impl PackedValues {
         reader.excerpts = reader.list(Reader::excerpt)?;
         let graph = reader.graph()?;
         let roots = reader.list(Reader::part)?.into();
-        require(reader.rest.is_empty())?;
+        require(reader.input.0.is_empty())?;
         let graph = (!graph.nodes.is_empty()).then(|| Box::new(graph));
         Ok(PackedValues { roots, graph })
     }
 }
 
-fn refusal(reason: &str) -> Error {
-    Error::new(
-        source::Kind::Io,
-        format!("cannot read these bytes: {reason}"),
-    )
-}
-
-fn damaged() -> Error {
-    refusal("they are damaged")
-}
-
-fn require(holds: bool) -> Result<(), Error> {
-    if holds { Ok(()) } else { Err(damaged()) }
-}
-
-impl<'a> Reader<'a> {
-    fn array<const SIZE: usize>(&mut self) -> Result<[u8; SIZE], Error> {
-        let (&array, rest) = self.rest.split_first_chunk().ok_or_else(damaged)?;
-        self.rest = rest;
-        Ok(array)
-    }
-
-    fn byte(&mut self) -> Result<u8, Error> {
-        self.array().map(u8::from_le_bytes)
-    }
-
-    fn number(&mut self) -> Result<u64, Error> {
-        let mut number = 0;
-        for shift in (0..u64::BITS).step_by(7) {
-            let byte = self.byte()?;
-            number |= u64::from(byte & 0x7f) << shift;
-            if byte < 0x80 {
-                return Ok(number);
-            }
-        }
-        Err(damaged())
-    }
-
-    /// Small enough to be added to without overflow.
-    fn count(&mut self) -> Result<usize, Error> {
-        let count = u32::try_from(self.number()?).map_err(|_| damaged())?;
-        Ok(count as usize)
-    }
-
-    fn integer(&mut self) -> Result<i64, Error> {
-        let number = self.number()?;
-        Ok((number >> 1) as i64 ^ -((number & 1) as i64))
-    }
-
-    fn bytes(&mut self) -> Result<&'a [u8], Error> {
-        let length = self.count()?;
-        let (bytes, rest) = self.rest.split_at_checked(length).ok_or_else(damaged)?;
-        self.rest = rest;
-        Ok(bytes)
-    }
-
-    fn text(&mut self) -> Result<&'a str, Error> {
-        str::from_utf8(self.bytes()?).map_err(|_| damaged())
-    }
-
+impl Reader<'_> {
     /// No room is reserved, so a damaged length runs out of bytes and not out of memory.
     fn list<T>(&mut self, item: impl Fn(&mut Self) -> Result<T, Error>) -> Result<Vec<T>, Error> {
         let mut items = Vec::new();
-        for _ in 0..self.count()? {
+        for _ in 0..self.input.count()? {
             items.push(item(self)?);
         }
         Ok(items)
     }
 
     fn excerpt(&mut self) -> Result<Span, Error> {
-        let name = self.text()?;
-        let first_line = self.count()?;
-        let text = self.text()?;
+        let name = self.input.text()?;
+        let first_line = self.input.count()?;
+        let text = self.input.text()?;
         require(first_line > 0)?;
         Source {
             first_line,
@@ -133,8 +75,8 @@ impl<'a> Reader<'a> {
     }
 
     fn span(&mut self) -> Result<Span, Error> {
-        let number = self.count()?;
-        let range = self.count()?..self.count()?;
+        let number = self.input.count()?;
+        let range = self.input.count()?..self.input.count()?;
         let excerpt = self.excerpts.get(number).ok_or_else(damaged)?;
         require(excerpt.text().get(range.clone()).is_some())?;
         Ok(excerpt.with(range))
@@ -145,7 +87,7 @@ impl<'a> Reader<'a> {
             is_from_outside: true,
             ..Graph::default()
         };
-        self.count_of_nodes = self.count()?;
+        self.count_of_nodes = self.input.count()?;
         for _ in 0..self.count_of_nodes {
             let kind = self.kind()?;
             let parts = self.list(Reader::part)?;
@@ -166,8 +108,8 @@ impl<'a> Reader<'a> {
     }
 
     fn kind(&mut self) -> Result<Kind, Error> {
-        Ok(match self.byte()? {
-            node_tag::TEXT => Kind::Text(self.text()?.into()),
+        Ok(match self.input.byte()? {
+            node_tag::TEXT => Kind::Text(self.input.text()?.into()),
             node_tag::ARRAY => Kind::Array(None),
             node_tag::BRACED => Kind::Array(Some(self.written()?)),
             node_tag::DICT => Kind::Dict,
@@ -191,56 +133,53 @@ impl<'a> Reader<'a> {
     fn object(&mut self, tag: u8) -> Result<Object, Error> {
         Ok(match tag {
             node_tag::BIG => {
-                let number = BigInt::from_signed_bytes_le(self.bytes()?);
+                let number = BigInt::from_signed_bytes_le(self.input.bytes()?);
                 require(i64::try_from(&number).is_err())?;
                 Object::Big(number)
             }
             node_tag::RANGE => {
                 let range = Range {
-                    from: self.integer()?,
-                    to: self.integer()?,
-                    step: self.integer()?,
+                    from: self.input.integer()?,
+                    to: self.input.integer()?,
+                    step: self.input.integer()?,
                 };
                 require(range.step != 0)?;
                 Object::Range(range)
             }
-            node_tag::BYTES => Object::Bytes(self.bytes()?.into()),
+            node_tag::BYTES => Object::Bytes(self.input.bytes()?.into()),
             node_tag::ERROR => Object::Error(self.error()?),
             _ => return Err(damaged()),
         })
     }
 
     fn error(&mut self) -> Result<Error, Error> {
-        let string = |reader: &mut Self| reader.text().map(str::to_owned);
+        let string = |reader: &mut Self| reader.input.text().map(str::to_owned);
         let call = |reader: &mut Self| {
             Ok(Call {
                 name: string(reader)?,
                 span: reader.span()?,
             })
         };
-        let kind = source::Kind::named(self.text()?);
-        let mut error = Error::new(kind, self.text()?);
+        let kind = source::Kind::named(self.input.text()?);
+        let mut error = Error::new(kind, self.input.text()?);
         error.help = self.list(string)?.pop();
         error.notes = self.list(string)?;
         error.calls = self.list(call)?;
-        error.omitted = self.count()?;
+        error.omitted = self.input.count()?;
         error.place = self.list(Reader::span)?.pop();
         Ok(error)
     }
 
     fn class(&mut self) -> Result<ClassId, Error> {
-        let name = self.text()?;
-        let classes = &self.vm.classes;
-        let latest = classes
-            .ids()
-            .filter(|&class| classes[class].name.text() == name)
-            .last();
-        latest.ok_or_else(|| refusal(&format!("there is no class `{name}` here")))
+        let name = self.input.text()?;
+        let rank = self.input.count()?;
+        let nearest = self.vm.namesakes(name).take(rank + 1).last();
+        nearest.ok_or_else(|| refusal(&format!("there is no class `{name}` here")))
     }
 
     fn class_of_instance(&mut self) -> Result<ClassId, Error> {
         let id = self.class()?;
-        let fields = self.list(Reader::text)?;
+        let fields = self.list(|reader| reader.input.text())?;
         let class = &self.vm.classes[id];
         let own_fields = class.fields.iter().map(|field| field.name.text());
         if class.kind != ClassKind::Plain || !own_fields.eq(fields) {
@@ -253,21 +192,21 @@ impl<'a> Reader<'a> {
     }
 
     fn part(&mut self) -> Result<Part, Error> {
-        let value = match self.byte()? {
+        let value = match self.input.byte()? {
             part_tag::NODE => {
-                let number = self.count()?;
+                let number = self.input.count()?;
                 require(number < self.count_of_nodes)?;
                 return Ok(Part::Node(number));
             }
             part_tag::NIL => Value::Nil,
             part_tag::TRUE => Value::True,
-            part_tag::INTEGER => Value::Integer(self.integer()?),
-            part_tag::FLOAT => Value::float(f64::from_le_bytes(self.array()?)),
-            part_tag::CHAR => Value::char(self.text()?.parse().map_err(|_| damaged())?),
-            part_tag::SYMBOL => Value::Symbol(Symbol::new(self.text()?)),
+            part_tag::INTEGER => Value::Integer(self.input.integer()?),
+            part_tag::FLOAT => Value::float(f64::from_le_bytes(self.input.array()?)),
+            part_tag::CHAR => Value::char(self.input.text()?.parse().map_err(|_| damaged())?),
+            part_tag::SYMBOL => Value::Symbol(Symbol::new(self.input.text()?)),
             part_tag::CLASS => Value::Class(self.class()?),
             part_tag::MACHINE => {
-                let name = Name::parse(self.text()?).ok_or_else(damaged)?;
+                let name = Name::parse(self.input.text()?).ok_or_else(damaged)?;
                 Value::Machine((self.machine_named)(self.vm, &name))
             }
             _ => return Err(damaged()),

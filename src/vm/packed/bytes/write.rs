@@ -5,19 +5,17 @@ use std::sync::Arc;
 
 use super::{MAGIC, VERSION, node_tag, part_tag};
 use crate::object::{Map, Object, Value};
+use crate::source::binary::Encoder;
 use crate::source::{Error, Span};
 use crate::vm::Vm;
 use crate::vm::packed::identity::Fixed;
 use crate::vm::packed::pack::not_data;
 use crate::vm::packed::{Kind, PackedValues, Part};
 
-#[derive(Default)]
-struct Output(Vec<u8>);
-
 struct Writer<'a> {
     vm: &'a Vm,
-    body: Output,
-    excerpts: Output,
+    body: Encoder,
+    excerpts: Encoder,
     /// The number of each excerpt, by the address of its source and its stretch of that.
     excerpt_numbers: Map<(usize, Range<usize>), usize>,
 }
@@ -26,8 +24,8 @@ impl PackedValues {
     pub fn to_bytes(&self, vm: &Vm) -> Result<Vec<u8>, Error> {
         let mut writer = Writer {
             vm,
-            body: Output::default(),
-            excerpts: Output::default(),
+            body: Encoder(Vec::with_capacity(32)),
+            excerpts: Encoder::default(),
             excerpt_numbers: Map::new(),
         };
         writer.body.count(self.objects());
@@ -38,51 +36,14 @@ impl PackedValues {
             }
         }
         writer.parts(&self.roots)?;
-        let mut whole = Output(MAGIC.to_vec());
+        let size = 8 + writer.excerpts.0.len() + writer.body.0.len();
+        let mut whole = Encoder(Vec::with_capacity(size));
+        whole.0.extend(MAGIC);
         whole.count(VERSION);
         whole.count(writer.excerpt_numbers.len());
         whole.0.extend(writer.excerpts.0);
         whole.0.extend(writer.body.0);
         Ok(whole.0)
-    }
-}
-
-impl Output {
-    fn tag(&mut self, tag: u8) {
-        self.0.push(tag);
-    }
-
-    fn number(&mut self, mut number: u64) {
-        while number >= 0x80 {
-            self.0.push(number as u8 | 0x80);
-            number >>= 7;
-        }
-        self.0.push(number as u8);
-    }
-
-    fn count(&mut self, count: usize) {
-        self.number(count as u64);
-    }
-
-    /// The sign goes last, so that -1 is as short as 1.
-    fn integer(&mut self, integer: i64) {
-        self.number(((integer << 1) ^ (integer >> 63)) as u64);
-    }
-
-    fn bytes(&mut self, bytes: &[u8]) {
-        self.count(bytes.len());
-        self.0.extend(bytes);
-    }
-
-    fn text(&mut self, text: &str) {
-        self.bytes(text.as_bytes());
-    }
-
-    fn texts<'a>(&mut self, texts: impl ExactSizeIterator<Item = &'a str>) {
-        self.count(texts.len());
-        for text in texts {
-            self.text(text);
-        }
     }
 }
 
@@ -102,9 +63,11 @@ impl Writer<'_> {
             Kind::Dict => self.body.tag(node_tag::DICT),
             Kind::Set => self.body.tag(node_tag::SET),
             &Kind::Instance(class) => {
+                let rank = self.vm.rank_of(class);
                 let class = &self.vm.classes[class];
                 self.body.tag(node_tag::INSTANCE);
                 self.body.text(class.name.text());
+                self.body.count(rank);
                 self.body
                     .texts(class.fields.iter().map(|field| field.name.text()));
             }
@@ -205,7 +168,10 @@ impl Writer<'_> {
             Value::Machine(machine) => {
                 named(part_tag::MACHINE, &vm.heap.machines[machine].name.text())
             }
-            Value::Class(class) => named(part_tag::CLASS, vm.classes[class].name.text()),
+            Value::Class(class) => {
+                named(part_tag::CLASS, vm.classes[class].name.text());
+                body.count(vm.rank_of(class));
+            }
             Value::Nil => body.tag(part_tag::NIL),
             Value::True => body.tag(part_tag::TRUE),
             Value::Integer(integer) => {
