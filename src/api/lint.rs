@@ -1,6 +1,5 @@
 //! All the warnings for a script: those that its text shows, and those that loading it does.
 
-use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::install;
@@ -11,7 +10,7 @@ use crate::heretcl::outline::{Declared, Outline};
 use crate::library::language;
 use crate::machine::property;
 use crate::object::{Namespace, Symbol, symbol};
-use crate::source::{Severity, Span, Warning, read_text};
+use crate::source::{Severity, Source, Span, Warning, read_text};
 use crate::vm::{Method, Mode, Native, Outcome, Output, Unwind, Vm};
 
 const MEMORY: usize = 256 << 20;
@@ -63,16 +62,8 @@ pub fn has_a_slip(slips: &[Warning], property: &Warning) -> bool {
 
 fn vacuous(text: &Span, steps: u64, explores: bool) -> Outcome<Vec<Warning>> {
     let vm = &mut confined(steps)?;
-    let folder = text
-        .source
-        .path
-        .as_deref()
-        .and_then(Path::parent)
-        .map(PathBuf::from);
-    language::set_loader(
-        vm,
-        Arc::new(move |name| read_script(folder.as_deref(), name)),
-    );
+    let script = text.source.clone();
+    language::set_loader(vm, Arc::new(move |name| read_script(&script, name)));
     for name in ["after", "twait", "check", "simulate"] {
         for namespace in [Namespace::LIBRARY, Namespace::MAIN] {
             vm.define_command(
@@ -103,7 +94,7 @@ fn vacuous(text: &Span, steps: u64, explores: bool) -> Outcome<Vec<Warning>> {
     vacuity::warnings(vm, &options, &text.with(0..0))
 }
 
-fn read_script(folder: Option<&Path>, name: &str) -> std::io::Result<String> {
-    let path = lint::locate(folder, name).ok_or(std::io::ErrorKind::NotFound)?;
+fn read_script(script: &Source, name: &str) -> std::io::Result<String> {
+    let path = lint::locate(script, name).ok_or(std::io::ErrorKind::NotFound)?;
     read_text(&path).map_err(|error| std::io::Error::other(error.message.clone()))
 }

@@ -22,7 +22,7 @@ use crate::explore::{Strategy, parse_seconds};
 )]
 #[command(
     after_help = "Exit status: 0 done, 1 an error or a broken property, 2 wrong usage, \
-                  3 a search that was cut short, 130 interrupted."
+                  3 a search that was cut short, 130 interrupted, 143 terminated."
 )]
 pub struct Arguments {
     #[command(subcommand)]

@@ -41,9 +41,7 @@ pub fn main() -> ExitCode {
     if let Some(profile) = vm.profile.take() {
         vm.output.warn(&profile.report());
     }
-    if status != status::INTERRUPTED {
-        crate::library::port::finish_sending();
-    }
+    let status = status::after_sending(&mut vm, status);
     // The system frees a large heap much faster than dropping it would.
     std::mem::forget(vm);
     ExitCode::from(status)

@@ -8,11 +8,10 @@ use rand_pcg::rand_core::SeedableRng;
 
 use super::arguments::Setting;
 use super::progress;
-use super::status::INTERRUPTED;
 use crate::library::language::{self, Language};
 use crate::object::{Namespace, symbol};
 use crate::source::{Error, Source, Span, nearest, read_all, with_plain_line_ends};
-use crate::system::{self, signal};
+use crate::system::{self, signal, standard};
 use crate::vm::{Mode, Outcome, Permissions, Unwind, Vm};
 use crate::{api, heretcl};
 
@@ -68,15 +67,14 @@ pub fn load_text(vm: &mut Vm, language: &Language, text: &Span, silently: bool) 
     Ok(())
 }
 
-/// Ctrl-C asks the VM to stop. If a script is stuck in the system and cannot hear, a second one
-/// ends it.
+/// Ctrl-C and SIGTERM ask the VM to stop. If the process is to `survive` Ctrl-C, so are the programs
+/// that run beside it.
 pub fn catch_interrupts(vm: &Vm, survive: bool) -> Result<(), Error> {
-    let asked = &vm.limits.interrupt;
-    let failed = |reason| Error::io("cannot catch Ctrl-C", &reason);
-    if !survive {
-        signal::exit_on_interrupt_if(asked.clone(), INTERRUPTED).map_err(failed)?;
+    if survive {
+        system::process::shield_from_interrupts();
     }
-    signal::set_on_interrupt(asked.clone()).map_err(failed)
+    signal::catch_stop_signals(&vm.limits.interrupt, survive)
+        .map_err(|reason| Error::io("cannot catch Ctrl-C", &reason))
 }
 
 /// The language that `--lang` names, or else the one that the file's name suggests.
@@ -86,10 +84,17 @@ pub fn language(vm: &mut Vm, setting: &Setting, file: Option<&Path>) -> &'static
 }
 
 pub fn read(file: &Path) -> Result<Span, Error> {
+    if file.is_file() && file != Path::new("-") {
+        return Source::load(file)?.whole();
+    }
+    signal::ending_at_once(|| read_from_another_program(file))
+}
+
+fn read_from_another_program(file: &Path) -> Result<Span, Error> {
     if file != Path::new("-") {
         return Source::load(file)?.whole();
     }
-    let text = read_all("standard input", std::io::stdin())?;
+    let text = read_all("standard input", standard::input())?;
     Source::new("<input>", with_plain_line_ends(text)).whole()
 }
 

@@ -14,7 +14,7 @@ mod time;
 
 use crate::heretcl::{self, Form, Stream, USED_CLASSES, giving_way};
 use crate::library::class_named;
-use crate::object::{Namespace, Value};
+use crate::object::{Namespace, Realm, Value};
 use crate::source::{Error, Kind};
 use crate::vm::{Outcome, Vm};
 
@@ -61,6 +61,9 @@ fn use_classes(vm: &mut Vm, _: Value, stream: &mut Stream) -> Outcome<Value> {
             vm.only_at_top(|| format!("`use {name}`"))?;
             let class = class_named(vm, name)?;
             vm.name_object(Namespace::MAIN, name, Some(Value::Class(class)));
+        }
+        if vm.heap.realm == Realm::Top {
+            vm.use_class(vm.namespace(), name, class_named(vm, name)?);
         }
     }
     Ok(Value::Nil)

@@ -6,7 +6,7 @@ use super::time;
 use crate::heretcl::{Form, Stream};
 use crate::library::{file, number, operand, show, statistics};
 use crate::object::{Items, Symbol, Value};
-use crate::source::{Error, Kind, write_whole};
+use crate::source::{Error, Kind};
 use crate::view::plot::{self, Figure, Point, Positions, Series, Style};
 use crate::vm::{Native, Outcome, Vm};
 
@@ -327,7 +327,6 @@ fn save(vm: &mut Vm, plot: Value, operands: &[Value]) -> Outcome<Value> {
         return Err(operand::wanted(vm, "the name of an SVG file", operands[0]).into());
     }
     let svg = plot::svg(&figure(vm, plot)?);
-    vm.output.flush()?;
-    write_whole(&path, &svg)?;
+    file::write_whole(vm, &path, &svg)?;
     Ok(plot)
 }

@@ -1,12 +1,13 @@
 //! Making an object or a class by name, as in `Point origin -x 0` and `Class Point {...}`.
 
 use super::stream::Token;
-use super::{Stream, define, session};
+use super::word::Word;
+use super::{Stream, USED_CLASSES, define, session};
 use crate::library::number::Numeral;
 use crate::library::{self, operand, unknown_option};
 use crate::object::{ClassId, Symbol, Value, symbol};
 use crate::source::{Error, Kind};
-use crate::vm::{ClassKind, Outcome, Vm};
+use crate::vm::{ClassKind, Outcome, Vm, is_module};
 
 /// An object's name hides a command, and no script could do without these.
 const CORE_COMMANDS: [&str; 14] = [
@@ -100,14 +101,18 @@ fn define_class(
         kind_fits && (parent.is_none() || old.parent == parent)
     };
     let class = match name.and_then(|name| vm.names.object(vm.namespace(), name)) {
-        Some(Value::Class(old)) if can_reopen(old) && is_of_its_root(vm, old) => old,
+        Some(Value::Class(old))
+            if can_reopen(old) && is_of_its_root(vm, old) && is_meant(vm, old, stream) =>
+        {
+            old
+        }
         _ => {
             let shown = name.unwrap_or(symbol!("Anonymous"));
             let class = vm.classes.add(shown, kind, parent.or(root));
             vm.classes[class].span = stream.taken();
             vm.heap.charge(1024);
             if let Some(name) = name {
-                vm.name_object(vm.namespace(), name, Some(Value::Class(class)));
+                vm.name_class(vm.namespace(), name, class);
             }
             class
         }
@@ -117,6 +122,39 @@ fn define_class(
         define::run_class_body(vm, class, &text)?;
     }
     Ok(Value::Class(class))
+}
+
+/// Whether a definition under the name of `old` reopens that. Another file's class is reopened only
+/// by one who has imported it, and only adds methods, which leaves it working as its file wrote it.
+fn is_meant(vm: &mut Vm, old: ClassId, stream: &Stream) -> bool {
+    let here = vm.namespace();
+    let Some(home) = vm.names.home_of(old) else {
+        // What another file has brought in with `use` is not built in for a module.
+        let needs_use = USED_CLASSES.contains(&vm.classes[old].name.text());
+        return !needs_use || !is_module(here) || vm.names.has_imported(here, old);
+    };
+    if home == here {
+        return true;
+    }
+    if !vm.names.has_imported(here, old) {
+        return false;
+    }
+    let Some(first) = stream.words().first() else {
+        return false;
+    };
+    let Some(body) = first.plain_braces() else {
+        // As in `Class Item method size {} {...}`.
+        return first.bare().is_some();
+    };
+    let adds_a_method = |words: &[Word]| match words {
+        [first, name, ..] if first.is("method") => name
+            .bare()
+            .is_some_and(|name| !vm.classes[old].methods.contains_key(&name)),
+        _ => false,
+    };
+    body.script().is_ok_and(|script| {
+        !script.lines.is_empty() && script.lines.iter().all(|line| adds_a_method(&line.words))
+    })
 }
 
 /// The value of `-parent`, which is a class's only option. A Mixin has none.

@@ -205,6 +205,51 @@ pub fn written_as(vm: &Vm, value: Value) -> Option<Arc<Braced>> {
     vm.written_code(array)?.word.clone().downcast().ok()
 }
 
+/// The words of a command for another program. They are grouped and escaped as data is, but none
+/// is read as a number or a truth, and a `;` is a letter.
+pub fn spellings(text: &Span) -> Vec<String> {
+    let mut reader = Reader::new(text);
+    let mut words = Vec::new();
+    let mut at_start_of_line = false;
+    loop {
+        reader.skip_blanks();
+        match reader.peek() {
+            None => return words,
+            Some('\n') => {
+                reader.place += 1;
+                at_start_of_line = true;
+            }
+            Some('#') if at_start_of_line || reader.is_lone_hash() => reader.skip_comment(),
+            Some(_) => {
+                words.push(spelling(&mut reader));
+                at_start_of_line = false;
+            }
+        }
+    }
+}
+
+fn spelling(reader: &mut Reader) -> String {
+    let start = reader.place;
+    let is_at_end = |reader: &Reader| reader.at_end_of_word() && reader.peek() != Some(';');
+    match grouped(reader).filter(|_| is_at_end(reader)) {
+        Some(DatumKind::Text(text)) => return text.into(),
+        Some(DatumKind::Braced(braced)) => return braced.text.text().to_owned(),
+        _ => reader.place = start,
+    }
+    let mut word = String::new();
+    while !is_at_end(reader) {
+        let start = reader.place;
+        if reader.peek() == Some(';') {
+            word.push(reader.character());
+        } else if let DatumKind::Text(text) = ungrouped(reader) {
+            word += &text;
+        } else {
+            word += reader.since(start).text();
+        }
+    }
+    word
+}
+
 pub fn block_of(origin: &Origin) -> Result<Arc<Definition>, Error> {
     let braced: &Braced = origin
         .word

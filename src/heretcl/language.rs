@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::assist::DIM;
 use super::word::{Line, Script};
 use super::{assist, lower, read, run_read, run_top_level, session};
-use crate::library::language::{Exports, Language};
+use crate::library::language::{Exports, Language, exports_of};
 use crate::library::show;
 use crate::object::{FunctionId, Namespace, Symbol, Value, symbol};
 use crate::source::{Source, Span};
@@ -102,14 +102,7 @@ fn export(vm: &mut Vm, text: &Span) -> Outcome<Exports> {
     let namespace = vm.names.new_namespace();
     vm.names.publish(namespace);
     run_top_level(vm, text, namespace)?;
-    let exports = vm
-        .names
-        .all(namespace)
-        .filter_map(|(slot, name)| match name.command {
-            Some(proc @ Method::Function(_)) => Some((name.name, proc)),
-            _ => (!name.variable.is_placeholder()).then_some((name.name, Method::Variable(slot))),
-        });
-    Ok(exports.collect())
+    Ok(exports_of(vm, namespace))
 }
 
 /// The functions of a script, its top level first.

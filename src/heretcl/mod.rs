@@ -71,6 +71,7 @@ pub const HOOKS: Hooks = Hooks {
     command: evaluate::perform_command,
     block: data::block_of,
     braced: |text| word::Braced::new(text),
+    spellings: data::spellings,
 };
 
 /// What the stream loop keeps between lines.
@@ -131,6 +132,9 @@ pub fn define_commands(vm: &mut Vm, natives: &'static [Native]) -> Outcome<()> {
 
 /// Reads and runs a text as top-level code.
 pub fn run_top_level(vm: &mut Vm, text: &Span, namespace: Namespace) -> Outcome<Value> {
+    if namespace == Namespace::MAIN {
+        library::language::note_main_script(vm, &text.source);
+    }
     run_read(vm, &read(text)?, namespace)
 }
 
@@ -145,6 +149,9 @@ fn run_read(vm: &mut Vm, script: &Script, namespace: Namespace) -> Outcome<Value
                 Err(Unwind::LeaveTop) => return Err(Unwind::LeaveTop),
                 Err(unwind) => return Err(unwind.stranded().at(&line.span)),
             };
+            if namespace == Namespace::MAIN {
+                library::language::update_main_module(vm)?;
+            }
         }
         Ok(value)
     };

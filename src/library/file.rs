@@ -1,19 +1,19 @@
 //! Files: whole ones by path, and open ones.
 
 use std::fs::{self, OpenOptions};
-use std::io::{self, BufRead, BufReader, Cursor, Read, Write};
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
 
+use super::growing::Growing;
 use super::operand::wanted;
-use super::{port, show, string};
+use super::port::{self, with_room};
+use super::{show, string};
 use crate::object::{ClassId, Foreign, Object, Value};
-use crate::source::{Error, decode, read_text};
-use crate::system::file::{is_named_pipe, read_just_past};
+use crate::source::{self, Error, Transcoder, decode, decode_bytes};
+use crate::system::file::{is_device, is_named_pipe, is_standard_stream, read_just_past};
+use crate::system::{Direction, standard};
 use crate::vm::{Native, Outcome, Vm};
-
-/// A file that is opened to read is read whole at once, if it is smaller than this.
-const READ_WHOLE_LIMIT: u64 = 64 << 20;
 
 pub static FILE_CLASS: &[Native] = &[
     Native::new(
@@ -87,7 +87,7 @@ pub static FILE_CLASS: &[Native] = &[
     Native::new(
         "stdin",
         &[],
-        |vm, _, _| Ok(port::standard_input(vm)),
+        |vm, _, _| port::standard_input(vm),
         "A File that reads standard input.",
     ),
     Native::new(
@@ -105,7 +105,7 @@ pub static FILE_CLASS: &[Native] = &[
     Native::new(
         "stderr",
         &[],
-        standard_error,
+        |vm, _, _| Ok(wrap(vm, "standard error", End::Errors)),
         "A File that writes to standard error.",
     ),
 ];
@@ -127,7 +127,7 @@ pub static FILE: &[Native] = &[
         "ended",
         &[],
         ended,
-        "Whether all that will ever come has been read.",
+        "Whether a read would find only the end. Top level waits to know; a handler does not.",
     ),
     Native::new(
         "each",
@@ -168,7 +168,7 @@ pub static FILE: &[Native] = &[
         "close",
         &[],
         close,
-        "Closes it. Nothing is lost if this is forgotten.",
+        "Closes it. What is `unsent` is still sent, as it is if this is forgotten.",
     )
     .quiet(),
 ];
@@ -179,9 +179,10 @@ struct File {
 }
 
 enum End {
-    Reader(Box<dyn BufRead + Send>),
-    Writer(Box<dyn Write + Send>),
+    Reader(Box<Growing>),
+    Writer(fs::File),
     Output,
+    Errors,
     Closed,
 }
 
@@ -201,10 +202,19 @@ pub fn on_path<T>(act: &str, path: &Path, result: io::Result<T>) -> Result<T, Er
     result.map_err(|reason| Error::io(format!("cannot {act} {}", path.display()), &reason))
 }
 
+/// Whether reading it may wait for someone else.
+pub fn may_keep_waiting(path: &Path) -> bool {
+    is_named_pipe(path) || is_device(path)
+}
+
 fn read_path(vm: &mut Vm, value: Value) -> Outcome<String> {
     let path = path(vm, value)?;
-    let mut file = on_path("read", &path, fs::File::open(&path))?;
-    let bytes = on_path("read", &path, read_just_past(vm.limits.memory(), &mut file))?;
+    if may_keep_waiting(&path) {
+        let bytes = port::read_named(vm, &path)?;
+        return Ok(decode_bytes(&Transcoder::by_mark().convert(&bytes, true)));
+    }
+    let file = on_path("read", &path, with_room(vm, || fs::File::open(&path)))?;
+    let bytes = on_path("read", &path, read_just_past(vm.limits.memory(), file))?;
     vm.check_memory(bytes.len())?;
     Ok(decode(&bytes))
 }
@@ -218,19 +228,41 @@ fn lines(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
 fn write_path(vm: &mut Vm, operands: &[Value], append: bool) -> Outcome<Value> {
     let path = path(vm, operands[0])?;
     let text = show(vm, operands[1])?;
-    let mut file = open_to_write(&path, append)?;
+    if is_named_pipe(&path) {
+        write_to_pipe(vm, &path, &text)?;
+        return Ok(Value::Nil);
+    }
+    let mut file = open_to_write(vm, &path, append)?;
     on_path("write", &path, file.write_all(text.as_bytes()))?;
     Ok(Value::Nil)
 }
 
-fn open_to_write(path: &Path, append: bool) -> Result<fs::File, Error> {
-    let opened = OpenOptions::new()
+/// Writes a whole file or nothing, as [`source::write_whole`] does, for a script.
+pub fn write_whole(vm: &mut Vm, path: &Path, text: &str) -> Outcome<()> {
+    vm.output.flush()?;
+    // Standard output has its own way to wait, and to take a reader that has seen enough.
+    if is_named_pipe(path) && !is_standard_stream(path) {
+        return write_to_pipe(vm, path, text);
+    }
+    port::make_room(vm);
+    Ok(source::write_whole(path, text)?)
+}
+
+fn write_to_pipe(vm: &mut Vm, path: &Path, text: &str) -> Outcome<()> {
+    let port = port::open_named(vm, path, Direction::Write)?;
+    let written = port.write(vm, text.as_bytes());
+    port.close();
+    written
+}
+
+fn open_to_write(vm: &mut Vm, path: &Path, append: bool) -> Result<fs::File, Error> {
+    let mut options = OpenOptions::new();
+    options
         .create(true)
         .write(true)
         .append(append)
-        .truncate(!append)
-        .open(path);
-    on_path("write", path, opened)
+        .truncate(!append);
+    on_path("write", path, with_room(vm, || options.open(path)))
 }
 
 fn size(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
@@ -242,7 +274,7 @@ fn size(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
 pub fn list(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let path = path(vm, operands[0])?;
     let mut names = Vec::new();
-    for entry in on_path("list", &path, fs::read_dir(&path))? {
+    for entry in on_path("list", &path, with_room(vm, || fs::read_dir(&path)))? {
         let entry = on_path("list", &path, entry)?;
         names.push(entry.file_name().to_string_lossy().into_owned());
     }
@@ -280,34 +312,20 @@ pub fn open_file(vm: &mut Vm, path: Value, mode: &str) -> Outcome<Value> {
     let path = self::path(vm, path)?;
     let name = path.display().to_string();
     let writes = mode.contains(['w', 'a']);
-    if is_named_pipe(&path) {
-        let opened = OpenOptions::new().read(!writes).write(writes).open(&path);
-        return Ok(port::wrap(vm, name, on_path("open", &path, opened)?)?);
+    if writes && is_named_pipe(&path) {
+        return Ok(port::open_named(vm, &path, Direction::Write)?.file(vm));
+    }
+    if !writes && may_keep_waiting(&path) {
+        return Ok(port::open_named(vm, &path, Direction::Read)?.file(vm));
     }
     let end = if writes {
-        End::Writer(Box::new(open_to_write(&path, mode.contains('a'))?))
+        End::Writer(open_to_write(vm, &path, mode.contains('a'))?)
     } else {
-        End::Reader(open_to_read(&path)?)
+        let file = on_path("read", &path, with_room(vm, || Growing::open(&path)))?;
+        vm.heap.charge(file.bytes_held());
+        End::Reader(Box::new(file))
     };
     Ok(wrap(vm, &name, end))
-}
-
-/// Only the whole of a file shows its encoding. Huge files and devices are read as they come.
-fn open_to_read(path: &Path) -> Result<Box<dyn BufRead + Send>, Error> {
-    // A folder is read at once too, so that opening it is what fails.
-    let is_read_whole = path
-        .metadata()
-        .is_ok_and(|facts| facts.is_dir() || facts.is_file() && facts.len() < READ_WHOLE_LIMIT);
-    if is_read_whole {
-        return Ok(Box::new(Cursor::new(read_text(path)?)));
-    }
-    let file = on_path("read", path, fs::File::open(path))?;
-    Ok(Box::new(BufReader::new(file)))
-}
-
-fn standard_error(vm: &mut Vm, _: Value, _: &[Value]) -> Outcome<Value> {
-    let end = End::Writer(Box::new(io::stderr()));
-    Ok(wrap(vm, "standard error", end))
 }
 
 fn wrap(vm: &mut Vm, name: &str, end: End) -> Value {
@@ -339,63 +357,79 @@ fn with_end<T>(
     Ok(on_path(act, Path::new(&file.name), result)?)
 }
 
-pub fn reading(
-    vm: &mut Vm,
-    file: Value,
-    work: impl FnOnce(&Vm, &mut dyn BufRead) -> io::Result<Vec<u8>>,
-) -> Outcome<String> {
-    let bytes = with_reader(vm, file, work)?;
-    vm.check_memory(bytes.len())?;
-    Ok(decode(&bytes))
-}
-
+/// Runs `work` on a plain file that is open to read. It is given the most bytes that it may keep.
 fn with_reader<T>(
     vm: &mut Vm,
     file: Value,
-    work: impl FnOnce(&Vm, &mut dyn BufRead) -> io::Result<T>,
+    work: impl FnOnce(&mut Growing, usize) -> io::Result<T>,
 ) -> Outcome<T> {
-    // Whoever is to answer may be waiting to see the question.
-    vm.output.flush()?;
     with_end(vm, file, "read", |vm, end| match end {
-        End::Reader(reader) => Some(work(vm, reader)),
+        End::Reader(reader) => Some(work(reader, vm.limits.memory())),
         _ => None,
     })
 }
 
+fn text_of(vm: &mut Vm, bytes: &[u8]) -> Result<String, Error> {
+    vm.check_memory(bytes.len())?;
+    Ok(decode_bytes(bytes))
+}
+
 fn ended(vm: &mut Vm, file: Value, _: &[Value]) -> Outcome<Value> {
     if let Some(port) = port::of(vm, file) {
-        return Ok(port.has_ended().into());
+        return Ok(port.has_ended(vm)?.into());
     }
-    let has_ended = with_reader(vm, file, |_, reader| Ok(reader.fill_buf()?.is_empty()))?;
+    let has_ended = with_end(vm, file, "read", |_, end| {
+        Some(match end {
+            End::Reader(reader) => reader.has_ended(),
+            End::Closed => Ok(true),
+            End::Writer(_) | End::Output | End::Errors => Ok(false),
+        })
+    })?;
     Ok(has_ended.into())
 }
 
 pub fn read(vm: &mut Vm, file: Value, _: &[Value]) -> Outcome<Value> {
-    let text = match port::of(vm, file) {
-        Some(port) => decode(&port.read(vm)?),
-        None => reading(vm, file, |vm, reader| {
-            read_just_past(vm.limits.memory(), reader)
+    let bytes = match port::of(vm, file) {
+        Some(port) => port.read(vm)?,
+        None => with_reader(vm, file, |reader, most| {
+            reader.read_up_to(most.saturating_add(1))
         })?,
     };
+    let text = text_of(vm, &bytes)?;
+    Ok(vm.heap.string(text))
+}
+
+/// The text of the next `count` bytes, or of all that are left.
+pub fn read_up_to(vm: &mut Vm, file: Value, count: usize) -> Outcome<Value> {
+    let bytes = match port::of(vm, file) {
+        Some(port) => port.read_up_to(vm, count)?,
+        None => with_reader(vm, file, |reader, _| reader.read_up_to(count))?,
+    };
+    let text = text_of(vm, &bytes)?;
     Ok(vm.heap.string(text))
 }
 
 pub fn read_line(vm: &mut Vm, file: Value, _: &[Value]) -> Outcome<Value> {
-    let line = match port::of(vm, file) {
-        Some(port) => decode(&port.read_line(vm)?),
-        None => reading(vm, file, |vm, reader| {
-            let mut bytes = Vec::new();
-            let limit = (vm.limits.memory() as u64).saturating_add(1);
-            reader.take(limit).read_until(b'\n', &mut bytes)?;
-            Ok(bytes)
-        })?,
+    next_line(vm, file, true)
+}
+
+/// Unless it `follows`, a plain file ends where it did when that was last looked at.
+fn next_line(vm: &mut Vm, file: Value, follows: bool) -> Outcome<Value> {
+    let bytes = match port::of(vm, file) {
+        Some(port) => port.read_line(vm)?,
+        None => with_reader(vm, file, |reader, most| reader.read_line(most, follows))?,
     };
+    let line = text_of(vm, &bytes)?;
     Ok(line.lines().next().map(|line| vm.heap.string(line)).into())
 }
 
+/// PROC may add to the file, which must not keep this going for ever.
 fn each(vm: &mut Vm, file: Value, operands: &[Value]) -> Outcome<Value> {
     let proc = vm.callable(operands[0])?;
-    while let line @ Value::String(_) = read_line(vm, file, &[])? {
+    if port::of(vm, file).is_none() {
+        with_reader(vm, file, |reader, _| reader.look_for_more())?;
+    }
+    while let line @ Value::String(_) = next_line(vm, file, false)? {
         vm.call(proc, &[line])?;
     }
     Ok(file)
@@ -407,17 +441,22 @@ pub fn write(vm: &mut Vm, file: Value, text: Value, ending: &str) -> Outcome<Val
         port.write(vm, text.as_bytes())?;
         return Ok(file);
     }
-    let is_output = with_end(vm, file, "write", |vm, end| match end {
-        End::Output => Some(Ok(true)),
-        End::Writer(writer) => {
-            // Standard error must not get ahead of what was printed before. A failure there comes
-            // up again.
+    let is_output = with_end(vm, file, "write", |vm, end| {
+        if let End::Writer(_) | End::Errors = end {
+            // It must not get ahead of what was printed before. A failure there comes up again.
             let _ = vm.output.flush();
-            Some(writer.write_all(text.as_bytes()).map(|()| false))
         }
-        _ => None,
-    })?;
-    if is_output {
+        match end {
+            End::Output => Some(Ok(true)),
+            End::Errors => Some(standard::write_errors(text.as_bytes()).map(|()| false)),
+            End::Writer(writer) => Some(writer.write_all(text.as_bytes()).map(|()| false)),
+            End::Reader(_) | End::Closed => None,
+        }
+    });
+    if is_output.is_err() {
+        vm.notice_interrupt()?;
+    }
+    if is_output? {
         vm.output.write(text.as_bytes())?;
     }
     Ok(file)

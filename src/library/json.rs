@@ -1,15 +1,16 @@
 //! JSON. Objects are Dicts and arrays are Arrays; `true` is `t`, and both `false` and `null` are
 //! nil. Where those must be told apart, `Json false` stands for the first.
 
+use json_event_parser::{JsonEvent, JsonSyntaxError, SliceJsonParser};
 use serde_json::Value as Json;
 
 use super::number::{self, Numeral};
 use super::{class_named, operand, show, string};
-use crate::object::{ClassId, Items, Namespace, Value, symbol};
+use crate::object::{ClassId, Handle, Items, Namespace, Table, Value, symbol};
 use crate::source::{Error, Kind};
 use crate::vm::{ClassKind, Native, Outcome, Vm};
 
-/// As deep as the parser reads.
+/// Writing recurses, and what is read must be possible to write back.
 const DEPTH_LIMIT: usize = 127;
 
 pub static JSON_CLASS: &[Native] = &[
@@ -72,43 +73,79 @@ fn falsehood(vm: &Vm) -> Value {
 
 fn parse(vm: &mut Vm, given: Value, falsehood: Value) -> Outcome<Value> {
     let text = show(vm, given)?;
-    string::check_memory_for_pieces(vm, &text, |text| text.matches([',', ':', '[']).count())?;
-    let json = serde_json::from_str(text.trim_start_matches('\u{feff}')).map_err(|reason| {
-        let help = matches!(given, Value::Array(_))
-            .then(|| "the outer braces are HereTcl's, so an object needs two pairs".to_owned());
-        Error::new(Kind::Syntax, format!("this is not JSON: {reason}")).help(help)
-    })?;
-    Ok(from_json(vm, &json, falsehood)?)
+    read(vm, &text, falsehood).map_err(|unwind| {
+        unwind.map(|error| {
+            let is_braced = error.kind == Kind::Syntax && matches!(given, Value::Array(_));
+            let help = "the outer braces are HereTcl's, so an object needs two pairs";
+            error.help(is_braced.then(|| help.to_owned()))
+        })
+    })
 }
 
-fn from_json(vm: &mut Vm, json: &Json, falsehood: Value) -> Result<Value, Error> {
-    Ok(match json {
-        Json::Null => Value::Nil,
-        Json::Bool(true) => Value::True,
-        Json::Bool(false) => falsehood,
-        Json::Number(number) => {
-            let numeral = Numeral::parse(number.as_str())
-                .ok_or_else(|| Error::new(Kind::Limit, "a number in this JSON is too long"))?;
-            numeral.value(&mut vm.heap)
-        }
-        Json::String(text) => vm.heap.string(text),
-        Json::Array(items) => {
-            let items = items
-                .iter()
-                .map(|item| from_json(vm, item, falsehood))
-                .collect::<Result<Items, _>>()?;
-            vm.heap.array(items)
-        }
-        Json::Object(members) => {
-            let table = vm.heap.new_table();
-            for (key, value) in members {
-                let key = vm.heap.string(key);
-                let value = from_json(vm, value, falsehood)?;
-                vm.heap.put(table, key, value)?;
+/// An array or an object that is still being read.
+enum Open {
+    Array(Items),
+    /// With the key of the value that comes next.
+    Object(Handle<Table>, Value),
+}
+
+/// The value that a JSON text spells, in which `false` is `falsehood`. It never collects.
+///
+/// serde_json would take a key of its own choosing for the mark of a number.
+pub fn read(vm: &mut Vm, text: &str, falsehood: Value) -> Outcome<Value> {
+    string::check_memory_for_pieces(vm, text, |text| text.matches([',', ':', '[']).count())?;
+    let not_json = |why: String| Error::new(Kind::Syntax, format!("this is not JSON: {why}"));
+    let mut open = Vec::new();
+    let mut whole = None;
+    for event in SliceJsonParser::new(text.trim_start_matches('\u{feff}').as_bytes()) {
+        vm.notice_interrupt()?;
+        let value = match event.map_err(|flaw| not_json(describe(&flaw)))? {
+            JsonEvent::Null => Value::Nil,
+            JsonEvent::Boolean(true) => Value::True,
+            JsonEvent::Boolean(false) => falsehood,
+            JsonEvent::String(text) => vm.heap.string(&*text),
+            JsonEvent::Number(digits) => Numeral::parse(&digits)
+                .ok_or_else(|| Error::new(Kind::Limit, "a number in this JSON is too long"))?
+                .value(&mut vm.heap),
+            JsonEvent::StartArray | JsonEvent::StartObject if open.len() == DEPTH_LIMIT => {
+                return Err(not_json(format!("it is more than {DEPTH_LIMIT} deep")).into());
             }
-            Value::Dict(table)
+            JsonEvent::StartArray => {
+                open.push(Open::Array(Items::new()));
+                continue;
+            }
+            JsonEvent::StartObject => {
+                open.push(Open::Object(vm.heap.new_table(), Value::Nil));
+                continue;
+            }
+            JsonEvent::ObjectKey(text) => {
+                if let Some(Open::Object(_, key)) = open.last_mut() {
+                    *key = vm.heap.string(&*text);
+                }
+                continue;
+            }
+            JsonEvent::EndArray | JsonEvent::EndObject => match open.pop() {
+                Some(Open::Array(items)) => vm.heap.array(items),
+                Some(Open::Object(table, _)) => Value::Dict(table),
+                None => return Err(Error::internal("JSON closes what is not open").into()),
+            },
+        };
+        match open.last_mut() {
+            Some(Open::Array(items)) => items.push(value),
+            Some(Open::Object(table, key)) => {
+                vm.heap.put(*table, *key, value)?;
+            }
+            None => whole = Some(value),
         }
-    })
+    }
+    Ok(whole.ok_or_else(|| not_json("it has no value".to_owned()))?)
+}
+
+fn describe(flaw: &JsonSyntaxError) -> String {
+    let place = flaw.location().start;
+    let line = place.line + 1;
+    let column = place.column + 1;
+    format!("{} at line {line} column {column}", flaw.message())
 }
 
 fn generate(vm: &mut Vm, value: Value, indented: bool) -> Outcome<Value> {
@@ -130,6 +167,9 @@ fn to_json(vm: &mut Vm, value: Value, depth: usize, count: &mut usize) -> Outcom
         Value::True => return Ok(Json::Bool(true)),
         Value::Class(_) if value == falsehood(vm) => return Ok(Json::Bool(false)),
         Value::Integer(small) => return Ok(small.into()),
+        Value::Float(float) if !float.get().is_finite() => {
+            return Err(operand::wanted(vm, "a finite number for JSON", value).into());
+        }
         Value::Float(float) => return Ok(float.get().into()),
         _ if number::is_number(vm, value) => {
             let digits = number::whole(vm, value)?.to_string();
@@ -176,6 +216,10 @@ fn to_json(vm: &mut Vm, value: Value, depth: usize, count: &mut usize) -> Outcom
         let mut members = serde_json::Map::new();
         for pair in parts.chunks(2) {
             let key = show(vm, pair[0])?;
+            if members.contains_key(&key) {
+                let message = format!("two keys of this Dict would both be {key:?} in JSON");
+                return Err(Error::new(Kind::Type, message).into());
+            }
             members.insert(key, to_json(vm, pair[1], depth, count)?);
         }
         return Ok(Json::Object(members));

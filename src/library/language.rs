@@ -2,9 +2,12 @@
 
 use std::path::{Path, PathBuf};
 
-use super::make_instance;
-use crate::object::{ClassId, FunctionId, Map, Marker, Namespace, Set, Symbol, Value, symbol};
-use crate::source::{Error, Source, Span, with_plain_line_ends};
+use super::{make_instance, port};
+use crate::object::{
+    ClassId, FunctionId, Map, Marker, Namespace, Realm, Set, Symbol, Value, symbol,
+};
+use crate::source::{Error, Source, Span, decode, with_plain_line_ends};
+use crate::system::file::is_named_pipe;
 use crate::vm::{ClassKind, Extension, Method, Outcome, Vm};
 
 /// What a Module answers, by selector.
@@ -50,14 +53,25 @@ pub type Loader = std::sync::Arc<dyn Fn(&str) -> std::io::Result<String> + Send 
 struct Languages {
     /// The first is that of any file which no other claims.
     known: Vec<&'static Language>,
-    modules: Map<PathBuf, Value>,
+    modules: Map<PathBuf, Module>,
+    /// The files that have run as the script itself. Importing one does not run it again.
+    main_files: Set<PathBuf>,
+    /// The class of the Module that stands for them, once one is imported.
+    main_class: Option<ClassId>,
     loader: Option<Loader>,
+}
+
+#[derive(Clone)]
+struct Module {
+    object: Value,
+    /// The classes that its file defines.
+    classes: Vec<(Symbol, ClassId)>,
 }
 
 impl Extension for Languages {
     fn mark(&self, marker: &mut Marker) {
-        for &module in self.modules.values() {
-            marker.value(module);
+        for module in self.modules.values() {
+            marker.value(module.object);
         }
     }
 }
@@ -91,13 +105,23 @@ pub fn reads_files(vm: &mut Vm) -> bool {
 }
 
 /// The text of a script that another asks for, from the host's loader or else from a file.
-pub fn load(vm: &mut Vm, path: &Path) -> Result<Span, Error> {
+pub fn load(vm: &mut Vm, path: &Path) -> Outcome<Span> {
     if languages(vm).loader.is_some() {
-        vm.check_unrepeatable("other scripts")?
-    } else {
-        vm.check_outside("files")?
+        vm.check_unrepeatable("other scripts")?;
+        return Ok(load_for_host(vm, path)?);
     }
-    load_for_host(vm, path)
+    vm.check_outside("files")?;
+    Ok(read_script(vm, path)?.whole()?)
+}
+
+/// A file that a script asks to run. It may collect.
+pub fn read_script(vm: &mut Vm, path: &Path) -> Outcome<Source> {
+    if is_named_pipe(path) {
+        let bytes = port::read_named(vm, path)?;
+        return Ok(Source::of_file(path, decode(&bytes)));
+    }
+    port::make_room(vm);
+    Ok(Source::load(path)?)
 }
 
 /// The same, where the host itself asks, which no sandbox forbids.
@@ -121,14 +145,22 @@ fn named_objects(vm: &Vm) -> Vec<(Symbol, Value)> {
 /// The Module of a file, which runs when it is first imported.
 pub fn import(vm: &mut Vm, path: &Path) -> Outcome<Value> {
     let key = module_key(vm, path);
-    if let Some(&module) = languages(vm).modules.get(&key) {
-        return Ok(module);
+    if let Some(module) = languages(vm).modules.get(&key).cloned() {
+        if vm.heap.realm == Realm::Top {
+            vm.import_classes(vm.namespace(), &module.classes);
+        }
+        return Ok(module.object);
     }
     vm.only_at_top(|| "be the first to import a file".to_owned())?;
+    if languages(vm).main_files.contains(&key) {
+        let (class, object) = list_module(vm, &key, path)?;
+        languages(vm).main_class = Some(class);
+        update_main_module(vm)?;
+        return Ok(object);
+    }
     let text = load(vm, path)?;
-    let (class, module) = empty_module(vm, path)?;
     // It is listed before it runs, so that two files may import each other.
-    languages(vm).modules.insert(key.clone(), module);
+    let (class, module) = list_module(vm, &key, path)?;
     let before: Set<_> = named_objects(vm).into_iter().collect();
     let exports = match (of_file(vm, path).export)(vm, &text) {
         Ok(exports) => exports,
@@ -145,10 +177,68 @@ pub fn import(vm: &mut Vm, path: &Path) -> Outcome<Value> {
             vm.define_method(class, name, Method::Variable(slot))?;
         }
     }
+    let mut classes = Vec::new();
     for (name, method) in exports {
+        if let Method::Variable(slot) = method {
+            classes.extend(vm.names.class_defined_in(slot).map(|class| (name, class)));
+        }
         vm.define_method(class, name, method)?;
     }
+    vm.import_classes(vm.namespace(), &classes);
+    let object = module;
+    languages(vm)
+        .modules
+        .insert(key, Module { object, classes });
     Ok(module)
+}
+
+/// The procs, variables and classes of a file that has run in `namespace`.
+pub fn exports_of(vm: &Vm, namespace: Namespace) -> Exports {
+    let classes = vm.names.classes_defined_by(namespace);
+    let mut exports: Exports = classes
+        .map(|slot| (vm.names[slot].name, Method::Variable(slot)))
+        .collect();
+    for (slot, name) in vm.names.all(namespace) {
+        match name.command {
+            Some(proc @ Method::Function(_)) => exports.push((name.name, proc)),
+            _ if vm.global(slot).is_placeholder() => {}
+            _ => exports.push((name.name, Method::Variable(slot))),
+        }
+    }
+    exports
+}
+
+/// Notes that this text is run as the script itself.
+pub fn note_main_script(vm: &mut Vm, source: &Source) {
+    if let Some(file) = source.places.last() {
+        languages(vm).main_files.insert(file.clone());
+    }
+}
+
+/// If the script itself has been imported, gives its Module what it has defined since.
+pub fn update_main_module(vm: &mut Vm) -> Result<(), Error> {
+    let Some(class) = languages(vm).main_class else {
+        return Ok(());
+    };
+    for (name, method) in exports_of(vm, Namespace::MAIN) {
+        let is_known = match (vm.classes[class].methods.get(&name), method) {
+            (Some(&Method::Function(old)), Method::Function(new)) => old == new,
+            (Some(&Method::Variable(old)), Method::Variable(new)) => old == new,
+            _ => false,
+        };
+        if !is_known {
+            vm.define_method(class, name, method)?;
+        }
+    }
+    Ok(())
+}
+
+fn list_module(vm: &mut Vm, key: &Path, path: &Path) -> Result<(ClassId, Value), Error> {
+    let (class, object) = empty_module(vm, path)?;
+    let classes = Vec::new();
+    let modules = &mut languages(vm).modules;
+    modules.insert(key.to_owned(), Module { object, classes });
+    Ok((class, object))
 }
 
 /// Two paths to the same file are the same Module.

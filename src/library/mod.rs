@@ -9,6 +9,7 @@ pub mod dict;
 mod error;
 pub mod file;
 pub mod float;
+mod growing;
 mod integer;
 pub mod json;
 pub mod language;
@@ -169,6 +170,7 @@ pub fn install_newer(vm: &mut Vm) -> Result<(), Error> {
     vm.define_natives(ClassId::STRING, string::NEWER);
     vm.define_natives(ClassId::STRING, pattern::NEWER);
     vm.define_natives(class_named(vm, symbol!("Enumerator"))?, statistics::NEWER);
+    port::install_newer(vm);
     json::install_newer(vm)
 }
 

@@ -13,7 +13,8 @@ static PROCESS_CLASS: &[Native] = &[
         "run",
         &["ARRAY"],
         |vm, _, operands| run(vm, operands[0], None),
-        "Runs a program with arguments, and answers how it Finished.",
+        "Runs a program with arguments, and answers how it Finished. \
+         In a handler it holds up the other machines, so use `start` there.",
     ),
     Native::new(
         "feed",
@@ -65,15 +66,15 @@ fn feed(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
 pub fn command(vm: &mut Vm, array: Value) -> Outcome<(String, Command)> {
     vm.check_outside("processes")?;
     let mut words = Vec::new();
-    // A `toString` may change the Array, so it is looked up afresh for each word.
-    while let Some(&word) = operand::items(vm, array)?.get(words.len()) {
-        words.push(show(vm, word)?);
-    }
-    let written = vm.heap.arrays[operand::array(vm, array)?]
-        .origin()
-        .map(|origin| origin.text.text());
-    if let Some(text) = written.filter(|text| !text.contains(['{', '"', '\\', '[', ';', '#'])) {
-        words = text.split_whitespace().map(str::to_owned).collect();
+    if let Ok(array) = operand::array(vm, array)
+        && let Some(origin) = vm.heap.arrays[array].origin()
+    {
+        words = (vm.hooks.spellings)(&origin.text);
+    } else {
+        // A `toString` may change the Array, so it is looked up afresh for each word.
+        while let Some(&word) = operand::items(vm, array)?.get(words.len()) {
+            words.push(show(vm, word)?);
+        }
     }
     let (program, arguments) = words
         .split_first()

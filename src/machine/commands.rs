@@ -169,7 +169,7 @@ fn files_to_await(vm: &mut Vm, option: Value, given: Value) -> Outcome<Vec<Await
             return Err(operand::wanted(vm, "a File", file).into());
         }
         if let Some(port) = port::of(vm, file) {
-            port.descriptor("wait for")?;
+            port.prepare_to_watch()?;
         }
         files.push(AwaitedFile { file, to_write });
     }

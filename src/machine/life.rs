@@ -5,6 +5,7 @@ use super::message::Message;
 use super::population::{self, population, record, record_mut};
 use super::record::Life;
 use super::{directory, lookup, partition, protocol};
+use crate::library::port;
 use crate::object::{Handle, Items, Machine, Realm, Symbol, Value, symbol};
 use crate::source::Error;
 use crate::vm::{Feature, Outcome, Purpose, Read, Vm};
@@ -143,12 +144,14 @@ pub fn end(vm: &mut Vm, machine: Handle<Machine>, reason: Symbol) {
         population::make_absent(vm, machine);
     }
     current(vm).effects.more().ended.push(machine);
+    port::note_ending(vm);
     population(vm).tidy();
 }
 
 /// Puts a machine back as it was constructed, but for its durable fields, watchers and counts.
 pub fn reset(vm: &mut Vm, machine: Handle<Machine>) -> Outcome<()> {
     vm.tick()?;
+    port::note_ending(vm);
     let class = vm.heap.machines[machine].class;
     let state = protocol::initial_state(vm, class);
     let record = record_mut(vm, machine);

@@ -8,6 +8,7 @@ use super::state::runtime;
 use super::status::{self, NEVER, RunStatus, STEPS_BETWEEN_POLLS};
 use super::timers;
 use super::traits::{Scheduler, Transport};
+use crate::library::port;
 use crate::machine::property::{self, Claim};
 use crate::machine::{Effects, Event, Message};
 use crate::vm::{AndAlways, Outcome, Vm};
@@ -71,6 +72,7 @@ fn take_steps(vm: &mut Vm, end: u64) -> Outcome<()> {
         Local.send_only(vm, &mut effects.sends)?;
         vm.notice_interrupt()?;
         vm.tick()?;
+        port::tend(vm);
         run_tasks(vm, Duration::ZERO)?;
         match status::poll(vm, end) {
             RunStatus::Busy => {}
@@ -114,6 +116,7 @@ pub(super) fn run_tasks(vm: &mut Vm, patience: Duration) -> Outcome<()> {
         return Ok(());
     }
     vm.output.flush()?;
+    let patience = patience.min(port::time_to_tend(vm));
     let inbox = runtime(vm).inbox().clone();
     for event in inbox
         .wait(Some(patience))

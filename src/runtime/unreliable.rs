@@ -13,6 +13,7 @@ use super::state::runtime;
 use super::status::{self, NEVER, STEPS_BETWEEN_POLLS};
 use super::traits::{Scheduler, Transport};
 use super::{faults, timers};
+use crate::library::port;
 use crate::machine::network::{Action, Network, Progress, Rules};
 use crate::machine::property::{self, Claim};
 use crate::machine::{self, Effects, Event, Message, Split, Window, below, monitor, partition};
@@ -108,6 +109,7 @@ impl Run {
             property::require(vm, Claim::Always)?;
             vm.notice_interrupt()?;
             vm.tick()?;
+            port::tend(vm);
             run_tasks(vm, Duration::ZERO)?;
             let now = runtime(vm).clock.now();
             let due = self.next_due(vm, now.min(end));

@@ -18,9 +18,17 @@ pub fn decode(bytes: &[u8]) -> String {
     match evident_encoding(bytes) {
         Some(encoding) if encoding == UTF_8 => mend(&bytes[3..]),
         Some(encoding) => encoding.decode_with_bom_removal(bytes).0.into_owned(),
-        None if let Ok(text) = str::from_utf8(bytes) => text.to_owned(),
-        None if Census::of(bytes).is_utf8() => mend(bytes),
-        None => WINDOWS_1252
+        None => decode_bytes(bytes),
+    }
+}
+
+/// For what is no saved file, in which a zero byte or a mark is data like any other: UTF-8, or else
+/// Windows-1252.
+pub fn decode_bytes(bytes: &[u8]) -> String {
+    match str::from_utf8(bytes) {
+        Ok(text) => text.to_owned(),
+        Err(_) if Census::of(bytes).is_utf8() => mend(bytes),
+        Err(_) => WINDOWS_1252
             .decode_without_bom_handling(bytes)
             .0
             .into_owned(),
@@ -45,7 +53,7 @@ pub struct Census {
 }
 
 impl Census {
-    fn of(bytes: &[u8]) -> Census {
+    pub(super) fn of(bytes: &[u8]) -> Census {
         let mut census = Census::default();
         census.add(bytes);
         census

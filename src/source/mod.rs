@@ -4,14 +4,16 @@ mod draw;
 mod error;
 mod file;
 mod span;
+mod transcoder;
 mod warning;
 
 pub use error::{Call, Error, INTERNAL_HELP, Kind, nearest};
 pub use file::{
-    Census, decode, evident_encoding, mend, read_all, read_text, refuse_to_replace,
+    Census, decode, decode_bytes, evident_encoding, mend, read_all, read_text, refuse_to_replace,
     with_plain_line_ends, write_whole,
 };
 pub use span::{Source, Span};
+pub use transcoder::Transcoder;
 pub use warning::{Severity, Warning};
 
 /// How deep braces, brackets and parentheses may nest in source text.

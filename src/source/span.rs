@@ -12,6 +12,8 @@ pub struct Source {
     /// What errors call it: a path, or a word such as `<input>`.
     pub name: String,
     pub path: Option<PathBuf>,
+    /// From the root, as they were when it was read: `path`, and the file that it leads to.
+    pub places: Vec<PathBuf>,
     pub text: String,
     /// The REPL reads one source an entry, and numbers the lines through.
     pub first_line: usize,
@@ -22,6 +24,7 @@ impl Source {
         Source {
             name: name.into(),
             path: None,
+            places: Vec::new(),
             text: text.into(),
             first_line: 1,
         }
@@ -29,11 +32,30 @@ impl Source {
 
     /// A script file.
     pub fn load(path: &Path) -> Result<Source, Error> {
-        let text = with_plain_line_ends(read_text(path)?);
-        Ok(Source {
+        Ok(Source::of_file(path, read_text(path)?))
+    }
+
+    /// The same, with its text.
+    pub fn of_file(path: &Path, text: String) -> Source {
+        let places = [std::path::absolute(path), path.canonicalize()];
+        Source {
             path: Some(path.to_owned()),
-            ..Source::new(path.display().to_string(), text)
-        })
+            places: places.into_iter().flatten().collect(),
+            ..Source::new(path.display().to_string(), with_plain_line_ends(text))
+        }
+    }
+
+    /// The file of this name that lies beside it, or else beside the file that its link leads to.
+    pub fn neighbour(&self, name: &Path) -> Option<PathBuf> {
+        let beside = |path: &Path| Some(path.parent()?.join(name));
+        let as_given = self.path.as_deref().and_then(beside);
+        let mut candidates = self.places.iter().filter_map(|place| beside(place));
+        let Some(found) = candidates.find(|path| path.exists()) else {
+            return as_given.filter(|path| self.places.is_empty() && path.exists());
+        };
+        // Errors name it in the user's way, unless the working folder has changed.
+        let is_same = |path: &PathBuf| std::path::absolute(path).is_ok_and(|path| path == found);
+        Some(as_given.filter(is_same).unwrap_or(found))
     }
 
     /// The span of all the text.

@@ -6,7 +6,10 @@ use std::os::fd::AsFd;
 use std::os::unix::fs::{FileExt, FileTypeExt, MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
-use rustix::fs::Access;
+use rustix::fs::{Access, OFlags};
+use rustix::io::Errno;
+
+use super::{Descriptor, Direction, standard};
 
 pub fn may_read(path: &Path) -> bool {
     rustix::fs::access(path, Access::READ_OK).is_ok()
@@ -19,6 +22,28 @@ pub fn may_write(path: &Path) -> bool {
 pub fn is_named_pipe(path: &Path) -> bool {
     path.metadata()
         .is_ok_and(|facts| facts.file_type().is_fifo())
+}
+
+pub fn is_device(path: &Path) -> bool {
+    path.metadata()
+        .is_ok_and(|facts| facts.file_type().is_char_device())
+}
+
+/// Opens a named pipe or a device without waiting for its other end. The error is `WouldBlock` for
+/// writing to a pipe that has no reader yet.
+pub fn open_without_waiting(path: &Path, direction: Direction) -> io::Result<Descriptor> {
+    let opened = OpenOptions::new()
+        .read(direction == Direction::Read)
+        .write(direction == Direction::Write)
+        .custom_flags((OFlags::NONBLOCK | OFlags::NOCTTY).bits() as i32)
+        .open(path);
+    let has_no_reader = |reason: &io::Error| {
+        direction == Direction::Write && Errno::from_io_error(reason) == Some(Errno::NXIO)
+    };
+    match opened {
+        Err(reason) if has_no_reader(&reason) => Err(ErrorKind::WouldBlock.into()),
+        opened => Ok(opened?.into()),
+    }
 }
 
 pub fn is_same_file(one: &Metadata, other: &Metadata) -> bool {
@@ -59,9 +84,11 @@ pub fn write_whole(path: &Path, bytes: &[u8]) -> io::Result<()> {
         }
         Err(reason) => return Err(reason),
     };
-    if let Some(mut stream) = standard_stream(&old) {
-        // Replacing the file behind `/dev/stdout` would lose all else that is printed there.
-        stream.write_all(bytes)
+    // Replacing the file behind `/dev/stdout` would lose all else that is printed there.
+    if leads_to(io::stdout(), &old) {
+        standard::write_output(bytes)
+    } else if leads_to(io::stderr(), &old) {
+        standard::write_errors(bytes)
     } else if old.is_file() {
         replace(&end_of_links(path), bytes, Some(&old))
     } else {
@@ -69,17 +96,16 @@ pub fn write_whole(path: &Path, bytes: &[u8]) -> io::Result<()> {
     }
 }
 
-/// Standard output or standard error, if it goes to this file.
-fn standard_stream(file: &Metadata) -> Option<File> {
-    let streams = [
-        io::stdout().as_fd().try_clone_to_owned(),
-        io::stderr().as_fd().try_clone_to_owned(),
-    ];
-    streams
-        .into_iter()
-        .flatten()
-        .map(File::from)
-        .find(|stream| stream.metadata().is_ok_and(|its| is_same_file(&its, file)))
+/// Whether standard output or standard error goes there.
+pub fn is_standard_stream(path: &Path) -> bool {
+    path.metadata()
+        .is_ok_and(|file| leads_to(io::stdout(), &file) || leads_to(io::stderr(), &file))
+}
+
+fn leads_to(stream: impl AsFd, file: &Metadata) -> bool {
+    let copy = stream.as_fd().try_clone_to_owned().map(File::from);
+    copy.and_then(|copy| copy.metadata())
+        .is_ok_and(|its| is_same_file(&its, file))
 }
 
 /// A link should go on leading where it did, even if nothing is there yet.

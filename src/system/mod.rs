@@ -5,13 +5,17 @@
 //! its path, needs no place here.
 
 mod clock;
+#[cfg(target_os = "linux")]
+mod control_group;
 pub mod descriptor;
 pub mod file;
 mod memory;
 pub mod poller;
 pub mod process;
+pub mod reaper;
 pub mod signal;
 pub mod socket;
+pub mod standard;
 pub mod terminal;
 pub mod unix;
 

@@ -1,14 +1,27 @@
 //! Other programs: starting them, and running them to their end.
 
-use std::io::{self, Write};
-use std::os::unix::process::ExitStatusExt;
+use std::io::{self, ErrorKind};
+use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::process::{Child, Command, ExitStatus, Output, Stdio};
-use std::thread;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use rustix::io::Errno;
+use rustix::process::{Pid, Signal, kill_process};
 
 use super::Descriptor;
-use super::file::read_just_past;
+use super::descriptor::{self, set_nonblocking, should_retry};
+use super::reaper::Program;
 
 const PIPED: &str = "internal error: a program lacks a pipe that it was started with";
+/// Waiting is cut into pieces this long, so that being asked to stop is noticed.
+const POLL_INTERVAL: Duration = Duration::from_millis(50);
+/// How long a program that has had the same Ctrl-C as we may take to end by itself.
+const TIME_TO_TIDY: Duration = Duration::from_secs(1);
+const CHUNK: usize = 32 << 10;
+
+static SHIELDS: AtomicBool = AtomicBool::new(false);
 
 /// A running program, and our ends of the pipes that are its standard streams.
 pub struct Started {
@@ -18,8 +31,17 @@ pub struct Started {
     pub errors: Descriptor,
 }
 
+/// From now on, the terminal's Ctrl-C does not reach what [`start`] starts. It is for a process
+/// that survives Ctrl-C itself.
+pub fn shield_from_interrupts() {
+    SHIELDS.store(true, Ordering::Relaxed);
+}
+
 pub fn start(command: &mut Command) -> io::Result<Started> {
-    let mut child = spawn(command, Stdio::piped())?;
+    if SHIELDS.load(Ordering::Relaxed) {
+        command.process_group(0);
+    }
+    let mut child = spawn(command, true)?;
     Ok(Started {
         input: child.stdin.take().expect(PIPED).into(),
         output: child.stdout.take().expect(PIPED).into(),
@@ -28,23 +50,46 @@ pub fn start(command: &mut Command) -> io::Result<Started> {
     })
 }
 
-/// Feeds a program `input`, or nothing, and waits for its end. One that prints more than `most`
-/// bytes finds its pipe closed.
-pub fn run(command: &mut Command, input: Option<&str>, most: usize) -> io::Result<Output> {
-    let stdin = match input {
-        Some(_) => Stdio::piped(),
-        None => Stdio::null(),
+/// Starts a program whose output and errors are pipes. Unless it `has_input`, it reads nothing.
+pub fn spawn(command: &mut Command, has_input: bool) -> io::Result<Child> {
+    let input = if has_input {
+        Stdio::piped()
+    } else {
+        Stdio::null()
     };
-    let mut child = spawn(command, stdin)?;
-    let printed = exchange(&mut child, input, most);
-    // Even after a failure, so that no dead process is left behind.
-    let status = child.wait()?;
-    let (stdout, stderr) = printed?;
-    Ok(Output {
-        status,
-        stdout,
-        stderr,
-    })
+    command
+        .stdin(input)
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped())
+        .spawn()
+}
+
+/// Feeds `input` to what [`spawn`] has started, and waits for its end. One that prints more than
+/// `most` bytes finds its pipe closed. Once `stop` is set, it is asked to end, and the error is
+/// `Interrupted`.
+pub fn finish(
+    mut child: Child,
+    input: &[u8],
+    most: usize,
+    stop: &AtomicBool,
+) -> io::Result<Output> {
+    let is_stopped = || stop.load(Ordering::Relaxed);
+    let mut output = Printed::new(child.stdout.take().expect(PIPED).into());
+    let mut errors = Printed::new(child.stderr.take().expect(PIPED).into());
+    let feed = child.stdin.take().map(Descriptor::from);
+    let status = exchange(feed, input, [&mut output, &mut errors], most, is_stopped)
+        .and_then(|()| wait_unless(&mut child, is_stopped));
+    match status {
+        Ok(status) => Ok(Output {
+            status,
+            stdout: output.bytes,
+            stderr: errors.bytes,
+        }),
+        Err(reason) => {
+            dismiss(child);
+            Err(reason)
+        }
+    }
 }
 
 /// As a shell gives it: a signal counts from 128.
@@ -56,32 +101,94 @@ pub fn exit_code(status: ExitStatus) -> i32 {
     }
 }
 
-fn spawn(command: &mut Command, stdin: Stdio) -> io::Result<Child> {
-    command
-        .stdin(stdin)
-        .stdout(Stdio::piped())
-        .stderr(Stdio::piped())
-        .spawn()
+/// What has come through one pipe, and the pipe until it has ended.
+struct Printed {
+    pipe: Option<Descriptor>,
+    bytes: Vec<u8>,
 }
 
-/// Answers a program's output and its errors. Each pipe has a thread, since the program may wait
-/// on any of them.
-fn exchange(child: &mut Child, input: Option<&str>, most: usize) -> io::Result<(Vec<u8>, Vec<u8>)> {
-    let stdin = child.stdin.take();
-    let stdout = child.stdout.take().expect(PIPED);
-    let stderr = child.stderr.take().expect(PIPED);
-    thread::scope(|threads| {
-        if let Some(input) = input {
-            let mut stdin = stdin.expect(PIPED);
-            thread::Builder::new().spawn_scoped(threads, move || {
-                // A program may end without reading it all, which is its own affair.
-                let _ = stdin.write_all(input.as_bytes());
-            })?;
+impl Printed {
+    fn new(pipe: Descriptor) -> Printed {
+        Printed {
+            pipe: Some(pipe),
+            bytes: Vec::new(),
         }
-        let reading_errors =
-            thread::Builder::new().spawn_scoped(threads, || read_just_past(most, stderr))?;
-        let output = read_just_past(most, stdout)?;
-        let errors = reading_errors.join().map_err(|_| io::ErrorKind::Other)??;
-        Ok((output, errors))
-    })
+    }
+
+    fn read_on(&mut self, most: usize) -> io::Result<()> {
+        let Some(pipe) = &self.pipe else {
+            return Ok(());
+        };
+        self.bytes.reserve(CHUNK);
+        match descriptor::read(pipe, &mut self.bytes) {
+            Ok(count) if count == 0 || self.bytes.len() > most => self.pipe = None,
+            Err(reason) if !should_retry(&reason) => return Err(reason),
+            _ => {}
+        }
+        Ok(())
+    }
+}
+
+/// Serves all the pipes together, since the program may wait on any of them.
+fn exchange(
+    mut feed: Option<Descriptor>,
+    mut input: &[u8],
+    mut printed: [&mut Printed; 2],
+    most: usize,
+    is_stopped: impl Fn() -> bool,
+) -> io::Result<()> {
+    for pipe in printed.iter().flat_map(|it| &it.pipe).chain(&feed) {
+        set_nonblocking(pipe)?;
+    }
+    while !is_stopped() {
+        if let Some(pipe) = &feed {
+            match descriptor::write(pipe, input) {
+                Ok(count) => input = &input[count..],
+                Err(reason) if should_retry(&reason) => {}
+                // A program may end without reading it all, which is its own affair.
+                Err(_) => input = &[],
+            }
+        }
+        feed = feed.filter(|_| !input.is_empty());
+        for printed in &mut printed {
+            printed.read_on(most)?;
+        }
+        let reading = printed.iter().flat_map(|it| &it.pipe);
+        let mut asked: Vec<PollFd> = reading.map(|it| PollFd::new(it, PollFlags::IN)).collect();
+        asked.extend(feed.iter().map(|it| PollFd::new(it, PollFlags::OUT)));
+        if asked.is_empty() {
+            return Ok(());
+        }
+        match poll(&mut asked, Timespec::try_from(POLL_INTERVAL).ok().as_ref()) {
+            Ok(_) | Err(Errno::INTR) => {}
+            Err(reason) => return Err(reason.into()),
+        }
+    }
+    Err(ErrorKind::Interrupted.into())
+}
+
+fn wait_unless(child: &mut Child, is_stopped: impl Fn() -> bool) -> io::Result<ExitStatus> {
+    let mut pause = Duration::from_micros(20);
+    loop {
+        if let Some(status) = child.try_wait()? {
+            return Ok(status);
+        }
+        if is_stopped() {
+            return Err(ErrorKind::Interrupted.into());
+        }
+        std::thread::sleep(pause);
+        pause = (2 * pause).min(Duration::from_millis(10));
+    }
+}
+
+/// Ends a program that no one waits for any more.
+fn dismiss(mut child: Child) {
+    let began = Instant::now();
+    let is_overdue = || super::signal::is_terminated() || began.elapsed() > TIME_TO_TIDY;
+    let ended = wait_unless(&mut child, is_overdue);
+    if ended.is_err_and(|reason| reason.kind() == ErrorKind::Interrupted) {
+        // It fails only for a program that has become another user's.
+        let _ = kill_process(Pid::from_child(&child), Signal::TERM);
+        Program::watch(child, || {});
+    }
 }

@@ -2,6 +2,7 @@
 
 use std::io;
 use std::net::{SocketAddr, TcpListener, UdpSocket};
+use std::time::Duration;
 
 use rustix::io::{Errno, FdFlags, fcntl_setfd};
 use rustix::net::{
@@ -41,7 +42,7 @@ pub fn begin_connecting(address: SocketAddr) -> io::Result<Descriptor> {
     }
 }
 
-/// The error that connecting has come to so far, if any.
+/// The error that the connection has come to, if any. Each is given only once.
 pub fn check_connection(socket: &Descriptor) -> io::Result<()> {
     Ok(sockopt::socket_error(socket).flatten()?)
 }
@@ -69,6 +70,41 @@ pub fn peer_address(socket: &Descriptor) -> io::Result<Option<SocketAddr>> {
 /// Tells the peer that nothing more will be written.
 pub fn shut_down_writing(socket: &Descriptor) -> io::Result<()> {
     Ok(net::shutdown(socket, Shutdown::Write)?)
+}
+
+/// Has closing reset the connection, so that the peer does not take it for a clean end.
+pub fn reset_on_close(socket: &Descriptor) -> io::Result<()> {
+    Ok(sockopt::set_socket_linger(socket, Some(Duration::ZERO))?)
+}
+
+/// How many bytes the system has taken that the peer's has not. A shutdown counts as one.
+pub fn unacknowledged(socket: &Descriptor) -> usize {
+    queued(socket, false)
+}
+
+/// How many of those have not even been sent.
+pub fn untransmitted(socket: &Descriptor) -> usize {
+    queued(socket, true)
+}
+
+#[cfg(target_os = "linux")]
+fn queued(socket: &Descriptor, only_untransmitted: bool) -> usize {
+    use std::os::fd::AsRawFd;
+    let request = if only_untransmitted {
+        libc::SIOCOUTQNSD as libc::Ioctl
+    } else {
+        libc::TIOCOUTQ
+    };
+    let mut count: libc::c_int = 0;
+    // SAFETY: the descriptor is open, and either request writes one `int` through the pointer.
+    let status = unsafe { libc::ioctl(socket.as_raw_fd(), request, &raw mut count) };
+    if status == 0 { count as usize } else { 0 }
+}
+
+/// Other systems are not asked, and so are trusted with what they have taken.
+#[cfg(not(target_os = "linux"))]
+fn queued(_: &Descriptor, _: bool) -> usize {
+    0
 }
 
 /// Sends a datagram. One for which there is no room is lost, like any other.

@@ -18,6 +18,7 @@ mod limits;
 mod listing;
 mod method;
 mod mode;
+mod module_names;
 mod names;
 mod op;
 mod output;
@@ -45,6 +46,7 @@ pub use isolation::Read;
 pub use limits::Limits;
 pub use method::{Description, IsMeant, Method, Native, Reader, wrong_count};
 pub use mode::{Draw, Mode, Permissions};
+pub use module_names::is_module;
 pub use names::Names;
 pub use output::Output;
 pub use packed::{Detail, Disguise, Feature, Mention, PackedValues, Purpose, mix};
@@ -87,7 +89,7 @@ pub struct Vm {
     exposed: isolation::Exposed,
     /// How many copies have been made of it.
     forks: i64,
-    hooks: Hooks,
+    pub hooks: Hooks,
     program: Program,
     stack: Vec<Value>,
     frames: Vec<Frame>,
@@ -110,6 +112,8 @@ pub struct Hooks {
     pub block: fn(&Origin) -> Result<Arc<Definition>, Error>,
     /// The reader's record of a braced word that has this text.
     pub braced: fn(Span) -> Arc<dyn Any + Send + Sync>,
+    /// The words in the text of a braced word, as they are written.
+    pub spellings: fn(&Span) -> Vec<String>,
 }
 
 #[derive(Clone, Copy)]

@@ -5,6 +5,7 @@
 
 use std::ops::{Index, IndexMut};
 
+use super::module_names::ModuleNames;
 use super::{Assumption, Method, Vm};
 use crate::object::{Map, Marker, Namespace, Realm, Slot, Symbol, Value};
 use crate::source::{Error, Kind};
@@ -25,6 +26,7 @@ pub struct Names {
     namespaces: Vec<Map<Symbol, Slot>>,
     /// Commands that only the library sees.
     private: Vec<Symbol>,
+    pub(super) modules: ModuleNames,
 }
 
 impl Default for Names {
@@ -33,6 +35,7 @@ impl Default for Names {
             slots: Vec::with_capacity(512),
             namespaces: vec![Map::new(), Map::new()],
             private: Vec::new(),
+            modules: ModuleNames::default(),
         }
     }
 }
@@ -69,7 +72,8 @@ impl Names {
         Slot(self.slots.len() - 1)
     }
 
-    /// Modules share the script's named objects, since machines and classes travel by name.
+    /// Modules share the script's named objects, since machines travel by name. Only a class that a
+    /// module has defined or imported comes before them there.
     pub fn objects_of(namespace: Namespace) -> Namespace {
         if namespace == Namespace::LIBRARY {
             namespace
@@ -79,7 +83,8 @@ impl Names {
     }
 
     pub fn object(&self, namespace: Namespace, name: Symbol) -> Option<Value> {
-        let found = &self[self.find(Names::objects_of(namespace), name)?];
+        let shared = || self.find(Names::objects_of(namespace), name);
+        let found = &self[self.module_word(namespace, name).or_else(shared)?];
         found.is_object.then_some(found.word)
     }
 
@@ -175,6 +180,9 @@ impl Vm {
         let changes_kind = entry.is_object != object.is_some();
         entry.word = object.unwrap_or(Value::word(name));
         entry.is_object = object.is_some();
+        if namespace != Namespace::LIBRARY {
+            self.names.share_with_modules(slot);
+        }
         let is_command = |names: &Map<Symbol, Slot>| {
             names
                 .get(&name)

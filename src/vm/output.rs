@@ -10,7 +10,7 @@ use anstream::{AutoStream, ColorChoice};
 
 use super::{Outcome, Unwind};
 use crate::source::Error;
-use crate::system::terminal;
+use crate::system::{standard, terminal};
 
 const BUFFER: usize = 32 << 10;
 const LONGEST_DELAY: Duration = Duration::from_millis(20);
@@ -113,11 +113,12 @@ impl Output {
         let write = |sink: &mut dyn Write| sink.write_all(&self.buffer).and_then(|()| sink.flush());
         let written = match &self.sink {
             Some(sink) => write(&mut *sink.lock().unwrap_or_else(PoisonError::into_inner)),
-            None => write(&mut std::io::stdout().lock()),
+            None => standard::write_output(&self.buffer),
         };
         self.buffer.clear();
         written.map_err(|reason| match reason.kind() {
             ErrorKind::BrokenPipe => Unwind::Exit(0),
+            ErrorKind::Interrupted => Unwind::Interrupt,
             _ => Error::io("cannot write to standard output", &reason).into(),
         })
     }
@@ -145,9 +146,9 @@ impl Output {
         }
         let _ = self.flush();
         if self.sink.is_none() {
-            let errors = std::io::stderr().lock();
-            let choice = colour_choice(&errors);
-            let _ = writeln!(AutoStream::new(errors, choice), "{text}");
+            let mut line = AutoStream::new(Vec::new(), colour_choice(&std::io::stderr()));
+            let _ = writeln!(line, "{text}");
+            let _ = standard::write_errors(&line.into_inner());
         }
     }
 }

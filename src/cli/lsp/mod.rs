@@ -8,7 +8,7 @@ mod frames;
 mod navigation;
 mod stand_in;
 
-use std::io::{BufReader, Write};
+use std::io::BufReader;
 
 use lsp_server::{ErrorCode, Message, Notification, Request, RequestId, Response};
 use lsp_types::notification::{self as notice, Notification as _};
@@ -24,6 +24,7 @@ use super::status::FAILED;
 use crate::api;
 use crate::object::OrderedMap;
 use crate::source::Error;
+use crate::system::standard;
 use crate::vm::{Outcome, Vm};
 use document::Document;
 
@@ -41,7 +42,7 @@ pub fn serve(vm: &mut Vm) -> Outcome<u8> {
         documents: OrderedMap::default(),
         is_shut_down: false,
     };
-    let mut input = BufReader::with_capacity(1 << 20, std::io::stdin().lock());
+    let mut input = BufReader::with_capacity(1 << 20, standard::input());
     let failed = |reason| Error::io("cannot talk to the editor", &reason);
     while let Some(message) = frames::read(&mut input).map_err(failed)? {
         let is_a_change = matches!(&message, Ok(Message::Notification(it)) if it.method == notice::DidChangeTextDocument::METHOD);
@@ -66,9 +67,7 @@ pub fn serve(vm: &mut Vm) -> Outcome<u8> {
 fn send(message: Message) -> std::io::Result<()> {
     let mut bytes = Vec::new();
     message.write(&mut bytes)?;
-    let mut output = std::io::stdout().lock();
-    output.write_all(&bytes)?;
-    output.flush()
+    standard::write_output(&bytes)
 }
 
 fn publish(

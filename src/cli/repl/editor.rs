@@ -9,12 +9,13 @@ use rustyline::highlight::{CmdKind, Highlighter};
 use rustyline::hint::Hinter;
 use rustyline::history::MemHistory;
 use rustyline::validate::{ValidationContext, ValidationResult, Validator};
-use rustyline::{ColorMode, CompletionType, Config, Context, Editor};
+use rustyline::{Behavior, ColorMode, CompletionType, Config, Context, Editor};
 use unicode_width::UnicodeWidthStr;
 
 use super::session::Repl;
 use super::{brackets, history};
 use crate::heretcl::assist::{self, BOLD, Colouring, Completions, DIM};
+use crate::system::terminal;
 
 const MATCHED: Style = Style::new().bold().invert();
 const INDENT: &str = "    ";
@@ -33,12 +34,19 @@ pub fn new(repl: Repl) -> rustyline::Result<Editor<Helper, MemHistory>> {
     } else {
         ColorMode::Disabled
     };
+    // Redirected output gets only what entries print.
+    let behaviour = if terminal::is_output() {
+        Behavior::Stdio
+    } else {
+        Behavior::PreferTerm
+    };
     let config = Config::builder()
         .max_history_size(history::KEPT)?
         .completion_type(CompletionType::List)
         .completion_show_all_if_ambiguous(true)
         .completion_prompt_limit(200)
         .color_mode(colours)
+        .behavior(behaviour)
         .build();
     let history = MemHistory::with_config(&config);
     let mut editor = Editor::with_history(config, history)?;

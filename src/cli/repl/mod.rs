@@ -6,27 +6,29 @@ mod brackets;
 mod editor;
 mod entries;
 mod history;
+mod plain;
 mod session;
+mod termination;
 
 use std::io::{BufRead, Read};
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 
 use rustyline::error::ReadlineError;
 
-use crate::cli::status::{FAILED, INTERRUPTED};
+use crate::cli::status::FAILED;
 use crate::heretcl::assist;
 use crate::heretcl::lint::Linter;
 use crate::library::language::Language;
 use crate::runtime::runtime;
 use crate::source::{Error, Kind, decode, with_plain_line_ends};
-use crate::system::signal;
+use crate::system::{signal, standard, terminal};
 use crate::vm::{Mode, Outcome, Unwind, Vm};
 use entries::Entries;
 use history::History;
 use session::Repl;
 
 pub use session::is_for_a_person;
+
+const LOST: &str = "internal error: the editor has lost the REPL";
 
 /// `linter` has read the script of `-i`, and `loaded` is how loading that went.
 pub fn run(
@@ -55,19 +57,13 @@ pub fn run(
 impl Repl<'_> {
     /// rustyline would drop an unfinished last entry, which should get its error.
     fn read_pipe(&mut self) -> Outcome<()> {
-        // A read goes on after a signal, so the handler itself must end the process.
-        // All output is written by then.
-        let waiting = Arc::new(AtomicBool::new(false));
-        signal::exit_on_interrupt_if(waiting.clone(), INTERRUPTED)
-            .map_err(|reason| Error::io("cannot catch Ctrl-C", &reason))?;
         let mut entries = Entries::new(self.language);
         loop {
-            waiting.store(true, Ordering::SeqCst);
-            if self.vm.limits.interrupt.load(Ordering::SeqCst) {
-                return Err(Unwind::Interrupt);
-            }
-            let lines = next_lines(self.vm)?;
-            waiting.store(false, Ordering::SeqCst);
+            // A read goes on after a signal. All output is written by then.
+            let lines = signal::ending_at_once(|| -> Outcome<_> {
+                self.vm.notice_interrupt()?;
+                Ok(next_lines(self.vm)?)
+            })?;
             let Some(lines) = lines else {
                 return self.enter(&entries.rest());
             };
@@ -91,17 +87,26 @@ impl Repl<'_> {
             language.greeting
         ))?;
         self.columns = assist::columns(self.vm);
+        self.vm.output.flush()?;
+        let is_plain = plain::is_needed();
         let mut editor = editor::new(self).map_err(trouble)?;
+        termination::prepare().map_err(|reason| trouble(reason.into()))?;
         loop {
             for entry in history.news() {
                 // A history that is kept in memory cannot fail.
                 let _ = editor.add_history_entry(entry);
             }
-            let typed = editor.readline(language.prompt);
-            let helper = editor
-                .helper_mut()
-                .expect("internal error: the editor has lost the REPL");
-            let repl = &mut helper.repl;
+            prepare_terminal().map_err(|reason| trouble(reason.into()))?;
+            let typed = if is_plain {
+                let repl = &editor.helper().expect(LOST).repl;
+                (!signal::is_terminated()).then(|| plain::read_entry(repl))
+            } else {
+                termination::while_editing(|| editor.readline(language.prompt))
+            };
+            let Some(typed) = typed.filter(|_| !signal::is_terminated()) else {
+                return Err(Unwind::Interrupt);
+            };
+            let repl = &mut editor.helper_mut().expect(LOST).repl;
             match typed {
                 Ok(text) => {
                     history.add(&text);
@@ -123,10 +128,19 @@ impl Repl<'_> {
     }
 }
 
+/// The prompt is drawn over its line, so that must be empty.
+fn prepare_terminal() -> std::io::Result<()> {
+    signal::forget_interrupt();
+    if standard::take_is_in_mid_line() {
+        plain::show("\n")?;
+    }
+    terminal::make_input_wait()
+}
+
 /// The next line of standard input. UTF-16 cannot be cut at a byte, so all of that comes at once.
 fn next_lines(vm: &Vm) -> Result<Option<String>, Error> {
     let trouble = |reason| Error::io("cannot read standard input", &reason);
-    let mut input = std::io::stdin().lock().take(vm.limits.memory() as u64);
+    let mut input = standard::input().take(vm.limits.memory() as u64);
     let mut bytes = Vec::new();
     input.read_until(b'\n', &mut bytes).map_err(trouble)?;
     if bytes.contains(&0) {

@@ -8,8 +8,9 @@ use crate::cli::status::report;
 use crate::heretcl;
 use crate::heretcl::lint::{Linter, Purpose};
 use crate::library::language::Language;
+use crate::library::port;
 use crate::source::Source;
-use crate::system::terminal;
+use crate::system::{signal, terminal};
 use crate::vm::{Outcome, Unwind, Vm};
 
 pub fn is_for_a_person() -> bool {
@@ -56,11 +57,14 @@ impl<'a> Repl<'a> {
     /// Reports what went wrong, and passes on only what should end the REPL.
     pub fn survive(&mut self, result: Outcome<()>) -> Outcome<()> {
         match result {
-            Err(Unwind::Interrupt) if is_for_a_person() => self.vm.output.warn("interrupted"),
+            Err(Unwind::Interrupt) if is_for_a_person() && !signal::is_terminated() => {
+                self.vm.output.warn("interrupted")
+            }
             Err(end @ (Unwind::Exit(_) | Unwind::Interrupt)) => return Err(end),
             Err(unwind) => self.failed = report(self.vm, unwind) != 0,
             Ok(()) => {}
         }
+        port::tend(self.vm);
         self.vm.output.flush()
     }
 
@@ -105,7 +109,9 @@ impl<'a> Repl<'a> {
         } else {
             vec![text.to_owned()]
         };
-        self.vm.limits.interrupt.store(false, Ordering::Relaxed);
+        let interrupt = &self.vm.limits.interrupt;
+        interrupt.store(signal::is_terminated(), Ordering::Relaxed);
+        signal::forget_interrupt();
         for (place, entry) in entries.iter().enumerate() {
             if let Err(unwind) = self.answer(entry) {
                 self.survive(Err(unwind))?;
@@ -116,6 +122,6 @@ impl<'a> Repl<'a> {
                 return Ok(());
             }
         }
-        self.vm.output.flush()
+        self.survive(Ok(()))
     }
 }

@@ -16,9 +16,8 @@ use std::sync::Arc;
 use super::class::{Class, Methods};
 use super::rows::{Grid, held_elements};
 use crate::heretcl::{Form, Stream};
-use crate::library::{class_named, file, number, operand, show};
+use crate::library::{class_named, file, number, operand, port, show};
 use crate::object::{ClassId, Foreign, Items, Object, Value, symbol};
-use crate::source::write_whole;
 use crate::vm::{Native, Outcome, Vm};
 use columns::Sheet;
 use layout::Settings;
@@ -141,6 +140,7 @@ fn take_settings(vm: &mut Vm, stream: &mut Stream) -> Outcome<Settings> {
 fn take_file(vm: &mut Vm, stream: &mut Stream) -> Outcome<Sheet> {
     let path = stream.next(vm)?;
     let path = file::path(vm, path)?;
+    port::make_room(vm);
     let settings = take_settings(vm, stream)?;
     let origin = Origin::of_file(vm, path, settings.encoding)?;
     Sheet::survey(vm, origin, settings)
@@ -223,8 +223,7 @@ fn write(vm: &mut Vm, _: Value, stream: &mut Stream) -> Outcome<Value> {
     let path = stream.next(vm)?;
     let path = file::path(vm, path)?;
     let text = take_text(vm, stream)?;
-    vm.output.flush()?;
-    write_whole(&path, &text)?;
+    file::write_whole(vm, &path, &text)?;
     Ok(Value::Nil)
 }
 

@@ -8,7 +8,8 @@ use std::sync::Arc;
 use encoding_rs::{Encoding, UTF_8};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
-use crate::library::file::on_path;
+use crate::library::file::{may_keep_waiting, on_path};
+use crate::library::port;
 use crate::source::{Error, Kind, evident_encoding};
 use crate::system::file::read_just_past;
 use crate::vm::{Outcome, Vm};
@@ -57,7 +58,9 @@ impl Origin {
             kept: None,
             encoding,
         };
-        if !origin.path.is_file() {
+        if may_keep_waiting(&origin.path) {
+            origin.kept = Some(port::read_named(vm, &origin.path)?.into());
+        } else if !origin.path.is_file() {
             let bytes = origin.failing(read_just_past(vm.limits.memory(), origin.bytes()?))?;
             vm.check_memory(bytes.len())?;
             origin.kept = Some(bytes.into());

@@ -93,9 +93,9 @@ pub fn eval(vm: &mut Vm, script: Value) -> Outcome<Value> {
 pub fn file(vm: &mut Vm, text: &Span) -> Outcome<Value> {
     let script = reader::read(text)?;
     let outer = state(vm).running.clone();
-    if let Some(path) = &text.source.path {
-        state(vm).running = std::path::absolute(path).ok();
-        state(vm).latest = Some(path.clone());
+    if text.source.path.is_some() {
+        state(vm).running = Some(text.source.clone());
+        state(vm).latest = Some(text.source.clone());
     }
     let result = script
         .commands

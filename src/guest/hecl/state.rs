@@ -1,6 +1,5 @@
 //! What Hecl keeps in the VM: chiefly what text has been read as, since text itself never changes.
 
-use std::path::PathBuf;
 use std::sync::Arc;
 
 use compact_str::CompactString;
@@ -8,6 +7,7 @@ use compact_str::CompactString;
 use super::recent::Recent;
 use super::script::Literal;
 use crate::object::{Array, Handle, Marker, Namespace, Table, Value};
+use crate::source::Source;
 use crate::vm::{Extension, Vm};
 
 #[derive(Clone, Default)]
@@ -25,8 +25,8 @@ pub struct State {
     /// What the `return` that is under way is carrying.
     pub returning: Option<Value>,
     /// The file that is running, and the one that was started last.
-    pub running: Option<PathBuf>,
-    pub latest: Option<PathBuf>,
+    pub running: Option<Arc<Source>>,
+    pub latest: Option<Arc<Source>>,
 }
 
 impl Extension for State {

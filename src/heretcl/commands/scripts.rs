@@ -1,6 +1,6 @@
 //! Commands that run text: `eval` and its kin, and other files.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::Instant;
 
 use crate::heretcl::stream::source_of;
@@ -250,13 +250,10 @@ fn locate(vm: &mut Vm, stream: &mut Stream, beside_first: bool) -> Outcome<PathB
     if !language::reads_files(vm) {
         return Ok(given);
     }
-    let folder = stream
+    let beside = stream
         .line
-        .and_then(|line| line.span.source.path.as_deref())
-        .and_then(Path::parent);
-    let beside = folder
-        .map(|folder| folder.join(&given))
-        .filter(|beside| beside.exists() && (beside_first || !given.exists()));
+        .filter(|_| beside_first || !given.exists())
+        .and_then(|line| line.span.source.neighbour(&given));
     Ok(beside.unwrap_or(given))
 }
 

@@ -127,8 +127,8 @@ impl Linter {
     fn follow_inclusions(&mut self, vm: &Vm) -> Vec<Arc<Script>> {
         let mut scripts = Vec::new();
         while let Some(inclusion) = self.outline.inclusions.pop() {
-            let folder = inclusion.span.source.path.as_deref().and_then(Path::parent);
-            let path = locate(folder, &inclusion.path).filter(|_| !vm.permissions.is_sandboxed);
+            let path = locate(&inclusion.span.source, &inclusion.path)
+                .filter(|_| !vm.permissions.is_sandboxed);
             if path
                 .as_ref()
                 .and_then(|it| it.canonicalize().ok())
@@ -149,11 +149,11 @@ impl Linter {
     }
 }
 
-/// The script in this language that one in `folder` means by a name.
-pub fn locate(folder: Option<&Path>, name: &str) -> Option<PathBuf> {
+/// The script in this language that `script` means by a name.
+pub fn locate(script: &Source, name: &str) -> Option<PathBuf> {
     let given = Path::new(name);
-    let mut places = folder
-        .map(|it| it.join(given))
+    let mut places = script
+        .neighbour(given)
         .into_iter()
         .chain([given.to_owned()]);
     places

@@ -16,8 +16,8 @@ use crate::library::number::Numeral;
 use crate::object::{Realm, Symbol, Value, symbol};
 use crate::source::{Error, Span, with_stack};
 use crate::vm::{
-    Assumption, BodyKind, Definition, Entry, Function, Lower, Names, Node, Outcome, Resume,
-    Signature, Tree, Unwind, Vm,
+    Assumption, BodyKind, Definition, Entry, Function, Lower, Node, Outcome, Resume, Signature,
+    Tree, Unwind, Vm,
 };
 
 pub use commands::operand_counts;
@@ -296,8 +296,7 @@ impl Lowering<'_> {
             WordKind::Number(Numeral::Small(value)) => Node::Constant(*value),
             WordKind::Number(big) => Node::Constant(big.value(&mut self.vm.heap)),
             WordKind::Bare(text) => {
-                let objects = Names::objects_of(self.function.namespace);
-                Node::Word(self.vm.names.slot(objects, *text))
+                Node::Word(self.vm.names.word_slot(self.function.namespace, *text))
             }
             WordKind::Text(text) => Node::Constant(self.vm.heap.string(&**text)),
             WordKind::Variable(name) => {

@@ -1,14 +1,17 @@
-//! TCP and UDP sockets, which are Files. An address is a port, which means loopback, or
-//! `HOST:PORT`.
+//! TCP and UDP sockets, which are Files.
 
-use std::io;
-use std::net::{SocketAddr, ToSocketAddrs};
+use std::io::{self, ErrorKind};
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
 
-use super::{POLL_INTERVAL, required, wrap};
+use super::address::{Address, Datagram, try_each};
+use super::state::{Sort, copy_of};
+use super::{POLL_INTERVAL, Port, make_room, may_wait, open, release, required};
 use crate::library::{define_class, define_class_side, show};
-use crate::object::{ClassId, Realm, Value};
-use crate::source::{Error, decode};
-use crate::system::descriptor::is_ready;
+use crate::object::{ClassId, Value};
+use crate::source::{Error, decode_bytes};
+use crate::system::descriptor::{is_ready, should_retry};
 use crate::system::{Descriptor, Direction, socket};
 use crate::vm::{Native, Outcome, Vm};
 
@@ -54,8 +57,8 @@ static SOCKET: &[Native] = &[
         "shutdown",
         &[],
         shutdown,
-        "Tells a connection's peer that nothing more will be written. \
-         Use it when nothing is `unsent`.",
+        "Tells a connection's peer that nothing more will be written, \
+         once it has been sent all that was.",
     )
     .quiet(),
     Native::new(
@@ -79,64 +82,87 @@ pub(super) fn install(vm: &mut Vm) {
     vm.define_natives(ClassId::FILE, SOCKET);
 }
 
-/// Tries each meaning of an address in turn, IPv4 first.
-fn at_address<T>(
-    vm: &mut Vm,
-    act: &str,
-    address: Value,
-    mut attempt: impl FnMut(&mut Vm, SocketAddr) -> Outcome<io::Result<T>>,
-) -> Outcome<(String, T)> {
-    vm.check_outside("sockets")?;
-    let given = show(vm, address)?;
-    let name = if given.contains(':') {
-        given
-    } else {
-        format!("127.0.0.1:{given}")
-    };
-    let mut last = io::Error::other("it has no address");
-    let mut meanings: Vec<SocketAddr> = name
-        .to_socket_addrs()
-        .map_err(|reason| Error::io(format!("cannot {act} {name}"), &reason))?
-        .collect();
-    meanings.sort_by_key(SocketAddr::is_ipv6);
-    for meaning in meanings {
-        match attempt(vm, meaning)? {
-            Ok(done) => return Ok((name, done)),
-            Err(reason) => last = reason,
-        }
-    }
-    Err(Error::io(format!("cannot {act} {name}"), &last).into())
-}
-
 fn listen(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let attempt = |_: &mut Vm, address| Ok(socket::listen(address));
-    let (name, listener) = at_address(vm, "listen on", operands[0], attempt)?;
-    Ok(wrap(vm, format!("the listener on {name}"), listener)?)
+    open_socket(vm, Sort::Listener, operands[0])
 }
 
 fn udp(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let attempt = |_: &mut Vm, address| Ok(socket::bind_udp(address));
-    let (name, socket) = at_address(vm, "bind", operands[0], attempt)?;
-    Ok(wrap(vm, format!("the socket on {name}"), socket)?)
+    open_socket(vm, Sort::Datagrams, operands[0])
 }
 
 fn connect(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
-    let (name, socket) = at_address(vm, "connect to", operands[0], try_to_connect)?;
-    Ok(wrap(vm, format!("the connection to {name}"), socket)?)
+    open_socket(vm, Sort::Connection, operands[0])
 }
 
-fn try_to_connect(vm: &mut Vm, address: SocketAddr) -> Outcome<io::Result<Descriptor>> {
-    let socket = match socket::begin_connecting(address) {
-        Ok(socket) => socket,
-        Err(reason) => return Ok(Err(reason)),
+fn open_socket(vm: &mut Vm, sort: Sort, address: Value) -> Outcome<Value> {
+    let address = Address::of(vm, address)?;
+    let (act, name) = match sort {
+        Sort::Listener => ("listen on", format!("the listener on {}", address.0)),
+        Sort::Datagrams => ("bind", format!("the socket on {}", address.0)),
+        _ => ("connect to", format!("the connection to {}", address.0)),
     };
-    // A handler does not wait for a distant peer. If that refuses, the first read or write says so.
-    if vm.heap.realm == Realm::Top {
-        while !is_ready(&socket, Direction::Write, POLL_INTERVAL) {
-            vm.notice_interrupt()?;
+    let failed = |reason| address.failed(act, &reason);
+    let meanings = match address.evident_meanings() {
+        Some(meanings) => meanings,
+        None if may_wait(vm) => address.await_meanings(vm)?,
+        None => {
+            let port = open_after_look_up(vm, name, sort, address.clone()).map_err(failed)?;
+            return Ok(port.file(vm));
         }
+    };
+    let meanings = meanings.map_err(failed)?;
+    // A handler does not wait for a distant peer. If that refuses, the first read or write says so.
+    let waits = may_wait(vm);
+    let stop = vm.limits.interrupt.clone();
+    let is_wanted = || !stop.load(Ordering::Relaxed);
+    let opened = open(vm, || open_at(&meanings, sort, waits.then_some(&is_wanted)));
+    if waits {
+        vm.notice_interrupt()?;
     }
-    Ok(socket::check_connection(&socket).map(|()| socket))
+    Ok(Port::nonblocking(vm, name, sort, opened.map_err(failed)?)?.file(vm))
+}
+
+/// A port at once, which gets its socket from another thread.
+fn open_after_look_up(
+    vm: &mut Vm,
+    name: String,
+    sort: Sort,
+    address: Address,
+) -> io::Result<Arc<Port>> {
+    make_room(vm);
+    open(vm, || Ok(()))?;
+    let port = Port::new(vm, name, sort, None);
+    let channel = port.0.clone();
+    std::thread::Builder::new().spawn(move || {
+        let is_wanted = || channel.is_opening();
+        let meanings = address.look_up();
+        let opened = meanings.and_then(|meanings| open_at(&meanings, sort, Some(&is_wanted)));
+        channel.finish_opening(opened);
+    })?;
+    Ok(port)
+}
+
+/// It waits for a connection to be made for as long as `is_wanted`, or with none, not at all.
+fn open_at(
+    meanings: &[SocketAddr],
+    sort: Sort,
+    is_wanted: Option<&dyn Fn() -> bool>,
+) -> io::Result<Descriptor> {
+    try_each(meanings, |meaning| match sort {
+        Sort::Listener => socket::listen(meaning),
+        Sort::Datagrams => socket::bind_udp(meaning),
+        _ => {
+            let socket = socket::begin_connecting(meaning)?;
+            while let Some(is_wanted) = is_wanted
+                && !is_ready(&socket, Direction::Write, POLL_INTERVAL)
+            {
+                if !is_wanted() {
+                    return Err(ErrorKind::Interrupted.into());
+                }
+            }
+            socket::check_connection(&socket).map(|()| socket)
+        }
+    })
 }
 
 /// Empty for an end that has no Internet address.
@@ -144,49 +170,115 @@ fn spelled(address: Option<SocketAddr>) -> String {
     address.map_or_else(String::new, |address| address.to_string())
 }
 
+impl Port {
+    /// Its socket; none while its host is being looked up.
+    fn socket(&self, act: &str) -> Result<Option<Arc<Descriptor>>, Error> {
+        let state = self.state_to(act)?;
+        if state.descriptor.is_some() || state.is_opening {
+            return Ok(state.descriptor.clone());
+        }
+        let reason = match &state.write_failure {
+            Some(reason) => copy_of(reason),
+            None => io::Error::other("it is no socket"),
+        };
+        Err(self.failed(act, &reason))
+    }
+
+    /// Its socket, for what has no answer without one. Even a handler waits for that.
+    fn awaited_socket(&self, vm: &mut Vm, act: &str) -> Outcome<Arc<Descriptor>> {
+        loop {
+            match self.socket(act)? {
+                Some(socket) => return Ok(socket),
+                None => self.pause(vm, Direction::Write)?,
+            }
+        }
+    }
+
+    /// Tries `attempt` until it answers. In a handler it answers nothing rather than wait.
+    fn when_readable<T>(
+        &self,
+        vm: &mut Vm,
+        act: &str,
+        mut attempt: impl FnMut(&mut Vm, &Descriptor) -> io::Result<T>,
+    ) -> Outcome<Option<T>> {
+        loop {
+            // Standard input may be a socket that waits.
+            if let Some(socket) = self.socket(act)?
+                && is_ready(&socket, Direction::Read, std::time::Duration::ZERO)
+            {
+                match attempt(vm, &socket) {
+                    Ok(answer) => return Ok(Some(answer)),
+                    Err(reason) if should_retry(&reason) => {}
+                    Err(reason) => return Err(self.failed(act, &reason).into()),
+                }
+            }
+            if !may_wait(vm) {
+                return Ok(None);
+            }
+            self.pause(vm, Direction::Read)?;
+        }
+    }
+}
+
 fn accept(vm: &mut Vm, receiver: Value, _: &[Value]) -> Outcome<Value> {
     let listener = required(vm, receiver)?;
-    let accepted = listener.when_ready(vm, "accept from", Direction::Read, socket::accept)?;
-    let Some((connection, peer)) = accepted else {
+    let attempt = |vm: &mut Vm, socket: &Descriptor| open(vm, || socket::accept(socket));
+    let Some((connection, peer)) = listener.when_readable(vm, "accept from", attempt)? else {
         return Ok(Value::Nil);
     };
     let name = format!("the connection from {}", spelled(peer));
-    Ok(wrap(vm, name, connection)?)
+    Ok(Port::nonblocking(vm, name, Sort::Connection, connection)?.file(vm))
+}
+
+fn ask<T>(vm: &mut Vm, receiver: Value, question: fn(&Descriptor) -> io::Result<T>) -> Outcome<T> {
+    let port = required(vm, receiver)?;
+    let socket = port.awaited_socket(vm, "ask")?;
+    Ok(question(&socket).map_err(|reason| port.failed("ask", &reason))?)
 }
 
 fn port(vm: &mut Vm, receiver: Value, _: &[Value]) -> Outcome<Value> {
-    let address = required(vm, receiver)?.with_descriptor("ask", socket::own_address)?;
+    let address = ask(vm, receiver, socket::own_address)?;
     Ok(Value::Integer(address.port().into()))
 }
 
 fn peer(vm: &mut Vm, receiver: Value, _: &[Value]) -> Outcome<Value> {
-    let address = required(vm, receiver)?.with_descriptor("ask", socket::peer_address)?;
+    let address = ask(vm, receiver, socket::peer_address)?;
     Ok(vm.heap.string(spelled(address)))
 }
 
 fn shutdown(vm: &mut Vm, receiver: Value, _: &[Value]) -> Outcome<Value> {
-    required(vm, receiver)?.with_descriptor("shut down", socket::shut_down_writing)?;
+    required(vm, receiver)?.shut_down()?;
     Ok(receiver)
 }
 
 fn send_to(vm: &mut Vm, receiver: Value, operands: &[Value]) -> Outcome<Value> {
-    let descriptor = required(vm, receiver)?.descriptor("send from")?;
-    let text = show(vm, operands[1])?;
-    at_address(vm, "send to", operands[0], |_, address| {
-        Ok(socket::send_to(&descriptor, text.as_bytes(), address))
-    })?;
+    let datagram = Datagram {
+        owner: release::owner(vm),
+        from: required(vm, receiver)?.awaited_socket(vm, "send from")?,
+        text: show(vm, operands[1])?,
+        to: Address::of(vm, operands[0])?,
+    };
+    let address = datagram.to.clone();
+    let sent = match address.evident_meanings() {
+        Some(meanings) => meanings.and_then(|meanings| datagram.send(&meanings)),
+        None if may_wait(vm) => {
+            let meanings = address.await_meanings(vm)?;
+            meanings.and_then(|meanings| datagram.send(&meanings))
+        }
+        None => datagram.send_after_look_up(),
+    };
+    sent.map_err(|reason| address.failed("send to", &reason))?;
     Ok(receiver)
 }
 
 fn receive(vm: &mut Vm, receiver: Value, _: &[Value]) -> Outcome<Value> {
     let port = required(vm, receiver)?;
     let mut bytes = vec![0; LARGEST_DATAGRAM];
-    let attempt = |descriptor: &Descriptor| socket::receive(descriptor, &mut bytes);
-    let received = port.when_ready(vm, "receive from", Direction::Read, attempt)?;
-    let Some((count, sender)) = received else {
+    let attempt = |_: &mut Vm, socket: &Descriptor| socket::receive(socket, &mut bytes);
+    let Some((count, sender)) = port.when_readable(vm, "receive from", attempt)? else {
         return Ok(Value::Nil);
     };
-    let text = vm.heap.string(decode(&bytes[..count]));
+    let text = vm.heap.string(decode_bytes(&bytes[..count]));
     let sender = vm.heap.string(spelled(sender));
     Ok(vm.heap.array([text, sender]))
 }

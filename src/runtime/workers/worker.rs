@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use super::directory;
 use super::router::Router;
+use crate::library::port;
 use crate::machine::{Effects, Event};
 use crate::runtime::apply::{report_failures, take_step};
 use crate::runtime::inbox::POLL_INTERVAL;
@@ -52,6 +53,7 @@ impl Worker {
             self.run_tasks(vm)?;
             vm.notice_interrupt()?;
             vm.tick()?;
+            port::tend(vm);
             self.wait_for_work(vm)?;
         }
         Ok(())
@@ -146,11 +148,13 @@ impl Worker {
         self.sleep(vm, Some(Duration::from_micros(left.min(1 << 40))))
     }
 
-    /// Ctrl-C reaches only worker 0, so that one never sleeps long.
+    /// Ctrl-C reaches only worker 0, so that one never sleeps long. Nor does any while there are
+    /// files that it may have to let go of.
     fn sleep(&mut self, vm: &mut Vm, mut patience: Option<Duration>) -> Outcome<()> {
         vm.output.flush()?;
-        if self.router.worker == 0 {
-            patience = Some(patience.map_or(POLL_INTERVAL, |patience| patience.min(POLL_INTERVAL)));
+        if self.router.worker == 0 || port::is_any_open() {
+            let most = port::time_to_tend(vm).min(POLL_INTERVAL);
+            patience = Some(patience.map_or(most, |patience| patience.min(most)));
         }
         match self.router.inbox.wait(patience) {
             Some(event) => self.router.receive(vm, event),

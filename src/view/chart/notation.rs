@@ -18,11 +18,15 @@ impl Identifiers {
     fn fresh(&mut self, first: &str, second: &str) -> String {
         let plain = format!("{first}_{second}")
             .replace(|letter: char| !letter.is_ascii_alphanumeric(), "_");
-        let plain = if plain.starts_with(|first: char| first.is_ascii_uppercase()) {
+        let mut plain = if plain.starts_with(|first: char| first.is_ascii_uppercase()) {
             plain
         } else {
             format!("M{plain}")
         };
+        // With the start of the next line, Mermaid could read that as its statement.
+        if ends_with(&plain, "direction") {
+            plain.push('_');
+        }
         let mut choice = plain.clone();
         let mut number = 1;
         while self.0.contains(&choice) {
@@ -62,8 +66,27 @@ fn for_mermaid(text: &str) -> String {
             safe += &format!("#{};", u32::from(letter));
         }
     }
-    // It also finds its `direction` statement in the middle of a line.
-    safe.replace("direction ", "direction#32;")
+    without_direction(&safe)
+}
+
+/// Mermaid finds its `direction` statement anywhere, in either case, and even across a line end. So
+/// the last letter of that word is written as a code.
+fn without_direction(text: &str) -> String {
+    let mut safe = String::new();
+    for letter in text.chars() {
+        if matches!(letter, 'n' | 'N') && ends_with(&safe, "directio") {
+            safe += &format!("#{};", u32::from(letter));
+        } else {
+            safe.push(letter);
+        }
+    }
+    safe
+}
+
+/// In either case.
+fn ends_with(text: &str, end: &str) -> bool {
+    let start = text.len().saturating_sub(end.len());
+    text.as_bytes()[start..].eq_ignore_ascii_case(end.as_bytes())
 }
 
 /// What is known while one chart is written out.

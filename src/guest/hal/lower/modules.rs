@@ -96,7 +96,7 @@ fn load(vm: &mut Vm, path: &str) -> Outcome<Value> {
     let name = path.rsplit('/').next().unwrap_or(path);
     let source = match BUNDLED.iter().find(|(bundled, _)| *bundled == path) {
         _ if vm.check_outside("files").is_ok() && Path::new(&file).is_file() => {
-            Source::load(Path::new(&file))?
+            crate::library::language::read_script(vm, Path::new(&file))?
         }
         Some((_, text)) => Source::new(format!("objects/hal/{file}"), *text),
         None if path == "random" => {

@@ -1,7 +1,5 @@
 //! An open file as a command: `$file readln`. It is HereTcl's File, with Hecl's answers.
 
-use std::io::Read;
-
 use super::super::dialect::Hecl;
 use super::super::dispatch::too_few;
 use super::super::value::empty;
@@ -15,13 +13,8 @@ pub fn call(vm: &mut Vm, channel: Value, operands: &[Value]) -> Outcome<Value> {
     match (Hecl::text(vm, verb)?.as_str(), rest) {
         ("read", []) => file::read(vm, channel, &[]),
         ("read", &[count]) => {
-            let count = Hecl::integer(vm, count)?.clamp(0, vm.limits.memory() as i64) as u64;
-            let text = file::reading(vm, channel, |_, reader| {
-                let mut bytes = Vec::new();
-                reader.take(count).read_to_end(&mut bytes)?;
-                Ok(bytes)
-            })?;
-            Ok(vm.heap.string(text))
+            let count = Hecl::integer(vm, count)?.clamp(0, vm.limits.memory() as i64);
+            file::read_up_to(vm, channel, count as usize)
         }
         ("readln", []) => {
             let line = file::read_line(vm, channel, &[])?;

@@ -12,8 +12,9 @@ use super::super::trace::{self, Signal};
 use super::super::value::{self, empty, truth};
 use super::variables::name_of;
 use crate::heretcl::commands::{Dialect, context_at_level, files, lists};
+use crate::library::language;
 use crate::object::{Context, Symbol, Value};
-use crate::source::{Kind, Source};
+use crate::source::Kind;
 use crate::vm::{Native, Outcome, Unwind, Vm};
 
 pub static CONTROL: &[Native] = &[
@@ -275,7 +276,8 @@ fn time(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
 }
 
 fn source(vm: &mut Vm, path: &Path) -> Outcome<Value> {
-    let result = run::file(vm, &Source::load(path)?.whole()?);
+    let text = language::read_script(vm, path)?.whole()?;
+    let result = run::file(vm, &text);
     result.map(|_| empty()).map_err(|unwind| {
         unwind.map(|error| {
             let mut error = trace::with_place(error);
@@ -288,11 +290,10 @@ fn source(vm: &mut Vm, path: &Path) -> Outcome<Value> {
 fn source_beside(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {
     let name = files::path::<Hecl>(vm, operands[0])?;
     let state = state(vm);
-    let folder = state
-        .running
-        .as_deref()
-        .or(state.latest.as_deref())
-        .and_then(Path::parent);
-    let path = folder.map_or(name.clone(), |folder| folder.join(&name));
+    let Some(script) = state.running.as_ref().or(state.latest.as_ref()) else {
+        return source(vm, &name);
+    };
+    let missing = || Some(script.places.first()?.parent()?.join(&name));
+    let path = script.neighbour(&name).or_else(missing).unwrap_or(name);
     source(vm, &path)
 }

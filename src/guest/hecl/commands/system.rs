@@ -49,10 +49,12 @@ pub static SYSTEM: &[Native] = &[
 ];
 
 fn current_file(vm: &mut Vm, _: Value, _: &[Value]) -> Outcome<Value> {
-    Ok(match state(vm).latest.clone() {
-        Some(path) => files::spelled(vm, &path),
-        None => empty(),
-    })
+    Ok(
+        match state(vm).latest.as_ref().and_then(|it| it.path.clone()) {
+            Some(path) => files::spelled(vm, &path),
+            None => empty(),
+        },
+    )
 }
 
 fn class_of(vm: &mut Vm, _: Value, operands: &[Value]) -> Outcome<Value> {

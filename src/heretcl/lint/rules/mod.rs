@@ -12,6 +12,7 @@ mod names;
 mod states;
 mod stores;
 mod truth;
+mod waiting;
 mod words;
 
 pub use glued::is_negated;
@@ -50,6 +51,7 @@ const RULES: &[Rule] = &[
     library::init_with_parameters,
     messages::unknown_message,
     messages::never_sent,
+    waiting::program_run_in_a_handler,
     counts::wrong_count,
     flow::unreachable,
     flow::return_in_a_block,
