@@ -236,3 +236,17 @@ fn bash_completes_with_its_script() {
         "mermaid\n"
     );
 }
+
+#[test]
+fn no_name_makes_mermaids_direction_statement() {
+    let script = "
+        Machine TBuffer { state a { on set-direction { goto b } }; state b { on y { goto a } } }
+        Machine LRU { state a { on Direction { goto b } }; state b { on y { goto a } } }
+        Machine RL { state a { on go { goto reDirection } }; state reDirection { on y { goto a } } }
+        Machine BT { state a { on {DIRECTION lr} { goto b } }; state b {} }";
+    let ran = graph(script, "mermaid");
+    let statement = regex::Regex::new(r"(?i)direction\s+(TB|BT|LR|RL)").unwrap();
+    assert!(!statement.is_match(&ran.output), "{}", ran.output);
+    assert_shows("        TBuffer_a --> TBuffer_b : set-directio#110;", &ran);
+    assert_shows("        RL_a --> RL_reDirection_ : go", &ran);
+}

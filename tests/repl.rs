@@ -438,3 +438,82 @@ fn heap_counts_only_what_is_alive() {
         "{output}"
     );
 }
+
+#[test]
+fn the_prompt_does_not_erase_output_that_has_no_line_end() {
+    let mut terminal = Terminal::plain();
+    for stream in ["stdout", "stderr"] {
+        terminal
+            .press(&format!("File {stream} write [6 x 7]\r"))
+            .until(DONE);
+        assert!(terminal.until(READING).ends_with("42\n"));
+    }
+}
+
+#[test]
+fn ctrl_c_stops_a_wait_or_long_arithmetic_and_spares_a_child() {
+    let scratch = tempfile::tempdir().unwrap();
+    let mut command = repl(&[]);
+    command.current_dir(&scratch);
+    let mut terminal = Terminal::start(command);
+    terminal.enter("Process run {mkfifo fifo}; set child [Process start {cat}]");
+    for entry in ["File open fifo", "while t { [1 << 16000000] toString }"] {
+        terminal
+            .press(&format!("puts [6 x 7]; {entry}\r"))
+            .until("42\r\n");
+        assert!(
+            terminal
+                .press("\x03")
+                .until(READING)
+                .contains("interrupted")
+        );
+    }
+    assert_eq!(terminal.enter("$child input close; $child wait"), "=> 0");
+}
+
+#[test]
+fn ctrl_c_drops_an_open_entry_on_a_dumb_terminal() {
+    let mut command = repl(&[]);
+    command.env("TERM", "dumb");
+    let mut terminal = Terminal(spawn_command(command, PATIENCE).unwrap());
+    terminal.until("% ");
+    terminal.press("list {\n");
+    std::thread::sleep(std::time::Duration::from_millis(100));
+    terminal.press("\x03").until("% ");
+    assert_eq!(terminal.press("1 + 1\n").until("% "), "=> 2\n");
+}
+
+/// A line of the shell on a terminal, in which `$0` is the command.
+fn in_a_shell(line: &str, folder: &Path) -> Terminal {
+    let mut command = common::command_of("sh", &["-c", line, env!("CARGO_BIN_EXE_heretcl")]);
+    command.env("TERM", "xterm").current_dir(folder);
+    Terminal::start(command)
+}
+
+#[test]
+fn redirected_output_has_only_what_is_printed() {
+    let scratch = tempfile::tempdir().unwrap();
+    let mut terminal = in_a_shell("\"$0\" > log", scratch.path());
+    terminal.enter("1 + 1");
+    let log = std::fs::read_to_string(scratch.path().join("log")).unwrap();
+    assert!(
+        fits("HereTcl ...\n=> 2", &log) && !log.contains('\x1b'),
+        "{log:?}"
+    );
+}
+
+#[test]
+fn sigterm_ends_the_repl_and_leaves_the_terminal_as_it_was() {
+    let line = "before=$(stty -g); \"$0\"; echo status $?; [ $before = $(stty -g) ]; echo same $?";
+    for is_at_the_prompt in [true, false] {
+        let mut terminal = in_a_shell(line, root());
+        let pid = terminal.enter("puts [Process run {sh -c {echo $PPID}} output trim]");
+        if !is_at_the_prompt {
+            terminal.press("{puts [6 x 7]; after 600000} ensure {puts [7 x 7]}\r");
+            terminal.until("42\r\n");
+        }
+        kill_process(Pid::from_raw(pid.parse().unwrap()).unwrap(), Signal::TERM).unwrap();
+        terminal.until(if is_at_the_prompt { DONE } else { "49" });
+        terminal.until("status 143\r\nsame 0");
+    }
+}

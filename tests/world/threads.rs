@@ -1,54 +1,10 @@
-//! Machines in the real world: threads, real time, pipes, sockets and Ctrl-C.
+//! Runs on several threads.
 
-mod common;
-
-use std::io::{BufRead, BufReader, Read, Write};
-use std::net::TcpStream;
-use std::process::{Child, ChildStdout, Stdio};
+use std::io::Write;
 use std::time::Duration;
 
-use common::{command, files, finish, heretcl, piped};
-use rustix::process::{Pid, Signal, kill_process};
-
-/// One thread, as many as a small computer has, and more.
-const THREADS: [&str; 3] = ["1", "2", "7"];
-
-/// A running `heretcl`, which is ended when the test is.
-struct Running(Child, BufReader<ChildStdout>);
-
-impl Running {
-    fn start(arguments: &[&str]) -> Running {
-        let mut child = command(arguments)
-            .stdin(Stdio::piped())
-            .stdout(Stdio::piped())
-            .spawn()
-            .unwrap();
-        let output = BufReader::new(child.stdout.take().unwrap());
-        Running(child, output)
-    }
-
-    fn line(&mut self) -> String {
-        line(&mut self.1)
-    }
-
-    fn interrupt(&mut self) -> Option<i32> {
-        kill_process(Pid::from_child(&self.0), Signal::INT).unwrap();
-        self.0.wait().unwrap().code()
-    }
-}
-
-impl Drop for Running {
-    fn drop(&mut self) {
-        let _ = self.0.kill();
-        let _ = self.0.wait();
-    }
-}
-
-fn line(reader: &mut impl BufRead) -> String {
-    let mut line = String::new();
-    reader.read_line(&mut line).unwrap();
-    line.trim_end().to_owned()
-}
+use crate::common::{self, command, files, finish, heretcl, piped};
+use crate::{Running, THREADS};
 
 /// Their answers are for one thread, and do not depend on the order between senders.
 #[test]
@@ -253,78 +209,4 @@ fn work_is_spread_and_idle_workers_sleep() {
         "{before:?}"
     );
     assert!(times().iter().sum::<u64>() - total < 60_000_000);
-}
-
-fn join(port: &str) -> BufReader<TcpStream> {
-    let stream = TcpStream::connect(format!("127.0.0.1:{port}")).unwrap();
-    stream
-        .set_read_timeout(Some(Duration::from_secs(60)))
-        .unwrap();
-    BufReader::new(stream)
-}
-
-/// The client, and the name that the server gave it.
-fn welcomed(mut client: BufReader<TcpStream>) -> (BufReader<TcpStream>, String) {
-    let name = line(&mut client)
-        .strip_prefix("welcome, ")
-        .unwrap()
-        .to_owned();
-    (client, name)
-}
-
-fn chat_server(threads: &str) -> (Running, String) {
-    let mut server = Running::start(&["--threads", threads, "examples/chat.ht"]);
-    let port = server.line().rsplit(' ').next().unwrap().to_owned();
-    (server, port)
-}
-
-#[test]
-fn the_chat_server_serves_500_clients_at_once() {
-    for threads in THREADS {
-        let (mut server, port) = chat_server(threads);
-        let connected: Vec<_> = (0..500).map(|_| join(&port)).collect();
-        let mut clients: Vec<_> = connected.into_iter().map(welcomed).collect();
-        for speaker in [0, 250, 499] {
-            write!(clients[speaker].0.get_mut(), "grüße from {speaker}\r\n").unwrap();
-            let wanted = format!("{}: grüße from {speaker}", clients[speaker].1);
-            for other in (0..500).filter(|&other| other != speaker) {
-                assert_eq!(line(&mut clients[other].0), wanted);
-            }
-        }
-        assert_eq!(server.interrupt(), Some(130));
-    }
-}
-
-#[test]
-fn a_client_that_never_reads_or_that_vanishes_in_mid_line_holds_up_no_one() {
-    for threads in THREADS {
-        let (_server, port) = chat_server(threads);
-        let [
-            (mut speaker, name),
-            (mut hearer, _),
-            (mut deaf, _),
-            (mut vanishing, gone),
-        ] = [(); 4].map(|()| welcomed(join(&port)));
-        vanishing.get_mut().write_all(b"half a li").unwrap();
-        drop(vanishing);
-        assert_eq!(
-            [line(&mut speaker), line(&mut hearer)],
-            [(); 2].map(|()| format!("{gone}: half a li"))
-        );
-        // Far more than the system buffers for the client that does not read.
-        let speech = "blah ".repeat(10_000) + "end";
-        let rounds = 400;
-        for _ in 0..rounds {
-            speaker
-                .get_mut()
-                .write_all(format!("{speech}\n").as_bytes())
-                .unwrap();
-            assert_eq!(line(&mut hearer), format!("{name}: {speech}"));
-        }
-        let heard = deaf.read_to_end(&mut Vec::new()).unwrap();
-        assert!(
-            heard < rounds * speech.len(),
-            "the deaf client should have been dropped"
-        );
-    }
 }
