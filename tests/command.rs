@@ -409,9 +409,7 @@ fn data_means_the_same_however_it_was_saved() {
             let ran = among(&[("a b", &bytes)], &["-e", &format!("{lines} join |")], "");
             assert_eq!(ran, printed("[\"café\",|1]\n"), "{saving}: {lines}");
         }
-        // Nothing is guessed of what comes through a pipe.
-        let piped = ["File stdin read lines", "File stdin toArray"];
-        for lines in piped.iter().filter(|_| saving != "UTF-16 with no mark") {
+        for lines in ["File stdin read lines", "File stdin toArray"] {
             let mut command = command(&["-e", &format!("{lines} join |")]);
             // Zero bytes in a pipe are data, so only a file that is redirected is guessed at.
             if saving == "UTF-16 with no mark" {

@@ -95,7 +95,7 @@ fn tab_completes_the_selectors_of_the_heads_class() {
     assert_eq!(terminal.enter("$word up\t"), "=> ABC");
     assert_eq!(terminal.enter("box up\t"), "=> 7");
     assert_eq!(terminal.enter("Box new -it\t {} up\t"), "=> 7");
-    assert_eq!(terminal.enter("box items fla\t"), "=> 3 1 2");
+    assert_eq!(terminal.enter("box items flatt\t"), "=> 3 1 2");
     assert_eq!(terminal.enter("1 + [[box items sort] to\tp]"), "=> 2");
     let listed = terminal.drawn("box items s\t");
     assert!(

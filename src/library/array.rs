@@ -371,7 +371,11 @@ fn uniq(vm: &mut Vm, receiver: Value, _: &[Value]) -> Outcome<Value> {
         let seen = vm.heap.new_table();
         let mut kept = Items::new();
         vm.hold(Value::Set(seen));
+        let is_lengthy = elements.len() > super::lengthy::MANY;
         for element in elements {
+            if is_lengthy {
+                vm.notice_interrupt()?;
+            }
             let key = dict::find_key(vm, seen, element)?;
             if vm.heap.lookup(seen, key).is_none() {
                 vm.heap.put(seen, key, Value::True)?;

@@ -2,6 +2,7 @@
 
 use std::cmp::Ordering;
 
+use super::lengthy;
 use super::operand::{describe, wanted};
 use crate::object::{ClassId, Handle, Set, Table, Value, compare_numbers, symbol};
 use crate::source::{Error, Kind};
@@ -177,25 +178,25 @@ pub fn sort<T: Copy>(vm: &mut Vm, items: &mut [T], key: impl Fn(T) -> Value) -> 
         let heap = &vm.heap;
         let mut keys = items.iter().map(|&item| key(item));
         if keys.clone().all(|key| matches!(key, Value::Integer(_))) {
-            items.sort_by_key(|&item| {
-                if let Value::Integer(number) = key(item) {
-                    number
-                } else {
-                    0
-                }
-            });
-            return Ok(());
+            let number = |item| match key(item) {
+                Value::Integer(number) => number,
+                _ => 0,
+            };
+            return lengthy::sort_by(vm, items, |&one, &other| number(one).cmp(&number(other)));
         } else if keys.clone().all(|key| heap.text(key).is_some()) {
-            items.sort_by(|&one, &other| heap.text(key(one)).cmp(&heap.text(key(other))));
-            return Ok(());
+            let text = |item| heap.text(key(item));
+            return lengthy::sort_by(vm, items, |&one, &other| text(one).cmp(&text(other)));
         } else if keys.all(|key| matches!(key, Value::Integer(_) | Value::Float(_))) {
-            items.sort_by(|&one, &other| {
+            return lengthy::sort_by(vm, items, |&one, &other| {
                 compare_numbers(heap, key(one), key(other)).unwrap_or(Ordering::Equal)
             });
-            return Ok(());
         }
     }
+    let is_lengthy = items.len() > lengthy::MANY;
     merge_sort(items, |one, other| {
+        if is_lengthy {
+            vm.notice_interrupt()?;
+        }
         Ok(order(vm, key(one), key(other))? == Ordering::Greater)
     })
 }

@@ -1,5 +1,6 @@
 //! The usual maths, which Integers answer too.
 
+use super::lengthy;
 use super::number::{float, nearest_float, whole};
 use super::operand;
 use crate::object::Value;
@@ -90,7 +91,9 @@ pub fn real(number: f64, what: &str) -> Result<Value, Error> {
 fn square_root(vm: &mut Vm, number: Value, _: &[Value]) -> Outcome<Value> {
     // An Integer may be too large for a Float when its root is not.
     let root = match float(vm, number)? {
-        f64::INFINITY if let Ok(big) = whole(vm, number) => nearest_float(&big.sqrt()),
+        f64::INFINITY if let Ok(big) = whole(vm, number) => {
+            lengthy::with_integer(vm, big, |big| nearest_float(&big.sqrt()))?
+        }
         number => number.sqrt(),
     };
     Ok(real(root, "this `sqrt`")?)
@@ -110,8 +113,8 @@ fn fixed(vm: &mut Vm, number: Value, operands: &[Value]) -> Outcome<Value> {
     };
     let text = match number {
         Value::Float(number) => format!("{:.digits$}", number.get()).to_lowercase(),
-        _ if digits == 0 => whole(vm, number)?.to_string(),
-        _ => format!("{}.{}", whole(vm, number)?, "0".repeat(digits)),
+        _ if digits == 0 => lengthy::digits(vm, whole(vm, number)?, 10)?,
+        _ => lengthy::digits(vm, whole(vm, number)?, 10)? + "." + &"0".repeat(digits),
     };
     Ok(vm.heap.string(text))
 }

@@ -5,7 +5,7 @@ use json_event_parser::{JsonEvent, JsonSyntaxError, SliceJsonParser};
 use serde_json::Value as Json;
 
 use super::number::{self, Numeral};
-use super::{class_named, operand, show, string};
+use super::{class_named, lengthy, operand, show, string};
 use crate::object::{ClassId, Handle, Items, Namespace, Table, Value, symbol};
 use crate::source::{Error, Kind};
 use crate::vm::{ClassKind, Native, Outcome, Vm};
@@ -172,7 +172,7 @@ fn to_json(vm: &mut Vm, value: Value, depth: usize, count: &mut usize) -> Outcom
         }
         Value::Float(float) => return Ok(float.get().into()),
         _ if number::is_number(vm, value) => {
-            let digits = number::whole(vm, value)?.to_string();
+            let digits = lengthy::digits(vm, number::whole(vm, value)?, 10)?;
             let number = digits
                 .parse()
                 .expect("internal error: an Integer's digits are not JSON");

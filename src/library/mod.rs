@@ -13,6 +13,7 @@ mod growing;
 mod integer;
 pub mod json;
 pub mod language;
+pub mod lengthy;
 pub mod number;
 mod object;
 pub mod operand;

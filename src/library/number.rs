@@ -6,8 +6,8 @@ use num_bigint::BigInt;
 use num_integer::Integer;
 use num_traits::{FromPrimitive, Signed, ToPrimitive, Zero};
 
-use super::compare;
 use super::operand::wanted;
+use super::{compare, lengthy};
 use crate::object::{Heap, Object, Value, compare_numbers};
 use crate::source::{Error, Kind};
 use crate::vm::{Native, Outcome, Vm};
@@ -208,7 +208,7 @@ fn arithmetic(
     left: Value,
     right: Value,
     small: impl FnOnce(i64, i64) -> Option<i64>,
-    big: impl FnOnce(BigInt, BigInt) -> BigInt,
+    big: fn(BigInt, BigInt) -> BigInt,
     floats: impl FnOnce(f64, f64) -> f64,
 ) -> Outcome<Value> {
     match (left, right) {
@@ -216,12 +216,27 @@ fn arithmetic(
             Ok(Value::Integer(result))
         }
         (Value::Integer(_) | Value::Object(_), Value::Integer(_) | Value::Object(_)) => {
-            let result = big(whole(vm, left)?, whole(vm, right)?);
-            allow_bits(result.bits())?;
-            Ok(vm.heap.integer(result))
+            big_arithmetic(vm, left, right, big)
         }
         _ => Ok(Value::float(floats(float(vm, left)?, float(vm, right)?))),
     }
+}
+
+fn big_arithmetic(
+    vm: &mut Vm,
+    left: Value,
+    right: Value,
+    operation: fn(BigInt, BigInt) -> BigInt,
+) -> Outcome<Value> {
+    let left = whole(vm, left)?;
+    let right = whole(vm, right)?;
+    let result = if left.bits().min(right.bits()) > lengthy::MANY_BITS {
+        lengthy::compute(vm, move || operation(left, right))?
+    } else {
+        operation(left, right)
+    };
+    allow_bits(result.bits())?;
+    Ok(vm.heap.integer(result))
 }
 
 pub fn add(vm: &mut Vm, left: Value, operands: &[Value]) -> Outcome<Value> {
@@ -291,13 +306,14 @@ pub fn power(vm: &mut Vm, base: Value, operands: &[Value]) -> Outcome<Value> {
     } else if let Ok(base) = whole(vm, base)
         && let Ok(exponent) = whole(vm, operands[0])
     {
-        return Ok(vm.heap.integer(whole_power(&base, &exponent)?));
+        let result = whole_power(vm, base, &exponent)?;
+        return Ok(vm.heap.integer(result));
     }
     let result = real_base.powf(real_exponent);
     Ok(super::float::real(result, "this power")?)
 }
 
-fn whole_power(base: &BigInt, exponent: &BigInt) -> Result<BigInt, Error> {
+fn whole_power(vm: &mut Vm, base: BigInt, exponent: &BigInt) -> Outcome<BigInt> {
     // The powers of -1, 0 and 1 go only by whether the exponent is zero, odd or even.
     let exponent = match base.bits() {
         0 | 1 if exponent.is_odd() => 1,
@@ -310,7 +326,11 @@ fn whole_power(base: &BigInt, exponent: &BigInt) -> Result<BigInt, Error> {
         .saturating_sub(1)
         .saturating_mul(exponent.into());
     allow_bits(least_bits)?;
-    let result = base.pow(exponent);
+    let result = if least_bits > lengthy::MANY_BITS {
+        lengthy::compute(vm, move || base.pow(exponent))?
+    } else {
+        base.pow(exponent)
+    };
     allow_bits(result.bits())?;
     Ok(result)
 }

@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use super::operand;
+use super::{lengthy, operand};
 use crate::object::{Handle, Instance, Object, Set, Symbol, Value, symbol};
 use crate::vm::{Method, Outcome, Vm};
 
@@ -173,6 +173,11 @@ impl Printer {
             let text = &text[..text.ceil_char_boundary(self.room)];
             vm.check_memory(self.text.len() + text.len())?;
             self.quote(text);
+        } else if let Some(Object::Big(number)) = vm.heap.as_object(value)
+            && number.bits() > lengthy::MANY_BITS
+        {
+            let number = number.clone();
+            self.element(&lengthy::digits(vm, number, 10)?);
         } else if self.style == Style::Inspect
             || self.style == Style::Shaped && vm.heap.text(value).is_none()
         {

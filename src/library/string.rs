@@ -3,8 +3,8 @@
 use compact_str::CompactString;
 use unicode_width::UnicodeWidthStr;
 
-use super::number::{self, Numeral};
-use super::{compare, integer, operand, pattern, show_into};
+use super::number;
+use super::{compare, integer, lengthy, operand, pattern, show_into};
 use crate::object::{Symbol, Value};
 use crate::source::Error;
 use crate::vm::{Native, Outcome, Vm};
@@ -150,7 +150,7 @@ pub static STRING: &[Native] = &[
         &[],
         |vm, text, _| {
             Ok(Value::float(
-                numeral(vm, text).and_then(|it| number::float(vm, it))?,
+                numeral(vm, text).and_then(|it| Ok(number::float(vm, it)?))?,
             ))
         },
         "The Float that it spells.",
@@ -335,8 +335,8 @@ pub fn replace(vm: &mut Vm, text: Value, operands: &[Value]) -> Outcome<Value> {
     Ok(vm.heap.string(own(vm, text).replace(old.as_str(), &new)))
 }
 
-fn numeral(vm: &mut Vm, text: Value) -> Result<Value, Error> {
-    let numeral = Numeral::parse(own(vm, text).trim())
+fn numeral(vm: &mut Vm, text: Value) -> Outcome<Value> {
+    let numeral = lengthy::numeral(vm, text)?
         .ok_or_else(|| operand::wanted(vm, "text that spells a number", text))?;
     Ok(numeral.value(&mut vm.heap))
 }

@@ -125,7 +125,11 @@ impl Vm {
         modules.homes.insert(class, home);
         modules.classes.push(Defined { home, class, slot });
         let shared_home = self.names.home_of_name(Namespace::MAIN, name);
-        if is_module(home) && shared_home.is_none_or(|other| other == home) {
+        let is_used = match self.names.object(Namespace::MAIN, name) {
+            Some(Value::Class(old)) => self.names.has_imported(Namespace::MAIN, old),
+            _ => false,
+        };
+        if is_module(home) && shared_home.map_or(!is_used, |other| other == home) {
             self.bind_class(Namespace::MAIN, name, class);
         }
         self.bind_class(home, name, class);

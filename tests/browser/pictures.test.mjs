@@ -185,6 +185,7 @@ test("a check that passes has its verdict and the diagrams", async (context) => 
 });
 
 const graphs = {
+  direction: ["set-direction", "Direction", "back", "again"],
   nested: ["washing", "filling", "spinning", "or history", "pause"],
   shapes: ["SecureLink", "greeting", "timeout (250 ms)", "defer data"],
   names: ["<b>&amp;</b>", ODD_STATE, "</script><u>", ODD_MESSAGE, "end", "node", "世界"],

@@ -70,6 +70,32 @@ fn what_a_child_never_takes_is_an_error_unless_it_is_abandoned() {
 }
 
 #[test]
+fn a_peer_that_stalls_for_good_is_given_up_with_an_error() {
+    let ran = run(r#"
+        Machine M { on enter { Process start {sleep 20} input write ["x" repeat 1000000] close } }
+        M m"#);
+    assert_fails(ran, "the peer took nothing");
+}
+
+#[test]
+fn a_peer_that_goes_away_with_data_on_its_way_is_an_error() {
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let port = listener.local_addr().unwrap().port();
+    let script = format!(
+        "Machine M {{ on enter {{
+            Socket connect {port} write [\"x\" repeat 12000000] close; puts closed
+        }} }}; M m; run"
+    );
+    let mut running = Running::of(common::command(&["-e", &script]).stderr(Stdio::piped()));
+    let peer = listener.accept().unwrap();
+    assert_eq!(running.line(), "closed");
+    drop(peer);
+    assert_eq!(running.status(), Some(1));
+    let errors = std::io::read_to_string(running.0.stderr.take().unwrap()).unwrap();
+    assert!(errors.contains("never reached the connection"), "{errors}");
+}
+
+#[test]
 fn what_is_unsent_at_ctrl_c_is_reported() {
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     let port = listener.local_addr().unwrap().port();

@@ -48,6 +48,11 @@ fn a_signal_stops_long_work_and_runs_ensure() {
         "while t {}",
         "while t { 3 ** 10000000 }",
         "while t { [1 << 16000000] toString }",
+        "while t { [1 << 16000000] fixed 2 }",
+        "while t { format %d [1 << 16000000] }",
+        r#"while t { "7" repeat 4000000 toInteger }"#,
+        "while t { 1 to 3000000 toArray uniq }",
+        r#"while t { "c a d b " repeat 500000 words sort }"#,
         "while t { [1 << 16000000] - 1 / [[1 << 8000000] - 12345] }",
     ] {
         assert_is_stopped_and_tidied(operation);

@@ -8,6 +8,7 @@ use super::number::{Number, unquoted};
 use super::state::state;
 use super::{dispatch, list, run, trace, value};
 use crate::heretcl::commands::{Dialect, list_index, lists};
+use crate::library::lengthy;
 use crate::library::operand;
 use crate::object::{Array, Handle, Items, Table, Value};
 use crate::source::{Error, Kind};
@@ -155,14 +156,14 @@ impl Dialect for Hecl {
         };
         let sorted: Items =
             if let Some(mut keyed) = items.iter().map(integer).collect::<Option<Vec<_>>>() {
-                keyed.sort_by_key(|&(number, _)| number);
+                lengthy::sort_by(vm, &mut keyed, |one, other| one.0.cmp(&other.0))?;
                 keyed.into_iter().map(|(_, item)| item).collect()
             } else if numeric {
                 let keyed = items
                     .iter()
                     .map(|&item| Ok((Number::of(vm, item)?.double(), item)));
                 let mut keyed = keyed.collect::<Result<Vec<_>, Error>>()?;
-                keyed.sort_by(|one, other| one.0.total_cmp(&other.0));
+                lengthy::sort_by(vm, &mut keyed, |one, other| one.0.total_cmp(&other.0))?;
                 keyed.into_iter().map(|(_, item)| item).collect()
             } else {
                 return lists::sort_as_text::<Hecl>(vm, list);

@@ -4,8 +4,8 @@ use num_bigint::{BigInt, Sign};
 use num_traits::ToPrimitive;
 
 use crate::heretcl::giving_way;
-use crate::library::number::{self, Numeral};
-use crate::library::{operand, show};
+use crate::library::number;
+use crate::library::{lengthy, operand, show};
 use crate::object::Value;
 use crate::source::{Error, Kind};
 use crate::vm::{Native, Outcome, Vm};
@@ -119,10 +119,7 @@ impl<'a> Field<'a> {
                 text.chars().take(precision.unwrap_or(usize::MAX)).collect(),
             ));
         }
-        let numeral = vm
-            .heap
-            .text(value)
-            .and_then(|text| Numeral::parse(text.trim()));
+        let numeral = lengthy::numeral(vm, value)?;
         let value = numeral.map_or(value, |numeral| numeral.value(&mut vm.heap));
         match self.conversion {
             'c' => {
@@ -135,11 +132,16 @@ impl<'a> Field<'a> {
             'f' | 'e' | 'E' | 'g' | 'G' => {
                 Ok(self.float(number::float(vm, value)?, precision.unwrap_or(6))?)
             }
-            _ => Ok(self.integer(number::whole(vm, value)?, precision.unwrap_or(0))),
+            _ => self.integer(vm, number::whole(vm, value)?, precision.unwrap_or(0)),
         }
     }
 
-    fn integer(&self, mut whole: BigInt, least_digits: usize) -> (String, String) {
+    fn integer(
+        &self,
+        vm: &mut Vm,
+        mut whole: BigInt,
+        least_digits: usize,
+    ) -> Outcome<(String, String)> {
         let is_signed = matches!(self.conversion, 'd' | 'i');
         if let Some(small) = whole.to_i64().filter(|_| !is_signed) {
             whole = (small as u64).into();
@@ -152,11 +154,12 @@ impl<'a> Field<'a> {
             'b' => (2, "0b"),
             _ => (10, ""),
         };
-        let mut digits = whole.magnitude().to_str_radix(radix);
+        let is_negative = whole.sign() == Sign::Minus;
+        let magnitude = if is_negative { -whole } else { whole };
+        let mut digits = lengthy::digits(vm, magnitude, radix)?;
         if self.conversion == 'X' {
             digits.make_ascii_uppercase();
         }
-        let is_negative = whole.sign() == Sign::Minus;
         let sign = if is_signed || is_negative {
             self.sign(is_negative)
         } else {
@@ -164,7 +167,7 @@ impl<'a> Field<'a> {
         };
         let mark = if self.has('#') { mark } else { "" };
         let zeros = "0".repeat(least_digits.saturating_sub(digits.len()));
-        (format!("{sign}{mark}"), zeros + &digits)
+        Ok((format!("{sign}{mark}"), zeros + &digits))
     }
 
     fn float(&self, number: f64, precision: usize) -> Result<(String, String), Error> {

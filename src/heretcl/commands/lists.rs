@@ -6,7 +6,7 @@ use compact_str::CompactString;
 
 use super::dialect::{Commands, Dialect, HereTcl};
 use crate::heretcl::{Form, Stream, evaluate};
-use crate::library::{dict, merge_sort, operand, string};
+use crate::library::{dict, lengthy, merge_sort, operand, string};
 use crate::object::{Array, Handle, Items, Value};
 use crate::vm::{Native, Outcome, Vm};
 
@@ -238,7 +238,7 @@ pub fn sort_as_text<D: Dialect>(vm: &mut Vm, list: Handle<Array>) -> Outcome<Val
         .into_iter()
         .zip(vm.heap.items(list).iter().copied())
         .collect();
-    pairs.sort_by(|one, other| one.0.cmp(&other.0));
+    lengthy::sort_by(vm, &mut pairs, |one, other| one.0.cmp(&other.0))?;
     let items: Items = pairs.into_iter().map(|(_, item)| item).collect();
     Ok(vm.heap.array(items))
 }

@@ -44,11 +44,11 @@ impl Mentions {
                 Form::Data(braced) => self.pieces(braced.text.text()),
                 Form::Body(_) if it.is_doubtful => self.pieces(it.text()),
                 Form::Glued
-                    if let Some(prefix) = tree.child(node, 0).and_then(|it| it.literal()) =>
+                    if let Some(prefix) = tree.child(node, 0).and_then(|it| it.literal())
+                        && prefix.len() <= LONGEST_NAME
+                        && !self.prefixes.contains(prefix) =>
                 {
-                    if prefix.len() <= LONGEST_NAME && !self.prefixes.contains(prefix) {
-                        self.prefixes.insert(prefix.into());
-                    }
+                    self.prefixes.insert(prefix.into());
                 }
                 Form::Command(command) => {
                     self.commands.insert(command.text());

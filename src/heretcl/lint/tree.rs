@@ -283,7 +283,7 @@ impl Tree {
             _ if it.has_lines() && !is_last => Use::Discarded,
             _ if let Form::Body(scope) = it.form => self.use_of_result(scope),
             _ if it.has_lines() => it.usage,
-            ("if", ..) if place % 3 == 0 && !is_last => Use::Tested,
+            ("if", ..) if place.is_multiple_of(3) && !is_last => Use::Tested,
             ("if", ..) if place % 3 != 2 => branch,
             ("while" | "assert" | "not", _, 0) | ("for", _, 1) | ("and" | "or", ..) => Use::Tested,
             ("switch", ..) if matches!(self[it.children[place]].form, Form::InPlace) => branch,

@@ -7,11 +7,11 @@ use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr, ToSocketAddrs};
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 
-use crossbeam_channel::{RecvTimeoutError, Sender, bounded};
+use crossbeam_channel::{Sender, bounded};
 
 use super::losses::{self, Owner};
-use super::{POLL_INTERVAL, make_room};
-use crate::library::show;
+use super::make_room;
+use crate::library::{lengthy, show};
 use crate::object::Value;
 use crate::source::Error;
 use crate::system::{Descriptor, socket};
@@ -63,20 +63,8 @@ impl Address {
     /// The same, for top level, which waits until it has them or is interrupted.
     pub fn await_meanings(&self, vm: &mut Vm) -> Outcome<io::Result<Vec<SocketAddr>>> {
         make_room(vm);
-        let (sender, receiver) = bounded(1);
         let address = self.clone();
-        // If no one is waiting any more, no one wants the answer.
-        let look_up = move || drop(sender.send(address.look_up()));
-        if let Err(reason) = std::thread::Builder::new().spawn(look_up) {
-            return Ok(Err(reason));
-        }
-        loop {
-            match receiver.recv_timeout(POLL_INTERVAL) {
-                Ok(meanings) => return Ok(meanings),
-                Err(RecvTimeoutError::Timeout) => vm.notice_interrupt()?,
-                Err(RecvTimeoutError::Disconnected) => panic!("internal error: a look-up died"),
-            }
-        }
+        lengthy::compute(vm, move || address.look_up())
     }
 }
 

@@ -160,7 +160,7 @@ pub fn finish_sending(stop: &AtomicBool) -> Vec<Error> {
     let mut stopped = None;
     let mut pause = Duration::from_micros(100);
     loop {
-        sending.retain(|channel| is_still_sending(channel));
+        sending.retain(is_still_sending);
         if stop.swap(false, Ordering::Relaxed) || signal::has_come() {
             stopped.get_or_insert_with(Instant::now);
         }
