@@ -11,6 +11,7 @@ use super::member::{Host, Member, list, note};
 use super::peer::Quiet;
 use super::record::Record;
 use super::roster::roster;
+use crate::library::port;
 use crate::machine::property::{self, Claim, Property};
 use crate::machine::{Effects, elsewhere};
 use crate::runtime::{
@@ -56,6 +57,7 @@ impl Member {
             self.take_a_round(vm, &mut rounds)?;
             vm.notice_interrupt()?;
             vm.tick()?;
+            port::tend(vm);
             self.take_in(vm, rounds.is_held_back && self.connection.is_deadlocked())?;
             runtime::run_tasks(vm, Duration::ZERO)?;
             let now = runtime::clock(vm).now();

@@ -9,9 +9,11 @@ pub mod dict;
 mod error;
 pub mod file;
 pub mod float;
+mod growing;
 mod integer;
 pub mod json;
 pub mod language;
+pub mod lengthy;
 pub mod number;
 mod object;
 pub mod operand;
@@ -169,6 +171,7 @@ pub fn install_newer(vm: &mut Vm) -> Result<(), Error> {
     vm.define_natives(ClassId::STRING, string::NEWER);
     vm.define_natives(ClassId::STRING, pattern::NEWER);
     vm.define_natives(class_named(vm, symbol!("Enumerator"))?, statistics::NEWER);
+    port::install_newer(vm);
     json::install_newer(vm)
 }
 
