@@ -7,6 +7,7 @@ mod experiments;
 mod finding;
 mod measure;
 mod peers;
+mod production;
 
 use std::process::ExitCode;
 
@@ -34,7 +35,13 @@ const ACTORS: [(&str, &str); 4] = [
 type Group = (&'static str, fn() -> Result<(), String>);
 
 fn main() -> ExitCode {
-    let groups: [Group; 11] = [
+    if let [_, word, log] = &std::env::args().collect::<Vec<_>>()[..]
+        && word == production::AS_PORCUPINE
+    {
+        production::as_porcupine(log);
+        return ExitCode::SUCCESS;
+    }
+    let groups: [Group; 12] = [
         ("scripts", scripts),
         ("others", others),
         ("actors", actors),
@@ -43,6 +50,7 @@ fn main() -> ExitCode {
         ("simulate", simulate),
         ("finding", finding::finding),
         ("experiments", experiments::experiments),
+        ("production", production::production),
         ("start", start),
         ("editor", editor::editor),
         ("scaling", scaling),

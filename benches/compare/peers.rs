@@ -17,7 +17,7 @@ pub fn workload(file: &str) -> String {
 }
 
 /// Runs a step in the making of a peer, and says so if it fails.
-fn prepare(label: &str, program: &str, words: &[&str]) -> Option<()> {
+pub fn prepare(label: &str, program: &str, words: &[&str]) -> Option<()> {
     let mut command = Command::new(program);
     command
         .args(words)

@@ -91,7 +91,7 @@ fn vacuous(text: &Span, steps: u64, explores: bool) -> Outcome<Vec<Warning>> {
         settings.faults = settings.faults.map(|_| Some(1));
     }
     let options = settings.options(vm)?;
-    vacuity::warnings(vm, &options, &text.with(0..0))
+    vacuity::warnings_for_any_use(vm, &options, &text.with(0..0))
 }
 
 fn read_script(script: &Source, name: &str) -> std::io::Result<String> {

@@ -133,6 +133,19 @@ impl Connection {
         })
     }
 
+    /// One whose commands go nowhere.
+    #[cfg(test)]
+    pub fn unplugged() -> Connection {
+        let (commands, mut received) = unbounded_channel();
+        Connection {
+            server: String::new(),
+            events: crossbeam_channel::never(),
+            commands,
+            gauges: Arc::default(),
+            thread: std::thread::spawn(move || while received.blocking_recv().is_some() {}),
+        }
+    }
+
     pub fn tell(&self, command: Command) {
         if let Command::Send { batch, .. } = &command {
             self.gauges.commanded.fetch_add(batch.len(), SeqCst);

@@ -5,7 +5,7 @@ use super::options::Options;
 use super::session::{exploring, test_property};
 use super::stepper::Stepper;
 use crate::machine::property::{self, Claim, Property};
-use crate::machine::{self, Choices, monitor};
+use crate::machine::{self, Choices, monitor, protocol};
 use crate::object::{OrderedSet, Value};
 use crate::source::{Severity, Span, Warning};
 use crate::vm::{Outcome, Vm};
@@ -22,6 +22,25 @@ fn warning(span: &Span, message: String, help: &str) -> Warning {
 
 /// For the machines as they are now. What has no place of its own is put at `script`.
 pub fn warnings(vm: &mut Vm, options: &Options, script: &Span) -> Outcome<Vec<Warning>> {
+    find(vm, options, script, true)
+}
+
+/// The same, for a script that may not be meant for a check. Its tests may send the first messages,
+/// or it may have only monitors, for an audit.
+pub fn warnings_for_any_use(
+    vm: &mut Vm,
+    options: &Options,
+    script: &Span,
+) -> Outcome<Vec<Warning>> {
+    let has_tests = script.source.text.lines().any(|it| it.starts_with("test "));
+    let is_for_audits = machine::all(vm).next().is_some()
+        && machine::defined_types(vm)
+            .into_iter()
+            .all(|it| protocol::is_monitor_type(vm, it));
+    find(vm, options, script, !has_tests && !is_for_audits)
+}
+
+fn find(vm: &mut Vm, options: &Options, script: &Span, needs_steps: bool) -> Outcome<Vec<Warning>> {
     let properties = property::all(vm).to_vec();
     let mut warnings = Vec::new();
     let has_monitor = machine::all(vm).any(|it| monitor::is_monitor(vm, it));
@@ -46,9 +65,7 @@ pub fn warnings(vm: &mut Vm, options: &Options, script: &Span) -> Outcome<Vec<Wa
         for property in &properties {
             warnings.extend(constant(vm, property));
         }
-        // Each test sends its own first messages.
-        let has_tests = script.source.text.lines().any(|it| it.starts_with("test "));
-        if is_still && warnings.is_empty() && !(has_tests && vm.permissions.is_sandboxed) {
+        if is_still && needs_steps && warnings.is_empty() {
             let (message, help) = match machine::all(vm).next() {
                 None => (
                     "no machine is made",

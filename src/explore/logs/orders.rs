@@ -280,10 +280,10 @@ impl Orders {
             }
             self.recent.push_back(moment);
             if is_a_call {
+                self.calls_searched += 1;
                 // This finds a mistake in a call that no order needs.
                 let tried = object.apply(vm, &self.witness, &call.words);
                 tried.map_err(|unwind| Stop::Failed(call.place, unwind))?;
-                self.calls_searched += 1;
                 self.open.push(call);
                 continue;
             }
