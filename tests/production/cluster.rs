@@ -316,7 +316,7 @@ fn messages_above_the_payload_limit_arrive_up_to_ours_and_only_data() {
     assert_eq!(exchange("[\"é\" padLeft 20000000]")[1].output, "20000000\n");
     for (word, reason) in [
         ("[\"x\" padLeft 70000000]", "at most 64 MB"),
-        ("stdin", "only data can leave"),
+        ("[File stdin]", "only data can leave"),
     ] {
         let [sender, receiver] = exchange(word);
         assert!(

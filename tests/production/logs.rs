@@ -168,7 +168,7 @@ fn the_last_steps_can_be_walked_at_the_prompt_and_on_the_page() {
     let folder = Folder::new();
     let printed = folder.succeed("dice.ht --record log -D rounds=40");
     assert_eq!(printed.lines().count(), 80);
-    let ask = "puts \"[till sum] [a total] [b total]\"\n";
+    let ask = "puts \"sums [till sum] [a total] [b total]\"\n";
     let mut answers = Vec::new();
     for last in [10, 2000] {
         let steps = "step\n".repeat(10);
@@ -177,7 +177,7 @@ fn the_last_steps_can_be_walked_at_the_prompt_and_on_the_page() {
             &format!("{ask}back 10\n{ask}{steps}{ask}"),
         );
         let lines = ran.output.lines().filter(|line| {
-            line.starts_with(|it: char| it.is_ascii_digit()) && !line.contains("ms")
+            line.starts_with("sums")
         });
         let lines: Vec<String> = lines.map(str::to_owned).collect();
         assert!(

@@ -74,20 +74,19 @@ fn what_a_handler_writes_to_a_socket_has_been_stored() {
         "socket.ht",
         "Machine Till {
             field -durable paid 0
-            on pay {socket} { incr paid; $socket puts $paid; while t {} }
+            on pay {socket} { puts paying; incr paid; $socket puts $paid; while t {} }
         }
         Till till
-        if {$argv empty} { puts [till paid] } else { send till pay [Socket connect 127.0.0.1 [$argv top toInteger]] }",
+        if {$argv empty} { puts [till paid] } else { send till pay [Socket connect [$argv top toInteger]] }",
     );
     let listener = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
     let mut process = folder.start(&format!(
         "--store kept socket.ht {}",
         listener.local_addr().unwrap().port()
     ));
+    process.await_text("paying");
     let mut line = String::new();
-    BufReader::new(listener.accept().unwrap().0)
-        .read_line(&mut line)
-        .unwrap();
+    BufReader::new(listener.accept().unwrap().0).read_line(&mut line).unwrap();
     process.kill();
     assert_eq!(line, "1\n");
     assert_eq!(folder.succeed("--store kept socket.ht"), "1\n");
