@@ -11,10 +11,15 @@
 //! and classes, and a [`Mailbox`] talks to machines from another thread. [`Options`] shows how to
 //! check a model.
 #![warn(missing_docs)]
+#![cfg_attr(
+    not(feature = "cli"),
+    allow(dead_code, unused_imports, reason = "much serves only the command")
+)]
 
 // Each folder uses only those before it: system, source, object, vm, library, heretcl, machine,
 // runtime, cluster, guest, explore, view, experiment, api, cli. NOTES.md is the guide to them.
 mod api;
+#[cfg(feature = "cli")]
 mod cli;
 #[cfg(feature = "nats")]
 mod cluster;
@@ -35,5 +40,6 @@ pub use api::{
     Builder, Class, Error, Interpreter, Interrupter, Mailbox, Message, Module, Object, Options,
     Report, Value, Verdict,
 };
+#[cfg(feature = "cli")]
 #[doc(hidden)]
 pub use cli::main;

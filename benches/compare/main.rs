@@ -201,8 +201,9 @@ fn check() -> Result<(), String> {
         let programs = [
             Some(ours("heretcl", "1")),
             Some(ours("2 threads", "2")),
-            Peer::spin(name, for_spin)
+            Peer::spin(name, for_spin, false)
                 .map(|pan| pan.with(&["-n", "-w24"]).answering(states_of_spin)),
+            Peer::spin(name, for_spin, true).map(|pan| pan.with(&["-n", "-w24"]).disagreeing()),
             stateright.as_ref().map(|twin| twin.with(for_stateright)),
         ];
         // The peers take a minute over the largest.

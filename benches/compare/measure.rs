@@ -11,6 +11,7 @@ pub struct Program {
     /// Picks from the output what every twin must agree on.
     answer: fn(&str) -> Option<String>,
     status: i32,
+    must_agree: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -28,11 +29,20 @@ impl Program {
             words,
             answer: |output| Some(output.trim().to_owned()),
             status: 0,
+            must_agree: true,
         }
     }
 
     pub fn answering(self, answer: fn(&str) -> Option<String>) -> Program {
         Program { answer, ..self }
+    }
+
+    /// For one that does the same job by other means, and so has another count.
+    pub fn disagreeing(self) -> Program {
+        Program {
+            must_agree: false,
+            ..self
+        }
     }
 
     pub fn ending_with(self, status: i32) -> Program {
@@ -94,7 +104,7 @@ pub fn race(programs: &[&Program], rounds: usize) -> Result<Vec<Figures>, String
         for (program, best) in programs.iter().zip(&mut best) {
             let (answer, figures) = program.run()?;
             let expected = agreed.get_or_insert_with(|| answer.clone());
-            if answer != *expected {
+            if program.must_agree && answer != *expected {
                 return Err(format!(
                     "{} answers\n{answer}\nbut {} answers\n{expected}",
                     program.label, programs[0].label

@@ -73,8 +73,12 @@ impl Peer {
         })
     }
 
-    /// The verifier is built without partial-order reduction, so that it visits the same states.
-    pub fn spin(model: &str, sizes: &[&str]) -> Option<Peer> {
+    /// Without partial-order reduction, the verifier visits the same states as we do.
+    pub fn spin(model: &str, sizes: &[&str], reduces: bool) -> Option<Peer> {
+        let (label, reduction, verifier) = match reduces {
+            true => ("SPIN reduced", "-UNOREDUCE", "pan-reduced"),
+            false => ("SPIN", "-DNOREDUCE", "pan"),
+        };
         prepare(
             "SPIN",
             "spin",
@@ -86,23 +90,32 @@ impl Peer {
             &[
                 "-O2",
                 "-DSAFETY",
-                "-DNOREDUCE",
+                reduction,
                 "-DMEMLIM=10000",
                 "-o",
-                "pan",
+                verifier,
                 "pan.c",
             ],
         )?;
-        Some(Peer::new("SPIN", &format!("{SCRATCH}/pan")))
+        Some(Peer::new(label, &format!("{SCRATCH}/{verifier}")))
     }
 
+    /// A second package in the repository would break `cargo install --git`, so it is laid out here.
     pub fn stateright() -> Option<Peer> {
-        let manifest = workload("check/stateright/Cargo.toml");
+        std::fs::create_dir_all(format!("{SCRATCH}/twin/src")).ok()?;
+        for (from, to) in [
+            ("manifest.toml", "Cargo.toml"),
+            ("manifest.lock", "Cargo.lock"),
+            ("main.rs", "src/main.rs"),
+        ] {
+            let text = std::fs::read(workload(&format!("check/stateright/{from}"))).ok()?;
+            std::fs::write(format!("{SCRATCH}/twin/{to}"), text).ok()?;
+        }
         let words = [
             "build",
             "--release",
             "--manifest-path",
-            &manifest,
+            "twin/Cargo.toml",
             "--target-dir",
             "stateright",
         ];

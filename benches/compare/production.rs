@@ -85,7 +85,11 @@ fn stream() -> Result<(), String> {
     for round in 0..5 {
         let line = format!("--nats 127.0.0.1:{port} --cluster round{round} -D n={MESSAGES} --host");
         let script = workload("production/stream.ht");
-        let words = |host| line.split(' ').chain([host, &script]).collect::<Vec<_>>();
+        let words = |host| {
+            line.split(' ')
+                .chain([host, script.as_str()])
+                .collect::<Vec<_>>()
+        };
         best[0] = best[0].min(time_stream(
             env!("CARGO_BIN_EXE_heretcl"),
             &words("pump"),

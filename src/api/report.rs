@@ -7,10 +7,8 @@ use super::commands::{Request, Verb, carry_out, prepare};
 use crate::explore;
 use crate::object::Symbol;
 use crate::source::write_whole;
-use crate::view::chart::Chart;
-use crate::view::page::page;
 use crate::view::sequence::Canvas;
-use crate::view::{json, text};
+use crate::view::{json, pictures, text};
 use crate::vm::{Outcome, Unwind, Vm};
 
 /// The options of a check or a simulation. They have the names and the values of the command
@@ -86,10 +84,7 @@ impl Report {
             return Err(Unwind::Interrupt);
         }
         if let Some(path) = &request.html {
-            write_whole(
-                Path::new(path),
-                &page("", &report, report.trace(), &Chart::all(vm)),
-            )?;
+            write_whole(Path::new(path), &pictures::page(vm, "", &report)?)?;
         }
         Ok(Report(report))
     }

@@ -115,8 +115,6 @@ pub struct Disasm {
 
 #[derive(Args)]
 pub struct Check {
-    #[command(flatten)]
-    pub exploration: Exploration,
     /// Give up after this many states
     #[arg(long, value_name = "N")]
     pub max_states: Option<usize>,
@@ -127,12 +125,12 @@ pub struct Check {
     /// same
     #[arg(long)]
     pub plain: bool,
+    #[command(flatten)]
+    pub exploration: Exploration,
 }
 
 #[derive(Args)]
 pub struct Simulate {
-    #[command(flatten)]
-    pub exploration: Exploration,
     /// How to pick the steps: guided, swarm, priority or uniform
     #[arg(long, value_name = "NAME", default_value = "guided", value_parser = strategy)]
     pub strategy: Strategy,
@@ -151,6 +149,8 @@ pub struct Simulate {
     /// The most steps in one run [default: 1000]
     #[arg(long, value_name = "N")]
     pub steps: Option<usize>,
+    #[command(flatten)]
+    pub exploration: Exploration,
 }
 
 #[derive(Args)]
@@ -167,11 +167,11 @@ pub struct Replay {
     #[arg(short)]
     pub interactive: bool,
     #[command(flatten)]
-    pub assumptions: Assumptions,
-    #[command(flatten)]
     pub showing: Showing,
     #[command(flatten)]
     pub setting: Setting,
+    #[command(flatten)]
+    pub assumptions: Assumptions,
 }
 
 #[derive(Args)]
@@ -290,8 +290,6 @@ pub struct Showing {
 pub struct Exploration {
     /// The script, which is run up to its end or its first `run`
     pub file: PathBuf,
-    #[command(flatten)]
-    pub assumptions: Assumptions,
     /// Write the failing trace, for `replay`
     #[arg(long, value_name = "FILE")]
     pub save: Option<PathBuf>,
@@ -299,6 +297,8 @@ pub struct Exploration {
     pub showing: Showing,
     #[command(flatten)]
     pub setting: Setting,
+    #[command(flatten)]
+    pub assumptions: Assumptions,
 }
 
 /// What every way of running a script shares.

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use clap::Args;
 
-use super::arguments::Setting;
+use super::arguments::Script;
 use crate::cluster::{Patterns, Plan};
 use crate::explore::parse_seconds;
 use crate::source::Span;
@@ -41,7 +41,8 @@ pub struct Cluster {
 }
 
 impl Cluster {
-    pub fn plan(&self, setting: &Setting, script: &Span) -> Option<Plan> {
+    pub fn plan(&self, options: &Script, script: &Span) -> Option<Plan> {
+        let setting = &options.setting;
         Some(Plan {
             url: self.nats.clone()?,
             name: self.name.clone().unwrap_or_else(|| "main".to_owned()),
@@ -49,6 +50,11 @@ impl Cluster {
             silence: self.silence.unwrap_or(Duration::from_secs(5)),
             script: script.clone(),
             defines: setting.defines.iter().cloned().collect(),
+            arguments: options
+                .arguments
+                .iter()
+                .map(|it| it.to_string_lossy().into_owned())
+                .collect(),
             seed: setting.seed.unwrap_or(0),
         })
     }

@@ -1,6 +1,6 @@
 //! `heretcl check`, `simulate` and `replay`.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::arguments::{Check, Exploration, Replay, Setting, Showing, Simulate};
 use super::conditions::Assumptions;
@@ -189,7 +189,18 @@ pub fn show(vm: &mut Vm, showing: &Showing, report: &Report, trace: Option<&Trac
 }
 
 pub fn replay(vm: &mut Vm, arguments: &Replay) -> Outcome<u8> {
-    let file = &arguments.files[0];
+    // The log of a process that never came to a run has nothing in it.
+    let is_empty = |file: &&PathBuf| {
+        file.metadata()
+            .is_ok_and(|it| it.is_file() && it.len() == 0)
+    };
+    let Some(file) = arguments.files.iter().find(|it| !is_empty(it)) else {
+        return Err(Error::new(
+            Kind::Syntax,
+            format!("{} is empty", arguments.files[0].display()),
+        )
+        .into());
+    };
     if let Some(header) = explore::logs::header_of(file)? {
         return logs::replay(vm, arguments, &header);
     } else if arguments.files.len() > 1 {

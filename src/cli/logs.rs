@@ -12,7 +12,7 @@ use crate::explore::logs::{self, Header, Replayed};
 use crate::explore::timeline;
 use crate::heretcl;
 use crate::heretcl::lint::Linter;
-use crate::machine::monitor;
+use crate::machine::{monitor, recorded};
 use crate::source::{Error, refuse_to_replace};
 use crate::view::sequence::Canvas;
 use crate::view::text::{self, without_controls};
@@ -57,7 +57,9 @@ pub fn replay(vm: &mut Vm, arguments: &Replay, header: &Header) -> Outcome<u8> {
     catch_interrupts(vm, arguments.interactive && repl::is_for_a_person())?;
     let words: Vec<&OsStr> = header.arguments.iter().map(OsStr::new).collect();
     set_up(vm, &setting, &words)?;
+    recorded::set_times_at_top(vm, &header.times);
     load_with_warnings(vm, script, &setting, showing)?;
+    recorded::set_times_at_top(vm, &[]);
     let is_stepped = arguments.interactive || showing.html.is_some();
     let last = arguments.last.unwrap_or(if is_stepped {
         STEPS_KEPT

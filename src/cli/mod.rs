@@ -16,6 +16,7 @@ mod repl;
 mod run;
 mod setup;
 mod status;
+mod store;
 mod sweep;
 mod test;
 

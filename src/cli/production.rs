@@ -38,7 +38,7 @@ pub struct Production {
 /// Opens the store and the log. `arguments` are the script's.
 pub fn open(vm: &mut Vm, script: &Script, arguments: &[&OsStr]) -> Result<(), Error> {
     if let Some(folder) = &script.production.store {
-        journal::open_store(vm, folder)?;
+        journal::set_store(vm, super::store::open(folder)?);
     }
     let Some(path) = &script.production.record else {
         return Ok(());

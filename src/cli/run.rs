@@ -42,8 +42,9 @@ pub fn run(vm: &mut Vm, script: &Script) -> Outcome<u8> {
     }
     production::open(vm, script, &arguments)?;
     let mut ran = run_to_the_end(vm, script, language, file);
+    let closed = journal::close(vm, &ran);
     if let Ok(()) | Err(Unwind::Exit(_)) = ran {
-        ran = journal::close(vm).and(ran);
+        ran = closed.and(ran);
     }
     if let Ok(()) | Err(Unwind::Exit(_) | Unwind::Interrupt) = ran {
         measure::print_summary(vm)?;
@@ -75,11 +76,7 @@ fn run_to_the_end(
         return Ok(());
     };
     #[cfg(feature = "nats")]
-    if let Some(plan) = script
-        .production
-        .cluster
-        .plan(&script.setting, &program.text)
-    {
+    if let Some(plan) = script.production.cluster.plan(script, &program.text) {
         return crate::cluster::take_part(vm, plan, |vm| {
             program
                 .run(vm, script, None)

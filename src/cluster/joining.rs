@@ -6,7 +6,7 @@ use super::frame::Standing;
 use super::member::{Host, Member, list, note};
 use super::patterns::Patterns;
 use super::roster::{self, ClusterDirectory, roster};
-use crate::machine::{self, Event, elsewhere, monitor, partition, remote};
+use crate::machine::{self, Event, durable, elsewhere, monitor, partition, remote};
 use crate::object::Name;
 use crate::runtime::{self, journal, runtime};
 use crate::source::{Error, Kind};
@@ -116,6 +116,10 @@ impl Member {
                 event.message().is_none_or(|it| it.from.is_some())
             });
             elsewhere::cancel_what_top_level_set(vm);
+            let has_durable = machine::all(vm).any(|it| durable::has_any(vm, it));
+            if has_durable && !journal::has_store(vm) {
+                vm.output.warn("warning: this process comes back with no `--store`, so its durable fields start afresh, which no check explores");
+            }
         }
         Ok(())
     }

@@ -75,7 +75,7 @@ impl Member {
         let born = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
         let entropy = std::hash::BuildHasher::hash_one(&std::hash::RandomState::new(), born);
         let profile = Profile {
-            id: mix(&(entropy, std::process::id())),
+            id: mix((entropy, std::process::id())),
             born: born.as_micros() as u64,
             standing: Standing::Listening,
             digests,
@@ -255,7 +255,7 @@ impl Member {
         let what = match () {
             _ if ours.script != theirs.script => "runs another script".to_owned(),
             _ if ours.parameters != theirs.parameters => {
-                "has other parameters, or another seed".to_owned()
+                "has other parameters, arguments or seed".to_owned()
             }
             _ if ours.machines != theirs.machines => "has made other machines".to_owned(),
             _ if shared.is_empty() => return Ok(()),

@@ -65,6 +65,7 @@ pub struct Plan {
     pub silence: Duration,
     pub script: Span,
     pub defines: BTreeMap<String, String>,
+    pub arguments: Vec<String>,
     pub seed: u64,
 }
 
@@ -182,7 +183,11 @@ fn connect(vm: &mut Vm) -> Result<Member, Error> {
     let defines = plan.defines.iter().flat_map(|(name, word)| [name, word]);
     let digests = Digests {
         script: digest([plan.script.text(), &imported]),
-        parameters: digest(defines.chain([&plan.seed.to_string()])),
+        parameters: digest(
+            defines
+                .chain([&plan.seed.to_string()])
+                .chain(&plan.arguments),
+        ),
         machines,
     };
     Member::connect(vm, &plan, digests)

@@ -1,6 +1,6 @@
 //! Links over a network that misbehaves, and readers that are given damaged bytes.
 //!
-//! `HERETCL_FUZZ_SECONDS=600 cargo test --lib cluster` goes on for that long.
+//! `FUZZ_SECONDS=600 cargo test --lib cluster` goes on for that long.
 
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
@@ -27,7 +27,7 @@ use crate::{api, heretcl};
 const SILENCE: Duration = Duration::from_secs(1);
 
 fn seeds(count: u64) -> impl Iterator<Item = Pcg64Mcg> {
-    let seconds = std::env::var("HERETCL_FUZZ_SECONDS").map_or(0, |it| it.parse().unwrap());
+    let seconds = std::env::var("FUZZ_SECONDS").map_or(0, |it| it.parse().unwrap());
     let end = Instant::now() + Duration::from_secs(seconds);
     (0..)
         .take_while(move |&seed| seed < count || Instant::now() < end)

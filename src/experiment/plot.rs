@@ -7,6 +7,7 @@ use crate::heretcl::{Form, Stream};
 use crate::library::{file, number, operand, show, statistics};
 use crate::object::{Items, Symbol, Value};
 use crate::source::{Error, Kind};
+use crate::view::pictures;
 use crate::view::plot::{self, Figure, Point, Positions, Series, Style};
 use crate::vm::{Native, Outcome, Vm};
 
@@ -27,7 +28,7 @@ pub static PLOT: Class = Class {
             Native::new(
                 "svg",
                 &[],
-                |vm, it, _| figure(vm, it).map(|it| vm.heap.string(plot::svg(&it))),
+                |vm, it, _| figure(vm, it).and_then(|it| Ok(vm.heap.string(pictures::plot(&it)?))),
                 "It as SVG, for light and dark pages.",
             ),
             Native::new(
@@ -326,7 +327,7 @@ fn save(vm: &mut Vm, plot: Value, operands: &[Value]) -> Outcome<Value> {
     }) {
         return Err(operand::wanted(vm, "the name of an SVG file", operands[0]).into());
     }
-    let svg = plot::svg(&figure(vm, plot)?);
+    let svg = pictures::plot(&figure(vm, plot)?)?;
     file::write_whole(vm, &path, &svg)?;
     Ok(plot)
 }

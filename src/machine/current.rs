@@ -66,6 +66,8 @@ pub struct Current {
     /// Machines made in this step that are waiting for their turn.
     pub(super) newborn: VecDeque<Handle<Machine>>,
     pub(super) probe: Option<Box<Probe>>,
+    /// As [`Probe::times`], for top level.
+    pub(super) times_at_top: Vec<(u64, u64)>,
     pub(super) apply: Option<Apply>,
     /// Gives a new machine the durable fields that an earlier run has left.
     pub(super) restore: Option<Restore>,

@@ -72,9 +72,18 @@ fn restore(vm: &mut Vm, machine: Handle<Machine>, all: &[Recorded]) -> Result<()
     }
 }
 
-/// What `now` answered next in the step that is being taken again.
+/// Has `now` answer these while the script is loaded, as it did in a real run.
+pub fn set_times_at_top(vm: &mut Vm, times: &[(u64, u64)]) {
+    current(vm).times_at_top = times.iter().rev().copied().collect();
+}
+
+/// What `now` answered next, in the step or the script that is being taken again.
 pub fn next_time(vm: &mut Vm) -> Option<u64> {
-    let times = &mut current(vm).probe.as_mut()?.times;
+    let current = current(vm);
+    let times = current
+        .probe
+        .as_mut()
+        .map_or(&mut current.times_at_top, |probe| &mut probe.times);
     let (time, left) = times.last_mut()?;
     let time = *time;
     *left = left.saturating_sub(1);

@@ -3,7 +3,7 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use crossbeam_channel::{Receiver, Sender, unbounded};
 use smallvec::SmallVec;
@@ -20,7 +20,8 @@ pub type Task = Box<dyn FnOnce(&mut Vm) -> Outcome<()> + Send>;
 
 pub enum WorkerEvent {
     Task(Task),
-    Batch(Vec<Packet>),
+    /// With the time that it was posted.
+    Batch(Vec<Packet>, Instant),
     /// Only asks the receiver to look around.
     Wake,
 }

@@ -93,6 +93,9 @@ fn run_command(vm: &mut Vm, _: Value, stream: &mut Stream) -> Outcome<Value> {
         limit = Some(microseconds(vm, time)?);
     }
     stream.end(vm)?;
+    if let Some(line) = stream.taken() {
+        journal::note_rest_of_script(vm, &line.source.text[line.range().end..]);
+    }
     run(vm, limit)?;
     Ok(Value::Nil)
 }

@@ -1,5 +1,6 @@
 //! The calls of a history that is not linearizable, on a time line.
 
+#[cfg(feature = "pictures")]
 use maud::{Markup, html};
 use unicode_width::UnicodeWidthStr;
 
@@ -173,6 +174,7 @@ impl History {
         lines.join("\n")
     }
 
+    #[cfg(feature = "pictures")]
     pub fn drawing(&self) -> Markup {
         let left = self.widest_caller().min(20) * LETTER + 24;
         let x = |moment: usize| left + moment * PIXELS;

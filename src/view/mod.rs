@@ -4,9 +4,12 @@ mod assumptions;
 mod calls;
 pub mod chart;
 pub mod json;
+#[cfg(feature = "pictures")]
 pub mod page;
+pub mod pictures;
 pub mod plot;
 pub mod sequence;
+#[cfg(feature = "pictures")]
 pub mod sweep;
 mod symmetry;
 pub mod table;

@@ -80,7 +80,10 @@ impl Vm {
             return Err(Error::new(Kind::Isolation, message).help(help.to_owned()));
         }
         if machine.is_elsewhere {
-            let message = format!("{} lives in another process", machine.name.text());
+            let message = format!(
+                "{} cannot be read here, since the run is spread over processes",
+                machine.name.text()
+            );
             let help = "`--record` a log in each, and have `replay` or `audit` judge them together";
             return Err(Error::new(Kind::Elsewhere, message).help(help.to_owned()));
         }

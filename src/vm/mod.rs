@@ -73,7 +73,7 @@ pub struct Vm {
     /// The steps that are explored are those of a real run, whose log says what `now` answered.
     pub is_following_a_log: bool,
     /// Called before anything leaves the process, while there are fields to be stored first.
-    pub before_leaving: Option<fn(&mut Vm) -> Result<(), Error>>,
+    pub before_leaving: Option<mode::Settle>,
     /// Off under `--stream`: every line then goes through its language's plain loop.
     pub compiling: bool,
     /// The machine whose handler is running.

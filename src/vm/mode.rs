@@ -22,6 +22,9 @@ pub enum Mode {
 /// Answers random bits, unless no step is under way.
 pub type Draw = fn(&mut Vm) -> Result<Option<u64>, Error>;
 
+/// Stores what has changed.
+pub type Settle = fn(&mut Vm) -> Result<(), Error>;
+
 /// What the owner of the VM lets scripts do.
 #[derive(Clone, Copy, Default)]
 pub struct Permissions {

@@ -129,6 +129,7 @@ fn a_clash_is_refused_and_the_first_process_goes_on() {
     for (host, line, reason) in [
         ("*", "stream.ht -D n=10", "already hosts pump"),
         ("sink", "stream.ht -D n=11", "has other parameters"),
+        ("sink", "stream.ht -D n=10 word", "has other parameters"),
         ("sink", "other.ht -D n=10", "runs another script"),
         ("sinc", "stream.ht -D n=10", "names no machine"),
     ] {

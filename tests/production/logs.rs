@@ -152,15 +152,30 @@ fn what_cannot_be_taken_again_is_no_pass() {
             "Machine M { on go {} }; M m; send m go; run; send m go",
             "after its first `run`",
         ),
+        (
+            "set n 1; Machine M { on enter { wait 50 }; on timeout { $n } }; M m; run -for 1; set n 2",
+            "after its first `run`",
+        ),
+        (
+            "Machine M { field seen nil }; M m -seen [catch { File read mark }]; File write mark x",
+            "other fields or messages",
+        ),
     ] {
         folder.write("outside.ht", script);
-        folder.succeed("outside.ht --record log");
+        folder.run("outside.ht --record log");
         let ran = folder.run("replay outside.ht log");
         assert!(ran.status == 3 && ran.output.contains(why), "{ran:#?}");
     }
     folder.write("exit.ht", "Machine M { on go { send $self go; wait 1 }; on quit { exit } }; M m; send m go; send m quit");
-    folder.succeed("exit.ht --record log");
-    folder.succeed("replay exit.ht log");
+    folder.write("time.ht", "Machine M { on go {time} { wait 20 } }; M m; after 5; send m go [now]; run -for 5 # and then the rest");
+    for script in ["exit.ht", "time.ht"] {
+        folder.succeed(&format!("{script} --record log"));
+        assert_eq!(
+            folder.run(&format!("replay {script} log")).status,
+            0,
+            "{script}"
+        );
+    }
 }
 
 #[test]
@@ -176,9 +191,7 @@ fn the_last_steps_can_be_walked_at_the_prompt_and_on_the_page() {
             &format!("replay dice.ht log -i --last {last}"),
             &format!("{ask}back 10\n{ask}{steps}{ask}"),
         );
-        let lines = ran.output.lines().filter(|line| {
-            line.starts_with("sums")
-        });
+        let lines = ran.output.lines().filter(|line| line.starts_with("sums"));
         let lines: Vec<String> = lines.map(str::to_owned).collect();
         assert!(
             ran.status == 0 && lines.len() == 3 && lines[0] == lines[2] && lines[0] != lines[1],
@@ -221,6 +234,31 @@ fn each_start_on_one_store_is_replayed_from_what_was_stored() {
         replayed.contains("count: 8 -> 9") && replayed.contains("nothing failed in 9 steps"),
         "{replayed}"
     );
+}
+
+#[test]
+fn monitors_remember_across_starts_on_one_store() {
+    for (option, verdict) in [("-durable", "pass"), ("", "fail")] {
+        let folder = Folder::new();
+        let machine = format!(
+            "Machine Cell {{
+                field {option} value nil
+                on enter {{ announce call read; announce return $value; announce call write 1; set value 1; announce return ok }}
+            }}
+            Cell cell"
+        );
+        folder.write("cell.ht", folder.read("register.ht") + &machine);
+        for _ in 0..2 {
+            folder.succeed("cell.ht --store kept --record log");
+        }
+        for verb in ["replay", "audit"] {
+            assert_eq!(
+                folder.json(&format!("{verb} cell.ht log"))["verdict"],
+                verdict,
+                "{verb}"
+            );
+        }
+    }
 }
 
 #[test]

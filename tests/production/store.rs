@@ -86,7 +86,9 @@ fn what_a_handler_writes_to_a_socket_has_been_stored() {
     ));
     process.await_text("paying");
     let mut line = String::new();
-    BufReader::new(listener.accept().unwrap().0).read_line(&mut line).unwrap();
+    BufReader::new(listener.accept().unwrap().0)
+        .read_line(&mut line)
+        .unwrap();
     process.kill();
     assert_eq!(line, "1\n");
     assert_eq!(folder.succeed("--store kept socket.ht"), "1\n");

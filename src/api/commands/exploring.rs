@@ -10,10 +10,8 @@ use crate::machine::property;
 use crate::object::Value;
 use crate::runtime;
 use crate::source::{refuse_to_replace, write_whole};
-use crate::view::chart::Chart;
-use crate::view::page::page;
 use crate::view::sequence::Canvas;
-use crate::view::text;
+use crate::view::{pictures, text};
 use crate::vm::{Extension, Mode, Outcome, Unwind, Vm};
 
 pub static COMMANDS: &[Form] = &[
@@ -148,8 +146,5 @@ fn write_page(vm: &mut Vm, stream: &Stream, path: &Path, report: &Report) -> Out
     }
     vm.output.flush()?;
     let name = script.as_ref().map_or("", |script| &script.name);
-    Ok(write_whole(
-        path,
-        &page(name, report, report.trace(), &Chart::all(vm)),
-    )?)
+    Ok(write_whole(path, &pictures::page(vm, name, report)?)?)
 }

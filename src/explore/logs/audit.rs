@@ -9,15 +9,13 @@ use super::orders::{Moment, Orders, Stop};
 use super::reader::{Entry, Logs, Place};
 use crate::explore::judge::Judge;
 use crate::explore::options::Options;
-use crate::explore::pending::machine_called;
 use crate::explore::report::{Calls, Cause, Failure, Method, Report};
 use crate::explore::session::{bounded, exploring, test_property};
 use crate::explore::state_text::{self, MessageText, StateText};
-use crate::library::{json, operand};
+use crate::library::operand;
 use crate::machine::property::Claim;
-use crate::machine::{self, Spoken, linearizable, monitor};
-use crate::object::{Handle, Items, Machine, OrderedSet, Realm, Symbol, Value, symbol};
-use crate::runtime::journal::hash_of_words;
+use crate::machine::{Spoken, linearizable, monitor};
+use crate::object::{Handle, Machine, OrderedSet, Realm, Symbol, Value, symbol};
 use crate::source::{Error, Kind};
 use crate::vm::{Outcome, Unwind, Vm};
 
@@ -152,16 +150,10 @@ impl Audit {
             return Ok(None);
         }
         self.heard += 1;
-        let words = self
-            .words(vm, event)
+        self.has_lost_words |= event.exact == Some(None);
+        let spoken = event
+            .spoken(vm)
             .map_err(|unwind| unwind.map(|error| self.logs.bad_line(place, &error.message)))?;
-        let mut machine = |name: &Option<String>| name.as_ref().map(|it| machine_called(vm, it));
-        let spoken = Spoken {
-            from: machine(&event.from),
-            receiver: machine(&event.to).map(Value::Machine).into(),
-            selector: Symbol::new(&event.message),
-            words,
-        };
         if is_searched && let Err(error) = self.note_call_or_return(vm, &spoken, place) {
             return Ok(Some(Cause::Error(error, None)));
         }
@@ -178,21 +170,6 @@ impl Audit {
             }
             (told, _) => told.and_then(|()| self.judge(vm, false)),
         }
-    }
-
-    fn words(&mut self, vm: &mut Vm, event: &Event) -> Outcome<Items> {
-        if let Some(Some(bytes)) = &event.exact {
-            let words = machine::import(vm, bytes)?;
-            // Someone may have edited the line.
-            if hash_of_words(vm, &words) == crc32fast::hash(event.words.as_bytes()) {
-                return Ok(words);
-            }
-        }
-        self.has_lost_words |= event.exact == Some(None);
-        let words = vm.making_for(Realm::Machine, |vm| {
-            json::read(vm, &event.words, Value::Nil)
-        })?;
-        Ok(Items::from_slice(operand::items(vm, words)?))
     }
 
     fn note_call_or_return(

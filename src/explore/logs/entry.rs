@@ -5,8 +5,13 @@ use std::collections::BTreeMap;
 use serde_json::Value as Json;
 use serde_json::value::RawValue;
 
+use crate::explore::pending::machine_called;
+use crate::library::{json, operand};
 use crate::machine::recorded::Recorded;
-use crate::runtime::journal::{FORMAT, StepKind, VERSION, from_hexadecimal};
+use crate::machine::{self, Spoken};
+use crate::object::{Items, Realm, Symbol, Value};
+use crate::runtime::journal::{FORMAT, StepKind, VERSION, from_hexadecimal, hash_of_words};
+use crate::vm::{Outcome, Vm};
 
 /// A number, exactly if it is whole: nanoseconds since 1970 do not fit a Float.
 #[derive(Clone, Copy, Default, PartialEq, PartialOrd)]
@@ -19,9 +24,14 @@ pub enum Content {
     Step(Box<Step>),
     /// How a run has ended.
     End(String),
+    /// Top level has gone on after a run, and another begins.
+    Resumed,
+    /// The error that has ended the script.
+    Error(String),
     Other,
 }
 
+#[derive(Clone)]
 pub struct Event {
     pub from: Option<String>,
     pub to: Option<String>,
@@ -33,11 +43,49 @@ pub struct Event {
 }
 
 /// How the script was started.
+#[derive(Clone, Default)]
 pub struct Header {
     pub defines: Vec<(String, String)>,
     pub arguments: Vec<String>,
     pub seed: u64,
     pub is_unordered: bool,
+    /// What `now` answered before the first run, and the hashes of how things then were.
+    pub times: Vec<(u64, u64)>,
+    pub setup: Option<[u32; 2]>,
+}
+
+impl Header {
+    pub fn is_like(&self, other: &Header) -> bool {
+        self.defines == other.defines
+            && self.arguments == other.arguments
+            && self.seed == other.seed
+    }
+}
+
+impl Event {
+    /// As the monitors are to hear it. Nothing marks it.
+    pub fn spoken(&self, vm: &mut Vm) -> Outcome<Spoken> {
+        let words = self.words(vm)?;
+        let mut machine = |name: &Option<String>| name.as_ref().map(|it| machine_called(vm, it));
+        Ok(Spoken {
+            from: machine(&self.from),
+            receiver: machine(&self.to).map(Value::Machine).into(),
+            selector: Symbol::new(&self.message),
+            words,
+        })
+    }
+
+    fn words(&self, vm: &mut Vm) -> Outcome<Items> {
+        if let Some(Some(bytes)) = &self.exact {
+            let words = machine::import(vm, bytes)?;
+            // Someone may have edited the line.
+            if hash_of_words(vm, &words) == crc32fast::hash(self.words.as_bytes()) {
+                return Ok(words);
+            }
+        }
+        let words = vm.making_for(Realm::Machine, |vm| json::read(vm, &self.words, Value::Nil))?;
+        Ok(Items::from_slice(operand::items(vm, words)?))
+    }
 }
 
 #[derive(Clone)]
@@ -133,6 +181,10 @@ impl<'a> Members<'a> {
             Content::Other
         } else if let Some(kind) = self.text("step")? {
             Content::Step(Box::new(self.step(&kind)?))
+        } else if self.raw("resumed").is_some() {
+            Content::Resumed
+        } else if let Some(message) = self.text("error")? {
+            Content::Error(message)
         } else {
             self.text("end")?.map_or(Content::Other, Content::End)
         })
@@ -174,7 +226,16 @@ impl<'a> Members<'a> {
             arguments: arguments.unwrap_or_default(),
             seed: self.number("seed")?,
             is_unordered: self.text("network")?.is_some_and(|it| it == "unordered"),
+            times: self.times()?,
+            setup: self.read("setup", "two counts", |raw| serde_json::from_str(raw).ok())?,
         })
+    }
+
+    fn times(&self) -> Result<Vec<(u64, u64)>, String> {
+        let times = self.read("now", "pairs of counts", |raw| {
+            serde_json::from_str(raw).ok()
+        });
+        times.map(Option::unwrap_or_default)
     }
 
     fn step(&self, kind: &str) -> Result<Step, String> {
@@ -185,9 +246,6 @@ impl<'a> Members<'a> {
                 |(name, digits): (String, String)| Some((name, from_hexadecimal(&digits)?));
             all.into_iter().map(decoded).collect()
         };
-        let times = self.read("now", "pairs of counts", |raw| {
-            serde_json::from_str(raw).ok()
-        })?;
         Ok(Step {
             kind: StepKind::named(kind)
                 .ok_or_else(|| format!("no step is a {}", Json::from(kind)))?,
@@ -200,7 +258,7 @@ impl<'a> Members<'a> {
                     .text("machine")?
                     .ok_or("a step must have a `machine`")?,
                 random: self.read("random", "hexadecimal", random)?,
-                times: times.unwrap_or_default(),
+                times: self.times()?,
                 restored: self
                     .read("restored", "pairs of strings", restored)?
                     .unwrap_or_default(),

@@ -24,15 +24,18 @@ use crate::explore::stepper::{Stepper, drop_messages_to_the_dead};
 use crate::explore::taken::Taken;
 use crate::explore::trace::{EffectsText, Move, Trace, TraceStep};
 use crate::machine::network::{Action, Network, Rules};
-use crate::machine::{self, Choices, Message, TimerKind, partition};
+use crate::machine::{self, Choices, Message, PackedMachine, TimerKind, monitor, partition};
 use crate::object::{Handle, Machine, Set};
-use crate::runtime::journal::{StepKind, hash_of_words};
+use crate::runtime::journal::{StepKind, hash_of_words, hashes_of_setup};
 use crate::runtime::{Runtime, runtime};
 use crate::source::Error;
 use crate::vm::{Outcome, Unwind, Vm};
 
 /// The steps that are told may have this many machines and messages in their states, in all.
 const MOST_TOLD: usize = 1_000_000;
+
+const OTHER_SETUP: &str =
+    "top level now gives the machines other fields or messages than it did in the run";
 
 pub struct Replayed {
     pub report: Report,
@@ -68,7 +71,7 @@ impl From<Error> for Stop {
 #[derive(Default)]
 struct Telling {
     trace: Trace,
-    /// The state in which they begin, unless that is the script's own.
+    /// The state in which they begin.
     origin: Option<Arc<Snapshot>>,
 }
 
@@ -92,7 +95,8 @@ struct Follower<'a> {
 
 /// The trace has at most `most_told` steps.
 pub fn replay(vm: &mut Vm, paths: &[PathBuf], most_told: usize) -> Outcome<Replayed> {
-    let survey = Survey::of(vm, paths)?;
+    let mut survey = Survey::of(vm, paths)?;
+    let is_set_up_alike = compare_setups(vm, &mut survey);
     let mut options = Options {
         rules: Rules {
             network: Network::Unordered,
@@ -104,7 +108,13 @@ pub fn replay(vm: &mut Vm, paths: &[PathBuf], most_told: usize) -> Outcome<Repla
     };
     let (replayed, origin) = exploring(vm, &options.clone(), |vm, origin| {
         let mut judging = Follower::new(vm, origin, &survey, options.rules, None);
-        let stop = judging.follow(vm, paths).err();
+        let stop = match judging.follow(vm, paths) {
+            Ok(()) | Err(Stop::Departed(_)) if !is_set_up_alike => {
+                judging.line = None;
+                Some(Stop::Unrepeatable(OTHER_SETUP.to_owned()))
+            }
+            followed => followed.err(),
+        };
         let told = most_told
             .min(MOST_TOLD / judging.largest_state.max(1))
             .max(1);
@@ -134,6 +144,23 @@ pub fn replay(vm: &mut Vm, paths: &[PathBuf], most_told: usize) -> Outcome<Repla
         origin.restore(vm)?;
     }
     Ok(replayed)
+}
+
+/// Answers whether top level has left the machines as it did in the process of the first log.
+fn compare_setups(vm: &Vm, survey: &mut Survey) -> bool {
+    let given_first = survey.processes.iter().min_by_key(|it| it.last_line.log);
+    let Some([machines, variables]) = given_first.and_then(|it| it.header.setup) else {
+        return true;
+    };
+    let [machines_now, variables_now] = hashes_of_setup(vm);
+    if machines != machines_now {
+        survey.warnings.push(OTHER_SETUP.to_owned());
+    } else if variables != variables_now {
+        survey
+            .warnings
+            .push("a top-level variable has another value than it had in the run".to_owned());
+    }
+    machines == machines_now
 }
 
 impl<'a> Follower<'a> {
@@ -206,8 +233,10 @@ impl<'a> Follower<'a> {
     fn follow(&mut self, vm: &mut Vm, paths: &[PathBuf]) -> Result<(), Stop> {
         let mut logs = Logs::open(paths)?;
         let mut processes = self.survey.processes.iter();
-        // For each log: its process, how many of its first steps are to come, and if it has paused.
+        // For each log: its process, how many of its first steps are to come, and if top level has
+        // gone on after a run.
         let mut present: Vec<Option<(&Process, usize, bool)>> = vec![None; paths.len()];
+        let mut unmet_error = None;
         while let Some(entry) = logs.next()? {
             vm.tick()?;
             let slot = &mut present[entry.place.log];
@@ -215,19 +244,14 @@ impl<'a> Follower<'a> {
                 *slot = processes.next().map(|it| (it, it.first_steps.len(), false));
             }
             // A log may have grown since the survey.
-            let Some((process, first_steps, has_paused)) = slot else {
+            let Some((process, first_steps, has_resumed)) = slot else {
                 continue;
             };
             let process = *process;
             if entry.place.line > process.last_line.line {
                 continue;
             }
-            let is_from_top = match &entry.content {
-                Content::Step(step) => step.kind == StepKind::Start,
-                Content::Event(event) => event.from.is_none(),
-                _ => false,
-            };
-            if *has_paused && is_from_top {
+            if *has_resumed && matches!(entry.content, Content::Step(_) | Content::Event(_)) {
                 self.line = Some(logs.line_at(entry.place, &entry.text));
                 return Err(Stop::Unrepeatable(
                     "top level goes on there, after its first `run`".to_owned(),
@@ -246,7 +270,11 @@ impl<'a> Follower<'a> {
                     self.line = Some(logs.line_at(entry.place, &entry.text));
                     self.take_recorded(vm, step)?;
                 }
-                Content::End(_) => *has_paused = true,
+                Content::Resumed => *has_resumed = true,
+                Content::Error(message) => {
+                    unmet_error
+                        .get_or_insert((logs.line_at(entry.place, &entry.text), message.clone()));
+                }
                 _ => {}
             }
             if entry.place == process.last_line && process.has_vanished() {
@@ -256,7 +284,33 @@ impl<'a> Follower<'a> {
         if self.run.is_none() {
             self.begin_run(vm, None)?;
         }
-        self.end_run(vm)
+        self.end_run(vm)?;
+        if let Some((line, message)) = unmet_error {
+            self.line = Some(line);
+            return Err(Stop::Unrepeatable(format!(
+                "it ended with an error that its steps do not explain: {message}"
+            )));
+        }
+        Ok(())
+    }
+
+    /// The monitors remember the runs before, and hear what top level says in this one.
+    fn restore_all_but_monitors(&mut self, vm: &mut Vm) -> Result<(), Stop> {
+        let monitors = machine::all(vm).filter(|&it| monitor::is_monitor(vm, it));
+        let monitors = monitors.map(|it| Ok((it, PackedMachine::snapshot(vm, it)?)));
+        let monitors = monitors.collect::<Result<Vec<_>, Error>>()?;
+        self.origin.restore(vm)?;
+        for (monitor, packed) in monitors {
+            packed.unpack(vm, monitor)?;
+        }
+        for event in self.processes().flat_map(|it| &it.from_top) {
+            let spoken = event.spoken(vm)?;
+            match monitor::tell(vm, &spoken) {
+                Err(Unwind::Error(error)) => return Err(Stop::Failed(Cause::Error(error, None))),
+                told => told?,
+            }
+        }
+        Ok(())
     }
 
     fn processes(&self) -> impl Iterator<Item = &'a Process> + use<'a> {
@@ -265,10 +319,21 @@ impl<'a> Follower<'a> {
     }
 
     fn begin_run(&mut self, vm: &mut Vm, run: Option<usize>) -> Result<(), Stop> {
-        self.origin.restore(vm)?;
-        self.run = run;
+        let is_first = std::mem::replace(&mut self.run, run).is_none();
+        if self
+            .processes()
+            .any(|it| !it.header.is_like(&self.survey.processes[0].header))
+        {
+            let why = "a later process was started with other parameters, arguments or seed";
+            return Err(Stop::Unrepeatable(why.to_owned()));
+        }
         self.steps_before_run = self.steps;
-        self.judge.begin();
+        self.telling = None;
+        if is_first {
+            self.origin.restore(vm)?;
+        } else {
+            self.restore_all_but_monitors(vm)?;
+        }
         let mut missing = Set::new();
         for machine in runtime(vm).unstarted().clone() {
             missing.insert(state_text::name(vm, machine));
@@ -288,19 +353,21 @@ impl<'a> Follower<'a> {
             return Err(Stop::Unrepeatable(why));
         }
         let starts: Arc<[_]> = starts.into();
-        let before = (self.tell_from == Some(self.steps)).then(|| StateText::now(vm));
+        let mut before = None;
+        if self.tell_from == Some(self.steps) {
+            before = Some((StateText::now(vm)?, keep_snapshot(vm)?));
+        }
         let taken = self.stepper.begin(vm, Choices::Recorded(starts.clone()))?;
         let verdict = verdict_on(&taken);
-        self.telling = None;
-        if let Some(before) = before {
+        if let Some((before, origin)) = before {
             let trace = Trace {
-                start: taken.describe(vm, &before?)?,
+                start: taken.describe(vm, &before)?,
                 start_recorded: Some(starts),
                 ..Trace::default()
             };
             self.telling = Some(Telling {
                 trace,
-                origin: None,
+                origin: Some(origin),
             });
         }
         verdict?;

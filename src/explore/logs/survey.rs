@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use super::entry::{Content, Step};
+use super::entry::{Content, Event, Header, Step};
 use super::reader::{Logs, Place};
 use crate::object::Set;
 use crate::runtime::journal::StepKind;
@@ -12,6 +12,9 @@ use crate::vm::{Outcome, Vm};
 /// One process, from its header to its last line.
 #[derive(Default)]
 pub struct Process {
+    pub header: Header,
+    /// What top level said before its first run.
+    pub from_top: Vec<Event>,
     /// The starts or the reboots of its machines, before it first paused.
     pub first_steps: Vec<Step>,
     /// Which run it was part of. A new run begins when a machine starts for a second time.
@@ -57,7 +60,10 @@ impl Survey {
             if let Content::Header(header) = &entry.content {
                 survey.is_unordered |= header.is_unordered;
                 present[log] = Some(survey.processes.len());
-                survey.processes.push(Process::default());
+                survey.processes.push(Process {
+                    header: header.clone(),
+                    ..Process::default()
+                });
             }
             let Some(process) = present[log].map(|place| &mut survey.processes[place]) else {
                 let message = format!("{} was not written by `--record`", paths[log].display());
@@ -70,6 +76,9 @@ impl Survey {
                 Content::End(ending) => {
                     process.ending = Some(ending);
                     process.has_paused = true;
+                }
+                Content::Event(event) if event.from.is_none() && !process.has_paused => {
+                    process.from_top.push(event)
                 }
                 Content::Step(step) => {
                     steps += 1;

@@ -4,8 +4,9 @@ use std::fmt::Write;
 
 use super::words::{LONGEST, Words, quote};
 use crate::machine::recorded::Recorded;
-use crate::machine::{self, Event, Message, Spoken, TimerKind};
-use crate::object::{Handle, Machine, Value};
+use crate::machine::{self, Event, Message, Spoken, TimerKind, monitor};
+use crate::object::{Handle, Machine, Namespace, Value};
+use crate::runtime::Runtime;
 use crate::vm::Vm;
 
 pub const FORMAT: &str = "heretcl-log";
@@ -173,6 +174,35 @@ pub fn hash_of_events(vm: &Vm, all: &[Spoken]) -> u32 {
         Line::of_event(vm, spoken, &mut hash);
     }
     hash.finalize()
+}
+
+/// What tells whether top level has done the same as it did: to the machines, and to its variables.
+/// A store has its own say in the durable fields.
+pub fn hashes_of_setup(vm: &Vm) -> [u32; 2] {
+    let mut machines = crc32fast::Hasher::new();
+    let mut add = |values: &[Value]| machines.update(Words::of(vm, values).text.as_bytes());
+    for machine in machine::all(vm).filter(|&it| !monitor::is_monitor(vm, it)) {
+        let Machine { class, fields, .. } = &vm.heap.machines[machine];
+        add(&[Value::Machine(machine)]);
+        for (field, &value) in vm.classes[*class].fields.iter().zip(fields) {
+            if !field.durable {
+                add(&[value]);
+            }
+        }
+    }
+    for (_, message) in Runtime::of(vm).in_flight() {
+        add(&[Value::Machine(message.to), Value::Symbol(message.selector)]);
+        add(&message.words);
+    }
+    let variables = vm
+        .names
+        .all(Namespace::MAIN)
+        .map(|(slot, it)| [Value::Symbol(it.name), vm.global(slot)]);
+    let variables = variables.filter(|[_, value]| !value.is_placeholder());
+    let variables = variables
+        .map(|it| hash_of_words(vm, &it))
+        .fold(0, u32::wrapping_add);
+    [machines.finalize(), variables]
 }
 
 fn hexadecimal(bytes: &[u8]) -> String {

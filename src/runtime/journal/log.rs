@@ -47,7 +47,7 @@ impl Log {
         let file = opened.map_err(|reason| failure(path, &reason))?;
         if is_plain {
             let what = format!("cannot write the log {}", path.display());
-            super::store::lock(&file, &what, "file")?;
+            super::store::lock_file(&file, &what, "file")?;
         }
         Ok(Log {
             path: path.to_owned(),

@@ -13,21 +13,23 @@ use std::path::Path;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-pub use lines::{FORMAT, StepKind, VERSION, from_hexadecimal, hash_of_events, hash_of_words};
+pub use lines::{
+    FORMAT, StepKind, VERSION, from_hexadecimal, hash_of_events, hash_of_words, hashes_of_setup,
+};
 
 use super::state::{Runtime, runtime};
 use super::status::{self, RunStatus};
 use super::traits::Observer;
 use crate::machine::network::Network;
 use crate::machine::recorded::{self, Recorded};
-use crate::machine::{self, Effects, Event, durable, monitor};
+use crate::machine::{self, Effects, Event, durable, linearizable, monitor};
 use crate::object::{Handle, Machine, Name};
 use crate::source::{Error, Kind};
 use crate::vm::{Extension, Outcome, Unwind, Vm};
 use keeping::{Hosts, Keeping};
 use lines::Line;
 use log::Log;
-use store::Store;
+pub use store::{Change, Store, lock_file};
 
 /// A busy run settles this often, or once this much is unwritten.
 const LONGEST_UNSETTLED: Duration = Duration::from_millis(20);
@@ -58,6 +60,11 @@ struct Journal {
     /// This process takes the place of one that has gone, so its machines' first steps are reboots.
     is_rebooting: bool,
     is_duplicate: bool,
+    /// How many runs have begun, and whether the first is the script's last line.
+    runs: u32,
+    ends_with_its_run: bool,
+    /// What `now` has answered to top level before that.
+    times_at_top: Vec<(u64, u64)>,
     step: Option<Step>,
 }
 
@@ -119,13 +126,12 @@ pub fn open_log(vm: &mut Vm, path: &Path, about: &serde_json::Value) -> Result<(
     Ok(())
 }
 
-pub fn open_store(vm: &mut Vm, folder: &Path) -> Result<(), Error> {
-    let keeping = Keeping::new(Store::open(folder)?);
+pub fn set_store(vm: &mut Vm, store: Store) {
+    let keeping = Keeping::new(store);
     install(vm);
     durable::set_restore(vm, restore);
     journal(vm).has_store = true;
     lock(&journal(vm).files).keeping = Some(keeping);
-    Ok(())
 }
 
 /// Leaves the other top-level machines to the journals of other processes.
@@ -134,7 +140,7 @@ pub fn set_hosts(vm: &mut Vm, hosts: Hosts) {
     journal(vm).hosts = Some(hosts);
 }
 
-pub(super) fn has_store(vm: &mut Vm) -> bool {
+pub fn has_store(vm: &mut Vm) -> bool {
     Runtime::of(vm).has_journal && journal(vm).has_store
 }
 
@@ -181,14 +187,60 @@ pub(super) fn note_duplicate(vm: &mut Vm) {
 }
 
 pub(super) fn note_now(vm: &mut Vm, time: u64) {
-    if Runtime::of(vm).has_journal
-        && vm.machine.is_some()
-        && let Some(step) = &mut journal(vm).step
+    if !Runtime::of(vm).has_journal {
+        return;
+    }
+    let is_in_a_handler = vm.machine.is_some();
+    let journal = journal(vm);
+    let times = match &mut journal.step {
+        Some(step) if is_in_a_handler => &mut step.recorded.times,
+        None if journal.runs == 0 => &mut journal.times_at_top,
+        _ => return,
+    };
+    match times.last_mut() {
+        Some((last, count)) if *last == time => *count += 1,
+        _ => times.push((time, 1)),
+    }
+}
+
+/// `after` is the script's text after a `run` that is about to begin.
+pub(super) fn note_rest_of_script(vm: &mut Vm, after: &str) {
+    if Runtime::of(vm).has_journal {
+        let is_blank = |line: &str| line.trim().is_empty() || line.trim_start().starts_with('#');
+        let journal = journal(vm);
+        journal.ends_with_its_run = journal.runs == 0 && after.lines().all(is_blank);
+    }
+}
+
+/// Says in the log how top level has left things, or that it may have changed them since.
+fn note_setup(vm: &mut Vm, files: &mut Files) {
+    journal(vm).runs += 1;
+    if let Some(header) = &mut files.header {
+        header.json("setup", &serde_json::json!(hashes_of_setup(vm)).to_string());
+        header.end_step(&Recorded {
+            times: std::mem::take(&mut journal(vm).times_at_top),
+            ..Recorded::default()
+        });
+    } else if let Some(log) = files
+        .log
+        .as_mut()
+        .filter(|_| !journal(vm).ends_with_its_run)
     {
-        match step.recorded.times.last_mut() {
-            Some((last, count)) if *last == time => *count += 1,
-            _ => step.recorded.times.push((time, 1)),
-        }
+        let mut line = Line::default();
+        line.json("resumed", "true");
+        log.add([&line]);
+    }
+}
+
+/// A history that began in an earlier process would seem to come from nowhere.
+fn dismiss_linearizable(vm: &mut Vm) {
+    let monitors = machine::all(vm).filter(|&it| linearizable::is_its_monitor(vm, it));
+    let monitors: Vec<_> = monitors.collect();
+    for &monitor in &monitors {
+        monitor::dismiss(vm, monitor);
+    }
+    if !monitors.is_empty() {
+        vm.output.warn("warning: `linearizable` is not judged in a run that goes on from a store; `--record` each run, and `audit` the log");
     }
 }
 
@@ -242,8 +294,18 @@ pub(super) fn around_run(vm: &mut Vm, run: impl FnOnce(&mut Vm) -> Outcome<()>) 
     if !Runtime::of(vm).has_journal {
         return run(vm);
     }
+    let goes_on = with_files(vm, |vm, files| {
+        note_setup(vm, files);
+        files
+            .keeping
+            .as_ref()
+            .is_some_and(|it| !it.restored.is_empty())
+    });
     // A cluster begins once it knows what this process is to it.
     if Runtime::of(vm).cluster.is_none() {
+        if goes_on == Some(true) {
+            dismiss_linearizable(vm);
+        }
         begin_run(vm, false, |_, _| true)?;
     }
     let ran = run(vm);
@@ -254,14 +316,13 @@ pub(super) fn around_run(vm: &mut Vm, run: impl FnOnce(&mut Vm) -> Outcome<()>) 
     };
     with_files(vm, |_, files| {
         if let Some(log) = files.log.as_mut().filter(|_| files.header.is_none()) {
-            let mut line = Line::default();
-            let ending = match ran {
+            let ending = match &ran {
                 Err(Unwind::Exit(_)) => "exit",
-                Err(Unwind::Interrupt) => "early",
                 _ if is_at_rest => "rest",
                 Ok(()) => "time",
                 Err(_) => "early",
             };
+            let mut line = Line::default();
             line.text("end", ending);
             log.add([&line]);
         }
@@ -275,17 +336,27 @@ pub(super) fn around_run(vm: &mut Vm, run: impl FnOnce(&mut Vm) -> Outcome<()>) 
     }
 }
 
-/// Writes what top level has done since the last run, since the script is ending.
-pub fn close(vm: &mut Vm) -> Outcome<()> {
+/// Writes what top level has done since the last run, since the script has come to this end.
+pub fn close(vm: &mut Vm, ran: &Outcome<()>) -> Outcome<()> {
+    let error = match ran {
+        Err(Unwind::Error(error)) => Some(error),
+        _ => None,
+    };
     let is_alone = Runtime::of(vm).cluster.is_none();
     let closed = with_files(vm, |vm, files| {
-        if files.failure.is_some() {
+        // A script that has failed before its first run leaves an earlier log alone.
+        if files.failure.is_some() || error.is_some() && files.header.is_some() {
             return Ok(());
         }
         if is_alone && (files.header.is_some() || !files.from_top.is_empty()) {
             files.begin_log(false)?;
         }
-        if let Some(keeping) = &mut files.keeping {
+        if let Some((log, error)) = files.log.as_mut().zip(error) {
+            let mut line = Line::default();
+            line.text("error", &error.message);
+            log.add([&line]);
+        }
+        if let Some(keeping) = files.keeping.as_mut().filter(|_| error.is_none()) {
             keeping.touch_all(vm);
         }
         files.write(vm)
@@ -330,7 +401,11 @@ impl Files {
         };
         if let Some(header) = self.header.take() {
             let syncs = self.keeping.as_ref().map(|keeping| keeping.store.syncs);
-            log.begin(is_rebooting || syncs > Some(0), syncs)?;
+            let goes_on = self
+                .keeping
+                .as_ref()
+                .is_some_and(|keeping| !keeping.store.is_new);
+            log.begin(is_rebooting || goes_on, syncs)?;
             log.add([&header]);
             log.write(None)?;
         }

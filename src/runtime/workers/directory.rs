@@ -10,6 +10,8 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 
+use smallvec::SmallVec;
+
 use super::shared::{Registry, Shared};
 use crate::machine::{self, Address, Directory, Effects, Life, remote};
 use crate::object::{Handle, Machine, Name};
@@ -133,13 +135,18 @@ pub fn publish(vm: &mut Vm, effects: &Effects) {
         publish_end(vm, machine);
     }
     let shared = shared(vm);
-    for &machine in &effects.made {
-        publish_birth(vm, machine, shared.senders.len());
+    let worker = membership(vm).worker;
+    if !effects.made.is_empty() {
+        // A new machine stays with its maker, unless another worker has nothing to do.
+        let idle = shared.idle_workers().filter(|&other| other != worker);
+        let homes: SmallVec<[usize; 8]> = idle.chain([worker]).collect();
+        for &machine in &effects.made {
+            publish_birth(vm, machine, &homes);
+        }
     }
     for &machine in &effects.watched {
         publish_watchers(vm, machine);
     }
-    let worker = membership(vm).worker;
     let registry = registry(vm);
     registry.note_seen(worker);
     // Before any message leaves, so that whoever gets one knows to read the news first.
@@ -168,7 +175,7 @@ fn publish_end(vm: &mut Vm, machine: Handle<Machine>) {
     }
 }
 
-fn publish_birth(vm: &mut Vm, machine: Handle<Machine>, workers: usize) {
+fn publish_birth(vm: &mut Vm, machine: Handle<Machine>, homes: &[usize]) {
     let life = machine::life(vm, machine);
     let is_news = vm.heap.machines[machine].name.is_given() || registry(vm).names_repeat;
     // One step can make two machines of one name, and only the second is left.
@@ -178,10 +185,10 @@ fn publish_birth(vm: &mut Vm, machine: Handle<Machine>, workers: usize) {
     registry(vm).made += 1;
     let order = registry(vm).made;
     let worker = membership(vm).worker;
-    // They go round the workers, and each round starts one further on.
-    let turn = order as usize + order as usize / workers;
+    // They go round those workers, and each round starts one further on.
+    let turn = order as usize + order as usize / homes.len();
     let home = if life == Life::Running {
-        turn % workers
+        homes[turn % homes.len()]
     } else {
         worker
     };

@@ -2,14 +2,22 @@
 //!
 //! This thread gives top level's machines their first `enter`, and is then worker 0. When the run
 //! ends, for whatever reason, it takes all the machines and messages back.
+//!
+//! It also takes them back if the workers lose too much time to `overhead`, or if one has all the
+//! work. It then goes on `alone` for several times as long as that has cost, and spreads them anew
+//! by `placement`. So a run that cannot gain from threads loses little to them.
 
+mod alone;
 mod directory;
+mod overhead;
+mod placement;
 mod router;
 mod shared;
 mod worker;
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
+use std::sync::{Arc, OnceLock};
+use std::time::{Duration, Instant};
 
 use rand_pcg::Pcg64Mcg;
 use rand_pcg::rand_core::SeedableRng;
@@ -24,12 +32,16 @@ use super::timers::times_left;
 use super::traits::Scheduler;
 use crate::machine::property::{self, Claim};
 use crate::machine::{self, Event, monitor, remote};
-use crate::object::{ClassId, Handle, Machine, Map, OrderedMap};
+use crate::object::{Handle, Machine, Map};
 use crate::source::Error;
 use crate::vm::{Fork, Outcome, Unwind, Vm};
+use placement::Talk;
 use router::{Router, pack_machine, pack_message};
 use shared::{Isolated, Registry, Shared};
 use worker::Worker;
+
+/// Starting and ending the threads takes about this long.
+const LEAST_COST: Duration = Duration::from_micros(500);
 
 pub struct WorkerPool;
 
@@ -40,9 +52,9 @@ impl Scheduler for WorkerPool {
             // Only the journal can follow steps on several threads.
             let observer = runtime(vm).observer;
             runtime(vm).observer = observer.filter(|_| Runtime::of(vm).has_journal);
-            let result = vm.holding(|vm| run_on_threads(vm, end.unwrap_or(NEVER)));
+            let result = take_steps(vm, end.unwrap_or(NEVER));
             runtime(vm).observer = observer;
-            result.and(let_monitors_catch_up(vm))?;
+            result?;
         }
         // No worker sees all the machines until now.
         property::require(vm, Claim::Always)?;
@@ -51,6 +63,31 @@ impl Scheduler for WorkerPool {
             _ => Ok(()),
         }
     }
+}
+
+fn take_steps(vm: &mut Vm, end: u64) -> Outcome<()> {
+    let mut talks = alone::is_cheap_to_spread(vm).then(Vec::new);
+    loop {
+        let mut wasted = Duration::ZERO;
+        if let Some(talks) = talks.filter(|_| has_room_for_forks(vm)) {
+            let spread = vm.holding(|vm| run_on_threads(vm, &talks, end));
+            let caught_up = let_monitors_catch_up(vm);
+            match spread.and_then(|spread| caught_up.map(|()| spread))? {
+                Some(time) => wasted = time,
+                None => return Ok(()),
+            }
+        }
+        talks = alone::take_steps(vm, end, wasted)?;
+        if talks.is_none() {
+            return Ok(());
+        }
+    }
+}
+
+/// Each worker has a copy of the heap.
+fn has_room_for_forks(vm: &Vm) -> bool {
+    vm.check_memory(vm.heap.live_bytes() * (Runtime::of(vm).threads - 1))
+        .is_ok()
 }
 
 /// A run may end with words still on their way to the monitors, and those are never in flight.
@@ -80,12 +117,13 @@ fn has_work(vm: &Vm) -> bool {
     !state.queue.is_empty() || state.has_hosts() || has_tasks || machine::all(vm).any(is_waiting)
 }
 
-fn run_on_threads(vm: &mut Vm, end: u64) -> Outcome<()> {
+/// Answers how much time it has wasted, if it has been given up before the end of the run.
+fn run_on_threads(vm: &mut Vm, talks: &[Talk], end: u64) -> Outcome<Option<Duration>> {
+    let began = Instant::now();
     let threads = runtime(vm).threads;
+    let registry = register_all(vm, talks, threads);
     vm.hold_top_level();
-    vm.check_memory(vm.heap.live_bytes() * (threads - 1))?;
     vm.output.flush()?;
-    let registry = register_all(vm, threads);
     let mut forks: Vec<Fork> = (1..threads).map(|_| fork(vm)).collect();
     let mut vms: Vec<&mut Vm> = [&mut *vm]
         .into_iter()
@@ -96,29 +134,44 @@ fn run_on_threads(vm: &mut Vm, end: u64) -> Outcome<()> {
     for (worker, vm) in vms.into_iter().enumerate() {
         workers.push(move_in(vm, &shared, worker));
     }
+    let spreading = began.elapsed();
+    for worker in &mut workers {
+        worker.may_regroup_at = Instant::now() + (2 * spreading).max(LEAST_COST) * alone::PATIENCE;
+    }
     let mut results = serve_all(vm, &mut forks, &mut workers);
-    for interrupt in &shared.interrupts {
-        interrupt.store(false, SeqCst);
+    let served = Instant::now();
+    // Ctrl-C may have come just now, and only a worker that has failed sets the flags otherwise.
+    if results.iter().any(Result::is_err) {
+        for interrupt in &shared.interrupts {
+            interrupt.store(false, SeqCst);
+        }
     }
     results.push(gather(vm, &mut forks, &mut workers));
     directory::leave(vm);
+    drop(forks);
     // Whoever ends the run interrupts the others, which is no news.
     let unwinds = results.into_iter().filter_map(Result::err);
     match unwinds.min_by_key(|unwind| matches!(unwind, Unwind::Interrupt)) {
         Some(unwind) => Err(unwind),
-        None => Ok(()),
+        None => Ok(shared
+            .given_up
+            .get()
+            .map(|&lost| spreading + lost + served.elapsed())),
     }
 }
 
 /// Gives every machine an address, and moves its watchers to a new registry.
-fn register_all(vm: &mut Vm, threads: usize) -> Registry {
+fn register_all(vm: &mut Vm, talks: &[Talk], threads: usize) -> Registry {
     let machines: Vec<_> = machine::all(vm).collect();
     let mut registry = Registry {
         names_repeat: machine::names_may_repeat(vm),
         seen: vec![0; threads],
         ..Registry::default()
     };
-    for (&machine, home) in machines.iter().zip(homes(vm, &machines, threads)) {
+    for (&machine, home) in machines
+        .iter()
+        .zip(placement::homes(vm, &machines, talks, threads))
+    {
         registry.made += 1;
         let address = remote::give_address(vm, machine, home, registry.made, true);
         registry.enter(address, machine::life(vm, machine));
@@ -133,30 +186,6 @@ fn register_all(vm: &mut Vm, threads: usize) -> Registry {
         }
     }
     registry
-}
-
-/// Each type's machines are dealt in runs of neighbours, since those tend to talk to each other.
-/// The monitors stay with worker 0.
-fn homes(vm: &Vm, machines: &[Handle<Machine>], threads: usize) -> Vec<usize> {
-    let mut types: OrderedMap<ClassId, Vec<usize>> = OrderedMap::default();
-    for (place, &machine) in machines.iter().enumerate() {
-        if !monitor::is_monitor(vm, machine) {
-            types
-                .entry(vm.heap.machines[machine].class)
-                .or_default()
-                .push(place);
-        }
-    }
-    let mut homes = vec![0; machines.len()];
-    let mut dealt = 0;
-    for places in types.values() {
-        let width = threads.min(places.len());
-        for (rank, &place) in places.iter().enumerate() {
-            homes[place] = (dealt + rank * width / places.len()) % threads;
-        }
-        dealt += places.len();
-    }
-    homes
 }
 
 fn fork(vm: &mut Vm) -> Fork {
@@ -183,6 +212,8 @@ fn share(vms: &mut [&mut Vm], registry: Registry, end: u64) -> Arc<Shared> {
         now: runtime(vms[0]).clock.now().into(),
         alarms: vms.iter().map(|_| AtomicU64::new(NEVER)).collect(),
         end,
+        are_idle: vms.iter().map(|_| Isolated(true.into())).collect(),
+        given_up: OnceLock::new(),
     })
 }
 
@@ -192,6 +223,7 @@ fn move_in(vm: &mut Vm, shared: &Arc<Shared>, worker: usize) -> Worker {
     let router = Router::new(shared.clone(), worker, runtime(vm).inbox().clone());
     let mut queue = std::mem::take(&mut runtime(vm).queue);
     queue.retain(|event| router.is_here(vm, event.machine()));
+    shared.are_idle[worker].0.store(queue.is_empty(), SeqCst);
     runtime(vm).queue = queue;
     for machine in machine::all(vm).collect::<Vec<_>>() {
         if !router.is_here(vm, machine) {

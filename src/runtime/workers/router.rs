@@ -17,6 +17,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 
 use super::directory::{self, address_of, learn};
+use super::overhead::{CROSSING, MOVING, Overhead, REGISTRY};
 use super::shared::Shared;
 use crate::machine::{
     self, Address, Effects, Message, PackedMachine, PackedMessage, Window, remote,
@@ -46,6 +47,7 @@ pub struct Router {
     version: u64,
     /// Whether the shared count of the busy includes this worker.
     pub is_counted: bool,
+    pub overhead: Overhead,
 }
 
 impl Transport for Router {
@@ -53,6 +55,8 @@ impl Transport for Router {
         if !changes_the_registry(effects) {
             return Ok(());
         }
+        self.overhead
+            .add(REGISTRY * (1 + effects.made.len() as u32));
         directory::publish(vm, effects);
         self.read_inbox(vm).map(drop)
     }
@@ -101,6 +105,7 @@ impl Router {
             tasks: Vec::new(),
             version: 0,
             is_counted: true,
+            overhead: Overhead::new(),
         }
     }
 
@@ -141,6 +146,7 @@ impl Router {
             return self.early.entry(to.order).or_default();
         }
         self.has_outgoing = true;
+        self.overhead.add(CROSSING);
         &mut self.outgoing[to.home]
     }
 
@@ -172,6 +178,7 @@ impl Router {
             timers.sort_unstable_by_key(|timer| timer.ticket);
             let migrant = pack_machine(vm, machine, timers)?;
             remote::depart(vm, machine);
+            self.overhead.add(MOVING);
             self.outgoing[migrant.address.home].push(Packet::Machine(migrant));
             self.has_outgoing = true;
         }
@@ -199,7 +206,7 @@ impl Router {
             let Ok(event) = self.inbox.receiver.try_recv() else {
                 break;
             };
-            has_batch |= matches!(event, WorkerEvent::Batch(_));
+            has_batch |= matches!(event, WorkerEvent::Batch(..));
             self.receive(vm, event)?;
         }
         Ok(has_batch)
@@ -213,7 +220,7 @@ impl Router {
         match event {
             WorkerEvent::Wake => {}
             WorkerEvent::Task(task) => self.tasks.push(task),
-            WorkerEvent::Batch(packets) => {
+            WorkerEvent::Batch(packets, _) => {
                 self.shared.busy.0.fetch_sub(1, SeqCst);
                 for packet in packets {
                     self.unpack(vm, packet)?;

@@ -1,8 +1,9 @@
 //! What the workers share.
 
 use std::collections::VecDeque;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::SeqCst};
+use std::sync::{Arc, OnceLock};
+use std::time::{Duration, Instant};
 
 use crossbeam_channel::{Receiver, Sender};
 
@@ -27,6 +28,9 @@ pub struct Shared {
     pub alarms: Vec<AtomicU64>,
     /// When the run is to end.
     pub end: u64,
+    pub are_idle: Vec<Isolated<AtomicBool>>,
+    /// Set if the workers stop before the run is over, to how much time they have lost.
+    pub given_up: OnceLock<Duration>,
 }
 
 /// In a cache line of its own.
@@ -36,8 +40,18 @@ pub struct Isolated<T>(pub T);
 impl Shared {
     pub fn post(&self, worker: usize, batch: Vec<Packet>) {
         self.busy.0.fetch_add(1, SeqCst);
-        let sent = self.senders[worker].send(WorkerEvent::Batch(batch));
+        let sent = self.senders[worker].send(WorkerEvent::Batch(batch, Instant::now()));
         assert!(sent.is_ok(), "internal error: a worker has lost its inbox");
+    }
+
+    /// Has all the machines go back to one thread.
+    pub fn give_up(&self, lost: Duration) {
+        self.given_up.get_or_init(|| lost);
+        self.stop();
+    }
+
+    pub fn idle_workers(&self) -> impl Iterator<Item = usize> {
+        (0..self.are_idle.len()).filter(|&worker| self.are_idle[worker].0.load(SeqCst))
     }
 
     pub fn stop(&self) {

@@ -2,14 +2,15 @@
 
 use std::panic::AssertUnwindSafe;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use super::directory;
+use super::placement::has_work_to_share;
 use super::router::Router;
 use crate::library::port;
 use crate::machine::{Effects, Event};
 use crate::runtime::apply::{report_failures, take_step};
-use crate::runtime::inbox::POLL_INTERVAL;
+use crate::runtime::inbox::{POLL_INTERVAL, WorkerEvent};
 use crate::runtime::journal;
 use crate::runtime::state::runtime;
 use crate::runtime::status::{self, NEVER, RunStatus, STEPS_BETWEEN_POLLS};
@@ -19,11 +20,17 @@ use crate::vm::{Outcome, Vm};
 /// The alarm of a worker that only a file or the host can wake.
 const WHEN_CALLED: u64 = NEVER - 1;
 
+const LONGEST_ALONE: Duration = Duration::from_millis(2);
+
 /// Two workers' flags must not share a cache line.
 #[repr(align(128))]
 pub struct Worker {
     pub router: Router,
     effects: Box<Effects>,
+    /// From then on it is worth spreading the machines anew, if this worker has all the work.
+    pub may_regroup_at: Instant,
+    /// Since when it has had work for several machines, and the others none.
+    alone_since: Option<Instant>,
 }
 
 impl Worker {
@@ -31,6 +38,8 @@ impl Worker {
         Worker {
             router,
             effects: Box::default(),
+            may_regroup_at: Instant::now(),
+            alone_since: None,
         }
     }
 
@@ -56,12 +65,34 @@ impl Worker {
             vm.tick()?;
             port::tend(vm);
             self.wait_for_work(vm)?;
+            self.give_up_unless_it_pays(vm);
         }
         Ok(())
     }
 
+    fn give_up_unless_it_pays(&mut self, vm: &Vm) {
+        let Router {
+            shared, overhead, ..
+        } = &mut self.router;
+        if let Some(lost) = overhead.excess() {
+            shared.give_up(lost);
+        } else if shared.idle_workers().count() + 1 < shared.senders.len() || !has_work_to_share(vm)
+        {
+            self.alone_since = None;
+        } else if let now = Instant::now()
+            && now > self.may_regroup_at
+            && now - *self.alone_since.get_or_insert(now) > LONGEST_ALONE
+        {
+            shared.give_up(Duration::ZERO);
+        }
+    }
+
     fn take_some_steps(&mut self, vm: &mut Vm) -> Outcome<()> {
         let polls = vm.polls();
+        let is_idle = &self.router.shared.are_idle[self.router.worker].0;
+        if !runtime(vm).queue.is_empty() && is_idle.load(Relaxed) {
+            is_idle.store(false, SeqCst);
+        }
         for _ in 0..STEPS_BETWEEN_POLLS {
             self.router.catch_up(vm);
             let Some(event) = &runtime(vm).queue.pop_front() else {
@@ -158,9 +189,14 @@ impl Worker {
             let most = port::time_to_tend(vm).min(POLL_INTERVAL);
             patience = Some(patience.map_or(most, |patience| patience.min(most)));
         }
-        match self.router.inbox.wait(patience) {
-            Some(event) => self.router.receive(vm, event),
-            None => Ok(()),
+        let is_idle = &self.router.shared.are_idle[self.router.worker].0;
+        is_idle.store(true, SeqCst);
+        let Some(event) = self.router.inbox.wait(patience) else {
+            return Ok(());
+        };
+        if let WorkerEvent::Batch(_, posted) = event {
+            self.router.overhead.add(posted.elapsed());
         }
+        self.router.receive(vm, event)
     }
 }

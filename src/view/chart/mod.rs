@@ -1,11 +1,16 @@
 //! State diagrams: the states of a machine type, and the arrows that its handlers' text shows.
 
+mod crossing;
+#[cfg(feature = "pictures")]
 mod layout;
+#[cfg(feature = "pictures")]
 mod levels;
 mod notation;
+#[cfg(feature = "pictures")]
 mod svg;
 
 pub use notation::{dot, mermaid};
+#[cfg(feature = "pictures")]
 pub use svg::{STYLE, drawing, svg};
 
 use super::text::escape_controls;

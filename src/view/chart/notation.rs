@@ -1,6 +1,6 @@
 //! Charts in the notations of Mermaid and Graphviz. No name is ever read as part of either.
 
-use super::levels::{boxes_joined, labels_across};
+use super::crossing::{boxes_joined, labels_across};
 use super::{Arrow, Chart, Node};
 use crate::object::{Set, Symbol};
 use crate::source::with_stack;

@@ -2,10 +2,12 @@
 
 mod axis;
 mod characters;
+#[cfg(feature = "pictures")]
 mod svg;
 
 pub use axis::round_step;
 pub use characters::characters;
+#[cfg(feature = "pictures")]
 pub use svg::svg;
 
 use jiff::tz::TimeZone;

@@ -1,8 +1,10 @@
 //! Sequence diagrams: a lane for each machine, and a row for each step.
 
+#[cfg(feature = "pictures")]
 mod svg;
 mod terminal;
 
+#[cfg(feature = "pictures")]
 pub use svg::{heads, lanes};
 pub use terminal::{Canvas, draw};
 
