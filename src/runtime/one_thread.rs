@@ -48,41 +48,63 @@ fn take_steps(vm: &mut Vm, end: u64) -> Outcome<()> {
     let has_invariant = property::all(vm)
         .iter()
         .any(|property| property.claim.judged_as() == Claim::Always);
-    let mut effects = Box::<Effects>::default();
-    let mut transport = HandOver {
-        is_allowed: !has_invariant && runtime(vm).observer.is_none(),
-    };
+    let mut effects = Box::default();
     start_all(vm, &mut Local)?;
     property::require(vm, Claim::Always)?;
     loop {
-        for _ in 0..STEPS_BETWEEN_POLLS {
-            let next = match effects.sends.pop() {
-                Some(message) => Some(Event::Deliver(message)),
-                None => runtime(vm).queue.pop_front(),
-            };
-            let Some(event) = &next else {
-                break;
-            };
-            take_step(vm, event, &mut effects, &mut transport)?;
-            report_failures(vm);
-            if has_invariant {
-                property::require(vm, Claim::Always)?;
-            }
-        }
-        Local.send_only(vm, &mut effects.sends)?;
-        vm.notice_interrupt()?;
-        vm.tick()?;
-        port::tend(vm);
-        run_tasks(vm, Duration::ZERO)?;
-        match status::poll(vm, end) {
-            RunStatus::Busy => {}
+        take_some_steps(vm, &mut effects, has_invariant, |_| false)?;
+        match wait_for_work(vm, end)? {
             RunStatus::Done => return property::require(vm, Claim::Finally),
             RunStatus::OutOfTime => return Ok(()),
-            RunStatus::Until(time) => wait_until(vm, time.min(end))?,
-            RunStatus::Listening if end == NEVER => run_tasks(vm, POLL_INTERVAL)?,
-            RunStatus::Listening => wait_until(vm, end)?,
+            _ => {}
         }
     }
+}
+
+/// Takes one round of steps, or as much of it as comes before it `is_cut_short`.
+pub(super) fn take_some_steps(
+    vm: &mut Vm,
+    effects: &mut Box<Effects>,
+    has_invariant: bool,
+    is_cut_short: impl Fn(&Vm) -> bool,
+) -> Outcome<()> {
+    let mut transport = HandOver {
+        is_allowed: !has_invariant && runtime(vm).observer.is_none(),
+    };
+    for _ in 0..STEPS_BETWEEN_POLLS {
+        let next = match effects.sends.pop() {
+            Some(message) => Some(Event::Deliver(message)),
+            None => runtime(vm).queue.pop_front(),
+        };
+        let Some(event) = &next else {
+            break;
+        };
+        take_step(vm, event, effects, &mut transport)?;
+        report_failures(vm);
+        if has_invariant {
+            property::require(vm, Claim::Always)?;
+        }
+        if is_cut_short(vm) {
+            break;
+        }
+    }
+    Local.send_only(vm, &mut effects.sends)
+}
+
+/// Looks to the world between two rounds, and waits a while if there is no step to take.
+pub(super) fn wait_for_work(vm: &mut Vm, end: u64) -> Outcome<RunStatus> {
+    vm.notice_interrupt()?;
+    vm.tick()?;
+    port::tend(vm);
+    run_tasks(vm, Duration::ZERO)?;
+    let status = status::poll(vm, end);
+    match status {
+        RunStatus::Busy | RunStatus::Done | RunStatus::OutOfTime => {}
+        RunStatus::Until(time) => wait_until(vm, time.min(end))?,
+        RunStatus::Listening if end == NEVER => run_tasks(vm, POLL_INTERVAL)?,
+        RunStatus::Listening => wait_until(vm, end)?,
+    }
+    Ok(status)
 }
 
 /// Starts the timers that top level has set, and gives the machines that it has made their first
