@@ -194,13 +194,8 @@ pub fn replay(vm: &mut Vm, arguments: &Replay) -> Outcome<u8> {
         file.metadata()
             .is_ok_and(|it| it.is_file() && it.len() == 0)
     };
-    let Some(file) = arguments.files.iter().find(|it| !is_empty(it)) else {
-        return Err(Error::new(
-            Kind::Syntax,
-            format!("{} is empty", arguments.files[0].display()),
-        )
-        .into());
-    };
+    let file = arguments.files.iter().find(|it| !is_empty(it));
+    let file = file.unwrap_or(&arguments.files[0]);
     if let Some(header) = explore::logs::header_of(file)? {
         return logs::replay(vm, arguments, &header);
     } else if arguments.files.len() > 1 {
