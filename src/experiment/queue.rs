@@ -69,6 +69,7 @@ pub static QUEUE: Class = Class {
 
 /// A priority, how many entries were added before, and a value.
 type Entry = [Value; 3];
+type Path = SmallVec<[usize; 32]>;
 
 fn entries(vm: &Vm, queue: Value) -> Result<&[Entry], Error> {
     match fields(vm, queue)? {
@@ -143,7 +144,7 @@ fn add(vm: &mut Vm, queue: Value, operands: &[Value]) -> Outcome<Value> {
     let priority = vm.heap.copy_key(operands[0])?;
     let entry = [vm.hold(priority), Value::Integer(added), operands[1]];
     let mut place = heap.size;
-    let mut path = SmallVec::<[usize; 32]>::from_elem(place, 1);
+    let mut path = Path::from_elem(place, 1);
     while place > 0 && heap.is_before(vm, entry, heap.get(vm, (place - 1) / 2))? {
         place = (place - 1) / 2;
         path.push(place);
@@ -161,24 +162,53 @@ fn pop(vm: &mut Vm, queue: Value, _: &[Value]) -> Outcome<Value> {
         size.ok_or_else(|| Error::new(Kind::Index, "an empty PriorityQueue has nothing to pop"))?;
     let value = vm.hold(heap.get(vm, 0)[2]);
     let last = heap.get(vm, size).map(|part| vm.hold(part));
-    let mut path = SmallVec::<[usize; 32]>::from_elem(0, 1);
-    let mut child = 1;
-    while child < size {
-        if child + 1 < size && heap.is_before(vm, heap.get(vm, child + 1), heap.get(vm, child))? {
-            child += 1;
-        }
-        if !heap.is_before(vm, heap.get(vm, child), last)? {
-            break;
-        }
-        path.push(child);
-        child = 2 * child + 1;
-    }
+    let plain = vm.heap.items(heap.array).as_chunks().0;
+    let path = way_down(size, |one, other| {
+        is_plainly_before(&plain[one], &plain[other]).ok_or(())
+    });
+    let path = path.or_else(|()| {
+        way_down(size, |one, other| {
+            heap.is_before(vm, heap.get(vm, one), heap.get(vm, other))
+        })
+    })?;
     heap.shift(vm, size, &path, last)?;
     if size == 0 {
         // To the checker, it is then just like a new one.
         set_fields(vm, queue, 0, &[Value::Nil; 2])?;
     }
     Ok(value)
+}
+
+/// The places from the top to where the entry at `last` belongs.
+fn way_down<E>(
+    last: usize,
+    mut is_before: impl FnMut(usize, usize) -> Result<bool, E>,
+) -> Result<Path, E> {
+    let mut path = Path::from_elem(0, 1);
+    let mut child = 1;
+    while child < last {
+        child += usize::from(child + 1 < last && is_before(child + 1, child)?);
+        if !is_before(child, last)? {
+            break;
+        }
+        path.push(child);
+        child = 2 * child + 1;
+    }
+    Ok(path)
+}
+
+/// The answer for priorities that are different numbers of one kind, as most are.
+#[inline]
+fn is_plainly_before(one: &Entry, other: &Entry) -> Option<bool> {
+    match (one, other) {
+        ([Value::Integer(one), ..], [Value::Integer(other), ..]) if one != other => {
+            Some(one < other)
+        }
+        ([Value::Float(one), ..], [Value::Float(other), ..]) if one.get() != other.get() => {
+            Some(one.get().partial_cmp(&other.get())?.is_lt())
+        }
+        _ => None,
+    }
 }
 
 fn each(vm: &mut Vm, queue: Value, operands: &[Value]) -> Outcome<Value> {

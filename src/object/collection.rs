@@ -114,6 +114,29 @@ impl Arena<Array> {
         }
     }
 
+    /// The items, unless they would have to be rebuilt.
+    #[inline(always)]
+    pub fn items_at_hand(&self, array: Handle<Array>) -> Option<&[Value]> {
+        let collection = self.get(array)?;
+        let Some(note) = collection.note.as_deref() else {
+            return Some(&collection.contents);
+        };
+        std::hint::cold_path();
+        match note {
+            Note::Queue(removed) => collection.contents.get(*removed..),
+            Note::Past { .. } => None,
+            _ => Some(&collection.contents),
+        }
+    }
+
+    /// Like `plain_mut`, but only for adding to the end, which a queue allows too.
+    #[inline(always)]
+    pub fn end_mut(&mut self, array: Handle<Array>, realm: Realm) -> Option<&mut Items> {
+        let entry = self.entry(array)?;
+        let is_plain = matches!(entry.object.note.as_deref(), None | Some(Note::Queue(_)));
+        (entry.realm == realm && is_plain).then_some(&mut entry.object.contents)
+    }
+
     /// Like `edit`, but removing the first element takes constant time too.
     pub(super) fn edit_items(&mut self, array: Handle<Array>, edit: ArrayEdit) {
         let Collection { contents, note } = &mut self[array];

@@ -46,6 +46,14 @@ impl Bits {
     pub fn get(self) -> f64 {
         f64::from_bits(self.0)
     }
+
+    /// Loads it as a Float. The compiler would load it as an Integer first, where it may be either,
+    /// and moving it over takes as long as the arithmetic.
+    #[inline(always)]
+    pub fn load(&self) -> f64 {
+        // SAFETY: it reads through a reference to eight aligned bytes, and any such are a Float.
+        unsafe { std::ptr::from_ref(&self.0).cast::<f64>().read_volatile() }
+    }
 }
 
 /// A class, by its place in the VM's list. The built-in ones come first, in a fixed order.

@@ -9,25 +9,34 @@ pub fn small(number: i32) -> Value {
 }
 
 #[inline(always)]
-pub fn as_floats(left: Value, right: Value) -> Option<(f64, f64)> {
+pub fn as_floats(left: &Value, right: &Value) -> Option<(f64, f64)> {
+    if let (Value::Float(left), Value::Float(right)) = (left, right) {
+        return Some((left.load(), right.load()));
+    }
     match (left, right) {
-        (Value::Float(left), Value::Integer(right)) => Some((left.get(), right as f64)),
-        (Value::Integer(left), Value::Float(right)) => Some((left as f64, right.get())),
+        (Value::Float(left), &Value::Integer(right)) => Some((left.load(), right as f64)),
+        (&Value::Integer(left), Value::Float(right)) => Some((left as f64, right.load())),
         _ => None,
     }
 }
 
 /// Two numbers as floats, if comparing those gives the exact answer.
 #[inline(always)]
-pub fn as_ordered_floats(left: Value, right: Value) -> Option<(f64, f64)> {
-    let exact = |value| match value {
-        Value::Float(number) => Some(number.get()),
-        Value::Integer(number) => i32::try_from(number).ok().map(f64::from),
+pub fn as_ordered_floats(left: &Value, right: &Value) -> Option<(f64, f64)> {
+    if let (Value::Float(left), Value::Float(right)) = (left, right) {
+        return ordered(left.load(), right.load());
+    }
+    let exact = |value: &Value| match value {
+        Value::Float(number) => Some(number.load()),
+        &Value::Integer(number) => i32::try_from(number).ok().map(f64::from),
         _ => None,
     };
-    let left = exact(left)?;
-    let right = exact(right)?;
-    // Not-a-number has no order.
+    ordered(exact(left)?, exact(right)?)
+}
+
+/// Not-a-number has no order.
+#[inline(always)]
+fn ordered(left: f64, right: f64) -> Option<(f64, f64)> {
     left.partial_cmp(&right).map(|_| (left, right))
 }
 
@@ -54,10 +63,16 @@ pub fn divide(left: f64, right: f64) -> Option<f64> {
 /// Languages round a negative quotient in different ways, so that is left to their natives.
 #[inline(always)]
 pub fn quotient(left: i64, right: i64) -> Option<i64> {
-    (left >= 0 && right > 0).then(|| (left as u64 / right as u64) as i64)
+    match (left >= 0 && right > 0).then_some((left as u64, right as u64))? {
+        (left, right) if right & (right - 1) == 0 => Some((left >> right.trailing_zeros()) as i64),
+        (left, right) => Some((left / right) as i64),
+    }
 }
 
 #[inline(always)]
 pub fn remainder(left: i64, right: i64) -> Option<i64> {
-    (left >= 0 && right > 0).then(|| (left as u64 % right as u64) as i64)
+    match (left >= 0 && right > 0).then_some((left as u64, right as u64))? {
+        (left, right) if right & (right - 1) == 0 => Some((left & (right - 1)) as i64),
+        (left, right) => Some((left % right) as i64),
+    }
 }

@@ -118,6 +118,12 @@ pub enum Action {
         window: Register,
         cache: u32,
     },
+    /// Leaves the quick code of a formula for the `careful` code, as it has `count` times before.
+    StartOver {
+        start: Label,
+        careful: Label,
+        count: Cell<u32>,
+    },
     EachNext {
         name: Symbol,
         state: Register,
@@ -329,6 +335,16 @@ impl Code {
     pub fn hand_over(&self, line: usize) {
         self.overwrite_start_of(line);
         verify(self);
+    }
+
+    /// Has a formula's quick code, which begins at `start`, passed over from now on.
+    pub fn give_up_quick_code(&self, start: Label, careful: Label) {
+        let [start, careful] = [start, careful].map(|label| self.labels[label.0]);
+        if !matches!(self.ops[start].get(), Op::Line { .. }) {
+            let by = (careful - start - 1) as i32;
+            self.ops[start].set(Op::Jump { by });
+            verify(self);
+        }
     }
 
     fn overwrite_start_of(&self, line: usize) {

@@ -12,14 +12,16 @@
 //!    move the stack or change the top frame.
 //! 4. There is always a frame, since the loop ends when the one that it began with does.
 
+use std::hint::cold_path;
+
 use super::arithmetic::{
     add, as_floats, as_ordered_floats, divide, multiply, quotient, remainder, small, subtract,
 };
 use super::code::{Cached, CodePointer};
 use super::op::{Op, Register};
-use super::slow::Flow;
+use super::slow::{Flow, Next, next_item};
 use super::{Frame, Native, Outcome, Unwind, Vm};
-use crate::object::{Handle, Items, Proc, Realm, Scope, Slot, Value, Variables};
+use crate::object::{FunctionId, Handle, Heap, Items, Proc, Realm, Scope, Slot, Value, Variables};
 
 impl Vm {
     /// Runs the top frame until it ends.
@@ -44,25 +46,29 @@ impl Vm {
                 registers = self.stack.as_mut_ptr().wrapping_add(frame.base);
             }};
         }
-        macro_rules! get {
+        macro_rules! see {
             ($register:expr) => {{
                 let place = registers.wrapping_byte_add($register.0 as usize);
                 // SAFETY: the register is in the frame, and the frame on the stack (facts 1 to 3).
-                unsafe { *place }
+                // No use of the reference follows a store.
+                unsafe { &*place }
             }};
         }
+        macro_rules! get {
+            ($register:expr) => {
+                *see!($register)
+            };
+        }
         macro_rules! get_in_halves {
-            ($register:expr) => {{
-                let place = registers.wrapping_byte_add($register.0 as usize);
-                // SAFETY: as for `get`.
-                unsafe { &*place }.in_halves()
-            }};
+            ($register:expr) => {
+                see!($register).in_halves()
+            };
         }
         macro_rules! put {
             ($register:expr, $value:expr) => {{
                 let place = registers.wrapping_byte_add($register.0 as usize);
                 let value = $value;
-                // SAFETY: as for `get`. No `$value` moves the stack.
+                // SAFETY: as for `see`. No `$value` moves the stack.
                 unsafe { *place = value }
             }};
         }
@@ -108,6 +114,7 @@ impl Vm {
                         if self.heap.fuel >= 0 {
                             continue 'run;
                         }
+                        cold_path();
                         frame!().next = next;
                         break 'flow self.poll_at_next();
                     }};
@@ -124,14 +131,9 @@ impl Vm {
                 macro_rules! arithmetic {
                     ($to:expr, $left:expr, $right:expr, $integers:expr, $floats:expr) => {
                         match ($left, $right) {
-                            (Value::Integer(left), Value::Integer(right)) => {
+                            (&Value::Integer(left), &Value::Integer(right)) => {
                                 if let Some(result) = $integers(left, right) {
                                     set!($to, Value::Integer(result))
-                                }
-                            }
-                            (Value::Float(left), Value::Float(right)) => {
-                                if let Some(result) = $floats(left.get(), right.get()) {
-                                    set!($to, Value::float(result))
                                 }
                             }
                             (left, right) => {
@@ -147,12 +149,29 @@ impl Vm {
                 macro_rules! compare {
                     ($left:expr, $relation:tt, $right:expr, $when:expr, $by:expr) => {
                         match ($left, $right) {
-                            (Value::Integer(left), Value::Integer(right)) => {
+                            (&Value::Integer(left), &Value::Integer(right)) => {
                                 jump_if!((left $relation right) == $when, $by)
                             }
                             (left, right) => {
                                 if let Some((left, right)) = as_ordered_floats(left, right) {
                                     jump_if!((left $relation right) == $when, $by)
+                                }
+                            }
+                        }
+                    };
+                }
+                // The right one if the relation holds, and else the left.
+                macro_rules! choose {
+                    ($to:expr, $left:expr, $relation:tt, $right:expr) => {
+                        match ($left, $right) {
+                            (&Value::Integer(left), &Value::Integer(right)) => {
+                                let chosen = if left $relation right { right } else { left };
+                                set!($to, Value::Integer(chosen))
+                            }
+                            (left, right) => {
+                                if let Some((one, other)) = as_ordered_floats(left, right) {
+                                    let chosen = if one $relation other { right } else { left };
+                                    set!($to, chosen.in_halves())
                                 }
                             }
                         }
@@ -338,28 +357,30 @@ impl Vm {
                         }
                     }
                     Op::Add { to, left, right } => {
-                        arithmetic!(to, get!(left), get!(right), i64::checked_add, add)
+                        arithmetic!(to, see!(left), see!(right), i64::checked_add, add)
                     }
                     Op::Subtract { to, left, right } => {
-                        arithmetic!(to, get!(left), get!(right), i64::checked_sub, subtract)
+                        arithmetic!(to, see!(left), see!(right), i64::checked_sub, subtract)
                     }
                     Op::Multiply { to, left, right } => {
-                        arithmetic!(to, get!(left), get!(right), i64::checked_mul, multiply)
+                        arithmetic!(to, see!(left), see!(right), i64::checked_mul, multiply)
                     }
                     Op::Divide { to, left, right } => {
-                        arithmetic!(to, get!(left), get!(right), quotient, divide)
+                        arithmetic!(to, see!(left), see!(right), quotient, divide)
                     }
                     Op::Modulo { to, left, right } => {
-                        arithmetic!(to, get!(left), get!(right), remainder, |_, _| None)
+                        arithmetic!(to, see!(left), see!(right), remainder, |_, _| None)
                     }
+                    Op::Minimum { to, left, right } => choose!(to, see!(left), >, see!(right)),
+                    Op::Maximum { to, left, right } => choose!(to, see!(left), <, see!(right)),
                     Op::AddInteger { to, left, right } => {
-                        arithmetic!(to, get!(left), small(right), i64::checked_add, add)
+                        arithmetic!(to, see!(left), &small(right), i64::checked_add, add)
                     }
                     Op::MultiplyInteger { to, left, right } => {
-                        arithmetic!(to, get!(left), small(right), i64::checked_mul, multiply)
+                        arithmetic!(to, see!(left), &small(right), i64::checked_mul, multiply)
                     }
                     Op::ModuloInteger { to, left, right } => {
-                        arithmetic!(to, get!(left), small(right), remainder, |_, _| None)
+                        arithmetic!(to, see!(left), &small(right), remainder, |_, _| None)
                     }
                     Op::WrappingAdd { to, left, right } => {
                         wrapping!(to, get!(left), get!(right), i32::wrapping_add)
@@ -375,24 +396,35 @@ impl Vm {
                     }
                     Op::Half { second, to, pair } => {
                         if let Value::Array(pair) = get!(pair)
-                            && let halves @ [_, _] = self.heap.items(pair)
+                            && let Some(halves @ [_, _]) = self.heap.arrays.items_at_hand(pair)
                         {
                             set!(to, halves[usize::from(second)])
                         }
                     }
-                    Op::Get { to, array, index } => {
+                    Op::Get {
+                        offset,
+                        to,
+                        array,
+                        index,
+                    } => {
                         if let (Value::Array(array), Value::Integer(index)) =
                             (get!(array), get!(index))
-                            && let Some(&item) = self.heap.items(array).get(index as usize)
+                            && let Some(items) = self.heap.arrays.items_at_hand(array)
+                            && let Some(item) = items.get(place(index, offset))
                         {
-                            set!(to, item)
+                            set!(to, item.in_halves())
                         }
                     }
-                    Op::Set { array, index, from } => {
+                    Op::Set {
+                        offset,
+                        array,
+                        index,
+                        from,
+                    } => {
                         if let (Value::Array(array), Value::Integer(index)) =
                             (get!(array), get!(index))
                             && let Some(items) = self.heap.arrays.plain_mut(array, self.heap.realm)
-                            && let Some(item) = items.get_mut(index as usize)
+                            && let Some(item) = items.get_mut(place(index, offset))
                             && !get!(from).is_placeholder()
                         {
                             *item = get!(from);
@@ -401,34 +433,31 @@ impl Vm {
                     }
                     Op::Append { array, from } => {
                         if let Value::Array(array) = get!(array)
-                            && let Some(items) = self.heap.arrays.plain_mut(array, self.heap.realm)
+                            && let Some(items) = self.heap.arrays.end_mut(array, self.heap.realm)
+                            && items.len() < items.capacity()
                             && !get!(from).is_placeholder()
                         {
                             items.push(get!(from));
                             self.heap.charge(size_of::<Value>());
                             continue 'run;
+                        } else if append(&mut self.heap, get!(array), get!(from)) {
+                            continue 'run;
                         }
                     }
                     Op::Size { to, array } => {
-                        if let Value::Array(array) = get!(array) {
-                            set!(to, Value::size(self.heap.items(array).len()))
+                        if let Value::Array(array) = get!(array)
+                            && let Some(items) = self.heap.arrays.items_at_hand(array)
+                        {
+                            set!(to, Value::size(items.len()))
                         }
                     }
                     Op::Array { to, first, count } => {
-                        let item = |place: usize| get_in_halves!(first.plus(place));
-                        let items = match count {
-                            0 => Items::new(),
-                            2 => Items::from_buf([item(0), item(1)]),
-                            _ => (0..count as usize).map(item).collect(),
-                        };
-                        set!(to, self.heap.array(items))
+                        let first = frame!().base + first.index();
+                        let items = &self.stack[first..first + count as usize];
+                        set!(to, array_of(&mut self.heap, items))
                     }
                     Op::Closure { to, index } => {
-                        let proc = Proc {
-                            function: code.functions[index as usize],
-                            scope: self.context().scope,
-                        };
-                        set!(to, Value::Proc(self.heap.proc(proc)))
+                        set!(to, self.closure(code.functions[index as usize]))
                     }
                     Op::Jump { by } => jump_if!(true, by),
                     Op::JumpIf { when, test, by } => {
@@ -452,6 +481,13 @@ impl Vm {
                             jump_if!(matches!(get!(test), Value::Proc(_)) == when, by)
                         }
                     }
+                    Op::JumpIfEmpty { when, test, by } => {
+                        if let Value::Array(array) = get!(test)
+                            && let Some(items) = self.heap.arrays.items_at_hand(array)
+                        {
+                            jump_if!(items.is_empty() == when, by)
+                        }
+                    }
                     Op::JumpIfGiven { when, test, by } => {
                         jump_if!((get!(test) != Value::Unset) == when, by)
                     }
@@ -460,7 +496,7 @@ impl Vm {
                         left,
                         right,
                         by,
-                    } => compare!(get!(left), <, get!(right), when, by),
+                    } => compare!(see!(left), <, see!(right), when, by),
                     Op::JumpIfEqual {
                         when,
                         words,
@@ -480,21 +516,21 @@ impl Vm {
                         (Value::Nil, right) if words && !right.is_placeholder() => {
                             jump_if!(right.is_true() != when, by)
                         }
-                        (left, right) => compare!(left, ==, right, when, by),
+                        _ => compare!(see!(left), ==, see!(right), when, by),
                     },
                     Op::JumpIfLessInteger {
                         when,
                         left,
                         right,
                         by,
-                    } => compare!(get!(left), <, small(right), when, by),
+                    } => compare!(see!(left), <, &small(right), when, by),
                     Op::JumpIfGreaterInteger {
                         when,
                         left,
                         right,
                         by,
                     } => {
-                        compare!(get!(left), >, small(right), when, by)
+                        compare!(see!(left), >, &small(right), when, by)
                     }
                     Op::JumpIfEqualInteger {
                         when,
@@ -502,7 +538,7 @@ impl Vm {
                         right,
                         by,
                     } => {
-                        compare!(get!(left), ==, small(right), when, by)
+                        compare!(see!(left), ==, &small(right), when, by)
                     }
                     Op::EachStart { state } => {
                         if let Value::Array(_) = get!(state) {
@@ -514,11 +550,14 @@ impl Vm {
                         // and nothing else touches them until `next_item` has returned.
                         let state =
                             unsafe { &mut *registers.wrapping_byte_add(state.0 as usize).cast() };
-                        let Some(item) = super::slow::next_item(&self.heap, state) else {
-                            continue 'run;
-                        };
-                        put!(to, item);
-                        jump_if!(true, by)
+                        match next_item(state, |array| self.heap.arrays.items_at_hand(array)) {
+                            Next::Item(item) => {
+                                put!(to, item);
+                                jump_if!(true, by)
+                            }
+                            Next::End => continue 'run,
+                            Next::Unknown => {}
+                        }
                     }
                     Op::ExpectNumber { to, from, .. }
                         if matches!(get!(from), Value::Integer(_) | Value::Float(_)) =>
@@ -572,6 +611,7 @@ impl Vm {
                         native,
                     } => call_native!(native, window, count),
                     Op::CallProc {
+                        blocks,
                         count,
                         window,
                         receiver,
@@ -579,6 +619,11 @@ impl Vm {
                         if let Some((callee, outer)) = self.ready_to_call(get!(receiver), count) {
                             put!(window, get!(receiver));
                             enter!(callee, window, count, outer)
+                        } else if blocks
+                            && let Some((callee, outer)) = self.ready_block(get!(receiver))
+                        {
+                            put!(window, get!(receiver));
+                            enter!(callee, window, 0u16, outer)
                         }
                     }
                     Op::TailCall {
@@ -622,6 +667,7 @@ impl Vm {
                         break 'flow self.hand_over(index as usize);
                     }
                 }
+                cold_path();
                 frame!().next = next;
                 match self.slow() {
                     // The slow path can jump too, and a loop may have no other jump.
@@ -656,6 +702,25 @@ impl Vm {
         Some((code, proc.scope))
     }
 
+    /// The same for a block without parameters, which ignores its operands.
+    #[inline(always)]
+    fn ready_block(&self, value: Value) -> Option<(CodePointer, Option<Handle<Scope>>)> {
+        let proc = match value {
+            // A search must be told that the word was run.
+            Value::Array(array) if self.detail.is_none() => {
+                Value::Proc(self.heap.arrays.get(array)?.origin()?.block?)
+            }
+            other => other,
+        };
+        self.ready_to_call(proc, 0)
+    }
+
+    #[inline(never)]
+    fn closure(&mut self, function: FunctionId) -> Value {
+        let scope = self.context().scope;
+        Value::Proc(self.heap.proc(Proc { function, scope }))
+    }
+
     /// A variable of a scope around the running body, and the realm that it belongs to.
     #[inline(always)]
     fn outer_variable(&mut self, depth: u32, index: u32) -> Option<(&mut Value, Realm)> {
@@ -670,6 +735,38 @@ impl Vm {
         };
         Some((variable?, entry.realm))
     }
+}
+
+// Whatever calls other functions is kept out of the loop, which then has the processor's registers
+// to itself.
+
+#[inline(never)]
+fn array_of(heap: &mut Heap, items: &[Value]) -> Value {
+    heap.array(match items {
+        [] => Items::new(),
+        [first, second] => Items::from_buf([first.in_halves(), second.in_halves()]),
+        _ => items.iter().map(Value::in_halves).collect(),
+    })
+}
+
+#[cold]
+#[inline(never)]
+fn append(heap: &mut Heap, array: Value, item: Value) -> bool {
+    let (Value::Array(array), false) = (array, item.is_placeholder()) else {
+        return false;
+    };
+    let Some(items) = heap.arrays.end_mut(array, heap.realm) else {
+        return false;
+    };
+    items.push(item);
+    heap.charge(size_of::<Value>());
+    true
+}
+
+/// What is negative or has wrapped round is beyond any Array.
+#[inline(always)]
+fn place(index: i64, offset: i16) -> usize {
+    index.wrapping_add(offset.into()) as usize
 }
 
 /// Stores a value over a value; false if either is a placeholder.

@@ -104,6 +104,18 @@ pub enum Op {
         left: Register,
         right: Register,
     },
+    /// `r[to] = r[left] min r[right]`
+    Minimum {
+        to: Register,
+        left: Register,
+        right: Register,
+    },
+    /// `r[to] = r[left] max r[right]`
+    Maximum {
+        to: Register,
+        left: Register,
+        right: Register,
+    },
     /// `r[to] = r[left] + right`
     AddInteger {
         to: Register,
@@ -152,14 +164,16 @@ pub enum Op {
         to: Register,
         pair: Register,
     },
-    /// `r[to] = r[array].items[r[index]]`
+    /// `r[to] = r[array].items[r[index] + offset]`
     Get {
+        offset: i16,
         to: Register,
         array: Register,
         index: Register,
     },
-    /// `r[array].items[r[index]] = r[from]`
+    /// `r[array].items[r[index] + offset] = r[from]`
     Set {
+        offset: i16,
         array: Register,
         index: Register,
         from: Register,
@@ -190,6 +204,8 @@ pub enum Op {
     },
     /// `if (r[test] is a Proc) == when { pc += by }`
     JumpIfProc { when: bool, test: Register, by: i32 },
+    /// `if (r[test] is an empty Array) == when { pc += by }`
+    JumpIfEmpty { when: bool, test: Register, by: i32 },
     /// `if (r[test] is set) == when { pc += by }`
     JumpIfGiven { when: bool, test: Register, by: i32 },
     /// `if (r[left] < r[right]) == when { pc += by }`
@@ -274,8 +290,10 @@ pub enum Op {
         window: Register,
         native: &'static Native,
     },
-    /// `r[window] = r[receiver](r[window + 1], ...)`
+    /// `r[window] = r[receiver](r[window + 1], ...)`; with `blocks`, one without parameters may be
+    /// given operands, and may be a braced word
     CallProc {
+        blocks: bool,
         count: u16,
         window: Register,
         receiver: Register,
@@ -309,6 +327,7 @@ impl Op {
             Op::Jump { by }
             | Op::JumpIf { by, .. }
             | Op::JumpIfGiven { by, .. }
+            | Op::JumpIfEmpty { by, .. }
             | Op::JumpIfProc { by, .. }
             | Op::JumpIfTruthy { by, .. }
             | Op::JumpIfLess { by, .. }

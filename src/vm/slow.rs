@@ -5,11 +5,14 @@ use smallvec::SmallVec;
 use super::code::{Action, Cache, Cached, Code, Exit, Label, Miss, Operand, Site, Target};
 use super::op::Register;
 use super::{Callee, Entry, Method, Native, Outcome, Vm};
-use crate::object::{Heap, Slot, Symbol, Value, symbol};
+use crate::object::{Array, Handle, Slot, Symbol, Value, symbol};
 use crate::source::{Error, Kind};
 
 /// A line is compiled again after this many wrong guesses, if its language has learned from them.
 const PATIENCE: u32 = 8;
+
+/// A formula's quick code is given up when it has stopped this often at one instruction.
+const MOST_STARTS_OVER: u32 = 32;
 
 /// What the interpreter does next.
 pub enum Flow {
@@ -20,6 +23,7 @@ pub enum Flow {
 }
 
 impl Vm {
+    #[inline(never)]
     pub(super) fn slow(&mut self) -> Outcome<Flow> {
         let code = self.frame().code;
         let site = &code.sites[code.running(self.frame().next)];
@@ -103,6 +107,18 @@ impl Vm {
                 let cache = &code.caches[*cache as usize];
                 self.fill(cache, *callee, receiver, method, *count)?;
                 self.call_in_window(*callee, method, *window, *count, *tail)
+            }
+            Action::StartOver {
+                start,
+                careful,
+                count,
+            } => {
+                count.set(count.get().wrapping_add(1));
+                if count.get() == MOST_STARTS_OVER {
+                    code.give_up_quick_code(*start, *careful);
+                }
+                self.frame_mut().next = code.address(*careful);
+                Ok(Flow::Next)
             }
             Action::EachNext { name, state, again } => {
                 self.continue_each(&code, *name, *state, *again)
@@ -321,7 +337,7 @@ impl Vm {
         let state = self.stack[base..]
             .first_chunk_mut()
             .expect("internal error: a loop's state lies beyond the stack");
-        if let Some(item) = next_item(&self.heap, state) {
+        if let Next::Item(item) = next_item(state, |array| Some(self.heap.items(array))) {
             self.set_variable(name, item)?;
             self.frame_mut().next = code.address(again);
         }
@@ -348,6 +364,7 @@ impl Vm {
         Ok(self.exit(code, line.exit, value))
     }
 
+    #[inline(never)]
     pub(super) fn hand_over(&mut self, index: usize) -> Outcome<Flow> {
         let code = self.frame().code;
         let line = &code.lines[index];
@@ -443,15 +460,30 @@ impl Vm {
     }
 }
 
+pub(super) enum Next {
+    Item(Value),
+    End,
+    /// The Array's `items` were not to be had.
+    Unknown,
+}
+
 /// Moves a `foreach` on. Its state is an Array and an index, or a Range's next Integer, how many
 /// are left, and its step.
 #[inline(always)]
-pub(super) fn next_item(heap: &Heap, state: &mut [Value; 3]) -> Option<Value> {
+pub(super) fn next_item<'a>(
+    state: &mut [Value; 3],
+    items: impl FnOnce(Handle<Array>) -> Option<&'a [Value]>,
+) -> Next {
     match state {
         [Value::Array(array), Value::Integer(index), _] => {
-            let item = *heap.items(*array).get(*index as usize)?;
-            *index += 1;
-            Some(item)
+            match items(*array).map(|items| items.get(*index as usize)) {
+                Some(Some(item)) => {
+                    *index += 1;
+                    Next::Item(item.in_halves())
+                }
+                Some(None) => Next::End,
+                None => Next::Unknown,
+            }
         }
         [
             Value::Integer(next),
@@ -461,9 +493,9 @@ pub(super) fn next_item(heap: &Heap, state: &mut [Value; 3]) -> Option<Value> {
             let item = *next;
             *left -= 1;
             *next = item.wrapping_add(*step);
-            Some(Value::Integer(item))
+            Next::Item(Value::Integer(item))
         }
-        _ => None,
+        _ => Next::End,
     }
 }
 

@@ -144,6 +144,8 @@ pub enum Operator {
     Multiply,
     Divide,
     Modulo,
+    Minimum,
+    Maximum,
     Less,
     LessOrEqual,
     Greater,
@@ -154,6 +156,7 @@ pub enum Operator {
     Set,
     Append,
     Size,
+    Empty,
     /// On Integers, wrapping at 32 bits.
     WrappingAdd,
     WrappingSubtract,

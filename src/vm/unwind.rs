@@ -151,6 +151,7 @@ impl Vm {
 
     /// Carries out a return or an unwinding. Answers the result of the frame at depth `floor`, if
     /// that ends too.
+    #[inline(never)]
     pub(super) fn leave_frames(
         &mut self,
         mut flow: Outcome<Flow>,

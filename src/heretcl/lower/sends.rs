@@ -28,6 +28,7 @@ const BLOCKS: &[ClassId] = &[
 ];
 /// What Comparator's methods send, for which an instruction stands too.
 const ORDERING: &[&str] = &["<=>", "negative", "positive", "not"];
+const CHOOSING: &[&str] = &["<=>", "negative", "positive", "then"];
 
 /// A selector's instruction, the classes that it serves, and the other selectors it stands for.
 fn operator(
@@ -40,6 +41,8 @@ fn operator(
         ("x" | "*", 1) => (Operator::Multiply, NUMBERS, &[]),
         ("/", 1) => (Operator::Divide, NUMBERS, &[]),
         ("%", 1) => (Operator::Modulo, NUMBERS, &[]),
+        ("min", 1) => (Operator::Minimum, NUMBERS, CHOOSING),
+        ("max", 1) => (Operator::Maximum, NUMBERS, CHOOSING),
         ("<", 1) => (Operator::Less, NUMBERS, ORDERING),
         ("<=", 1) => (Operator::LessOrEqual, NUMBERS, ORDERING),
         (">", 1) => (Operator::Greater, NUMBERS, ORDERING),
@@ -50,6 +53,7 @@ fn operator(
         ("set", 2) => (Operator::Set, &[ClassId::ARRAY], &[]),
         ("append", 1) => (Operator::Append, &[ClassId::ARRAY], &[]),
         ("size", 0) => (Operator::Size, &[ClassId::ARRAY], &[]),
+        ("empty", 0) => (Operator::Empty, &[ClassId::ARRAY], &[]),
         _ => return None,
     })
 }
@@ -212,8 +216,8 @@ impl Lowering<'_> {
         let serves = receiver.is_none_or(|class| classes.contains(&class))
             && self.is_built_in(classes, selector);
         let holds = |other: &&str| match Symbol::new(other) {
-            // `not` is sent to what the comparison answers.
-            other if other == symbol!("not") => {
+            // These are sent to what the comparison answers.
+            other if other == symbol!("not") || other == symbol!("then") => {
                 self.is_built_in(&[ClassId::OBJECT, ClassId::NIL], other)
             }
             other => self.is_built_in(classes, other),

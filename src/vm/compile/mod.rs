@@ -4,6 +4,8 @@
 //! Temporary registers are a stack above the variables. A node writes to its target register only
 //! as its last act, unless that register is the top temporary, which it may use for its own work.
 
+mod formula;
+mod loops;
 mod perform;
 mod variables;
 mod verify;
@@ -19,11 +21,11 @@ use super::code::{
 use super::op::{Op, Register};
 use super::tree::Host;
 use super::{
-    Assumption, BodyKind, Check, Definition, Function, Native, Node, Operator, Resume, Tree,
-    Unwind, Vm,
+    Assumption, BodyKind, Check, Definition, Function, Native, Node, Operator, Resume, Tree, Vm,
 };
-use crate::object::{CodeId, Set, Symbol, Value};
+use crate::object::{CodeId, Map, Set, Value};
 use crate::source::{Span, with_stack};
+use formula::{Pass, Waiting};
 
 struct Compiler<'a> {
     vm: &'a mut Vm,
@@ -41,6 +43,12 @@ struct Compiler<'a> {
     /// While pure operands are loaded ahead of their send: how to resume if one turns out to be
     /// undefined.
     ahead: Option<Miss>,
+    /// The loops and `Try`s around this place, from the outermost.
+    catching: Vec<Catches>,
+    /// The constants that those loops have in registers.
+    loaded: Map<Value, Register>,
+    pass: Pass,
+    waiting: Vec<Waiting>,
 }
 
 pub fn compile(
@@ -65,6 +73,10 @@ pub fn compile(
         tried: None,
         line: None,
         ahead: None,
+        catching: Vec::new(),
+        loaded: Map::new(),
+        pass: Pass::Outside,
+        waiting: Vec::new(),
     };
     compiler.borrow(&tree.borrowed);
     compiler.declare(&tree.assigned, &tree.linked);
@@ -76,6 +88,10 @@ impl Compiler<'_> {
     fn finish(mut self) -> (Code, Set<Assumption>) {
         // Labels can stand at the very end, and the interpreter must never run past it.
         self.constant(Value::Nil, Target::Return);
+        if !self.waiting.is_empty() {
+            self.careful_code();
+            self.constant(Value::Nil, Target::Return);
+        }
         for (place, label) in self.jumps {
             let distance = self.code.labels[label.0] as i32 - place as i32 - 1;
             let Some(by) = self.code.ops[place].get_mut().distance_mut() else {
@@ -158,12 +174,15 @@ impl Compiler<'_> {
                 passed,
                 failed,
             } => self.attempt(*body, *passed, *failed, target),
-            Node::Perform(perform) => self.perform(*perform, target),
+            Node::Perform(perform) => self.perform_or_formula(*perform, target),
             Node::Guard {
                 head,
                 check,
                 position,
             } => self.guard(*head, check, position, target),
+            Node::Line {
+                body: Some(body), ..
+            } if self.is_quick() => self.node(*body, target),
             Node::Line { resume, body, span } => {
                 self.line(resume, body.map(|body| *body), span, target)
             }
@@ -207,69 +226,6 @@ impl Compiler<'_> {
             self.node(node, Target::Discard);
         }
         self.node(last, target);
-    }
-
-    fn while_loop(&mut self, test: Node, body: Node, step: Node, target: Target) {
-        let body = |compiler: &mut Self| compiler.node(body, Target::Discard);
-        self.repeat(target, body, step, |compiler, again| {
-            compiler.node(test, Target::branch(true, again));
-        });
-    }
-
-    /// Readies the three registers that walk a collection, and answers the first.
-    fn start_each(
-        &mut self,
-        collection: Node,
-        prepare: fn(&mut Vm, Value) -> Option<Value>,
-        position: usize,
-        span: &Span,
-    ) -> Register {
-        let state = self.temporary();
-        self.node(collection, Target::Into(state));
-        let site = Site {
-            span: Some(span.clone()),
-            action: Action::EachStart { state, prepare },
-            miss: self.miss(position, Operand::Temporary(state)),
-            assuming: true,
-        };
-        self.emit(Op::EachStart { state }, site);
-        self.reserve(2);
-        state
-    }
-
-    /// Each element goes straight to the variable's register, or else by way of a temporary.
-    fn each_loop(&mut self, state: Register, name: Symbol, body: Node, span: Span, target: Target) {
-        let direct = self.plain_register(name);
-        let to = direct.unwrap_or_else(|| self.temporary());
-        let body = |compiler: &mut Self| {
-            if direct.is_none() {
-                compiler.store(name, Operand::Temporary(to), span);
-            }
-            compiler.node(body, Target::Discard);
-        };
-        self.repeat(target, body, Node::Nothing, |compiler, again| {
-            let site = Site {
-                action: Action::EachNext { name, state, again },
-                assuming: direct.is_some(),
-                ..Site::default()
-            };
-            compiler.jump(Op::EachNext { to, state, by: 0 }, again, site);
-        });
-    }
-
-    fn break_loop(&mut self, span: Span) {
-        match self.innermost_loop {
-            Some((on_break, _)) => self.go_to(on_break),
-            None => self.make(Arc::new(|_| Err(Unwind::Break)), span, Target::Discard),
-        }
-    }
-
-    fn continue_loop(&mut self, span: Span) {
-        match self.innermost_loop {
-            Some((_, on_continue)) => self.go_to(on_continue),
-            None if self.code.kind == BodyKind::Block => self.constant(Value::Nil, Target::Return),
-            None => self.make(Arc::new(|_| Err(Unwind::Continue)), span, Target::Discard),
-        }
     }
 
     fn return_value(&mut self, value: Node, span: &Span) {
@@ -368,38 +324,6 @@ impl Compiler<'_> {
         self.place(end);
     }
 
-    /// A loop with its test at the bottom, which takes one jump a round.
-    fn repeat(
-        &mut self,
-        target: Target,
-        body: impl FnOnce(&mut Self),
-        step: Node,
-        test: impl FnOnce(&mut Self, Label),
-    ) {
-        let bottom = self.label();
-        let on_continue = self.label();
-        let on_break = self.label();
-        self.go_to(bottom);
-        let start = self.here();
-        let outer = self.innermost_loop.replace((on_break, on_continue));
-        body(self);
-        self.innermost_loop = outer;
-        self.place(on_continue);
-        self.code.handlers.push(Handler {
-            start,
-            end: on_continue,
-            catches: Catches::Loop {
-                on_break,
-                on_continue,
-            },
-        });
-        self.node(step, Target::Discard);
-        self.place(bottom);
-        test(self, start);
-        self.place(on_break);
-        self.constant(Value::Nil, target);
-    }
-
     fn attempt(&mut self, body: Node, passed: Node, failed: Node, target: Target) {
         let into = self.temporary();
         let at = self.label();
@@ -408,12 +332,15 @@ impl Compiler<'_> {
         // covered.
         self.plain(Op::Jump { by: 0 });
         let start = self.here();
+        let catches = Catches::Errors { into, at };
+        self.catching.push(catches);
         self.node(body, Target::Into(into));
+        self.catching.pop();
         let end = self.here();
         self.code.handlers.push(Handler {
             start,
             end,
-            catches: Catches::Errors { into, at },
+            catches,
         });
         let outer = self.tried.replace(into);
         // Keeps `into` from being the top temporary, which a node would be free to overwrite.
@@ -512,6 +439,9 @@ impl Compiler<'_> {
     fn operand(&mut self, node: Node, target: Target) -> Operand {
         match node {
             Node::Register(index) => return Operand::Temporary(Register::at(index)),
+            Node::Constant(value) if let Some(&register) = self.loaded.get(&value) => {
+                return Operand::Temporary(register);
+            }
             Node::Tried => {
                 let register = self
                     .tried
@@ -616,7 +546,8 @@ impl Compiler<'_> {
         label
     }
 
-    fn emit(&mut self, op: Op, mut site: Site) {
+    fn emit(&mut self, op: Op, site: Site) {
+        let mut site = self.site_for_pass(site);
         site.span = site.span.or_else(|| self.line_span());
         self.code.ops.push(Cell::new(op));
         self.code.sites.push(site);

@@ -24,13 +24,14 @@ impl Operator {
                 | Truthy
                 | NeitherNilNorZero
                 | IsProc
+                | Empty
         )
     }
 
     fn is_for_arrays(self) -> bool {
         matches!(
             self,
-            Operator::Get | Operator::Set | Operator::Append | Operator::Size
+            Operator::Get | Operator::Set | Operator::Append | Operator::Size | Operator::Empty
         )
     }
 
@@ -45,6 +46,32 @@ impl Operator {
             Operator::Subtract | Operator::Modulo => number > 0,
             _ => self.is_comparison(),
         }
+    }
+}
+
+impl Perform {
+    /// The number that its instruction has built in.
+    fn embedded(&self, operand: Option<&Node>) -> Option<i32> {
+        let &Node::Constant(Value::Integer(number)) = operand? else {
+            return None;
+        };
+        let operator = self.operator?;
+        i32::try_from(number)
+            .ok()
+            .filter(|&number| operator.embeds(number))
+    }
+
+    /// The constants that its instruction wants in registers.
+    pub(super) fn constants_for_registers(&self) -> impl Iterator<Item = Value> {
+        let count = match self.operator {
+            None => 0,
+            Some(_) if self.embedded(self.operands.get(1)).is_some() => 1,
+            Some(_) => self.operands.len(),
+        };
+        self.operands[..count].iter().filter_map(|node| match node {
+            Node::Constant(value) => Some(*value),
+            _ => None,
+        })
     }
 }
 
@@ -71,7 +98,7 @@ impl Compiler<'_> {
         let miss = perform
             .guess
             .and_then(|position| self.miss(position, from.clone()));
-        if operands.iter().all(Node::is_pure) {
+        if self.is_quick() || operands.iter().all(Node::is_pure) {
             return (from, miss);
         }
         let source = self.register_of(&from);
@@ -172,17 +199,16 @@ impl Compiler<'_> {
         operator: Operator,
         perform: &Perform,
         receiver: Node,
-        operands: Vec<Node>,
+        mut operands: Vec<Node>,
         target: Target,
     ) {
+        let offset = match operator {
+            Operator::Get | Operator::Set => self.take_offset(&mut operands[0]),
+            _ => 0,
+        };
         let (head, miss) = self.receiver(perform, receiver, &operands, target);
         let left = self.register_of(&head);
-        let embedded = match operands.first() {
-            Some(&Node::Constant(Value::Integer(number))) => i32::try_from(number)
-                .ok()
-                .filter(|&number| operator.embeds(number)),
-            _ => None,
-        };
+        let embedded = perform.embedded(operands.first());
         let mut all = vec![head];
         match embedded {
             Some(number) => all.push(Operand::Constant(Value::Integer(number.into()))),
@@ -211,6 +237,7 @@ impl Compiler<'_> {
             Operator::Set | Operator::Append => {
                 let op = match operator {
                     Operator::Set => Op::Set {
+                        offset,
                         array: left,
                         index: right,
                         from: third,
@@ -225,7 +252,16 @@ impl Compiler<'_> {
             }
             _ => {
                 let to = self.destination(target);
-                self.emit(arithmetic(operator, to, left, right, embedded), site);
+                let op = match operator {
+                    Operator::Get => Op::Get {
+                        offset,
+                        to,
+                        array: left,
+                        index: right,
+                    },
+                    _ => arithmetic(operator, to, left, right, embedded),
+                };
+                self.emit(op, site);
                 self.deliver(Operand::Temporary(to), target);
             }
         }
@@ -236,7 +272,7 @@ impl Compiler<'_> {
     fn operands(&mut self, nodes: Vec<Node>, operands: &mut Vec<Operand>) {
         let last_effect = nodes.iter().rposition(|node| !node.is_pure());
         for (place, node) in nodes.into_iter().enumerate() {
-            if last_effect.is_some_and(|last| place < last) {
+            if !self.is_quick() && last_effect.is_some_and(|last| place < last) {
                 operands.push(Operand::Temporary(Register::at(self.free)));
                 self.in_a_row(vec![node]);
             } else {
@@ -286,6 +322,10 @@ fn call_instruction(
             receiver,
         },
         Callee::Call | Callee::Apply | Callee::Value(_) => Op::CallProc {
+            blocks: match callee {
+                Callee::Call => count == 0,
+                _ => matches!(callee, Callee::Apply),
+            },
             count,
             window,
             receiver,
@@ -333,11 +373,8 @@ fn arithmetic(
             to,
             pair: left,
         },
-        (Operator::Get, _) => Op::Get {
-            to,
-            array: left,
-            index: right,
-        },
+        (Operator::Minimum, _) => Op::Minimum { to, left, right },
+        (Operator::Maximum, _) => Op::Maximum { to, left, right },
         (Operator::Size, _) => Op::Size { to, array: left },
         _ => unreachable!("internal error: {operator:?} is compiled as arithmetic"),
     }
@@ -357,6 +394,11 @@ fn comparison(
     // The distance is filled in once the label is placed.
     let by = 0;
     match (operator, embedded) {
+        (Empty, _) => Op::JumpIfEmpty {
+            when,
+            test: left,
+            by,
+        },
         (IsProc, _) => Op::JumpIfProc {
             when,
             test: left,

@@ -129,6 +129,8 @@ impl Verifier<'_> {
             | Op::Subtract { to, left, right }
             | Op::Multiply { to, left, right }
             | Op::Divide { to, left, right }
+            | Op::Minimum { to, left, right }
+            | Op::Maximum { to, left, right }
             | Op::Modulo { to, left, right }
             | Op::WrappingAdd { to, left, right }
             | Op::WrappingSubtract { to, left, right }
@@ -142,8 +144,18 @@ impl Verifier<'_> {
                 to,
                 pair,
             } => self.registers(&[to, pair]),
-            Op::Get { to, array, index } => self.registers(&[to, array, index]),
-            Op::Set { array, index, from } => self.registers(&[array, index, from]),
+            Op::Get {
+                offset: _,
+                to,
+                array,
+                index,
+            } => self.registers(&[to, array, index]),
+            Op::Set {
+                offset: _,
+                array,
+                index,
+                from,
+            } => self.registers(&[array, index, from]),
             Op::Append { array, from } => self.registers(&[array, from]),
             Op::Size { to, array } => self.registers(&[to, array]),
             Op::Array { to, first, count } => {
@@ -167,6 +179,7 @@ impl Verifier<'_> {
                 test,
                 by,
             }
+            | Op::JumpIfEmpty { when: _, test, by }
             | Op::JumpIfProc { when: _, test, by }
             | Op::JumpIfGiven { when: _, test, by } => {
                 self.register(test)?;
@@ -245,6 +258,7 @@ impl Verifier<'_> {
                 self.cache(cache)
             }
             Op::CallProc {
+                blocks: _,
                 count,
                 window,
                 receiver,
@@ -284,6 +298,10 @@ impl Verifier<'_> {
                 self.exit(*exit)
             }
             Action::Assign { from, .. } | Action::AssignGlobal { from, .. } => self.operand(from),
+            Action::StartOver { start, careful, .. } => {
+                self.label(*start)?;
+                self.label(*careful)
+            }
             Action::Make { to, .. } => self.register(*to),
             Action::Operate {
                 operands,
