@@ -93,10 +93,7 @@ fn run_all(mode: &[&str], extensions: &[&str]) {
     let mut tried = 0;
     let mut faults = Vec::new();
     let only = std::env::var("ONLY").unwrap_or_default();
-    for script in ["tests/cases", "tests/scripts", "examples"]
-        .into_iter()
-        .flat_map(files)
-    {
+    for script in ["tests/scripts", "examples"].into_iter().flat_map(files) {
         if !extensions
             .iter()
             .any(|extension| script.extension().is_some_and(|found| found == *extension))

@@ -9,15 +9,36 @@ mod measure;
 mod peers;
 mod production;
 
+use std::path::Path;
 use std::process::ExitCode;
 
 use measure::{Figures, Program, race};
 use peers::{Peer, workload};
 
-const SCRIPTS: [&str; 7] = [
-    "arrays", "blocks", "calls", "dispatch", "floats", "trees", "words",
+const SCRIPTS: [(&str, &[&str]); 3] = [
+    (
+        "scripts",
+        &[
+            "arrays", "blocks", "calls", "dispatch", "floats", "trees", "words",
+        ],
+    ),
+    (
+        "models",
+        &[
+            "collatz",
+            "components",
+            "distance",
+            "events",
+            "heat",
+            "knapsack",
+            "life",
+            "lines",
+            "reach",
+            "sampling",
+        ],
+    ),
+    ("others", &["globals", "letters", "operators", "sorting"]),
 ];
-const OTHERS: [&str; 4] = ["globals", "letters", "operators", "sorting"];
 const SCALING: [(&str, u32); 5] = [
     ("array", 1_000_000),
     ("dict", 100_000),
@@ -41,9 +62,8 @@ fn main() -> ExitCode {
         production::as_porcupine(log);
         return ExitCode::SUCCESS;
     }
-    let groups: [Group; 12] = [
+    let groups: [Group; 11] = [
         ("scripts", scripts),
-        ("others", others),
         ("actors", actors),
         ("check", check),
         ("symmetry", symmetry),
@@ -111,42 +131,52 @@ fn compare(
     Ok(figures)
 }
 
+/// Each folder's scripts have twins in Lua, and some in Tcl.
 fn scripts() -> Result<(), String> {
-    let lua = Peer::lua();
+    let luas = [
+        Peer::lua(),
+        Peer::luajit("LuaJIT -joff", &["-joff"]),
+        Peer::luajit("LuaJIT", &[]),
+    ];
     let tcl = Peer::tcl();
-    let mut product = 1.0;
-    for name in SCRIPTS {
-        let file = |extension| workload(&format!("scripts/{name}.{extension}"));
-        let programs = [
-            Some(heretcl("heretcl", &[&file("ht")])),
-            lua.as_ref().map(|lua| lua.with(&[&file("lua")])),
-            tcl.as_ref().map(|tcl| tcl.with(&[&file("tcl")])),
-        ];
-        let figures = compare(name, 5, &programs)?;
-        if let [ours, peer, ..] = figures[..] {
-            product *= ours.seconds / peer.seconds;
+    let mut all = Vec::new();
+    for (folder, names) in SCRIPTS {
+        let start = all.len();
+        for name in names {
+            let file = |extension| workload(&format!("{folder}/{name}.{extension}"));
+            let mut programs = vec![Some(heretcl("heretcl", &[&file("ht")]))];
+            for lua in luas.iter().flatten() {
+                programs.push(Some(lua.with(&[&lua.in_its_dialect(&file("lua"))?])));
+            }
+            if Path::new(&file("tcl")).exists() {
+                programs.push(tcl.as_ref().map(|tcl| tcl.with(&[&file("tcl")])));
+            }
+            let figures = compare(name, 5, &programs)?;
+            let peers = figures[1..].iter();
+            all.push(
+                peers
+                    .map(|peer| figures[0].seconds / peer.seconds)
+                    .collect(),
+            );
         }
+        print_means(folder, &luas, &all[start..]);
     }
-    if lua.is_some() {
-        println!(
-            "  geometric mean of the time against Lua: {:.2}",
-            product.powf(1.0 / SCRIPTS.len() as f64)
-        );
-    }
+    print_means("all", &luas, &all);
     Ok(())
 }
 
-fn others() -> Result<(), String> {
-    let lua = Peer::lua();
-    for name in OTHERS {
-        let file = |extension| workload(&format!("others/{name}.{extension}"));
-        let programs = [
-            Some(heretcl("heretcl", &[&file("ht")])),
-            lua.as_ref().map(|lua| lua.with(&[&file("lua")])),
-        ];
-        compare(name, 5, &programs)?;
+/// Each workload has a ratio for each of the peers that are installed.
+fn print_means(work: &str, peers: &[Option<Peer>], ratios: &[Vec<f64>]) {
+    print!("  geometric mean of {work}:");
+    for (place, peer) in peers.iter().flatten().enumerate() {
+        let product: f64 = ratios.iter().map(|ratios| ratios[place]).product();
+        print!(
+            "   {} {:.2}",
+            peer.label,
+            product.powf(1.0 / ratios.len() as f64)
+        );
     }
-    Ok(())
+    println!();
 }
 
 /// Here the peer is the same script at a tenth of the size, so ratios near 10 are right.

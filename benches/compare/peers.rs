@@ -2,12 +2,14 @@
 
 use std::process::{Command, Stdio};
 
+use regex::Regex;
+
 use crate::measure::Program;
 
 pub const SCRATCH: &str = env!("CARGO_TARGET_TMPDIR");
 
 pub struct Peer {
-    label: &'static str,
+    pub label: &'static str,
     path: String,
     first_words: &'static [&'static str],
 }
@@ -55,6 +57,28 @@ impl Peer {
     pub fn lua() -> Option<Peer> {
         prepare("Lua", "lua5.4", &["-v"])?;
         Some(Peer::new("Lua", "lua5.4"))
+    }
+
+    pub fn luajit(label: &'static str, first_words: &'static [&'static str]) -> Option<Peer> {
+        prepare(label, "luajit", &["-v"])?;
+        Some(Peer {
+            first_words,
+            ..Peer::new(label, "luajit")
+        })
+    }
+
+    /// The path of a Lua twin that this peer can run. LuaJIT has Lua 5.1's syntax and library.
+    pub fn in_its_dialect(&self, twin: &str) -> Result<String, String> {
+        if self.path != "luajit" {
+            return Ok(twin.to_owned());
+        }
+        let text = std::fs::read_to_string(twin).map_err(|error| error.to_string())?;
+        let division = Regex::new(r"([\w.]+) // (\w+)").map_err(|error| error.to_string())?;
+        let text = division.replace_all(&text, "math.floor($1 / $2)");
+        let copy = format!("{SCRATCH}/twin.lua");
+        std::fs::write(&copy, text.replace("table.unpack", "unpack"))
+            .map_err(|error| error.to_string())?;
+        Ok(copy)
     }
 
     pub fn tcl() -> Option<Peer> {

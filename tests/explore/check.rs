@@ -44,7 +44,7 @@ fn assert_table(folder: &str, threads: &[u8]) {
 
 #[test]
 fn known_models_have_their_verdicts_and_counts_on_one_thread_and_two() {
-    assert_table("tests/cases/check", &[1, 2]);
+    assert_table("tests/scripts/check", &[1, 2]);
 }
 
 #[test]
@@ -198,7 +198,11 @@ fn a_failure_reads_as_a_story() {
         "corridor.ht:8",
         "can repeat for ever",
     ];
-    assert_ran(&run("check tests/cases/check/corridor.ht", ""), 1, &looping);
+    assert_ran(
+        &run("check tests/scripts/check/corridor.ht", ""),
+        1,
+        &looping,
+    );
     assert_ran(
         &run("check -", &walker("start pit, pit", "")),
         1,

@@ -16,8 +16,8 @@ use common::{Ran, assert_no_faults, command, files, heretcl, piped, root};
 use rustix::process::{Pid, Signal, kill_process};
 use serde_json::{Value as Json, json};
 
-const COMMIT: &str = "tests/cases/check/commit.ht";
-const RUNAWAY: &str = "tests/cases/check/runaway.ht";
+const COMMIT: &str = "tests/scripts/check/commit.ht";
+const RUNAWAY: &str = "tests/scripts/check/runaway.ht";
 const STORED: &str = "tests/stored/version-1";
 const HELPER: &str = "Machine Helper { field got 0; on hello { incr got } }\n";
 const COUNTER: &str = "Machine Counter { field n 0; state idle { on go { incr n } } }

@@ -71,7 +71,7 @@ fn a_long_run_is_shrunk_to_twice_the_shortest() {
 fn a_fair_loop_fails_and_replays() {
     let folder = tempfile::tempdir().unwrap();
     let trace = folder.path().join("trace");
-    let model = "tests/cases/check/corridor.ht";
+    let model = "tests/scripts/check/corridor.ht";
     for strategy in STRATEGIES {
         let line = format!(
             "simulate {model} --seed 1 --strategy {strategy} --save {}",

@@ -95,7 +95,7 @@ fn a_saved_trace_replays_to_the_same_failure() {
         ),
         ("simulate", "paxos", "-D careless=1 --seed 1"),
     ] {
-        let script = format!("tests/cases/check/{model}.ht");
+        let script = format!("tests/scripts/check/{model}.ht");
         let found = saving(&format!("{method} {script} {options}"));
         let again = heretcl(&["replay", &script, path.to_str().unwrap(), "--json"]);
         assert_eq!(

@@ -54,7 +54,14 @@ fn each_slip_is_found_and_nothing_else() {
 
 #[test]
 fn sound_scripts_get_no_warning() {
-    let ran = heretcl(&["lint", "examples", "objects", "tests/cases"]);
+    let ran = heretcl(&[
+        "lint",
+        "examples",
+        "objects",
+        "tests/scripts/check",
+        "tests/scripts/heretcl/manual",
+        "tests/scripts/machines/manual",
+    ]);
     assert_eq!((ran.status, ran.output.as_str()), (0, ""), "{}", ran.output);
 }
 

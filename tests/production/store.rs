@@ -74,7 +74,7 @@ fn what_a_handler_writes_to_a_socket_has_been_stored() {
         "socket.ht",
         "Machine Till {
             field -durable paid 0
-            on pay {socket} { puts paying; incr paid; $socket puts $paid; while t {} }
+            on pay {socket} { puts paying; incr paid; $socket write \"$paid\\n\"; while t {} }
         }
         Till till
         if {$argv empty} { puts [till paid] } else { send till pay [Socket connect [$argv top toInteger]] }",

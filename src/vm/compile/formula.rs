@@ -42,7 +42,7 @@ impl Compiler<'_> {
             return self.perform(perform, target);
         };
         let head = head_of(&mut perform, length);
-        if !is_leaf(head) {
+        if !is_formula(head, &mut { LARGEST }) {
             let register = self.temporary();
             let head = std::mem::replace(head, Node::Register(register.index()));
             self.node(head, Target::Into(register));
@@ -142,7 +142,8 @@ fn chain_length(last: &Perform) -> Option<usize> {
         length += 1;
         room = room.saturating_sub(1);
         gains |= !operands.iter().all(Node::is_pure);
-        match bare(receiver) {
+        // A line in brackets may be taken over from its start, so it is never split.
+        match receiver {
             Node::Perform(earlier) => send = earlier,
             _ => break,
         }
@@ -153,7 +154,7 @@ fn chain_length(last: &Perform) -> Option<usize> {
 fn head_of(last: &mut Perform, length: usize) -> &mut Node {
     let mut head = &mut last.operands[0];
     for _ in 1..length {
-        let Node::Perform(earlier) = bare_mut(head) else {
+        let Node::Perform(earlier) = head else {
             unreachable!("internal error: a chain is shorter than it was counted");
         };
         head = &mut earlier.operands[0];
@@ -171,19 +172,17 @@ fn is_formula(node: &Node, room: &mut usize) -> bool {
             send.operator.is_some_and(|operator| !has_effect(operator))
                 && send.operands.iter().all(|node| is_formula(node, room))
         }
-        other => is_leaf(other),
+        Node::Constant(_)
+        | Node::Get(..)
+        | Node::GetGlobal(..)
+        | Node::Word(_)
+        | Node::Register(_) => true,
+        _ => false,
     }
 }
 
 fn has_effect(operator: Operator) -> bool {
     matches!(operator, Operator::Set | Operator::Append)
-}
-
-fn is_leaf(node: &Node) -> bool {
-    matches!(
-        node,
-        Node::Constant(_) | Node::Get(..) | Node::GetGlobal(..) | Node::Word(_) | Node::Register(_)
-    )
 }
 
 /// What is within any brackets.
