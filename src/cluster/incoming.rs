@@ -129,6 +129,7 @@ impl Member {
                 now,
             } => {
                 link.has_greeted = true;
+                peer.has_ever_greeted = true;
                 peer.finished = run.saturating_sub(1);
                 self.take_greeting(is_rebooting, run, now)?;
             }

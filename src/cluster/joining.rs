@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 use super::frame::Standing;
 use super::member::{Host, Member, list, note};
 use super::patterns::Patterns;
+use super::peer::Peer;
 use super::roster::{self, ClusterDirectory, roster};
 use crate::machine::{self, Event, durable, elsewhere, monitor, partition, remote};
 use crate::object::Name;
@@ -155,11 +156,8 @@ impl Member {
     }
 
     /// A run that is under way may have lost a host, and is not kept waiting for that.
-    fn may_start(&mut self, waited: Duration) -> bool {
-        let is_under_way = self
-            .peers
-            .values()
-            .any(|it| it.link.is_some() && it.profile.standing == Standing::Running);
+    pub fn may_start(&mut self, waited: Duration) -> bool {
+        let is_under_way = self.peers.values().any(Peer::has_started);
         let is_enough = self.is_whole() || is_under_way && waited > LISTENING_TO_A_RUN;
         is_enough && self.links().all(|link| link.has_greeted)
     }

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use rand_pcg::Pcg64Mcg;
 use rand_pcg::rand_core::{Rng, SeedableRng};
 
-use super::frame::Profile;
+use super::frame::{Profile, Standing};
 use super::links::Change;
 use super::record::Record;
 use crate::object::{Name, Symbol};
@@ -21,6 +21,8 @@ pub struct Peer {
     /// No more of its batches are taken in before this many steps, unless there is none to take.
     pub due_at_step: u64,
     pub link: Option<Link>,
+    /// On any link, even one that has been cut since.
+    pub has_ever_greeted: bool,
     /// It has taken the place of a process that was running.
     pub is_rebooting: bool,
     /// The last `run` that it has finished.
@@ -58,9 +60,16 @@ impl Peer {
             changes: VecDeque::new(),
             due_at_step: 0,
             link: None,
+            has_ever_greeted: false,
             is_rebooting: false,
             finished: 0,
         }
+    }
+
+    /// Whether it has started a run with this process in it. It may have ended since.
+    pub fn has_started(&self) -> bool {
+        let has_met = self.link.is_some() || self.has_ever_greeted;
+        has_met && self.profile.standing == Standing::Running
     }
 
     /// Its share of the balance of the process `own`. The two ends' shares add up to 0 just when

@@ -10,7 +10,7 @@ use rand_pcg::rand_core::SeedableRng;
 
 use super::connection::Connection;
 use super::frame::{Digests, Frame, Profile, Standing};
-use super::links::{Change, Event, Links};
+use super::links::{Change, Event, Links, Reason};
 use super::member::Member;
 use super::patterns::Patterns;
 use super::peer::Peer;
@@ -216,8 +216,8 @@ const SCRIPT: &str = r#"
     }
     M a; M b; send a go"#;
 
-/// The process `own` hosts the machine of that number, and has a link to the other.
-fn process(own: u64) -> (Vm, Member) {
+/// The process `own` hosts the machine of that number, and has heard of the other.
+fn unlinked_process(own: u64) -> (Vm, Member) {
     let mut vm = Vm::new(heretcl::HOOKS);
     vm.output = Output::to(std::io::sink());
     vm.limits.memory = Some(64 << 20);
@@ -234,6 +234,11 @@ fn process(own: u64) -> (Vm, Member) {
     joining::note_sides(&mut vm);
     member.settle_in(&mut vm);
     member.peers.insert(1 - own, Peer::new(theirs));
+    (vm, member)
+}
+
+fn process(own: u64) -> (Vm, Member) {
+    let (mut vm, mut member) = unlinked_process(own);
     member.link_up(&mut vm, 1 - own, 0).unwrap();
     runtime::start_all(&mut vm, &mut member).unwrap();
     (vm, member)
@@ -243,6 +248,26 @@ fn take_steps(vm: &mut Vm, member: &mut Member) {
     while let Some(event) = runtime(vm).queue().pop_front() {
         // A step fails the run if it sends what cannot leave.
         let _ = runtime::take_step(vm, &event, &mut Box::default(), member);
+    }
+}
+
+#[test]
+fn a_host_that_ends_as_soon_as_it_has_started_is_not_waited_for() {
+    let (_, mut sender) = process(0);
+    let greeting = sender.links().next().unwrap().batch.0.clone();
+    for (standing, may_start) in [(Standing::Running, true), (Standing::Waiting, false)] {
+        let (mut vm, mut member) = unlinked_process(1);
+        member.set_standing(Standing::Waiting);
+        member.peers[0].profile.standing = standing;
+        assert!(!member.may_start(SILENCE));
+        member.peers[0].changes.extend([
+            Change::Up { generation: 0 },
+            Change::Batch(greeting.clone()),
+            Change::Cut(Reason::Goodbye),
+        ]);
+        member.take_in(&mut vm, false).unwrap();
+        assert!(!member.is_whole());
+        assert_eq!(member.may_start(SILENCE), may_start);
     }
 }
 

@@ -189,6 +189,10 @@ impl Worker {
             let most = port::time_to_tend(vm).min(POLL_INTERVAL);
             patience = Some(patience.map_or(most, |patience| patience.min(most)));
         }
+        // The word to stop may have been read with the rest of the inbox, and does not come twice.
+        if self.router.shared.stopping.load(SeqCst) {
+            return Ok(());
+        }
         let is_idle = &self.router.shared.are_idle[self.router.worker].0;
         is_idle.store(true, SeqCst);
         let Some(event) = self.router.inbox.wait(patience) else {
