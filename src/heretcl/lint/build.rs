@@ -5,7 +5,9 @@ use std::sync::Arc;
 use super::tree::{Form, Node, NodeId, Scope, ScopeId, ScopeKind, Tree, Use, is_control};
 use super::vocabulary::{Shape, Vocabulary};
 use crate::heretcl::giving_way::is_a_likely_name;
-use crate::heretcl::outline::{DEEPEST, Declared, most_words_of, parameter_text};
+use crate::heretcl::outline::{
+    DEEPEST, Declared, most_words_of, parameter_text, split_declaration,
+};
 use crate::heretcl::parameters::Parameters;
 use crate::heretcl::word::{Braced, Script, Word, WordKind, option_name, variable_name};
 use crate::heretcl::{recovery, switch};
@@ -317,16 +319,9 @@ impl<'a> Builder<'a> {
     /// Words such as `field x 0 field y 0`, which are sent to a class.
     fn parts(&mut self, head: Option<NodeId>, mut words: &[Word]) -> NodeId {
         let mut parts = Vec::from_iter(head);
-        while let [first, rest @ ..] = words
-            && let Some(keyword) = first.bare()
-            && let Some(most) = most_words_of(keyword.text())
-        {
-            let has_option = rest
-                .first()
-                .is_some_and(|it| it.is("-durable") || it.is("-history"));
-            let rest = &rest[usize::from(has_option)..];
-            let operands;
-            (operands, words) = rest.split_at(most.min(rest.len()));
+        while let Some((keyword, operands, rest)) = split_declaration(words) {
+            let first = &words[0];
+            words = rest;
             let children = match keyword.text() {
                 "method" => self.routine(ScopeKind::Method, operands, true),
                 "on" => self.routine(ScopeKind::Handler, operands, true),

@@ -1,6 +1,6 @@
 //! Finding the declarations in a text. Any braces may hold some.
 
-use super::{DEEPEST, Declaration, Declared, Inclusion, Outline, most_words_of};
+use super::{DEEPEST, Declaration, Declared, Inclusion, Outline, most_words_of, split_declaration};
 use crate::heretcl::parameters::Parameters;
 use crate::heretcl::word::{Braced, Line, Script, Word, WordKind, variable_name};
 use crate::heretcl::{recovery, switch};
@@ -225,17 +225,9 @@ impl Outline {
 
     /// Words such as `field x 0 field y 0`, which are sent to a class.
     fn parts(&mut self, line: &Line, mut words: &[Word], setting: Setting) {
-        while let [keyword, rest @ ..] = words
-            && let Some(keyword) = keyword.bare().map(Symbol::text)
-            && let Some(most) = most_words_of(keyword)
-        {
-            let has_option = rest
-                .first()
-                .is_some_and(|it| it.is("-durable") || it.is("-history"));
-            let rest = &rest[usize::from(has_option)..];
-            let operands;
-            (operands, words) = rest.split_at(most.min(rest.len()));
-            self.part(line, keyword, operands, setting);
+        while let Some((keyword, operands, rest)) = split_declaration(words) {
+            self.part(line, keyword.text(), operands, setting);
+            words = rest;
         }
         self.words(
             words,

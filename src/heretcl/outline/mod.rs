@@ -6,6 +6,7 @@ pub(super) use gather::parameter_text;
 
 use std::ops::RangeInclusive;
 
+use crate::heretcl::word::Word;
 use crate::object::{Map, OrderedSet, Set, Symbol};
 use crate::source::Span;
 use crate::vm::Signature;
@@ -235,6 +236,19 @@ fn reach(
         place += 1;
     }
     reached
+}
+
+/// The keyword and the operands of the declaration that these words start with, and the words after it.
+pub fn split_declaration(words: &[Word]) -> Option<(Symbol, &[Word], &[Word])> {
+    let (first, rest) = words.split_first()?;
+    let keyword = first.bare()?;
+    let most = most_words_of(keyword.text())?;
+    let has_option = rest
+        .first()
+        .is_some_and(|it| it.is("-durable") || it.is("-history"));
+    let rest = &rest[usize::from(has_option)..];
+    let (operands, rest) = rest.split_at(most.min(rest.len()));
+    Some((keyword, operands, rest))
 }
 
 /// How many words each declaration in the body of a class takes, at most.
