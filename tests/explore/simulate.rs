@@ -18,7 +18,7 @@ fn a_seed_gives_one_report_on_any_number_of_threads() {
         for model in [
             "raft.ht --runs 300",
             "paxos.ht --reboot 1",
-            "failover.ht --delay 700",
+            "failover.ht --delay 100 --partition 1",
         ] {
             let line =
                 format!("simulate examples/protocols/{model} --seed 3 --strategy {strategy}");

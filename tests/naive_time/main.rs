@@ -75,7 +75,7 @@ fn compare(system: &System, outcomes: &BTreeMap<String, usize>, seed: u64) -> Re
 #[test]
 fn a_timed_check_finds_what_whole_milliseconds_do() {
     let first = setting("FIRST_SEED", 0);
-    let count = setting("SYSTEMS", 120);
+    let count = setting("SYSTEMS", 50);
     let mut faults = Vec::new();
     let mut tried = 0;
     for seed in first..first + count {

@@ -37,6 +37,15 @@ fn scripts_of_the_real_world_print_the_same_on_any_number_of_threads() {
     }
 }
 
+/// This run is given up for one thread while some workers are reading their inboxes.
+#[test]
+fn no_worker_sleeps_through_the_end_of_a_run() {
+    let script = "tests/scripts/world/a_tree_of_machines.ht";
+    for _ in 0..100 {
+        assert_eq!(heretcl(&[script, "--threads", "7"]).output, "243\nroot\n");
+    }
+}
+
 #[test]
 fn a_million_numbered_messages_arrive_once_each_and_in_order() {
     let script = r#"
