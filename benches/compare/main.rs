@@ -70,10 +70,11 @@ fn main() -> ExitCode {
         ("simulate", simulate),
         ("finding", finding::finding),
         ("experiments", experiments::experiments),
-        ("production", production::production),
         ("start", start),
         ("editor", editor::editor),
         ("scaling", scaling),
+        // It is last since it makes this process large, and a child's peak memory starts from that.
+        ("production", production::production),
     ];
     let wanted: Vec<String> = std::env::args()
         .skip(1)
@@ -256,7 +257,7 @@ fn symmetry() -> Result<(), String> {
             0,
         ),
         ("Figure 8", RAFT, "-D maxLog=1 -D bug=1", "", 1),
-        ("its mend", RAFT, "-D maxLog=1", "", 0),
+        ("Raft without it", RAFT, "-D maxLog=1", "", 0),
         (
             "commit n=12",
             "check/symmetric_commit.ht",

@@ -19,7 +19,7 @@ mod mistake;
 pub mod outline;
 mod parameters;
 mod reader;
-mod recovery;
+pub mod recovery;
 mod stream;
 mod stream_object;
 mod substitute;

@@ -7,13 +7,27 @@ use std::sync::Arc;
 
 use super::reader::Reader;
 use super::word::{Braced, Script, Word, WordKind};
-use crate::source::{Error, Span};
+use crate::source::{Error, Kind, Span};
 
 /// Each error may cost a reading of all that follows it.
 const MOST_ERRORS: usize = 50;
+/// Looking through a text takes up to about 120 times its size in memory.
+const LONGEST_TEXT: usize = 4 << 20;
+
+pub fn is_too_long(text: &Span) -> bool {
+    text.text().len() > LONGEST_TEXT
+}
 
 /// The lines that can be made out, and what is wrong with the rest.
 pub fn read(text: &Span) -> (Arc<Script>, Vec<Error>) {
+    if is_too_long(text) {
+        let start = text.range().start;
+        let message = "this text is longer than the 4 MB that is looked through for slips";
+        let error = Error::new(Kind::Limit, message)
+            .help("keep long data in a file of its own, and read that".to_owned())
+            .at(&text.with(start..start));
+        return (Arc::default(), vec![error]);
+    }
     let mut script = Script::default();
     let mut errors = Vec::new();
     let mut rest = text.clone();

@@ -1,6 +1,6 @@
 //! Which command shows which warnings, and what errors and traces point to.
 
-use crate::common::{Ran, command, finish, heretcl, piped};
+use crate::common::{Ran, capped_shell, command, finish, heretcl, piped};
 
 const BANK: &str = "Machine Bank { field balance 0; on pay { incr balance 10 } }
 Bank account; send account pay; send account pay\n";
@@ -223,4 +223,12 @@ fn only_what_grows_is_said_to() {
         finite.contains("interleavings are many") && !finite.contains("Still growing"),
         "{finite}"
     );
+}
+
+#[test]
+fn a_text_that_is_too_long_is_refused_under_a_cap_on_memory() {
+    let script = "a b c d e f g h\n".repeat(1_000_000);
+    let ran = finish(&mut capped_shell(r#""$0" lint -"#), script.as_bytes());
+    assert_eq!(ran.status, 1);
+    assert!(ran.output.contains("longer than the 4 MB"), "{ran:#?}");
 }

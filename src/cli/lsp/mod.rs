@@ -22,6 +22,7 @@ use serde_json::{Value as Json, json};
 
 use super::status::FAILED;
 use crate::api;
+use crate::heretcl::recovery;
 use crate::object::OrderedMap;
 use crate::source::Error;
 use crate::system::standard;
@@ -150,6 +151,7 @@ impl Server<'_> {
         let Some(document) = self
             .documents
             .get_mut(parameters.text_document.uri.as_str())
+            .filter(|it| !recovery::is_too_long(&it.lines.whole))
         else {
             return Ok(Json::Null);
         };

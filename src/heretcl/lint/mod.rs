@@ -136,7 +136,8 @@ impl Linter {
             {
                 continue;
             }
-            match path.and_then(|path| Source::load(&path).and_then(Source::whole).ok()) {
+            let text = path.and_then(|path| Source::load(&path).and_then(Source::whole).ok());
+            match text.filter(|text| !recovery::is_too_long(text)) {
                 Some(text) => {
                     let (script, _) = recovery::read(&text);
                     self.outline.gather(&script);
