@@ -257,7 +257,7 @@ fn symmetry() -> Result<(), String> {
             0,
         ),
         ("Figure 8", RAFT, "-D maxLog=1 -D bug=1", "", 1),
-        ("Raft without it", RAFT, "-D maxLog=1", "", 0),
+        ("Raft, mended", RAFT, "-D maxLog=1", "", 0),
         (
             "commit n=12",
             "check/symmetric_commit.ht",

@@ -24,7 +24,7 @@ pub fn confined(steps: u64) -> Outcome<Vm> {
     vm.output = Output::to(std::io::sink());
     install(&mut vm)?;
     vm.permissions.is_sandboxed = true;
-    vm.limits.memory = Some(MEMORY);
+    vm.limits.memory = Some(MEMORY.min(vm.limits.memory()));
     vm.limits.steps = Some(steps);
     vm.heap.fuel = 0;
     Ok(vm)

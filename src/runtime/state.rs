@@ -42,6 +42,8 @@ pub struct Runtime {
     pub(super) failures: Vec<Error>,
     /// The first such failure that was reported.
     pub(super) reported: Option<Error>,
+    /// How often events have been dropped from the queue.
+    pub(super) drops: u64,
     /// How often top level has sent or made something.
     pub deeds_of_top_level: u64,
     /// Empty effects, kept between steps that are taken one at a time.
@@ -149,6 +151,7 @@ impl Runtime {
 
     /// Drops all that was to happen to a machine whose name has gone to another.
     pub fn drop_events_of(&mut self, machines: &[Handle<Machine>]) {
+        self.drops += 1;
         self.queue
             .retain(|event| !machines.contains(&event.machine()));
         self.agenda

@@ -10,6 +10,7 @@
 mod alone;
 mod directory;
 mod overhead;
+mod overtaking;
 mod placement;
 mod router;
 mod shared;

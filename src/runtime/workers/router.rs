@@ -116,10 +116,15 @@ impl Router {
             .is_none_or(|address| address.home == self.worker && address.has_arrived.load(Relaxed))
     }
 
+    #[inline(always)]
+    pub fn has_news(&self) -> bool {
+        self.shared.version.0.load(SeqCst) != self.version
+    }
+
     /// Reads the news, if there is any.
     #[inline(always)]
     pub fn catch_up(&mut self, vm: &mut Vm) {
-        if self.shared.version.0.load(SeqCst) != self.version {
+        if self.has_news() {
             directory::open(vm);
             self.close_directory(vm);
         }

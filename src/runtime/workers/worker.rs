@@ -5,6 +5,7 @@ use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::time::{Duration, Instant};
 
 use super::directory;
+use super::overtaking::Overtaking;
 use super::placement::has_work_to_share;
 use super::router::Router;
 use crate::library::port;
@@ -21,6 +22,8 @@ use crate::vm::{Outcome, Vm};
 const WHEN_CALLED: u64 = NEVER - 1;
 
 const LONGEST_ALONE: Duration = Duration::from_millis(2);
+/// Waking a thread takes about as long.
+const LINGERING: Duration = Duration::from_micros(100);
 
 /// Two workers' flags must not share a cache line.
 #[repr(align(128))]
@@ -93,6 +96,11 @@ impl Worker {
         if !runtime(vm).queue.is_empty() && is_idle.load(Relaxed) {
             is_idle.store(false, SeqCst);
         }
+        if self.router.shared.idle_workers().next().is_some()
+            && let Some(overtaking) = Overtaking::of(&runtime(vm).queue)
+        {
+            return self.take_steps_toward_others(vm, overtaking);
+        }
         for _ in 0..STEPS_BETWEEN_POLLS {
             self.router.catch_up(vm);
             let Some(event) = &runtime(vm).queue.pop_front() else {
@@ -103,6 +111,26 @@ impl Worker {
             // A step that took long ends the round, so that its sends do not wait for more like it.
             if vm.polls() != polls {
                 break;
+            }
+        }
+        Ok(())
+    }
+
+    /// The round also ends once there is something for another worker, or any news.
+    fn take_steps_toward_others(&mut self, vm: &mut Vm, mut overtaking: Overtaking) -> Outcome<()> {
+        self.router.catch_up(vm);
+        let before = (vm.polls(), runtime(vm).drops);
+        for _ in 0..STEPS_BETWEEN_POLLS {
+            let mut next = runtime(vm).queue.pop_front();
+            let older = runtime(vm).queue.len();
+            while let Some(event) = &next {
+                take_step(vm, event, &mut self.effects, &mut self.router)?;
+                report_failures(vm);
+                let has_word = self.router.has_outgoing || self.router.has_news();
+                if has_word || before != (vm.polls(), runtime(vm).drops) {
+                    return Ok(());
+                }
+                next = overtaking.next(&mut runtime(vm).queue, older);
             }
         }
         Ok(())
@@ -195,6 +223,7 @@ impl Worker {
         }
         let is_idle = &self.router.shared.are_idle[self.router.worker].0;
         is_idle.store(true, SeqCst);
+        self.linger();
         let Some(event) = self.router.inbox.wait(patience) else {
             return Ok(());
         };
@@ -202,5 +231,17 @@ impl Worker {
             self.router.overhead.add(posted.elapsed());
         }
         self.router.receive(vm, event)
+    }
+
+    /// Stays awake a little, if another worker may be about to send something.
+    fn linger(&self) {
+        let Router { shared, inbox, .. } = &self.router;
+        let began = Instant::now();
+        while inbox.receiver.is_empty()
+            && shared.idle_workers().count() < shared.senders.len()
+            && began.elapsed() < LINGERING
+        {
+            std::thread::yield_now();
+        }
     }
 }
