@@ -328,6 +328,8 @@ fn fits_in_braces(text: &str) -> bool {
 
 /// Whether an Array is a braced word, and nothing in it has changed.
 fn is_as_written(vm: &Vm, value: Value) -> bool {
+    // Bytes from outside may claim that a braced word holds itself.
+    let mut seen = Set::new();
     let mut work = vec![value];
     while let Some(value) = work.pop() {
         let Value::Array(array) = value else { continue };
@@ -338,7 +340,7 @@ fn is_as_written(vm: &Vm, value: Value) -> bool {
             vm.heap
                 .items(array)
                 .iter()
-                .filter(|item| matches!(item, Value::Array(_))),
+                .filter(|&&item| matches!(item, Value::Array(_)) && seen.insert(item)),
         );
     }
     true

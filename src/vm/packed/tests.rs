@@ -4,7 +4,7 @@ use super::{PackedValues, Purpose};
 use crate::library::show;
 use crate::object::{Handle, Machine, Name, Namespace, Realm, Symbol, Value};
 use crate::source::{Error, Kind, Source};
-use crate::vm::Vm;
+use crate::vm::{Unwind, Vm};
 use crate::{api, heretcl};
 
 const CLASSES: &str = "Class Box { field v 0; method bump {} { incr v } }";
@@ -272,6 +272,10 @@ fn damaged_bytes_are_refused_or_give_sound_values() {
                     .and_then(|packed| packed.unpack(vm, Realm::Top));
                 if let Ok(values) = values {
                     assert!(PackedValues::pack(vm, &values, Purpose::State).is_ok());
+                    let printed = values.first().map(|&value| show(vm, value));
+                    assert!(
+                        !matches!(printed, Some(Err(Unwind::Error(error))) if error.kind == Kind::Internal)
+                    );
                 }
             }
         }
