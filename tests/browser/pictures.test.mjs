@@ -99,10 +99,10 @@ test("a step shows its changes, its state, its messages and its handler", async 
   const page = await checked(context, "ring");
   await page.locator("#slider").fill("13");
   assert.deepEqual(await texts(page, "#verdict, #properties li"), ["fail", "broken always “the count stays under 200”"]);
-  assert.deepEqual(await texts(page, "#happened"), ["13. station3 gets `token 13` from station2"]);
+  assert.deepEqual(await texts(page, "#happened"), ["13. station3 gets `token count=13` from station2"]);
   assert.deepEqual(await texts(page, "#machines .changed"), ["busy idle", "held 1 2", "last 3 13"]);
   assert.deepEqual(await texts(page, "#charts .current .name"), ["idle"]);
-  assert.deepEqual(await texts(page, "#flight li"), ["token 14station3 → station4"]);
+  assert.deepEqual(await texts(page, "#flight li"), ["token count=14station3 → station4"]);
   assert.deepEqual(await texts(page, "#source code"), ["on token {count} { $self pass $count; goto idle }"]);
   assert.equal(await page.isVisible("#ending"), false);
   await page.keyboard.press("End");
