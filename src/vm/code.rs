@@ -126,6 +126,8 @@ pub enum Action {
     },
     EachNext {
         name: Symbol,
+        /// Where the body takes each element from, if the variable has no register.
+        temporary: Option<Register>,
         state: Register,
         again: Label,
     },

@@ -120,9 +120,12 @@ impl Vm {
                 self.frame_mut().next = code.address(*careful);
                 Ok(Flow::Next)
             }
-            Action::EachNext { name, state, again } => {
-                self.continue_each(&code, *name, *state, *again)
-            }
+            Action::EachNext {
+                name,
+                temporary,
+                state,
+                again,
+            } => self.continue_each(&code, *name, *temporary, *state, *again),
             Action::EachStart { state, prepare } => self.start_each(&code, site, *state, *prepare),
         }
     }
@@ -330,15 +333,19 @@ impl Vm {
         &mut self,
         code: &Code,
         name: Symbol,
+        temporary: Option<Register>,
         state: Register,
         again: Label,
     ) -> Outcome<Flow> {
-        let base = self.frame().base + state.index();
-        let state = self.stack[base..]
+        let base = self.frame().base;
+        let state = self.stack[base + state.index()..]
             .first_chunk_mut()
             .expect("internal error: a loop's state lies beyond the stack");
         if let Next::Item(item) = next_item(state, |array| Some(self.heap.items(array))) {
-            self.set_variable(name, item)?;
+            match temporary {
+                Some(register) => self.stack[base + register.index()] = item,
+                None => self.set_variable(name, item)?,
+            }
             self.frame_mut().next = code.address(again);
         }
         Ok(Flow::Next)

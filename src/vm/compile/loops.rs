@@ -63,7 +63,12 @@ impl Compiler<'_> {
         };
         self.repeat(target, body, Node::Nothing, |compiler, again| {
             let site = Site {
-                action: Action::EachNext { name, state, again },
+                action: Action::EachNext {
+                    name,
+                    temporary: direct.is_none().then_some(to),
+                    state,
+                    again,
+                },
                 assuming: direct.is_some(),
                 ..Site::default()
             };

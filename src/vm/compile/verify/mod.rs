@@ -339,7 +339,13 @@ impl Verifier<'_> {
                 self.cache(*cache)
             }
             Action::EachStart { state, .. } => self.each_state(*state),
-            Action::EachNext { state, again, .. } => {
+            Action::EachNext {
+                temporary,
+                state,
+                again,
+                ..
+            } => {
+                temporary.map_or(Ok(()), |register| self.register(register))?;
                 self.each_state(*state)?;
                 self.label(*again)
             }
